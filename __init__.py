@@ -1,0 +1,67 @@
+"""Multivariate phase synchrony in EEG and intracranial recordings.
+
+The names in ``__all__`` are the public interface. Everything in the subpackages is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from synchroscope.analysis.errors import InputError
+
+if TYPE_CHECKING:
+    from synchroscope import simulate
+    from synchroscope.analysis.clusters.matrix import cluster_matrix
+    from synchroscope.analysis.clusters.windows import clusters
+    from synchroscope.analysis.delays.mvar import mvar
+    from synchroscope.analysis.delays.ssde import delays
+    from synchroscope.analysis.measures.contrast import contrast
+    from synchroscope.analysis.measures.modes import modes
+    from synchroscope.analysis.measures.synchrony import synchrony
+    from synchroscope.analysis.measures.topography import topography
+    from synchroscope.analysis.phase.memd import memd
+    from synchroscope.analysis.recording.prepare import prepare
+    from synchroscope.analysis.recording.read import read
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "cluster_matrix",
+    "clusters",
+    "contrast",
+    "delays",
+    "memd",
+    "modes",
+    "mvar",
+    "prepare",
+    "read",
+    "simulate",
+    "synchrony",
+    "topography",
+]
+
+# Loaded on first use: MNE and numba take seconds to import.
+_HOMES = {
+    "cluster_matrix": "clusters.matrix",
+    "clusters": "clusters.windows",
+    "contrast": "measures.contrast",
+    "delays": "delays.ssde",
+    "memd": "phase.memd",
+    "modes": "measures.modes",
+    "mvar": "delays.mvar",
+    "prepare": "recording.prepare",
+    "read": "recording.read",
+    "synchrony": "measures.synchrony",
+    "topography": "measures.topography",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "simulate":
+        return import_module("synchroscope.simulate")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'synchroscope' has no attribute {name!r}")
+    return getattr(import_module(f"synchroscope.analysis.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

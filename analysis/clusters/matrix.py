@@ -1,0 +1,146 @@
+"""The clusters of one PLV matrix."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.clusters.markov import coarse_grain
+from synchroscope.analysis.clusters.mean_field import POOR_FIT, fit_mean_field, residuals_and_cost
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
+from synchroscope.analysis.results import record
+from synchroscope.analysis.settings import Settings, option
+
+Method = Literal["eigen", "markov", "mean-field"]
+_ROUNDING = 1e-6
+
+
+class MatrixSettings(Settings):
+    method: Method = option(
+        "eigen",
+        "Method",
+        "Eigenvalues find several clusters; Markov also separates equally strong ones; the mean field fits one.",
+        form="basic",
+    )
+    n_clusters: int | None = option(None, "Number of clusters", "For Markov. Empty: chosen from the data.", ge=1)
+
+
+@dataclass
+class Partition:
+    label: Array  # 1 is the strongest cluster, 0 none
+    participation: Array
+    eigenvalue: Array  # of the untrimmed matrix, descending
+
+
+def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
+    """Zero the entries between clusters and decompose again; block by block, so equal ones cannot mix."""
+    label, participation, found = np.zeros(len(matrix), np.int16), np.zeros(len(matrix)), []
+    for cluster in np.unique(assignment[assignment >= 0]):
+        members = np.flatnonzero(assignment == cluster)
+        if len(members) > 1:
+            values, vectors = np.linalg.eigh(matrix[members[:, None], members])
+            if values[-1] > 1 + _ROUNDING:
+                participation[members] = values[-1] * vectors[:, -1] ** 2
+                found.append((values[-1], members))
+    for rank, (_, members) in enumerate(sorted(found, key=lambda cluster: -cluster[0]), 1):
+        label[members] = rank
+    return label, participation
+
+
+def _by_participation(values: Array, vectors: Array) -> Array:
+    """Bialonski eq. 11: each channel joins the eigenvalue above 1 for which λv² is largest."""
+    indices = vectors**2 * np.where(values > 1 + _ROUNDING, values, 0)
+    return np.where(indices.max(axis=1) > _ROUNDING, indices.argmax(axis=1), -1)
+
+
+def _by_component(matrix: Array, values: Array, vectors: Array) -> Array:
+    """Wholly unconnected clusters of equal strength share an eigenvalue, whose vectors could mix them."""
+    if matrix.all():
+        return _by_participation(values, vectors)
+    _, component = connected_components(matrix, directed=False)
+    assignment = np.full(len(matrix), -1)
+    for number in np.unique(component):
+        members = np.flatnonzero(component == number)
+        own = _by_participation(*np.linalg.eigh(matrix[members[:, None], members]))
+        assignment[members] = np.where(own < 0, -1, own + number * len(matrix))
+    return assignment
+
+
+def partition(matrix: Array, settings: MatrixSettings) -> Partition:
+    matrix = matrix.astype(float)
+    values, vectors = np.linalg.eigh(matrix)
+    if settings.method == "mean-field":
+        rho = fit_mean_field(matrix[None])[0]
+        members = (rho >= rho.max() / 2) & (rho > 1e-3)
+        return Partition((members & (members.sum() > 1)).astype(np.int16), rho, values[::-1])
+    if settings.method == "markov":
+        return Partition(*_trimmed(matrix, coarse_grain(matrix, settings.n_clusters)), values[::-1])
+    return Partition(*_trimmed(matrix, _by_component(matrix, values, vectors)), values[::-1])
+
+
+def misfit(residuals: Array) -> float:
+    return float(np.sqrt((residuals**2).sum() / (residuals.size - len(residuals))))
+
+
+def check_size(settings: MatrixSettings, n_channels: int) -> None:
+    if settings.method != "eigen" and n_channels < 3:
+        raise InputError(f"The {settings.method} method needs three or more channels. Choose more, or use eigenvalues.")
+    if settings.n_clusters and settings.method != "markov":
+        raise InputError("Only the Markov method takes a number of clusters. Leave it empty, or choose Markov.")
+    if (settings.n_clusters or 0) >= n_channels:
+        raise InputError(f"{n_channels} channels cannot form {settings.n_clusters} clusters. Ask for fewer.")
+
+
+def cluster_matrix(matrix: ArrayLike, *, method: str = "eigen", n_clusters: int | None = None) -> xr.Dataset:
+    """Find the clusters in one symmetric matrix of phase-locking values.
+
+    Parameters
+    ----------
+    matrix : (channel, channel)
+        Values from 0 to 1. The diagonal is taken as 1.
+    method
+        ``"eigen"``, ``"markov"`` (with `n_clusters`, by default from the data) or ``"mean-field"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``label`` (1 is the strongest cluster, 0 none) and ``participation`` on (channel), ``eigenvalue``
+        on (rank), and ``s``. For the mean field, ``participation`` is ρ, and there are ``residual``
+        (channel, other), ``cost``, ``misfit`` and ``fits``.
+    """
+    settings = MatrixSettings.from_call(locals())
+    values = np.array(matrix)
+    if values.ndim != 2 or values.shape[0] != values.shape[1] or len(values) < 2 or values.dtype.kind not in "fiub":
+        raise InputError(f"Expected a square matrix of real numbers, but got {values.dtype} of shape {values.shape}.")
+    values = values.astype(float)
+    np.fill_diagonal(values, 1)
+    # Estimates near a limit, and matrices drawn at random around one, can overshoot it a little.
+    if not np.isfinite(values).all() or values.min() < -0.25 or values.max() > 1.25:
+        raise InputError("Phase-locking values lie between 0 and 1, but the matrix has others, or NaN. Check it.")
+    if not np.allclose(values, values.T, atol=1e-4):
+        raise InputError("The matrix is not symmetric. If only one triangle is filled, add its transpose.")
+    check_size(settings, len(values))
+    values = ((values + values.T) / 2).clip(0, 1)
+    found = partition(values, settings)
+    variables: dict[str, Any] = {
+        "label": ("channel", found.label),
+        "participation": ("channel", found.participation),
+        "eigenvalue": ("rank", found.eigenvalue),
+        "s": s_of_eigenvalues(found.eigenvalue),
+    }
+    if settings.method == "mean-field":
+        residuals, cost = residuals_and_cost(values, found.participation)
+        error = misfit(residuals)
+        variables |= {
+            "residual": (("channel", "other"), residuals),
+            "cost": cost,
+            "misfit": error,
+            "fits": error <= POOR_FIT,
+        }
+    coords = {"channel": np.arange(len(values)), "rank": np.arange(1, len(values) + 1)}
+    return xr.Dataset(variables, coords, record("cluster_matrix", settings))

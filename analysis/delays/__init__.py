@@ -1,0 +1,1 @@
+"""Simultaneous synchrony and delay estimation (SSDE)."""

@@ -1,0 +1,137 @@
+"""Algorithm 1: of the delays that fit each point's phase difference, the one that most points agree on."""
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import kernel
+
+_TURN = 2 * np.pi
+_NARROWEST = 2.5e-4  # s; Silverman's rule gives 0 for an exact delay
+_CONTENDER = 0.8  # of the highest binned peak; binning errs by a few percent
+_REFINEMENTS = 4
+
+
+@kernel
+def wrap(angle: float) -> float:
+    return float(angle - _TURN * np.floor(angle / _TURN + 0.5))
+
+
+@kernel
+def kernel_width(differences: Array, omegas: Array) -> float:
+    """Eq. 10 on the group G₀, unwrapped around its mean direction so that ±π does not split it."""
+    centre = np.arctan2(np.sin(differences).sum(), np.cos(differences).sum())
+    group = np.empty(len(omegas))
+    for point in range(len(omegas)):
+        group[point] = (centre + wrap(differences[point] - centre)) / omegas[point]
+    return float(max(1.06 * group.std() * len(group) ** -0.2, _NARROWEST))
+
+
+@kernel
+def climb(differences: Array, omegas: Array, width: float, delay: float) -> tuple[float, float]:
+    """Follow eq. 9's density uphill from `delay`; return the mode and its height."""
+    height = 0.0
+    for _ in range(_REFINEMENTS):
+        height = pull = 0.0
+        for point in range(len(omegas)):
+            offset = wrap(differences[point] - omegas[point] * delay) / omegas[point]  # to its nearest candidate
+            if abs(offset) < 5 * width:
+                weight = np.exp(-0.5 * (offset / width) ** 2)
+                height += weight
+                pull += weight * offset
+        if height == 0:
+            break
+        delay += pull / height
+    return delay, height
+
+
+@kernel
+def density(differences: Array, omegas: Array, width: float, max_delay: float) -> tuple[Array, Array]:
+    """Eq. 9 for all the candidates of eq. 5, on a grid that reaches a little beyond ±`max_delay`."""
+    step, taps = width / 2, 8
+    half = int(max_delay / step) + 2 + taps
+    counts = np.zeros(2 * half + 2)
+    for point in range(len(omegas)):
+        period, first = _TURN / omegas[point], differences[point] / omegas[point]
+        for k in range(
+            int(np.ceil((-half * step - first) / period)), int(np.floor((half * step - first) / period)) + 1
+        ):
+            place = min(max((first + k * period) / step + half, 0), 2 * half)
+            counts[int(place)] += 1 - place % 1
+            counts[int(place) + 1] += place % 1
+    heights = np.zeros(2 * (half - taps) + 1)
+    for tap in range(-taps, taps + 1):
+        weight = np.exp(-tap * tap / 8)
+        for at in range(len(heights)):
+            heights[at] += weight * counts[at + taps + tap]
+    return (np.arange(len(heights)) - (half - taps)) * step, heights
+
+
+@kernel
+def best_delay(differences: Array, omegas: Array, max_delay: float) -> tuple[float, float]:
+    """The highest mode within ±`max_delay`, or NaN if there is none; and the next highest."""
+    width = kernel_width(differences, omegas)
+    grid, heights = density(differences, omegas, width, max_delay)
+    peaks = np.nonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))[0] + 1
+    peaks = peaks[np.argsort(-heights[peaks])]
+    best, best_height, reference = np.nan, 0.0, 0.0
+    for peak in peaks:
+        if heights[peak] < _CONTENDER * reference:
+            break
+        delay, height = climb(differences, omegas, width, grid[peak])
+        if abs(delay) <= max_delay * 1.001:
+            reference = max(reference, heights[peak])
+            if height > best_height:
+                best, best_height = delay, height
+    for peak in peaks:
+        if abs(grid[peak] - best) * omegas.mean() > np.pi and abs(grid[peak]) <= max_delay:
+            return best, climb(differences, omegas, width, grid[peak])[0]
+    return best, np.nan
+
+
+@kernel
+def _agreement(differences: Array, omegas: Array, weights: Array, delay: float) -> tuple[float, float]:
+    """Σ w·cos(Δφ − ωτ), and Newton's step towards its peak."""
+    height = slope = curvature = 0.0
+    for point in range(len(omegas)):
+        residual, omega = differences[point] - omegas[point] * delay, omegas[point]
+        height += weights[point] * np.cos(residual)
+        slope += weights[point] * omega * np.sin(residual)
+        curvature += weights[point] * omega * omega * np.cos(residual)
+    return height, slope / curvature if curvature > 0 else 0.0
+
+
+@kernel
+def likeliest_delay(differences: Array, omegas: Array, weights: Array, max_delay: float) -> tuple[float, float]:
+    """As `best_delay`, but with each point counting by its precision, under a von Mises kernel."""
+    step = _TURN / omegas.max() / 8
+    half = int(max_delay / step) + 2
+    phasors, turn = weights * np.exp(1j * (differences + omegas * half * step)), np.exp(-1j * omegas * step)
+    heights = np.empty(2 * half + 1)
+    for at in range(len(heights)):
+        heights[at] = phasors.real.sum()
+        phasors *= turn
+    best = second = np.nan
+    best_height = second_height = 0.0
+    for peak in range(1, len(heights) - 1):
+        if heights[peak - 1] < heights[peak] >= heights[peak + 1] and heights[peak] > 0:
+            delay = (peak - half) * step
+            delay += min(max(_agreement(differences, omegas, weights, delay)[1], -step), step)
+            height, rest = _agreement(differences, omegas, weights, delay)
+            delay += min(max(rest, -step), step)
+            if abs(delay) <= max_delay * 1.001 and height > best_height:
+                best, best_height, second, second_height = delay, height, best, best_height
+            elif abs(delay) <= max_delay * 1.001 and height > second_height:
+                second, second_height = delay, height
+    return best, second
+
+
+@kernel
+def estimate(differences: Array, omegas: Array, weights: Array, max_delay: float) -> Array:
+    """The delay and its runner-up for each row of (resample, point). Without weights, by Algorithm 1."""
+    delays = np.empty((len(differences), 2))
+    for row in range(len(differences)):
+        if len(weights):
+            delays[row] = likeliest_delay(differences[row], omegas[row], weights, max_delay)
+        else:
+            delays[row] = best_delay(differences[row], omegas[row], max_delay)
+    return delays

@@ -1,0 +1,165 @@
+"""Where two channels lock at some delay, beyond what their responses to the event explain."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import kernel, parallel_map
+from synchroscope.analysis.delays.bands import Bands
+from synchroscope.analysis.measures.kernels import integer_phases, unit_phasors
+from synchroscope.analysis.progress import checkpoint
+from synchroscope.analysis.stats.surrogates import generator, trial_orders
+
+Detector = Literal["mpd", "coherence"]
+
+_C = 4 / np.pi**2  # ρ = ½ + c·Σ cos(kΔφ)/k² over odd k
+_REMAINDER = np.pi**2 / 8 - 1 - 1 / 9  # Σ 1/k² from k = 5
+_SHUFFLED_PAIRS, _MOST_ROUNDS = 3000, 400
+_TAIL_POINTS = 200
+_COUNTABLE = 20  # exceedances that make an empirical quantile trustworthy
+
+
+@kernel
+def summed_distance(source: Array, sink: Array, source_order: Array, sink_order: Array, out: Array) -> None:
+    """Eqs. 1 and 2 without their scale: Σ over trials of |wrap(φx − φy)|, from integer phases (trial, point)."""
+    out[:] = 0
+    for trial in range(len(source)):
+        x, y = source[source_order[trial]], sink[sink_order[trial]]
+        for point in range(len(out)):
+            out[point] += abs(np.int32(np.int16(x[point] - y[point])))
+
+
+@kernel
+def circular_moments(parts: Array) -> Array:
+    """From phasors (trial, point) as pairs of floats: the terms that ρ's mean and variance are products of."""
+    n, n_points = parts.shape[0], parts.shape[1] // 2
+    sums = np.zeros((8, n_points), np.float32)
+    for trial in range(n):
+        for point in range(n_points):
+            a, b = parts[trial, 2 * point], parts[trial, 2 * point + 1]
+            a2, b2 = a * a - b * b, (a + a) * b
+            a3, b3 = a2 * a - b2 * b, a2 * b + b2 * a
+            sums[0, point] += a
+            sums[1, point] += b
+            sums[2, point] += a2
+            sums[3, point] += b2
+            sums[4, point] += a3
+            sums[5, point] += b3
+            sums[6, point] += a3 * a2 - b3 * b2
+            sums[7, point] += a3 * b2 + b3 * a2
+    m = sums / np.float32(n)
+    terms = np.empty((8, n_points), np.float32)
+    terms[0], terms[1], terms[2], terms[3] = m[0], m[1], m[4] / 3, m[5] / 3
+    # The higher harmonics matter only when both channels lock tightly to the event; bound them by the fifth.
+    terms[4] = np.sqrt(_REMAINDER * (m[6] ** 2 + m[7] ** 2))
+    terms[5] = 1 - m[0] ** 2 - m[1] ** 2
+    terms[6], terms[7] = m[2] - m[0] ** 2 + m[1] ** 2, m[3] - 2 * m[0] * m[1]
+    return terms
+
+
+@kernel
+def _score_pairs(phases: Array, moments: Array, orders: Array, n_times: int) -> tuple[Array, Array]:
+    """From (channel, trial, shift × time): the best score over shifts as (pair, time), and each shuffle's best."""
+    n_channels, n, n_points = phases.shape
+    n_shifts, f = n_points // n_times, np.float32
+    zero = slice(n_shifts // 2 * n_times, (n_shifts // 2 + 1) * n_times)
+    n_pairs = n_channels * (n_channels - 1) // 2
+    best, null = np.full((n_pairs, n_times), -np.inf, np.float32), np.empty((len(orders) - 1, n_pairs), np.float32)
+    # The source is repeated for each shift, so that one long loop vectorises.
+    source, m = np.empty((n, n_points), np.int16), np.empty((8, n_points), np.float32)
+    distance, slope, offset = (
+        np.empty(n_points, np.int32),
+        np.empty(n_points, np.float32),
+        np.empty(n_points, np.float32),
+    )
+    pair = 0
+    for first in range(n_channels):
+        for start in range(0, n_points, n_times):
+            source[:, start : start + n_times] = phases[first, :, zero]
+            m[:, start : start + n_times] = moments[first, :, zero]
+        for second in range(first + 1, n_channels):
+            k = moments[second]
+            for p in range(n_points):
+                series = (
+                    m[0, p] * k[0, p] + m[1, p] * k[1, p] + m[2, p] * k[2, p] + m[3, p] * k[3, p] + m[4, p] * k[4, p]
+                )
+                spread = m[5, p] * k[5, p] + m[6, p] * k[6, p] + m[7, p] * k[7, p]
+                scale = np.sqrt(f(n - 1) / (f(_C**2 / 2) * spread + f(1 / 12 - _C**2 / 2)))
+                offset[p], slope[p] = (f(0.5) - f(_C) * series) * scale, scale / f(32768 * n)
+            for turn in range(len(orders)):
+                summed_distance(source, phases[second], orders[turn, first], orders[turn, second], distance)
+                if turn == 0:
+                    for start in range(0, n_points, n_times):
+                        for t in range(n_times):
+                            p = start + t
+                            best[pair, t] = max(best[pair, t], offset[p] - slope[p] * f(distance[p]))
+                else:
+                    # In thousandths, since only a maximum over integers vectorises.
+                    highest = np.int32(-(2**30))
+                    for p in range(n_points):
+                        highest = max(highest, np.int32(f(1000) * (offset[p] - slope[p] * f(distance[p]))))
+                    null[turn - 1, pair] = highest / 1000
+            pair += 1
+    return best, null
+
+
+def _mpd_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
+    moments = np.add.outer(bands.shifts, bands.times).ravel()
+    n_channels, n_trials = orders.shape[1:]
+    phases, terms = (
+        np.empty((n_channels, n_trials, len(moments)), np.int16),
+        np.empty((n_channels, 8, len(moments)), np.float32),
+    )
+    for first in range(0, n_channels, 8):
+        checkpoint()
+        for channel, signal in enumerate(bands.at(index, moments, slice(first, first + 8)), first):
+            phases[channel] = integer_phases(signal)
+            terms[channel] = circular_moments(unit_phasors(signal).view(np.float32))
+    return _score_pairs(phases, terms, orders, len(bands.times))
+
+
+def _coherence_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
+    signals = bands.at(index, bands.times).transpose(2, 0, 1)
+    signals = signals - signals.mean(axis=2, keepdims=True)  # What is left is not locked to the event.
+    signals /= np.linalg.norm(signals, axis=2, keepdims=True) + 1e-30
+    first, second = np.triu_indices(signals.shape[1], 1)
+
+    def scores(order: Array) -> Array:
+        shuffled = np.take_along_axis(signals, order[None], axis=2)
+        squared = np.abs((shuffled @ shuffled.conj().swapaxes(1, 2))[:, first, second]) ** 2
+        # For Gaussian noise this has the tail exp(−u²/2), like the other detector's score.
+        return np.asarray(np.sqrt(-2 * (signals.shape[2] - 2) * np.log1p(-squared.clip(0, 0.9999))).T)
+
+    return scores(orders[0]), np.array([scores(order).max(axis=1) for order in orders[1:]])
+
+
+def family_threshold(maxima: Array, n_pairs: int, alpha: float) -> float:
+    """The score that any of `n_pairs` exceeds with probability `alpha`, from the best scores of shuffled pairs."""
+    tail = -math.expm1(math.log1p(-alpha) / n_pairs)
+    ordered = np.sort(maxima.ravel())[::-1].astype(float)
+    if tail * len(ordered) >= _COUNTABLE:
+        return float(ordered[int(tail * (len(ordered) + 1)) - 1])
+    # Too rare to count. The maximum of a Gaussian field has a tail that is exponential in u².
+    count = min(_TAIL_POINTS, len(ordered) // 10)
+    squares = ordered[: count + 1].clip(0) ** 2
+    return float(np.sqrt(squares[-1] + (squares[:-1] - squares[-1]).mean() * math.log(count / len(ordered) / tail)))
+
+
+@dataclass
+class Detection:
+    scores: Array  # (pair, freq, time), pairs in the order of `np.triu_indices`
+    threshold: float
+
+
+def detect(bands: Bands, n_channels: int, n_trials: int, detector: Detector, alpha: float, seed: int) -> Detection:
+    n_pairs = n_channels * (n_channels - 1) // 2
+    rounds = min(math.ceil(_SHUFFLED_PAIRS / n_pairs), _MOST_ROUNDS)
+    orders = trial_orders(generator(seed, 8), rounds + 1, np.arange(n_channels), n_trials)
+    orders[0] = np.arange(n_trials)
+    score = _mpd_scores if detector == "mpd" else _coherence_scores
+    rows = parallel_map(lambda index: score(bands, index, orders), range(len(bands.freqs)), "Detecting synchrony")
+    maxima = np.max([null for _, null in rows], axis=0)
+    return Detection(np.stack([best for best, _ in rows], axis=1), family_threshold(maxima, n_pairs, alpha))

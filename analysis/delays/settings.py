@@ -1,0 +1,50 @@
+"""The settings of SSDE."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from synchroscope.analysis.delays.detection import Detector
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.phase.bank import LINEAR_PHASES, Bank, Phase, PhaseSettings
+from synchroscope.analysis.recording.signals import Trials
+from synchroscope.analysis.settings import Names, option
+
+_USUAL_TOP = 30.0  # Hz
+
+
+class DelaySettings(PhaseSettings):
+    phase: Phase = option(
+        "quadrature", "Phase from", "The quadrature bank, Morlet or Hilbert. The others cannot give a delay."
+    )
+    max_delay: float = option(0.075, "Largest delay (s)", "Longer delays are not looked for.", form="basic", gt=0)
+    alpha: float = option(0.05, "False-alarm rate", "The chance of any false event, over all pairs.", gt=0, lt=1)
+    zero_lag: float = option(
+        0.0075, "No-delay limit (s)", "Shorter delays count as none, as from volume conduction.", ge=0
+    )
+    detector: Detector = option("mpd", "Detector", "The paper's mean phase difference, or coherence.")
+    estimator: Literal["weighted", "paper"] = option(
+        "weighted",
+        "Delay estimate",
+        "The paper's Algorithm 1, or a weighted form that errs less often by whole cycles.",
+    )
+    n_resamples: int = option(100, "Resamples", "For each delay's interval and runner-up.", ge=0, le=10_000)
+    picks: Names | None = option(None, "Channels", "All good brain channels, unless given.", form="none")
+
+    @model_validator(mode="after")
+    def _phase_shows_delay(self) -> Self:
+        if self.phase not in LINEAR_PHASES:
+            cause = (
+                "is blind to a constant phase offset" if self.phase == "rid-rihaczek" else "has no fixed frequencies"
+            )
+            raise InputError(f"The {self.phase} phase {cause}, so it cannot give a delay. Use the quadrature bank.")
+        return self
+
+    def bank(self, trials: Trials) -> Bank:
+        """The paper's bank, with its filters widened if the trials are too short for them."""
+        width = self.bandwidth or max(2.0, math.ceil(2 / trials.duration - 0.05))
+        high = self.fmax or min(max(_USUAL_TOP, 2 * (self.fmin or width)), math.floor(0.45 * trials.sfreq))
+        low = self.fmin or (None if self.phase == "morlet" else min(width, high))
+        settled = self.changed(bandwidth=width, fmin=low, fmax=high, fstep=self.fstep or width / 4)
+        return Bank.design(settled, trials.sfreq, trials.duration * 1.05)

@@ -1,0 +1,194 @@
+"""Every setting of an exploration, and the proposal that suits a recording."""
+
+import math
+import re
+from collections import defaultdict
+from itertools import combinations, pairwise
+from statistics import median
+from typing import Any, Literal
+
+from synchroscope.analysis.clusters.windows import ClusterSettings
+from synchroscope.analysis.delays.settings import DelaySettings
+from synchroscope.analysis.measures.map_settings import SynchronySettings
+from synchroscope.analysis.measures.modes import ModeSettings
+from synchroscope.analysis.measures.topography import TopographySettings
+from synchroscope.analysis.recording.model import IMPLANT_TYPES
+from synchroscope.analysis.recording.prepare import Preparation
+from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.settings import Settings
+
+_FEWEST_TRIALS = 10
+_FEWEST_PER_CONDITION = 5
+_MOST_TRIALS = 200
+_PERIOD_SECONDS = 8.0  # marks that last this long are periods, not events
+_PHASE_RATE = 64.0  # Hz; phases are thinned to about this
+_MAP_COLUMNS = (80, 600)
+_RESPONSE = re.compile(r"(^|/)(rt|resp|button|key|sync|new segment|comment)", re.IGNORECASE)
+_SEIZURE = re.compile(r"\bsz|seiz|ictal|onset|anfall|crise", re.IGNORECASE)
+
+
+class Setup(Settings):
+    """The two conditions are the preparation's events or periods; a single event is split into halves."""
+
+    format: Literal[1] = 1
+    settled: bool = True  # False: the rest is still to be proposed, once the file has been read this way
+    reading: Reading = Reading()
+    preparation: Preparation = Preparation()
+    synchrony: SynchronySettings = SynchronySettings()
+    clusters: ClusterSettings = ClusterSettings()
+    topography: TopographySettings = TopographySettings()
+    delays: DelaySettings = DelaySettings()
+    modes: ModeSettings = ModeSettings()
+
+    def with_changes(self, section: str, **values: Any) -> "Setup":
+        return self.changed(**{section: getattr(self, section).changed(**values)})
+
+
+def _durations(summary: Summary) -> dict[str, list[float]]:
+    durations = defaultdict(list)
+    for mark in summary.marks:
+        if not mark.is_bad:
+            durations[mark.name].append(mark.stop - mark.start)
+    return durations
+
+
+def propose_events(summary: Summary) -> list[str]:
+    """Two like-named, like-sized sets of events if there are any, else the commonest."""
+    durations = _durations(summary)
+    counts = {
+        n: c for n, c in summary.events.items() if not summary.continuous or median(durations[n]) < _PERIOD_SECONDS
+    }
+    counts = {name: count for name, count in counts.items() if not _RESPONSE.search(name)} or counts
+
+    def fit(pair: tuple[str, str]) -> float:
+        fewer, more = sorted(counts[name] for name in pair)
+        stems = {re.sub(r"/[^/]*$|[\W_]*\d+$", "", name) for name in pair}
+        return fewer * fewer / more * (2 if len(stems) == 1 else 1)
+
+    common = sorted(
+        (n for n in counts if counts[n] >= (_FEWEST_PER_CONDITION if summary.continuous else 2)),
+        key=lambda n: -counts[n],
+    )
+    if len(common) > 1:
+        return sorted(max(combinations(common[:12], 2), key=fit))
+    if not summary.continuous:
+        return common or list(summary.events)[:1]
+    return [name for name in common if counts[name] >= _FEWEST_TRIALS]
+
+
+def clean_seconds(summary: Summary, start: float, stop: float) -> float:
+    return sum(max(min(stop, last) - max(start, first), 0) for first, last in summary.clean_spans)
+
+
+def propose_periods(summary: Summary) -> tuple[list[str], list[Mark]]:
+    """The names of two periods, and the marks that must be added for them."""
+    totals = {name: sum(lengths) for name, lengths in _durations(summary).items()}
+    long = sorted(
+        (name for name in totals if totals[name] >= min(_PERIOD_SECONDS, summary.duration / 4)),
+        key=lambda n: -totals[n],
+    )[:2]
+    spans = sorted((m.start, m.stop) for m in summary.marks if m.name in long)
+    if len(long) == 2 and all(a[1] <= b[0] + 1 / summary.sfreq for a, b in pairwise(spans)):
+        return sorted(long), []
+    end, margin = summary.duration, min(summary.duration / 5, 20)
+    moments = [
+        m
+        for m in summary.marks
+        if not m.is_bad and margin <= m.start <= end - margin and summary.events[m.name] < _FEWEST_TRIALS
+    ]
+    seizures = [mark for mark in moments if _SEIZURE.search(mark.name)]
+    if turning := next(iter(seizures or (moments if len(moments) == 1 else [])), None):
+        title = turning.name.replace("/", " ")
+        names, middle = [f"before {title}", f"after {title}"], turning.start
+    else:
+        names, middle = ["first half", "second half"], end / 2
+    return names, [Mark(name=names[0], start=0, stop=middle), Mark(name=names[1], start=middle, stop=end)]
+
+
+def _segment_length(summary: Summary, periods: list[str], marks: list[Mark]) -> float:
+    """The longest usual segment that leaves each period enough of them."""
+    all_marks = [*summary.marks, *marks]
+    shortest = min(
+        sum(clean_seconds(summary, m.start, m.stop) for m in all_marks if m.name == name) for name in periods
+    )
+    stretch = max((stop - start for start, stop in summary.clean_spans), default=0)
+    options = ((2.0, 20), (1.0, 8), (0.5, 4))
+    return next((length for length, count in options if shortest >= length * count and length <= stretch), 0.25)
+
+
+def _trial_limits(summary: Summary, events: list[str]) -> dict[str, float]:
+    """Trials that overlap are not independent, so they are kept shorter than the usual spacing."""
+    onsets = sorted(mark.start for mark in summary.marks if mark.name in events)
+    spacing = median(later - earlier for earlier, later in pairwise(onsets))
+    length = min(2.0, max(round(spacing, 1), 0.8))
+    return {"tmin": round(-length / 4, 3), "tmax": round(3 * length / 4, 3)}
+
+
+def _left_out(summary: Summary) -> list[str]:
+    """Bad channels, and those that do not belong with the rest: scalp leads beside an implant, or unplaced ones."""
+    brain = summary.brain
+    strays = []
+    if summary.kind == "intracranial":
+        strays = [channel.name for channel in brain if channel.type not in IMPLANT_TYPES]
+    elif summary.kind == "scalp":
+        strays = [channel.name for channel in brain if not channel.position]
+    bads = [channel.name for channel in summary.channels if channel.bad]
+    return list(dict.fromkeys(bads + (strays if len(brain) - len(strays) >= 2 else [])))
+
+
+def propose_cutting(summary: Summary) -> dict[str, Any]:
+    """The part of a preparation that gives trials."""
+    events = propose_events(summary)
+    if events or not summary.continuous:
+        return {"events": events, **(_trial_limits(summary, events) if summary.continuous else {})}
+    periods, marks = propose_periods(summary)
+    return {"periods": periods, "marks": marks, "segment": _segment_length(summary, periods, marks)}
+
+
+def propose(summary: Summary, earlier: Setup) -> Setup:
+    """Settings that suit the recording. The reading, and what the user marked or arranged, stay."""
+    names, kept = {channel.name for channel in summary.channels}, earlier.preparation
+    cutting = propose_cutting(summary)
+    marks = cutting.pop("marks", [])
+    marks += [mark for mark in kept.marks if mark.name not in {new.name for new in marks}]
+    electrodes = {panel.name for panel in summary.layout({}).panels}
+    resample = 500.0 if summary.sfreq > 1100 and summary.duration > 60 else None
+    preparation = Preparation.checked(
+        notch=summary.line_frequency if (summary.line_frequency or math.inf) < summary.sfreq / 2 - 3 else None,
+        highpass=0.5 if summary.drifts and summary.continuous and summary.duration > 8 else None,
+        resample=resample,
+        max_trials=_MOST_TRIALS if "periods" in cutting else None,
+        bads=list(dict.fromkeys(_left_out(summary) + [name for name in kept.bads if name in names])),
+        marks=marks,
+        shapes={name: shape for name, shape in kept.shapes.items() if name in electrodes},
+        **cutting,
+    )
+    length = preparation.segment if preparation.periods else preparation.tmax - preparation.tmin
+    length = length if summary.continuous else summary.duration
+    return Setup(
+        reading=earlier.reading,
+        preparation=preparation,
+        delays=DelaySettings(max_delay=round(min(0.075, length / 5), 3)),
+    )
+
+
+def at_screen_resolution(settings: SynchronySettings, summary: Summary, preparation: Preparation) -> SynchronySettings:
+    """Settle the thinning and the windows, so that a map has about as many columns as a screen can show."""
+    rate = preparation.resample or summary.sfreq
+    if not preparation.periods:
+        length = preparation.tmax - preparation.tmin if summary.continuous else summary.duration
+        return settings.changed(decim=max(int(rate / max(_PHASE_RATE, 64 / length)), 1))
+    longest = max((stop - start for start, stop in summary.clean_spans), default=0)
+    window = settings.window or min(
+        max(2.0, round(summary.duration / _MAP_COLUMNS[1])), 20, math.floor(longest * 50) / 100
+    )
+    step = settings.step or min(
+        max(summary.duration / _MAP_COLUMNS[0], window / 8), window / 2 if window <= 2 else window
+    )
+    return settings.changed(
+        window=window or None,
+        step=round(step, 3) or None,
+        decim=max(int(rate / max(_PHASE_RATE, 64 / (window or 1))), 1),
+    )

@@ -1,0 +1,76 @@
+"""What every measure starts from: repeated observations of all channels, at many points."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.measures import kernels
+
+Shared = TypeVar("Shared")
+
+
+@dataclass
+class Ensemble:
+    coefficients: Array  # complex (point, channel, observation); observations are trials, or samples of a window
+    chance_squares: tuple[float, float] | None = None  # E[HTS²] and E[PLV²] for unrelated channels
+    groups: tuple[Sequence[int], Sequence[int]] = ((), ())  # for Rv
+    baseline: "Ensemble | None" = None  # one point, for the threshold ratio
+    band: Sequence["Ensemble"] = ()  # this frequency among its neighbours, for PSI
+    _shared: dict[Callable[..., Any], Any] = field(default_factory=dict)
+
+    def shared(self, step: Callable[["Ensemble"], Shared]) -> Shared:
+        """The outcome of a step that several measures need, computed once."""
+        if step not in self._shared:
+            self._shared[step] = step(self)
+        outcome: Shared = self._shared[step]
+        return outcome
+
+    @property
+    def n(self) -> int:
+        return int(self.coefficients.shape[2])
+
+    @property
+    def pairs(self) -> tuple[Array, Array]:
+        first, second = np.triu_indices(self.coefficients.shape[1], 1)
+        return np.ascontiguousarray(first), np.ascontiguousarray(second)
+
+    def by_pair(self, matrices: Array) -> Array:
+        return matrices[:, *self.pairs]
+
+    def unbiased(self, square: Array, of_hts: bool = False) -> Array:
+        """Eqs. 39 and 40. Samples in time are not independent, so there 1/N is measured on surrogates."""
+        chance = self.chance_squares[0 if of_hts else 1] if self.chance_squares else 1 / self.n
+        return np.asarray((square - chance) / (1 - chance) if chance < 0.999 else square * np.nan)
+
+
+def mean_products(values: Array) -> Array:
+    """(point, channel, channel): the mean of x·conj(y) over observations."""
+    return np.asarray(values @ values.conj().swapaxes(-1, -2) / values.shape[-1])
+
+
+def phasors(ensemble: Ensemble) -> Array:
+    return kernels.unit_phasors(ensemble.coefficients)
+
+
+def phase_products(ensemble: Ensemble) -> Array:
+    return mean_products(ensemble.shared(phasors))
+
+
+def locking(products: Array) -> Array:
+    """PLV matrices from mean products of phasors."""
+    matrices = np.minimum(np.abs(products), 1)
+    np.einsum("...ii->...i", matrices)[...] = 1
+    return np.asarray(matrices)
+
+
+def plv_matrices(ensemble: Ensemble) -> Array:
+    return locking(ensemble.shared(phase_products))
+
+
+def coherency(ensemble: Ensemble) -> Array:
+    spectra = mean_products(ensemble.coefficients)
+    size = np.sqrt(np.einsum("pii->pi", spectra).real + 1e-30)
+    return ensemble.by_pair(spectra / size[:, :, None] / size[:, None, :])

@@ -1,0 +1,132 @@
+"""Filling time-frequency maps, with their chance levels and p-values."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures import multivariate, pairwise
+from synchroscope.analysis.measures.ensemble import Ensemble
+from synchroscope.analysis.measures.map_settings import SynchronySettings
+from synchroscope.analysis.measures.table import Measure
+from synchroscope.analysis.stats import significance
+
+Values = dict[str, Array]  # by measure: (point), (point, channel) or (point, pair)
+_MOST_BYTES = 4e9
+_CHUNK_ENTRIES = 2**21  # of channel-by-channel matrices, at a time
+
+
+def chance_squares(unrelated: Array) -> tuple[float, float]:
+    """E[HTS²] and E[PLV²], from observations of unrelated channels."""
+    ensemble = Ensemble(unrelated)
+    return float((multivariate.hts(ensemble) ** 2).mean()), float((pairwise.plv(ensemble) ** 2).mean())
+
+
+class Maps:
+    """Results arrive in pieces, from several threads, each for its own frequency and times."""
+
+    def __init__(self, settings: SynchronySettings, names: Sequence[str], freqs: Array, times: Array) -> None:
+        if not len(times):
+            raise InputError("The time span lies outside the data. Move it inside.")
+        self.settings, self.names, self.freqs, self.times = settings, list(names), freqs, times
+        self.groups = settings.groups(names)
+        if "psi" in settings.measures and len(freqs) < 2:
+            raise InputError("PSI needs two or more neighbouring frequencies. Widen the band.")
+        self.valid = np.zeros((len(freqs), len(times)), bool)
+        self.chance = {name: np.full(len(freqs), np.nan) for name in settings.measures}
+        sizes = {"group": (), "channel": (len(names),), "pair": (len(names) * (len(names) - 1) // 2,)}
+        shapes = {m.name: (*self.valid.shape, *sizes[self._kind(m)]) for m in settings.chosen}
+        layers = 4 if settings.n_surrogates else 1
+        size = 4 * sum(np.prod(shape, dtype=float) for shape in shapes.values())
+        if (needed := size * max(layers, 3 * settings.n_surrogates / len(freqs))) > _MOST_BYTES:
+            raise InputError(
+                f"These maps would take {needed / 1e9:.0f} GB. Pick fewer channels, average the pairs, "
+                "or use coarser steps in time (decim, step) or frequency."
+            )
+        self.values = {name: np.full(shape, np.nan, np.float32) for name, shape in shapes.items()}
+        tested = shapes if settings.n_surrogates else {}
+        self._scores, self._p, self._null = (
+            {n: np.full(s, np.nan, np.float32) for n, s in tested.items()} for _ in range(3)
+        )
+        self._maxima: dict[str, list[Array]] = {name: [] for name in tested}
+
+    def _kind(self, measure: Measure) -> str:
+        return "group" if measure.of == "pair" and self.settings.average_pairs else measure.of
+
+    def band(self, index: int) -> Array:
+        """The frequencies that PSI sums over: those within its band, and at least the adjacent ones."""
+        near = np.abs(self.freqs - self.freqs[index]) <= self.settings.psi_width / 2 + 1e-9
+        return np.flatnonzero(near | (np.abs(np.arange(len(self.freqs)) - index) <= 1))
+
+    def measure(
+        self,
+        observations: Callable[[int], Array],
+        index: int,
+        baseline: Callable[[], Array] | None = None,
+        chance_squares: tuple[float, float] | None = None,
+    ) -> Values:
+        """Every chosen measure at one frequency, from `observations(index)` as (point, channel, observation)."""
+        own = observations(index)
+        band = [own if i == index else observations(i) for i in self.band(index)] if "psi" in self.values else []
+        reference = Ensemble(baseline()) if baseline and "threshold_ratio" in self.values else None
+        pieces: dict[str, list[Array]] = {name: [] for name in self.values}
+        size = max(_CHUNK_ENTRIES // (own.shape[1] * max(own.shape[1:])), 1)
+        for start in range(0, len(own), size):
+            chunk = slice(start, start + size)
+            ensemble = Ensemble(own[chunk], chance_squares, self.groups, reference, [Ensemble(b[chunk]) for b in band])
+            for measure in self.settings.chosen:
+                found = measure.compute(ensemble)
+                pieces[measure.name].append(found.mean(axis=-1) if self._kind(measure) != measure.of else found)
+        return {name: np.concatenate(found).astype(np.float32) for name, found in pieces.items()}
+
+    def set_chance(self, index: int, unrelated: Values) -> None:
+        for name, values in unrelated.items():
+            self.chance[name][index] = values.mean()
+
+    def store(
+        self, index: int, columns: Array, observed: Values, nulls: Iterable[Values], two_sided: bool = False
+    ) -> None:
+        nulls = list(nulls)
+        for measure in self.settings.chosen:
+            name = measure.name
+            self.values[name][index, columns] = observed[name]
+            if nulls:
+                null = np.array([values[name] for values in nulls])
+                found = significance.compare(
+                    observed[name], null, self.valid[index, columns], two_sided or measure.directed
+                )
+                self._scores[name][index, columns], self._p[name][index, columns] = found.score, found.p
+                self._null[name][index, columns] = null.mean(axis=0)
+                self._maxima[name].append(found.maxima)
+
+    def labelled(self, measure: Measure, values: Array) -> tuple[tuple[str, ...], Array]:
+        kind = self._kind(measure)
+        return (("freq", "time"), values) if kind == "group" else ((kind, "freq", "time"), np.moveaxis(values, 2, 0))
+
+    def dataset(self, attrs: dict[str, Any], with_chance: bool = True) -> xr.Dataset:
+        variables: dict[str, Any] = {"valid": (("freq", "time"), self.valid)}
+        for measure in self.settings.chosen:
+            name = measure.name
+            variables[name] = (*self.labelled(measure, self.values[name]), {"long_name": measure.label})
+            if with_chance:
+                variables[f"{name}_chance"] = ("freq", self.chance[name])
+            if self._maxima.get(name):
+                self._p[name][~self.valid] = np.nan
+                maxima = np.max(self._maxima[name], axis=0)
+                corrected = significance.corrected(self._scores[name], self._p[name], maxima, self.settings.correction)
+                variables[f"{name}_p"] = self.labelled(measure, self._p[name])
+                variables[f"{name}_p_corrected"] = self.labelled(measure, corrected.astype(np.float32))
+                if with_chance:
+                    variables[f"{name}_null"] = self.labelled(measure, self._null[name])
+        coords: dict[str, Any] = {
+            "freq": ("freq", self.freqs, {"units": "Hz"}),
+            "time": ("time", self.times, {"units": "s"}),
+            "channel": self.names,
+        }
+        if any(self._kind(measure) == "pair" for measure in self.settings.chosen):
+            first, second = np.array(self.names)[np.array(np.triu_indices(len(self.names), 1))]
+            coords |= {"first": ("pair", first), "second": ("pair", second)}
+        return xr.Dataset(variables, coords, attrs)

@@ -1,0 +1,79 @@
+"""Synchrony at each moment of a trial, across the trials."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures.map_settings import SynchronySettings
+from synchroscope.analysis.measures.maps import Maps, Values
+from synchroscope.analysis.phase.trial_phases import TrialPhases, within
+from synchroscope.analysis.progress import checkpoint
+from synchroscope.analysis.results import record
+from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES, generator, scrambler, trial_orders
+
+_CHANCE_DRAWS = 2048  # shared among the channels: a large group varies little from draw to draw
+
+
+def baseline_column(phases: TrialPhases, baseline: float | None) -> int:
+    if baseline is None:
+        return 0
+    if not phases.times[0] <= baseline <= phases.times[-1]:
+        raise InputError(
+            f"The baseline at {baseline:g} s lies outside the trials, which run from {phases.times[0]:.3g} to "
+            f"{phases.times[-1]:.3g} s. Move it inside."
+        )
+    return int(np.abs(phases.times - baseline).argmin())
+
+
+def empty_maps(phases: TrialPhases, settings: SynchronySettings) -> tuple[Maps, Array]:
+    """Maps for these trials, and the columns of the phases that they report."""
+    columns = np.flatnonzero(within(phases.times, settings.tmin, settings.tmax))
+    maps = Maps(settings, phases.trials.names, phases.bank.freqs, phases.times[columns])
+    maps.valid[:] = phases.valid[:, columns]
+    return maps, columns
+
+
+def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dataset:
+    trials = phases.trials
+    trials.require(2, "Synchrony over trials", 'One trial always gives 1. Average over time instead (over="time").')
+    maps, columns = empty_maps(phases, settings)
+    baseline, valid = baseline_column(phases, settings.baseline), phases.valid
+    kind, ranks, channels = settings.surrogate or "shuffle", trials.name_ranks, np.arange(len(trials.names))[:, None]
+    n_draws = int(np.clip(_CHANCE_DRAWS // len(trials.names), 16, 512))
+    orders = trial_orders(generator(settings.seed, 0), n_draws, ranks, len(trials))
+
+    def fill(index: int) -> None:
+        at = cache(phases.at)
+
+        def measured(scramble: Callable[[Array], Array]) -> Values:
+            scrambled = cache(lambda row: scramble(at(row)))
+            return maps.measure(lambda row: scrambled(row)[columns], index, lambda: scrambled(index)[[baseline]])
+
+        def surrogate(number: int) -> Values:
+            checkpoint()
+            return measured(scrambler(kind, generator(settings.seed, 1, number), ranks, len(phases.times), len(trials)))
+
+        maps.store(
+            index,
+            np.arange(len(columns)),
+            measured(lambda values: values),
+            map(surrogate, range(settings.n_surrogates)),
+        )
+        # Chance: a fresh shuffle at each of a spread of moments.
+        usable = np.flatnonzero(valid[index] | ~valid[index].any())
+        moments = usable[np.linspace(0, len(usable) - 1, n_draws).astype(int), None, None]
+        unrelated = maps.measure(
+            lambda row: at(row)[moments, channels, orders], index, lambda: at(index)[baseline, channels, orders[:1]]
+        )
+        maps.set_chance(index, unrelated)
+
+    parallel_map(
+        fill, range(len(maps.freqs)), "Testing against surrogates" if settings.n_surrogates else "Measuring synchrony"
+    )
+    facts = {"null_hypothesis": NULL_HYPOTHESES[kind]} if settings.n_surrogates else {}
+    return maps.dataset(record("synchrony", settings, over="trials", **facts, **trials.facts()))

@@ -1,0 +1,223 @@
+"""Multivariate empirical mode decomposition (Rehman & Mandic 2010; Mutlu & Aviyente 2011, §2.3)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.phase.spectral import analytic
+from synchroscope.analysis.progress import report
+from synchroscope.analysis.settings import Settings, option, seed_option
+
+MOST_CHANNELS = 128
+MOST_VALUES = 4_000_000  # channels × samples; the time grows with this times the directions
+# Sifting stops when the mean envelope is small against the amplitude (Rilling et al. 2003).
+_SMALL, _SMALL_EXCEPTIONS, _NEVER = 0.075, 0.075, 0.75
+_MOST_SIFTS = 100
+_MIRRORED = 2
+_NOISE_LEVEL = 0.2  # of each channel's standard deviation
+
+
+class MemdSettings(Settings):
+    n_directions: int | None = option(
+        None, "Directions", "Projections per sifting step: 64, or twice the channels if that is more.", ge=2, le=4096
+    )
+    noise_channels: int = option(
+        0, "Noise channels", "Added while sifting and then dropped; they keep modes from mixing.", ge=0, le=16
+    )
+    seed: int = seed_option()
+
+
+def directions(n_channels: int, count: int, rng: np.random.Generator) -> Array:
+    """Evenly spread unit vectors: a fan in the plane, else random orthonormal bases, which never bunch."""
+    if n_channels == 2:
+        angles = np.pi * (np.arange(count) + rng.random()) / count
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    bases = np.linalg.qr(rng.normal(size=(-(-count // n_channels), n_channels, n_channels))).Q
+    return bases.reshape(-1, n_channels)[:count]
+
+
+@kernel
+def _extrema(projection: Array, maxima: Array, minima: Array) -> tuple[int, int]:
+    """Fill in the turning points, leaving room for the mirrored ones. A plateau counts once, at its middle."""
+    n_max = n_min = _MIRRORED
+    rising, changed = 0, 0
+    for t in range(1, len(projection)):
+        step = projection[t] - projection[t - 1]
+        if step != 0:
+            if step < 0 and rising > 0:
+                maxima[n_max] = (changed + t - 1) // 2
+                n_max += 1
+            elif step > 0 and rising < 0:
+                minima[n_min] = (changed + t - 1) // 2
+                n_min += 1
+            rising, changed = 1 if step > 0 else -1, t
+    return n_max - _MIRRORED, n_min - _MIRRORED
+
+
+@kernel
+def _envelope(signal: Array, found: Array, count: int, curvature: Array, out: Array) -> None:
+    """The natural cubic spline through `signal` (time, channel) at the extrema, mirrored at both ends."""
+    n_times, n_channels = signal.shape
+    mirrored = min(count, _MIRRORED)
+    samples = found[_MIRRORED - mirrored : _MIRRORED + count + mirrored]
+    n = len(samples)
+    for k in range(mirrored):
+        samples[mirrored - 1 - k] = samples[mirrored + k]
+        samples[n - mirrored + k] = samples[n - mirrored - 1 - k]
+    knots = samples.astype(np.float64)
+    knots[:mirrored] *= -1
+    knots[n - mirrored :] = 2 * (n_times - 1) - knots[n - mirrored :]
+
+    # One tridiagonal elimination serves all channels, since they share the knots.
+    upper = np.zeros(n)
+    curvature[0] = curvature[n - 1] = 0
+    for k in range(1, n - 1):
+        before, after = knots[k] - knots[k - 1], knots[k + 1] - knots[k]
+        pivot = 1 / (2 * (before + after) - before * upper[k - 1])
+        upper[k] = after * pivot
+        left, here, right = signal[samples[k - 1]], signal[samples[k]], signal[samples[k + 1]]
+        for c in range(n_channels):
+            bend = 6 * ((right[c] - here[c]) / after - (here[c] - left[c]) / before)
+            curvature[k, c] = (bend - before * curvature[k - 1, c]) * pivot
+    for k in range(n - 2, 0, -1):
+        for c in range(n_channels):
+            curvature[k, c] -= upper[k] * curvature[k + 1, c]
+
+    for k in range(n - 1):
+        width = knots[k + 1] - knots[k]
+        left, right, left_bend, right_bend = signal[samples[k]], signal[samples[k + 1]], curvature[k], curvature[k + 1]
+        for t in range(max(int(knots[k]), 0), min(int(knots[k + 1]), n_times)):
+            b = (t - knots[k]) / width
+            a = 1 - b
+            a_bend, b_bend = (a * a - 1) * a * width * width / 6, (b * b - 1) * b * width * width / 6
+            for c in range(n_channels):
+                out[t, c] = a * left[c] + b * right[c] + a_bend * left_bend[c] + b_bend * right_bend[c]
+
+
+@kernel
+def mean_envelope(signal: Array, projections: Array) -> tuple[Array, Array, int]:
+    """The mean (time, channel) and amplitude (time) of the envelopes, and how many directions oscillate."""
+    n_times, n_channels = signal.shape
+    mean, amplitude, used = np.zeros(signal.shape), np.zeros(n_times), 0
+    top, bottom = np.empty(signal.shape), np.empty(signal.shape)
+    maxima, minima = np.empty(n_times + 2 * _MIRRORED, np.int64), np.empty(n_times + 2 * _MIRRORED, np.int64)
+    curvature = np.empty((n_times + 2 * _MIRRORED, n_channels))
+    for projection in projections:
+        n_max, n_min = _extrema(projection, maxima, minima)
+        if n_max + n_min < 3:
+            continue
+        used += 1
+        _envelope(signal, maxima, n_max, curvature, top)
+        _envelope(signal, minima, n_min, curvature, bottom)
+        for t in range(n_times):
+            distance = 0.0
+            for c in range(n_channels):
+                mean[t, c] += top[t, c] + bottom[t, c]
+                distance += (top[t, c] - bottom[t, c]) ** 2
+            amplitude[t] += np.sqrt(distance)
+    return mean / (2 * max(used, 1)), amplitude / (2 * max(used, 1)), used
+
+
+def _sift(signal: Array, compass: Array, progress: float) -> Array | None:
+    """The fastest mode of (time, channel), or None if most directions no longer oscillate."""
+    mode = signal
+    for step in range(_MOST_SIFTS):
+        report("Sifting modes", progress)
+        mean, amplitude, used = mean_envelope(mode, compass @ mode.T)
+        if used < len(compass) / 2:
+            return mode if step else None
+        size = np.linalg.norm(mean, axis=1)
+        if np.mean(size > _SMALL * amplitude) <= _SMALL_EXCEPTIONS and (size <= _NEVER * amplitude).all():
+            break
+        mode = mode - mean
+    return mode
+
+
+def decompose(data: Array, settings: MemdSettings) -> Array:
+    n_channels, n_times = data.shape
+    if not 2 <= n_channels <= MOST_CHANNELS:
+        raise InputError(
+            f"MEMD takes 2 to {MOST_CHANNELS} channels, as (channel, time), but got {n_channels}. Pick channels."
+        )
+    if data.size > MOST_VALUES:
+        raise InputError(
+            f"MEMD takes {MOST_VALUES // n_channels} samples of {n_channels} channels at most, but got {n_times}. "
+            "Choose a shorter span or fewer channels, or resample."
+        )
+    width = n_channels + settings.noise_channels
+    count = settings.n_directions or max(64, 2 * width)
+    if count < 2 * width:
+        raise InputError(f"{width} channels need at least {2 * width} directions, not {count}. Use more.")
+    scale = data.std(axis=1, keepdims=True)
+    scale[scale == 0] = 1
+    standard = (data - data.mean(axis=1, keepdims=True)) / scale
+    # Sorted by a property of the signals, so that the same directions meet them in any order.
+    order = np.argsort(np.abs(np.diff(standard)).sum(axis=1), kind="stable")
+    rng = np.random.default_rng(settings.seed)
+    compass = directions(width, count, rng)
+    noise = _NOISE_LEVEL * rng.normal(size=(settings.noise_channels, n_times))
+    rest = np.ascontiguousarray(np.vstack([standard[order], noise]).T)
+    modes: list[Array] = []
+    expected = np.log2(max(n_times, 2))
+    while len(modes) < 3 * expected and np.ptp(rest, axis=0).max() > 1e-9:
+        mode = _sift(rest, compass, min(len(modes) / expected, 0.99))
+        if mode is None:
+            break
+        modes.append(mode.T[np.argsort(order)] * scale)
+        rest = rest - mode
+    return np.array([*modes, data - sum(modes)])
+
+
+def mean_frequencies(signals: Array, sfreq: float) -> Array:
+    """The power-weighted mean of the instantaneous frequency, for analytic (mode, channel, time)."""
+    turns = signals[..., 1:] * signals[..., :-1].conj()
+    weights = np.abs(turns)
+    return np.asarray((np.angle(turns) * weights).sum(axis=(1, 2)) / weights.sum(axis=(1, 2)) * sfreq / (2 * np.pi))
+
+
+def analytic_modes(data: Array, sfreq: float, settings: MemdSettings) -> tuple[Array, Array, Array]:
+    """Each mode's analytic signal, in units of its channel's spread, with its mean frequency and share of energy."""
+    modes = decompose(data, settings)[:-1]
+    if not len(modes):
+        raise InputError("The signals do not oscillate, so they have no modes. Choose a longer span.")
+    spread = data.std(axis=1, keepdims=True)
+    modes /= np.where(spread > 0, spread, 1)
+    signals = analytic(modes)
+    energy = modes.var(axis=2).sum(axis=1)
+    return signals, mean_frequencies(signals, sfreq), energy / energy.sum()
+
+
+def choose_mode(freqs: Array, energy: Array, fmin: float | None, fmax: float | None) -> int:
+    """The mode with most energy in the band; if none lies in it, the nearest."""
+    octaves = np.log2(np.maximum(freqs, 1e-9) / np.clip(freqs, fmin or 1e-9, fmax or np.inf))
+    return int(np.lexsort((-energy, np.abs(octaves)))[0])
+
+
+def memd(array: ArrayLike, *, n_directions: int | None = None, noise_channels: int = 0, seed: int = 0) -> Array:
+    """Split a multichannel signal into modes that are aligned across its channels.
+
+    Parameters
+    ----------
+    array : (channel, time)
+        2 to 128 channels, in any units.
+    n_directions
+        Projections per sifting step, at least two per channel. By default 64, or twice the channels.
+    noise_channels
+        For noise-assisted MEMD: channels of white noise that are sifted along and then dropped.
+    seed
+        For the directions and the noise.
+
+    Returns
+    -------
+    (mode, channel, time)
+        Fastest first. The last is the residue, so the modes add up to the input.
+    """
+    settings = MemdSettings.checked(n_directions=n_directions, noise_channels=noise_channels, seed=seed)
+    data = np.asarray(array)
+    if data.ndim != 2 or data.dtype.kind not in "fiu" or data.shape[1] < 4:
+        raise InputError(f"MEMD takes real numbers as (channel, time), but got {data.dtype} of shape {data.shape}.")
+    if not np.isfinite(data).all():
+        raise InputError("The array has missing or infinite values. Cut them out first.")
+    return decompose(data.astype(float), settings)

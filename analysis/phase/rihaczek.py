@@ -1,0 +1,49 @@
+"""Phase from the reduced-interference Rihaczek distribution (Al-Khassaweneh et al. 2016, eqs. 1–3).
+
+The kernel exp(−(θτ)²/σ), with θ in rad/sample and τ in samples, vanishes unless θ or τ is small.
+So a few rows and columns of the ambiguity plane give the whole distribution.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.phase.spectral import Rows, unit_scale
+
+_NEGLIGIBLE = 4.0  # θτ/√σ beyond which the kernel is below 1e-7
+
+
+def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: int) -> Rows:
+    n_times = data.shape[-1]
+    size = fft.next_fast_len(2 * n_times)  # Padded, so that no lag wraps around.
+    reach = min(math.ceil(math.sqrt(_NEGLIGIBLE * math.sqrt(sigma) * size / (2 * np.pi))), (size - 1) // 2)
+    near = np.arange(-reach, reach + 1)
+    lags, thetas = fft.fftfreq(size, 1 / size), 2 * np.pi * fft.fftfreq(size)
+    omegas, times = 2 * np.pi * freqs / sfreq, np.arange(0, n_times, decim)
+
+    short_lag_kernel = np.exp(-(np.outer(near, thetas[: size // 2 + 1]) ** 2) / sigma).astype(np.float32)
+    long_lag_kernel = (np.exp(-(np.outer(thetas[near], lags) ** 2) / sigma) * (np.abs(lags) > reach)).astype(np.float32)
+    lag_waves = np.exp(-1j * np.outer(lags, omegas)).astype(np.complex64)
+    time_waves = (np.exp(1j * np.outer(thetas[near], times)) / size).astype(np.complex64)
+    shifted = (np.arange(size) - near[:, None]) % size
+
+    padded = np.zeros((*data.shape[:-1], size), np.float32)
+    padded[..., :n_times] = unit_scale(data - data.mean(axis=-1, keepdims=True))
+    smoothed = np.empty((*data.shape[:-1], len(near), len(times)), np.float32)
+    slow = np.empty((*data.shape[:-1], len(near), len(freqs)), np.complex64)
+    for index, segment in enumerate(padded):
+        # Short lags: x(t)x(t − τ), smoothed along time.
+        products = fft.rfft(segment[:, None] * segment[:, shifted])
+        smoothed[index] = fft.irfft(products * short_lag_kernel, size)[..., times]
+        # Long lags: only the slowest changes along time survive.
+        spectrum = fft.fft(segment)
+        ambiguity = fft.ifft(spectrum[:, shifted[::-1]] * spectrum.conj()[:, None])
+        slow[index] = (ambiguity * long_lag_kernel) @ lag_waves
+
+    def row(index: int) -> Array:
+        waves = lag_waves[near, index]
+        return np.asarray(waves.real @ smoothed + 1j * (waves.imag @ smoothed) + slow[..., index] @ time_waves)
+
+    return row

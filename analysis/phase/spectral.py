@@ -1,0 +1,82 @@
+"""Phase from linear filters: Morlet wavelets, the quadrature bank, and band-pass plus Hilbert."""
+
+from collections.abc import Callable
+
+import mne
+import numpy as np
+from scipy import fft
+from scipy.signal import detrend
+from scipy.signal.windows import tukey
+
+from synchroscope.analysis.arrays import Array
+
+Rows = Callable[[int], Array]  # frequency index → complex coefficients (segment, channel, time)
+
+TAPER = 0.1  # of a window, at each end (Bialonski & Lehnertz 2006, §II A)
+_FLANK = 0.25  # of a pass band, on each side
+
+
+def unit_scale(data: Array) -> Array:
+    """Scale each channel to about 1, so that single precision serves any unit."""
+    size = np.abs(data).max(axis=(0, 2), keepdims=True)
+    return np.asarray(data / np.where(size > 0, size, 1))
+
+
+def tapered(data: Array, remove_trend: bool = False) -> Array:
+    centred = detrend(data) if remove_trend else data - data.mean(axis=-1, keepdims=True)
+    return np.asarray(centred * tukey(data.shape[-1], 2 * TAPER))
+
+
+def quadrature_gain(freqs: Array, centre: float, width: float) -> Array:
+    """A raised cosine `width` Hz wide, with its lower half narrowed so as not to reach 0 Hz."""
+    offset = (freqs - centre) / np.where(freqs < centre, min(width / 2, centre), width / 2)
+    return np.where(np.abs(offset) < 1, np.cos(np.pi / 2 * offset) ** 2, 0.0)
+
+
+def band_gain(freqs: Array, low: float | None, high: float | None) -> Array:
+    """1 on the positive frequencies of a band, falling to 0 along a cosine flank outside it."""
+    flank = _FLANK * (high - (low or 0) if high else low or 1)
+    below = (low - freqs) / min(flank, low) if low else np.zeros_like(freqs)
+    above = (freqs - high) / flank if high else np.zeros_like(freqs)
+    outside = np.clip(np.maximum(below, above), 0, 1)
+    return np.where((freqs > 0) & (outside < 1), np.cos(np.pi / 2 * outside) ** 2, 0.0)
+
+
+def morlet_gain(freqs: Array, centre: float, n_cycles: float) -> Array:
+    return np.asarray(np.exp(-0.5 * ((freqs - centre) * n_cycles / centre) ** 2) * (freqs > 0))
+
+
+def morlet_response(n_fft: int, sfreq: float, centre: float, n_cycles: float) -> Array:
+    """The spectrum of MNE's wavelet, centred on sample 0."""
+    wavelet = mne.time_frequency.morlet(sfreq, centre, n_cycles, zero_mean=True)
+    wrapped = np.zeros(n_fft, complex)
+    np.add.at(wrapped, (np.arange(len(wavelet)) - len(wavelet) // 2) % n_fft, wavelet)
+    return np.asarray(fft.fft(wrapped).real)
+
+
+def filter_rows(data: Array, padding: int, decim: int, response: Callable[[int, int], Array]) -> Rows:
+    """Filter (segment, channel, time), padded with zeros, by `response(index, n_fft)`; keep every `decim`th sample."""
+    n_times = data.shape[-1]
+    n_short = fft.next_fast_len(-(-(n_times + padding) // decim))
+    spectrum = fft.fft(unit_scale(data), n_short * decim).astype(np.complex64)
+    spectrum = spectrum.reshape(*data.shape[:-1], decim, n_short)
+
+    def row(index: int) -> Array:
+        gain = response(index, n_short * decim).astype(np.float32).reshape(decim, n_short)
+        # Thinning in time is folding in frequency, and most folds hold nothing.
+        folds = np.flatnonzero(np.abs(gain).max(axis=1) > 0)
+        folded = spectrum[..., folds[0], :] * gain[folds[0]]
+        for fold in folds[1:]:
+            folded += spectrum[..., fold, :] * gain[fold]
+        return np.asarray(fft.ifft(folded, overwrite_x=True)[..., : -(-n_times // decim)])
+
+    return row
+
+
+def analytic(data: Array, sfreq: float = 1.0, low: float | None = None, high: float | None = None) -> Array:
+    """The analytic signal along the last axis, optionally of one band."""
+    n_times = data.shape[-1]
+    gain = band_gain(fft.rfftfreq(n_times, 1 / sfreq), low, high).astype(np.float32)
+    if n_times % 2 == 0:
+        gain[-1] /= 2  # The Nyquist bin is its own mirror image.
+    return np.asarray(fft.ifft(fft.rfft(data.astype(np.float32)) * (2 * gain), n_times))

@@ -1,0 +1,27 @@
+"""A recording together with what was learned while reading it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from synchroscope.analysis.recording.timeline import Inst, Mark, is_continuous, marks_of
+
+Kind = Literal["scalp", "intracranial", "unknown"]
+BRAIN_TYPES = ("eeg", "ecog", "seeg", "csd")
+IMPLANT_TYPES = ("ecog", "seeg")
+
+
+@dataclass
+class Recording:
+    inst: Inst
+    labels: list[str] = field(default_factory=list)  # as the file spells them, in channel order
+    notes: list[str] = field(default_factory=list)  # what the user should know, a sentence each
+    kind: Kind = "unknown"
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # (stored sample, samples missing before it)
+    marks: list[Mark] = field(init=False)  # kept apart until the gaps are open, since MNE crops them
+    marks_skip_gaps: bool = True  # whether the times of marks count stored samples only
+    cap: str | None = None  # the electrode cap that the format implies
+    declared_types: dict[str, str] = field(default_factory=dict)  # by label; these beat any guess
+
+    def __post_init__(self) -> None:
+        self.labels = self.labels or list(self.inst.ch_names)
+        self.marks = marks_of(self.inst) if is_continuous(self.inst) else []

@@ -1,0 +1,76 @@
+"""Flat, clipped and noisy channels, line noise and drift, judged on stretches spread over the recording."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.signal import detrend, periodogram
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.timeline import Inst, clean_spans, is_continuous
+
+_N_PROBES = 24
+_PROBE_SECONDS = 4.0
+_CLIPPED_SHARE = 0.005  # of samples that repeat the channel's extreme value
+_NOISY_RATIO = 6.0  # against the median channel, in sample-to-sample change
+_LINE_RATIO = 10.0  # in power, against the neighbouring frequencies
+
+
+@dataclass
+class Quality:
+    flags: dict[str, list[str]] = field(default_factory=dict)  # channel name: what is wrong with it
+    line_frequency: float | None = None
+    drifts: bool = False
+
+
+def _probes(inst: Inst, picks: list[int]) -> Array:
+    """Stretches of equal length as (stretch, channel, time)."""
+    if not is_continuous(inst):
+        return np.asarray(inst.get_data(picks, item=slice(None, None, max(len(inst) // _N_PROBES, 1))))
+    spans = clean_spans(inst) or [(0, inst.n_times)]
+    length = min(round(_PROBE_SECONDS * inst.info["sfreq"]) + 1, max(stop - start for start, stop in spans))
+    starts = np.concatenate([np.arange(start, stop - length + 1, length) for start, stop in spans])
+    chosen = np.unique(np.linspace(0, len(starts) - 1, _N_PROBES).round().astype(int))
+    return np.array([inst.get_data(picks, start, start + length) for start in starts[chosen]])
+
+
+def _line_noise(data: Array, sfreq: float) -> tuple[float | None, Array]:
+    """The mains frequency, if it stands out, and the channels in which it does."""
+    freqs, power = periodogram(data, sfreq, "hann")
+    power = power.mean(axis=0)
+    best: tuple[float | None, Array] = (None, np.zeros(len(power), bool))
+    for mains in (50.0, 60.0):
+        distance = np.abs(freqs - mains)
+        peak, beside = distance <= 1, (distance > 2) & (distance <= 7)
+        if peak.any() and beside.any() and mains < sfreq / 2 - 1:
+            ratio = _LINE_RATIO * (1 + 4 / len(data))  # Few stretches give a ragged spectrum.
+            hums = power[:, peak].max(axis=1) > ratio * np.median(power[:, beside], axis=1)
+            if hums.sum() > best[1].sum():
+                best = (mains, hums)
+    return best
+
+
+def assess(inst: Inst) -> Quality:
+    picks = [i for i, kind in enumerate(inst.get_channel_types()) if kind in BRAIN_TYPES]
+    data = np.nan_to_num(_probes(inst, picks)) if picks else np.empty((0, 0, 0))
+    if data.shape[-1] < 4 or not len(data):
+        return Quality()
+    sfreq = inst.info["sfreq"]
+    flat = (np.ptp(data, axis=2) == 0).mean(axis=0) > 0.5
+    change = np.abs(np.diff(data))
+    at_limit = (data == data.max(axis=(0, 2), keepdims=True)) | (data == data.min(axis=(0, 2), keepdims=True))
+    clipped = ~flat & ((at_limit[..., 1:] & (change == 0)).mean(axis=(0, 2)) > _CLIPPED_SHARE)
+    roughness = np.median(change.mean(axis=2), axis=0)
+    noisy = roughness > _NOISY_RATIO * np.median(roughness[~flat]) if (~flat).sum() > 2 else np.zeros_like(flat)
+    clipped &= (at_limit[..., 1:] & at_limit[..., :-1]).sum(axis=(0, 2)) >= 20
+    mains, hums = _line_noise(data, sfreq)
+    # Hum in most channels is a matter for the notch filter, not a fault of one channel.
+    widespread = hums.mean() >= 0.25
+    faults = {"flat": flat, "clipped": clipped, "very noisy": noisy, "line noise": hums & (not widespread)}
+    flags = {inst.ch_names[pick]: [f for f, found in faults.items() if found[i]] for i, pick in enumerate(picks)}
+    mostly_trend = detrend(data).var(axis=2) < 0.6 * data.var(axis=2)
+    return Quality(
+        flags={name: found for name, found in flags.items() if found},
+        line_frequency=mains if hums.mean() >= 0.1 else None,
+        drifts=bool(mostly_trend.mean() > 0.3),
+    )

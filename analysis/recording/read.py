@@ -1,0 +1,274 @@
+"""Opening a recording in any supported format."""
+
+import logging
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+import mne
+import numpy as np
+
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording import channels, sidecars, sources
+from synchroscope.analysis.recording.formats import columns, edf, matrices, vendors
+from synchroscope.analysis.recording.history import history_of
+from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
+from synchroscope.analysis.recording.quality import Quality, assess
+from synchroscope.analysis.recording.timeline import (
+    Inst,
+    Mark,
+    add_marks,
+    is_continuous,
+    open_gaps,
+    runs,
+    set_marks,
+    span_marks,
+)
+from synchroscope.analysis.settings import Settings, option
+
+log = logging.getLogger("synchroscope")
+
+ChannelType = Literal["eeg", "ecog", "seeg", "ecg", "eog", "emg", "resp", "stim", "misc"]
+_READERS: dict[str, Callable[[Path], Recording]] = {
+    ".edf": edf.read_edf,
+    ".bdf": edf.read_edf,
+    ".rec": edf.read_edf,
+    ".vhdr": vendors.read_brainvision,
+    ".set": vendors.read_eeglab,
+    ".fif": vendors.read_fif,
+    ".fif.gz": vendors.read_fif,
+    ".eeg": vendors.read_nihon_kohden,
+    ".lay": vendors.read_persyst,
+    ".data": vendors.read_nicolet,
+    ".cnt": vendors.read_neuroscan,
+    ".raw": vendors.read_egi,
+    ".mff": vendors.read_egi,
+    ".gdf": vendors.read_gdf,
+}
+# These formats may not state their rate.
+_MATRIX_READERS: dict[str, Callable[[Path, float | None], Recording]] = {
+    ".mat": matrices.read_matlab,
+    ".npy": matrices.read_npy,
+    **dict.fromkeys(sources.TABLE_SUFFIXES, columns.read_columns),
+}
+_PADDING_SEARCH_SECONDS = 30
+_MOST_TRIGGER_CODES = 256
+
+
+class Reading(Settings):
+    """What the user knows better than the file."""
+
+    sfreq: float | None = option(
+        None, "Sampling rate (Hz)", "Needed for tables and matrices that do not state it.", gt=0, le=1e6
+    )
+    kind: Literal["scalp", "intracranial"] | None = option(
+        None, "Kind of recording", "Overrules the guess made from the channel names."
+    )
+    types: dict[str, ChannelType] = option({}, "Channel types", "Overrules types, as NAME=TYPE.", form="none")
+    events_table: str | None = option(None, "Events table", "A table of onsets and conditions.", form="none")
+    positions_table: str | None = option(
+        None, "Electrode positions", "A table of names with x, y, z or row, col; or a montage file.", form="none"
+    )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence MNE, whose messages can quote a patient's details from a header."""
+    with warnings.catch_warnings(), mne.use_log_level("critical"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """Turn a reader's failure into advice, without its message, which can quote the header."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"{path.name} does not fit in memory. Export a shorter part of it, as EDF.") from None
+    except (PermissionError, FileNotFoundError) as error:
+        cause = "permission is denied" if isinstance(error, PermissionError) else "it or a part of it is missing"
+        raise InputError(f"{path.name} cannot be opened: {cause}. Check the file and its folder.") from None
+    except Exception as error:
+        raise InputError(
+            f"{path.name} cannot be read as a {sources.suffix_of(path)} file: it is damaged, truncated or in "
+            f"another format ({type(error).__name__}). Copy it again, or export it as EDF."
+        ) from None
+
+
+def _main_file(path: Path) -> Path:
+    """The recording that a folder holds, or that a companion file belongs to."""
+    suffix = sources.suffix_of(path)
+    if path.is_dir() and suffix != ".mff":
+        found = sources.find_recordings(path)
+        if len(found) > 1:
+            raise InputError(f"There are {len(found)} recordings: {listing(p.name for p in found)}. Open one of them.")
+        if not found:
+            raise sources.nothing_to_open([file for file in path.rglob("*") if file.is_file()])
+        return found[0]
+    if suffix in (".eeg", ".dat") and path.with_suffix(".vhdr").exists():
+        return path.with_suffix(".vhdr")
+    if suffix in sources.MAIN_OF and path.with_suffix(sources.MAIN_OF[suffix]).exists():
+        return path.with_suffix(sources.MAIN_OF[suffix])
+    if suffix not in sources.MAIN_SUFFIXES:
+        raise sources.nothing_to_open([path])
+    return path
+
+
+def _read_file(path: Path, sfreq: float | None) -> Recording:
+    if path.is_file() and path.stat().st_size == 0:
+        raise InputError(f"{path.name} is empty. Copy or export it again.")
+    suffix = sources.suffix_of(path)
+    if suffix in _MATRIX_READERS:
+        return _MATRIX_READERS[suffix](path, sfreq)
+    recording = _READERS[suffix](path)
+    inst, rate = recording.inst, recording.inst.info["sfreq"]
+    if sfreq and not math.isclose(sfreq, rate, rel_tol=1e-3):
+        raise InputError(f"{path.name} states its own rate of {rate:.6g} Hz. Leave the sampling rate empty.")
+    if is_continuous(inst):
+        try:
+            inst.get_data(start=inst.n_times - 1)
+        except (ValueError, RuntimeError, AssertionError, OSError):
+            raise vendors.truncated(path.name) from None
+    return recording
+
+
+def _trigger_marks(recording: Recording) -> list[Mark]:
+    """Events from trigger channels, for files that have no others."""
+    raw, marks = recording.inst, []
+    triggers = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
+    for pick in triggers:
+        codes = np.nan_to_num(raw.get_data([pick])[0]).round().astype(np.int64)
+        if raw.ch_names[pick].lower() == "status":
+            codes &= 0xFFFF  # BioSemi keeps the amplifier's state in the higher bits.
+        values, counts = np.unique(codes, return_counts=True)
+        if len(values) > _MOST_TRIGGER_CODES:
+            continue
+        onsets = np.flatnonzero(np.diff(codes)) + 1
+        prefix = f"{raw.ch_names[pick]}/" if len(triggers) > 1 else ""
+        for onset in onsets[(codes[onsets] != values[counts.argmax()]) & (codes[onsets] != 0)]:
+            time = onset / raw.info["sfreq"]
+            marks.append(Mark(name=f"{prefix}{codes[onset]}", start=time, stop=time))
+    return marks
+
+
+def _mark_padding(recording: Recording) -> None:
+    """Mark the constant values with which writers fill up the last record."""
+    raw, sfreq = recording.inst, recording.inst.info["sfreq"]
+    picks = [i for i, kind in enumerate(raw.get_channel_types()) if kind in BRAIN_TYPES]
+    start = max(raw.n_times - round(_PADDING_SEARCH_SECONDS * sfreq), 0)
+    still = runs((np.diff(raw.get_data(picks, start)) == 0).all(axis=0)) if picks else []
+    if still and still[-1][0] > 0 and start + still[-1][1] == raw.n_times - 1:
+        first = start + still[-1][0]
+        seconds = (raw.n_times - first) / sfreq
+        if seconds >= 0.05:
+            add_marks(raw, span_marks("BAD_flat", [(first, raw.n_times)], sfreq))
+            recording.notes.append(f"The last {seconds:.2g} s are flat in every channel, and were marked bad.")
+
+
+def _settle_timeline(recording: Recording) -> None:
+    raw, sfreq = recording.inst, recording.inst.info["sfreq"]
+    if recording.gaps:
+        recording.inst = open_gaps(raw, sorted(recording.gaps), recording.marks, recording.marks_skip_gaps)
+        seconds = sum(length for _, length in recording.gaps) / sfreq
+        recording.notes.append(
+            f"The recording has {counted(len(recording.gaps), 'gap')}, {seconds:.4g} s in all. "
+            "No filter, window or trial crosses one."
+        )
+    else:
+        set_marks(raw, recording.marks)
+    _mark_padding(recording)
+
+
+def _forget_identity(inst: Inst) -> None:
+    with inst.info._unlock():
+        for key in ("subject_info", "experimenter", "proj_name", "proj_id", "device_info"):
+            inst.info[key] = None
+        if not history_of(inst):
+            inst.info["description"] = None
+
+
+def _apply_table(recording: Recording, apply: Callable[[Recording, Path], object], path: Path, asked: bool) -> None:
+    """A table that was merely found beside the recording must not keep it from opening."""
+    try:
+        with explaining(path):
+            apply(recording, path)
+    except InputError as error:
+        if asked:
+            raise
+        recording.notes.append(f"{path.name} was not used. {error}")
+
+
+def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = False) -> tuple[Recording, Quality]:
+    """Read a file, folder or zip, with the tables that belong to it."""
+    if not path.exists():
+        raise InputError(f"There is no file {path.name} in that folder. Check the path.")
+    if path.suffix.lower() == ".zip":
+        with TemporaryDirectory() as folder, quietly():
+            sources.unpack(path, Path(folder))
+            recording, quality = open_recording(Path(folder), reading)
+            recording.inst.load_data()
+            return recording, quality
+    main = _main_file(path)
+    take_unnamed = take_unnamed_tables or (path.is_dir() and main != path)
+
+    def apply_table(what: str, chosen: str | None, apply: Callable[[Recording, Path], object]) -> None:
+        # One plain events.tsv cannot describe several recordings.
+        unnamed = take_unnamed and (what != "events" or len(sources.find_recordings(main.parent)) == 1)
+        if table := Path(chosen) if chosen else sidecars.find_sidecar(main, what, unnamed):
+            _apply_table(recording, apply, table, asked=bool(chosen))
+
+    with quietly(), explaining(main):
+        recording = _read_file(main, reading.sfreq)
+        _forget_identity(recording.inst)
+        apply_table("channels", None, sidecars.apply_channels)
+        channels.identify_channels(recording, reading.kind)
+        channels.overrule_types(recording.inst, reading.types)
+        apply_table("electrodes", reading.positions_table, sidecars.apply_positions)
+        channels.place_on_scalp(recording)
+        if is_continuous(recording.inst):
+            if all(mark.is_bad for mark in recording.marks):
+                recording.marks += _trigger_marks(recording)
+            apply_table("events", reading.events_table, sidecars.apply_events)
+            _settle_timeline(recording)
+        elif reading.events_table:
+            raise InputError(f"{main.name} is already cut into trials. Leave out the events table.")
+        inst = recording.inst
+        quality = assess(inst)
+    flat = [name for name, faults in quality.flags.items() if "flat" in faults and name not in inst.info["bads"]]
+    if flat:
+        inst.info["bads"] += flat
+        recording.notes.append(f"Flat, so marked bad: {listing(flat)}.")
+    if not math.isclose(rate := inst.info["sfreq"], round(rate), abs_tol=1e-6):
+        recording.notes.append(f"The sampling rate is not a whole number. It is used as it is: {rate:.7g} Hz.")
+    return recording, quality
+
+
+def read(path: str | os.PathLike[str], sfreq: float | None = None) -> Inst:
+    """Open a recording with clean channel names, types, positions and annotations.
+
+    Parameters
+    ----------
+    path
+        A recording, or a folder or zip that holds one. Tables named after it, as in BIDS, are applied;
+        in a folder or zip, so are plain ``events.tsv``, ``channels.tsv`` and ``electrodes.tsv``.
+    sfreq
+        The sampling rate in Hz, for tables and matrices that do not state it.
+
+    Returns
+    -------
+    mne.io.Raw or mne.Epochs
+        Gaps are annotated ``BAD_gap`` on the true timeline, and flat channels are in ``info["bads"]``.
+        What else was found is logged to the ``synchroscope`` logger at level INFO.
+    """
+    recording, _ = open_recording(Path(path), Reading.checked(sfreq=sfreq))
+    for note in recording.notes:
+        log.info(note)
+    return recording.inst

@@ -1,0 +1,184 @@
+"""The good brain channels of an MNE object, as the analyses take them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.channels import require_channels
+from synchroscope.analysis.recording.history import history_of, reference_of
+from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
+
+log = logging.getLogger("synchroscope")
+_FLATNESS_PROBES = 5
+
+
+def require_recording(inst: object) -> None:
+    if isinstance(inst, mne.Evoked):
+        raise InputError("An average has no single trials to compare. Pass the Epochs that it was made from.")
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+        raise InputError(f"Expected an MNE Raw or Epochs, but got {type(inst).__name__}. Open the file with sy.read.")
+
+
+def good_channels(inst: Inst, picks: Sequence[str] | None = None) -> list[str]:
+    """The channels to analyse: those picked, or else every good brain channel."""
+    require_recording(inst)
+    if picks is not None:
+        require_channels(picks, inst.ch_names)
+        names = list(dict.fromkeys(picks))
+    else:
+        types = zip(inst.ch_names, inst.get_channel_types(), strict=True)
+        names = [name for name, kind in types if kind in BRAIN_TYPES and name not in inst.info["bads"]]
+    _require_two(names)
+    return names
+
+
+def _require_two(names: Sequence[str]) -> None:
+    if len(names) < 2:
+        found = f"only {names[0]}" if names else "none"
+        raise InputError(
+            f"Synchrony needs two or more good brain channels that are not flat, but there is {found}. "
+            "Check the channel types and the bad channels."
+        )
+
+
+def _require_finite(data: Array, names: Sequence[str]) -> None:
+    broken = ~np.isfinite(data).all(axis=-1).reshape(-1, len(names)).all(axis=0)
+    if broken.any():
+        raise InputError(
+            f"There are missing or infinite values in {listing(np.array(names)[broken])}. "
+            "Mark those channels or spans as bad."
+        )
+
+
+@dataclass(frozen=True)
+class Signals:
+    names: list[str]
+    sfreq: float
+    origin: dict[str, Any]  # reference, preparation and notes, for the result's record
+
+    @property
+    def name_ranks(self) -> Array:
+        """Random draws go to channels by name, so that their order does not matter."""
+        return np.argsort(np.argsort(self.names))
+
+    def facts(self) -> dict[str, Any]:
+        return {"channels": self.names, "sfreq": self.sfreq, **self.origin}
+
+
+def _origin(inst: Inst, notes: list[str]) -> dict[str, Any]:
+    for note in notes:
+        log.warning(note)
+    return {"reference": reference_of(inst), "preparation": history_of(inst), "notes": notes}
+
+
+def _without_flat(names: list[str], flat: Array, notes: list[str]) -> list[str]:
+    if flat.any():
+        notes.append(f"Flat channels have no phase and were left out: {listing(np.array(names)[flat])}.")
+    names = [name for name, is_flat in zip(names, flat, strict=True) if not is_flat]
+    _require_two(names)
+    return names
+
+
+@dataclass(frozen=True)
+class Trials(Signals):
+    data: Array  # (trial, channel, time)
+    times: Array
+    indices: Array  # of these trials in the Epochs
+
+    @classmethod
+    def of(cls, epochs: Inst, picks: Sequence[str] | None = None) -> Self:
+        names = good_channels(epochs, picks)
+        if is_continuous(epochs):
+            raise InputError(
+                "This analysis compares trials, but the recording is continuous. "
+                "Cut it into trials around events, or into segments of periods (sy.prepare)."
+            )
+        data = epochs.get_data([epochs.ch_names.index(name) for name in names], verbose="critical")
+        if not len(data):
+            raise InputError("There are no trials left. Loosen the rejection limit, or choose other events.")
+        _require_finite(data, names)
+        notes: list[str] = []
+        still = np.ptp(data, axis=2) == 0
+        flat = still[~still.all(axis=1)].sum(axis=0) >= (~still.all(axis=1)).sum() / 2
+        names = _without_flat(names, flat, notes)
+        usable = ~still[:, ~flat].any(axis=1)
+        if not usable.all():
+            notes.append(f"Left out {counted(int((~usable).sum()), 'trial')} in which a channel is flat.")
+        if flat.any() or not usable.all():
+            data = data[usable][:, ~flat]
+        return cls(names, epochs.info["sfreq"], _origin(epochs, notes), data, epochs.times, np.flatnonzero(usable))
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @property
+    def duration(self) -> float:
+        return len(self.times) / self.sfreq
+
+    def subset(self, trials: Array | None = None, names: Sequence[str] | None = None) -> Self:
+        rows = slice(None) if trials is None else trials
+        columns = slice(None) if names is None else [self.names.index(name) for name in names]
+        return replace(
+            self, names=list(names or self.names), data=self.data[rows][:, columns], indices=self.indices[rows]
+        )
+
+    def require(self, fewest: int, purpose: str, remedy: str) -> None:
+        if len(self) < fewest:
+            raise InputError(
+                f"{purpose} needs {fewest} or more trials, but there {'is' if len(self) == 1 else 'are'} {len(self)}. {remedy}"
+            )
+
+    def facts(self) -> dict[str, Any]:
+        return {**super().facts(), "n_trials": len(self)}
+
+
+@dataclass(frozen=True)
+class Continuous(Signals):
+    """Read piece by piece, so that a long recording need not fit in memory."""
+
+    raw: Inst
+    spans: list[Span]
+
+    @classmethod
+    def of(cls, raw: Inst, picks: Sequence[str] | None = None) -> Self:
+        names, spans = good_channels(raw, picks), clean_spans(raw)
+        if not spans:
+            raise InputError("The whole recording is marked bad. Remove some of the bad spans.")
+        first, last = max(spans, key=lambda span: span[1] - span[0])
+        length = min(round(2 * raw.info["sfreq"]), last - first)
+        rows = [raw.ch_names.index(name) for name in names]
+        starts = np.linspace(first, last - length, _FLATNESS_PROBES).astype(int)
+        flat = np.all(
+            [np.ptp(raw.get_data(rows, s, s + length, verbose="critical"), axis=1) == 0 for s in starts], axis=0
+        )
+        notes: list[str] = []
+        names = _without_flat(names, flat, notes)
+        return cls(names, raw.info["sfreq"], _origin(raw, notes), raw, spans)
+
+    @property
+    def n_times(self) -> int:
+        return int(self.raw.n_times)
+
+    @property
+    def longest(self) -> int:
+        """The length of the longest unbroken stretch, in samples."""
+        return max(stop - start for start, stop in self.spans)
+
+    def read(self, start: int, stop: int) -> Array:
+        data = self.raw.get_data([self.raw.ch_names.index(name) for name in self.names], int(start), int(stop))
+        _require_finite(data, self.names)
+        return np.asarray(data)
+
+    def require_window(self, length: int) -> None:
+        if length > self.longest:
+            raise InputError(
+                f"The window lasts {length / self.sfreq:.4g} s, but the longest unbroken stretch of the "
+                f"recording lasts {self.longest / self.sfreq:.4g} s. Use a shorter window."
+            )

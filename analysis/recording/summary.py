@@ -1,0 +1,92 @@
+"""What a recording holds, as plain data with nothing that identifies the patient."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from synchroscope.analysis.recording.channels import positions_of
+from synchroscope.analysis.recording.electrodes import Cell, Shape
+from synchroscope.analysis.recording.history import latest
+from synchroscope.analysis.recording.layout import Layout, build_layout
+from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind, Recording
+from synchroscope.analysis.recording.quality import Quality
+from synchroscope.analysis.recording.timeline import Mark, clean_spans, is_continuous, marks_of
+
+
+class Channel(BaseModel):
+    name: str
+    label: str  # as the file spells it
+    type: str
+    bad: bool
+    flags: list[str]
+    position: tuple[float, float, float] | None
+
+
+class Summary(BaseModel):
+    kind: Kind
+    sfreq: float
+    duration: float  # s, of the recording or of one trial
+    trial_start: float | None  # None if the recording is continuous
+    channels: list[Channel]
+    events: dict[str, int]
+    marks: list[Mark]
+    clean_spans: list[tuple[float, float]]
+    cells: dict[str, Cell]
+    line_frequency: float | None
+    drifts: bool
+    clock_start: float | None  # s after midnight
+    notes: list[str]
+
+    @classmethod
+    def of(cls, recording: Recording, quality: Quality) -> Self:
+        inst, positions = recording.inst, positions_of(recording.inst)
+        sfreq, continuous = inst.info["sfreq"], is_continuous(inst)
+        channels = [
+            Channel(
+                name=name,
+                label=label,
+                type=kind,
+                bad=name in inst.info["bads"],
+                flags=quality.flags.get(name, []),
+                position=tuple(positions[name]) if name in positions and kind in BRAIN_TYPES else None,
+            )
+            for name, label, kind in zip(inst.ch_names, recording.labels, inst.get_channel_types(), strict=True)
+        ]
+        marks = marks_of(inst) if continuous else []
+        if continuous:
+            events = dict(Counter(mark.name for mark in marks if not mark.is_bad))
+        else:
+            events = {name: int((inst.events[:, 2] == code).sum()) for name, code in inst.event_id.items()}
+        date, clock = inst.info["meas_date"], None
+        if continuous and date:
+            clock = (3600 * date.hour + 60 * date.minute + date.second + inst.first_time) % 86_400
+        return cls(
+            kind=recording.kind,
+            sfreq=sfreq,
+            duration=(inst.n_times if continuous else len(inst.times)) / sfreq,
+            trial_start=None if continuous else inst.tmin,
+            channels=channels,
+            events={name: count for name, count in events.items() if count},
+            marks=marks,
+            clean_spans=[(start / sfreq, stop / sfreq) for start, stop in clean_spans(inst)] if continuous else [],
+            cells=latest(inst, "cells"),
+            line_frequency=quality.line_frequency,
+            drifts=quality.drifts,
+            clock_start=clock,
+            notes=recording.notes,
+        )
+
+    @property
+    def continuous(self) -> bool:
+        return self.trial_start is None
+
+    @property
+    def brain(self) -> list[Channel]:
+        return [channel for channel in self.channels if channel.type in BRAIN_TYPES]
+
+    def layout(self, shapes: Mapping[str, Shape]) -> Layout:
+        positions = {channel.name: np.array(channel.position) for channel in self.channels if channel.position}
+        return build_layout({channel.name: channel.type for channel in self.channels}, positions, shapes, self.cells)

@@ -1,0 +1,134 @@
+"""Times, marks and gaps of a continuous recording. Time 0 is its first sample."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import mne
+import numpy as np
+from pydantic import Field, model_validator
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.settings import Settings, require_order
+
+Inst = Any  # An MNE Raw or Epochs; MNE ships no type information.
+Span = tuple[int, int]  # first sample, and one past the last
+
+
+class Mark(Settings):
+    """An event, a named period or a bad span."""
+
+    name: str = Field(min_length=1)
+    start: float
+    stop: float
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: object) -> object:
+        """Accept ("rest", 0, 60) and "rest:0:60"."""
+        parts = value.rsplit(":", 2) if isinstance(value, str) else value
+        return dict(zip(cls.model_fields, parts, strict=False)) if isinstance(parts, list | tuple) else value
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        require_order(self.start, self.stop, f'mark "{self.name}"', "s")
+        return self
+
+    @property
+    def is_bad(self) -> bool:
+        return self.name.lower().startswith(("bad", "edge"))
+
+
+def is_continuous(inst: Inst) -> bool:
+    return isinstance(inst, mne.io.BaseRaw)
+
+
+def marks_of(raw: Inst) -> list[Mark]:
+    notes = raw.annotations
+    starts = notes.onset - raw.first_time
+    return [
+        Mark(name=str(name).strip() or "unnamed", start=start, stop=start + max(duration, 0))
+        for name, start, duration in zip(notes.description, starts, np.nan_to_num(notes.duration), strict=True)
+    ]
+
+
+def set_marks(raw: Inst, marks: Sequence[Mark]) -> None:
+    starts = [mark.start for mark in marks]
+    durations = [mark.stop - mark.start for mark in marks]
+    raw.set_annotations(mne.Annotations(starts, durations, [mark.name for mark in marks]), emit_warning=False)
+
+
+def add_marks(raw: Inst, marks: Iterable[Mark]) -> None:
+    if marks := list(marks):
+        set_marks(raw, [*marks_of(raw), *marks])
+
+
+def runs(mask: Array) -> list[Span]:
+    """The stretches where `mask` is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def span_marks(name: str, spans: Iterable[Span], sfreq: float) -> list[Mark]:
+    return [Mark(name=name, start=start / sfreq, stop=stop / sfreq) for start, stop in spans]
+
+
+def clean_spans(raw: Inst) -> list[Span]:
+    """The stretches between bad spans. A bad mark with no duration still splits them."""
+    sfreq, end = raw.info["sfreq"], int(raw.n_times)
+    bad = sorted((round(m.start * sfreq), round(m.stop * sfreq)) for m in marks_of(raw) if m.is_bad)
+    spans, position = [], 0
+    for start, stop in [*bad, (end, end)]:
+        if min(start, end) > position:
+            spans.append((position, min(start, end)))
+        position = max(position, stop)
+    return spans
+
+
+def span_index(spans: Sequence[Span], starts: Array, length: int) -> Array:
+    """For each stretch of `length` samples, the span that holds all of it, or -1."""
+    if not spans:
+        return np.full(len(starts), -1)
+    firsts, ends = np.array(spans).T
+    index = np.searchsorted(firsts, starts, side="right") - 1
+    return np.where((index >= 0) & (starts + length <= ends[index]), index, -1)
+
+
+class _RawWithGaps(mne.io.BaseRaw):  # type: ignore[misc]
+    """Reads from `stored` on demand, with zeros in the gaps, so that a gap of days costs nothing."""
+
+    def __init__(self, stored: Inst, gaps: Sequence[tuple[int, int]]) -> None:
+        cuts = [0, *(sample for sample, _ in gaps), stored.n_times]
+        shifts = np.cumsum([0, *(length for _, length in gaps)]).tolist()
+        info = stored.info.copy()
+        for channel in info["chs"]:
+            channel["cal"] = channel["range"] = 1.0
+        extras = {"stored": stored, "pieces": list(zip(cuts[:-1], cuts[1:], shifts, strict=True))}
+        last = stored.n_times + shifts[-1] - 1
+        super().__init__(info, last_samps=[last], filenames=stored.filenames[:1], raw_extras=[extras])
+
+    def _read_segment_file(self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
+        stored = self._raw_extras[fi]["stored"]
+        block = np.zeros((len(stored.ch_names), stop - start))
+        for first, end, shift in self._raw_extras[fi]["pieces"]:
+            low, high = max(first + shift, start), min(end + shift, stop)
+            if low < high:
+                block[:, low - start : high - start] = stored.get_data(start=low - shift, stop=high - shift)
+        data[:] = block[idx] if mult is None else mult @ block[idx]
+
+
+def open_gaps(stored: Inst, gaps: Sequence[tuple[int, int]], marks: Sequence[Mark], move_marks: bool) -> Inst:
+    """Put joined pieces back on the true timeline, with each gap marked `BAD_gap`."""
+    sfreq = stored.info["sfreq"]
+    cuts, lengths = np.array(gaps).T
+    shifts = np.concatenate([[0], np.cumsum(lengths)])
+    if move_marks:
+        moved = []
+        for mark in marks:
+            start = mark.start + shifts[np.searchsorted(cuts, round(mark.start * sfreq), "right")] / sfreq
+            stop = mark.stop + shifts[np.searchsorted(cuts, round(mark.stop * sfreq), "left")] / sfreq
+            moved.append(Mark(name=mark.name, start=start, stop=max(start, stop)))
+        marks = moved
+    raw = _RawWithGaps(stored, gaps)
+    holes = zip(cuts + shifts[:-1], cuts + shifts[1:], strict=True)
+    set_marks(raw, [*marks, *span_marks("BAD_gap", holes, sfreq)])
+    return raw

@@ -1,0 +1,55 @@
+"""The record that every result carries, and its file."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from uuid import uuid4
+
+from synchroscope import __version__
+from synchroscope.analysis.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+RESULT_FORMAT = 1
+# Raise this when a change alters any number, so that cached results are computed anew.
+METHOD_VERSION = 1
+
+
+@cache
+def _versions() -> str:
+    libraries = {name: version(name) for name in ("mne", "numba", "numpy", "scipy", "xarray")}
+    return json.dumps({"synchroscope": __version__, **libraries})
+
+
+def record(analysis: str, settings: Settings, **facts: Any) -> dict[str, Any]:
+    """Attributes for a result. netCDF holds only text and numbers, so the rest is JSON."""
+    return {
+        "analysis": analysis,
+        "format_version": RESULT_FORMAT,
+        "method_version": METHOD_VERSION,
+        "settings": settings.model_dump_json(),
+        "seed": getattr(settings, "seed", 0),
+        "versions": _versions(),
+        **{name: json.dumps(fact) if isinstance(fact, list | dict) else fact for name, fact in facts.items()},
+    }
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name that becomes `path` on success, so no reader sees half a file."""
+    draft = path.with_name(f".{uuid4().hex}.{path.name}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def save(result: "xr.Dataset", path: Path) -> None:
+    with replacing(path) as draft:
+        result.to_netcdf(draft, engine="h5netcdf")

@@ -1,0 +1,43 @@
+"""Rank tests across subjects, corrected over electrodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.stats import significance
+from synchroscope.analysis.stats.surrogates import generator
+
+
+@dataclass
+class RankTest:
+    p: Array
+    p_corrected: Array
+    effect: Array  # rank-biserial correlation, from −1 to 1; positive where `a` is higher
+
+
+def rank_test(
+    a: Array, b: Array, paired: bool, n_permutations: int, correction: significance.Correction, seed: int
+) -> RankTest:
+    """The two-sided signed-rank or rank-sum test on each column of (subject, channel)."""
+    rng, tested = generator(seed, 6), np.isfinite(a).all(axis=0) & np.isfinite(b).all(axis=0)
+    p, effect, scores = np.full((3, a.shape[1]), np.nan)
+    a, b = a[:, tested].astype(float), b[:, tested].astype(float)
+    if paired:
+        signs = np.sign(a - b)
+        # Zero differences take the lowest ranks and are then dropped, as in Wilcoxon's test.
+        ranks = signs * (stats.rankdata(np.abs(a - b), axis=0) - (signs == 0).sum(axis=0))
+        draws = np.vstack([np.ones(len(a)), rng.choice([-1.0, 1.0], (n_permutations, len(a)))])
+        largest = np.abs(ranks).sum(axis=0)
+        p[tested] = [stats.wilcoxon(d).pvalue if d.any() else 1.0 for d in (a - b).T]
+    else:
+        ranks = stats.rankdata(np.vstack([a, b]), axis=0) - (len(a) + len(b) + 1) / 2
+        labels = (np.arange(len(ranks)) < len(a)).astype(float)
+        draws = np.vstack([labels, rng.permuted(np.tile(labels, (n_permutations, 1)), axis=1)])
+        largest = np.full(a.shape[1], len(a) * len(b) / 2)
+        p[tested] = [stats.mannwhitneyu(x, y).pvalue for x, y in zip(a.T, b.T, strict=True)]
+    effects = draws @ ranks / np.maximum(largest, 1)
+    effect[tested], scores[tested] = effects[0], np.abs(effects[0])
+    corrected = significance.corrected(scores, p, np.abs(effects[1:]).max(axis=1), correction)
+    return RankTest(p, np.maximum(corrected, p), effect)

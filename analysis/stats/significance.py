@@ -1,0 +1,51 @@
+"""P-values from surrogates or permutations, and their correction for many tests."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from synchroscope.analysis.arrays import Array
+
+Correction = Literal["family-wise", "fdr"]
+_TIE = 1e-4  # standard deviations; single precision must not break a tie in favour of a finding
+
+
+@dataclass
+class Comparison:
+    score: Array  # the observed values, in standard deviations of their null
+    p: Array
+    maxima: Array  # each surrogate's largest score among the tested points
+
+
+def compare(observed: Array, null: Array, tested: Array | None = None, two_sided: bool = False) -> Comparison:
+    """Compare with `null`, whose first axis is the surrogate. `tested` masks the first axis of `observed`."""
+    # The observed values are standardised along with the rest, so they stay exchangeable.
+    scores = np.concatenate([observed[None], null])
+    scores -= scores.mean(axis=0)
+    scores /= np.maximum(scores.std(axis=0), 1e-3)
+    if two_sided:
+        scores = np.abs(scores)
+    p = (1 + (scores[1:] >= scores[0] - _TIE).sum(axis=0)) / len(scores)
+    family = scores[1:] if tested is None else scores[1:, tested]
+    maxima = np.fmax.reduce(family.reshape(len(null), -1), axis=1, initial=-np.inf)
+    return Comparison(scores[0], np.where(np.isnan(scores[0]), np.nan, p), maxima)
+
+
+def exceedance(scores: Array, null: Array) -> Array:
+    """(1 + the null values at or above each score) / (1 + their number); NaN stays NaN."""
+    above = len(null) - np.searchsorted(np.sort(null), scores - _TIE)
+    return np.where(np.isnan(scores), np.nan, (1 + above) / (1 + len(null)))
+
+
+def false_discovery(p: Array) -> Array:
+    """Benjamini–Hochberg over all the p-values that are not NaN."""
+    corrected, tested = np.full(p.shape, np.nan), np.isfinite(p)
+    if tested.any():
+        corrected[tested] = false_discovery_control(p[tested])
+    return corrected
+
+
+def corrected(scores: Array, p: Array, maxima: Array, correction: Correction) -> Array:
+    return false_discovery(p) if correction == "fdr" else exceedance(np.where(np.isnan(p), np.nan, scores), maxima)
