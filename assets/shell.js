@@ -1,0 +1,38 @@
+// The address, the colour scheme and the keyboard.
+(() => {
+  const root = document.documentElement;
+  const scheme = () => root.dataset.mantineColorScheme || "light";
+  const prefix = () => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+
+  function go(order) {
+    if (!order) return;
+    const path = order.path ? prefix() + order.path.slice(1) : location.pathname;
+    history[order.replace ? "replaceState" : "pushState"]({}, "", path + order.search);
+    // This is how Dash's own links tell it that the address has changed.
+    window.dispatchEvent(new CustomEvent("_dashprivate_pushstate"));
+  }
+
+  // A page is built anew only for another path or recording. The rest of the selection just redraws its views.
+  function route(path, search, lastRoute, lastScheme) {
+    const next = `${path}|${new URLSearchParams(search).get("recording") ?? search}`;
+    const same = window.dash_clientside.no_update;
+    return [next === lastRoute ? same : next, scheme() === lastScheme ? same : scheme()];
+  }
+
+  window.dash_clientside = { ...window.dash_clientside, shell: { go, route, prefix } };
+
+  new MutationObserver(() => {
+    if (document.getElementById("page")) window.dash_clientside.set_props("theme", { data: scheme() });
+  }).observe(root, { attributeFilter: ["data-mantine-color-scheme"] });
+
+  document.addEventListener("keydown", (event) => {
+    const typing = event.target.closest("input:not([type=radio]), textarea, .ag-root");
+    if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
+    for (const button of document.querySelectorAll("[data-keys]")) {
+      if (button.dataset.keys.split(" ").includes(event.key)) {
+        event.preventDefault();
+        button.click();
+      }
+    }
+  });
+})();

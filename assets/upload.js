@@ -1,0 +1,98 @@
+// Sends dropped files to the server in chunks, so that their size does not matter.
+(() => {
+  const CHUNK_BYTES = 8 * 1024 * 1024;
+  const ATTEMPTS = 4;
+  const LOST = "The connection to the server was lost. Check that it is running, and drop the files again.";
+  let busy = false;
+
+  const set = (id, props) => document.getElementById(id) && window.dash_clientside.set_props(id, props);
+
+  function show(stage, share) {
+    set("upload-status", { hidden: !stage });
+    set("upload-stage", { children: stage });
+    set("upload-progress", { value: String(share) });
+  }
+
+  async function send(method, path, body) {
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      const url = `${window.dash_clientside.shell.prefix()}api/uploads${path}`;
+      const answer = await fetch(url, { method, body }).then((response) => response.json()).catch(() => null);
+      if (answer?.error) throw new Error(answer.error);
+      if (answer) return answer;
+      await new Promise((resume) => setTimeout(resume, 500 * attempt));
+    }
+    throw new Error(LOST);
+  }
+
+  // `gathering` resolves to a list of [path, file].
+  async function upload(gathering) {
+    if (busy) return;
+    busy = true;
+    set("upload-error", { children: "" });
+    try {
+      const files = await gathering;
+      const total = files.reduce((sum, [, file]) => sum + file.size, 0);
+      const { upload } = await send("POST", `?bytes=${total}`);
+      let sent = 0;
+      for (const [name, file] of files) {
+        for (let offset = 0; offset === 0 || offset < file.size; offset += CHUNK_BYTES) {
+          show(`Uploading ${file.name}`, sent / (total || 1));
+          const chunk = file.slice(offset, offset + CHUNK_BYTES);
+          await send("PUT", `/${upload}?${new URLSearchParams({ name, offset })}`, chunk);
+          sent += chunk.size;
+        }
+      }
+      show("Checking the files", 1);
+      const { recordings } = await send("POST", `/${upload}/finish`);
+      const one = { path: "/prepare", search: `?recording=${recordings[0]}` };
+      window.dash_clientside.shell.go(recordings.length === 1 ? one : { path: "/", search: `?added=${Date.now()}` });
+    } catch (error) {
+      set("upload-error", { children: error.message });
+    } finally {
+      busy = false;
+      show("", 0);
+    }
+  }
+
+  async function filesUnder(entry) {
+    if (entry.isFile) return [[entry.fullPath.slice(1), await new Promise((ok, fail) => entry.file(ok, fail))]];
+    const reader = entry.createReader();
+    const found = [];
+    for (let batch; (batch = await new Promise((ok, fail) => reader.readEntries(ok, fail))).length; ) {
+      for (const child of batch) found.push(...(await filesUnder(child)));
+    }
+    return found;
+  }
+
+  const named = (files) => [...files].map((file) => [file.webkitRelativePath || file.name, file]);
+  const zone = () => document.getElementById("drop-zone");
+
+  for (const type of ["dragover", "dragleave", "drop"]) {
+    document.addEventListener(type, (event) => {
+      // Without this, a file dropped beside the zone would replace the app in the window.
+      event.preventDefault();
+      zone()?.classList.toggle("hovered", type === "dragover");
+      if (type !== "drop" || !zone() || !event.dataTransfer.files.length) return;
+      const entries = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry());
+      upload(entries.every(Boolean) ? Promise.all(entries.map(filesUnder)).then((lists) => lists.flat()) : named(event.dataTransfer.files));
+    });
+  }
+
+  new MutationObserver(() => {
+    const holder = document.getElementById("file-inputs");
+    if (!holder || holder.children.length) return;
+    for (const kind of ["files", "folder"]) {
+      const options = { type: "file", id: `input-${kind}`, multiple: true, hidden: true, webkitdirectory: kind === "folder" };
+      const input = holder.appendChild(Object.assign(document.createElement("input"), options));
+      input.addEventListener("change", () => {
+        if (input.files.length) upload(named(input.files));
+        input.value = "";
+      });
+    }
+  }).observe(document.body, { childList: true, subtree: true });
+
+  document.addEventListener("click", (event) => {
+    const button = event.target.closest("#choose-files, #choose-folder");
+    if (button) document.getElementById(button.id.replace("choose", "input")).click();
+  });
+})();

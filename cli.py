@@ -1,0 +1,90 @@
+"""The `synchroscope` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from platformdirs import user_data_path
+
+from synchroscope import __version__
+from synchroscope.analysis.errors import InputError
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    from synchroscope.app import serve
+
+    serve(arguments.host, arguments.port, arguments.data_dir, arguments.recordings)
+
+
+def _demo(arguments: argparse.Namespace) -> None:
+    from synchroscope.analysis.simulate.demos import DEMOS, write_demo
+
+    write_demo(arguments.name, arguments.out)
+    print(f"Wrote {arguments.out}, a simulated recording.", *DEMOS[arguments.name].truth, sep="\n")
+
+
+def _parser(command: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="synchroscope", description="Phase synchrony in brain recordings.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    serve = commands.add_parser("serve", help="open the dashboard (the default)")
+    serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    serve.add_argument("--port", type=int, default=8050, help="0 takes any free port (default: %(default)s)")
+    default_folder = os.environ.get("SYNCHROSCOPE_DATA_DIR") or user_data_path("synchroscope", appauthor=False)
+    serve.add_argument("--data-dir", type=Path, default=default_folder, help="where recordings and results are kept")
+    serve.add_argument(
+        "--recordings", type=Path, metavar="FOLDER", help="offer the files in this folder, read in place"
+    )
+    serve.set_defaults(action=_serve)
+
+    info = commands.add_parser("info", help="describe a recording")
+    run = commands.add_parser("run", help="analyse recordings and save the result")
+    if command in ("info", "run"):  # Their flags come from the settings, which take seconds to import.
+        from synchroscope import commands as analysis_commands
+
+        analysis_commands.add_info(info)
+        analysis_commands.add_run(run)
+
+    demo = commands.add_parser("demo", help="write a simulated recording with known answers")
+    demo.add_argument("name", metavar="NAME", help="grid or flanker")
+    demo.add_argument("--out", type=Path, required=True, metavar="FILE", help="an .edf or .fif file")
+    demo.set_defaults(action=_demo)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+        words.insert(0, "serve")
+    arguments = _parser(words[0]).parse_args(words)
+    try:
+        arguments.action(arguments)
+    except InputError as error:
+        message = str(error)
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        message = f"{error.strerror or 'The system refused'}. Check the path and its permissions."
+    except MemoryError:
+        message = "There is not enough memory. Resample, or use fewer channels or trials."
+    except KeyboardInterrupt:
+        return 130
+    else:
+        return 0
+    print("synchroscope:", printable(message), file=sys.stderr)
+    return 1
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return (
+        "".join(c if c.isprintable() or c == "\n" else "?" for c in text).encode(encoding, "replace").decode(encoding)
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())

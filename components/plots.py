@@ -1,0 +1,154 @@
+"""What all figures share. They are plain dicts, since plotly's own classes take longer to build than to draw."""
+
+import base64
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from plotly.colors import diverging, sample_colorscale, sequential
+
+from synchroscope.analysis.arrays import Array
+
+Figure = dict[str, Any]
+Scale = list[list[Any]]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#BBAA22")
+FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, sans-serif"
+
+
+@dataclass(frozen=True)
+class Theme:
+    text: str
+    dim: str
+    line: str
+    empty: str
+    paper: str
+    veil: str
+    accent: str
+    alert: str
+
+
+THEMES = {
+    "light": Theme(
+        "#1d2329", "#5c6670", "#d5dae0", "#eceff2", "#ffffff", "rgba(255,255,255,0.62)", "#0b62a8", "#c2410c"
+    ),
+    "dark": Theme("#e3e6e9", "#a3abb3", "#4a4f55", "#34383d", "#242424", "rgba(36,36,36,0.62)", "#74b8f5", "#ff9b5e"),
+}
+
+
+def _scale(colours: list[str]) -> Scale:
+    return [[index / (len(colours) - 1), colour] for index, colour in enumerate(colours)]
+
+
+MAGNITUDE = _scale(sequential.Viridis)
+DIVERGING = _scale(diverging.RdBu[::-1])
+
+
+def steps(colours: list[str]) -> Scale:
+    """A scale on which the values 0, 1, 2… each have one colour, for limits of −0.5 and n − 0.5."""
+    return [[(index + end) / len(colours), colour] for index, colour in enumerate(colours) for end in (0, 1)]
+
+
+def plain(text: object) -> str:
+    """Plotly reads tags in labels, and names come from files."""
+    return html.escape(str(text), quote=False).replace("%{", "%&#123;")
+
+
+def short(text: str, most: int) -> str:
+    return plain(text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[len(text) - (most + 1) // 2 :]}")
+
+
+def packed(values: Array) -> dict[str, str]:
+    """An array as float32 bytes, a quarter the size of JSON."""
+    values = np.ascontiguousarray(values, "<f4")
+    return {
+        "dtype": "f4",
+        "bdata": base64.b64encode(values.tobytes()).decode(),
+        "shape": ",".join(map(str, values.shape)),
+    }
+
+
+def axis(theme: Theme, title: str = "", **options: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "standoff": 4},
+        "showgrid": False,
+        "zeroline": False,
+        "ticks": "outside",
+        "ticklen": 3,
+        "tickcolor": theme.line,
+        "linecolor": theme.line,
+        "gridcolor": theme.empty,
+        "automargin": True,
+        "fixedrange": True,
+        **options,
+    }
+
+
+def colour_bar(title: str, **options: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "side": "right", "font": {"size": 11}},
+        "thickness": 10,
+        "outlinewidth": 0,
+        "xpad": 4,
+        "ypad": 0,
+        "tickfont": {"size": 10},
+        "ticks": "outside",
+        "ticklen": 2,
+        **options,
+    }
+
+
+def label(text: str, x: float, y: float, xref: str = "paper", yref: str = "paper", **options: Any) -> dict[str, Any]:
+    return {"text": text, "x": x, "y": y, "xref": xref, "yref": yref, "showarrow": False, **options}
+
+
+def rectangle(
+    x: tuple[float, float], y: tuple[float, float] | None, colour: str, width: float = 2, **options: Any
+) -> dict[str, Any]:
+    """An outline in the main axes; without `y`, from top to bottom."""
+    low, high = y or (0, 1)
+    line = {"color": colour, "width": width, "dash": options.pop("dash", "solid")}
+    return {
+        "type": "rect",
+        "x0": x[0],
+        "x1": x[1],
+        "y0": low,
+        "y1": high,
+        "xref": "x",
+        "yref": "y" if y else "y domain",
+        "line": line,
+        **options,
+    }
+
+
+def selectable() -> dict[str, Any]:
+    """Plotly reports a dragged box only if the figure has points, so it gets one that is never seen."""
+    return {"type": "scatter", "x": [None], "y": [None], "mode": "markers", "hoverinfo": "skip", "showlegend": False}
+
+
+def figure(theme: Theme, data: list[dict[str, Any]], **layout: Any) -> Figure:
+    base = {
+        "font": {"family": FONT, "size": 11, "color": theme.text},
+        "paper_bgcolor": theme.paper,
+        "plot_bgcolor": theme.paper,
+        "margin": {"l": 6, "r": 6, "t": 6, "b": 6},
+        "showlegend": False,
+        "hovermode": "closest",
+        "dragmode": False,
+        "modebar": {"bgcolor": theme.veil, "color": theme.dim, "activecolor": theme.text},
+    }
+    return {"data": data, "layout": {**base, **layout}}
+
+
+def edges(centres: Array, lone_width: float = 1.0) -> Array:
+    """The borders of the cells around these centres."""
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.5, 0.5]) * lone_width
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def sample(scale: Scale, shares: Array) -> list[str]:
+    return list(sample_colorscale(scale, shares.tolist()))

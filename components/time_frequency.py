@@ -1,0 +1,224 @@
+"""The synchrony map, with its profile against chance."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.measures.table import Measure
+from synchroscope.analysis.phase.trial_phases import within
+from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.components import plots
+from synchroscope.components.plots import Figure, Theme
+from synchroscope.components.topoplots import SIGNIFICANT
+
+Range = tuple[float, float]
+_MOST_COLUMNS = 1000
+_MOST_MARKS = 60
+
+
+@dataclass
+class Overlays:
+    """What is drawn over a time axis."""
+
+    title: str
+    time: Range | None = None
+    band: Range | None = None
+    zoom: Range | None = None
+    event: tuple[Range, Range] | None = None
+    periods: Sequence[tuple[str, Range]] = ()  # the compared ones, by letter
+    marks: Sequence[Mark] = ()
+
+
+def timeline(overlays: Overlays, limits: Range, theme: Theme) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Shapes and labels for the periods and marks within `limits`."""
+    shapes, notes = [], []
+    width, last_label = limits[1] - limits[0], -np.inf
+    for letter, (start, stop) in overlays.periods[:_MOST_MARKS]:
+        start, stop = max(start, limits[0]), min(stop, limits[1])
+        if stop > start:
+            colour = plots.CATEGORIES["AB".index(letter)]
+            shapes.append(
+                plots.rectangle(
+                    (start, stop), None, colour, 0, fillcolor=colour, ysizemode="pixel", yanchor=1, y0=1, y1=5
+                )
+            )
+            if stop - start > width / 25:
+                notes.append(
+                    plots.label(f"<b>{letter}</b>", (start + stop) / 2, 1, "x", "y domain", yanchor="bottom", yshift=3)
+                )
+    visible = [mark for mark in overlays.marks if limits[0] <= mark.start <= limits[1] and not mark.is_bad]
+    for mark in visible if len(visible) <= _MOST_MARKS else ():
+        line = {"type": "line", "xref": "x", "yref": "y domain", "x0": mark.start, "x1": mark.start, "y0": 0, "y1": 1}
+        shapes.append({**line, "line": {"color": theme.paper, "width": 2.5}})
+        shapes.append({**line, "line": {"color": theme.text, "width": 1, "dash": "dot"}})
+        if mark.start - last_label > width / 5:
+            last_label, at_end = mark.start, mark.start > limits[0] + 0.8 * width
+            style = {
+                "xanchor": "right" if at_end else "left",
+                "yanchor": "top",
+                "bgcolor": theme.paper,
+                "opacity": 0.85,
+                "font": {"size": 10},
+            }
+            notes.append(plots.label(plots.short(mark.name, 22), mark.start, 1, "x", "y domain", **style))
+    return shapes, notes
+
+
+def haloed(x: Range, y: Range | None, colour: str, theme: Theme, **options: Any) -> list[dict[str, Any]]:
+    """An outline that shows on any colour."""
+    return [plots.rectangle(x, y, theme.paper, 4), plots.rectangle(x, y, colour, 2, **options)]
+
+
+def _border(mask: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """The line segments around the true cells of (row, column), whose edges are `x` and `y`."""
+    padded = np.pad(mask, 1)
+    rows, columns = np.nonzero(padded[1:-1, 1:] != padded[1:-1, :-1])
+    upright = [[x[columns], x[columns], rows * np.nan], [y[rows], y[rows + 1], rows * np.nan]]
+    rows, columns = np.nonzero(padded[1:, 1:-1] != padded[:-1, 1:-1])
+    level = [[x[columns], x[columns + 1], rows * np.nan], [y[rows], y[rows], rows * np.nan]]
+    xs, ys = np.concatenate([upright, level], axis=2).transpose(0, 2, 1)
+    return xs.ravel(), ys.ravel()
+
+
+def _thinned(values: Array, size: int, reduce: Any) -> Array:
+    return np.asarray(reduce.reduceat(values, np.arange(0, values.shape[1], size), axis=1))
+
+
+def _profile(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Theme) -> list[dict[str, Any]]:
+    """The mean over the selected time at each frequency, beside what unrelated channels give."""
+    is_contrast = result.attrs["analysis"] == "contrast"
+    columns = within(result["time"].values, *(overlays.time or (None, None)))
+    columns |= not columns.any()
+    usable = result["valid"].values[:, columns]
+    usable = usable | ~usable.any(axis=1, keepdims=True)
+
+    def mean(name: str) -> Array:
+        with warnings.catch_warnings(action="ignore"):  # A span in a gap has no mean.
+            return np.asarray(np.nanmean(np.where(usable, result[name].values[:, columns], np.nan), axis=1))
+
+    if is_contrast:
+        other = "B" if "condition" in result.attrs["null_hypothesis"] else "baseline"
+        lines = [("A" if other == "B" else "mean", mean(f"{measure.name}_a")), (other, mean(f"{measure.name}_b"))]
+    else:
+        lines = [("mean", mean(measure.name)), ("chance", result[f"{measure.name}_chance"].values)]
+    return [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "xaxis": "x2",
+            "x": plots.packed(values),
+            "y": result["freq"].values.tolist(),
+            "name": name,
+            "line": {"color": colour, "width": 1.8, "dash": dash},
+            "hovertemplate": f"{name} %{{x:.3f}} at %{{y}} Hz<extra></extra>",
+        }
+        for (name, values), colour, dash in zip(lines, (theme.accent, theme.dim), ("solid", "dot"), strict=True)
+    ]
+
+
+def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Theme) -> Figure:
+    is_contrast, freqs = result.attrs["analysis"] == "contrast", result["freq"].values
+    shown = within(result["time"].values, *(overlays.zoom or (None, None)))
+    shown |= not shown.any()
+    values, valid = result[measure.name].values[:, shown], result["valid"].values[:, shown]
+    x, y = plots.edges(result["time"].values[shown]), plots.edges(freqs)
+    p = result.get(f"{measure.name}_p_corrected")
+    significant = np.zeros_like(valid) if p is None else p.values[:, shown] <= SIGNIFICANT
+    if (size := -(-values.shape[1] // _MOST_COLUMNS)) > 1:
+        # The highest value of each pixel, so that a brief event stays visible.
+        values, x = _thinned(values, size, np.fmax), np.append(x[:-1:size], x[-1])
+        valid, significant = _thinned(valid, size, np.logical_or), _thinned(significant, size, np.logical_or)
+
+    scaled = values[valid] if valid.any() else values
+    scaled = scaled[np.isfinite(scaled)] if np.isfinite(scaled).any() else np.array([0.0, 1.0])
+    centre = 0 if is_contrast else measure.neutral
+    if centre is None:
+        colours = {
+            "colorscale": plots.MAGNITUDE,
+            "zmin": float(scaled.min()),
+            "zmax": float(max(scaled.max(), scaled.min() + 0.01)),
+        }
+    else:
+        reach = max(float(np.abs(scaled - centre).max()), 0.01)
+        colours = {"colorscale": plots.DIVERGING, "zmin": centre - reach, "zmax": centre + reach}
+    title = f"Difference in {measure.label}" if is_contrast else measure.label
+    cells = {"type": "heatmap", "x": x.tolist(), "y": y.tolist()}
+    hover = f"%{{x:.4~r}} s, %{{y:.3~r}} Hz<br>{title} %{{z:.3f}}<extra></extra>"
+    data = [
+        {
+            **cells,
+            **colours,
+            "z": plots.packed(values),
+            "colorbar": plots.colour_bar(title),
+            "hovertemplate": hover,
+            "hoverongaps": False,
+        },
+        {
+            **cells,
+            "z": plots.packed(np.where(valid, np.nan, 0)),
+            "colorscale": plots.steps([theme.veil]),
+            "showscale": False,
+            "hoverinfo": "skip",
+        },
+        plots.selectable(),
+        *_profile(result, measure, overlays, theme),
+    ]
+    if significant.any():
+        xs, ys = map(plots.packed, _border(significant, x, y))
+        for colour, width in (("white", 3), ("black", 1.2)):
+            data.append(
+                {
+                    "type": "scatter",
+                    "mode": "lines",
+                    "x": xs,
+                    "y": ys,
+                    "line": {"color": colour, "width": width},
+                    "hoverinfo": "skip",
+                    "showlegend": False,
+                }
+            )
+
+    limits, band_limits = (float(x[0]), float(x[-1])), (float(y[0]), float(y[-1]))
+    shapes, notes = timeline(overlays, limits, theme)
+    if overlays.time or overlays.band:
+        shapes += haloed(overlays.time or limits, overlays.band or band_limits, theme.alert, theme)
+    if overlays.event:
+        shapes += haloed(*overlays.event, theme.text, theme, dash="dash")
+    return plots.figure(
+        theme,
+        data,
+        xaxis=plots.axis(theme, overlays.title, domain=[0, 0.86], range=limits, fixedrange=False),
+        xaxis2=plots.axis(
+            theme,
+            measure.label if len(measure.label) < 12 else "Mean",
+            domain=[0.88, 1],
+            nticks=3,
+            anchor="y",
+            showgrid=True,
+            tickangle=0,
+        ),
+        yaxis=plots.axis(theme, "Frequency (Hz)", range=band_limits, fixedrange=False),
+        shapes=shapes,
+        annotations=notes,
+        dragmode="select",
+        selectdirection="d",
+        showlegend=True,
+        legend={
+            "orientation": "h",
+            "x": 1.08,
+            "xanchor": "right",
+            "y": 1,
+            "yanchor": "bottom",
+            "font": {"size": 10},
+            "itemwidth": 30,
+            "itemclick": False,
+            "itemdoubleclick": False,
+            "bgcolor": "rgba(0,0,0,0)",
+        },
+        margin={"l": 46, "r": 6, "t": 22, "b": 36},
+    )

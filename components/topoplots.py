@@ -1,0 +1,145 @@
+"""Values per electrode: local synchrony in two conditions, its p-values, and single measures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.recording.layout import Layout
+from synchroscope.components import plots
+from synchroscope.components.electrodes import Picture
+from synchroscope.components.plots import Figure, Theme
+
+SIGNIFICANT = 0.05
+_P_LIMITS = (0.1, SIGNIFICANT, 0.01)
+_P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
+_BAR_ROOM = 44  # px
+
+
+def _by_channel(values: xr.DataArray) -> dict[str, float]:
+    return dict(zip(values["channel"].values.tolist(), values.values.tolist(), strict=True))
+
+
+def _details(values: dict[str, float], name: str) -> dict[str, str]:
+    return {
+        channel: f"{name} {value:.3f}" if np.isfinite(value) else "no neighbours" for channel, value in values.items()
+    }
+
+
+def _bar_below(title: str, x: float, length: float, **options: Any) -> dict[str, Any]:
+    bar = plots.colour_bar(
+        title,
+        orientation="h",
+        x=x,
+        len=length,
+        y=0,
+        yanchor="top",
+        ypad=2,
+        thickness=8,
+        nticks=4,
+        tickangle=0,
+        **options,
+    )
+    bar["title"]["side"] = "bottom"
+    return bar
+
+
+def conditions_figure(
+    result: xr.Dataset,
+    measure: str,
+    layout: Layout,
+    names: Sequence[str],
+    selected: Sequence[str],
+    theme: Theme,
+    large: bool,
+) -> Figure:
+    """Both conditions on one scale, and their difference on one centred on 0."""
+    label, picture = measure.upper(), Picture(layout, theme, large)
+    a, b, difference = (result[f"{measure}_{part}"] for part in ("a", "b", "difference"))
+    low, high = float(np.nanmin([a, b])), float(np.nanmax([a, b]))
+    reach = max(float(np.nanmax(np.abs(difference))), 0.01)
+    shared = {"colorscale": plots.MAGNITUDE, "zmin": low, "zmax": max(high, low + 0.01)}
+    most = 34 if large else 21
+    drawings = (
+        (
+            a,
+            f"<b>A</b> {plots.short(names[0], most)}",
+            {**shared, "colorbar": _bar_below(f"Local {label}", 0.33, 0.45)},
+        ),
+        (b, f"<b>B</b> {plots.short(names[1], most)}", {**shared, "showscale": False}),
+        (
+            difference,
+            "<b>A − B</b>",
+            {
+                "colorscale": plots.DIVERGING,
+                "zmin": -reach,
+                "zmax": reach,
+                "colorbar": _bar_below("Difference", 0.84, 0.27),
+            },
+        ),
+    )
+    for index, (values, title, colours) in enumerate(drawings):
+        picture.begin((0.34 * index, 0.34 * index + 0.32), title=title)
+        picture.paint(_by_channel(values), **colours)
+        picture.finish(_details(_by_channel(values), label), selected, on_colour=True)
+    return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
+
+
+def p_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme, large: bool) -> Figure:
+    """Never interpolated: a p-value belongs to its electrode."""
+    p, picture = _by_channel(result["p_corrected"]), Picture(layout, theme, large)
+    levels = {
+        name: float(sum(value <= limit for limit in _P_LIMITS)) for name, value in p.items() if np.isfinite(value)
+    }
+    bar = _bar_below("Corrected p", 0.5, 0.85, tickvals=[0.5, 1.5, 2.5], ticktext=[f"{limit:g}" for limit in _P_LIMITS])
+    picture.begin(title="<b>p</b> of A − B in HTS")
+    picture.paint(levels, smooth=False, colorscale=plots.steps(_P_COLOURS), zmin=-0.5, zmax=3.5, colorbar=bar)
+    picture.finish(_details(p, "corrected p"), selected, on_colour=True)
+    return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
+
+
+def channel_figure(
+    values: xr.DataArray, label: str, layout: Layout, first: Sequence[str], second: Sequence[str], theme: Theme
+) -> Figure:
+    picture = Picture(layout, theme, large=True)
+    picture.begin()
+    picture.paint(_by_channel(values), colorscale=plots.MAGNITUDE, colorbar=plots.colour_bar(label, len=0.85))
+    if second:
+        picture.outline(second, theme.paper, 4)
+        picture.outline(second, plots.CATEGORIES[0], 2.5)
+    picture.finish(_details(_by_channel(values), label), first, on_colour=True)
+    return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
+
+
+def matrix_figure(
+    matrix: np.ndarray, names: Sequence[str], label: str, centre: float | None, pair: Sequence[str], theme: Theme
+) -> Figure:
+    """Channel by channel. With a `centre`, the scale diverges from it."""
+    colours: dict[str, Any] = (
+        {"colorscale": plots.MAGNITUDE} if centre is None else {"colorscale": plots.DIVERGING, "zmid": centre}
+    )
+    # Plotly would take names such as "1" for numbers, and thins only category labels by itself.
+    labels = list(map(plots.plain, names))
+    heatmap = {
+        "type": "heatmap",
+        "z": plots.packed(matrix),
+        "x": labels,
+        "y": labels,
+        "colorbar": plots.colour_bar(label),
+        "hoverongaps": False,
+        "hovertemplate": f"%{{y}} and %{{x}}<br>{label} %{{z:.3f}}<extra></extra>",
+        **colours,
+    }
+    shapes = []
+    if len(pair) == 2 and set(pair) <= set(names):
+        row, column = map(list(names).index, pair)
+        shapes.append(plots.rectangle((column - 0.7, column + 0.7), (row - 0.7, row + 0.7), theme.alert))
+    common = {"type": "category", "tickfont": {"size": 9}, "constrain": "domain"}
+    return plots.figure(
+        theme,
+        [heatmap],
+        xaxis=plots.axis(theme, "Second channel", tickangle=-90, **common),
+        yaxis=plots.axis(theme, "First channel", autorange="reversed", scaleanchor="x", **common),
+        shapes=shapes,
+    )

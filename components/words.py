@@ -1,0 +1,58 @@
+"""Numbers and settings in the words that the pages use."""
+
+from collections.abc import Sequence
+
+from synchroscope.analysis.errors import listing
+
+CHOICES = {
+    "recorded": "As recorded",
+    "average": "Average",
+    "bipolar": "Bipolar",
+    "csd": "Current source density",
+    "morlet": "Morlet wavelets",
+    "hilbert": "Hilbert transform",
+    "quadrature": "Quadrature filters",
+    "rid-rihaczek": "RID-Rihaczek",
+    "memd": "MEMD modes",
+    "eigen": "Eigenvalues",
+    "markov": "Markov",
+    "mean-field": "Mean field",
+    "family-wise": "Family-wise",
+    "fdr": "False discovery rate",
+    "mpd": "Mean phase difference",
+    "coherence": "Coherence",
+    "weighted": "Weighted",
+    "paper": "As in the paper",
+    "scalp": "Scalp",
+    "intracranial": "Intracranial",
+    "unknown": "Not recognised",
+    "trials": "Trials",
+    "time": "Time",
+}
+
+
+def options(values: Sequence[str]) -> list[dict[str, str]]:
+    return [{"value": value, "label": CHOICES.get(value, value)} for value in values]
+
+
+def number(value: float) -> str:
+    digits = 2 if abs(value) < 10 else 1 if abs(value) < 1000 else 0
+    return f"{round(value, digits) + 0:.10g}".replace("-", "−")
+
+
+def span(low: float, high: float, unit: str) -> str:
+    ends = number(low), number(high)
+    return f"{ends[0] if ends[0] == ends[1] else (' to ' if low < 0 else '–').join(ends)} {unit}"
+
+
+def duration(seconds: float) -> str:
+    unit, size = ("s", 1) if seconds < 180 else ("min", 60) if seconds < 7200 else ("h", 3600)
+    return f"{seconds / size:.3g} {unit}"
+
+
+def channels(names: Sequence[str]) -> str:
+    return " and ".join(names) if len(names) == 2 else listing(names, 5)
+
+
+def leads(source: str, sink: str, delay: float) -> str:
+    return f"{source} leads {sink} by {1000 * delay:.0f} ms"

@@ -1,0 +1,149 @@
+"""What a callback knows: the selection, and the results that it leads to."""
+
+import json
+from functools import cached_property, lru_cache
+from typing import Any
+
+import xarray as xr
+from flask import current_app
+
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.components.plots import THEMES
+from synchroscope.components.time_frequency import Overlays
+from synchroscope.workspace.desk import Desk
+from synchroscope.workspace.jobs import Job, Task
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.store import Entry
+from synchroscope.workspace.tasks import Plan, Prepared, inspect_task
+
+UNSETTLED = Setup(settled=False)
+
+
+class NotReadyError(Exception):
+    """A result is still being computed, or its job failed."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+class EmptyError(Exception):
+    """There is nothing to show, and nothing is wrong. The message says what to do."""
+
+
+def desk() -> Desk:
+    found: Desk = current_app.config["DESK"]
+    return found
+
+
+def go(selection: Selection, path: str = "", replace: bool = False) -> dict[str, Any]:
+    """An order for the browser to change its address; without a path, on the same page."""
+    return {"path": path, "search": selection.search(), "replace": replace}
+
+
+class Context:
+    def __init__(self, search: str | None, theme: str | None = None, path: str | None = None) -> None:
+        self.selection, self.desk = Selection.parse(search), desk()
+        self.theme = THEMES.get(theme or "", THEMES["light"])
+        self.large = not (path or "").endswith("/overview")
+
+    def ready(self, task: Task) -> Task:
+        if job := self.desk.request(task):
+            raise NotReadyError(job)
+        return task
+
+    def result(self, task: Task) -> xr.Dataset:
+        return self.desk.store.result(self.ready(task).key)
+
+    @cached_property
+    def entry(self) -> Entry:
+        if not self.selection.recording:
+            raise InputError("No recording is open. Choose one on the first page.")
+        return self.desk.store.entry(self.selection.recording)
+
+    @cached_property
+    def _content(self) -> str:
+        return self.desk.store.content(self.entry)
+
+    @cached_property
+    def stored_setup(self) -> Setup:
+        name = self.selection.setup or self.desk.store.last_setup(self.entry.id)
+        return self.desk.store.setup(name) if name else UNSETTLED
+
+    @property
+    def inspection(self) -> Task:
+        return inspect_task(self.entry.id, self._content, self.stored_setup.reading)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.desk.summary(self.ready(self.inspection))
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self.stored_setup if self.stored_setup.settled else propose(self.summary, self.stored_setup)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(self.selection, self._content, self.setup, self.summary)
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        return self.desk.prepared(self.ready(self.plan.prepare()))
+
+    def analysed(self, task: Task) -> xr.Dataset:
+        """The result of an analysis. A fault in the preparation is reported first, and once."""
+        _ = self.prepared
+        return self.result(task)
+
+    def with_setup(self, setup: Setup) -> Selection:
+        """Save changed settings. Events and modes are numbered per result, so their choice lapses."""
+        return self.selection.changed(setup=self.desk.store.save_setup(setup, self.entry.id), event=None, mode=None)
+
+    @property
+    def marks(self) -> list[Mark]:
+        return [*self.summary.marks, *self.setup.preparation.marks]
+
+    @property
+    def time_title(self) -> str:
+        return "Time in the recording (s)" if self.plan.over_time else "Time from the event (s)"
+
+    @property
+    def trial_time_title(self) -> str:
+        return "Time in the segment (s)" if self.plan.over_time else self.time_title
+
+    def overlays(self) -> Overlays:
+        chosen = self.selection
+        found = Overlays(self.time_title, chosen.time, chosen.band, chosen.zoom)
+        if self.plan.over_time:
+            found.periods = [
+                (letter, span)
+                for letter, spans in zip("AB", self.plan.compared_periods.values(), strict=False)
+                for span in spans
+            ]
+            found.marks = [mark for mark in self.summary.marks if mark.start > 0]
+        return found
+
+    def neighbourhood(self, name: str) -> Selection:
+        """The selection after a click on an electrode. A second click lets go of it."""
+        if name not in self.prepared.channels:
+            return self.selection
+        group = (name, *self.prepared.neighbours.get(name, ()))
+        if len(group) == 1:  # Without positions, clicks collect channels one by one.
+            return self.selection.changed(channels=toggled(self.selection.channels, name), event=None)
+        return self.selection.changed(channels=() if group == self.selection.channels else group, event=None)
+
+
+def toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
+    return tuple(other for other in names if other != name) if name in names else (*names, name)
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> Any:
+    return json.loads(text)
+
+
+def attribute(result: xr.Dataset, name: str) -> Any:
+    """One of a result's attributes that is stored as JSON."""
+    return _parsed(result.attrs[name])

@@ -1,0 +1,241 @@
+"""The Delays page: who leads whom, and the evidence for it."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from dash import html
+
+from synchroscope.analysis.errors import counted
+from synchroscope.components import arrows, tables, words
+from synchroscope.components.cards import card
+from synchroscope.components.event_detail import detail_figure, mvar_figure
+from synchroscope.pages import controls, toolbar
+from synchroscope.pages.context import Context, EmptyError
+from synchroscope.pages.views import Gesture, View, on_electrode
+from synchroscope.workspace.selection import Selection
+
+HELP = (
+    "Pairs that lock more than their responses to the event explain, corrected for all pairs. An arrow runs from the "
+    "channel that leads. A lead is not proof of influence. Click an arrow to see that pair on the map."
+)
+_MOST_ROWS = 1000
+
+
+def _load(context: Context) -> xr.Dataset:
+    return context.analysed(context.plan.delays())
+
+
+def chosen_event(context: Context) -> Any:
+    """The selected event, provided that it is of the selected pair."""
+    result, chosen = _load(context), context.selection
+    if chosen.event is None or chosen.event >= result.sizes["event"]:
+        return None
+    event = next(result.isel(event=[chosen.event]).to_dataframe().itertuples())
+    return event if {event.source, event.sink} == set(chosen.channels) else None
+
+
+def _in_selection(context: Context, result: xr.Dataset) -> pd.DataFrame:
+    """The events that overlap the box, and touch the chosen channels."""
+    events, chosen = result.to_dataframe(), context.selection
+    if chosen.band:
+        events = events[(events["fmax"] >= chosen.band[0]) & (events["fmin"] <= chosen.band[1])]
+    if chosen.time and not context.plan.over_time:
+        events = events[(events["tmax"] >= chosen.time[0]) & (events["tmin"] <= chosen.time[1])]
+    if chosen.channels and chosen.event is None:
+        events = events[events["source"].isin(chosen.channels) | events["sink"].isin(chosen.channels)]
+    return events
+
+
+def _lagged(context: Context, events: pd.DataFrame) -> pd.DataFrame:
+    shown = ~events["ambiguous"] | ("ambiguous" in context.selection.show) | (events.index == context.selection.event)
+    return events[~events["zero_lag"] & shown]
+
+
+def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    events, chosen, layout = _in_selection(context, result), context.selection, context.prepared.layout
+    lagged, instant = _lagged(context, events), events[events["zero_lag"]]
+    drawn = arrows.strongest(lagged, layout, 12 if context.large else 6, chosen.event)
+    figure = arrows.arrows_figure(drawn, instant, chosen.event, layout, chosen.channels, context.theme, context.large)
+    event = chosen_event(context) or next(drawn.itertuples(), None)
+    sentences = [
+        f"{arrows.describe(event)}."
+        if event
+        else "No clear delay here."
+        if len(events)
+        else "No pair locks beyond chance here."
+    ]
+    if len(lagged) > len(drawn):
+        sentences.append(f"Strongest {len(drawn)} of {len(lagged)}.")
+    if hidden := len(events) - len(lagged) - len(instant):
+        sentences.append(f"{hidden} ambiguous hidden.")
+    if context.plan.over_time:
+        spans = context.plan.delay_spans
+        sentences.append(
+            f"{counted(result.attrs['n_trials'], 'segment')} of {words.span(spans[0][0], spans[-1][1], 's')}."
+        )
+    else:
+        sentences.append(f"{counted(result.attrs['n_trials'], 'trial')}.")
+    return figure, " ".join(sentences)
+
+
+def _on_event(context: Context, gesture: Gesture) -> Selection | None:
+    number = int(gesture.row) if gesture.row else gesture.event
+    if number is None:
+        return on_electrode(context, gesture)
+    if number == context.selection.event:
+        return context.selection.changed(event=None, channels=())
+    event = _load(context).isel(event=number)
+    return context.selection.changed(event=number, channels=(str(event["source"].values), str(event["sink"].values)))
+
+
+def _remarks(event: Any) -> str:
+    if event.zero_lag:
+        return "no delay"
+    psi = "" if pd.isna(event.psi) else "PSI agrees" if event.psi_agrees else "PSI disagrees"
+    return ", ".join(filter(None, ["ambiguous" * event.ambiguous, "may be a sign flip" * event.inverted, psi]))
+
+
+def _load_events(context: Context) -> pd.DataFrame:
+    events = _in_selection(context, _load(context))
+    events = pd.concat([_lagged(context, events), events[events["zero_lag"]]])
+    if events.empty:
+        raise EmptyError("No events in the selection. Widen it, or use more trials.")
+    return events
+
+
+def _ms(seconds: float) -> str:
+    return words.number(round(1000 * seconds))
+
+
+def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
+    rows = [
+        {
+            "id": str(event.Index),
+            "source": event.source,
+            "sink": event.sink,
+            "delay": 1000 * event.delay,
+            "interval": "" if pd.isna(event.delay_low) else f"{_ms(event.delay_low)} to {_ms(event.delay_high)}",
+            "band": words.span(event.fmin, event.fmax, "").strip(),
+            "time": words.span(event.tmin, event.tmax, "").strip(),
+            "score": event.score,
+            "runner_up": ""
+            if pd.isna(event.runner_up)
+            else _ms(event.runner_up) + ("" if pd.isna(event.runner_up_share) else f" ({event.runner_up_share:.0%})"),
+            "remarks": _remarks(event),
+            "chosen": event.Index == context.selection.event,
+        }
+        for event in events.head(_MOST_ROWS).itertuples()
+    ]
+    columns = [
+        tables.column("source", "Leads"),
+        tables.column("sink", "Follows"),
+        tables.column("delay", "Delay (ms)", 0),
+        tables.column("interval", "95% range (ms)", sortable=False, minWidth=84),
+        tables.column("band", "Band (Hz)", sortable=False, minWidth=78),
+        tables.column("time", "In segment (s)" if context.plan.over_time else "Time (s)", sortable=False, minWidth=104),
+        tables.column("score", "Score", 1),
+        tables.column("runner_up", "Runner-up (ms)", sortable=False, minWidth=88),
+        tables.column("remarks", "Remarks", minWidth=110, flex=2, tooltipField="remarks"),
+    ]
+    result, cut = _load(context), f" The first {_MOST_ROWS} are listed." * (len(events) > _MOST_ROWS)
+    return (
+        (columns, rows),
+        f"{counted(len(events), 'event')} with a score above {result.attrs['threshold']:.1f}.{cut} Null hypothesis: {result.attrs['null_hypothesis']}",
+    )
+
+
+def _load_links(context: Context) -> pd.DataFrame:
+    links = arrows.link_table(_in_selection(context, _load(context)))
+    if links.empty:
+        raise EmptyError("There are no clear delays in the selection to summarise.")
+    return links
+
+
+def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
+    rows = [
+        {
+            "id": str(link.event),
+            "sources": ", ".join(link.sources),
+            "sinks": ", ".join(link.sinks),
+            "time": words.span(link.tmin, link.tmax, "").strip(),
+            "band": words.span(link.fmin, link.fmax, "").strip(),
+            "delay": 1000 * link.delay,
+            "pairs": link.pairs,
+        }
+        for link in links.head(_MOST_ROWS).itertuples()
+    ]
+    wrapped = {"wrapText": True, "autoHeight": True, "flex": 2}
+    columns = [
+        tables.column("sources", "Lead", **wrapped),
+        tables.column("sinks", "Follow", **wrapped),
+        tables.column("time", "Time (s)", minWidth=104),
+        tables.column("band", "Band (Hz)", minWidth=78),
+        tables.column("delay", "Delay (ms)", 0),
+        tables.column("pairs", "Pairs", 0),
+    ]
+    return (columns, rows), None
+
+
+def _featured(context: Context) -> Any:
+    """The chosen event, or else the strongest in the selection."""
+    return chosen_event(context) or next(_load_events(context).itertuples())
+
+
+def _load_detail(context: Context) -> tuple[Any, xr.Dataset]:
+    event = _featured(context)
+    return event, context.result(
+        context.plan.event([event.source, event.sink], (event.fmin, event.fmax), (event.tmin, event.tmax))
+    )
+
+
+def _draw_detail(context: Context, found: tuple[Any, xr.Dataset]) -> tuple[Any, str]:
+    event, detail = found
+    share = "" if pd.isna(event.share) else f" It wins {event.share:.0%} of the resamples."
+    return detail_figure(detail, event, context.theme), f"{arrows.describe(event)}.{share}"
+
+
+def _load_mvar(context: Context) -> xr.Dataset:
+    event = _featured(context)
+    return context.result(context.plan.mvar([event.source, event.sink]))
+
+
+ARROWS = View("arrows", load=_load, draw=_draw_arrows, react=_on_event)
+EVENTS = View("events", "table", load=_load_events, draw=_draw_events, react=_on_event)
+DETAIL = View("event-detail", load=_load_detail, draw=_draw_detail)
+MVAR = View(
+    "mvar",
+    load=_load_mvar,
+    draw=lambda c, result: (
+        mvar_figure(result, c.trial_time_title, c.theme),
+        "Above the dotted line, one channel's past helps to predict the other.",
+    ),
+)
+NETWORK = View(
+    "network",
+    load=_load_links,
+    draw=lambda c, links: (
+        arrows.network_figure(links, c.prepared.layout, c.theme),
+        "Electrodes with no delay among them form a group. The four strongest links are drawn.",
+    ),
+    react=_on_event,
+)
+LINKS = View("links", "table", weight=1.5, load=_load_links, draw=_draw_links, react=_on_event, repeats="network")
+
+
+def layout(selection: Selection) -> list[Any]:
+    detail_help = (
+        "Each curve is one frequency. They peak together at the true delay, and apart at the whole cycles beside it."
+    )
+    cards = [
+        card("Delays", [ARROWS], [controls.switch(selection, "ambiguous", "Show ambiguous delays")], HELP),
+        card("Evidence for the delay", [DETAIL], help_text=detail_help),
+        card("Events", [EVENTS]),
+        card(
+            "The same pair by MVAR",
+            [MVAR],
+            help_text="A second opinion from an autoregressive model. It misses narrow-band relations that SSDE finds.",
+        ),
+        html.Div(card("Summary network", [NETWORK, LINKS]), className="across"),
+    ]
+    return toolbar.page(cards, "wide-left three-rows", ["delays"])

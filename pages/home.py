@@ -1,0 +1,113 @@
+"""The first page: drop a recording, open a demo, or return to an earlier one."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, callback, ctx, dcc, get_relative_path, html, no_update
+
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.sources import SUPPORTED
+from synchroscope.analysis.simulate.demos import DEMOS
+from synchroscope.components.cards import icon
+from synchroscope.pages.context import UNSETTLED, desk, go
+from synchroscope.pages.views import notify
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.store import Entry
+
+_MOST_LISTED = 200
+
+
+def _drop_zone() -> html.Div:
+    # A script adds the file inputs, which Dash has no component for, and does the uploading.
+    children = [
+        icon("upload"),
+        html.H2("Drop a recording here"),
+        html.P("Drop its companion files, electrode table and events table along with it, or a whole folder or zip."),
+        dmc.Group(
+            [
+                dmc.Button("Choose files", id="choose-files"),
+                dmc.Button("Choose a folder", id="choose-folder", variant="default"),
+            ],
+            justify="center",
+        ),
+        html.Div(
+            [html.Span(id="upload-stage"), html.Progress(id="upload-progress", value="0", max=1)],
+            id="upload-status",
+            hidden=True,
+        ),
+        html.P(id="upload-error", className="error", role="alert"),
+        html.P(f"{SUPPORTED}. Files stay on the computer that runs Synchroscope.", className="dim"),
+        html.Div(id="file-inputs"),
+    ]
+    return html.Div(children, id="drop-zone")
+
+
+def _demos() -> list[Any]:
+    buttons = [
+        html.Button(
+            [icon(name), html.Div([html.B(demo.title), html.Span(demo.summary, className="dim")])],
+            id={"demo": name},
+            className="tile",
+        )
+        for name, demo in DEMOS.items()
+    ]
+    return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles")]
+
+
+def _link(entry: Entry) -> dcc.Link:
+    setup = desk().store.last_setup(entry.id)
+    target = f"{'/overview' if setup or entry.demo else '/prepare'}{Selection(recording=entry.id, setup=setup or '').search()}"
+    return dcc.Link(entry.name, href=get_relative_path(target), className="tile")
+
+
+def layout(_selection: Selection) -> list[Any]:
+    intro = html.P(
+        "See which parts of the brain keep time together, when, in which rhythm, and which one leads.", className="dim"
+    )
+    children: list[Any] = [
+        html.H1("Phase synchrony in EEG and intracranial recordings"),
+        intro,
+        _drop_zone(),
+        *_demos(),
+    ]
+    if desk().browse:
+        select = dmc.Select(
+            id="in-place",
+            data=desk().browsable(),
+            searchable=True,
+            limit=200,
+            placeholder="Search by name",
+            nothingFoundMessage="No recordings",
+            **{"aria-label": "File on the server"},
+        )
+        children += [html.H2("Or open a file from the server's folder"), select]
+    if entries := desk().store.entries():
+        children += [
+            html.H2("Your recordings"),
+            html.Div([_link(entry) for entry in entries[:_MOST_LISTED]], className="tiles", id="recordings"),
+        ]
+    return [html.Div(children, className="home")]
+
+
+@callback(Output("go", "data", allow_duplicate=True), Input({"demo": ALL}, "n_clicks"), prevent_initial_call=True)
+def open_demo(clicks: list[int | None]) -> Any:
+    if not any(clicks):
+        return no_update
+    name = ctx.triggered_id["demo"]
+    start, stop, low, high = DEMOS[name].box
+    time = None if start is None or stop is None else (start, stop)
+    return go(
+        Selection(
+            recording=desk().demo(name).id, setup=desk().store.save_setup(UNSETTLED), time=time, band=(low, high)
+        ),
+        "/overview",
+    )
+
+
+@callback(Output("go", "data", allow_duplicate=True), Input("in-place", "value"), prevent_initial_call=True)
+def open_in_place(name: str | None) -> Any:
+    try:
+        return go(Selection(recording=desk().open_in_place(name).id), "/prepare") if name else no_update
+    except InputError as error:
+        notify(str(error))
+        return no_update

@@ -1,0 +1,76 @@
+"""The Modes page: the rhythms that MEMD finds in all channels at once, and the synchrony in each."""
+
+from typing import Any
+
+import xarray as xr
+
+from synchroscope.analysis.errors import counted
+from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.phase.memd import choose_mode
+from synchroscope.components import words
+from synchroscope.components.cards import card
+from synchroscope.components.modes import MOST_TRACES, mode_synchrony_figure, modes_figure
+from synchroscope.pages import controls, toolbar
+from synchroscope.pages.context import Context
+from synchroscope.pages.views import Gesture, View
+from synchroscope.workspace.selection import Selection
+
+_HELP = (
+    "MEMD splits the channels into rhythms without fixed bands, from fast to slow, so that each mode means the same in "
+    "every channel. Click a mode to choose it; otherwise the one with most energy in the selected band is chosen."
+)
+
+
+def _load(context: Context) -> xr.Dataset:
+    return context.analysed(context.plan.modes())
+
+
+def _chosen(context: Context, result: xr.Dataset) -> int:
+    selection = context.selection
+    if selection.mode and selection.mode <= result.sizes["mode"]:
+        return selection.mode
+    return choose_mode(result["frequency"].values, result["energy"].values, *(selection.band or (None, None))) + 1
+
+
+def _draw_modes(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    n, times = result.sizes["channel"], result["time"].values
+    where = (
+        f"from {words.span(times[0], times[-1], 's')}; select a time to move it"
+        if context.plan.over_time
+        else "in each trial; the first is drawn"
+    )
+    caption = (
+        f"{counted(n, 'channel')} decomposed {where}."
+        + f" Only {MOST_TRACES} are drawn; select channels to see others." * (n > MOST_TRACES)
+    )
+    return modes_figure(result, _chosen(context, result), context.time_title, context.theme), caption
+
+
+def _draw_synchrony(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    measure, number = MEASURES[context.selection.local], _chosen(context, result)
+    mode, over = (
+        result.sel(mode=number),
+        "over time" if result.attrs["over"] == "time" else f"over {counted(result.attrs['n_trials'], 'trial')}",
+    )
+    caption = (
+        f"Mode {number} ({float(mode['frequency']):.3g} Hz, {float(mode['energy']):.0%} of the energy): {measure.label} "
+        f"{float(mode[measure.name].mean()):.2f} {over}, against {float(mode[f'{measure.name}_chance']):.2f} by chance."
+    )
+    return mode_synchrony_figure(result, measure, number, context.time_title, context.theme), caption
+
+
+def _on_mode(context: Context, gesture: Gesture) -> Selection | None:
+    return None if gesture.y is None else context.selection.changed(mode=max(round(gesture.y), 1))
+
+
+MODES = View("modes", load=_load, draw=_draw_modes, react=_on_mode)
+MODE_SYNCHRONY = View("mode-synchrony", load=_load, draw=_draw_synchrony, react=_on_mode)
+
+
+def layout(selection: Selection) -> list[Any]:
+    measure = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
+    cards = [
+        card("Modes", [MODES], help_text=_HELP, classes="tall"),
+        card("Synchrony in each mode", [MODE_SYNCHRONY], [measure], classes="tall"),
+    ]
+    return toolbar.page(cards, "wide-left", ["modes"])

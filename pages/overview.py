@@ -1,0 +1,23 @@
+"""The overview: the four views on one screen, sharing one selection."""
+
+from typing import Any
+
+from synchroscope.components.cards import card
+from synchroscope.pages import clusters, controls, delays, synchrony, toolbar, topography
+from synchroscope.workspace.selection import Selection
+
+
+def layout(selection: Selection) -> list[Any]:
+    local = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
+    cards = [
+        card(
+            "Synchrony map",
+            [synchrony.MAP],
+            [controls.measure_choice(selection, "measure", ("group", "pair"))],
+            synchrony.MAP_HELP,
+        ),
+        card("Clusters", [clusters.STRINGS, clusters.WINDOW], help_text=clusters.HELP),
+        card("Topography", [topography.LOCAL, topography.P_VALUES], [local], topography.HELP),
+        card("Delays", [delays.ARROWS], help_text=delays.HELP),
+    ]
+    return toolbar.page(cards, "even", ["synchrony", "clusters", "topography", "delays"])

@@ -1,0 +1,102 @@
+"""What surrounds every page: the header, the footer and the address."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import (
+    ClientsideFunction,
+    Input,
+    Output,
+    State,
+    callback,
+    clientside_callback,
+    dcc,
+    get_relative_path,
+    html,
+    strip_relative_path,
+)
+
+from synchroscope import __version__
+from synchroscope.components.cards import icon, message
+from synchroscope.pages import clusters, delays, home, modes, overview, prepare, synchrony, topography, traces
+from synchroscope.workspace.selection import Selection
+
+PAGES: dict[str, Callable[[Selection], list[Any]]] = {
+    "prepare": prepare.layout,
+    "traces": traces.layout,
+    "overview": overview.layout,
+    "synchrony": synchrony.layout,
+    "clusters": clusters.layout,
+    "topography": topography.layout,
+    "delays": delays.layout,
+    "modes": modes.layout,
+}
+_POLL_MILLISECONDS = 150
+
+
+def layout() -> Any:
+    brand = dcc.Link([icon("logo"), "Synchroscope"], href=get_relative_path("/"), className="brand")
+    toggle = dmc.ColorSchemeToggle(
+        lightIcon=icon("sun"), darkIcon=icon("moon"), variant="subtle", color="gray", **{"aria-label": "Light or dark"}
+    )
+    children = [
+        dcc.Location(id="url", refresh=False),
+        *(dcc.Store(name) for name in ("go", "route", "theme", "nudge")),
+        dcc.Interval(id="poll", interval=_POLL_MILLISECONDS, max_intervals=0),
+        dmc.NotificationContainer(id="notifications", position="top-center"),
+        html.Header([brand, html.Nav(id="nav"), toggle], className="masthead"),
+        html.Main(id="page"),
+        html.Footer(
+            f"Synchroscope {__version__} is a research tool, not a medical device. Do not base a diagnosis on it alone.",
+            className="footer",
+        ),
+    ]
+    return dmc.MantineProvider(
+        html.Div(children, className="shell"),
+        theme={"primaryShade": 8, "defaultRadius": "sm"},
+        defaultColorScheme="auto",
+    )
+
+
+@callback(
+    Output("page", "children"),
+    Input("route", "data"),
+    State("url", "pathname"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def show_page(_route: str, path: str, search: str) -> Any:
+    name, selection = strip_relative_path(path), Selection.parse(search)
+    if name and name not in PAGES:
+        return message("There is no such page. The name at the top left leads to the first one.")
+    # The key makes React build each page anew, rather than morph the last one into it.
+    return html.Div(
+        (PAGES[name] if name and selection.recording else home.layout)(selection),
+        key=f"{path}{selection.recording}",
+        className="page",
+    )
+
+
+@callback(Output("nav", "children"), Input("url", "pathname"), Input("url", "search"))
+def show_links(path: str, search: str) -> list[Any]:
+    selection, here = Selection.parse(search), strip_relative_path(path)
+    names = PAGES if selection.recording else ()
+    return [
+        dcc.Link(
+            name.capitalize(), href=get_relative_path(f"/{name}{selection.search()}"), className="here" * (name == here)
+        )
+        for name in names
+    ]
+
+
+clientside_callback(ClientsideFunction("shell", "go"), Input("go", "data"), prevent_initial_call=True)
+clientside_callback(
+    ClientsideFunction("shell", "route"),
+    Output("route", "data"),
+    Output("theme", "data"),
+    Input("url", "pathname"),
+    Input("url", "search"),
+    State("route", "data"),
+    State("theme", "data"),
+)

@@ -1,0 +1,239 @@
+"""The bar above the views: what is open, what is selected, and the page's settings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, callback, ctx, html, no_update
+
+from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.simulate.demos import DEMOS
+from synchroscope.components import forms, words
+from synchroscope.components.cards import icon
+from synchroscope.pages import controls
+from synchroscope.pages.context import Context, NotReadyError, go
+from synchroscope.pages.views import View
+from synchroscope.workspace.tasks import Prepared
+
+# The topography shares the map's phases, and so their settings.
+_OWN_FIELDS = {"topography": ["n_permutations", "correction", "seed"]}
+SECTION_TITLES = {
+    "synchrony": "Synchrony map",
+    "clusters": "Clusters",
+    "topography": "Topography",
+    "delays": "Delays",
+    "modes": "Modes",
+}
+
+
+def settings_fields(context: Context, form: str, section: str) -> list[Any]:
+    settings = getattr(context.setup, section)
+    names = _OWN_FIELDS.get(section) or [*forms.names_in(settings, "basic"), *forms.names_in(settings, "advanced")]
+    special = {"phase": {"data": words.options(["quadrature", "morlet", "hilbert"])}} if section == "delays" else {}
+    unused = {"delays": ["rid_sigma"]}.get(section, [])
+    return [forms.field(form, section, settings, name, **special.get(name, {})) for name in names if name not in unused]
+
+
+def _popover(button: Any, content: Sequence[Any], width: int) -> Any:
+    dropdown = dmc.PopoverDropdown(dmc.Stack(list(content), gap="xs"))
+    return dmc.Popover([dmc.PopoverTarget(button), dropdown], width=width, shadow="md", position="bottom-start")
+
+
+def _facts(context: Context, prepared: Prepared) -> Any:
+    preparation, unit = context.setup.preparation, "segment" if context.plan.over_time else "trial"
+    lines = [f"{counted(len(prepared.channels), 'channel')} analysed."]
+    for name, tally in prepared.counts.items():
+        lost = ", ".join(f"{count} {why}" for why, count in tally.items() if why not in ("found", "kept") and count)
+        lines.append(f"{name}: {tally['kept']} of {counted(tally['found'], unit)} kept{f' ({lost})' if lost else ''}.")
+    steps = {
+        "Mains hum removed at": preparation.notch,
+        "High-pass": preparation.highpass,
+        "Low-pass": preparation.lowpass,
+        "Resampled to": preparation.resample,
+    }
+    lines += [f"{step} {value:g} Hz." for step, value in steps.items() if value]
+    if prepared.reference == "recorded":
+        lines.append("A reference that all channels share raises every synchrony without delay.")
+    kept = sum(tally["kept"] for tally in prepared.counts.values())
+    summary = f"Reference: {words.CHOICES[prepared.reference].lower()} · {counted(kept, unit)}"
+    mark = icon("alert") if prepared.notes else None
+    button = dmc.Button(
+        summary, id="facts", variant="subtle", color="gray", size="compact-sm", fw=400, rightSection=mark
+    )
+    return _popover(button, [dmc.Text(line, size="sm") for line in [*prepared.notes, *lines]], 380)
+
+
+def _selection_editor(context: Context, prepared: Prepared) -> Any:
+    chosen = context.selection
+    parts = [
+        chosen.time and words.span(*chosen.time, "s"),
+        chosen.band and words.span(*chosen.band, "Hz"),
+        words.channels(chosen.channels),
+    ]
+
+    def ends(name: str, unit: str, values: tuple[float, float] | None) -> Any:
+        labels = (f"From ({unit})", f"To ({unit})")
+        inputs = [
+            dmc.NumberInput(
+                id={"edit": f"{name}-{i}"}, label=labels[i], value=values[i] if values else "", hideControls=True
+            )
+            for i in (0, 1)
+        ]
+        return dmc.Group(inputs, grow=True)
+
+    channels = dmc.MultiSelect(
+        id={"edit": "channels"},
+        label="Channels",
+        data=prepared.channels,
+        value=list(chosen.channels),
+        searchable=True,
+        comboboxProps={"withinPortal": False},
+    )
+    fields = [
+        ends("time", "s", chosen.time),
+        ends("band", "Hz", chosen.band),
+        channels,
+        dmc.Button("Select", id={"action": "select"}),
+    ]
+    text = " · ".join(filter(None, parts)) or "Drag a box on the map, or click here"
+    return _popover(
+        dmc.Button(text, id="selection", variant="light", size="compact-sm", maw=360, leftSection=icon("select")),
+        fields,
+        320,
+    )
+
+
+def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
+    chosen, entry = context.selection, context.entry
+    children: list[Any] = [html.H1(entry.name, title=entry.name)]
+    if entry.demo in DEMOS:
+        badge = dmc.Button("Simulated", id="truth", color="grape", variant="light", size="compact-xs")
+        children.append(
+            _popover(
+                badge,
+                [dmc.Text("What was planted", fw=600), *(dmc.Text(t, size="sm") for t in DEMOS[entry.demo].truth)],
+                380,
+            )
+        )
+    names = {
+        side: f"{side.upper()}: {name if len(name) < 20 else f'{name[:9]}…{name[-9:]}'}"
+        for side, name in zip("ab", prepared.conditions, strict=False)
+    }
+    children += [
+        _facts(context, prepared),
+        controls.segments(chosen, "condition", "Condition", {"": "All", **names}),
+        _selection_editor(context, prepared),
+    ]
+    plain = {"variant": "subtle", "size": "compact-sm"}
+    if context.plan.over_time and (chosen.zoom or chosen.time):
+        children.append(
+            dmc.Button(
+                "Zoom out" if (chosen.zoom in (chosen.time, None) and chosen.zoom) or not chosen.time else "Zoom in",
+                id={"action": "zoom"},
+                **plain,
+            )
+        )
+    if chosen != chosen.cleared():
+        children.append(dmc.Button("Clear", id={"action": "clear"}, **plain))
+    return html.Div(children, className="toolbar-items"), None
+
+
+TOOLBAR = View("toolbar", "html", load=lambda context: context.prepared, draw=_draw)
+
+
+def job_buttons() -> list[Any]:
+    return [
+        dmc.Button("Cancel", id={"jobs": "cancel"}, className="when-busy", variant="default", size="compact-sm"),
+        dmc.Button("Try again", id={"jobs": "retry"}, className="when-stopped", variant="default", size="compact-sm"),
+    ]
+
+
+def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = ()) -> list[Any]:
+    """A page of views. `sections` names the settings that its drawer offers."""
+    buttons, drawer = job_buttons(), None
+    if sections:
+        buttons.append(
+            dmc.Button("Settings", id={"settings": ",".join(sections)}, variant="default", size="compact-sm")
+        )
+        drawer = dmc.Drawer(
+            id="drawer", title="Settings", position="right", size="md", closeButtonProps={"aria-label": "Close"}
+        )
+    bar = html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar")
+    return [bar, html.Div(list(cards), className=f"board {classes}"), drawer]
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"action": ALL}, "n_clicks"),
+    State({"edit": ALL}, "value"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def act(_clicks: Any, _edits: Any, search: str) -> Any:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return no_update
+    chosen, action = Context(search).selection, ctx.triggered_id["action"]
+    if action == "zoom":
+        return go(chosen.changed(zoom=None if chosen.zoom == chosen.time else chosen.time))
+    if action == "clear":
+        return go(chosen.cleared())
+    edits = {state["id"]["edit"]: state.get("value") for state in ctx.states_list[0]}
+    ranges = {name: (edits[f"{name}-0"], edits[f"{name}-1"]) for name in ("time", "band")}
+    ranges_given = {
+        name: ends if all(isinstance(end, int | float) for end in ends) else None for name, ends in ranges.items()
+    }
+    return go(
+        chosen.cleared().changed(
+            **ranges_given, channels=edits["channels"] or (), zoom=chosen.zoom, second=chosen.second
+        )
+    )
+
+
+@callback(
+    Output("drawer", "children"),
+    Output("drawer", "opened"),
+    Input({"settings": ALL}, "n_clicks"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def open_settings(clicks: list[int | None], search: str) -> Any:
+    if not any(clicks):
+        return no_update, no_update
+    context, children = Context(search), []
+    try:
+        for section in ctx.triggered_id["settings"].split(","):
+            children += [
+                dmc.Title(SECTION_TITLES[section], order=3, size="h5"),
+                forms.grid(settings_fields(context, "drawer", section), 2),
+            ]
+    except (NotReadyError, InputError):
+        return dmc.Text("The recording has not been read yet."), True
+    footer = html.Div(
+        [html.P(id="drawer-error", className="error", role="alert"), dmc.Button("Apply", id="apply")],
+        className="drawer-footer",
+    )
+    return dmc.Stack([*children, footer]), True
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Output("drawer", "opened", allow_duplicate=True),
+    Output("drawer-error", "children"),
+    Input("apply", "n_clicks"),
+    State(forms.field_id("drawer", ALL, ALL), "id"),
+    State(forms.field_id("drawer", ALL, ALL), "value"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def apply_settings(clicks: int | None, ids: list[dict[str, str]], values: list[Any], search: str) -> Any:
+    if not clicks:
+        return no_update, no_update, no_update
+    context = Context(search)
+    try:
+        sections = forms.values_by_section(ids, values)
+        setup = context.setup.changed(
+            **{name: forms.filled_in(getattr(context.setup, name), own) for name, own in sections.items()}
+        )
+    except InputError as error:
+        return no_update, no_update, str(error)
+    return go(context.with_setup(setup).changed(method=None, group="")), False, ""

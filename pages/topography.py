@@ -1,0 +1,128 @@
+"""The Topography page: local synchrony in two conditions, and where they differ."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.errors import counted, listing
+from synchroscope.analysis.measures.topography import box_means
+from synchroscope.analysis.phase.trial_phases import box_mask
+from synchroscope.components import tables, words
+from synchroscope.components.cards import card
+from synchroscope.components.topoplots import SIGNIFICANT, conditions_figure, p_figure
+from synchroscope.pages import toolbar
+from synchroscope.pages.context import Context, attribute
+from synchroscope.pages.views import Gesture, View, on_electrode
+from synchroscope.workspace.selection import Selection
+
+HELP = (
+    "How strongly each electrode locks with its four nearest neighbours, in the selected box. The p-values come from "
+    "swapping trials between A and B, and are corrected for the number of electrodes. Click an electrode to see its "
+    "neighbourhood on the map."
+)
+
+
+def _load_test(context: Context) -> xr.Dataset:
+    return context.analysed(context.plan.topography())
+
+
+def _load_means(context: Context) -> xr.Dataset:
+    """From the stored maps if they cover the selection, so that a new box needs no job."""
+    plan, chosen = context.plan, context.selection
+    if plan.compared_periods != plan.periods:
+        return _load_test(context)
+    maps = context.analysed(plan.neighbourhoods())
+    span = None if plan.over_time else chosen.time
+    return box_means(
+        maps,
+        box_mask(
+            maps["freq"].values,
+            maps["time"].values,
+            maps["valid"].values,
+            chosen.band or (None, None),
+            span or (None, None),
+        ),
+    )
+
+
+def _caption(context: Context, result: xr.Dataset) -> str:
+    attrs = result.attrs
+    band = words.span(attrs["fmin"], attrs["fmax"], "Hz")
+    if not context.plan.over_time:
+        return f"{band}, {words.span(attrs['tmin'], attrs['tmax'], 's')}, {counted(attrs['n_trials'], 'trial')} each. "
+    spans = [
+        f"{letter} {words.span(min(s)[0], max(s)[1], 's')}"
+        for letter, s in zip("AB", context.plan.compared_periods.values(), strict=True)
+    ]
+    return f"{band}; {', '.join(spans)}; {counted(attrs['n_trials'], 'segment')} each. "
+
+
+def _conditions(measure: str | None) -> Any:
+    def draw(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+        prepared, chosen = context.prepared, context.selection
+        figure = conditions_figure(
+            result,
+            measure or chosen.local,
+            prepared.layout,
+            prepared.conditions,
+            chosen.channels,
+            context.theme,
+            context.large,
+        )
+        return figure, _caption(context, result)
+
+    return draw
+
+
+def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    order = np.argsort(-np.abs(result["hts_difference"].values))
+    differing = result["channel"].values[order][result["p_corrected"].values[order] <= SIGNIFICANT].tolist()
+    text = (
+        f"HTS differs at {listing(differing, 12 if context.large else 3)}."
+        if differing
+        else "No electrode differs significantly."
+    )
+    notes = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
+    if context.large:
+        notes.append(f"Null hypothesis: {result.attrs['null_hypothesis']}")
+    return p_figure(
+        result, context.prepared.layout, context.selection.channels, context.theme, context.large
+    ), " ".join([text, *notes])
+
+
+def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    frame = (
+        result.to_dataframe().dropna().sort_values(["p_corrected", "p"], kind="stable").rename_axis("id").reset_index()
+    )
+    frame["chosen"] = frame["id"].isin(context.selection.channels[:1])
+    numbers = {"hts_a": "HTS A", "hts_b": "HTS B", "hts_difference": "A − B", "p": "p", "p_corrected": "Corrected p"}
+    columns = [
+        tables.column("id", "Electrode", minWidth=84),
+        *(
+            tables.column(name, title, 3, minWidth=88 if name == "p_corrected" else 58)
+            for name, title in numbers.items()
+        ),
+    ]
+    return (columns, frame.to_dict("records")), "Choose the box before looking at the difference, or p is too hopeful."
+
+
+def _on_row(context: Context, gesture: Gesture) -> Selection | None:
+    return context.neighbourhood(gesture.row) if gesture.row else None
+
+
+LOCAL = View("local", weight=3, load=_load_means, draw=_conditions(None), react=on_electrode)
+LOCAL_HTS = View("local-hts", load=_load_means, draw=_conditions("hts"), react=on_electrode)
+LOCAL_S = View("local-s", load=_load_means, draw=_conditions("s"), react=on_electrode)
+P_VALUES = View("p-values", load=_load_test, draw=_draw_p, react=on_electrode, repeats="local")
+TABLE = View("electrode-table", "table", load=_load_test, draw=_draw_table, react=_on_row)
+
+
+def layout(_selection: Selection) -> list[Any]:
+    cards = [
+        card("Local HTS", [LOCAL_HTS], help_text=HELP),
+        card("Significance", [P_VALUES]),
+        card("Local S", [LOCAL_S]),
+        card("Electrodes", [TABLE]),
+    ]
+    return toolbar.page(cards, "wide-left", ["topography"])

@@ -1,0 +1,149 @@
+"""A real server, and a user at a browser."""
+
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from urllib.parse import parse_qs, urlparse
+
+from playwright.sync_api import expect
+
+PATIENCE = 120_000  # ms; the first analysis may have to compile its kernels
+SETTLED = """() => {
+    const idle = document.querySelector('#page .page')
+        && !document.querySelector('.status-waiting, .status-stale, [data-dash-is-loading=true], #page.busy')
+        && !window.requestsUnderWay;
+    window.idleSince = idle ? window.idleSince || Date.now() : 0;
+    return idle && Date.now() - window.idleSince > 250;
+}"""
+COUNT_REQUESTS = """
+window.requestsUnderWay = 0;
+const plainFetch = window.fetch;
+window.fetch = (...request) => {
+    window.requestsUnderWay++;
+    window.idleSince = 0;
+    return plainFetch(...request).finally(() => window.requestsUnderWay--);
+};"""
+PIXEL = """([graph, x, y, axes]) => {
+    const box = graph.getBoundingClientRect(), layout = graph._fullLayout;
+    const across = layout['xaxis' + axes], up = layout['yaxis' + axes];
+    return [box.left + across._offset + across.d2p(x), box.top + up._offset + up.d2p(y)];
+}"""
+
+
+@contextmanager
+def running_server(data_dir, *flags):
+    command = [sys.executable, "-m", "synchroscope.cli", "serve", "--port", "0", "--data-dir", data_dir, *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            process.url = re.search(r"http://\S+/", process.stdout.readline())[0]
+            yield process
+        finally:
+            process.terminate()
+
+
+def launch(playwright):
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    return playwright.chromium.launch(executable_path=found)
+
+
+class User:
+    """Drives one browser tab, and collects every console error and outside request in `faults`."""
+
+    def __init__(self, browser, url, **options):
+        self.url, self.faults = url, []
+        self.page = browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options}).new_page()
+        self.page.set_default_timeout(30_000)
+        self.page.add_init_script(COUNT_REQUESTS)
+        self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+        self.page.on("request", self._check_request)
+
+    def _check_request(self, request):
+        if not request.url.startswith((self.url, "data:", "blob:")):
+            self.faults.append(f"outside request to {request.url}")
+
+    def settle(self):
+        self.page.evaluate("window.idleSince = 0")
+        self.page.wait_for_function(SETTLED, timeout=PATIENCE, polling=50)
+
+    def open(self, address=""):
+        self.page.goto(address if address.startswith("http") else self.url + address)
+        self.settle()
+
+    def upload(self, *files, arrive="**/prepare?*"):
+        self.open()
+        self.page.set_input_files("#input-files", files)
+        if arrive:
+            self.page.wait_for_url(arrive)
+        self.settle()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name).first.click()
+        self.settle()
+
+    def visit(self, name):
+        self.page.locator("nav").get_by_role("link", name=name).click()
+        expect(self.page.locator("nav .here")).to_have_text(name)
+        self.settle()
+
+    def choose(self, label, option, within=None):
+        (within or self.page).get_by_role("combobox", name=label).locator("visible=true").first.click()
+        self.page.get_by_role("option", name=option, exact=True).locator("visible=true").click()
+        self.settle()
+
+    @property
+    def query(self):
+        return parse_qs(urlparse(self.page.url).query)
+
+    def view(self, name):
+        return self.page.locator(f"#view-{name}")
+
+    def card(self, view):
+        return self.page.locator(".card", has=self.view(view))
+
+    def caption(self, view):
+        return self.card(view).locator(".caption").inner_text()
+
+    def status(self, view):
+        return self.view(view).locator(".status").inner_text()
+
+    def unfilled(self):
+        """The views of this page that show a message in place of a picture."""
+        script = "all => Object.fromEntries(all.map(status => [status.parentNode.id, status.innerText]))"
+        return self.page.locator(".board .status:not(.status-ready)").evaluate_all(script)
+
+    def graph(self, view):
+        return self.view(view).locator(".js-plotly-plot")
+
+    def figure(self, view):
+        return self.graph(view).evaluate(
+            "graph => JSON.parse(JSON.stringify({data: graph.data, layout: graph.layout}))"
+        )
+
+    def pixel(self, view, x, y, axes=""):
+        return self.page.evaluate(PIXEL, [self.graph(view).element_handle(), x, y, axes])
+
+    def drag(self, view, x, y, settle=True):
+        self.page.mouse.move(*self.pixel(view, x[0], y[0]))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.pixel(view, x[1], y[1]), steps=5)
+        self.page.mouse.up()
+        if settle:
+            self.settle()
+
+    def click(self, view, x, y):
+        self.page.mouse.move(*self.pixel(view, x, y), steps=2)
+        self.page.wait_for_timeout(120)  # Plotly reports the point that it last found under the mouse.
+        self.page.mouse.down()
+        self.page.mouse.up()
+        self.settle()
+
+    def electrodes(self, view):
+        """Where each electrode is drawn, by name."""
+        trace = next(t for t in self.figure(view)["data"] if t.get("customdata") and t["customdata"][0][0] == "channel")
+        return {name: (x, y) for (_, name), x, y in zip(trace["customdata"], trace["x"], trace["y"], strict=True)}
+
+    def click_electrode(self, view, name):
+        self.click(view, *self.electrodes(view)[name])

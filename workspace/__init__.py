@@ -1,0 +1,1 @@
+"""What is kept and run: recordings, results, jobs and the worker."""

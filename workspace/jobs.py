@@ -1,0 +1,128 @@
+"""The job table, which the server and the worker share. A job leaves it when its result is stored."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+from uuid import uuid4
+
+import diskcache
+from diskcache.core import MODE_PICKLE
+from pydantic import BaseModel
+
+from synchroscope.analysis.results import METHOD_VERSION
+from synchroscope.workspace.store import digest
+
+State = Literal["queued", "running", "failed", "cancelled"]
+
+
+class Task(BaseModel):
+    """What to compute. Equal tasks share one job and one cached result."""
+
+    kind: str
+    recording: str
+    content: str
+    options: dict[str, Any]
+    quick: bool = False  # has a lane of its own, so that a click does not wait behind a long analysis
+
+    @property
+    def key(self) -> str:
+        return digest([self.kind, self.content, self.options, METHOD_VERSION])
+
+
+class Job(BaseModel):
+    task: Task
+    attempt: str
+    submitted: float
+    state: State = "queued"
+    stage: str = "Waiting its turn"
+    progress: float = 0.0
+    error: str = ""
+    needs_rate: bool = False
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("queued", "running")
+
+
+class _JsonOnly(diskcache.Disk):  # type: ignore[misc]
+    """Loading a pickle runs code, so none is ever loaded."""
+
+    def get(self, key: Any, raw: bool) -> Any:
+        if not raw:
+            raise ValueError("The job table holds a pickled key.")
+        return key
+
+    def store(self, value: Any, read: bool, key: Any = None) -> Any:
+        return super().store(json.dumps(value), read, key)
+
+    def fetch(self, mode: int, filename: str, value: Any, read: bool) -> Any:
+        if mode == MODE_PICKLE:
+            raise ValueError("The job table holds a pickled value.")
+        return json.loads(super().fetch(mode, filename, value, read))
+
+
+class Jobs:
+    def __init__(self, root: Path) -> None:
+        self._table = diskcache.Cache(str(root / "jobs-1"), disk=_JsonOnly, eviction_policy="none")
+
+    def close(self) -> None:
+        self._table.close()
+
+    def get(self, key: str) -> Job | None:
+        stored = self._table.get(key, retry=True)
+        return Job(**stored) if stored else None
+
+    def all(self) -> list[Job]:
+        return sorted(filter(None, map(self.get, list(self._table))), key=lambda job: job.submitted)
+
+    def _put(self, job: Job) -> Job:
+        self._table.set(job.task.key, job.model_dump(), retry=True)
+        return job
+
+    def submit(self, task: Task, is_done: Callable[[], bool]) -> Job | None:
+        """The task's job, or None if it is done. One that failed stays so until it is removed."""
+        if is_done():
+            return None
+        if job := self.get(task.key):
+            return job
+        with self._table.transact(retry=True):
+            return (
+                None
+                if is_done()
+                else self.get(task.key) or self._put(Job(task=task, attempt=uuid4().hex, submitted=time.time()))
+            )
+
+    def claim(self, quick: bool) -> Job | None:
+        """Long jobs run in order. Of quick ones, the latest click matters most."""
+        waiting = [job for job in self.all() if job.state == "queued" and job.task.quick == quick]
+        job = waiting[-1 if quick else 0] if waiting else None
+        return job if job and self.update(job, state="running", stage="Starting") else None
+
+    def update(self, job: Job, **changes: Any) -> bool:
+        """Change a job that is still active. False means that it was cancelled meanwhile."""
+        with self._table.transact(retry=True):
+            current = self.get(job.task.key)
+            if not current or current.attempt != job.attempt or not current.active:
+                return False
+            self._put(current.model_copy(update=changes))
+            return True
+
+    def cancel(self, key: str) -> None:
+        if job := self.get(key):
+            self.update(job, state="cancelled")
+
+    def remove(self, key: str) -> None:
+        self._table.delete(key, retry=True)
+
+    def retry(self, key: str) -> None:
+        """Forget a failed or cancelled job, so that it is submitted again when it is next needed."""
+        if (job := self.get(key)) and not job.active:
+            self.remove(key)
+
+    def recover(self) -> None:
+        """After a restart, interrupted jobs queue again and old failures are forgotten."""
+        for job in self.all():
+            if not self.update(job, state="queued", stage="Waiting its turn", progress=0.0):
+                self.remove(job.task.key)

@@ -1,0 +1,85 @@
+"""What the user is looking at. It lives in the URL, so a link or a reload gives the same view."""
+
+from typing import Any, Literal, Self
+from urllib.parse import parse_qs, urlencode
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from synchroscope.analysis.clusters.matrix import Method
+from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.stats.significance import Correction
+
+Range = tuple[float, float]
+Test = Literal["", "shuffle", "shift", "phase", "conditions", "baseline"]
+_LISTS = ("channels", "second", "show")
+_RANGES = ("time", "band", "zoom")
+
+
+class Selection(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    recording: str = ""
+    setup: str = ""
+    # Shared by all views.
+    time: Range | None = None
+    band: Range | None = None
+    channels: tuple[str, ...] = ()
+    condition: Literal["", "a", "b"] = ""
+    zoom: Range | None = None
+    # Of one view each.
+    measure: str = "hts"
+    second: tuple[str, ...] = ()  # the other group, for Rv
+    click: Literal["neighbourhood", "first", "second"] = "neighbourhood"
+    test: Test = ""
+    correction: Correction = "family-wise"
+    per_channel: str = "hts_contribution"
+    per_pair: str = "plv"
+    window: float | None = None
+    group: str = ""
+    method: Method | None = None
+    local: Literal["hts", "s"] = "hts"
+    event: int | None = Field(None, ge=0)
+    mode: int | None = Field(None, ge=1)
+    show: tuple[str, ...] = ()  # switches that are on
+    at: float | None = None  # where the traces start
+    seconds: float = Field(10, ge=0.1, le=120)
+    drag: Literal["select", "bad", "period"] = "select"
+    period: str = Field("period", max_length=80)  # the name that a drag gives
+    gain: int = Field(0, ge=-16, le=16)
+
+    @field_validator("time", "band", "zoom")
+    @classmethod
+    def _ordered(cls, ends: Range | None) -> Range | None:
+        return ends and (round(min(ends), 3), round(max(ends), 3))
+
+    @field_validator("measure", "per_channel", "per_pair")
+    @classmethod
+    def _fitting_measure(cls, name: str, field: Any) -> str:
+        kinds = {"measure": ("group", "pair"), "per_channel": ("channel",), "per_pair": ("pair",)}[field.field_name]
+        if name not in MEASURES or MEASURES[name].of not in kinds:
+            raise ValueError("no such measure")
+        return name
+
+    @classmethod
+    def parse(cls, search: str | None) -> Self:
+        """Read a query string. A part that makes no sense falls back to its default."""
+        values: dict[str, Any] = {}
+        for name, found in parse_qs((search or "").removeprefix("?")).items():
+            if name in cls.model_fields:
+                values[name] = found if name in _LISTS else found[0].split(",") if name in _RANGES else found[0]
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            wrong = {problem["loc"][0] for problem in error.errors()}
+            return cls(**{name: value for name, value in values.items() if name not in wrong})
+
+    def search(self) -> str:
+        values = self.model_dump(exclude_defaults=True)
+        values |= {name: "{},{}".format(*values[name]) for name in _RANGES if name in values}
+        return "?" + urlencode(values, doseq=True, safe=",") if values else ""
+
+    def changed(self, **values: Any) -> Self:
+        return type(self)(**{**dict(self), **values})
+
+    def cleared(self) -> Self:
+        return self.changed(time=None, band=None, channels=(), second=(), window=None, event=None, group="", zoom=None)
