@@ -1,6 +1,7 @@
 """Delays as arrows between electrodes, relations without delay as lines, and the summary network."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from synchroscope.components.electrodes import Picture
 from synchroscope.components.plots import Figure, Theme, plain
 
 _MOST_LINES = 40
+_MOST_LINKS = 3
 
 
 def strongest(events: pd.DataFrame, layout: Layout, most: int, always: int | None = None) -> pd.DataFrame:
@@ -29,69 +31,65 @@ def _backdrop(picture: Picture, x: tuple[float, float], title: str) -> None:
         picture.paint({})
 
 
-class _Arrows:
-    """Draws arrows, and puts each label where it is furthest from the others."""
+@dataclass
+class _Arrow:
+    start: Array
+    end: Array
+    delay: str
+    hover: str
+    event: int
+    colour: str
 
-    def __init__(self, picture: Picture) -> None:
-        self.picture = picture
-        self.extent = 2.2 if picture.on_head else max(picture.size)
-        self.unit = self.extent / (15 if picture.large else 9.5)  # about the height of a label and a half
-        self.taken: list[Array] = []
 
-    def _spot(self, start: Array, end: Array) -> Array:
-        along = end - start
-        length = max(float(np.hypot(*along)), 1e-9)
-        across = np.array([-along[1], along[0]]) / length * self.unit * np.array([1.1, 0.62])
-        # A short arrow would vanish under its own label.
-        sides = (0, 1, -1) if length > 3.2 * self.unit else (1, -1, 1.8, -1.8)
-        options = [start + share * along + side * across for side in sides for share in (0.5, 0.35, 0.65, 0.2)]
+def _label_spots(picture: Picture, arrows: Sequence[_Arrow]) -> list[Array | None]:
+    """A place on each arrow that is clear of the other labels and of all ends; None if it has none."""
+    label = (2.2 if picture.on_head else max(picture.size)) / (17 if picture.large else 13) * np.array([2.7, 1.2])
+    taken, spots = [(end, 0.65 * label) for arrow in arrows for end in (arrow.start, arrow.end)], []
+    for arrow in arrows:
+        options = (arrow.start + share * (arrow.end - arrow.start) for share in (0.5, 0.38, 0.62, 0.26, 0.74))
+        spot = next((at for at in options if all((np.abs(at - other) >= size).any() for other, size in taken)), None)
+        taken += [] if spot is None else [(spot, label)]
+        spots.append(spot)
+    return spots
 
-        def room(spot: Array) -> float:
-            return min((float(np.max(np.abs(spot - other) / [1.8, 0.75])) for other in self.taken), default=np.inf)
 
-        return max(options, key=lambda spot: min(room(spot), self.unit))
-
-    def draw(self, arrows: Sequence[tuple[Array, Array, str, str, int, str]]) -> None:
-        """Each is (start, end, label, hover text, event number, colour)."""
-        picture, refs = self.picture, self.picture.refs
-        self.taken = [end for _, end, *_ in arrows]
-        labels = []
-        for start, end, text, hover, number, colour in arrows:
-            ends = {"ax": start[0], "ay": start[1], "axref": refs["xref"], "ayref": refs["yref"]}
-            style = {
+def _draw_arrows(picture: Picture, arrows: Sequence[_Arrow]) -> None:
+    """A label that finds no room on its arrow stands beside the drawing, on a thin line."""
+    refs, spots, labels = picture.refs, _label_spots(picture, arrows), []
+    downwards = -1 if picture.on_head else 1
+    beside = [arrow for arrow, spot in zip(arrows, spots, strict=True) if spot is None]
+    beside.sort(key=lambda arrow: downwards * (arrow.start + arrow.end)[1])
+    for arrow, spot in zip(arrows, spots, strict=True):
+        tail = {"ax": arrow.start[0], "ay": arrow.start[1], "axref": refs["xref"], "ayref": refs["yref"]}
+        head = {"showarrow": True, "arrowhead": 2, "arrowsize": 0.9, "arrowwidth": 2, "arrowcolor": arrow.colour}
+        picture.notes.append(plots.label("", *arrow.end, **refs, **tail, **head))
+        style = {
+            "bgcolor": picture.theme.paper,
+            "bordercolor": arrow.colour,
+            "borderpad": 1,
+            "font": {"size": 10, "color": arrow.colour},
+        }
+        style |= {"captureevents": True, "name": f"event:{arrow.event}", "hovertext": arrow.hover, **refs}
+        if spot is None:
+            spot, place = (arrow.start + arrow.end) / 2, [other is arrow for other in beside].index(True)
+            style |= {
                 "showarrow": True,
-                "arrowhead": 2,
-                "arrowsize": 0.9,
-                "arrowwidth": 2,
-                "arrowcolor": colour,
-                "standoff": 2,
+                "arrowhead": 0,
+                "arrowwidth": 0.6,
+                "arrowcolor": picture.theme.dim,
+                "xanchor": "left",
             }
-            picture.notes.append(plots.label("", end[0], end[1], **refs, **ends, **style))
-            spot = self._spot(start, end)
-            self.taken.append(spot)
-            box = {
-                "bgcolor": picture.theme.paper,
-                "bordercolor": colour,
-                "borderpad": 1,
-                "font": {"size": 10, "color": colour},
+            style |= {
+                "ax": 1.02,
+                "axref": f"{refs['xref']} domain",
+                "ay": 1 - (place + 1) / (len(beside) + 1),
+                "ayref": f"{refs['yref']} domain",
             }
-            labels.append(
-                plots.label(
-                    text, spot[0], spot[1], **refs, **box, captureevents=True, name=f"event:{number}", hovertext=hover
-                )
-            )
-            x, y = np.linspace(start, end, 7)[2:-2].T.tolist()
-            picture.trace(
-                type="scatter",
-                mode="markers",
-                x=x,
-                y=y,
-                marker={"opacity": 0, "size": 3},
-                customdata=[["event", number]] * 3,
-                hovertext=hover,
-                hoverinfo="text",
-            )
-        picture.notes += labels
+        labels.append(plots.label(arrow.delay, *spot, **style))
+        x, y = np.linspace(arrow.start, arrow.end, 7)[2:-2].T.tolist()
+        targets = {"customdata": [["event", arrow.event]] * 3, "hovertext": arrow.hover, "hoverinfo": "text"}
+        picture.trace(type="scatter", mode="markers", x=x, y=y, marker={"opacity": 0, "size": 3}, **targets)
+    picture.notes += labels
 
 
 def describe(event: Any) -> str:
@@ -114,16 +112,17 @@ def arrows_figure(
 ) -> Figure:
     picture = Picture(layout, theme, large)
     details = dict.fromkeys(layout.places, "click for its neighbourhood")
-    _backdrop(picture, (0, 0.52), "<b>With a delay</b>: the arrow leaves the leader")
+    _backdrop(picture, (0, 0.46), "<b>With a delay</b>: the arrow leaves the leader")
     arrows = []
     for event in lagged.itertuples():
         colour = theme.alert if event.Index == chosen else theme.dim if event.ambiguous else theme.accent
         text = f"{1000 * event.delay:.0f} ms{'?' if event.ambiguous else ''}"
-        arrows.append((*picture.spots([event.source, event.sink]), text, plain(describe(event)), event.Index, colour))
-    _Arrows(picture).draw(arrows)
+        start, end = picture.spots([event.source, event.sink])
+        arrows.append(_Arrow(start, end, text, plain(describe(event)), event.Index, colour))
+    _draw_arrows(picture, arrows)
     picture.finish(details, selected)
 
-    _backdrop(picture, (0.54, 1), "<b>No delay</b>: often a shared source")
+    _backdrop(picture, (0.55, 1), "<b>No delay</b>: often a shared source")
     lines = strongest(instant, layout, _MOST_LINES, chosen)
     ends = np.array([picture.spots([event.source, event.sink]) for event in lines.itertuples()]).reshape(-1, 2, 2)
     for colour, drawn in ((plots.CATEGORIES[2], lines.index != chosen), (theme.alert, lines.index == chosen)):
@@ -168,35 +167,25 @@ def link_table(events: pd.DataFrame) -> pd.DataFrame:
 
 
 def network_figure(links: pd.DataFrame, layout: Layout, theme: Theme) -> Figure:
-    """Each link's two groups are joined by thin lines, with one arrow between their centres."""
-    picture, arrows = Picture(layout, theme, large=True), []
-    _backdrop(picture, (0, 1), "")
-    for link, colour in zip(links.itertuples(), plots.CATEGORIES[:4], strict=False):
-        groups = [
-            picture.spots([name for name in names if name in layout.places]) for names in (link.sources, link.sinks)
-        ]
-        if not all(map(len, groups)):
-            continue
-        for spots in groups:
-            x, y = np.array([(spot, spots.mean(axis=0), (np.nan, np.nan)) for spot in spots]).reshape(-1, 2).T
-            picture.trace(
-                type="scatter",
-                mode="lines",
-                x=plots.packed(x),
-                y=plots.packed(y),
-                line={"color": colour, "width": 1, "dash": "dot"},
-            )
-            picture.trace(
-                type="scatter",
-                mode="markers",
-                x=spots[:, 0].tolist(),
-                y=spots[:, 1].tolist(),
-                marker={"color": colour, "size": 11, "opacity": 0.55},
-            )
-        hover = plain(words.leads(words.channels(link.sources), words.channels(link.sinks), link.delay))
-        arrows.append(
-            (groups[0].mean(axis=0), groups[1].mean(axis=0), f"{1000 * link.delay:.0f} ms", hover, link.event, colour)
+    """One drawing for each of the strongest links: its two groups, and one arrow between their centres."""
+    picture = Picture(layout, theme)
+    for number, link in enumerate(links.head(_MOST_LINKS).itertuples()):
+        width = 1 / min(len(links), _MOST_LINKS)
+        _backdrop(
+            picture,
+            (number * width, (number + 0.86) * width),
+            f"<b>{number + 1}</b>  {words.span(link.fmin, link.fmax, 'Hz')}",
         )
-    _Arrows(picture).draw(arrows)
-    picture.finish(dict.fromkeys(layout.places, ""))
-    return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
+        groups = [[name for name in names if name in layout.places] for names in (link.sources, link.sinks)]
+        for group, colour, name in zip(
+            groups, (plots.CATEGORIES[1], plots.CATEGORIES[4]), ("lead", "follow"), strict=True
+        ):
+            picture.points(
+                group, mode="markers", marker={"color": colour, "size": 12}, name=name, showlegend=number == 0
+            )
+        if all(groups):
+            start, end = (picture.spots(group).mean(axis=0) for group in groups)
+            hover = plain(words.leads(words.channels(link.sources), words.channels(link.sinks), link.delay))
+            _draw_arrows(picture, [_Arrow(start, end, f"{1000 * link.delay:.0f} ms", hover, link.event, theme.text)])
+        picture.finish(dict.fromkeys(layout.places, ""))
+    return picture.figure(showlegend=True, legend={"orientation": "h", "y": 0, "yanchor": "top", "itemclick": False})

@@ -36,7 +36,7 @@ class Colouring:
         groups = result["group"].values.tolist()
         shown = significant & (label > 0) & (label <= STRONGEST)
         ranks = ["strongest", "second", "third"]
-        if by_rank:
+        if by_rank or not groups:
             codes, colours, names, letters = label * shown, list(CATEGORIES[:STRONGEST]), ranks, ["1", "2", "3"]
         else:
             letters = [only_group] if only_group in groups else groups[: len(CATEGORIES)]
@@ -44,7 +44,7 @@ class Colouring:
             for code, letter in enumerate(letters, 1):
                 codes[group == groups.index(letter) + 1] = code
             colours = [*(group_colour(groups.index(letter)) for letter in letters), *_GREYS]
-            names = [*(f"group {letter}" for letter in letters), *(f"other, {rank}" for rank in ranks)]
+            names = [*(f"group {letter}" for letter in letters), *(f"in no group, {rank}" for rank in ranks)]
             letters = [*letters, "", "", ""]
         if below_chance:
             codes = np.where((label > 0) & ~significant, len(colours) + 1, codes)

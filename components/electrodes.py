@@ -15,8 +15,9 @@ from synchroscope.components import plots
 from synchroscope.components.plots import Figure, Theme, plain
 
 _PIXELS = 72
-_REACH = 0.42  # of the head's radius; nothing is painted further than this from an electrode
+_REACH = 0.56  # of the head's radius; nothing is painted further than this from an electrode
 _MOST_NAMED = 40
+_HALO = "1px 0 1px white, -1px 0 1px white, 0 1px 1px white, 0 -1px 1px white"
 _NOSE = "M -0.12,0.992 L 0,1.12 L 0.12,0.992"
 _EAR = "M {0}0.99,0.13 C {0}1.1,0.22 {0}1.12,-0.22 {0}0.99,-0.15"
 
@@ -62,7 +63,9 @@ class Picture:
         return {"xref": f"x{self._suffix}", "yref": f"y{self._suffix}"}
 
     def trace(self, **trace: Any) -> None:
-        self.data.append({"xaxis": self.refs["xref"], "yaxis": self.refs["yref"], "hoverinfo": "skip", **trace})
+        self.data.append(
+            {"xaxis": self.refs["xref"], "yaxis": self.refs["yref"], "hoverinfo": "skip", "showlegend": False, **trace}
+        )
 
     def spots(self, names: Sequence[str]) -> Array:
         return np.array([(self.layout.places[name].x, self.layout.places[name].y) for name in names]).reshape(-1, 2)
@@ -171,7 +174,7 @@ class Picture:
     def discs(self, colours: Mapping[str, str], texts: Mapping[str, str] | None = None) -> None:
         """On a head: one coloured disc per electrode, with a letter in it."""
         names = list(self.layout.places)
-        size = (22 if self.large else 15) * min((36 / max(len(names), 36)) ** 0.4, 1)
+        size = 15 * min((36 / max(len(names), 36)) ** 0.4, 1)
         marker = {"size": size, "color": [colours.get(name, self.theme.empty) for name in names], "line": {"width": 0}}
         letters = [(texts or {}).get(name, "") for name in names]
         self.points(
@@ -216,12 +219,12 @@ class Picture:
         font = {
             "size": 9,
             "color": "#111" if on_colour else self.theme.dim,
-            "shadow": "0 0 2px white, 0 0 2px white" if on_colour else "none",
+            "shadow": _HALO if on_colour else "none",
         }
         self.points(
             names,
             mode="markers+text" if named else "markers",
-            marker=dot if self.on_head and dots else {"size": 4 if dots else 18, "opacity": 0},
+            marker=dot if self.on_head and dots else {"size": 4 if dots else 12, "opacity": 0},
             text=list(map(plain, names)),
             textposition="bottom center",
             textfont=font,
@@ -256,7 +259,7 @@ def layout_preview(layout: Layout, bads: Sequence[str], theme: Theme) -> Figure:
         shade = {name: index / len(names) for names in by_electrode.values() for index, name in enumerate(names)}
         picture.paint(
             {name: shade[name] for name in good},
-            colorscale=[[0, "#cfe6f8"], [1, "#0b62a8"]],
+            colorscale=[[0, "#e3f1fb"], [1, "#6db6ec"]],
             zmin=0,
             zmax=1,
             showscale=False,

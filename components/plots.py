@@ -15,7 +15,7 @@ Scale = list[list[Any]]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#BBAA22")
-FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, sans-serif"
+FONT = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def figure(theme: Theme, data: list[dict[str, Any]], **layout: Any) -> Figure:
         "showlegend": False,
         "hovermode": "closest",
         "dragmode": False,
-        "modebar": {"bgcolor": theme.veil, "color": theme.dim, "activecolor": theme.text},
+        "modebar": {"bgcolor": theme.paper, "color": theme.dim, "activecolor": theme.text},
     }
     return {"data": data, "layout": {**base, **layout}}
 

@@ -197,7 +197,7 @@ def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: 
             theme,
             measure.label if len(measure.label) < 12 else "Mean",
             domain=[0.88, 1],
-            nticks=3,
+            nticks=4,
             anchor="y",
             showgrid=True,
             tickangle=0,

@@ -14,7 +14,7 @@ from synchroscope.components.plots import Figure, Theme
 SIGNIFICANT = 0.05
 _P_LIMITS = (0.1, SIGNIFICANT, 0.01)
 _P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
-_BAR_ROOM = 44  # px
+_BAR_ROOM = 50  # px
 
 
 def _by_channel(values: xr.DataArray) -> dict[str, float]:
@@ -35,7 +35,7 @@ def _bar_below(title: str, x: float, length: float, **options: Any) -> dict[str,
         len=length,
         y=0,
         yanchor="top",
-        ypad=2,
+        ypad=7,
         thickness=8,
         nticks=4,
         tickangle=0,

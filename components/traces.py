@@ -13,7 +13,7 @@ from synchroscope.components import plots
 from synchroscope.components.plots import Figure, Theme, plain
 
 Range = tuple[float, float]
-ROW_PIXELS = 17
+ROW_PIXELS = 14
 _SPREADS_PER_ROW = 6
 _BAD_FILL, _PERIOD_FILL = "rgba(213,94,0,0.18)", "rgba(0,114,178,0.55)"
 _MOST_MARKS = 80

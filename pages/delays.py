@@ -55,7 +55,7 @@ def _lagged(context: Context, events: pd.DataFrame) -> pd.DataFrame:
 def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     events, chosen, layout = _in_selection(context, result), context.selection, context.prepared.layout
     lagged, instant = _lagged(context, events), events[events["zero_lag"]]
-    drawn = arrows.strongest(lagged, layout, 12 if context.large else 6, chosen.event)
+    drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, chosen.event)
     figure = arrows.arrows_figure(drawn, instant, chosen.event, layout, chosen.channels, context.theme, context.large)
     event = chosen_event(context) or next(drawn.itertuples(), None)
     sentences = [
@@ -156,6 +156,7 @@ def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
     rows = [
         {
             "id": str(link.event),
+            "number": number,
             "sources": ", ".join(link.sources),
             "sinks": ", ".join(link.sinks),
             "time": words.span(link.tmin, link.tmax, "").strip(),
@@ -163,10 +164,11 @@ def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
             "delay": 1000 * link.delay,
             "pairs": link.pairs,
         }
-        for link in links.head(_MOST_ROWS).itertuples()
+        for number, link in enumerate(links.head(_MOST_ROWS).itertuples(), 1)
     ]
     wrapped = {"wrapText": True, "autoHeight": True, "flex": 2}
     columns = [
+        tables.column("number", "", 0, minWidth=40, maxWidth=40),
         tables.column("sources", "Lead", **wrapped),
         tables.column("sinks", "Follow", **wrapped),
         tables.column("time", "Time (s)", minWidth=104),
@@ -216,11 +218,11 @@ NETWORK = View(
     load=_load_links,
     draw=lambda c, links: (
         arrows.network_figure(links, c.prepared.layout, c.theme),
-        "Electrodes with no delay among them form a group. The four strongest links are drawn.",
+        "Electrodes with no delay among them form a group. The strongest links are drawn.",
     ),
     react=_on_event,
 )
-LINKS = View("links", "table", weight=1.5, load=_load_links, draw=_draw_links, react=_on_event, repeats="network")
+LINKS = View("links", "table", load=_load_links, draw=_draw_links, react=_on_event, repeats="network")
 
 
 def layout(selection: Selection) -> list[Any]:

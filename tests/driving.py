@@ -147,3 +147,31 @@ class User:
 
     def click_electrode(self, view, name):
         self.click(view, *self.electrodes(view)[name])
+
+    def values(self, view):
+        """The number that each electrode shows on hover, for each drawing of a view."""
+        drawings = [t for t in self.figure(view)["data"] if t.get("customdata") and t["customdata"][0][0] == "channel"]
+        pattern = re.compile(r"<b>(.*)</b><br>.* (-?[\d.]+)$")
+        return [{m[1]: float(m[2]) for m in map(pattern.match, t["hovertext"]) if m} for t in drawings]
+
+    def arrows(self):
+        notes = self.figure("arrows")["layout"]["annotations"]
+        return [note["hovertext"] for note in notes if note.get("name", "").startswith("event")]
+
+    def rows(self, view):
+        script = "rows => rows.map(row => [...row.querySelectorAll('.ag-cell')].map(cell => cell.innerText))"
+        return self.view(view).locator(".ag-row:has(.ag-cell)").evaluate_all(script)
+
+    def cell(self, view, row, column):
+        return self.view(view).locator(f".ag-row[row-id='{row}'] [col-id='{column}']")
+
+    def fill(self, label, value, within=None):
+        (within or self.page).get_by_label(label, exact=True).locator("visible=true").first.fill(str(value))
+        self.page.wait_for_timeout(350)  # Some fields wait for the typing to end.
+        self.settle()
+
+    def facts(self):
+        self.page.click("#facts")
+        text = self.page.locator(".mantine-Popover-dropdown", has_text="analysed.").inner_text()
+        self.page.click("#facts")
+        return text

@@ -29,7 +29,7 @@ def read_page(inst: Inst, start: float, seconds: float) -> Page:
         for gap in (mark for mark in marks_of(inst) if mark.name in ("BAD_gap", "BAD_missing")):
             data[:, max(round(gap.start * sfreq) - first, 0) : max(round(gap.stop * sfreq) - first, 0)] = np.nan
     else:
-        trials = inst.get_data(picks="all", item=slice(first // length, -(-last // length)))
+        trials = inst.get_data(picks=np.arange(len(inst.ch_names)), item=slice(first // length, -(-last // length)))
         data = np.hstack(trials - trials.mean(axis=2, keepdims=True))[:, first % length :][:, : last - first]
     present = np.isfinite(data).all(axis=0)
     if present.any():

@@ -16,11 +16,6 @@ def chance_by_shifting(phasors: Array) -> Array:
     return np.asarray(np.sqrt(power @ power.T))
 
 
-def shifted(phasors: Array, rng: np.random.Generator, ranks: Array) -> Array:
-    shifts = rng.integers(phasors.shape[1], size=len(phasors))[ranks]
-    return np.array([np.roll(row, shift) for row, shift in zip(phasors, shifts, strict=True)])
-
-
 def cluster_scores(matrix: Array, chance: Array, label: Array) -> Array:
     """Per channel, how far the locking within its cluster exceeds chance, in standard errors. NaN for none."""
     excess = (matrix / np.maximum(chance, 1e-6) - _RAYLEIGH_MEAN) / _RAYLEIGH_SPREAD

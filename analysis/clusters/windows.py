@@ -1,7 +1,7 @@
 """Clusters window by window (Bialonski & Lehnertz 2006)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -27,7 +27,7 @@ from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
 from synchroscope.analysis.settings import Names, option, require_order, seed_option
 from synchroscope.analysis.stats.significance import exceedance
-from synchroscope.analysis.stats.surrogates import generator, trial_orders
+from synchroscope.analysis.stats.surrogates import generator, phase_randomised, trial_orders
 
 _USUAL_WINDOWS = (20.48, 10.0, 5.0, 2.0)  # s; the first is the paper's 4096 samples at 200 Hz
 _WANTED_WINDOWS = 50
@@ -105,12 +105,14 @@ def _trim(length: int) -> int:
     return round(TAPER * length)
 
 
-def _judge(matrix: Array, level: Array, surrogates: Sequence[Array], settings: ClusterSettings) -> _Window:
-    """`level` is each pair's root-mean-square PLV by chance."""
+def _judge(
+    matrix: Array, level: Array, surrogates: Iterable[tuple[Array, Array]], settings: ClusterSettings
+) -> _Window:
+    """`level` is each pair's root-mean-square PLV by chance. Each surrogate is a matrix and its level."""
     found = partition(matrix, settings)
     null = [
-        np.fmax.reduce(chance.cluster_scores(m, level, partition(m, settings).label), initial=-np.inf)
-        for m in surrogates
+        np.fmax.reduce(chance.cluster_scores(m, own, partition(m, settings).label), initial=-np.inf)
+        for m, own in surrogates
     ]
     fit = (np.nan, np.nan, False)
     if settings.method == "mean-field":
@@ -131,13 +133,17 @@ def _over_time(
         raise InputError("RID-Rihaczek phase works over trials only. Cut trials, or choose another phase.")
     shares, ranks = _shares(settings.n_surrogates, count), signals.name_ranks
 
+    def measured(data: Array) -> tuple[Array, Array]:
+        phasors = window_phasors(data[None], signals.sfreq, settings)[0]
+        return locking(mean_products(phasors)), chance.chance_by_shifting(phasors)
+
     def analyse(number: int) -> _Window | None:
         data = read(number)
         if not np.ptp(data, axis=1).all():
             return None  # A flat channel has no phase.
-        phasors, rng = window_phasors(data[None], signals.sfreq, settings)[0], generator(settings.seed, 7, number)
-        surrogates = [locking(mean_products(chance.shifted(phasors, rng, ranks))) for _ in range(shares[number])]
-        return _judge(locking(mean_products(phasors)), chance.chance_by_shifting(phasors), surrogates, settings)
+        rng = generator(settings.seed, 7, number)
+        surrogates = (measured(phase_randomised(data, rng, ranks, 1)[0]) for _ in range(shares[number]))
+        return _judge(*measured(data), surrogates, settings)
 
     return parallel_map(analyse, range(count), "Finding clusters")
 
@@ -165,7 +171,10 @@ def _over_trials(trials: Trials, settings: ClusterSettings) -> tuple[list[_Windo
         ]
         level = np.sqrt(np.mean(np.square(shuffled[:_SHUFFLES_FOR_CHANCE]), axis=0))
         return _judge(
-            locking(mean_products(piece.reshape(n_channels, -1))), level, shuffled[_SHUFFLES_FOR_CHANCE:], settings
+            locking(mean_products(piece.reshape(n_channels, -1))),
+            level,
+            [(matrix, level) for matrix in shuffled[_SHUFFLES_FOR_CHANCE:]],
+            settings,
         )
 
     windows = parallel_map(analyse, range(len(starts)), "Finding clusters")

@@ -19,7 +19,7 @@ from synchroscope.analysis.progress import checkpoint
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import record
-from synchroscope.analysis.settings import option
+from synchroscope.analysis.settings import Names, option
 from synchroscope.analysis.stats.surrogates import generator
 
 _STAGE = "Testing the difference"
@@ -28,6 +28,7 @@ _BASELINE_NULL = "The phases at each moment behave as they do at the baseline."
 
 
 class ContrastSettings(SynchronySettings):
+    measures: Names = option(["hts"], "Measures", "As for the synchrony maps.", form="none", min_length=1)
     n_surrogates: int = option(199, "Permutations", "199 or more is usual.", form="none", ge=0, le=100_000)
 
 

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Self
 
+import mne
 import numpy as np
 from pydantic import model_validator
-from scipy import fft
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import parallel_map
@@ -135,15 +136,17 @@ class Bank:
             return spectral.quadrature_gain(freqs, centre, self.width)
         return spectral.band_gain(freqs, max(centre - self.width / 2, centre / 2), centre + self.width / 2)
 
-    def _response(self, index: int, n_fft: int) -> Array:
+    def _taps(self, index: int) -> Array:
         if self.settings.phase == "morlet":
-            return spectral.morlet_response(n_fft, self.sfreq, self.freqs[index], self.cycles[index])
-        return self.gain(index, fft.fftfreq(n_fft, 1 / self.sfreq))
+            return np.asarray(
+                mne.time_frequency.morlet(self.sfreq, self.freqs[index], self.cycles[index], zero_mean=True)
+            )
+        return spectral.impulse_response(partial(self.gain, index), self.sfreq, self.padding)
 
     def filter(self, data: Array, decim: int) -> Rows:
         """Complex coefficients of (segment, channel, time), one frequency at a time."""
         if self.settings.phase in LINEAR_PHASES:
-            return spectral.filter_rows(data, self.padding, decim, self._response)
+            return spectral.filter_rows(data, self.padding, decim, self._taps)
         if self.settings.phase == "rid-rihaczek":
             return rihaczek_rows(data, self.sfreq, self.freqs, self.settings.rid_sigma, decim)
         sifting = MemdSettings(seed=self.settings.seed)

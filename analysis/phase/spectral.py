@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import mne
 import numpy as np
 from scipy import fft
 from scipy.signal import detrend
@@ -46,27 +45,26 @@ def morlet_gain(freqs: Array, centre: float, n_cycles: float) -> Array:
     return np.asarray(np.exp(-0.5 * ((freqs - centre) * n_cycles / centre) ** 2) * (freqs > 0))
 
 
-def morlet_response(n_fft: int, sfreq: float, centre: float, n_cycles: float) -> Array:
-    """The spectrum of MNE's wavelet, centred on sample 0."""
-    wavelet = mne.time_frequency.morlet(sfreq, centre, n_cycles, zero_mean=True)
-    wrapped = np.zeros(n_fft, complex)
-    np.add.at(wrapped, (np.arange(len(wavelet)) - len(wavelet) // 2) % n_fft, wavelet)
-    return np.asarray(fft.fft(wrapped).real)
+def impulse_response(gain: Callable[[Array], Array], sfreq: float, reach: int) -> Array:
+    """A filter cut off at ±`reach` samples, so that its output does not depend on how the signal is chunked."""
+    taps = np.roll(fft.ifft(gain(fft.fftfreq(fft.next_fast_len(8 * reach), 1 / sfreq))), reach)[: 2 * reach + 1]
+    return np.asarray(taps - taps.mean())
 
 
-def filter_rows(data: Array, padding: int, decim: int, response: Callable[[int, int], Array]) -> Rows:
-    """Filter (segment, channel, time), padded with zeros, by `response(index, n_fft)`; keep every `decim`th sample."""
+def filter_rows(data: Array, padding: int, decim: int, taps_of: Callable[[int], Array]) -> Rows:
+    """Convolve (segment, channel, time), padded with zeros, with each row's taps; keep every `decim`th sample."""
     n_times = data.shape[-1]
     n_short = fft.next_fast_len(-(-(n_times + padding) // decim))
     spectrum = fft.fft(unit_scale(data), n_short * decim).astype(np.complex64)
     spectrum = spectrum.reshape(*data.shape[:-1], decim, n_short)
 
     def row(index: int) -> Array:
-        gain = response(index, n_short * decim).astype(np.float32).reshape(decim, n_short)
-        # Thinning in time is folding in frequency, and most folds hold nothing.
-        folds = np.flatnonzero(np.abs(gain).max(axis=1) > 0)
-        folded = spectrum[..., folds[0], :] * gain[folds[0]]
-        for fold in folds[1:]:
+        taps, centred = taps_of(index), np.zeros(n_short * decim, complex)
+        np.add.at(centred, (np.arange(len(taps)) - len(taps) // 2) % len(centred), taps)
+        gain = fft.fft(centred).real.astype(np.float32).reshape(decim, n_short)
+        # Thinning in time is folding in frequency.
+        folded = spectrum[..., 0, :] * gain[0]
+        for fold in range(1, decim):
             folded += spectrum[..., fold, :] * gain[fold]
         return np.asarray(fft.ifft(folded, overwrite_x=True)[..., : -(-n_times // decim)])
 

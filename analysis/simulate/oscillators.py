@@ -129,8 +129,7 @@ def roessler(coupling: ArrayLike, *, n_times: int = 2000, a: float = 0.15, noise
     rng, matrix = np.random.default_rng(seed), _matrix(coupling)
     own = np.array([np.linspace(1.05, 0.95, len(matrix)), np.full(len(matrix), a)])
     start = rng.uniform(-5, 5, (3, len(matrix))) * np.array([[1], [1], [0]])
-    # As in the paper, the noise enters the derivative and is held for one step.
-    return np.asarray(_run(_ROESSLER, start, matrix, own, 1 / 15, 2, n_times, 1000, noise / np.sqrt(15), rng)[0])
+    return np.asarray(_run(_ROESSLER, start, matrix, own, 1 / 15, 2, n_times, 1000, noise, rng)[0])
 
 
 def lorenz(coupling: ArrayLike, *, n_times: int = 1300, sfreq: float = 25.0, seed: int = 0) -> Array:

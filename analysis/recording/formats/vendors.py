@@ -12,9 +12,10 @@ from pymatreader import read_mat
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.tables import decode
-from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.recording.timeline import Inst, Mark
 
 _EGI_NETS = {32: "GSN-HydroCel-32", 64: "GSN-HydroCel-65_1.0", 128: "GSN-HydroCel-129", 256: "GSN-HydroCel-257"}
+_NEUROSCAN_EVENT_TABLE = 886  # where the header gives the end of the samples
 _BRAINVISION_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
@@ -153,11 +154,28 @@ def read_nicolet(path: Path) -> Recording:
     return Recording(mne.io.read_raw_nicolet(path, ch_type="eeg"))
 
 
+def _roughness(raw: Inst) -> float:
+    data = raw.get_data(stop=min(raw.n_times, 5000))
+    live = np.ptp(data, axis=1) > 0
+    return float(np.mean(np.where(live, np.diff(data).var(axis=1) / (data.var(axis=1) + 1e-40), 2)))
+
+
 def read_neuroscan(path: Path) -> Recording:
     with path.open("rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
             raise InputError(f"{path.name} is an ANT Neuro file, which is not supported. Export it as EDF.")
-    raw = mne.io.read_raw_cnt(path)
+    try:
+        raw = mne.io.read_raw_cnt(path)
+    except RuntimeError:
+        # Many headers leave the width of a sample open. Read at the wrong one, a signal turns into noise.
+        with path.open("rb") as file:
+            file.seek(_NEUROSCAN_EVENT_TABLE)
+            if int.from_bytes(file.read(4), "little") > path.stat().st_size:
+                raise truncated(path.name) from None
+        widths = [
+            mne.io.read_raw_cnt(path, data_format=width, recompute_n_samples=True) for width in ("int16", "int32")
+        ]
+        raw = min(widths, key=_roughness)
     raw.set_montage(None)  # The header holds screen coordinates, not places on the head.
     return Recording(raw)
 

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := "$(CURDIR)/.venv/bin"
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run test lint browser validate pins
+
+run: .venv/installed
+	$(BIN)/synchroscope serve $(ARGS)
+
+test: lint browser
+	$(BIN)/python -P -m pytest -n 2 --dist loadfile $(ARGS)
+
+# mypy finds the package through a link with its name, since the checkout itself is the package.
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd "$$(mktemp -d)" && ln -s "$(CURDIR)" synchroscope && trap 'rm -r "$$PWD"' EXIT && \
+		$(BIN)/mypy --config-file synchroscope/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p synchroscope
+
+# A Chromium on the PATH, else the system's package if we may install it, else Playwright's own.
+browser: .venv/installed-test
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null \
+		|| command -v google-chrome >/dev/null \
+		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium fonts-liberation >/dev/null; } \
+		|| $(BIN)/playwright install chromium
+
+validate: .venv/installed-test
+	cd benchmarks && $(BIN)/python -m validation
+
+pins:
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra test \
+		--constraint requirements.txt -o requirements-test.txt
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Synchroscope needs Python 3.11 or newer. Set PYTHON.")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) -r requirements.txt
+	$(PIP) --no-deps -e .
+	touch $@
+
+.venv/installed-test: .venv/installed requirements-test.txt
+	$(PIP) -r requirements-test.txt
+	touch $@

@@ -1,0 +1,1 @@
+"""The papers' experiments, run again. `python -m validation` writes docs/validation.md; tests run small versions."""

@@ -1,0 +1,28 @@
+"""Write docs/validation.md."""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from multiprocessing import get_context
+from pathlib import Path
+
+from validation.markdown import paragraph
+
+SECTIONS = ["mutlu", "bialonski", "hyper_torus", "allefeld", "ssde", "false_alarms", "peers"]
+INTRODUCTION = """Each paper's experiments, run again with Synchroscope, beside the paper's own figures. `make validate`
+writes this page from `benchmarks/validation`; everything is seeded, and small versions run as tests. The real EEG
+needs `SYNCHROSCOPE_TEST_DATA` (see [development](development.md))."""
+
+
+def section(name):
+    import_module("mne").set_log_level("error")
+    parts = import_module(f"validation.{name}").section()
+    print(f"Finished {name}", flush=True)
+    return parts
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
+        parts = [part for own in pool.map(section, SECTIONS) for part in own]
+    page = "\n\n".join(["# Validation", paragraph(INTRODUCTION), *parts]) + "\n"
+    Path(__file__).parents[2].joinpath("docs", "validation.md").write_text(page, encoding="utf-8")

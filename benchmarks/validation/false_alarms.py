@@ -1,0 +1,141 @@
+"""How often each significance test finds something in data that hold nothing."""
+
+from functools import cache
+
+import numpy as np
+
+import synchroscope as sy
+from validation.inputs import as_epochs, as_raw, real_eeg
+from validation.markdown import paragraph, table
+
+SFREQ, N_CHANNELS, N_TRIALS, N_TIMES, SECONDS = 128, 8, 40, 192, 30
+MAPS = {"freqs": [6, 10, 20], "decim": 4, "n_surrogates": 39}
+
+
+@cache
+def _real_trials():
+    return sy.prepare(real_eeg(), events="square", tmin=-0.5, tmax=1 - 1 / SFREQ).get_data()
+
+
+class Null:
+    """Unrelated channels: 1/f noise, or real EEG with each channel's trials or times rearranged."""
+
+    def __init__(self, real, seed):
+        self.real, self.seed, self.rng = real, seed, np.random.default_rng(seed)
+
+    def _channels(self, count=N_CHANNELS):
+        return self.rng.choice(30, count, replace=False)
+
+    def trials(self, n_channels=N_CHANNELS, n_trials=N_TRIALS):
+        """Real trials keep their response to the stimulus."""
+        if not self.real:
+            data = sy.simulate.coloured_noise((n_trials, n_channels, N_TIMES), seed=int(self.rng.integers(2**32)))
+        else:
+            data = np.stack(
+                [self.rng.permutation(_real_trials()[:, c])[:n_trials] for c in self._channels(n_channels)], axis=1
+            )
+        return as_epochs(data, SFREQ, -0.5)
+
+    def _shifted(self, length):
+        if not self.real:
+            return sy.simulate.coloured_noise((N_CHANNELS, length), seed=self.seed)
+        data = real_eeg().get_data(self._channels())
+        # At least 5 s apart, so that no two channels show the same moment.
+        starts = 5 * SFREQ * self.rng.choice((data.shape[1] - length) // (5 * SFREQ), N_CHANNELS, replace=False)
+        return np.array([row[start : start + length] for row, start in zip(data, starts, strict=True)])
+
+    def recording(self):
+        return as_raw(self._shifted(SECONDS * SFREQ), SFREQ)
+
+    def eventless_trials(self):
+        """For tests against a baseline, whose null hypothesis a response to the stimulus would break."""
+        return as_epochs(
+            self._shifted(N_TRIALS * N_TIMES).reshape(N_CHANNELS, N_TRIALS, -1).swapaxes(0, 1), SFREQ, -0.5
+        )
+
+    def conditions(self):
+        epochs = self.trials()
+        return epochs[: N_TRIALS // 2], epochs[N_TRIALS // 2 :]
+
+    def subjects(self):
+        sets = [self.trials(5, 5) for _ in range(20)]
+        return sets[:10], sets[10:]
+
+
+def any_found(result, name):
+    return bool((result[name] <= 0.05).any())
+
+
+def _maps(inst, **options):
+    return any_found(sy.synchrony(inst, measures="hts", **{**MAPS, **options}), "hts_p_corrected")
+
+
+def _clusters(inst, **options):
+    return float(sy.clusters(inst, n_surrogates=39, **options)["significant"].any("channel").mean())
+
+
+def _subjects(null, paired):
+    return any_found(sy.topography(*null.subjects(), freqs=[10], decim=8, paired=paired), "p_corrected")
+
+
+def _ratio(null):
+    maps = sy.synchrony(null.eventless_trials(), freqs=[10, 20], decim=8, measures="threshold_ratio", baseline=-0.25)
+    return float(maps["threshold_ratio"].where(maps["valid"]).sel(time=slice(0.25, None)).mean())
+
+
+TESTS = {
+    "Map over trials, shuffled trials": lambda null: _maps(null.trials()),
+    "Map over trials, shuffled trials, FDR": lambda null: _maps(
+        null.trials(4), correction="fdr", freqs=[10], decim=32, n_surrogates=199
+    ),
+    "Map over trials, time shifts": lambda null: _maps(null.eventless_trials(), surrogate="shift"),
+    "Map over trials, random phases": lambda null: _maps(null.eventless_trials(), surrogate="phase"),
+    "Map over time, time shifts": lambda null: _maps(null.recording(), surrogate="shift"),
+    "Map over time, random phases": lambda null: _maps(null.recording(), surrogate="phase"),
+    "Contrast of conditions": lambda null: any_found(sy.contrast(*null.conditions(), **MAPS), "hts_p_corrected"),
+    "Contrast with the baseline": lambda null: any_found(
+        sy.contrast(null.eventless_trials(), baseline=-0.2, **MAPS), "hts_p_corrected"
+    ),
+    "Threshold ratio (share of pairs)": _ratio,
+    "Topography, trials": lambda null: any_found(
+        sy.topography(*null.conditions(), freqs=[6, 10], decim=4, n_permutations=199), "p_corrected"
+    ),
+    "Topography, paired subjects": lambda null: _subjects(null, True),
+    "Topography, two groups": lambda null: _subjects(null, False),
+    "Clusters, eigenvalues (share of windows)": lambda null: _clusters(null.recording()),
+    "Clusters, Markov (share of windows)": lambda null: _clusters(null.recording(), method="markov"),
+    "Clusters, mean field (share of windows)": lambda null: _clusters(null.recording(), method="mean-field"),
+    "Clusters over trials (share of windows)": lambda null: _clusters(null.trials(), window=0.3),
+    "SSDE": lambda null: delays_found(null.trials(), fmin=4, fmax=14),
+    "SSDE, coherence": lambda null: delays_found(null.trials(), fmin=4, fmax=14, detector="coherence"),
+    "SSDE, 30 channels and 80 trials": lambda null: delays_found(null.trials(30, 80), fmin=2, fmax=12),
+    "MVAR": lambda null: any_found(sy.mvar(null.trials(2), order=6, n_surrogates=39), "p_corrected"),
+}
+
+
+def delays_found(epochs, **options):
+    events = sy.delays(epochs, n_resamples=0, **options)
+    return events.sizes["event"] + events.attrs["n_out_of_range"] > 0
+
+
+def rate(test, real, runs):
+    return float(np.mean([TESTS[test](Null(real, seed)) for seed in range(runs)]))
+
+
+def section(runs=200):
+    rows = [
+        [test, *(f"{rate(test, real, runs):.1%}" if not real or real_eeg() else "not run" for real in (False, True))]
+        for test in TESTS
+    ]
+    margin = 196 * np.sqrt(0.05 * 0.95 / runs)
+    return [
+        "## False alarms at a nominal 5%",
+        paragraph(
+            f"""The share of {runs} data sets without any relation in which the test reports one, anywhere. A true 5% gives
+            {5 - margin:.0f}% to {5 + margin:.0f}%. Unless stated there are {N_CHANNELS} channels, with {N_TRIALS} trials of
+            1.5 s or {SECONDS} s of recording, and the maps are of HTS. The real EEG is the EEGLAB sample recording (SCCN).
+            Each channel's trials are shuffled, which keeps the response to the stimulus; for tests over time or against a
+            baseline, each channel is taken from another time instead."""
+        ),
+        table(["Test", "1/f noise", "Real EEG"], rows),
+    ]

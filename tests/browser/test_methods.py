@@ -1,0 +1,118 @@
+import pytest
+from playwright.sync_api import expect
+
+from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.simulate.demos import DEMOS
+
+DEMO = DEMOS["flanker"]
+
+
+@pytest.fixture
+def explorer(user):
+    user.open()
+    user.press(DEMO.title)
+    return user
+
+
+def outlines(user):
+    return [trace for trace in user.figure("map")["data"] if trace.get("line", {}).get("color") == "black"]
+
+
+def test_a_cell_of_the_matrix_puts_its_pair_on_the_map_and_every_pairwise_measure_draws(explorer):
+    explorer.visit("Synchrony")
+    explorer.choose("Measure", "wPLI", explorer.card("matrix"))
+    explorer.click("matrix", "F8", "O2")
+    assert "wPLI of O2 and F8" in explorer.caption("map")
+    for measure in MEASURES.values():
+        if measure.of == "pair" and measure.fewest_channels == 2:
+            explorer.choose("Measure", measure.label, explorer.card("map"))
+            assert (explorer.unfilled(), explorer.caption("map").startswith(measure.label)) == ({}, True)
+
+
+def test_every_group_measure_draws_and_rv_compares_clicked_groups(explorer):
+    explorer.visit("Synchrony")
+    explorer.choose("What a click selects", "Click: first group")
+    for name in ("P7", "P3", "Cz"):
+        explorer.click_electrode("channels", name)
+    explorer.choose("What a click selects", "Click: second group")
+    for name in ("O1", "PO3"):
+        explorer.click_electrode("channels", name)
+    assert "Rv between P7, P3, Cz and O1 and PO3" in explorer.caption("map")
+    for measure in MEASURES.values():
+        if measure.of == "group":
+            explorer.choose("Measure", measure.label, explorer.card("map"))
+            assert (explorer.unfilled(), explorer.caption("map").startswith(measure.label)) == ({}, True)
+
+
+def test_the_mean_field_topography_warns_that_there_are_two_clusters(explorer):
+    explorer.visit("Synchrony")
+    explorer.choose("Measure", "To-cluster strength", explorer.card("channels"))
+    rho = explorer.values("channels")[0]
+    assert max(rho, key=rho.get) in {*DEMO.cluster, *DEMO.patch}
+    explorer.choose("Measure", "One-cluster residual", explorer.card("matrix"))
+    assert explorer.unfilled() == {}
+
+
+@pytest.mark.parametrize("test", ["Against shuffled trials", "A against B", "Against the baseline"])
+def test_significant_areas_are_outlined_with_their_null_hypothesis(explorer, test):
+    explorer.click_electrode("local", "FCz")
+    explorer.visit("Synchrony")
+    assert not outlines(explorer)
+    explorer.choose("Test", test)
+    assert outlines(explorer)
+    assert "Null hypothesis: " in explorer.caption("map")
+
+
+def test_rid_rihaczek_comes_with_its_warning_and_refuses_direction(explorer):
+    explorer.click_electrode("local", "FCz")
+    explorer.visit("Synchrony")
+    explorer.press("Settings")
+    expect(explorer.page.get_by_role("dialog")).to_contain_text("cannot see a constant phase offset")
+    explorer.choose("Phase from", "RID-Rihaczek")
+    explorer.press("Apply")
+    assert "only what exceeds the chance curve" in explorer.caption("map")
+    explorer.choose("Measure", "dPLI", explorer.card("matrix"))
+    assert "cannot tell who leads" in explorer.status("matrix")
+
+
+@pytest.mark.parametrize("method", ["Markov", "Mean field"])
+def test_the_other_cluster_methods_find_the_planted_one(explorer, method):
+    explorer.visit("Clusters")
+    explorer.choose("Method", method)
+    assert set(DEMO.cluster) == set(explorer.rows("groups")[0][-1].split(", "))
+
+
+def test_chance_clusters_are_hidden_until_asked_for(explorer):
+    explorer.visit("Clusters")
+    expect(explorer.graph("strings")).not_to_contain_text("not above chance")
+    explorer.page.get_by_label("Show chance clusters").click()
+    expect(explorer.graph("strings")).to_contain_text("not above chance")
+
+
+def test_the_delays_page_shows_the_evidence(explorer):
+    explorer.visit("Delays")
+    assert explorer.unfilled() == {}
+    event = explorer.rows("events")[0]
+    assert (event[:3], event[-1]) == (["O2", "F8", "30"], "PSI agrees")
+    assert explorer.rows("links")[0][1:3] == ["O2", "F8"]
+    expect(explorer.graph("event-detail")).to_contain_text("runner-up")
+    expect(explorer.graph("mvar")).to_contain_text("O2 → F8")
+    explorer.view("events").get_by_text("O2").first.click()
+    explorer.settle()
+    assert explorer.query["channels"] == ["O2", "F8"]
+
+
+def test_the_topography_page_lists_the_patch_first(explorer):
+    explorer.visit("Topography")
+    assert explorer.unfilled() == {}
+    assert set(DEMO.patch) <= {row[0] for row in explorer.rows("electrode-table") if float(row[-1]) <= 0.01}
+
+
+def test_a_mode_is_chosen_by_band_or_by_click(user, data):
+    user.upload(data / "onset-zone/pt01_sz1_14ch_m10_p20.edf")
+    user.press("Analyse")
+    user.drag("map", (12, 14), (15, 30))
+    user.visit("Modes")
+    assert 15 <= float(user.caption("mode-synchrony").split("(")[1].split()[0]) <= 30
+    user.click("mode-synchrony", 0.05, 2)
+    assert user.caption("mode-synchrony").startswith("Mode 2 ")

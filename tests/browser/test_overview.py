@@ -1,0 +1,140 @@
+import pytest
+from playwright.sync_api import expect
+
+from synchroscope.analysis.simulate.demos import DEMOS
+
+VIEWS = ["map", "strings", "window", "local", "p-values", "arrows"]
+
+
+def open_attention(user, data, *tables):
+    user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.set", "eeglab_data.fdt", *tables)))
+    user.press("Analyse")
+
+
+def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
+    user.upload(data / "grid-seizure/sample_ecog.edf")
+    expect(user.view("found")).to_contain_text("not analysed: 2 ECG")
+    user.press("Analyse")
+    assert user.unfilled() == {}
+    cells = user.electrodes("window")
+    assert len(cells) == 76
+    left, top = cells["C1"]
+    assert [cells[f"C{n + 1}"] for n in range(64)] == [(left + n % 8, top + n // 8) for n in range(64)]
+    assert user.arrows()
+    assert "HTS differs at" in user.caption("local")
+
+    user.click("strings", 2.5, 3)
+    early = user.graph("window").inner_text()
+    user.click("strings", 15, 3)
+    assert ("1.8–3.4 s, S = 0.2" in early, "14.6–16.2 s, S = 0.3" in user.graph("window").inner_text()) == (True, True)
+
+    user.drag("map", (12, 18), (6, 20))
+    assert "A 0–10.2 s, B 12–18 s" in user.caption("local")
+    assert user.unfilled() == {}
+
+
+def test_a_box_changes_the_topoplots_and_arrows_and_a_reload_restores_them(user, data):
+    open_attention(user, data)
+    assert user.unfilled() == {}
+    assert "square: 80 of 80 trials kept" in user.facts()
+    before = user.values("local"), user.values("p-values"), user.arrows()
+    user.drag("map", (0.2, 0.8), (3, 6))
+    assert [float(end) for end in user.query["time"][0].split(",")] == pytest.approx([0.2, 0.8], abs=0.02)
+    after = user.values("local"), user.values("p-values"), user.arrows()
+    assert all(old != new and new for old, new in zip(before, after, strict=True))
+
+    figures = [user.figure(view)["data"] for view in VIEWS]
+    user.page.reload()
+    user.settle()
+    assert [user.figure(view)["data"] for view in VIEWS] == figures
+    user.page.go_back()
+    user.settle()
+    assert user.values("local") == before[0]
+
+
+def test_clicks_on_electrodes_and_arrows_lead_to_the_map(user, data):
+    open_attention(user, data, "events.tsv")
+    assert "square/pos1: 40 of 40" in user.facts()
+    user.click_electrode("local", "Cz")
+    assert set(user.query["channels"]) == {"Cz", "FC1", "FC2", "CP1", "CP2"}
+    assert "HTS of Cz, " in user.caption("map")
+    user.press("Clear")
+
+    source, _, sink, *_ = user.arrows()[0].split()
+    user.graph("arrows").locator(".annotation-text-g", has_text=" ms").first.click()
+    user.settle()
+    assert f"HTS of {source} and {sink}" in user.caption("map")
+    assert any(shape["line"]["dash"] == "dash" for shape in user.figure("map")["layout"]["shapes"])
+
+    user.page.get_by_text("B: square/pos2").click()
+    user.settle()
+    assert "over 40 trials" in user.caption("map")
+
+
+@pytest.mark.parametrize(("name", "centre"), [("grid", "G22"), ("flanker", "FCz")])
+def test_a_demo_shows_what_was_planted(user, name, centre):
+    demo = DEMOS[name]
+    user.open()
+    user.press(demo.title)
+    assert user.unfilled() == {}
+    assert user.arrows()[0].startswith(f"{demo.source} leads {demo.sink} by {1000 * demo.delay:.0f} ms")
+    assert len(user.arrows()) == 1
+
+    difference, p = user.values("local")[2], user.values("p-values")[0]
+    assert min(difference, key=difference.get) == centre
+    assert all(p[electrode] <= 0.05 for electrode in demo.patch)
+    assert all(p[electrode] > 0.05 for electrode in (*demo.cluster, demo.source, demo.sink))
+
+    user.visit("Clusters")
+    assert set(user.rows("groups")[0][-1].split(", ")) == set(demo.cluster)
+
+
+def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
+    user.open()
+    user.press("Scalp experiment")
+    user.press("Settings")
+    drawer = user.page.get_by_role("dialog")
+    user.fill("Largest delay (s)", -1, drawer)
+    user.press("Apply")
+    expect(drawer).to_contain_text("must be greater than 0")
+    user.fill("Largest delay (s)", 75, drawer)
+    user.press("Apply")
+    assert user.unfilled().keys() == {"view-arrows"}
+    assert "too long for trials" in user.status("arrows")
+
+
+def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
+    user.open()
+    user.press("Scalp experiment")
+    user.press("Settings")
+    user.fill("Permutations", 100_000, user.page.get_by_role("dialog"))
+    user.page.get_by_role("button", name="Apply").click()
+    expect(user.view("p-values").locator(".status-stale")).to_contain_text("Testing the difference")
+    user.page.reload()
+    expect(user.view("p-values").locator(".status-waiting")).to_contain_text("Testing the difference")
+    user.press("Cancel")
+    assert user.unfilled() == {"view-p-values": "Cancelled."}
+    user.page.get_by_role("button", name="Try again").click()
+    expect(user.view("p-values").locator("progress")).to_be_visible()
+    user.press("Cancel")
+
+
+def test_a_dead_link_and_nonsense_in_the_address_are_harmless(user):
+    user.open("overview?recording=0123456789abcdef0123")
+    assert "not here" in user.status("map")
+    user.open()
+    user.press("Scalp experiment")
+    user.open(user.page.url + "&measure=x&event=-1&window=nan&gain=1e9")
+    assert user.unfilled() == {}
+
+
+def test_the_dark_scheme_reaches_the_figures_and_no_figure_offers_an_upload(new_user):
+    user = new_user(color_scheme="dark")
+    user.open()
+    user.press("Scalp experiment")
+    assert user.figure("map")["layout"]["paper_bgcolor"] == "#242424"
+    user.press("Light or dark")
+    assert user.figure("map")["layout"]["paper_bgcolor"] == "#ffffff"
+    titles = user.page.locator(".modebar-btn").evaluate_all("all => all.map(button => button.dataset.title)")
+    assert len(titles) >= len(VIEWS)
+    assert all("ownload" in title for title in titles)

@@ -1,0 +1,140 @@
+import inspect
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import synchroscope as sy
+from builders import SCALP, noise, write_edf
+from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.recording.prepare import Preparation
+from synchroscope.cli import main
+from synchroscope.commands import _ANALYSES
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def recording(tmp_path):
+    events = [(1 + 2 * n, None, f"go/{'ab'[n % 2]}") for n in range(12)]
+    return write_edf(tmp_path / "a.edf", SCALP[:6], np.round(30 * noise(6, 5200)), events)
+
+
+def run(*words):
+    out = words[1].with_name("result.nc")
+    assert main(["run", *map(str, words), "--out", str(out)]) == 0
+    return xr.load_dataset(out, engine="h5netcdf")
+
+
+@pytest.mark.parametrize("analysis", _ANALYSES)
+def test_every_analysis_runs_with_its_defaults(recording, analysis):
+    before = recording.read_bytes()
+    assert run(analysis, recording).attrs["analysis"] == analysis
+    assert recording.read_bytes() == before
+
+
+def test_flags_give_the_librarys_result(recording):
+    flags = "--events go --trial-start -0.2 --trial-end 1 --reference average --notch 50 --bads Fz --freqs 10 20 --measures plv s"
+    epochs = sy.prepare(sy.read(recording), events="go", tmin=-0.2, tmax=1, reference="average", notch=50, bads=["Fz"])
+    xr.testing.assert_identical(
+        run("synchrony", recording, *flags.split()), sy.synchrony(epochs, freqs=[10, 20], measures=["plv", "s"])
+    )
+
+
+def test_conditions_come_from_marks_two_files_or_subjects(recording):
+    marked = run("topography", recording, "--marks", "x:0:10", "y:10:26", "--periods", "x", "y", "--segment", "2")
+    assert marked.attrs["n_trials"] == 5
+    assert (run("topography", recording, recording)["hts_difference"] == 0).all()
+    assert run("topography", recording, recording, "--versus", recording, recording).attrs["test"] == "signed-rank"
+
+
+def test_info_describes_a_recording(recording, capsys):
+    assert main(["info", str(recording)]) == 0
+    assert "go/a (6)" in capsys.readouterr().out
+    assert main(["info", str(recording), "--json", "--types", "Fz=emg"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["sfreq"], found["duration"], found["channels"][3]["type"]) == (200, 26, "emg")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("info absent.edf", "no file"),
+        ("run synchrony {} --out x.nc --fmax 500", "below 100 Hz"),
+        ("run clusters {} --out x.nc --window soon", "Window"),
+        ("run clusters {} --out {}", "left alone"),
+        ("run clusters {} --out absent/x.nc", "folder that exists"),
+        ("demo gird --out x.edf", 'Did you mean "grid"'),
+    ],
+)
+def test_bad_input_gives_one_message(recording, words, cause, capsys, monkeypatch):
+    monkeypatch.chdir(recording.parent)
+    assert main(words.replace("{}", recording.name).split()) == 1
+    (message,) = capsys.readouterr().err.splitlines()
+    assert cause in message
+
+
+def test_a_demo_is_an_ordinary_file_with_its_delay(tmp_path):
+    assert main(["demo", "flanker", "--out", str(tmp_path / "demo.edf")]) == 0
+    event = run("delays", tmp_path / "demo.edf", "--picks", "O2", "F8", "Cz").isel(event=0)
+    assert (event["source"], event["sink"], event["delay"]) == ("O2", "F8", pytest.approx(0.03, abs=0.001))
+
+
+@pytest.mark.parametrize(
+    ("function", "model"), [*((name, row[0]) for name, row in _ANALYSES.items()), ("prepare", Preparation)]
+)
+def test_keywords_have_the_defaults_of_their_settings(function, model):
+    parameters = inspect.signature(getattr(sy, function)).parameters
+    defaults = {
+        name: p.default for name, p in parameters.items() if name in model.model_fields and p.default is not None
+    }
+    assert model.checked(**defaults) == model()
+    assert all(field.title and field.description for field in model.model_fields.values())
+
+
+def test_every_measure_is_in_the_manual():
+    manual = (ROOT / "docs/methods.md").read_text("utf-8")
+    assert [name for name in MEASURES if f"`{name}`" not in manual] == []
+
+
+def test_importing_the_library_loads_nothing_heavy():
+    script = "import sys, synchroscope as sy; light = {'mne', 'numba'} & set(sys.modules); sy.delays; print(light, 'dash' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True).strip() == "set() False"
+
+
+def test_imports_run_one_way():
+    forbidden = {
+        "analysis": "dash|flask|synchroscope.workspace|synchroscope.components|synchroscope.pages",
+        "workspace": "dash|synchroscope.components|synchroscope.pages",
+        "components": "synchroscope.workspace|synchroscope.pages",
+    }
+    for folder, modules in forbidden.items():
+        for path in (ROOT / folder).rglob("*.py"):
+            assert not [
+                m
+                for m in modules.split("|")
+                if f"from {m}" in path.read_text("utf-8") or f"import {m}" in path.read_text("utf-8")
+            ], path
+
+
+def test_the_wheel_holds_every_source_file_and_asset(tmp_path):
+    source = shutil.copytree(
+        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks")
+    )
+    wanted = {
+        f"synchroscope/{p.relative_to(source).as_posix()}" for p in [*source.rglob("*.py"), *source.glob("assets/*")]
+    }
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source],
+        check=True,
+        capture_output=True,
+        cwd=tmp_path,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert wanted - set(wheel.namelist()) == set()

@@ -1,0 +1,205 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import diskcache
+import numpy as np
+import pytest
+from flask import Flask
+from hypothesis import given
+from hypothesis import strategies as st
+
+import synchroscope as sy
+from builders import SCALP, noise, raw_of, write_edf
+from driving import running_server
+from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.recording.read import Reading
+from synchroscope.workspace import jobs as jobs_module
+from synchroscope.workspace.desk import Desk
+from synchroscope.workspace.jobs import Jobs, Task
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.store import Store
+from synchroscope.workspace.tasks import Plan, inspect_task
+from synchroscope.workspace.traces import read_page
+from synchroscope.workspace.uploads import upload_routes
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 120
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return outcome
+
+
+def add(store, name="a.edf", seed=0):
+    folder = store.new_incoming()
+    write_edf(folder / name, SCALP, np.round(30 * noise(16, 12_000, seed=seed)))
+    return store.add_files(folder)[0]
+
+
+def finished(desk, task):
+    eventually(lambda: not (job := desk.request(task)) or not job.active)
+    return desk.request(task)
+
+
+def plan_for(desk, entry, **selection):
+    task = inspect_task(entry.id, entry.content, Reading())
+    assert finished(desk, task) is None
+    return Plan(
+        Selection(recording=entry.id, **selection),
+        entry.content,
+        propose(desk.summary(task), Setup()),
+        desk.summary(task),
+    )
+
+
+def slow_task(desk, entry):
+    task = plan_for(desk, entry, test="shift").synchrony()
+    task.options["settings"]["n_surrogates"] = 50_000
+    desk.request(task)
+    eventually(lambda: desk.jobs.get(task.key).stage == "Measuring synchrony")
+    return task
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    with Desk(tmp_path_factory.mktemp("data")) as running:
+        yield running
+
+
+def test_the_worker_gives_the_librarys_numbers_and_a_repeat_needs_no_job(desk):
+    entry = add(desk.store)
+    task = plan_for(desk, entry).clusters()
+    assert finished(desk, task) is None
+    expected = sy.clusters(sy.read(desk.store.main_file(entry)))
+    np.testing.assert_array_equal(desk.store.result(task.key)["eigenvalue"], expected["eigenvalue"])
+    assert desk.request(plan_for(desk, add(desk.store, "renamed.edf")).clusters()) is None
+
+
+def test_the_cache_key_follows_content_settings_and_method(desk, monkeypatch):
+    plan = plan_for(desk, add(desk.store))
+    other_delays = Plan(plan.selection, plan.content, plan.setup.with_changes("delays", alpha=0.01), plan.summary)
+    assert other_delays.clusters().key == plan.clusters().key
+    keys = {plan.delays().key, other_delays.delays().key, plan_for(desk, add(desk.store, seed=1)).delays().key}
+    monkeypatch.setattr(jobs_module, "METHOD_VERSION", -1)
+    assert len(keys | {plan.delays().key}) == 4
+
+
+def test_long_jobs_queue_quick_ones_pass_and_cancelling_frees_the_lane(desk):
+    entry = add(desk.store, seed=2)
+    slow, plan = slow_task(desk, entry), plan_for(desk, entry)
+    desk.request(plan.clusters())
+    assert finished(desk, plan.prepare()) is None
+    assert desk.request(plan.clusters()).state == "queued"
+    desk.jobs.cancel(slow.key)
+    assert finished(desk, plan.clusters()) is None
+    assert desk.request(slow).state == "cancelled"
+
+
+def test_a_killed_worker_fails_its_job_and_is_replaced(desk):
+    entry = add(desk.store, seed=3)
+    slow = slow_task(desk, entry)
+    desk.supervisor.process.kill()
+    assert "stopped unexpectedly" in finished(desk, slow).error
+    assert finished(desk, plan_for(desk, entry).clusters()) is None
+
+
+def test_a_second_server_on_the_folder_is_refused(desk):
+    command = [sys.executable, "-m", "synchroscope.cli", "--port", "0", "--data-dir", desk.store.root]
+    refusal = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (refusal.returncode, "Another Synchroscope" in refusal.stderr) == (1, True)
+
+
+@pytest.mark.skipif(not shutil.which("pgrep"), reason="needs pgrep")
+@pytest.mark.parametrize("how", ["terminate", "kill"])
+def test_the_worker_ends_with_the_server(tmp_path, how):
+    def workers():
+        return subprocess.run(["pgrep", "-f", f"workspace.worker {tmp_path}"], capture_output=True).stdout
+
+    with running_server(tmp_path) as server:
+        assert eventually(workers)
+        getattr(server, how)()
+    assert eventually(lambda: not workers())
+
+
+def test_interrupted_jobs_queue_again_after_a_restart(tmp_path):
+    jobs = Jobs(tmp_path)
+    jobs.submit(Task(kind="x", recording="r", content="c", options={}), lambda: False)
+    assert jobs.claim(quick=False)
+    assert jobs.claim(quick=False) is None
+    Jobs(tmp_path).recover()
+    assert jobs.claim(quick=False)
+
+
+def test_the_job_table_loads_no_pickle(tmp_path):
+    jobs = Jobs(tmp_path)
+    diskcache.Cache(tmp_path / "jobs-1").set("key", {"a": "pickle"})
+    with pytest.raises(ValueError, match="pickled"):
+        jobs.get("key")
+
+
+def test_a_data_folder_from_a_newer_version_is_refused(tmp_path):
+    (tmp_path / "format.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(sy.InputError, match="newer Synchroscope"):
+        Store(tmp_path)
+
+
+def test_chunks_may_repeat_but_not_skip_or_leave_the_folder(tmp_path):
+    app, store, content = Flask("test"), Store(tmp_path / "data"), write_edf(tmp_path / "a.edf", SCALP).read_bytes()
+    app.register_blueprint(upload_routes(store))
+    client = app.test_client()
+    url = f"/api/uploads/{client.post('/api/uploads').json['upload']}"
+
+    def put(start, stop, name="sub/a.edf"):
+        return client.put(url, query_string={"name": name, "offset": start}, data=content[start:stop]).json
+
+    assert put(0, 100) == put(0, 100) == {"received": 100}
+    assert "went missing" in put(200, 300)["error"]
+    assert "outside its folder" in put(0, 9, "../a.edf")["error"]
+    put(100, None)
+    assert store.main_file(store.entry(client.post(f"{url}/finish").json["recordings"][0])).read_bytes() == content
+    assert "GB free" in client.post("/api/uploads?bytes=" + "9" * 18).json["error"]
+
+
+def test_a_file_read_in_place_is_analysed_anew_when_it_changes(tmp_path):
+    (folder := tmp_path / "shared").mkdir()
+    path, desk = write_edf(folder / "a.edf", SCALP), Desk(tmp_path / "data", folder)
+    (folder / "link.edf").symlink_to(write_edf(tmp_path / "outside.edf", SCALP))
+    assert desk.browsable() == ["a.edf"]
+    with pytest.raises(sy.InputError):
+        desk.open_in_place("../outside.edf")
+    entry = desk.open_in_place("a.edf")
+    before = desk.store.content(entry)
+    os.utime(path, (0, 0))
+    assert desk.store.content(entry) != before
+
+
+def test_a_page_of_traces_reads_only_itself_and_keeps_spikes(monkeypatch):
+    data = 0.1 * noise(2, 100_000)
+    data[1, 30_001] = 50
+    raw, asked = raw_of(data), []
+    read = raw.get_data
+    monkeypatch.setattr(raw, "get_data", lambda **span: asked.append(span) or read(**span))
+    page = read_page(raw, 100, 120)
+    assert asked == [{"start": 20_000, "stop": 44_000}]
+    assert page.data.shape[1] <= 2400
+    assert page.data[1].max() == pytest.approx(50, abs=0.1)
+    assert page.start + page.step * page.data[1].argmax() == pytest.approx(150, abs=page.step * 2)
+
+
+@given(
+    st.lists(st.text(min_size=1), max_size=3), st.tuples(*[st.floats(-1e6, 1e6)] * 2), st.none() | st.integers(0, 999)
+)
+def test_a_selection_survives_the_url(channels, time, event):
+    selection = Selection(channels=channels, time=time, event=event)
+    assert Selection.parse(selection.search()) == selection
+
+
+@given(st.dictionaries(st.sampled_from(list(Selection.model_fields)), st.text("0123456789,.-einfa%&=", max_size=8)))
+def test_any_url_gives_a_selection(parts):
+    selection = Selection.parse("&".join(f"{name}={value}" for name, value in parts.items()))
+    assert Selection.parse(selection.search()) == selection
