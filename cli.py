@@ -19,10 +19,10 @@ def _serve(arguments: argparse.Namespace) -> None:
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    from synchroscope.analysis.simulate.demos import DEMOS, write_demo
+    from synchroscope.analysis.simulate.demos import truth_of, write_demo
 
     write_demo(arguments.name, arguments.out)
-    print(f"Wrote {arguments.out}, a simulated recording.", *DEMOS[arguments.name].truth, sep="\n")
+    print(f"Wrote {arguments.out}, a simulated recording.", *truth_of(arguments.name), sep="\n")
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
@@ -49,7 +49,11 @@ def _parser(command: str) -> argparse.ArgumentParser:
         analysis_commands.add_run(run)
 
     demo = commands.add_parser("demo", help="write a simulated recording with known answers")
-    demo.add_argument("name", metavar="NAME", help="grid or flanker")
+    demo.add_argument(
+        "name",
+        metavar="NAME",
+        help="grid or flanker; or kuramoto, roessler, lorenz, lattice, van-der-pol, von-mises, spectral or mvar",
+    )
     demo.add_argument("--out", type=Path, required=True, metavar="FILE", help="an .edf or .fif file")
     demo.set_defaults(action=_demo)
     return parser

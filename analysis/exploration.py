@@ -24,7 +24,9 @@ _FEWEST_PER_CONDITION = 5
 _MOST_TRIALS = 200
 _PERIOD_SECONDS = 8.0  # marks that last this long are periods, not events
 _PHASE_RATE = 64.0  # Hz; phases are thinned to about this
-_MAP_COLUMNS = (80, 600)
+_MAP_COLUMNS = 80  # at least, by overlapping the windows
+_MAP_WINDOWS = 100  # beyond this many, windows grow longer
+_LONGEST_WINDOW = 20.0  # s
 _RESPONSE = re.compile(r"(^|/)(rt|resp|button|key|sync|new segment|comment)", re.IGNORECASE)
 _SEIZURE = re.compile(r"\bsz|seiz|ictal|onset|anfall|crise", re.IGNORECASE)
 
@@ -181,12 +183,10 @@ def at_screen_resolution(settings: SynchronySettings, summary: Summary, preparat
         length = preparation.tmax - preparation.tmin if summary.continuous else summary.duration
         return settings.changed(decim=max(int(rate / max(_PHASE_RATE, 64 / length)), 1))
     longest = max((stop - start for start, stop in summary.clean_spans), default=0)
-    window = settings.window or min(
-        max(2.0, round(summary.duration / _MAP_COLUMNS[1])), 20, math.floor(longest * 50) / 100
-    )
-    step = settings.step or min(
-        max(summary.duration / _MAP_COLUMNS[0], window / 8), window / 2 if window <= 2 else window
-    )
+    usual = min(max(2.0, round(summary.duration / _MAP_WINDOWS)), _LONGEST_WINDOW)
+    window = settings.window or min(usual, math.floor(longest * 50) / 100)
+    widest = window / 2 if window < _LONGEST_WINDOW else window
+    step = settings.step or min(max(summary.duration / _MAP_COLUMNS, window / 8), widest)
     return settings.changed(
         window=window or None,
         step=round(step, 3) or None,

@@ -62,7 +62,7 @@ def _draw_arrows(picture: Picture, arrows: Sequence[_Arrow]) -> None:
     for arrow, spot in zip(arrows, spots, strict=True):
         tail = {"ax": arrow.start[0], "ay": arrow.start[1], "axref": refs["xref"], "ayref": refs["yref"]}
         head = {"showarrow": True, "arrowhead": 2, "arrowsize": 0.9, "arrowwidth": 2, "arrowcolor": arrow.colour}
-        picture.notes.append(plots.label("", *arrow.end, **refs, **tail, **head))
+        picture.notes.append(plots.label("", arrow.end[0], arrow.end[1], **refs, **tail, **head))
         style = {
             "bgcolor": picture.theme.paper,
             "bordercolor": arrow.colour,
@@ -85,7 +85,7 @@ def _draw_arrows(picture: Picture, arrows: Sequence[_Arrow]) -> None:
                 "ay": 1 - (place + 1) / (len(beside) + 1),
                 "ayref": f"{refs['yref']} domain",
             }
-        labels.append(plots.label(arrow.delay, *spot, **style))
+        labels.append(plots.label(arrow.delay, spot[0], spot[1], **style))
         x, y = np.linspace(arrow.start, arrow.end, 7)[2:-2].T.tolist()
         targets = {"customdata": [["event", arrow.event]] * 3, "hovertext": arrow.hover, "hoverinfo": "text"}
         picture.trace(type="scatter", mode="markers", x=x, y=y, marker={"opacity": 0, "size": 3}, **targets)
@@ -98,7 +98,8 @@ def describe(event: Any) -> str:
         if event.zero_lag
         else words.leads(event.source, event.sink, event.delay)
     )
-    return f"{relation} ({words.span(event.fmin, event.fmax, 'Hz')}{', ambiguous' if event.ambiguous and not event.zero_lag else ''})"
+    doubt = ", ambiguous" if event.ambiguous and not event.zero_lag else ""
+    return f"{relation} ({words.span(event.fmin, event.fmax, 'Hz')}{doubt})"
 
 
 def arrows_figure(
@@ -110,7 +111,7 @@ def arrows_figure(
     theme: Theme,
     large: bool,
 ) -> Figure:
-    picture = Picture(layout, theme, large)
+    picture = Picture(layout, theme, large, numbered=True)
     details = dict.fromkeys(layout.places, "click for its neighbourhood")
     _backdrop(picture, (0, 0.46), "<b>With a delay</b>: the arrow leaves the leader")
     arrows = []

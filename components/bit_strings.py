@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -56,7 +56,7 @@ class Colouring:
         )
 
     @property
-    def scale(self) -> dict[str, object]:
+    def scale(self) -> dict[str, Any]:
         return {
             "colorscale": plots.steps(self.colours),
             "zmin": -0.5,
@@ -191,7 +191,7 @@ def categories_picture(picture: Picture, codes: dict[str, int], colouring: Colou
     if picture.on_head:
         picture.discs({name: colouring.colours[code] for name, code in codes.items()}, letters)
     else:
-        picture.paint(dict(codes), texts=None if picture.large else letters, **colouring.scale)
+        picture.paint(dict(codes), texts=letters, **colouring.scale)
 
 
 def window_figure(
@@ -205,7 +205,7 @@ def window_figure(
     large: bool,
 ) -> Figure:
     """The clusters of one window, on the electrodes."""
-    names, picture = result["channel"].values.tolist(), Picture(layout, theme, large)
+    names, picture = result["channel"].values.tolist(), Picture(layout, theme, large, numbered=True)
     codes = dict(zip(names, colouring.codes[window].tolist(), strict=True))
     picture.begin(title=title)
     categories_picture(picture, codes, colouring)

@@ -37,6 +37,7 @@ class Picture:
     layout: Layout
     theme: Theme
     large: bool = False  # room for the name of every electrode
+    numbered: bool = False  # room for the number of every contact
     data: list[dict[str, Any]] = field(default_factory=list)
     shapes: list[dict[str, Any]] = field(default_factory=list)
     notes: list[dict[str, Any]] = field(default_factory=list)
@@ -145,7 +146,7 @@ class Picture:
         """Colour the drawing. On a head, `smooth` interpolates; otherwise each spot takes its nearest electrode."""
         values = {name: value for name, value in values.items() if name in self.layout.places and np.isfinite(value)}
         if not self.on_head:
-            texts = {**(self._cell_names() if self.large else {}), **(texts or {})}
+            texts = {**(self._cell_names() if self.large or self.numbered else {}), **(texts or {})}
             blank = dict.fromkeys(self.layout.places.keys() - values.keys(), 0.0)
             self._cells(blank, texts, colorscale=plots.steps([self.theme.empty]), zmin=-1, zmax=1, showscale=False)
             if values:

@@ -10,7 +10,7 @@ from synchroscope.analysis.settings import Place, Settings, shape_of
 from synchroscope.components import words
 
 
-def field_id(form: str, section: str, name: Any) -> dict[str, Any]:
+def field_id(form: str, section: Any, name: Any) -> dict[str, Any]:
     return {"form": form, "section": section, "name": name}
 
 

@@ -100,7 +100,7 @@ def colour_bar(title: str, **options: Any) -> dict[str, Any]:
     }
 
 
-def label(text: str, x: float, y: float, xref: str = "paper", yref: str = "paper", **options: Any) -> dict[str, Any]:
+def label(text: str, x: Any, y: Any, xref: Any = "paper", yref: Any = "paper", **options: Any) -> dict[str, Any]:
     return {"text": text, "x": x, "y": y, "xref": xref, "yref": yref, "showarrow": False, **options}
 
 
@@ -123,6 +123,12 @@ def rectangle(
     }
 
 
+def line(x: Any, y: Any, colour: str, width: float = 1.5, dash: str = "solid", **options: Any) -> dict[str, Any]:
+    """A curve; NaN breaks it."""
+    style = {"color": colour, "width": width, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "x": packed(x), "y": packed(y), "line": style, **options}
+
+
 def selectable() -> dict[str, Any]:
     """Plotly reports a dragged box only if the figure has points, so it gets one that is never seen."""
     return {"type": "scatter", "x": [None], "y": [None], "mode": "markers", "hoverinfo": "skip", "showlegend": False}
@@ -142,10 +148,10 @@ def figure(theme: Theme, data: list[dict[str, Any]], **layout: Any) -> Figure:
     return {"data": data, "layout": {**base, **layout}}
 
 
-def edges(centres: Array, lone_width: float = 1.0) -> Array:
+def edges(centres: Array) -> Array:
     """The borders of the cells around these centres."""
     if len(centres) == 1:
-        return centres[0] + np.array([-0.5, 0.5]) * lone_width
+        return np.array([centres[0] - 0.5, centres[0] + 0.5])
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 

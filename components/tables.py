@@ -6,11 +6,12 @@ from typing import Any
 import dash_ag_grid as dag
 
 Column = dict[str, Any]
-_THEME = {
-    "function": "themeQuartz.withParams({fontFamily: 'inherit', fontSize: 13, headerFontSize: 13, spacing: 5, wrapperBorder: false,"
-    "backgroundColor: 'var(--mantine-color-body)', foregroundColor: 'var(--mantine-color-text)',"
-    "accentColor: 'var(--mantine-primary-color-filled)', browserColorScheme: 'inherit'})"
-}
+_COLOURS = (
+    "backgroundColor: 'var(--card)', foregroundColor: 'var(--mantine-color-text)', accentColor: 'var(--accent)', "
+    "browserColorScheme: 'inherit'"
+)
+_SIZES = "fontFamily: 'inherit', fontSize: 13, headerFontSize: 13, spacing: 5, wrapperBorder: false"
+_THEME = {"function": f"themeQuartz.withParams({{{_SIZES}, {_COLOURS}}})"}
 
 
 def column(field: str, title: str, digits: int | None = None, **options: Any) -> Column:

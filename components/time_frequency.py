@@ -89,7 +89,7 @@ def _thinned(values: Array, size: int, reduce: Any) -> Array:
     return np.asarray(reduce.reduceat(values, np.arange(0, values.shape[1], size), axis=1))
 
 
-def _profile(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Theme) -> list[dict[str, Any]]:
+def _profile(result: xr.Dataset, measure: Measure, overlays: Overlays) -> list[tuple[str, Array]]:
     """The mean over the selected time at each frequency, beside what unrelated channels give."""
     is_contrast = result.attrs["analysis"] == "contrast"
     columns = within(result["time"].values, *(overlays.time or (None, None)))
@@ -101,24 +101,18 @@ def _profile(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Th
         with warnings.catch_warnings(action="ignore"):  # A span in a gap has no mean.
             return np.asarray(np.nanmean(np.where(usable, result[name].values[:, columns], np.nan), axis=1))
 
-    if is_contrast:
-        other = "B" if "condition" in result.attrs["null_hypothesis"] else "baseline"
-        lines = [("A" if other == "B" else "mean", mean(f"{measure.name}_a")), (other, mean(f"{measure.name}_b"))]
-    else:
-        lines = [("mean", mean(measure.name)), ("chance", result[f"{measure.name}_chance"].values)]
-    return [
-        {
-            "type": "scatter",
-            "mode": "lines",
-            "xaxis": "x2",
-            "x": plots.packed(values),
-            "y": result["freq"].values.tolist(),
-            "name": name,
-            "line": {"color": colour, "width": 1.8, "dash": dash},
-            "hovertemplate": f"{name} %{{x:.3f}} at %{{y}} Hz<extra></extra>",
-        }
-        for (name, values), colour, dash in zip(lines, (theme.accent, theme.dim), ("solid", "dot"), strict=True)
-    ]
+    if not is_contrast:
+        return [("mean", mean(measure.name)), ("chance", result[f"{measure.name}_chance"].values)]
+    names = ("A", "B") if "condition" in result.attrs["null_hypothesis"] else ("mean", "baseline")
+    return [(name, mean(f"{measure.name}_{side}")) for name, side in zip(names, "ab", strict=True)]
+
+
+def _two_ticks(profile: Sequence[tuple[str, Array]]) -> dict[str, Any]:
+    """The profile is too narrow for more."""
+    values = np.concatenate([values for _, values in profile])
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    low, high = float(np.floor(10 * values.min() + 0.01)) / 10, float(np.ceil(10 * values.max() + 1e-6)) / 10
+    return {"range": [low - 0.15 * (high - low), high + 0.15 * (high - low)], "tickvals": [low, high], "tickangle": 0}
 
 
 def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Theme) -> Figure:
@@ -166,22 +160,17 @@ def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: 
             "hoverinfo": "skip",
         },
         plots.selectable(),
-        *_profile(result, measure, overlays, theme),
     ]
+    profile, legend = _profile(result, measure, overlays), []
+    for (name, means), colour, dash in zip(profile, (theme.accent, theme.dim), ("solid", "dot"), strict=True):
+        hover = f"{name} %{{x:.3f}} at %{{y}} Hz<extra></extra>"
+        data.append(plots.line(means, freqs, colour, 1.8, dash, xaxis="x2", hovertemplate=hover))
+        legend.append(f'<span style="color:{colour};font-size:11px">{name}</span>')
     if significant.any():
-        xs, ys = map(plots.packed, _border(significant, x, y))
-        for colour, width in (("white", 3), ("black", 1.2)):
-            data.append(
-                {
-                    "type": "scatter",
-                    "mode": "lines",
-                    "x": xs,
-                    "y": ys,
-                    "line": {"color": colour, "width": width},
-                    "hoverinfo": "skip",
-                    "showlegend": False,
-                }
-            )
+        xs, ys = _border(significant, x, y)
+        data += [
+            plots.line(xs, ys, colour, width, hoverinfo="skip") for colour, width in (("white", 3), ("black", 1.2))
+        ]
 
     limits, band_limits = (float(x[0]), float(x[-1])), (float(y[0]), float(y[-1]))
     shapes, notes = timeline(overlays, limits, theme)
@@ -194,31 +183,12 @@ def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: 
         data,
         xaxis=plots.axis(theme, overlays.title, domain=[0, 0.86], range=limits, fixedrange=False),
         xaxis2=plots.axis(
-            theme,
-            measure.label if len(measure.label) < 12 else "Mean",
-            domain=[0.88, 1],
-            nticks=4,
-            anchor="y",
-            showgrid=True,
-            tickangle=0,
+            theme, " / ".join(legend), domain=[0.885, 1], anchor="y", showgrid=True, **_two_ticks(profile)
         ),
         yaxis=plots.axis(theme, "Frequency (Hz)", range=band_limits, fixedrange=False),
         shapes=shapes,
         annotations=notes,
         dragmode="select",
         selectdirection="d",
-        showlegend=True,
-        legend={
-            "orientation": "h",
-            "x": 1.08,
-            "xanchor": "right",
-            "y": 1,
-            "yanchor": "bottom",
-            "font": {"size": 10},
-            "itemwidth": 30,
-            "itemclick": False,
-            "itemdoubleclick": False,
-            "bgcolor": "rgba(0,0,0,0)",
-        },
         margin={"l": 46, "r": 6, "t": 22, "b": 36},
     )

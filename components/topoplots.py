@@ -61,7 +61,7 @@ def conditions_figure(
     reach = max(float(np.nanmax(np.abs(difference))), 0.01)
     shared = {"colorscale": plots.MAGNITUDE, "zmin": low, "zmax": max(high, low + 0.01)}
     most = 34 if large else 21
-    drawings = (
+    drawings: tuple[tuple[xr.DataArray, str, dict[str, Any]], ...] = (
         (
             a,
             f"<b>A</b> {plots.short(names[0], most)}",

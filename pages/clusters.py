@@ -84,7 +84,10 @@ def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
 
 
 def _window_title(result: xr.Dataset, window: int) -> str:
-    return f"{words.span(float(result['tmin'][window]), float(result['tmax'][window]), 's')}, S = {float(result['s'][window]):.2f}"
+    return (
+        f"{words.span(float(result['tmin'][window]), float(result['tmax'][window]), 's')}, "
+        f"S = {float(result['s'][window]):.2f}"
+    )
 
 
 def _draw_window(context: Context, result: xr.Dataset) -> tuple[Any, None]:
@@ -131,7 +134,8 @@ def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     ]
     return (
         (columns, rows),
-        f"Clusters within {counted(int(result.attrs['max_distance']), 'channel')} of each other form a group. Click one to see when it occurs.",
+        f"Clusters within {counted(int(result.attrs['max_distance']), 'channel')} of each other form a "
+        "group. Click one to see when it occurs.",
     )
 
 

@@ -141,7 +141,8 @@ def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
     result, cut = _load(context), f" The first {_MOST_ROWS} are listed." * (len(events) > _MOST_ROWS)
     return (
         (columns, rows),
-        f"{counted(len(events), 'event')} with a score above {result.attrs['threshold']:.1f}.{cut} Null hypothesis: {result.attrs['null_hypothesis']}",
+        f"{counted(len(events), 'event')} with a score above {result.attrs['threshold']:.1f}.{cut} Null "
+        f"hypothesis: {result.attrs['null_hypothesis']}",
     )
 
 

@@ -92,7 +92,10 @@ def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
     elif summary.kind == "unknown":
         problems.append("The channel names show no positions, which the topography needs. Add a table of positions.")
     return {
-        "Length": f"{length if summary.continuous else f'{sum(summary.events.values())} trials of {length}'} at {summary.sfreq:.6g} Hz",
+        "Length": (
+            f"{length if summary.continuous else f'{sum(summary.events.values())} trials of {length}'} at "
+            f"{summary.sfreq:.6g} Hz"
+        ),
         "Channels": counted(len(summary.brain), "brain channel")
         + (f"; not analysed: {', '.join(f'{n} {kind}' for kind, n in others.items())}" if others else ""),
         **({"Left out": listing(bads, 10)} if bads else {}),
@@ -138,7 +141,7 @@ def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
         }
         for c in summary.channels
     ]
-    editor = {
+    editor: dict[str, Any] = {
         "cellEditor": "agSelectCellEditor",
         "cellEditorParams": {"values": [_TYPES[kind] for kind in get_args(ChannelType)]},
     }

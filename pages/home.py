@@ -8,6 +8,7 @@ from dash import ALL, Input, Output, callback, ctx, dcc, get_relative_path, html
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.sources import SUPPORTED
 from synchroscope.analysis.simulate.demos import DEMOS
+from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.components.cards import icon
 from synchroscope.pages.context import UNSETTLED, desk, go
 from synchroscope.pages.views import notify
@@ -51,12 +52,17 @@ def _demos() -> list[Any]:
         )
         for name, demo in DEMOS.items()
     ]
-    return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles")]
+    models = [{"value": name, "label": model.title} for name, model in MODELS.items()]
+    select = dmc.Select(
+        id="model", data=models, placeholder="A model from the papers…", mt="xs", w=330, **{"aria-label": "Model"}
+    )
+    return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles"), select]
 
 
 def _link(entry: Entry) -> dcc.Link:
     setup = desk().store.last_setup(entry.id)
-    target = f"{'/overview' if setup or entry.demo else '/prepare'}{Selection(recording=entry.id, setup=setup or '').search()}"
+    page = "/overview" if setup or entry.demo else "/prepare"
+    target = page + Selection(recording=entry.id, setup=setup or "").search()
     return dcc.Link(entry.name, href=get_relative_path(target), className="tile")
 
 
@@ -102,6 +108,11 @@ def open_demo(clicks: list[int | None]) -> Any:
         ),
         "/overview",
     )
+
+
+@callback(Output("go", "data", allow_duplicate=True), Input("model", "value"), prevent_initial_call=True)
+def open_model(name: str | None) -> Any:
+    return go(Selection(recording=desk().demo(name).id), "/overview") if name else no_update
 
 
 @callback(Output("go", "data", allow_duplicate=True), Input("in-place", "value"), prevent_initial_call=True)

@@ -53,7 +53,8 @@ def _draw_synchrony(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         "over time" if result.attrs["over"] == "time" else f"over {counted(result.attrs['n_trials'], 'trial')}",
     )
     caption = (
-        f"Mode {number} ({float(mode['frequency']):.3g} Hz, {float(mode['energy']):.0%} of the energy): {measure.label} "
+        f"Mode {number} ({float(mode['frequency']):.3g} Hz, {float(mode['energy']):.0%} of the energy): "
+        f"{measure.label} "
         f"{float(mode[measure.name].mean()):.2f} {over}, against {float(mode[f'{measure.name}_chance']):.2f} by chance."
     )
     return mode_synchrony_figure(result, measure, number, context.time_title, context.theme), caption

@@ -48,7 +48,8 @@ def layout() -> Any:
         html.Header([brand, html.Nav(id="nav"), toggle], className="masthead"),
         html.Main(id="page"),
         html.Footer(
-            f"Synchroscope {__version__} is a research tool, not a medical device. Do not base a diagnosis on it alone.",
+            f"Synchroscope {__version__} is a research tool, not a medical device. "
+            "Do not base a diagnosis on it alone.",
             className="footer",
         ),
     ]

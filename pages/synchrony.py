@@ -53,7 +53,10 @@ def _caption(context: Context, result: xr.Dataset) -> str:
         text += " RID-Rihaczek phase: only what exceeds the chance curve, from shuffled trials, means anything."
     if (p := result.get(f"{measure.name}_p_corrected")) is not None:
         found = "Outlined" if (p <= SIGNIFICANT).any() else "Nothing reaches"
-        return f"{text} {found}{':' * (found == 'Outlined')} corrected p ≤ {SIGNIFICANT}. Null hypothesis: {attrs['null_hypothesis']}"
+        return (
+            f"{text} {found}{':' * (found == 'Outlined')} corrected p ≤ {SIGNIFICANT}. Null hypothesis: "
+            f"{attrs['null_hypothesis']}"
+        )
     chance = result[f"{measure.name}_chance"].values
     text += (
         f" Chance: {words.span(np.nanmin(chance), np.nanmax(chance), '').strip()}." if np.isfinite(chance).any() else ""
@@ -88,7 +91,10 @@ def _on_map(context: Context, gesture: Gesture) -> Selection | None:
 
 def _box_words(context: Context) -> str:
     chosen = context.selection
-    return f"{words.span(*chosen.time, 's') if chosen.time else 'all times'} and {words.span(*chosen.band, 'Hz') if chosen.band else 'all frequencies'}"
+    return (
+        f"{words.span(*chosen.time, 's') if chosen.time else 'all times'} and "
+        f"{words.span(*chosen.band, 'Hz') if chosen.band else 'all frequencies'}"
+    )
 
 
 def _fit_warning(result: xr.Dataset) -> str:

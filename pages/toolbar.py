@@ -7,7 +7,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, html, no_update
 
 from synchroscope.analysis.errors import InputError, counted
-from synchroscope.analysis.simulate.demos import DEMOS
+from synchroscope.analysis.simulate.demos import truth_of
 from synchroscope.components import forms, words
 from synchroscope.components.cards import icon
 from synchroscope.pages import controls
@@ -106,12 +106,12 @@ def _selection_editor(context: Context, prepared: Prepared) -> Any:
 def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
     chosen, entry = context.selection, context.entry
     children: list[Any] = [html.H1(entry.name, title=entry.name)]
-    if entry.demo in DEMOS:
+    if entry.demo:
         badge = dmc.Button("Simulated", id="truth", color="grape", variant="light", size="compact-xs")
         children.append(
             _popover(
                 badge,
-                [dmc.Text("What was planted", fw=600), *(dmc.Text(t, size="sm") for t in DEMOS[entry.demo].truth)],
+                [dmc.Text("What was planted", fw=600), *(dmc.Text(t, size="sm") for t in truth_of(entry.demo))],
                 380,
             )
         )

@@ -150,7 +150,7 @@ def _draw_marks(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
     rows = [
         {"id": key, "own": key in own, "remove": "✕" * (key in own), **mark.model_dump()} for key, mark in marks.items()
     ]
-    editable = {"editable": {"function": "params.data.own"}}
+    editable: dict[str, Any] = {"editable": {"function": "params.data.own"}}
     columns = [
         tables.column("name", "Mark", flex=2, tooltipField="name", **editable),
         tables.column("start", "From (s)", 2, minWidth=60, **editable),

@@ -14,6 +14,7 @@ import synchroscope as sy
 from builders import SCALP, noise, write_edf
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.prepare import Preparation
+from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.cli import main
 from synchroscope.commands import _ANALYSES
 
@@ -40,7 +41,10 @@ def test_every_analysis_runs_with_its_defaults(recording, analysis):
 
 
 def test_flags_give_the_librarys_result(recording):
-    flags = "--events go --trial-start -0.2 --trial-end 1 --reference average --notch 50 --bads Fz --freqs 10 20 --measures plv s"
+    flags = (
+        "--events go --trial-start -0.2 --trial-end 1 --reference average --notch 50 --bads Fz --freqs 10 "
+        "20 --measures plv s"
+    )
     epochs = sy.prepare(sy.read(recording), events="go", tmin=-0.2, tmax=1, reference="average", notch=50, bads=["Fz"])
     xr.testing.assert_identical(
         run("synchrony", recording, *flags.split()), sy.synchrony(epochs, freqs=[10, 20], measures=["plv", "s"])
@@ -104,7 +108,10 @@ def test_every_measure_is_in_the_manual():
 
 
 def test_importing_the_library_loads_nothing_heavy():
-    script = "import sys, synchroscope as sy; light = {'mne', 'numba'} & set(sys.modules); sy.delays; print(light, 'dash' in sys.modules)"
+    script = (
+        "import sys, synchroscope as sy; light = {'mne', 'numba'} & set(sys.modules); sy.delays; "
+        "print(light, 'dash' in sys.modules)"
+    )
     assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True).strip() == "set() False"
 
 
@@ -138,3 +145,10 @@ def test_the_wheel_holds_every_source_file_and_asset(tmp_path):
     )
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert wanted - set(wheel.namelist()) == set()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_is_a_recording_with_synchrony_in_it(tmp_path, name):
+    assert main(["demo", name, "--out", str(tmp_path / "model.edf")]) == 0
+    result = run("synchrony", tmp_path / "model.edf", "--measures", "mean_plv", "--decim", "4", "--fmax", "24")
+    assert (result["mean_plv"].mean("time") / result["mean_plv_chance"]).max() > 1.02

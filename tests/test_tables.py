@@ -7,6 +7,7 @@ import synchroscope as sy
 from builders import SCALP, noise, write_edf
 from synchroscope.analysis.recording.channels import positions_of
 from synchroscope.analysis.recording.layout import layout_of
+from synchroscope.analysis.recording.read import Reading, open_recording
 
 VALUES = np.round(40 * noise(3, 300), 2)
 STYLES = st.fixed_dictionaries(
@@ -198,3 +199,23 @@ def test_scalp_positions_with_the_nose_along_x_are_turned(tmp_path):
         [[n, float(y), float(-x), float(z)] for n, (x, y, z) in usual.items()],
     )
     np.testing.assert_allclose(positions_of(sy.read(write_edf(tmp_path / "a.edf", SCALP)))["F3"], usual["F3"])
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("глаза закрыты", "cp1251"), ("まばたき", "cp932"), ("fermé", "cp1252")]
+)
+def test_a_code_page_is_guessed_and_the_guess_is_told(tmp_path, name, encoding):
+    write_table(tmp_path / "a_events.csv", ["onset", "trial_type"], [[1.5, name]], encoding=encoding)
+    recording, _ = open_recording(write_edf(tmp_path / "a.edf", SCALP[:4]), Reading())
+    assert recording.inst.annotations.description[0] == name
+    assert f"was read as {encoding}" in recording.notes[0]
+
+
+def test_a_row_of_units_a_spreadsheet_error_and_a_broken_line_lose_no_sample(tmp_path):
+    rows = [f"{n},{n},{4 * n}," for n in range(2, 50)]
+    (tmp_path / "a.csv").write_text(
+        "\n".join(["C3,C4,time,event", "mV,mV,ms,", '0,0,0,"eyes\nopen"', "#DIV/0!,1,4,", *rows])
+    )
+    raw = sy.read(tmp_path / "a.csv")
+    assert (raw.info["sfreq"], raw.n_times, raw.get_data()[0, 7]) == (250, 50, 0.007)
+    assert list(raw.annotations.description) == ["eyes open", "BAD_missing"]

@@ -27,6 +27,7 @@ class Desk:
         self.store, self.browse = Store(root.resolve()), browse and browse.resolve()
         self.jobs, self.signals = Jobs(self.store.root), Signals(self.store)
         self.supervisor = Supervisor(self.store.root, self.jobs)
+        self._demos: dict[str, Entry] = {}
         self._lock = FileLock(self.store.root / "server.lock")
 
     def __enter__(self) -> Self:
@@ -57,9 +58,11 @@ class Desk:
         return _prepared(self.store.result(task.key).attrs["prepared"])
 
     def demo(self, name: str) -> Entry:
-        folder = self.store.new_incoming()
-        write_demo(name, folder / f"{name}-simulated.edf")
-        return self.store.add_files(folder, demo=name)[0]
+        if self._demos.get(name) not in self.store.entries():
+            folder = self.store.new_incoming()
+            write_demo(name, folder / f"{name}-simulated.edf")
+            self._demos[name] = self.store.add_files(folder, demo=name)[0]
+        return self._demos[name]
 
     def browsable(self) -> list[str]:
         """The recordings in the server's folder, without links that lead out of it."""

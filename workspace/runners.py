@@ -123,7 +123,7 @@ def _box(work: _Work) -> xr.Dataset:
     else:
         phases = work.phases(settings).subset(*work.chosen(settings.channels))
         phases = phases.narrowed(
-            phases.box(*band, settings.tmin, settings.tmax), with_neighbours="psi" in settings.measures
+            phases.box(band[0], band[1], settings.tmin, settings.tmax), with_neighbours="psi" in settings.measures
         )
         maps = maps_over_trials(phases, settings.changed(tmin=None, tmax=None))
     usable = maps["valid"] if maps["valid"].any() else True

@@ -65,7 +65,10 @@ def run_job(job: Job, jobs: Jobs, runner: Runner) -> None:
         log.error(
             "%s in a %s job\n%s", type(error).__name__, job.task.kind, "".join(traceback.format_tb(error.__traceback__))
         )
-        message = f"Synchroscope made an error ({type(error).__name__}). Try other settings, and report it with the server's log."
+        message = (
+            f"Synchroscope made an error ({type(error).__name__}). Try other settings, "
+            "and report it with the server's log."
+        )
         jobs.update(job, state="failed", error=message)
 
 

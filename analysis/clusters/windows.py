@@ -73,7 +73,8 @@ class ClusterSettings(MatrixSettings):
             raise InputError(f"The {self.phase} phase is taken at the centre of a band. Give both ends of the band.")
         if self.n_surrogates and (self.n_surrogates + 1) * self.alpha < 1:
             raise InputError(
-                f"{self.n_surrogates} surrogates cannot reach p = {self.alpha:g}. Use {math.ceil(1 / self.alpha) - 1} or more."
+                f"{self.n_surrogates} surrogates cannot reach p = {self.alpha:g}. "
+                f"Use {math.ceil(1 / self.alpha) - 1} or more."
             )
         return self
 

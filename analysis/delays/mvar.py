@@ -45,7 +45,7 @@ def _fit(data: Array, order: int, length: int, centres: Array) -> tuple[Array, A
         np.einsum("tii->ti", inverse)[:, :, None] * unexplained[:, None, :] / (n_trials * length - n_channels * order)
     )
     t = np.abs(weights) / np.sqrt(variance.clip(1e-30))
-    return tuple(v.reshape(len(centres), order, n_channels, n_channels).transpose(2, 3, 1, 0) for v in (weights, t))  # type: ignore[return-value]
+    return tuple(v.reshape(len(centres), order, n_channels, n_channels).transpose(2, 3, 1, 0) for v in (weights, t))
 
 
 def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
@@ -54,7 +54,8 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
     length, n_moments = round(settings.window * trials.sfreq) // 2 * 2 + 1, len(trials.times) - order
     if n_channels * order > min(_MOST_TERMS, len(trials) * length / 4):
         raise InputError(
-            f"An MVAR model of {n_channels} channels and order {order} has too many terms. Pick a few channels, or lower the order."
+            f"An MVAR model of {n_channels} channels and order {order} has too many terms. Pick a few channels, "
+            "or lower the order."
         )
     if length > n_moments:
         raise InputError(

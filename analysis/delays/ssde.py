@@ -44,7 +44,7 @@ def _bands(trials: Trials, settings: DelaySettings) -> Bands:
 
 def _event_table(found: list[tuple[tuple[int, int], Event]], names: list[str], zero_lag: float) -> xr.Dataset:
     found = sorted(found, key=lambda item: -item[1].score)
-    columns = {f.name: np.array([getattr(e, f.name) for _, e in found], f.type) for f in fields(Event)}  # type: ignore[arg-type]
+    columns = {f.name: np.array([getattr(e, f.name) for _, e in found], f.type) for f in fields(Event)}
     pairs = np.array([pair for pair, _ in found], int).reshape(-1, 2)
     flipped = columns["delay"] < 0
     pairs[flipped] = pairs[flipped, ::-1]

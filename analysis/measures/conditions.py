@@ -44,7 +44,8 @@ def balanced(a: Array, b: Array, seed: int) -> tuple[Array, Array]:
     count, rng = min(len(a), len(b)), generator(seed, 3)
     if count < 2:
         raise InputError(
-            f"Each condition needs two or more trials, but they have {len(a)} and {len(b)}. Cut more trials or shorter segments."
+            f"Each condition needs two or more trials, but they have {len(a)} and {len(b)}. "
+            "Cut more trials or shorter segments."
         )
     first, second = (
         trials if len(trials) == count else np.sort(rng.choice(trials, count, replace=False)) for trials in (a, b)

@@ -97,7 +97,7 @@ def mean_phase_distance(phases: Array, first: Array, second: Array) -> Array:
     out = np.empty((n_points, len(first)), np.float32)
     for point in range(n_points):
         for pair in range(len(first)):
-            x, y, total = phases[point, first[pair]], phases[point, second[pair]], 0
+            x, y, total = phases[point, first[pair]], phases[point, second[pair]], np.int64(0)
             for k in range(n):
                 total += abs(np.int32(np.int16(x[k] - y[k])))
             out[point, pair] = total / (n * 32768)

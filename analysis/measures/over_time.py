@@ -74,7 +74,8 @@ def _design(settings: SynchronySettings, sfreq: float, longest: int) -> tuple[_W
         raise InputError(f"A window of {seconds:g} s holds only {length} phases. Use a longer one, or a smaller decim.")
     if windows.samples > longest:
         raise InputError(
-            f"The window lasts {seconds:g} s, but the longest unbroken stretch lasts {longest / sfreq:.4g} s. Use a shorter window."
+            f"The window lasts {seconds:g} s, but the longest unbroken stretch lasts {longest / sfreq:.4g} s. "
+            "Use a shorter window."
         )
     return windows, Bank.design(settings, sfreq, windows.seconds, "windows")
 

@@ -40,7 +40,7 @@ def pli(ensemble: Ensemble) -> Array:
 
 
 def dpli(ensemble: Ensemble) -> Array:
-    return (1 + ensemble.shared(_lags)[0]) / 2
+    return np.asarray((1 + ensemble.shared(_lags)[0]) / 2)
 
 
 def wpli(ensemble: Ensemble) -> Array:

@@ -84,7 +84,7 @@ def _permutation_test(
         columns = np.flatnonzero(box[index])
         stride = max(int(phases.bank.spans[index] / 6 * phases.trials.sfreq / phases.decim), 1)
         chosen = columns[(len(columns) - 1) % stride // 2 :: stride]
-        return hoods.split_differences(phases.at(index)[chosen], splits) * len(columns) / len(chosen)
+        return np.asarray(hoods.split_differences(phases.at(index)[chosen], splits) * len(columns) / len(chosen))
 
     sums = sum(parallel_map(at_frequency, np.flatnonzero(box.any(axis=1)).tolist(), "Testing the difference"))
     differences = np.asarray(sums).T / box.sum()

@@ -73,7 +73,8 @@ class Bank:
             raise InputError("The frequencies are out of order or repeat. List each once, lowest first.")
         if settings.n_cycles and len(settings.n_cycles) not in (1, len(freqs)):
             raise InputError(
-                f"There are {len(freqs)} frequencies but {len(settings.n_cycles)} numbers of cycles. Give one, or one each."
+                f"There are {len(freqs)} frequencies but {len(settings.n_cycles)} numbers of cycles. Give one, "
+                "or one each."
             )
         check_band(None, freqs[-1], sfreq)
         bank = cls(settings, sfreq, freqs, duration)
@@ -125,7 +126,7 @@ class Bank:
     def padding(self) -> int:
         """Samples beyond which a linear filter's response has died away."""
         reach = {"morlet": 0.8, "quadrature": 3, "hilbert": 6}.get(self.settings.phase, 0)
-        return math.ceil(reach * self.spans.max() * self.sfreq) + 1
+        return math.ceil(reach * float(self.spans.max()) * self.sfreq) + 1
 
     def gain(self, index: int, freqs: Array) -> Array:
         """The frequency response of a linear filter."""

@@ -154,7 +154,7 @@ def _tabled_electrodes(names: Sequence[str], cells: Mapping[str, Cell]) -> list[
     electrodes = []
     for title, group in groups.items():
         first = min(1, *(min(cell[1:]) for cell in cells.values() if cell[0] == title))
-        rows, columns = (max(c[axis] for c in cells.values() if c[0] == title) - first + 1 for axis in (1, 2))
+        rows, columns = (np.max([c[1:] for c in cells.values() if c[0] == title], axis=0) - first + 1).tolist()
         contacts = {name: (row - first) * columns + column - first for name, (_, row, column) in group.items()}
         electrodes.append(
             Electrode(title, "grid" if rows > 1 else "strip", contacts, Shape(rows=rows, columns=columns))

@@ -70,7 +70,7 @@ def filtered(inst: Inst, notch: float | None, low: float | None, high: float | N
     n_times = len(inst.times) if not is_continuous(inst) else inst.n_times
 
     def new_sample(sample: int) -> int:
-        return math.ceil(sample * rate / sfreq - 1e-9)
+        return math.ceil(float(sample * rate / sfreq) - 1e-9)
 
     def process(data: Array, brain: Array, start: int, stop: int) -> Array:
         if brain.any():

@@ -69,7 +69,7 @@ def scalp_position(name: str) -> Array | None:
         return None
     last = parts[0] if parts[-1] in _EARS else parts[-1]
     first_place, last_place = (scalp_positions()[_PLACED_LIKE.get(part, part)] for part in (parts[0], last))
-    return (first_place + last_place) / 2
+    return np.asarray((first_place + last_place) / 2)
 
 
 def modern_scalp_names(names: Sequence[str]) -> list[str]:

@@ -67,6 +67,7 @@ def _match(recording: Recording, names: list[str], source: str) -> dict[int, int
 
 def _channel_table(recording: Recording, path: Path) -> tuple[Table, dict[int, int]]:
     table = read_titled_table(path, _NAME_TITLES, "The first row must name the columns.")
+    recording.notes += table.notes
     return table, _match(recording, table.texts(table.find(*_NAME_TITLES) or 0), path.name)
 
 
@@ -133,7 +134,7 @@ def apply_positions(recording: Recording, path: Path) -> None:
     recording.notes.append(f"The positions of {counted(count, 'channel')} come from {path.name}.")
 
 
-def read_events(path: Path, sfreq: float) -> list[Mark]:
+def read_events(path: Path, sfreq: float, notes: list[str]) -> list[Mark]:
     table = read_titled_table(path, _ONSET_TITLES, "An events table needs each event's onset in seconds.")
     onset_at = table.find(*_ONSET_TITLES) or 0
     duration_at = table.find("duration", "durations", "durationms")
@@ -153,13 +154,16 @@ def read_events(path: Path, sfreq: float) -> list[Mark]:
         if np.isfinite(onset):
             name = next((cells[column] for column in name_columns if not is_missing(cells[column])), "event")
             marks.append(Mark(name=name, start=onset, stop=onset + duration))
+    notes += table.notes
+    if skipped := len(onsets) - len(marks):
+        notes.append(f"Left out {counted(skipped, 'row')} of {path.name} with no onset.")
     return marks
 
 
 def apply_events(recording: Recording, path: Path) -> list[Mark]:
     """The table's events replace those of the file that they repeat; the file's other marks stay."""
     sfreq = recording.inst.info["sfreq"]
-    marks = read_events(path, sfreq)
+    marks = read_events(path, sfreq, recording.notes)
     if not marks:
         raise InputError(f"{path.name} lists no events with an onset. Check the table.")
     end = (recording.inst.n_times + sum(length for _, length in recording.gaps)) / sfreq

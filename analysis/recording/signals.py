@@ -132,7 +132,8 @@ class Trials(Signals):
     def require(self, fewest: int, purpose: str, remedy: str) -> None:
         if len(self) < fewest:
             raise InputError(
-                f"{purpose} needs {fewest} or more trials, but there {'is' if len(self) == 1 else 'are'} {len(self)}. {remedy}"
+                f"{purpose} needs {fewest} or more trials, but there {'is' if len(self) == 1 else 'are'} "
+                f"{len(self)}. {remedy}"
             )
 
     def facts(self) -> dict[str, Any]:

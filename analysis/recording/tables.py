@@ -7,15 +7,20 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
 
-MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "null", "none", "#n/a", "-", "?"})
-_COMMENT = re.compile(r'\s*"?(#(?!N/A)|%|//)')
+_SHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv", "#wert!")
+MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "null", "none", "-", "?", *_SHEET_ERRORS})
+_COMMENT = re.compile(rf'\s*"?(?!{"|".join(map(re.escape, _SHEET_ERRORS))})(#|%|//)', re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(s|sec|ms|[uµμ]s|[muµμ]?v|[mc]?m|hz|g|units?|-|)[)\]]?", re.IGNORECASE)
+_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPING = str.maketrans({"−": "-", "'": None, " ": None, "\u00a0": None, "\u202f": None})
 _SAMPLE_ROWS = 200
@@ -28,19 +33,29 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def decode(content: bytes) -> str:
-    """Text by its byte-order mark, else UTF-16 by its zero bytes, UTF-8, or the Windows code page."""
+def detect_encoding(content: bytes) -> tuple[str, bool]:
+    """The encoding, and whether it is certain. A code page can only be guessed."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
+            return encoding, True
     head = content[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return content.decode(encoding, errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+            return encoding, True
+    text = content.decode("utf-8", errors="replace")
+    broken = text.count("\ufffd")
+    if not broken or len(text) - len(text.encode("ascii", "ignore")) > 3 * broken:
+        return "utf-8", not broken
+    # Western text has an accent here and there. Other scripts fill whole words.
+    words = re.findall(rb"[\x80-\xff][\x20\x40-\xff]*", content)[:200]
+    if not any(re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\x7e]){2}", word) for word in words):
+        return "cp1252", False
+    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252", False
+
+
+def decode(content: bytes) -> str:
+    return content.decode(detect_encoding(content)[0], errors="replace")
 
 
 def is_number(cell: str) -> bool:
@@ -70,6 +85,7 @@ class Table:
     lines: list[int]  # the line of the file that each row came from
     preamble: list[str]  # comment and title lines
     separator: str
+    notes: list[str]
     n_empty_rows: int  # rows of empty cells inside the table, which were skipped
 
     def find(self, *names: str) -> int | None:
@@ -130,6 +146,26 @@ class Table:
         return values
 
 
+def is_unit_row(cells: Sequence[str]) -> bool:
+    return all(map(_UNIT.fullmatch, cells))
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """The lines that hold anything, by number. One that ends within a quoted cell takes in the next."""
+    lines: list[tuple[int, str]] = []
+    for number, line in enumerate(re.split(r"\r\r?\n|\n|\r", text), 1):
+        if (
+            lines
+            and line.count('"') % 2
+            and lines[-1][1].count('"') % 2
+            and re.search(r'(^|[,;\t|])"[^"]*$', lines[-1][1])
+        ):
+            lines[-1] = (lines[-1][0], f"{lines[-1][1]} {line}")
+        elif line.strip():
+            lines.append((number, line))
+    return lines
+
+
 def _split(line: str, separator: str) -> list[str]:
     if '"' in line:
         text = line.strip() if separator == " " else line
@@ -158,10 +194,13 @@ def _filled_width(cells: Sequence[str]) -> int:
 
 def read_table(path: Path, locate: Callable[[list[list[str]]], tuple[int | None, int]]) -> Table:
     """Read a table. `locate` finds, in its rows, the header (or None) and the first row of data."""
-    text = decode(path.read_bytes()).rstrip("\x1a\x00")
+    content = path.read_bytes()
+    encoding, is_certain = detect_encoding(content)
+    guess = f"{path.name} is not plain UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8."
+    text = content.decode(encoding, errors="replace").rstrip("\x1a\x00").replace("\u00a0", " ")
     if "\x00" in text:
         raise InputError(f"{path.name} is not a text table. Save it as CSV.")
-    numbered = [(n, line) for n, line in enumerate(re.split(r"\r\r?\n|\n|\r", text), 1) if line.strip()]
+    numbered = _lines(text)
     body = [(n, line) for n, line in numbered if not _COMMENT.match(line) and not line.startswith("sep=")]
     if not body:
         raise InputError(f"{path.name} holds no rows. Check that the export finished.")
@@ -172,6 +211,11 @@ def read_table(path: Path, locate: Callable[[list[list[str]]], tuple[int | None,
         raise InputError(f"{path.name} has a cell that cannot be read. Save it again as CSV.") from None
     filled = [(n, cells) for n, cells in split if any(cells)]
     header, first = locate([cells for _, cells in filled])
+    if header is not None and header + 1 < len(filled) and is_unit_row(units := filled[header + 1][1]):
+        number, names = filled[header]
+        pairs = zip_longest(names, (unit.strip("()[]") for unit in units), fillvalue="")
+        filled[header] = (number, [f"{name} ({unit})" if name and unit else name for name, unit in pairs])
+        first = max(first, header + 2)
     data = filled[first:]
     if not data:
         raise InputError(f"{path.name} has no rows of data. Check that the export finished.")
@@ -194,6 +238,7 @@ def read_table(path: Path, locate: Callable[[list[list[str]]], tuple[int | None,
         lines=[n for n, _ in data],
         preamble=preamble,
         separator=separator,
+        notes=[] if is_certain else [guess],
         n_empty_rows=sum(not any(cells) and data[0][0] < n < data[-1][0] for n, cells in split),
     )
 

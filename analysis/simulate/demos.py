@@ -13,6 +13,7 @@ from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.phase.spectral import band_gain
 from synchroscope.analysis.recording.timeline import Inst, Mark, set_marks
 from synchroscope.analysis.results import replacing
+from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.analysis.simulate.trials import coloured_noise
 
 _SFREQ = 200.0
@@ -40,8 +41,10 @@ class Demo:
     def truth(self) -> list[str]:
         return [
             f"Cluster: {', '.join(self.cluster)} share one source.",
-            f"Patch: {', '.join(self.patch)} share a {self.patch_band[0]:g}–{self.patch_band[1]:g} Hz rhythm {self.patch_when}.",
-            f"Delay: {self.source} leads {self.sink} by {1000 * self.delay:g} ms, at {self.delay_band[0]:g}–{self.delay_band[1]:g} Hz.",
+            f"Patch: {', '.join(self.patch)} share a {self.patch_band[0]:g}–{self.patch_band[1]:g} Hz rhythm "
+            f"{self.patch_when}.",
+            f"Delay: {self.source} leads {self.sink} by {1000 * self.delay:g} ms, "
+            f"at {self.delay_band[0]:g}–{self.delay_band[1]:g} Hz.",
         ]
 
 
@@ -126,13 +129,17 @@ DEMOS = {
 }
 
 
+def truth_of(name: str) -> list[str]:
+    return DEMOS[name].truth if name in DEMOS else [MODELS[name].truth]
+
+
 def write_demo(name: str, path: Path) -> None:
-    """Save a demo as an ordinary EDF+ or FIF file."""
-    if name not in DEMOS:
-        raise unknown_name("demo", name, DEMOS)
+    """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file."""
+    if name not in DEMOS.keys() | MODELS.keys():
+        raise unknown_name("demo", name, [*DEMOS, *MODELS])
     if path.suffix.lower() not in (".edf", ".fif"):
         raise InputError(f"A demo is saved as EDF or FIF. Let {path.name} end in .edf or .fif.")
-    raw = DEMOS[name].build(DEMOS[name])
+    raw = DEMOS[name].build(DEMOS[name]) if name in DEMOS else MODELS[name].build()
     with replacing(path) as draft:
         if path.suffix.lower() == ".fif":
             raw.save(draft, verbose="critical")

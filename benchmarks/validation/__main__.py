@@ -2,23 +2,16 @@
 
 import os
 from concurrent.futures import ProcessPoolExecutor
-from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
+from validation import section
 from validation.markdown import paragraph
 
 SECTIONS = ["mutlu", "bialonski", "hyper_torus", "allefeld", "ssde", "false_alarms", "peers"]
 INTRODUCTION = """Each paper's experiments, run again with Synchroscope, beside the paper's own figures. `make validate`
 writes this page from `benchmarks/validation`; everything is seeded, and small versions run as tests. The real EEG
 needs `SYNCHROSCOPE_TEST_DATA` (see [development](development.md))."""
-
-
-def section(name):
-    import_module("mne").set_log_level("error")
-    parts = import_module(f"validation.{name}").section()
-    print(f"Finished {name}", flush=True)
-    return parts
 
 
 if __name__ == "__main__":

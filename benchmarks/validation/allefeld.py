@@ -28,7 +28,8 @@ def section():
         "## Allefeld & Kurths 2004: the mean field",
         table(["Oscillators in eq. 4", "True ρ", "Mean error of the fit", "Largest error"], rows),
         paragraph(
-            """The true ρ is the locking to the mean field of eq. 6, over 2000 time units. The paper has no such table. Its
-            derivation needs many oscillators: among few, each is a large part of the field that it is compared with."""
+            """The true ρ is the locking to the mean field of eq. 6, over 2000 time units. The paper has no such
+            table. Its derivation needs many oscillators: among few, each is a large part of the field that it is
+            compared with."""
         ),
     ]

@@ -65,16 +65,18 @@ def section():
             rows,
         ),
         paragraph(
-            """In the paper, the eigenvalues show two groups at ε = 0.4 and all three from 0.5, and the mean field's cost
-            rises steeply above 0.4. Its text gives the drivers but not the members of each group, so ours (7, 8 and 6
-            systems) are a choice. They are of similar strength, which is the hard case for the eigenvalue method."""
+            """In the paper, the eigenvalues show two groups at ε = 0.4 and all three from 0.5, and the mean field's
+            cost rises steeply above 0.4. Its text gives the drivers but not the members of each group, so ours (7, 8
+            and 6 systems) are a choice. They are of similar strength, which is the hard case for the eigenvalue
+            method."""
         ),
         paragraph(
-            "Two clusters with PLV 0.8 within. Each mark is one size of the first, from 2 to 30: `·` is exact, `x` is not."
+            "Two clusters with PLV 0.8 within. Each mark is one size of the first, from 2 to 30: `·` is exact, "
+            "`x` is not."
         ),
         table(["PLV between", "Eigenvalues, exact of 29", "Markov, exact of 29"], errors),
         paragraph(
-            """The paper's Fig. 5 has the eigenvalue method right below 0.17 except for equal sizes, and failing over ever
-            more sizes above that. Markov coarse-graining is not in that paper."""
+            """The paper's Fig. 5 has the eigenvalue method right below 0.17 except for equal sizes, and failing over
+            ever more sizes above that. Markov coarse-graining is not in that paper."""
         ),
     ]

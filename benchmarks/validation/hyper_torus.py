@@ -66,7 +66,8 @@ def section(runs=50):
     return [
         "## Al-Khassaweneh et al. 2016: HTS",
         paragraph(
-            "Bias and variance for four oscillators with von Mises phases, in 2000 runs. The true value is from a million trials."
+            "Bias and variance for four oscillators with von Mises phases, in 2000 runs. "
+            "The true value is from a million trials."
         ),
         table(["κ", "Trials", "True HTS", "Mean HTS", "SD", "True HTS²", "Mean unbiased HTS²"], bias),
         paragraph(
@@ -85,10 +86,11 @@ def section(runs=50):
             [[name, *map(spread, roessler(name, runs).T), paper] for name, (_, _, paper) in NETWORKS.items()],
         ),
         paragraph(
-            """Eq. 43 has sign errors and diverges with a = 0.35, so the standard Rössler system with a = 0.15 is used,
-            with Hilbert phase over time. The paper gives six natural frequencies; larger networks spread over the same range. Networks 2, 3 and 7 are given only in a figure, and 4 is assumed to be a ring.
-            HTS is lower than the paper's wherever there are separate groups. For two perfect, independent triangles,
-            eq. 13 gives exactly 0.356, so the paper's 0.765 cannot come from its own definition; groups whose
-            frequencies are close drift apart slowly and raise the value above that in a short run."""
+            """Eq. 43 has sign errors and diverges with a = 0.35, so the standard Rössler system with a = 0.15 is
+            used, with Hilbert phase over time. The paper gives six natural frequencies; larger networks spread over
+            the same range. Networks 2, 3 and 7 are given only in a figure, and 4 is assumed to be a ring. HTS is
+            lower than the paper's wherever there are separate groups. For two perfect, independent triangles, eq. 13
+            gives exactly 0.356, so the paper's 0.765 cannot come from its own definition; groups whose frequencies
+            are close drift apart slowly and raise the value above that in a short run."""
         ),
     ]

@@ -38,7 +38,8 @@ def section():
         f"## Pairwise measures beside mne-connectivity {mne_connectivity.__version__}",
         table(["", *found], [["Largest difference", *(f"{value:.0e}" for value in found.values())]]),
         paragraph(
-            """Over 6 pairs, 22 frequencies and all 400 samples of 30 trials, with Morlet wavelets. PLI and dPLI count signs,
-            so where a trial's phase difference is within single-precision rounding of 0, they can differ by one trial."""
+            """Over 6 pairs, 22 frequencies and all 400 samples of 30 trials, with Morlet wavelets. PLI and dPLI count
+            signs, so where a trial's phase difference is within single-precision rounding of 0, they can differ by
+            one trial."""
         ),
     ]

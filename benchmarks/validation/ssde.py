@@ -94,9 +94,10 @@ def section(runs=200):
     return [
         "## Cruz Oropesa et al. 2020: SSDE",
         paragraph(
-            f"""The spectral model, with 200 trials and a relation that lasts 0.55 s. A delay is right within 2 samples; a
-            missed relation counts as wrong. There are {runs} examples for each figure at 2 Hz bandwidth (standard error
-            up to {50 / np.sqrt(runs):.1f} points), the same ones for both estimators, and {runs // 2} at 4 Hz."""
+            f"""The spectral model, with 200 trials and a relation that lasts 0.55 s. A delay is right within 2
+            samples; a missed relation counts as wrong. There are {runs} examples for each figure at 2 Hz bandwidth
+            (standard error up to {50 / np.sqrt(runs):.1f} points), the same ones for both estimators, and {runs // 2}
+            at 4 Hz."""
         ),
         table(
             ["Centre (Hz)", "2 Hz, Algorithm 1", "2 Hz, weighted", "Wrong and not marked ambiguous", "4 Hz, weighted"],
@@ -104,14 +105,16 @@ def section(runs=200):
         ),
         paragraph(
             """The paper reports over 80% below 18 Hz at 2 Hz bandwidth, and over 95% everywhere at 4 Hz. It gives no
-            figures above 18 Hz, so its Algorithm 1 on the same examples stands in for it there. Errors are whole cycles,
-            and they are limited mostly by the data: across 2 Hz, one more cycle barely changes the slope of the phase."""
+            figures above 18 Hz, so its Algorithm 1 on the same examples stands in for it there. Errors are whole
+            cycles, and they are limited mostly by the data: across 2 Hz, one more cycle barely changes the slope of
+            the phase."""
         ),
         table(["Centre (Hz)", "Data", "Detected", "Direction right, SSDE", "PSI", "dPLI"], direction),
         paragraph(
-            f"""{runs // 4} examples each; directions are counted where SSDE detects the relation. In the paper SSDE is best
-            up to 22 Hz, and PSI close to it above. Here PSI does as well or better: it votes over the true region, and
-            needs only the sign of the phase slope, where SSDE must pick a cycle. dPLI flips past half a cycle."""
+            f"""{runs // 4} examples each; directions are counted where SSDE detects the relation. In the paper SSDE
+            is best up to 22 Hz, and PSI close to it above. Here PSI does as well or better: it votes over the true
+            region, and needs only the sign of the phase slope, where SSDE must pick a cycle. dPLI flips past half a
+            cycle."""
         ),
         table(["Data", "Coupled time detected, SSDE", "MVAR"], detected),
         paragraph(

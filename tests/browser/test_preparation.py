@@ -149,9 +149,6 @@ def test_every_guess_about_a_channel_can_be_overruled(user, tmp_path):
     user.cell("channel-table", "Ch1", "use").locator("input").click()
     user.settle()
     user.cell("channel-table", "Ch6", "type").click()
-    user.page.locator(".ag-picker-field-wrapper").first.click() if not user.page.locator(
-        ".ag-select-list"
-    ).count() else None
     user.page.locator(".ag-select-list").get_by_text("ECG").click()
     expect(user.view("found")).to_contain_text("not analysed: 1 ECG")
     user.choose("Reference", "Bipolar")

@@ -61,7 +61,7 @@ def _seconds(table: Table, column: int) -> tuple[Array, bool]:
     values, title = table.numbers(column), table.titles[column]
     if scale := _UNITS.get(unit_of(title) or title.lower()):
         return values * scale, True
-    size = np.abs(np.nan_to_num(values)).max()
+    size = np.abs(values[np.isfinite(values)]).max(initial=0)
     # Clock time since 1970 shows its unit by its size.
     scale = 1e-9 if size > 1e17 else 1e-6 if size > 1e14 else 1e-3 if size > 1e11 else 1.0
     return values * scale, size > 1e9

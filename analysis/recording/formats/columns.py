@@ -15,6 +15,7 @@ from synchroscope.analysis.recording.tables import (
     Table,
     is_missing,
     is_number,
+    is_unit_row,
     plain_title,
     read_table,
     unit_of,
@@ -48,8 +49,7 @@ def _locate(rows: list[list[str]]) -> tuple[int | None, int]:
         return len(row) >= width - 1 and numeric >= len(present) / 2 and not _RATE.search(" ".join(row))
 
     def is_header(row: list[str]) -> bool:
-        units_only = all(cell.lower().strip("()[]") in {*_VOLTS, "s", "ms", ""} for cell in row)
-        return sum(map(bool, row)) > width / 2 and not units_only and not _RATE.search(" ".join(row))
+        return sum(map(bool, row)) > width / 2 and not is_unit_row(row) and not _RATE.search(" ".join(row))
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
     if first + 1 < len(rows) and width > 2 and rows[first] in ([str(n + k) for k in range(width)] for n in (0, 1)):
@@ -126,7 +126,7 @@ def read_columns(path: Path, sfreq: float | None) -> Recording:
     if len(columns) > max(len(table.rows), 512):
         raise InputError(f"{path.name} seems to hold one row per channel. Save one column per channel.")
 
-    notes: list[str] = []
+    notes = list(table.notes)
     stated = _stated_rate(table)
     times = [column for column, role in enumerate(roles) if role == "time"]
     measured, gaps = clock.read_clock(table, times, known_rate=sfreq or stated)
