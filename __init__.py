@@ -10,6 +10,7 @@ from synchroscope.analysis.errors import InputError
 
 if TYPE_CHECKING:
     from synchroscope import simulate
+    from synchroscope.analysis.clusters.comparison import compare
     from synchroscope.analysis.clusters.matrix import cluster_matrix
     from synchroscope.analysis.clusters.windows import clusters
     from synchroscope.analysis.delays.mvar import mvar
@@ -27,6 +28,7 @@ __all__ = [
     "InputError",
     "cluster_matrix",
     "clusters",
+    "compare",
     "contrast",
     "delays",
     "memd",
@@ -43,6 +45,7 @@ __all__ = [
 _HOMES = {
     "cluster_matrix": "clusters.matrix",
     "clusters": "clusters.windows",
+    "compare": "clusters.comparison",
     "contrast": "measures.contrast",
     "delays": "delays.ssde",
     "memd": "phase.memd",

@@ -13,8 +13,9 @@ import mne
 import waitress
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.pages import shell
+from synchroscope.pages import exports, shell
 from synchroscope.workspace.desk import Desk
+from synchroscope.workspace.meeting import meeting_routes
 from synchroscope.workspace.uploads import upload_routes
 
 _INDEX = """<!DOCTYPE html>
@@ -40,7 +41,8 @@ def create_app(desk: Desk) -> dash.Dash:
         enable_mcp=False,
     )
     app.server.config["DESK"] = desk
-    app.server.register_blueprint(upload_routes(desk.store))
+    for routes in (upload_routes(desk.store), meeting_routes(desk), exports.routes):
+        app.server.register_blueprint(routes)
     app.layout = shell.layout()
     return app
 

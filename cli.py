@@ -42,11 +42,13 @@ def _parser(command: str) -> argparse.ArgumentParser:
 
     info = commands.add_parser("info", help="describe a recording")
     run = commands.add_parser("run", help="analyse recordings and save the result")
-    if command in ("info", "run"):  # Their flags come from the settings, which take seconds to import.
+    report = commands.add_parser("report", help="turn results into one HTML file")
+    if command in ("info", "run", "report"):  # Their flags come from the settings, which take seconds to import.
         from synchroscope import commands as analysis_commands
 
         analysis_commands.add_info(info)
         analysis_commands.add_run(run)
+        analysis_commands.add_report(report)
 
     demo = commands.add_parser("demo", help="write a simulated recording with known answers")
     demo.add_argument(

@@ -1,4 +1,4 @@
-"""The `info` and `run` commands. Their flags are made from the settings models."""
+"""The `info`, `run` and `report` commands. Flags are made from the settings models."""
 
 import argparse
 import sys
@@ -9,7 +9,9 @@ from typing import Any
 
 import xarray as xr
 
-from synchroscope.analysis.clusters.windows import ClusterSettings, run_clusters
+from synchroscope.analysis.clusters.comparison import CompareSettings, compare_sets
+from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.windows import run_clusters
 from synchroscope.analysis.delays.mvar import MvarSettings, run_mvar
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import run_delays
@@ -21,13 +23,14 @@ from synchroscope.analysis.measures.modes import ModeSettings, run_modes
 from synchroscope.analysis.measures.synchrony import run_synchrony
 from synchroscope.analysis.measures.topography import TopographySettings, run_topography
 from synchroscope.analysis.progress import reporting_to
+from synchroscope.analysis.provenance import REPRODUCIBLE
 from synchroscope.analysis.recording import cutting
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.prepare import Preparation, apply_preparation
 from synchroscope.analysis.recording.read import Reading, open_recording, quietly
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
-from synchroscope.analysis.results import save
+from synchroscope.analysis.results import load, replacing, save
 from synchroscope.analysis.settings import Settings, shape_of
 from synchroscope.cli import printable
 
@@ -37,6 +40,7 @@ _ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
     "topography": (TopographySettings, run_topography, "local synchrony in two conditions"),
     "delays": (DelaySettings, run_delays, "who leads whom, and by how much (SSDE)"),
     "contrast": (ContrastSettings, run_contrast, "a map against another condition or a baseline"),
+    "compare": (CompareSettings, compare_sets, "two sets of cluster results"),
     "modes": (ModeSettings, run_modes, "synchrony in each MEMD mode"),
     "mvar": (MvarSettings, run_mvar, "the time-dependent autoregressive model"),
 }
@@ -131,6 +135,8 @@ def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst,
 
 def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
     files, versus = arguments.files, getattr(arguments, "versus", None)
+    if arguments.analysis == "compare":
+        return [[load(path) for path in side] for side in (files, versus or [])]
     if arguments.analysis not in ("topography", "contrast"):
         if len(files) > 1:
             raise InputError(
@@ -162,13 +168,17 @@ def _show_progress(news: tuple[str, float] | None) -> None:
         print(f"{news[0]}: {news[1]:.0%}".ljust(50), end="\r", file=sys.stderr, flush=True)
 
 
+def _check_target(out: Path, suffix: str) -> None:
+    if not out.parent.is_dir() or out.is_dir():
+        raise InputError(f"Nothing can be written to {out}. Name a file in a folder that exists.")
+    if out.exists() and out.suffix != suffix:
+        raise InputError(f"{out.name} exists and may be a recording, so it is left alone. Name a {suffix} file.")
+
+
 def _run(arguments: argparse.Namespace) -> None:
     model, analyse, _ = _ANALYSES[arguments.analysis]
     settings, out = model.checked(**_given(arguments, model)), arguments.out
-    if not out.parent.is_dir() or out.is_dir():
-        raise InputError(f"The result cannot be written to {out}. Name a file in a folder that exists.")
-    if out.exists() and out.suffix != ".nc":
-        raise InputError(f"{out.name} exists and is not a result, so it is left alone. Name a .nc file.")
+    _check_target(out, ".nc")
     with reporting_to(_show_progress), quietly():
         result = analyse(*_inputs(arguments, settings), settings)
     save(result, out)
@@ -183,10 +193,36 @@ def add_run(parser: argparse.ArgumentParser) -> None:
             "files", type=Path, nargs="+", metavar="FILE", help="the recording; or two, one for each condition"
         )
         own.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
-        if name == "topography":
-            own.add_argument(
-                "--versus", type=Path, nargs="+", metavar="FILE", help="the other condition, one file per subject"
-            )
+        if name in ("topography", "compare"):
+            own.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
         for flags, title in ((model, "analysis"), (Preparation, "preparation"), (Reading, "reading")):
-            _add_flags(own, flags, title)
+            if flags is model or name != "compare":  # That one takes results, not recordings.
+                _add_flags(own, flags, title)
         own.set_defaults(action=_run)
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    # Only a report needs the figures, and they take a while to import.
+    from synchroscope.components.exhibits import exhibits_of
+    from synchroscope.components.report import Section, render
+
+    _check_target(arguments.out, ".html")
+    results = [load(path) for path in arguments.results]
+    for path, result in zip(arguments.results, results, strict=True):
+        if result.attrs.get("analysis") not in REPRODUCIBLE:
+            raise InputError(
+                f"{path.name} is not the result of an analysis. Name a file that `synchroscope run` wrote."
+            )
+    sections = [
+        Section(f"Result {n}: {result.attrs['analysis']}", exhibits=exhibits_of(result))
+        for n, result in enumerate(results, 1)
+    ]
+    with replacing(arguments.out) as draft:
+        draft.write_text(render(sections, results), encoding="utf-8")
+    print(printable(f"Wrote {arguments.out}"))
+
+
+def add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results", type=Path, nargs="+", metavar="RESULT.nc", help="results from `run` or from the app")
+    parser.add_argument("--out", type=Path, required=True, metavar="REPORT.html", help="the file to write")
+    parser.set_defaults(action=_report)

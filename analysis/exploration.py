@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 from statistics import median
 from typing import Any, Literal
 
-from synchroscope.analysis.clusters.windows import ClusterSettings
+from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.measures.map_settings import SynchronySettings
 from synchroscope.analysis.measures.modes import ModeSettings

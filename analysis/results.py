@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import uuid4
 
-from synchroscope import __version__
-from synchroscope.analysis.settings import Settings
+import xarray as xr
 
-if TYPE_CHECKING:
-    import xarray as xr
+from synchroscope import __version__
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.settings import Settings
 
 RESULT_FORMAT = 1
 # Raise this when a change alters any number, so that cached results are computed anew.
@@ -50,6 +50,17 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def save(result: "xr.Dataset", path: Path) -> None:
+def load(path: Path) -> xr.Dataset:
+    try:
+        result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+    except (OSError, ValueError, KeyError):
+        cause = "is damaged, or is no netCDF file" if path.exists() else "is not there"
+        raise InputError(f"{path.name} {cause}. Name a result that Synchroscope wrote.") from None
+    if result.attrs.get("format_version", RESULT_FORMAT) > RESULT_FORMAT:
+        raise InputError(f"{path.name} comes from a newer Synchroscope. Upgrade to open it.")
+    return result
+
+
+def save(result: xr.Dataset, path: Path) -> None:
     with replacing(path) as draft:
         result.to_netcdf(draft, engine="h5netcdf")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.layout import Layout
-from synchroscope.components import plots, words
+from synchroscope.components import plots, tables, words
 from synchroscope.components.electrodes import Picture
 from synchroscope.components.plots import Figure, Theme, plain
 
@@ -190,3 +190,47 @@ def network_figure(links: pd.DataFrame, layout: Layout, theme: Theme) -> Figure:
             _draw_arrows(picture, [_Arrow(start, end, f"{1000 * link.delay:.0f} ms", hover, link.event, theme.text)])
         picture.finish(dict.fromkeys(layout.places, ""))
     return picture.figure(showlegend=True, legend={"orientation": "h", "y": 0, "yanchor": "top", "itemclick": False})
+
+
+def _remarks(event: Any) -> str:
+    if event.zero_lag:
+        return "no delay"
+    psi = "" if pd.isna(event.psi) else "PSI agrees" if event.psi_agrees else "PSI disagrees"
+    return ", ".join(filter(None, ["ambiguous" * event.ambiguous, "may be a sign flip" * event.inverted, psi]))
+
+
+def _ms(seconds: float) -> str:
+    return words.number(round(1000 * seconds))
+
+
+def event_table(events: pd.DataFrame, time_title: str, chosen: int | None = None) -> tables.Table:
+    rows = [
+        {
+            "id": str(event.Index),
+            "source": event.source,
+            "sink": event.sink,
+            "delay": 1000 * event.delay,
+            "interval": "" if pd.isna(event.delay_low) else f"{_ms(event.delay_low)} to {_ms(event.delay_high)}",
+            "band": words.span(event.fmin, event.fmax, "").strip(),
+            "time": words.span(event.tmin, event.tmax, "").strip(),
+            "score": event.score,
+            "runner_up": ""
+            if pd.isna(event.runner_up)
+            else _ms(event.runner_up) + ("" if pd.isna(event.runner_up_share) else f" ({event.runner_up_share:.0%})"),
+            "remarks": _remarks(event),
+            "chosen": event.Index == chosen,
+        }
+        for event in events.itertuples()
+    ]
+    columns = [
+        tables.column("source", "Leads"),
+        tables.column("sink", "Follows"),
+        tables.column("delay", "Delay (ms)", 0),
+        tables.column("interval", "95% range (ms)", sortable=False, minWidth=84),
+        tables.column("band", "Band (Hz)", sortable=False, minWidth=78),
+        tables.column("time", time_title, sortable=False, minWidth=104),
+        tables.column("score", "Score", 1),
+        tables.column("runner_up", "Runner-up (ms)", sortable=False, minWidth=88),
+        tables.column("remarks", "Remarks", minWidth=110, flex=2, tooltipField="remarks"),
+    ]
+    return tables.Table(columns, rows)

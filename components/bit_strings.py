@@ -13,11 +13,11 @@ from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import plots
 from synchroscope.components.electrodes import Picture
 from synchroscope.components.plots import CATEGORIES, Figure, Theme
-from synchroscope.components.time_frequency import Overlays, haloed, timeline
+from synchroscope.components.time_frequency import Overlays, haloed, time_axis, timeline
 
 _GREYS = ("#59636d", "#858f99", "#adb5bd")  # clusters of no coloured group, by rank
 _BELOW_CHANCE = "#d9cfc1"
-_MOST_COLUMNS = 1000
+_MOST_COLUMNS = 300  # fewer than the pixels of the narrowest timeline, so that none is dropped
 _MOST_TICKS = 16
 
 
@@ -136,7 +136,7 @@ def strings_figure(
     rows = plots.axis(
         theme, type="category", range=[len(order) - 0.5, -0.5], tickfont={"size": 9}, tickmode="linear", dtick=step
     )
-    axes = {"xaxis": plots.axis(theme, overlays.title, range=limits, fixedrange=False), "yaxis": rows}
+    axes = {"xaxis": time_axis(overlays, limits, theme), "yaxis": rows}
     if large:
         line = {
             "type": "scatter",
@@ -186,14 +186,6 @@ def strings_figure(
     )
 
 
-def categories_picture(picture: Picture, codes: dict[str, int], colouring: Colouring) -> None:
-    letters = {name: colouring.letters[code] for name, code in codes.items() if colouring.letters[code]}
-    if picture.on_head:
-        picture.discs({name: colouring.colours[code] for name, code in codes.items()}, letters)
-    else:
-        picture.paint(dict(codes), texts=letters, **colouring.scale)
-
-
 def window_figure(
     result: xr.Dataset,
     colouring: Colouring,
@@ -208,7 +200,11 @@ def window_figure(
     names, picture = result["channel"].values.tolist(), Picture(layout, theme, large, numbered=True)
     codes = dict(zip(names, colouring.codes[window].tolist(), strict=True))
     picture.begin(title=title)
-    categories_picture(picture, codes, colouring)
+    letters = {name: colouring.letters[code] for name, code in codes.items() if colouring.letters[code]}
+    if picture.on_head:
+        picture.discs({name: colouring.colours[code] for name, code in codes.items()}, letters)
+    else:
+        picture.paint(dict(codes), texts=letters, **colouring.scale)
     participation = result["participation"].values[window]
     details = {
         name: f"{colouring.names[codes[name]]}<br>participation {value:.2f}"

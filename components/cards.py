@@ -10,7 +10,6 @@ from dash import dcc, html
 from synchroscope.components import tables
 
 Body = Literal["graph", "table", "html"]
-_UNWANTED_TOOLS = ["zoom2d", "pan2d", "select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "resetScale2d"]
 _BLANK = {
     "data": [],
     "layout": {
@@ -30,17 +29,16 @@ def icon(name: str) -> html.Span:
     return html.Span(className=f"icon icon-{name}")
 
 
-def graph(identity: Any, name: str, figure: Any = None) -> dcc.Graph:
+def graph(identity: Any) -> dcc.Graph:
+    # Plotly's own toolbar would offer to upload the patient's data.
     config: Any = {
-        "showSendToCloud": False,  # Plotly would offer to upload the patient's data.
-        "displaylogo": False,
+        "showSendToCloud": False,
+        "displayModeBar": False,
         "doubleClick": False,
         "showTips": False,
         "showAxisDragHandles": False,
-        "modeBarButtonsToRemove": _UNWANTED_TOOLS,
-        "toImageButtonOptions": {"filename": name, "scale": 3},
     }
-    return dcc.Graph(id=identity, figure=figure or _BLANK, config=config, responsive=True, style={"height": "100%"})
+    return dcc.Graph(id=identity, figure=_BLANK, config=config, responsive=True, style={"height": "100%"})
 
 
 @dataclass(frozen=True)
@@ -54,15 +52,25 @@ class Frame:
     def part(self, part: str) -> dict[str, Any]:
         return part_id(self.name, part, self.body)
 
+    @property
+    def downloads(self) -> list[str]:
+        return {"graph": ["png", "svg"], "table": ["csv"], "html": []}[self.body]
+
+    def _download(self, suffix: str) -> html.Button:
+        name = "netCDF" if suffix == "nc" else suffix.upper()
+        attributes: dict[str, Any] = {"data-download": f"{self.name}.{suffix}"}
+        return html.Button(name, title=f"Download as {name}", **attributes)
+
     def content(self) -> Any:
         identity = self.part("content")
         if self.body == "html":
             return html.Div(id=identity, className="scrolling")
-        return graph(identity, self.name) if self.body == "graph" else tables.table(identity)
+        return graph(identity) if self.body == "graph" else tables.table(identity)
 
     def render(self) -> html.Div:
         children = [
             html.Div(self.content(), className="view-body"),
+            html.Div([self._download(suffix) for suffix in self.downloads], className="downloads"),
             html.Div(waiting("Opening", 0), id=self.part("status"), className="status status-waiting", role="status"),
             dcc.Store(self.part("wanted")),
         ]

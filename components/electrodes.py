@@ -9,11 +9,14 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.clusters.zones import ZONES, channels_in
 from synchroscope.analysis.recording.electrodes import split_contact
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import plots
 from synchroscope.components.plots import Figure, Theme, plain
 
+# A colour and an inset for each zone, so that all three can show on one contact.
+ZONE_STYLES = {"onset": ("#e00028", 0.06), "resected": ("#000000", 0.17), "eloquent": ("#8a2be2", 0.28)}
 _PIXELS = 72
 _REACH = 0.56  # of the head's radius; nothing is painted further than this from an electrode
 _MOST_NAMED = 40
@@ -211,9 +214,15 @@ class Picture:
         self, details: Mapping[str, str], selected: Sequence[str] = (), dots: bool = True, on_colour: bool = False
     ) -> None:
         """Make every electrode answer to the mouse, and mark the selected ones."""
+        zones = {zone: channels_in(contacts, list(self.layout.places)) for zone, contacts in self.layout.zones.items()}
+        for zone, contacts in zones.items():
+            colour, inset = ZONE_STYLES[zone]
+            self.outline(contacts, "white", 3 if self.large else 2.2, inset)
+            self.outline(contacts, colour, 1.8 if self.large else 1.3, inset)
+        marked = {name: "".join(f"<br>{ZONES[z]}" for z in zones if name in zones[z]) for name in self.layout.places}
         if selected:
             self.outline(selected, self.theme.paper, 4)
-            self.outline(selected, self.theme.alert, 2)
+            self.outline(selected, self.theme.alert, 2, dash="dot" if zones else "solid")
         names = list(self.layout.places)
         dot = {"size": 4, "color": "#111", "line": {"color": "white", "width": 0.7}}
         named = self.on_head and self.large and len(names) <= _MOST_NAMED
@@ -230,7 +239,7 @@ class Picture:
             textposition="bottom center",
             textfont=font,
             customdata=[["channel", name] for name in names],
-            hovertext=[f"<b>{plain(name)}</b><br>{details.get(name, 'not analysed')}" for name in names],
+            hovertext=[f"<b>{plain(name)}</b><br>{details.get(name, 'not analysed')}{marked[name]}" for name in names],
             hoverinfo="text",
             hoverlabel={"bgcolor": self.theme.paper, "font": {"color": self.theme.text}},
         )

@@ -1,6 +1,10 @@
 """Tables. Cells are always shown as text, never as markup."""
 
-from collections.abc import Mapping, Sequence
+import csv
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import dash_ag_grid as dag
@@ -19,17 +23,62 @@ def column(field: str, title: str, digits: int | None = None, **options: Any) ->
     if digits is not None:
         options = {
             "type": "rightAligned",
+            "context": {"digits": digits},
             "valueFormatter": {"function": f"params.value == null ? '' : d3.format('.{digits}f')(params.value)"},
             **options,
         }
     return {"field": field, "headerName": title, **options}
 
 
-def table(identity: Any, columns: Sequence[Column] = (), rows: Sequence[Mapping[str, Any]] = (), **options: Any) -> Any:
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+@dataclass
+class Table:
+    columns: Sequence[Column]
+    rows: Sequence[dict[str, Any]]
+
+    @property
+    def _titled(self) -> list[Column]:
+        """Untitled columns hold buttons."""
+        return [column for column in self.columns if column["headerName"]]
+
+    @property
+    def titles(self) -> list[str]:
+        return [column["headerName"] for column in self._titled]
+
+    def texts(self) -> list[list[str]]:
+        def text(value: Any, column: Column) -> str:
+            return (
+                ""
+                if _is_blank(value)
+                else f"{value:.{column['context']['digits']}f}"
+                if "context" in column
+                else str(value)
+            )
+
+        return [[text(row[column["field"]], column) for column in self._titled] for row in self.rows]
+
+    def csv(self) -> bytes:
+        """Text that a spreadsheet would take for a formula or a number gets an apostrophe in front."""
+
+        def safe(value: Any) -> Any:
+            if not isinstance(value, str):
+                return "" if _is_blank(value) else value
+            return f"'{value}" if value.lstrip().startswith(tuple("=+-@")) or value.isdigit() else value
+
+        text = io.StringIO()
+        body = ([row[column["field"]] for column in self._titled] for row in self.rows)
+        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(safe, line) for line in (self.titles, *body))
+        return text.getvalue().encode("utf-8-sig")
+
+
+def table(identity: Any) -> Any:
     return dag.AgGrid(
         id=identity,
-        columnDefs=list(columns),
-        rowData=list(rows),
+        columnDefs=[],
+        rowData=[],
         getRowId="params.data.id",
         defaultColDef={
             "flex": 1,
@@ -39,6 +88,10 @@ def table(identity: Any, columns: Sequence[Column] = (), rows: Sequence[Mapping[
             "cellDataType": False,
         },
         rowClassRules={"chosen-row": "params.data.chosen"},
-        dashGridOptions={"theme": _THEME, "animateRows": False, "suppressScrollOnNewData": True, **options},
+        dashGridOptions={
+            "theme": _THEME,
+            "animateRows": False,
+            "suppressScrollOnNewData": True,
+        },
         style={"height": "100%"},
     )

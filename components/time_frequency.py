@@ -1,6 +1,7 @@
 """The synchrony map, with its profile against chance."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,8 +18,10 @@ from synchroscope.components.plots import Figure, Theme
 from synchroscope.components.topoplots import SIGNIFICANT
 
 Range = tuple[float, float]
-_MOST_COLUMNS = 1000
+_MOST_COLUMNS = 420  # fewer than the pixels of the narrowest map, so that none is dropped
 _MOST_MARKS = 60
+_DAY = 86_400
+_CLOCK_STEPS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 21_600, 43_200, _DAY, 2 * _DAY)
 
 
 @dataclass
@@ -32,6 +35,25 @@ class Overlays:
     event: tuple[Range, Range] | None = None
     periods: Sequence[tuple[str, Range]] = ()  # the compared ones, by letter
     marks: Sequence[Mark] = ()
+    clock: float | None = None  # the time of day at time 0, in s
+
+
+def time_axis(overlays: Overlays, limits: Range, theme: Theme, **options: Any) -> dict[str, Any]:
+    """With a clock, the ticks fall on round times of day, and give the time in the recording below."""
+    axis = plots.axis(theme, overlays.title, range=limits, fixedrange=False, **options)
+    if overlays.clock is None:
+        return axis
+    step = next((step for step in _CLOCK_STEPS if (limits[1] - limits[0]) / step <= 6), 7 * _DAY)
+    clocks = np.arange(np.ceil((limits[0] + overlays.clock) / step) * step, limits[1] + overlays.clock, step).astype(
+        int
+    )
+    ticks = []
+    for clock in clocks.tolist():
+        day = f"day {clock // _DAY + 1}, " * bool(clocks[-1] >= _DAY)
+        seconds = f":{clock % 60:02}" * (step < 60)
+        ticks.append(f"{day}{clock // 3600 % 24:02}:{clock // 60 % 60:02}{seconds}<br>{clock - overlays.clock:,.0f} s")
+    axis["title"]["text"] = "Clock time, and time in the recording"
+    return {**axis, "tickvals": (clocks - overlays.clock).tolist(), "ticktext": ticks, "tickangle": 0}
 
 
 def timeline(overlays: Overlays, limits: Range, theme: Theme) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
@@ -52,7 +74,11 @@ def timeline(overlays: Overlays, limits: Range, theme: Theme) -> tuple[list[dict
                     plots.label(f"<b>{letter}</b>", (start + stop) / 2, 1, "x", "y domain", yanchor="bottom", yshift=3)
                 )
     visible = [mark for mark in overlays.marks if limits[0] <= mark.start <= limits[1] and not mark.is_bad]
-    for mark in visible if len(visible) <= _MOST_MARKS else ():
+    counts = Counter(mark.name for mark in visible)
+    # If there are too many, the commonest kinds give way: the one seizure matters more than the thousand spikes.
+    rarest = sorted(visible, key=lambda mark: counts[mark.name])
+    too_common = counts[rarest[_MOST_MARKS].name] if len(rarest) > _MOST_MARKS else np.inf
+    for mark in (mark for mark in visible if counts[mark.name] < too_common):
         line = {"type": "line", "xref": "x", "yref": "y domain", "x0": mark.start, "x1": mark.start, "y0": 0, "y1": 1}
         shapes.append({**line, "line": {"color": theme.paper, "width": 2.5}})
         shapes.append({**line, "line": {"color": theme.text, "width": 1, "dash": "dot"}})
@@ -181,7 +207,7 @@ def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: 
     return plots.figure(
         theme,
         data,
-        xaxis=plots.axis(theme, overlays.title, domain=[0, 0.86], range=limits, fixedrange=False),
+        xaxis=time_axis(overlays, limits, theme, domain=[0, 0.86]),
         xaxis2=plots.axis(
             theme, " / ".join(legend), domain=[0.885, 1], anchor="y", showgrid=True, **_two_ticks(profile)
         ),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import plots
 from synchroscope.components.electrodes import Picture
@@ -22,9 +23,7 @@ def _by_channel(values: xr.DataArray) -> dict[str, float]:
 
 
 def _details(values: dict[str, float], name: str) -> dict[str, str]:
-    return {
-        channel: f"{name} {value:.3f}" if np.isfinite(value) else "no neighbours" for channel, value in values.items()
-    }
+    return {channel: f"{name} {value:.3f}" if np.isfinite(value) else "no value" for channel, value in values.items()}
 
 
 def _bar_below(title: str, x: float, length: float, **options: Any) -> dict[str, Any]:
@@ -48,6 +47,7 @@ def _bar_below(title: str, x: float, length: float, **options: Any) -> dict[str,
 def conditions_figure(
     result: xr.Dataset,
     measure: str,
+    label: str,
     layout: Layout,
     names: Sequence[str],
     selected: Sequence[str],
@@ -55,7 +55,7 @@ def conditions_figure(
     large: bool,
 ) -> Figure:
     """Both conditions on one scale, and their difference on one centred on 0."""
-    label, picture = measure.upper(), Picture(layout, theme, large)
+    picture = Picture(layout, theme, large)
     a, b, difference = (result[f"{measure}_{part}"] for part in ("a", "b", "difference"))
     low, high = float(np.nanmin([a, b])), float(np.nanmax([a, b]))
     reach = max(float(np.nanmax(np.abs(difference))), 0.01)
@@ -65,7 +65,7 @@ def conditions_figure(
         (
             a,
             f"<b>A</b> {plots.short(names[0], most)}",
-            {**shared, "colorbar": _bar_below(f"Local {label}", 0.33, 0.45)},
+            {**shared, "colorbar": _bar_below(label, 0.33, 0.45)},
         ),
         (b, f"<b>B</b> {plots.short(names[1], most)}", {**shared, "showscale": False}),
         (
@@ -86,14 +86,16 @@ def conditions_figure(
     return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
 
 
-def p_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme, large: bool) -> Figure:
+def p_figure(
+    p_values: xr.DataArray, label: str, layout: Layout, selected: Sequence[str], theme: Theme, large: bool
+) -> Figure:
     """Never interpolated: a p-value belongs to its electrode."""
-    p, picture = _by_channel(result["p_corrected"]), Picture(layout, theme, large)
+    p, picture = _by_channel(p_values), Picture(layout, theme, large)
     levels = {
         name: float(sum(value <= limit for limit in _P_LIMITS)) for name, value in p.items() if np.isfinite(value)
     }
     bar = _bar_below("Corrected p", 0.5, 0.85, tickvals=[0.5, 1.5, 2.5], ticktext=[f"{limit:g}" for limit in _P_LIMITS])
-    picture.begin(title="<b>p</b> of A − B in HTS")
+    picture.begin(title=f"<b>p</b> of A − B in {label}")
     picture.paint(levels, smooth=False, colorscale=plots.steps(_P_COLOURS), zmin=-0.5, zmax=3.5, colorbar=bar)
     picture.finish(_details(p, "corrected p"), selected, on_colour=True)
     return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
@@ -112,10 +114,22 @@ def channel_figure(
     return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
 
 
+def _square(values: xr.DataArray, names: Sequence[str], neutral: float | None) -> np.ndarray:
+    """A matrix in the order of `names`, from values on (channel, other) or on (pair)."""
+    if "pair" not in values.dims:
+        return np.where(np.eye(len(names)), np.nan, values.sel(channel=list(names), other=list(names)))
+    place, matrix = {name: index for index, name in enumerate(names)}, np.full((len(names) + 1,) * 2, np.nan)
+    rows, columns = ([place.get(name, -1) for name in values[side].values] for side in ("first", "second"))
+    matrix[rows, columns], matrix[columns, rows] = values, values if neutral is None else 2 * neutral - values
+    return matrix[:-1, :-1]
+
+
 def matrix_figure(
-    matrix: np.ndarray, names: Sequence[str], label: str, centre: float | None, pair: Sequence[str], theme: Theme
+    values: xr.DataArray, measure: Measure, names: Sequence[str], pair: Sequence[str], theme: Theme
 ) -> Figure:
-    """Channel by channel. With a `centre`, the scale diverges from it."""
+    """Channel by channel."""
+    matrix, label = _square(values, names, measure.neutral), measure.label
+    centre = 0 if measure.name == "mean_field_residual" else measure.neutral
     colours: dict[str, Any] = (
         {"colorscale": plots.MAGNITUDE} if centre is None else {"colorscale": plots.DIVERGING, "zmid": centre}
     )

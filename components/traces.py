@@ -177,3 +177,28 @@ def navigator_figure(duration: float, limits: Range, marks: Sequence[Mark], them
         shapes=[page],
         margin={"l": 86, "r": 10, "t": 3, "b": 20},
     )
+
+
+def moment_figure(
+    data: Array, start: float, step: float, names: Sequence[str], colours: Sequence[str], theme: Theme
+) -> Figure:
+    """A few channels on one scale, each in its cluster's colour."""
+    times, scale = (
+        start + step * np.arange(data.shape[1]),
+        _SPREADS_PER_ROW * float(np.nanmedian(np.nanstd(data, axis=1))) or 1,
+    )
+    lines = [
+        plots.line(times, row - values / scale, colour, 0.9, hoverinfo="skip")
+        for row, (values, colour) in enumerate(zip(data, colours, strict=True))
+    ]
+    ticks: dict[str, Any] = {
+        "tickvals": list(range(len(names))),
+        "ticktext": list(map(plain, names)),
+        "tickfont": {"size": 9},
+    }
+    return plots.figure(
+        theme,
+        lines,
+        xaxis=plots.axis(theme, "Time in the recording (s)"),
+        yaxis=plots.axis(theme, range=[len(names), -1], **ticks),
+    )

@@ -2,26 +2,41 @@
 
 from typing import Any
 
+import dash_mantine_components as dmc
 import numpy as np
 import xarray as xr
+from dash import ALL, Input, Output, State, callback, ctx, dcc, no_update
 
-from synchroscope.analysis.errors import counted, listing
-from synchroscope.components import tables, words
+from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.components import groups, words
 from synchroscope.components.bit_strings import Colouring, strings_figure, window_figure
-from synchroscope.components.cards import card
-from synchroscope.components.topoplots import channel_figure
+from synchroscope.components.cards import card, icon
+from synchroscope.components.topoplots import channel_figure, matrix_figure
+from synchroscope.components.traces import moment_figure
 from synchroscope.pages import controls, toolbar
-from synchroscope.pages.context import Context, EmptyError, attribute
+from synchroscope.pages.context import Context, EmptyError, NotReadyError, attribute, go
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.traces import read_page
 
 HELP = (
     "Each column is one window, each row one channel. Channels of one colour lock together in that window, and a "
     "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes."
 )
+_MOVES = {
+    "back": ("Previous window", "ArrowLeft"),
+    "play": ("Play or pause", "Space"),
+    "forward": ("Next window", "ArrowRight"),
+    "smaller": ("Zoom out", "-"),
+    "larger": ("Zoom in", "+ ="),
+}
+_ZOOM_STEP = 4
+_PLAY_MILLISECONDS = 900
+_MOST_TRACES = 14
 
 
-def _load(context: Context) -> xr.Dataset:
+def load(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.clusters())
 
 
@@ -32,9 +47,9 @@ def shown_window(result: xr.Dataset, selection: Selection) -> int:
         return int(np.abs(centres - selection.window).argmin())
     start, stop = selection.time or selection.zoom or (-np.inf, np.inf)
     distance = np.maximum(np.maximum(start - centres, centres - stop), 0)
-    groups, shows_group = result["group"].values.tolist(), np.zeros(len(centres), bool)
-    if groups:
-        number = groups.index(selection.group) if selection.group in groups else 0
+    letters, shows_group = result["group"].values.tolist(), np.zeros(len(centres), bool)
+    if letters:
+        number = letters.index(selection.group) if selection.group in letters else 0
         shows_group = ((result["group_index"].values == number + 1) == result["group_members"].values[number]).all(
             axis=1
         )
@@ -46,11 +61,6 @@ def _colouring(context: Context, result: xr.Dataset) -> Colouring:
     return Colouring.of(result, context.theme, "rank" in chosen.show, "chance" in chosen.show, chosen.group)
 
 
-def _members(result: xr.Dataset, group: int, order: list[str]) -> list[str]:
-    members = set(result["channel"].values[result["group_members"].values[group]])
-    return [name for name in order if name in members]
-
-
 def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     order, settings = context.prepared.channels, attribute(result, "settings")
     window = shown_window(result, context.selection)
@@ -58,7 +68,7 @@ def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         result, _colouring(context, result), order, window, context.overlays(), context.theme, context.large
     )
     if result.sizes["group"]:
-        found = f"Commonest (a): {words.channels(_members(result, 0, order))}."
+        found = f"Commonest (a): {words.channels(groups.members_of(result, order)['a'])}."
     else:
         found = "No cluster recurs." if result["significant"].any() else "No cluster beats chance."
     band = (
@@ -94,7 +104,7 @@ def _draw_window(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     window, chosen = shown_window(result, context.selection), context.selection
     colouring, title = _colouring(context, result), _window_title(result, window)
     return window_figure(
-        result, colouring, window, title, context.prepared.layout, chosen.channels, context.theme, context.large
+        result, colouring, window, title, context.layout, chosen.channels, context.theme, context.large
     ), None
 
 
@@ -102,68 +112,162 @@ def _draw_participation(context: Context, result: xr.Dataset) -> tuple[Any, None
     window = shown_window(result, context.selection)
     label = "To-cluster strength" if "fits" in result else "Participation"
     return channel_figure(
-        result["participation"][window], label, context.prepared.layout, context.selection.channels, (), context.theme
+        result["participation"][window], label, context.layout, context.selection.channels, (), context.theme
     ), None
 
 
-def _load_groups(context: Context) -> xr.Dataset:
-    if not (result := _load(context)).sizes["group"]:
+def _load_matrix(context: Context) -> xr.Dataset:
+    window = (result := load(context)).isel(window=shown_window(result, context.selection))
+    return context.result(context.plan.window(float(window["tmin"]), float(window["tmax"])))
+
+
+def _draw_matrix(context: Context, result: xr.Dataset) -> tuple[Any, None]:
+    order = context.layout.ordered(result["channel"].values.tolist())
+    return matrix_figure(result["plv"], MEASURES["plv"], order, context.selection.channels, context.theme), None
+
+
+def _load_moment(context: Context) -> xr.Dataset:
+    if not context.plan.over_time:
+        raise EmptyError("This window pools all trials. Single trials are on the Traces page.")
+    return load(context)
+
+
+def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    number, colouring = shown_window(result, context.selection), _colouring(context, result)
+    window, codes = result.isel(window=number), colouring.codes[number]
+    participation = window["participation"].values
+    # The leading members of every shown cluster, and then of the rest.
+    place = np.array(
+        [((codes == code) & (participation > own)).sum() for code, own in zip(codes, participation, strict=True)]
+    )
+    chosen = np.lexsort((place, codes == 0))[:_MOST_TRACES]
+    chosen = chosen[np.lexsort((chosen, codes[chosen], codes[chosen] == 0))]
+    raw = context.desk.signals.opened(context.entry.id, context.setup.reading)[0].inst
+    page, names = (
+        read_page(raw, float(window["tmin"]), float(window["tmax"] - window["tmin"])),
+        result["channel"].values[chosen].tolist(),
+    )
+    names = [name if name in raw.ch_names else name.partition("-")[0] for name in names]
+    colours = [colouring.colours[code] if code else context.theme.dim for code in codes[chosen]]
+    figure = moment_figure(
+        page.data[[raw.ch_names.index(name) for name in names]], page.start, page.step, names, colours, context.theme
+    )
+    return figure, f"{counted(len(names), 'contact')} that take most part, as recorded. The Traces page shows all."
+
+
+def load_groups(context: Context) -> xr.Dataset:
+    if not (result := load(context)).sizes["group"]:
         raise EmptyError(
-            "No cluster recurs. In Settings, try longer windows, a band, or a larger distance for grouping."
+            "No cluster recurs. In Settings, try longer or shorter windows, a band, or a larger distance for grouping."
         )
     return result
 
 
 def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    total, order = float((result["tmax"] - result["tmin"]).sum()), context.prepared.channels
-    rows = [
-        {
-            "id": letter,
-            "share": 100 * seconds / total,
-            "contacts": listing(_members(result, index, order), 64),
-            "chosen": letter == context.selection.group,
-        }
-        for index, (letter, seconds) in enumerate(
-            zip(result["group"].values.tolist(), result["group_duration"].values.tolist(), strict=True)
-        )
-    ]
-    columns = [
-        tables.column("id", "Group", maxWidth=76),
-        tables.column("share", "% of time", 0, maxWidth=96),
-        tables.column("contacts", "Channels", wrapText=True, autoHeight=True),
-    ]
+    items = groups.group_list(result, context.layout, context.prepared.channels, context.selection.group, context.theme)
+    distance = counted(int(result.attrs["max_distance"]), "bit")
     return (
-        (columns, rows),
-        f"Clusters within {counted(int(result.attrs['max_distance']), 'channel')} of each other form a "
-        "group. Click one to see when it occurs.",
+        items,
+        f"Strings within {distance} form a group; bits are in the timeline's order. Click one to see when it occurs.",
     )
 
 
-def _on_groups(context: Context, gesture: Gesture) -> Selection:
-    return context.selection.changed(group="" if gesture.row == context.selection.group else gesture.row, window=None)
-
-
-STRINGS = View("strings", weight=1.7, load=_load, draw=_draw_strings, react=_on_strings)
-WINDOW = View("window", load=_load, draw=_draw_window, react=on_electrode, repeats="strings")
-PARTICIPATION = View("participation", load=_load, draw=_draw_participation, react=on_electrode, repeats="strings")
-GROUPS = View("groups", "table", load=_load_groups, draw=_draw_groups, react=_on_groups)
+STRINGS = View("strings", weight=1.7, load=load, draw=_draw_strings, react=_on_strings, has_result=True)
+WINDOW = View("window", load=load, draw=_draw_window, react=on_electrode, repeats="strings")
+PARTICIPATION = View("participation", load=load, draw=_draw_participation, react=on_electrode, repeats="strings")
+MATRIX = View("window-matrix", weight=1.15, load=_load_matrix, draw=_draw_matrix, repeats="strings")
+MOMENT = View("moment", load=_load_moment, draw=_draw_moment)
+GROUPS = View(
+    "groups",
+    "html",
+    load=load_groups,
+    draw=_draw_groups,
+    as_table=lambda c, result: groups.group_table(result, c.prepared.channels),
+)
 
 
 def layout(selection: Selection) -> list[Any]:
     methods = {"": "Method as in Settings", **{name: words.CHOICES[name] for name in ("eigen", "markov", "mean-field")}}
-    switches = [
+    options = [
+        controls.choice(selection, "method", "Method", methods, 220, inside=True),
         controls.switch(selection, "band", "Selected band only"),
         controls.switch(selection, "rank", "Colour by rank"),
         controls.switch(selection, "chance", "Show chance clusters"),
-        controls.choice(selection, "method", "Method", methods, 165),
     ]
+    tools = [
+        *controls.key_buttons("timeline", _MOVES),
+        toolbar.popover(dmc.Button("Options", variant="default", size="xs"), options, 250),
+    ]
+    window_help = "Its clusters, how strongly each channel takes part in its own, and the locking of every pair."
     cards = [
-        card("Clusters over time", [STRINGS], switches, HELP, "tall"),
-        card(
-            "The chosen window",
-            [WINDOW, PARTICIPATION],
-            help_text="Left: its clusters. Right: how strongly each channel takes part in its cluster.",
-        ),
+        card("Clusters over time", [STRINGS], tools, HELP),
         card("Recurring clusters", [GROUPS]),
+        card("The chosen window", [WINDOW, PARTICIPATION, MATRIX], help_text=window_help),
+        card("Its traces", [MOMENT]),
     ]
-    return toolbar.page(cards, "wide-left", ["clusters"])
+    return [
+        *toolbar.page(cards, "timeline", ["clusters"]),
+        dcc.Interval("player", interval=_PLAY_MILLISECONDS, disabled=True),
+    ]
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"group": ALL}, "n_clicks"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def choose_group(_clicks: Any, search: str) -> Any:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return no_update
+    chosen, letter = Selection.parse(search), ctx.triggered_id["group"]
+    return go(chosen.changed(group="" if letter == chosen.group else letter, window=None))
+
+
+def _moved(result: xr.Dataset, chosen: Selection, move: str) -> Selection:
+    """Step to the next window, or the next in which the chosen group occurs; or zoom around the window."""
+    centres, number, letters = result["window"].values, shown_window(result, chosen), result["group"].values.tolist()
+    first, last, length = (
+        float(result["tmin"][0]),
+        float(result["tmax"][-1]),
+        float(result["tmax"][0] - result["tmin"][0]),
+    )
+    start, stop = chosen.zoom or (first, last)
+    width = float(
+        np.clip((stop - start) * {"larger": 1 / _ZOOM_STEP, "smaller": _ZOOM_STEP}.get(move, 1), length, last - first)
+    )
+    if move in ("back", "forward"):
+        stops = np.arange(len(centres))
+        if chosen.group in letters:
+            stops = stops[(result["group_index"].values == letters.index(chosen.group) + 1).any(axis=1)]
+        number = next(iter(stops[stops > number] if move == "forward" else stops[stops < number][::-1]), number)
+    if move not in ("back", "forward") or not start < centres[number] < stop:
+        start = float(np.clip(centres[number] - width / 2, first, max(last - width, first)))
+    zoom = None if width > 0.999 * (last - first) else (start, start + width)
+    return chosen.changed(window=round(float(centres[number]), 3), zoom=zoom, at=None)
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Output("player", "disabled"),
+    Output({"timeline": "play"}, "children"),
+    Input({"timeline": ALL}, "n_clicks"),
+    Input("player", "n_intervals"),
+    State("player", "disabled"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def move(_clicks: Any, _ticks: Any, paused: bool, search: str) -> Any:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return no_update
+    is_tick, context = ctx.triggered_id == "player", Context(search)
+    name = "forward" if is_tick else ctx.triggered_id["timeline"]
+    if name == "play":
+        return no_update, not paused, icon("pause" if paused else "play")
+    try:
+        moved = _moved(load(context), context.selection, name)
+    except (NotReadyError, InputError):
+        return no_update
+    if is_tick and moved == context.selection:
+        return no_update, True, icon("play")
+    return go(moved, replace=True), no_update, no_update

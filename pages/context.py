@@ -9,6 +9,7 @@ from flask import current_app
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.recording.layout import Layout
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components.plots import THEMES
@@ -19,6 +20,7 @@ from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.store import Entry
 from synchroscope.workspace.tasks import Plan, Prepared, inspect_task
 
+_CLOCK_FROM = 1800  # s; on the overview, a shorter recording has no room for clock times
 UNSETTLED = Setup(settled=False)
 
 
@@ -48,6 +50,7 @@ class Context:
         self.selection, self.desk = Selection.parse(search), desk()
         self.theme = THEMES.get(theme or "", THEMES["light"])
         self.large = not (path or "").endswith("/overview")
+        self.used: list[Task] = []  # whose results were asked for, in order
 
     def ready(self, task: Task) -> Task:
         if job := self.desk.request(task):
@@ -55,7 +58,8 @@ class Context:
         return task
 
     def result(self, task: Task) -> xr.Dataset:
-        return self.desk.store.result(self.ready(task).key)
+        self.used.append(self.ready(task))
+        return self.desk.store.result(task.key)
 
     @cached_property
     def entry(self) -> Entry:
@@ -92,6 +96,10 @@ class Context:
     def prepared(self) -> Prepared:
         return self.desk.prepared(self.ready(self.plan.prepare()))
 
+    @cached_property
+    def layout(self) -> Layout:
+        return self.prepared.layout.model_copy(update={"zones": self.desk.notes.zones(self.entry.id)})
+
     def analysed(self, task: Task) -> xr.Dataset:
         """The result of an analysis. A fault in the preparation is reported first, and once."""
         _ = self.prepared
@@ -123,6 +131,7 @@ class Context:
                 for span in spans
             ]
             found.marks = [mark for mark in self.summary.marks if mark.start > 0]
+            found.clock = self.summary.clock_start if self.large or self.summary.duration > _CLOCK_FROM else None
         return found
 
     def neighbourhood(self, name: str) -> Selection:

@@ -7,16 +7,20 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, no_update
 
 from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.components.cards import icon
 from synchroscope.pages.context import go, toggled
 from synchroscope.workspace.selection import Selection
 
 _NONE = "-"  # Mantine takes an empty value for no choice at all.
+_TEXTS = ("period", "find")
 # A change of these gives a new result, in which the old choice means something else.
 _LAPSES: dict[str, dict[str, Any]] = {"condition": {"event": None, "mode": None, "group": ""}, "method": {"group": ""}}
 
 
 def _shown(selection: Selection, name: str) -> str:
     value = getattr(selection, name)
+    if name in _TEXTS:
+        return str(value)
     return f"{value:g}" if isinstance(value, float) else value or _NONE
 
 
@@ -24,13 +28,16 @@ def _data(options: Mapping[str, str]) -> list[dict[str, str]]:
     return [{"value": value or _NONE, "label": label} for value, label in options.items()]
 
 
-def choice(selection: Selection, name: str, title: str, options: Mapping[str, str], width: int = 150) -> Any:
+def choice(
+    selection: Selection, name: str, title: str, options: Mapping[str, str], width: int = 150, inside: bool = False
+) -> Any:
+    """`inside` a popover, which a list drawn outside it would close."""
     style = {
         "size": "xs",
         "w": width,
         "allowDeselect": False,
         "maxDropdownHeight": 420,
-        "comboboxProps": {"width": "max-content", "position": "bottom-end"},
+        "comboboxProps": {"width": "max-content", "position": "bottom-end", "withinPortal": not inside},
     }
     return dmc.Select(
         id={"select": name}, data=_data(options), value=_shown(selection, name), **style, **{"aria-label": title}
@@ -45,6 +52,20 @@ def segments(selection: Selection, name: str, title: str, options: Mapping[str, 
 
 def measure_choice(selection: Selection, name: str, kinds: Sequence[str], width: int = 150) -> Any:
     return choice(selection, name, "Measure", {key: m.label for key, m in MEASURES.items() if m.of in kinds}, width)
+
+
+def key_buttons(kind: str, buttons: Mapping[str, tuple[str, str]]) -> list[Any]:
+    """Icon buttons by name, each with its label and the keys that press it."""
+    return [
+        dmc.ActionIcon(
+            icon(name),
+            id={kind: name},
+            variant="default",
+            attributes={"root": {"title": f"{label} ({keys.split()[0]})"}},
+            **{"aria-label": label, "data-keys": keys},
+        )
+        for name, (label, keys) in buttons.items()
+    ]
 
 
 def switch(selection: Selection, name: str, label: str) -> Any:
@@ -64,7 +85,7 @@ def choose(_values: Any, _switches: Any, search: str) -> Any:
         if control["id"] not in ctx.triggered_prop_ids.values() or (value := control.get("value")) is None:
             continue
         if (name := control["id"].get("select")) and value != _shown(selection, name):
-            value = Selection.model_fields[name].default if value == _NONE else value
+            value = Selection.model_fields[name].default if value == _NONE and name not in _TEXTS else value
             selection = selection.changed(**{name: value}, **_LAPSES.get(name, {}))
         elif (name := control["id"].get("switch")) and value != (name in selection.show):
             selection = selection.changed(show=toggled(selection.show, name))

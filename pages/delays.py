@@ -19,7 +19,6 @@ HELP = (
     "Pairs that lock more than their responses to the event explain, corrected for all pairs. An arrow runs from the "
     "channel that leads. A lead is not proof of influence. Click an arrow to see that pair on the map."
 )
-_MOST_ROWS = 1000
 
 
 def _load(context: Context) -> xr.Dataset:
@@ -53,7 +52,7 @@ def _lagged(context: Context, events: pd.DataFrame) -> pd.DataFrame:
 
 
 def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    events, chosen, layout = _in_selection(context, result), context.selection, context.prepared.layout
+    events, chosen, layout = _in_selection(context, result), context.selection, context.layout
     lagged, instant = _lagged(context, events), events[events["zero_lag"]]
     drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, chosen.event)
     figure = arrows.arrows_figure(drawn, instant, chosen.event, layout, chosen.channels, context.theme, context.large)
@@ -89,13 +88,6 @@ def _on_event(context: Context, gesture: Gesture) -> Selection | None:
     return context.selection.changed(event=number, channels=(str(event["source"].values), str(event["sink"].values)))
 
 
-def _remarks(event: Any) -> str:
-    if event.zero_lag:
-        return "no delay"
-    psi = "" if pd.isna(event.psi) else "PSI agrees" if event.psi_agrees else "PSI disagrees"
-    return ", ".join(filter(None, ["ambiguous" * event.ambiguous, "may be a sign flip" * event.inverted, psi]))
-
-
 def _load_events(context: Context) -> pd.DataFrame:
     events = _in_selection(context, _load(context))
     events = pd.concat([_lagged(context, events), events[events["zero_lag"]]])
@@ -104,46 +96,13 @@ def _load_events(context: Context) -> pd.DataFrame:
     return events
 
 
-def _ms(seconds: float) -> str:
-    return words.number(round(1000 * seconds))
-
-
 def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
-    rows = [
-        {
-            "id": str(event.Index),
-            "source": event.source,
-            "sink": event.sink,
-            "delay": 1000 * event.delay,
-            "interval": "" if pd.isna(event.delay_low) else f"{_ms(event.delay_low)} to {_ms(event.delay_high)}",
-            "band": words.span(event.fmin, event.fmax, "").strip(),
-            "time": words.span(event.tmin, event.tmax, "").strip(),
-            "score": event.score,
-            "runner_up": ""
-            if pd.isna(event.runner_up)
-            else _ms(event.runner_up) + ("" if pd.isna(event.runner_up_share) else f" ({event.runner_up_share:.0%})"),
-            "remarks": _remarks(event),
-            "chosen": event.Index == context.selection.event,
-        }
-        for event in events.head(_MOST_ROWS).itertuples()
-    ]
-    columns = [
-        tables.column("source", "Leads"),
-        tables.column("sink", "Follows"),
-        tables.column("delay", "Delay (ms)", 0),
-        tables.column("interval", "95% range (ms)", sortable=False, minWidth=84),
-        tables.column("band", "Band (Hz)", sortable=False, minWidth=78),
-        tables.column("time", "In segment (s)" if context.plan.over_time else "Time (s)", sortable=False, minWidth=104),
-        tables.column("score", "Score", 1),
-        tables.column("runner_up", "Runner-up (ms)", sortable=False, minWidth=88),
-        tables.column("remarks", "Remarks", minWidth=110, flex=2, tooltipField="remarks"),
-    ]
-    result, cut = _load(context), f" The first {_MOST_ROWS} are listed." * (len(events) > _MOST_ROWS)
-    return (
-        (columns, rows),
-        f"{counted(len(events), 'event')} with a score above {result.attrs['threshold']:.1f}.{cut} Null "
-        f"hypothesis: {result.attrs['null_hypothesis']}",
+    attrs = _load(context).attrs
+    table = arrows.event_table(
+        events, "In segment (s)" if context.plan.over_time else "Time (s)", context.selection.event
     )
+    found = f"{counted(len(events), 'event')} with a score above {attrs['threshold']:.1f}."
+    return table, f"{found} Null hypothesis: {attrs['null_hypothesis']}"
 
 
 def _load_links(context: Context) -> pd.DataFrame:
@@ -165,11 +124,11 @@ def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
             "delay": 1000 * link.delay,
             "pairs": link.pairs,
         }
-        for number, link in enumerate(links.head(_MOST_ROWS).itertuples(), 1)
+        for number, link in enumerate(links.itertuples(), 1)
     ]
     wrapped = {"wrapText": True, "autoHeight": True, "flex": 2}
     columns = [
-        tables.column("number", "", 0, minWidth=40, maxWidth=40),
+        tables.column("number", "#", 0, minWidth=40, maxWidth=40),
         tables.column("sources", "Lead", **wrapped),
         tables.column("sinks", "Follow", **wrapped),
         tables.column("time", "Time (s)", minWidth=104),
@@ -177,7 +136,7 @@ def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
         tables.column("delay", "Delay (ms)", 0),
         tables.column("pairs", "Pairs", 0),
     ]
-    return (columns, rows), None
+    return tables.Table(columns, rows), None
 
 
 def _featured(context: Context) -> Any:
@@ -203,11 +162,12 @@ def _load_mvar(context: Context) -> xr.Dataset:
     return context.result(context.plan.mvar([event.source, event.sink]))
 
 
-ARROWS = View("arrows", load=_load, draw=_draw_arrows, react=_on_event)
-EVENTS = View("events", "table", load=_load_events, draw=_draw_events, react=_on_event)
-DETAIL = View("event-detail", load=_load_detail, draw=_draw_detail)
+ARROWS = View("arrows", has_result=True, load=_load, draw=_draw_arrows, react=_on_event)
+EVENTS = View("events", "table", has_result=True, load=_load_events, draw=_draw_events, react=_on_event)
+DETAIL = View("event-detail", has_result=True, load=_load_detail, draw=_draw_detail)
 MVAR = View(
     "mvar",
+    has_result=True,
     load=_load_mvar,
     draw=lambda c, result: (
         mvar_figure(result, c.trial_time_title, c.theme),
@@ -218,7 +178,7 @@ NETWORK = View(
     "network",
     load=_load_links,
     draw=lambda c, links: (
-        arrows.network_figure(links, c.prepared.layout, c.theme),
+        arrows.network_figure(links, c.layout, c.theme),
         "Electrodes with no delay among them form a group. The strongest links are drawn.",
     ),
     react=_on_event,

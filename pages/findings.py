@@ -28,7 +28,7 @@ _TYPES = {
     "stim": "Trigger",
     "misc": "Other",
 }
-_MOST_TABLE_BYTES = 20 * 2**20
+MOST_TABLE_BYTES = 20 * 2**20
 
 
 def reading_version(context: Context) -> str:
@@ -38,7 +38,7 @@ def reading_version(context: Context) -> str:
 def table_upload(context: Context, name: str, label: str) -> Any:
     """A button that attaches a table, and another that takes it off again."""
     button = dmc.Button(label, variant="default", size="xs")
-    upload = dcc.Upload(button, id={"table": name}, max_size=_MOST_TABLE_BYTES)
+    upload = dcc.Upload(button, id={"table": name}, max_size=MOST_TABLE_BYTES)
     attached = getattr(context.stored_setup.reading, name)
     remove = attached and dmc.Button(
         f"Remove {attached.partition('/')[2]}", id={"forget": name}, variant="subtle", size="xs"
@@ -154,7 +154,7 @@ def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
         tables.column("type", "Type", editable=True, singleClickEdit=True, cellClass="editable", **editor),
         tables.column("flags", "Problems", flex=1.5),
     ]
-    return (columns, rows), "Untick a channel to leave it out. Click a type to change it."
+    return tables.Table(columns, rows), "Untick a channel to leave it out. Click a type to change it."
 
 
 def _on_channels(context: Context, gesture: Gesture) -> Selection | None:

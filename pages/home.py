@@ -15,7 +15,7 @@ from synchroscope.pages.views import notify
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.store import Entry
 
-_MOST_LISTED = 200
+_MOST_LISTED = 24
 
 
 def _drop_zone() -> html.Div:
@@ -59,11 +59,11 @@ def _demos() -> list[Any]:
     return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles"), select]
 
 
-def _link(entry: Entry) -> dcc.Link:
+def address(entry: Entry) -> str:
+    """Where the recording was left: its overview, or its preparation if that was never seen."""
     setup = desk().store.last_setup(entry.id)
     page = "/overview" if setup or entry.demo else "/prepare"
-    target = page + Selection(recording=entry.id, setup=setup or "").search()
-    return dcc.Link(entry.name, href=get_relative_path(target), className="tile")
+    return str(get_relative_path(page + Selection(recording=entry.id, setup=setup or "").search()))
 
 
 def layout(_selection: Selection) -> list[Any]:
@@ -89,8 +89,12 @@ def layout(_selection: Selection) -> list[Any]:
         children += [html.H2("Or open a file from the server's folder"), select]
     if entries := desk().store.entries():
         children += [
-            html.H2("Your recordings"),
-            html.Div([_link(entry) for entry in entries[:_MOST_LISTED]], className="tiles", id="recordings"),
+            html.H2("Latest recordings"),
+            html.Div(
+                [dcc.Link(entry.name, href=address(entry), className="tile") for entry in entries[:_MOST_LISTED]],
+                className="tiles",
+                id="recordings",
+            ),
         ]
     return [html.Div(children, className="home")]
 

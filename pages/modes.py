@@ -64,8 +64,8 @@ def _on_mode(context: Context, gesture: Gesture) -> Selection | None:
     return None if gesture.y is None else context.selection.changed(mode=max(round(gesture.y), 1))
 
 
-MODES = View("modes", load=_load, draw=_draw_modes, react=_on_mode)
-MODE_SYNCHRONY = View("mode-synchrony", load=_load, draw=_draw_synchrony, react=_on_mode)
+MODES = View("modes", has_result=True, load=_load, draw=_draw_modes, react=_on_mode)
+MODE_SYNCHRONY = View("mode-synchrony", has_result=True, load=_load, draw=_draw_synchrony, react=_on_mode)
 
 
 def layout(selection: Selection) -> list[Any]:

@@ -1,6 +1,7 @@
 """What surrounds every page: the header, the footer and the address."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -14,12 +15,29 @@ from dash import (
     dcc,
     get_relative_path,
     html,
+    set_props,
     strip_relative_path,
 )
 
 from synchroscope import __version__
+from synchroscope.analysis.errors import InputError
 from synchroscope.components.cards import icon, message
-from synchroscope.pages import clusters, delays, home, modes, overview, prepare, synchrony, topography, traces
+from synchroscope.pages import (
+    clusters,
+    compare,
+    contacts,
+    delays,
+    home,
+    modes,
+    overview,
+    prepare,
+    recordings,
+    report,
+    synchrony,
+    topography,
+    traces,
+)
+from synchroscope.pages.context import Context, go
 from synchroscope.workspace.selection import Selection
 
 PAGES: dict[str, Callable[[Selection], list[Any]]] = {
@@ -28,9 +46,12 @@ PAGES: dict[str, Callable[[Selection], list[Any]]] = {
     "overview": overview.layout,
     "synchrony": synchrony.layout,
     "clusters": clusters.layout,
+    "contacts": contacts.layout,
+    "compare": compare.layout,
     "topography": topography.layout,
     "delays": delays.layout,
     "modes": modes.layout,
+    "report": report.layout,
 }
 _POLL_MILLISECONDS = 150
 
@@ -40,12 +61,16 @@ def layout() -> Any:
     toggle = dmc.ColorSchemeToggle(
         lightIcon=icon("sun"), darkIcon=icon("moon"), variant="subtle", color="gray", **{"aria-label": "Light or dark"}
     )
+    meeting = [
+        dmc.Button("Follow the presenter", id="follow", size="compact-sm", display="none"),
+        dmc.Button("Present", id="present", variant="subtle", size="compact-sm"),
+    ]
     children = [
         dcc.Location(id="url", refresh=False),
         *(dcc.Store(name) for name in ("go", "route", "theme", "nudge")),
         dcc.Interval(id="poll", interval=_POLL_MILLISECONDS, max_intervals=0),
-        dmc.NotificationContainer(id="notifications", position="top-center"),
-        html.Header([brand, html.Nav(id="nav"), toggle], className="masthead"),
+        dmc.NotificationContainer(id="notifications", position="bottom-center"),
+        html.Header([brand, html.Nav(id="nav"), *meeting, toggle], className="masthead"),
         html.Main(id="page"),
         html.Footer(
             f"Synchroscope {__version__} is a research tool, not a medical device. "
@@ -69,25 +94,35 @@ def layout() -> Any:
 )
 def show_page(_route: str, path: str, search: str) -> Any:
     name, selection = strip_relative_path(path), Selection.parse(search)
-    if name and name not in PAGES:
+    if name and name not in (*PAGES, "recordings"):
         return message("There is no such page. The name at the top left leads to the first one.")
+    if selection.recording and not selection.setup:
+        # Fixed in the link at once, or a colleague's changes to the settings would change this view too.
+        with suppress(InputError):
+            context = Context(search)
+            set_props(
+                "go",
+                {
+                    "data": go(
+                        selection.changed(setup=context.desk.store.save_setup(context.stored_setup)), replace=True
+                    )
+                },
+            )
+    build = recordings.layout if name == "recordings" else PAGES[name] if name and selection.recording else home.layout
     # The key makes React build each page anew, rather than morph the last one into it.
-    return html.Div(
-        (PAGES[name] if name and selection.recording else home.layout)(selection),
-        key=f"{path}{selection.recording}",
-        className="page",
-    )
+    return html.Div(build(selection), key=f"{path}{selection.recording}", className="page")
 
 
 @callback(Output("nav", "children"), Input("url", "pathname"), Input("url", "search"))
 def show_links(path: str, search: str) -> list[Any]:
     selection, here = Selection.parse(search), strip_relative_path(path)
-    names = PAGES if selection.recording else ()
+    targets = {
+        "recordings": "",
+        **dict.fromkeys(PAGES if selection.recording else (), selection.changed(pin=None).search()),
+    }
     return [
-        dcc.Link(
-            name.capitalize(), href=get_relative_path(f"/{name}{selection.search()}"), className="here" * (name == here)
-        )
-        for name in names
+        dcc.Link(name.capitalize(), href=get_relative_path(f"/{name}{query}"), className="here" * (name == here))
+        for name, query in targets.items()
     ]
 
 

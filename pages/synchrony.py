@@ -109,7 +109,7 @@ def _fit_warning(result: xr.Dataset) -> str:
 def _draw_channels(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     chosen, measure = context.selection, MEASURES[context.selection.per_channel]
     figure = channel_figure(
-        result[measure.name], measure.label, context.prepared.layout, chosen.channels, chosen.second, context.theme
+        result[measure.name], measure.label, context.layout, chosen.channels, chosen.second, context.theme
     )
     return figure, f"{measure.help} Mean over {_box_words(context)}.{_fit_warning(result)}"
 
@@ -127,20 +127,7 @@ def _on_channel(context: Context, gesture: Gesture) -> Selection | None:
 
 def _draw_matrix(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     measure, names = MEASURES[context.selection.per_pair], context.prepared.channels
-    place = {name: index for index, name in enumerate(names)}
-    pairs = [
-        (place[a], place[b], v)
-        for a, b, v in zip(result["first"].values, result["second"].values, result[measure.name].values, strict=True)
-        if a in place and b in place
-    ]
-    matrix = np.full((len(names), len(names)), np.nan)
-    for row, column, value in pairs:
-        matrix[row, column], matrix[column, row] = (
-            value,
-            value if measure.neutral is None else 2 * measure.neutral - value,
-        )
-    centre = 0 if measure.name == "mean_field_residual" else measure.neutral
-    figure = matrix_figure(matrix, names, measure.label, centre, context.selection.channels, context.theme)
+    figure = matrix_figure(result[measure.name], measure, names, context.selection.channels, context.theme)
     return figure, f"{measure.help} Click a cell to see that pair on the map.{_fit_warning(result)}"
 
 
@@ -154,12 +141,26 @@ def _on_matrix(context: Context, gesture: Gesture) -> Selection | None:
     )
 
 
-MAP = View("map", load=lambda context: context.analysed(context.plan.synchrony()), draw=_draw_map, react=_on_map)
+MAP = View(
+    "map",
+    has_result=True,
+    load=lambda context: context.analysed(context.plan.synchrony()),
+    draw=_draw_map,
+    react=_on_map,
+)
 CHANNELS = View(
-    "channels", load=lambda c: c.analysed(c.plan.box(c.selection.per_channel)), draw=_draw_channels, react=_on_channel
+    "channels",
+    has_result=True,
+    load=lambda c: c.analysed(c.plan.box(c.selection.per_channel)),
+    draw=_draw_channels,
+    react=_on_channel,
 )
 MATRIX = View(
-    "matrix", load=lambda c: c.analysed(c.plan.box(c.selection.per_pair)), draw=_draw_matrix, react=_on_matrix
+    "matrix",
+    has_result=True,
+    load=lambda c: c.analysed(c.plan.box(c.selection.per_pair)),
+    draw=_draw_matrix,
+    react=_on_matrix,
 )
 
 

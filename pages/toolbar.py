@@ -6,11 +6,13 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, html, no_update
 
+from synchroscope.analysis.clusters.zones import ZONES
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.simulate.demos import truth_of
 from synchroscope.components import forms, words
 from synchroscope.components.cards import icon
-from synchroscope.pages import controls
+from synchroscope.components.electrodes import ZONE_STYLES
+from synchroscope.pages import controls, pins
 from synchroscope.pages.context import Context, NotReadyError, go
 from synchroscope.pages.views import View
 from synchroscope.workspace.tasks import Prepared
@@ -34,7 +36,7 @@ def settings_fields(context: Context, form: str, section: str) -> list[Any]:
     return [forms.field(form, section, settings, name, **special.get(name, {})) for name in names if name not in unused]
 
 
-def _popover(button: Any, content: Sequence[Any], width: int) -> Any:
+def popover(button: Any, content: Sequence[Any], width: int) -> Any:
     dropdown = dmc.PopoverDropdown(dmc.Stack(list(content), gap="xs"))
     return dmc.Popover([dmc.PopoverTarget(button), dropdown], width=width, shadow="md", position="bottom-start")
 
@@ -60,7 +62,7 @@ def _facts(context: Context, prepared: Prepared) -> Any:
     button = dmc.Button(
         summary, id="facts", variant="subtle", color="gray", size="compact-sm", fw=400, rightSection=mark
     )
-    return _popover(button, [dmc.Text(line, size="sm") for line in [*prepared.notes, *lines]], 380)
+    return popover(button, [dmc.Text(line, size="sm") for line in [*prepared.notes, *lines]], 380)
 
 
 def _selection_editor(context: Context, prepared: Prepared) -> Any:
@@ -95,8 +97,8 @@ def _selection_editor(context: Context, prepared: Prepared) -> Any:
         channels,
         dmc.Button("Select", id={"action": "select"}),
     ]
-    text = " · ".join(filter(None, parts)) or "Drag a box on the map, or click here"
-    return _popover(
+    text = " · ".join(filter(None, parts)) or "Nothing selected"
+    return popover(
         dmc.Button(text, id="selection", variant="light", size="compact-sm", maw=360, leftSection=icon("select")),
         fields,
         320,
@@ -109,7 +111,7 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
     if entry.demo:
         badge = dmc.Button("Simulated", id="truth", color="grape", variant="light", size="compact-xs")
         children.append(
-            _popover(
+            popover(
                 badge,
                 [dmc.Text("What was planted", fw=600), *(dmc.Text(t, size="sm") for t in truth_of(entry.demo))],
                 380,
@@ -135,6 +137,8 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
         )
     if chosen != chosen.cleared():
         children.append(dmc.Button("Clear", id={"action": "clear"}, **plain))
+    for zone in context.layout.zones:
+        children.append(html.Span(ZONES[zone], className="zone", style={"--zone": ZONE_STYLES[zone][0]}))
     return html.Div(children, className="toolbar-items"), None
 
 
@@ -148,9 +152,12 @@ def job_buttons() -> list[Any]:
     ]
 
 
-def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = ()) -> list[Any]:
+def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = (), can_pin: bool = True) -> list[Any]:
     """A page of views. `sections` names the settings that its drawer offers."""
     buttons, drawer = job_buttons(), None
+    buttons.append(dmc.Button("Copy link", id="copy-link", variant="default", size="compact-sm"))
+    if can_pin:
+        buttons.append(dmc.Button("Pin", id={"pin": 0}, variant="default", size="compact-sm"))
     if sections:
         buttons.append(
             dmc.Button("Settings", id={"settings": ",".join(sections)}, variant="default", size="compact-sm")
@@ -159,7 +166,8 @@ def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = ()) -> li
             id="drawer", title="Settings", position="right", size="md", closeButtonProps={"aria-label": "Close"}
         )
     bar = html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar")
-    return [bar, html.Div(list(cards), className=f"board {classes}"), drawer]
+    agenda = html.Div([pins.AGENDA.render(), pins.AGENDA.caption()], className="toolbar agenda")
+    return [bar, agenda, html.Div(list(cards), className=f"board {classes}"), drawer, pins.editor()]
 
 
 @callback(

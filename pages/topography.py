@@ -61,10 +61,12 @@ def _caption(context: Context, result: xr.Dataset) -> str:
 def _conditions(measure: str | None) -> Any:
     def draw(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         prepared, chosen = context.prepared, context.selection
+        name = measure or chosen.local
         figure = conditions_figure(
             result,
-            measure or chosen.local,
-            prepared.layout,
+            name,
+            f"Local {name.upper()}",
+            context.layout,
             prepared.conditions,
             chosen.channels,
             context.theme,
@@ -87,7 +89,7 @@ def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     if context.large:
         notes.append(f"Null hypothesis: {result.attrs['null_hypothesis']}")
     return p_figure(
-        result, context.prepared.layout, context.selection.channels, context.theme, context.large
+        result["p_corrected"], "HTS", context.layout, context.selection.channels, context.theme, context.large
     ), " ".join([text, *notes])
 
 
@@ -104,7 +106,9 @@ def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, str]:
             for name, title in numbers.items()
         ),
     ]
-    return (columns, frame.to_dict("records")), "Choose the box before looking at the difference, or p is too hopeful."
+    return tables.Table(
+        columns, frame.to_dict("records")
+    ), "Choose the box before looking at the difference, or p is too hopeful."
 
 
 def _on_row(context: Context, gesture: Gesture) -> Selection | None:
@@ -114,7 +118,7 @@ def _on_row(context: Context, gesture: Gesture) -> Selection | None:
 LOCAL = View("local", weight=3, load=_load_means, draw=_conditions(None), react=on_electrode)
 LOCAL_HTS = View("local-hts", load=_load_means, draw=_conditions("hts"), react=on_electrode)
 LOCAL_S = View("local-s", load=_load_means, draw=_conditions("s"), react=on_electrode)
-P_VALUES = View("p-values", load=_load_test, draw=_draw_p, react=on_electrode, repeats="local")
+P_VALUES = View("p-values", has_result=True, load=_load_test, draw=_draw_p, react=on_electrode, repeats="local")
 TABLE = View("electrode-table", "table", load=_load_test, draw=_draw_table, react=_on_row)
 
 

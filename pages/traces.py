@@ -12,7 +12,7 @@ from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst, Mark
 from synchroscope.components import tables
-from synchroscope.components.cards import card, icon
+from synchroscope.components.cards import card
 from synchroscope.components.traces import ROW_PIXELS, navigator_figure, row_volts, traces_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, go, toggled
@@ -21,7 +21,6 @@ from synchroscope.workspace.selection import Range, Selection
 from synchroscope.workspace.traces import read_page, usual_spread
 
 _HELP = "Click a channel to mark it bad. Drag to select or mark a span. ← and → turn the page, + and − change the gain."
-_MOST_ROWS = 2000
 _STEPS = {
     "back": ("Previous page", "ArrowLeft"),
     "forward": ("Next page", "ArrowRight"),
@@ -146,7 +145,7 @@ def _load_marks(context: Context) -> list[Mark]:
 
 def _draw_marks(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
     own = {f"own-{index}": mark for index, mark in enumerate(context.setup.preparation.marks)}
-    marks = own | {f"file-{index}": mark for index, mark in enumerate(context.summary.marks[:_MOST_ROWS])}
+    marks = own | {f"file-{index}": mark for index, mark in enumerate(context.summary.marks)}
     rows = [
         {"id": key, "own": key in own, "remove": "✕" * (key in own), **mark.model_dump()} for key, mark in marks.items()
     ]
@@ -157,7 +156,7 @@ def _draw_marks(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
         tables.column("stop", "To (s)", 2, minWidth=60, **editable),
         tables.column("remove", "", minWidth=30, maxWidth=30, sortable=False, cellClass="remove"),
     ]
-    return (columns, rows), "Click a mark to go there. Double-click one of yours to edit it."
+    return tables.Table(columns, rows), "Click a mark to go there. Double-click one of yours to edit it."
 
 
 def _on_marks(context: Context, gesture: Gesture) -> Selection | None:
@@ -196,10 +195,6 @@ MARKS = View(
 
 
 def layout(selection: Selection) -> list[Any]:
-    steps = [
-        dmc.ActionIcon(icon(name), id={"step": name}, variant="default", **{"aria-label": label, "data-keys": keys})
-        for name, (label, keys) in _STEPS.items()
-    ]
     lengths = {f"{seconds:g}": f"{seconds:g} s a page" for seconds in sorted({1, 2, 5, 10, 20, 60, selection.seconds})}
     tools = [
         controls.segments(
@@ -217,7 +212,7 @@ def layout(selection: Selection) -> list[Any]:
             **{"aria-label": "Name of the period"},
         ),
         controls.choice(selection, "seconds", "Page length", lengths, 110),
-        *steps,
+        *controls.key_buttons("step", _STEPS),
     ]
     return toolbar.page(
         [card("Traces", [NAVIGATOR, TRACES], tools, classes="tall traces"), card("Marks", [MARKS], classes="tall")],

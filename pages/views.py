@@ -14,6 +14,7 @@ from dash import ALL, MATCH, Input, Output, State, callback, ctx, no_update, set
 from synchroscope.analysis.errors import InputError
 from synchroscope.components import cards
 from synchroscope.components.cards import Frame, part_id
+from synchroscope.components.tables import Table
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, go
 from synchroscope.workspace.jobs import Job
 from synchroscope.workspace.selection import Selection
@@ -41,12 +42,23 @@ class View(Frame):
     react: Callable[[Context, Gesture], Selection | None] | None = None
     version: Callable[[Context], Any] | None = None  # what it depends on, if not the whole selection
     repeats: str = ""  # a view beside it that shows the same messages
+    as_table: Callable[[Context, Any], Table] | None = None  # for a list that is not drawn as a table
+    has_result: bool = False  # whether the last result that it loads is offered as netCDF
+
+    @property
+    def downloads(self) -> list[str]:
+        return [*super().downloads, *["csv"] * bool(self.as_table), *["nc"] * self.has_result]
+
+    def table(self, context: Context, loaded: Any) -> Table:
+        found: Table = self.as_table(context, loaded) if self.as_table else self.draw(context, loaded)[0]
+        return found
 
     def __post_init__(self) -> None:
         VIEWS[self.name] = self
 
 
 VIEWS: dict[str, View] = {}
+_MOST_ROWS = 1000
 _EVERY = {part: part_id(ALL, part, ALL) for part in ("wanted", "status")}
 
 
@@ -90,10 +102,11 @@ def watch(search: str, polls: int, theme: str, _nudge: Any, path: str, drawn: li
     context, views = Context(search, theme, path), [VIEWS[output["id"]["view"]] for output in ctx.outputs_list[0]]
     standings = {view.name: _standing(view, context) for view in views}
     wanted, statuses, classes = [], [], []
+    selected = [search, context.desk.notes.revision(context.selection.recording)]
     for view, before in zip(views, drawn, strict=True):
         standing, now = standings[view.name], before
         if standing is None:
-            now, status, style = [view.version(context) if view.version else search, theme], None, "ready"
+            now, status, style = [view.version(context) if view.version else selected, theme], None, "ready"
         elif standing.job and standing.job.active:
             status, style = cards.waiting(standing.job.stage, standing.job.progress), "stale" if before else "waiting"
         else:
@@ -158,8 +171,12 @@ def draw_single(wanted: Any, search: str, path: str) -> tuple[Any, Any]:
 
 
 def draw_table(wanted: Any, search: str, path: str) -> tuple[Any, Any, Any]:
-    (columns, rows), caption = _draw(wanted, search, path, (no_update, no_update))
-    return columns, rows, caption
+    table, caption = _draw(wanted, search, path, None)
+    if table is None:
+        return no_update, no_update, caption
+    if len(table.rows) > _MOST_ROWS:
+        caption = f"{caption or ''} The first {_MOST_ROWS} rows are listed; the CSV has all."
+    return table.columns, table.rows[:_MOST_ROWS], caption
 
 
 _drawing("graph", "figure")(draw_single)
@@ -214,6 +231,11 @@ def react(*values: Any) -> Any:
     return no_update
 
 
-def notify(text: str) -> None:
-    note = {"action": "show", "id": str(time.time()), "message": text, "color": "orange", "autoClose": 9000}
+def refresh() -> None:
+    """Have the views look again, after a change that is not in the URL."""
+    set_props("nudge", {"data": time.time()})
+
+
+def notify(text: str, colour: str = "orange") -> None:
+    note = {"action": "show", "id": str(time.time()), "message": text, "color": colour, "autoClose": 9000}
     set_props("notifications", {"sendNotifications": [note]})

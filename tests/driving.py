@@ -21,6 +21,7 @@ COUNT_REQUESTS = """
 window.requestsUnderWay = 0;
 const plainFetch = window.fetch;
 window.fetch = (...request) => {
+    if (String(request[0]).endsWith("meeting")) return plainFetch(...request);
     window.requestsUnderWay++;
     window.idleSince = 0;
     return plainFetch(...request).finally(() => window.requestsUnderWay--);

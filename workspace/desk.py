@@ -12,6 +12,7 @@ from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.simulate.demos import write_demo
 from synchroscope.workspace.jobs import Job, Jobs, Task
+from synchroscope.workspace.notes import Notes
 from synchroscope.workspace.signals import Signals
 from synchroscope.workspace.store import Entry, Store
 from synchroscope.workspace.supervisor import Supervisor
@@ -26,6 +27,7 @@ class Desk:
             raise InputError(f"There is no folder {browse}. Check the path given to --recordings.")
         self.store, self.browse = Store(root.resolve()), browse and browse.resolve()
         self.jobs, self.signals = Jobs(self.store.root), Signals(self.store)
+        self.notes = Notes(self.store.root)
         self.supervisor = Supervisor(self.store.root, self.jobs)
         self._demos: dict[str, Entry] = {}
         self._lock = FileLock(self.store.root / "server.lock")
@@ -57,8 +59,31 @@ class Desk:
     def prepared(self, task: Task) -> Prepared:
         return _prepared(self.store.result(task.key).attrs["prepared"])
 
+    def _result_files(self, entry: Entry) -> list[Path]:
+        return [path for past in self.notes.results(entry.id) if (path := self.store.result_path(past.key)).exists()]
+
+    def disk_use(self, entry: Entry) -> tuple[int, int]:
+        """The bytes of its files, and of its results."""
+        files, results = (
+            sum(p.stat().st_size for p in paths) for paths in (self.store.own_files(entry), self._result_files(entry))
+        )
+        return files, results
+
+    def free_bytes(self) -> int:
+        return shutil.disk_usage(self.store.root).free
+
+    def delete(self, entry: Entry) -> None:
+        """Remove a recording with its jobs, results and notes. A file that is read in place stays."""
+        for job in self.jobs.all():
+            if job.task.recording == entry.id:
+                self.jobs.remove(job.task.key)
+        for path in self._result_files(entry):
+            path.unlink(missing_ok=True)
+        self.notes.forget(entry.id)
+        self.store.delete(entry)
+
     def demo(self, name: str) -> Entry:
-        if self._demos.get(name) not in self.store.entries():
+        if name not in self._demos or self._demos[name].id not in [entry.id for entry in self.store.entries()]:
             folder = self.store.new_incoming()
             write_demo(name, folder / f"{name}-simulated.edf")
             self._demos[name] = self.store.add_files(folder, demo=name)[0]

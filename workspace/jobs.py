@@ -24,6 +24,7 @@ class Task(BaseModel):
     recording: str
     content: str
     options: dict[str, Any]
+    search: str = ""  # the view that first asked for it
     quick: bool = False  # has a lane of its own, so that a click does not wait behind a long analysis
 
     @property

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 import synchroscope as sy
-from synchroscope.analysis.clusters.windows import ClusterSettings, run_clusters
+from synchroscope.analysis.clusters.comparison import CompareSettings, compare_sets
+from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.windows import run_clusters, window_matrix
 from synchroscope.analysis.delays.mvar import MvarSettings, fit_mvar
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import event_detail, find_delays
@@ -41,6 +43,7 @@ class _Work:
 
     task: Task
     signals: Signals
+    store: Store
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -53,7 +56,7 @@ class _Work:
 
     @property
     def over_time(self) -> bool:
-        return bool(self.source[2].periods)
+        return not self.source[2].events
 
     def signal(self) -> Inst:
         return self.signals.prepared(*self.source)
@@ -127,7 +130,7 @@ def _box(work: _Work) -> xr.Dataset:
         )
         maps = maps_over_trials(phases, settings.changed(tmin=None, tmax=None))
     usable = maps["valid"] if maps["valid"].any() else True
-    return maps[settings.measures].where(usable).mean(["freq", "time"]).assign_attrs(maps.attrs)
+    return maps[settings.measures].where(usable).mean(["freq", "time"]).assign_attrs(maps.attrs, analysis="box")
 
 
 def _contrast(work: _Work) -> xr.Dataset:
@@ -136,7 +139,7 @@ def _contrast(work: _Work) -> xr.Dataset:
     return contrast_maps(phases, settings, None if work.task.options["with_baseline"] else work.cut().split)
 
 
-def _compare(analysis: Callable[..., xr.Dataset]) -> Callable[[_Work], xr.Dataset]:
+def _local(analysis: Callable[..., xr.Dataset]) -> Callable[[_Work], xr.Dataset]:
     def run(work: _Work) -> xr.Dataset:
         cut, phases = work.cut(), work.phases(SynchronySettings.checked(**work.task.options["phases"]))
         neighbours = layout_of(cut.epochs).neighbours(cut.trials.names)
@@ -150,6 +153,23 @@ def _event(work: _Work) -> xr.Dataset:
     return event_detail(work.trials(settings.picks), settings, options["band"], options["span"])
 
 
+def _compare(work: _Work) -> xr.Dataset:
+    def part(key: str, spans: list[tuple[float, float]] | None) -> xr.Dataset:
+        result = work.store.result(key)
+        if spans is None:
+            return result
+        return result.isel(
+            window=np.any([(result["tmin"] >= start) & (result["tmax"] <= stop) for start, stop in spans], axis=0)
+        )
+
+    a, b = ([part(*own) for own in side] for side in work.task.options["sides"])
+    return compare_sets(a, b, CompareSettings.checked(**work.settings))
+
+
+def _window(work: _Work) -> xr.Dataset:
+    return window_matrix(work.inst(), ClusterSettings.checked(**work.settings), *work.task.options["span"])
+
+
 _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "inspect": _inspect,
     "prepare": _prepare,
@@ -157,8 +177,10 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "box": _box,
     "contrast": _contrast,
     "clusters": lambda work: run_clusters(work.inst(), ClusterSettings.checked(**work.settings)),
-    "neighbourhoods": _compare(neighbourhood_maps),
-    "topography": _compare(compare_trials),
+    "window": _window,
+    "compare": _compare,
+    "neighbourhoods": _local(neighbourhood_maps),
+    "topography": _local(compare_trials),
     "delays": lambda work: find_delays(work.trials(None), DelaySettings.checked(**work.settings)),
     "event": _event,
     "mvar": lambda work: fit_mvar(work.trials(work.settings["picks"]), MvarSettings.checked(**work.settings)),
@@ -171,7 +193,7 @@ class Runner:
         self.store, self._signals = store, Signals(store)
 
     def run(self, task: Task) -> xr.Dataset:
-        return _KINDS[task.kind](_Work(task, self._signals))
+        return _KINDS[task.kind](_Work(task, self._signals, self.store))
 
 
 def compile_kernels() -> None:

@@ -11,7 +11,7 @@ from synchroscope.analysis.stats.significance import Correction
 
 Range = tuple[float, float]
 Test = Literal["", "shuffle", "shift", "phase", "conditions", "baseline"]
-_LISTS = ("channels", "second", "show")
+_LISTS = ("channels", "second", "show", "set_a", "set_b")
 _RANGES = ("time", "band", "zoom")
 
 
@@ -40,6 +40,13 @@ class Selection(BaseModel):
     local: Literal["hts", "s"] = "hts"
     event: int | None = Field(None, ge=0)
     mode: int | None = Field(None, ge=1)
+    zone: Literal["onset", "resected", "eloquent"] = "onset"  # what a click on a contact marks
+    set_a: tuple[str, ...] = ()  # the recordings that are compared
+    set_b: tuple[str, ...] = ()
+    compared: Literal["mean_plv", "share"] = "mean_plv"
+    pin: int | None = None
+    find: str = ""  # among the recordings
+    focus: str = ""
     show: tuple[str, ...] = ()  # switches that are on
     at: float | None = None  # where the traces start
     seconds: float = Field(10, ge=0.1, le=120)

@@ -56,7 +56,7 @@ class Signals:
     def opened(self, recording: str, reading: Reading) -> tuple[Recording, Quality]:
         def compute() -> tuple[Recording, Quality]:
             report("Reading the file")
-            names = {"events_table": reading.events_table, "positions_table": reading.positions_table}
+            names = {key: name for key, name in reading if key.endswith("_table")}
             resolved = reading.changed(**{key: str(self._store.table(name)) for key, name in names.items() if name})
             return open_recording(
                 self._store.main_file(self._store.entry(recording)), resolved, take_unnamed_tables=True

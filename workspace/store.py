@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.recording import sources
-from synchroscope.analysis.results import replacing
+from synchroscope.analysis.results import load, replacing
 
 FORMAT = 1
 _ID = re.compile(r"[0-9a-f]{20}")
@@ -99,8 +99,10 @@ class Store:
                 raise sources.nothing_to_open(files)
             hashes = {path: _file_digest(path) for path in files}
             upload = digest([(path.relative_to(folder).as_posix(), own) for path, own in hashes.items()])
-            if not (self.root / "files" / upload).exists():
-                folder.rename(self.root / "files" / upload)
+            for path in files:
+                if not (kept := self.root / "files" / upload / path.relative_to(folder)).exists():
+                    kept.parent.mkdir(parents=True, exist_ok=True)
+                    path.rename(kept)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
         entries, now = [], time.time()
@@ -126,6 +128,28 @@ class Store:
 
     def main_file(self, entry: Entry) -> Path:
         return self.root / "files" / entry.upload / entry.main if entry.upload else Path(entry.main)
+
+    def own_files(self, entry: Entry) -> list[Path]:
+        """Its uploaded files, without those that another recording of the same upload needs."""
+        if not entry.upload:
+            return []
+        main, others = (
+            self.main_file(entry),
+            [self.main_file(e) for e in self.entries() if e.upload == entry.upload and e.id != entry.id],
+        )
+        if not others:
+            return [path for path in (self.root / "files" / entry.upload).rglob("*") if path.is_file()]
+        shares_stem = any(other.with_suffix("") == main.with_suffix("") for other in others)
+        own = [main] if shares_stem else [path for path in main.parent.iterdir() if path.stem == main.stem]
+        return [file for path in own for file in ([path] if path.is_file() else path.rglob("*")) if file.is_file()]
+
+    def delete(self, entry: Entry) -> None:
+        files = self.own_files(entry)
+        shutil.rmtree(self.folder(entry.id))
+        for path in files:
+            path.unlink()
+        if entry.upload and all(other.upload != entry.upload for other in self.entries()):
+            shutil.rmtree(self.root / "files" / entry.upload)
 
     def content(self, entry: Entry) -> str:
         """What identifies the data. Files read in place are too large to hash, so their sizes and dates stand in."""
@@ -185,4 +209,4 @@ def _load_setup(path: Path) -> Setup:
 
 @lru_cache(maxsize=48)
 def _load_result(path: Path) -> xr.Dataset:
-    return xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+    return load(path)

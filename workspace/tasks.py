@@ -1,10 +1,14 @@
 """From a setup and a selection to the tasks whose results the views need."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import BaseModel
 
+from synchroscope.analysis.clusters.comparison import CompareSettings
+from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.windows import usual_window
 from synchroscope.analysis.delays.mvar import MvarSettings
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, at_screen_resolution
@@ -13,6 +17,7 @@ from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.recording.cutting import is_called
 from synchroscope.analysis.recording.layout import Layout
+from synchroscope.analysis.recording.prepare import Preparation
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.settings import Settings
@@ -58,7 +63,14 @@ class Plan:
             "preparation": self.setup.preparation.model_dump(mode="json"),
         }
         options["settings"] = settings.model_dump(mode="json") if settings else {}
-        return Task(kind=kind, recording=self.selection.recording, content=self.content, options=options, quick=quick)
+        return Task(
+            kind=kind,
+            recording=self.selection.recording,
+            content=self.content,
+            options=options,
+            search=self.selection.search(),
+            quick=quick,
+        )
 
     @property
     def over_time(self) -> bool:
@@ -188,13 +200,34 @@ class Plan:
             "box", maps.changed(measures=measures, **self._span), True, band=self._band, condition=self._condition
         )
 
-    def clusters(self) -> Task:
+    @property
+    def cluster_settings(self) -> ClusterSettings:
         settings = self.setup.clusters
         if (method := self.selection.method) and method != settings.method:
             settings = settings.changed(method=method, n_clusters=None)
         if "band" in self.selection.show and self.selection.band:
             settings = settings.changed(fmin=self._band[0], fmax=self._band[1])
-        return self._task("clusters", settings, condition=self._condition)
+        return settings
+
+    @property
+    def cluster_window(self) -> float:
+        lengths = [stop - start for start, stop in self.summary.clean_spans] or [self.summary.duration]
+        return self.cluster_settings.window or usual_window(sum(lengths), max(lengths))
+
+    def clusters(self) -> Task:
+        return self._task("clusters", self.cluster_settings, condition=self._condition)
+
+    def whole_clusters(self, preparation: Preparation, settings: ClusterSettings) -> Task:
+        """Of the continuous recording, whatever its own setup cuts from it."""
+        plan = replace(self, setup=self.setup.changed(preparation=preparation.changed(events=[], periods=[])))
+        return plan._task("clusters", settings)
+
+    def window(self, start: float, stop: float) -> Task:
+        return self._task("window", self.cluster_settings, True, span=(start, stop), condition=self._condition)
+
+    def compare(self, sides: Sequence[Sequence[tuple[str, Sequence[Range] | None]]], settings: CompareSettings) -> Task:
+        """Each side lists the keys of cluster results, with the spans of each that count."""
+        return self._task("compare", settings, True, sides=sides)
 
     def _compare(self, kind: str, quick: bool, periods: Periods, **box: Any) -> Task:
         phases = self._segment_phases

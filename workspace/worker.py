@@ -16,6 +16,7 @@ from synchroscope.analysis.errors import InputError, RateNeededError
 from synchroscope.analysis.progress import Listener, report, reporting_to
 from synchroscope.analysis.results import save
 from synchroscope.workspace.jobs import Job, Jobs
+from synchroscope.workspace.notes import Notes
 from synchroscope.workspace.runners import Runner, compile_kernels
 from synchroscope.workspace.store import Store
 
@@ -43,12 +44,13 @@ def _listener(jobs: Jobs, job: Job) -> Listener:
     return listen
 
 
-def run_job(job: Job, jobs: Jobs, runner: Runner) -> None:
+def run_job(job: Job, jobs: Jobs, notes: Notes, runner: Runner) -> None:
     try:
         with reporting_to(_listener(jobs, job)):
             result = runner.run(job.task)
             report("Saving", 1.0)
         save(result, runner.store.result_path(job.task.key))
+        notes.add_result(job.task.recording, job.task.key, job.task.kind, job.task.search)
         jobs.remove(job.task.key)
     except _CancelledError:
         pass
@@ -72,11 +74,11 @@ def run_job(job: Job, jobs: Jobs, runner: Runner) -> None:
         jobs.update(job, state="failed", error=message)
 
 
-def _lane(jobs: Jobs, runner: Runner, quick: bool) -> None:
+def _lane(jobs: Jobs, notes: Notes, runner: Runner, quick: bool) -> None:
     try:
         while True:
             if job := jobs.claim(quick):
-                run_job(job, jobs, runner)
+                run_job(job, jobs, notes, runner)
             else:
                 time.sleep(_IDLE_SECONDS)
     finally:
@@ -90,9 +92,9 @@ def main(root: Path) -> None:
     warnings.simplefilter("ignore")
     threadpool_limits(1, "blas")
     log.setLevel(logging.ERROR)
-    jobs, runner = Jobs(root), Runner(Store(root))
+    jobs, notes, runner = Jobs(root), Notes(root), Runner(Store(root))
     for quick in (True, False):
-        threading.Thread(target=_lane, args=(jobs, runner, quick), daemon=True).start()
+        threading.Thread(target=_lane, args=(jobs, notes, runner, quick), daemon=True).start()
     threading.Thread(target=compile_kernels, daemon=True).start()
     os.read(sys.stdin.fileno(), 1)
     os._exit(0)

@@ -1,31 +1,29 @@
 """Clusters window by window (Bialonski & Lehnertz 2006)."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import model_validator
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import chance, recurring
-from synchroscope.analysis.clusters.matrix import MatrixSettings, Partition, check_size, misfit, partition
+from synchroscope.analysis.clusters.matrix import Partition, check_size, misfit, partition
 from synchroscope.analysis.clusters.mean_field import POOR_FIT, residuals_and_cost
+from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking, mean_products
 from synchroscope.analysis.measures.kernels import unit_phasors
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
-from synchroscope.analysis.phase.bank import Bank, Phase, PhaseSettings, phase_option
+from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
 from synchroscope.analysis.phase.spectral import TAPER, analytic, tapered, unit_scale
 from synchroscope.analysis.recording.filters import check_band
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
-from synchroscope.analysis.settings import Names, option, require_order, seed_option
 from synchroscope.analysis.stats.significance import exceedance
 from synchroscope.analysis.stats.surrogates import generator, phase_randomised, trial_orders
 
@@ -36,52 +34,10 @@ _FEWEST_SAMPLES = 16
 _SHUFFLES_FOR_CHANCE = 12
 
 
-class ClusterSettings(MatrixSettings):
-    window: float | None = option(
-        None,
-        "Window (s)",
-        "Longer windows are surer, shorter ones follow changes. Empty: to suit the data.",
-        form="basic",
-        gt=0,
-    )
-    fmin: float | None = option(None, "Band from (Hz)", "Empty: all frequencies, as in the paper.", form="basic", gt=0)
-    fmax: float | None = option(None, "Band to (Hz)", "Empty: all frequencies.", form="basic", gt=0)
-    phase: Phase = phase_option("hilbert")
-    over: Literal["trials", "time"] | None = option(
-        None, "Average over", "For trials: across them at each moment, or within each as one window.", form="none"
-    )
-    picks: Names | None = option(None, "Channels", "All good brain channels, unless given.", form="none")
-    n_surrogates: int = option(
-        199, "Surrogates", "To mark the clusters that beat chance. 0 marks all.", ge=0, le=100_000
-    )
-    alpha: float = option(0.05, "False-alarm rate", "The share of windows in which noise shows a cluster.", gt=0, lt=1)
-    max_distance: int | None = option(
-        None, "Group within (bits)", "Clusters that differ in no more contacts count as one. Empty: 3 in 32.", ge=0
-    )
-    min_duration: float | None = option(
-        None,
-        "Least duration (s)",
-        "How long a cluster must be seen to found a group. Empty: 6 min in 39 h, scaled.",
-        ge=0,
-    )
-    seed: int = seed_option()
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        require_order(self.fmin, self.fmax, "band", "Hz")
-        if self.phase not in ("hilbert", "memd") and not (self.fmin and self.fmax):
-            raise InputError(f"The {self.phase} phase is taken at the centre of a band. Give both ends of the band.")
-        if self.n_surrogates and (self.n_surrogates + 1) * self.alpha < 1:
-            raise InputError(
-                f"{self.n_surrogates} surrogates cannot reach p = {self.alpha:g}. "
-                f"Use {math.ceil(1 / self.alpha) - 1} or more."
-            )
-        return self
-
-
 @dataclass
 class _Window:
     found: Partition
+    mean_plv: Array
     scores: Array
     null: list[float]  # the best cluster's score in each of this window's surrogates
     fit: tuple[float, float, bool]  # of the mean field: cost, misfit, and whether that is small
@@ -119,7 +75,13 @@ def _judge(
     if settings.method == "mean-field":
         residuals, cost = residuals_and_cost(matrix, found.participation)
         fit = (cost, misfit(residuals), misfit(residuals) <= max(POOR_FIT, float(np.median(level))))
-    return _Window(found, chance.cluster_scores(matrix, level, found.label), null, fit)
+    return _Window(
+        found,
+        (matrix.sum(axis=1) - 1) / (len(matrix) - 1),
+        chance.cluster_scores(matrix, level, found.label),
+        null,
+        fit,
+    )
 
 
 def _shares(total: int, count: int) -> Array:
@@ -188,11 +150,15 @@ def usual_window(total: float, longest: float) -> float:
     return next(fitting, min(_USUAL_WINDOWS[-1], longest))
 
 
+def _window_length(signal: Continuous, settings: ClusterSettings) -> int:
+    total = sum(stop - start for start, stop in signal.spans) / signal.sfreq
+    return round((settings.window or usual_window(total, signal.longest / signal.sfreq)) * signal.sfreq)
+
+
 def _over_recording(signal: Continuous, settings: ClusterSettings) -> tuple[list[_Window | None], Array, float]:
     if settings.over == "trials":
         raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')
-    total = sum(stop - start for start, stop in signal.spans) / signal.sfreq
-    length = round((settings.window or usual_window(total, signal.longest / signal.sfreq)) * signal.sfreq)
+    length = _window_length(signal, settings)
     signal.require_window(length)
     if length < _FEWEST_SAMPLES:
         raise InputError(f"The window holds only {length} samples. Use a longer one.")
@@ -222,6 +188,7 @@ def _dataset(
     variables: dict[str, Any] = {
         "label": (by_channel, label),
         "participation": (by_channel, np.array([w.found.participation for w in done], np.float32)),
+        "mean_plv": (by_channel, np.array([w.mean_plv for w in done], np.float32)),
         "p": (by_channel, p.astype(np.float32)),
         "significant": (by_channel, significant),
         "eigenvalue": (("window", "rank"), eigenvalue),
@@ -241,6 +208,23 @@ def _dataset(
         "group": np.array(groups.letters, dtype=str),
     }
     return xr.Dataset(variables, coords, {"max_distance": distance, "min_duration": least})
+
+
+def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: float) -> xr.Dataset:
+    """The PLV matrix behind the window that covers `tmin` to `tmax`."""
+    if is_continuous(inst):
+        signals: Continuous | Trials = (signal := Continuous.of(inst, settings.picks))
+        length = _window_length(signal, settings)
+        start = round(tmin * signal.sfreq) - _trim(length)
+        phasors = window_phasors(signal.read(start, start + length)[None], signal.sfreq, settings)[0]
+    else:
+        signals = trials = Trials.of(inst, settings.picks)
+        first, last = (round((t - trials.times[0]) * trials.sfreq) - _trim(len(trials.times)) for t in (tmin, tmax))
+        phasors = np.hstack(list(window_phasors(trials.data, trials.sfreq, settings)[..., first:last]))
+    matrix = {"plv": (("channel", "other"), locking(mean_products(phasors)))}
+    return xr.Dataset(
+        matrix, {"channel": signals.names, "other": signals.names}, record("window", settings, **signals.facts())
+    )
 
 
 def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
@@ -299,7 +283,7 @@ def clusters(
     Returns
     -------
     xarray.Dataset
-        ``label`` (1 is the strongest cluster, 0 none), ``participation``, ``p``, ``significant`` and
+        ``label`` (1 is the strongest cluster, 0 none), ``participation``, ``mean_plv``, ``p``, ``significant`` and
         ``group_index`` on (window, channel); ``eigenvalue`` (window, rank); ``s`` (window); ``group_members``
         (group, channel) and ``group_duration`` (group). The coordinate ``window`` is the centre in s,
         between ``tmin`` and ``tmax``. The mean field adds ``cost``, ``misfit`` and ``fits`` on (window).

@@ -28,14 +28,12 @@ def on_common_channels(sets: Sequence[Trials]) -> list[Trials]:
 
 def pooled(a: Inst, b: Inst, picks: Sequence[str] | None) -> tuple[Trials, tuple[Array, Array]]:
     """The trials of both, and the indices of each one's among them."""
-    sets = [Trials.of(a, picks), Trials.of(b, picks)]
-    histories = [trials.origin["preparation"] for trials in sets]
-    first, second = on_common_channels(sets)
+    first, second = on_common_channels([Trials.of(a, picks), Trials.of(b, picks)])
     if first.times.shape != second.times.shape or not np.allclose(first.times, second.times, atol=0.5 / first.sfreq):
         raise InputError("The trials of the two conditions differ in length or sampling rate. Cut them alike.")
-    origin = {**first.origin, **({"preparation_b": histories[1]} if histories[0] != histories[1] else {})}
     indices = np.arange(len(first) + len(second))
-    both = replace(first, data=np.concatenate([first.data, second.data]), indices=indices, origin=origin)
+    data, tags = np.concatenate([first.data, second.data]), np.concatenate([first.tags, second.tags + np.array([1, 0])])
+    both = replace(first, data=data, indices=indices, sources=first.sources + second.sources, tags=tags)
     return both, (indices[: len(first)], indices[len(first) :])
 
 

@@ -38,6 +38,7 @@ def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: tuple
         raise InputError("The threshold ratio is already a comparison with the baseline. Choose another measure.")
     if split is None and settings.baseline is None:
         raise InputError("A contrast needs a second condition or a baseline time. Give one of them.")
+    facts = phases.trials.facts(split or (None,))
     if split:
         phases = phases.subset(np.concatenate(balanced(*split, settings.seed)))
     phases.trials.require(4, "A contrast", "Cut more trials.")
@@ -79,7 +80,7 @@ def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: tuple
         maps.store(index, np.arange(len(columns)), difference(*observed), nulls, two_sided=True)
 
     parallel_map(fill, range(len(maps.freqs)), _STAGE)
-    facts = {**phases.trials.facts(), "n_trials": n // 2 if split else n}
+    facts["n_trials"] = n // 2 if split else n
     null = _CONDITIONS_NULL if split else _BASELINE_NULL
     result = maps.dataset(record("contrast", settings, over="trials", null_hypothesis=null, **facts), with_chance=False)
     for measure in settings.chosen:

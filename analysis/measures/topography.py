@@ -57,10 +57,10 @@ def _box_means(hoods: Neighbourhoods, phases: TrialPhases, box: Array) -> Array:
     return np.array([values[:, box].mean(axis=1) for values in hoods.maps(phases, box)])
 
 
-def _extent(freqs: Array, times: Array, box: Array) -> dict[str, float]:
+def _extent(freqs: Array, times: Array, box: Array) -> dict[str, Any]:
     """What was really averaged, which the edges of the trials can make less than was asked for."""
     freqs, times = freqs[box.any(axis=1)], times[box.any(axis=0)]
-    return {"fmin": freqs[0], "fmax": freqs[-1], "tmin": times[0], "tmax": times[-1]}
+    return {"fmin": freqs[0], "fmax": freqs[-1], "tmin": times[0], "tmax": times[-1], "freqs": freqs.tolist()}
 
 
 def _dataset(names: list[str], a: Array, b: Array, p: Array, p_corrected: Array, attrs: dict[str, Any]) -> xr.Dataset:
@@ -87,9 +87,7 @@ def _permutation_test(
         return np.asarray(hoods.split_differences(phases.at(index)[chosen], splits) * len(columns) / len(chosen))
 
     sums = sum(parallel_map(at_frequency, np.flatnonzero(box.any(axis=1)).tolist(), "Testing the difference"))
-    differences = np.asarray(sums).T / box.sum()
-    # Swapping the conditions is as likely as any other split, so the null is centred on 0.
-    scores = np.abs(differences) / np.maximum(np.sqrt((differences**2).mean(axis=0)), 1e-6)
+    scores = significance.standardised_sizes(np.asarray(sums).T / box.sum())
     p = np.array([significance.exceedance(column[:1], column[1:])[0] for column in scores.T])
     return p, significance.corrected(scores[0], p, np.fmax.reduce(scores[1:], axis=1), settings.correction)
 
@@ -104,7 +102,7 @@ def compare_trials(
         means = [_box_means(hoods, phases.subset(trials), box) for trials in (a, b)]
     with part(0.4, 1):
         p, p_corrected = _permutation_test(hoods, phases.subset(np.concatenate([a, b])), box, settings)
-    facts = {**phases.trials.facts(), "n_trials": len(a), **_extent(phases.bank.freqs, phases.times, box)}
+    facts = {**phases.trials.facts(split), "n_trials": len(a), **_extent(phases.bank.freqs, phases.times, box)}
     if math.comb(2 * len(a), len(a)) < 40:
         facts["notes"] = [*facts["notes"], f"With {len(a)} trials each, no difference can reach p < 0.05."]
     attrs = record("topography", settings, null_hypothesis=_TRIALS_NULL, neighbours=dict(neighbours), **facts)
@@ -170,6 +168,7 @@ def _compare_subjects(
     first, second = np.array(means[: len(a)]), np.array(means[len(a) :])
     test = rank_test(first[:, 0], second[:, 0], paired, settings.n_permutations, settings.correction, settings.seed)
     facts = {**sets[0].facts(), "n_trials": counts, "test": "signed-rank" if paired else "rank-sum"}
+    facts |= {"inputs": [trials.as_input() for trials in sets], "n_first": len(a)}
     attrs = record("topography", settings, null_hypothesis=_SUBJECTS_NULL, neighbours=dict(neighbours), **facts)
     return _dataset(names, first.mean(axis=0), second.mean(axis=0), test.p, test.p_corrected, attrs)
 

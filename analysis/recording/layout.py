@@ -43,6 +43,7 @@ class Layout(BaseModel):
     style: Literal["head", "cells"]
     places: dict[str, Place]
     panels: list[Panel] = []
+    zones: dict[str, list[str]] = {}  # contacts that a clinician marked, by zone
 
     def ordered(self, names: Sequence[str]) -> list[str]:
         """Contacts by electrode and number; scalp channels from front to back."""

@@ -119,7 +119,7 @@ def cut_trials(
             onsets = cutting.period_onsets(inst, periods, length)
             epochs, counts = cutting.cut(inst, onsets, 0, length, settings.reject_uv, settings.max_trials)
             step = {"periods": dict(periods), "segment": settings.segment}
-    extend_history(epochs, {**step, "reject_uv": settings.reject_uv, "trials": counts})
+    extend_history(epochs, {**step, **settings.model_dump(include={"reject_uv", "max_trials"}), "trials": counts})
     return epochs
 
 
@@ -187,6 +187,7 @@ def prepare(
         with explaining(table):
             added = sidecars.apply_events(recording, table)
         inst = recording.inst
+        extend_history(inst, {"events_table": table.name})
         set_marks(inst, recording.marks)
         if not settings.events and not settings.periods:
             settings = settings.changed(events=sorted({mark.name for mark in added if not mark.is_bad}))

@@ -1,10 +1,11 @@
 """Opening a recording in any supported format."""
 
+import hashlib
 import logging
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,7 +17,7 @@ import numpy as np
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording import channels, sidecars, sources
 from synchroscope.analysis.recording.formats import columns, edf, matrices, vendors
-from synchroscope.analysis.recording.history import history_of
+from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.quality import Quality, assess
 from synchroscope.analysis.recording.timeline import (
@@ -33,6 +34,7 @@ from synchroscope.analysis.settings import Settings, option
 
 log = logging.getLogger("synchroscope")
 
+PathLike = str | os.PathLike[str]
 ChannelType = Literal["eeg", "ecog", "seeg", "ecg", "eog", "emg", "resp", "stim", "misc"]
 _READERS: dict[str, Callable[[Path], Recording]] = {
     ".edf": edf.read_edf,
@@ -71,6 +73,7 @@ class Reading(Settings):
     )
     types: dict[str, ChannelType] = option({}, "Channel types", "Overrules types, as NAME=TYPE.", form="none")
     events_table: str | None = option(None, "Events table", "A table of onsets and conditions.", form="none")
+    channels_table: str | None = option(None, "Channels table", "Names, types and status, as in BIDS.", form="none")
     positions_table: str | None = option(
         None, "Electrode positions", "A table of names with x, y, z or row, col; or a montage file.", form="none"
     )
@@ -195,7 +198,13 @@ def _forget_identity(inst: Inst) -> None:
             inst.info["description"] = None
 
 
-def _apply_table(recording: Recording, apply: Callable[[Recording, Path], object], path: Path, asked: bool) -> None:
+def _fingerprint(inst: Inst) -> str:
+    """Tells the recordings behind a result apart, without naming their files."""
+    first = inst.get_data(stop=min(inst.n_times, 1000)) if is_continuous(inst) else inst.get_data(item=0)
+    return hashlib.sha256(first.tobytes()).hexdigest()[:8]
+
+
+def _apply_table(recording: Recording, apply: Callable[[Recording, Path], object], path: Path, asked: bool) -> bool:
     """A table that was merely found beside the recording must not keep it from opening."""
     try:
         with explaining(path):
@@ -204,6 +213,8 @@ def _apply_table(recording: Recording, apply: Callable[[Recording, Path], object
         if asked:
             raise
         recording.notes.append(f"{path.name} was not used. {error}")
+        return False
+    return True
 
 
 def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = False) -> tuple[Recording, Quality]:
@@ -219,16 +230,19 @@ def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = Fal
     main = _main_file(path)
     take_unnamed = take_unnamed_tables or (path.is_dir() and main != path)
 
+    tables: dict[str, str] = {}
+
     def apply_table(what: str, chosen: str | None, apply: Callable[[Recording, Path], object]) -> None:
         # One plain events.tsv cannot describe several recordings.
         unnamed = take_unnamed and (what != "events" or len(sources.find_recordings(main.parent)) == 1)
         if table := Path(chosen) if chosen else sidecars.find_sidecar(main, what, unnamed):
-            _apply_table(recording, apply, table, asked=bool(chosen))
+            applied = _apply_table(recording, apply, table, asked=bool(chosen))
+            tables.update({f"{what.replace('electrodes', 'positions')}_table": table.name} if applied else {})
 
     with quietly(), explaining(main):
         recording = _read_file(main, reading.sfreq)
         _forget_identity(recording.inst)
-        apply_table("channels", None, sidecars.apply_channels)
+        apply_table("channels", reading.channels_table, sidecars.apply_channels)
         channels.identify_channels(recording, reading.kind)
         channels.overrule_types(recording.inst, reading.types)
         apply_table("electrodes", reading.positions_table, sidecars.apply_positions)
@@ -242,6 +256,8 @@ def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = Fal
             raise InputError(f"{main.name} is already cut into trials. Leave out the events table.")
         inst = recording.inst
         quality = assess(inst)
+        choices = reading.model_dump(include={"sfreq", "kind", "types"}, exclude_defaults=True)
+        extend_history(inst, {"read": {**choices, **tables}, "recording": _fingerprint(inst)})
     flat = [name for name, faults in quality.flags.items() if "flat" in faults and name not in inst.info["bads"]]
     if flat:
         inst.info["bads"] += flat
@@ -251,7 +267,16 @@ def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = Fal
     return recording, quality
 
 
-def read(path: str | os.PathLike[str], sfreq: float | None = None) -> Inst:
+def read(
+    path: PathLike,
+    sfreq: float | None = None,
+    *,
+    kind: str | None = None,
+    types: Mapping[str, str] | None = None,
+    events_table: PathLike | None = None,
+    positions_table: PathLike | None = None,
+    channels_table: PathLike | None = None,
+) -> Inst:
     """Open a recording with clean channel names, types, positions and annotations.
 
     Parameters
@@ -261,6 +286,10 @@ def read(path: str | os.PathLike[str], sfreq: float | None = None) -> Inst:
         in a folder or zip, so are plain ``events.tsv``, ``channels.tsv`` and ``electrodes.tsv``.
     sfreq
         The sampling rate in Hz, for tables and matrices that do not state it.
+    kind, types
+        ``"scalp"`` or ``"intracranial"``, and types such as ``"ecg"`` by channel name, where the guess is wrong.
+    events_table, positions_table, channels_table
+        Tables to apply, in place of those found beside the recording.
 
     Returns
     -------
@@ -268,7 +297,9 @@ def read(path: str | os.PathLike[str], sfreq: float | None = None) -> Inst:
         Gaps are annotated ``BAD_gap`` on the true timeline, and flat channels are in ``info["bads"]``.
         What else was found is logged to the ``synchroscope`` logger at level INFO.
     """
-    recording, _ = open_recording(Path(path), Reading.checked(sfreq=sfreq))
+    tables = {"events_table": events_table, "positions_table": positions_table, "channels_table": channels_table}
+    paths = {name: os.fspath(table) for name, table in tables.items() if table}
+    recording, _ = open_recording(Path(path), Reading.checked(sfreq=sfreq, kind=kind, types=types or {}, **paths))
     for note in recording.notes:
         log.info(note)
     return recording.inst

@@ -17,7 +17,7 @@ from synchroscope.analysis.recording.tables import Table, is_missing, plain_titl
 from synchroscope.analysis.recording.timeline import Mark
 
 MONTAGE_SUFFIXES = (".loc", ".locs", ".eloc", ".sfp", ".elc", ".elp", ".bvef", ".csd")
-_NAME_TITLES = ("name", "label", "labels", "channel", "electrode", "contact")
+NAME_TITLES = ("name", "label", "labels", "channel", "electrode", "contact")
 _ONSET_TITLES = ("onset", "time", "start", "onsets", "onsetms", "times", "timems", "starttime", "sample", "latency")
 _EVENT_TITLES = ("trialtype", "condition", "description", "event", "type", "label", "name", "value", "code")
 _BIDS_TYPES = {
@@ -66,9 +66,9 @@ def _match(recording: Recording, names: list[str], source: str) -> dict[int, int
 
 
 def _channel_table(recording: Recording, path: Path) -> tuple[Table, dict[int, int]]:
-    table = read_titled_table(path, _NAME_TITLES, "The first row must name the columns.")
+    table = read_titled_table(path, NAME_TITLES, "The first row must name the columns.")
     recording.notes += table.notes
-    return table, _match(recording, table.texts(table.find(*_NAME_TITLES) or 0), path.name)
+    return table, _match(recording, table.texts(table.find(*NAME_TITLES) or 0), path.name)
 
 
 def apply_channels(recording: Recording, path: Path) -> None:

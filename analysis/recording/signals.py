@@ -12,6 +12,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.channels import require_channels
 from synchroscope.analysis.recording.history import history_of, reference_of
+from synchroscope.analysis.recording.layout import layout_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
 
@@ -75,7 +76,12 @@ class Signals:
 def _origin(inst: Inst, notes: list[str]) -> dict[str, Any]:
     for note in notes:
         log.warning(note)
-    return {"reference": reference_of(inst), "preparation": history_of(inst), "notes": notes}
+    return {
+        "reference": reference_of(inst),
+        "preparation": history_of(inst),
+        "notes": notes,
+        "layout": layout_of(inst).model_dump_json(),
+    }
 
 
 def _without_flat(names: list[str], flat: Array, notes: list[str]) -> list[str]:
@@ -91,6 +97,8 @@ class Trials(Signals):
     data: Array  # (trial, channel, time)
     times: Array
     indices: Array  # of these trials in the Epochs
+    sources: list[Any]  # the history of each Epochs that the trials came from
+    tags: Array  # (trial, 2): which of them, and the trial's number in its `selection`
 
     @classmethod
     def of(cls, epochs: Inst, picks: Sequence[str] | None = None) -> Self:
@@ -113,7 +121,18 @@ class Trials(Signals):
             notes.append(f"Left out {counted(int((~usable).sum()), 'trial')} in which a channel is flat.")
         if flat.any() or not usable.all():
             data = data[usable][:, ~flat]
-        return cls(names, epochs.info["sfreq"], _origin(epochs, notes), data, epochs.times, np.flatnonzero(usable))
+        tags = np.column_stack([np.zeros(len(data), int), epochs.selection[usable]])
+        origin = _origin(epochs, notes)
+        return cls(
+            names,
+            epochs.info["sfreq"],
+            origin,
+            data,
+            epochs.times,
+            np.flatnonzero(usable),
+            [origin["preparation"]],
+            tags,
+        )
 
     def __len__(self) -> int:
         return len(self.data)
@@ -126,7 +145,11 @@ class Trials(Signals):
         rows = slice(None) if trials is None else trials
         columns = slice(None) if names is None else [self.names.index(name) for name in names]
         return replace(
-            self, names=list(names or self.names), data=self.data[rows][:, columns], indices=self.indices[rows]
+            self,
+            names=list(names or self.names),
+            data=self.data[rows][:, columns],
+            indices=self.indices[rows],
+            tags=self.tags[rows],
         )
 
     def require(self, fewest: int, purpose: str, remedy: str) -> None:
@@ -136,8 +159,13 @@ class Trials(Signals):
                 f"{len(self)}. {remedy}"
             )
 
-    def facts(self) -> dict[str, Any]:
-        return {**super().facts(), "n_trials": len(self)}
+    def as_input(self, trials: Array | None = None) -> dict[str, Any]:
+        """How to make these trials again, which must all have one source."""
+        tags = self.tags if trials is None else self.tags[trials]
+        return {"preparation": self.sources[tags[0, 0]], "trials": tags[:, 1].tolist()}
+
+    def facts(self, split: Sequence[Array | None] = (None,)) -> dict[str, Any]:
+        return {**super().facts(), "n_trials": len(self), "inputs": [self.as_input(side) for side in split]}
 
 
 @dataclass(frozen=True)

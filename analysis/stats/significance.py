@@ -33,6 +33,12 @@ def compare(observed: Array, null: Array, tested: Array | None = None, two_sided
     return Comparison(scores[0], np.where(np.isnan(scores[0]), np.nan, p), maxima)
 
 
+def standardised_sizes(differences: Array) -> Array:
+    """|difference| in units of its spread over the permutations, which run along the first axis."""
+    # Swapping the two sides is as likely as any other arrangement, so the null is centred on 0.
+    return np.asarray(np.abs(differences) / np.maximum(np.sqrt((differences**2).mean(axis=0)), 1e-6))
+
+
 def exceedance(scores: Array, null: Array) -> Array:
     """(1 + the null values at or above each score) / (1 + their number); NaN stays NaN."""
     above = len(null) - np.searchsorted(np.sort(null), scores - _TIE)

@@ -1,0 +1,233 @@
+"""From the record in a result: a script that computes it again, and a paragraph that describes it."""
+
+import inspect
+import json
+import pprint
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import synchroscope as sy
+from synchroscope.analysis.measures.table import MEASURES
+
+Record = Mapping[str, Any]
+REPRODUCIBLE = ("synchrony", "contrast", "clusters", "compare", "topography", "delays", "modes", "mvar")
+_HEAD = '''"""Computes this report's results again, as result-1.nc and so on.
+
+Usage: python reproduce.py {usage}
+Tables of events or positions are looked for beside their recording.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import synchroscope as sy
+
+files = [Path(name) for name in sys.argv[1:]]
+'''
+
+
+def _literal(value: Any) -> str:
+    return pprint.pformat(value, width=100, compact=True, sort_dicts=False).replace("\n", "\n    ")
+
+
+def _call(function: str, data: str, options: Mapping[str, Any]) -> str:
+    """Values are written as literals, so no name from a file can become code."""
+    parameters = inspect.signature(getattr(sy, function)).parameters
+    given = {k: v for k, v in options.items() if k in parameters and v not in (None, [], {}, parameters[k].default)}
+    arguments = [data, *(f"{name}={_literal(value)}" for name, value in given.items())]
+    return (
+        f"sy.{function}({', '.join(arguments)})"
+        if len("".join(arguments)) < 80
+        else f"sy.{function}(\n    " + ",\n    ".join(arguments) + ",\n)"
+    )
+
+
+class _Script:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.recordings: list[str] = []
+        self._names: dict[str, str] = {}
+
+    def _assign(self, kind: str, expression: str, then: str = "") -> str:
+        """Name an expression, or reuse the name that it already has."""
+        if expression not in self._names:
+            name = self._names[expression] = f"{kind}_{sum(n.startswith(kind) for n in self._names.values()) + 1}"
+            self.lines += [f"{name} = {expression}", *([f"{name}{then}"] if then else [])]
+        return self._names[expression]
+
+    def _read(self, step: Record) -> str:
+        if (fingerprint := step.get("recording", "")) not in self.recordings:
+            self.recordings.append(fingerprint)
+        file, options = f"files[{self.recordings.index(fingerprint)}]", step.get("read", {})
+        tables = "".join(
+            f", {key}={file}.with_name({options[key]!r})"
+            for key in sorted(options)
+            if key.endswith("_table") and key.isidentifier()
+        )
+        return self._assign(
+            "recording", _call("read", file + tables, {k: v for k, v in options.items() if not k.endswith("_table")})
+        )
+
+    def prepared(self, history: Sequence[Record]) -> str:
+        start = max((index for index, step in enumerate(history) if "read" in step), default=-1)
+        name = self._read(history[start] if start >= 0 else {})
+        for step in history[start + 1 :]:
+            options = dict(step)
+            if "bads" in step:  # The list is complete, and may clear channels that the file calls bad.
+                name = self._assign("copy", f"{name}.copy()", '.info["bads"] = []')
+            if "periods" in step:
+                periods = {f"period {n}": spans for n, spans in enumerate(step["periods"].values(), 1)}
+                options |= {
+                    "periods": list(periods),
+                    "marks": [(own, *span) for own, spans in periods.items() for span in spans],
+                }
+            if "events_table" in step:  # Merged into the marks here, and cut in a later step.
+                name = self._read(
+                    {**history[start], "read": {**history[start]["read"], **step}} if start >= 0 else {"read": step}
+                )
+            elif "cells" not in step:
+                name = self._assign("trials" if "trials" in step else "signal", _call("prepare", name, options))
+        return name
+
+    def _input(self, source: Record) -> str:
+        name = self.prepared(source["preparation"])
+        return (
+            self._assign("chosen", f"{name}[np.isin({name}.selection, {_literal(source['trials'])})]")
+            if "trials" in source
+            else name
+        )
+
+    def analysis(self, record: Record) -> str:
+        kind, options = record["analysis"], json.loads(record["settings"])
+        if kind == "compare":
+            inputs = [
+                f"{self.analysis(part['record'])}.sel(window={_literal(part['windows'])})"
+                for part in json.loads(record["parts"])
+            ]
+        else:
+            sources = json.loads(record.get("inputs", "null")) or [{"preparation": json.loads(record["preparation"])}]
+            inputs = [self._input(source) for source in sources]
+            options["picks"] = json.loads(record["channels"])
+        if kind == "topography":
+            options |= {key: json.loads(record[key]) for key in ("freqs", "neighbours") if key in record}
+        if "n_first" in record:
+            inputs = [
+                f"[{', '.join(side)}]" for side in (inputs[: int(record["n_first"])], inputs[int(record["n_first"]) :])
+            ]
+        return self._assign(kind, _call(kind, ", ".join(inputs), options))
+
+
+def script(records: Sequence[Record]) -> str:
+    written = _Script()
+    for number, record in enumerate(records, 1):
+        name = written.analysis(record)
+        written.lines += [f'{name}.to_netcdf("result-{number}.nc", engine="h5netcdf")', ""]
+    count = len(written.recordings)
+    usage = (
+        "RECORDING" if count < 2 else f"RECORDING-1 ... RECORDING-{count}, in the order in which the report uses them"
+    )
+    return _HEAD.format(usage=usage) + "\n" + "\n".join(written.lines)
+
+
+_REFERENCES = {
+    "recorded": "as recorded",
+    "average": "the average",
+    "bipolar": "bipolar",
+    "csd": "the current source density",
+}
+_PHASES = {
+    "morlet": "Morlet wavelets",
+    "hilbert": "the Hilbert transform",
+    "quadrature": "a bank of quadrature filters",
+    "rid-rihaczek": "the RID-Rihaczek distribution (Al-Khassaweneh et al. 2016)",
+    "memd": "multivariate empirical mode decomposition (Mutlu & Aviyente 2011)",
+}
+_CLUSTER_METHODS = {
+    "eigen": "eigenvalue decomposition (Bialonski & Lehnertz 2006)",
+    "markov": "Markov coarse-graining (Allefeld & Bialonski 2007)",
+    "mean-field": "the mean-field model (Allefeld & Kurths 2004)",
+}
+
+
+def preparation_sentences(record: Record) -> list[str]:
+    sentences = []
+    for step in json.loads(record["preparation"]):
+        filters = {
+            "Mains hum was removed at": "notch",
+            "The high-pass was": "highpass",
+            "The low-pass was": "lowpass",
+            "The signal was resampled to": "resample",
+        }
+        sentences += [f"{words} {step[key]:g} Hz." for words, key in filters.items() if step.get(key)]
+        if step.get("bads"):
+            sentences.append(f"Channels left out: {', '.join(step['bads'])}.")
+        if "tmin" in step:
+            sentences.append(f"Trials ran from {step['tmin']:g} to {step['tmax']:g} s around each event.")
+        if "segment" in step:
+            sentences.append(f"Periods were cut into segments of {step['segment']:g} s.")
+        if step.get("reject_uv"):
+            sentences.append(f"Trials above {step['reject_uv']:g} µV were rejected.")
+        if "events" in step:
+            sentences += [
+                f"Of {name}, {tally['kept']} of {tally['found']} trials were kept."
+                for name, tally in step["trials"].items()
+            ]
+    return [f"The reference was {_REFERENCES[record['reference']]}.", *sentences]
+
+
+def method_sentence(record: Record) -> str:
+    kind, s = record["analysis"], json.loads(record["settings"])
+    phase = f"Phase from {_PHASES[s['phase']]}" if "phase" in s else ""
+    measures = ", ".join(f"{MEASURES[name].label} ({MEASURES[name].citation})" for name in s.get("measures", ()))
+    if kind in ("synchrony", "contrast"):
+        over = (
+            f"in windows of {record['window']:.3g} s"
+            if record["over"] == "time"
+            else f"over {record['n_trials']} trials"
+        )
+        test = f", tested with {s['n_surrogates']} rearrangements and {s['correction']} correction" * bool(
+            s["n_surrogates"]
+        )
+        return f"{phase} gave {'differences in ' * (kind == 'contrast')}{measures} {over}{test}."
+    if kind == "clusters":
+        test = f"; they were tested against {s['n_surrogates']} surrogates at p ≤ {s['alpha']:g}" * bool(
+            s["n_surrogates"]
+        )
+        grouping = f"Bit strings within {record['max_distance']} bits were grouped."
+        return (
+            f"{phase} gave phase-locking matrices, and {_CLUSTER_METHODS[s['method']]} their clusters{test}. {grouping}"
+        )
+    if kind == "topography":
+        test = f"the {record['test']} test" if "test" in record else f"{s['n_permutations']} permutations of the trials"
+        return (
+            f"{phase} gave HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. "
+            f"2016), compared by {test} with {s['correction']} correction."
+        )
+    if kind == "delays":
+        return (
+            f"Delays of up to {1000 * s['max_delay']:g} ms were estimated by SSDE (Cruz Oropesa et al. "
+            f"2020) over {record['n_trials']} trials, with a family-wise false-alarm rate of {s['alpha']:g} "
+            "from shuffled trials."
+        )
+    if kind == "compare":
+        return (
+            f"The two sides were compared by {s['n_permutations']} permutations, each {record['unit']} being one unit."
+        )
+    if kind == "modes":
+        return f"The modes of {_PHASES['memd']} gave {measures} over {record['over']}."
+    return (
+        f"A time-dependent autoregressive model was fitted in windows of {s['window']:g} s (Cruz Oropesa et al. 2020)."
+    )
+
+
+def methods_paragraph(records: Sequence[Record]) -> str:
+    versions = json.loads(records[0]["versions"])
+    sentences = [*(own for record in records for own in preparation_sentences(record)), *map(method_sentence, records)]
+    return " ".join(
+        [
+            f"The analysis used Synchroscope {versions['synchroscope']} and MNE-Python {versions['mne']}.",
+            *dict.fromkeys(sentences),
+        ]
+    )

@@ -1,0 +1,14 @@
+// The download buttons of the views. Figures are saved in the browser; the rest comes from the server.
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("[data-download]");
+  if (!button) return;
+  const [view, format] = button.dataset.download.split(".");
+  if (format === "png" || format === "svg") {
+    const graph = document.querySelector(`#view-${view} .js-plotly-plot`);
+    const size = { width: graph.clientWidth, height: graph.clientHeight, scale: format === "png" ? 3 : 1 };
+    window.Plotly.downloadImage(graph, { format, filename: view, ...size });
+  } else {
+    const href = `${window.dash_clientside.shell.prefix()}export/${view}.${format}${location.search}`;
+    Object.assign(document.createElement("a"), { href, download: "" }).click();
+  }
+});

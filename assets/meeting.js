@@ -1,0 +1,55 @@
+// Presenting and following, and redrawing when a colleague changes the shared notes.
+(() => {
+  const POLL_MILLISECONDS = 1000;
+  // Kept per tab and across reloads.
+  const state = JSON.parse(sessionStorage.meeting ?? "null") ?? { me: String(crypto.getRandomValues(new Uint32Array(4))) };
+  let presenters = [];
+  let shown = "";
+  let lastSeen = {};
+
+  function showButtons() {
+    const props = {
+      present: { children: state.presenting ? "Stop presenting" : "Present", variant: state.presenting ? "filled" : "subtle" },
+      follow: {
+        children: state.following ? "Stop following" : "Follow the presenter",
+        variant: state.following ? "filled" : "light",
+        display: presenters.length && !state.presenting ? "inline-block" : "none",
+      },
+    };
+    if (JSON.stringify(props) === shown) return;
+    shown = JSON.stringify(props);
+    for (const id in props) window.dash_clientside.set_props(id, props[id]);
+  }
+
+  async function poll() {
+    if (!document.getElementById("present")) return;
+    const { shell, set_props } = window.dash_clientside;
+    const page = location.pathname.slice(shell.prefix().length);
+    const body = JSON.stringify({ me: state.me, presenting: state.presenting, page, search: location.search });
+    const options = { method: "POST", headers: { "Content-Type": "application/json" }, body };
+    const answer = await fetch(`${shell.prefix()}api/meeting`, options).then((response) => response.json()).catch(() => null);
+    if (!answer) return;
+
+    presenters = answer.presenters;
+    const leader = presenters.find((presenter) => presenter.id === state.following);
+    // A follower may look around, and rejoins at the presenter's next move.
+    if (leader && leader.path + leader.search !== state.led) shell.go({ ...leader, replace: true });
+    Object.assign(state, { following: leader?.id, led: leader && leader.path + leader.search });
+    sessionStorage.meeting = JSON.stringify(state);
+    showButtons();
+
+    if (answer.revision !== lastSeen.revision) set_props("nudge", { data: answer.revision });
+    lastSeen = answer;
+  }
+
+  document.addEventListener("click", (event) => {
+    if (event.target.closest("#present")) Object.assign(state, { presenting: !state.presenting, following: null });
+    else if (event.target.closest("#follow")) state.following = state.following ? null : presenters.at(-1)?.id;
+    else return;
+    poll();
+  });
+  window.addEventListener("_dashprivate_pushstate", () => state.presenting && poll());
+  (async function keepPolling() {
+    await poll().finally(() => setTimeout(keepPolling, POLL_MILLISECONDS));
+  })();
+})();

@@ -1,0 +1,144 @@
+"""The usual pictures of a saved result, for a report that is made without the app."""
+
+import json
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.recording.layout import Layout
+from synchroscope.components import arrows, bit_strings, comparison, event_detail, groups, modes, topoplots
+from synchroscope.components.plots import THEMES
+from synchroscope.components.report import Exhibit
+from synchroscope.components.time_frequency import Overlays, map_figure
+
+_THEME, _TIME, _SIDES = THEMES["light"], "Time (s)", ("", "")
+
+
+def _maps(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
+    exhibits = []
+    for measure in (MEASURES[name] for name in json.loads(result.attrs["settings"])["measures"]):
+        parts = [dim for dim in ("pair", "channel") if dim in result[measure.name].dims]
+        caption = f"{measure.help} Over {result.attrs['over']}. {result.attrs.get('null_hypothesis', '')}"
+        if parts and result.sizes[parts[0]] > 1:
+            mean = result[measure.name].where(result["valid"]).mean(["freq", "time"])
+            if parts == ["pair"]:
+                figure = topoplots.matrix_figure(
+                    mean, measure, layout.ordered(result["channel"].values.tolist()), (), _THEME
+                )
+            else:
+                figure = topoplots.channel_figure(mean, measure.label, layout, (), (), _THEME)
+            exhibits.append(Exhibit(f"{measure.label}, averaged over the map", caption, figure))
+        else:
+            exhibits.append(
+                Exhibit(
+                    measure.label,
+                    caption,
+                    map_figure(result.isel(dict.fromkeys(parts, 0)), measure, Overlays(_TIME), _THEME),
+                )
+            )
+    return exhibits
+
+
+def _clusters(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
+    order, colouring = (
+        layout.ordered(result["channel"].values.tolist()),
+        bit_strings.Colouring.of(result, _THEME, False, False),
+    )
+    strings = bit_strings.strings_figure(
+        result, colouring, order, int(np.argmax(result["s"].values)), Overlays(_TIME), _THEME, False
+    )
+    return [
+        Exhibit("Clusters over time", "The window with the highest S is outlined.", strings),
+        Exhibit(
+            "Recurring clusters",
+            "",
+            groups.letters_figure(result, layout, (), _THEME),
+            groups.group_table(result, order),
+        ),
+        Exhibit("Time in a cluster", "", groups.share_figure(result, layout, (), _THEME)),
+    ]
+
+
+def _topography(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
+    local = [
+        Exhibit(
+            f"Local {m.upper()}",
+            "",
+            topoplots.conditions_figure(result, m, f"Local {m.upper()}", layout, _SIDES, (), _THEME, False),
+        )
+        for m in ("hts", "s")
+    ]
+    p = topoplots.p_figure(result["p_corrected"], "HTS", layout, (), _THEME, True)
+    return [*local, Exhibit("Significance", f"Null hypothesis: {result.attrs['null_hypothesis']}", p)]
+
+
+def _compare(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
+    figure = topoplots.conditions_figure(result, "mean_plv", "Mean PLV", layout, _SIDES, (), _THEME, False)
+    p = topoplots.p_figure(result["mean_plv_p_corrected"], "mean PLV", layout, (), _THEME, True)
+    overall = Exhibit(
+        "All contacts together", comparison.describe(result), comparison.units_figure(result, _SIDES, _THEME)
+    )
+    return [
+        Exhibit("Locking with the other contacts", "", figure),
+        Exhibit("Significance", f"Null hypothesis: {result.attrs['null_hypothesis']}", p),
+        overall,
+    ]
+
+
+def _delays(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
+    events = result.to_dataframe()
+    clear = events[~events["zero_lag"] & ~events["ambiguous"]]
+    figure = arrows.arrows_figure(
+        arrows.strongest(clear, layout, 8), events[events["zero_lag"]], None, layout, (), _THEME, False
+    )
+    return [
+        Exhibit(
+            "Delays",
+            f"{len(clear)} of {len(events)} events have a clear delay.",
+            figure,
+            arrows.event_table(clear, _TIME),
+        )
+    ]
+
+
+def _modes(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:
+    chosen, measures = (
+        int(result.attrs["chosen_mode"]),
+        [MEASURES[name] for name in json.loads(result.attrs["settings"])["measures"]],
+    )
+    by_mode = [
+        Exhibit(f"{m.label} in each mode", "", modes.mode_synchrony_figure(result, m, chosen, _TIME, _THEME))
+        for m in measures
+        if m.of == "group"
+    ]
+    return [Exhibit("Modes", "", modes.modes_figure(result, chosen, _TIME, _THEME)), *by_mode]
+
+
+def _mvar(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:
+    strongest = np.unravel_index(np.nanargmax(result["score"].values), result["score"].shape)[:2]
+    pair = result.isel(source=list(strongest), sink=list(strongest))
+    return [
+        Exhibit(
+            "The strongest pair",
+            f"Null hypothesis: {result.attrs['null_hypothesis']}",
+            event_detail.mvar_figure(pair, _TIME, _THEME),
+        )
+    ]
+
+
+_BY_ANALYSIS: dict[str, Callable[[xr.Dataset, Layout], list[Exhibit]]] = {
+    "synchrony": _maps,
+    "contrast": _maps,
+    "clusters": _clusters,
+    "compare": _compare,
+    "topography": _topography,
+    "delays": _delays,
+    "modes": _modes,
+    "mvar": _mvar,
+}
+
+
+def exhibits_of(result: xr.Dataset) -> list[Exhibit]:
+    return _BY_ANALYSIS[result.attrs["analysis"]](result, Layout.model_validate_json(result.attrs["layout"]))

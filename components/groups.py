@@ -1,0 +1,183 @@
+"""The recurring clusters: as a list, as letters on the electrodes, and against the marked zones."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dash import html
+
+from synchroscope.analysis.clusters.comparison import time_in_clusters
+from synchroscope.analysis.clusters.zones import ZONES, channels_in, overlap
+from synchroscope.analysis.recording.layout import Layout
+from synchroscope.components import plots, tables, topoplots, words
+from synchroscope.components.bit_strings import group_colour
+from synchroscope.components.electrodes import ZONE_STYLES, Picture
+from synchroscope.components.plots import CATEGORIES, Figure, Theme, plain
+
+
+def members_of(result: xr.Dataset, order: Sequence[str]) -> dict[str, list[str]]:
+    """Each group's channels, by its letter."""
+    channels = result["channel"].values
+    found = zip(result["group"].values.tolist(), result["group_members"].values, strict=True)
+    return {letter: [name for name in order if name in channels[mask]] for letter, mask in found}
+
+
+def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
+    total = float((result["tmax"] - result["tmin"]).sum())
+    rows = [
+        {
+            "id": letter,
+            "seconds": seconds,
+            "share": 100 * seconds / total,
+            "contacts": ", ".join(members),
+            "bits": "".join(str(int(name in members)) for name in order),
+        }
+        for (letter, members), seconds in zip(
+            members_of(result, order).items(), result["group_duration"].values.tolist(), strict=True
+        )
+    ]
+    columns = [
+        ("id", "Group", None),
+        ("seconds", "Total time (s)", 1),
+        ("share", "% of time", 0),
+        ("contacts", "Contacts", None),
+        ("bits", "Bit string", None),
+    ]
+    return tables.Table([tables.column(*column) for column in columns], rows)
+
+
+def _thumbnail(layout: Layout, members: Sequence[str], colour: str, theme: Theme) -> str:
+    """A small picture of a group, as an image address. It holds numbers and colours only."""
+    on_head = layout.style == "head"
+    spots = np.array([(place.x, -place.y if on_head else place.y) for place in layout.places.values()]) * (
+        6 if on_head else 1
+    )
+    corner, size = spots.min(axis=0) - 0.6, np.ptp(spots, axis=0) + 1.2
+    cells = "".join(
+        f'<rect x="{x - 0.45:.2f}" y="{y - 0.45:.2f}" width=".9" height=".9" rx="{0.45 * on_head}" '
+        f'fill="{colour if name in members else theme.line}"/>'
+        for name, (x, y) in zip(layout.places, spots, strict=True)
+    )
+    svg = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{corner[0]:.2f} {corner[1]:.2f} {size[0]:.2f} '
+        f'{size[1]:.2f}">{cells}</svg>'
+    )
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], chosen: str, theme: Theme) -> list[Any]:
+    items = []
+    for index, (row, members) in enumerate(
+        zip(group_table(result, order).rows, members_of(result, order).values(), strict=True)
+    ):
+        colour = group_colour(index) if index < len(CATEGORIES) or row["id"] == chosen else theme.dim
+        title = html.Div(
+            [
+                html.B(row["id"], className="letter", style={"background": colour}),
+                f"{words.duration(row['seconds'])}, {row['share']:.0f}% of the time",
+            ]
+        )
+        text = html.Div([title, html.Span(row["contacts"]), html.Code(row["bits"])])
+        picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
+        items.append(
+            html.Button(
+                [picture, text], id={"group": row["id"]}, className=f"tile group {'chosen-row' * (row['id'] == chosen)}"
+            )
+        )
+    return items
+
+
+def _letters(result: xr.Dataset, layout: Layout) -> dict[str, str]:
+    """By channel, the letters of its groups, among those that have a colour."""
+    groups = list(members_of(result, list(layout.places)).items())[: len(CATEGORIES)]
+    return {name: "".join(letter for letter, members in groups if name in members) for name in layout.places}
+
+
+def _colours(letters: dict[str, str]) -> dict[str, int]:
+    return {name: ord(own[0]) - ord("a") for name, own in letters.items() if own}
+
+
+def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
+    """A contact can belong to several groups at different times. It takes the colour of the commonest."""
+    picture, letters = Picture(layout, theme, large=True), _letters(result, layout)
+    codes, texts = _colours(letters), {name: own[:3] for name, own in letters.items() if own}
+    picture.begin()
+    if picture.on_head:
+        picture.discs({name: CATEGORIES[code] for name, code in codes.items()}, texts)
+    else:
+        picture.paint(
+            dict(codes),
+            texts=texts,
+            colorscale=plots.steps(list(CATEGORIES)),
+            zmin=-0.5,
+            zmax=len(CATEGORIES) - 0.5,
+            showscale=False,
+        )
+    picture.finish({name: f"groups: {', '.join(own) or 'none'}" for name, own in letters.items()}, selected, dots=False)
+    return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
+
+
+def share_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
+    return topoplots.channel_figure(
+        100 * time_in_clusters(result).mean("window"), "Time in a cluster (%)", layout, selected, (), theme
+    )
+
+
+def overlap_table(result: xr.Dataset, layout: Layout) -> tables.Table:
+    channels, rows = result["channel"].values.tolist(), []
+    for letter, members in members_of(result, channels).items():
+        for zone, contacts in layout.zones.items():
+            found, size = overlap(members, contacts, channels), len(channels_in(contacts, channels))
+            rows.append(
+                {
+                    "id": f"{letter}-{zone}",
+                    "group": letter,
+                    "size": len(members),
+                    "zone": f"{ZONES[zone]} ({size})",
+                    "shared": found.shared,
+                    "expected": found.expected,
+                    "p": found.p,
+                }
+            )
+    columns = [
+        tables.column("group", "Group"),
+        tables.column("size", "Contacts", 0),
+        tables.column("zone", "Zone (contacts)", flex=2),
+        tables.column("shared", "In both", 0),
+        tables.column("expected", "By chance", 1),
+        tables.column("p", "p", 3),
+    ]
+    return tables.Table(columns, rows)
+
+
+def space_figure(result: xr.Dataset, layout: Layout, theme: Theme) -> Figure:
+    """The contacts that have coordinates, coloured by group, with rings for the zones."""
+    placed = {name: 1000 * np.array(place.xyz) for name, place in layout.places.items() if place.xyz}
+    letters = _letters(result, layout)
+    codes = _colours(letters)
+
+    def points(names: Sequence[str], **trace: Any) -> dict[str, Any]:
+        x, y, z = np.array([placed[name] for name in names]).reshape(-1, 3).T.tolist()
+        return {"type": "scatter3d", "mode": "markers", "x": x, "y": y, "z": z, **trace}
+
+    hover = [f"{plain(name)}<br>groups: {', '.join(letters[name]) or 'none'}" for name in placed]
+    colours = [CATEGORIES[codes[name]] if name in codes else theme.line for name in placed]
+    data = [
+        points(list(placed), marker={"size": 5, "color": colours}, hovertext=hover, hoverinfo="text", showlegend=False)
+    ]
+    for number, (zone, contacts) in enumerate(layout.zones.items()):
+        marker = {"size": 9 + 3 * number, "symbol": "circle-open", "color": ZONE_STYLES[zone][0]}
+        data.append(points(channels_in(contacts, list(placed)), marker=marker, name=ZONES[zone], hoverinfo="skip"))
+    axes = {
+        f"{name}axis": {"title": {"text": f"{name} (mm)"}, "gridcolor": theme.line, "nticks": 4, "showspikes": False}
+        for name in "xyz"
+    }
+    # Seen from outside the head, along the line from its centre to the contacts.
+    centre = np.mean(list(placed.values()), axis=0) + np.array([1e-6, 0, 0])
+    eye = dict(zip("xyz", (2.1 * centre / np.linalg.norm(centre)).tolist(), strict=True))
+    scene = {**axes, "aspectmode": "data", "camera": {"eye": eye}, "dragmode": "turntable"}
+    return plots.figure(
+        theme, data, scene=scene, showlegend=bool(layout.zones), uirevision="kept", dragmode="turntable"
+    )

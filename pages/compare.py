@@ -1,0 +1,187 @@
+"""The Compare page: two periods of this recording, or two sets of recordings from one implant."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import dash_mantine_components as dmc
+import numpy as np
+import xarray as xr
+from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
+
+from synchroscope.analysis.clusters.comparison import CompareSettings
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.components import comparison, tables
+from synchroscope.components.cards import card
+from synchroscope.components.topoplots import SIGNIFICANT, conditions_figure, p_figure
+from synchroscope.pages import controls, toolbar
+from synchroscope.pages.context import Context, EmptyError, NotReadyError, attribute, go
+from synchroscope.pages.views import View, on_electrode
+from synchroscope.workspace.jobs import Task
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.store import Entry
+
+_MEASURES = {"mean_plv": "Mean PLV", "share": "Time in a cluster"}
+_HELP = (
+    "Each contact's locking with all the others, or its share of time in a cluster. Neighbouring windows are not "
+    "independent, so the test swaps whole recordings, or long blocks of windows. "
+    "Every recording gets this one's filters, "
+    "reference and bad channels."
+)
+_EARLIER = re.compile("pre|before|base|inter|rest", re.IGNORECASE)
+
+
+def _cluster_task(context: Context, recording: str, window: float) -> Task:
+    """The clusters of another recording, prepared like this one but with its own marks."""
+    other = Context(
+        Selection(recording=recording, setup=context.selection.setup * (recording == context.entry.id)).search()
+    )
+    try:
+        names = {channel.name for channel in other.summary.channels}
+        if not other.summary.continuous:
+            raise InputError("It is already cut into trials. Choose continuous recordings.")
+        shared = context.setup.preparation.model_dump(
+            include={"reference", "notch", "highpass", "lowpass", "resample", "shapes"}
+        )
+        bads = sorted(names & {*context.setup.preparation.bads, *other.setup.preparation.bads})
+        preparation = other.setup.preparation.changed(**shared, bads=bads)
+        return context.ready(
+            other.plan.whole_clusters(preparation, context.plan.cluster_settings.changed(window=window))
+        )
+    except NotReadyError as error:
+        if error.job.state == "failed":
+            error.job.error = f"{other.entry.name}: {error.job.error}"
+        raise
+    except InputError as error:
+        raise InputError(f"{other.entry.name}: {error}") from None
+
+
+def _load(context: Context) -> xr.Dataset:
+    chosen, plan = context.selection, context.plan
+    _ = context.prepared
+    if not (chosen.set_a or chosen.set_b):
+        if not plan.over_time:
+            raise EmptyError("Choose two sets of recordings above, or two periods on the Prepare page.")
+        key = context.ready(plan.clusters()).key
+        return context.result(
+            plan.compare([[(key, spans)] for spans in plan.compared_periods.values()], CompareSettings())
+        )
+    if not (chosen.set_a and chosen.set_b) or set(chosen.set_a) & set(chosen.set_b):
+        raise EmptyError("Choose recordings for both sets, and none for both at once.")
+    window = plan.cluster_window
+    sides = [[(_cluster_task(context, own, window).key, None) for own in side] for side in (chosen.set_a, chosen.set_b)]
+    return context.result(plan.compare(sides, CompareSettings(paired="paired" in chosen.show)))
+
+
+def _names(context: Context) -> list[str]:
+    chosen = context.selection
+    return (
+        [counted(len(side), "recording") for side in (chosen.set_a, chosen.set_b)]
+        if chosen.set_a
+        else context.prepared.conditions
+    )
+
+
+def _draw_sides(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    name = context.selection.compared
+    figure = conditions_figure(
+        result, name, _MEASURES[name], context.layout, _names(context), (), context.theme, context.large
+    )
+    return figure, " ".join(attribute(result, "notes"))
+
+
+def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    name = context.selection.compared
+    p, order = result[f"{name}_p_corrected"], np.argsort(-np.abs(result[f"{name}_difference"].values))
+    differing = result["channel"].values[order][p.values[order] <= SIGNIFICANT].tolist()
+    found = f"It differs at {listing(differing, 5)}." if differing else "No contact differs significantly."
+    return p_figure(
+        p, _MEASURES[name], context.layout, (), context.theme, context.large
+    ), f"{found} Null hypothesis: {result.attrs['null_hypothesis']}"
+
+
+def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
+    titles = {
+        f"{context.selection.compared}_{part}": title
+        for part, title in (("a", "A"), ("b", "B"), ("difference", "A − B"), ("p_corrected", "Corrected p"))
+    }
+    frame = (
+        result[list(titles)].to_dataframe().sort_values(list(titles)[-1], kind="stable").rename_axis("id").reset_index()
+    )
+    return tables.Table(
+        [tables.column("id", "Contact"), *(tables.column(name, title, 3) for name, title in titles.items())],
+        frame.to_dict("records"),
+    ), None
+
+
+def _by_name(context: Context, entries: list[Entry]) -> dict[str, list[str]]:
+    """This upload's recordings by the pattern of their names, with the numbers blanked; earlier states first."""
+    sets = defaultdict(list)
+    for entry in sorted(entries, key=lambda entry: (len(entry.name), entry.name)):
+        if entry.upload and entry.upload == context.entry.upload:
+            sets[re.sub(r"\d+", "#", entry.name)].append(entry.id)
+    return dict(sorted(sets.items(), key=lambda item: not _EARLIER.search(item[0])))
+
+
+def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
+    chosen, data = context.selection, [{"value": entry.id, "label": entry.name} for entry in entries]
+    style = {
+        "data": data,
+        "searchable": True,
+        "size": "xs",
+        "flex": 1,
+        "clearable": True,
+        "clearButtonProps": {"aria-label": "Empty the set"},
+    }
+    sets = [
+        dmc.MultiSelect(
+            id={"set": side},
+            label=f"Set {side[-1].upper()}",
+            value=list(getattr(chosen, side)),
+            placeholder="" if getattr(chosen, side) else "Empty: this recording's period",
+            **style,
+        )
+        for side in ("set_a", "set_b")
+    ]
+    extras: list[Any] = [controls.switch(chosen, "paired", "Paired, in this order")]
+    if len(patterns := _by_name(context, entries)) == 2 and not chosen.set_a:
+        target = chosen.changed(**dict(zip(("set_a", "set_b"), patterns.values(), strict=True)))
+        extras.append(
+            dcc.Link(f"Use {' against '.join(patterns)}", href=get_relative_path(f"/compare{target.search()}"))
+        )
+    return html.Div([*sets, dmc.Stack(extras, gap=4)], className="chooser"), None
+
+
+CHOOSER = View("chooser", "html", load=lambda context: context.desk.store.entries(), draw=_draw_chooser)
+SIDES = View("sides", has_result=True, load=_load, draw=_draw_sides, react=on_electrode)
+P_VALUES = View("sides-p", load=_load, draw=_draw_p, react=on_electrode, repeats="sides")
+OVERALL = View(
+    "sides-s",
+    load=_load,
+    draw=lambda c, result: (comparison.units_figure(result, _names(c), c.theme), comparison.describe(result)),
+    repeats="sides",
+)
+TABLE = View("sides-table", "table", load=_load, draw=_draw_table, repeats="sides")
+
+
+def layout(selection: Selection) -> list[Any]:
+    cards = [
+        card("What to compare", [CHOOSER], classes="across flow"),
+        card("Side by side", [SIDES], [controls.segments(selection, "compared", "Measure", _MEASURES)], _HELP),
+        card("Significance", [P_VALUES]),
+        card("Contacts", [TABLE]),
+        card("All contacts together", [OVERALL]),
+    ]
+    return toolbar.page(cards, "wide-left with-chooser", ["clusters"])
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"set": ALL}, "value"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def choose_sets(_values: Any, search: str) -> Any:
+    before = Selection.parse(search)
+    after = before.changed(**{field["id"]["set"]: field.get("value") or () for field in ctx.inputs_list[0]})
+    return no_update if after == before else go(after)

@@ -1,0 +1,234 @@
+"""The Recordings page: everything on this server, its past results, and the jobs that are running."""
+
+from datetime import datetime
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update, set_props
+
+from synchroscope.analysis.errors import InputError, counted
+from synchroscope.components import tables, words
+from synchroscope.components.cards import card
+from synchroscope.pages import home
+from synchroscope.pages.context import Context, EmptyError, desk, go
+from synchroscope.pages.views import Gesture, View, refresh
+from synchroscope.workspace.jobs import Job
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.store import Entry
+
+# The kinds of result that are worth listing, and the page that shows each.
+_KINDS = {
+    "synchrony": ("Synchrony map", "synchrony"),
+    "contrast": ("Contrast", "synchrony"),
+    "clusters": ("Clusters", "clusters"),
+    "compare": ("Comparison", "compare"),
+    "topography": ("Topography", "topography"),
+    "delays": ("Delays", "delays"),
+    "modes": ("Modes", "modes"),
+}
+_MOST_RESULTS = 50
+
+
+def _when(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds).strftime("%Y-%m-%d %H:%M")
+
+
+def _load_entries(context: Context) -> list[Entry]:
+    wanted = context.selection.find.lower().split()
+    if not (
+        found := [entry for entry in context.desk.store.entries() if all(word in entry.name.lower() for word in wanted)]
+    ):
+        raise EmptyError(
+            "No recording has that in its name." if wanted else "No recordings yet. Drop one on the first page."
+        )
+    return found
+
+
+def _draw_entries(context: Context, entries: list[Entry]) -> tuple[Any, str]:
+    sizes = [context.desk.disk_use(entry) for entry in entries]
+    rows = [
+        {
+            "id": entry.id,
+            "name": entry.name,
+            "added": _when(entry.added),
+            "files": files / 1e6 if entry.upload else None,
+            "results": results / 1e6,
+            "chosen": entry.id == context.selection.focus,
+        }
+        for entry, (files, results) in zip(entries, sizes, strict=True)
+    ]
+    columns = [
+        tables.column("name", "Name", flex=3),
+        tables.column("added", "Added", minWidth=130),
+        tables.column("files", "Files (MB)", 1),
+        tables.column("results", "Results (MB)", 1),
+    ]
+    used, free = sum(map(sum, sizes)), context.desk.free_bytes()
+    return (
+        tables.Table(columns, rows),
+        f"{counted(len(rows), 'recording')}: {used / 1e6:,.0f} MB in use, {free / 1e9:,.0f} GB free. "
+        "Click one to open, rename or delete it.",
+    )
+
+
+def _load_focus(context: Context) -> Entry:
+    if not context.selection.focus:
+        raise EmptyError("Click a recording to see its results.")
+    return context.desk.store.entry(context.selection.focus)
+
+
+def _draw_focus(context: Context, entry: Entry) -> tuple[Any, None]:
+    name = dmc.TextInput(id="new-name", value=entry.name, size="xs", flex=1, **{"aria-label": "Name"})
+    buttons = [
+        dmc.Button(label, id={"recording": label.lower()}, variant="default", size="xs")
+        for label in ("Rename", "Delete")
+    ]
+    items: list[Any] = []
+    for past in context.desk.notes.results(entry.id):
+        if past.kind in _KINDS and len(items) < _MOST_RESULTS and context.desk.store.result_path(past.key).exists():
+            (title, page), chosen = _KINDS[past.kind], Selection.parse(past.search)
+            about = [
+                _when(past.made),
+                chosen.time and words.span(*chosen.time, "s"),
+                chosen.band and words.span(*chosen.band, "Hz"),
+                words.channels(chosen.channels),
+            ]
+            link = dcc.Link(title, href=get_relative_path(f"/{page}{past.search}"))
+            items.append(
+                html.Li(
+                    [
+                        link,
+                        html.Span(f" {' · '.join(filter(None, about))} ", className="dim"),
+                        html.A("netCDF", href=get_relative_path(f"/export/results/{past.key}.nc")),
+                    ]
+                )
+            )
+    past_results = html.Ul(items, className="notes") if items else html.P("No results yet.", className="dim")
+    return html.Div(
+        [
+            dmc.Group([name, *buttons], gap="xs"),
+            html.P(dcc.Link("Open this recording", href=home.address(entry))),
+            past_results,
+        ],
+        className="prose",
+    ), None
+
+
+def _load_jobs(context: Context) -> list[Job]:
+    if not (jobs := [job for job in context.desk.jobs.all() if job.active]):
+        raise EmptyError("Nothing is running.")
+    return jobs
+
+
+def _draw_jobs(context: Context, jobs: list[Job]) -> tuple[Any, None]:
+    names = {entry.id: entry.name for entry in context.desk.store.entries()}
+    rows = [
+        {
+            "id": job.task.key,
+            "name": names.get(job.task.recording, ""),
+            "stage": job.stage,
+            "progress": 100 * job.progress,
+            "cancel": "Cancel",
+        }
+        for job in jobs
+    ]
+    columns = [
+        tables.column("name", "Recording", flex=2),
+        tables.column("stage", "Stage", flex=2),
+        tables.column("progress", "%", 0),
+        tables.column("cancel", "", cellClass="remove"),
+    ]
+    return tables.Table(columns, rows), None
+
+
+def _on_job(context: Context, gesture: Gesture) -> None:
+    if gesture.x == "cancel" and gesture.row:
+        context.desk.jobs.cancel(gesture.row)
+        refresh()
+
+
+def _entries_version(context: Context) -> Any:
+    return [context.selection.search(), [(entry.id, entry.name) for entry in context.desk.store.entries()]]
+
+
+ENTRIES = View(
+    "entries",
+    "table",
+    load=_load_entries,
+    draw=_draw_entries,
+    react=lambda c, gesture: c.selection.changed(focus=gesture.row),
+    version=_entries_version,
+)
+FOCUS = View(
+    "focus", "html", load=_load_focus, draw=_draw_focus, version=lambda context: _load_focus(context).model_dump_json()
+)
+JOBS = View(
+    "jobs",
+    "table",
+    load=_load_jobs,
+    draw=_draw_jobs,
+    react=_on_job,
+    version=lambda c: [(job.attempt, job.stage, job.progress) for job in _load_jobs(c)],
+)
+
+
+def layout(selection: Selection) -> list[Any]:
+    search = dmc.TextInput(
+        id={"select": "find"},
+        value=selection.find,
+        placeholder="Search by name",
+        debounce=300,
+        size="xs",
+        w=220,
+        **{"aria-label": "Search by name"},
+    )
+    buttons = dmc.Group(
+        [
+            dmc.Button("Keep it", id={"recording": "keep"}, variant="default"),
+            dmc.Button("Delete for good", id={"recording": "confirm"}, color="red"),
+        ],
+        justify="end",
+    )
+    confirm = dmc.Modal(
+        dmc.Stack([dmc.Text(id="deletion"), buttons]),
+        id="confirm",
+        title="Delete this recording?",
+        keepMounted=True,
+        closeButtonProps={"aria-label": "Close"},
+    )
+    cards = [
+        card("Recordings", [ENTRIES], [search], classes="tall"),
+        card("Past results", [FOCUS]),
+        card("Running jobs", [JOBS]),
+    ]
+    return [html.Div(cards, className="board wide-left bare"), confirm]
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"recording": ALL}, "n_clicks"),
+    State("new-name", "value", allow_optional=True),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def manage(_clicks: Any, name: str | None, search: str) -> Any:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return no_update
+    selection, action = Selection.parse(search), ctx.triggered_id["recording"]
+    set_props("confirm", {"opened": action == "delete"})
+    try:
+        entry = desk().store.entry(selection.focus)
+    except InputError:
+        return go(selection.changed(focus=""), replace=True)
+    if action == "confirm":
+        desk().delete(entry)
+        return go(Selection(find=selection.find), replace=True)
+    if action == "rename" and name and name.strip():
+        desk().store.save_entry(entry.model_copy(update={"name": name.strip()[:200]}))
+        refresh()
+    kept = "Its uploaded files go too." if entry.upload else "The file in the server's folder stays."
+    set_props(
+        "deletion",
+        {"children": f"{entry.name} will be removed for everyone, with its results, pins and marked contacts. {kept}"},
+    )
+    return no_update

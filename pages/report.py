@@ -1,0 +1,158 @@
+"""The Report page: the pinned views, and the one file that holds them with their methods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import dcc, html
+
+from synchroscope.analysis.errors import InputError, counted
+from synchroscope.components import report
+from synchroscope.components.cards import card
+from synchroscope.pages import pins, toolbar
+from synchroscope.pages.context import Context, EmptyError, NotReadyError
+from synchroscope.pages.views import VIEWS, View
+from synchroscope.workspace.jobs import Task
+from synchroscope.workspace.notes import Pin
+from synchroscope.workspace.selection import Selection
+
+_TITLES = {
+    "map": "Synchrony map",
+    "channels": "Electrodes",
+    "matrix": "Pairs",
+    "strings": "Clusters over time",
+    "window": "The chosen window",
+    "groups": "Recurring clusters",
+    "letters": "Recurring clusters on the electrodes",
+    "share": "Time in a cluster",
+    "overlap": "Overlap with the marked zones",
+    "local": "Local synchrony",
+    "local-hts": "Local HTS",
+    "local-s": "Local S",
+    "p-values": "Significance",
+    "arrows": "Delays",
+    "events": "Events",
+    "event-detail": "Evidence for the delay",
+    "modes": "Modes",
+    "mode-synchrony": "Synchrony in each mode",
+    "traces": "Traces",
+    "sides": "Side by side",
+    "sides-p": "Significance",
+    "sides-s": "All contacts together",
+}
+_OVERVIEW = ("map", "strings", "window", "local", "p-values", "arrows")
+_BY_PAGE = {
+    "overview": _OVERVIEW,
+    "synchrony": ("map", "channels", "matrix"),
+    "clusters": ("strings", "window", "groups"),
+    "contacts": ("letters", "share", "overlap"),
+    "compare": ("sides", "sides-p", "sides-s"),
+    "topography": ("local-hts", "local-s", "p-values"),
+    "delays": ("arrows", "event-detail", "events"),
+    "modes": ("modes", "mode-synchrony"),
+    "traces": ("traces",),
+}
+
+
+def _contents(context: Context) -> Iterator[tuple[report.Section, Context, tuple[str, ...]]]:
+    """Each section, with the selection that it shows and its views."""
+    views = (*_OVERVIEW[:3], "groups", "letters", *(["overlap"] if context.layout.zones else []), *_OVERVIEW[3:])
+    search = context.selection.search()
+    yield report.Section("Overview"), Context(search, path="/overview"), views
+    if context.selection.set_a and context.selection.set_b:
+        yield report.Section("Comparison"), Context(search, path="/overview"), _BY_PAGE["compare"]
+    for number, pin in enumerate(pins.pins_of(context), 1):
+        yield (
+            report.Section(f"Pin {number}", pin.note),
+            Context(pin.search, path="/overview"),
+            _BY_PAGE.get(pin.page, ()),
+        )
+
+
+def _loaded(view: View, context: Context) -> tuple[Any, str]:
+    """What the view shows, or else the reason why it shows nothing."""
+    try:
+        return view.load(context), ""
+    except NotReadyError as error:
+        if error.job.active:
+            raise
+        return None, error.job.error or "Cancelled."
+    except (EmptyError, InputError) as error:
+        return None, str(error)
+
+
+def build(search: str) -> str:
+    whole, sections = Context(search), []
+    used: dict[str, Task] = {}
+    for section, context, names in _contents(whole):
+        for view in (VIEWS[name] for name in names):
+            loaded, reason = _loaded(view, context)
+            exhibit = report.Exhibit(_TITLES[view.name], reason)
+            if not reason:
+                content, exhibit.caption = view.draw(context, loaded)
+                exhibit.caption = (exhibit.caption or "").partition(" Click ")[0]
+                exhibit.figure, exhibit.table = (
+                    (content, None) if view.body == "graph" else (None, view.table(context, loaded))
+                )
+            section.exhibits.append(exhibit)
+        sections.append(section)
+        used |= {task.key: task for task in context.used}
+    return report.render(sections, [whole.desk.store.result(key) for key in used], whole.layout.zones)
+
+
+def _load(context: Context) -> list[str]:
+    """Waits until every figure of the report is computed; returns what had to be left out."""
+    reasons = (_loaded(VIEWS[name], own)[1] for _, own, names in _contents(context) for name in names)
+    return list(dict.fromkeys(filter(None, reasons)))
+
+
+def _draw_download(context: Context, missing: list[str]) -> tuple[Any, None]:
+    held = (
+        f"It holds the overview as it is selected now, {counted(len(pins.pins_of(context)), 'pin')} with "
+        "notes and figures, the preparation, settings and versions, a methods paragraph, "
+        "and a Python script that computes the numbers again."
+    )
+    privacy = "It names neither the file nor anything from its header. Notes and the texts of marks appear as written."
+    button = dmc.Button("Download the report", **{"data-download": "report.html"})
+    gaps = (
+        [
+            html.P("Some figures are replaced by their message:"),
+            html.Ul([html.Li(reason) for reason in missing], className="notes"),
+        ]
+        if missing
+        else []
+    )
+    return html.Div(
+        [
+            html.P("One HTML file that opens without a network, and prints."),
+            html.P(held),
+            html.P(privacy),
+            button,
+            *gaps,
+        ],
+        className="prose",
+    ), None
+
+
+def _load_pins(context: Context) -> list[Pin]:
+    if not (found := pins.pins_of(context)):
+        raise EmptyError("No pins yet. On any page, press Pin to keep that view with a note.")
+    return found
+
+
+def _draw_pins(_context: Context, found: list[Pin]) -> tuple[Any, str]:
+    items = [
+        html.Li([dcc.Link(pin.page.capitalize(), href=pins.address(pin)), pins.edit_button(pin), html.P(pin.note)])
+        for pin in found
+    ]
+    return html.Ol(items, className="pins"), "Open the first pin to step through them all, with Page Down and Page Up."
+
+
+PINS = View("pins", "html", load=_load_pins, draw=_draw_pins)
+DOWNLOAD = View("download", "html", load=_load, draw=_draw_download)
+
+
+def layout(_selection: Selection) -> list[Any]:
+    return toolbar.page(
+        [card("Pins", [PINS], classes="tall"), card("Report", [DOWNLOAD], classes="tall")], "wide-left", can_pin=False
+    )
