@@ -144,6 +144,20 @@ _PHASES = {
     "rid-rihaczek": "the RID-Rihaczek distribution (Al-Khassaweneh et al. 2016)",
     "memd": "multivariate empirical mode decomposition (Mutlu & Aviyente 2011)",
 }
+_TITLES = {
+    "Al-Khassaweneh et al. 2016": "A measure of multivariate phase synchrony using hyperdimensional geometry.",
+    "Allefeld & Bialonski 2007": (
+        "Detecting synchronization clusters in multivariate time series via coarse-graining of Markov "
+        "chains. Phys. Rev. E 76, 066207."
+    ),
+    "Bialonski & Lehnertz 2006": (
+        "Identifying phase synchronization clusters in spatially extended dynamical systems. Phys. Rev. E 74, 051909."
+    ),
+    "Cruz Oropesa et al. 2020": "A novel methodology to study synchrony, causality and delay in EEG data.",
+    "Mutlu & Aviyente 2011": (
+        "Multivariate empirical mode decomposition for quantifying multivariate phase synchronization."
+    ),
+}
 _CLUSTER_METHODS = {
     "eigen": "eigenvalue decomposition (Bialonski & Lehnertz 2006)",
     "markov": "Markov coarse-graining (Allefeld & Bialonski 2007)",
@@ -220,6 +234,10 @@ def method_sentence(record: Record) -> str:
     return (
         f"A time-dependent autoregressive model was fitted in windows of {s['window']:g} s (Cruz Oropesa et al. 2020)."
     )
+
+
+def sources_of(paragraph: str) -> list[str]:
+    return [f"{citation}. {title}" for citation, title in _TITLES.items() if citation in paragraph]
 
 
 def methods_paragraph(records: Sequence[Record]) -> str:

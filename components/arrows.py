@@ -43,7 +43,7 @@ class _Arrow:
 
 def _label_spots(picture: Picture, arrows: Sequence[_Arrow]) -> list[Array | None]:
     """A place on each arrow that is clear of the other labels and of all ends; None if it has none."""
-    label = (2.2 if picture.on_head else max(picture.size)) / (17 if picture.large else 13) * np.array([2.7, 1.2])
+    label = (2.2 if picture.on_head else max(picture.size)) / (15 if picture.large else 11.5) * np.array([2.7, 1.2])
     taken, spots = [(end, 0.65 * label) for arrow in arrows for end in (arrow.start, arrow.end)], []
     for arrow in arrows:
         options = (arrow.start + share * (arrow.end - arrow.start) for share in (0.5, 0.38, 0.62, 0.26, 0.74))
@@ -79,12 +79,9 @@ def _draw_arrows(picture: Picture, arrows: Sequence[_Arrow]) -> None:
                 "arrowcolor": picture.theme.dim,
                 "xanchor": "left",
             }
-            style |= {
-                "ax": 1.02,
-                "axref": f"{refs['xref']} domain",
-                "ay": 1 - (place + 1) / (len(beside) + 1),
-                "ayref": f"{refs['yref']} domain",
-            }
+            (_, right), (low, high) = picture.ranges
+            style |= {"ax": right + 0.02 * right, "ay": high + (low - high) * (place + 1) / (len(beside) + 1)}
+            style |= {"axref": refs["xref"], "ayref": refs["yref"]}
         labels.append(plots.label(arrow.delay, spot[0], spot[1], **style))
         x, y = np.linspace(arrow.start, arrow.end, 7)[2:-2].T.tolist()
         targets = {"customdata": [["event", arrow.event]] * 3, "hovertext": arrow.hover, "hoverinfo": "text"}

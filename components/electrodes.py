@@ -59,6 +59,14 @@ class Picture:
         )
 
     @property
+    def ranges(self) -> tuple[list[float], list[float]]:
+        """From left to right, and from bottom to top."""
+        if self.on_head:
+            return [-1.12, 1.12], [-1.05, 1.14]
+        columns, rows = self.size
+        return [-0.6, columns - 0.4], [rows - 0.4, -0.4 if len(self.layout.panels) > 1 else 0.3]
+
+    @property
     def _suffix(self) -> str:
         return "" if len(self.axes) <= 2 else str(len(self.axes) // 2)
 
@@ -81,12 +89,7 @@ class Picture:
     def begin(self, x: tuple[float, float] = (0, 1), y: tuple[float, float] = (0, 1), title: str = "") -> None:
         """Start the next drawing, in this part of the figure."""
         number = "" if not self.axes else str(len(self.axes) // 2 + 1)
-        columns, rows = self.size
-        ranges = (
-            ([-1.12, 1.12], [-1.05, 1.14])
-            if self.on_head
-            else ([-0.6, columns - 0.4], [rows - 0.4, -0.4 if len(self.layout.panels) > 1 else 0.3])
-        )
+        ranges = self.ranges
         hidden = {"visible": False, "fixedrange": True, "constrain": "domain"}
         self.axes[f"xaxis{number}"] = {**hidden, "domain": x, "range": ranges[0], "anchor": f"y{number}"}
         self.axes[f"yaxis{number}"] = {

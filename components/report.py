@@ -52,6 +52,8 @@ _TEMPLATE = """<!DOCTYPE html>
   table { width: 100%; border-collapse: collapse; font-size: 12px; }
   th, td { padding: 2px 6px; border-bottom: 1px solid #d5dae0; text-align: left; vertical-align: top; }
   td, pre, .note { overflow-wrap: anywhere; }
+  th { white-space: nowrap; }
+  td:last-child { min-width: 9em; }
   pre { font-size: 10.5px; white-space: pre-wrap; }
   @page { margin: 14mm; }
   @media print { body { margin: 0 auto; } }
@@ -84,6 +86,7 @@ _TEMPLATE = """<!DOCTYPE html>
 {% if records %}
 <h2>Methods</h2>
 <p id="methods">{{ methods }}</p>
+{% for source in sources_of(methods) %}<p class="dim">{{ source }}</p>{% endfor %}
 {% for note in notes %}<p class="dim">{{ note }}</p>{% endfor %}
 <h2>Preparation, settings and versions</h2>
 <table>
@@ -136,6 +139,7 @@ def render(
             zones=[(ZONES[zone], ", ".join(contacts)) for zone, contacts in (zones or {}).items()],
             settings=lambda record: _listed(json.loads(record["settings"])),
             to_json=to_json_plotly,
+            sources_of=provenance.sources_of,
             most_rows=_MOST_ROWS,
             plotly=get_plotlyjs(),
             **facts,

@@ -69,7 +69,17 @@ def _load(context: Context) -> xr.Dataset:
     if not (chosen.set_a and chosen.set_b) or set(chosen.set_a) & set(chosen.set_b):
         raise EmptyError("Choose recordings for both sets, and none for both at once.")
     window = plan.cluster_window
-    sides = [[(_cluster_task(context, own, window).key, None) for own in side] for side in (chosen.set_a, chosen.set_b)]
+    keys, waiting = {}, []
+    for recording in (*chosen.set_a, *chosen.set_b):  # Every job is submitted before any is waited for.
+        try:
+            keys[recording] = _cluster_task(context, recording, window).key
+        except NotReadyError as error:
+            waiting.append(error)
+    if waiting:
+        first = min(waiting, key=lambda error: error.job.active)
+        first.job.stage = f"Recording {len(keys) + 1} of {len(keys) + len(waiting)}: {first.job.stage.lower()}"
+        raise first
+    sides = [[(keys[own], None) for own in side] for side in (chosen.set_a, chosen.set_b)]
     return context.result(plan.compare(sides, CompareSettings(paired="paired" in chosen.show)))
 
 

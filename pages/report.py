@@ -112,7 +112,7 @@ def _draw_download(context: Context, missing: list[str]) -> tuple[Any, None]:
         "notes and figures, the preparation, settings and versions, a methods paragraph, "
         "and a Python script that computes the numbers again."
     )
-    privacy = "It names neither the file nor anything from its header. Notes and the texts of marks appear as written."
+    privacy = "No name, birth date or id from the header is in it. Notes and the texts of marks appear as written."
     button = dmc.Button("Download the report", **{"data-download": "report.html"})
     gaps = (
         [

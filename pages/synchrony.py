@@ -37,7 +37,7 @@ def _who(context: Context, result: xr.Dataset) -> str:
     chosen = context.selection
     first = [name for name in chosen.channels if name not in chosen.second]
     if chosen.measure == "rv":
-        return f"between {words.channels(first) or 'the rest'} and {words.channels(chosen.second)}"
+        return f"between ({words.channels(first) or 'the rest'}) and ({words.channels(chosen.second)})"
     return f"of {words.channels(chosen.channels)}" if chosen.channels else f"of all {result.sizes['channel']} channels"
 
 

@@ -1,10 +1,17 @@
-"""Small recordings for tests, in memory and in each file format."""
+"""Small recordings for tests, in memory and in each file format; and running a report's script."""
 
+import html
+import re
+import runpy
 import struct
+import sys
+from contextlib import chdir
+from unittest import mock
 
 import edfio
 import mne
 import numpy as np
+import xarray as xr
 
 SCALP = ["Fp1", "Fp2", "F3", "Fz", "F4", "FC1", "FCz", "FC2", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "O2"]
 SFREQ = 200
@@ -129,3 +136,14 @@ def write_nihon_kohden(folder, names, values):
     (folder / "a.EEG").write_bytes(_fields(block + 0x27 + 10 * len(names), *entries) + steps.T.astype("<u2").tobytes())
     (folder / "a.21E").write_text("[ELECTRODE]\n" + "".join(f"{index:04}={name}\n" for index, name in enumerate(names)))
     return folder / "a.EEG"
+
+
+def reproduce(report, folder, *recordings):
+    """Run the script of a report, and return its results by analysis."""
+    (folder / "reproduce.py").write_text(
+        html.unescape(re.search(r'<pre id="script">(.*?)</pre>', report, re.S)[1]), "utf-8"
+    )
+    with chdir(folder), mock.patch.object(sys, "argv", ["reproduce.py", *map(str, recordings)]):
+        runpy.run_path("reproduce.py")
+    results = [xr.load_dataset(path, engine="h5netcdf") for path in sorted(folder.glob("result-*.nc"))]
+    return {result.attrs["analysis"]: result for result in reversed(results)}

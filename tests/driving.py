@@ -62,7 +62,7 @@ class User:
         self.page.on("request", self._check_request)
 
     def _check_request(self, request):
-        if not request.url.startswith((self.url, "data:", "blob:")):
+        if not request.url.startswith((self.url, "data:", "blob:", "file:")):
             self.faults.append(f"outside request to {request.url}")
 
     def settle(self):
@@ -176,3 +176,16 @@ class User:
         text = self.page.locator(".mantine-Popover-dropdown", has_text="analysed.").inner_text()
         self.page.click("#facts")
         return text
+
+    def groups(self):
+        return [set(text.split(", ")) for text in self.view("groups").locator(".group span").all_inner_texts()]
+
+    def download(self, view, label):
+        with self.page.expect_download() as started:
+            self.view(view).get_by_role("button", name=label).click()
+        return started.value.path()
+
+    def pin(self, note):
+        self.page.get_by_role("button", name="Pin", exact=True).click()
+        self.page.get_by_label("Note").fill(note)
+        self.press("Save")

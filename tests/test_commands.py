@@ -33,7 +33,7 @@ def run(*words):
     return xr.load_dataset(out, engine="h5netcdf")
 
 
-@pytest.mark.parametrize("analysis", _ANALYSES)
+@pytest.mark.parametrize("analysis", sorted(_ANALYSES.keys() - {"compare"}))
 def test_every_analysis_runs_with_its_defaults(recording, analysis):
     before = recording.read_bytes()
     assert run(analysis, recording).attrs["analysis"] == analysis

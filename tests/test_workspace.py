@@ -16,10 +16,15 @@ import synchroscope as sy
 from builders import SCALP, noise, raw_of, write_edf
 from driving import running_server
 from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.components.plots import THEMES
+from synchroscope.components.time_frequency import Overlays, map_figure
 from synchroscope.workspace import jobs as jobs_module
 from synchroscope.workspace.desk import Desk
 from synchroscope.workspace.jobs import Jobs, Task
+from synchroscope.workspace.runners import Runner
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.store import Store
 from synchroscope.workspace.tasks import Plan, inspect_task
@@ -203,3 +208,48 @@ def test_a_selection_survives_the_url(channels, time, event):
 def test_any_url_gives_a_selection(parts):
     selection = Selection.parse("&".join(f"{name}={value}" for name, value in parts.items()))
     assert Selection.parse(selection.search()) == selection
+
+
+def test_deleting_one_recording_of_an_upload_spares_the_rest_and_it_can_come_back(tmp_path):
+    def upload():
+        folder = store.new_incoming()
+        for seed, name in enumerate(("a.edf", "b.edf")):
+            write_edf(folder / name, SCALP, np.round(30 * noise(16, 400, seed=seed)))
+        return store.add_files(folder)
+
+    store = Store(tmp_path)
+    first, second = upload()
+    store.delete(first)
+    assert [store.main_file(entry).exists() for entry in (first, second)] == [False, True]
+    assert store.main_file(upload()[0]).exists()
+    for entry in (first, second):
+        store.delete(entry)
+    assert not list((tmp_path / "files").iterdir())
+
+
+@pytest.mark.parametrize("events", [[], ["go"]])
+def test_the_app_can_map_every_measure(tmp_path, events):
+    store = Store(tmp_path)
+    entry, runner = add(store), Runner(store)
+    summary = Summary.model_validate_json(runner.run(inspect_task(entry.id, entry.content, Reading())).attrs["summary"])
+    setup = propose(summary, Setup()).with_changes("synchrony", fmin=10, fmax=13)
+    if events:
+        setup = setup.with_changes(
+            "preparation", events=events, periods=[], marks=[("go", t, t) for t in range(2, 56, 3)]
+        )
+    for measure in MEASURES.values():
+        if measure.of == "channel" or (measure.name == "threshold_ratio" and not events):
+            continue
+        channels = SCALP[: measure.fewest_channels]
+        plan = Plan(
+            Selection(recording=entry.id, measure=measure.name, channels=channels, second=["Cz"]),
+            entry.content,
+            setup,
+            summary,
+        )
+        result = runner.run(plan.synchrony())
+        assert np.isfinite(result[measure.name]).all()
+        assert (
+            map_figure(result, measure, Overlays(""), THEMES["light"])["data"][0]["colorbar"]["title"]["text"]
+            == measure.label
+        )

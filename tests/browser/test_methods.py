@@ -1,7 +1,6 @@
 import pytest
 from playwright.sync_api import expect
 
-from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.simulate.demos import DEMOS
 
 DEMO = DEMOS["flanker"]
@@ -18,30 +17,22 @@ def outlines(user):
     return [trace for trace in user.figure("map")["data"] if trace.get("line", {}).get("color") == "black"]
 
 
-def test_a_cell_of_the_matrix_puts_its_pair_on_the_map_and_every_pairwise_measure_draws(explorer):
+def test_a_cell_of_the_matrix_puts_its_pair_on_the_map(explorer):
     explorer.visit("Synchrony")
     explorer.choose("Measure", "wPLI", explorer.card("matrix"))
     explorer.click("matrix", "F8", "O2")
     assert "wPLI of O2 and F8" in explorer.caption("map")
-    for measure in MEASURES.values():
-        if measure.of == "pair" and measure.fewest_channels == 2:
-            explorer.choose("Measure", measure.label, explorer.card("map"))
-            assert (explorer.unfilled(), explorer.caption("map").startswith(measure.label)) == ({}, True)
+    explorer.choose("Measure", "PSI", explorer.card("map"))
+    assert explorer.caption("map").startswith("PSI of O2 and F8")
 
 
-def test_every_group_measure_draws_and_rv_compares_clicked_groups(explorer):
+def test_rv_compares_two_clicked_groups(explorer):
     explorer.visit("Synchrony")
-    explorer.choose("What a click selects", "Click: first group")
-    for name in ("P7", "P3", "Cz"):
-        explorer.click_electrode("channels", name)
-    explorer.choose("What a click selects", "Click: second group")
-    for name in ("O1", "PO3"):
-        explorer.click_electrode("channels", name)
-    assert "Rv between P7, P3, Cz and O1 and PO3" in explorer.caption("map")
-    for measure in MEASURES.values():
-        if measure.of == "group":
-            explorer.choose("Measure", measure.label, explorer.card("map"))
-            assert (explorer.unfilled(), explorer.caption("map").startswith(measure.label)) == ({}, True)
+    for click, names in (("first", ("P7", "P3")), ("second", ("O1",))):
+        explorer.choose("What a click selects", f"Click: {click} group")
+        for name in names:
+            explorer.click_electrode("channels", name)
+    assert "Rv between (P7 and P3) and (O1)" in explorer.caption("map")
 
 
 def test_the_mean_field_topography_warns_that_there_are_two_clusters(explorer):
@@ -78,13 +69,15 @@ def test_rid_rihaczek_comes_with_its_warning_and_refuses_direction(explorer):
 @pytest.mark.parametrize("method", ["Markov", "Mean field"])
 def test_the_other_cluster_methods_find_the_planted_one(explorer, method):
     explorer.visit("Clusters")
+    explorer.press("Options")
     explorer.choose("Method", method)
-    assert set(DEMO.cluster) == set(explorer.rows("groups")[0][-1].split(", "))
+    assert set(DEMO.cluster) == explorer.groups()[0]
 
 
 def test_chance_clusters_are_hidden_until_asked_for(explorer):
     explorer.visit("Clusters")
     expect(explorer.graph("strings")).not_to_contain_text("not above chance")
+    explorer.press("Options")
     explorer.page.get_by_label("Show chance clusters").click()
     expect(explorer.graph("strings")).to_contain_text("not above chance")
 

@@ -86,7 +86,7 @@ def test_a_demo_shows_what_was_planted(user, name, centre):
     assert all(p[electrode] > 0.05 for electrode in (*demo.cluster, demo.source, demo.sink))
 
     user.visit("Clusters")
-    assert set(user.rows("groups")[0][-1].split(", ")) == set(demo.cluster)
+    assert user.groups()[0] == set(demo.cluster)
 
 
 def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
@@ -116,7 +116,9 @@ def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
     assert user.unfilled() == {"view-p-values": "Cancelled."}
     user.page.get_by_role("button", name="Try again").click()
     expect(user.view("p-values").locator("progress")).to_be_visible()
-    user.press("Cancel")
+    user.visit("Recordings")
+    user.view("jobs").get_by_text("Cancel").click()
+    expect(user.view("jobs")).to_contain_text("Nothing is running")
 
 
 def test_a_dead_link_and_nonsense_in_the_address_are_harmless(user):
@@ -135,6 +137,7 @@ def test_the_dark_scheme_reaches_the_figures_and_no_figure_offers_an_upload(new_
     assert user.figure("map")["layout"]["paper_bgcolor"] == "#242424"
     user.press("Light or dark")
     assert user.figure("map")["layout"]["paper_bgcolor"] == "#ffffff"
-    titles = user.page.locator(".modebar-btn").evaluate_all("all => all.map(button => button.dataset.title)")
-    assert len(titles) >= len(VIEWS)
-    assert all("ownload" in title for title in titles)
+    offers = user.page.locator(".js-plotly-plot").evaluate_all(
+        "all => all.map(graph => graph._context.showSendToCloud)"
+    )
+    assert offers == [False] * len(VIEWS)
