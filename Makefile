@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := "$(CURDIR)/.venv/bin"
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint browser validate pins
+.PHONY: run test lint browser validate bench pins
 
 run: .venv/installed
 	$(BIN)/synchroscope serve $(ARGS)
@@ -27,10 +27,16 @@ browser: .venv/installed-test
 validate: .venv/installed-test
 	cd benchmarks && $(BIN)/python -m validation
 
+bench: browser
+	$(PIP) -r requirements-bench.txt
+	cd benchmarks && PYTHONPATH=../tests $(BIN)/python -m performance $(ARGS)
+
 pins:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra test \
 		--constraint requirements.txt -o requirements-test.txt
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra bench \
+		--constraint requirements-test.txt -o requirements-bench.txt
 
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Synchroscope needs Python 3.11 or newer. Set PYTHON.")'

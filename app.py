@@ -54,13 +54,13 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def serve(host: str, port: int, data_dir: Path, recordings: Path | None) -> None:
+def serve(host: str, port: int, data_dir: Path, recordings: Path | None, scheduler: str) -> None:
     # For good, since MNE's messages can quote a file's header, and threads would undo a temporary setting.
     mne.set_log_level("critical")
     warnings.simplefilter("ignore")
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with Desk(data_dir, recordings) as desk:
+    with Desk(data_dir, recordings, scheduler) as desk:
         try:
             server = waitress.create_server(
                 create_app(desk).server, host=host, port=port, threads=_THREADS, max_request_body_size=_LARGEST_REQUEST

@@ -15,7 +15,7 @@ from synchroscope.analysis.errors import InputError
 def _serve(arguments: argparse.Namespace) -> None:
     from synchroscope.app import serve
 
-    serve(arguments.host, arguments.port, arguments.data_dir, arguments.recordings)
+    serve(arguments.host, arguments.port, arguments.data_dir, arguments.recordings, arguments.scheduler)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
@@ -23,6 +23,10 @@ def _demo(arguments: argparse.Namespace) -> None:
 
     write_demo(arguments.name, arguments.out)
     print(f"Wrote {arguments.out}, a simulated recording.", *truth_of(arguments.name), sep="\n")
+
+
+def add_scheduler_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", default="", metavar="ADDRESS", help="compute on this Dask cluster")
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
@@ -38,6 +42,7 @@ def _parser(command: str) -> argparse.ArgumentParser:
     serve.add_argument(
         "--recordings", type=Path, metavar="FOLDER", help="offer the files in this folder, read in place"
     )
+    add_scheduler_flag(serve)
     serve.set_defaults(action=_serve)
 
     info = commands.add_parser("info", help="describe a recording")

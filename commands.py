@@ -9,9 +9,11 @@ from typing import Any
 
 import xarray as xr
 
+from synchroscope.analysis.chunks import Venue, running_at
 from synchroscope.analysis.clusters.comparison import CompareSettings, compare_sets
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import run_clusters
+from synchroscope.analysis.cost import Cost, announcing_to
 from synchroscope.analysis.delays.mvar import MvarSettings, run_mvar
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import run_delays
@@ -31,8 +33,9 @@ from synchroscope.analysis.recording.read import Reading, open_recording, quietl
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import load, replacing, save
+from synchroscope.analysis.scheduler import Cluster
 from synchroscope.analysis.settings import Settings, shape_of
-from synchroscope.cli import printable
+from synchroscope.cli import add_scheduler_flag, printable
 
 _ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
     "synchrony": (SynchronySettings, run_synchrony, "time-frequency maps of synchrony"),
@@ -45,6 +48,7 @@ _ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
     "mvar": (MvarSettings, run_mvar, "the time-dependent autoregressive model"),
 }
 _NEED_TRIALS = ("topography", "delays", "contrast", "mvar")
+_WORTH_SAYING = 10  # s
 _TRIAL_FLAGS = {"tmin": "trial_start", "tmax": "trial_end"}  # The analyses have a tmin and tmax of their own.
 
 
@@ -168,6 +172,11 @@ def _show_progress(news: tuple[str, float] | None) -> None:
         print(f"{news[0]}: {news[1]:.0%}".ljust(50), end="\r", file=sys.stderr, flush=True)
 
 
+def _show_cost(cost: Cost) -> None:
+    if cost.seconds > _WORTH_SAYING:
+        _say(f"On this machine, that takes {cost}.")
+
+
 def _check_target(out: Path, suffix: str) -> None:
     if not out.parent.is_dir() or out.is_dir():
         raise InputError(f"Nothing can be written to {out}. Name a file in a folder that exists.")
@@ -179,7 +188,8 @@ def _run(arguments: argparse.Namespace) -> None:
     model, analyse, _ = _ANALYSES[arguments.analysis]
     settings, out = model.checked(**_given(arguments, model)), arguments.out
     _check_target(out, ".nc")
-    with reporting_to(_show_progress), quietly():
+    venue = Venue(Cluster(arguments.scheduler).spread) if arguments.scheduler else Venue()
+    with reporting_to(_show_progress), announcing_to(_show_cost), running_at(venue), quietly():
         result = analyse(*_inputs(arguments, settings), settings)
     save(result, out)
     print(printable(f"Wrote {out}").ljust(50 * sys.stderr.isatty()))
@@ -198,6 +208,7 @@ def add_run(parser: argparse.ArgumentParser) -> None:
         for flags, title in ((model, "analysis"), (Preparation, "preparation"), (Reading, "reading")):
             if flags is model or name != "compare":  # That one takes results, not recordings.
                 _add_flags(own, flags, title)
+        add_scheduler_flag(own)
         own.set_defaults(action=_run)
 
 

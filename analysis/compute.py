@@ -1,8 +1,10 @@
 """Compiled kernels, and the thread pool that runs them."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -14,9 +16,11 @@ from synchroscope.analysis.progress import in_background, report
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # like `map`
 
 # Enough freedom to vectorise sums, while NaN keeps its meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_in_pool = ContextVar("in_pool", default=False)
 
 
 def kernel(function: Function) -> Function:
@@ -30,19 +34,44 @@ def _native_pools() -> Any:
     return ThreadpoolController()
 
 
-def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], stage: str) -> list[Outcome]:
-    """Apply `function` on every core, in order, reporting progress as `stage`."""
-    items = list(items)
-    n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    outcomes = []
-    report(stage)
+def n_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_one_core(function: Callable[[Item], Outcome]) -> Callable[[Item], Outcome]:
+    """Wrap `function` for a pool's thread, where it must not start a pool of its own."""
+
+    def wrapped(item: Item) -> Outcome:
+        token = _in_pool.set(True)
+        try:
+            return function(item)
+        finally:
+            _in_pool.reset(token)
+
+    return wrapped
+
+
+@contextmanager
+def thread_pool() -> Iterator[Spread]:
+    """Yields a `map` that uses every core."""
+    if _in_pool.get():
+        yield map
+        return
     # BLAS threads would fight with the pool over these small matrices.
     with _native_pools().limit(limits=1, user_api="blas"):
-        pool = ThreadPoolExecutor(n_cores)
+        pool = ThreadPoolExecutor(n_cores())
         try:
-            for outcome in pool.map(in_background(function), items):
-                outcomes.append(outcome)
-                report(stage, len(outcomes) / len(items))
+            yield lambda function, items: pool.map(in_background(on_one_core(function)), items)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], stage: str) -> list[Outcome]:
+    """Apply `function` on every core, in order, reporting progress as `stage`."""
+    items, outcomes = list(items), []
+    report(stage)
+    with thread_pool() as spread:
+        for outcome in spread(function, items):
+            outcomes.append(outcome)
+            report(stage, len(outcomes) / len(items))
     return outcomes

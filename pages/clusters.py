@@ -64,9 +64,10 @@ def _colouring(context: Context, result: xr.Dataset) -> Colouring:
 def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     order, settings = context.prepared.channels, attribute(result, "settings")
     window = shown_window(result, context.selection)
-    figure = strings_figure(
-        result, _colouring(context, result), order, window, context.overlays(), context.theme, context.large
-    )
+    overlays = context.overlays()
+    if "draft" in result.attrs and context.plan.over_time:
+        overlays.zoom = overlays.zoom or (0, context.summary.duration)
+    figure = strings_figure(result, _colouring(context, result), order, window, overlays, context.theme, context.large)
     if result.sizes["group"]:
         found = f"Commonest (a): {words.channels(groups.members_of(result, order)['a'])}."
     else:
@@ -172,8 +173,10 @@ def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     )
 
 
-STRINGS = View("strings", weight=1.7, load=load, draw=_draw_strings, react=_on_strings, has_result=True)
-WINDOW = View("window", load=load, draw=_draw_window, react=on_electrode, repeats="strings")
+STRINGS = View(
+    "strings", weight=1.7, load=load, draw=_draw_strings, react=_on_strings, fills="clusters", has_result=True
+)
+WINDOW = View("window", load=load, draw=_draw_window, react=on_electrode, fills="clusters", repeats="strings")
 PARTICIPATION = View("participation", load=load, draw=_draw_participation, react=on_electrode, repeats="strings")
 MATRIX = View("window-matrix", weight=1.15, load=_load_matrix, draw=_draw_matrix, repeats="strings")
 MOMENT = View("moment", load=_load_moment, draw=_draw_moment)

@@ -126,7 +126,7 @@ def _draw_jobs(context: Context, jobs: list[Job]) -> tuple[Any, None]:
         {
             "id": job.task.key,
             "name": names.get(job.task.recording, ""),
-            "stage": job.stage,
+            "stage": job.doing,
             "progress": 100 * job.progress,
             "cancel": "Cancel",
         }

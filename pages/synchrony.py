@@ -143,6 +143,7 @@ def _on_matrix(context: Context, gesture: Gesture) -> Selection | None:
 
 MAP = View(
     "map",
+    fills="synchrony",
     has_result=True,
     load=lambda context: context.analysed(context.plan.synchrony()),
     draw=_draw_map,

@@ -43,6 +43,7 @@ class View(Frame):
     version: Callable[[Context], Any] | None = None  # what it depends on, if not the whole selection
     repeats: str = ""  # a view beside it that shows the same messages
     as_table: Callable[[Context, Any], Table] | None = None  # for a list that is not drawn as a table
+    fills: str = ""  # the kind of task whose unfinished result it can draw
     has_result: bool = False  # whether the last result that it loads is offered as netCDF
 
     @property
@@ -52,6 +53,9 @@ class View(Frame):
     def table(self, context: Context, loaded: Any) -> Table:
         found: Table = self.as_table(context, loaded) if self.as_table else self.draw(context, loaded)[0]
         return found
+
+    def can_draft(self, job: Job) -> bool:
+        return job.active and job.drafts > 0 and job.task.kind == self.fills
 
     def __post_init__(self) -> None:
         VIEWS[self.name] = self
@@ -108,7 +112,9 @@ def watch(search: str, polls: int, theme: str, _nudge: Any, path: str, drawn: li
         if standing is None:
             now, status, style = [view.version(context) if view.version else selected, theme], None, "ready"
         elif standing.job and standing.job.active:
-            status, style = cards.waiting(standing.job.stage, standing.job.progress), "stale" if before else "waiting"
+            status, style = cards.waiting(standing.job.doing, standing.job.progress), "stale" if before else "waiting"
+            if view.can_draft(standing.job):
+                now, style = [[selected, standing.job.drafts], theme], "filling"
         else:
             now, status, style = (
                 None,
@@ -145,12 +151,22 @@ def cancel_or_retry(_clicks: Any, search: str, path: str, views: list[dict[str, 
     return time.time()
 
 
+def _whole_or_draft(view: View, context: Context) -> tuple[Any, Any]:
+    try:
+        return view.draw(context, view.load(context))
+    except NotReadyError as error:
+        if not view.can_draft(job := error.job):
+            raise
+    content, caption = view.draw(context, context.desk.store.draft(job.task.recording, job.task.key, job.drafts))
+    return content, caption and f"Unfinished. So far: {caption}"
+
+
 def _draw(wanted: Any, search: str, path: str, blank: Any) -> tuple[Any, Any]:
     if not wanted:
         return blank, None
     view, context = VIEWS[ctx.outputs_list[-1]["id"]["view"]], Context(search, wanted[1], path)
     try:
-        return view.draw(context, view.load(context))
+        return _whole_or_draft(view, context)
     except (NotReadyError, EmptyError, InputError):
         return blank, no_update  # The selection has moved on, and the watcher will say what became of it.
 

@@ -96,7 +96,7 @@ def test_the_mean_envelope_is_that_of_scipys_splines():
         )
 
     tops, bottoms = (np.array([envelope(sign * row) for row in compass @ data.T]) for sign in (1, -1))
-    mean, amplitude, _ = memd.mean_envelope(data, compass @ data.T)
+    mean, amplitude, _ = memd.mean_envelope(data, compass)
     np.testing.assert_allclose(mean, (tops + bottoms).mean(axis=0) / 2, atol=1e-10)
     np.testing.assert_allclose(amplitude, np.linalg.norm(tops - bottoms, axis=2).mean(axis=0) / 2, atol=1e-10)
 

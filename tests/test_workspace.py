@@ -134,10 +134,10 @@ def test_the_worker_ends_with_the_server(tmp_path, how):
 def test_interrupted_jobs_queue_again_after_a_restart(tmp_path):
     jobs = Jobs(tmp_path)
     jobs.submit(Task(kind="x", recording="r", content="c", options={}), lambda: False)
-    assert jobs.claim(quick=False)
-    assert jobs.claim(quick=False) is None
+    assert jobs.claim("short")
+    assert jobs.claim("short") is None
     Jobs(tmp_path).recover()
-    assert jobs.claim(quick=False)
+    assert jobs.claim("short")
 
 
 def test_the_job_table_loads_no_pickle(tmp_path):

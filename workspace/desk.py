@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.scheduler import Cluster
 from synchroscope.analysis.simulate.demos import write_demo
 from synchroscope.workspace.jobs import Job, Jobs, Task
 from synchroscope.workspace.notes import Notes
@@ -22,13 +23,15 @@ from synchroscope.workspace.tasks import Prepared
 class Desk:
     """Use as a context manager: the worker runs inside the block."""
 
-    def __init__(self, root: Path, browse: Path | None = None) -> None:
+    def __init__(self, root: Path, browse: Path | None = None, scheduler: str = "") -> None:
+        if scheduler:
+            Cluster(scheduler).connect().close()
         if browse and not browse.is_dir():
             raise InputError(f"There is no folder {browse}. Check the path given to --recordings.")
         self.store, self.browse = Store(root.resolve()), browse and browse.resolve()
         self.jobs, self.signals = Jobs(self.store.root), Signals(self.store)
         self.notes = Notes(self.store.root)
-        self.supervisor = Supervisor(self.store.root, self.jobs)
+        self.supervisor = Supervisor(self.store.root, self.jobs, scheduler)
         self._demos: dict[str, Entry] = {}
         self._lock = FileLock(self.store.root / "server.lock")
 
@@ -64,10 +67,8 @@ class Desk:
 
     def disk_use(self, entry: Entry) -> tuple[int, int]:
         """The bytes of its files, and of its results."""
-        files, results = (
-            sum(p.stat().st_size for p in paths) for paths in (self.store.own_files(entry), self._result_files(entry))
-        )
-        return files, results
+        results = [*self._result_files(entry), *self.store.unfinished(entry.id).glob("*/*")]
+        return sum(map(_size, self.store.own_files(entry))), sum(map(_size, results))
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.store.root).free
@@ -104,6 +105,13 @@ class Desk:
         if not self.browse or name not in self.browsable():
             raise InputError("That file is no longer in the server's folder. Reload the page.")
         return self.store.add_in_place(self.browse / name)
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:  # A job has just finished with it.
+        return 0
 
 
 _summary = lru_cache(maxsize=32)(Summary.model_validate_json)

@@ -11,10 +11,14 @@ import diskcache
 from diskcache.core import MODE_PICKLE
 from pydantic import BaseModel
 
+from synchroscope.analysis.cost import Cost
 from synchroscope.analysis.results import METHOD_VERSION
 from synchroscope.workspace.store import digest
 
 State = Literal["queued", "running", "failed", "cancelled"]
+Lane = Literal["quick", "short", "long"]
+LONG_SECONDS = 10.0
+WAITING = "Waiting its turn"
 
 
 class Task(BaseModel):
@@ -37,10 +41,24 @@ class Job(BaseModel):
     attempt: str
     submitted: float
     state: State = "queued"
-    stage: str = "Waiting its turn"
+    stage: str = WAITING
     progress: float = 0.0
     error: str = ""
     needs_rate: bool = False
+    cost: Cost | None = None  # known once it has been looked at
+    drafts: int = 0  # how often its result so far has been saved
+
+    @property
+    def lane(self) -> Lane:
+        return "long" if self.cost and self.cost.seconds > LONG_SECONDS else "quick" if self.task.quick else "short"
+
+    @property
+    def seconds_left(self) -> float:
+        return self.cost.seconds * (1 - self.progress) if self.cost else 0.0
+
+    @property
+    def doing(self) -> str:
+        return f"{self.stage} ({self.cost})" if self.lane == "long" else self.stage
 
     @property
     def active(self) -> bool:
@@ -95,10 +113,15 @@ class Jobs:
                 else self.get(task.key) or self._put(Job(task=task, attempt=uuid4().hex, submitted=time.time()))
             )
 
-    def claim(self, quick: bool) -> Job | None:
-        """Long jobs run in order. Of quick ones, the latest click matters most."""
-        waiting = [job for job in self.all() if job.state == "queued" and job.task.quick == quick]
-        job = waiting[-1 if quick else 0] if waiting else None
+    def next_in(self, lane: Lane) -> Job | None:
+        """Of quick jobs the latest, since the last click matters most; of long ones the shortest."""
+        waiting = [job for job in self.all() if job.state == "queued" and job.lane == lane]
+        if lane == "long":
+            waiting.sort(key=lambda job: job.seconds_left)
+        return waiting[-1 if lane == "quick" else 0] if waiting else None
+
+    def claim(self, lane: Lane) -> Job | None:
+        job = self.next_in(lane)
         return job if job and self.update(job, state="running", stage="Starting") else None
 
     def update(self, job: Job, **changes: Any) -> bool:
@@ -125,5 +148,5 @@ class Jobs:
     def recover(self) -> None:
         """After a restart, interrupted jobs queue again and old failures are forgotten."""
         for job in self.all():
-            if not self.update(job, state="queued", stage="Waiting its turn", progress=0.0):
+            if not self.update(job, state="queued", stage=WAITING):
                 self.remove(job.task.key)

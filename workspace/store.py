@@ -192,6 +192,13 @@ class Store:
     def result_path(self, key: str) -> Path:
         return self.root / "results" / f"{key}.nc"
 
+    def unfinished(self, recording: str, key: str = "") -> Path:
+        """Where a long job keeps its chunks, and `draft.nc`, its result so far."""
+        return self.folder(recording) / "unfinished" / key
+
+    def draft(self, recording: str, key: str, number: int) -> xr.Dataset:
+        return _load_draft(self.unfinished(recording, key) / "draft.nc", number)
+
     def result(self, key: str) -> xr.Dataset:
         """Shared between requests, so it must not be changed."""
         return _load_result(self._place("results", key, "a result", ".nc"))
@@ -205,6 +212,11 @@ def _file_digest(path: Path) -> str:
 @lru_cache(maxsize=256)
 def _load_setup(path: Path) -> Setup:
     return Setup.model_validate_json(path.read_bytes())
+
+
+@lru_cache(maxsize=4)
+def _load_draft(path: Path, _number: int) -> xr.Dataset:
+    return load(path)
 
 
 @lru_cache(maxsize=48)

@@ -11,8 +11,8 @@ _CRASHED = "The analysis stopped unexpectedly, perhaps for lack of memory. Try a
 
 
 class Supervisor:
-    def __init__(self, root: Path, jobs: Jobs) -> None:
-        self._root, self._jobs = root, jobs
+    def __init__(self, root: Path, jobs: Jobs, scheduler: str) -> None:
+        self._arguments, self._jobs = [str(root), scheduler], jobs
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self.process: subprocess.Popen[bytes] | None = None
@@ -27,7 +27,7 @@ class Supervisor:
 
     def _watch(self) -> None:
         # The worker leaves when its input closes, so it cannot outlive even a killed server.
-        command = [sys.executable, "-P", "-m", "synchroscope.workspace.worker", str(self._root)]
+        command = [sys.executable, "-P", "-m", "synchroscope.workspace.worker", *self._arguments]
         while not self._stopping.is_set():
             with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as self.process:
                 while self.process.poll() is None and not self._stopping.wait(0.2):

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.measures.kernels import squared_sizes
 
 # For unrelated channels, PLV over its root mean square has a Rayleigh distribution.
 _RAYLEIGH_MEAN = np.sqrt(np.pi) / 2
@@ -12,8 +13,8 @@ _RAYLEIGH_SPREAD = np.sqrt(1 - np.pi / 4)
 
 def chance_by_shifting(phasors: Array) -> Array:
     """Each pair's root-mean-square PLV over all circular shifts, from (channel, time), by Parseval's theorem."""
-    power = np.abs(fft.fft(phasors) / phasors.shape[1]) ** 2
-    return np.asarray(np.sqrt(power @ power.T))
+    power = squared_sizes(fft.fft(phasors))
+    return np.asarray(np.sqrt(power @ power.T) / phasors.shape[1] ** 2)
 
 
 def cluster_scores(matrix: Array, chance: Array, label: Array) -> Array:

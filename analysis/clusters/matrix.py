@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.markov import coarse_grain
 from synchroscope.analysis.clusters.mean_field import POOR_FIT, fit_mean_field, residuals_and_cost
+from synchroscope.analysis.compute import kernel
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.results import record
@@ -37,18 +38,35 @@ class Partition:
     eigenvalue: Array  # of the untrimmed matrix, descending
 
 
+@kernel
 def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
     """Zero the entries between clusters and decompose again; block by block, so equal ones cannot mix."""
-    label, participation, found = np.zeros(len(matrix), np.int16), np.zeros(len(matrix)), []
-    for cluster in np.unique(assignment[assignment >= 0]):
-        members = np.flatnonzero(assignment == cluster)
-        if len(members) > 1:
-            values, vectors = np.linalg.eigh(matrix[members[:, None], members])
+    n = len(matrix)
+    label, participation, strength = np.zeros(n, np.int16), np.zeros(n), np.zeros(n)
+    members, numbers = np.empty(n, np.int64), np.full(n, -1)
+    for first in range(n):
+        size = 0
+        for channel in range(first, n):
+            if assignment[first] >= 0 and assignment[channel] == assignment[first] and numbers[channel] < 0:
+                members[size], numbers[channel] = channel, first
+                size += 1
+        if size > 1:
+            block = np.empty((size, size))
+            for i in range(size):
+                for j in range(size):
+                    block[i, j] = matrix[members[i], members[j]]
+            values, vectors = np.linalg.eigh(block)
             if values[-1] > 1 + _ROUNDING:
-                participation[members] = values[-1] * vectors[:, -1] ** 2
-                found.append((values[-1], members))
-    for rank, (_, members) in enumerate(sorted(found, key=lambda cluster: -cluster[0]), 1):
-        label[members] = rank
+                strength[first] = values[-1]
+                for i in range(size):
+                    participation[members[i]] = values[-1] * vectors[i, -1] ** 2
+    for channel in range(n):
+        own = numbers[channel]
+        if own >= 0 and strength[own] > 0:
+            label[channel] = 1
+            for other in range(n):
+                if strength[other] > strength[own] or (strength[other] == strength[own] and other < own):
+                    label[channel] += 1
     return label, participation
 
 
@@ -79,7 +97,7 @@ def partition(matrix: Array, settings: MatrixSettings) -> Partition:
         members = (rho >= rho.max() / 2) & (rho > 1e-3)
         return Partition((members & (members.sum() > 1)).astype(np.int16), rho, values[::-1])
     if settings.method == "markov":
-        return Partition(*_trimmed(matrix, coarse_grain(matrix, settings.n_clusters)), values[::-1])
+        return Partition(*_trimmed(matrix, coarse_grain(matrix, settings.n_clusters).astype(np.int64)), values[::-1])
     return Partition(*_trimmed(matrix, _by_component(matrix, values, vectors)), values[::-1])
 
 

@@ -1,27 +1,29 @@
 """Clusters window by window (Bialonski & Lehnertz 2006)."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters import chance, recurring
-from synchroscope.analysis.clusters.matrix import Partition, check_size, misfit, partition
-from synchroscope.analysis.clusters.mean_field import POOR_FIT, residuals_and_cost
+from synchroscope.analysis.chunks import Arrays, joined, map_chunks, offer, split
+from synchroscope.analysis.clusters import recurring
+from synchroscope.analysis.clusters.matrix import check_size
+from synchroscope.analysis.clusters.one_window import best_score, judge, matrix_and_level, stacked, trim, window_phasors
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute import n_cores, parallel_map
+from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking, mean_products
-from synchroscope.analysis.measures.kernels import unit_phasors
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
-from synchroscope.analysis.phase.bank import Bank, PhaseSettings
-from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
-from synchroscope.analysis.phase.spectral import TAPER, analytic, tapered, unit_scale
+from synchroscope.analysis.phase.memd import sifting_seconds
+from synchroscope.analysis.phase.spectral import TAPER
+from synchroscope.analysis.progress import checkpoint, part
 from synchroscope.analysis.recording.filters import check_band
-from synchroscope.analysis.recording.signals import Continuous, Trials
+from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.significance import exceedance
@@ -35,53 +37,11 @@ _SHUFFLES_FOR_CHANCE = 12
 
 
 @dataclass
-class _Window:
-    found: Partition
-    mean_plv: Array
-    scores: Array
-    null: list[float]  # the best cluster's score in each of this window's surrogates
-    fit: tuple[float, float, bool]  # of the mean field: cost, misfit, and whether that is small
-
-
-def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
-    """The phasors of (segment, channel, time), without the tapered ends."""
-    n_times, low, high = data.shape[-1], settings.fmin, settings.fmax
-    if settings.phase == "hilbert":
-        signals = analytic(unit_scale(tapered(data)), sfreq, low, high)
-    elif settings.phase == "memd":
-        found = [analytic_modes(segment, sfreq, MemdSettings(seed=settings.seed)) for segment in data]
-        signals = np.array([modes[choose_mode(freqs, energy, low, high)] for modes, freqs, energy in found])
-    else:
-        assert low and high  # noqa: PT018
-        single = PhaseSettings(phase=settings.phase, freqs=[(low + high) / 2], bandwidth=high - low or None)
-        signals = Bank.design(single, sfreq, n_times / sfreq, "windows").filter_trials(data, 1)(0)
-    return unit_phasors(signals[..., _trim(n_times) : n_times - _trim(n_times)])
-
-
-def _trim(length: int) -> int:
-    return round(TAPER * length)
-
-
-def _judge(
-    matrix: Array, level: Array, surrogates: Iterable[tuple[Array, Array]], settings: ClusterSettings
-) -> _Window:
-    """`level` is each pair's root-mean-square PLV by chance. Each surrogate is a matrix and its level."""
-    found = partition(matrix, settings)
-    null = [
-        np.fmax.reduce(chance.cluster_scores(m, own, partition(m, settings).label), initial=-np.inf)
-        for m, own in surrogates
-    ]
-    fit = (np.nan, np.nan, False)
-    if settings.method == "mean-field":
-        residuals, cost = residuals_and_cost(matrix, found.participation)
-        fit = (cost, misfit(residuals), misfit(residuals) <= max(POOR_FIT, float(np.median(level))))
-    return _Window(
-        found,
-        (matrix.sum(axis=1) - 1) / (len(matrix) - 1),
-        chance.cluster_scores(matrix, level, found.label),
-        null,
-        fit,
-    )
+class _Found:
+    starts: Array  # s, of every window, done or not
+    seconds: float
+    null: Array  # the best cluster's score in each surrogate
+    chunks: list[Arrays]
 
 
 def _shares(total: int, count: int) -> Array:
@@ -89,29 +49,62 @@ def _shares(total: int, count: int) -> Array:
     return np.diff(np.linspace(0, total, count + 1).round().astype(int))
 
 
+def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSettings) -> None:
+    values = n_channels * length
+    each = 4e-4 + values * (1.2e-8 + 6e-11 * n_channels) + 2e-7 * n_channels**2 + 3e-3 * (settings.method != "eigen")
+    each += sifting_seconds(n_channels, length) * (settings.phase == "memd")
+    memory = 90 * n_windows * n_channels + n_cores() * (60 * values + 5e7)
+    remedy = "Use another window length or fewer channels, or resample."
+    announce("Finding these clusters", each * (n_windows + 3 * settings.n_surrogates), memory, remedy)
+
+
 def _over_time(
-    read: Callable[[int], Array], count: int, signals: Continuous | Trials, settings: ClusterSettings
-) -> list[_Window | None]:
+    read: Callable[[Array], Iterator[Array]],
+    starts: Array,
+    seconds: float,
+    signals: Continuous | Trials,
+    settings: ClusterSettings,
+) -> _Found:
+    """`read` gives the windows with these numbers."""
     if settings.phase == "rid-rihaczek":
         raise InputError("RID-Rihaczek phase works over trials only. Cut trials, or choose another phase.")
-    shares, ranks = _shares(settings.n_surrogates, count), signals.name_ranks
+    shares, ranks, sfreq = _shares(settings.n_surrogates, len(starts)), signals.name_ranks, signals.sfreq
+    length = round(seconds * sfreq / (1 - 2 * TAPER))
+    _announce(len(starts), len(ranks), length, settings)
 
-    def measured(data: Array) -> tuple[Array, Array]:
-        phasors = window_phasors(data[None], signals.sfreq, settings)[0]
-        return locking(mean_products(phasors)), chance.chance_by_shifting(phasors)
+    def alive(numbers: Array) -> Iterator[tuple[int, Array]]:
+        for number, data in zip(numbers.tolist(), read(numbers), strict=True):
+            checkpoint()
+            if not has_flat_row(data):  # A flat channel has no phase.
+                yield number, data
 
-    def analyse(number: int) -> _Window | None:
-        data = read(number)
-        if not np.ptp(data, axis=1).all():
-            return None  # A flat channel has no phase.
-        rng = generator(settings.seed, 7, number)
-        surrogates = (measured(phase_randomised(data, rng, ranks, 1)[0]) for _ in range(shares[number]))
-        return _judge(*measured(data), surrogates, settings)
+    def surrogates(numbers: Array) -> Arrays:
+        scores = []
+        for number, data in alive(numbers):
+            rng = generator(settings.seed, 7, number)
+            for _ in range(shares[number]):
+                unrelated = phase_randomised(data, rng, ranks, 1)[0]
+                scores.append(best_score(*matrix_and_level(unrelated, sfreq, settings), settings))
+        return {"null": np.array(scores)}
 
-    return parallel_map(analyse, range(count), "Finding clusters")
+    def analyse(numbers: Array) -> Arrays:
+        return stacked([judge(n, *matrix_and_level(data, sfreq, settings), settings) for n, data in alive(numbers)])
+
+    # Chance comes first, so that the windows can be shown as they finish.
+    ahead = 3 * settings.n_surrogates / (3 * settings.n_surrogates + len(starts))
+    with part(0, ahead):
+        chunks = split(np.flatnonzero(shares), len(ranks) * length)
+        null = [own["null"] for own in map_chunks(lambda: surrogates, chunks, "Finding the chance level")]
+    found = _Found(starts, seconds, np.concatenate([[], *null]), [])
+    with part(ahead, 1):
+        chunks = split(np.arange(len(starts)), len(ranks) * length)
+        for chunk in filter(None, map_chunks(lambda: analyse, chunks, "Finding clusters")):
+            found.chunks.append(chunk)
+            offer(partial(_dataset, found, signals, settings, "time"))
+    return found
 
 
-def _over_trials(trials: Trials, settings: ClusterSettings) -> tuple[list[_Window | None], Array, float]:
+def _over_trials(trials: Trials, settings: ClusterSettings) -> _Found:
     trials.require(2, "Clustering over trials", 'One trial always gives 1. Use over="time" instead.')
     phasors = window_phasors(trials.data, trials.sfreq, settings).transpose(1, 0, 2)
     n_channels, n_times = len(phasors), phasors.shape[2]
@@ -123,8 +116,9 @@ def _over_trials(trials: Trials, settings: ClusterSettings) -> tuple[list[_Windo
         )
     starts = np.arange(n_times % length // 2, n_times - length + 1, length)
     shares = _shares(settings.n_surrogates, len(starts))
+    _announce(len(starts) * _SHUFFLES_FOR_CHANCE, n_channels, length * len(trials), settings.changed(phase="hilbert"))
 
-    def analyse(number: int) -> _Window | None:
+    def analyse(number: int) -> tuple[Arrays, list[float]]:
         piece = phasors[..., starts[number] : starts[number] + length]
         orders = trial_orders(
             generator(settings.seed, 7, number), _SHUFFLES_FOR_CHANCE + shares[number], trials.name_ranks, len(trials)
@@ -133,15 +127,12 @@ def _over_trials(trials: Trials, settings: ClusterSettings) -> tuple[list[_Windo
             locking(mean_products(piece[np.arange(n_channels)[:, None], o].reshape(n_channels, -1))) for o in orders
         ]
         level = np.sqrt(np.mean(np.square(shuffled[:_SHUFFLES_FOR_CHANCE]), axis=0))
-        return _judge(
-            locking(mean_products(piece.reshape(n_channels, -1))),
-            level,
-            [(matrix, level) for matrix in shuffled[_SHUFFLES_FOR_CHANCE:]],
-            settings,
-        )
+        null = [best_score(matrix, level, settings) for matrix in shuffled[_SHUFFLES_FOR_CHANCE:]]
+        return judge(number, locking(mean_products(piece.reshape(n_channels, -1))), level, settings), null
 
-    windows = parallel_map(analyse, range(len(starts)), "Finding clusters")
-    return windows, trials.times[starts + _trim(len(trials.times))], length / trials.sfreq
+    windows, null = zip(*parallel_map(analyse, range(len(starts)), "Finding clusters"), strict=True)
+    times = trials.times[starts + trim(len(trials.times))]
+    return _Found(times, length / trials.sfreq, np.concatenate(null), [stacked(windows)])
 
 
 def usual_window(total: float, longest: float) -> float:
@@ -155,40 +146,34 @@ def _window_length(signal: Continuous, settings: ClusterSettings) -> int:
     return round((settings.window or usual_window(total, signal.longest / signal.sfreq)) * signal.sfreq)
 
 
-def _over_recording(signal: Continuous, settings: ClusterSettings) -> tuple[list[_Window | None], Array, float]:
+def _over_recording(signal: Continuous, settings: ClusterSettings) -> _Found:
     if settings.over == "trials":
         raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')
     length = _window_length(signal, settings)
     signal.require_window(length)
     if length < _FEWEST_SAMPLES:
         raise InputError(f"The window holds only {length} samples. Use a longer one.")
-    kept = length - 2 * _trim(length)  # The windows overlap, so that their kept parts tile the recording.
+    kept = length - 2 * trim(length)  # The windows overlap, so that their kept parts tile the recording.
     starts = np.concatenate([np.arange(start, stop - length + 1, kept) for start, stop in signal.spans])
-    windows = _over_time(
-        lambda number: signal.read(starts[number], starts[number] + length), len(starts), signal, settings
-    )
-    return windows, (starts + _trim(length)) / signal.sfreq, kept / signal.sfreq
+    times, seconds = (starts + trim(length)) / signal.sfreq, kept / signal.sfreq
+    return _over_time(lambda numbers: signal.windows(starts[numbers], length), times, seconds, signal, settings)
 
 
-def _dataset(
-    windows: list[_Window | None], starts: Array, seconds: float, names: list[str], settings: ClusterSettings
-) -> xr.Dataset:
-    done = [window for window in windows if window]
-    if not done:
+def _dataset(found: _Found, signals: Continuous | Trials, settings: ClusterSettings, over: str) -> xr.Dataset:
+    if not found.chunks:
         raise InputError("Every window has a flat channel. Mark the flat channels bad.")
-    starts = starts[[window is not None for window in windows]]
-    label, eigenvalue = np.array([w.found.label for w in done]), np.array([w.found.eigenvalue for w in done])
-    null = np.array([score for window in done for score in window.null])
-    p = exceedance(np.array([w.scores for w in done]), null) if len(null) else np.full(label.shape, np.nan)
-    significant = p <= settings.alpha if len(null) else label > 0
+    done, names, seconds = joined(found.chunks), signals.names, found.seconds
+    starts, label, eigenvalue = found.starts[done["number"]], done["label"], done["eigenvalue"]
+    p = exceedance(done["score"], found.null) if len(found.null) else np.full(label.shape, np.nan)
+    significant = p <= settings.alpha if len(found.null) else label > 0
     distance = recurring.usual_distance(len(names)) if settings.max_distance is None else settings.max_distance
-    least = recurring.usual_duration(len(done) * seconds) if settings.min_duration is None else settings.min_duration
+    least = recurring.usual_duration(len(label) * seconds) if settings.min_duration is None else settings.min_duration
     groups = recurring.group_bit_strings(label * significant, seconds, distance, least)
     by_channel = ("window", "channel")
     variables: dict[str, Any] = {
         "label": (by_channel, label),
-        "participation": (by_channel, np.array([w.found.participation for w in done], np.float32)),
-        "mean_plv": (by_channel, np.array([w.mean_plv for w in done], np.float32)),
+        "participation": (by_channel, done["participation"]),
+        "mean_plv": (by_channel, done["mean_plv"]),
         "p": (by_channel, p.astype(np.float32)),
         "significant": (by_channel, significant),
         "eigenvalue": (("window", "rank"), eigenvalue),
@@ -197,8 +182,13 @@ def _dataset(
         "group_members": (("group", "channel"), groups.members),
         "group_duration": ("group", groups.seconds, {"units": "s"}),
     }
+    facts = {**signals.facts(), "max_distance": distance, "min_duration": least}
     if settings.method == "mean-field":
-        variables |= {name: ("window", [w.fit[i] for w in done]) for i, name in enumerate(("cost", "misfit", "fits"))}
+        variables |= {name: ("window", done[name]) for name in ("cost", "misfit", "fits")}
+        if not done["fits"].all():
+            share = f"{(~done['fits']).sum()} of {len(label)} windows"
+            advice = f"One cluster does not fit {share}. Try the eigenvalue or Markov method."
+            facts["notes"] = [*facts["notes"], advice]
     coords = {
         "window": ("window", starts + seconds / 2, {"units": "s"}),
         "tmin": ("window", starts),
@@ -207,7 +197,7 @@ def _dataset(
         "rank": np.arange(1, len(names) + 1),
         "group": np.array(groups.letters, dtype=str),
     }
-    return xr.Dataset(variables, coords, {"max_distance": distance, "min_duration": least})
+    return xr.Dataset(variables, coords, record("clusters", settings, over=over, **facts))
 
 
 def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: float) -> xr.Dataset:
@@ -215,11 +205,11 @@ def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: floa
     if is_continuous(inst):
         signals: Continuous | Trials = (signal := Continuous.of(inst, settings.picks))
         length = _window_length(signal, settings)
-        start = round(tmin * signal.sfreq) - _trim(length)
+        start = round(tmin * signal.sfreq) - trim(length)
         phasors = window_phasors(signal.read(start, start + length)[None], signal.sfreq, settings)[0]
     else:
         signals = trials = Trials.of(inst, settings.picks)
-        first, last = (round((t - trials.times[0]) * trials.sfreq) - _trim(len(trials.times)) for t in (tmin, tmax))
+        first, last = (round((t - trials.times[0]) * trials.sfreq) - trim(len(trials.times)) for t in (tmin, tmax))
         phasors = np.hstack(list(window_phasors(trials.data, trials.sfreq, settings)[..., first:last]))
     matrix = {"plv": (("channel", "other"), locking(mean_products(phasors)))}
     return xr.Dataset(
@@ -233,18 +223,13 @@ def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
     check_band(settings.fmin, settings.fmax, signals.sfreq)
     over = settings.over or ("time" if isinstance(signals, Continuous) else "trials")
     if isinstance(signals, Continuous):
-        windows, starts, seconds = _over_recording(signals, settings)
+        found = _over_recording(signals, settings)
     elif over == "trials":
-        windows, starts, seconds = _over_trials(signals, settings)
+        found = _over_trials(signals, settings)
     else:  # Each trial is one window, laid end to end.
-        windows = _over_time(signals.data.__getitem__, len(signals), signals, settings)
-        starts, seconds = signals.indices * signals.duration, signals.duration
-    result = _dataset(windows, starts, seconds, signals.names, settings)
-    facts = signals.facts()
-    if "fits" in result and not result["fits"].all():
-        share = f"{int((~result['fits']).sum())} of {result.sizes['window']} windows"
-        facts["notes"] = [*facts["notes"], f"One cluster does not fit {share}. Try the eigenvalue or Markov method."]
-    return result.assign_attrs(record("clusters", settings, over=over, **facts))
+        data, starts = signals.data, signals.indices * signals.duration
+        found = _over_time(lambda numbers: iter(data[numbers]), starts, signals.duration, signals, settings)
+    return _dataset(found, signals, settings, over)
 
 
 def clusters(

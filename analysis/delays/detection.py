@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel, parallel_map
+from synchroscope.analysis.chunks import Arrays, map_chunks
+from synchroscope.analysis.compute import kernel
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.measures.kernels import integer_phases, unit_phasors
 from synchroscope.analysis.progress import checkpoint
@@ -23,13 +24,26 @@ _COUNTABLE = 20  # exceedances that make an empirical quantile trustworthy
 
 
 @kernel
-def summed_distance(source: Array, sink: Array, source_order: Array, sink_order: Array, out: Array) -> None:
+def _apart(x: np.int16, y: np.int16) -> np.uint16:
+    return np.uint16(abs(np.int16(x - y)))
+
+
+@kernel
+def summed_distance(source: Array, sink: Array, shift: int, source_order: Array, sink_order: Array, out: Array) -> None:
     """Eqs. 1 and 2 without their scale: Σ over trials of |wrap(φx − φy)|, from integer phases (trial, point)."""
     out[:] = 0
-    for trial in range(len(source)):
-        x, y = source[source_order[trial]], sink[sink_order[trial]]
-        for point in range(len(out)):
-            out[point] += abs(np.int32(np.int16(x[point] - y[point])))
+    whole = len(source) // 4 * 4
+    for trial in range(0, whole, 4):  # Four at a time, so that `out` is written less often.
+        x0, y0 = source[source_order[trial]], sink[sink_order[trial], shift:]
+        x1, y1 = source[source_order[trial + 1]], sink[sink_order[trial + 1], shift:]
+        x2, y2 = source[source_order[trial + 2]], sink[sink_order[trial + 2], shift:]
+        x3, y3 = source[source_order[trial + 3]], sink[sink_order[trial + 3], shift:]
+        for k in range(len(out)):
+            out[k] += _apart(x0[k], y0[k]) + _apart(x1[k], y1[k]) + _apart(x2[k], y2[k]) + _apart(x3[k], y3[k])
+    for trial in range(whole, len(source)):
+        x0, y0 = source[source_order[trial]], sink[sink_order[trial], shift:]
+        for k in range(len(out)):
+            out[k] += _apart(x0[k], y0[k])
 
 
 @kernel
@@ -90,7 +104,7 @@ def _score_pairs(phases: Array, moments: Array, orders: Array, n_times: int) -> 
                 scale = np.sqrt(f(n - 1) / (f(_C**2 / 2) * spread + f(1 / 12 - _C**2 / 2)))
                 offset[p], slope[p] = (f(0.5) - f(_C) * series) * scale, scale / f(32768 * n)
             for turn in range(len(orders)):
-                summed_distance(source, phases[second], orders[turn, first], orders[turn, second], distance)
+                summed_distance(source, phases[second], 0, orders[turn, first], orders[turn, second], distance)
                 if turn == 0:
                     for start in range(0, n_points, n_times):
                         for t in range(n_times):
@@ -154,12 +168,20 @@ class Detection:
     threshold: float
 
 
+def n_rounds(n_pairs: int) -> int:
+    """Of shuffling."""
+    return min(math.ceil(_SHUFFLED_PAIRS / n_pairs), _MOST_ROUNDS)
+
+
 def detect(bands: Bands, n_channels: int, n_trials: int, detector: Detector, alpha: float, seed: int) -> Detection:
     n_pairs = n_channels * (n_channels - 1) // 2
-    rounds = min(math.ceil(_SHUFFLED_PAIRS / n_pairs), _MOST_ROUNDS)
-    orders = trial_orders(generator(seed, 8), rounds + 1, np.arange(n_channels), n_trials)
+    orders = trial_orders(generator(seed, 8), n_rounds(n_pairs) + 1, np.arange(n_channels), n_trials)
     orders[0] = np.arange(n_trials)
     score = _mpd_scores if detector == "mpd" else _coherence_scores
-    rows = parallel_map(lambda index: score(bands, index, orders), range(len(bands.freqs)), "Detecting synchrony")
-    maxima = np.max([null for _, null in rows], axis=0)
-    return Detection(np.stack([best for best, _ in rows], axis=1), family_threshold(maxima, n_pairs, alpha))
+
+    def at_frequency(index: int) -> Arrays:
+        return dict(zip(("best", "null"), score(bands, index, orders), strict=True))
+
+    rows = list(map_chunks(lambda: at_frequency, range(len(bands.freqs)), "Detecting synchrony"))
+    maxima = np.max([row["null"] for row in rows], axis=0)
+    return Detection(np.stack([row["best"] for row in rows], axis=1), family_threshold(maxima, n_pairs, alpha))

@@ -8,7 +8,8 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute import n_cores, parallel_map
+from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
@@ -62,6 +63,9 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
             f"The window lasts {settings.window:g} s, which the trials have no room for. Use a shorter one."
         )
     centres = np.arange(length // 2, n_moments - length // 2, max(length // 20, 1))
+    products = n_moments * n_channels * (order + 1) * (n_channels * (order + 1) + len(trials))
+    seconds = (1 + settings.n_surrogates) * products * (1e-8 + 5e-11 * len(trials))
+    announce("This MVAR model", seconds, 24 * products * n_cores(), "Pick fewer channels, or lower the order.")
     data = trials.data - trials.data.mean(axis=2, keepdims=True)
     data -= data.mean(axis=0)  # The response to the event is not coupling.
     scale = data.std(axis=(0, 2))

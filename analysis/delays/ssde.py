@@ -1,7 +1,9 @@
 """Who leads whom, when, in which band and by how much (Cruz Oropesa et al. 2020)."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.chunks import Arrays, joined, map_chunks, split
 from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.cost import announce
 from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands
-from synchroscope.analysis.delays.detection import detect, summed_distance
+from synchroscope.analysis.delays.detection import detect, n_rounds, summed_distance
 from synchroscope.analysis.delays.events import Event, Plane, pair_events
 from synchroscope.analysis.delays.network import link_events
 from synchroscope.analysis.delays.settings import DelaySettings
-from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.kernels import integer_phases
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.progress import part, report
@@ -24,8 +27,9 @@ from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import record
 
+Pair = tuple[int, int]
 FEWEST_TRIALS = 5
-_MOST_BYTES = 6e9
+_CHUNKS_OF_PAIRS = 48
 _NULL_HYPOTHESIS = "The two channels are unrelated within a trial, though each may respond to the event."
 _IN_SECONDS = ("delay", "delay_low", "delay_high", "runner_up", "tmin", "tmax")
 
@@ -35,17 +39,34 @@ def _bands(trials: Trials, settings: DelaySettings) -> Bands:
     report("Filtering into bands")
     bands = Bands(trials, settings.bank(trials), settings.max_delay)
     n_channels, points = len(trials.names), len(bands.freqs) * len(bands.times)
-    if (needed := points * n_channels * (24 * len(trials) + 4 * n_channels)) > _MOST_BYTES:
-        raise InputError(
-            f"Estimating these delays would take {needed / 1e9:.0f} GB. Use fewer channels, trials or frequencies."
-        )
+    n_pairs, phases = math.comb(n_channels, 2), points * len(trials)
+    detecting = phases * len(bands.shifts) * (3e-9 * n_channels + 6e-11 * n_pairs * (1 + n_rounds(n_pairs)))
+    memory = n_channels * (32 * phases + 4 * points * n_channels)
+    # How many pairs hold events is not known yet; in real recordings, most do.
+    seconds = detecting + n_pairs * (0.01 + 1e-8 * phases)
+    announce("Estimating these delays", seconds, memory, "Use fewer channels, trials or frequencies.")
     return bands
 
 
-def _event_table(found: list[tuple[tuple[int, int], Event]], names: list[str], zero_lag: float) -> xr.Dataset:
-    found = sorted(found, key=lambda item: -item[1].score)
-    columns = {f.name: np.array([getattr(e, f.name) for _, e in found], f.type) for f in fields(Event)}
-    pairs = np.array([pair for pair, _ in found], int).reshape(-1, 2)
+def _as_arrays(found: list[tuple[Pair, Event | None]]) -> Arrays:
+    events = [(pair, event) for pair, event in found if event]
+    return {
+        **{f.name: np.array([getattr(event, f.name) for _, event in events], f.type) for f in fields(Event)},
+        "pair": np.array([pair for pair, _ in events], int).reshape(-1, 2),
+        "fits": np.array([event is not None for _, event in found], bool),
+    }
+
+
+def _estimator(bands: Bands, settings: DelaySettings, threshold: float) -> Callable[[list[tuple[Pair, Array]]], Arrays]:
+    plane = Plane.of(bands, settings)
+    return lambda chunk: _as_arrays(
+        [(pair, event) for pair, scores in chunk for event in pair_events(plane, pair, scores, threshold)]
+    )
+
+
+def _event_table(found: Arrays, names: list[str], zero_lag: float) -> xr.Dataset:
+    order = np.argsort(-found["score"], kind="stable")
+    columns, pairs = {f.name: found[f.name][order] for f in fields(Event)}, found["pair"][order]
     flipped = columns["delay"] < 0
     pairs[flipped] = pairs[flipped, ::-1]
     for name in ("delay", "delay_low", "delay_high", "runner_up", "psi"):
@@ -58,7 +79,7 @@ def _event_table(found: list[tuple[tuple[int, int], Event]], names: list[str], z
     }
     for name, values in columns.items():
         variables[name] = ("event", values, {"units": "s"} if name in _IN_SECONDS else {})
-    events = xr.Dataset(variables, {"event": np.arange(len(found))})
+    events = xr.Dataset(variables, {"event": np.arange(len(order))})
     return events.assign(link=("event", link_events(events, zero_lag)))
 
 
@@ -69,19 +90,16 @@ def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
     with part(0, 0.6):
         detection = detect(bands, len(trials.names), len(trials), settings.detector, settings.alpha, settings.seed)
     pairs = list(zip(*(side.tolist() for side in np.triu_indices(len(trials.names), 1)), strict=True))
-    active = np.flatnonzero(detection.scores.max(axis=(1, 2)) > detection.threshold).tolist()
-    found: list[tuple[tuple[int, int], Event | None]] = []
-    if active:
-        plane = Plane.of(bands, settings)
-        with part(0.6, 1):
-            events = parallel_map(
-                lambda i: pair_events(plane, pairs[i], detection.scores[i], detection.threshold),
-                active,
-                "Estimating delays",
-            )
-        found = [(pairs[index], event) for index, own in zip(active, events, strict=True) for event in own]
-    table = _event_table([(pair, event) for pair, event in found if event], trials.names, settings.zero_lag)
-    facts |= {"threshold": detection.threshold, "n_out_of_range": len(found) - table.sizes["event"]}
+    active = np.flatnonzero(detection.scores.max(axis=(1, 2)) > detection.threshold)
+    chunks = [
+        [(pairs[i], detection.scores[i]) for i in own] for own in split(active, values_each=0, fewest=_CHUNKS_OF_PAIRS)
+    ]
+    with part(0.6, 1):
+        start = partial(_estimator, bands, settings, detection.threshold)
+        found = list(map_chunks(start, chunks, "Estimating delays"))
+    table = _event_table(joined(found or [_as_arrays([])]), trials.names, settings.zero_lag)
+    n_regions = sum(len(own["fits"]) for own in found)
+    facts |= {"threshold": detection.threshold, "n_out_of_range": n_regions - table.sizes["event"]}
     return table.assign_attrs(record("delays", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
 
 
@@ -101,7 +119,7 @@ def event_detail(
         source = integer_phases(np.tile(bands.at(index, times, 0), len(shifts)))
         sink = integer_phases(bands.at(index, np.add.outer(shifts, times).ravel(), 1))
         distance = np.empty(source.shape[1], np.int32)
-        summed_distance(source, sink, order, order, distance)
+        summed_distance(source, sink, 0, order, order, distance)
         return np.asarray(1 - distance.reshape(len(shifts), -1).mean(axis=1) / (32768 * len(trials)))
 
     differences, omegas, _ = Plane.of(bands, settings).differences(

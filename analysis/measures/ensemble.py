@@ -10,6 +10,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.measures import kernels
 
 Shared = TypeVar("Shared")
+_MOST_FOR_KERNEL = 256  # channels; beyond that, BLAS uses the cache better
 
 
 @dataclass
@@ -38,7 +39,8 @@ class Ensemble:
         return np.ascontiguousarray(first), np.ascontiguousarray(second)
 
     def by_pair(self, matrices: Array) -> Array:
-        return matrices[:, *self.pairs]
+        first, second = self.pairs
+        return np.asarray(matrices.reshape(len(matrices), -1).take(first * matrices.shape[1] + second, axis=1))
 
     def unbiased(self, square: Array, of_hts: bool = False) -> Array:
         """Eqs. 39 and 40. Samples in time are not independent, so there 1/N is measured on surrogates."""
@@ -48,7 +50,10 @@ class Ensemble:
 
 def mean_products(values: Array) -> Array:
     """(point, channel, channel): the mean of x·conj(y) over observations."""
-    return np.asarray(values @ values.conj().swapaxes(-1, -2) / values.shape[-1])
+    if values.shape[-2] > _MOST_FOR_KERNEL or values.dtype != np.complex64:
+        return np.asarray(values @ values.conj().swapaxes(-1, -2) / values.shape[-1])
+    parts = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:]).view(np.float32)
+    return kernels.mean_products(parts).reshape(*values.shape[:-1], values.shape[-2])
 
 
 def phasors(ensemble: Ensemble) -> Array:
@@ -61,7 +66,7 @@ def phase_products(ensemble: Ensemble) -> Array:
 
 def locking(products: Array) -> Array:
     """PLV matrices from mean products of phasors."""
-    matrices = np.minimum(np.abs(products), 1)
+    matrices = np.minimum(np.sqrt(kernels.squared_sizes(products)), 1)
     np.einsum("...ii->...i", matrices)[...] = 1
     return np.asarray(matrices)
 

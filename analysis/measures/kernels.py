@@ -4,44 +4,111 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.lanes import BYTES, load, splat, total
 
 _TINY = np.float32(1e-30)
+_LANES = BYTES // 4
+_TILE = 17 * _LANES  # floats of each channel at a time; odd, so that rows do not evict each other
 
 
 @kernel
-def _normalise(parts: Array, out: Array) -> None:
-    for k in range(len(parts) // 2):
-        real, imag = parts[2 * k], parts[2 * k + 1]
-        scale = np.float32(1) / np.sqrt(real * real + imag * imag + _TINY)
-        out[2 * k], out[2 * k + 1] = real * scale, imag * scale
+def _normalise(parts: Array, skipped: int, out: Array) -> None:
+    for row in range(len(out)):
+        own, target = parts[row, 2 * skipped :], out[row]
+        for k in range(len(target) // 2):
+            real, imag = own[2 * k], own[2 * k + 1]
+            scale = np.float32(1) / np.sqrt(real * real + imag * imag + _TINY)
+            target[2 * k], target[2 * k + 1] = real * scale, imag * scale
 
 
-def unit_phasors(coefficients: Array) -> Array:
-    """exp(jφ) for each coefficient, and 0 where there is no signal."""
+def unit_phasors(coefficients: Array, trim: int = 0) -> Array:
+    """exp(jφ) for each coefficient, and 0 where there is no signal; without `trim` at each end of the last axis."""
     coefficients = np.ascontiguousarray(coefficients, np.complex64)
-    phasors = np.empty_like(coefficients)
-    _normalise(coefficients.reshape(-1).view(np.float32), phasors.reshape(-1).view(np.float32))
+    phasors = np.empty((*coefficients.shape[:-1], coefficients.shape[-1] - 2 * trim), np.complex64)
+    n_rows = int(np.prod(coefficients.shape[:-1])) if trim else 1
+    _normalise(coefficients.reshape(n_rows, -1).view(np.float32), trim, phasors.reshape(n_rows, -1).view(np.float32))
     return phasors
 
 
 @kernel
+def mean_products(parts: Array) -> Array:
+    """(point, channel, channel): the mean of x·conj(y), from complex values as pairs of floats."""
+    n_points, n_channels, length = parts.shape
+    even = n_channels + n_channels % 2
+    out, sums = np.empty((n_points, n_channels, n_channels), np.complex64), np.empty((even, even, 2), np.float32)
+    plain, turned = np.zeros((even, _TILE), np.float32), np.zeros((even, _TILE), np.float32)  # y and jy
+    for point in range(n_points):
+        sums[:] = 0
+        for start in range(0, length, _TILE):
+            size = min(_TILE, length - start)
+            for channel in range(n_channels):
+                own, copy, turn = parts[point, channel, start:], plain[channel], turned[channel]
+                for k in range(size // 2):
+                    copy[2 * k], copy[2 * k + 1] = own[2 * k], own[2 * k + 1]
+                    turn[2 * k], turn[2 * k + 1] = -own[2 * k + 1], own[2 * k]
+                if start:
+                    copy[size:] = 0
+            for i in range(0, even, 2):
+                for j in range(i, even, 2):
+                    r00 = r01 = r10 = r11 = i00 = i01 = i10 = i11 = splat(np.float32(0))
+                    for k in range(0, size, _LANES):
+                        x0, x1 = load(plain, i * _TILE + k), load(plain, (i + 1) * _TILE + k)
+                        y0, y1 = load(plain, j * _TILE + k), load(plain, (j + 1) * _TILE + k)
+                        r00, r01, r10, r11 = r00 + x0 * y0, r01 + x0 * y1, r10 + x1 * y0, r11 + x1 * y1
+                        y0, y1 = load(turned, j * _TILE + k), load(turned, (j + 1) * _TILE + k)
+                        i00, i01, i10, i11 = i00 + x0 * y0, i01 + x0 * y1, i10 + x1 * y0, i11 + x1 * y1
+                    sums[i, j, 0] += total(r00)
+                    sums[i, j, 1] += total(i00)
+                    sums[i, j + 1, 0] += total(r01)
+                    sums[i, j + 1, 1] += total(i01)
+                    sums[i + 1, j, 0] += total(r10)
+                    sums[i + 1, j, 1] += total(i10)
+                    sums[i + 1, j + 1, 0] += total(r11)
+                    sums[i + 1, j + 1, 1] += total(i11)
+        scale = np.float32(2 / length)
+        for i in range(n_channels):
+            for j in range(i, n_channels):
+                real, imag = sums[i, j, 0] * scale, sums[i, j, 1] * scale
+                out[point, j, i], out[point, i, j] = complex(real, -imag), complex(real, imag)
+    return out
+
+
+@kernel
+def _squares(parts: Array, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = parts[2 * k] * parts[2 * k] + parts[2 * k + 1] * parts[2 * k + 1]
+
+
+def squared_sizes(values: Array) -> Array:
+    values = np.ascontiguousarray(values, np.complex64)
+    out = np.empty(values.shape, np.float32)
+    _squares(values.reshape(-1).view(np.float32), out.reshape(-1))
+    return out
+
+
+@kernel
+def _residuals(parts: Array, out: Array) -> None:
+    n_points, n_channels, length = parts.shape
+    resultant = np.empty(length, np.float32)
+    for point in range(n_points):
+        resultant[:] = 0
+        for channel in range(n_channels):
+            for k in range(length):
+                resultant[k] += parts[point, channel, k]
+        for channel in range(n_channels):
+            own, target = parts[point, channel], out[point, channel]
+            for k in range(length // 2):
+                a, b = own[2 * k], own[2 * k + 1]
+                real, imag = resultant[2 * k] - a, resultant[2 * k + 1] - b
+                scale = np.float32(1) / np.sqrt(real * real + imag * imag + _TINY)
+                target[2 * k], target[2 * k + 1] = (a * real + b * imag) * scale, (b * real - a * imag) * scale
+
+
 def residual_phasors(phasors: Array) -> Array:
     """Eq. 13: exp(jθ), each channel's phase against the resultant of the others."""
-    n_points, n_channels, n = phasors.shape
+    phasors = np.ascontiguousarray(phasors, np.complex64)
     residuals = np.empty_like(phasors)
-    total_real, total_imag = np.empty(n, np.float32), np.empty(n, np.float32)
-    for point in range(n_points):
-        total_real[:] = total_imag[:] = 0
-        for channel in range(n_channels):
-            for k in range(n):
-                total_real[k] += phasors[point, channel, k].real
-                total_imag[k] += phasors[point, channel, k].imag
-        for channel in range(n_channels):
-            for k in range(n):
-                own = phasors[point, channel, k]
-                real, imag = total_real[k] - own.real, total_imag[k] - own.imag
-                scale = np.float32(1) / np.sqrt(real * real + imag * imag + _TINY)
-                residuals[point, channel, k] = own * np.complex64(complex(real * scale, -imag * scale))
+    _residuals(phasors.view(np.float32), residuals.view(np.float32))
     return residuals
 
 
@@ -54,15 +121,15 @@ def lag_statistics(coefficients: Array, first: Array, second: Array) -> tuple[Ar
     for point in range(n_points):
         for pair in range(len(first)):
             x, y = coefficients[point, first[pair]], coefficients[point, second[pair]]
-            sign = total = size = 0.0
+            sign = net = size = 0.0
             for k in range(n):
                 # Exact in double precision, so that identical signals give exactly 0.
                 lag = np.float64(x[k].imag) * y[k].real - np.float64(x[k].real) * y[k].imag
                 sign += np.sign(lag)
-                total += lag
+                net += lag
                 size += abs(lag)
             signs[point, pair] = sign / n
-            weighted[point, pair] = total / size if size > 0 else 0
+            weighted[point, pair] = net / size if size > 0 else 0
     return signs, weighted
 
 
@@ -97,10 +164,10 @@ def mean_phase_distance(phases: Array, first: Array, second: Array) -> Array:
     out = np.empty((n_points, len(first)), np.float32)
     for point in range(n_points):
         for pair in range(len(first)):
-            x, y, total = phases[point, first[pair]], phases[point, second[pair]], np.int64(0)
+            x, y, summed = phases[point, first[pair]], phases[point, second[pair]], np.int64(0)
             for k in range(n):
-                total += abs(np.int32(np.int16(x[k] - y[k])))
-            out[point, pair] = total / (n * 32768)
+                summed += abs(np.int32(np.int16(x[k] - y[k])))
+            out[point, pair] = summed / (n * 32768)
     return out
 
 

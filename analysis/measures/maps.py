@@ -1,12 +1,15 @@
 """Filling time-frequency maps, with their chance levels and p-values."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.chunks import Arrays
+from synchroscope.analysis.compute import n_cores
+from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures import multivariate, pairwise
 from synchroscope.analysis.measures.ensemble import Ensemble
@@ -15,8 +18,18 @@ from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.stats import significance
 
 Values = dict[str, Array]  # by measure: (point), (point, channel) or (point, pair)
-_MOST_BYTES = 4e9
-_CHUNK_ENTRIES = 2**21  # of channel-by-channel matrices, at a time
+_CHUNK_ENTRIES = 2**17  # of observations or matrices at a time, which stay in the cache
+_PAIR_BY_PAIR = ("pli", "wpli", "dpli", "mpd", "entropy")
+_DECOMPOSED = ("s", "s_unbiased", "to_cluster", "cluster_strength", "mean_field_misfit", "mean_field_residual")
+
+
+class Load(NamedTuple):
+    """How much work some maps are."""
+
+    observations: int  # at each point
+    phases: float  # at each frequency
+    held: float = 1.0  # the share of them that is in memory at once
+    more_seconds: float = 0.0
 
 
 def chance_squares(unrelated: Array) -> tuple[float, float]:
@@ -28,7 +41,10 @@ def chance_squares(unrelated: Array) -> tuple[float, float]:
 class Maps:
     """Results arrive in pieces, from several threads, each for its own frequency and times."""
 
-    def __init__(self, settings: SynchronySettings, names: Sequence[str], freqs: Array, times: Array) -> None:
+    def __init__(
+        self, settings: SynchronySettings, names: Sequence[str], freqs: Array, times: Array, load: Load | None = None
+    ) -> None:
+        """With `load`, the cost of filling them is announced first."""
         if not len(times):
             raise InputError("The time span lies outside the data. Move it inside.")
         self.settings, self.names, self.freqs, self.times = settings, list(names), freqs, times
@@ -39,19 +55,42 @@ class Maps:
         self.chance = {name: np.full(len(freqs), np.nan) for name in settings.measures}
         sizes = {"group": (), "channel": (len(names),), "pair": (len(names) * (len(names) - 1) // 2,)}
         shapes = {m.name: (*self.valid.shape, *sizes[self._kind(m)]) for m in settings.chosen}
-        layers = 4 if settings.n_surrogates else 1
-        size = 4 * sum(np.prod(shape, dtype=float) for shape in shapes.values())
-        if (needed := size * max(layers, 3 * settings.n_surrogates / len(freqs))) > _MOST_BYTES:
-            raise InputError(
-                f"These maps would take {needed / 1e9:.0f} GB. Pick fewer channels, average the pairs, "
-                "or use coarser steps in time (decim, step) or frequency."
-            )
+        if load:
+            self._announce(load, 4 * sum(np.prod(shape, dtype=float) for shape in shapes.values()))
         self.values = {name: np.full(shape, np.nan, np.float32) for name, shape in shapes.items()}
         tested = shapes if settings.n_surrogates else {}
         self._scores, self._p, self._null = (
             {n: np.full(s, np.nan, np.float32) for n, s in tested.items()} for _ in range(3)
         )
         self._maxima: dict[str, list[Array]] = {name: [] for name in tested}
+
+    def _announce(self, load: Load, result_bytes: float) -> None:
+        settings, n_channels, rounds = self.settings, len(self.names), 1 + self.settings.n_surrogates
+        by_pairs = sum(m.name in _PAIR_BY_PAIR for m in settings.chosen)
+        each = load.observations * n_channels * (3e-9 + n_channels * (6e-11 + 4e-10 * by_pairs))
+        each += 6e-8 * n_channels**2 * any(m.name in _DECOMPOSED for m in settings.chosen)
+        phases = 5e-9 * load.phases * len(self.freqs) + load.more_seconds
+        nulls = 3 * settings.n_surrogates * n_cores() * load.held / len(self.freqs)
+        memory = result_bytes * (1 + 8 * (rounds > 1) + nulls) + (16 + 40 * n_cores()) * load.phases * load.held
+        remedy = "Pick fewer channels, average the pairs, or use coarser steps in time (decim, step) or frequency."
+        announce("These maps", phases + each * self.valid.size * rounds, memory + 5e7 * n_cores(), remedy)
+
+    def arrays(self) -> Arrays:
+        """What has been stored, for `merge`."""
+        layers = {f"{kind} {name}": array for kind, layer in self._layers.items() for name, array in layer.items()}
+        return {"valid": self.valid, **layers, **{f"maxima {n}": np.array(own) for n, own in self._maxima.items()}}
+
+    def merge(self, columns: Array, arrays: Arrays) -> None:
+        self.valid[:, columns] = arrays["valid"]
+        for kind, layer in self._layers.items():
+            for name, array in layer.items():
+                array[:, columns] = arrays[f"{kind} {name}"]
+        for name, maxima in self._maxima.items():
+            maxima += [arrays[f"maxima {name}"].max(axis=0)] if len(arrays[f"maxima {name}"]) else []
+
+    @property
+    def _layers(self) -> dict[str, Values]:
+        return {"value": self.values, "score": self._scores, "p": self._p, "null": self._null}
 
     def _kind(self, measure: Measure) -> str:
         return "group" if measure.of == "pair" and self.settings.average_pairs else measure.of
@@ -80,7 +119,7 @@ class Maps:
             for measure in self.settings.chosen:
                 found = measure.compute(ensemble)
                 pieces[measure.name].append(found.mean(axis=-1) if self._kind(measure) != measure.of else found)
-        return {name: np.concatenate(found).astype(np.float32) for name, found in pieces.items()}
+        return {name: np.concatenate(found, dtype=np.float32) for name, found in pieces.items()}
 
     def set_chance(self, index: int, unrelated: Values) -> None:
         for name, values in unrelated.items():

@@ -9,10 +9,11 @@ from pydantic import model_validator
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.map_settings import SynchronySettings
 from synchroscope.analysis.measures.maps import Maps, Values, chance_squares
-from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
+from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
@@ -72,6 +73,8 @@ def run_modes(inst: Inst, settings: ModeSettings) -> xr.Dataset:
         raise InputError('Synchrony over trials needs two or more trials. Average over time instead (over="time").')
     if len(times) < 16:
         raise InputError(f"The time span holds only {len(times)} samples. Choose a longer one.")
+    seconds = len(data) * sifting_seconds(*data.shape[1:])
+    announce("Finding these modes", seconds, 200 * data.size, "Choose a shorter span, or fewer channels or trials.")
     if len(data) == 1:
         found = [analytic_modes(data[0], signals.sfreq, settings)]
     else:

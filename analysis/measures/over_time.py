@@ -9,21 +9,23 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.chunks import Arrays, map_chunks, offer, split
 from synchroscope.analysis.compute import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.map_settings import SynchronySettings
-from synchroscope.analysis.measures.maps import Maps, Values, chance_squares
+from synchroscope.analysis.measures.maps import Load, Maps, Values, chance_squares
 from synchroscope.analysis.phase.bank import LINEAR_PHASES, Bank
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.progress import checkpoint, part
-from synchroscope.analysis.recording.signals import Continuous, Trials
+from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.recording.timeline import span_index
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES, generator, phase_randomised, scrambler
 
 _USUAL_WINDOW = 2.0  # s
-_BLOCK_VALUES = 2**22  # channels × samples read at a time
+_BLOCK_VALUES = 2**20  # channels × samples read at a time
+_PROBE_VALUES = 2**20  # of those, to find the chance level
 _FEWEST_SAMPLES = 8
 _CHANCE_WINDOWS = 1024  # shared among the channels
 _STAGE = "Measuring synchrony"
@@ -52,8 +54,11 @@ class _Windows:
 
     def gather(self, coefficients: Array, starts: Array) -> Array:
         """From (time, channel, segment) to (segment × window, channel, sample)."""
-        cut = np.lib.stride_tricks.sliding_window_view(coefficients.T, self.length, axis=2)[:, :, starts // self.decim]
-        return np.ascontiguousarray(cut.transpose(0, 2, 1, 3)).reshape(-1, coefficients.shape[1], self.length)
+        _, n_channels, n_segments = coefficients.shape
+        out = np.empty((n_segments, len(starts), n_channels, self.length), coefficients.dtype)
+        for number, start in enumerate((starts // self.decim).tolist()):
+            out[:, number] = coefficients[start : start + self.length].T
+        return out.reshape(-1, n_channels, self.length)
 
 
 def _design(settings: SynchronySettings, sfreq: float, longest: int) -> tuple[_Windows, Bank]:
@@ -135,7 +140,9 @@ def maps_within_trials(trials: Trials, settings: SynchronySettings) -> xr.Datase
     windows, bank = _design(settings, trials.sfreq, len(trials.times))
     starts = windows.starts(len(trials.times))
     starts = starts[within(trials.times[starts] + windows.seconds / 2, settings.tmin, settings.tmax)]
-    maps = Maps(settings, trials.names, bank.freqs, trials.times[starts] + windows.seconds / 2)
+    seconds, _ = bank.cost(trials.data.shape, windows.decim)
+    load = Load(windows.length * len(trials), trials.data.size / windows.decim, 1, seconds)
+    maps = Maps(settings, trials.names, bank.freqs, trials.times[starts] + windows.seconds / 2, load)
     maps.valid[:] = bank.clear_of_edges(np.minimum(starts, len(trials.times) - starts - windows.samples) / trials.sfreq)
     filler = _Filler(
         maps, windows, trials.name_ranks, _chance(maps, bank, windows, trials.data[len(trials) // 2], trials.name_ranks)
@@ -154,51 +161,68 @@ def _read_padded(signal: Continuous, span: tuple[int, int], start: int, stop: in
     return np.pad(data, ((0, 0), widths), "mean", stat_length=max(round(signal.sfreq / 4), 1))
 
 
+def _blocks(home: Array, windows: _Windows, n_channels: int, settings: SynchronySettings) -> list[Array]:
+    """The windows that are filtered together, from each one's unbroken stretch."""
+    per_block = max(_BLOCK_VALUES // (n_channels * windows.step * windows.decim), 8 if settings.n_surrogates else 2)
+    if settings.phase not in LINEAR_PHASES:
+        per_block = len(home)  # MEMD depends on all that it is given, so it takes each stretch whole.
+    elif windows.step > 4 * windows.length:
+        per_block = max(per_block, 8) if settings.n_surrogates else 1
+    stretches = [np.flatnonzero(home == span) for span in np.unique(home[home >= 0])]
+    return [block for own in stretches for block in np.array_split(own, math.ceil(len(own) / per_block))]
+
+
 def maps_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Dataset:
     windows, bank = _design(settings, signal.sfreq, signal.longest)
-    decim, linear = windows.decim, settings.phase in LINEAR_PHASES
+    decim, names, ranks = windows.decim, signal.names, signal.name_ranks
     starts = windows.starts(signal.n_times)
     starts = starts[within(starts / signal.sfreq + windows.seconds / 2, settings.tmin, settings.tmax)]
-    maps = Maps(settings, signal.names, bank.freqs, starts / signal.sfreq + windows.seconds / 2)
-    home = span_index(signal.spans, starts, windows.samples)
-    if (home < 0).all():
+    times, home = starts / signal.sfreq + windows.seconds / 2, span_index(signal.spans, starts, windows.samples)
+    if len(home) and (home < 0).all():
         raise InputError("Every window meets a gap or a bad span. Use a shorter window or step.")
-    firsts, ends = np.array(signal.spans)[home].T
-    distance = np.minimum(starts - firsts, ends - starts - windows.samples) / signal.sfreq
-    maps.valid[:] = bank.clear_of_edges(distance) & (home >= 0)
+    blocks = _blocks(home, windows, len(names), settings)
+    padding = -(-bank.padding // decim) * decim if settings.phase in LINEAR_PHASES else 0
+    lengths = [int(starts[block[-1]] - starts[block[0]]) + windows.samples + 2 * padding for block in blocks] or [1]
+    seconds, _ = bank.cost((1, len(names), sum(lengths)), decim)
+    load = Load(windows.length, len(names) * sum(lengths) / decim, max(lengths) / sum(lengths), seconds)
+    maps = Maps(settings, names, bank.freqs, times, load)
 
     first, last = max(signal.spans, key=lambda span: span[1] - span[0])
-    margin = max(last - first - 12 * windows.samples, 0) // 2
-    probe = signal.read(first + margin, last - margin)
-    with part(0, 0.1):
-        filler = _Filler(maps, windows, signal.name_ranks, _chance(maps, bank, windows, probe, signal.name_ranks))
+    n_probed = np.clip(_PROBE_VALUES // (len(names) * windows.samples), 3, 12)
+    margin = max(last - first - n_probed * windows.samples, 0) // 2
+    before = min(0.1, 1 / len(blocks))
+    with part(0, before):
+        squares = _chance(maps, bank, windows, signal.read(first + margin, last - margin), ranks)
 
-    # MEMD depends on all that it is given, so it takes each stretch whole.
-    per_block = (
-        max(_BLOCK_VALUES // (len(signal.names) * min(windows.step, windows.length) * decim), 8)
-        if linear
-        else len(starts)
-    )
-    blocks: list[Array] = []
-    for span in np.unique(home[home >= 0]):
-        columns = np.flatnonzero(home == span)
-        sparse = linear and windows.step > 4 * windows.length and not settings.n_surrogates
-        blocks += np.array_split(columns, len(columns) if sparse else math.ceil(len(columns) / per_block))
-    padding = -(-bank.padding // decim) * decim if linear else 0
-    for number, columns in enumerate(blocks):
-        start, stop = starts[columns[0]], starts[columns[-1]] + windows.samples
-        data = _read_padded(signal, signal.spans[home[columns[0]]], start - padding, stop + padding)
+    def measure_block(number: int) -> Arrays:
+        own = starts[blocks[number]]
+        span, piece = signal.spans[home[blocks[number][0]]], Maps(settings, names, bank.freqs, times[blocks[number]])
+        start, stop, local = own[0], own[-1] + windows.samples, own - own[0]
+        data = _read_padded(signal, span, start - padding, stop + padding)
         # A channel that is flat throughout a window has no phase there.
-        local = starts[columns] - start
-        alive = np.array([np.ptp(data[:, s + padding : s + padding + windows.samples], axis=1).all() for s in local])
-        maps.valid[:, columns[~alive]] = False
+        alive = np.array([not has_flat_row(data[:, s : s + windows.samples]) for s in local + padding])
+        distance = np.minimum(own - span[0], span[1] - own - windows.samples) / signal.sfreq
+        piece.valid[:] = bank.clear_of_edges(distance) & alive
         if alive.any():
             usable = slice(padding // decim, (padding + stop - start - 1) // decim + 1)
-            with part(0.1 + 0.9 * number / len(blocks), 0.1 + 0.9 * (number + 1) / len(blocks)):
-                rows = bank.filter(data[None] - data.mean(axis=1, keepdims=True), decim)
-                parallel_map(
-                    partial(filler.fill, rows, local[alive], columns[alive], usable, number),
-                    range(len(bank.freqs)),
-                    _STAGE,
-                )
+            rows = bank.filter(data[None] - data.mean(axis=1, keepdims=True), decim)
+            filler = _Filler(piece, windows, ranks, squares)
+            fill = partial(filler.fill, rows, local[alive], np.flatnonzero(alive), usable, number)
+            parallel_map(fill, range(len(bank.freqs)), _STAGE)
+        return piece.arrays()
+
+    def measure_chunk(numbers: Array) -> Arrays:
+        piece = Maps(settings, names, bank.freqs, times[np.concatenate([blocks[n] for n in numbers])])
+        ends = np.cumsum([len(blocks[n]) for n in numbers])
+        for number, end in zip(numbers.tolist(), ends, strict=True):
+            checkpoint()
+            piece.merge(np.arange(end - len(blocks[number]), end), measure_block(number))
+        return piece.arrays()
+
+    chunks = split(np.arange(len(blocks)), 4 * len(names) * max(lengths) * (1 + settings.n_surrogates))
+    with part(before, 1):
+        for numbers, arrays in zip(chunks, map_chunks(lambda: measure_chunk, chunks, _STAGE), strict=True):
+            maps.merge(np.concatenate([blocks[n] for n in numbers]), arrays)
+            if not settings.n_surrogates:  # Their correction needs the whole map.
+                offer(partial(_dataset, maps, windows, signal))
     return _dataset(maps, windows, signal)

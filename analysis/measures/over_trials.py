@@ -10,7 +10,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.map_settings import SynchronySettings
-from synchroscope.analysis.measures.maps import Maps, Values
+from synchroscope.analysis.measures.maps import Load, Maps, Values
 from synchroscope.analysis.phase.trial_phases import TrialPhases, within
 from synchroscope.analysis.progress import checkpoint
 from synchroscope.analysis.results import record
@@ -33,7 +33,8 @@ def baseline_column(phases: TrialPhases, baseline: float | None) -> int:
 def empty_maps(phases: TrialPhases, settings: SynchronySettings) -> tuple[Maps, Array]:
     """Maps for these trials, and the columns of the phases that they report."""
     columns = np.flatnonzero(within(phases.times, settings.tmin, settings.tmax))
-    maps = Maps(settings, phases.trials.names, phases.bank.freqs, phases.times[columns])
+    load = Load(len(phases.trials), phases.trials.data.size / phases.decim)
+    maps = Maps(settings, phases.trials.names, phases.bank.freqs, phases.times[columns], load)
     maps.valid[:] = phases.valid[:, columns]
     return maps, columns
 

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.chunks import Arrays, map_chunks
+from synchroscope.analysis.compute import n_cores, parallel_map
+from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.conditions import balanced, on_common_channels, pooled
 from synchroscope.analysis.measures.neighbourhoods import Neighbourhoods
@@ -92,11 +94,19 @@ def _permutation_test(
     return p, significance.corrected(scores[0], p, np.fmax.reduce(scores[1:], axis=1), settings.correction)
 
 
+def _announce(phases: TrialPhases, n_points: int, n_permutations: int) -> None:
+    n_trials, n_channels, _ = phases.trials.data.shape
+    seconds = n_points * n_channels * (8e-6 + n_trials * (3e-8 + 1e-10 * n_permutations))
+    memory = 16 * n_points * n_channels + 40 * n_cores() * phases.trials.data.size / phases.decim
+    announce("This topography", seconds, memory, "Use fewer trials or channels, or resample.")
+
+
 def compare_trials(
     phases: TrialPhases, split: tuple[Array, Array], neighbours: Neighbours, settings: TopographySettings
 ) -> xr.Dataset:
     names, box = phases.trials.names, settings.box(phases)
     hoods = Neighbourhoods(names, neighbours)
+    _announce(phases, int(box.sum()), settings.n_permutations)
     a, b = balanced(*split, settings.seed)
     with part(0, 0.4):
         means = [_box_means(hoods, phases.subset(trials), box) for trials in (a, b)]
@@ -115,6 +125,7 @@ def neighbourhood_maps(
     """The values that `compare_trials` averages, for the whole plane, so that any box is a look-up."""
     hoods = Neighbourhoods(phases.trials.names, neighbours)
     variables: dict[str, Any] = {"valid": (("freq", "time"), phases.valid)}
+    _announce(phases, phases.valid.size, 0)
     a, b = balanced(*split, settings.seed)
     for suffix, trials, start in (("a", a, 0.0), ("b", b, 0.5)):
         with part(start, start + 0.5):
@@ -154,17 +165,21 @@ def _compare_subjects(
     sets = on_common_channels([Trials.of(inst, settings.picks) for inst in (*a, *b)])
     names = sets[0].names
     neighbours = neighbours or layout_of(a[0]).neighbours(names)
-    hoods, rng, means = Neighbourhoods(names, neighbours), generator(settings.seed, 3), []
+    hoods, rng = Neighbourhoods(names, neighbours), generator(settings.seed, 3)
     # The chance level depends on the number of trials, so those that are compared get equally many.
     counts = [
         min(len(t), len(sets[(i + len(a)) % len(sets)])) if paired else min(map(len, sets)) for i, t in enumerate(sets)
     ]
+    chosen = []
     for number, (trials, count) in enumerate(zip(sets, counts, strict=True)):
         trials.require(2, f"Recording {number + 1}", "Leave it out.")
-        with part(number / len(sets), (number + 1) / len(sets)):
-            chosen = trials.subset(np.sort(rng.choice(len(trials), count, replace=False)))
-            phases = TrialPhases.of(chosen, settings, settings.decim)
-            means.append(_box_means(hoods, phases, settings.box(phases)))
+        chosen.append(trials.subset(np.sort(rng.choice(len(trials), count, replace=False))))
+
+    def of_subject(trials: Trials) -> Arrays:
+        phases = TrialPhases.of(trials, settings, settings.decim)
+        return {"means": _box_means(hoods, phases, settings.box(phases))}
+
+    means = [own["means"] for own in map_chunks(lambda: of_subject, chosen, "Measuring each subject")]
     first, second = np.array(means[: len(a)]), np.array(means[len(a) :])
     test = rank_test(first[:, 0], second[:, 0], paired, settings.n_permutations, settings.correction, settings.seed)
     facts = {**sets[0].facts(), "n_trials": counts, "test": "signed-rank" if paired else "rank-sum"}

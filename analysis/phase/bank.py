@@ -13,7 +13,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase import spectral
-from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
+from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
 from synchroscope.analysis.phase.rihaczek import rihaczek_rows
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.recording.filters import check_band
@@ -143,6 +143,15 @@ class Bank:
                 mne.time_frequency.morlet(self.sfreq, self.freqs[index], self.cycles[index], zero_mean=True)
             )
         return spectral.impulse_response(partial(self.gain, index), self.sfreq, self.padding)
+
+    def cost(self, shape: tuple[int, ...], decim: int) -> tuple[float, float]:
+        """The core seconds and bytes of `filter`, before any frequency is asked for."""
+        size = math.prod(shape)
+        if self.settings.phase == "memd":
+            return shape[0] * sifting_seconds(*shape[1:]), 100 * size
+        if self.settings.phase == "rid-rihaczek":
+            return 4e-7 * size, size * (24 + 100 / decim)
+        return 3e-8 * size, 48 * size
 
     def filter(self, data: Array, decim: int) -> Rows:
         """Complex coefficients of (segment, channel, time), one frequency at a time."""

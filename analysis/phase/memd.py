@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute import Spread, thread_pool
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.phase.envelopes import LANES, summed_envelopes
 from synchroscope.analysis.phase.spectral import analytic
 from synchroscope.analysis.progress import report
 from synchroscope.analysis.settings import Settings, option, seed_option
@@ -15,7 +16,7 @@ MOST_VALUES = 4_000_000  # channels × samples; the time grows with this times t
 # Sifting stops when the mean envelope is small against the amplitude (Rilling et al. 2003).
 _SMALL, _SMALL_EXCEPTIONS, _NEVER = 0.075, 0.075, 0.75
 _MOST_SIFTS = 100
-_MIRRORED = 2
+_DIRECTIONS_PER_TASK = 32
 _NOISE_LEVEL = 0.2  # of each channel's standard deviation
 
 
@@ -38,94 +39,25 @@ def directions(n_channels: int, count: int, rng: np.random.Generator) -> Array:
     return bases.reshape(-1, n_channels)[:count]
 
 
-@kernel
-def _extrema(projection: Array, maxima: Array, minima: Array) -> tuple[int, int]:
-    """Fill in the turning points, leaving room for the mirrored ones. A plateau counts once, at its middle."""
-    n_max = n_min = _MIRRORED
-    rising, changed = 0, 0
-    for t in range(1, len(projection)):
-        step = projection[t] - projection[t - 1]
-        if step != 0:
-            if step < 0 and rising > 0:
-                maxima[n_max] = (changed + t - 1) // 2
-                n_max += 1
-            elif step > 0 and rising < 0:
-                minima[n_min] = (changed + t - 1) // 2
-                n_min += 1
-            rising, changed = 1 if step > 0 else -1, t
-    return n_max - _MIRRORED, n_min - _MIRRORED
+def _in_lanes(values: Array) -> Array:
+    return np.ascontiguousarray(np.pad(values, ((0, 0), (0, -values.shape[1] % LANES))), float)
 
 
-@kernel
-def _envelope(signal: Array, found: Array, count: int, curvature: Array, out: Array) -> None:
-    """The natural cubic spline through `signal` (time, channel) at the extrema, mirrored at both ends."""
-    n_times, n_channels = signal.shape
-    mirrored = min(count, _MIRRORED)
-    samples = found[_MIRRORED - mirrored : _MIRRORED + count + mirrored]
-    n = len(samples)
-    for k in range(mirrored):
-        samples[mirrored - 1 - k] = samples[mirrored + k]
-        samples[n - mirrored + k] = samples[n - mirrored - 1 - k]
-    knots = samples.astype(np.float64)
-    knots[:mirrored] *= -1
-    knots[n - mirrored :] = 2 * (n_times - 1) - knots[n - mirrored :]
-
-    # One tridiagonal elimination serves all channels, since they share the knots.
-    upper = np.zeros(n)
-    curvature[0] = curvature[n - 1] = 0
-    for k in range(1, n - 1):
-        before, after = knots[k] - knots[k - 1], knots[k + 1] - knots[k]
-        pivot = 1 / (2 * (before + after) - before * upper[k - 1])
-        upper[k] = after * pivot
-        left, here, right = signal[samples[k - 1]], signal[samples[k]], signal[samples[k + 1]]
-        for c in range(n_channels):
-            bend = 6 * ((right[c] - here[c]) / after - (here[c] - left[c]) / before)
-            curvature[k, c] = (bend - before * curvature[k - 1, c]) * pivot
-    for k in range(n - 2, 0, -1):
-        for c in range(n_channels):
-            curvature[k, c] -= upper[k] * curvature[k + 1, c]
-
-    for k in range(n - 1):
-        width = knots[k + 1] - knots[k]
-        left, right, left_bend, right_bend = signal[samples[k]], signal[samples[k + 1]], curvature[k], curvature[k + 1]
-        for t in range(max(int(knots[k]), 0), min(int(knots[k + 1]), n_times)):
-            b = (t - knots[k]) / width
-            a = 1 - b
-            a_bend, b_bend = (a * a - 1) * a * width * width / 6, (b * b - 1) * b * width * width / 6
-            for c in range(n_channels):
-                out[t, c] = a * left[c] + b * right[c] + a_bend * left_bend[c] + b_bend * right_bend[c]
-
-
-@kernel
-def mean_envelope(signal: Array, projections: Array) -> tuple[Array, Array, int]:
+def mean_envelope(signal: Array, compass: Array, spread: Spread = map) -> tuple[Array, Array, int]:
     """The mean (time, channel) and amplitude (time) of the envelopes, and how many directions oscillate."""
-    n_times, n_channels = signal.shape
-    mean, amplitude, used = np.zeros(signal.shape), np.zeros(n_times), 0
-    top, bottom = np.empty(signal.shape), np.empty(signal.shape)
-    maxima, minima = np.empty(n_times + 2 * _MIRRORED, np.int64), np.empty(n_times + 2 * _MIRRORED, np.int64)
-    curvature = np.empty((n_times + 2 * _MIRRORED, n_channels))
-    for projection in projections:
-        n_max, n_min = _extrema(projection, maxima, minima)
-        if n_max + n_min < 3:
-            continue
-        used += 1
-        _envelope(signal, maxima, n_max, curvature, top)
-        _envelope(signal, minima, n_min, curvature, bottom)
-        for t in range(n_times):
-            distance = 0.0
-            for c in range(n_channels):
-                mean[t, c] += top[t, c] + bottom[t, c]
-                distance += (top[t, c] - bottom[t, c]) ** 2
-            amplitude[t] += np.sqrt(distance)
-    return mean / (2 * max(used, 1)), amplitude / (2 * max(used, 1)), used
+    padded = _in_lanes(signal)
+    shares = np.split(compass, range(_DIRECTIONS_PER_TASK, len(compass), _DIRECTIONS_PER_TASK))
+    parts = spread(lambda own: summed_envelopes(padded, own @ signal.T), shares)
+    sums, distance, used = map(sum, zip(*parts, strict=True))
+    return np.asarray(sums)[:, : signal.shape[1]] / (2 * max(used, 1)), np.asarray(distance) / (2 * max(used, 1)), used
 
 
-def _sift(signal: Array, compass: Array, progress: float) -> Array | None:
+def _sift(signal: Array, compass: Array, progress: float, spread: Spread) -> Array | None:
     """The fastest mode of (time, channel), or None if most directions no longer oscillate."""
     mode = signal
     for step in range(_MOST_SIFTS):
         report("Sifting modes", progress)
-        mean, amplitude, used = mean_envelope(mode, compass @ mode.T)
+        mean, amplitude, used = mean_envelope(mode, compass, spread)
         if used < len(compass) / 2:
             return mode if step else None
         size = np.linalg.norm(mean, axis=1)
@@ -133,6 +65,11 @@ def _sift(signal: Array, compass: Array, progress: float) -> Array | None:
             break
         mode = mode - mean
     return mode
+
+
+def sifting_seconds(n_channels: int, n_times: int) -> float:
+    """Roughly, on one core."""
+    return 4e-8 * (n_channels + 10) * n_times * max(64, 2 * n_channels)
 
 
 def decompose(data: Array, settings: MemdSettings) -> Array:
@@ -161,12 +98,13 @@ def decompose(data: Array, settings: MemdSettings) -> Array:
     rest = np.ascontiguousarray(np.vstack([standard[order], noise]).T)
     modes: list[Array] = []
     expected = np.log2(max(n_times, 2))
-    while len(modes) < 3 * expected and np.ptp(rest, axis=0).max() > 1e-9:
-        mode = _sift(rest, compass, min(len(modes) / expected, 0.99))
-        if mode is None:
-            break
-        modes.append(mode.T[np.argsort(order)] * scale)
-        rest = rest - mode
+    with thread_pool() as spread:
+        while len(modes) < 3 * expected and np.ptp(rest, axis=0).max() > 1e-9:
+            mode = _sift(rest, compass, min(len(modes) / expected, 0.99), spread)
+            if mode is None:
+                break
+            modes.append(mode.T[np.argsort(order)] * scale)
+            rest = rest - mode
     return np.array([*modes, data - sum(modes)])
 
 

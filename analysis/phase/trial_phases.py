@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.spectral import Rows
@@ -31,6 +32,8 @@ class TrialPhases:
     def of(cls, trials: Trials, settings: PhaseSettings, decim: int, keep: bool = False) -> Self:
         """With `keep`, each frequency stays in memory after its first use, if they all fit."""
         bank = Bank.design(settings, trials.sfreq, trials.duration)
+        seconds, memory = bank.cost(trials.data.shape, decim)
+        announce("Finding these phases", seconds, memory, "Use fewer trials or channels, or resample.")
         report("Finding phases")
         rows = bank.filter_trials(trials.data, decim)
 

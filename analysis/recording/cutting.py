@@ -7,11 +7,14 @@ import mne
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.cost import require_memory
 from synchroscope.analysis.errors import InputError, unknown_name
+from synchroscope.analysis.progress import checkpoint
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, marks_of, span_index
 
 Counts = dict[str, dict[str, int]]
+_COPIES = 3  # of the trials, while they are cut
 
 
 def is_called(name: str, wanted: str) -> bool:
@@ -73,6 +76,9 @@ def cut(
     """Trials of `length` samples from `first` after each onset, less their mean, and what became of each."""
     good = [raw.ch_names.index(name) for name in good_channels(raw)]
     spans = clean_spans(raw)
+    count = sum(min(len(samples), most or len(samples)) for samples in onsets.values())
+    remedy = "Lower the most trials per condition (max_trials), or resample."
+    require_memory(_COPIES * 8 * count * len(raw.ch_names) * length, f"Cutting {count} trials", remedy)
     trials: dict[int, tuple[int, Array]] = {}
     counts: Counts = {}
     for code, (name, samples) in enumerate(onsets.items(), 1):
@@ -85,6 +91,7 @@ def cut(
                     f'"{name}" and "{list(onsets)[trials[onset][0] - 1]}" share the trial at '
                     f"{onset / raw.info['sfreq']:.4g} s. Choose conditions that do not overlap."
                 )
+            checkpoint()
             data = raw.get_data(start=onset + first, stop=onset + first + length)
             if too_large(data[good], reject_uv):
                 tally["too large"] += 1

@@ -1,31 +1,37 @@
-"""Filtering and resampling, one unbroken stretch at a time, so that nothing crosses a gap."""
+"""Filtering and resampling. Any piece comes out as it would from the whole, and nothing crosses a gap."""
 
 import math
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Self
 
 import mne
 import numpy as np
-from scipy.ndimage import map_coordinates
+from scipy.signal import fftconvolve, oaconvolve
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute import kernel
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.model import BRAIN_TYPES
-from synchroscope.analysis.recording.timeline import Inst, clean_spans, is_continuous, marks_of, set_marks
+from synchroscope.analysis.recording.timeline import Span
 
 _ALIAS_GUARD = 0.4  # of the new rate; the filter then stops fully at half of it
-_NOTCH_WIDTH = 2.0  # Hz; mains drifts, and its amplitude varies
-_BLOCK_BYTES = 2**27
-
-
-def band_pass(data: Array, sfreq: float, low: float | None, high: float | None) -> Array:
-    """Zero-phase FIR filter along the last axis, by MNE's default design."""
-    if low is None and high is None:
-        return data
-    # MNE pads short signals with zeros, which would turn an offset into a step.
-    offset = data.mean(axis=-1, keepdims=True)
-    filtered = mne.filter.filter_data(data - offset, sfreq, low, high, pad="reflect", verbose="critical")
-    return np.asarray(filtered if low else filtered + offset)
+_NOTCH_WIDTH, _NOTCH_FLANK = 2.0, 0.5  # Hz; mains drifts, and its amplitude varies
+# A quintic spline's coefficients are the samples filtered by the inverse of its values at whole steps.
+_SPLINE_REACH = 48
+_SPLINE = np.roll(
+    np.fft.irfft(120 / np.polynomial.chebyshev.chebval(np.cos(np.linspace(0, np.pi, 257)), [66, 52, 2])), _SPLINE_REACH
+)[: 2 * _SPLINE_REACH + 1]
+_SPLINE_PIECES = np.array(
+    [
+        [1, -5, 10, -10, 5, -1],
+        [26, -50, 20, 20, -20, 5],
+        [66, 0, -60, 0, 30, -10],
+        [26, 50, 20, -20, -20, 10],
+        [1, 5, 10, 10, 5, -5],
+        [0, 0, 0, 0, 0, 1],
+    ]
+)  # (neighbour, power of the fraction), in 120ths
 
 
 def check_band(low: float | None, high: float | None, sfreq: float) -> None:
@@ -38,76 +44,70 @@ def check_band(low: float | None, high: float | None, sfreq: float) -> None:
         )
 
 
-def _filter(data: Array, sfreq: float, notch: float | None, low: float | None, high: float | None) -> Array:
-    if data.shape[-1] < 2:
-        return data
-    if notch:
-        offset = data.mean(axis=-1, keepdims=True)
-        harmonics = np.arange(notch, sfreq / 2 - _NOTCH_WIDTH, notch)
-        data = offset + mne.filter.notch_filter(
-            data - offset, sfreq, harmonics, notch_widths=_NOTCH_WIDTH, pad="reflect", verbose="critical"
-        )
-    return band_pass(data, sfreq, low, high)
+def _taps(sfreq: float, low: float | Array | None, high: float | Array | None, flank: float | str = "auto") -> Array:
+    """A zero-phase FIR filter, by MNE's default design."""
+    return np.asarray(mne.filter.create_filter(None, sfreq, low, high, "auto", flank, flank, verbose="critical"))
 
 
-def _resample(data: Array, sfreq: float, new_rate: float, at: Array) -> Array:
-    """The values at the fractional samples `at`. Interpolation keeps every stretch on one time grid."""
-    if new_rate < sfreq and data.shape[-1] > 1:
-        data = band_pass(data, sfreq, None, _ALIAS_GUARD * new_rate)
-    rows = [map_coordinates(row, [at], order=5, mode="nearest") for row in data.reshape(-1, data.shape[-1])]
-    return np.reshape(rows, (*data.shape[:-1], len(at)))
+@kernel
+def _interpolate(coefficients: Array, firsts: Array, weights: Array) -> Array:
+    out = np.empty((len(coefficients), len(firsts)))
+    for row in range(len(out)):
+        for point in range(len(firsts)):
+            total = 0.0
+            for k in range(6):
+                total += weights[point, k] * coefficients[row, firsts[point] + k]
+            out[row, point] = total
+    return out
 
 
-def filtered(inst: Inst, notch: float | None, low: float | None, high: float | None, rate: float | None) -> Inst:
-    """A copy in memory, with its brain channels filtered and all channels at the new rate."""
-    sfreq = inst.info["sfreq"]
-    check_band(low, high, min(sfreq, rate or sfreq))
-    check_band(None, notch and notch + _NOTCH_WIDTH, sfreq)
-    rate = rate or sfreq
-    types = np.array(inst.get_channel_types())
-    kept = np.flatnonzero((types != "stim") | (rate == sfreq))  # Trigger codes cannot be interpolated.
-    is_brain = np.isin(types[kept], BRAIN_TYPES)
-    n_times = len(inst.times) if not is_continuous(inst) else inst.n_times
+@dataclass(frozen=True)
+class Filters:
+    sfreq: float
+    rate: float
+    is_brain: Array  # by channel; the others are only resampled
+    taps: tuple[Array, Array]  # all steps in one, for the other channels and the brain's
 
-    def new_sample(sample: int) -> int:
-        return math.ceil(float(sample * rate / sfreq) - 1e-9)
+    @classmethod
+    def design(
+        cls, sfreq: float, is_brain: Array, notch: float | None, low: float | None, high: float | None, rate: float
+    ) -> Self:
+        check_band(low, high, min(sfreq, rate))
+        check_band(None, notch and notch + _NOTCH_WIDTH, sfreq)
+        common = [np.ones(1) if rate == sfreq else _SPLINE]
+        if rate < sfreq:
+            common.append(_taps(sfreq, None, _ALIAS_GUARD * rate))
+        own = [_taps(sfreq, low, high)] if low or high else []
+        if notch:
+            harmonics, reach = np.arange(notch, sfreq / 2 - _NOTCH_WIDTH, notch), _NOTCH_WIDTH / 2 + _NOTCH_FLANK
+            own.append(_taps(sfreq, harmonics + reach, harmonics - reach, _NOTCH_FLANK))
+        return cls(sfreq, rate, is_brain, (reduce(fftconvolve, common), reduce(fftconvolve, common + own)))
 
-    def process(data: Array, brain: Array, start: int, stop: int) -> Array:
-        if brain.any():
-            data[..., brain, :] = _filter(data[..., brain, :], sfreq, notch, low, high)
-        at = np.arange(new_sample(start), new_sample(stop)) * sfreq / rate - start
-        return data if rate == sfreq else _resample(data, sfreq, rate, at)
+    def new_sample(self, sample: int) -> int:
+        return math.ceil(float(sample * self.rate / self.sfreq) - 1e-6)
 
-    info = mne.pick_info(inst.info, kept)
-    with info._unlock():
-        info["sfreq"] = rate
-        info["highpass"] = max(info["highpass"], low or 0)
-        info["lowpass"] = min(info["lowpass"], high or rate / 2, rate / 2)
-    if not is_continuous(inst):
-        data = process(inst.get_data(kept), is_brain, 0, n_times)
-        return mne.EpochsArray(
-            data, info, inst.events, inst.tmin, inst.event_id, on_missing="ignore", metadata=inst.metadata
-        )
+    def apply(self, read: Callable[[int, int], Array], stretch: Span, start: int, stop: int) -> Array:
+        """New samples `start` to `stop` of an unbroken stretch, which is mirrored at its ends.
 
-    result = np.empty((len(kept), new_sample(n_times)))
-    edges = sorted({0, n_times, *(edge for span in clean_spans(inst) for edge in span)})
-    per_block = int(np.clip(_BLOCK_BYTES // (8 * max(np.diff(edges))), 1, math.ceil(len(kept) / 2)))
-
-    def fill(task: tuple[slice, int, int]) -> None:
-        rows, start, stop = task
-        piece = process(inst.get_data(kept[rows], start, stop), is_brain[rows], start, stop)
-        result[rows, new_sample(start) : new_sample(stop)] = piece
-
-    blocks = [slice(first, first + per_block) for first in range(0, len(kept), per_block)]
-    parallel_map(fill, [(rows, *piece) for piece in pairwise(edges) for rows in blocks], "Filtering")
-    raw = mne.io.RawArray(result, info)
-    marks = marks_of(inst)
-    if rate != sfreq:  # Bad spans must cover exactly the new samples that came from them.
-        marks = [
-            m.changed(start=new_sample(round(m.start * sfreq)) / rate, stop=new_sample(round(m.stop * sfreq)) / rate)
-            if m.is_bad
-            else m
-            for m in marks
-        ]
-    set_marks(raw, marks)
-    return raw
+        `read` gives old samples as (…, channel, time).
+        """
+        at = np.arange(start, stop) * self.sfreq / self.rate
+        first, last = (start, stop) if self.rate == self.sfreq else (int(at[0]) - 2, int(at[-1]) + 4)
+        reach = len(self.taps[1]) // 2
+        low, high = max(first - reach, stretch[0]), min(last + reach, stretch[1])
+        data = read(low, high)
+        if any(missing := (low - first + reach, last + reach - high)):
+            data = np.pad(data, [*[(0, 0)] * (data.ndim - 1), missing], "reflect")
+        out = np.empty((*data.shape[:-1], stop - start))
+        weights = np.vander(at % 1, 6, increasing=True) @ _SPLINE_PIECES.T / 120 if self.rate != self.sfreq else None
+        for taps, rows in zip(self.taps, (~self.is_brain, self.is_brain), strict=True):
+            if rows.any():
+                spare = reach - len(taps) // 2
+                piece = data[..., rows, spare : data.shape[-1] - spare]
+                flat = piece.reshape(-1, piece.shape[-1])
+                if len(taps) > 1:
+                    flat = oaconvolve(flat, taps[None], "valid", axes=1)
+                if weights is not None:
+                    flat = _interpolate(np.ascontiguousarray(flat), at.astype(np.int64) - 2 - first, weights)
+                out[..., rows, :] = flat.reshape(*piece.shape[:-1], -1)
+        return out

@@ -12,13 +12,13 @@ from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.recording import cutting, sidecars
 from synchroscope.analysis.recording.channels import require_channels
 from synchroscope.analysis.recording.electrodes import Shape
-from synchroscope.analysis.recording.filters import filtered
 from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.layout import layout_of
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.read import explaining, quietly
-from synchroscope.analysis.recording.reference import Reference, rereferenced
+from synchroscope.analysis.recording.reference import Reference
 from synchroscope.analysis.recording.signals import good_channels, require_recording
+from synchroscope.analysis.recording.streaming import transformed
 from synchroscope.analysis.recording.timeline import Inst, Mark, add_marks, is_continuous, set_marks
 from synchroscope.analysis.settings import Names, Settings, option
 
@@ -78,10 +78,8 @@ def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False
         steps = settings.model_dump(include={"reference", "notch", "highpass", "lowpass", "resample", "marks"})
         extend_history(inst, {**{k: v for k, v in steps.items() if v}, "bads": inst.info["bads"], "shapes": shapes})
         filters = (settings.notch, settings.highpass, settings.lowpass, settings.resample)
-        if any(filters):
-            inst = filtered(inst, *filters)
-        if settings.reference != "recorded":
-            inst = rereferenced(inst.load_data(), settings.reference, layout)
+        if any(filters) or settings.reference != "recorded":
+            inst = transformed(inst, layout, settings.reference, *filters)
         return inst
 
 
@@ -176,7 +174,8 @@ def prepare(
     Returns
     -------
     mne.io.Raw or mne.Epochs
-        ``Epochs`` if trials were given or asked for. Results made from it record these steps.
+        ``Epochs`` if trials were given or asked for. Results made from it record these steps. A long ``Raw``
+        is not loaded: it reads and filters the original's file on demand.
     """
     settings = Preparation.from_call({**locals(), "shapes": shapes or {}})
     if events_table is not None:

@@ -1,30 +1,46 @@
 """Changing the reference: average, bipolar or current source density."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Literal
 
 import mne
 import numpy as np
 
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.channels import positions_of, set_positions, standard_positions
 from synchroscope.analysis.recording.layout import Layout, fit_sphere
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.signals import good_channels
-from synchroscope.analysis.recording.timeline import Inst, is_continuous, marks_of, set_marks
+from synchroscope.analysis.recording.timeline import Inst
 
 Reference = Literal["recorded", "average", "bipolar", "csd"]
+Mix = Callable[[Array], Array]  # from old channels to new, of (…, channel, time), which it may overwrite
 _LONGITUDINAL_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fz Cz Pz", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2")
 _FEWEST_FOR_CSD = 12
 
 
-def _average(inst: Inst) -> Inst:
+def _less_mean(brain: list[int], good: list[int], data: Array) -> Array:
+    data[..., brain, :] -= data[..., good, :].mean(axis=-2, keepdims=True)
+    return data
+
+
+def _differences(firsts: list[int], seconds: list[int], data: Array) -> Array:
+    return np.asarray(data[..., firsts, :] - data[..., seconds, :])
+
+
+def _weighted(weights: Array, rows: list[int], data: Array) -> Array:
+    return np.asarray(weights @ data[..., rows, :])
+
+
+def _average(inst: Inst) -> tuple[mne.Info, Mix]:
     brain = [i for i, kind in enumerate(inst.get_channel_types()) if kind in BRAIN_TYPES]
     good = [inst.ch_names.index(name) for name in good_channels(inst)]
     if len(good) < 3:
         raise InputError("An average reference makes two channels mirror images. Keep the recorded reference.")
-    mean = inst.get_data(good).mean(axis=-2, keepdims=True)
-    return inst.apply_function(lambda data: data - mean, picks=brain, channel_wise=False)
+    return inst.info, partial(_less_mean, brain, good)
 
 
 def _bipolar_pairs(layout: Layout) -> list[tuple[str, str]]:
@@ -38,7 +54,7 @@ def _bipolar_pairs(layout: Layout) -> list[tuple[str, str]]:
     ]
 
 
-def _bipolar(inst: Inst, layout: Layout) -> Inst:
+def _bipolar(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
     good = good_channels(inst)
     pairs = [pair for pair in _bipolar_pairs(layout) if set(pair) <= set(good)]
     if len(pairs) < 2:
@@ -47,24 +63,15 @@ def _bipolar(inst: Inst, layout: Layout) -> Inst:
             "Set the kind of recording, or choose another reference."
         )
     firsts, seconds = ([inst.ch_names.index(pair[side]) for pair in pairs] for side in (0, 1))
-    data = inst.get_data()
-    data = data[..., firsts, :] - data[..., seconds, :]
     types = inst.get_channel_types()
     info = mne.create_info(["-".join(pair) for pair in pairs], inst.info["sfreq"], [types[i] for i in firsts])
     info["description"] = inst.info["description"]
-    if is_continuous(inst):
-        result = mne.io.RawArray(data, info)
-        set_marks(result, marks_of(inst))
-    else:
-        result = mne.EpochsArray(
-            data, info, inst.events, inst.tmin, inst.event_id, on_missing="ignore", metadata=inst.metadata
-        )
-    known = positions_of(inst)
+    result, known = channels_only(info), positions_of(inst)
     set_positions(result, {f"{a}-{b}": (known[a] + known[b]) / 2 for a, b in pairs if a in known and b in known})
-    return result
+    return result.info, partial(_differences, firsts, seconds)
 
 
-def _current_source_density(inst: Inst, layout: Layout) -> Inst:
+def _current_source_density(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
     if layout.style != "head":
         raise InputError("Current source density needs scalp electrodes with positions. Choose another reference.")
     if "csd" in inst.get_channel_types():
@@ -82,13 +89,21 @@ def _current_source_density(inst: Inst, layout: Layout) -> Inst:
             f"Current source density needs {_FEWEST_FOR_CSD} or more electrodes. Choose another reference."
         )
     centre, radius = fit_sphere(np.array([known[name] for name in good]))
-    return mne.preprocessing.compute_current_source_density(inst.pick(good), sphere=(*centre, radius), copy=False)
+    rows = [inst.ch_names.index(name) for name in good]
+    impulses = mne.io.RawArray(np.eye(len(good)), mne.pick_info(inst.info, rows))
+    response = mne.preprocessing.compute_current_source_density(impulses, sphere=(*centre, radius))
+    return response.info, partial(_weighted, response.get_data(), rows)
 
 
-def rereferenced(inst: Inst, reference: Reference, layout: Layout) -> Inst:
-    """Apply a reference to data in memory, which may be changed in place."""
+def channels_only(info: mne.Info) -> Inst:
+    return mne.io.RawArray(np.zeros((len(info["chs"]), 1)), info)
+
+
+def rereferencing(info: mne.Info, reference: Reference, layout: Layout) -> tuple[mne.Info, Mix]:
+    """The channels under a new reference, and how to get them."""
+    inst = channels_only(info)
     if reference == "average":
         return _average(inst)
     if reference == "bipolar":
         return _bipolar(inst, layout)
-    return _current_source_density(inst, layout) if reference == "csd" else inst
+    return _current_source_density(inst, layout) if reference == "csd" else (info, np.asarray)

@@ -1,7 +1,7 @@
 """The good brain channels of an MNE object, as the analyses take them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is
 
 log = logging.getLogger("synchroscope")
 _FLATNESS_PROBES = 5
+_READ_VALUES = 2**21
 
 
 def require_recording(inst: object) -> None:
@@ -47,6 +48,11 @@ def _require_two(names: Sequence[str]) -> None:
             f"Synchrony needs two or more good brain channels that are not flat, but there is {found}. "
             "Check the channel types and the bad channels."
         )
+
+
+def has_flat_row(data: Array) -> bool:
+    suspects = data[data[:, 0] == data[:, data.shape[1] // 2]]  # Few rows need a full look.
+    return not np.ptp(suspects, axis=1).all()
 
 
 def _require_finite(data: Array, names: Sequence[str]) -> None:
@@ -204,6 +210,13 @@ class Continuous(Signals):
         data = self.raw.get_data([self.raw.ch_names.index(name) for name in self.names], int(start), int(stop))
         _require_finite(data, self.names)
         return np.asarray(data)
+
+    def windows(self, starts: Array, length: int) -> Iterator[Array]:
+        """Overlapping windows are read together, since a read has a cost of its own."""
+        for run in np.split(starts, np.flatnonzero(np.diff(starts) >= length) + 1):
+            for group in np.array_split(run, min(-(-len(run) * length * len(self.names) // _READ_VALUES), len(run))):
+                data = self.read(group[0], group[-1] + length)
+                yield from (data[:, start : start + length] for start in group - group[0])
 
     def require_window(self, length: int) -> None:
         if length > self.longest:

@@ -93,18 +93,25 @@ def span_index(spans: Sequence[Span], starts: Array, length: int) -> Array:
     return np.where((index >= 0) & (starts + length <= ends[index]), index, -1)
 
 
+def uncalibrated(info: mne.Info) -> mne.Info:
+    """For a Raw whose samples come from another, and so are in their units already."""
+    info = info.copy()
+    for channel in info["chs"]:
+        channel["cal"] = channel["range"] = 1.0
+    return info
+
+
 class _RawWithGaps(mne.io.BaseRaw):  # type: ignore[misc]
     """Reads from `stored` on demand, with zeros in the gaps, so that a gap of days costs nothing."""
 
     def __init__(self, stored: Inst, gaps: Sequence[tuple[int, int]]) -> None:
         cuts = [0, *(sample for sample, _ in gaps), stored.n_times]
         shifts = np.cumsum([0, *(length for _, length in gaps)]).tolist()
-        info = stored.info.copy()
-        for channel in info["chs"]:
-            channel["cal"] = channel["range"] = 1.0
         extras = {"stored": stored, "pieces": list(zip(cuts[:-1], cuts[1:], shifts, strict=True))}
         last = stored.n_times + shifts[-1] - 1
-        super().__init__(info, last_samps=[last], filenames=stored.filenames[:1], raw_extras=[extras])
+        super().__init__(
+            uncalibrated(stored.info), last_samps=[last], filenames=stored.filenames[:1], raw_extras=[extras]
+        )
 
     def _read_segment_file(self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
         stored = self._raw_extras[fi]["stored"]

@@ -1,6 +1,7 @@
 """How often each significance test finds something in data that hold nothing."""
 
 from functools import cache
+from itertools import count
 
 import numpy as np
 
@@ -22,9 +23,10 @@ class Null:
 
     def __init__(self, real, seed):
         self.real, self.seed, self.rng = real, seed, np.random.default_rng(seed)
+        self._draws = count()
 
-    def _channels(self, count=N_CHANNELS):
-        return self.rng.choice(30, count, replace=False)
+    def _channels(self, n_channels=N_CHANNELS):
+        return self.rng.choice(30, n_channels, replace=False)
 
     def trials(self, n_channels=N_CHANNELS, n_trials=N_TRIALS):
         """Real trials keep their response to the stimulus."""
@@ -38,14 +40,15 @@ class Null:
 
     def _shifted(self, length):
         if not self.real:
-            return sy.simulate.coloured_noise((N_CHANNELS, length), seed=self.seed)
+            seed = self.seed + 1_000_000 * next(self._draws)
+            return sy.simulate.coloured_noise((N_CHANNELS, length), seed=seed)
         data = real_eeg().get_data(self._channels())
         # At least 5 s apart, so that no two channels show the same moment.
         starts = 5 * SFREQ * self.rng.choice((data.shape[1] - length) // (5 * SFREQ), N_CHANNELS, replace=False)
         return np.array([row[start : start + length] for row, start in zip(data, starts, strict=True)])
 
-    def recording(self):
-        return as_raw(self._shifted(SECONDS * SFREQ), SFREQ)
+    def recording(self, seconds=SECONDS):
+        return as_raw(self._shifted(seconds * SFREQ), SFREQ)
 
     def eventless_trials(self):
         """For tests against a baseline, whose null hypothesis a response to the stimulus would break."""
@@ -78,6 +81,18 @@ def _subjects(null, paired):
     return any_found(sy.topography(*null.subjects(), freqs=[10], decim=8, paired=paired), "p_corrected")
 
 
+def _periods(null):
+    """The two halves of one recording. Real channels keep their slow changes, but these begin at unrelated times."""
+    result = sy.clusters(null.recording(120), window=1, n_surrogates=19)
+    halves = result.sel(window=slice(None, 60)), result.sel(window=slice(60, None))
+    return any_found(sy.compare(*halves, n_permutations=199), "mean_plv_p_corrected")
+
+
+def _sets(null):
+    results = [sy.clusters(null.recording(5), window=1, n_surrogates=19) for _ in range(10)]
+    return any_found(sy.compare(results[:5], results[5:], n_permutations=199), "mean_plv_p_corrected")
+
+
 def _ratio(null):
     maps = sy.synchrony(null.eventless_trials(), freqs=[10, 20], decim=8, measures="threshold_ratio", baseline=-0.25)
     return float(maps["threshold_ratio"].where(maps["valid"]).sel(time=slice(0.25, None)).mean())
@@ -106,6 +121,8 @@ TESTS = {
     "Clusters, Markov (share of windows)": lambda null: _clusters(null.recording(), method="markov"),
     "Clusters, mean field (share of windows)": lambda null: _clusters(null.recording(), method="mean-field"),
     "Clusters over trials (share of windows)": lambda null: _clusters(null.trials(), window=0.3),
+    "Comparing two periods of 60 s": _periods,
+    "Comparing two sets of 5 recordings": _sets,
     "SSDE": lambda null: delays_found(null.trials(), fmin=4, fmax=14),
     "SSDE, coherence": lambda null: delays_found(null.trials(), fmin=4, fmax=14, detector="coherence"),
     "SSDE, 30 channels and 80 trials": lambda null: delays_found(null.trials(30, 80), fmin=2, fmax=12),
