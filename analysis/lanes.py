@@ -16,12 +16,15 @@ BYTES = 64
 _FLAGS = ("reassoc", "contract", "nsz")
 _intrinsic: Callable[[Any], Any] = extending.intrinsic
 _numba: Any = extending  # Its types are too loose for a strict check.
+_cgutils: Any = cgutils
+_Pair: Any = types.UniTuple
 _Type: Any = types.Type
 
 
 class _Lanes(_Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.count = dtype, 8 * BYTES // dtype.bitwidth
+        self.suffix = f"v{self.count}f{dtype.bitwidth}"
         super().__init__(name=f"Lanes({dtype})")
 
 
@@ -67,12 +70,58 @@ def splat(_typing: Any, number: Any) -> Any:
 @_intrinsic
 def total(_typing: Any, lanes: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        vector, name = values[0].type, f"llvm.vector.reduce.fadd.v{lanes.count}f{lanes.dtype.bitwidth}"
+        vector, name = values[0].type, f"llvm.vector.reduce.fadd.{lanes.suffix}"
         kind = ir.FunctionType(vector.element, [vector.element, vector])
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)  # type: ignore[no-untyped-call]
+        reduce = _cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(reduce, [vector.element(0), values[0]], fastmath=_FLAGS)
 
     return lanes.dtype(lanes), emit
+
+
+@_intrinsic
+def root(_typing: Any, lanes: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind, name = ir.FunctionType(values[0].type, [values[0].type]), f"llvm.sqrt.{lanes.suffix}"
+        return builder.call(_cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return lanes(lanes), emit
+
+
+def _zipped(builder: Any, a: Any, b: Any) -> list[Any]:
+    count = a.type.count
+    order = [lane // 2 + lane % 2 * count for lane in range(2 * count)]
+    masks = (ir.VectorType(ir.IntType(32), count)(half) for half in (order[:count], order[count:]))
+    return [builder.shuffle_vector(a, b, mask) for mask in masks]
+
+
+@_intrinsic
+def zipped(_typing: Any, a: Any, b: Any) -> Any:
+    """a₀ b₀ a₁ b₁ …, as two values."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_tuple(builder, signature.return_type, _zipped(builder, *values))
+
+    return _Pair(a, 2)(a, b), emit
+
+
+@_intrinsic
+def transpose_square(_typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, target_step: Any) -> Any:
+    """Copy a square of lanes × lanes, transposed. The steps lead from row to row."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        count = _Lanes(source.dtype).count
+
+        def addresses(kind: Any, array: Any, first: Any, step: Any) -> list[Any]:
+            indices = (builder.add(first, builder.mul(step, step.type(row))) for row in range(count))
+            return [_address(context, builder, kind, array, index) for index in indices]
+
+        rows = [builder.load(address, align=4) for address in addresses(source, *values[:3])]
+        for _ in range(count.bit_length() - 1):
+            rows = [half for k in range(count // 2) for half in _zipped(builder, rows[k], rows[k + count // 2])]
+        for row, address in zip(rows, addresses(target, *values[3:]), strict=True):
+            builder.store(row, address, align=4)
+
+    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -83,5 +132,7 @@ def _define(operation: Any, instruction: str) -> None:
     _numba.lower_builtin(operation, _Lanes, _Lanes)(emit)
 
 
-for _operation, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
-    _define(_operation, _instruction)
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

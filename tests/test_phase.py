@@ -8,7 +8,9 @@ from scipy.interpolate import CubicSpline
 
 import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
-from synchroscope.analysis.measures.kernels import integer_phases
+from synchroscope.analysis import fourier
+from synchroscope.analysis.clusters import hilbert
+from synchroscope.analysis.measures.kernels import integer_phases, mean_products
 from synchroscope.analysis.phase import memd, spectral
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.rihaczek import rihaczek_rows
@@ -143,3 +145,34 @@ def test_a_mode_is_chosen_by_energy_or_by_band_and_measured_over_time_or_trials(
 def test_memd_refuses_what_it_cannot_take(array):
     with pytest.raises(sy.InputError):
         sy.memd(array)
+
+
+@given(st.lists(st.sampled_from([2, 3, 4, 5, 7, 13, 31]), max_size=3), st.booleans())
+def test_the_bundled_transform_is_numpys(radices, inverse):
+    n, pair = int(np.prod(radices)), fourier.bundles(2, int(np.prod(radices)))
+    pair[0] = values = noise(n, 2, 16)
+    found, _ = fourier.transform(pair[0], pair[1], fourier.plan(n, inverse))
+    signals = values[:, 0] + 1j * values[:, 1]
+    expected = n * np.fft.ifft(signals, axis=0) if inverse else np.fft.fft(signals, axis=0)
+    np.testing.assert_allclose(found[:, 0] + 1j * found[:, 1], expected, atol=1e-5 * np.sqrt(n))
+
+
+@given(st.integers(1, 50), st.integers(1, 150))
+def test_mean_products_are_the_matrix_product(n_channels, n):
+    values = noise(2, n_channels, n) + 1j * noise(2, n_channels, n, seed=1)
+    np.testing.assert_allclose(mean_products(values), values @ values.conj().swapaxes(1, 2) / n, atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("n_channels", "n", "band"), [(3, 35, (None, None)), (33, 400, (8, 30)), (50, 4096, (None, 40))]
+)
+def test_a_window_in_one_pass_is_the_window_step_by_step(n_channels, n, band):
+    data, trim = noise(n_channels, n) + noise(n, seed=1) + 40, round(n / 10)
+    data[0] *= 1e-6
+    matrix, level = hilbert.matrix_and_level(data, trim, SFREQ, *band)
+    spectra = np.fft.rfft((data - data.mean(axis=1, keepdims=True)) * signal.windows.tukey(n, 0.2))
+    filtered = np.fft.irfft(spectra * spectral.band_gain(np.fft.rfftfreq(n, 1 / SFREQ), *band), n)
+    phasors = np.exp(1j * np.angle(signal.hilbert(filtered)))[:, trim:-trim]
+    np.testing.assert_allclose(matrix, np.abs(phasors @ phasors.conj().T) / phasors.shape[1], atol=1e-4)
+    shifted = [np.mean(phasors[0] * np.roll(phasors[-1], k).conj()) for k in range(phasors.shape[1])]
+    assert level[0, -1] == pytest.approx(np.sqrt(np.mean(np.abs(shifted) ** 2)), rel=1e-3)

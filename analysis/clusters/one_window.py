@@ -6,22 +6,22 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.chunks import Arrays
-from synchroscope.analysis.clusters import chance
+from synchroscope.analysis.clusters import chance, hilbert
 from synchroscope.analysis.clusters.matrix import misfit, partition
 from synchroscope.analysis.clusters.mean_field import POOR_FIT, residuals_and_cost
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.measures.ensemble import locking, mean_products
-from synchroscope.analysis.measures.kernels import unit_phasors
+from synchroscope.analysis.measures.ensemble import locking
+from synchroscope.analysis.measures.kernels import mean_products, unit_phasors
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
-from synchroscope.analysis.phase.spectral import TAPER, analytic, tapered_unit_scale
+from synchroscope.analysis.phase.spectral import TAPER, analytic, tapered, unit_scale
 
 
 def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
     """The phasors of (segment, channel, time), without the tapered ends."""
     n_times, low, high = data.shape[-1], settings.fmin, settings.fmax
     if settings.phase == "hilbert":
-        signals = analytic(tapered_unit_scale(data), sfreq, low, high)
+        signals = analytic(unit_scale(tapered(data)), sfreq, low, high)
     elif settings.phase == "memd":
         found = [analytic_modes(segment, sfreq, MemdSettings(seed=settings.seed)) for segment in data]
         signals = np.array([modes[choose_mode(freqs, energy, low, high)] for modes, freqs, energy in found])
@@ -38,6 +38,10 @@ def trim(length: int) -> int:
 
 def matrix_and_level(data: Array, sfreq: float, settings: ClusterSettings) -> tuple[Array, Array]:
     """Of (channel, time): each pair's PLV, and its root mean square by chance."""
+    if settings.phase == "hilbert" and (
+        found := hilbert.matrix_and_level(data, trim(data.shape[1]), sfreq, settings.fmin, settings.fmax)
+    ):
+        return found
     phasors = window_phasors(data[None], sfreq, settings)[0]
     return locking(mean_products(phasors)), chance.chance_by_shifting(phasors)
 

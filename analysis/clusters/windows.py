@@ -17,7 +17,8 @@ from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute import n_cores, parallel_map
 from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.measures.ensemble import locking, mean_products
+from synchroscope.analysis.measures.ensemble import locking
+from synchroscope.analysis.measures.kernels import mean_products
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.phase.memd import sifting_seconds
 from synchroscope.analysis.phase.spectral import TAPER

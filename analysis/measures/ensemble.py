@@ -10,7 +10,6 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.measures import kernels
 
 Shared = TypeVar("Shared")
-_MOST_FOR_KERNEL = 256  # channels; beyond that, BLAS uses the cache better
 
 
 @dataclass
@@ -48,20 +47,12 @@ class Ensemble:
         return np.asarray((square - chance) / (1 - chance) if chance < 0.999 else square * np.nan)
 
 
-def mean_products(values: Array) -> Array:
-    """(point, channel, channel): the mean of x·conj(y) over observations."""
-    if values.shape[-2] > _MOST_FOR_KERNEL or values.dtype != np.complex64:
-        return np.asarray(values @ values.conj().swapaxes(-1, -2) / values.shape[-1])
-    parts = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:]).view(np.float32)
-    return kernels.mean_products(parts).reshape(*values.shape[:-1], values.shape[-2])
-
-
 def phasors(ensemble: Ensemble) -> Array:
     return kernels.unit_phasors(ensemble.coefficients)
 
 
 def phase_products(ensemble: Ensemble) -> Array:
-    return mean_products(ensemble.shared(phasors))
+    return kernels.mean_products(ensemble.shared(phasors))
 
 
 def locking(products: Array) -> Array:
@@ -76,6 +67,6 @@ def plv_matrices(ensemble: Ensemble) -> Array:
 
 
 def coherency(ensemble: Ensemble) -> Array:
-    spectra = mean_products(ensemble.coefficients)
+    spectra = kernels.mean_products(ensemble.coefficients)
     size = np.sqrt(np.einsum("pii->pi", spectra).real + 1e-30)
     return ensemble.by_pair(spectra / size[:, :, None] / size[:, None, :])

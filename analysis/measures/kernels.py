@@ -4,11 +4,11 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import kernel
-from synchroscope.analysis.lanes import BYTES, load, splat, total
+from synchroscope.analysis.fourier import LANES, bundles, transpose
+from synchroscope.analysis.lanes import load, splat, store, zipped
 
 _TINY = np.float32(1e-30)
-_LANES = BYTES // 4
-_TILE = 17 * _LANES  # floats of each channel at a time; odd, so that rows do not evict each other
+_TILE = 64  # observations at a time, which stay in the cache
 
 
 @kernel
@@ -31,45 +31,73 @@ def unit_phasors(coefficients: Array, trim: int = 0) -> Array:
 
 
 @kernel
-def mean_products(parts: Array) -> Array:
-    """(point, channel, channel): the mean of x·conj(y), from complex values as pairs of floats."""
+def add_products(values: Array, start: int, stop: int, n_channels: int, sums: Array) -> None:
+    """Add x·conj(y) of bundles (group, observation) to (channel of x, group of y), on and above the diagonal."""
+    n_groups, step, x = len(values), 2 * LANES, values.reshape(-1)
+    size = values.shape[1] * step
+    for i in range(0, n_channels, 4):
+        own = i // LANES * size + i % LANES
+        for group in range(i // LANES, n_groups):
+            r0 = r1 = r2 = r3 = i0 = i1 = i2 = i3 = splat(np.float32(0))
+            for at in range(start * step, stop * step, step):
+                c, d = load(x, group * size + at), load(x, group * size + at + LANES)
+                real, imag = np.uint64(own + at), np.uint64(own + at + LANES)
+                a, b = splat(x[real]), splat(x[imag])
+                r0, i0 = r0 + a * c + b * d, i0 + b * c - a * d
+                a, b = splat(x[real + np.uint64(1)]), splat(x[imag + np.uint64(1)])
+                r1, i1 = r1 + a * c + b * d, i1 + b * c - a * d
+                a, b = splat(x[real + np.uint64(2)]), splat(x[imag + np.uint64(2)])
+                r2, i2 = r2 + a * c + b * d, i2 + b * c - a * d
+                a, b = splat(x[real + np.uint64(3)]), splat(x[imag + np.uint64(3)])
+                r3, i3 = r3 + a * c + b * d, i3 + b * c - a * d
+            to = (i * n_groups + group) * step
+            for real_sum, imag_sum in ((r0, i0), (r1, i1), (r2, i2), (r3, i3)):
+                store(sums, to, load(sums, to) + real_sum)
+                store(sums, to + LANES, load(sums, to + LANES) + imag_sum)
+                to += n_groups * step
+
+
+@kernel
+def hermitian_mean(sums: Array, count: int, n: int, out: Array, start: int) -> None:
+    """From `add_products` to a whole matrix, as pairs of floats in the flat `out`. Slices would cost more than it."""
+    n_groups, scale, index = sums.shape[1], np.float32(1 / count), np.uint64
+    for i in range(n):
+        row = start + 2 * i * n
+        for group in range(i // LANES, n // LANES):
+            at = (i * n_groups + group) * 2 * LANES
+            low, high = zipped(load(sums, at) * splat(scale), load(sums, at + LANES) * splat(scale))
+            store(out, row + 2 * group * LANES, low)
+            store(out, row + (2 * group + 1) * LANES, high)
+        for lane in range(n % LANES):
+            to = row + 2 * (n // LANES * LANES + lane)
+            out[index(to)], out[index(to + 1)] = sums[i, -1, 0, lane] * scale, sums[i, -1, 1, lane] * scale
+        for j in range(i // LANES * LANES):
+            at, to = start + 2 * (j * n + i), row + 2 * j
+            out[index(to)], out[index(to + 1)] = out[index(at)], -out[index(at + 1)]
+
+
+@kernel
+def _mean_products(parts: Array, tile: Array, out: Array) -> None:
     n_points, n_channels, length = parts.shape
-    even = n_channels + n_channels % 2
-    out, sums = np.empty((n_points, n_channels, n_channels), np.complex64), np.empty((even, even, 2), np.float32)
-    plain, turned = np.zeros((even, _TILE), np.float32), np.zeros((even, _TILE), np.float32)  # y and jy
+    sums = np.empty((len(tile) * LANES, len(tile), 2, LANES), np.float32)
+    source, target = parts.reshape(-1), tile.reshape(-1)
     for point in range(n_points):
         sums[:] = 0
-        for start in range(0, length, _TILE):
-            size = min(_TILE, length - start)
-            for channel in range(n_channels):
-                own, copy, turn = parts[point, channel, start:], plain[channel], turned[channel]
-                for k in range(size // 2):
-                    copy[2 * k], copy[2 * k + 1] = own[2 * k], own[2 * k + 1]
-                    turn[2 * k], turn[2 * k + 1] = -own[2 * k + 1], own[2 * k]
-                if start:
-                    copy[size:] = 0
-            for i in range(0, even, 2):
-                for j in range(i, even, 2):
-                    r00 = r01 = r10 = r11 = i00 = i01 = i10 = i11 = splat(np.float32(0))
-                    for k in range(0, size, _LANES):
-                        x0, x1 = load(plain, i * _TILE + k), load(plain, (i + 1) * _TILE + k)
-                        y0, y1 = load(plain, j * _TILE + k), load(plain, (j + 1) * _TILE + k)
-                        r00, r01, r10, r11 = r00 + x0 * y0, r01 + x0 * y1, r10 + x1 * y0, r11 + x1 * y1
-                        y0, y1 = load(turned, j * _TILE + k), load(turned, (j + 1) * _TILE + k)
-                        i00, i01, i10, i11 = i00 + x0 * y0, i01 + x0 * y1, i10 + x1 * y0, i11 + x1 * y1
-                    sums[i, j, 0] += total(r00)
-                    sums[i, j, 1] += total(i00)
-                    sums[i, j + 1, 0] += total(r01)
-                    sums[i, j + 1, 1] += total(i01)
-                    sums[i + 1, j, 0] += total(r10)
-                    sums[i + 1, j, 1] += total(i10)
-                    sums[i + 1, j + 1, 0] += total(r11)
-                    sums[i + 1, j + 1, 1] += total(i11)
-        scale = np.float32(2 / length)
-        for i in range(n_channels):
-            for j in range(i, n_channels):
-                real, imag = sums[i, j, 0] * scale, sums[i, j, 1] * scale
-                out[point, j, i], out[point, i, j] = complex(real, -imag), complex(real, imag)
+        for start in range(0, length, 2 * _TILE):
+            size = min(2 * _TILE, length - start)
+            for first in range(0, n_channels, LANES):
+                at, shape = (point * n_channels + first) * length + start, (min(LANES, n_channels - first), size)
+                transpose(source, at, length, shape, target, first * 2 * _TILE, LANES)
+            add_products(tile, 0, size // 2, n_channels, sums)
+        hermitian_mean(sums, length // 2, n_channels, out, 2 * point * n_channels**2)
+
+
+def mean_products(values: Array) -> Array:
+    """(…, channel, channel): the mean of x·conj(y) over observations."""
+    n = values.shape[-2]
+    parts = np.ascontiguousarray(values, np.complex64).reshape(-1, *values.shape[-2:]).view(np.float32)
+    out = np.empty((*values.shape[:-1], n), np.complex64)
+    _mean_products(parts, bundles(-(-n // LANES), _TILE), out.reshape(-1).view(np.float32))
     return out
 
 

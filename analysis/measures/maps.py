@@ -126,7 +126,7 @@ class Maps:
             self.chance[name][index] = values.mean()
 
     def store(
-        self, index: int, columns: Array, observed: Values, nulls: Iterable[Values], two_sided: bool = False
+        self, index: int, columns: Array | slice, observed: Values, nulls: Iterable[Values], two_sided: bool = False
     ) -> None:
         nulls = list(nulls)
         for measure in self.settings.chosen:

@@ -9,7 +9,8 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import kernel, parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures import kernels
-from synchroscope.analysis.measures.ensemble import locking, mean_products
+from synchroscope.analysis.measures.ensemble import locking
+from synchroscope.analysis.measures.kernels import mean_products
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 

@@ -24,7 +24,7 @@ from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES, generator, phase_randomised, scrambler
 
 _USUAL_WINDOW = 2.0  # s
-_BLOCK_VALUES = 2**20  # channels × samples read at a time
+_BLOCK_VALUES = 2**19  # channels × samples read at a time
 _PROBE_VALUES = 2**20  # of those, to find the chance level
 _FEWEST_SAMPLES = 8
 _CHANCE_WINDOWS = 1024  # shared among the channels
@@ -163,7 +163,9 @@ def _read_padded(signal: Continuous, span: tuple[int, int], start: int, stop: in
 
 def _blocks(home: Array, windows: _Windows, n_channels: int, settings: SynchronySettings) -> list[Array]:
     """The windows that are filtered together, from each one's unbroken stretch."""
-    per_block = max(_BLOCK_VALUES // (n_channels * windows.step * windows.decim), 8 if settings.n_surrogates else 2)
+    per_block = max(
+        _BLOCK_VALUES // (max(n_channels, 32) * windows.step * windows.decim), 8 if settings.n_surrogates else 2
+    )
     if settings.phase not in LINEAR_PHASES:
         per_block = len(home)  # MEMD depends on all that it is given, so it takes each stretch whole.
     elif windows.step > 4 * windows.length:

@@ -44,16 +44,17 @@ def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dat
     trials.require(2, "Synchrony over trials", 'One trial always gives 1. Average over time instead (over="time").')
     maps, columns = empty_maps(phases, settings)
     baseline, valid = baseline_column(phases, settings.baseline), phases.valid
+    reported = slice(columns[0], columns[-1] + 1)
     kind, ranks, channels = settings.surrogate or "shuffle", trials.name_ranks, np.arange(len(trials.names))[:, None]
     n_draws = int(np.clip(_CHANCE_DRAWS // len(trials.names), 16, 512))
-    orders = trial_orders(generator(settings.seed, 0), n_draws, ranks, len(trials))
+    shuffled = trial_orders(generator(settings.seed, 0), n_draws, ranks, len(trials)) + len(trials) * channels
 
     def fill(index: int) -> None:
         at = cache(phases.at)
 
         def measured(scramble: Callable[[Array], Array]) -> Values:
             scrambled = cache(lambda row: scramble(at(row)))
-            return maps.measure(lambda row: scrambled(row)[columns], index, lambda: scrambled(index)[[baseline]])
+            return maps.measure(lambda row: scrambled(row)[reported], index, lambda: scrambled(index)[[baseline]])
 
         def surrogate(number: int) -> Values:
             checkpoint()
@@ -61,16 +62,15 @@ def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dat
 
         maps.store(
             index,
-            np.arange(len(columns)),
+            slice(None),
             measured(lambda values: values),
             map(surrogate, range(settings.n_surrogates)),
         )
         # Chance: a fresh shuffle at each of a spread of moments.
         usable = np.flatnonzero(valid[index] | ~valid[index].any())
         moments = usable[np.linspace(0, len(usable) - 1, n_draws).astype(int), None, None]
-        unrelated = maps.measure(
-            lambda row: at(row)[moments, channels, orders], index, lambda: at(index)[baseline, channels, orders[:1]]
-        )
+        drawn = shuffled + moments * shuffled[0].size
+        unrelated = maps.measure(lambda row: at(row).take(drawn), index, lambda: at(index)[baseline].take(shuffled[:1]))
         maps.set_chance(index, unrelated)
 
     parallel_map(

@@ -6,11 +6,12 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.measures import kernels
-from synchroscope.analysis.measures.ensemble import Ensemble, coherency, phase_products, plv_matrices
+from synchroscope.analysis.measures.ensemble import Ensemble, coherency, phase_products
 
 
 def plv(ensemble: Ensemble) -> Array:
-    return ensemble.by_pair(ensemble.shared(plv_matrices))
+    squares = kernels.squared_sizes(ensemble.by_pair(ensemble.shared(phase_products)))
+    return np.asarray(np.minimum(np.sqrt(squares, out=squares), 1, out=squares))
 
 
 def ppc(ensemble: Ensemble) -> Array:

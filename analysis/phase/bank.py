@@ -153,10 +153,10 @@ class Bank:
             return 4e-7 * size, size * (24 + 100 / decim)
         return 3e-8 * size, 48 * size
 
-    def filter(self, data: Array, decim: int) -> Rows:
+    def filter(self, data: Array, decim: int, by_time: bool = False) -> Rows:
         """Complex coefficients of (segment, channel, time), one frequency at a time."""
         if self.settings.phase in LINEAR_PHASES:
-            return spectral.filter_rows(data, self.padding, decim, self._taps)
+            return spectral.filter_rows(data, self.padding, decim, self._taps, by_time)
         if self.settings.phase == "rid-rihaczek":
             return rihaczek_rows(data, self.sfreq, self.freqs, self.settings.rid_sigma, decim)
         sifting = MemdSettings(seed=self.settings.seed)
@@ -168,13 +168,14 @@ class Bank:
 
         return nearest_modes
 
-    def filter_trials(self, data: Array, decim: int) -> Rows:
+    def filter_trials(self, data: Array, decim: int, by_time: bool = False) -> Rows:
         """As `filter`, for pieces cut from a longer signal, whose abrupt ends must not ring."""
         if self.settings.phase in ("hilbert", "quadrature"):
-            return self.filter(spectral.tapered(data, remove_trend=True), decim)
+            return self.filter(spectral.tapered(data, remove_trend=True), decim, by_time)
         # Small offsets stay, so that wavelet phases are MNE's right up to the edge.
         mean = data.mean(axis=-1, keepdims=True)
-        return self.filter(data - mean * (np.abs(mean) > _LARGE_OFFSET * data.std(axis=-1, keepdims=True)), decim)
+        is_large = np.abs(mean) > _LARGE_OFFSET * data.std(axis=-1, keepdims=True)
+        return self.filter(data - mean * is_large if is_large.any() else data, decim, by_time)
 
     def clear_of_edges(self, distance: Array) -> Array:
         """(freq, time): whether points this many seconds from the nearest end are unaffected by it."""

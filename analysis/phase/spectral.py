@@ -10,13 +10,14 @@ from scipy.signal.windows import tukey
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.fourier import LANES, Plan, bundles, plan, quick_length, transform, transpose
+from synchroscope.analysis.lanes import load, splat, store, zipped
 
 Rows = Callable[[int], Array]  # frequency index → complex coefficients (segment, channel, time)
 
 TAPER = 0.1  # of a window, at each end (Bialonski & Lehnertz 2006, §II A)
 _FLANK = 0.25  # of a pass band, on each side
-_NEGLIGIBLE_GAIN = 1e-8  # of the largest: below single precision, and denormal products are slow
-_CACHED = 2**15  # complex values
+_NEGLIGIBLE_GAIN = 1e-8  # of the largest: below single precision
 
 
 def unit_scale(data: Array) -> Array:
@@ -27,34 +28,12 @@ def unit_scale(data: Array) -> Array:
 
 def tapered(data: Array, remove_trend: bool = False) -> Array:
     centred = detrend(data) if remove_trend else data - data.mean(axis=-1, keepdims=True)
-    return np.asarray(centred * _taper(data.shape[-1]))
+    return np.asarray(centred * taper(data.shape[-1]))
 
 
 @lru_cache(maxsize=8)
-def _taper(length: int) -> Array:
+def taper(length: int) -> Array:
     return np.asarray(tukey(length, 2 * TAPER))
-
-
-@kernel
-def _condition(row_by_row: Array, taper: Array, out: Array) -> None:
-    for index in range(len(out)):
-        row, mean, power = row_by_row[index], 0.0, 0.0
-        for t in range(len(taper)):
-            mean += row[t]
-        mean /= len(taper)
-        for t in range(len(taper)):
-            power += (row[t] - mean) ** 2
-        scale = np.sqrt(len(taper) / power) if power > 0 else 0.0
-        for t in range(len(taper)):
-            out[index, t] = (row[t] - mean) * scale * taper[t]
-
-
-def tapered_unit_scale(data: Array) -> Array:
-    """Each row centred, scaled and tapered in one pass, for uses in which only its phase counts."""
-    rows = np.ascontiguousarray(data, float).reshape(-1, data.shape[-1])
-    out = np.empty(rows.shape, np.float32)
-    _condition(rows, _taper(data.shape[-1]), out)
-    return out.reshape(data.shape)
 
 
 def quadrature_gain(freqs: Array, centre: float, width: float) -> Array:
@@ -83,74 +62,65 @@ def impulse_response(gain: Callable[[Array], Array], sfreq: float, reach: int) -
 
 
 @kernel
-def _fold(spectra: Array, gain: Array, out: Array) -> None:
-    """Thinning in time is folding in frequency. All arrays hold complex values as pairs of floats."""
-    length = out.shape[1]
-    for row in range(len(out)):
-        target = out[row]
-        target[:] = 0
-        for start in range(0, len(gain), length):
-            own, weights = spectra[row, start:], gain[start:]
-            for k in range(length):
-                target[k] += own[k] * weights[k]
+def _filter(spectra: Array, bins: Array, gain: Array, scratch: Array, inverse: Plan, out: Array, by_time: bool) -> None:
+    """From bundles of spectra to `out`, which is (time, signal) or else (signal, time), as pairs of floats."""
+    n_times, n_signals = (len(out), out.shape[1] // 2) if by_time else (out.shape[1] // 2, len(out))
+    places = bins % scratch.shape[1] * 2 * LANES  # Thinning in time is folding in frequency.
+    for group in range(len(spectra)):
+        spectrum, folded = spectra[group], scratch[0]
+        folded[:] = 0
+        for k in range(len(bins)):
+            at, to, weight = bins[k] * 2 * LANES, places[k], splat(gain[k])
+            store(folded, to, load(folded, to) + weight * load(spectrum, at))
+            store(folded, to + LANES, load(folded, to + LANES) + weight * load(spectrum, at + LANES))
+        signals, _ = transform(folded, scratch[1], inverse)
+        first, count = group * LANES, min(LANES, n_signals - group * LANES)
+        if not by_time:
+            shape = (2 * n_times, count)
+            transpose(signals.reshape(-1), 0, LANES, shape, out.reshape(-1), first * 2 * n_times, 2 * n_times)
+        elif count == LANES:
+            for t in range(n_times):
+                low, high = zipped(load(signals, 2 * t * LANES), load(signals, (2 * t + 1) * LANES))
+                store(out, 2 * (t * n_signals + first), low)
+                store(out, 2 * (t * n_signals + first) + LANES, high)
+        else:
+            for t in range(n_times):
+                target = out[t, 2 * first :]
+                for lane in range(count):
+                    target[2 * lane], target[2 * lane + 1] = signals[t, 0, lane], signals[t, 1, lane]
 
 
-@kernel
-def _by_moment(values: Array, first: int, out: Array) -> None:
-    """From (channel, segment, time) into (time, channel, segment), from channel `first` on."""
-    for channel in range(len(values)):
-        for time in range(len(out)):
-            target = out[time, first + channel]
-            for segment in range(len(target)):
-                target[segment] = values[channel, segment, time]
+def filter_rows(data: Array, padding: int, decim: int, taps_of: Callable[[int], Array], by_time: bool) -> Rows:
+    """Convolve (segment, channel, time), padded with zeros, with each row's taps; keep every `decim`th sample.
 
-
-def filter_rows(data: Array, padding: int, decim: int, taps_of: Callable[[int], Array]) -> Rows:
-    """Convolve (segment, channel, time), padded with zeros, with each row's taps; keep every `decim`th sample."""
+    With `by_time`, each moment's values lie together in memory, as measures over trials read them.
+    """
     n_segments, n_channels, n_times = data.shape
-    n_short, n_kept = fft.next_fast_len(-(-(n_times + padding) // decim), real=True), -(-n_times // decim)
-    scaled, spectra = unit_scale(data), np.empty((n_channels, n_segments, n_short * decim), np.complex64)
-    for channel in range(n_channels):
-        spectra[channel] = fft.fft(scaled[:, channel], n_short * decim)
-
-    def filtered(own: Array, gain: Array) -> Array:
-        folded = np.empty((*own.shape[:2], n_short), np.complex64)
-        _fold(own.reshape(-1, own.shape[2]).view(np.float32), gain, folded.reshape(-1, n_short).view(np.float32))
-        return np.asarray(fft.ifft(folded, overwrite_x=True))
+    n_short, n_kept = quick_length(-(-(n_times + padding) // decim)), -(-n_times // decim)
+    n, signals = n_short * decim, unit_scale(data).swapaxes(0, 1).reshape(-1, n_times)
+    spectra, inverse = bundles(-(-len(signals) // LANES), n), plan(n_short, True)
+    assert inverse
+    for group, first in enumerate(range(0, len(signals), LANES)):
+        # In double precision, or a strong band's rounding would swamp a weak one.
+        own = fft.fft(signals[first : first + LANES].T, n, axis=0)
+        spectra[group, :, 0, : own.shape[1]], spectra[group, :, 1, : own.shape[1]] = own.real, own.imag
 
     def row(index: int) -> Array:
-        taps, centred = taps_of(index), np.zeros(n_short * decim, complex)
-        np.add.at(centred, (np.arange(len(taps)) - len(taps) // 2) % len(centred), taps)
-        gain = fft.fft(centred).real
-        gain[np.abs(gain) < _NEGLIGIBLE_GAIN * gain.max()] = 0
-        gain = gain.astype(np.float32).repeat(2)
-        if n_segments == 1:
-            return filtered(spectra, gain)[..., :n_kept].swapaxes(0, 1)
-        # Laid out as measures over trials read it, a few channels at a time while they are in the cache.
-        out, step = np.empty((n_kept, n_channels, n_segments), np.complex64), _CACHED // (n_segments * n_short) + 1
-        for first in range(0, n_channels, step):
-            _by_moment(filtered(spectra[first : first + step], gain), first, out)
-        return out.T
+        taps, centred = taps_of(index), np.zeros(n, complex)
+        np.add.at(centred, (np.arange(len(taps)) - len(taps) // 2) % n, taps)
+        gain = (fft.fft(centred).real / n_short).astype(np.float32)
+        bins = np.flatnonzero(np.abs(gain) > _NEGLIGIBLE_GAIN * gain.max())
+        out = np.empty((n_kept, len(signals)) if by_time else (len(signals), n_kept), np.complex64)
+        _filter(spectra, bins, gain[bins], bundles(2, n_short), inverse, out.view(np.float32), by_time)
+        return out.reshape(n_kept, n_channels, -1).T if by_time else out.reshape(-1, n_segments, n_kept).swapaxes(0, 1)
 
     return row
 
 
-@lru_cache(maxsize=8)
-def _analytic_gain(n_times: int, sfreq: float, low: float | None, high: float | None) -> Array:
-    gain = 2 * band_gain(fft.rfftfreq(n_times, 1 / sfreq), low, high).astype(np.float32)
-    if n_times % 2 == 0:
-        gain[-1] /= 2  # The Nyquist bin is its own mirror image.
-    return gain
-
-
 def analytic(data: Array, sfreq: float = 1.0, low: float | None = None, high: float | None = None) -> Array:
     """The analytic signal along the last axis, optionally of one band."""
-    data, n_times = data.astype(np.float32, copy=False), data.shape[-1]
-    spectrum = fft.rfft(data)
-    if low or high:
-        return np.asarray(fft.ifft(spectrum * _analytic_gain(n_times, sfreq, low, high), n_times))
-    out = np.empty(data.shape, np.complex64)  # The real part is known, which saves half the work.
-    np.subtract(data, spectrum[..., :1].real / n_times, out=out.real)
-    spectrum *= -1j
-    out.imag = fft.irfft(spectrum, n_times, overwrite_x=True)
-    return out
+    n_times = data.shape[-1]
+    gain = band_gain(fft.rfftfreq(n_times, 1 / sfreq), low, high).astype(np.float32)
+    if n_times % 2 == 0:
+        gain[-1] /= 2  # The Nyquist bin is its own mirror image.
+    return np.asarray(fft.ifft(fft.rfft(data.astype(np.float32)) * (2 * gain), n_times))

@@ -35,7 +35,7 @@ class TrialPhases:
         seconds, memory = bank.cost(trials.data.shape, decim)
         announce("Finding these phases", seconds, memory, "Use fewer trials or channels, or resample.")
         report("Finding phases")
-        rows = bank.filter_trials(trials.data, decim)
+        rows = bank.filter_trials(trials.data, decim, by_time=True)
 
         def at(index: int) -> Array:
             return np.ascontiguousarray(rows(index).transpose(2, 1, 0))

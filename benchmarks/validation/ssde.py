@@ -112,8 +112,9 @@ def section(runs=200):
         table(["Centre (Hz)", "Data", "Detected", "Direction right, SSDE", "PSI", "dPLI"], direction),
         paragraph(
             f"""{runs // 4} examples each; directions are counted where SSDE detects the relation. In the paper SSDE
-            is best up to 22 Hz, and PSI close to it above. Here PSI does as well or better: it votes over the true
-            region, and needs only the sign of the phase slope, where SSDE must pick a cycle. dPLI flips past half a
+            is best up to 22 Hz, and PSI close to it above. Here SSDE leads or ties up to 15 Hz. At 20 Hz with
+            noise PSI overtakes it: PSI votes over the true region, and needs only the sign of the phase slope, where
+            SSDE must pick a cycle. dPLI flips past half a
             cycle."""
         ),
         table(["Data", "Coupled time detected, SSDE", "MVAR"], detected),
