@@ -1,5 +1,6 @@
 """The Clusters page: which channels lock together in each window, and which groups recur."""
 
+from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -173,13 +174,14 @@ def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     )
 
 
-STRINGS = View(
+_WindowView = partial(View, follows_window=True)
+STRINGS = _WindowView(
     "strings", weight=1.7, load=load, draw=_draw_strings, react=_on_strings, fills="clusters", has_result=True
 )
-WINDOW = View("window", load=load, draw=_draw_window, react=on_electrode, fills="clusters", repeats="strings")
-PARTICIPATION = View("participation", load=load, draw=_draw_participation, react=on_electrode, repeats="strings")
-MATRIX = View("window-matrix", weight=1.15, load=_load_matrix, draw=_draw_matrix, repeats="strings")
-MOMENT = View("moment", load=_load_moment, draw=_draw_moment)
+WINDOW = _WindowView("window", load=load, draw=_draw_window, react=on_electrode, fills="clusters", repeats="strings")
+PARTICIPATION = _WindowView("participation", load=load, draw=_draw_participation, react=on_electrode, repeats="strings")
+MATRIX = _WindowView("window-matrix", weight=1.15, load=_load_matrix, draw=_draw_matrix, repeats="strings")
+MOMENT = _WindowView("moment", load=_load_moment, draw=_draw_moment)
 GROUPS = View(
     "groups",
     "html",

@@ -63,7 +63,7 @@ def _draw_agenda(context: Context, pins: list[Pin]) -> tuple[Any, None]:
     return html.Div(parts, id="agenda"), None
 
 
-AGENDA = View("agenda", "html", load=pins_of, draw=_draw_agenda)
+AGENDA = View("agenda", "html", load=pins_of, draw=_draw_agenda, follows_window=True)
 
 
 def editor() -> Any:

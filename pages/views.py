@@ -43,6 +43,7 @@ class View(Frame):
     version: Callable[[Context], Any] | None = None  # what it depends on, if not the whole selection
     repeats: str = ""  # a view beside it that shows the same messages
     as_table: Callable[[Context, Any], Table] | None = None  # for a list that is not drawn as a table
+    follows_window: bool = False  # Most views do not, and need no redrawing as the timeline plays.
     fills: str = ""  # the kind of task whose unfinished result it can draw
     has_result: bool = False  # whether the last result that it loads is offered as netCDF
 
@@ -106,9 +107,11 @@ def watch(search: str, polls: int, theme: str, _nudge: Any, path: str, drawn: li
     context, views = Context(search, theme, path), [VIEWS[output["id"]["view"]] for output in ctx.outputs_list[0]]
     standings = {view.name: _standing(view, context) for view in views}
     wanted, statuses, classes = [], [], []
-    selected = [search, context.desk.notes.revision(context.selection.recording)]
+    chosen, revision = context.selection, context.desk.notes.revision(context.selection.recording)
+    any_window = search if chosen.window is None else chosen.changed(window=0.0).search()
     for view, before in zip(views, drawn, strict=True):
         standing, now = standings[view.name], before
+        selected = [search if view.follows_window else any_window, revision]
         if standing is None:
             now, status, style = [view.version(context) if view.version else selected, theme], None, "ready"
         elif standing.job and standing.job.active:

@@ -3,7 +3,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 
 import diskcache
 import numpy as np
@@ -30,14 +29,7 @@ from synchroscope.workspace.store import Store
 from synchroscope.workspace.tasks import Plan, inspect_task
 from synchroscope.workspace.traces import read_page
 from synchroscope.workspace.uploads import upload_routes
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 120
-    while not (outcome := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.05)
-    return outcome
+from waiting import eventually, finished, plan_for
 
 
 def add(store, name="a.edf", seed=0):
@@ -46,25 +38,9 @@ def add(store, name="a.edf", seed=0):
     return store.add_files(folder)[0]
 
 
-def finished(desk, task):
-    eventually(lambda: not (job := desk.request(task)) or not job.active)
-    return desk.request(task)
-
-
-def plan_for(desk, entry, **selection):
-    task = inspect_task(entry.id, entry.content, Reading())
-    assert finished(desk, task) is None
-    return Plan(
-        Selection(recording=entry.id, **selection),
-        entry.content,
-        propose(desk.summary(task), Setup()),
-        desk.summary(task),
-    )
-
-
 def slow_task(desk, entry):
     task = plan_for(desk, entry, test="shift").synchrony()
-    task.options["settings"]["n_surrogates"] = 50_000
+    task.options["settings"]["n_surrogates"] = 10_000
     desk.request(task)
     eventually(lambda: desk.jobs.get(task.key).stage == "Measuring synchrony")
     return task
@@ -94,14 +70,17 @@ def test_the_cache_key_follows_content_settings_and_method(desk, monkeypatch):
     assert len(keys | {plan.delays().key}) == 4
 
 
-def test_long_jobs_queue_quick_ones_pass_and_cancelling_frees_the_lane(desk):
+def test_short_jobs_pass_a_long_one_and_cancelling_frees_its_lane(desk):
     entry = add(desk.store, seed=2)
     slow, plan = slow_task(desk, entry), plan_for(desk, entry)
-    desk.request(plan.clusters())
-    assert finished(desk, plan.prepare()) is None
-    assert desk.request(plan.clusters()).state == "queued"
-    desk.jobs.cancel(slow.key)
+    assert "(about " in desk.request(slow).doing
     assert finished(desk, plan.clusters()) is None
+    second = slow.model_copy(deep=True)
+    second.options["settings"]["seed"] = 1
+    eventually(lambda: desk.request(second).lane == "long" and desk.request(second).state == "queued")
+    desk.jobs.cancel(slow.key)
+    eventually(lambda: desk.request(second).state == "running")
+    desk.jobs.cancel(second.key)
     assert desk.request(slow).state == "cancelled"
 
 

@@ -16,6 +16,7 @@ from synchroscope.workspace.runners import Runner
 
 log = logging.getLogger("synchroscope")
 _REPORT_SECONDS, _DRAFT_SECONDS = 0.15, 1.5
+_WORK_PER_DRAFT = 10  # times as long as the last draft took
 _MUCH_SHORTER = 4  # A long job steps aside for one that is this many times shorter than its rest.
 
 
@@ -58,7 +59,7 @@ class Attempt:
         save(draft().assign_attrs(draft=1), folder / "draft.nc")
         job.drafts += 1
         self._jobs.update(job, drafts=job.drafts)
-        self._next_draft = time.monotonic() + max(_DRAFT_SECONDS, 10 * (time.monotonic() - began))
+        self._next_draft = time.monotonic() + max(_DRAFT_SECONDS, _WORK_PER_DRAFT * (time.monotonic() - began))
         if (other := self._jobs.next_in("long")) and _MUCH_SHORTER * other.seconds_left < job.seconds_left:
             raise _DeferredError
 

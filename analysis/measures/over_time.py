@@ -163,13 +163,13 @@ def _read_padded(signal: Continuous, span: tuple[int, int], start: int, stop: in
 
 def _blocks(home: Array, windows: _Windows, n_channels: int, settings: SynchronySettings) -> list[Array]:
     """The windows that are filtered together, from each one's unbroken stretch."""
-    per_block = max(
-        _BLOCK_VALUES // (max(n_channels, 32) * windows.step * windows.decim), 8 if settings.n_surrogates else 2
-    )
+    fitting = _BLOCK_VALUES / (max(n_channels, 32) * windows.step * windows.decim)
+    # Surrogates are made within a block, so theirs are longer.
+    per_block = math.ceil(max(fitting, 2 * windows.length / windows.step) * (8 if settings.n_surrogates else 1))
     if settings.phase not in LINEAR_PHASES:
         per_block = len(home)  # MEMD depends on all that it is given, so it takes each stretch whole.
-    elif windows.step > 4 * windows.length:
-        per_block = max(per_block, 8) if settings.n_surrogates else 1
+    elif windows.step > 4 * windows.length and not settings.n_surrogates:
+        per_block = 1
     stretches = [np.flatnonzero(home == span) for span in np.unique(home[home >= 0])]
     return [block for own in stretches for block in np.array_split(own, math.ceil(len(own) / per_block))]
 

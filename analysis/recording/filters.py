@@ -87,7 +87,7 @@ class Filters:
         return math.ceil(float(sample * self.rate / self.sfreq) - 1e-6)
 
     def apply(self, read: Callable[[int, int], Array], stretch: Span, start: int, stop: int) -> Array:
-        """New samples `start` to `stop` of an unbroken stretch, which is mirrored at its ends.
+        """New samples `start` to `stop` of an unbroken stretch, which is mirrored through its end points.
 
         `read` gives old samples as (…, channel, time).
         """
@@ -97,7 +97,7 @@ class Filters:
         low, high = max(first - reach, stretch[0]), min(last + reach, stretch[1])
         data = read(low, high)
         if any(missing := (low - first + reach, last + reach - high)):
-            data = np.pad(data, [*[(0, 0)] * (data.ndim - 1), missing], "reflect")
+            data = np.pad(data, [*[(0, 0)] * (data.ndim - 1), missing], "reflect", reflect_type="odd")
         out = np.empty((*data.shape[:-1], stop - start))
         weights = np.vander(at % 1, 6, increasing=True) @ _SPLINE_PIECES.T / 120 if self.rate != self.sfreq else None
         for taps, rows in zip(self.taps, (~self.is_brain, self.is_brain), strict=True):

@@ -1,0 +1,148 @@
+"""Streaming, resuming and refusing."""
+
+import mne
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import map_coordinates
+
+import synchroscope as sy
+from builders import SCALP, SFREQ, noise, raw_of, write_edf
+from synchroscope.analysis import cost
+from synchroscope.analysis.chunks import Venue, on_this_machine, running_at
+from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.recording import streaming
+from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.workspace import attempt as attempts
+from synchroscope.workspace import jobs
+from synchroscope.workspace.attempt import Attempt
+from synchroscope.workspace.desk import Desk
+from synchroscope.workspace.runners import Runner
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.tasks import Plan
+from validation.inputs import as_epochs, as_raw
+
+BAD = [("BAD_a", 20.0, 20.013), ("BAD_b", 41.0, 41.0)]
+
+
+@pytest.fixture(scope="module")
+def raw(tmp_path_factory):
+    path = tmp_path_factory.mktemp("long") / "a.edf"
+    return sy.read(write_edf(path, [*SCALP, "ECG"], np.round(30 * noise(17, 60 * SFREQ)) + 500))
+
+
+@given(
+    st.sampled_from(["recorded", "average", "bipolar", "csd"]),
+    st.sampled_from([None, 77.7, 300]),
+    st.floats(0, 0.99),
+    st.integers(1, 3000),
+)
+def test_any_piece_of_a_streamed_preparation_is_that_of_the_whole(raw, reference, rate, where, length):
+    options = {"notch": 50, "highpass": 1, "resample": rate, "reference": reference, "marks": BAD}
+    whole = sy.prepare(raw, **options)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(streaming, "MOST_HELD_VALUES", 0)
+        patch.setattr(streaming, "_PIECE_VALUES", 1)
+        streamed, start = sy.prepare(raw, **options), int(where * whole.n_times)
+        piece = streamed.get_data([3, 1], start, start + length)
+    assert (whole.preload, streamed.preload, streamed.ch_names) == (True, False, whole.ch_names)
+    expected = whole.get_data([3, 1])
+    np.testing.assert_allclose(piece, expected[:, start : start + length], atol=1e-9 * expected.std())
+
+
+def test_the_filters_are_mnes_and_the_interpolation_is_scipys(raw):
+    data = mne.filter.notch_filter(raw.get_data(SCALP[0]), SFREQ, [50], notch_widths=2, pad="reflect")
+    data = mne.filter.filter_data(data, SFREQ, 1, 70, pad="reflect")[0]
+    same, found = (
+        sy.prepare(raw, notch=50, highpass=1, lowpass=70, resample=rate).get_data(SCALP[0])[0] for rate in (None, 330)
+    )
+    np.testing.assert_allclose(same, data, atol=1e-6 * data.std())
+    expected = map_coordinates(data, [np.arange(len(found)) * SFREQ / 330], order=5, mode="mirror")
+    np.testing.assert_allclose(found[50:-50], expected[50:-50], atol=1e-6 * data.std())
+
+
+ANALYSES = {
+    "clusters": lambda raw: sy.clusters(raw, n_surrogates=19),
+    "map": lambda raw: sy.synchrony(raw, freqs=[10, 20], window=1, step=5),
+}
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_stopped_analysis_resumes_from_its_chunks_and_drafts_are_true(raw, tmp_path, name):
+    drafts, computed, whole = [], [], ANALYSES[name](raw)
+
+    def counting(start, chunks):
+        computed.append(len(chunks))
+        return on_this_machine(start, chunks)
+
+    def stop_at_five(draft):
+        drafts.append(draft().copy(deep=True))
+        if len(drafts) == 5:
+            raise KeyboardInterrupt
+
+    with running_at(Venue(counting, tmp_path, stop_at_five)), pytest.raises(KeyboardInterrupt):
+        ANALYSES[name](raw)
+    so_far, in_all = drafts[-1]["s"].dropna("window" if name == "clusters" else "time"), computed[-1]
+    assert 0 < so_far.size < whole["s"].size
+    xr.testing.assert_equal(so_far, whole["s"].sel({dim: so_far[dim] for dim in so_far.dims}))
+    max(tmp_path.iterdir()).write_bytes(b"PK cut short")
+    with running_at(Venue(counting, tmp_path)):
+        xr.testing.assert_identical(ANALYSES[name](raw), whole)
+    assert computed[-1] == in_all - 5
+
+
+def test_a_long_job_changes_lane_steps_aside_and_resumes_after_a_cancel(raw, tmp_path, monkeypatch):
+    monkeypatch.setattr(jobs, "LONG_SECONDS", 0)
+    desk, computed = Desk(tmp_path, raw.filenames[0].parent), []
+    entry = desk.open_in_place("a.edf")
+    summary = Summary.of(*desk.signals.opened(entry.id, Reading()))
+    task = Plan(Selection(recording=entry.id), "content", propose(summary, Setup()), summary).clusters()
+    brief = task.model_copy(update={"content": "other"})
+
+    def attempt(lane, after_three=lambda: None):
+        def spread(start, chunks):
+            for arrays in on_this_machine(start, chunks):
+                computed.extend(arrays.keys() & {"label"})
+                if len(computed) == 3:
+                    after_three()
+                yield arrays
+
+        Attempt(desk.jobs.claim(lane), desk.jobs, desk.notes, Runner(desk.store), spread).run()
+        return desk.request(task)
+
+    desk.request(task)
+    assert (attempt("short").lane, computed) == ("long", [])
+    desk.jobs.update(desk.request(brief), cost=cost.Cost(seconds=1e-9, memory=0))
+    desk.jobs.update(desk.request(brief), state="running")
+    monkeypatch.setattr(attempts, "_DRAFT_SECONDS", 0)
+    monkeypatch.setattr(attempts, "_WORK_PER_DRAFT", 0)
+    job = attempt("long", lambda: desk.jobs.update(desk.request(brief), state="queued"))
+    assert (job.state, desk.jobs.claim("long").task) == ("queued", brief)
+    assert desk.store.draft(entry.id, task.key, job.drafts).sizes["window"] == 9
+    computed.clear()
+    assert attempt("long", lambda: desk.jobs.cancel(task.key)).state == "cancelled"
+    desk.jobs.retry(task.key)
+    desk.request(task)
+    attempt("short")
+    assert attempt("long") is None
+    assert len(computed) == 16 - 3
+    xr.testing.assert_equal(desk.store.result(task.key), sy.clusters(raw))
+    assert not desk.store.unfinished(entry.id, task.key).exists()
+
+
+@pytest.mark.parametrize(
+    ("analyse", "remedy"),
+    [
+        (lambda: sy.synchrony(as_raw(noise(64, 20_000), SFREQ), measures="plv", step=0.02), "average the pairs"),
+        (lambda: sy.delays(as_epochs(noise(100, 32, 400), SFREQ)), "fewer channels, trials or frequencies"),
+        (lambda: sy.clusters(as_raw(noise(64, 60_000), SFREQ), window=300), "another window length"),
+        (lambda: sy.prepare(raw_of(noise(8, 10**6)), marks=[("a", 0, 5000)], periods="a"), "max_trials"),
+    ],
+)
+def test_work_that_cannot_fit_is_refused_with_the_setting_to_change(monkeypatch, analyse, remedy):
+    monkeypatch.setattr(cost, "free_memory", lambda: 1.5e8)
+    with pytest.raises(sy.InputError, match=rf"would take [\d.]+ GB of memory, but 0\.\d GB are free.*{remedy}"):
+        analyse()
