@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/synchroscope serve $(ARGS)
 
 test: lint browser
-	$(BIN)/python -P -m pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/python -P -m pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy finds the package through a link with its name, since the checkout itself is the package.
 lint: .venv/installed-test

@@ -1,7 +1,6 @@
 """64 bytes of floats as one value, for kernels whose loops are too short for the compiler to vectorise.
 
 LLVM splits them to fit any processor. Indices count floats from the start of a C-ordered array, and are not checked.
-Numba's cache does not notice a change here: delete `__pycache__` after one.
 """
 
 import operator

@@ -95,7 +95,8 @@ def layout() -> Any:
 def show_page(_route: str, path: str, search: str) -> Any:
     name, selection = strip_relative_path(path), Selection.parse(search)
     if name and name not in (*PAGES, "recordings"):
-        return message("There is no such page. The name at the top left leads to the first one.")
+        advice = message("There is no such page. The name at the top left leads to the first one.")
+        return html.Div(advice, key=path, className="page")
     if selection.recording and not selection.setup:
         # Fixed in the link at once, or a colleague's changes to the settings would change this view too.
         with suppress(InputError):

@@ -181,9 +181,14 @@ def _on_marks(context: Context, gesture: Gesture) -> Selection | None:
 
 
 NAVIGATOR = View(
-    "navigator", load=lambda context: context.summary, draw=_draw_navigator, react=_on_navigator, repeats="traces"
+    "navigator",
+    load=lambda context: context.summary,
+    draw=_draw_navigator,
+    react=_on_navigator,
+    repeats="traces",
+    follows_window=True,
 )
-TRACES = View("traces", load=lambda context: context.summary, draw=_draw_traces, react=_on_traces)
+TRACES = View("traces", load=lambda context: context.summary, draw=_draw_traces, react=_on_traces, follows_window=True)
 MARKS = View(
     "marks",
     "table",

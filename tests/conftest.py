@@ -14,13 +14,6 @@ settings.load_profile("seeded")
 mne.set_log_level("error")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """The browser tests share one server, and each other file stays on one worker."""
-    for item in items:
-        item.add_marker(pytest.mark.xdist_group("browser" if item.path.parent.name == "browser" else item.path.name))
-
-
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings."""

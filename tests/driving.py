@@ -9,13 +9,13 @@ from urllib.parse import parse_qs, urlparse
 
 from playwright.sync_api import expect
 
-PATIENCE = 120_000  # ms; the first analysis may have to compile its kernels
+PATIENCE = 90_000  # ms; the first analysis may have to compile its kernels
 SETTLED = """() => {
     const idle = document.querySelector('#page .page')
         && !document.querySelector('.status-waiting, .status-stale, [data-dash-is-loading=true], #page.busy')
         && !window.requestsUnderWay;
     window.idleSince = idle ? window.idleSince || Date.now() : 0;
-    return idle && Date.now() - window.idleSince > 250;
+    return idle && Date.now() - window.idleSince > 200;
 }"""
 COUNT_REQUESTS = """
 window.requestsUnderWay = 0;
@@ -46,16 +46,22 @@ def running_server(data_dir, *flags):
 
 def launch(playwright):
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    return playwright.chromium.launch(executable_path=found)
+    # Without a graphics card, emulating one would take half of the time.
+    flags = ["--disable-gpu-compositing", "--disable-gpu-rasterization"]
+    return playwright.chromium.launch(executable_path=found, args=flags)
+
+
+def new_profile(browser, **options):
+    return browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options})
 
 
 class User:
     """Drives one browser tab, and collects every console error and outside request in `faults`."""
 
-    def __init__(self, browser, url, **options):
+    def __init__(self, profile, url):
         self.url, self.faults = url, []
-        self.page = browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options}).new_page()
-        self.page.set_default_timeout(30_000)
+        self.page = profile.new_page()
+        self.page.set_default_timeout(20_000)
         self.page.add_init_script(COUNT_REQUESTS)
         self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
@@ -70,7 +76,11 @@ class User:
         self.page.wait_for_function(SETTLED, timeout=PATIENCE, polling=50)
 
     def open(self, address=""):
-        self.page.goto(address if address.startswith("http") else self.url + address)
+        """A full address is loaded afresh. A path is followed within the app, which is much quicker."""
+        if address.startswith("http") or not self.page.url.startswith(self.url):
+            self.page.goto(address if address.startswith("http") else self.url + address)
+        else:
+            self.page.evaluate("path => dash_clientside.shell.go({path, search: ''})", "/" + address)
         self.settle()
 
     def upload(self, *files, arrive="**/prepare?*"):

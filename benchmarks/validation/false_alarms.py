@@ -69,28 +69,28 @@ def any_found(result, name):
     return bool((result[name] <= 0.05).any())
 
 
-def _maps(null, inst, **options):
-    return any_found(sy.synchrony(inst, measures="hts", seed=null.seed, **{**MAPS, **options}), "hts_p_corrected")
+def _maps(inst, **options):
+    return any_found(sy.synchrony(inst, measures="hts", **{**MAPS, **options}), "hts_p_corrected")
 
 
-def _clusters(null, inst, **options):
-    return float(sy.clusters(inst, n_surrogates=39, seed=null.seed, **options)["significant"].any("channel").mean())
+def _clusters(inst, **options):
+    return float(sy.clusters(inst, n_surrogates=39, **options)["significant"].any("channel").mean())
 
 
 def _subjects(null, paired):
-    return any_found(sy.topography(*null.subjects(), freqs=[10], decim=8, paired=paired, seed=null.seed), "p_corrected")
+    return any_found(sy.topography(*null.subjects(), freqs=[10], decim=8, paired=paired), "p_corrected")
 
 
 def _periods(null):
     """The two halves of one recording. Real channels keep their slow changes, but these begin at unrelated times."""
-    result = sy.clusters(null.recording(120), window=1, n_surrogates=0)
+    result = sy.clusters(null.recording(120), window=1, n_surrogates=19)
     halves = result.sel(window=slice(None, 60)), result.sel(window=slice(60, None))
-    return any_found(sy.compare(*halves, n_permutations=199, seed=null.seed), "mean_plv_p_corrected")
+    return any_found(sy.compare(*halves, n_permutations=199), "mean_plv_p_corrected")
 
 
 def _sets(null):
-    results = [sy.clusters(null.recording(5), window=1, n_surrogates=0) for _ in range(10)]
-    return any_found(sy.compare(results[:5], results[5:], n_permutations=199, seed=null.seed), "mean_plv_p_corrected")
+    results = [sy.clusters(null.recording(5), window=1, n_surrogates=19) for _ in range(10)]
+    return any_found(sy.compare(results[:5], results[5:], n_permutations=199), "mean_plv_p_corrected")
 
 
 def _ratio(null):
@@ -99,36 +99,34 @@ def _ratio(null):
 
 
 TESTS = {
-    "Map over trials, shuffled trials": lambda null: _maps(null, null.trials()),
+    "Map over trials, shuffled trials": lambda null: _maps(null.trials()),
     "Map over trials, shuffled trials, FDR": lambda null: _maps(
-        null, null.trials(4), correction="fdr", freqs=[10], decim=32, n_surrogates=199
+        null.trials(4), correction="fdr", freqs=[10], decim=32, n_surrogates=199
     ),
-    "Map over trials, time shifts": lambda null: _maps(null, null.eventless_trials(), surrogate="shift"),
-    "Map over trials, random phases": lambda null: _maps(null, null.eventless_trials(), surrogate="phase"),
-    "Map over time, time shifts": lambda null: _maps(null, null.recording(), surrogate="shift"),
-    "Map over time, random phases": lambda null: _maps(null, null.recording(), surrogate="phase"),
-    "Contrast of conditions": lambda null: any_found(
-        sy.contrast(*null.conditions(), seed=null.seed, **MAPS), "hts_p_corrected"
-    ),
+    "Map over trials, time shifts": lambda null: _maps(null.eventless_trials(), surrogate="shift"),
+    "Map over trials, random phases": lambda null: _maps(null.eventless_trials(), surrogate="phase"),
+    "Map over time, time shifts": lambda null: _maps(null.recording(), surrogate="shift"),
+    "Map over time, random phases": lambda null: _maps(null.recording(), surrogate="phase"),
+    "Contrast of conditions": lambda null: any_found(sy.contrast(*null.conditions(), **MAPS), "hts_p_corrected"),
     "Contrast with the baseline": lambda null: any_found(
         sy.contrast(null.eventless_trials(), baseline=-0.2, seed=null.seed, **MAPS), "hts_p_corrected"
     ),
     "Threshold ratio (share of pairs)": _ratio,
     "Topography, trials": lambda null: any_found(
-        sy.topography(*null.conditions(), freqs=[6, 10], decim=4, n_permutations=199, seed=null.seed), "p_corrected"
+        sy.topography(*null.conditions(), freqs=[6, 10], decim=4, n_permutations=199), "p_corrected"
     ),
     "Topography, paired subjects": lambda null: _subjects(null, True),
     "Topography, two groups": lambda null: _subjects(null, False),
-    "Clusters, eigenvalues (share of windows)": lambda null: _clusters(null, null.recording()),
-    "Clusters, Markov (share of windows)": lambda null: _clusters(null, null.recording(), method="markov"),
-    "Clusters, mean field (share of windows)": lambda null: _clusters(null, null.recording(), method="mean-field"),
-    "Clusters over trials (share of windows)": lambda null: _clusters(null, null.trials(), window=0.3),
+    "Clusters, eigenvalues (share of windows)": lambda null: _clusters(null.recording()),
+    "Clusters, Markov (share of windows)": lambda null: _clusters(null.recording(), method="markov"),
+    "Clusters, mean field (share of windows)": lambda null: _clusters(null.recording(), method="mean-field"),
+    "Clusters over trials (share of windows)": lambda null: _clusters(null.trials(), window=0.3),
     "Comparing two periods of 60 s": _periods,
     "Comparing two sets of 5 recordings": _sets,
-    "SSDE": lambda null: delays_found(null.trials(), fmin=4, fmax=14, seed=null.seed),
-    "SSDE, coherence": lambda null: delays_found(null.trials(), fmin=4, fmax=14, seed=null.seed, detector="coherence"),
-    "SSDE, 30 channels and 80 trials": lambda null: delays_found(null.trials(30, 80), fmin=2, fmax=12, seed=null.seed),
-    "MVAR": lambda null: any_found(sy.mvar(null.trials(2), order=6, seed=null.seed, n_surrogates=39), "p_corrected"),
+    "SSDE": lambda null: delays_found(null.trials(), fmin=4, fmax=14),
+    "SSDE, coherence": lambda null: delays_found(null.trials(), fmin=4, fmax=14, detector="coherence"),
+    "SSDE, 30 channels and 80 trials": lambda null: delays_found(null.trials(30, 80), fmin=2, fmax=12),
+    "MVAR": lambda null: any_found(sy.mvar(null.trials(2), order=6, n_surrogates=39), "p_corrected"),
 }
 
 
@@ -158,9 +156,9 @@ def section(runs=200):
         ),
         table(["Test", "1/f noise", "Real EEG"], rows),
         paragraph(
-            """Each data set gets its own seed, since a permutation test is exact only on average over its draws. With
-            so few, one fixed seed can be off: with seed 0 throughout, the baseline contrast gave 11% from 39 draws,
-            and 4% from the default of 199. The threshold ratio's t-test assumes some locking in both samples. With
-            none at all it is cautious."""
+            """A permutation test is exact on average over its draws, so with few draws one fixed seed can be off.
+            The baseline contrast shows it: with seed 0 throughout, it gave 11% from 39 draws but 4% from the
+            default of 199. Its row therefore gives each data set a seed of its own; the others use seed 0. The
+            threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious."""
         ),
     ]

@@ -1,9 +1,9 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from driving import User, launch, running_server
+from driving import User, launch, new_profile, running_server
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=20_000)
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +30,7 @@ def new_user(browser, server):
     users = []
 
     def open_browser(**options):
-        users.append(User(browser, server.url, **options))
+        users.append(User(new_profile(browser, **options), server.url))
         return users[-1]
 
     yield open_browser
@@ -39,6 +39,18 @@ def new_user(browser, server):
     assert [fault for user in users for fault in user.faults] == []
 
 
+@pytest.fixture(scope="session")
+def tabs():
+    return []
+
+
 @pytest.fixture
-def user(new_user):
-    return new_user()
+def user(browser, server, tabs):
+    """As `new_user`, in a tab that is used again, since loading the app takes seconds."""
+    user = tabs.pop() if tabs else User(new_profile(browser), server.url)
+    yield user
+    user.page.unroute_all()
+    user.open("elsewhere")
+    user.page.evaluate("dash_clientside.set_props('notifications', {clean: true})")
+    assert user.faults == []
+    tabs.append(user)

@@ -44,19 +44,13 @@ def test_the_mean_field_topography_warns_that_there_are_two_clusters(explorer):
     assert explorer.unfilled() == {}
 
 
-@pytest.mark.parametrize("test", ["Against shuffled trials", "A against B", "Against the baseline"])
-def test_significant_areas_are_outlined_with_their_null_hypothesis(explorer, test):
+def test_significant_areas_are_outlined_and_rid_rihaczek_comes_with_its_warning(explorer):
     explorer.click_electrode("local", "FCz")
     explorer.visit("Synchrony")
-    assert not outlines(explorer)
-    explorer.choose("Test", test)
-    assert outlines(explorer)
-    assert "Null hypothesis: " in explorer.caption("map")
+    for test in ("Against shuffled trials", "A against B", "Against the baseline", "No test"):
+        explorer.choose("Test", test)
+        assert bool(outlines(explorer)) == ("Null hypothesis: " in explorer.caption("map")) == (test != "No test")
 
-
-def test_rid_rihaczek_comes_with_its_warning_and_refuses_direction(explorer):
-    explorer.click_electrode("local", "FCz")
-    explorer.visit("Synchrony")
     explorer.press("Settings")
     expect(explorer.page.get_by_role("dialog")).to_contain_text("cannot see a constant phase offset")
     explorer.choose("Phase from", "RID-Rihaczek")
@@ -66,20 +60,15 @@ def test_rid_rihaczek_comes_with_its_warning_and_refuses_direction(explorer):
     assert "cannot tell who leads" in explorer.status("matrix")
 
 
-@pytest.mark.parametrize("method", ["Markov", "Mean field"])
-def test_the_other_cluster_methods_find_the_planted_one(explorer, method):
-    explorer.visit("Clusters")
-    explorer.press("Options")
-    explorer.choose("Method", method)
-    assert set(DEMO.cluster) == explorer.groups()[0]
-
-
-def test_chance_clusters_are_hidden_until_asked_for(explorer):
+def test_chance_clusters_are_hidden_until_asked_for_and_every_method_finds_the_planted_one(explorer):
     explorer.visit("Clusters")
     expect(explorer.graph("strings")).not_to_contain_text("not above chance")
     explorer.press("Options")
     explorer.page.get_by_label("Show chance clusters").click()
     expect(explorer.graph("strings")).to_contain_text("not above chance")
+    for method in ("Markov", "Mean field"):
+        explorer.choose("Method", method)
+        assert set(DEMO.cluster) == explorer.groups()[0]
 
 
 def test_the_delays_page_shows_the_evidence(explorer):

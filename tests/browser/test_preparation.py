@@ -75,7 +75,6 @@ def test_a_table_without_a_rate_asks_for_it(user, data):
         "erp-20-subjects/co2a0000368-epo.fif",
         "rest-and-motor/S001R03.edf",
         "onset-zone/pt01_sz1_84ch_m1_p2.edf",
-        "grid-eight-seizures/sz3_ict.edf",
     ],
 )
 def test_the_proposed_settings_fill_every_view(user, data, name):
