@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := "$(CURDIR)/.venv/bin"
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint browser validate bench pins
+.PHONY: run test lint browser kernels validate bench pins
 
 run: .venv/installed
 	$(BIN)/synchroscope serve $(ARGS)
 
-test: lint browser
-	$(BIN)/python -P -m pytest -n 2 --dist loadfile $(ARGS)
+test: .venv/installed-test
+	$(MAKE) -j 3 lint browser kernels
+	$(BIN)/python -P -m pytest -n 3 --dist loadfile $(ARGS)
+
+# Once, or every test process would compile them for itself.
+kernels: .venv/installed
+	$(BIN)/python -P -c "from synchroscope.workspace.runners import compile_kernels; compile_kernels()"
 
 # mypy finds the package through a link with its name, since the checkout itself is the package.
 lint: .venv/installed-test

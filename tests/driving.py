@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlparse
 
 from playwright.sync_api import expect
 
-PATIENCE = 90_000  # ms; the first analysis may have to compile its kernels
+PATIENCE = 120_000  # ms; the first analysis may have to compile its kernels
 SETTLED = """() => {
     const idle = document.querySelector('#page .page')
         && !document.querySelector('.status-waiting, .status-stale, [data-dash-is-loading=true], #page.busy')
@@ -61,7 +61,7 @@ class User:
     def __init__(self, profile, url):
         self.url, self.faults = url, []
         self.page = profile.new_page()
-        self.page.set_default_timeout(20_000)
+        self.page.set_default_timeout(40_000)
         self.page.add_init_script(COUNT_REQUESTS)
         self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))

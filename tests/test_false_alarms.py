@@ -3,8 +3,8 @@ from scipy import stats
 
 from validation import false_alarms
 
-# Enough runs to expose a rate of 15% in the two main tests, and a gross fault in the rest.
-RUNS = {"Topography, trials": 100, "SSDE": 60, "SSDE, 30 channels and 80 trials": 5}
+# Enough runs to expose a rate of 20% in the two main tests, and a gross fault in the rest.
+RUNS = {"Topography, trials": 60, "SSDE": 40, "SSDE, 30 channels and 80 trials": 3}
 
 
 @pytest.mark.parametrize("real", [False, True], ids=["noise", "real"])

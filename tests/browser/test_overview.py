@@ -6,11 +6,6 @@ from synchroscope.analysis.simulate.demos import DEMOS
 VIEWS = ["map", "strings", "window", "local", "p-values", "arrows"]
 
 
-def open_attention(user, data, *tables):
-    user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.set", "eeglab_data.fdt", *tables)))
-    user.press("Analyse")
-
-
 def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
     user.upload(data / "grid-seizure/sample_ecog.edf")
     expect(user.view("found")).to_contain_text("not analysed: 2 ECG")
@@ -33,8 +28,9 @@ def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
     assert user.unfilled() == {}
 
 
-def test_a_box_changes_the_topoplots_and_arrows_and_a_reload_restores_them(user, data):
-    open_attention(user, data)
+def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user, data):
+    user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.set", "eeglab_data.fdt")))
+    user.press("Analyse")
     assert user.unfilled() == {}
     assert "square: 80 of 80 trials kept" in user.facts()
     before = user.values("local"), user.values("p-values"), user.arrows()
@@ -51,10 +47,6 @@ def test_a_box_changes_the_topoplots_and_arrows_and_a_reload_restores_them(user,
     user.settle()
     assert user.values("local") == before[0]
 
-
-def test_clicks_on_electrodes_and_arrows_lead_to_the_map(user, data):
-    open_attention(user, data, "events.tsv")
-    assert "square/pos1: 40 of 40" in user.facts()
     user.click_electrode("local", "Cz")
     assert set(user.query["channels"]) == {"Cz", "FC1", "FC2", "CP1", "CP2"}
     assert "HTS of Cz, " in user.caption("map")
@@ -66,7 +58,7 @@ def test_clicks_on_electrodes_and_arrows_lead_to_the_map(user, data):
     assert f"HTS of {source} and {sink}" in user.caption("map")
     assert any(shape["line"]["dash"] == "dash" for shape in user.figure("map")["layout"]["shapes"])
 
-    user.page.get_by_text("B: square/pos2").click()
+    user.page.get_by_text("B: square, s").click()
     user.settle()
     assert "over 40 trials" in user.caption("map")
 

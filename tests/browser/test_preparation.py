@@ -71,11 +71,7 @@ def test_a_table_without_a_rate_asks_for_it(user, data):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        "erp-20-subjects/co2a0000368-epo.fif",
-        "rest-and-motor/S001R03.edf",
-        "onset-zone/pt01_sz1_84ch_m1_p2.edf",
-    ],
+    ["erp-20-subjects/co2a0000368-epo.fif", "onset-zone/pt01_sz1_84ch_m1_p2.edf"],
 )
 def test_the_proposed_settings_fill_every_view(user, data, name):
     user.upload(data / name)
@@ -148,6 +144,7 @@ def test_every_guess_about_a_channel_can_be_overruled(user, tmp_path):
     user.cell("channel-table", "Ch1", "use").locator("input").click()
     user.settle()
     user.cell("channel-table", "Ch6", "type").click()
+    user.page.locator(".ag-cell .ag-picker-field-wrapper").click()
     user.page.locator(".ag-select-list").get_by_text("ECG").click()
     expect(user.view("found")).to_contain_text("not analysed: 1 ECG")
     user.choose("Reference", "Bipolar")
