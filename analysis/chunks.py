@@ -1,7 +1,7 @@
 """Long work in independent chunks, which can run elsewhere, and be kept so that the work can resume."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import thread_pool
-from synchroscope.analysis.progress import part, report
+from synchroscope.analysis.progress import holding, part, report
 from synchroscope.analysis.results import replacing
 
 Chunk = TypeVar("Chunk")
@@ -45,13 +45,8 @@ class Venue:
 _venue: ContextVar[Venue | None] = ContextVar("venue", default=None)
 
 
-@contextmanager
-def running_at(venue: Venue) -> Iterator[None]:
-    token = _venue.set(venue)
-    try:
-        yield
-    finally:
-        _venue.reset(token)
+def running_at(venue: Venue) -> AbstractContextManager[None]:
+    return holding(_venue, venue)
 
 
 def offer(draft: Draft) -> None:

@@ -1,7 +1,7 @@
 """What an analysis will take, known before it starts."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from synchroscope.analysis.compute import n_cores
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.progress import holding
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -26,13 +27,8 @@ class Cost(BaseModel):
 _listener: ContextVar[Callable[[Cost], None]] = ContextVar("cost_listener", default=lambda _: None)
 
 
-@contextmanager
-def announcing_to(listener: Callable[[Cost], None]) -> Iterator[None]:
-    token = _listener.set(listener)
-    try:
-        yield
-    finally:
-        _listener.reset(token)
+def announcing_to(listener: Callable[[Cost], None]) -> AbstractContextManager[None]:
+    return holding(_listener, listener)
 
 
 def _gigabytes(size: float) -> str:

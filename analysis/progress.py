@@ -13,12 +13,16 @@ _listener: ContextVar[Listener] = ContextVar("progress_listener", default=lambda
 
 
 @contextmanager
-def reporting_to(listener: Listener) -> Iterator[None]:
-    token = _listener.set(listener)
+def holding(variable: ContextVar[Item], value: Item) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _listener.reset(token)
+        variable.reset(token)
+
+
+def reporting_to(listener: Listener) -> AbstractContextManager[None]:
+    return holding(_listener, listener)
 
 
 def report(stage: str, fraction: float = 0.0) -> None:

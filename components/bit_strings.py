@@ -132,7 +132,7 @@ def strings_figure(
         shapes.append(plots.rectangle(overlays.time, None, theme.alert, 1.5))
     shapes += haloed((float(result["tmin"][window]), float(result["tmax"][window])), None, theme.text, theme)
     data = [heatmap, plots.selectable(), *colouring.legend()]
-    step = -(-len(order) // (_MOST_TICKS * (2 if large else 1)))
+    step = -(-len(order) // _MOST_TICKS)
     rows = plots.axis(
         theme, type="category", range=[len(order) - 0.5, -0.5], tickfont={"size": 9}, tickmode="linear", dtick=step
     )

@@ -198,6 +198,7 @@ class Runner:
 
 def compile_kernels() -> None:
     """Run the main analyses on a scrap of data, so that the first real one finds its kernels compiled."""
+    mne.set_log_level("critical")
     noise = np.random.default_rng(0).normal(size=(24, 4, 128))
     noise[:, 1] = noise[:, 0] + 0.1 * noise[:, 1]
     epochs = mne.EpochsArray(noise, mne.create_info(["G1", "G2", "G3", "G4"], 64, "ecog"))

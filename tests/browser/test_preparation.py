@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 from builders import SFREQ, noise, write_edf
 
 GRID = [f"G{number}" for number in range(1, 21)]
+from waiting import eventually
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def test_a_file_of_several_chunks_arrives_whole_with_a_progress_bar(user, tmp_pa
     user.page.route("**/api/uploads/*offset=8388608", lambda route: held.append(route))
     user.page.set_input_files("#input-files", path)
     expect(user.page.locator("#upload-progress")).to_have_attribute("value", str(2**23 / path.stat().st_size))
-    held[0].continue_()
+    eventually(lambda: user.page.wait_for_timeout(20) or held)[0].continue_()
     expect(user.view("found")).to_contain_text("40 min at 200 Hz")
 
 
