@@ -15,7 +15,7 @@ SETTLED = """() => {
         && !document.querySelector('.status-waiting, .status-stale, [data-dash-is-loading=true], #page.busy')
         && !window.requestsUnderWay;
     window.idleSince = idle ? window.idleSince || Date.now() : 0;
-    return idle && Date.now() - window.idleSince > 200;
+    return idle && Date.now() - window.idleSince > 300;
 }"""
 COUNT_REQUESTS = """
 window.requestsUnderWay = 0;

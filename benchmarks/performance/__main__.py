@@ -1,4 +1,4 @@
-"""Write docs/performance.md. The simulated recordings take 21 GB in a temporary folder, or in the one named."""
+"""Write docs/performance.md. The simulated recordings take 3 GB in a temporary folder, or in the one named."""
 
 import platform
 import sys

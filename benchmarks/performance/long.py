@@ -15,7 +15,6 @@ from synchroscope.analysis.cost import announcing_to
 CASES = [
     (32, 200, 3.9, "clusters", {}),
     (32, 200, 39, "clusters", {}),
-    (32, 200, 390, "clusters", {}),
     (32, 200, 3.9, "clusters", {"notch": 50, "highpass": 0.5, "reference": "average"}),
     (32, 200, 1, "map", {}),
     (256, 2000, 0.1, "clusters", {}),

@@ -26,6 +26,7 @@ def test_a_cell_of_the_matrix_puts_its_pair_on_the_map(explorer):
     assert explorer.caption("map").startswith("PSI of O2 and F8")
 
 
+@pytest.mark.slow
 def test_rv_compares_two_clicked_groups(explorer):
     explorer.visit("Synchrony")
     for click, names in (("first", ("P7", "P3")), ("second", ("O1",))):
@@ -44,6 +45,7 @@ def test_the_mean_field_topography_warns_that_there_are_two_clusters(explorer):
     assert explorer.unfilled() == {}
 
 
+@pytest.mark.slow
 def test_significant_areas_are_outlined_and_rid_rihaczek_comes_with_its_warning(explorer):
     explorer.click_electrode("local", "FCz")
     explorer.visit("Synchrony")
@@ -90,6 +92,7 @@ def test_the_topography_page_lists_the_patch_first(explorer):
     assert set(DEMO.patch) <= {row[0] for row in explorer.rows("electrode-table") if float(row[-1]) <= 0.01}
 
 
+@pytest.mark.slow
 def test_a_mode_is_chosen_by_band_or_by_click(user, data):
     user.upload(data / "onset-zone/pt01_sz1_14ch_m10_p20.edf")
     user.press("Analyse")

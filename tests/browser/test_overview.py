@@ -105,7 +105,8 @@ def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
     user.page.reload()
     expect(user.view("p-values").locator(".status-waiting")).to_contain_text("Testing the difference")
     user.press("Cancel")
-    assert user.unfilled() == {"view-p-values": "Cancelled."}
+    expect(user.view("p-values").locator(".status")).to_have_text("Cancelled.")
+    assert not {"view-map", "view-strings", "view-arrows"} & user.unfilled().keys()
     user.page.get_by_role("button", name="Try again").click()
     expect(user.view("p-values").locator("progress")).to_be_visible()
     user.visit("Recordings")

@@ -3,9 +3,9 @@ import pytest
 from playwright.sync_api import expect
 
 from builders import SFREQ, noise, write_edf
+from waiting import eventually
 
 GRID = [f"G{number}" for number in range(1, 21)]
-from waiting import eventually
 
 
 @pytest.fixture
@@ -37,6 +37,7 @@ def test_dropped_files_are_taken(user, grid_file):
     expect(user.view("found")).to_contain_text("20 brain channels")
 
 
+@pytest.mark.slow
 def test_a_bids_folder_and_a_file_in_the_servers_folder_open(user, data, server_folder):
     user.open()
     user.page.set_input_files("#input-folder", data / "ieeg-bids")
@@ -61,6 +62,7 @@ def test_files_that_cannot_be_read_say_why(user, data):
         expect(user.page.locator("#analyse")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_a_table_without_a_rate_asks_for_it(user, data):
     user.upload(data / "formats/csv/eye-state-128hz.csv")
     user.fill("Sampling rate (Hz)", 128)
@@ -74,6 +76,7 @@ def test_a_table_without_a_rate_asks_for_it(user, data):
     "name",
     ["erp-20-subjects/co2a0000368-epo.fif", "onset-zone/pt01_sz1_84ch_m1_p2.edf"],
 )
+@pytest.mark.slow
 def test_the_proposed_settings_fill_every_view(user, data, name):
     user.upload(data / name)
     user.press("Analyse")
@@ -82,6 +85,7 @@ def test_the_proposed_settings_fill_every_view(user, data, name):
     assert "view-traces" not in user.unfilled()
 
 
+@pytest.mark.slow
 def test_an_events_table_gives_the_conditions_and_rejection_is_counted(user, data, tmp_path):
     user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.fdt", "eeglab_data.set")))
     (tmp_path / "wrong.csv").write_text("a,b\n1,2\n")
@@ -172,12 +176,20 @@ def test_traces_page_mark_and_share_the_selection(user, grid_file):
     user.graph("traces").get_by_text("G3", exact=True).click()
     user.settle()
     user.drag("traces", (26, 34), (2, 4))
+    user.page.wait_for_url(lambda url: "time=" in url)
     user.page.get_by_text("Mark bad span").click()
+    user.page.wait_for_url(lambda url: "drag=bad" in url)
     user.settle()
     user.drag("traces", (30, 31), (2, 4))
+    expect(user.view("marks")).to_contain_text("BAD_marked")
+    user.settle()
     user.page.get_by_text("Mark period").click()
+    user.page.wait_for_url(lambda url: "drag=period" in url)
+    user.settle()
     user.fill("Name of the period", "drowsy")
+    user.page.wait_for_url(lambda url: "period=drowsy" in url)
     user.drag("traces", (25.5, 29.9), (2, 4))
+    expect(user.view("marks")).to_contain_text("drowsy")
     assert [row[0] for row in user.rows("marks")] == ["first half", "second half", "BAD_marked", "drowsy"]
     user.cell("marks", "own-1", "remove").click()
     expect(user.page.get_by_text("is being compared")).to_be_visible()

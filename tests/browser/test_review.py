@@ -154,6 +154,7 @@ def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_
     expect(host.view("pins").locator("li p")).to_have_text(["Host's wording", "The occipital lead", "Guest's wording"])
 
 
+@pytest.mark.slow
 def test_contacts_with_coordinates_show_in_three_dimensions(user, data):
     user.upload(*(data / "grid-seizure").iterdir())
     user.visit("Contacts")
