@@ -9,7 +9,7 @@ run: .venv/installed
 
 test: .venv/installed-test
 	$(MAKE) -j 3 lint browser kernels
-	$(BIN)/python -P -m pytest -n 3 --dist loadfile -m "not slow" $(ARGS)
+	$(BIN)/python -P -m pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
 # Once, or every test process would compile them for itself.
 kernels: .venv/installed
