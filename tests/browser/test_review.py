@@ -149,8 +149,9 @@ def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_
         user.visit("Report")
         user.press("Edit")
         user.page.get_by_label("Note").fill(note)
-    host.press("Save")
-    guest.press("Save")
+    host.page.get_by_role("button", name="Save").click()
+    expect(guest.view("pins")).to_contain_text("Host's wording")
+    guest.page.get_by_role("button", name="Save").click()
     expect(host.view("pins").locator("li p")).to_have_text(["Host's wording", "The occipital lead", "Guest's wording"])
 
 
