@@ -110,6 +110,7 @@ def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
     user.page.get_by_role("button", name="Try again").click()
     expect(user.view("p-values").locator("progress")).to_be_visible()
     user.visit("Recordings")
+    expect(user.view("jobs").get_by_text("Cancel")).to_have_count(1)  # Shorter jobs may still be ending.
     user.view("jobs").get_by_text("Cancel").click()
     expect(user.view("jobs")).to_contain_text("Nothing is running")
 
