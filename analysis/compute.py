@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from threadpoolctl import ThreadpoolController
 
-from synchroscope.analysis.progress import in_background, report
+from synchroscope.analysis.progress import holding, in_background, report
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -29,6 +29,17 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiler(function))
 
 
+def inlined(function: Function) -> Function:
+    """A part of other kernels that makes no arrays, and so need not count references, which would cost most."""
+    options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "forceinline": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def exact_kernel(function: Function) -> Function:
+    """A kernel that rounds as NumPy does."""
+    return cast(Function, numba.njit(nogil=True, cache=True)(function))
+
+
 @cache
 def _native_pools() -> Any:
     return ThreadpoolController()
@@ -42,11 +53,8 @@ def on_one_core(function: Callable[[Item], Outcome]) -> Callable[[Item], Outcome
     """Wrap `function` for a pool's thread, where it must not start a pool of its own."""
 
     def wrapped(item: Item) -> Outcome:
-        token = _in_pool.set(True)
-        try:
+        with holding(_in_pool, True):
             return function(item)
-        finally:
-            _in_pool.reset(token)
 
     return wrapped
 

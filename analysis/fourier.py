@@ -3,22 +3,27 @@
 A bundle is a float32 array (sample, real or imaginary, lane). Nothing here divides by the length.
 """
 
+import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute import inlined, kernel
 from synchroscope.analysis.lanes import BYTES, load, splat, store, transpose_square
 
 LANES = BYTES // 4
 _STEP = 2 * LANES
 _LARGEST_RADIX = 31
-Plan = tuple[Array, Array]  # the radices, and exp(∓2πjk/n) as (k, real or imaginary)
+FORWARD, BACK = np.False_, np.True_  # Python's own would each be compiled separately.
+_CACHED = 192  # samples of a bundle that stay in the fastest cache
+Plan = tuple[Array, Array, Array]  # the radices; exp(−2πjk/n) as (k, real or imaginary); where each frequency lies
 
 
 @lru_cache(maxsize=16)
-def plan(n: int, inverse: bool = False) -> Plan | None:
+def plan(n: int) -> Plan | None:
     """None if `n` has a large prime factor, which makes this method slow."""
     radices, rest = [], n
     for radix in (4, *range(2, _LARGEST_RADIX + 1)):
@@ -27,14 +32,14 @@ def plan(n: int, inverse: bool = False) -> Plan | None:
             rest //= radix
     if rest > 1:
         return None
-    angles = (2 if inverse else -2) * np.pi * np.arange(n) / n
-    return np.array(radices, np.int64), np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
+    angles, places = -2 * np.pi * np.arange(n) / n, np.arange(n).reshape(radices).T.ravel()
+    return np.array(radices, np.int64), np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32), places
 
 
-def bundles(*shape: int) -> Array:
-    """Zeros of (*shape, 2, LANES), aligned so that no load straddles two cache lines."""
-    size = int(np.prod(shape)) * _STEP
-    memory = np.zeros(size + LANES, np.float32)
+def bundles(*shape: int, make: Callable[..., Array] = np.zeros) -> Array:
+    """An array of (*shape, 2, LANES), aligned so that no load straddles two cache lines."""
+    size = math.prod(shape) * _STEP
+    memory = make(size + LANES, np.float32)
     return memory[-memory.ctypes.data % BYTES // 4 :][:size].reshape(*shape, 2, LANES)
 
 
@@ -53,68 +58,109 @@ def transpose(source: Array, at: int, step: int, shape: tuple[int, int], target:
             transpose_square(source, at + row * step + column, step, target, to + column * to_step + row, to_step)
 
 
-@kernel
-def _radix_four(x: Array, y: Array, stride: int, turns: Array) -> None:
-    n, step = len(turns), stride * _STEP
-    quarter = n // 4 * _STEP
-    one, three = (1, 3) if turns[n // 4, 1] < 0 else (3, 1)
-    for q in range(n // 4 // stride):
-        c1, s1 = splat(turns[one * q * stride, 0]), splat(turns[one * q * stride, 1])
-        c2, s2 = splat(turns[2 * q * stride, 0]), splat(turns[2 * q * stride, 1])
-        c3, s3 = splat(turns[three * q * stride, 0]), splat(turns[three * q * stride, 1])
-        for at in range(q * step, (q + 1) * step, _STEP):
-            ar, ai, br, bi = load(x, at), load(x, at + LANES), load(x, at + quarter), load(x, at + quarter + LANES)
-            cr, ci = load(x, at + 2 * quarter), load(x, at + 2 * quarter + LANES)
-            dr, di = load(x, at + 3 * quarter), load(x, at + 3 * quarter + LANES)
+@inlined
+def _fetch(x: Array, at: int, turns: Array, turn: int) -> tuple[Any, Any]:
+    """A sample, turned back."""
+    real, imag = load(x, at), load(x, at + LANES)
+    if not turn:
+        return real, imag
+    c, s = splat(turns[np.uint64(turn), 0]), splat(turns[np.uint64(turn), 1])
+    return real * c + imag * s, imag * c - real * s
+
+
+@inlined
+def _put(x: Array, at: int, real: Any, imag: Any, turns: Array, turn: int) -> None:
+    if turn:
+        c, s = splat(turns[np.uint64(turn), 0]), splat(turns[np.uint64(turn), 1])
+        real, imag = real * c - imag * s, real * s + imag * c
+    store(x, at, real)
+    store(x, at + LANES, imag)
+
+
+@inlined
+def _even_radix(x: Array, start: int, stop: int, span: int, radix: Any, turns: Array, back: Any) -> None:
+    gap, step, one = span // radix * _STEP, len(turns) // span, 3 if back else 1
+    for base in range(start, stop, span):
+        for q in range(span // radix):
+            at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
+            ar, ai = _fetch(x, at, turns, 0)
+            br, bi = _fetch(x, at + gap, turns, before)
+            if radix == 2:
+                _put(x, at, ar + br, ai + bi, turns, 0)
+                _put(x, at + gap, ar - br, ai - bi, turns, after)
+                continue
+            cr, ci = _fetch(x, at + 2 * gap, turns, 2 * before)
+            dr, di = _fetch(x, at + 3 * gap, turns, 3 * before)
             ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
             br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
-            to = at + 3 * q * step
-            store(y, to, ar + br)
-            store(y, to + LANES, ai + bi)
-            store(y, to + one * step, (cr + di) * c1 - (ci - dr) * s1)
-            store(y, to + one * step + LANES, (cr + di) * s1 + (ci - dr) * c1)
-            store(y, to + 2 * step, (ar - br) * c2 - (ai - bi) * s2)
-            store(y, to + 2 * step + LANES, (ar - br) * s2 + (ai - bi) * c2)
-            store(y, to + three * step, (cr - di) * c3 - (ci + dr) * s3)
-            store(y, to + three * step + LANES, (cr - di) * s3 + (ci + dr) * c3)
+            _put(x, at, ar + br, ai + bi, turns, 0)
+            _put(x, at + one * gap, cr + di, ci - dr, turns, after)
+            _put(x, at + 2 * gap, ar - br, ai - bi, turns, 2 * after)
+            _put(x, at + (4 - one) * gap, cr - di, ci + dr, turns, 3 * after)
 
 
-@kernel
-def _any_radix(x: Array, y: Array, stride: int, radix: int, turns: Array) -> None:
-    """Outputs k and radix − k share their products."""
-    share, step = len(turns) // radix, stride * _STEP
-    for q in range(share // stride):
-        for at in range(q * step, (q + 1) * step, _STEP):
-            to = at + (radix - 1) * q * step
-            for k in range(radix // 2 + 1):
-                rc, ic, turn = load(x, at), load(x, at + LANES), 0
+@inlined
+def _odd_radix(x: Array, start: int, stop: int, span: int, radix: int, turns: Array, back: Any, folded: Array) -> None:
+    """Inputs r and radix − r meet cosines as their sum and sines as their difference; so do the outputs."""
+    gap, step, share, index = span // radix * _STEP, len(turns) // span, len(turns) // radix, np.uint64
+    for base in range(start, stop, span):
+        for q in range(span // radix):
+            at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
+            real, imag = _fetch(x, at, turns, 0)
+            rc, ic = real, imag
+            for r in range(1, radix // 2 + 1):
+                ar, ai = _fetch(x, at + r * gap, turns, r * before)
+                br, bi = _fetch(x, at + (radix - r) * gap, turns, (radix - r) * before)
+                _put(folded, 2 * r * _STEP, ar + br, ai + bi, turns, 0)
+                _put(folded, (2 * r + 1) * _STEP, ar - br, ai - bi, turns, 0)
+                rc, ic = rc + ar + br, ic + ai + bi
+            _put(x, at, rc, ic, turns, 0)
+            for k in range(1, radix // 2 + 1):
+                rc, ic, turn = real, imag, 0
                 rs = is_ = splat(np.float32(0))
-                for r in range(1, radix):
-                    turn = turn + k - radix if turn + k >= radix else turn + k
-                    c, s = splat(turns[np.uint64(turn * share), 0]), splat(turns[np.uint64(turn * share), 1])
-                    real, imag = load(x, at + r * share * _STEP), load(x, at + r * share * _STEP + LANES)
-                    rc, ic, rs, is_ = rc + real * c, ic + imag * c, rs + real * s, is_ + imag * s
-                c, s = splat(turns[k * q * stride, 0]), splat(turns[k * q * stride, 1])
-                store(y, to + k * step, (rc - is_) * c - (ic + rs) * s)
-                store(y, to + k * step + LANES, (rc - is_) * s + (ic + rs) * c)
-                if 0 < 2 * k < radix:
-                    c, s = splat(turns[(radix - k) * q * stride, 0]), splat(turns[(radix - k) * q * stride, 1])
-                    store(y, to + (radix - k) * step, (rc + is_) * c - (ic - rs) * s)
-                    store(y, to + (radix - k) * step + LANES, (rc + is_) * s + (ic - rs) * c)
+                for own in range(2 * _STEP, (radix + 1) * _STEP, 2 * _STEP):
+                    turn += k * share - len(turns) * (turn + k * share >= len(turns))
+                    c, s = splat(turns[index(turn), 0]), splat(turns[index(turn), 1])
+                    rc, ic = rc + load(folded, own) * c, ic + load(folded, own + LANES) * c
+                    rs, is_ = rs + load(folded, own + _STEP) * s, is_ + load(folded, own + _STEP + LANES) * s
+                one = radix - k if back else k
+                _put(x, at + one * gap, rc - is_, ic + rs, turns, one * after)
+                _put(x, at + (radix - one) * gap, rc + is_, ic - rs, turns, (radix - one) * after)
 
 
 @kernel
-def transform(x: Array, spare: Array, plan: Plan) -> tuple[Array, Array]:
-    """Stockham's algorithm, back and forth between two bundles. Returns the one with the result, and the other."""
-    radices, turns = plan
-    stride = 1
-    for radix in radices:
-        if radix == 4:
-            _radix_four(x, spare, stride, turns)
+def _stages(x: Array, start: int, stop: int, radices: Array, span: int, turns: Array, back: Any, folded: Array) -> None:
+    """Split transforms of `span` samples by each radix in turn, or join them `back`."""
+    for number in range(len(radices)):
+        stage = len(radices) - 1 - number if back else number
+        radix, own = radices[stage], span
+        for earlier in range(stage):
+            own //= radices[earlier]
+        if radix % 2:
+            _odd_radix(x, start, stop, own, radix, turns, back, folded)
+        elif radix == 2:
+            _even_radix(x, start, stop, own, radix, turns, back)
+        elif back:  # The commonest cases, with constants that the compiler can use.
+            _even_radix(x, start, stop, own, np.int64(4), turns, BACK)
         else:
-            _any_radix(x, spare, stride, radix, turns)
-        x, spare, stride = spare, x, stride * radix
-    return x, spare
+            _even_radix(x, start, stop, own, np.int64(4), turns, FORWARD)
+
+
+@kernel
+def transform(x: Array, plan: Plan, back: Any) -> None:
+    """In place, so that it stays in the cache. The spectrum, as result or as input, lies in the plan's order."""
+    radices, turns, _ = plan
+    n, span, outer = len(turns), len(turns), 0
+    memory = np.empty((_LARGEST_RADIX + 2) * _STEP, np.float32)
+    folded = memory[(BYTES - memory.ctypes.data % BYTES) // 4 :]
+    while span > _CACHED:
+        span, outer = span // radices[outer], outer + 1
+    if not back:
+        _stages(x, 0 * n, n, radices[:outer], n, turns, back, folded)
+    for start in range(0, n, span):
+        _stages(x, start, start + span, radices[outer:], span, turns, back, folded)
+    if back:
+        _stages(x, 0 * n, n, radices[:outer], n, turns, back, folded)
 
 
 def quick_length(least: int) -> int:

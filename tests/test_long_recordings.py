@@ -14,6 +14,7 @@ from synchroscope.analysis import cost
 from synchroscope.analysis.chunks import Venue, on_this_machine, running_at
 from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording import streaming
+from synchroscope.analysis.recording.formats import edf_samples
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.workspace import attempt as attempts
@@ -51,6 +52,15 @@ def test_any_piece_of_a_streamed_preparation_is_that_of_the_whole(raw, reference
     assert (whole.preload, streamed.preload, streamed.ch_names) == (True, False, whole.ch_names)
     expected = whole.get_data([3, 1])
     np.testing.assert_allclose(piece, expected[:, start : start + length], atol=1e-9 * expected.std())
+
+
+@given(st.integers(0, 11_999), st.integers(1, 5000), st.permutations(range(17)))
+def test_long_reads_of_an_edf_are_mnes_to_the_last_bit(raw, start, length, order):
+    expected = raw.get_data(order[:5], start, start + length)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(edf_samples, "_WORTH_COMPILING", 0)
+        patch.setattr(edf_samples, "_PIECE_VALUES", 9000)
+        np.testing.assert_array_equal(raw.get_data(order[:5], start, start + length), expected)
 
 
 def test_the_filters_are_mnes_and_the_interpolation_is_scipys(raw):

@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
@@ -149,12 +150,24 @@ def test_memd_refuses_what_it_cannot_take(array):
 
 @given(st.lists(st.sampled_from([2, 3, 4, 5, 7, 13, 31]), max_size=3), st.booleans())
 def test_the_bundled_transform_is_numpys(radices, inverse):
-    n, pair = int(np.prod(radices)), fourier.bundles(2, int(np.prod(radices)))
-    pair[0] = values = noise(n, 2, 16)
-    found, _ = fourier.transform(pair[0], pair[1], fourier.plan(n, inverse))
-    signals = values[:, 0] + 1j * values[:, 1]
+    n = int(np.prod(radices))
+    bundle, plan = fourier.bundles(n), fourier.plan(n)
+    signals = noise(n, 16) + 1j * noise(n, 16, seed=1)
+    given_at, found_at = (plan[2], slice(None)) if inverse else (slice(None), plan[2])
+    bundle[given_at, 0], bundle[given_at, 1] = signals.real, signals.imag
+    fourier.transform(bundle, plan, inverse)
     expected = n * np.fft.ifft(signals, axis=0) if inverse else np.fft.fft(signals, axis=0)
-    np.testing.assert_allclose(found[:, 0] + 1j * found[:, 1], expected, atol=1e-5 * np.sqrt(n))
+    np.testing.assert_allclose(bundle[found_at, 0] + 1j * bundle[found_at, 1], expected, atol=1e-5 * np.sqrt(n))
+
+
+@given(st.integers(2, 16), st.integers(2, 20), st.integers(1, 5))
+def test_the_quick_way_to_every_pair_is_the_general_one(n_channels, n_trials, decim):
+    epochs = epochs_of(noise(n_trials, n_channels, 203) + noise(n_trials, 1, 203, seed=1))
+    quick, general = (
+        sy.synchrony(epochs, freqs=[10, 30], measures=measures, decim=decim, tmin=0.1)[["plv", "plv_chance"]]
+        for measures in (["plv"], ["plv", "ppc"])
+    )
+    xr.testing.assert_allclose(quick, general, atol=1e-5)
 
 
 @given(st.integers(1, 50), st.integers(1, 150))

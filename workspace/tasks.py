@@ -14,6 +14,7 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, at_screen_resolution
 from synchroscope.analysis.measures.map_settings import SynchronySettings
 from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.measures.topography import TopographySettings
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.recording.cutting import is_called
 from synchroscope.analysis.recording.layout import Layout
@@ -229,15 +230,16 @@ class Plan:
         """Each side lists the keys of cluster results, with the spans of each that count."""
         return self._task("compare", settings, True, sides=sides)
 
-    def _compare(self, kind: str, quick: bool, periods: Periods, **box: Any) -> Task:
+    def _compare(self, kind: str, quick: bool, periods: Periods, **changes: Any) -> Task:
         phases = self._segment_phases
         shared = phases.model_dump(include=set(PhaseSettings.model_fields) - {"fmin", "fmax", "seed"})
-        settings = self.setup.topography.changed(**shared, decim=phases.decim, **box)
+        settings = self.setup.topography.changed(**shared, decim=phases.decim, **changes)
         narrowed = periods if periods != self.periods else None
         return self._task(kind, settings, quick, phases=phases.model_dump(mode="json"), periods=narrowed)
 
     def neighbourhoods(self) -> Task:
-        return self._compare("neighbourhoods", False, self.periods)
+        untested = TopographySettings().model_dump(include={"n_permutations", "correction"})
+        return self._compare("neighbourhoods", False, self.periods, **untested)
 
     def topography(self) -> Task:
         span = {} if self.over_time else self._span

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import kernel
 from synchroscope.analysis.measures.kernels import squared_sizes
 
 # For unrelated channels, PLV over its root mean square has a Rayleigh distribution.
@@ -17,11 +18,16 @@ def chance_by_shifting(phasors: Array) -> Array:
     return np.asarray(np.sqrt(power @ power.T) / phasors.shape[1] ** 2)
 
 
+@kernel
 def cluster_scores(matrix: Array, chance: Array, label: Array) -> Array:
     """Per channel, how far the locking within its cluster exceeds chance, in standard errors. NaN for none."""
-    excess = (matrix / np.maximum(chance, 1e-6) - _RAYLEIGH_MEAN) / _RAYLEIGH_SPREAD
-    np.fill_diagonal(excess, 0)
-    members = (label[:, None] == np.arange(label.max() + 1)).astype(float)
-    sizes = members.sum(axis=0)
-    scores = ((excess @ members) * members).sum(axis=0) / np.sqrt(np.maximum(2 * sizes * (sizes - 1), 1))
-    return np.where(label > 0, scores[label], np.nan)
+    n = len(label)
+    excess, pairs, scores = np.zeros(n + 1), np.zeros(n + 1), np.empty(n)
+    for i in range(n):
+        for j in range(i):
+            if label[i] == label[j]:
+                excess[label[i]] += (matrix[i, j] / max(chance[i, j], 1e-6) - _RAYLEIGH_MEAN) / _RAYLEIGH_SPREAD
+                pairs[label[i]] += 1
+    for i in range(n):
+        scores[i] = excess[label[i]] / np.sqrt(max(pairs[label[i]], 1)) if label[i] else np.nan
+    return scores

@@ -70,10 +70,16 @@ def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
     return label, participation
 
 
+@kernel
 def _by_participation(values: Array, vectors: Array) -> Array:
     """Bialonski eq. 11: each channel joins the eigenvalue above 1 for which λv² is largest."""
-    indices = vectors**2 * np.where(values > 1 + _ROUNDING, values, 0)
-    return np.where(indices.max(axis=1) > _ROUNDING, indices.argmax(axis=1), -1)
+    assignment = np.full(len(values), -1)
+    for channel in range(len(values)):
+        largest = _ROUNDING
+        for rank in range(len(values)):
+            if values[rank] > 1 + _ROUNDING and values[rank] * vectors[channel, rank] ** 2 > largest:
+                assignment[channel], largest = rank, values[rank] * vectors[channel, rank] ** 2
+    return assignment
 
 
 def _by_component(matrix: Array, values: Array, vectors: Array) -> Array:

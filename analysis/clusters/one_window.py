@@ -38,8 +38,9 @@ def trim(length: int) -> int:
 
 def matrix_and_level(data: Array, sfreq: float, settings: ClusterSettings) -> tuple[Array, Array]:
     """Of (channel, time): each pair's PLV, and its root mean square by chance."""
+    uses_level = settings.n_surrogates > 0 or settings.method == "mean-field"
     if settings.phase == "hilbert" and (
-        found := hilbert.matrix_and_level(data, trim(data.shape[1]), sfreq, settings.fmin, settings.fmax)
+        found := hilbert.matrix_and_level(data, trim(data.shape[1]), sfreq, settings.fmin, settings.fmax, uses_level)
     ):
         return found
     phasors = window_phasors(data[None], sfreq, settings)[0]

@@ -50,13 +50,19 @@ def _shares(total: int, count: int) -> Array:
     return np.diff(np.linspace(0, total, count + 1).round().astype(int))
 
 
-def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSettings) -> None:
+def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSettings, reading: float = 0) -> None:
     values = n_channels * length
-    each = 4e-4 + values * (1.2e-8 + 6e-11 * n_channels) + 2e-7 * n_channels**2 + 3e-3 * (settings.method != "eigen")
+    each = (
+        reading
+        + 3e-4
+        + values * (6e-9 + 4e-11 * n_channels)
+        + 2e-7 * n_channels**2
+        + 3e-3 * (settings.method != "eigen")
+    )
     each += sifting_seconds(n_channels, length) * (settings.phase == "memd")
     memory = 90 * n_windows * n_channels + n_cores() * (60 * values + 5e7)
     remedy = "Use another window length or fewer channels, or resample."
-    announce("Finding these clusters", each * (n_windows + 3 * settings.n_surrogates), memory, remedy)
+    announce("Finding these clusters", each * (n_windows + 8 * settings.n_surrogates), memory, remedy)
 
 
 def _over_time(
@@ -71,7 +77,8 @@ def _over_time(
         raise InputError("RID-Rihaczek phase works over trials only. Cut trials, or choose another phase.")
     shares, ranks, sfreq = _shares(settings.n_surrogates, len(starts)), signals.name_ranks, signals.sfreq
     length = round(seconds * sfreq / (1 - 2 * TAPER))
-    _announce(len(starts), len(ranks), length, settings)
+    reading = signals.reading_seconds(length) if isinstance(signals, Continuous) else 0
+    _announce(len(starts), len(ranks), length, settings, reading)
 
     def alive(numbers: Array) -> Iterator[tuple[int, Array]]:
         for number, data in zip(numbers.tolist(), read(numbers), strict=True):
@@ -92,7 +99,7 @@ def _over_time(
         return stacked([judge(n, *matrix_and_level(data, sfreq, settings), settings) for n, data in alive(numbers)])
 
     # Chance comes first, so that the windows can be shown as they finish.
-    ahead = 3 * settings.n_surrogates / (3 * settings.n_surrogates + len(starts))
+    ahead = 8 * settings.n_surrogates / (8 * settings.n_surrogates + len(starts))
     with part(0, ahead):
         chunks = split(np.flatnonzero(shares), len(ranks) * length)
         null = [own["null"] for own in map_chunks(lambda: surrogates, chunks, "Finding the chance level")]

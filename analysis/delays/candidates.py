@@ -17,6 +17,15 @@ def wrap(angle: float) -> float:
 
 
 @kernel
+def _cosine(angle: float) -> float:
+    """By the half angle's Taylor series: good to 1e-9, and unlike the library's it vectorises."""
+    q = (wrap(angle) / 2) ** 2
+    tail = 1 / 40_320 - q * (1 / 3_628_800 - q * (1 / 479_001_600 - q * (1 / 87_178_291_200)))
+    half = 1 - q * (1 / 2 - q * (1 / 24 - q * (1 / 720 - q * tail)))
+    return 2 * half * half - 1
+
+
+@kernel
 def kernel_width(differences: Array, omegas: Array) -> float:
     """Eq. 10 on the group G₀, unwrapped around its mean direction so that ±π does not split it."""
     centre = np.arctan2(np.sin(differences).sum(), np.cos(differences).sum())
@@ -94,9 +103,10 @@ def _agreement(differences: Array, omegas: Array, weights: Array, delay: float) 
     height = slope = curvature = 0.0
     for point in range(len(omegas)):
         residual, omega = differences[point] - omegas[point] * delay, omegas[point]
-        height += weights[point] * np.cos(residual)
-        slope += weights[point] * omega * np.sin(residual)
-        curvature += weights[point] * omega * omega * np.cos(residual)
+        agreement = weights[point] * _cosine(residual)
+        height += agreement
+        slope += weights[point] * omega * _cosine(residual - np.pi / 2)
+        curvature += omega * omega * agreement
     return height, slope / curvature if curvature > 0 else 0.0
 
 
@@ -105,11 +115,12 @@ def likeliest_delay(differences: Array, omegas: Array, weights: Array, max_delay
     """As `best_delay`, but with each point counting by its precision, under a von Mises kernel."""
     step = _TURN / omegas.max() / 8
     half = int(max_delay / step) + 2
-    phasors, turn = weights * np.exp(1j * (differences + omegas * half * step)), np.exp(-1j * omegas * step)
     heights = np.empty(2 * half + 1)
     for at in range(len(heights)):
-        heights[at] = phasors.real.sum()
-        phasors *= turn
+        height = 0.0
+        for point in range(len(omegas)):
+            height += weights[point] * _cosine(differences[point] - omegas[point] * (at - half) * step)
+        heights[at] = height
     best = second = np.nan
     best_height = second_height = 0.0
     for peak in range(1, len(heights) - 1):

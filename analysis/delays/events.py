@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import kernel
 from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.settings import DelaySettings
@@ -41,6 +42,34 @@ class Event:
     ambiguous: bool = False
 
 
+@kernel
+def _cross_terms(
+    x: Array, y: Array, dx: Array, dy: Array, rows: Array, columns: Array, by_trial: bool
+) -> tuple[Array, Array]:
+    """x·conj(y) and its weighted twin as (part, point, trial), or summed over trials; and |x|·|y| at each point."""
+    n = x.shape[2] // 2
+    terms, sizes = np.empty((4, len(rows), n if by_trial else 1), np.float32), np.empty(len(rows), np.float32)
+    own = np.empty((4, n), np.float32)
+    for point in range(len(rows)):
+        row, column = rows[point], columns[point]
+        a, b, da, db = x[row, column], y[row, column], dx[row, column], dy[row, column]
+        first = second = np.float32(0)
+        for k in range(n):
+            ar, ai, br, bi = a[2 * k], a[2 * k + 1], b[2 * k], b[2 * k + 1]
+            own[0, k], own[1, k] = ar * br + ai * bi, ai * br - ar * bi
+            own[2, k] = da[2 * k] * br + da[2 * k + 1] * bi + ar * db[2 * k] + ai * db[2 * k + 1]
+            own[3, k] = da[2 * k + 1] * br - da[2 * k] * bi + ai * db[2 * k] - ar * db[2 * k + 1]
+            first, second = first + ar * ar + ai * ai, second + br * br + bi * bi
+        sizes[point] = np.sqrt(first) * np.sqrt(second)
+        for part in range(4):
+            total = np.float32(0)
+            for k in range(n):
+                total += own[part, k]
+            for k in range(terms.shape[2]):
+                terms[part, point, k] = own[part, k] if by_trial else total
+    return terms, sizes
+
+
 @dataclass
 class Plane:
     """What the estimates need of every channel, as (channel, freq, time, trial)."""
@@ -48,14 +77,15 @@ class Plane:
     bands: Bands
     settings: DelaySettings
     signals: Array
-    offsets: Array | None  # the same, weighted by the distance from each band's centre
+    offsets: Array  # the same, weighted by the distance from each band's centre; 0 for the paper's estimator
     resamples: Array  # (trial, resample): how often each trial is drawn
+    spans: Array  # of the filters
 
     @classmethod
     def of(cls, bands: Bands, settings: DelaySettings) -> Self:
-        signals, offsets = bands.plane(), None
+        signals = bands.plane()
         if settings.estimator == "paper":
-            signals = unit_phasors(signals)
+            signals, offsets = unit_phasors(signals), np.zeros(signals.shape, signals.dtype)
         else:
             # Two responses to the same event lock with the lag between their latencies, coupled or not.
             offsets = bands.plane(by_offset=True)
@@ -63,26 +93,20 @@ class Plane:
             offsets -= offsets.mean(axis=-1, keepdims=True)
         n = signals.shape[-1]
         draws = generator(settings.seed, 9).multinomial(max(n // 2, 2), np.full(n, 1 / n), settings.n_resamples)
-        return cls(bands, settings, signals, offsets, draws.T.astype(np.complex64))
+        return cls(bands, settings, signals, offsets, draws.T.astype(np.float32), bands.bank.spans)
 
     def differences(
         self, pair: tuple[int, int], rows: Array, columns: Array, weights: Array | None = None
     ) -> tuple[Array, Array, Array]:
         """Per (point) or (resample, point): the mean phase difference (eq. 8), its ω, and the coherency."""
-        x, y = (self.signals[channel, rows, columns] for channel in pair)
-
-        def total(values: Array) -> Array:
-            return np.asarray(values.sum(axis=-1) if weights is None else (values @ weights).T)
-
-        cross = total(x * y.conj())
-        freqs = np.broadcast_to(self.bands.freqs[rows], cross.shape)
-        if self.offsets is not None:
-            # A filter passes the phase of whatever is shared within it, which need not lie at its centre.
-            dx, dy = (self.offsets[channel, rows, columns] for channel in pair)
-            offset = (total(dx * y.conj() + x * dy.conj()) * cross.conj()).real / (2 * np.abs(cross) ** 2 + 1e-30)
-            reach = np.minimum(1 / self.bands.bank.spans[rows], freqs / 2)
-            freqs = freqs + offset.clip(-reach, reach)
-        coherency = cross / (np.linalg.norm(x, axis=-1) * np.linalg.norm(y, axis=-1) + 1e-30)
+        x, y, dx, dy = (own[channel].view(np.float32) for own in (self.signals, self.offsets) for channel in pair)
+        terms, sizes = _cross_terms(x, y, dx, dy, rows.copy(), columns.copy(), weights is not None)
+        sums = terms[..., 0] if weights is None else (terms @ weights).swapaxes(1, 2)
+        cross = sums[0] + 1j * sums[1]
+        # A filter passes the phase of whatever is shared within it, which need not lie at its centre.
+        offset = (sums[2] * sums[0] + sums[3] * sums[1]) / (2 * (sums[0] ** 2 + sums[1] ** 2) + 1e-30)
+        reach = np.minimum(1 / self.spans[rows], self.bands.freqs[rows] / 2)
+        freqs, coherency = self.bands.freqs[rows] + offset.clip(-reach, reach), cross / (sizes + 1e-30)
         return np.ascontiguousarray(np.angle(cross), float), np.ascontiguousarray(2 * np.pi * freqs), coherency
 
     def estimate(self, differences: Array, omegas: Array, coherency: Array) -> Array:
@@ -127,7 +151,7 @@ def _looks_inverted(differences: Array, omegas: Array, delay: float, zero_lag: f
     """Whether one source seen with opposite signs, with no delay, fits as well as the delay does."""
 
     def fit(offset: float, lag: Array) -> float:
-        return float(np.cos(differences - offset - np.outer(lag, omegas)).mean(axis=1).max())
+        return float(np.cos((differences - offset - np.outer(lag, omegas)).astype(np.float32)).mean(axis=1).max())
 
     return fit(np.pi, np.linspace(-zero_lag, zero_lag, 31)) >= fit(0, delay + np.linspace(-1e-3, 1e-3, 5))
 
@@ -135,7 +159,8 @@ def _looks_inverted(differences: Array, omegas: Array, delay: float, zero_lag: f
 def _rules_out_no_delay(drawn: Array, omegas: Array, coherency: Array, delay: float) -> bool:
     """From resampled phase differences: whether they clearly differ from 0, or clearly fit `delay` better."""
     weights = np.abs(coherency) ** 2
-    evidence = np.array([np.sin(drawn) @ weights, (np.cos(drawn - omegas * delay) - np.cos(drawn)) @ weights])
+    now, shifted = drawn.astype(np.float32), (drawn - omegas * delay).astype(np.float32)  # Only these vectorise.
+    evidence = np.array([np.sin(now) @ weights, (np.cos(shifted) - np.cos(now)) @ weights])
     offset, gain = np.sqrt(2) * evidence.mean(axis=1) / (evidence.std(axis=1) + 1e-12)
     return bool(max(abs(offset), gain) > _CLEAR)
 
@@ -147,7 +172,7 @@ def _describe(
     settings, bands = plane.settings, plane.bands
     times, freqs = bands.times[columns], bands.freqs[rows]
     differences, omegas, coherency = plane.differences(pair, rows, columns)
-    filter_width, cycle = 2 / bands.bank.spans[rows[0]], 2 * np.pi / omegas.mean()
+    filter_width, cycle = 2 / plane.spans[rows[0]], 2 * np.pi / omegas.mean()
     shortest = float(np.angle(coherency.sum()) / omegas.mean())
     modest = [
         d if abs(d) <= settings.max_delay else np.nan for d in (shortest, shortest - np.copysign(cycle, shortest))
@@ -185,7 +210,7 @@ def _regions(mask: Array) -> list[tuple[Array, Array]]:
 def _split(plane: Plane, pair: tuple[int, int], rows: Array, columns: Array, splits: int) -> list[tuple[Array, Array]]:
     """The region, with its large parts that disagree with it on the delay set apart."""
     settings, bands = plane.settings, plane.bands
-    if not splits or np.ptp(bands.freqs[rows]) < 3 / bands.bank.spans.max():
+    if not splits or np.ptp(bands.freqs[rows]) < 3 / plane.spans.max():
         return [(rows, columns)]
     differences, omegas, coherency = plane.differences(pair, rows, columns)
     delay, _ = candidates.best_delay(differences, omegas, settings.max_delay)
@@ -196,7 +221,7 @@ def _split(plane: Plane, pair: tuple[int, int], rows: Array, columns: Array, spl
     dissent[rows, columns] = residual > np.maximum(_DISAGREEMENT * error, omegas * settings.zero_lag)
     parts = []
     for part in _regions(dissent):
-        span = bands.bank.spans[part[0][0]]
+        span = plane.spans[part[0][0]]
         if np.ptp(bands.freqs[part[0]]) >= 1.5 / span and np.ptp(bands.times[part[1]]) >= span / 5:
             parts.append(part)
             taken[part] = True

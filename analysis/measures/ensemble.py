@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,12 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.measures import kernels
 
 Shared = TypeVar("Shared")
+
+
+@lru_cache(maxsize=8)
+def _pairs(n_channels: int) -> tuple[Array, Array]:
+    first, second = np.triu_indices(n_channels, 1)
+    return np.ascontiguousarray(first), np.ascontiguousarray(second)
 
 
 @dataclass
@@ -34,8 +41,7 @@ class Ensemble:
 
     @property
     def pairs(self) -> tuple[Array, Array]:
-        first, second = np.triu_indices(self.coefficients.shape[1], 1)
-        return np.ascontiguousarray(first), np.ascontiguousarray(second)
+        return _pairs(self.coefficients.shape[1])
 
     def by_pair(self, matrices: Array) -> Array:
         first, second = self.pairs
@@ -52,7 +58,7 @@ def phasors(ensemble: Ensemble) -> Array:
 
 
 def phase_products(ensemble: Ensemble) -> Array:
-    return kernels.mean_products(ensemble.shared(phasors))
+    return kernels.mean_products(ensemble.coefficients, of_phasors=True)
 
 
 def locking(products: Array) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import kernel
 from synchroscope.analysis.fourier import LANES, bundles, transpose
-from synchroscope.analysis.lanes import load, splat, store, zipped
+from synchroscope.analysis.lanes import load, root, splat, store, zipped
 
 _TINY = np.float32(1e-30)
 _TILE = 64  # observations at a time, which stay in the cache
@@ -31,7 +31,7 @@ def unit_phasors(coefficients: Array, trim: int = 0) -> Array:
 
 
 @kernel
-def add_products(values: Array, start: int, stop: int, n_channels: int, sums: Array) -> None:
+def _add_products(values: Array, start: int, stop: int, n_channels: int, sums: Array) -> None:
     """Add x·conj(y) of bundles (group, observation) to (channel of x, group of y), on and above the diagonal."""
     n_groups, step, x = len(values), 2 * LANES, values.reshape(-1)
     size = values.shape[1] * step
@@ -58,8 +58,8 @@ def add_products(values: Array, start: int, stop: int, n_channels: int, sums: Ar
 
 
 @kernel
-def hermitian_mean(sums: Array, count: int, n: int, out: Array, start: int) -> None:
-    """From `add_products` to a whole matrix, as pairs of floats in the flat `out`. Slices would cost more than it."""
+def _hermitian_mean(sums: Array, count: int, n: int, out: Array, start: int) -> None:
+    """From `_add_products` to a whole matrix, as pairs of floats in the flat `out`. Slices would cost more than it."""
     n_groups, scale, index = sums.shape[1], np.float32(1 / count), np.uint64
     for i in range(n):
         row = start + 2 * i * n
@@ -77,7 +77,7 @@ def hermitian_mean(sums: Array, count: int, n: int, out: Array, start: int) -> N
 
 
 @kernel
-def _mean_products(parts: Array, tile: Array, out: Array) -> None:
+def _mean_products(parts: Array, of_phasors: bool, tile: Array, out: Array) -> None:
     n_points, n_channels, length = parts.shape
     sums = np.empty((len(tile) * LANES, len(tile), 2, LANES), np.float32)
     source, target = parts.reshape(-1), tile.reshape(-1)
@@ -88,16 +88,21 @@ def _mean_products(parts: Array, tile: Array, out: Array) -> None:
             for first in range(0, n_channels, LANES):
                 at, shape = (point * n_channels + first) * length + start, (min(LANES, n_channels - first), size)
                 transpose(source, at, length, shape, target, first * 2 * _TILE, LANES)
-            add_products(tile, 0, size // 2, n_channels, sums)
-        hermitian_mean(sums, length // 2, n_channels, out, 2 * point * n_channels**2)
+                for to in range(first * 2 * _TILE, first * 2 * _TILE + size * LANES * of_phasors, 2 * LANES):
+                    real, imag = load(target, to), load(target, to + LANES)
+                    scale = splat(np.float32(1)) / root(real * real + imag * imag + splat(_TINY))
+                    store(target, to, real * scale)
+                    store(target, to + LANES, imag * scale)
+            _add_products(tile, 0, size // 2, n_channels, sums)
+        _hermitian_mean(sums, length // 2, n_channels, out, 2 * point * n_channels**2)
 
 
-def mean_products(values: Array) -> Array:
-    """(…, channel, channel): the mean of x·conj(y) over observations."""
+def mean_products(values: Array, of_phasors: bool = False) -> Array:
+    """(…, channel, channel): the mean of x·conj(y) over observations; `of_phasors` gives each value the size 1."""
     n = values.shape[-2]
     parts = np.ascontiguousarray(values, np.complex64).reshape(-1, *values.shape[-2:]).view(np.float32)
     out = np.empty((*values.shape[:-1], n), np.complex64)
-    _mean_products(parts, bundles(-(-n // LANES), _TILE), out.reshape(-1).view(np.float32))
+    _mean_products(parts, of_phasors, bundles(-(-n // LANES), _TILE), out.reshape(-1).view(np.float32))
     return out
 
 
@@ -111,6 +116,23 @@ def squared_sizes(values: Array) -> Array:
     values = np.ascontiguousarray(values, np.complex64)
     out = np.empty(values.shape, np.float32)
     _squares(values.reshape(-1).view(np.float32), out.reshape(-1))
+    return out
+
+
+@kernel
+def pair_locking(products: Array) -> Array:
+    """(point, pair): the sizes above the diagonal of (point, channel, channel) as pairs of floats."""
+    n_points, n, _ = products.shape
+    out, index = np.empty((n_points, n * (n - 1) // 2), np.float32), np.uint64
+    for point in range(n_points):
+        pair = 0
+        for i in range(n):
+            for j in range(i + 1, n):
+                real, imag = products[point, i, index(2 * j)], products[point, i, index(2 * j + 1)]
+                out[point, index(pair)] = real * real + imag * imag
+                pair += 1
+        for k in range(pair):
+            out[point, k] = min(np.sqrt(out[point, k]), np.float32(1))
     return out
 
 

@@ -18,7 +18,7 @@ from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.stats import significance
 
 Values = dict[str, Array]  # by measure: (point), (point, channel) or (point, pair)
-_CHUNK_ENTRIES = 2**17  # of observations or matrices at a time, which stay in the cache
+_CHUNK_ENTRIES = 2**18  # of observations or matrices at a time, which stay in the cache
 _PAIR_BY_PAIR = ("pli", "wpli", "dpli", "mpd", "entropy")
 _DECOMPOSED = ("s", "s_unbiased", "to_cluster", "cluster_strength", "mean_field_misfit", "mean_field_residual")
 

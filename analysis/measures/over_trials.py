@@ -9,6 +9,7 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import parallel_map
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures import all_pairs
 from synchroscope.analysis.measures.map_settings import SynchronySettings
 from synchroscope.analysis.measures.maps import Load, Maps, Values
 from synchroscope.analysis.phase.trial_phases import TrialPhases, within
@@ -49,6 +50,18 @@ def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dat
     n_draws = int(np.clip(_CHANCE_DRAWS // len(trials.names), 16, 512))
     shuffled = trial_orders(generator(settings.seed, 0), n_draws, ranks, len(trials)) + len(trials) * channels
 
+    def moments_for_chance(index: int) -> Array:
+        """Each gets a fresh shuffle."""
+        usable = np.flatnonzero(valid[index] | ~valid[index].any())
+        return np.asarray(usable[np.linspace(0, len(usable) - 1, n_draws).astype(int)])
+
+    def fill_pairs(index: int) -> None:
+        assert phases.in_lanes
+        phasors = phases.in_lanes(index)
+        maps.store(index, slice(None), {"plv": all_pairs.locking(phasors, len(channels), len(trials))[reported]}, [])
+        unrelated = all_pairs.gathered(phasors, moments_for_chance(index), shuffled)
+        maps.set_chance(index, maps.measure(lambda _: unrelated, index))
+
     def fill(index: int) -> None:
         at = cache(phases.at)
 
@@ -66,15 +79,12 @@ def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dat
             measured(lambda values: values),
             map(surrogate, range(settings.n_surrogates)),
         )
-        # Chance: a fresh shuffle at each of a spread of moments.
-        usable = np.flatnonzero(valid[index] | ~valid[index].any())
-        moments = usable[np.linspace(0, len(usable) - 1, n_draws).astype(int), None, None]
-        drawn = shuffled + moments * shuffled[0].size
+        drawn = shuffled + moments_for_chance(index)[:, None, None] * shuffled[0].size
         unrelated = maps.measure(lambda row: at(row).take(drawn), index, lambda: at(index)[baseline].take(shuffled[:1]))
         maps.set_chance(index, unrelated)
 
-    parallel_map(
-        fill, range(len(maps.freqs)), "Testing against surrogates" if settings.n_surrogates else "Measuring synchrony"
-    )
+    only_pairs = settings.measures == ["plv"] and not (settings.n_surrogates or settings.average_pairs)
+    stage = "Testing against surrogates" if settings.n_surrogates else "Measuring synchrony"
+    parallel_map(fill_pairs if only_pairs and phases.in_lanes else fill, range(len(maps.freqs)), stage)
     facts = {"null_hypothesis": NULL_HYPOTHESES[kind]} if settings.n_surrogates else {}
     return maps.dataset(record("synchrony", settings, over="trials", **facts, **trials.facts()))

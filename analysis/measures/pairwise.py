@@ -10,8 +10,7 @@ from synchroscope.analysis.measures.ensemble import Ensemble, coherency, phase_p
 
 
 def plv(ensemble: Ensemble) -> Array:
-    squares = kernels.squared_sizes(ensemble.by_pair(ensemble.shared(phase_products)))
-    return np.asarray(np.minimum(np.sqrt(squares, out=squares), 1, out=squares))
+    return kernels.pair_locking(ensemble.shared(phase_products).view(np.float32))
 
 
 def ppc(ensemble: Ensemble) -> Array:

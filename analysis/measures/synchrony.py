@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.map_settings import SynchronySettings
-from synchroscope.analysis.measures.over_time import maps_over_time, maps_within_trials
+from synchroscope.analysis.measures.over_time import maps_over_time
 from synchroscope.analysis.measures.over_trials import maps_over_trials
+from synchroscope.analysis.measures.sliding import maps_within_trials
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous

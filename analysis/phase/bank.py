@@ -13,6 +13,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase import spectral
+from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
 from synchroscope.analysis.phase.rihaczek import rihaczek_rows
 from synchroscope.analysis.phase.spectral import Rows
@@ -156,7 +157,7 @@ class Bank:
     def filter(self, data: Array, decim: int, by_time: bool = False) -> Rows:
         """Complex coefficients of (segment, channel, time), one frequency at a time."""
         if self.settings.phase in LINEAR_PHASES:
-            return spectral.filter_rows(data, self.padding, decim, self._taps, by_time)
+            return Convolution(data, self.padding, decim, self._taps, by_time)
         if self.settings.phase == "rid-rihaczek":
             return rihaczek_rows(data, self.sfreq, self.freqs, self.settings.rid_sigma, decim)
         sifting = MemdSettings(seed=self.settings.seed)

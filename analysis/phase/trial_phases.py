@@ -11,6 +11,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
+from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.progress import report
 from synchroscope.analysis.recording.signals import Trials
@@ -27,6 +28,7 @@ class TrialPhases:
     times: Array
     valid: Array  # (freq, time): clear of the edges
     at: Rows  # frequency index → coefficients (time, channel, trial)
+    in_lanes: Rows | None = None  # see `Convolution.phasors_in_lanes`
 
     @classmethod
     def of(cls, trials: Trials, settings: PhaseSettings, decim: int, keep: bool = False) -> Self:
@@ -40,10 +42,11 @@ class TrialPhases:
         def at(index: int) -> Array:
             return np.ascontiguousarray(rows(index).transpose(2, 1, 0))
 
+        in_lanes = rows.phasors_in_lanes if isinstance(rows, Convolution) else None
         fits = 8 * trials.data.size * len(bank.freqs) / decim <= _MOST_KEPT_BYTES
         times = trials.times[::decim]
         valid = bank.clear_of_edges(np.minimum(times - trials.times[0], trials.times[-1] - times))
-        return cls(trials, bank, decim, times, valid, cache(at) if keep and fits else at)
+        return cls(trials, bank, decim, times, valid, cache(at) if keep and fits else at, in_lanes)
 
     def subset(self, trials: Array | None = None, names: Sequence[str] | None = None) -> Self:
         columns = None if names is None else [self.trials.names.index(name) for name in names]
@@ -53,7 +56,7 @@ class TrialPhases:
             chosen = chosen if columns is None else chosen.take(columns, axis=1)
             return chosen if trials is None else chosen.take(trials, axis=2)
 
-        return replace(self, trials=self.trials.subset(trials, names), at=at)
+        return replace(self, trials=self.trials.subset(trials, names), at=at, in_lanes=None)
 
     def narrowed(self, box: Array, with_neighbours: bool = False) -> Self:
         """Only a box's frequencies, and enough of its moments to average. The rest is no longer valid."""
@@ -68,6 +71,7 @@ class TrialPhases:
             times=self.times[columns],
             valid=box[rows][:, columns],
             at=lambda i: self.at(rows[i])[columns],
+            in_lanes=None,
         )
 
     def box(self, fmin: float | None, fmax: float | None, tmin: float | None, tmax: float | None) -> Array:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.signal import detrend, periodogram
+from scipy.signal import periodogram
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.model import BRAIN_TYPES
@@ -31,13 +31,16 @@ def _probes(inst: Inst, picks: list[int]) -> Array:
     length = min(round(_PROBE_SECONDS * inst.info["sfreq"]) + 1, max(stop - start for start, stop in spans))
     starts = np.concatenate([np.arange(start, stop - length + 1, length) for start, stop in spans])
     chosen = np.unique(np.linspace(0, len(starts) - 1, _N_PROBES).round().astype(int))
-    return np.array([inst.get_data(picks, start, start + length) for start in starts[chosen]])
+    data = np.empty((len(chosen), len(picks), length))
+    for probe, start in zip(data, starts[chosen], strict=True):
+        probe[:] = inst.get_data(picks, start, start + length)
+    return data
 
 
 def _line_noise(data: Array, sfreq: float) -> tuple[float | None, Array]:
     """The mains frequency, if it stands out, and the channels in which it does."""
-    freqs, power = periodogram(data, sfreq, "hann")
-    power = power.mean(axis=0)
+    freqs = np.fft.rfftfreq(data.shape[-1], 1 / sfreq)
+    power = np.array([periodogram(channel, sfreq, "hann")[1].mean(axis=0) for channel in data.swapaxes(0, 1)])
     best: tuple[float | None, Array] = (None, np.zeros(len(power), bool))
     for mains in (50.0, 60.0):
         distance = np.abs(freqs - mains)
@@ -50,27 +53,34 @@ def _line_noise(data: Array, sfreq: float) -> tuple[float | None, Array]:
     return best
 
 
+def _traits(channel: Array) -> tuple[bool, bool, float, float]:
+    """Of (stretch, time): whether it is flat or clipped, its roughness, and the share that is mostly a trend."""
+    flat = (np.ptp(channel, axis=1) == 0).mean() > 0.5
+    change, at_limit = np.abs(np.diff(channel)), (channel == channel.max()) | (channel == channel.min())
+    repeats = (at_limit[:, 1:] & (change == 0)).mean() > _CLIPPED_SHARE
+    clipped = not flat and repeats and (at_limit[:, 1:] & at_limit[:, :-1]).sum() >= 20
+    ramp = np.linspace(-1, 1, channel.shape[1])
+    trend = ((channel - channel[:, :1]) @ ramp / len(ramp)) ** 2 / ramp.var() > 0.4 * channel.var(axis=1)
+    return bool(flat), bool(clipped), float(np.median(change.mean(axis=1))), float(trend.mean())
+
+
 def assess(inst: Inst) -> Quality:
     picks = [i for i, kind in enumerate(inst.get_channel_types()) if kind in BRAIN_TYPES]
-    data = np.nan_to_num(_probes(inst, picks)) if picks else np.empty((0, 0, 0))
+    data = _probes(inst, picks) if picks else np.empty((0, 0, 0))
+    data[~np.isfinite(data)] = 0
     if data.shape[-1] < 4 or not len(data):
         return Quality()
     sfreq = inst.info["sfreq"]
-    flat = (np.ptp(data, axis=2) == 0).mean(axis=0) > 0.5
-    change = np.abs(np.diff(data))
-    at_limit = (data == data.max(axis=(0, 2), keepdims=True)) | (data == data.min(axis=(0, 2), keepdims=True))
-    clipped = ~flat & ((at_limit[..., 1:] & (change == 0)).mean(axis=(0, 2)) > _CLIPPED_SHARE)
-    roughness = np.median(change.mean(axis=2), axis=0)
+    # A channel at a time, since the stretches of a wide recording are large.
+    flat, clipped, roughness, trend = map(np.array, zip(*map(_traits, data.swapaxes(0, 1)), strict=True))
     noisy = roughness > _NOISY_RATIO * np.median(roughness[~flat]) if (~flat).sum() > 2 else np.zeros_like(flat)
-    clipped &= (at_limit[..., 1:] & at_limit[..., :-1]).sum(axis=(0, 2)) >= 20
     mains, hums = _line_noise(data, sfreq)
     # Hum in most channels is a matter for the notch filter, not a fault of one channel.
     widespread = hums.mean() >= 0.25
     faults = {"flat": flat, "clipped": clipped, "very noisy": noisy, "line noise": hums & (not widespread)}
     flags = {inst.ch_names[pick]: [f for f, found in faults.items() if found[i]] for i, pick in enumerate(picks)}
-    mostly_trend = detrend(data).var(axis=2) < 0.6 * data.var(axis=2)
     return Quality(
         flags={name: found for name, found in flags.items() if found},
         line_frequency=mains if hums.mean() >= 0.1 else None,
-        drifts=bool(mostly_trend.mean() > 0.3),
+        drifts=bool(trend.mean() > 0.3),
     )

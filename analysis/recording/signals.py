@@ -18,7 +18,7 @@ from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is
 
 log = logging.getLogger("synchroscope")
 _FLATNESS_PROBES = 5
-_READ_VALUES = 2**21
+_READ_VALUES = 2**20
 
 
 def require_recording(inst: object) -> None:
@@ -52,7 +52,7 @@ def _require_two(names: Sequence[str]) -> None:
 
 def has_flat_row(data: Array) -> bool:
     suspects = data[data[:, 0] == data[:, data.shape[1] // 2]]  # Few rows need a full look.
-    return not np.ptp(suspects, axis=1).all()
+    return len(suspects) > 0 and not np.ptp(suspects, axis=1).all()
 
 
 def _require_finite(data: Array, names: Sequence[str]) -> None:
@@ -206,9 +206,14 @@ class Continuous(Signals):
         """The length of the longest unbroken stretch, in samples."""
         return max(stop - start for start, stop in self.spans)
 
+    def reading_seconds(self, n_samples: float) -> float:
+        """Roughly, on one core. A long prepared recording is filtered as it is read."""
+        return n_samples * len(self.names) * getattr(self.raw, "seconds_per_value", 1e-9 if self.raw.preload else 3e-9)
+
     def read(self, start: int, stop: int) -> Array:
         data = self.raw.get_data([self.raw.ch_names.index(name) for name in self.names], int(start), int(stop))
-        _require_finite(data, self.names)
+        if not getattr(self.raw, "is_finite", False):
+            _require_finite(data, self.names)
         return np.asarray(data)
 
     def windows(self, starts: Array, length: int) -> Iterator[Array]:

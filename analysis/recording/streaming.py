@@ -51,6 +51,7 @@ class _PreparedRaw(mne.io.BaseRaw):  # type: ignore[misc]
             filenames=recipe.source.filenames[:1],
             raw_extras=[{"recipe": recipe}],
         )
+        self.seconds_per_value = 1e-8 + 2.5e-8 * recipe.filters.sfreq / recipe.filters.rate
 
     def _read_segment_file(self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
         recipe = self._raw_extras[fi]["recipe"]

@@ -45,9 +45,13 @@ def scrambler(kind: Surrogate, rng: np.random.Generator, ranks: Array, n_times: 
 
 
 def phase_randomised(data: Array, rng: np.random.Generator, ranks: Array, count: int) -> Array:
-    """(count, channel, time): real signals with the spectra of `data` and unrelated phases."""
+    """(count, channel, time): real signals with the spectra of `data`, each on its own scale, and unrelated phases."""
     # Without the line from first sample to last, the wrap-around adds no broadband step.
-    spectrum = np.abs(fft.rfft(data - np.linspace(data[:, 0], data[:, -1], data.shape[1], axis=1)))
+    spectrum = np.abs(fft.rfft(data - (data[:, -1:] - data[:, :1]) * np.linspace(0, 1, data.shape[1])))
     spectrum[:, 0] = 0
-    turns = np.exp(2j * np.pi * rng.random((count, *spectrum.shape)))[:, ranks]
-    return np.asarray(fft.irfft(spectrum * turns, data.shape[1]))
+    spectrum /= spectrum.max(axis=1, keepdims=True).clip(1e-300)
+    # Sines in single precision vectorise, and are ten times as fast.
+    angles = (2 * np.pi * rng.random((count, *spectrum.shape))).astype(np.float32)[:, ranks]
+    turned = np.empty(angles.shape, np.complex64)
+    turned.real, turned.imag = spectrum * np.cos(angles), spectrum * np.sin(angles)
+    return np.asarray(fft.irfft(turned, data.shape[1]))

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.recording.formats.edf_samples import QuickEdf
 from synchroscope.analysis.recording.labels import type_from_label
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.tables import decode
@@ -113,10 +114,10 @@ def read_edf(path: Path) -> Recording:
     slower = [(label, samples) for label, samples in signals if samples < fastest]
     # MNE resamples each piece that it reads on its own, which would put seams into slow brain channels.
     in_one_piece = any(type_from_label(label) is None for label, _ in slower)
-    reader = mne.io.read_raw_bdf if header.sample_bytes == 3 else mne.io.read_raw_edf
+    # MNE insists on the matching extension, unless it is given an open file.
+    misnamed = path.suffix.lower() != (".bdf" if header.sample_bytes == 3 else ".edf")
+    reader = mne.io.read_raw_bdf if header.sample_bytes == 3 else mne.io.read_raw_edf if misnamed else QuickEdf
     with path.open("rb") as file:
-        # MNE insists on the matching extension, unless it is given an open file.
-        misnamed = path.suffix.lower() != (".bdf" if header.sample_bytes == 3 else ".edf")
         raw = reader(file if misnamed else path, encoding="latin-1", preload=in_one_piece or misnamed)
     sfreq = raw.info["sfreq"]
     # Annotations should be UTF-8, but many systems write a code page.
