@@ -13,8 +13,10 @@ import mne
 import waitress
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.pages import exports, shell
+from synchroscope.pages import exports, shell, updates
+from synchroscope.pages.views import notify
 from synchroscope.workspace.desk import Desk
+from synchroscope.workspace.faults import explained
 from synchroscope.workspace.meeting import meeting_routes
 from synchroscope.workspace.uploads import upload_routes
 
@@ -25,6 +27,10 @@ _INDEX = """<!DOCTYPE html>
 </html>"""
 _THREADS = 16
 _LARGEST_REQUEST = 64 * 2**20
+
+
+def _tell(error: Exception) -> None:
+    notify(explained(error, "a callback"))
 
 
 def create_app(desk: Desk) -> dash.Dash:
@@ -39,9 +45,10 @@ def create_app(desk: Desk) -> dash.Dash:
         suppress_callback_exceptions=True,
         add_log_handler=False,
         enable_mcp=False,
+        on_error=_tell,
     )
     app.server.config["DESK"] = desk
-    for routes in (upload_routes(desk.store), meeting_routes(desk), exports.routes):
+    for routes in (upload_routes(desk), meeting_routes(desk), exports.routes, updates.routes):
         app.server.register_blueprint(routes)
     app.layout = shell.layout()
     return app

@@ -1,6 +1,7 @@
 """The record that every result carries, and its file."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -39,12 +40,22 @@ def record(analysis: str, settings: Settings, **facts: Any) -> dict[str, Any]:
     }
 
 
+class DamagedError(InputError):
+    """A result's file cannot be trusted."""
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary name that becomes `path` on success, so no reader sees half a file."""
-    draft = path.with_name(f".{uuid4().hex}.{path.name}")
+    """Yield a temporary name that becomes `path` on success, so that not even a power cut leaves half a file."""
+    draft = path.with_name(f".{uuid4().hex}.{path.name[-100:]}")
     try:
         yield draft
+        _flush(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -53,14 +64,19 @@ def replacing(path: Path) -> Iterator[Path]:
 def load(path: Path) -> xr.Dataset:
     try:
         result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
-    except (OSError, ValueError, KeyError):
+    except (OSError, ValueError, KeyError, RuntimeError):
         cause = "is damaged, or is no netCDF file" if path.exists() else "is not there"
-        raise InputError(f"{path.name} {cause}. Name a result that Synchroscope wrote.") from None
+        raise DamagedError(f"{path.name} {cause}. Name a result that Synchroscope wrote.") from None
     if result.attrs.get("format_version", RESULT_FORMAT) > RESULT_FORMAT:
         raise InputError(f"{path.name} comes from a newer Synchroscope. Upgrade to open it.")
     return result
 
 
+def encoded(result: xr.Dataset) -> memoryview:
+    """Made in memory, since HDF5 can crash on a disk that fills up under it."""
+    return result.to_netcdf(engine="h5netcdf")
+
+
 def save(result: xr.Dataset, path: Path) -> None:
     with replacing(path) as draft:
-        result.to_netcdf(draft, engine="h5netcdf")
+        draft.write_bytes(encoded(result))

@@ -23,7 +23,7 @@
 
   async function poll() {
     if (!document.getElementById("present")) return;
-    const { shell, set_props } = window.dash_clientside;
+    const { shell, views } = window.dash_clientside;
     const page = location.pathname.slice(shell.prefix().length);
     const body = JSON.stringify({ me: state.me, presenting: state.presenting, page, search: location.search });
     const options = { method: "POST", headers: { "Content-Type": "application/json" }, body };
@@ -38,7 +38,7 @@
     sessionStorage.meeting = JSON.stringify(state);
     showButtons();
 
-    if (answer.revision !== lastSeen.revision) set_props("nudge", { data: answer.revision });
+    if (answer.revision !== lastSeen.revision) views.update();
     lastSeen = answer;
   }
 

@@ -1,38 +1,62 @@
-// The address, the colour scheme and the keyboard.
+// The address, the links to the pages, and the keyboard.
 (() => {
-  const root = document.documentElement;
-  const scheme = () => root.dataset.mantineColorScheme || "light";
-  const prefix = () => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+  const ROUTING = ["recording", "added", "study", "lesson"];
+  let knownPrefix;
+  const prefix = () => (knownPrefix ??= JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix);
+  // This is how Dash's own links tell it that the address has changed.
+  const announce = () => window.dispatchEvent(new CustomEvent("_dashprivate_pushstate"));
 
   function go(order) {
     if (!order) return;
     const path = order.path ? prefix() + order.path.slice(1) : location.pathname;
     history[order.replace ? "replaceState" : "pushState"]({}, "", path + order.search);
-    // This is how Dash's own links tell it that the address has changed.
-    window.dispatchEvent(new CustomEvent("_dashprivate_pushstate"));
+    if (!order.quietly) announce();
   }
 
-  // A page is built anew only for another path or recording. The rest of the selection just redraws its views.
-  function route(path, search, lastRoute, lastScheme) {
-    const query = new URLSearchParams(search);
-    const next = [path, query.get("recording"), query.get("added")].join("|");
-    const same = window.dash_clientside.no_update;
-    return [next === lastRoute ? same : next, scheme() === lastScheme ? same : scheme()];
+  // A page is built anew only when this changes. The rest of the selection just redraws its views.
+  function currentRoute() {
+    const query = new URLSearchParams(location.search);
+    return [location.pathname, ...ROUTING.map((name) => query.get(name))].join("|");
   }
 
-  window.dash_clientside = { ...window.dash_clientside, shell: { go, route, prefix } };
+  function pointLinks() {
+    const query = new URLSearchParams(location.search);
+    query.delete("pin");
+    for (const link of document.querySelectorAll("nav [data-page]")) {
+      const { page, needs } = link.dataset;
+      link.hidden = Boolean(needs) && !query.get(needs);
+      link.href = prefix() + page + (needs ? `?${query}` : "");
+      link.className = location.pathname.startsWith(prefix() + page) ? "here" : "";
+      link.ariaCurrent = link.className ? "page" : null;
+    }
+  }
 
-  new MutationObserver(() => {
-    if (document.getElementById("page")) window.dash_clientside.set_props("theme", { data: scheme() });
-  }).observe(root, { attributeFilter: ["data-mantine-color-scheme"] });
+  function route(_path, _search, last) {
+    pointLinks();
+    return currentRoute() === last ? window.dash_clientside.no_update : currentRoute();
+  }
+
+  function notify(message, color = "orange") {
+    const note = { action: "show", id: String(Date.now()), message, color, autoClose: 9000 };
+    window.dash_clientside.set_props("notifications", { sendNotifications: [note] });
+  }
+
+  window.dash_clientside = { ...window.dash_clientside, shell: { go, announce, route, currentRoute, prefix, notify } };
+
+  document.addEventListener("click", (event) => {
+    const link = event.target.closest("nav [data-page]");
+    if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    pointLinks();
+    go({ path: `/${link.dataset.page}`, search: link.search });
+  });
 
   document.addEventListener("click", async (event) => {
     if (!event.target.closest("#copy-link")) return;
     // The clipboard is closed to pages served over plain HTTP from another machine.
     if (!navigator.clipboard) return window.prompt("Copy this link:", location.href);
     await navigator.clipboard.writeText(location.href);
-    const note = { action: "show", id: String(Date.now()), message: "The link to this view was copied.", color: "green" };
-    window.dash_clientside.set_props("notifications", { sendNotifications: [note] });
+    notify("The link to this view was copied.", "green");
   });
 
   document.addEventListener("keydown", (event) => {

@@ -1,8 +1,8 @@
 // Sends dropped files to the server in chunks, so that their size does not matter.
 (() => {
   const CHUNK_BYTES = 8 * 1024 * 1024;
-  const ATTEMPTS = 4;
-  const LOST = "The connection to the server was lost. Check that it is running, and drop the files again.";
+  const ATTEMPTS = 40; // about a minute, which outlasts a restart of the server
+  const LOST = "The connection to the server was lost. Drop the same files again, and the upload carries on.";
   let busy = false;
 
   const set = (id, props) => document.getElementById(id) && window.dash_clientside.set_props(id, props);
@@ -19,9 +19,18 @@
       const answer = await fetch(url, { method, body }).then((response) => response.json()).catch(() => null);
       if (answer?.error) throw new Error(answer.error);
       if (answer) return answer;
-      await new Promise((resume) => setTimeout(resume, 500 * attempt));
+      set("upload-stage", { children: "Waiting for the server" });
+      await new Promise((resume) => setTimeout(resume, Math.min(500 * attempt, 1500)));
     }
     throw new Error(LOST);
+  }
+
+  // Tells the same files when they are dropped again, without keeping their names in the browser.
+  function fingerprint(files) {
+    const text = JSON.stringify(files.map(([name, file]) => [name, file.size, file.lastModified]).sort());
+    let hash = 14695981039346656037n;
+    for (const letter of text) hash = BigInt.asUintN(64, (hash ^ BigInt(letter.codePointAt(0))) * 1099511628211n);
+    return `upload-${hash}`;
   }
 
   // `gathering` resolves to a list of [path, file].
@@ -32,10 +41,16 @@
     try {
       const files = await gathering;
       const total = files.reduce((sum, [, file]) => sum + file.size, 0);
-      const { upload } = await send("POST", `?bytes=${total}`);
+      const key = fingerprint(files);
+      const asked = new URLSearchParams({ bytes: total, files: files.length, resume: localStorage[key] ?? "" });
+      const { upload, received } = await send("POST", `?${asked}`);
+      localStorage[key] = upload;
       let sent = 0;
       for (const [name, file] of files) {
-        for (let offset = 0; offset === 0 || offset < file.size; offset += CHUNK_BYTES) {
+        // The last chunk that arrived may have been cut short, so it is sent again.
+        const start = Math.max(Math.ceil((received[name] ?? 0) / CHUNK_BYTES) - 1, 0) * CHUNK_BYTES;
+        sent += start;
+        for (let offset = start; offset === 0 || offset < file.size; offset += CHUNK_BYTES) {
           show(`Uploading ${file.name}`, sent / (total || 1));
           const chunk = file.slice(offset, offset + CHUNK_BYTES);
           await send("PUT", `/${upload}?${new URLSearchParams({ name, offset })}`, chunk);
@@ -44,6 +59,7 @@
       }
       show("Checking the files", 1);
       const { recordings } = await send("POST", `/${upload}/finish`);
+      localStorage.removeItem(key);
       const one = { path: "/prepare", search: `?recording=${recordings[0]}` };
       window.dash_clientside.shell.go(recordings.length === 1 ? one : { path: "/", search: `?added=${Date.now()}` });
     } catch (error) {

@@ -37,7 +37,8 @@ class Colouring:
         shown = significant & (label > 0) & (label <= STRONGEST)
         ranks = ["strongest", "second", "third"]
         if by_rank or not groups:
-            codes, colours, names, letters = label * shown, list(CATEGORIES[:STRONGEST]), ranks, ["1", "2", "3"]
+            # Numerals of another kind, or they would be taken for the contacts' numbers.
+            codes, colours, names, letters = label * shown, list(CATEGORIES[:STRONGEST]), ranks, ["I", "II", "III"]
         else:
             letters = [only_group] if only_group in groups else groups[: len(CATEGORIES)]
             codes = np.where(shown, len(letters) + label, 0)

@@ -5,40 +5,28 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import dash_mantine_components as dmc
-from dash import dcc, html
+from dash import html
 
 from synchroscope.components import tables
 
 Body = Literal["graph", "table", "html"]
-_BLANK = {
-    "data": [],
-    "layout": {
-        "xaxis": {"visible": False},
-        "yaxis": {"visible": False},
-        "paper_bgcolor": "rgba(0,0,0,0)",
-        "plot_bgcolor": "rgba(0,0,0,0)",
-    },
-}
 
 
-def part_id(view: Any, part: str, body: Any) -> dict[str, Any]:
-    return {"view": view, "part": part, "body": body}
+def content_id(view: Any, body: Body) -> dict[str, Any]:
+    return {"view": view, "body": body}
+
+
+def data(**values: str) -> dict[str, Any]:
+    """Attributes for the scripts."""
+    return {f"data-{name}": value for name, value in values.items()}
+
+
+def labelled(text: str) -> dict[str, Any]:
+    return {"aria-label": text}
 
 
 def icon(name: str) -> html.Span:
     return html.Span(className=f"icon icon-{name}")
-
-
-def graph(identity: Any) -> dcc.Graph:
-    # Plotly's own toolbar would offer to upload the patient's data.
-    config: Any = {
-        "showSendToCloud": False,
-        "displayModeBar": False,
-        "doubleClick": False,
-        "showTips": False,
-        "showAxisDragHandles": False,
-    }
-    return dcc.Graph(id=identity, figure=_BLANK, config=config, responsive=True, style={"height": "100%"})
 
 
 @dataclass(frozen=True)
@@ -49,37 +37,32 @@ class Frame:
     body: Body = "graph"
     weight: float = 1
 
-    def part(self, part: str) -> dict[str, Any]:
-        return part_id(self.name, part, self.body)
-
     @property
     def downloads(self) -> list[str]:
         return {"graph": ["png", "svg"], "table": ["csv"], "html": []}[self.body]
 
     def _download(self, suffix: str) -> html.Button:
         name = "netCDF" if suffix == "nc" else suffix.upper()
-        attributes: dict[str, Any] = {"data-download": f"{self.name}.{suffix}"}
-        return html.Button(name, title=f"Download as {name}", **attributes)
+        return html.Button(name, title=f"Download as {name}", **data(download=f"{self.name}.{suffix}"))
 
-    def content(self) -> Any:
-        identity = self.part("content")
-        if self.body == "html":
-            return html.Div(id=identity, className="scrolling")
-        return graph(identity) if self.body == "graph" else tables.table(identity)
+    def _content(self, title: str) -> Any:
+        if self.body == "graph":  # A script draws in it, and fills in the status and the caption.
+            return html.Div(className="plot", role="img", **labelled(title))
+        identity = content_id(self.name, self.body)
+        return tables.table(identity) if self.body == "table" else html.Div(id=identity, className="scrolling")
 
-    def render(self) -> html.Div:
+    def render(self, title: str = "") -> html.Div:
         children = [
-            html.Div(self.content(), className="view-body"),
+            html.Div(self._content(title), className="view-body"),
             html.Div([self._download(suffix) for suffix in self.downloads], className="downloads"),
-            html.Div(waiting("Opening", 0), id=self.part("status"), className="status status-waiting", role="status"),
-            dcc.Store(self.part("wanted")),
+            html.Div(className="status status-waiting", role="status"),
         ]
         return html.Div(
             children, className=f"view view-{self.body}", id=f"view-{self.name}", style={"flexGrow": self.weight}
         )
 
     def caption(self) -> html.Span:
-        return html.Span(id=self.part("caption"))
+        return html.Span(id=f"caption-{self.name}")
 
 
 def card(
@@ -97,14 +80,8 @@ def card(
     header = html.Header([html.H2(title), hint if help_text else None, html.Div(list(controls), className="controls")])
     caption = html.P([frame.caption() for frame in frames], className="caption")
     return html.Section(
-        [header, html.Div([frame.render() for frame in frames], className="views"), caption],
+        [header, html.Div([frame.render(title) for frame in frames], className="views"), caption],
         className=f"card {classes}",
-    )
-
-
-def waiting(stage: str, progress: float) -> html.Div:
-    return html.Div(
-        [html.Span(f"{stage}…"), html.Progress(value=f"{progress:.2f}", max=1, title=stage)], className="status-box"
     )
 
 

@@ -183,12 +183,11 @@ def moment_figure(
     data: Array, start: float, step: float, names: Sequence[str], colours: Sequence[str], theme: Theme
 ) -> Figure:
     """A few channels on one scale, each in its cluster's colour."""
-    times, scale = (
-        start + step * np.arange(data.shape[1]),
-        _SPREADS_PER_ROW * float(np.nanmedian(np.nanstd(data, axis=1))) or 1,
-    )
+    scale = _SPREADS_PER_ROW * float(np.nanmedian(np.nanstd(data, axis=1))) or 1
+    # Days into a recording, a list of times in single precision would be too coarse.
+    common = {"type": "scatter", "mode": "lines", "x0": start, "dx": step, "hoverinfo": "skip"}
     lines = [
-        plots.line(times, row - values / scale, colour, 0.9, hoverinfo="skip")
+        {**common, "y": plots.packed(row - values / scale), "line": {"color": colour, "width": 0.9}}
         for row, (values, colour) in enumerate(zip(data, colours, strict=True))
     ]
     ticks: dict[str, Any] = {

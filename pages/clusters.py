@@ -19,7 +19,6 @@ from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, attribute, go
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.traces import read_page
 
 HELP = (
     "Each column is one window, each row one channel. Channels of one colour lock together in that window, and a "
@@ -120,7 +119,12 @@ def _draw_participation(context: Context, result: xr.Dataset) -> tuple[Any, None
 
 def _load_matrix(context: Context) -> xr.Dataset:
     window = (result := load(context)).isel(window=shown_window(result, context.selection))
-    return context.result(context.plan.window(float(window["tmin"]), float(window["tmax"])))
+    found = context.errand(
+        "variables", "Measuring", task=context.plan.window(float(window["tmin"]), float(window["tmax"]))
+    )
+    return xr.Dataset(
+        {"plv": (("channel", "other"), found["plv"])}, {side: found[side] for side in ("channel", "other")}
+    )
 
 
 def _draw_matrix(context: Context, result: xr.Dataset) -> tuple[Any, None]:
@@ -144,16 +148,11 @@ def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     )
     chosen = np.lexsort((place, codes == 0))[:_MOST_TRACES]
     chosen = chosen[np.lexsort((chosen, codes[chosen], codes[chosen] == 0))]
-    raw = context.desk.signals.opened(context.entry.id, context.setup.reading)[0].inst
-    page, names = (
-        read_page(raw, float(window["tmin"]), float(window["tmax"] - window["tmin"])),
-        result["channel"].values[chosen].tolist(),
-    )
-    names = [name if name in raw.ch_names else name.partition("-")[0] for name in names]
+    recorded = {channel.name for channel in context.summary.channels}
+    names = [n if n in recorded else n.partition("-")[0] for n in result["channel"].values[chosen].tolist()]
+    page = context.page((float(window["tmin"]), float(window["tmax"])), names)
     colours = [colouring.colours[code] if code else context.theme.dim for code in codes[chosen]]
-    figure = moment_figure(
-        page.data[[raw.ch_names.index(name) for name in names]], page.start, page.step, names, colours, context.theme
-    )
+    figure = moment_figure(page.data, page.start, page.step, names, colours, context.theme)
     return figure, f"{counted(len(names), 'contact')} that take most part, as recorded. The Traces page shows all."
 
 

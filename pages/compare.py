@@ -78,7 +78,7 @@ def _load(context: Context) -> xr.Dataset:
     if waiting:
         first = min(waiting, key=lambda error: error.job.active)
         first.job.stage = f"Recording {len(keys) + 1} of {len(keys) + len(waiting)}: {first.job.stage.lower()}"
-        raise first
+        raise NotReadyError(first.job, [error.job for error in waiting])
     sides = [[(keys[own], None) for own in side] for side in (chosen.set_a, chosen.set_b)]
     return context.result(plan.compare(sides, CompareSettings(paired="paired" in chosen.show)))
 
@@ -105,6 +105,8 @@ def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     p, order = result[f"{name}_p_corrected"], np.argsort(-np.abs(result[f"{name}_difference"].values))
     differing = result["channel"].values[order][p.values[order] <= SIGNIFICANT].tolist()
     found = f"It differs at {listing(differing, 5)}." if differing else "No contact differs significantly."
+    if any("no difference can be shown" in note for note in attribute(result, "notes")):
+        found = "There are too few data to test."
     return p_figure(
         p, _MEASURES[name], context.layout, (), context.theme, context.large
     ), f"{found} Null hypothesis: {result.attrs['null_hypothesis']}"
@@ -148,7 +150,7 @@ def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
             id={"set": side},
             label=f"Set {side[-1].upper()}",
             value=list(getattr(chosen, side)),
-            placeholder="" if getattr(chosen, side) else "Empty: this recording's period",
+            placeholder="" if getattr(chosen, side) else "This recording's period",
             **style,
         )
         for side in ("set_a", "set_b")

@@ -7,13 +7,13 @@ import dash_mantine_components as dmc
 import xarray as xr
 from dash import Input, State, callback, dcc
 
-from synchroscope.analysis.clusters.zones import ZONES, channels_in, read_zones
+from synchroscope.analysis.clusters.zones import ZONES, channels_in
 from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.limits import TABLE_BYTES
 from synchroscope.components import groups
 from synchroscope.components.cards import card
 from synchroscope.pages import clusters, controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError
-from synchroscope.pages.findings import MOST_TABLE_BYTES
 from synchroscope.pages.views import Gesture, View, notify, refresh
 from synchroscope.workspace.selection import Selection
 
@@ -34,7 +34,6 @@ def _on_contact(context: Context, gesture: Gesture) -> None:
     context.desk.notes.mark(
         context.entry.id, {zone: contacts}, on=not channels_in(context.layout.zones.get(zone, ()), [name])
     )
-    refresh()
 
 
 def _draw_letters(context: Context, result: xr.Dataset) -> tuple[Any, str]:
@@ -82,7 +81,7 @@ SPACE = View("space", load=_load_space, draw=_draw_space)
 
 def layout(selection: Selection) -> list[Any]:
     upload = dcc.Upload(
-        dmc.Button("Zones from a table…", variant="default", size="xs"), id="zones-table", max_size=MOST_TABLE_BYTES
+        dmc.Button("Zones from a table…", variant="default", size="xs"), id="zones-table", max_size=2 * TABLE_BYTES
     )
     cards = [
         card(
@@ -110,8 +109,8 @@ def load_zones(contents: str | None, name: str, search: str) -> None:
     context = Context(search)
     try:
         table = context.desk.store.save_table(name, base64.b64decode(contents.partition(",")[2]))
-        zones, unknown = read_zones(
-            context.desk.store.table(table), [channel.name for channel in context.summary.channels]
+        zones, unknown = context.errand(
+            "zones", table=table, channels=[channel.name for channel in context.summary.channels]
         )
     except (InputError, NotReadyError) as error:
         notify(str(error) if isinstance(error, InputError) else "The recording is still being read. Try again.")

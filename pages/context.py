@@ -1,8 +1,9 @@
 """What a callback knows: the selection, and the results that it leads to."""
 
 import json
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import xarray as xr
 from flask import current_app
@@ -12,6 +13,7 @@ from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.results import DamagedError
 from synchroscope.components.plots import THEMES
 from synchroscope.components.time_frequency import Overlays
 from synchroscope.workspace.desk import Desk
@@ -19,16 +21,26 @@ from synchroscope.workspace.jobs import Job, Task
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.store import Entry
 from synchroscope.workspace.tasks import Plan, Prepared, inspect_task
+from synchroscope.workspace.traces import Page
 
 _CLOCK_FROM = 1800  # s; on the overview, a shorter recording has no room for clock times
+Value = TypeVar("Value")
 UNSETTLED = Setup(settled=False)
 
 
 class NotReadyError(Exception):
     """A result is still being computed, or its job failed."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, others: Sequence[Job] = ()) -> None:
+        self.job, self.others = job, others  # The others are cancelled or retried along with it.
+
+
+class UnansweredError(NotReadyError):
+    """An errand is still under way."""
+
+    def __init__(self, stage: str) -> None:
+        task = Task(kind="errand", recording="", content="", options={})
+        super().__init__(Job(task=task, attempt="", submitted=0, state="running", stage=stage))
 
 
 class EmptyError(Exception):
@@ -47,6 +59,7 @@ def go(selection: Selection, path: str = "", replace: bool = False) -> dict[str,
 
 class Context:
     def __init__(self, search: str | None, theme: str | None = None, path: str | None = None) -> None:
+        self.patience = 60.0  # s that an errand is waited for
         self.selection, self.desk = Selection.parse(search), desk()
         self.theme = THEMES.get(theme or "", THEMES["light"])
         self.large = not (path or "").endswith("/overview")
@@ -59,7 +72,22 @@ class Context:
 
     def result(self, task: Task) -> xr.Dataset:
         self.used.append(self.ready(task))
-        return self.desk.store.result(task.key)
+        return self.stored(task, lambda task: self.desk.store.result(task.key))
+
+    def stored(self, task: Task, read: Callable[[Task], Value]) -> Value:
+        try:
+            return read(self.ready(task))
+        except DamagedError:  # It has been removed, so asking again computes it anew.
+            return read(self.ready(task))
+
+    def errand(self, name: str, stage: str = "Reading", **arguments: Any) -> Any:
+        """The worker's answer. Tasks among the arguments name the data, whichever view they came from."""
+        plain = {k: v.model_dump(exclude={"search"}) if isinstance(v, Task) else v for k, v in arguments.items()}
+        errand = self.desk.errands.shared(name, 2 * self.desk.store.reading_seconds(self.selection.recording), **plain)
+        try:
+            return errand.result(self.patience)
+        except TimeoutError:
+            raise UnansweredError(stage) from None
 
     @cached_property
     def entry(self) -> Entry:
@@ -82,7 +110,7 @@ class Context:
 
     @cached_property
     def summary(self) -> Summary:
-        return self.desk.summary(self.ready(self.inspection))
+        return self.stored(self.inspection, self.desk.summary)
 
     @cached_property
     def setup(self) -> Setup:
@@ -94,7 +122,7 @@ class Context:
 
     @cached_property
     def prepared(self) -> Prepared:
-        return self.desk.prepared(self.ready(self.plan.prepare()))
+        return self.stored(self.plan.prepare(), self.desk.prepared)
 
     @cached_property
     def layout(self) -> Layout:
@@ -104,6 +132,10 @@ class Context:
         """The result of an analysis. A fault in the preparation is reported first, and once."""
         _ = self.prepared
         return self.result(task)
+
+    def page(self, span: tuple[float, float], names: list[str] | None = None) -> Page:
+        """The traces as recorded."""
+        return Page(**self.errand("page", task=self.inspection, start=span[0], seconds=span[1] - span[0], names=names))
 
     def with_setup(self, setup: Setup) -> Selection:
         """Save changed settings. Events and modes are numbered per result, so their choice lapses."""

@@ -33,8 +33,7 @@ def whole_report() -> Response:
 
 @routes.get("/results/<key>.nc")
 def past_result(key: str) -> Response:
-    desk().store.result(key)  # Refuses a key that is not a result's.
-    return send_file(desk().store.result_path(key), as_attachment=True, download_name="result.nc")
+    return send_file(desk().store.result_file(key), as_attachment=True, download_name="result.nc")
 
 
 @routes.get("/<name>.<any(csv, nc):suffix>")
@@ -45,4 +44,4 @@ def of_view(name: str, suffix: str) -> Any:
     loaded = view.load(context)
     if suffix == "csv":
         return _attachment(view.table(context, loaded).csv(), f"{name}.csv", "text/csv")
-    return send_file(desk().store.result_path(context.used[-1].key), as_attachment=True, download_name=f"{name}.nc")
+    return send_file(desk().store.result_file(context.used[-1].key), as_attachment=True, download_name=f"{name}.nc")

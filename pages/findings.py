@@ -8,6 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
 
 from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.limits import TABLE_BYTES
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.read import ChannelType, Reading
 from synchroscope.analysis.recording.summary import Summary
@@ -28,7 +29,6 @@ _TYPES = {
     "stim": "Trigger",
     "misc": "Other",
 }
-MOST_TABLE_BYTES = 20 * 2**20
 
 
 def reading_version(context: Context) -> str:
@@ -38,7 +38,7 @@ def reading_version(context: Context) -> str:
 def table_upload(context: Context, name: str, label: str) -> Any:
     """A button that attaches a table, and another that takes it off again."""
     button = dmc.Button(label, variant="default", size="xs")
-    upload = dcc.Upload(button, id={"table": name}, max_size=MOST_TABLE_BYTES)
+    upload = dcc.Upload(button, id={"table": name}, max_size=2 * TABLE_BYTES)
     attached = getattr(context.stored_setup.reading, name)
     remove = attached and dmc.Button(
         f"Remove {attached.partition('/')[2]}", id={"forget": name}, variant="subtle", size="xs"

@@ -108,7 +108,7 @@ def open_demo(clicks: list[int | None]) -> Any:
     time = None if start is None or stop is None else (start, stop)
     return go(
         Selection(
-            recording=desk().demo(name).id, setup=desk().store.save_setup(UNSETTLED), time=time, band=(low, high)
+            recording=desk().demo(name)[0], setup=desk().store.save_setup(UNSETTLED), time=time, band=(low, high)
         ),
         "/overview",
     )
@@ -116,7 +116,7 @@ def open_demo(clicks: list[int | None]) -> Any:
 
 @callback(Output("go", "data", allow_duplicate=True), Input("model", "value"), prevent_initial_call=True)
 def open_model(name: str | None) -> Any:
-    return go(Selection(recording=desk().demo(name).id), "/overview") if name else no_update
+    return go(Selection(recording=desk().demo(name)[0]), "/overview") if name else no_update
 
 
 @callback(Output("go", "data", allow_duplicate=True), Input("in-place", "value"), prevent_initial_call=True)

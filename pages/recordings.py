@@ -144,7 +144,6 @@ def _draw_jobs(context: Context, jobs: list[Job]) -> tuple[Any, None]:
 def _on_job(context: Context, gesture: Gesture) -> None:
     if gesture.x == "cancel" and gesture.row:
         context.desk.jobs.cancel(gesture.row)
-        refresh()
 
 
 def _entries_version(context: Context) -> Any:

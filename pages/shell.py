@@ -21,7 +21,7 @@ from dash import (
 
 from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
-from synchroscope.components.cards import icon, message
+from synchroscope.components.cards import data, icon, message
 from synchroscope.pages import (
     clusters,
     compare,
@@ -53,7 +53,6 @@ PAGES: dict[str, Callable[[Selection], list[Any]]] = {
     "modes": modes.layout,
     "report": report.layout,
 }
-_POLL_MILLISECONDS = 150
 
 
 def layout() -> Any:
@@ -65,12 +64,17 @@ def layout() -> Any:
         dmc.Button("Follow the presenter", id="follow", size="compact-sm", display="none"),
         dmc.Button("Present", id="present", variant="subtle", size="compact-sm"),
     ]
+    # A script points them at the selection.
+    links = [
+        html.A(name.capitalize(), hidden=name in PAGES, **data(page=name, needs="recording" * (name in PAGES)))
+        for name in ("recordings", *PAGES)
+    ]
     children = [
         dcc.Location(id="url", refresh=False),
-        *(dcc.Store(name) for name in ("go", "route", "theme", "nudge")),
-        dcc.Interval(id="poll", interval=_POLL_MILLISECONDS, max_intervals=0),
+        *(dcc.Store(name) for name in ("go", "route", "nudge")),
         dmc.NotificationContainer(id="notifications", position="bottom-center"),
-        html.Header([brand, html.Nav(id="nav"), *meeting, toggle], className="masthead"),
+        html.Header([brand, html.Nav(links), *meeting, toggle], className="masthead"),
+        html.P("The server does not answer. This page carries on when it is back.", id="offline", role="alert"),
         html.Main(id="page"),
         html.Footer(
             f"Synchroscope {__version__} is a research tool, not a medical device. "
@@ -92,11 +96,11 @@ def layout() -> Any:
     State("url", "search"),
     prevent_initial_call=True,
 )
-def show_page(_route: str, path: str, search: str) -> Any:
+def show_page(route: str, path: str, search: str) -> Any:
     name, selection = strip_relative_path(path), Selection.parse(search)
     if name and name not in (*PAGES, "recordings"):
         advice = message("There is no such page. The name at the top left leads to the first one.")
-        return html.Div(advice, key=path, className="page")
+        return html.Div(advice, key=route, className="page", **data(route=route))
     if selection.recording and not selection.setup:
         # Fixed in the link at once, or a colleague's changes to the settings would change this view too.
         with suppress(InputError):
@@ -111,29 +115,14 @@ def show_page(_route: str, path: str, search: str) -> Any:
             )
     build = recordings.layout if name == "recordings" else PAGES[name] if name and selection.recording else home.layout
     # The key makes React build each page anew, rather than morph the last one into it.
-    return html.Div(build(selection), key=f"{path}{selection.recording}", className="page")
-
-
-@callback(Output("nav", "children"), Input("url", "pathname"), Input("url", "search"))
-def show_links(path: str, search: str) -> list[Any]:
-    selection, here = Selection.parse(search), strip_relative_path(path)
-    targets = {
-        "recordings": "",
-        **dict.fromkeys(PAGES if selection.recording else (), selection.changed(pin=None).search()),
-    }
-    return [
-        dcc.Link(name.capitalize(), href=get_relative_path(f"/{name}{query}"), className="here" * (name == here))
-        for name, query in targets.items()
-    ]
+    return html.Div(build(selection), key=route, className="page", **data(route=route))
 
 
 clientside_callback(ClientsideFunction("shell", "go"), Input("go", "data"), prevent_initial_call=True)
 clientside_callback(
     ClientsideFunction("shell", "route"),
     Output("route", "data"),
-    Output("theme", "data"),
     Input("url", "pathname"),
     Input("url", "search"),
     State("route", "data"),
-    State("theme", "data"),
 )

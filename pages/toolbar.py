@@ -10,7 +10,7 @@ from synchroscope.analysis.clusters.zones import ZONES
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.simulate.demos import truth_of
 from synchroscope.components import forms, words
-from synchroscope.components.cards import icon
+from synchroscope.components.cards import data, icon
 from synchroscope.components.electrodes import ZONE_STYLES
 from synchroscope.pages import controls, pins
 from synchroscope.pages.context import Context, NotReadyError, go
@@ -118,7 +118,7 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
             )
         )
     names = {
-        side: f"{side.upper()}: {name if len(name) < 20 else f'{name[:9]}…{name[-9:]}'}"
+        side: f"{side.upper()}: {name if len(name) < 17 else f'{name[:8]}…{name[-6:]}'}"
         for side, name in zip("ab", prepared.conditions, strict=False)
     }
     children += [
@@ -147,8 +147,8 @@ TOOLBAR = View("toolbar", "html", load=lambda context: context.prepared, draw=_d
 
 def job_buttons() -> list[Any]:
     return [
-        dmc.Button("Cancel", id={"jobs": "cancel"}, className="when-busy", variant="default", size="compact-sm"),
-        dmc.Button("Try again", id={"jobs": "retry"}, className="when-stopped", variant="default", size="compact-sm"),
+        dmc.Button("Cancel", className="when-busy", variant="default", size="compact-sm", **data(jobs="cancel")),
+        dmc.Button("Try again", className="when-stopped", variant="default", size="compact-sm", **data(jobs="retry")),
     ]
 
 

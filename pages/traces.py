@@ -4,13 +4,13 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import numpy as np
-from dash import ALL, Input, Output, State, callback, ctx, no_update, set_props
+from dash import ALL, Input, Output, State, callback, ctx, no_update
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.cutting import is_called
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.summary import Summary
-from synchroscope.analysis.recording.timeline import Inst, Mark
+from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import tables
 from synchroscope.components.cards import card
 from synchroscope.components.traces import ROW_PIXELS, navigator_figure, row_volts, traces_figure
@@ -18,7 +18,6 @@ from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, go, toggled
 from synchroscope.pages.views import Gesture, View
 from synchroscope.workspace.selection import Range, Selection
-from synchroscope.workspace.traces import read_page, usual_spread
 
 _HELP = "Click a channel to mark it bad. Drag to select or mark a span. ← and → turn the page, + and − change the gain."
 _STEPS = {
@@ -29,8 +28,8 @@ _STEPS = {
 }
 
 
-def _inst(context: Context) -> Inst:
-    return context.desk.signals.opened(context.entry.id, context.setup.reading)[0].inst
+def _outline(context: Context) -> Any:
+    return context.errand("outline", task=context.inspection)
 
 
 def _total(summary: Summary) -> float:
@@ -42,12 +41,9 @@ def _marks(context: Context) -> list[Mark]:
     summary = context.summary
     if summary.trial_start is None:
         return context.marks
-    epochs = _inst(context)
-    names = {code: name for name, code in epochs.event_id.items()}
-    times = np.arange(len(epochs)) * summary.duration - summary.trial_start
-    return [
-        Mark(name=names[code], start=time, stop=time) for code, time in zip(epochs.events[:, 2], times, strict=True)
-    ]
+    names = _outline(context)["trials"]
+    times = np.arange(len(names)) * summary.duration - summary.trial_start
+    return [Mark(name=name, start=time, stop=time) for name, time in zip(names, times, strict=True)]
 
 
 def _origins(context: Context) -> list[float]:
@@ -70,11 +66,8 @@ def _limits(context: Context) -> Range:
 
 
 def _draw_traces(context: Context, summary: Summary) -> tuple[Any, str]:
-    inst, chosen, limits = _inst(context), context.selection, _limits(context)
-    page, volts = (
-        read_page(inst, limits[0], limits[1] - limits[0]),
-        row_volts(usual_spread(inst), summary.channels, chosen.gain),
-    )
+    chosen, limits = context.selection, _limits(context)
+    page, volts = context.page(limits), row_volts(_outline(context)["spread"], summary.channels, chosen.gain)
     selected = [part for name in chosen.channels for part in (name, *name.split("-"))]
     highlights = (
         [(origin + chosen.time[0], origin + chosen.time[1]) for origin in _origins(context)] if chosen.time else []
@@ -92,7 +85,7 @@ def _draw_traces(context: Context, summary: Summary) -> tuple[Any, str]:
         highlights,
         context.theme,
     )
-    set_props("view-traces", {"style": {"minHeight": 80 + ROW_PIXELS * len(summary.channels), "flexGrow": 1}})
+    figure["leastHeight"] = 80 + ROW_PIXELS * len(summary.channels)
     brain = [size for size, channel in zip(volts, summary.channels, strict=True) if channel.type in BRAIN_TYPES]
     scale = f"One row is {1e6 * np.median(brain):,.6g} µV, positive up. " if brain else ""
     return figure, f"As recorded, unfiltered{'' if summary.continuous else ', trials end to end'}. {scale}{_HELP}"

@@ -12,7 +12,8 @@ from playwright.sync_api import expect
 PATIENCE = 120_000  # ms; the first analysis may have to compile its kernels
 SETTLED = """() => {
     const idle = document.querySelector('#page .page')
-        && !document.querySelector('.status-waiting, .status-stale, [data-dash-is-loading=true], #page.busy')
+        && !document.querySelector('.status-waiting, .status-stale, body.busy, body.updating')
+        && document.querySelector('#page .page').dataset.route === dash_clientside.shell.currentRoute()
         && !window.requestsUnderWay;
     window.idleSince = idle ? window.idleSince || Date.now() : 0;
     return idle && Date.now() - window.idleSince > 300;

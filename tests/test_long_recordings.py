@@ -15,7 +15,7 @@ from synchroscope.analysis.chunks import Venue, on_this_machine, running_at
 from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording import streaming
 from synchroscope.analysis.recording.formats import edf_samples
-from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.workspace import attempt as attempts
 from synchroscope.workspace import jobs
@@ -108,7 +108,7 @@ def test_a_long_job_changes_lane_steps_aside_and_resumes_after_a_cancel(raw, tmp
     monkeypatch.setattr(jobs, "LONG_SECONDS", 0)
     desk, computed = Desk(tmp_path, raw.filenames[0].parent), []
     entry = desk.open_in_place("a.edf")
-    summary = Summary.of(*desk.signals.opened(entry.id, Reading()))
+    summary = Summary.of(*open_recording(raw.filenames[0], Reading()))
     task = Plan(Selection(recording=entry.id), "content", propose(summary, Setup()), summary).clusters()
     brief = task.model_copy(update={"content": "other"})
 

@@ -132,9 +132,9 @@ def test_a_data_folder_from_a_newer_version_is_refused(tmp_path):
         Store(tmp_path)
 
 
-def test_chunks_may_repeat_but_not_skip_or_leave_the_folder(tmp_path):
-    app, store, content = Flask("test"), Store(tmp_path / "data"), write_edf(tmp_path / "a.edf", SCALP).read_bytes()
-    app.register_blueprint(upload_routes(store))
+def test_chunks_may_repeat_but_not_skip_or_leave_the_folder(desk, tmp_path):
+    app, store, content = Flask("test"), desk.store, write_edf(tmp_path / "a.edf", SCALP).read_bytes()
+    app.register_blueprint(upload_routes(desk))
     client = app.test_client()
     url = f"/api/uploads/{client.post('/api/uploads').json['upload']}"
 
@@ -146,7 +146,7 @@ def test_chunks_may_repeat_but_not_skip_or_leave_the_folder(tmp_path):
     assert "outside its folder" in put(0, 9, "../a.edf")["error"]
     put(100, None)
     assert store.main_file(store.entry(client.post(f"{url}/finish").json["recordings"][0])).read_bytes() == content
-    assert "GB free" in client.post("/api/uploads?bytes=" + "9" * 18).json["error"]
+    assert "may hold 500 GB" in client.post("/api/uploads?bytes=" + "9" * 18).json["error"]
 
 
 def test_a_file_read_in_place_is_analysed_anew_when_it_changes(tmp_path):
@@ -167,7 +167,7 @@ def test_a_page_of_traces_reads_only_itself_and_keeps_spikes(monkeypatch):
     data[1, 30_001] = 50
     raw, asked = raw_of(data), []
     read = raw.get_data
-    monkeypatch.setattr(raw, "get_data", lambda **span: asked.append(span) or read(**span))
+    monkeypatch.setattr(raw, "get_data", lambda picks, **span: asked.append(span) or read(picks, **span))
     page = read_page(raw, 100, 120)
     assert asked == [{"start": 20_000, "stop": 44_000}]
     assert page.data.shape[1] <= 2400

@@ -1,20 +1,18 @@
 """One try at a job: its progress, its move to the long lane, its kept chunks and its outcome."""
 
-import logging
 import shutil
 import time
-import traceback
 
 from synchroscope.analysis.chunks import Draft, Executor, Venue, running_at
 from synchroscope.analysis.cost import Cost, announcing_to
-from synchroscope.analysis.errors import InputError, RateNeededError
+from synchroscope.analysis.errors import RateNeededError
 from synchroscope.analysis.progress import report, reporting_to
 from synchroscope.analysis.results import save
+from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs import WAITING, Job, Jobs
 from synchroscope.workspace.notes import Notes
 from synchroscope.workspace.runners import Runner
 
-log = logging.getLogger("synchroscope")
 _REPORT_SECONDS, _DRAFT_SECONDS = 0.15, 1.5
 _WORK_PER_DRAFT = 10  # times as long as the last draft took
 _MUCH_SHORTER = 4  # A long job steps aside for one that is this many times shorter than its rest.
@@ -72,13 +70,11 @@ class Attempt:
         with reporting_to(self._hear_progress), announcing_to(self._hear_cost), running_at(venue):
             result = self._runner.run(task)
             report("Saving", 1.0)
-        save(result, store.result_path(task.key))
-        self._notes.add_result(task.recording, task.key, task.kind, task.search)
+        for recording in (task.recording, *task.others):  # First, so that no result outlives its recording unlisted.
+            self._notes.add_result(recording, task.key, task.kind, task.search)
+        store.save_result(task.key, result)
         self._jobs.remove(task.key)
         shutil.rmtree(folder, ignore_errors=True)
-
-    def _fail(self, message: str, needs_rate: bool = False) -> None:
-        self._jobs.update(self._job, state="failed", error=message, needs_rate=needs_rate)
 
     def run(self) -> None:
         try:
@@ -87,14 +83,6 @@ class Attempt:
             self._jobs.update(self._job, state="queued", stage=WAITING)
         except _StoppedError:
             pass
-        except InputError as error:
-            self._fail(str(error), isinstance(error, RateNeededError))
-        except MemoryError:
-            self._fail("There is not enough memory. Resample, or use fewer channels or trials.")
-        except OSError as error:
-            self._fail(f"The disk refused ({error.strerror}). Check its free space, and try again.")
         except Exception as error:
-            # Where it happened, but not the message, which could quote the file.
-            kind, trace = type(error).__name__, "".join(traceback.format_tb(error.__traceback__))
-            log.error("%s in a %s job\n%s", kind, self._job.task.kind, trace)
-            self._fail(f"Synchroscope made an error ({kind}). Try other settings, and report it with the server's log.")
+            message = explained(error, f"a {self._job.task.kind} job")
+            self._jobs.update(self._job, state="failed", error=message, needs_rate=isinstance(error, RateNeededError))

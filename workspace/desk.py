@@ -1,49 +1,54 @@
 """The server's one handle on everything that is kept and run."""
 
 import shutil
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Self
 
 from filelock import FileLock, Timeout
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.limits import USUAL_CACHE_GB
 from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.scheduler import Cluster
-from synchroscope.analysis.simulate.demos import write_demo
+from synchroscope.workspace.errands import Errands
+from synchroscope.workspace.eviction import Evictor
 from synchroscope.workspace.jobs import Job, Jobs, Task
 from synchroscope.workspace.notes import Notes
-from synchroscope.workspace.signals import Signals
 from synchroscope.workspace.store import Entry, Store
 from synchroscope.workspace.supervisor import Supervisor
 from synchroscope.workspace.tasks import Prepared
+
+_DEMO_SECONDS = 600
 
 
 class Desk:
     """Use as a context manager: the worker runs inside the block."""
 
-    def __init__(self, root: Path, browse: Path | None = None, scheduler: str = "") -> None:
+    def __init__(
+        self, root: Path, browse: Path | None = None, scheduler: str = "", cache_gb: float = USUAL_CACHE_GB
+    ) -> None:
         if scheduler:
             Cluster(scheduler).connect().close()
         if browse and not browse.is_dir():
             raise InputError(f"There is no folder {browse}. Check the path given to --recordings.")
         self.store, self.browse = Store(root.resolve()), browse and browse.resolve()
-        self.jobs, self.signals = Jobs(self.store.root), Signals(self.store)
-        self.notes = Notes(self.store.root)
-        self.supervisor = Supervisor(self.store.root, self.jobs, scheduler)
-        self._demos: dict[str, Entry] = {}
         self._lock = FileLock(self.store.root / "server.lock")
-
-    def __enter__(self) -> Self:
         try:
             self._lock.acquire(timeout=0)
         except Timeout:
             raise InputError(
                 "Another Synchroscope is using this data folder. Stop it, or choose another with --data-dir."
             ) from None
-        for abandoned in (self.store.root / "incoming").iterdir():
-            shutil.rmtree(abandoned, ignore_errors=True)
+        self.jobs, self.notes, self.errands = Jobs.repaired(self.store.root), Notes(self.store.root), Errands()
+        self.evictor = Evictor(self.store, self.jobs, 1e9 * cache_gb)
+        self.supervisor = Supervisor(self.store, self.jobs, self.errands, scheduler, self.evictor.when_due)
+        self._demos: dict[str, list[str]] = {}
+
+    def __enter__(self) -> Self:
+        self.store.sweep()
+        self.store.make_private()
         self.supervisor.start()
         return self
 
@@ -54,7 +59,7 @@ class Desk:
 
     def request(self, task: Task) -> Job | None:
         """Have a task computed. None means that its result is ready."""
-        return self.jobs.submit(task, self.store.result_path(task.key).exists)
+        return self.jobs.submit(task, partial(self.store.has_result, task.key))
 
     def summary(self, task: Task) -> Summary:
         return _summary(self.store.result(task.key).attrs["summary"])
@@ -76,18 +81,17 @@ class Desk:
     def delete(self, entry: Entry) -> None:
         """Remove a recording with its jobs, results and notes. A file that is read in place stays."""
         for job in self.jobs.all():
-            if job.task.recording == entry.id:
+            if entry.id in (job.task.recording, *job.task.others):
                 self.jobs.remove(job.task.key)
         for path in self._result_files(entry):
-            path.unlink(missing_ok=True)
+            self.store.discard_result(path.stem)
         self.notes.forget(entry.id)
         self.store.delete(entry)
 
-    def demo(self, name: str) -> Entry:
-        if name not in self._demos or self._demos[name].id not in [entry.id for entry in self.store.entries()]:
-            folder = self.store.new_incoming()
-            write_demo(name, folder / f"{name}-simulated.edf")
-            self._demos[name] = self.store.add_files(folder, demo=name)[0]
+    def demo(self, name: str) -> list[str]:
+        """The ids of its recordings."""
+        if name not in self._demos or not set(self._demos[name]) <= {entry.id for entry in self.store.entries()}:
+            self._demos[name] = self.errands.send("demo", _DEMO_SECONDS, name=name).result()
         return self._demos[name]
 
     def browsable(self) -> list[str]:

@@ -1,17 +1,22 @@
 """The job table, which the server and the worker share. A job leaves it when its result is stored."""
 
 import json
+import os
+import shutil
+import sqlite3
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 from uuid import uuid4
 
 import diskcache
 from diskcache.core import MODE_PICKLE
 from pydantic import BaseModel
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.cost import Cost
+from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.results import METHOD_VERSION
 from synchroscope.workspace.store import digest
 
@@ -28,6 +33,7 @@ class Task(BaseModel):
     recording: str
     content: str
     options: dict[str, Any]
+    others: list[str] = []  # further recordings that it draws on
     search: str = ""  # the view that first asked for it
     quick: bool = False  # has a lane of its own, so that a click does not wait behind a long analysis
 
@@ -85,6 +91,27 @@ class _JsonOnly(diskcache.Disk):  # type: ignore[misc]
 class Jobs:
     def __init__(self, root: Path) -> None:
         self._table = diskcache.Cache(str(root / "jobs-1"), disk=_JsonOnly, eviction_policy="none")
+        self._bell = root / "jobs-1" / "queued"
+        if not self._bell.exists():
+            self._bell.touch()
+
+    @classmethod
+    def repaired(cls, root: Path) -> Self:
+        """A damaged table is begun afresh, since the pages ask again for what they need."""
+        try:
+            (jobs := cls(root)).all()
+        except (sqlite3.DatabaseError, ValueError):
+            shutil.rmtree(root / "jobs-1")
+            return cls(root)
+        return jobs
+
+    @property
+    def last_queued(self) -> int:
+        """Changes whenever a job is queued, and is far cheaper to watch than the table."""
+        return self._bell.stat().st_mtime_ns
+
+    def _ring(self) -> None:
+        os.utime(self._bell, ns=(now := time.time_ns(), now))
 
     def close(self) -> None:
         self._table.close()
@@ -106,12 +133,14 @@ class Jobs:
             return None
         if job := self.get(task.key):
             return job
+        if len(self._table) >= limits.JOBS and sum(job.active for job in self.all()) >= limits.JOBS:
+            raise InputError(f"{limits.JOBS:,} jobs are waiting already. Wait, or cancel some on the Recordings page.")
         with self._table.transact(retry=True):
-            return (
-                None
-                if is_done()
-                else self.get(task.key) or self._put(Job(task=task, attempt=uuid4().hex, submitted=time.time()))
-            )
+            if is_done():
+                return None
+            job = self.get(task.key) or self._put(Job(task=task, attempt=uuid4().hex, submitted=time.time()))
+        self._ring()
+        return job
 
     def next_in(self, lane: Lane) -> Job | None:
         """Of quick jobs the latest, since the last click matters most; of long ones the shortest."""
@@ -131,7 +160,9 @@ class Jobs:
             if not current or current.attempt != job.attempt or not current.active:
                 return False
             self._put(current.model_copy(update=changes))
-            return True
+        if changes.get("state") == "queued":
+            self._ring()
+        return True
 
     def cancel(self, key: str) -> None:
         if job := self.get(key):

@@ -49,7 +49,11 @@ class Notes:
     def __init__(self, root: Path) -> None:
         self._path = root / "notes.sqlite"
         with self._open() as db:
-            if (found := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+            try:
+                found = db.execute("PRAGMA user_version").fetchone()[0]
+            except sqlite3.DatabaseError:
+                raise InputError("notes.sqlite in the data folder is damaged. Restore it from a backup.") from None
+            if found > FORMAT:
                 raise InputError("The notes in the data folder come from a newer Synchroscope. Upgrade.")
             if not found:
                 db.executescript(_SCHEMA)

@@ -190,10 +190,10 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
 
 class Runner:
     def __init__(self, store: Store) -> None:
-        self.store, self._signals = store, Signals(store)
+        self.store, self.signals = store, Signals(store)
 
     def run(self, task: Task) -> xr.Dataset:
-        return _KINDS[task.kind](_Work(task, self._signals, self.store))
+        return _KINDS[task.kind](_Work(task, self.signals, self.store))
 
 
 def compile_kernels() -> None:

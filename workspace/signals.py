@@ -21,6 +21,7 @@ from synchroscope.workspace.memo import Memo
 from synchroscope.workspace.store import Store
 
 Periods = dict[str, Sequence[tuple[float, float]]]
+READING = "Reading the file"
 _CUTTING = {"events", "periods", "tmin", "tmax", "segment", "reject_uv", "max_trials"}
 
 
@@ -55,7 +56,7 @@ class Signals:
 
     def opened(self, recording: str, reading: Reading) -> tuple[Recording, Quality]:
         def compute() -> tuple[Recording, Quality]:
-            report("Reading the file")
+            report(READING)
             names = {key: name for key, name in reading if key.endswith("_table")}
             resolved = reading.changed(**{key: str(self._store.table(name)) for key, name in names.items() if name})
             return open_recording(

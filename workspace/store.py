@@ -2,23 +2,31 @@
 
 import hashlib
 import json
+import os
 import re
 import shutil
 import time
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import xarray as xr
 from pydantic import BaseModel
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.recording import sources
-from synchroscope.analysis.results import load, replacing
+from synchroscope.analysis.results import DamagedError, encoded, load, replacing
 
 FORMAT = 1
+_FOLDERS = ("files", "incoming", "recordings", "results", "setups", "studies", "tables")
+_OTHER_NAMES = ("format.json", "jobs-1", "notes.sqlite", "server.lock", "cookie-key")
+_GONE = "This link points to {} that is not here. It may have been deleted."
+_DAMAGED = "A stored result was damaged, and has been removed. Try again, and it is computed anew."
+_RESUMABLE_SECONDS, _TOUCH_SECONDS = 7 * 86_400, 30
 _ID = re.compile(r"[0-9a-f]{20}")
 
 
@@ -46,34 +54,70 @@ class Entry(BaseModel):
     demo: str | None = None
 
 
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_model(model: type[Model], path: Path, what: str) -> Model:
+    try:
+        values = json.loads(path.read_bytes())
+        if values["format"] <= FORMAT:
+            return model.model_validate(values)
+    except FileNotFoundError:
+        raise InputError(_GONE.format(what)) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"The file of {what} is damaged ({path.name}). Restore it from a backup.") from None
+    raise InputError(f"This is {what} from a newer Synchroscope. Upgrade, or use another data folder.")
+
+
+class _Marker(BaseModel):
+    format: int = FORMAT
+
+
 class Store:
     def __init__(self, root: Path) -> None:
         self.root = root
+        self._last_used: dict[str, float] = {}
         root.mkdir(parents=True, exist_ok=True, mode=0o700)
-        marker = root / "format.json"
-        if not marker.exists():
-            write_text(marker, json.dumps({"format": FORMAT}))
-        if (found := json.loads(marker.read_text())["format"]) > FORMAT:
-            raise InputError(
-                f"The data folder has format {found}, from a newer Synchroscope. Upgrade, or use another folder."
-            )
-        for name in ("files", "incoming", "recordings", "results", "setups", "tables"):
+        if not (marker := root / "format.json").exists():
+            write_text(marker, _Marker().model_dump_json())
+        read_model(_Marker, marker, "a data folder")
+        for name in _FOLDERS:
             (root / name).mkdir(exist_ok=True, mode=0o700)
 
-    def _place(self, folder: str, name: str, what: str, suffix: str = "") -> Path:
+    def make_private(self) -> None:
+        """A folder that also holds other things keeps its own mode, and only our part of it is closed."""
+        ours = [path for path in self.root.iterdir() if path.name in _FOLDERS or path.name.startswith(_OTHER_NAMES)]
+        for path in [*ours, *[self.root] * (len(ours) == len(list(self.root.iterdir())))]:
+            with suppress(PermissionError, FileNotFoundError):  # A mounted volume can belong to someone else.
+                path.chmod(0o700 if path.is_dir() else 0o600)
+
+    def sweep(self) -> None:
+        """Remove what a crash left half written, and uploads that nobody came back to."""
+        for pattern in (".*", *(f"{folder}/.*" for folder in ("results", "setups", "studies", "recordings/*"))):
+            for path in self.root.glob(pattern):
+                if re.match(r"\.[0-9a-f]{32}\.", path.name):
+                    path.unlink()
+        for folder in (self.root / "incoming").iterdir():
+            if time.time() - folder.stat().st_mtime > _RESUMABLE_SECONDS:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def place(self, folder: str, name: str, what: str, suffix: str = "") -> Path:
         path = self.root / folder / f"{name}{suffix}"
         if not _ID.fullmatch(name) or not path.exists():
-            raise InputError(f"This link points to {what} that is not here. It may have been deleted.")
+            raise InputError(_GONE.format(what))
         return path
 
     def folder(self, recording: str) -> Path:
-        return self._place("recordings", recording, "a recording")
+        return self.place("recordings", recording, "a recording")
 
     def entry(self, recording: str) -> Entry:
-        return Entry.model_validate_json((self.folder(recording) / "recording.json").read_bytes())
+        return read_model(Entry, self.folder(recording) / "recording.json", "a recording")
 
     def entries(self) -> list[Entry]:
-        found = [Entry.model_validate_json(path.read_bytes()) for path in self.root.glob("recordings/*/recording.json")]
+        found = []
+        for folder in (self.root / "recordings").iterdir():
+            with suppress(InputError):  # One that is damaged, or being deleted, must not hide the rest.
+                found.append(self.entry(folder.name))
         return sorted(found, key=lambda entry: (-entry.added, entry.name))
 
     def save_entry(self, entry: Entry) -> Entry:
@@ -81,11 +125,18 @@ class Store:
         return entry
 
     def _keep(self, entry: Entry) -> Entry:
-        known = (self.root / "recordings" / entry.id / "recording.json").exists()
-        return self.entry(entry.id) if known else self.save_entry(entry)
+        try:
+            return self.entry(entry.id)
+        except InputError:
+            return self.save_entry(entry)
 
     def new_incoming(self) -> Path:
         return Path(mkdtemp(dir=self.root / "incoming"))
+
+    def incoming(self, name: str) -> Path:
+        if not re.fullmatch(r"\w{1,64}", name) or not (folder := self.root / "incoming" / name).is_dir():
+            raise InputError("The server no longer has this upload. Drop the files again.")
+        return folder
 
     def add_files(self, folder: Path, demo: str | None = None) -> list[Entry]:
         """Take over a folder of uploaded files, and list each recording in it."""
@@ -103,8 +154,9 @@ class Store:
                 if not (kept := self.root / "files" / upload / path.relative_to(folder)).exists():
                     kept.parent.mkdir(parents=True, exist_ok=True)
                     path.rename(kept)
-        finally:
+        except InputError:  # After any other fault, the upload can resume.
             shutil.rmtree(folder, ignore_errors=True)
+            raise
         entries, now = [], time.time()
         for main in mains:
             # Renaming a lone file, or uploading it among other recordings, changes no result.
@@ -121,6 +173,7 @@ class Store:
                 demo=demo,
             )
             entries.append(self._keep(entry))
+        shutil.rmtree(folder, ignore_errors=True)
         return entries
 
     def add_in_place(self, path: Path) -> Entry:
@@ -128,6 +181,14 @@ class Store:
 
     def main_file(self, entry: Entry) -> Path:
         return self.root / "files" / entry.upload / entry.main if entry.upload else Path(entry.main)
+
+    def reading_seconds(self, recording: str) -> float:
+        """How long opening it may take."""
+        size = 0
+        with suppress(InputError, OSError):
+            main = self.main_file(self.entry(recording))
+            size = sum(path.stat().st_size for path in main.parent.iterdir() if path.stem == main.stem)
+        return limits.READING_SECONDS + size / limits.READING_BYTES_PER_SECOND
 
     def own_files(self, entry: Entry) -> list[Path]:
         """Its uploaded files, without those that another recording of the same upload needs."""
@@ -177,9 +238,11 @@ class Store:
         return str(json.loads(path.read_text())["setup"]) if path.exists() else None
 
     def setup(self, name: str) -> Setup:
-        return _load_setup(self._place("setups", name, "a set of settings", ".json"))
+        return _load_setup(self.place("setups", name, "a set of settings", ".json"))
 
     def save_table(self, name: str, content: bytes) -> str:
+        if len(content) > limits.TABLE_BYTES:
+            raise InputError(f"A table may take {limits.TABLE_BYTES / 1e6:.0f} MB. Check that this is the right file.")
         relative = Path(hashlib.sha256(content).hexdigest()[:20], sources.safe_relative_path(name).name)
         (self.root / "tables" / relative.parent).mkdir(exist_ok=True)
         with replacing(self.root / "tables" / relative) as draft:
@@ -201,7 +264,38 @@ class Store:
 
     def result(self, key: str) -> xr.Dataset:
         """Shared between requests, so it must not be changed."""
-        return _load_result(self._place("results", key, "a result", ".nc"))
+        try:
+            return _load_result(self.place("results", key, "a result", ".nc"))
+        except DamagedError:
+            self.discard_result(key)
+            raise DamagedError(_DAMAGED) from None
+
+    def result_file(self, key: str) -> Path:
+        """Checked afresh, for a download."""
+        if not _is_intact(path := self.place("results", key, "a result", ".nc")):
+            self.discard_result(key)
+            raise DamagedError(_DAMAGED)
+        return path
+
+    def has_result(self, key: str) -> bool:
+        """Asking counts as a use, which keeps it from being evicted."""
+        if not (path := self.result_path(key)).exists():
+            return False
+        if time.time() - self._last_used.get(key, 0) > _TOUCH_SECONDS:
+            self._last_used[key] = time.time()
+            with suppress(OSError):
+                os.utime(path)
+        return True
+
+    def save_result(self, key: str, result: xr.Dataset) -> None:
+        content, path = encoded(result), self.result_path(key)
+        write_text(path.with_suffix(".sha256"), hashlib.sha256(content).hexdigest())
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+
+    def discard_result(self, key: str) -> None:
+        for suffix in (".nc", ".sha256"):
+            self.result_path(key).with_suffix(suffix).unlink(missing_ok=True)
 
 
 def _file_digest(path: Path) -> str:
@@ -211,7 +305,7 @@ def _file_digest(path: Path) -> str:
 
 @lru_cache(maxsize=256)
 def _load_setup(path: Path) -> Setup:
-    return Setup.model_validate_json(path.read_bytes())
+    return read_model(Setup, path, "a set of settings")
 
 
 @lru_cache(maxsize=4)
@@ -219,6 +313,14 @@ def _load_draft(path: Path, _number: int) -> xr.Dataset:
     return load(path)
 
 
-@lru_cache(maxsize=48)
+def _is_intact(path: Path) -> bool:
+    """netCDF itself does not notice a changed number. A result may have no checksum."""
+    checksum = path.with_suffix(".sha256")
+    return not checksum.exists() or checksum.read_bytes() == _file_digest(path).encode()
+
+
+@lru_cache(maxsize=96)
 def _load_result(path: Path) -> xr.Dataset:
+    if not _is_intact(path):
+        raise DamagedError
     return load(path)

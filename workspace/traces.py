@@ -18,23 +18,24 @@ class Page:
     step: float
 
 
-def read_page(inst: Inst, start: float, seconds: float) -> Page:
-    """Read only these seconds. Trials are laid end to end."""
+def read_page(inst: Inst, start: float, seconds: float, names: list[str] | None = None) -> Page:
+    """Read only these seconds. Trials are laid end to end. With `names`, only those channels, for a small picture."""
     sfreq, length = inst.info["sfreq"], inst.n_times if is_continuous(inst) else len(inst.times)
     total = length if is_continuous(inst) else length * len(inst)
     first = min(max(round(start * sfreq), 0), total - 1)
     last = min(first + max(round(seconds * sfreq), 2), total)
+    picks = np.arange(len(inst.ch_names)) if names is None else [inst.ch_names.index(name) for name in names]
     if is_continuous(inst):
-        data = inst.get_data(start=first, stop=last)
+        data = inst.get_data(picks, start=first, stop=last)
         for gap in (mark for mark in marks_of(inst) if mark.name in ("BAD_gap", "BAD_missing")):
             data[:, max(round(gap.start * sfreq) - first, 0) : max(round(gap.stop * sfreq) - first, 0)] = np.nan
     else:
-        trials = inst.get_data(picks=np.arange(len(inst.ch_names)), item=slice(first // length, -(-last // length)))
+        trials = inst.get_data(picks, item=slice(first // length, -(-last // length)))
         data = np.hstack(trials - trials.mean(axis=2, keepdims=True))[:, first % length :][:, : last - first]
     present = np.isfinite(data).all(axis=0)
     if present.any():
         data = data - np.median(data[:, present], axis=1, keepdims=True)
-    points = int(np.clip(_MOST_POINTS // len(data), _FEWEST_PER_TRACE, _MOST_PER_TRACE))
+    points = int(np.clip(_MOST_POINTS // len(data), _FEWEST_PER_TRACE, _FEWEST_PER_TRACE if names else _MOST_PER_TRACE))
     if data.shape[1] <= points:
         return Page(data, first / sfreq, 1 / sfreq)
     # Each bin keeps its lowest and highest value in their order, so no spike is lost.
@@ -44,6 +45,14 @@ def read_page(inst: Inst, start: float, seconds: float) -> Page:
     return Page(
         np.take_along_axis(bins, extremes, axis=2).reshape(len(data), -1), (first + size / 4) / sfreq, size / 2 / sfreq
     )
+
+
+def trial_events(inst: Inst) -> list[str]:
+    """For a file of trials, the name of each."""
+    if is_continuous(inst):
+        return []
+    names = {code: name for name, code in inst.event_id.items()}
+    return [names[code] for code in inst.events[:, 2]]
 
 
 def usual_spread(inst: Inst) -> Array:

@@ -5,11 +5,12 @@ import os
 import sys
 import threading
 import time
-import traceback
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import IO, Any
 
 import mne
 from threadpoolctl import threadpool_limits
@@ -17,33 +18,40 @@ from threadpoolctl import threadpool_limits
 from synchroscope.analysis.chunks import Executor, on_this_machine
 from synchroscope.analysis.scheduler import Cluster
 from synchroscope.workspace.attempt import Attempt
+from synchroscope.workspace.errand_runners import ERRANDS
+from synchroscope.workspace.errands import from_line, to_line
+from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs import LONG_SECONDS, Jobs, Lane
 from synchroscope.workspace.notes import Notes
 from synchroscope.workspace.runners import Runner, compile_kernels
 from synchroscope.workspace.store import Store
 
-_IDLE_SECONDS = {"quick": 0.01, "short": 0.04, "long": 0.1}
+_IDLE_SECONDS, _RECHECK_SECONDS = 0.015, 1.0  # The second is for file systems whose clock is coarse.
 _NICENESS = {"quick": 0, "short": 5, "long": 15}
 
 
 def _lane(lane: Lane, jobs: Jobs, notes: Notes, runner: Runner, spread: Executor) -> None:
     if sys.platform == "linux":  # Only there does a thread have a priority of its own, which its pools inherit.
         os.nice(_NICENESS[lane])
+    emptied = (0, 0.0)  # when a job was last queued, and when the lane then found none
     while True:
-        if job := jobs.claim(lane):
+        queued = jobs.last_queued
+        if queued == emptied[0] and time.monotonic() - emptied[1] < _RECHECK_SECONDS:
+            time.sleep(_IDLE_SECONDS)
+        elif job := jobs.claim(lane):
             thread = _begin(Attempt(job, jobs, notes, runner, spread).run)
             # A job that far outlasts its estimate carries on beside the next.
             thread.join(None if lane == "long" else 2 * LONG_SECONDS)
         else:
-            time.sleep(_IDLE_SECONDS[lane])
+            emptied = (queued, time.monotonic())
 
 
 def _begin(work: Callable[[], None]) -> threading.Thread:
     def vital() -> None:
         try:
             work()
-        except BaseException:
-            traceback.print_exc()
+        except BaseException as error:
+            print("The worker restarts:", explained(error, "the worker"), file=sys.stderr, flush=True)
             os._exit(1)  # The supervisor starts a whole new worker.
 
     thread = threading.Thread(target=vital, daemon=True)
@@ -51,7 +59,28 @@ def _begin(work: Callable[[], None]) -> threading.Thread:
     return thread
 
 
+def _serve_errands(runner: Runner, answers: IO[bytes]) -> None:
+    """Until the server's pipe closes."""
+    writing = threading.Lock()
+
+    def answer(question: dict[str, Any]) -> None:
+        try:
+            line = to_line({"id": question["id"], "outcome": ERRANDS[question["name"]](runner, **question["with"])})
+        except Exception as error:
+            line = to_line({"id": question["id"], "error": explained(error, f"a {question['name']} errand")})
+        with writing, suppress(BrokenPipeError):
+            answers.write(line)
+            answers.flush()
+
+    with suppress(BrokenPipeError):
+        os.write(answers.fileno(), b"ready\n")
+        for line in sys.stdin.buffer:
+            _begin(partial(answer, from_line(line)))
+
+
 def main(root: Path, scheduler: str) -> None:
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # What a library prints could quote a header.
     # Set once and for all: the lanes would undo each other's temporary settings.
     mne.set_log_level("critical")
     warnings.simplefilter("ignore")
@@ -62,7 +91,7 @@ def main(root: Path, scheduler: str) -> None:
         spread = Cluster(scheduler).spread if scheduler and lane != "quick" else on_this_machine
         _begin(partial(_lane, lane, *shared, spread))
     threading.Thread(target=compile_kernels, daemon=True).start()
-    os.read(sys.stdin.fileno(), 1)
+    _serve_errands(shared[2], answers)
     os._exit(0)
 
 

@@ -3,6 +3,7 @@
 import os
 import tempfile
 import time
+from itertools import cycle
 from unittest.mock import patch
 
 import numpy as np
@@ -17,6 +18,8 @@ STOPWATCH = """() => {
     for (const graph of document.querySelectorAll(".js-plotly-plot"))
         graph.on("plotly_afterplot", () => { window.drawn = performance.now(); });
 }"""
+DRAWN = """window.drawn > window.clicked && performance.now() - window.drawn > 300
+    && !document.querySelector("body.updating, body.busy")"""
 
 
 def start_up(browser):
@@ -37,27 +40,29 @@ def start_up(browser):
     return [[name, f"{seconds:.1f} s"] for name, seconds in zip(names, times, strict=True)]
 
 
-def clicks(user, count):
-    """Click along the cluster timeline; the median and 95th percentile in ms."""
-    user.page.evaluate(STOPWATCH)
-    start, stop = user.figure("strings")["layout"]["xaxis"]["range"]
+def click(user, moment):
+    user.page.mouse.move(*user.pixel("strings", moment, 5), steps=2)
+    user.page.wait_for_timeout(120)
+    user.page.mouse.down()
+    user.page.mouse.up()
+
+
+def clicks(users, count):
+    """The users take turns to click along the cluster timeline; the median and 95th percentile."""
+    for user in users:
+        user.page.evaluate(STOPWATCH)
+    start, stop = users[0].figure("strings")["layout"]["xaxis"]["range"]
     waits = []
-    for moment in np.linspace(start, stop, count + 2)[1:-1]:
-        user.page.mouse.move(*user.pixel("strings", moment, 5), steps=2)
-        user.page.wait_for_timeout(120)
-        user.page.mouse.down()
-        user.page.mouse.up()
-        user.page.wait_for_function("window.drawn > window.clicked")
-        user.page.wait_for_function("!window.requestsUnderWay && performance.now() - window.drawn > 300", polling=50)
+    for user, moment in zip(cycle(users), np.linspace(start, stop, count + 2)[1:-1], strict=False):
+        click(user, moment)
+        user.page.wait_for_function(DRAWN, polling=100)
         waits.append(user.page.evaluate("window.drawn - window.clicked"))
     return "{:.0f} ms, {:.0f} ms".format(*np.percentile(waits, [50, 95]))
 
 
 def opened(browser, server, path, sizes):
     user = User(new_profile(browser), server.url)
-    user.page.on(
-        "response", lambda r: "_dash-update" in r.url and sizes.append(int(r.headers.get("content-length", 0)))
-    )
+    user.page.on("requestfinished", lambda r: r.method == "POST" and sizes.append(r.sizes()["responseBodySize"]))
     user.open()
     user.choose("File on the server", path.name)
     return user
@@ -68,13 +73,13 @@ def crowd(browser, server, folder):
     sizes = []
     user = opened(browser, server, long_edf(folder, 32, 200, 39), sizes)
     user.visit("Clusters")
-    rows = [["39 hours, Clusters page: a click, median and 95th percentile", clicks(user, 20)]]
+    rows = [["39 hours, Clusters page: a click, median and 95th percentile", clicks([user], 40)]]
     address, others = user.page.url, [User(new_profile(browser), server.url) for _ in range(9)]
     for other in others:
         other.open(address)
     user.page.locator("nav").get_by_role("link", name="Synchrony").click()
     user.page.wait_for_selector("#view-map .status-filling", timeout=120_000)
-    rows.append(["The same, with ten browsers open and a long job filling its map", clicks(others[0], 20)])
+    rows.append(["The same, in nine browsers by turns, while a tenth shows a long job", clicks(others, 45)])
     assert user.page.locator("#view-map .status-filling").count()
     for each in (user, *others):
         each.page.context.close()
@@ -86,7 +91,7 @@ def wide(browser, server, folder):
     user = opened(browser, server, long_edf(folder, 128, 200, 0.02), sizes)
     user.visit("Traces")
     user.visit("Overview")
-    rows = [["128 channels, Overview: a click", clicks(user, 20)]]
+    rows = [["128 channels, Overview: a click", clicks([user], 40)]]
     user.visit("Clusters")
     user.page.context.close()
     return [*rows, ["Largest response there", f"{max(sizes) / 1e6:.2f} MB"]]

@@ -1,0 +1,80 @@
+// Draws figures with Plotly, and redraws only the parts that have changed.
+(() => {
+  // Plotly's own toolbar would offer to upload the patient's data.
+  const CONFIG = { showSendToCloud: false, displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
+  const shown = new Map(); // by element: its figure's parts, each with its text
+  let loading;
+
+  const load = () =>
+    (loading ??= new Promise((onload, onerror) => {
+      const src = `${window.dash_clientside.shell.prefix()}plotly.js`;
+      document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+    }).catch((error) => {
+      loading = null;
+      throw error;
+    }));
+
+  const sizeOf = (plot) => ({ width: Math.max(plot.clientWidth, 40), height: Math.max(plot.clientHeight, 40) });
+
+  const resizes = new ResizeObserver((entries) => {
+    for (const { target } of entries) {
+      const size = sizeOf(target);
+      if (target.isConnected && (size.width !== target.layout.width || size.height !== target.layout.height)) {
+        window.Plotly.relayout(target, size);
+      }
+    }
+  });
+
+  // Plotly skips a part that is the same object as last time.
+  function reused(before, now, key, value) {
+    const text = JSON.stringify(value);
+    now[key] = before[key]?.text === text ? before[key] : { text, value };
+    return now[key].value;
+  }
+
+  // If nothing else has changed, the few coordinates that have; Plotly then leaves the data alone.
+  function movedShapes(before, now) {
+    const keys = new Set([...Object.keys(before), ...Object.keys(now)]);
+    if ([...keys].some((key) => key !== "shapes" && before[key] !== now[key])) return null;
+    const [old, shapes] = [before, now].map((parts) => JSON.parse(parts.shapes?.text ?? "[]"));
+    const unplaced = (all) => JSON.stringify(all.map((shape) => ({ ...shape, x0: 0, x1: 0 })));
+    if (unplaced(old) !== unplaced(shapes)) return null;
+    const ends = shapes.flatMap((shape, n) => ["x0", "x1"].filter((end) => shape[end] !== old[n][end]).map((end) => [`shapes[${n}].${end}`, shape[end]]));
+    return Object.fromEntries(ends);
+  }
+
+  function listen(plot, onGesture) {
+    plot.on("plotly_click", ({ points: [{ x, y, customdata, curveNumber }] }) => onGesture("point", { x, y, customdata, trace: curveNumber }));
+    plot.on("plotly_selected", (box) => {
+      const [x, y] = ["x", "y"].map((letter) => Object.entries(box?.range ?? {}).find(([axis]) => axis[0] === letter)?.[1]);
+      if (!x || !y) return;
+      shown.set(plot, {}); // Plotly has noted the selection in the traces.
+      onGesture("box", { x, y });
+    });
+    plot.on("plotly_clickannotation", ({ annotation }) => annotation.name && onGesture("label", annotation.name));
+    resizes.observe(plot);
+  }
+
+  async function draw(plot, figure, onGesture) {
+    const before = shown.get(plot);
+    const now = {};
+    const data = figure.data.map((trace, index) => reused(before ?? {}, now, index, trace));
+    const layout = Object.entries(figure.layout).map(([key, value]) => [key, reused(before ?? {}, now, key, value)]);
+    if (figure.leastHeight) plot.closest(".view").style.minHeight = `${figure.leastHeight}px`;
+    shown.set(plot, now);
+    const moves = before && movedShapes(before, now);
+    if (moves && !plot.layout.selections?.length) return Object.keys(moves).length && window.Plotly.relayout(plot, moves);
+    await window.Plotly.react(plot, data, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG);
+    if (!before) listen(plot, onGesture);
+  }
+
+  function forgetRemoved() {
+    for (const plot of [...shown.keys()].filter((plot) => !plot.isConnected)) {
+      shown.delete(plot);
+      resizes.unobserve(plot);
+      window.Plotly.purge(plot);
+    }
+  }
+
+  window.dash_clientside = { ...window.dash_clientside, plots: { load, draw, forgetRemoved } };
+})();

@@ -1,0 +1,158 @@
+// Keeps the views of the page in step with the address and the worker. The other half is pages/updates.py.
+(() => {
+  const POLL_MILLISECONDS = [60, 500]; // from a job's start, to when it has lasted a while
+  const RETRY_MILLISECONDS = 2000;
+  const ANNOUNCE_MILLISECONDS = 400;
+  const root = document.documentElement;
+  const dash = () => window.dash_clientside;
+  const versions = new WeakMap();
+  const nameOf = (view) => view.id.slice("view-".length);
+  const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
+  let turn = Promise.resolve();
+  let latest, timer, isQueued, unannounced, isAnnouncing;
+  let polls = 0;
+
+  // Nothing, while the page on the screen is still the last address's.
+  function currentViews() {
+    const page = document.querySelector("#page > .page");
+    return page?.dataset.route === dash().shell.currentRoute() ? [...page.querySelectorAll(".view")] : [];
+  }
+
+  function showStatus(view, { style, message, progress }) {
+    const status = view.querySelector(":scope > .status");
+    const isWaiting = progress !== undefined;
+    status.className = `status status-${style}`;
+    if (!message) return status.replaceChildren();
+    const text = isWaiting ? `${message}…` : message;
+    if (status.textContent !== text) {
+      const box = element("div", { className: `status-box ${isWaiting ? "" : style === "failed" ? "failed" : "note"}` });
+      const sign = element("span", { className: `icon icon-${style === "failed" ? "alert" : "help"}` });
+      const words = element("span", { textContent: text });
+      box.append(...(isWaiting ? [words, element("progress", { max: 1, title: message })] : [sign, words]));
+      status.replaceChildren(box);
+    }
+    if (isWaiting) status.querySelector("progress").value = progress;
+  }
+
+  async function show(view, line) {
+    if (line.fault) console.error(line.message);
+    const caption = document.getElementById(`caption-${line.view}`);
+    if (caption && "caption" in line) caption.textContent = line.caption ?? "";
+    if (line.content && view.classList.contains("view-graph")) {
+      await dash().plots.draw(view.querySelector(".plot"), line.content, (kind, report) => gesture(line.view, kind, report));
+    } else if (line.content) {
+      dash().set_props({ view: line.view, body: view.classList.contains("view-table") ? "table" : "html" }, line.content);
+    }
+    versions.set(view, line.version);
+    showStatus(view, line);
+  }
+
+  async function* linesOf(response) {
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    for (let rest = "", part; !(part = await reader.read()).done; ) {
+      const lines = (rest + part.value).split("\n");
+      rest = lines.pop();
+      for (const line of lines) yield JSON.parse(line);
+    }
+  }
+
+  // Dash hears of a gesture's address last, since it would hold up the pictures.
+  function announce() {
+    if (!unannounced) return;
+    [unannounced, isAnnouncing] = [clearTimeout(unannounced), true];
+    dash().shell.announce();
+    isAnnouncing = false;
+  }
+
+  async function follow(lines, views, signal) {
+    for await (const line of lines) {
+      if (line.content && views[line.view].classList.contains("view-graph")) await dash().plots.load();
+      if (signal.aborted || views[line.view]?.isConnected === false) return;
+      if (line.view) {
+        await show(views[line.view], line);
+        continue;
+      }
+      for (const state of ["busy", "stopped"]) document.body.classList.toggle(state, line[state]);
+      polls = line.busy ? polls + 1 : 0;
+      if (line.busy) timer = setTimeout(update, Math.min(POLL_MILLISECONDS[0] + 20 * polls, POLL_MILLISECONDS[1]));
+    }
+  }
+
+  // Resolves once the server has acted, so that the next request cannot cut off a gesture.
+  async function begin(action) {
+    latest?.abort();
+    clearTimeout(timer);
+    const own = (latest = new AbortController());
+    const views = Object.fromEntries(currentViews().map((view) => [nameOf(view), view]));
+    const end = () => own === latest && (document.body.classList.toggle("updating", Boolean(isQueued)), announce());
+    const fail = (error) => {
+      if (own.signal.aborted) return;
+      if (!(error instanceof Event) && !/fetch|network|load failed|input stream/i.test(error.message)) return console.error(error);
+      document.body.classList.add("offline");
+      timer = setTimeout(update, RETRY_MILLISECONDS);
+    };
+    if (!Object.keys(views).length) {
+      document.body.classList.remove("busy", "stopped", "offline");
+      return end();
+    }
+    if (document.querySelector(".plot")) dash().plots.load().catch(() => {});
+    const address = location.href;
+    const drawn = Object.fromEntries(Object.entries(views).map(([name, view]) => [name, versions.get(view) ?? null]));
+    const body = JSON.stringify({ search: location.search, path: location.pathname, theme: root.dataset.mantineColorScheme, drawn, ...action });
+    try {
+      const options = { method: "POST", headers: { "Content-Type": "application/json" }, body, signal: own.signal };
+      const response = await fetch(`${dash().shell.prefix()}api/views`, options);
+      if (response.status === 401) return location.reload();
+      if (!response.ok) throw new Error("network");
+      document.body.classList.remove("offline");
+      const lines = linesOf(response);
+      const { go, notice } = (await lines.next()).value;
+      if (notice) dash().shell.notify(notice);
+      if (location.href !== address) return end();
+      if (go !== undefined && go !== location.search) {
+        dash().shell.go({ search: go, quietly: true });
+        unannounced ??= setTimeout(announce, ANNOUNCE_MILLISECONDS);
+      }
+      follow(lines, views, own.signal).catch(fail).finally(end);
+    } catch (error) {
+      fail(error);
+      end();
+    }
+  }
+
+  function update(action) {
+    if (!action && isQueued) return;
+    isQueued = true;
+    document.body.classList.add("updating");
+    turn = turn.then(() => {
+      isQueued = false;
+      return begin(action);
+    });
+  }
+
+  const gesture = (view, kind, report) => update({ gesture: { view, kind, report } });
+
+  function onTable({ triggered }) {
+    for (const { prop_id: where, value } of triggered.filter((trigger) => trigger.value)) {
+      const split = where.lastIndexOf(".");
+      gesture(JSON.parse(where.slice(0, split)).view, where.slice(split + 1), value);
+    }
+  }
+
+  window.dash_clientside = { ...window.dash_clientside, views: { update, onTable } };
+
+  for (const type of ["_dashprivate_pushstate", "popstate"]) window.addEventListener(type, () => isAnnouncing || update());
+  new MutationObserver(() => update()).observe(root, { attributeFilter: ["data-mantine-color-scheme"] });
+  new MutationObserver(() => {
+    const fresh = currentViews().filter((view) => !versions.has(view));
+    for (const view of fresh) versions.set(view, null);
+    if (!fresh.length) return;
+    dash().plots.forgetRemoved();
+    update();
+  }).observe(document.body, { childList: true, subtree: true });
+
+  document.addEventListener("click", (event) => {
+    const button = event.target.closest("[data-jobs]");
+    if (button) update({ jobs: button.dataset.jobs });
+  });
+})();
