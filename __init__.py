@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from synchroscope.analysis.phase.memd import memd
     from synchroscope.analysis.recording.prepare import prepare
     from synchroscope.analysis.recording.read import read
+    from synchroscope.analysis.study.study import study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "prepare",
     "read",
     "simulate",
+    "study",
     "synchrony",
     "topography",
 ]
@@ -53,6 +55,7 @@ _HOMES = {
     "mvar": "delays.mvar",
     "prepare": "recording.prepare",
     "read": "recording.read",
+    "study": "study.study",
     "synchrony": "measures.synchrony",
     "topography": "measures.topography",
 }

@@ -22,7 +22,7 @@ def _demo(arguments: argparse.Namespace) -> None:
     from synchroscope.analysis.simulate.demos import truth_of, write_demo
 
     write_demo(arguments.name, arguments.out)
-    print(f"Wrote {arguments.out}, a simulated recording.", *truth_of(arguments.name), sep="\n")
+    print(printable(f"Wrote {arguments.out}, which is simulated."), *truth_of(arguments.name), sep="\n")
 
 
 def add_scheduler_flag(parser: argparse.ArgumentParser) -> None:
@@ -59,9 +59,14 @@ def _parser(command: str) -> argparse.ArgumentParser:
     demo.add_argument(
         "name",
         metavar="NAME",
-        help="grid or flanker; or kuramoto, roessler, lorenz, lattice, van-der-pol, von-mises, spectral or mvar",
+        help=(
+            "grid, flanker, delays or study; or kuramoto, roessler, lorenz, lattice, van-der-pol, von-mises, "
+            "spectral or mvar"
+        ),
     )
-    demo.add_argument("--out", type=Path, required=True, metavar="FILE", help="an .edf or .fif file")
+    demo.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="an .edf or .fif file; for study, a folder"
+    )
     demo.set_defaults(action=_demo)
     return parser
 

@@ -1,6 +1,7 @@
 """The `info`, `run` and `report` commands. Flags are made from the settings models."""
 
 import argparse
+import json
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -35,6 +36,8 @@ from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import load, replacing, save
 from synchroscope.analysis.scheduler import Cluster
 from synchroscope.analysis.settings import Settings, shape_of
+from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.analysis.study.study import rows_of, run_study
 from synchroscope.cli import add_scheduler_flag, printable
 
 _ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
@@ -46,6 +49,7 @@ _ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
     "compare": (CompareSettings, compare_sets, "two sets of cluster results"),
     "modes": (ModeSettings, run_modes, "synchrony in each MEMD mode"),
     "mvar": (MvarSettings, run_mvar, "the time-dependent autoregressive model"),
+    "study": (StudySettings, run_study, "conditions or groups across subjects"),
 }
 _NEED_TRIALS = ("topography", "delays", "contrast", "mvar")
 _WORTH_SAYING = 10  # s
@@ -184,13 +188,38 @@ def _check_target(out: Path, suffix: str) -> None:
         raise InputError(f"{out.name} exists and may be a recording, so it is left alone. Name a {suffix} file.")
 
 
+def _study(arguments: argparse.Namespace, settings: StudySettings) -> xr.Dataset:
+    from synchroscope.components import study  # The figures take a while to import.
+
+    if arguments.table:
+        _check_target(arguments.table, ".csv")
+    preparation, reading = (
+        Preparation.checked(**_given(arguments, Preparation)),
+        Reading.checked(**_given(arguments, Reading)),
+    )
+    result = run_study(
+        rows_of(arguments.files, arguments.participants), settings, preparation, reading, arguments.cache
+    )
+    findings = [study.finding(result, "hts")] if "hts_p" in result else []
+    for line in (study.summary(result), *json.loads(result.attrs["notes"]), *findings):
+        _say(line)
+    if arguments.table:
+        with replacing(arguments.table) as draft:
+            draft.write_bytes(study.tidy_table(result).csv())
+    return result
+
+
 def _run(arguments: argparse.Namespace) -> None:
     model, analyse, _ = _ANALYSES[arguments.analysis]
     settings, out = model.checked(**_given(arguments, model)), arguments.out
     _check_target(out, ".nc")
     venue = Venue(Cluster(arguments.scheduler).spread) if arguments.scheduler else Venue()
     with reporting_to(_show_progress), announcing_to(_show_cost), running_at(venue), quietly():
-        result = analyse(*_inputs(arguments, settings), settings)
+        result = (
+            _study(arguments, settings)
+            if isinstance(settings, StudySettings)
+            else analyse(*_inputs(arguments, settings), settings)
+        )
     save(result, out)
     print(printable(f"Wrote {out}").ljust(50 * sys.stderr.isatty()))
 
@@ -199,9 +228,16 @@ def add_run(parser: argparse.ArgumentParser) -> None:
     analyses = parser.add_subparsers(dest="analysis", required=True, metavar="ANALYSIS")
     for name, (model, _, summary) in _ANALYSES.items():
         own = analyses.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        own.add_argument(
-            "files", type=Path, nargs="+", metavar="FILE", help="the recording; or two, one for each condition"
+        files = (
+            "the recordings, their folder, or a table of them"
+            if name == "study"
+            else "the recording; or two, one for each condition"
         )
+        own.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
+        if name == "study":
+            own.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
+            own.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
+            own.add_argument("--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run")
         own.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
         if name in ("topography", "compare"):
             own.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")

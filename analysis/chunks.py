@@ -61,7 +61,12 @@ def split(items: Array, values_each: float, fewest: int = _FEWEST_CHUNKS) -> lis
     return np.array_split(items, min(count, len(items))) if len(items) else []
 
 
-def _kept(path: Path) -> Arrays | None:
+def keep(path: Path, arrays: Arrays) -> None:
+    with replacing(path) as draft:
+        np.savez(draft, allow_pickle=False, **arrays)
+
+
+def kept(path: Path) -> Arrays | None:
     try:
         with path.open("rb") as file, np.load(file) as arrays:
             return dict(arrays)
@@ -77,12 +82,11 @@ def map_chunks(start: Start[Chunk], chunks: Sequence[Chunk], stage: str) -> Iter
     report(stage)
     with closing(venue.spread(start, [chunk for n, chunk in enumerate(chunks) if n not in finished])) as computed:
         for number, chunk in enumerate(chunks):
-            if number not in finished or (arrays := _kept(paths[number])) is None:
+            if number not in finished or (arrays := kept(paths[number])) is None:
                 with part(number / len(chunks), (number + 1) / len(chunks)):
                     arrays = start()(chunk) if number in finished else next(computed)
                 if paths:
-                    with replacing(paths[number]) as draft:
-                        np.savez(draft, allow_pickle=False, **arrays)
+                    keep(paths[number], arrays)
             report(stage, (number + 1) / len(chunks))
             yield arrays
 

@@ -10,7 +10,7 @@ import synchroscope as sy
 from synchroscope.analysis.measures.table import MEASURES
 
 Record = Mapping[str, Any]
-REPRODUCIBLE = ("synchrony", "contrast", "clusters", "compare", "topography", "delays", "modes", "mvar")
+REPRODUCIBLE = ("synchrony", "contrast", "clusters", "compare", "topography", "delays", "modes", "mvar", "study")
 _HEAD = '''"""Computes this report's results again, as result-1.nc and so on.
 
 Usage: python reproduce.py {usage}
@@ -99,9 +99,16 @@ class _Script:
             else name
         )
 
+    def _study_row(self, part: Record) -> str:
+        labels = "".join(f", {key}={part[key]!r}" for key in ("subject", "condition", "group"))
+        return f"dict(recording={self._input(part)}{labels})"
+
     def analysis(self, record: Record) -> str:
         kind, options = record["analysis"], json.loads(record["settings"])
-        if kind == "compare":
+        if kind == "study":
+            rows = map(self._study_row, json.loads(record["inputs"]))
+            inputs = ["[" + ",\n     ".join(rows) + "]"]
+        elif kind == "compare":
             inputs = [
                 f"{self.analysis(part['record'])}.sel(window={_literal(part['windows'])})"
                 for part in json.loads(record["parts"])
@@ -183,7 +190,7 @@ def preparation_sentences(record: Record) -> list[str]:
             sentences.append(f"Periods were cut into segments of {step['segment']:g} s.")
         if step.get("reject_uv"):
             sentences.append(f"Trials above {step['reject_uv']:g} µV were rejected.")
-        if "events" in step:
+        if "events" in step and record["analysis"] != "study":  # Each of its subjects has its own.
             sentences += [
                 f"Of {name}, {tally['kept']} of {tally['found']} trials were kept."
                 for name, tally in step["trials"].items()
@@ -218,6 +225,19 @@ def method_sentence(record: Record) -> str:
         return (
             f"{phase} gave HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. "
             f"2016), compared by {test} with {s['correction']} correction."
+        )
+    if kind == "study":
+        test = (
+            f", and compared between {' and '.join(s['between'])} by the two-sided Wilcoxon {record['test']} test with "
+            f"{s['correction']} correction over electrodes; effect sizes are rank-biserial correlations"
+        )
+        groups = " S and Rv of groups of channels followed Mutlu & Aviyente 2011." * bool(s["first_channels"])
+        return (
+            f"{phase} gave HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. 2016), from "
+            "equal numbers of trials drawn at random. "
+            f"They were averaged over {record['fmin']:g}–{record['fmax']:g} Hz "
+            f"and {record['tmin']:.3g} to {record['tmax']:.3g} s in each "
+            f"subject{test * (len(s['between']) == 2)}.{groups}"
         )
     if kind == "delays":
         return (

@@ -60,6 +60,7 @@
       show("Checking the files", 1);
       const { recordings } = await send("POST", `/${upload}/finish`);
       localStorage.removeItem(key);
+      if (zone()?.dataset.receiver) return window.dash_clientside.set_props(zone().dataset.receiver, { data: recordings });
       const one = { path: "/prepare", search: `?recording=${recordings[0]}` };
       window.dash_clientside.shell.go(recordings.length === 1 ? one : { path: "/", search: `?added=${Date.now()}` });
     } catch (error) {

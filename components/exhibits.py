@@ -8,7 +8,7 @@ import xarray as xr
 
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.layout import Layout
-from synchroscope.components import arrows, bit_strings, comparison, event_detail, groups, modes, topoplots
+from synchroscope.components import arrows, bit_strings, comparison, event_detail, groups, modes, study, topoplots
 from synchroscope.components.plots import THEMES
 from synchroscope.components.report import Exhibit
 from synchroscope.components.time_frequency import Overlays, map_figure
@@ -128,6 +128,50 @@ def _mvar(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:
     ]
 
 
+def _study(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
+    names, channel = study.side_names(result), study.leading_channel(result, "hts")
+    exhibits = [
+        Exhibit(
+            "Subjects",
+            " ".join([study.summary(result), *json.loads(result.attrs["notes"])]),
+            table=study.subject_table(result),
+        ),
+        Exhibit(
+            f"Grand average at {channel}", "The box is outlined.", study.maps_figure(result, "hts", channel, _THEME)
+        ),
+        Exhibit(
+            "Every subject",
+            study.describe_channel(result, "hts", channel),
+            study.subjects_figure(result, "hts", channel, _THEME),
+        ),
+    ]
+    for measure in ("hts", "s"):
+        label = f"Local {measure.upper()}"
+        if len(names) == 1:
+            exhibits.append(
+                Exhibit(label, "", topoplots.channel_figure(result[f"{measure}_a"], label, layout, (), (), _THEME))
+            )
+            continue
+        p = topoplots.p_figure(result[f"{measure}_p_corrected"], measure.upper(), layout, (), _THEME, True)
+        exhibits += [
+            Exhibit(label, "", topoplots.conditions_figure(result, measure, label, layout, names, (), _THEME, False)),
+            Exhibit(
+                f"Significance in {measure.upper()}",
+                study.finding(result, measure),
+                p,
+                study.electrode_table(result, measure),
+            ),
+        ]
+    if "group_value" in result:
+        caption = f"{study.describe_groups(result)} These p-values are not corrected."
+        exhibits.append(
+            Exhibit("Groups of channels", caption, study.groups_figure(result, _THEME), study.comparison_table(result))
+        )
+    if "auc" in result:
+        exhibits.append(Exhibit("Telling two sites apart", "", study.roc_figure(result, _THEME)))
+    return exhibits
+
+
 _BY_ANALYSIS: dict[str, Callable[[xr.Dataset, Layout], list[Exhibit]]] = {
     "synchrony": _maps,
     "contrast": _maps,
@@ -137,6 +181,7 @@ _BY_ANALYSIS: dict[str, Callable[[xr.Dataset, Layout], list[Exhibit]]] = {
     "delays": _delays,
     "modes": _modes,
     "mvar": _mvar,
+    "study": _study,
 }
 
 

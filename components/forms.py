@@ -1,13 +1,15 @@
 """Form fields made from the settings models."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import dash_mantine_components as dmc
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.settings import Place, Settings, shape_of
 from synchroscope.components import words
+
+Kind = TypeVar("Kind", bound=Settings)
 
 
 def field_id(form: str, section: Any, name: Any) -> dict[str, Any]:
@@ -61,7 +63,7 @@ def values_by_section(ids: Sequence[Mapping[str, Any]], values: Sequence[Any]) -
     return sections
 
 
-def filled_in(settings: Settings, values: Mapping[str, Any]) -> Settings:
+def filled_in(settings: Kind, values: Mapping[str, Any]) -> Kind:
     for name, value in values.items():
         info = type(settings).model_fields[name]
         if value is None and info.default is not None:

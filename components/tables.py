@@ -30,6 +30,25 @@ def column(field: str, title: str, digits: int | None = None, **options: Any) ->
     return {"field": field, "headerName": title, **options}
 
 
+def p_column(field: str, title: str, **options: Any) -> Column:
+    """A small p must not read as 0."""
+    shown = "params.value == null ? '' : params.value < 0.0001 ? '< 0.0001' : d3.format('.4f')(params.value)"
+    return column(
+        field,
+        title,
+        4,
+        minWidth=80,
+        valueFormatter={"function": shown},
+        context={"digits": 4, "least": 1e-4},
+        **options,
+    )
+
+
+def remover(field: str) -> Column:
+    """A narrow column whose cells are buttons."""
+    return column(field, "", minWidth=30, maxWidth=30, sortable=False, cellClass="remove")
+
+
 def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
@@ -50,13 +69,10 @@ class Table:
 
     def texts(self) -> list[list[str]]:
         def text(value: Any, column: Column) -> str:
-            return (
-                ""
-                if _is_blank(value)
-                else f"{value:.{column['context']['digits']}f}"
-                if "context" in column
-                else str(value)
-            )
+            if _is_blank(value) or "context" not in column:
+                return "" if _is_blank(value) else str(value)
+            least = column["context"].get("least", -math.inf)
+            return f"< {least}" if value < least else f"{value:.{column['context']['digits']}f}"
 
         return [[text(row[column["field"]], column) for column in self._titled] for row in self.rows]
 
@@ -91,6 +107,7 @@ def table(identity: Any) -> Any:
         dashGridOptions={
             "theme": _THEME,
             "animateRows": False,
+            "stopEditingWhenCellsLoseFocus": True,
             "suppressScrollOnNewData": True,
         },
         style={"height": "100%"},

@@ -19,6 +19,8 @@ CHOICES = {
     "mean-field": "Mean field",
     "family-wise": "Family-wise",
     "fdr": "False discovery rate",
+    "signed-rank": "Signed-rank",
+    "rank-sum": "Rank-sum",
     "mpd": "Mean phase difference",
     "coherence": "Coherence",
     "weighted": "Weighted",

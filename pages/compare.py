@@ -141,7 +141,7 @@ def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
         "data": data,
         "searchable": True,
         "size": "xs",
-        "flex": 1,
+        "style": {"flex": 1},
         "clearable": True,
         "clearButtonProps": {"aria-label": "Empty the set"},
     }

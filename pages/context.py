@@ -63,6 +63,7 @@ class Context:
         self.selection, self.desk = Selection.parse(search), desk()
         self.theme = THEMES.get(theme or "", THEMES["light"])
         self.large = not (path or "").endswith("/overview")
+        self.shared: dict[type, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
 
     def ready(self, task: Task) -> Task:

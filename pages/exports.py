@@ -31,6 +31,13 @@ def whole_report() -> Response:
     return _attachment(report.build(request.query_string.decode()).encode(), "synchroscope-report.html", "text/html")
 
 
+@routes.get("/study.html")
+def study_report() -> Response:
+    return _attachment(
+        report.build_study(request.query_string.decode()).encode(), "synchroscope-study.html", "text/html"
+    )
+
+
 @routes.get("/results/<key>.nc")
 def past_result(key: str) -> Response:
     return send_file(desk().store.result_file(key), as_attachment=True, download_name="result.nc")

@@ -6,41 +6,16 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, callback, ctx, dcc, get_relative_path, html, no_update
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.sources import SUPPORTED
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.components.cards import icon
+from synchroscope.components.drop_zone import drop_zone
 from synchroscope.pages.context import UNSETTLED, desk, go
 from synchroscope.pages.views import notify
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.store import Entry
 
 _MOST_LISTED = 24
-
-
-def _drop_zone() -> html.Div:
-    # A script adds the file inputs, which Dash has no component for, and does the uploading.
-    children = [
-        icon("upload"),
-        html.H2("Drop a recording here"),
-        html.P("Drop its companion files, electrode table and events table along with it, or a whole folder or zip."),
-        dmc.Group(
-            [
-                dmc.Button("Choose files", id="choose-files"),
-                dmc.Button("Choose a folder", id="choose-folder", variant="default"),
-            ],
-            justify="center",
-        ),
-        html.Div(
-            [html.Span(id="upload-stage"), html.Progress(id="upload-progress", value="0", max=1)],
-            id="upload-status",
-            hidden=True,
-        ),
-        html.P(id="upload-error", className="error", role="alert"),
-        html.P(f"{SUPPORTED}. Files stay on the computer that runs Synchroscope.", className="dim"),
-        html.Div(id="file-inputs"),
-    ]
-    return html.Div(children, id="drop-zone")
 
 
 def _demos() -> list[Any]:
@@ -73,7 +48,10 @@ def layout(_selection: Selection) -> list[Any]:
     children: list[Any] = [
         html.H1("Phase synchrony in EEG and intracranial recordings"),
         intro,
-        _drop_zone(),
+        drop_zone(
+            "Drop a recording here",
+            "Drop its companion files, electrode table and events table along with it, or a whole folder or zip.",
+        ),
         *_demos(),
     ]
     if desk().browse:

@@ -4,13 +4,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import dash_mantine_components as dmc
+import xarray as xr
 from dash import dcc, html
 
 from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components import report
 from synchroscope.components.cards import card
-from synchroscope.pages import pins, toolbar
-from synchroscope.pages.context import Context, EmptyError, NotReadyError
+from synchroscope.components.exhibits import exhibits_of
+from synchroscope.pages import controls, pins, toolbar
+from synchroscope.pages.context import Context, EmptyError, NotReadyError, desk
+from synchroscope.pages.study_context import StudyContext
 from synchroscope.pages.views import VIEWS, View
 from synchroscope.workspace.jobs import Task
 from synchroscope.workspace.notes import Pin
@@ -81,6 +85,16 @@ def _loaded(view: View, context: Context) -> tuple[Any, str]:
         return None, str(error)
 
 
+def _study_section(context: Context) -> tuple[report.Section, xr.Dataset]:
+    own = StudyContext.of(context)
+    return report.Section(f"Study: {own.study.name}", TRUTH * own.study.simulated, exhibits_of(own.result)), own.result
+
+
+def _study_context(context: Context) -> Context | None:
+    """Of the study that was chosen for this recording's report, with its own box."""
+    return Context(Selection(study=context.selection.with_study).search()) if context.selection.with_study else None
+
+
 def build(search: str) -> str:
     whole, sections = Context(search), []
     used: dict[str, Task] = {}
@@ -97,11 +111,23 @@ def build(search: str) -> str:
             section.exhibits.append(exhibit)
         sections.append(section)
         used |= {task.key: task for task in context.used}
-    return report.render(sections, [whole.desk.store.result(key) for key in used], whole.layout.zones)
+    results = [whole.desk.store.result(key) for key in used]
+    if study := _study_context(whole):
+        section, result = _study_section(study)
+        sections.append(section)
+        results.append(result)
+    return report.render(sections, results, whole.layout.zones)
+
+
+def build_study(search: str) -> str:
+    section, result = _study_section(Context(search))
+    return report.render([section], [result])
 
 
 def _load(context: Context) -> list[str]:
     """Waits until every figure of the report is computed; returns what had to be left out."""
+    if study := _study_context(context):
+        _ = StudyContext.of(study).result
     reasons = (_loaded(VIEWS[name], own)[1] for _, own, names in _contents(context) for name in names)
     return list(dict.fromkeys(filter(None, reasons)))
 
@@ -152,7 +178,11 @@ PINS = View("pins", "html", load=_load_pins, draw=_draw_pins)
 DOWNLOAD = View("download", "html", load=_load, draw=_draw_download)
 
 
-def layout(_selection: Selection) -> list[Any]:
+def layout(selection: Selection) -> list[Any]:
+    studies = {"": "Without a study", **{own.id: f"With {own.name}" for own in desk().studies.all()}}
+    chooser = [controls.choice(selection, "with_study", "Study in the report", studies, 220)] * (len(studies) > 1)
     return toolbar.page(
-        [card("Pins", [PINS], classes="tall"), card("Report", [DOWNLOAD], classes="tall")], "wide-left", can_pin=False
+        [card("Pins", [PINS], classes="tall"), card("Report", [DOWNLOAD], chooser, classes="tall")],
+        "wide-left",
+        can_pin=False,
     )

@@ -33,6 +33,8 @@ from synchroscope.pages import (
     prepare,
     recordings,
     report,
+    study,
+    study_results,
     synchrony,
     topography,
     traces,
@@ -53,6 +55,13 @@ PAGES: dict[str, Callable[[Selection], list[Any]]] = {
     "modes": modes.layout,
     "report": report.layout,
 }
+# These need no recording.
+OTHER_PAGES: dict[str, Callable[[Selection], list[Any]]] = {
+    "": home.layout,
+    "recordings": recordings.layout,
+    "study": study.layout,
+    "study-results": study_results.layout,
+}
 
 
 def layout() -> Any:
@@ -67,7 +76,7 @@ def layout() -> Any:
     # A script points them at the selection.
     links = [
         html.A(name.capitalize(), hidden=name in PAGES, **data(page=name, needs="recording" * (name in PAGES)))
-        for name in ("recordings", *PAGES)
+        for name in ("recordings", *PAGES, "study")
     ]
     children = [
         dcc.Location(id="url", refresh=False),
@@ -89,6 +98,10 @@ def layout() -> Any:
     )
 
 
+def _nothing(reason: str) -> Any:
+    return html.Div([html.H1("Nothing to show"), message(reason)], className="home")
+
+
 @callback(
     Output("page", "children"),
     Input("route", "data"),
@@ -97,10 +110,13 @@ def layout() -> Any:
     prevent_initial_call=True,
 )
 def show_page(route: str, path: str, search: str) -> Any:
+    def framed(children: Any) -> Any:
+        # The key makes React build each page anew, rather than morph the last one into it.
+        return html.Div(children, key=route, className="page", **data(route=route))
+
     name, selection = strip_relative_path(path), Selection.parse(search)
-    if name and name not in (*PAGES, "recordings"):
-        advice = message("There is no such page. The name at the top left leads to the first one.")
-        return html.Div(advice, key=route, className="page", **data(route=route))
+    if name not in PAGES | OTHER_PAGES:
+        return framed(_nothing("There is no such page. The name at the top left leads to the first one."))
     if selection.recording and not selection.setup:
         # Fixed in the link at once, or a colleague's changes to the settings would change this view too.
         with suppress(InputError):
@@ -113,9 +129,10 @@ def show_page(route: str, path: str, search: str) -> Any:
                     )
                 },
             )
-    build = recordings.layout if name == "recordings" else PAGES[name] if name and selection.recording else home.layout
-    # The key makes React build each page anew, rather than morph the last one into it.
-    return html.Div(build(selection), key=route, className="page", **data(route=route))
+    try:
+        return framed((OTHER_PAGES.get(name) or (PAGES[name] if selection.recording else home.layout))(selection))
+    except InputError as error:
+        return framed(_nothing(str(error)))
 
 
 clientside_callback(ClientsideFunction("shell", "go"), Input("go", "data"), prevent_initial_call=True)

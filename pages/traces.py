@@ -147,7 +147,7 @@ def _draw_marks(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
         tables.column("name", "Mark", flex=2, tooltipField="name", **editable),
         tables.column("start", "From (s)", 2, minWidth=60, **editable),
         tables.column("stop", "To (s)", 2, minWidth=60, **editable),
-        tables.column("remove", "", minWidth=30, maxWidth=30, sortable=False, cellClass="remove"),
+        tables.remover("remove"),
     ]
     return tables.Table(columns, rows), "Click a mark to go there. Double-click one of yours to edit it."
 

@@ -1,6 +1,7 @@
 """The server's one handle on everything that is kept and run."""
 
 import shutil
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Self
@@ -17,6 +18,7 @@ from synchroscope.workspace.eviction import Evictor
 from synchroscope.workspace.jobs import Job, Jobs, Task
 from synchroscope.workspace.notes import Notes
 from synchroscope.workspace.store import Entry, Store
+from synchroscope.workspace.studies import Studies
 from synchroscope.workspace.supervisor import Supervisor
 from synchroscope.workspace.tasks import Prepared
 
@@ -42,6 +44,7 @@ class Desk:
                 "Another Synchroscope is using this data folder. Stop it, or choose another with --data-dir."
             ) from None
         self.jobs, self.notes, self.errands = Jobs.repaired(self.store.root), Notes(self.store.root), Errands()
+        self.studies = Studies(self.store)
         self.evictor = Evictor(self.store, self.jobs, 1e9 * cache_gb)
         self.supervisor = Supervisor(self.store, self.jobs, self.errands, scheduler, self.evictor.when_due)
         self._demos: dict[str, list[str]] = {}
@@ -85,6 +88,8 @@ class Desk:
                 self.jobs.remove(job.task.key)
         for path in self._result_files(entry):
             self.store.discard_result(path.stem)
+        for study in self.studies.all():
+            self.studies.remove_members(study.id, [entry.id])
         self.notes.forget(entry.id)
         self.store.delete(entry)
 
@@ -104,6 +109,11 @@ class Desk:
             if path.resolve().is_relative_to(self.browse)
         ]
         return [path.relative_to(self.browse).as_posix() for path in inside]
+
+    def browsable_in(self, folders: Sequence[str]) -> list[Path]:
+        """Those under these of its folders."""
+        names = [name for name in self.browsable() if any(Path(name).is_relative_to(folder) for folder in folders)]
+        return [self.browse / name for name in names] if self.browse else []
 
     def open_in_place(self, name: str) -> Entry:
         if not self.browse or name not in self.browsable():

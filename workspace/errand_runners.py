@@ -1,12 +1,14 @@
 """What the worker does for each kind of errand."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from synchroscope.analysis.clusters.zones import read_zones
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.simulate.demos import write_demo
+from synchroscope.analysis.study.labels import find_participants, propose_labels, read_participants
 from synchroscope.workspace.jobs import Task
 from synchroscope.workspace.runners import Runner
 from synchroscope.workspace.traces import read_page, trial_events, usual_spread
@@ -36,8 +38,22 @@ def _upload(runner: Runner, name: str) -> list[str]:
 
 def _demo(runner: Runner, name: str) -> list[str]:
     folder = runner.store.new_incoming()
-    write_demo(name, folder / f"{name}-simulated.edf")
+    write_demo(name, folder if name == "study" else folder / f"{name}-simulated.edf")
     return [entry.id for entry in runner.store.add_files(folder, demo=name)]
+
+
+def _labels(runner: Runner, recordings: list[str], top: str) -> Any:
+    """`top` is the server's folder, above which no table is looked for."""
+    store, names, tables = runner.store, [], []
+    for entry in map(store.entry, recordings):
+        names.append(Path(entry.main))
+        tables.append(
+            find_participants(
+                store.main_file(entry), store.root / "files" / entry.upload if entry.upload else Path(top or entry.main)
+            )
+        )
+    labels, notes = propose_labels(names, list(dict.fromkeys(filter(None, tables))))
+    return [label.model_dump() for label in labels], notes
 
 
 ERRANDS: dict[str, Callable[..., Any]] = {
@@ -46,5 +62,7 @@ ERRANDS: dict[str, Callable[..., Any]] = {
     "variables": _variables,
     "upload": _upload,
     "demo": _demo,
+    "labels": _labels,
+    "participants": lambda runner, table: read_participants(runner.store.table(table)),
     "zones": lambda runner, table, channels: read_zones(runner.store.table(table), channels),
 }

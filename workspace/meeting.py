@@ -27,7 +27,7 @@ def meeting_routes(desk: Desk) -> Blueprint:
             Selection.parse(str(sent.get("search"))),
         )
         with guard:
-            if sent.get("presenting") and re.fullmatch("[a-z]*", page):
+            if sent.get("presenting") and re.fullmatch("[a-z-]*", page):
                 presenters[me] = {"id": me, "path": f"/{page}", "search": selection.search(), "seen": now}
             else:
                 presenters.pop(me, None)
@@ -37,6 +37,7 @@ def meeting_routes(desk: Desk) -> Blueprint:
         jobs = (
             [(job.state, job.stage, round(job.progress, 1)) for job in desk.jobs.all()] if page == "recordings" else []
         )
-        return {"presenters": others, "revision": digest([desk.notes.revision(selection.recording), jobs])}
+        revisions = desk.notes.revision(selection.recording), desk.studies.revision(selection.study)
+        return {"presenters": others, "revision": digest([*revisions, jobs])}
 
     return routes

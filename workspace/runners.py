@@ -31,6 +31,7 @@ from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.workspace import study_tasks
 from synchroscope.workspace.jobs import Task
 from synchroscope.workspace.signals import Cut, Signals
 from synchroscope.workspace.store import Store
@@ -184,6 +185,9 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "delays": lambda work: find_delays(work.trials(None), DelaySettings.checked(**work.settings)),
     "event": _event,
     "mvar": lambda work: fit_mvar(work.trials(work.settings["picks"]), MvarSettings.checked(**work.settings)),
+    "survey": lambda work: study_tasks.run_survey(work.task, work.signals),
+    "subject": lambda work: study_tasks.run_subject(work.task, work.signals),
+    "study": lambda work: study_tasks.run_gathering(work.task, work.store),
     "modes": lambda work: run_modes(work.inst(), ModeSettings.checked(**work.settings)),
 }
 

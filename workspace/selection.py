@@ -20,6 +20,7 @@ class Selection(BaseModel):
 
     recording: str = ""
     setup: str = ""
+    study: str = ""
     # Shared by all views.
     time: Range | None = None
     band: Range | None = None
@@ -44,6 +45,7 @@ class Selection(BaseModel):
     set_a: tuple[str, ...] = ()  # the recordings that are compared
     set_b: tuple[str, ...] = ()
     compared: Literal["mean_plv", "share"] = "mean_plv"
+    with_study: str = ""  # in the report
     pin: int | None = None
     find: str = ""  # among the recordings
     focus: str = ""

@@ -12,6 +12,7 @@ from synchroscope.analysis.measures import kernels
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.kernels import mean_products
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
+from synchroscope.analysis.measures.small_matrices import eigenvalues
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 
 
@@ -36,9 +37,7 @@ class Neighbourhoods:
         hts, s = np.full((2, len(phasors), self.n_channels), np.nan, np.float32)
         for groups in self._batches:
             hts[:, groups[:, 0]] = np.sqrt((np.abs(_residuals(phasors, groups).mean(axis=-1)) ** 2).mean(axis=-1))
-            s[:, groups[:, 0]] = s_of_eigenvalues(
-                np.linalg.eigvalsh(matrices[:, groups[:, :, None], groups[:, None, :]])
-            )
+            s[:, groups[:, 0]] = s_of_eigenvalues(eigenvalues(matrices[:, groups[:, :, None], groups[:, None, :]]))
         return hts, s
 
     def maps(self, phases: TrialPhases, mask: Array) -> tuple[Array, Array]:

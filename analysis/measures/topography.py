@@ -59,7 +59,7 @@ def _box_means(hoods: Neighbourhoods, phases: TrialPhases, box: Array) -> Array:
     return np.array([values[:, box].mean(axis=1) for values in hoods.maps(phases, box)])
 
 
-def _extent(freqs: Array, times: Array, box: Array) -> dict[str, Any]:
+def box_extent(freqs: Array, times: Array, box: Array) -> dict[str, Any]:
     """What was really averaged, which the edges of the trials can make less than was asked for."""
     freqs, times = freqs[box.any(axis=1)], times[box.any(axis=0)]
     return {"fmin": freqs[0], "fmax": freqs[-1], "tmin": times[0], "tmax": times[-1], "freqs": freqs.tolist()}
@@ -112,7 +112,7 @@ def compare_trials(
         means = [_box_means(hoods, phases.subset(trials), box) for trials in (a, b)]
     with part(0.4, 1):
         p, p_corrected = _permutation_test(hoods, phases.subset(np.concatenate([a, b])), box, settings)
-    facts = {**phases.trials.facts(split), "n_trials": len(a), **_extent(phases.bank.freqs, phases.times, box)}
+    facts = {**phases.trials.facts(split), "n_trials": len(a), **box_extent(phases.bank.freqs, phases.times, box)}
     if math.comb(2 * len(a), len(a)) < 40:
         facts["notes"] = [*facts["notes"], f"With {len(a)} trials each, no difference can reach p < 0.05."]
     attrs = record("topography", settings, null_hypothesis=_TRIALS_NULL, neighbours=dict(neighbours), **facts)
@@ -150,7 +150,7 @@ def box_means(maps: xr.Dataset, box: Array) -> xr.Dataset:
         b,
         untested,
         untested,
-        maps.attrs | _extent(maps["freq"].values, maps["time"].values, box),
+        maps.attrs | box_extent(maps["freq"].values, maps["time"].values, box),
     )
 
 

@@ -13,6 +13,7 @@ from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.phase.spectral import band_gain
 from synchroscope.analysis.recording.timeline import Inst, Mark, set_marks
 from synchroscope.analysis.results import replacing
+from synchroscope.analysis.simulate import subjects
 from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.analysis.simulate.trials import coloured_noise
 
@@ -130,13 +131,18 @@ DEMOS = {
 
 
 def truth_of(name: str) -> list[str]:
+    if name == "study":
+        return [subjects.TRUTH]
     return DEMOS[name].truth if name in DEMOS else [MODELS[name].truth]
 
 
 def write_demo(name: str, path: Path) -> None:
-    """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file."""
+    """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file. A study is a folder."""
+    if name == "study":
+        subjects.write_study(path)
+        return
     if name not in DEMOS.keys() | MODELS.keys():
-        raise unknown_name("demo", name, [*DEMOS, *MODELS])
+        raise unknown_name("demo", name, [*DEMOS, "study", *MODELS])
     if path.suffix.lower() not in (".edf", ".fif"):
         raise InputError(f"A demo is saved as EDF or FIF. Let {path.name} end in .edf or .fif.")
     raw = DEMOS[name].build(DEMOS[name]) if name in DEMOS else MODELS[name].build()

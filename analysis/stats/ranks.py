@@ -1,5 +1,6 @@
 """Rank tests across subjects, corrected over electrodes."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,11 @@ class RankTest:
     p: Array
     p_corrected: Array
     effect: Array  # rank-biserial correlation, from −1 to 1; positive where `a` is higher
+
+
+def smallest_p(n_a: int, n_b: int, paired: bool) -> float:
+    """Two-sided, when every subject points the same way."""
+    return 2 / (1 << n_a if paired else math.comb(n_a + n_b, n_a))
 
 
 def rank_test(

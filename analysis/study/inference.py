@@ -1,0 +1,185 @@
+"""From every subject's maps to the study's result (Al-Khassaweneh et al. 2016, §VI C; Mutlu & Aviyente 2011, §4.6)."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.chunks import Arrays
+from synchroscope.analysis.errors import counted, listing
+from synchroscope.analysis.measures.topography import box_extent
+from synchroscope.analysis.phase.trial_phases import box_mask
+from synchroscope.analysis.progress import report
+from synchroscope.analysis.results import record
+from synchroscope.analysis.stats.ranks import RankTest, rank_test, smallest_p
+from synchroscope.analysis.stats.roc import area_under_curve
+from synchroscope.analysis.study.agreement import Agreement, require_subjects
+from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.analysis.study.subject import group_quantities
+
+MEASURES = ("hts", "s")
+_LEVEL = 0.05
+_NULL_HYPOTHESIS = "Across subjects, local synchrony is the same in both."
+
+
+def by_side(result: xr.Dataset, name: str = "value") -> list[xr.DataArray]:
+    """A variable on (subject, condition, …), as (subject, …) for each side."""
+    values, sides = result[name], result["side"].values.tolist()
+    if result.attrs["by"] == "groups":
+        return [values.isel(condition=0, subject=result["group"].values == side) for side in sides]
+    return [values.sel(condition=side) for side in sides]
+
+
+def _test(a: Array, b: Array, paired: bool, settings: StudySettings) -> RankTest:
+    return rank_test(a, b, paired, settings.n_permutations, settings.correction, settings.seed)
+
+
+def _reach(sizes: Sequence[int], paired: bool, n_tested: int, settings: StudySettings) -> Iterator[str]:
+    """Says so if the design can give no finding, or hardly one."""
+    least = smallest_p(sizes[0], sizes[1], paired)
+    who = f"{sizes[0]} paired subjects" if paired else f"{sizes[0]} and {sizes[1]} subjects"
+    if least > _LEVEL:
+        yield (
+            f"This design cannot reach significance: with {who}, the smallest possible p is {least:.2g}. "
+            f"It takes {'six paired subjects' if paired else 'four on each side'} or more."
+        )
+    elif settings.correction == "fdr" and (needed := math.ceil(least * n_tested / _LEVEL)) > 1:
+        yield f"With {who}, nothing passes the correction unless {needed} or more electrodes differ at once."
+    elif settings.correction == "family-wise" and least * n_tested > _LEVEL:
+        yield (
+            f"With {who}, even a difference in every subject is unlikely to pass the correction for {n_tested} "
+            "electrodes."
+        )
+
+
+def _electrode_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> Iterator[tuple[str, Array]]:
+    for name in MEASURES:
+        sides = [side.sel(measure=name).values for side in by_side(result)]
+        yield from ((f"{name}_{letter}", side.mean(axis=0)) for letter, side in zip("ab", sides, strict=False))
+        if len(sides) == 2:
+            test = _test(sides[0], sides[1], paired, settings)
+            yield f"{name}_difference", sides[0].mean(axis=0) - sides[1].mean(axis=0)
+            yield from ((f"{name}_{part}", values) for part, values in vars(test).items())
+
+
+def _group_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> dict[str, Any]:
+    """The first group against the second on each side, and each quantity between the sides. Not corrected."""
+    sides, names, rows = by_side(result, "group_value"), result["side"].values.tolist(), []
+
+    def add(title: str, a: xr.DataArray, b: xr.DataArray, is_paired: bool) -> None:
+        test = _test(a.values[:, None], b.values[:, None], is_paired, settings)
+        rows.append((title, float(a.mean()), float(b.mean()), test.p[0], test.effect[0]))
+
+    for name, side in zip(names, sides, strict=True):
+        for measure in ("s", "rv") if settings.hub_channels else ("s",):
+            first, second = (side.sel(quantity=f"{measure}_{which}") for which in ("first", "second"))
+            add(f"{measure.capitalize()} in {name}: first against second", first, second, settings.test != "rank-sum")
+    for quantity in result["quantity"].values if len(sides) == 2 else ():
+        measure, _, which = quantity.partition("_")
+        a, b = (side.sel(quantity=quantity) for side in sides)
+        add(f"{measure.capitalize()}, {which}: {names[0]} against {names[1]}", a, b, paired)
+    parts = ("comparison", "comparison_a", "comparison_b", "comparison_p", "comparison_effect")
+    return {part: ("comparison", list(values)) for part, values in zip(parts, zip(*rows, strict=True), strict=True)}
+
+
+def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
+    for reason in dict.fromkeys(left_out.values()):
+        yield f"Left out {listing(name for name in left_out if left_out[name] == reason)}. {reason}"
+    if dropped := [f"{name} ({listing(own, 2)})" for name, own in agreement.dropped.items()]:
+        yield f"Dropped {counted(len(dropped), 'channel')}, missing or bad in some subjects: {listing(dropped, 12)}."
+
+
+def _box_values(
+    agreement: Agreement, maps_of: Callable[[str], Sequence[Arrays]], settings: StudySettings
+) -> tuple[dict[str, Any], Arrays, Array]:
+    """Each subject's means and each side's average map; one subject's maps; and the box."""
+    values, group_values, totals = [], [], [[0.0, 0] for _ in settings.between]
+    order = np.argsort(np.argsort(agreement.channels))  # They were measured in the order of their names.
+    for number, subject in enumerate(agreement.subjects):
+        report("Gathering the subjects", number / len(agreement.subjects))
+        local, *groups = maps_of(subject.name)
+        box = box_mask(
+            local["freq"], local["time"], local["valid"], (settings.fmin, settings.fmax), (settings.tmin, settings.tmax)
+        )
+        maps = local["maps"][:, :, order]
+        values.append(maps[..., box].mean(axis=-1, dtype=float).swapaxes(1, 2))
+        group_values += [own["maps"][..., box].mean(axis=-1, dtype=float) for own in groups]
+        sides = [settings.between.index(subject.group)] if settings.by == "groups" else range(len(maps))
+        for side, own in zip(sides, maps, strict=True):
+            totals[side] = [totals[side][0] + own, totals[side][1] + 1]
+    variables: dict[str, Any] = {
+        "value": (("subject", "condition", "channel", "measure"), np.array(values)),
+        "map": (("side", "measure", "channel", "freq", "time"), np.array([total / n for total, n in totals])),
+        "valid": (("freq", "time"), local["valid"]),
+    }
+    if group_values:
+        variables["group_value"] = (("subject", "condition", "quantity"), np.array(group_values))
+    return variables, local, box
+
+
+def combine(
+    agreement: Agreement, maps_of: Callable[[str], Sequence[Arrays]], failed: Mapping[str, str], settings: StudySettings
+) -> xr.Dataset:
+    """`maps_of` gives what a subject's orders measured; those in `failed` have nothing."""
+    subjects, left_out = [own for own in agreement.subjects if own.name not in failed], {**agreement.left_out, **failed}
+    require_subjects(subjects, left_out, settings)
+    variables, example, box = _box_values(agreement.model_copy(update={"subjects": subjects}), maps_of, settings)
+    names, first = [subject.name for subject in subjects], agreement.surveys[subjects[0].name]
+    variables["n_trials"] = ("subject", [agreement.n_trials[name] for name in names])
+    coords: dict[str, Any] = {
+        "subject": names,
+        "group": ("subject", [subject.group for subject in subjects]),
+        "condition": list(first.counts),
+        "side": settings.between,
+        "channel": agreement.channels,
+        "measure": list(MEASURES),
+        "freq": ("freq", example["freq"], {"units": "Hz"}),
+        "time": ("time", example["time"], {"units": "s"}),
+        **({"quantity": list(group_quantities(settings.channel_groups))} if settings.channel_groups else {}),
+    }
+    result = xr.Dataset(variables, coords, {"by": settings.by})
+    paired = settings.by == "conditions" and settings.test != "rank-sum"
+    result = result.assign({name: ("channel", values) for name, values in _electrode_tests(result, paired, settings)})
+    if settings.channel_groups:
+        result = result.assign(_group_tests(result, paired, settings))
+    if settings.sites:
+        at_sites = [side.sel(channel=settings.sites).values.T for side in by_side(result)]
+        result["auc"] = (("side", "measure"), [[area_under_curve(*pair) for pair in side] for side in at_sites])
+    sizes, n_tested = [side.sizes["subject"] for side in by_side(result)], int(result["hts_a"].notnull().sum())
+    limits = list(_reach(sizes, paired, n_tested, settings)) if len(sizes) == 2 else []
+    facts = {
+        **first.origin,
+        **box_extent(example["freq"], example["time"], box),
+        "notes": [*limits, *_notes(agreement, left_out)],
+        "can_be_significant": int(len(sizes) == 2 and smallest_p(sizes[0], sizes[1], paired) <= _LEVEL),
+        "test": "signed-rank" if paired else "rank-sum",
+        "left_out": left_out,
+        "dropped": agreement.dropped,
+        "in_segments": int(first.in_segments),
+        "channels": agreement.channels,
+        "neighbours": agreement.neighbours,
+        "sfreq": first.timing[0],
+        "inputs": [
+            {"subject": own.name, "group": own.group, **part}
+            for own in subjects
+            for part in agreement.surveys[own.name].inputs
+        ],
+    }
+    return result.assign_attrs(record("study", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
+
+
+def tidy_rows(result: xr.Dataset) -> list[dict[str, Any]]:
+    """One row for each subject, condition, channel and measure. A group of channels is written as F3+F4."""
+    rows = result["value"].to_dataframe().dropna().reset_index().to_dict("records")
+    if "group_value" in result:
+        groups = group_quantities(StudySettings(**json.loads(result.attrs["settings"])).channel_groups)
+        for row in result["group_value"].to_dataframe("value").reset_index().to_dict("records"):
+            x, y = groups[row["quantity"]]
+            rows.append(
+                {**row, "channel": " | ".join(filter(None, map("+".join, (x, y)))), "measure": "rv" if y else "s"}
+            )
+    return [dict(row) for row in rows]

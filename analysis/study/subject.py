@@ -1,0 +1,144 @@
+"""One subject: its trials, what it can offer, and its maps."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from synchroscope.analysis.chunks import Arrays
+from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures import multivariate
+from synchroscope.analysis.measures.conditions import on_common_channels
+from synchroscope.analysis.measures.ensemble import Ensemble
+from synchroscope.analysis.measures.neighbourhoods import Neighbourhoods
+from synchroscope.analysis.phase.bank import PhaseSettings
+from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording import cutting
+from synchroscope.analysis.recording.layout import layout_of
+from synchroscope.analysis.recording.prepare import Preparation, cut_trials, prepare_signal
+from synchroscope.analysis.recording.signals import Trials, require_recording
+from synchroscope.analysis.recording.timeline import Inst, is_continuous
+from synchroscope.analysis.stats.surrogates import generator
+from synchroscope.analysis.study.design import Part
+
+# The recording with this number, and its own bad channels, marks and grids.
+Opener = Callable[[int], tuple[Inst, Preparation]]
+Conditions = dict[str, list[Trials]]
+
+
+class Survey(BaseModel):
+    channels: list[str]
+    counts: dict[str, int]  # of trials, by condition
+    timing: tuple[float, int, float]  # the rate, the samples in a trial, and the time of its first
+    in_segments: bool
+    origin: dict[str, Any]
+    inputs: list[dict[str, Any]]  # how to make each part's trials again
+
+
+class Order(BaseModel):
+    """What to measure of a subject. With `groups`, those; else every neighbourhood."""
+
+    subject: str
+    channels: list[str]
+    neighbours: dict[str, list[str]] = {}
+    groups: list[list[str]] = []
+    n_trials: int
+    decim: int
+    phases: PhaseSettings
+
+
+def _cut(inst: Inst, own: Preparation, common: Preparation, events: Sequence[str]) -> Inst:
+    require_recording(inst)
+    electrodes = {panel.name for panel in layout_of(inst, own.shapes).panels}
+    settings = common.changed(
+        bads=[name for name in (*common.bads, *own.bads) if name in inst.ch_names],
+        marks=[*common.marks, *(mark for mark in own.marks if mark.is_bad)],
+        shapes={**own.shapes, **{name: shape for name, shape in common.shapes.items() if name in electrodes}},
+        **({"events": list(events), "periods": []} if events else {}),
+    )
+    signal = prepare_signal(inst, settings)
+    if settings.events or settings.periods or not is_continuous(signal):
+        return cut_trials(signal, settings)
+    return cut_trials(signal, settings, {"whole recording": [(0.0, signal.n_times / signal.info["sfreq"])]})
+
+
+def _timing(trials: Trials) -> tuple[float, int, float]:
+    return round(trials.sfreq, 3), len(trials.times), round(float(trials.times[0]), 4)
+
+
+def trials_of(parts: Sequence[Part], opener: Opener, preparation: Preparation) -> Conditions:
+    found = []
+    for number in dict.fromkeys(part.recording for part in parts):
+        own = [part for part in parts if part.recording == number]
+        events = [part.event for part in own if part.event]
+        if events and len(events) < len(own):
+            raise InputError("One side is a recording's label and the other an event in it. Choose two of a kind.")
+        epochs = _cut(*opener(number), preparation, events)
+        if len(events) == 2:
+            cutting.two_conditions(epochs, events)  # Refuses conditions that share trials.
+        for part in own:
+            chosen = epochs[cutting.condition(epochs, part.event)] if part.event else epochs
+            found.append((part.condition, Trials.of(chosen)))
+    if len({_timing(trials) for _, trials in found}) > 1:
+        raise InputError("Its recordings differ in sampling rate or trial length. Resample them, or cut them alike.")
+    conditions: Conditions = {part.condition: [] for part in parts}
+    for (name, _), trials in zip(found, on_common_channels([trials for _, trials in found]), strict=True):
+        conditions[name].append(trials)
+    return conditions
+
+
+def survey(conditions: Conditions) -> Survey:
+    first = next(iter(conditions.values()))[0]
+    return Survey(
+        channels=first.names,
+        counts={name: sum(map(len, sets)) for name, sets in conditions.items()},
+        timing=_timing(first),
+        in_segments=any("segment" in step for step in first.origin["preparation"]),
+        origin=first.origin,
+        inputs=[{"condition": name, **trials.as_input()} for name, sets in conditions.items() for trials in sets],
+    )
+
+
+def _drawn(sets: Sequence[Trials], condition: str, order: Order) -> Trials:
+    """The draw depends on the names alone, so that it stays when others join the study."""
+    data = np.concatenate([trials.subset(names=order.channels).data for trials in sets])
+    rng = generator(order.phases.seed, 10, *(zlib.crc32(text.encode()) for text in (order.subject, condition)))
+    chosen = np.sort(rng.permutation(len(data))[: order.n_trials])
+    return replace(
+        sets[0], names=order.channels, data=data[chosen], indices=chosen, tags=np.zeros((len(chosen), 2), int)
+    )
+
+
+def group_quantities(groups: Sequence[Sequence[str]]) -> dict[str, tuple[list[str], list[str]]]:
+    """By name: the channels of an S, or the two groups of an Rv (Mutlu & Aviyente 2011, §4.6)."""
+    first, second, hub = map(list, groups)
+    found = {"s_first": (first + hub, []), "s_second": (second + hub, []), "rv_between": (first, second)}
+    return found | ({"rv_first": (first, hub), "rv_second": (second, hub)} if hub else {})
+
+
+def _group_maps(phases: TrialPhases, groups: Sequence[Sequence[str]]) -> list[Any]:
+    def at_frequency(index: int) -> list[Any]:
+        coefficients, values = phases.at(index), []
+        for x, y in group_quantities(groups).values():
+            own = coefficients.take([phases.trials.names.index(name) for name in (*x, *y)], axis=1)
+            ensemble = Ensemble(own, groups=(list(range(len(x))), list(range(len(x), len(x) + len(y)))))
+            values.append((multivariate.rv if y else multivariate.s)(ensemble))
+        return values
+
+    return list(np.swapaxes(parallel_map(at_frequency, range(len(phases.bank.freqs)), "Measuring the groups"), 0, 1))
+
+
+def measure(conditions: Conditions, order: Order) -> Arrays:
+    """`maps` is (condition, HTS or S, channel, freq, time); for groups, (condition, quantity, freq, time)."""
+    maps: list[Any] = []
+    for name, sets in conditions.items():
+        phases = TrialPhases.of(_drawn(sets, name, order), order.phases, order.decim)
+        if order.groups:
+            maps.append(_group_maps(phases, order.groups))
+        else:
+            maps.append(Neighbourhoods(order.channels, order.neighbours).maps(phases, phases.valid))
+    return {"maps": np.array(maps, np.float32), "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}
