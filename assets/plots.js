@@ -3,6 +3,7 @@
   // Plotly's own toolbar would offer to upload the patient's data.
   const CONFIG = { showSendToCloud: false, displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
   const shown = new Map(); // by element: its figure's parts, each with its text
+  let isPaused = matchMedia("(prefers-reduced-motion: reduce)").matches;
   let loading;
 
   const load = () =>
@@ -66,7 +67,31 @@
     if (moves && !plot.layout.selections?.length) return Object.keys(moves).length && window.Plotly.relayout(plot, moves);
     await window.Plotly.react(plot, data, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG);
     if (!before) listen(plot, onGesture);
+    animate(plot, figure.animation);
   }
+
+  // Moves the points of the first traces through their frames, over and over.
+  function animate(plot, animation) {
+    clearInterval(plot.animating);
+    if (!animation) return;
+    const atOnce = { transition: { duration: 0 }, frame: { duration: 0, redraw: false }, mode: "immediate" };
+    let frame = 0;
+    showPause();
+    plot.animating = setInterval(() => {
+      if (!plot.isConnected) return clearInterval(plot.animating);
+      if (isPaused || document.hidden) return;
+      frame = (frame + 1) % animation.traces[0].x.length;
+      const data = animation.traces.map(({ x, y }) => ({ x: x[frame], y: y[frame] }));
+      window.Plotly.animate(plot, { data }, atOnce).catch(() => {}); // A redraw cuts it short.
+    }, 1000 / animation.rate);
+  }
+
+  const showPause = () => document.getElementById("pause") && window.dash_clientside.set_props("pause", { children: isPaused ? "Play" : "Pause" });
+  document.addEventListener("click", (event) => {
+    if (!event.target.closest("#pause")) return;
+    isPaused = !isPaused;
+    showPause();
+  });
 
   function forgetRemoved() {
     for (const plot of [...shown.keys()].filter((plot) => !plot.isConnected)) {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import dash_mantine_components as dmc
-from dash import html
+from dash import dcc, get_relative_path, html
 
 from synchroscope.components import tables
 
@@ -65,19 +65,28 @@ class Frame:
         return html.Span(id=f"caption-{self.name}")
 
 
+def lesson_address(name: str) -> str:
+    return str(get_relative_path(f"/learn?lesson={name}"))
+
+
+@dataclass(frozen=True)
+class Help:
+    text: str
+    lesson: str
+
+    def render(self, title: str) -> list[Any]:
+        button = dmc.ActionIcon(icon("help"), variant="subtle", color="gray", size="sm", **labelled(f"About {title}"))
+        events = {"hover": True, "focus": True, "touch": True}
+        link = dcc.Link("Lesson", href=lesson_address(self.lesson), className="to-lesson", title=f"A lesson on {title}")
+        return [dmc.Tooltip(button, label=self.text, multiline=True, w=360, withArrow=True, events=events), link]
+
+
 def card(
-    title: str, frames: Sequence[Frame], controls: Sequence[Any] = (), help_text: str = "", classes: str = ""
+    title: str, frames: Sequence[Frame], controls: Sequence[Any] = (), hint: Help | None = None, classes: str = ""
 ) -> html.Section:
-    button = dmc.ActionIcon(icon("help"), variant="subtle", color="gray", size="sm", **{"aria-label": f"About {title}"})
-    hint = dmc.Tooltip(
-        button,
-        label=help_text,
-        multiline=True,
-        w=360,
-        withArrow=True,
-        events={"hover": True, "focus": True, "touch": True},
+    header = html.Header(
+        [html.H2(title), *(hint.render(title) if hint else ()), html.Div(list(controls), className="controls")]
     )
-    header = html.Header([html.H2(title), hint if help_text else None, html.Div(list(controls), className="controls")])
     caption = html.P([frame.caption() for frame in frames], className="caption")
     return html.Section(
         [header, html.Div([frame.render(title) for frame in frames], className="views"), caption],

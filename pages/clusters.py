@@ -12,7 +12,7 @@ from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import groups, words
 from synchroscope.components.bit_strings import Colouring, strings_figure, window_figure
-from synchroscope.components.cards import card, icon
+from synchroscope.components.cards import Help, card, icon
 from synchroscope.components.topoplots import channel_figure, matrix_figure
 from synchroscope.components.traces import moment_figure
 from synchroscope.pages import controls, toolbar
@@ -20,9 +20,12 @@ from synchroscope.pages.context import Context, EmptyError, NotReadyError, attri
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 
-HELP = (
-    "Each column is one window, each row one channel. Channels of one colour lock together in that window, and a "
-    "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes."
+HELP = Help(
+    (
+        "Each column is one window, each row one channel. Channels of one colour lock together in that window, and a "
+        "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes."
+    ),
+    "clusters",
 )
 _MOVES = {
     "back": ("Previous window", "ArrowLeft"),
@@ -202,11 +205,13 @@ def layout(selection: Selection) -> list[Any]:
         *controls.key_buttons("timeline", _MOVES),
         toolbar.popover(dmc.Button("Options", variant="default", size="xs"), options, 250),
     ]
-    window_help = "Its clusters, how strongly each channel takes part in its own, and the locking of every pair."
+    window_help = Help(
+        "Its clusters, how strongly each channel takes part in its own, and the locking of every pair.", "clusters"
+    )
     cards = [
         card("Clusters over time", [STRINGS], tools, HELP),
         card("Recurring clusters", [GROUPS]),
-        card("The chosen window", [WINDOW, PARTICIPATION, MATRIX], help_text=window_help),
+        card("The chosen window", [WINDOW, PARTICIPATION, MATRIX], hint=window_help),
         card("Its traces", [MOMENT]),
     ]
     return [

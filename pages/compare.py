@@ -12,7 +12,7 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_pat
 from synchroscope.analysis.clusters.comparison import CompareSettings
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.components import comparison, tables
-from synchroscope.components.cards import card
+from synchroscope.components.cards import Help, card
 from synchroscope.components.topoplots import SIGNIFICANT, conditions_figure, p_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, attribute, go
@@ -22,11 +22,14 @@ from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.store import Entry
 
 _MEASURES = {"mean_plv": "Mean PLV", "share": "Time in a cluster"}
-_HELP = (
-    "Each contact's locking with all the others, or its share of time in a cluster. Neighbouring windows are not "
-    "independent, so the test swaps whole recordings, or long blocks of windows. "
-    "Every recording gets this one's filters, "
-    "reference and bad channels."
+_HELP = Help(
+    (
+        "Each contact's locking with all the others, or its share of time in a cluster. Neighbouring windows are not "
+        "independent, so the test swaps whole recordings, or long blocks of windows. "
+        "Every recording gets this one's filters, "
+        "reference and bad channels."
+    ),
+    "locking",
 )
 _EARLIER = re.compile("pre|before|base|inter|rest", re.IGNORECASE)
 

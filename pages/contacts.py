@@ -11,14 +11,18 @@ from synchroscope.analysis.clusters.zones import ZONES, channels_in
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.limits import TABLE_BYTES
 from synchroscope.components import groups
-from synchroscope.components.cards import card
+from synchroscope.components.cards import Help, card
 from synchroscope.pages import clusters, controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError
 from synchroscope.pages.views import Gesture, View, notify, refresh
 from synchroscope.workspace.selection import Selection
 
-_HELP = (
-    "Each letter is a cluster that recurs; a is seen longest. Marks are shared with everyone who opens this recording."
+_HELP = Help(
+    (
+        "Each letter is a cluster that recurs; a is seen longest. Marks are shared with everyone who opens "
+        "this recording."
+    ),
+    "clusters",
 )
 _CAVEAT = (
     "Chance is for as many contacts drawn at random. Neighbours tend to share both clusters and zones, and p is not "

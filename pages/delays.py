@@ -8,16 +8,20 @@ from dash import html
 
 from synchroscope.analysis.errors import counted
 from synchroscope.components import arrows, tables, words
-from synchroscope.components.cards import card
+from synchroscope.components.cards import Help, card
 from synchroscope.components.event_detail import detail_figure, mvar_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 
-HELP = (
-    "Pairs that lock more than their responses to the event explain, corrected for all pairs. An arrow runs from the "
-    "channel that leads. A lead is not proof of influence. Click an arrow to see that pair on the map."
+HELP = Help(
+    (
+        "Pairs that lock more than their responses to the event explain, corrected for all pairs. "
+        "An arrow runs from the "
+        "channel that leads. A lead is not proof of influence. Click an arrow to see that pair on the map."
+    ),
+    "leads",
 )
 
 
@@ -187,17 +191,21 @@ LINKS = View("links", "table", load=_load_links, draw=_draw_links, react=_on_eve
 
 
 def layout(selection: Selection) -> list[Any]:
-    detail_help = (
-        "Each curve is one frequency. They peak together at the true delay, and apart at the whole cycles beside it."
+    detail_help = Help(
+        ("Each curve is one frequency. They peak together at the true delay, and apart at the whole cycles beside it."),
+        "leads",
     )
     cards = [
         card("Delays", [ARROWS], [controls.switch(selection, "ambiguous", "Show ambiguous delays")], HELP),
-        card("Evidence for the delay", [DETAIL], help_text=detail_help),
+        card("Evidence for the delay", [DETAIL], hint=detail_help),
         card("Events", [EVENTS]),
         card(
             "The same pair by MVAR",
             [MVAR],
-            help_text="A second opinion from an autoregressive model. It misses narrow-band relations that SSDE finds.",
+            hint=Help(
+                "A second opinion from an autoregressive model. It misses narrow-band relations that SSDE finds.",
+                "leads",
+            ),
         ),
         html.Div(card("Summary network", [NETWORK, LINKS]), className="across"),
     ]

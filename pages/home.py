@@ -10,6 +10,7 @@ from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.components.cards import icon
 from synchroscope.components.drop_zone import drop_zone
+from synchroscope.pages import tour
 from synchroscope.pages.context import UNSETTLED, desk, go
 from synchroscope.pages.views import notify
 from synchroscope.workspace.selection import Selection
@@ -19,7 +20,7 @@ _MOST_LISTED = 24
 
 
 def _demos() -> list[Any]:
-    buttons = [
+    buttons: list[Any] = [
         html.Button(
             [icon(name), html.Div([html.B(demo.title), html.Span(demo.summary, className="dim")])],
             id={"demo": name},
@@ -31,6 +32,10 @@ def _demos() -> list[Any]:
     select = dmc.Select(
         id="model", data=models, placeholder="A model from the papers…", mt="xs", w=330, **{"aria-label": "Model"}
     )
+    lessons = html.Div(
+        [html.B("New to phase synchrony?"), html.Span("Seven short lessons with live demos.", className="dim")]
+    )
+    buttons.append(dcc.Link([icon("help"), lessons], href=get_relative_path("/learn"), className="tile"))
     return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles"), select]
 
 
@@ -82,13 +87,8 @@ def open_demo(clicks: list[int | None]) -> Any:
     if not any(clicks):
         return no_update
     name = ctx.triggered_id["demo"]
-    start, stop, low, high = DEMOS[name].box
-    time = None if start is None or stop is None else (start, stop)
     return go(
-        Selection(
-            recording=desk().demo(name)[0], setup=desk().store.save_setup(UNSETTLED), time=time, band=(low, high)
-        ),
-        "/overview",
+        *tour.stop_at(name, 1, Selection(recording=desk().demo(name)[0], setup=desk().store.save_setup(UNSETTLED)))
     )
 
 

@@ -8,16 +8,17 @@ from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.phase.memd import choose_mode
 from synchroscope.components import words
-from synchroscope.components.cards import card
+from synchroscope.components.cards import Help, card
 from synchroscope.components.modes import MOST_TRACES, mode_synchrony_figure, modes_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context
 from synchroscope.pages.views import Gesture, View
 from synchroscope.workspace.selection import Selection
 
-_HELP = (
+_HELP = Help(
     "MEMD splits the channels into rhythms without fixed bands, from fast to slow, so that each mode means the same in "
-    "every channel. Click a mode to choose it; otherwise the one with most energy in the selected band is chosen."
+    "every channel. Click a mode to choose it; otherwise the one with most energy in the selected band is chosen.",
+    "phase",
 )
 
 
@@ -71,7 +72,7 @@ MODE_SYNCHRONY = View("mode-synchrony", has_result=True, load=_load, draw=_draw_
 def layout(selection: Selection) -> list[Any]:
     measure = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
     cards = [
-        card("Modes", [MODES], help_text=_HELP, classes="tall"),
+        card("Modes", [MODES], hint=_HELP, classes="tall"),
         card("Synchrony in each mode", [MODE_SYNCHRONY], [measure], classes="tall"),
     ]
     return toolbar.page(cards, "wide-left", ["modes"])

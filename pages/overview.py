@@ -16,8 +16,8 @@ def layout(selection: Selection) -> list[Any]:
             [controls.measure_choice(selection, "measure", ("group", "pair"))],
             synchrony.MAP_HELP,
         ),
-        card("Clusters", [clusters.STRINGS, clusters.WINDOW], help_text=clusters.HELP),
+        card("Clusters", [clusters.STRINGS, clusters.WINDOW], hint=clusters.HELP),
         card("Topography", [topography.LOCAL, topography.P_VALUES], [local], topography.HELP),
-        card("Delays", [delays.ARROWS], help_text=delays.HELP),
+        card("Delays", [delays.ARROWS], hint=delays.HELP),
     ]
     return toolbar.page(cards, "even", ["synchrony", "clusters", "topography", "delays"])

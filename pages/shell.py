@@ -28,6 +28,7 @@ from synchroscope.pages import (
     contacts,
     delays,
     home,
+    learn,
     modes,
     overview,
     prepare,
@@ -59,6 +60,7 @@ PAGES: dict[str, Callable[[Selection], list[Any]]] = {
 OTHER_PAGES: dict[str, Callable[[Selection], list[Any]]] = {
     "": home.layout,
     "recordings": recordings.layout,
+    "learn": learn.layout,
     "study": study.layout,
     "study-results": study_results.layout,
 }
@@ -76,7 +78,7 @@ def layout() -> Any:
     # A script points them at the selection.
     links = [
         html.A(name.capitalize(), hidden=name in PAGES, **data(page=name, needs="recording" * (name in PAGES)))
-        for name in ("recordings", *PAGES, "study")
+        for name in ("recordings", *PAGES, "study", "learn")
     ]
     children = [
         dcc.Location(id="url", refresh=False),

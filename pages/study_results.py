@@ -12,7 +12,7 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.components import study as pictures
-from synchroscope.components.cards import card, data, labelled
+from synchroscope.components.cards import Help, card, data, labelled
 from synchroscope.components.topoplots import channel_figure, conditions_figure, p_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, attribute, desk
@@ -21,20 +21,30 @@ from synchroscope.pages.views import Gesture, View, refresh
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.studies import Study
 
-_MAPS_HELP = (
-    "The mean over subjects of the clicked electrode's synchrony with its four neighbours. Grey is too near the "
-    "trial's ends. Drag a box to test another; one chosen after looking makes p too small."
+_MAPS_HELP = Help(
+    (
+        "The mean over subjects of the clicked electrode's synchrony with its four neighbours. Grey is too near the "
+        "trial's ends. Drag a box to test another; one chosen after looking makes p too small."
+    ),
+    "transition",
 )
-_LOCAL_HELP = (
-    "Each electrode with its four nearest neighbours, averaged over the box and the subjects. "
-    "Click one to see every subject."
+_LOCAL_HELP = Help(
+    (
+        "Each electrode with its four nearest neighbours, averaged over the box and the subjects. "
+        "Click one to see every subject."
+    ),
+    "locking",
 )
-_GROUPS_HELP = (
-    "S says how far each group acts as one, and Rv how far two groups are tied. The hub joins both groups for S."
+_GROUPS_HELP = Help(
+    ("S says how far each group acts as one, and Rv how far two groups are tied. The hub joins both groups for S."),
+    "network",
 )
-_ROC_HELP = (
-    "How well one threshold on local synchrony tells the first site from the second. "
-    "An AUC of 0.5 is guessing, and 1 is perfect."
+_ROC_HELP = Help(
+    (
+        "How well one threshold on local synchrony tells the first site from the second. "
+        "An AUC of 0.5 is guessing, and 1 is perfect."
+    ),
+    "transition",
 )
 _PICKERS = {
     "first_channels": "First group",
@@ -209,11 +219,11 @@ def layout(selection: Selection) -> list[Any]:
     cards = [
         card("Grand average", [MAPS], [measure], _MAPS_HELP, "two-thirds"),
         card("Every subject", [SUBJECTS], classes="third"),
-        *(card(f"Local {name.upper()}", views, help_text=_LOCAL_HELP, classes="half") for name, views in LOCAL.items()),
+        *(card(f"Local {name.upper()}", views, hint=_LOCAL_HELP, classes="half") for name, views in LOCAL.items()),
         card("Channels to compare", [PICKERS], classes="across flow"),
-        card("Groups of channels", [GROUPS], help_text=_GROUPS_HELP, classes="third"),
+        card("Groups of channels", [GROUPS], hint=_GROUPS_HELP, classes="third"),
         card("Their tests", [COMPARISONS], classes="third"),
-        card("Telling two sites apart", [ROC], help_text=_ROC_HELP, classes="third"),
+        card("Telling two sites apart", [ROC], hint=_ROC_HELP, classes="third"),
         card("Electrodes", [ELECTRODES], classes="half"),
         card("Subjects", [MEMBERS], classes="half"),
     ]

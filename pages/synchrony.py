@@ -10,7 +10,7 @@ from synchroscope.analysis.clusters.mean_field import POOR_FIT
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import words
-from synchroscope.components.cards import card
+from synchroscope.components.cards import Help, card
 from synchroscope.components.time_frequency import map_figure
 from synchroscope.components.topoplots import SIGNIFICANT, channel_figure, matrix_figure
 from synchroscope.pages import controls, toolbar
@@ -19,9 +19,12 @@ from synchroscope.pages.delays import chosen_event
 from synchroscope.pages.views import Gesture, View
 from synchroscope.workspace.selection import Selection
 
-MAP_HELP = (
-    "How strongly the channels keep their phases together, by time and frequency. Drag a box to select it in every "
-    "view. The pale edges are unreliable. The curve on the right is the mean, beside what unrelated channels give."
+MAP_HELP = Help(
+    (
+        "How strongly the channels keep their phases together, by time and frequency. Drag a box to select it in every "
+        "view. The pale edges are unreliable. The curve on the right is the mean, beside what unrelated channels give."
+    ),
+    "transition",
 )
 _TESTS = {
     "": "No test",
@@ -184,13 +187,17 @@ def layout(selection: Selection) -> list[Any]:
             "Electrodes",
             [CHANNELS],
             channel_controls,
-            "Click electrodes to choose the group on the map. With a second group, the map shows Rv between the two.",
+            Help(
+                "Click electrodes to choose the group on the map. With a second group, "
+                "the map shows Rv between the two.",
+                "network",
+            ),
         ),
         card(
             "Pairs",
             [MATRIX],
             [controls.measure_choice(selection, "per_pair", ("pair",))],
-            "Every pair of channels, averaged over the selected box.",
+            Help("Every pair of channels, averaged over the selected box.", "locking"),
         ),
     ]
     return toolbar.page(cards, "wide-left", ["synchrony"])

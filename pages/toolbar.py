@@ -12,7 +12,7 @@ from synchroscope.analysis.simulate.demos import truth_of
 from synchroscope.components import forms, words
 from synchroscope.components.cards import data, icon
 from synchroscope.components.electrodes import ZONE_STYLES
-from synchroscope.pages import controls, pins
+from synchroscope.pages import controls, pins, tour
 from synchroscope.pages.context import Context, NotReadyError, go
 from synchroscope.pages.views import View
 from synchroscope.workspace.tasks import Prepared
@@ -167,7 +167,8 @@ def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = (), can_p
         )
     bar = html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar")
     agenda = html.Div([pins.AGENDA.render(), pins.AGENDA.caption()], className="toolbar agenda")
-    return [bar, agenda, html.Div(list(cards), className=f"board {classes}"), drawer, pins.editor()]
+    guide = html.Div([tour.BAR.render(), tour.BAR.caption()], className="toolbar agenda")
+    return [bar, guide, agenda, html.Div(list(cards), className=f"board {classes}"), drawer, pins.editor()]
 
 
 @callback(

@@ -9,17 +9,22 @@ from synchroscope.analysis.errors import counted, listing
 from synchroscope.analysis.measures.topography import box_means
 from synchroscope.analysis.phase.trial_phases import box_mask
 from synchroscope.components import tables, words
-from synchroscope.components.cards import card
+from synchroscope.components.cards import Help, card
 from synchroscope.components.topoplots import SIGNIFICANT, conditions_figure, p_figure
 from synchroscope.pages import toolbar
 from synchroscope.pages.context import Context, attribute
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 
-HELP = (
-    "How strongly each electrode locks with its four nearest neighbours, in the selected box. The p-values come from "
-    "swapping trials between A and B, and are corrected for the number of electrodes. Click an electrode to see its "
-    "neighbourhood on the map."
+HELP = Help(
+    (
+        "How strongly each electrode locks with its four nearest neighbours, in the selected box. "
+        "The p-values come from "
+        "swapping trials between A and B, and are corrected for the number of electrodes. "
+        "Click an electrode to see its "
+        "neighbourhood on the map."
+    ),
+    "artefacts",
 )
 
 
@@ -124,7 +129,7 @@ TABLE = View("electrode-table", "table", load=_load_test, draw=_draw_table, reac
 
 def layout(_selection: Selection) -> list[Any]:
     cards = [
-        card("Local HTS", [LOCAL_HTS], help_text=HELP),
+        card("Local HTS", [LOCAL_HTS], hint=HELP),
         card("Significance", [P_VALUES]),
         card("Local S", [LOCAL_S]),
         card("Electrodes", [TABLE]),

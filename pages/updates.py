@@ -18,6 +18,7 @@ from plotly.io.json import to_json_plotly
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.cards import content_id
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, UnansweredError
+from synchroscope.pages.tour import with_truth
 from synchroscope.pages.views import VIEWS, Gesture, View
 from synchroscope.workspace.faults import DISK_ERRORS, explained
 from synchroscope.workspace.jobs import Job
@@ -62,6 +63,7 @@ class _Update:
 
     def _picture(self, view: View, loaded: Any) -> Line:
         content, caption = view.draw(self._context, loaded)
+        caption = with_truth(view, self._context, content, caption)
         if view.body == "table":
             if len(content.rows) > _MOST_ROWS:
                 caption = f"{caption or ''} The first {_MOST_ROWS} rows are listed; the CSV has all."

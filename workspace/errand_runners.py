@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from synchroscope.analysis.clusters.zones import read_zones
+from synchroscope.analysis.lessons.table import EXPERIMENTS
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.simulate.demos import write_demo
@@ -64,5 +65,6 @@ ERRANDS: dict[str, Callable[..., Any]] = {
     "demo": _demo,
     "labels": _labels,
     "participants": lambda runner, table: read_participants(runner.store.table(table)),
+    "lesson": lambda _runner, lesson, values: EXPERIMENTS[lesson].run(**values),
     "zones": lambda runner, table, channels: read_zones(runner.store.table(table), channels),
 }

@@ -212,3 +212,5 @@ def compile_kernels() -> None:
     sy.synchrony(epochs, freqs=[10], measures=["wpli", "to_cluster", "mpd", "entropy"])
     sy.clusters(sy.prepare(epochs, resample=50), method="markov", n_surrogates=0)
     sy.memd(noise[0])
+    sy.synchrony(epochs, freqs=[10], measures="plv")
+    sy.simulate.kuramoto(1, n_oscillators=2, n_times=1)

@@ -21,6 +21,9 @@ class Selection(BaseModel):
     recording: str = ""
     setup: str = ""
     study: str = ""
+    lesson: str = ""
+    knobs: dict[str, str] = {}  # a lesson's controls, which stand in the address under their own names
+    tour: int | None = Field(None, ge=1)
     # Shared by all views.
     time: Range | None = None
     band: Range | None = None
@@ -72,9 +75,11 @@ class Selection(BaseModel):
     @classmethod
     def parse(cls, search: str | None) -> Self:
         """Read a query string. A part that makes no sense falls back to its default."""
-        values: dict[str, Any] = {}
-        for name, found in parse_qs((search or "").removeprefix("?")).items():
-            if name in cls.model_fields:
+        query = parse_qs((search or "").removeprefix("?"))
+        knobs = {name: found[0] for name, found in query.items() if name not in cls.model_fields and "lesson" in query}
+        values: dict[str, Any] = {"knobs": knobs}
+        for name, found in query.items():
+            if name in cls.model_fields and name != "knobs":
                 values[name] = found if name in _LISTS else found[0].split(",") if name in _RANGES else found[0]
         try:
             return cls(**values)
@@ -85,6 +90,7 @@ class Selection(BaseModel):
     def search(self) -> str:
         values = self.model_dump(exclude_defaults=True)
         values |= {name: "{},{}".format(*values[name]) for name in _RANGES if name in values}
+        values |= values.pop("knobs", {})
         return "?" + urlencode(values, doseq=True, safe=",") if values else ""
 
     def changed(self, **values: Any) -> Self:

@@ -24,29 +24,43 @@ _SCALP = "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FCz FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CPz 
 
 
 @dataclass(frozen=True)
+class Plant:
+    """Synchrony that was put in."""
+
+    kind: str
+    channels: tuple[str, ...]
+    band: tuple[float, float] | None  # None: all frequencies
+    spans: list[tuple[float, float]]  # s, of the recording or of a trial
+    text: str
+
+
+@dataclass(frozen=True)
 class Demo:
     title: str
     summary: str
-    cluster: tuple[str, ...]
-    patch: tuple[str, ...]
-    patch_band: tuple[float, float]
-    patch_when: str
-    source: str
-    sink: str
+    is_continuous: bool
+    cluster: Plant
+    patch: Plant  # where the two conditions differ
+    lead: Plant  # The first half of its channels leads the second.
     delay: float
-    delay_band: tuple[float, float]
-    box: tuple[float | None, float | None, float, float]  # where to look first: from, to (s), from, to (Hz)
     build: Callable[["Demo"], Inst]
 
     @property
+    def plants(self) -> list[Plant]:
+        return [self.cluster, self.patch, self.lead]
+
+    @property
     def truth(self) -> list[str]:
-        return [
-            f"Cluster: {', '.join(self.cluster)} share one source.",
-            f"Patch: {', '.join(self.patch)} share a {self.patch_band[0]:g}–{self.patch_band[1]:g} Hz rhythm "
-            f"{self.patch_when}.",
-            f"Delay: {self.source} leads {self.sink} by {1000 * self.delay:g} ms, "
-            f"at {self.delay_band[0]:g}–{self.delay_band[1]:g} Hz.",
-        ]
+        return [f"{plant.kind.capitalize()}: {plant.text}" for plant in self.plants]
+
+
+def _lead(leaders: str, followers: str, delay: float, band: tuple[float, float], span: tuple[float, float]) -> Plant:
+    first, second = leaders.split(), followers.split()
+    text = (
+        f"{', '.join(first)} lead{'s' * (len(first) == 1)} {', '.join(second)} by {1000 * delay:g} ms, "
+        f"at {band[0]}–{band[1]} Hz."
+    )
+    return Plant("delay", (*first, *second), band, [span], text)
 
 
 class _Mixer:
@@ -68,6 +82,13 @@ class _Mixer:
         inside = np.min([self.times - starts[:, None], starts[:, None] + length - self.times], axis=0).max(axis=0)
         return np.asarray((inside / _RAMP + 0.5).clip(0, 1))
 
+    def waves(self, onsets: Array, humps: list[tuple[float, float, float]]) -> Array:
+        """After each onset, bell curves with a latency and a width in s, and a height."""
+        lags, train = np.arange(-_SFREQ, _SFREQ + 1) / _SFREQ, np.zeros(len(self.times))
+        train[(onsets * _SFREQ).astype(int)] = 1
+        shape = np.sum([height * np.exp(-0.5 * ((lags - at) / width) ** 2) for at, width, height in humps], axis=0)
+        return np.convolve(train, shape, "same")
+
     def add(self, names: tuple[str, ...], signal: Array) -> None:
         self.data[[self.names.index(name) for name in names]] += signal
 
@@ -77,55 +98,110 @@ class _Mixer:
         return raw
 
 
+def _add_lead(mixer: _Mixer, demo: Demo, strength: Array | float) -> None:
+    assert demo.lead.band
+    delays = np.repeat([0, demo.delay], len(demo.lead.channels) // 2)
+    mixer.add(demo.lead.channels, strength * mixer.source(demo.lead.band, tuple(delays)))
+
+
 def _grid(demo: Demo) -> Inst:
-    mixer, onset = _Mixer([f"G{number}" for number in range(1, 33)], 480, seed=1), 420.0
-    mixer.add(demo.cluster, 1.5 * mixer.source((1, None)) * mixer.gate(np.arange(17.0, 480, 56), 32))
-    mixer.add(demo.patch, 1.6 * mixer.source(demo.patch_band) * mixer.gate(np.array([onset]), 70))
-    mixer.add((demo.source, demo.sink), 0.8 * mixer.source(demo.delay_band, (0, demo.delay)))
+    mixer, ((onset, end),) = _Mixer([f"G{number}" for number in range(1, 33)], 480, seed=1), demo.patch.spans
+    starts = np.array([start for start, _ in demo.cluster.spans])
+    shared, gate = 1.5 * mixer.source((1, None)), mixer.gate(starts, 32)
+    rhythm = mixer.source((6, 10))
+    _add_lead(mixer, demo, 0.8)
+    spikes = np.sort(mixer.rng.uniform(0, 480, 120))
+    mixer.add(demo.cluster.channels, gate * (shared + mixer.waves(spikes, [(0, 0.012, -9), (0.11, 0.06, 3)])))
+    # The seizure slows from 10 to 6 Hz as it grows, and its waves are sharp.
+    progress = ((mixer.times - onset) / (end - onset)).clip(0, 1)
+    phase = 2 * np.pi * np.cumsum(10 - 4 * progress + 0.8 * mixer.source((0.2, 1))) / _SFREQ
+    seizure = rhythm + (1 + 2 * progress) * (np.cos(phase) + 0.3 * np.cos(2 * phase))
+    mixer.add(demo.patch.channels, seizure * mixer.gate(np.array([onset]), 70))
     return mixer.raw("ecog", [Mark(name="seizure onset", start=onset, stop=onset)])
+
+
+def _events(names: Array, onsets: Array) -> list[Mark]:
+    return [Mark(name=name, start=onset, stop=onset) for name, onset in zip(names, onsets, strict=True)]
 
 
 def _flanker(demo: Demo) -> Inst:
     onsets = 2 + 2.5 * np.arange(120)
     mixer = _Mixer(_SCALP.split(), onsets[-1] + 3.5, seed=2)
     is_error = mixer.rng.permutation(len(onsets)) < len(onsets) / 2
-    mixer.add(demo.cluster, 1.3 * mixer.source((1, None)))
-    mixer.add(demo.patch, 1.4 * mixer.source(demo.patch_band) * mixer.gate(onsets[is_error], 0.5))
-    mixer.add((demo.source, demo.sink), 0.9 * mixer.source(demo.delay_band, (0, demo.delay)) * mixer.gate(onsets, 0.9))
-    marks = [
-        Mark(name="error" if error else "correct", start=t, stop=t) for t, error in zip(onsets, is_error, strict=True)
-    ]
-    return mixer.raw("eeg", marks)
+    mixer.add(demo.cluster.channels, 1.3 * mixer.source((1, None)))
+    theta = 1.4 * mixer.source((4, 8)) * mixer.gate(onsets[is_error], 0.5)
+    # The error-related negativity, and the positivity after it.
+    mixer.add(demo.patch.channels, theta + mixer.waves(onsets[is_error], [(0.06, 0.03, -0.8), (0.3, 0.09, 0.5)]))
+    _add_lead(mixer, demo, 0.9 * mixer.gate(onsets, 0.9))
+    return mixer.raw("eeg", _events(np.where(is_error, "error", "correct"), onsets))
 
 
+def _delays(demo: Demo) -> Inst:
+    onsets = 2 + 3.0 * np.arange(100)
+    mixer = _Mixer(_SCALP.split(), onsets[-1] + 4, seed=3)
+    is_closed = np.arange(len(onsets)) // 10 % 2 == 0
+    _add_lead(mixer, demo, 0.5 + 0.5 * mixer.gate(onsets[is_closed] - 1, 3))
+    return mixer.raw("eeg", _events(np.where(is_closed, "eyes closed", "eyes open"), onsets))
+
+
+_TRIAL = (-0.5, 1.5)
+_ALPHA = _lead("O1 Oz O2", "F3 Fz F4", 0.045, (8, 13), _TRIAL)
 DEMOS = {
     "grid": Demo(
-        title="Epilepsy grid",
-        summary="An 8 × 4 grid for eight minutes: a cluster that comes and goes, and a seizure.",
-        cluster=("G2", "G3", "G4", "G10", "G11", "G12"),
-        patch=("G14", "G21", "G22", "G23", "G30"),
-        patch_band=(6, 10),
-        patch_when="from the seizure's onset at 420 s",
-        source="G25",
-        sink="G8",
+        "Epilepsy grid",
+        "An 8 × 4 grid for eight minutes: a focal cluster that comes and goes, and a seizure.",
+        is_continuous=True,
+        cluster=Plant(
+            "cluster",
+            ("G2", "G3", "G4", "G10", "G11", "G12"),
+            None,
+            [(start, min(start + 32, 480)) for start in range(17, 480, 56)],
+            "G2–G4 and G10–G12 share a spiking source, for 32 s in every 56.",
+        ),
+        patch=Plant(
+            "seizure",
+            ("G14", "G21", "G22", "G23", "G30"),
+            (6, 10),
+            [(420, 480)],
+            "G14, G21–G23 and G30 share a rhythm that slows from 10 to 6 Hz, from 420 s on.",
+        ),
+        lead=_lead("G25", "G8", 0.025, (10, 22), (0, 480)),
         delay=0.025,
-        delay_band=(10, 22),
-        box=(None, None, 5, 14),
         build=_grid,
     ),
     "flanker": Demo(
-        title="Scalp experiment",
-        summary="32 electrodes and 120 trials: errors bring theta synchrony to the front of the head.",
-        cluster=("P7", "P3", "PO3", "O1", "CP5"),
-        patch=("Fz", "FC1", "FCz", "FC2", "Cz"),
-        patch_band=(4, 8),
-        patch_when="for 0.5 s after each error",
-        source="O2",
-        sink="F8",
+        "Scalp experiment",
+        "32 electrodes and 120 trials: errors bring theta synchrony to the front of the head.",
+        is_continuous=False,
+        cluster=Plant(
+            "cluster",
+            ("P7", "P3", "PO3", "O1", "CP5"),
+            None,
+            [_TRIAL],
+            "P7, P3, PO3, O1 and CP5 share one source throughout.",
+        ),
+        patch=Plant(
+            "theta",
+            ("FCz", "Fz", "FC1", "FC2", "Cz"),
+            (4, 8),
+            [(0, 0.5)],
+            "FCz, Fz, FC1, FC2 and Cz share a 4–8 Hz rhythm for 0.5 s after each error.",
+        ),
+        lead=_lead("O2", "F8", 0.03, (8, 20), (0, 0.9)),
         delay=0.03,
-        delay_band=(8, 20),
-        box=(0.05, 0.45, 4, 10),
         build=_flanker,
+    ),
+    "delays": Demo(
+        "Travelling alpha",
+        "32 electrodes, eyes open and closed: alpha at the back leads the front by 45 ms.",
+        is_continuous=False,
+        cluster=Plant(
+            "cluster", _ALPHA.channels, None, [_TRIAL], "O1, Oz, O2, F3, Fz and F4 all carry one alpha rhythm."
+        ),
+        patch=Plant("change", _ALPHA.channels, None, [_TRIAL], "It is twice as large with the eyes closed."),
+        lead=_ALPHA,
+        delay=0.045,
+        build=_delays,
     ),
 }
 

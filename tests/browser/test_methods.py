@@ -40,7 +40,7 @@ def test_the_mean_field_topography_warns_that_there_are_two_clusters(explorer):
     explorer.visit("Synchrony")
     explorer.choose("Measure", "To-cluster strength", explorer.card("channels"))
     rho = explorer.values("channels")[0]
-    assert max(rho, key=rho.get) in {*DEMO.cluster, *DEMO.patch}
+    assert max(rho, key=rho.get) in {*DEMO.cluster.channels, *DEMO.patch.channels}
     explorer.choose("Measure", "One-cluster residual", explorer.card("matrix"))
     assert explorer.unfilled() == {}
 
@@ -70,7 +70,7 @@ def test_chance_clusters_are_hidden_until_asked_for_and_every_method_finds_the_p
     expect(explorer.graph("strings")).to_contain_text("not above chance")
     for method in ("Markov", "Mean field"):
         explorer.choose("Method", method)
-        assert set(DEMO.cluster) == explorer.groups()[0]
+        assert set(DEMO.cluster.channels) == explorer.groups()[0]
 
 
 def test_the_delays_page_shows_the_evidence(explorer):
@@ -89,7 +89,7 @@ def test_the_delays_page_shows_the_evidence(explorer):
 def test_the_topography_page_lists_the_patch_first(explorer):
     explorer.visit("Topography")
     assert explorer.unfilled() == {}
-    assert set(DEMO.patch) <= {row[0] for row in explorer.rows("electrode-table") if float(row[-1]) <= 0.01}
+    assert set(DEMO.patch.channels) <= {row[0] for row in explorer.rows("electrode-table") if float(row[-1]) <= 0.01}
 
 
 @pytest.mark.slow

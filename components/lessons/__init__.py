@@ -1,0 +1,1 @@
+"""The lessons: their words, and their pictures."""
