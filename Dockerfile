@@ -10,7 +10,10 @@ RUN pip install --no-cache-dir --no-deps . \
 
 USER 1000
 WORKDIR /data
-ENV SYNCHROSCOPE_DATA_DIR=/data NUMBA_CACHE_DIR=/data/kernels
+# The compiled kernels are code, so they stay out of the data volume.
+ENV SYNCHROSCOPE_DATA_DIR=/data NUMBA_CACHE_DIR=/home/synchroscope/kernels
 VOLUME /data
 EXPOSE 8050
+# The server is well if it asks for a login. Off loopback it always does, with SYNCHROSCOPE_TOKEN or a token that it prints.
+HEALTHCHECK --start-period=60s CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8050, timeout=20); c.request('GET', '/'); raise SystemExit(c.getresponse().status != 401)"]
 CMD ["synchroscope", "serve", "--host", "0.0.0.0"]

@@ -2,14 +2,18 @@ PYTHON ?= python3
 BIN := "$(CURDIR)/.venv/bin"
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint browser kernels validate bench pins
 
 run: .venv/installed
 	$(BIN)/synchroscope serve $(ARGS)
 
+# Only the modules that are used get compiled, which halves the time to install.
+test: PIP += --no-compile
 test: .venv/installed-test
 	$(MAKE) -j 3 lint browser kernels
-	$(BIN)/python -P -m pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
+	$(BIN)/python -P -m pytest -n 3 --dist loadgroup --no-loadscope-reorder -m "not slow" $(ARGS)
 
 # Once, or every test process would compile them for itself.
 kernels: .venv/installed
@@ -46,10 +50,10 @@ pins:
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Synchroscope needs Python 3.11 or newer. Set PYTHON.")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) -r requirements.txt
+	$(PIP) --no-deps -r requirements.txt
 	$(PIP) --no-deps -e .
 	touch $@
 
 .venv/installed-test: .venv/installed requirements-test.txt
-	$(PIP) -r requirements-test.txt
+	$(PIP) --no-deps -r requirements-test.txt
 	touch $@

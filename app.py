@@ -1,12 +1,14 @@
 """Builds the Dash app. `python app.py` serves it."""
 
+import argparse
 import errno
-import ipaddress
 import logging
+import os
 import signal
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 import dash
 import mne
@@ -15,6 +17,7 @@ import waitress
 from synchroscope.analysis.errors import InputError
 from synchroscope.pages import exports, shell, updates
 from synchroscope.pages.views import notify
+from synchroscope.workspace.access import Access, guard, is_loopback
 from synchroscope.workspace.desk import Desk
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.meeting import meeting_routes
@@ -22,24 +25,27 @@ from synchroscope.workspace.uploads import upload_routes
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
-<head>{%metas%}<title>{%title%}</title><link rel="icon" href="assets/logo.svg">{%css%}</head>
+<head>{%metas%}<title>{%title%}</title><link rel="icon" href="PREFIX/assets/logo.svg">{%css%}</head>
 <body>{%app_entry%}<div hidden>{%config%}{%scripts%}{%renderer%}</div></body>
 </html>"""
 _THREADS = 16
 _LARGEST_REQUEST = 64 * 2**20
+_HELD_IN_MEMORY = 16 * 2**20  # An upload's chunk must not spill into a temporary folder.
 
 
 def _tell(error: Exception) -> None:
     notify(explained(error, "a callback"))
 
 
-def create_app(desk: Desk) -> dash.Dash:
+def create_app(desk: Desk, access: Access) -> dash.Dash:
     """Dash hands its callbacks to the first app of a process, so there can be only one."""
     dash._dash_renderer._set_react_version("19.2.4")  # Mantine 3 gives a blank page on React 18.
     app = dash.Dash(
         __name__,
         assets_folder=str(Path(__file__).parent / "assets"),
-        index_string=_INDEX,
+        index_string=_INDEX.replace("PREFIX", access.prefix),
+        requests_pathname_prefix=f"{access.prefix}/",
+        routes_pathname_prefix="/",
         title="Synchroscope",
         update_title="",
         suppress_callback_exceptions=True,
@@ -50,44 +56,58 @@ def create_app(desk: Desk) -> dash.Dash:
     app.server.config["DESK"] = desk
     for routes in (upload_routes(desk), meeting_routes(desk), exports.routes, updates.routes):
         app.server.register_blueprint(routes)
-    app.layout = shell.layout()
+    app.layout = shell.layout(has_login=bool(access.token))
+    guard(app.server, access, desk.store.root, app.csp_hashes())
     return app
 
 
-def _is_loopback(host: str) -> bool:
+def _listen(app: dash.Dash, host: str, port: int, access: Access) -> Any:
     try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+        return waitress.create_server(
+            app.server,
+            host=host,
+            port=port,
+            url_prefix=access.prefix,  # A proxy may pass it on or take it off.
+            threads=_THREADS,
+            max_request_body_size=_LARGEST_REQUEST,
+            inbuf_overflow=_HELD_IN_MEMORY,
+            outbuf_overflow=2 * _HELD_IN_MEMORY,
+            clear_untrusted_proxy_headers=False,  # The guard looks for them.
+        )
+    except (OSError, ValueError, OverflowError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise InputError(f"Port {port} is in use. Choose another with --port.") from None
+        raise InputError(f"Cannot listen on {host}:{port}. Check --host and --port.") from None
 
 
-def serve(host: str, port: int, data_dir: Path, recordings: Path | None, scheduler: str) -> None:
+def _announce(host: str, port: int, access: Access) -> None:
+    shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    lines = [
+        f"Synchroscope is at http://{f'[{shown}]' if ':' in shown else shown}:{port}{access.prefix}/ (Ctrl+C stops it)"
+    ]
+    if access.origin:
+        lines.append(f"Through the proxy, it is at {access.origin}{access.prefix}/")
+    if access.is_generated:
+        lines.append(f"Log in with this token, or set your own in SYNCHROSCOPE_TOKEN: {access.token}")
+    if not is_loopback(host) and not access.origin.startswith("https"):
+        lines.append("Other machines can reach it too, but without encryption. On a shared network, use a TLS proxy.")
+    print("\n".join(lines), flush=True)
+
+
+def serve(arguments: argparse.Namespace) -> None:
     # For good, since MNE's messages can quote a file's header, and threads would undo a temporary setting.
     mne.set_log_level("critical")
     warnings.simplefilter("ignore")
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with Desk(data_dir, recordings, scheduler) as desk:
-        try:
-            server = waitress.create_server(
-                create_app(desk).server, host=host, port=port, threads=_THREADS, max_request_body_size=_LARGEST_REQUEST
-            )
-        except (OSError, ValueError, OverflowError) as error:
-            taken = getattr(error, "errno", None) == errno.EADDRINUSE
-            raise InputError(
-                f"Port {port} is in use. Choose another with --port."
-                if taken
-                else f"Cannot listen on {host}:{port}. Check --host and --port."
-            ) from None
-        if not _is_loopback(host):
-            print(
-                "Warning: there is no login. Anyone who can reach this address can see every recording.",
-                file=sys.stderr,
-            )
-        bound = getattr(server, "effective_port", None) or server.effective_listen[0][1]
-        print(
-            f"Synchroscope is at http://{f'[{host}]' if ':' in host else host}:{bound}/ (Ctrl+C stops it)", flush=True
-        )
+    os.umask(0o077)
+    access = Access.settle(
+        arguments.host, arguments.token or os.environ.get("SYNCHROSCOPE_TOKEN", ""), arguments.public_url
+    )
+    desk = Desk(arguments.data_dir, arguments.recordings, arguments.scheduler, arguments.cache_gb)
+    server = _listen(create_app(desk, access), arguments.host, arguments.port, access)
+    with desk:
+        _announce(arguments.host, getattr(server, "effective_port", None) or server.effective_listen[0][1], access)
         server.run()
 
 

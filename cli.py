@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sqlite3
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,12 +11,13 @@ from platformdirs import user_data_path
 
 from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.limits import USUAL_CACHE_GB
 
 
 def _serve(arguments: argparse.Namespace) -> None:
     from synchroscope.app import serve
 
-    serve(arguments.host, arguments.port, arguments.data_dir, arguments.recordings, arguments.scheduler)
+    serve(arguments)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
@@ -23,6 +25,12 @@ def _demo(arguments: argparse.Namespace) -> None:
 
     write_demo(arguments.name, arguments.out)
     print(printable(f"Wrote {arguments.out}, which is simulated."), *truth_of(arguments.name), sep="\n")
+
+
+def _size(text: str) -> float:
+    if not float(text) >= 0:
+        raise argparse.ArgumentTypeError("give a number of gigabytes, 0 or more")
+    return float(text)
 
 
 def add_scheduler_flag(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +49,25 @@ def _parser(command: str) -> argparse.ArgumentParser:
     serve.add_argument("--data-dir", type=Path, default=default_folder, help="where recordings and results are kept")
     serve.add_argument(
         "--recordings", type=Path, metavar="FOLDER", help="offer the files in this folder, read in place"
+    )
+    serve.add_argument(
+        "--token",
+        default="",
+        help="a password or token to log in with; SYNCHROSCOPE_TOKEN keeps it out of the process list. "
+        "Off loopback, one is made if none is set",
+    )
+    serve.add_argument(
+        "--public-url",
+        default=os.environ.get("SYNCHROSCOPE_PUBLIC_URL", ""),
+        metavar="URL",
+        help="the address that browsers use, behind a reverse proxy",
+    )
+    serve.add_argument(
+        "--cache-gb",
+        type=_size,
+        default=USUAL_CACHE_GB,
+        metavar="GB",
+        help="the cap on cached results (default: %(default)g)",
     )
     add_scheduler_flag(serve)
     serve.set_defaults(action=_serve)
@@ -84,6 +111,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         message = f"{error.strerror or 'The system refused'}. Check the path and its permissions."
+    except sqlite3.OperationalError as error:
+        message = f"The data folder cannot be written ({error}). Check its free space and permissions."
     except MemoryError:
         message = "There is not enough memory. Resample, or use fewer channels or trials."
     except KeyboardInterrupt:

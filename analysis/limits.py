@@ -6,6 +6,7 @@ UPLOAD_BYTES = 500 * 10**9  # also of an unpacked zip
 FILES = 20_000  # in one upload or zip
 ZIP_RATIO = 200  # Recordings shrink to a half or a tenth.
 TABLE_BYTES = 20 * 10**6  # of a table that goes with a recording
+TEXT_BYTES = 2 * 10**9  # of a recording that is a table
 CHANNELS = 4096
 SAMPLING_RATE = 1e6  # Hz
 DAYS = 400  # with the gaps

@@ -44,7 +44,7 @@ class DamagedError(InputError):
     """A result's file cannot be trusted."""
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
     with path.open("r+b") as file:
         os.fsync(file.fileno())
 
@@ -55,7 +55,7 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{uuid4().hex}.{path.name[-100:]}")
     try:
         yield draft
-        _flush(draft)
+        flush(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

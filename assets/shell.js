@@ -41,9 +41,12 @@
     window.dash_clientside.set_props("notifications", { sendNotifications: [note] });
   }
 
-  window.dash_clientside = { ...window.dash_clientside, shell: { go, announce, route, currentRoute, prefix, notify } };
+  const hiddenModes = (mode) => [mode !== "events", mode !== "periods"];
+
+  window.dash_clientside = { ...window.dash_clientside, shell: { go, announce, route, currentRoute, prefix, notify, hiddenModes } };
 
   document.addEventListener("click", (event) => {
+    if (event.target.closest(".skip")) return event.preventDefault(), document.getElementById("page").focus();
     const link = event.target.closest("nav [data-page]");
     if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();

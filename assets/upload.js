@@ -16,7 +16,10 @@
   async function send(method, path, body) {
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       const url = `${window.dash_clientside.shell.prefix()}api/uploads${path}`;
-      const answer = await fetch(url, { method, body }).then((response) => response.json()).catch(() => null);
+      const response = await fetch(url, { method, body }).catch(() => null);
+      if (response?.status === 401) throw new Error("You were logged out. Reload the page, and drop the same files again.");
+      if (response?.status === 413) throw new Error("A proxy refuses pieces of 8 MB. Ask whoever runs it to allow 64 MB.");
+      const answer = await response?.json().catch(() => null);
       if (answer?.error) throw new Error(answer.error);
       if (answer) return answer;
       set("upload-stage", { children: "Waiting for the server" });

@@ -132,14 +132,15 @@
 
   const gesture = (view, kind, report) => update({ gesture: { view, kind, report } });
 
-  function onTable({ triggered }) {
+  function onTable() {
+    const { triggered } = dash().callback_context;
     for (const { prop_id: where, value } of triggered.filter((trigger) => trigger.value)) {
       const split = where.lastIndexOf(".");
       gesture(JSON.parse(where.slice(0, split)).view, where.slice(split + 1), value);
     }
   }
 
-  window.dash_clientside = { ...window.dash_clientside, views: { update, onTable } };
+  window.dash_clientside = { ...window.dash_clientside, views: { update, onTable, onNudge: () => update() } };
 
   for (const type of ["_dashprivate_pushstate", "popstate"]) window.addEventListener(type, () => isAnnouncing || update());
   new MutationObserver(() => update()).observe(root, { attributeFilter: ["data-mantine-color-scheme"] });

@@ -17,12 +17,20 @@ def _box(x: tuple[float, float], y: tuple[float, float]) -> list[dict[str, Any]]
     return [plots.rectangle(x, y, "white", 3.5), plots.rectangle(x, y, COLOUR, 2, name="planted")]
 
 
-def on_electrodes(figure: Figure, names: Sequence[str]) -> None:
-    for trace in [own for own in figure["data"] if own.get("customdata") and own["customdata"][0][0] == "channel"]:
+def _shows_electrodes(trace: dict[str, Any]) -> bool:
+    match trace.get("customdata"):
+        case [["channel", _], *_]:
+            return True
+    return False
+
+
+def on_electrodes(figure: Figure, names: Sequence[str], most: int | None = None) -> None:
+    """On every drawing, or on the first few."""
+    for trace in list(filter(_shows_electrodes, figure["data"]))[:most]:
         spots = [
             (x, y) for (_, name), x, y in zip(trace["customdata"], trace["x"], trace["y"], strict=True) if name in names
         ]
-        marker = {"size": 15, "symbol": "diamond-open", "color": COLOUR, "line": {"width": 2}}
+        marker = {"size": 11, "symbol": "diamond-open", "color": COLOUR, "line": {"width": 2}}
         where = {
             "x": [x for x, _ in spots],
             "y": [y for _, y in spots],

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, clientside_callback, ctx, html, no_update
+from dash import ALL, ClientsideFunction, Input, Output, State, callback, clientside_callback, ctx, html, no_update
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, propose_periods
@@ -197,7 +197,7 @@ def save(clicks: int | None, values: list[Any], ids: list[dict[str, str]], searc
 
 
 clientside_callback(
-    "mode => [mode !== 'events', mode !== 'periods']",
+    ClientsideFunction("shell", "hiddenModes"),
     Output("by-events", "hidden"),
     Output("by-periods", "hidden"),
     Input(forms.field_id(_FORM, "conditions", "mode"), "value"),

@@ -66,7 +66,7 @@ OTHER_PAGES: dict[str, Callable[[Selection], list[Any]]] = {
 }
 
 
-def layout() -> Any:
+def layout(has_login: bool) -> Any:
     brand = dcc.Link([icon("logo"), "Synchroscope"], href=get_relative_path("/"), className="brand")
     toggle = dmc.ColorSchemeToggle(
         lightIcon=icon("sun"), darkIcon=icon("moon"), variant="subtle", color="gray", **{"aria-label": "Light or dark"}
@@ -75,6 +75,9 @@ def layout() -> Any:
         dmc.Button("Follow the presenter", id="follow", size="compact-sm", display="none"),
         dmc.Button("Present", id="present", variant="subtle", size="compact-sm"),
     ]
+    if has_login:
+        button = html.Button("Log out", className="plain")
+        meeting.append(html.Form(button, action=get_relative_path("/logout"), method="post"))
     # A script points them at the selection.
     links = [
         html.A(name.capitalize(), hidden=name in PAGES, **data(page=name, needs="recording" * (name in PAGES)))
@@ -84,9 +87,10 @@ def layout() -> Any:
         dcc.Location(id="url", refresh=False),
         *(dcc.Store(name) for name in ("go", "route", "nudge")),
         dmc.NotificationContainer(id="notifications", position="bottom-center"),
+        html.A("Skip to the content", href="#page", className="skip"),
         html.Header([brand, html.Nav(links), *meeting, toggle], className="masthead"),
         html.P("The server does not answer. This page carries on when it is back.", id="offline", role="alert"),
-        html.Main(id="page"),
+        html.Main(id="page", tabIndex=-1),
         html.Footer(
             f"Synchroscope {__version__} is a research tool, not a medical device. "
             "Do not base a diagnosis on it alone.",

@@ -38,7 +38,9 @@ def settings_fields(context: Context, form: str, section: str) -> list[Any]:
 
 def popover(button: Any, content: Sequence[Any], width: int) -> Any:
     dropdown = dmc.PopoverDropdown(dmc.Stack(list(content), gap="xs"))
-    return dmc.Popover([dmc.PopoverTarget(button), dropdown], width=width, shadow="md", position="bottom-start")
+    # Its roles would go on a wrapper around the button, where they are not allowed.
+    options: dict[str, Any] = {"withRoles": False, "trapFocus": True, "returnFocus": True, "position": "bottom-start"}
+    return dmc.Popover([dmc.PopoverTarget(button), dropdown], width=width, shadow="md", **options)
 
 
 def _facts(context: Context, prepared: Prepared) -> Any:

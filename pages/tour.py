@@ -126,17 +126,17 @@ def _version(context: Context) -> Any:
 BAR = View("tour", "html", load=lambda context: context.entry.demo, draw=_draw, version=_version)
 
 
-def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool) -> str:
+def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channels: tuple[str, ...]) -> str:
     if view in ("map", "strings"):
         if not has_its_times:
             return ""
         if view == "map":
-            planted.on_map(figure, demo.plants)
+            planted.on_map(figure, [own for own in demo.plants if not channels or set(channels) & set(own.channels)])
             return "where each rhythm was planted"
         planted.on_strings(figure, demo.plants)
         return "when and where each was planted"
     if view in ("arrows", "network"):
-        planted.on_electrodes(figure, demo.lead.channels)
+        planted.on_electrodes(figure, demo.lead.channels, 1)
         return demo.lead.text
     plant = demo.patch if view in ("local", "local-hts", "local-s", "p-values", "sides", "sides-p") else demo.cluster
     count = len(figure["data"])
@@ -158,5 +158,5 @@ def with_truth(view: View, context: Context, figure: Figure, caption: str | None
     has_its_times = context.plan.over_time == demo.is_continuous and not (
         demo.is_continuous and context.selection.test == "conditions"
     )
-    told = _overlay(view.name, demo, figure, has_its_times)
-    return f"{caption or ''} Pink: {told.rstrip('.')}." if told and view.name != "window" else caption
+    told = _overlay(view.name, demo, figure, has_its_times, context.selection.channels)
+    return f"{caption or ''} Pink: {told.rstrip('.')}. " if told and view.name != "window" else caption

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import plotly
-from dash import ALL, Input, clientside_callback
+from dash import ALL, ClientsideFunction, Input, clientside_callback
 from flask import Blueprint, Response, abort, request, send_file, stream_with_context
 from plotly.io.json import to_json_plotly
 
@@ -179,9 +179,9 @@ def plotly_script() -> Response:
     return send_file(Path(plotly.__file__).parent / "package_data" / "plotly.min.js", "text/javascript")
 
 
-clientside_callback("() => { dash_clientside.views.update() }", Input("nudge", "data"), prevent_initial_call=True)
+clientside_callback(ClientsideFunction("views", "onNudge"), Input("nudge", "data"), prevent_initial_call=True)
 clientside_callback(
-    "() => { dash_clientside.views.onTable(dash_clientside.callback_context) }",
+    ClientsideFunction("views", "onTable"),
     *(Input(content_id(ALL, "table"), name) for name in ("cellClicked", "cellValueChanged")),
     prevent_initial_call=True,
 )

@@ -14,6 +14,16 @@ settings.load_profile("seeded")
 mne.set_log_level("error")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests stay in one process. The browser tests share two, and so two servers and their results."""
+    for item in items:
+        name = item.path.stem
+        if item.path.parent.name == "browser":
+            name = "demos" if name in ("test_overview", "test_methods", "test_learn", "test_accessibility") else "files"
+        item.add_marker(pytest.mark.xdist_group(name))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings."""

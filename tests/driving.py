@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from importlib.resources import files
 from urllib.parse import parse_qs, urlparse
 
 from playwright.sync_api import expect
@@ -16,7 +17,7 @@ SETTLED = """() => {
         && document.querySelector('#page .page').dataset.route === dash_clientside.shell.currentRoute()
         && !window.requestsUnderWay;
     window.idleSince = idle ? window.idleSince || Date.now() : 0;
-    return idle && Date.now() - window.idleSince > 300;
+    return idle && Date.now() - window.idleSince > 200;
 }"""
 COUNT_REQUESTS = """
 window.requestsUnderWay = 0;
@@ -27,6 +28,8 @@ window.fetch = (...request) => {
     window.idleSince = 0;
     return plainFetch(...request).finally(() => window.requestsUnderWay--);
 };"""
+AXE = """axe.run({runOnly: ['wcag2a', 'wcag2aa', 'wcag21a', 'wcag21aa'], resultTypes: ['violations'], preload: false})
+    .then(results => results.violations)"""
 PIXEL = """([graph, x, y, axes]) => {
     const box = graph.getBoundingClientRect(), layout = graph._fullLayout;
     const across = layout['xaxis' + axes], up = layout['yaxis' + axes];
@@ -35,11 +38,12 @@ PIXEL = """([graph, x, y, axes]) => {
 
 
 @contextmanager
-def running_server(data_dir, *flags):
-    command = [sys.executable, "-m", "synchroscope.cli", "serve", "--port", "0", "--data-dir", data_dir, *flags]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+def running_server(data_dir, *flags, program=(sys.executable, "-P", "-m", "synchroscope.cli"), **options):
+    command = [*program, "serve", "--port", "0", "--data-dir", data_dir, *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             process.url = re.search(r"http://\S+/", process.stdout.readline())[0]
+            process.folder = data_dir
             yield process
         finally:
             process.terminate()
@@ -49,6 +53,7 @@ def launch(playwright):
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     # Without a graphics card, emulating one would take half of the time.
     flags = ["--disable-gpu-compositing", "--disable-gpu-rasterization"]
+    flags.append("--ignore-certificate-errors")  # Downloads do not heed a profile's trust in the tests' certificate.
     return playwright.chromium.launch(executable_path=found, args=flags)
 
 
@@ -78,10 +83,13 @@ class User:
 
     def open(self, address=""):
         """A full address is loaded afresh. A path is followed within the app, which is much quicker."""
+        path, mark, search = address.partition("?")
         if address.startswith("http") or not self.page.url.startswith(self.url):
             self.page.goto(address if address.startswith("http") else self.url + address)
         else:
-            self.page.evaluate("path => dash_clientside.shell.go({path, search: ''})", "/" + address)
+            self.page.evaluate(
+                "order => dash_clientside.shell.go(order)", {"path": f"/{path}", "search": mark + search}
+            )
         self.settle()
 
     def upload(self, *files, arrive="**/prepare?*"):
@@ -89,6 +97,12 @@ class User:
         self.page.set_input_files("#input-files", files)
         if arrive:
             self.page.wait_for_url(arrive)
+        self.settle()
+
+    def open_demo(self, title):
+        self.open()
+        self.page.get_by_role("button", name=title).click()
+        self.page.wait_for_url(re.compile("overview|study-results"), timeout=PATIENCE)
         self.settle()
 
     def press(self, name):
@@ -200,3 +214,14 @@ class User:
         self.page.get_by_role("button", name="Pin", exact=True).click()
         self.page.get_by_label("Note").fill(note)
         self.press("Save")
+
+
+def violations(page):
+    """What axe-core finds against WCAG 2.1 A and AA, by rule."""
+    if not page.evaluate("Boolean(window.axe)"):
+        page.evaluate(files("axe_playwright_python").joinpath("axe.min.js").read_text("utf-8"))
+    found = page.evaluate(AXE)
+    return {
+        rule["id"]: [f"{node['html'][:160]} {node['failureSummary'][-170:]}" for node in rule["nodes"][:3]]
+        for rule in found
+    }

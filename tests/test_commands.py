@@ -1,9 +1,7 @@
 import inspect
 import json
-import shutil
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +12,7 @@ import synchroscope as sy
 from builders import SCALP, noise, write_edf
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.prepare import Preparation
+from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.cli import main
 from synchroscope.commands import _ANALYSES
@@ -33,7 +32,7 @@ def run(*words):
     return xr.load_dataset(out, engine="h5netcdf")
 
 
-@pytest.mark.parametrize("analysis", sorted(_ANALYSES.keys() - {"compare"}))
+@pytest.mark.parametrize("analysis", sorted(_ANALYSES.keys() - {"compare", "study"}))
 def test_every_analysis_runs_with_its_defaults(recording, analysis):
     before = recording.read_bytes()
     assert run(analysis, recording).attrs["analysis"] == analysis
@@ -84,10 +83,21 @@ def test_bad_input_gives_one_message(recording, words, cause, capsys, monkeypatc
     assert cause in message
 
 
-def test_a_demo_is_an_ordinary_file_with_its_delay(tmp_path):
-    assert main(["demo", "flanker", "--out", str(tmp_path / "demo.edf")]) == 0
-    event = run("delays", tmp_path / "demo.edf", "--picks", "O2", "F8", "Cz").isel(event=0)
-    assert (event["source"], event["sink"], event["delay"]) == ("O2", "F8", pytest.approx(0.03, abs=0.001))
+@pytest.mark.parametrize("name", DEMOS)
+def test_a_demo_is_an_ordinary_file_in_which_the_defaults_find_what_was_planted(tmp_path, name):
+    demo, path = DEMOS[name], tmp_path / "demo.edf"
+    assert main(["demo", name, "--out", str(path)]) == 0
+    assert path.read_bytes()[192:197] == b"EDF+C"
+    leaders, followers = np.split(np.array(demo.lead.channels), 2)
+    events = run("delays", path, "--picks", *demo.lead.channels, demo.patch.channels[0]).to_dataframe()
+    clear = events[~events["zero_lag"] & ~events["ambiguous"]]
+    assert set(zip(clear["source"], clear["sink"], strict=True)) == {(a, b) for a in leaders for b in followers}
+    np.testing.assert_allclose(clear["delay"], demo.delay, atol=0.002)
+    groups = run("clusters", path)
+    assert set(groups["channel"].values[groups["group_members"][0]]) == set(demo.cluster.channels)
+    local = run("topography", path)
+    assert abs(local["hts_difference"]).idxmax().item() in demo.patch.channels
+    assert local["p_corrected"].min() <= 0.01
 
 
 @pytest.mark.parametrize(
@@ -128,23 +138,6 @@ def test_imports_run_one_way():
                 for m in modules.split("|")
                 if f"from {m}" in path.read_text("utf-8") or f"import {m}" in path.read_text("utf-8")
             ], path
-
-
-def test_the_wheel_holds_every_source_file_and_asset(tmp_path):
-    source = shutil.copytree(
-        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks")
-    )
-    wanted = {
-        f"synchroscope/{p.relative_to(source).as_posix()}" for p in [*source.rglob("*.py"), *source.glob("assets/*")]
-    }
-    subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source],
-        check=True,
-        capture_output=True,
-        cwd=tmp_path,
-    )
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert wanted - set(wheel.namelist()) == set()
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -7,7 +7,7 @@ from validation import false_alarms
 RUNS = {"Topography, trials": 60, "SSDE": 40, "SSDE, 30 channels and 80 trials": 3}
 
 
-@pytest.mark.parametrize("real", [False, True], ids=["noise", "real"])
+@pytest.mark.parametrize("real", [pytest.param(False, marks=pytest.mark.slow), True], ids=["noise", "real"])
 @pytest.mark.parametrize("test", false_alarms.TESTS)
 def test_false_alarms_stay_near_five_percent(test, real, request):
     if real:

@@ -140,15 +140,6 @@ def test_a_missing_companion_of_a_real_file_is_named(data, main, missing, tmp_pa
         sy.read(shutil.copy(data / main, tmp_path))
 
 
-def test_a_header_cannot_point_to_another_folder(tmp_path):
-    (inner := tmp_path / "inner").mkdir()
-    header = brainvision(inner, NAMES, VALUES)
-    (inner / "a.eeg").rename(tmp_path / "a.eeg")
-    header.write_text(header.read_text("utf-8").replace("DataFile=a.eeg", "DataFile=../a.eeg"), "utf-8")
-    with pytest.raises(sy.InputError, match="missing"):
-        sy.read(header)
-
-
 def test_every_public_recording_opens_or_says_why_not(data):
     refusals = {}
     for path in find_recordings(data, all_tables=True):

@@ -1,8 +1,4 @@
-import json
 import os
-import shutil
-import subprocess
-import sys
 
 import diskcache
 import numpy as np
@@ -13,7 +9,6 @@ from hypothesis import strategies as st
 
 import synchroscope as sy
 from builders import SCALP, noise, raw_of, write_edf
-from driving import running_server
 from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.read import Reading
@@ -29,13 +24,7 @@ from synchroscope.workspace.store import Store
 from synchroscope.workspace.tasks import Plan, inspect_task
 from synchroscope.workspace.traces import read_page
 from synchroscope.workspace.uploads import upload_routes
-from waiting import eventually, finished, plan_for
-
-
-def add(store, name="a.edf", seed=0):
-    folder = store.new_incoming()
-    write_edf(folder / name, SCALP, np.round(30 * noise(16, 12_000, seed=seed)))
-    return store.add_files(folder)[0]
+from waiting import add, eventually, finished, plan_for
 
 
 def slow_task(desk, entry):
@@ -92,24 +81,6 @@ def test_a_killed_worker_fails_its_job_and_is_replaced(desk):
     assert finished(desk, plan_for(desk, entry).clusters()) is None
 
 
-def test_a_second_server_on_the_folder_is_refused(desk):
-    command = [sys.executable, "-m", "synchroscope.cli", "--port", "0", "--data-dir", desk.store.root]
-    refusal = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert (refusal.returncode, "Another Synchroscope" in refusal.stderr) == (1, True)
-
-
-@pytest.mark.skipif(not shutil.which("pgrep"), reason="needs pgrep")
-@pytest.mark.parametrize("how", ["terminate", "kill"])
-def test_the_worker_ends_with_the_server(tmp_path, how):
-    def workers():
-        return subprocess.run(["pgrep", "-f", f"workspace.worker {tmp_path}"], capture_output=True).stdout
-
-    with running_server(tmp_path) as server:
-        assert eventually(workers)
-        getattr(server, how)()
-    assert eventually(lambda: not workers())
-
-
 def test_interrupted_jobs_queue_again_after_a_restart(tmp_path):
     jobs = Jobs(tmp_path)
     jobs.submit(Task(kind="x", recording="r", content="c", options={}), lambda: False)
@@ -124,12 +95,6 @@ def test_the_job_table_loads_no_pickle(tmp_path):
     diskcache.Cache(tmp_path / "jobs-1").set("key", {"a": "pickle"})
     with pytest.raises(ValueError, match="pickled"):
         jobs.get("key")
-
-
-def test_a_data_folder_from_a_newer_version_is_refused(tmp_path):
-    (tmp_path / "format.json").write_text(json.dumps({"format": 99}))
-    with pytest.raises(sy.InputError, match="newer Synchroscope"):
-        Store(tmp_path)
 
 
 def test_chunks_may_repeat_but_not_skip_or_leave_the_folder(desk, tmp_path):

@@ -2,10 +2,20 @@
 
 import time
 
+import numpy as np
+import psutil
+
+from builders import SCALP, noise, write_edf
 from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.tasks import Plan, inspect_task
+
+
+def add(store, name="a.edf", seed=0):
+    folder = store.new_incoming()
+    write_edf(folder / name, SCALP, np.round(30 * noise(16, 12_000, seed=seed)))
+    return store.add_files(folder)[0]
 
 
 def eventually(condition):
@@ -31,3 +41,10 @@ def plan_for(desk, entry, **selection):
         propose(desk.summary(task), Setup()),
         desk.summary(task),
     )
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

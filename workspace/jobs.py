@@ -100,7 +100,7 @@ class Jobs:
         """A damaged table is begun afresh, since the pages ask again for what they need."""
         try:
             (jobs := cls(root)).all()
-        except (sqlite3.DatabaseError, ValueError):
+        except (sqlite3.DatabaseError, ValueError, TypeError):
             shutil.rmtree(root / "jobs-1")
             return cls(root)
         return jobs

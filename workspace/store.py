@@ -19,7 +19,7 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.recording import sources
-from synchroscope.analysis.results import DamagedError, encoded, load, replacing
+from synchroscope.analysis.results import DamagedError, encoded, flush, load, replacing
 
 FORMAT = 1
 _FOLDERS = ("files", "incoming", "recordings", "results", "setups", "studies", "tables")
@@ -141,8 +141,9 @@ class Store:
     def add_files(self, folder: Path, demo: str | None = None) -> list[Entry]:
         """Take over a folder of uploaded files, and list each recording in it."""
         try:
-            for archive in [path for path in folder.rglob("*") if path.suffix.lower() == ".zip" and path.is_file()]:
-                sources.unpack(archive, archive.parent)
+            archives = [path for path in folder.rglob("*") if path.suffix.lower() == ".zip" and path.is_file()]
+            for archive in archives:
+                sources.unpack(archive, archive.parent, len(archives))
                 archive.unlink()
             files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
             mains = sources.find_recordings(folder)
@@ -153,6 +154,7 @@ class Store:
             for path in files:
                 if not (kept := self.root / "files" / upload / path.relative_to(folder)).exists():
                     kept.parent.mkdir(parents=True, exist_ok=True)
+                    flush(path)
                     path.rename(kept)
         except InputError:  # After any other fault, the upload can resume.
             shutil.rmtree(folder, ignore_errors=True)

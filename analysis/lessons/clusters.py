@@ -38,10 +38,10 @@ def _two_equal(between: float, seed: int) -> tuple[Array, Array]:
     return np.abs(exact + error + error.T), truth
 
 
-def experiment(coupling: float, method: str, between: float, seed: int) -> dict[str, Any]:
+def experiment(coupling: float, finder: str, between: float, seed: int) -> dict[str, Any]:
     signals, groups = _lattice(coupling, seed)
     raw = mne.io.RawArray(signals, mne.create_info(len(signals), _SFREQ, "misc"), verbose="critical")
-    found = clusters(raw, window=_WINDOW / _SFREQ, method=method, picks=raw.ch_names, n_surrogates=19, seed=seed)
+    found = clusters(raw, window=_WINDOW / _SFREQ, method=finder, picks=raw.ch_names, n_surrogates=19, seed=seed)
     labels = found["label"].values * (found["significant"].values & (found["label"].values <= STRONGEST))
     matrix, pair = _two_equal(between, seed)
     return {

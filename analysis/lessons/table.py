@@ -84,7 +84,7 @@ EXPERIMENTS = {
         clusters.experiment,
         {
             "coupling": Slider("Coupling on the lattice", 2.0, 0, 3, 0.2),
-            "method": Choice("Method for the lattice", "eigen", _METHODS),
+            "finder": Choice("Method for the lattice", "eigen", _METHODS),
             "between": Slider("Locking between two equal clusters", 0.6, 0, 0.7, 0.05),
         },
     ),

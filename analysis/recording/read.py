@@ -14,9 +14,11 @@ from typing import Literal
 import mne
 import numpy as np
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording import channels, sidecars, sources
-from synchroscope.analysis.recording.formats import columns, edf, matrices, vendors
+from synchroscope.analysis.recording.confinement import is_within, leads_elsewhere, require_no_stray_links, require_own
+from synchroscope.analysis.recording.formats import columns, edf, fif, matrices, vendors
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.quality import Quality, assess
@@ -42,8 +44,8 @@ _READERS: dict[str, Callable[[Path], Recording]] = {
     ".rec": edf.read_edf,
     ".vhdr": vendors.read_brainvision,
     ".set": vendors.read_eeglab,
-    ".fif": vendors.read_fif,
-    ".fif.gz": vendors.read_fif,
+    ".fif": fif.read_fif,
+    ".fif.gz": fif.read_fif,
     ".eeg": vendors.read_nihon_kohden,
     ".lay": vendors.read_persyst,
     ".data": vendors.read_nicolet,
@@ -66,7 +68,11 @@ class Reading(Settings):
     """What the user knows better than the file."""
 
     sfreq: float | None = option(
-        None, "Sampling rate (Hz)", "Needed for tables and matrices that do not state it.", gt=0, le=1e6
+        None,
+        "Sampling rate (Hz)",
+        "Needed for tables and matrices that do not state it.",
+        gt=0,
+        le=limits.SAMPLING_RATE,
     )
     kind: Literal["scalp", "intracranial"] | None = option(
         None, "Kind of recording", "Overrules the guess made from the channel names."
@@ -115,6 +121,8 @@ def _main_file(path: Path) -> Path:
             raise InputError(f"There are {len(found)} recordings: {listing(p.name for p in found)}. Open one of them.")
         if not found:
             raise sources.nothing_to_open([file for file in path.rglob("*") if file.is_file()])
+        if not is_within(found[0], path):
+            raise leads_elsewhere(found[0])
         return found[0]
     if suffix in (".eeg", ".dat") and path.with_suffix(".vhdr").exists():
         return path.with_suffix(".vhdr")
@@ -128,14 +136,18 @@ def _main_file(path: Path) -> Path:
 def _read_file(path: Path, sfreq: float | None) -> Recording:
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty. Copy or export it again.")
+    require_no_stray_links(path)
     suffix = sources.suffix_of(path)
     if suffix in _MATRIX_READERS:
         return _MATRIX_READERS[suffix](path, sfreq)
     recording = _READERS[suffix](path)
     inst, rate = recording.inst, recording.inst.info["sfreq"]
+    limits.check_channels(len(inst.ch_names), path.name)
     if sfreq and not math.isclose(sfreq, rate, rel_tol=1e-3):
         raise InputError(f"{path.name} states its own rate of {rate:.6g} Hz. Leave the sampling rate empty.")
     if is_continuous(inst):
+        require_own(path, [Path(name) for name in inst.filenames if isinstance(name, str | Path)])
+        limits.check_timeline(rate, inst.n_times + sum(length for _, length in recording.gaps), path.name)
         try:
             inst.get_data(start=inst.n_times - 1)
         except (ValueError, RuntimeError, AssertionError, OSError):
@@ -236,6 +248,8 @@ def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = Fal
         # One plain events.tsv cannot describe several recordings.
         unnamed = take_unnamed and (what != "events" or len(sources.find_recordings(main.parent)) == 1)
         if table := Path(chosen) if chosen else sidecars.find_sidecar(main, what, unnamed):
+            if take_unnamed and not chosen:  # Whoever names one file in a program may link its tables.
+                require_own(main, [table])
             applied = _apply_table(recording, apply, table, asked=bool(chosen))
             tables.update({f"{what.replace('electrodes', 'positions')}_table": table.name} if applied else {})
 

@@ -1,10 +1,12 @@
 """Finding the recordings among a set of files, in a folder or a zip."""
 
+import errno
 import re
 import shutil
 import zipfile
 from pathlib import Path, PurePosixPath
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -28,8 +30,8 @@ SUPPORTED = (
 _SIDE_TABLE = re.compile(
     r"(^|[_\W])(events|channels|electrodes|participants|scans|sessions|readme|licen[cs]e|changes)$", re.IGNORECASE
 )
-_MOST_ZIP_ENTRIES = 20_000
-_MOST_ZIP_RATIO = 200  # Recordings shrink to a half or a tenth.
+_ANY_RATIO_BYTES = 2**28  # Up to this size, an archive may shrink as much as it likes.
+_LONGEST_NAME, _LONGEST_PATH = 255, 900
 
 
 def suffix_of(path: Path) -> str:
@@ -38,30 +40,59 @@ def suffix_of(path: Path) -> str:
 
 def safe_relative_path(name: str) -> Path:
     """A path from a zip or a browser that cannot leave the folder it is put in."""
-    parts = PurePosixPath(name.replace("\\", "/")).parts
-    if not parts or parts[0].startswith("/") or any(p == ".." or len(p.encode()) > 255 for p in parts):
-        raise InputError(f'The file name "{name[:80]}" is too long or points outside its folder. Rename it.')
+    parts = PurePosixPath(name.encode(errors="replace").decode().replace("\\", "/")).parts
+    too_long = (
+        any(len(part.encode()) > _LONGEST_NAME for part in parts) or len("/".join(parts).encode()) > _LONGEST_PATH
+    )
+    # Windows drops the dots and spaces at the end of a name.
+    if not parts or parts[0].startswith("/") or too_long or not all(part.strip(". ") for part in parts):
+        raise InputError(f"The file name {name[:80]!r} is too long or points outside its folder. Rename it.")
     return Path(*(re.sub(r'[\x00-\x1f<>:"|?*]', "_", part) for part in parts))
 
 
-def unpack(archive: Path, folder: Path) -> None:
+def most_unpacked(archive: Path, n_archives: int = 1) -> int:
+    return min(max(limits.ZIP_RATIO * archive.stat().st_size, _ANY_RATIO_BYTES // n_archives), limits.UPLOAD_BYTES)
+
+
+def _declared_entries(archive: Path) -> int:
+    """From the zip's last record, since listing millions would itself take long. It counts up to 65535."""
+    with archive.open("rb") as file:
+        file.seek(max(archive.stat().st_size - 2**16 - 22, 0))
+        return (
+            int.from_bytes(file.read().rpartition(b"PK\x05\x06")[2][6:8], "little")
+            if zipfile.is_zipfile(archive)
+            else 0
+        )
+
+
+def unpack(archive: Path, folder: Path, n_archives: int = 1) -> None:
     """Extract a zip as plain files. Links are written as files, so they lead nowhere."""
+
+    def too_much(what: str) -> InputError:
+        return InputError(
+            f"{archive.name} {what}, which is too much. Unpack it yourself, and open the recording that you need."
+        )
+
+    too_many = too_much(f"holds over {limits.FILES:,} files")
+    if _declared_entries(archive) > limits.FILES:
+        raise too_many
     try:
         with zipfile.ZipFile(archive) as opened:
-            entries = [entry for entry in opened.infolist() if not entry.is_dir()]
+            if len(entries := [entry for entry in opened.infolist() if not entry.is_dir()]) > limits.FILES:
+                raise too_many
             size = sum(entry.file_size for entry in entries)
-            room = min(shutil.disk_usage(folder).free, max(_MOST_ZIP_RATIO * archive.stat().st_size, 2**28))
-            if len(entries) > _MOST_ZIP_ENTRIES or size > room:
-                raise InputError(
-                    f"{archive.name} unpacks to {len(entries)} files and {size / 1e9:.1f} GB, which is too much. "
-                    "Unpack it yourself, and open the recording that you need."
-                )
+            if size > min(shutil.disk_usage(folder).free, most_unpacked(archive, n_archives)):
+                raise too_much(f"unpacks to {size / 1e9:,.1f} GB")
             for entry in entries:
                 target = folder / safe_relative_path(entry.filename)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 with opened.open(entry) as source, target.open("wb") as file:
                     shutil.copyfileobj(source, file)
-    except (zipfile.BadZipFile, RuntimeError, NotImplementedError, EOFError):
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES):
+            raise
         raise InputError(
             f"{archive.name} is damaged, truncated or locked with a password. Zip the files again."
         ) from None

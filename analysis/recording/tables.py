@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from charset_normalizer import from_bytes
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
 
@@ -192,8 +193,15 @@ def _filled_width(cells: Sequence[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
-def read_table(path: Path, locate: Callable[[list[list[str]]], tuple[int | None, int]]) -> Table:
+def read_table(
+    path: Path, locate: Callable[[list[list[str]]], tuple[int | None, int]], most_bytes: int = limits.TEXT_BYTES
+) -> Table:
     """Read a table. `locate` finds, in its rows, the header (or None) and the first row of data."""
+    if (size := path.stat().st_size) > most_bytes:
+        raise InputError(
+            f"{path.name} takes {size / 1e6:,.0f} MB, and such a table may take {most_bytes / 1e6:,.0f} MB. "
+            "Check that it is the right file; export a long recording as EDF."
+        )
     content = path.read_bytes()
     encoding, is_certain = detect_encoding(content)
     guess = f"{path.name} is not plain UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8."
@@ -224,6 +232,11 @@ def read_table(path: Path, locate: Callable[[list[list[str]]], tuple[int | None,
     titles = filled[header][1] if header is not None else _commented_header(preamble, separator, width)
     data = [(n, cells) for n, cells in data if cells != titles]  # Joined exports repeat their header.
     width = max(width, _filled_width(titles))
+    if width > limits.CHANNELS:
+        raise InputError(
+            f"{path.name} has {width:,} columns, and {limits.CHANNELS:,} are accepted. "
+            "Give each channel a column, not a row."
+        )
     for n, cells in data:
         if _filled_width(cells) > width:
             raise InputError(
@@ -262,4 +275,4 @@ def read_titled_table(path: Path, titles: Sequence[str], advice: str) -> Table:
         header = next((i for i in candidates if _filled_width(rows[i]) > 1), candidates[0])
         return header, header + 1
 
-    return read_table(path, locate)
+    return read_table(path, locate, limits.TABLE_BYTES)

@@ -81,6 +81,18 @@ def _subjects(null, paired):
     return any_found(sy.topography(*null.subjects(), freqs=[10], decim=8, paired=paired), "p_corrected")
 
 
+def _study(null, by, **options):
+    """Twelve subjects, with 4 to 8 trials of each condition."""
+    sides = [(n, side) for n in range(12) for side in ("ab" if by == "conditions" else "ab"[n % 2])]
+    rows = [
+        {"recording": null.trials(6, null.rng.integers(4, 9)), "subject": n, by.removesuffix("s"): side}
+        for n, side in sides
+    ]
+    return any_found(
+        sy.study(rows, by=by, freqs=[10], seed=null.seed, n_permutations=499, **options), "hts_p_corrected"
+    )
+
+
 def _periods(null):
     """The two halves of one recording. Real channels keep their slow changes, but these begin at unrelated times."""
     result = sy.clusters(null.recording(120), window=1, n_surrogates=19)
@@ -117,6 +129,9 @@ TESTS = {
     ),
     "Topography, paired subjects": lambda null: _subjects(null, True),
     "Topography, two groups": lambda null: _subjects(null, False),
+    "Study, paired conditions": lambda null: _study(null, "conditions"),
+    "Study, paired conditions, FDR": lambda null: _study(null, "conditions", correction="fdr"),
+    "Study, two groups": lambda null: _study(null, "groups"),
     "Clusters, eigenvalues (share of windows)": lambda null: _clusters(null.recording()),
     "Clusters, Markov (share of windows)": lambda null: _clusters(null.recording(), method="markov"),
     "Clusters, mean field (share of windows)": lambda null: _clusters(null.recording(), method="mean-field"),
@@ -158,7 +173,7 @@ def section(runs=200):
         paragraph(
             """A permutation test is exact on average over its draws, so with few draws one fixed seed can be off.
             The baseline contrast shows it: with seed 0 throughout, it gave 11% from 39 draws but 4% from the
-            default of 199. Its row therefore gives each data set a seed of its own; the others use seed 0. The
+            default of 199. Its row and the studies' give each data set a seed of its own; the others use seed 0. The
             threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious."""
         ),
     ]

@@ -3,7 +3,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from driving import User, launch, new_profile, running_server
 
-expect.set_options(timeout=40_000)
+expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="session")

@@ -8,8 +8,7 @@ DEMO = DEMOS["flanker"]
 
 @pytest.fixture
 def explorer(user):
-    user.open()
-    user.press(DEMO.title)
+    user.open_demo(DEMO.title)
     return user
 
 

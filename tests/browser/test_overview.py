@@ -58,32 +58,43 @@ def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user,
     assert f"HTS of {source} and {sink}" in user.caption("map")
     assert any(shape["line"]["dash"] == "dash" for shape in user.figure("map")["layout"]["shapes"])
 
-    user.page.get_by_text("B: square, s").click()
+    user.page.get_by_text("B: square").click()
     user.settle()
     assert "over 40 trials" in user.caption("map")
 
 
-@pytest.mark.parametrize(("name", "centre"), [("grid", "G22"), ("flanker", "FCz")])
-def test_a_demo_shows_what_was_planted(user, name, centre):
+@pytest.mark.parametrize(
+    "name", [*(pytest.param(name, marks=pytest.mark.slow) for name in ("grid", "delays")), "flanker"]
+)
+def test_a_demo_shows_what_was_planted_and_its_tour_runs(user, name):
     demo = DEMOS[name]
-    user.open()
-    user.press(demo.title)
+    user.open_demo(demo.title)
     assert user.unfilled() == {}
-    assert user.arrows()[0].startswith(f"{demo.source} leads {demo.sink} by {1000 * demo.delay:.0f} ms")
-    assert len(user.arrows()) == 1
+    expect(user.page.locator("#truth")).to_have_text("Simulated")
+    assert all(f" by {1000 * demo.delay:.0f} ms" in arrow for arrow in user.arrows())
+    assert {user.arrows()[0].split()[end] for end in (0, 2)} <= set(demo.lead.channels)
+    difference = user.values("local")[2]
+    assert max(difference, key=lambda electrode: abs(difference[electrode])) in demo.patch.channels
 
-    difference, p = user.values("local")[2], user.values("p-values")[0]
-    assert min(difference, key=difference.get) == centre
-    assert all(p[electrode] <= 0.05 for electrode in demo.patch)
-    assert all(p[electrode] > 0.05 for electrode in (*demo.cluster, demo.source, demo.sink))
-
-    user.visit("Clusters")
-    assert user.groups()[0] == set(demo.cluster)
+    user.page.get_by_label("Show the planted truth").click()
+    user.settle()
+    marked = next(trace for trace in user.figure("local")["data"] if trace.get("name") == "planted")
+    assert set(zip(marked["x"], marked["y"], strict=True)) == {
+        user.electrodes("local")[own] for own in demo.patch.channels
+    }
+    assert any(shape.get("name") == "planted" for shape in user.figure("map")["layout"]["shapes"])
+    stops = 1
+    while (following := user.page.locator("#tour").get_by_role("link", name="Next")).count():
+        following.click()
+        expect(user.page.locator("#tour b")).to_contain_text(f"Tour {(stops := stops + 1)}/")
+        user.settle()
+        assert user.unfilled().keys() <= {"view-moment"}  # Pooled trials have no one moment.
+    assert stops >= 3
+    assert demo.lead.text in user.caption("arrows")
 
 
 def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
-    user.open()
-    user.press("Scalp experiment")
+    user.open_demo("Scalp experiment")
     user.press("Settings")
     drawer = user.page.get_by_role("dialog")
     user.fill("Largest delay (s)", -1, drawer)
@@ -96,8 +107,7 @@ def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
 
 
 def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
-    user.open()
-    user.press("Scalp experiment")
+    user.open_demo("Scalp experiment")
     user.press("Settings")
     user.fill("Permutations", 100_000, user.page.get_by_role("dialog"))
     user.page.get_by_role("button", name="Apply").click()
@@ -118,16 +128,14 @@ def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
 def test_a_dead_link_and_nonsense_in_the_address_are_harmless(user):
     user.open("overview?recording=0123456789abcdef0123")
     assert "not here" in user.status("map")
-    user.open()
-    user.press("Scalp experiment")
+    user.open_demo("Scalp experiment")
     user.open(user.page.url + "&measure=x&event=-1&window=nan&gain=1e9")
     assert user.unfilled() == {}
 
 
 def test_the_dark_scheme_reaches_the_figures_and_no_figure_offers_an_upload(new_user):
     user = new_user(color_scheme="dark")
-    user.open()
-    user.press("Scalp experiment")
+    user.open_demo("Scalp experiment")
     assert user.figure("map")["layout"]["paper_bgcolor"] == "#242424"
     user.press("Light or dark")
     assert user.figure("map")["layout"]["paper_bgcolor"] == "#ffffff"

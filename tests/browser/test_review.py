@@ -119,8 +119,7 @@ def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays(us
 
 def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_user):
     host, guest = new_user(permissions=["clipboard-read", "clipboard-write"]), new_user()
-    host.open()
-    host.press("Scalp experiment")
+    host.open_demo("Scalp experiment")
     host.click_electrode("local", "FCz")
     host.press("Copy link")
     guest.open(host.page.evaluate("navigator.clipboard.readText()"))
@@ -153,6 +152,11 @@ def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_
     expect(guest.view("pins")).to_contain_text("Host's wording")
     guest.page.get_by_role("button", name="Save").click()
     expect(host.view("pins").locator("li p")).to_have_text(["Host's wording", "The occipital lead", "Guest's wording"])
+
+    user.page.locator("nav").get_by_role("link", name="Synchrony").click()
+    expect(user.view("map").locator(".status-filling progress")).to_be_visible()
+    assert user.figure("map")["data"][0]["type"] == "heatmap"
+    user.press("Cancel")
 
 
 @pytest.mark.slow

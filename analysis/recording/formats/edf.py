@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.formats.edf_samples import QuickEdf
 from synchroscope.analysis.recording.labels import type_from_label
@@ -51,6 +52,7 @@ def _read_header(path: Path) -> _Header:
         if len(fixed) < _BLOCK:
             raise cut_short
         count = int(_number(fixed[252:256]))
+        limits.check_channels(count, path.name)
         signals = file.read(_BLOCK * count)
     if len(signals) < _BLOCK * count:
         raise cut_short
@@ -117,6 +119,9 @@ def read_edf(path: Path) -> Recording:
     # MNE insists on the matching extension, unless it is given an open file.
     misnamed = path.suffix.lower() != (".bdf" if header.sample_bytes == 3 else ".edf")
     reader = mne.io.read_raw_bdf if header.sample_bytes == 3 else mne.io.read_raw_edf if misnamed else QuickEdf
+    n_samples = fastest * header.n_records
+    limits.check_timeline(fastest / (header.record_seconds or 1), n_samples, path.name)
+    limits.check_loaded(2 * len(signals) * n_samples * (in_one_piece or misnamed), path.name)
     with path.open("rb") as file:
         raw = reader(file if misnamed else path, encoding="latin-1", preload=in_one_piece or misnamed)
     sfreq = raw.info["sfreq"]

@@ -6,10 +6,11 @@ from typing import Any
 
 import mne
 import numpy as np
-from pymatreader import read_mat
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, RateNeededError, counted, listing
+from synchroscope.analysis.recording.formats.matlab import read_variables
 from synchroscope.analysis.recording.labels import numbered_duplicates
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.timeline import add_marks, runs, span_marks
@@ -33,7 +34,9 @@ def from_matrix(
     data: Array, sfreq: float, labels: Sequence[str] = (), volts: Array | None = None, tmin: float = 0.0
 ) -> Recording:
     """A recording from (channel, time) or (trial, channel, time), with missing values marked bad."""
-    data = data.astype(float)
+    limits.check_channels(data.shape[-2], "The file")
+    limits.check_timeline(sfreq, data.shape[-1], "The file")
+    data = np.array(data, float)
     labels = list(labels) or [f"Ch{n}" for n in range(1, data.shape[-2] + 1)]
     missing = ~np.isfinite(data)
     if missing.all():
@@ -86,7 +89,10 @@ def _from_bare_matrix(
 
 
 def read_npy(path: Path, sfreq: float | None) -> Recording:
-    return _from_bare_matrix(np.load(path, allow_pickle=False), path.name, sfreq)
+    # Mapped, so that a shape which the file cannot hold is refused before any memory is taken.
+    data = np.load(path, mmap_mode="r", allow_pickle=False)
+    limits.check_loaded(data.nbytes, path.name)
+    return _from_bare_matrix(data, path.name, sfreq)
 
 
 def _variables(content: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -125,7 +131,7 @@ def _from_fieldtrip(struct: dict[str, Any], name: str) -> Recording:
 
 
 def read_matlab(path: Path, sfreq: float | None) -> Recording:
-    variables = list(_variables(read_mat(path)))
+    variables = list(_variables(read_variables(path)))
     for _, value in [("", dict(variables)), *variables]:
         if isinstance(value, dict) and {"label", "time"} <= value.keys() and value.keys() & {"trial", "avg"}:
             return _from_fieldtrip(value, path.name)

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
-from pymatreader import read_mat
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.recording.confinement import require_own
+from synchroscope.analysis.recording.formats.matlab import read_variables
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.tables import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark
@@ -29,6 +30,7 @@ def companion(main: Path, *names: str) -> Path:
     bare = [re.split(r"[/\\]", name)[-1] for name in names]
     for name in bare:
         if name.lower() in beside:
+            require_own(main, [beside[name.lower()]])
             return beside[name.lower()]
     # The name inside a header may be a patient's, so the message goes by the user's own file name.
     raise InputError(
@@ -63,6 +65,7 @@ def read_brainvision(path: Path) -> Recording:
     data = companion(path, _setting(header, "DataFile"), f"{path.stem}.eeg")
     marker_name = _setting(header, "MarkerFile")
     markers = companion(path, marker_name, f"{path.stem}.vmrk") if marker_name else None
+    limits.check_channels(int(_setting(header, "NumberOfChannels")), path.name)
     if width := _BRAINVISION_BYTES.get(_setting(header, "BinaryFormat").upper()):
         n_samples, rest = divmod(data.stat().st_size, width * int(_setting(header, "NumberOfChannels")))
         if rest or n_samples < int(_setting(header, "DataPoints") or 1):
@@ -80,8 +83,9 @@ def read_brainvision(path: Path) -> Recording:
 
 
 def read_eeglab(path: Path) -> Recording:
-    header = read_mat(path, variable_names=["EEG", "data", "trials", "nbchan", "pnts"])
+    header = read_variables(path, ["EEG", "data", "trials", "nbchan", "pnts"])
     header = header.get("EEG", header)
+    limits.check_channels(int(header["nbchan"]), path.name)
     if isinstance(header["data"], str):
         data = companion(path, header["data"], f"{path.stem}.fdt")
         if re.search(r"[/\\]", header["data"]) and (path.parent / header["data"]).exists():
@@ -89,6 +93,7 @@ def read_eeglab(path: Path) -> Recording:
         if data.stat().st_size < 4 * int(header["nbchan"]) * int(header["pnts"]) * int(header["trials"]):
             raise truncated(data.name)
     if int(header["trials"]) > 1:
+        limits.check_loaded(4 * int(header["nbchan"]) * int(header["pnts"]) * int(header["trials"]), path.name)
         return Recording(mne.io.read_epochs_eeglab(path))
     raw = mne.io.read_raw_eeglab(path)
     recording = Recording(raw)
@@ -104,32 +109,6 @@ def read_eeglab(path: Path) -> Recording:
     return recording
 
 
-def _ends_properly(path: Path) -> bool:
-    """Whether the chain of FIF tags closes every block that it opens. MNE only warns if not."""
-    depth, size = 0, path.stat().st_size
-    with path.open("rb") as file:
-        while len(tag := file.read(16)) == 16:
-            kind, _, length, following = np.frombuffer(tag, ">i4").tolist()
-            depth += (kind == FIFF.FIFF_BLOCK_START) - (kind == FIFF.FIFF_BLOCK_END)
-            if following < 0 or length < 0:
-                break
-            if file.seek(max(following, file.tell() + length)) > size:
-                return False
-    return depth == 0
-
-
-def read_fif(path: Path) -> Recording:
-    content = mne.what(path)
-    if content == "evoked":
-        raise InputError(
-            f"{path.name} is an average, with no single trials. Synchrony is measured across trials "
-            "or over time, so open the epochs or the raw recording."
-        )
-    if path.suffix.lower() == ".fif" and not _ends_properly(path):
-        raise truncated(path.name)
-    return Recording(mne.read_epochs(path) if content == "epochs" else mne.io.read_raw_fif(path))
-
-
 def read_nihon_kohden(path: Path) -> Recording:
     with path.open("rb") as file:
         if not file.read(4).startswith((b"EEG-", b"QI-4", b"DAE-")):
@@ -142,13 +121,15 @@ def read_nihon_kohden(path: Path) -> Recording:
 
 
 def read_persyst(path: Path) -> Recording:
-    named = _setting(decode(path.read_bytes()), "File")
-    companion(path, named or f"{path.stem}.dat")
+    header = decode(path.read_bytes())
+    limits.check_channels(int(_setting(header, "WaveformCount")), path.name)
+    companion(path, _setting(header, "File") or f"{path.stem}.dat")
     return Recording(mne.io.read_raw_persyst(path))
 
 
 def read_nicolet(path: Path) -> Recording:
     header = decode(companion(path, f"{path.stem}.head").read_bytes())
+    limits.check_channels(int(_setting(header, "num_channels")), path.name)
     if path.stat().st_size < 2 * int(_setting(header, "num_samples")) * int(_setting(header, "num_channels")):
         raise truncated(path.name)
     return Recording(mne.io.read_raw_nicolet(path, ch_type="eeg"))
@@ -188,4 +169,7 @@ def read_egi(path: Path) -> Recording:
 
 
 def read_gdf(path: Path) -> Recording:
+    with path.open("rb") as file:
+        header = file.read(256)
+    limits.check_channels(int.from_bytes(header[252 : 256 if header[4:5] == b"1" else 254], "little"), path.name)
     return Recording(mne.io.read_raw_gdf(path))

@@ -1,0 +1,46 @@
+"""Opening a MATLAB file, which can declare far more than it holds, or point to other files."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+from pymatreader import read_mat
+
+from synchroscope.analysis import limits
+from synchroscope.analysis.recording.confinement import leads_elsewhere
+
+_HEADER, _COMPRESSED = 128, 15
+
+
+def _hdf5_sizes(path: Path) -> Iterator[int]:
+    with h5py.File(path) as file:
+        links: list[tuple[str, Any]] = []
+        file.visititems_links(lambda name, link: links.append((name, link)))
+        for name, link in links:
+            if not isinstance(link, h5py.HardLink):
+                raise leads_elsewhere(path)
+            if isinstance(item := file[name], h5py.Dataset):
+                if item.external or item.is_virtual:
+                    raise leads_elsewhere(path)
+                yield item.nbytes
+
+
+def _older_sizes(path: Path) -> Iterator[int]:
+    """Each variable's first eight bytes, compressed or not, give its size."""
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER)[-2:])
+        while order and len(tag := file.read(8)) == 8:
+            (kind, size), start = struct.unpack(f"{order}II", tag), file.tell()
+            inner = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8) if kind == _COMPRESSED else tag
+            yield struct.unpack(f"{order}II", inner)[1]
+            if not size:
+                return
+            file.seek(start + size)
+
+
+def read_variables(path: Path, names: list[str] | None = None) -> dict[str, Any]:
+    limits.check_loaded(sum((_hdf5_sizes if h5py.is_hdf5(path) else _older_sizes)(path)), path.name)
+    return dict(read_mat(path, variable_names=names))
