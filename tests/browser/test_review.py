@@ -85,7 +85,7 @@ def test_from_upload_to_report_with_eight_seizures(user, data, tmp_path):
     assert_reproduced(fetch_report(user, tmp_path), downloaded, tmp_path, folder / "sz3_ict.edf", *others)
 
 
-def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays(user, server_folder):
+def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays_and_fills(user, server_folder):
     members, kept = [10, 11, 12, 18, 19], 3276
     values = sy.simulate.coloured_noise((32, 7200 * SFREQ), exponent=0.5)
     planted = (np.arange(values.shape[1]) - 410) // kept % 10 == 3
@@ -115,6 +115,12 @@ def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays(us
     user.page.keyboard.press("Space")
     user.page.wait_for_url(lambda url: float(url.split("window=")[1].split("&")[0]) > (first + 29) * kept / SFREQ)
     assert window_after("Space") % 10 == 3
+
+    user.press("Zoom out")
+    user.page.locator("nav").get_by_role("link", name="Synchrony").click()
+    expect(user.view("map").locator(".status-filling progress")).to_be_visible()
+    assert user.figure("map")["data"][0]["type"] == "heatmap"
+    user.press("Cancel")
 
 
 def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_user):
@@ -152,11 +158,6 @@ def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_
     expect(guest.view("pins")).to_contain_text("Host's wording")
     guest.page.get_by_role("button", name="Save").click()
     expect(host.view("pins").locator("li p")).to_have_text(["Host's wording", "The occipital lead", "Guest's wording"])
-
-    user.page.locator("nav").get_by_role("link", name="Synchrony").click()
-    expect(user.view("map").locator(".status-filling progress")).to_be_visible()
-    assert user.figure("map")["data"][0]["type"] == "heatmap"
-    user.press("Cancel")
 
 
 @pytest.mark.slow
