@@ -54,8 +54,8 @@ def page(folder):
         "## Long and wide recordings",
         paragraph(
             """From opening the EDF file to the result. The peak is that of the whole process, with its libraries; the
-            estimate is of the analysis alone, without reading or filtering. Clusters use windows of 20.48 s, with 199
-            surrogates, or 19 for 256 channels."""
+            estimate is what the analysis announces for itself. Clusters use windows of 20.48 s, with 199 surrogates, or
+            19 for 256 channels. The 390 hours are the file of 39, joined ten times."""
         ),
         table(
             ["Channels, rate, length", "Work", "Time", "Peak memory", "Result", "Estimate"],
@@ -64,9 +64,10 @@ def page(folder):
         "## In the browser",
         paragraph(
             """Headless Chromium without a graphics card, on the same cores as the server and the worker. A click is on
-            the cluster timeline, and lasts until the last linked figure is drawn; there are 20 for each row. The aims
-            are 200 ms for 95% of clicks, and no response over 2 MB. Responses are those that carry figures and tables,
-            not the scripts, which load once."""
+            the cluster timeline, and lasts until the last linked figure is drawn; each row has the median and the 95th
+            percentile of 40 or more. Most of that time is Plotly's drawing, of two figures on the Overview and five on
+            the Clusters page. The aims are 200 ms for 95% of clicks, and no response over 2 MB. Responses are those
+            that carry figures and tables, not the scripts, which load once."""
         ),
         table(["What", "Measured"], _shown(browser.rows(folder))),
     ]

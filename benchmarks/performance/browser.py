@@ -11,6 +11,7 @@ from playwright.sync_api import sync_playwright
 
 from driving import User, launch, new_profile, running_server
 from performance.recordings import long_edf
+from synchroscope.components.lessons.texts import LESSONS
 
 # From the mouse button's release to the last figure that it redraws.
 STOPWATCH = """() => {
@@ -18,7 +19,13 @@ STOPWATCH = """() => {
     for (const graph of document.querySelectorAll(".js-plotly-plot"))
         graph.on("plotly_afterplot", () => { window.drawn = performance.now(); });
 }"""
-DRAWN = """window.drawn > window.clicked && performance.now() - window.drawn > 300
+# One lesson's figure moves all the time, so there the end of the update counts.
+REDRAWN = """() => {
+    addEventListener("mouseup", () => { window.clicked = performance.now(); }, true);
+    new MutationObserver(() => { window.drawn = performance.now(); })
+        .observe(document.body, {attributeFilter: ["class"]});
+}"""
+DRAWN = """() => window.drawn > window.clicked && performance.now() - window.drawn > 300
     && !document.querySelector("body.updating, body.busy")"""
 
 
@@ -73,7 +80,7 @@ def crowd(browser, server, folder):
     sizes = []
     user = opened(browser, server, long_edf(folder, 32, 200, 39), sizes)
     user.visit("Clusters")
-    rows = [["39 hours, Clusters page: a click, median and 95th percentile", clicks([user], 40)]]
+    rows = [["39 hours, Clusters page: a click", clicks([user], 40)]]
     address, others = user.page.url, [User(new_profile(browser), server.url) for _ in range(9)]
     for other in others:
         other.open(address)
@@ -97,9 +104,22 @@ def wide(browser, server, folder):
     return [*rows, ["Largest response there", f"{max(sizes) / 1e6:.2f} MB"]]
 
 
+def lessons(browser, server):
+    """The median of five presses of "New noise", in the quickest and the slowest lesson."""
+    user, waits = User(new_profile(browser), server.url), {}
+    for name in LESSONS:
+        user.open(f"learn?lesson={name}")
+        user.page.evaluate(REDRAWN)
+        waits[name] = np.median([user.press("New noise") or user.page.evaluate("drawn - clicked") for _ in range(5)])
+    user.page.context.close()
+    quickest, *_, slowest = sorted(waits, key=waits.get)
+    times = ", ".join(f"{waits[name]:.0f} ms ({name})" for name in (quickest, slowest))
+    return [["New noise in a lesson: the median of five, in the quickest and the slowest", times]]
+
+
 def rows(folder):
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as data:
         browser = launch(playwright)
         found = start_up(browser)
         with running_server(data, "--recordings", folder) as server:
-            return found + wide(browser, server, folder) + crowd(browser, server, folder)
+            return found + wide(browser, server, folder) + lessons(browser, server) + crowd(browser, server, folder)

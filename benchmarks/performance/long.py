@@ -12,9 +12,10 @@ import synchroscope as sy
 from performance.recordings import long_edf
 from synchroscope.analysis.cost import announcing_to
 
+_LONGEST_FILE = 39  # h; a longer recording is that file several times over
 CASES = [
-    (32, 200, 3.9, "clusters", {}),
     (32, 200, 39, "clusters", {}),
+    (32, 200, 390, "clusters", {}),
     (32, 200, 3.9, "clusters", {"notch": 50, "highpass": 0.5, "reference": "average"}),
     (32, 200, 1, "map", {}),
     (256, 2000, 0.1, "clusters", {}),
@@ -22,11 +23,14 @@ CASES = [
 ]
 
 
-def _measure(path, analysis, preparation):
+def _measure(path, copies, analysis, preparation):
     mne.set_log_level("error")
     costs, began = [], time.perf_counter()
     with announcing_to(costs.append):
-        raw = sy.prepare(sy.read(path), **preparation)
+        raw = sy.read(path)
+        raw = sy.prepare(
+            mne.concatenate_raws([raw.copy() for _ in range(copies)]) if copies > 1 else raw, **preparation
+        )
         if analysis == "clusters":
             result = sy.clusters(raw, window=20.48, n_surrogates=199 if len(raw.ch_names) < 100 else 19)
         else:
@@ -36,10 +40,11 @@ def _measure(path, analysis, preparation):
 
 
 def row(folder, n_channels, sfreq, hours, analysis, preparation):
-    path = long_edf(folder, n_channels, sfreq, hours)
+    copies = max(round(hours / _LONGEST_FILE), 1)
+    path = long_edf(folder, n_channels, sfreq, hours / copies)
     # A forked or spawned child would start with this process's peak.
     with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        seconds, cost, peak, size = pool.submit(_measure, path, analysis, preparation).result()
+        seconds, cost, peak, size = pool.submit(_measure, path, copies, analysis, preparation).result()
     steps = ", ".join(f"{name} {value}" for name, value in preparation.items())
     return [
         f"{n_channels} × {sfreq} Hz × {hours:g} h",
