@@ -176,7 +176,7 @@ def space_figure(result: xr.Dataset, layout: Layout, theme: Theme) -> Figure:
     }
     # Seen from outside the head, along the line from its centre to the contacts.
     centre = np.mean(list(placed.values()), axis=0) + np.array([1e-6, 0, 0])
-    eye = dict(zip("xyz", (2.9 * centre / np.linalg.norm(centre)).tolist(), strict=True))
+    eye = dict(zip("xyz", (3.4 * centre / np.linalg.norm(centre)).tolist(), strict=True))
     scene = {**axes, "aspectmode": "data", "camera": {"eye": eye}, "dragmode": "turntable"}
     return plots.figure(
         theme, data, scene=scene, showlegend=bool(layout.zones), uirevision="kept", dragmode="turntable"

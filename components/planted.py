@@ -26,11 +26,12 @@ def _shows_electrodes(trace: dict[str, Any]) -> bool:
 
 def on_electrodes(figure: Figure, names: Sequence[str], most: int | None = None) -> None:
     """On every drawing, or on the first few."""
+    has_numbers = any("texttemplate" in trace for trace in figure["data"])  # A ring leaves them readable.
+    marker = {"size": 19 if has_numbers else 11, "symbol": "circle-open", "color": COLOUR, "line": {"width": 2}}
     for trace in list(filter(_shows_electrodes, figure["data"]))[:most]:
         spots = [
             (x, y) for (_, name), x, y in zip(trace["customdata"], trace["x"], trace["y"], strict=True) if name in names
         ]
-        marker = {"size": 11, "symbol": "diamond-open", "color": COLOUR, "line": {"width": 2}}
         where = {
             "x": [x for x, _ in spots],
             "y": [y for _, y in spots],

@@ -259,8 +259,8 @@ def comparison_table(result: xr.Dataset) -> tables.Table:
     frame = result[[f"comparison_{part}" for part in ("a", "b", "effect", "p")]].to_dataframe()
     columns = [
         tables.column("id", "Comparison", flex=4, wrapText=True, autoHeight=True),
-        tables.column("comparison_a", "This", 3),
-        tables.column("comparison_b", "That", 3),
+        tables.column("comparison_a", "Mean", 3),
+        tables.column("comparison_b", "Against", 3),
         tables.column("comparison_effect", "Effect r", 2),
         tables.p_column("comparison_p", "p"),
     ]

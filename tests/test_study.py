@@ -196,10 +196,10 @@ def test_any_names_give_a_subject_each(names):
 
 def test_groups_come_from_a_table_that_a_spreadsheet_saved(tmp_path):
     (path := tmp_path / "participants.csv").write_text(
-        "Participant ID;age;Group\r\n1;30;ill\r\n2;31;well\r\n10;9;n/a\r\n", "utf-16"
+        "Participant ID;age;Group\r\n1;30;ill\r\n2;31;well\r\n10;9;n/a\r\n3;9;Well.\r\n", "utf-16"
     )
-    labels = with_groups([Label(subject=f"sub-{n:02}") for n in (2, 1, 10, 11)], read_participants(path), path.name)
-    assert [label.group for label in labels] == ["well", "ill", "", ""]
+    labels = with_groups([Label(subject=f"sub-{n:02}") for n in (2, 1, 10, 11, 3)], read_participants(path), path.name)
+    assert [label.group for label in labels] == ["well", "ill", "", "", "well"]
 
 
 @given(st.sampled_from(["participant_id,group\n", "file\tsubject\tgroup\n", ""]), st.text('ab1,;\t\n"# ', max_size=40))

@@ -23,6 +23,7 @@ from synchroscope.analysis.study.subject import group_quantities
 
 MEASURES = ("hts", "s")
 _LEVEL = 0.05
+_FEW_TRIALS = 15
 _NULL_HYPOTHESIS = "Across subjects, local synchrony is the same in both."
 
 
@@ -91,6 +92,11 @@ def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
         yield f"Left out {listing(name for name in left_out if left_out[name] == reason)}. {reason}"
     if dropped := [f"{name} ({listing(own, 2)})" for name, own in agreement.dropped.items()]:
         yield f"Dropped {counted(len(dropped), 'channel')}, missing or bad in some subjects: {listing(dropped, 12)}."
+    if (fewest := min(agreement.n_trials.values())) < _FEW_TRIALS:
+        yield (
+            f"With only {fewest} trials, unrelated channels reach an HTS of about {fewest**-0.5:.2f}. "
+            "Read the differences, not the values."
+        )
 
 
 def _box_values(

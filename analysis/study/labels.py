@@ -1,6 +1,7 @@
 """Whose recording each file is: proposed from names, BIDS entities and a participants table, or read from a table."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -80,18 +81,30 @@ def _cells(table: Table, titles: Sequence[str]) -> list[str]:
     return [""] * len(table.rows) if column is None else [cell * (not _is_blank(cell)) for cell in table.texts(column)]
 
 
+def _names(table: Table, titles: Sequence[str]) -> list[str]:
+    """Control and control are one group, spelt as it first comes. A and a may be two stimuli."""
+
+    def plain(cell: str) -> str:
+        return unicodedata.normalize("NFKC", cell).casefold().rstrip(".") if len(cell) > 2 else cell
+
+    first: dict[str, str] = {}
+    return [first.setdefault(plain(cell), cell) for cell in _cells(table, titles)]
+
+
 def _is_blank(cell: str) -> bool:
     return is_missing(cell) and cell.lower() != "none"  # "none" is a likely name for a condition.
 
 
 def read_participants(path: Path) -> dict[str, str]:
     """Each subject's group."""
-    table = read_titled_table(path, _SUBJECT_TITLES, 'Give it the columns "participant_id" and "group".')
+    table = read_titled_table(
+        path, ("participant_id", *_SUBJECT_TITLES), 'Give it the columns "participant_id" and "group".'
+    )
     if table.find(*_GROUP_TITLES) is None:
         raise InputError(f'{path.name} has no column called "group". Rename the one that holds the groups.')
     groups: dict[str, str] = {}
     for line, subject, group in zip(
-        table.lines, _cells(table, _SUBJECT_TITLES), _cells(table, _GROUP_TITLES), strict=True
+        table.lines, _cells(table, _SUBJECT_TITLES), _names(table, _GROUP_TITLES), strict=True
     ):
         if subject and groups.setdefault(subject, group) != group:
             raise InputError(f'Line {line} of {path.name} gives "{subject[:40]}" a second group. Keep one.')
@@ -148,7 +161,8 @@ def read_design(path: Path) -> list[tuple[Path, Label]]:
     table = read_titled_table(path, _FILE_TITLES, advice)
     if table.find(*_SUBJECT_TITLES) is None:
         raise InputError(f'{path.name} has no column called "subject". {advice}')
-    columns = [_cells(table, own) for own in (_FILE_TITLES, _SUBJECT_TITLES, ("condition",), _GROUP_TITLES)]
+    columns = [_cells(table, own) for own in (_FILE_TITLES, _SUBJECT_TITLES)]
+    columns += [_names(table, own) for own in (("condition",), _GROUP_TITLES)]
     rows = []
     for line, file, subject, condition, group in zip(table.lines, *columns, strict=True):
         if not (file and subject):

@@ -45,7 +45,7 @@ def test_two_groups_from_a_participants_table(user, data):
     user.press("Analyse")
     summary = user.view("study-summary").inner_text()
     assert "A: alcoholic (10 subjects), B: control (10 subjects)" in summary
-    assert ("rank-sum" in summary, "Cz (co2a0000368)" in summary) == (True, True)
+    assert [part for part in ("rank-sum", "Cz (co2a0000368)", "HTS of about 0.45") if part not in summary] == []
     assert user.unfilled().keys() == {"view-study-groups", "view-study-comparisons", "view-study-roc"}
 
     user.click_electrode("study-hts", "O1")
