@@ -1,5 +1,6 @@
 import csv
 import json
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import synchroscope as sy
 from builders import SCALP, epochs_of, noise, raw_of, reproduce, write_edf
 from synchroscope.analysis.measures.small_matrices import eigenvalues
 from synchroscope.analysis.simulate.subjects import simulated_subject
+from synchroscope.analysis.stats.ranks import rank_test
 from synchroscope.analysis.stats.roc import area_under_curve
 from synchroscope.analysis.study import study as studies
 from synchroscope.analysis.study.labels import Label, propose_labels, read_design, read_participants, with_groups
@@ -75,6 +77,34 @@ def test_the_rank_sum_test_and_its_false_discovery_rate_are_scipys(options):
     np.testing.assert_allclose(result["hts_p"], expected.pvalue)
     np.testing.assert_allclose(result["hts_p_corrected"], stats.false_discovery_control(expected.pvalue))
     np.testing.assert_allclose(result["hts_effect"], 2 * expected.statistic / (len(a) * len(b)) - 1, atol=1e-12)
+
+
+@pytest.mark.parametrize(("paired", "n"), [(True, 7), (False, 5)])
+def test_a_large_effect_in_few_subjects_passes_as_in_the_exact_test(paired, n):
+    def strongest(x, y):
+        """The largest effect size, and then t."""
+        if paired:
+            share, t = stats.wilcoxon(x, y, method="asymptotic").statistic / (n * (n + 1) / 2), stats.ttest_rel(x, y)
+        else:
+            share, t = stats.mannwhitneyu(x, y).statistic / n**2, stats.ttest_ind(x, y)
+        return list(zip(np.abs(1 - 2 * share).round(9), np.abs(t.statistic).round(9), strict=True))
+
+    a, b = noise(n, 60) + np.r_[12, 5, np.zeros(58)], noise(n, 60, seed=1)
+    pooled = np.vstack([a, b])
+    sides = (
+        [np.r_[flips, np.logical_not(flips)] for flips in product([True, False], repeat=n)]
+        if paired
+        else [np.isin(range(2 * n), chosen) for chosen in combinations(range(2 * n), n)]
+    )
+    halves = [
+        (np.where(own[:n, None], a, b), np.where(own[n:, None], a, b)) if paired else (pooled[own], pooled[~own])
+        for own in sides
+    ]
+    null = [max(strongest(*own)) for own in halves]
+    exact = [np.mean([own >= observed for own in null]) for observed in strongest(a, b)]
+    found = rank_test(a, b, paired, 20_000, "family-wise", 0, break_ties=True)
+    np.testing.assert_allclose(found.p_corrected, exact, atol=0.012)
+    assert exact[0] < 0.02
 
 
 def test_a_subjects_values_are_those_of_the_single_analyses():

@@ -23,10 +23,26 @@ def smallest_p(n_a: int, n_b: int, paired: bool) -> float:
     return 2 / (1 << n_a if paired else math.comb(n_a + n_b, n_a))
 
 
+def _alignment(draws: Array, values: Array) -> Array:
+    """From 0 to 1, in the order of each draw's |t|."""
+    lengths = np.linalg.norm(draws[0]) * np.linalg.norm(values, axis=0)
+    return np.asarray(np.abs(draws @ values) / np.where(lengths > 0, lengths, 1))
+
+
 def rank_test(
-    a: Array, b: Array, paired: bool, n_permutations: int, correction: significance.Correction, seed: int
+    a: Array,
+    b: Array,
+    paired: bool,
+    n_permutations: int,
+    correction: significance.Correction,
+    seed: int,
+    break_ties: bool = False,
 ) -> RankTest:
-    """The two-sided signed-rank or rank-sum test on each column of (subject, channel)."""
+    """The two-sided signed-rank or rank-sum test on each column of (subject, channel).
+
+    With few subjects, some electrode reaches the highest rank in many permutations, and then no effect can pass the
+    family-wise correction. `break_ties` orders equal ranks by t.
+    """
     rng, tested = generator(seed, 6), np.isfinite(a).all(axis=0) & np.isfinite(b).all(axis=0)
     p, effect, scores = np.full((3, a.shape[1]), np.nan)
     a, b = a[:, tested].astype(float), b[:, tested].astype(float)
@@ -35,15 +51,17 @@ def rank_test(
         # Zero differences take the lowest ranks and are then dropped, as in Wilcoxon's test.
         ranks = signs * (stats.rankdata(np.abs(a - b), axis=0) - (signs == 0).sum(axis=0))
         draws = np.vstack([np.ones(len(a)), rng.choice([-1.0, 1.0], (n_permutations, len(a)))])
-        largest = np.abs(ranks).sum(axis=0)
+        largest, sizes = np.abs(ranks).sum(axis=0), _alignment(draws, a - b)
         p[tested] = [stats.wilcoxon(d).pvalue if d.any() else 1.0 for d in (a - b).T]
     else:
         ranks = stats.rankdata(np.vstack([a, b]), axis=0) - (len(a) + len(b) + 1) / 2
         labels = (np.arange(len(ranks)) < len(a)).astype(float)
         draws = np.vstack([labels, rng.permuted(np.tile(labels, (n_permutations, 1)), axis=1)])
-        largest = np.full(a.shape[1], len(a) * len(b) / 2)
+        largest, pooled = np.full(a.shape[1], len(a) * len(b) / 2), np.vstack([a, b])
+        sizes = _alignment(draws - labels.mean(), pooled - pooled.mean(axis=0))
         p[tested] = [stats.mannwhitneyu(x, y).pvalue for x, y in zip(a.T, b.T, strict=True)]
     effects = draws @ ranks / np.maximum(largest, 1)
-    effect[tested], scores[tested] = effects[0], np.abs(effects[0])
-    corrected = significance.corrected(scores, p, np.abs(effects[1:]).max(axis=1), correction)
+    strengths = 4 * largest.max() * np.abs(effects) + sizes if break_ties else np.abs(effects)  # Half a rank is over 1.
+    effect[tested], scores[tested] = effects[0], strengths[0]
+    corrected = significance.corrected(scores, p, strengths[1:].max(axis=1), correction)
     return RankTest(p, np.maximum(corrected, p), effect)

@@ -36,7 +36,7 @@ def by_side(result: xr.Dataset, name: str = "value") -> list[xr.DataArray]:
 
 
 def _test(a: Array, b: Array, paired: bool, settings: StudySettings) -> RankTest:
-    return rank_test(a, b, paired, settings.n_permutations, settings.correction, settings.seed)
+    return rank_test(a, b, paired, settings.n_permutations, settings.correction, settings.seed, break_ties=True)
 
 
 def _reach(sizes: Sequence[int], paired: bool, n_tested: int, settings: StudySettings) -> Iterator[str]:
@@ -50,11 +50,6 @@ def _reach(sizes: Sequence[int], paired: bool, n_tested: int, settings: StudySet
         )
     elif settings.correction == "fdr" and (needed := math.ceil(least * n_tested / _LEVEL)) > 1:
         yield f"With {who}, nothing passes the correction unless {needed} or more electrodes differ at once."
-    elif settings.correction == "family-wise" and least * n_tested > _LEVEL:
-        yield (
-            f"With {who}, even a difference in every subject is unlikely to pass the correction for {n_tested} "
-            "electrodes."
-        )
 
 
 def _electrode_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> Iterator[tuple[str, Array]]:
@@ -94,7 +89,7 @@ def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
         yield f"Dropped {counted(len(dropped), 'channel')}, missing or bad in some subjects: {listing(dropped, 12)}."
     if (fewest := min(agreement.n_trials.values())) < _FEW_TRIALS:
         yield (
-            f"With only {fewest} trials, unrelated channels reach an HTS of about {fewest**-0.5:.2f}. "
+            f"With only {fewest} trials or segments, unrelated channels reach an HTS of about {fewest**-0.5:.2f}. "
             "Read the differences, not the values."
         )
 
