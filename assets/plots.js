@@ -33,15 +33,20 @@
     return now[key].value;
   }
 
-  // If nothing else has changed, the few coordinates that have; Plotly then leaves the data alone.
+  // If nothing else has changed, the shapes that have moved sideways.
   function movedShapes(before, now) {
     const keys = new Set([...Object.keys(before), ...Object.keys(now)]);
     if ([...keys].some((key) => key !== "shapes" && before[key] !== now[key])) return null;
     const [old, shapes] = [before, now].map((parts) => JSON.parse(parts.shapes?.text ?? "[]"));
     const unplaced = (all) => JSON.stringify(all.map((shape) => ({ ...shape, x0: 0, x1: 0 })));
     if (unplaced(old) !== unplaced(shapes)) return null;
-    const ends = shapes.flatMap((shape, n) => ["x0", "x1"].filter((end) => shape[end] !== old[n][end]).map((end) => [`shapes[${n}].${end}`, shape[end]]));
-    return Object.fromEntries(ends);
+    return [...shapes.entries()].filter(([n, { x0, x1 }]) => x0 !== old[n].x0 || x1 !== old[n].x1);
+  }
+
+  // Told of new coordinates, Plotly draws the whole figure again; told of an opacity, only that shape.
+  function move(plot, shapes) {
+    for (const [n, { x0, x1 }] of shapes) Object.assign(plot.layout.shapes[n], { x0, x1 });
+    return window.Plotly.relayout(plot, Object.fromEntries(shapes.map(([n, shape]) => [`shapes[${n}].opacity`, shape.opacity ?? 1])));
   }
 
   function listen(plot, onGesture) {
@@ -64,7 +69,7 @@
     if (figure.leastHeight) plot.closest(".view").style.minHeight = `${figure.leastHeight}px`;
     shown.set(plot, now);
     const moves = before && movedShapes(before, now);
-    if (moves && !plot.layout.selections?.length) return Object.keys(moves).length && window.Plotly.relayout(plot, moves);
+    if (moves && !plot.layout.selections?.length) return moves.length && move(plot, moves);
     await window.Plotly.react(plot, data, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG);
     if (!before) listen(plot, onGesture);
     animate(plot, figure.animation);

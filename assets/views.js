@@ -38,6 +38,7 @@
     if (line.fault) console.error(line.message);
     const caption = document.getElementById(`caption-${line.view}`);
     if (caption && "caption" in line) caption.textContent = line.caption ?? "";
+    caption?.classList.toggle("stale", line.style === "stale");
     if (line.content && view.classList.contains("view-graph")) {
       await dash().plots.draw(view.querySelector(".plot"), line.content, (kind, report) => gesture(line.view, kind, report));
     } else if (line.content) {

@@ -76,7 +76,7 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], chosen:
         title = html.Div(
             [
                 html.B(row["id"], className="letter", style={"background": colour}),
-                f"{words.duration(row['seconds'])}, {row['share']:.0f}% of the time",
+                f"{words.duration(row['seconds'])}, {row['share']:.{int(row['share'] < 1)}f}% of the time",
             ]
         )
         text = html.Div([title, html.Span(row["contacts"]), html.Code(row["bits"])])

@@ -81,6 +81,7 @@ def axis(theme: Theme, title: str = "", **options: Any) -> dict[str, Any]:
         "linecolor": theme.line,
         "gridcolor": theme.empty,
         "automargin": True,
+        "exponentformat": "none",  # 133,600 s, not 133.6k
         "fixedrange": True,
         **options,
     }
