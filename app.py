@@ -74,7 +74,7 @@ def _listen(app: dash.Dash, host: str, port: int, access: Access) -> Any:
             outbuf_overflow=2 * _HELD_IN_MEMORY,
             clear_untrusted_proxy_headers=False,  # The guard looks for them.
         )
-    except (OSError, ValueError, OverflowError) as error:
+    except (OSError, ValueError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             raise InputError(f"Port {port} is in use. Choose another with --port.") from None
         raise InputError(f"Cannot listen on {host}:{port}. Check --host and --port.") from None

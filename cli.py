@@ -27,6 +27,12 @@ def _demo(arguments: argparse.Namespace) -> None:
     print(printable(f"Wrote {arguments.out}, which is simulated."), *truth_of(arguments.name), sep="\n")
 
 
+def _port(text: str) -> int:
+    if not 0 <= int(text) < 2**16:
+        raise argparse.ArgumentTypeError("give a number from 0 to 65535")
+    return int(text)
+
+
 def _size(text: str) -> float:
     if not float(text) >= 0:
         raise argparse.ArgumentTypeError("give a number of gigabytes, 0 or more")
@@ -44,7 +50,7 @@ def _parser(command: str) -> argparse.ArgumentParser:
 
     serve = commands.add_parser("serve", help="open the dashboard (the default)")
     serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
-    serve.add_argument("--port", type=int, default=8050, help="0 takes any free port (default: %(default)s)")
+    serve.add_argument("--port", type=_port, default=8050, help="0 takes any free port (default: %(default)s)")
     default_folder = os.environ.get("SYNCHROSCOPE_DATA_DIR") or user_data_path("synchroscope", appauthor=False)
     serve.add_argument("--data-dir", type=Path, default=default_folder, help="where recordings and results are kept")
     serve.add_argument(
@@ -109,6 +115,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = str(error)
     except BrokenPipeError:
         return 1
+    except FileExistsError as error:
+        message = f"{error.filename} is a file, where a folder is needed. Name a folder."
     except OSError as error:
         message = f"{error.strerror or 'The system refused'}. Check the path and its permissions."
     except sqlite3.OperationalError as error:

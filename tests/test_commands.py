@@ -73,6 +73,7 @@ def test_info_describes_a_recording(recording, capsys):
         ("run clusters {} --out x.nc --window soon", "Window"),
         ("run clusters {} --out {}", "left alone"),
         ("run clusters {} --out absent/x.nc", "folder that exists"),
+        ("run study {} --out x.nc --cache {}", "a.edf is a file"),
         ("demo gird --out x.edf", 'Did you mean "grid"'),
     ],
 )

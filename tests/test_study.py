@@ -3,6 +3,7 @@ import json
 from itertools import combinations, product
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,6 +138,17 @@ def test_trials_are_equalised_with_the_seed_and_channels_matched_by_name():
     xr.testing.assert_allclose(reordered["value"].reindex_like(paired["value"]), paired["value"])
 
 
+def test_runs_are_pooled_even_if_one_lacks_an_event():
+    def run(subject, *events):
+        raw = raw_of(noise(6, 3000, seed=len(events) + subject), SCALP[:6])
+        raw.set_annotations(mne.Annotations(1 + 2 * np.arange(len(events)), 0, events))
+        return {"recording": raw, "subject": subject}
+
+    runs = [[], ["go"] * 3, ["go", "stop", "stop"], ["stop"] * 4]
+    result = sy.study([run(n, *own) for n in (1, 2) for own in runs], between=["go", "stop"], freqs=[10])
+    assert result["n_trials"].values.tolist() == [4, 4]
+
+
 def test_those_who_do_not_fit_are_reported_and_the_rest_go_on(tmp_path):
     (broken := tmp_path / "broken.edf").write_bytes(b"0 not a recording")
     rows = rows_of(8)[:-1]
@@ -174,7 +186,8 @@ def test_adding_a_subject_measures_only_that_one(tmp_path, monkeypatch):
     [
         (rows_of(1), {}, "two or more subjects"),
         (rows_of(4), {"by": "groups", "between": ["x", "yy"]}, 'Did you mean "y"'),
-        (rows_of(4), {"between": ["a", "c"]}, "two of a kind"),
+        (rows_of(4), {"between": ["a", "c"]}, 'no event named "c"'),
+        (rows_of(4), {"between": ["a", "1"]}, "two of a kind"),
         (rows_of(4), {"by": "groups", "test": "signed-rank"}, "same subjects"),
         (rows_of(4), {"sites": ["Fz", "Oz"]}, 'no channel named "Oz"'),
         (rows_of(4), {"tmin": 5, "tmax": 6}, "outside the data"),

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, counted, listing, unknown_name
 from synchroscope.analysis.recording.layout import Layout
-from synchroscope.analysis.study.design import Subject
+from synchroscope.analysis.study.design import ALL_TRIALS, Subject
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.subject import Order, Survey
 
@@ -56,10 +56,8 @@ def _misfit(survey: Survey, usual: Survey, channels: set[str], fewest: int) -> s
     if 2 * len(channels & set(survey.channels)) <= len(channels):
         return "It lacks half or more of the channels that most have. Check their names."
     if (count := min(survey.counts.values())) < fewest:
-        return (
-            f"It has only {counted(count, 'trial')} of {min(survey.counts, key=lambda n: survey.counts[n])}; "
-            f"{fewest} are needed."
-        )
+        which = min(survey.counts, key=lambda name: survey.counts[name])
+        return f"It has only {counted(count, 'trial')}{f' of {which}' * (which != ALL_TRIALS)}; {fewest} are needed."
     return ""
 
 

@@ -1,14 +1,13 @@
 """From labelled recordings to what each subject gives to each side."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, listing, unknown_name
 from synchroscope.analysis.exploration import propose_events
-from synchroscope.analysis.recording.cutting import is_called
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.study.labels import Label
 from synchroscope.analysis.study.settings import StudySettings
@@ -57,10 +56,6 @@ def settled(settings: StudySettings, labels: Sequence[Label], events: Sequence[s
             else "There is nothing to compare. Give the recordings their conditions or groups."
         )
     return settings.changed(by=by, between=between)
-
-
-def is_event(name: str, events: Collection[str]) -> bool:
-    return any(is_called(event, name) for event in events)
 
 
 def subjects_of(labels: Sequence[Label], settings: StudySettings) -> tuple[list[Subject], dict[str, str]]:

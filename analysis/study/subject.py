@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from synchroscope.analysis.chunks import Arrays
 from synchroscope.analysis.compute import parallel_map
-from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.measures import multivariate
 from synchroscope.analysis.measures.conditions import on_common_channels
 from synchroscope.analysis.measures.ensemble import Ensemble
@@ -21,7 +21,7 @@ from synchroscope.analysis.recording import cutting
 from synchroscope.analysis.recording.layout import layout_of
 from synchroscope.analysis.recording.prepare import Preparation, cut_trials, prepare_signal
 from synchroscope.analysis.recording.signals import Trials, require_recording
-from synchroscope.analysis.recording.timeline import Inst, is_continuous
+from synchroscope.analysis.recording.timeline import Inst, is_continuous, marks_of
 from synchroscope.analysis.stats.surrogates import generator
 from synchroscope.analysis.study.design import Part
 
@@ -52,7 +52,6 @@ class Order(BaseModel):
 
 
 def _cut(inst: Inst, own: Preparation, common: Preparation, events: Sequence[str]) -> Inst:
-    require_recording(inst)
     electrodes = {panel.name for panel in layout_of(inst, own.shapes).panels}
     settings = common.changed(
         bads=[name for name in (*common.bads, *own.bads) if name in inst.ch_names],
@@ -70,19 +69,38 @@ def _timing(trials: Trials) -> tuple[float, int, float]:
     return round(trials.sfreq, 3), len(trials.times), round(float(trials.times[0]), 4)
 
 
+def _events_in(inst: Inst) -> set[str]:
+    require_recording(inst)
+    if is_continuous(inst):
+        return {mark.name for mark in marks_of(inst) if not mark.is_bad}
+    return {name for name, code in inst.event_id.items() if code in inst.events[:, 2]}
+
+
 def trials_of(parts: Sequence[Part], opener: Opener, preparation: Preparation) -> Conditions:
-    found = []
+    """One run may lack an event that the subject's other runs have."""
+    found, seen = [], set[str]()
     for number in dict.fromkeys(part.recording for part in parts):
-        own = [part for part in parts if part.recording == number]
+        inst, its_preparation = opener(number)
+        seen |= (present := _events_in(inst))
+        own = [
+            part
+            for part in parts
+            if part.recording == number
+            and (not part.event or any(cutting.is_called(name, part.event) for name in present))
+        ]
+        if not own:
+            continue
         events = [part.event for part in own if part.event]
         if events and len(events) < len(own):
             raise InputError("One side is a recording's label and the other an event in it. Choose two of a kind.")
-        epochs = _cut(*opener(number), preparation, events)
+        epochs = _cut(inst, its_preparation, preparation, events)
         if len(events) == 2:
             cutting.two_conditions(epochs, events)  # Refuses conditions that share trials.
         for part in own:
             chosen = epochs[cutting.condition(epochs, part.event)] if part.event else epochs
             found.append((part.condition, Trials.of(chosen)))
+    if missing := [part.condition for part in parts if part.condition not in dict(found)]:
+        raise unknown_name("event", missing[0], seen)
     if len({_timing(trials) for _, trials in found}) > 1:
         raise InputError("Its recordings differ in sampling rate or trial length. Resample them, or cut them alike.")
     conditions: Conditions = {part.condition: [] for part in parts}
