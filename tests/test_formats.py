@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pybv
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
@@ -79,6 +79,7 @@ WRITERS = {
         lambda names, values: {"data": {"label": names, "trial": cell(values), "time": cell(TIMES), "fsample": SFREQ}}
     ),
 }
+STATE_NO_LENGTH = {"persyst", "neuroscan of unstated width"}
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -91,7 +92,7 @@ def test_every_format_gives_the_same_recording(kind, tmp_path):
         np.testing.assert_allclose(1e6 * raw.get_data()[:4], VALUES, atol=0.06)
 
 
-@pytest.mark.parametrize("kind", sorted(WRITERS.keys() - {"persyst", "neuroscan of unstated width"}))
+@pytest.mark.parametrize("kind", sorted(WRITERS.keys() - STATE_NO_LENGTH))
 def test_a_truncated_file_is_refused(kind, tmp_path):
     path = WRITERS[kind](tmp_path, NAMES, VALUES)
     largest = max(tmp_path.iterdir(), key=lambda file: file.stat().st_size)
@@ -100,15 +101,19 @@ def test_a_truncated_file_is_refused(kind, tmp_path):
         sy.read(path)
 
 
-@given(share=st.floats(0, 0.999), kind=st.sampled_from(["edf", "fif", "eeglab", "gdf", "matrix"]))
-def test_a_file_cut_anywhere_is_refused_or_whole(tmp_path_factory, share, kind):
+@pytest.mark.parametrize("kind", WRITERS)
+@settings(max_examples=10)
+@given(share=st.floats(0, 0.999), which=st.integers(0, 3))
+def test_any_part_cut_anywhere_is_refused_or_read_rightly(tmp_path_factory, share, which, kind):
     path = WRITERS[kind](tmp_path_factory.mktemp("cut"), NAMES, VALUES)
-    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    part = (parts := sorted(path.parent.iterdir()))[which % len(parts)]
+    part.write_bytes(part.read_bytes()[: int(share * part.stat().st_size)])
     try:
         raw = sy.read(path)
     except sy.InputError:
         return
-    assert raw.n_times == VALUES.shape[1]
+    assert raw.n_times == VALUES.shape[1] or kind in {*STATE_NO_LENGTH, "brainvision"}
+    np.testing.assert_allclose(1e6 * raw.get_data()[:4], VALUES[:, : raw.n_times], atol=0.06)
 
 
 @pytest.mark.parametrize(
@@ -291,3 +296,9 @@ def test_no_identity_leaves_the_header(tmp_path, capfd):
     seen = f"{dict(raw.info)} {summary_of(path)} {sy.synchrony(raw, freqs=[10]).attrs} {capfd.readouterr()}"
     assert "MARKER" not in seen
     assert "1951" not in seen
+
+
+def test_a_birth_date_that_cannot_be_parsed_is_not_printed(tmp_path, capfd):
+    path = builders.write_persyst(tmp_path, NAMES, VALUES)
+    path.write_text(path.read_text().replace("BirthDate=-", "BirthDate=08/02/1951"))
+    assert "1951" not in f"{dict(sy.read(path).info)} {capfd.readouterr()}"

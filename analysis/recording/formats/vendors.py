@@ -1,6 +1,8 @@
 """The formats that MNE reads, with the checks and corrections that each one needs."""
 
+import io
 import re
+from contextlib import redirect_stdout
 from datetime import datetime
 from pathlib import Path
 
@@ -124,7 +126,8 @@ def read_persyst(path: Path) -> Recording:
     header = decode(path.read_bytes())
     limits.check_channels(int(_setting(header, "WaveformCount")), path.name)
     companion(path, _setting(header, "File") or f"{path.stem}.dat")
-    return Recording(mne.io.read_raw_persyst(path))
+    with redirect_stdout(io.StringIO()):  # MNE prints a birth date that it cannot parse.
+        return Recording(mne.io.read_raw_persyst(path))
 
 
 def read_nicolet(path: Path) -> Recording:
