@@ -45,6 +45,11 @@ def _native_pools() -> Any:
     return ThreadpoolController()
 
 
+def single_threaded_blas() -> Any:
+    """From now on, or as a context. Its threads would fight with ours, and their number changes its rounding."""
+    return _native_pools().limit(limits=1, user_api="blas")
+
+
 def n_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -65,8 +70,7 @@ def thread_pool() -> Iterator[Spread]:
     if _in_pool.get():
         yield map
         return
-    # BLAS threads would fight with the pool over these small matrices.
-    with _native_pools().limit(limits=1, user_api="blas"):
+    with single_threaded_blas():
         pool = ThreadPoolExecutor(n_cores())
         try:
             yield lambda function, items: pool.map(in_background(on_one_core(function)), items)

@@ -9,7 +9,7 @@ from typing import Any
 
 from synchroscope import __version__
 from synchroscope.analysis.chunks import Arrays, Start
-from synchroscope.analysis.compute import on_one_core
+from synchroscope.analysis.compute import on_one_core, single_threaded_blas
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.progress import checkpoint, report
 from synchroscope.analysis.results import METHOD_VERSION
@@ -19,18 +19,19 @@ _AHEAD_PER_THREAD = 4  # chunks; more would only pile up results
 
 
 def _begin(start: Start[Any], release: tuple[str, int]) -> Callable[[Any], Arrays]:
-    _require_release(release)
+    _enter_worker(release)
     return start()
 
 
 def _compute(work: Callable[[Any], Arrays], chunk: Callable[[], Any], release: tuple[str, int]) -> Arrays:
-    _require_release(release)
+    _enter_worker(release)
     return on_one_core(work)(chunk())
 
 
-def _require_release(release: tuple[str, int]) -> None:
+def _enter_worker(release: tuple[str, int]) -> None:
     if tuple(release) != (__version__, METHOD_VERSION):
         raise InputError(f"A cluster worker has another Synchroscope ({__version__}). Install {release[0]} on it.")
+    single_threaded_blas()  # Not undone, since the worker's other threads may be computing.
 
 
 class Cluster:
