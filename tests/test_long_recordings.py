@@ -142,6 +142,13 @@ def test_a_long_job_changes_lane_steps_aside_and_resumes_after_a_cancel(raw, tmp
     xr.testing.assert_equal(desk.store.result(task.key), sy.clusters(raw))
     assert not desk.store.unfinished(entry.id, task.key).exists()
 
+    monkeypatch.setattr(jobs, "LONG_SECONDS", np.inf)
+    task = task.model_copy(update={"content": "thought short"})
+    desk.request(task)
+    computed.clear()
+    job = attempt("short", lambda: desk.jobs.cancel(task.key))
+    assert (job.lane, desk.store.draft(entry.id, task.key, job.drafts).attrs["draft"]) == ("short", 1)
+
 
 @pytest.mark.parametrize(
     ("analyse", "remedy"),

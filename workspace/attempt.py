@@ -30,7 +30,8 @@ class Attempt:
     def __init__(self, job: Job, jobs: Jobs, notes: Notes, runner: Runner, spread: Executor) -> None:
         self._job, self._jobs, self._notes, self._runner, self._spread = job, jobs, notes, runner, spread
         self._is_long, self._stopped = job.lane == "long", False
-        self._reported = self._next_draft = 0.0
+        # A job that was thought short also shows its result so far, once it turns out to keep someone waiting.
+        self._reported, self._next_draft = 0.0, 0.0 if self._is_long else time.monotonic() + _DRAFT_SECONDS
 
     def _hear_progress(self, news: tuple[str, float] | None) -> None:
         now, job = time.monotonic(), self._job
@@ -54,19 +55,22 @@ class Attempt:
             return
         job = self._job
         folder = self._runner.store.unfinished(job.task.recording, job.task.key)
+        for needed in (folder.parent, folder):  # But not the recording's own, which may just have been deleted.
+            needed.mkdir(exist_ok=True)
         save(draft().assign_attrs(draft=1), folder / "draft.nc")
         job.drafts += 1
         self._jobs.update(job, drafts=job.drafts)
         self._next_draft = time.monotonic() + max(_DRAFT_SECONDS, _WORK_PER_DRAFT * (time.monotonic() - began))
-        if (other := self._jobs.next_in("long")) and _MUCH_SHORTER * other.seconds_left < job.seconds_left:
+        other = self._jobs.next_in("long") if self._is_long else None
+        if other and _MUCH_SHORTER * other.seconds_left < job.seconds_left:
             raise _DeferredError
 
     def _compute(self) -> None:
         task, store = self._job.task, self._runner.store
-        folder, venue = store.unfinished(task.recording, task.key), Venue(self._spread)
+        folder = store.unfinished(task.recording, task.key)
+        venue = Venue(self._spread, folder if self._is_long else None, self._show)
         if self._is_long:
             folder.mkdir(parents=True, exist_ok=True)
-            venue = Venue(self._spread, folder, self._show)
         with reporting_to(self._hear_progress), announcing_to(self._hear_cost), running_at(venue):
             result = self._runner.run(task)
             report("Saving", 1.0)

@@ -258,7 +258,7 @@ class Store:
         return self.root / "results" / f"{key}.nc"
 
     def unfinished(self, recording: str, key: str = "") -> Path:
-        """Where a long job keeps its chunks, and `draft.nc`, its result so far."""
+        """Where a job keeps `draft.nc`, its result so far, and a long one its chunks."""
         return self.folder(recording) / "unfinished" / key
 
     def draft(self, recording: str, key: str, number: int) -> xr.Dataset:

@@ -69,7 +69,7 @@ class Maps:
         by_pairs = sum(m.name in _PAIR_BY_PAIR for m in settings.chosen)
         each = load.observations * n_channels * (3e-9 + n_channels * (6e-11 + 4e-10 * by_pairs))
         each += 6e-8 * n_channels**2 * any(m.name in _DECOMPOSED for m in settings.chosen)
-        phases = 5e-9 * load.phases * len(self.freqs) + load.more_seconds
+        phases = 1e-8 * load.phases * len(self.freqs) + load.more_seconds
         nulls = 3 * settings.n_surrogates * n_cores() * load.held / len(self.freqs)
         memory = result_bytes * (1 + 8 * (rounds > 1) + nulls) + (16 + 40 * n_cores()) * load.phases * load.held
         remedy = "Pick fewer channels, average the pairs, or use coarser steps in time (decim, step) or frequency."
