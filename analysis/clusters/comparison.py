@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.results import record
 from synchroscope.analysis.settings import Settings, option, seed_option
 from synchroscope.analysis.stats import significance
@@ -114,7 +114,8 @@ def compare_sets(a: Sequence[xr.Dataset], b: Sequence[xr.Dataset], settings: Com
     notes = []
     if (2 ** len(first) if settings.paired else math.comb(len(first) + len(second), len(first))) < _FEWEST_ARRANGEMENTS:
         notes.append(
-            f"With {len(first)} and {len(second)} independent units, no difference can be shown. Use more data."
+            f"With only {counted(len(first), 'recording' if whole else 'independent period')} in A and "
+            f"{len(second)} in B, no difference can be shown. Use more data."
         )
     if dropped := sorted({str(name) for part in (*a, *b) for name in part["channel"].values} - set(names)):
         notes.append(f"Not in every recording, which shifts the others' values a little: {listing(dropped)}.")
