@@ -1,11 +1,13 @@
 """The papers' experiments, run again. `python -m validation` writes docs/validation.md; tests run small versions."""
 
+import logging
 from importlib import import_module
 
 
 def section(name):
     """The Markdown of one module's experiments."""
     import_module("mne").set_log_level("error")
+    logging.getLogger("synchroscope").setLevel(logging.ERROR)
     parts = import_module(f"validation.{name}").section()
     print(f"Finished {name}", flush=True)
     return parts
