@@ -24,7 +24,10 @@ _in_pool = ContextVar("in_pool", default=False)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, keep the machine code on disk, and run without the GIL."""
+    """Compile on first use, keep the machine code on disk, and run without the GIL.
+
+    Copy arrays in loops: one assignment of an array to a slice adds three seconds of compiling.
+    """
     compiler = numba.njit(nogil=True, cache=True, fastmath=_FAST_MATH, error_model="numpy")
     return cast(Function, compiler(function))
 

@@ -16,11 +16,12 @@ import mne
 from threadpoolctl import threadpool_limits
 
 from synchroscope.analysis.chunks import Executor, on_this_machine
+from synchroscope.analysis.progress import reporting_to
 from synchroscope.analysis.scheduler import Cluster
 from synchroscope.workspace.attempt import Attempt
 from synchroscope.workspace.errand_runners import ERRANDS
 from synchroscope.workspace.errands import from_line, to_line
-from synchroscope.workspace.faults import explained
+from synchroscope.workspace.faults import DISK_ERRORS, explained
 from synchroscope.workspace.jobs import LONG_SECONDS, Jobs, Lane
 from synchroscope.workspace.notes import Notes
 from synchroscope.workspace.runners import Runner, compile_kernels
@@ -59,6 +60,18 @@ def _begin(work: Callable[[], None]) -> threading.Thread:
     return thread
 
 
+def _compile_ahead(jobs: Jobs) -> None:
+    """One thread compiles at a time, so this gives way to the jobs that someone is waiting for."""
+
+    def give_way(_news: object) -> None:
+        with suppress(*DISK_ERRORS):
+            while any(job.active and job.lane != "long" for job in jobs.all()):
+                time.sleep(_RECHECK_SECONDS)
+
+    with reporting_to(give_way):
+        compile_kernels()
+
+
 def _serve_errands(runner: Runner, answers: IO[bytes]) -> None:
     """Until the server's pipe closes."""
     writing = threading.Lock()
@@ -90,7 +103,7 @@ def main(root: Path, scheduler: str) -> None:
     for lane in ("quick", "short", "long"):
         spread = Cluster(scheduler).spread if scheduler and lane != "quick" else on_this_machine
         _begin(partial(_lane, lane, *shared, spread))
-    threading.Thread(target=compile_kernels, daemon=True).start()
+    threading.Thread(target=_compile_ahead, args=shared[:1], daemon=True).start()
     _serve_errands(shared[2], answers)
     os._exit(0)
 

@@ -80,10 +80,15 @@ def best_delay(differences: Array, omegas: Array, max_delay: float) -> tuple[flo
     """The highest mode within ±`max_delay`, or NaN if there is none; and the next highest."""
     width = kernel_width(differences, omegas)
     grid, heights = density(differences, omegas, width, max_delay)
-    peaks = np.nonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))[0] + 1
-    peaks = peaks[np.argsort(-heights[peaks])]
+    peaks, n_peaks = np.empty(len(grid), np.int64), 0
+    for peak in range(1, len(grid) - 1):
+        if heights[peak - 1] < heights[peak] >= heights[peak + 1]:
+            place = n_peaks  # Highest first. A library's sort would take seconds to compile.
+            while place and heights[peaks[place - 1]] < heights[peak]:
+                peaks[place], place = peaks[place - 1], place - 1
+            peaks[place], n_peaks = peak, n_peaks + 1
     best, best_height, reference = np.nan, 0.0, 0.0
-    for peak in peaks:
+    for peak in peaks[:n_peaks]:
         if heights[peak] < _CONTENDER * reference:
             break
         delay, height = climb(differences, omegas, width, grid[peak])
@@ -91,7 +96,7 @@ def best_delay(differences: Array, omegas: Array, max_delay: float) -> tuple[flo
             reference = max(reference, heights[peak])
             if height > best_height:
                 best, best_height = delay, height
-    for peak in peaks:
+    for peak in peaks[:n_peaks]:
         if abs(grid[peak] - best) * omegas.mean() > np.pi and abs(grid[peak]) <= max_delay:
             return best, climb(differences, omegas, width, grid[peak])[0]
     return best, np.nan
@@ -142,7 +147,7 @@ def estimate(differences: Array, omegas: Array, weights: Array, max_delay: float
     delays = np.empty((len(differences), 2))
     for row in range(len(differences)):
         if len(weights):
-            delays[row] = likeliest_delay(differences[row], omegas[row], weights, max_delay)
+            delays[row, 0], delays[row, 1] = likeliest_delay(differences[row], omegas[row], weights, max_delay)
         else:
-            delays[row] = best_delay(differences[row], omegas[row], max_delay)
+            delays[row, 0], delays[row, 1] = best_delay(differences[row], omegas[row], max_delay)
     return delays

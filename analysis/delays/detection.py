@@ -8,7 +8,7 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.chunks import Arrays, map_chunks
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute import inlined, kernel
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.measures.kernels import integer_phases, unit_phasors
 from synchroscope.analysis.progress import checkpoint
@@ -64,14 +64,25 @@ def circular_moments(parts: Array) -> Array:
             sums[5, point] += b3
             sums[6, point] += a3 * a2 - b3 * b2
             sums[7, point] += a3 * b2 + b3 * a2
-    m = sums / np.float32(n)
-    terms = np.empty((8, n_points), np.float32)
-    terms[0], terms[1], terms[2], terms[3] = m[0], m[1], m[4] / 3, m[5] / 3
-    # The higher harmonics matter only when both channels lock tightly to the event; bound them by the fifth.
-    terms[4] = np.sqrt(_REMAINDER * (m[6] ** 2 + m[7] ** 2))
-    terms[5] = 1 - m[0] ** 2 - m[1] ** 2
-    terms[6], terms[7] = m[2] - m[0] ** 2 + m[1] ** 2, m[3] - 2 * m[0] * m[1]
+    terms, f = np.empty((8, n_points), np.float32), np.float32
+    for point in range(n_points):
+        m = sums[:, point]
+        a, b = m[0] / f(n), m[1] / f(n)
+        terms[0, point], terms[1, point], terms[2, point], terms[3, point] = a, b, m[4] / f(3 * n), m[5] / f(3 * n)
+        # The higher harmonics matter only when both channels lock tightly to the event; bound them by the fifth.
+        terms[4, point] = np.sqrt(f(_REMAINDER) * (m[6] * m[6] + m[7] * m[7])) / f(n)
+        terms[5, point] = f(1) - a * a - b * b
+        terms[6, point], terms[7, point] = m[2] / f(n) - a * a + b * b, m[3] / f(n) - (a + a) * b
     return terms
+
+
+@inlined
+def _repeat(rows: Array, start: int, length: int, out: Array) -> None:
+    for row in range(len(rows)):
+        for begin in range(0, out.shape[1], length):
+            own, copy = rows[row, start:], out[row, begin:]
+            for k in range(length):
+                copy[k] = own[k]
 
 
 @kernel
@@ -79,7 +90,7 @@ def _score_pairs(phases: Array, moments: Array, orders: Array, n_times: int) -> 
     """From (channel, trial, shift × time): the best score over shifts as (pair, time), and each shuffle's best."""
     n_channels, n, n_points = phases.shape
     n_shifts, f = n_points // n_times, np.float32
-    zero = slice(n_shifts // 2 * n_times, (n_shifts // 2 + 1) * n_times)
+    zero = n_shifts // 2 * n_times
     n_pairs = n_channels * (n_channels - 1) // 2
     best, null = np.full((n_pairs, n_times), -np.inf, np.float32), np.empty((len(orders) - 1, n_pairs), np.float32)
     # The source is repeated for each shift, so that one long loop vectorises.
@@ -91,9 +102,8 @@ def _score_pairs(phases: Array, moments: Array, orders: Array, n_times: int) -> 
     )
     pair = 0
     for first in range(n_channels):
-        for start in range(0, n_points, n_times):
-            source[:, start : start + n_times] = phases[first, :, zero]
-            m[:, start : start + n_times] = moments[first, :, zero]
+        _repeat(phases[first], zero, n_times, source)
+        _repeat(moments[first], zero, n_times, m)
         for second in range(first + 1, n_channels):
             k = moments[second]
             for p in range(n_points):

@@ -21,8 +21,10 @@ def _slope(model: int, state: Array, time: float, coupling: Array, own: Array, o
     x, y, z = state[0], state[1], state[2]
     if model == _KURAMOTO:
         sines, cosines = np.sin(x), np.cos(x)
-        out[0] = own[0] + cosines * (coupling @ sines) - sines * (coupling @ cosines)
-        out[1:] = 0
+        towards_sine, towards_cosine = coupling @ sines, coupling @ cosines
+        for j in range(n):
+            out[0, j] = own[0, j] + cosines[j] * towards_sine[j] - sines[j] * towards_cosine[j]
+            out[1, j] = out[2, j] = 0
         return
     coupled = z if model == _LORENZ else x
     for j in range(n):
@@ -57,8 +59,10 @@ def _integrate(
             _slope(model, state + h / 2 * slopes[1], time + h / 2, coupling, own, slopes[2])
             _slope(model, state + h * slopes[2], time + h, coupling, own, slopes[3])
             state = state + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
-        state[0] += kicks[sample]
-        path[sample] = state
+        for j in range(state.shape[1]):
+            state[0, j] += kicks[sample, j]
+            for variable in range(len(state)):
+                path[sample, variable, j] = state[variable, j]
     return path
 
 
