@@ -1,11 +1,13 @@
 """Clusters over time, and on the electrodes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from plotly.colors import find_intermediate_color, hex_to_rgb, label_rgb
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.recurring import STRONGEST
@@ -19,6 +21,8 @@ _GREYS = ("#59636d", "#858f99", "#adb5bd")  # clusters of no coloured group, by 
 _BELOW_CHANCE = "#d9cfc1"
 _MOST_COLUMNS = 300  # fewer than the pixels of the narrowest timeline, so that none is dropped
 _MOST_TICKS = 16
+_PALEST = 0.35  # of a cluster's colour, so that a single window still shows
+_FADE = 0.45  # A pooled column's code is lowered by up to this, along its colour's fade.
 
 
 @dataclass
@@ -65,6 +69,17 @@ class Colouring:
             "showscale": False,
         }
 
+    @property
+    def fading(self) -> plots.Scale:
+        """As `scale`, with each colour fading from its code downwards."""
+        colours = list(map(hex_to_rgb, self.colours))
+        stops: plots.Scale = []
+        for code, colour in enumerate(colours):
+            pale = find_intermediate_color(colours[0], colour, _PALEST)
+            shades = {0: pale, 0.5 - _FADE: pale, 0.5: colour, 1: colour}
+            stops += [[(code + place) / len(colours), label_rgb(shade)] for place, shade in shades.items()]
+        return stops
+
     def legend(self) -> list[dict[str, object]]:
         used = np.unique(self.codes[self.codes > 0])
         entries = {self.names[code].split(",")[0].removeprefix("group "): self.colours[code] for code in used[::-1]}
@@ -85,11 +100,23 @@ def group_colour(index: int) -> str:
     return CATEGORIES[index % len(CATEGORIES)]
 
 
+def _windows_within(result: xr.Dataset, limits: tuple[float, float] | None) -> Array:
+    start, stop = limits or (-np.inf, np.inf)
+    return np.asarray((result["tmax"].values > start) & (result["tmin"].values < stop))
+
+
+def is_pooled(result: xr.Dataset, limits: tuple[float, float] | None) -> bool:
+    """Whether there are too many windows for a column each."""
+    return bool(_windows_within(result, limits).sum() > _MOST_COLUMNS)
+
+
 def _columns(result: xr.Dataset, codes: Array, limits: tuple[float, float]) -> tuple[Array, Array]:
-    """Column edges and (column, channel) codes, NaN in gaps. A crowded pixel keeps its rarest colour."""
-    starts, stops = result["tmin"].values, result["tmax"].values
-    inside = (stops > limits[0]) & (starts < limits[1])
-    starts, stops, codes = starts[inside], stops[inside], codes[inside]
+    """Column edges and (column, channel) codes, NaN in gaps.
+
+    A pooled column keeps its rarest colour, faded by the share of its windows that have no cluster there.
+    """
+    inside = _windows_within(result, limits)
+    starts, stops, codes = result["tmin"].values[inside], result["tmax"].values[inside], codes[inside]
     if not len(starts):
         return np.array(limits), np.full((1, codes.shape[1]), np.nan)
     if len(starts) <= _MOST_COLUMNS:
@@ -98,11 +125,23 @@ def _columns(result: xr.Dataset, codes: Array, limits: tuple[float, float]) -> t
         z[np.searchsorted(edges, np.round(starts, 6))] = codes
         return edges, z
     edges = np.linspace(starts[0], stops[-1], _MOST_COLUMNS + 1)
-    counts = np.bincount(codes.ravel())
-    by_rarity = np.argsort(-np.where(np.arange(len(counts)) == 0, np.inf, counts), kind="stable")
-    rarity = np.full((_MOST_COLUMNS, codes.shape[1]), -1)
-    np.maximum.at(rarity, np.searchsorted(edges, (starts + stops) / 2) - 1, np.argsort(by_rarity)[codes])
-    return edges, np.where(rarity < 0, np.nan, by_rarity[rarity])
+    shape = (_MOST_COLUMNS, codes.shape[1], int(codes.max()) + 1)
+    cells = (np.searchsorted(edges, (starts + stops) / 2)[:, None] - 1) * shape[1] + np.arange(shape[1])
+    counts = np.bincount((cells * shape[2] + codes).ravel(), minlength=math.prod(shape)).reshape(shape)
+    rarest_first = np.r_[1 + np.argsort(counts.sum(axis=(0, 1))[1:], kind="stable"), 0]
+    shown, n_windows = rarest_first[(counts[..., rarest_first] > 0).argmax(axis=2)], counts.sum(axis=2)
+    return edges, np.where(n_windows, shown - (shown > 0) * _FADE * counts[..., 0] / n_windows.clip(1), np.nan)
+
+
+def window_behind(result: xr.Dataset, codes: Array, zoom: tuple[float, float] | None, moment: float, row: Any) -> float:
+    """The centre of the most synchronous window that gives a pooled cell its colour."""
+    channels, centres = list(map(plots.plain, result["channel"].values)), result["window"].values
+    edges, z = _columns(result, codes, zoom or (-np.inf, np.inf))
+    column = int(np.clip(np.searchsorted(edges, moment) - 1, 0, len(z) - 1))
+    fits = (centres > edges[column]) & (centres <= edges[column + 1])
+    if row in channels:  # Else the click was on the line of S.
+        fits &= codes[:, channels.index(row)] == np.round(z[column, channels.index(row)])
+    return float(centres[fits][result["s"].values[fits].argmax()]) if fits.any() else moment
 
 
 def strings_figure(
@@ -127,6 +166,7 @@ def strings_figure(
         "hovertemplate": "%{y} at %{x:.4~r} s<extra></extra>",
         "hoverongaps": False,
         **colouring.scale,
+        "colorscale": colouring.fading,
     }
     shapes, notes = timeline(overlays, limits, theme)
     if overlays.time:

@@ -1,5 +1,6 @@
 """The Clusters page: which channels lock together in each window, and which groups recur."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, no_update
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import groups, words
-from synchroscope.components.bit_strings import Colouring, strings_figure, window_figure
+from synchroscope.components.bit_strings import Colouring, is_pooled, strings_figure, window_behind, window_figure
 from synchroscope.components.cards import Help, card, icon
 from synchroscope.components.topoplots import channel_figure, matrix_figure
 from synchroscope.components.traces import moment_figure
@@ -86,6 +87,8 @@ def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         else counted(result.sizes["window"], "window")
     )
     warnings = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
+    if is_pooled(result, overlays.zoom):
+        warnings.insert(0, "Each column pools several: fainter where fewer have a cluster.")
     return figure, " ".join([found, f"{band.capitalize() if band[0] == 'a' else band}, {over}.", *warnings])
 
 
@@ -94,7 +97,13 @@ def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
         return context.selection.changed(
             time=tuple(round(end, 2) for end in gesture.x_range), window=None, event=None, mode=None, at=None
         )
-    return None if gesture.x is None else context.selection.changed(window=round(float(gesture.x), 3), at=None)
+    if gesture.x is None:
+        return None
+    moment, zoom = float(gesture.x), context.selection.zoom
+    with suppress(NotReadyError):  # The timeline is still filling.
+        if is_pooled(result := load(context), zoom):
+            moment = window_behind(result, _colouring(context, result).codes, zoom, moment, gesture.y)
+    return context.selection.changed(window=round(moment, 3), at=None)
 
 
 def _window_title(result: xr.Dataset, window: int) -> str:

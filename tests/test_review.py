@@ -9,6 +9,7 @@ import edfio
 import numpy as np
 import pytest
 import xarray as xr
+from plotly.colors import unlabel_rgb
 from scipy import signal, stats
 
 import synchroscope as sy
@@ -131,6 +132,17 @@ def test_csv_is_safe_in_a_spreadsheet_and_keeps_numbers():
     assert rows == [["'=A", "B"], *([f"'{text}", "-0.125"] for text in texts[:-1]), [texts[-1], "-0.125"]]
 
 
+def test_a_pooled_column_is_as_strong_as_its_cluster_is_common():
+    starts = np.arange(3000.0)
+    result = xr.Dataset(coords={"tmin": ("window", starts), "tmax": ("window", starts + 1)})
+    codes = (starts[:, None] % 10 < [0, 1, 5, 10]).astype(int)
+    _, shown = bit_strings._columns(result, codes, (0, 3000))
+    assert shown == pytest.approx(np.tile([0, 1 - 0.9 * 0.45, 1 - 0.5 * 0.45, 1], (300, 1)))
+    scale = bit_strings.Colouring(codes, ["#ffffff", "#000000"], [], []).fading
+    places, reds = zip(*((place, unlabel_rgb(colour)[0]) for place, colour in scale), strict=True)
+    assert 1 - np.interp((shown[0] + 0.5) / 2, places, reds) / 255 == pytest.approx([0, 0.415, 0.675, 1])
+
+
 def test_a_timeline_of_days_keeps_one_brief_event_and_one_rare_mark():
     starts, codes = 16.0 * np.arange(20_000), np.ones((20_000, 2), int)
     codes[12_345, 0] = 2
@@ -138,6 +150,9 @@ def test_a_timeline_of_days_keeps_one_brief_event_and_one_rare_mark():
     edges, shown = bit_strings._columns(result, codes, (0, 320_000))
     ((column, _),) = np.argwhere(shown == 2)
     assert edges[column] <= starts[12_345] < edges[column + 1]
+    result = result.assign_coords(window=starts + 8, channel=["A<1", "B"]).assign(s=("window", starts / 320_000))
+    clicked = [bit_strings.window_behind(result, codes, None, edges[column] + 1, row) for row in ("A&lt;1", "B")]
+    assert clicked == [starts[12_345] + 8, starts[starts + 8 <= edges[column + 1]][-1] + 8]
     marks = [Mark(name="seizure" if t == 5000 else "spike", start=t, stop=t) for t in range(0, 320_000, 100)]
     overlays = Overlays("", marks=marks, clock=22 * 3600)
     assert [note["text"] for note in timeline(overlays, (0, 320_000), THEMES["light"])[1]] == ["seizure"]

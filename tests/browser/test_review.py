@@ -106,6 +106,7 @@ def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays_an
 
     user.view("groups").locator(".group").first.click()
     user.click("strings", 60, 5)
+    assert "Each column pools several" in user.caption("strings")
     user.page.evaluate("document.activeElement.blur()")
     first = window_after("ArrowRight")
     assert (first % 10, window_after("ArrowRight")) == (3, first + 10)
