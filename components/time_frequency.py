@@ -141,22 +141,31 @@ def _two_ticks(profile: Sequence[tuple[str, Array]]) -> dict[str, Any]:
     return {"range": [low - 0.15 * (high - low), high + 0.15 * (high - low)], "tickvals": [low, high], "tickangle": 0}
 
 
+def _shown_times(result: xr.Dataset, overlays: Overlays) -> Array:
+    shown = within(result["time"].values, *(overlays.zoom or (None, None)))
+    return np.asarray(shown | (not shown.any()))
+
+
+def times_per_column(result: xr.Dataset, overlays: Overlays) -> int:
+    return -(-int(_shown_times(result, overlays).sum()) // _MOST_COLUMNS)
+
+
 def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Theme) -> Figure:
     is_contrast, freqs = result.attrs["analysis"] == "contrast", result["freq"].values
-    shown = within(result["time"].values, *(overlays.zoom or (None, None)))
-    shown |= not shown.any()
+    shown, centre = _shown_times(result, overlays), 0 if is_contrast else measure.neutral
     values, valid = result[measure.name].values[:, shown], result["valid"].values[:, shown]
     x, y = plots.edges(result["time"].values[shown]), plots.edges(freqs)
     p = result.get(f"{measure.name}_p_corrected")
     significant = np.zeros_like(valid) if p is None else p.values[:, shown] <= SIGNIFICANT
-    if (size := -(-values.shape[1] // _MOST_COLUMNS)) > 1:
-        # The highest value of each pixel, so that a brief event stays visible.
-        values, x = _thinned(values, size, np.fmax), np.append(x[:-1:size], x[-1])
+    if (size := times_per_column(result, overlays)) > 1:
+        # The most extreme value of each pixel, so that a brief event stays visible, in either direction.
+        highest, lowest = _thinned(values, size, np.fmax), _thinned(values, size, np.fmin)
+        values = highest if centre is None else np.where(highest - centre >= centre - lowest, highest, lowest)
+        x = np.append(x[:-1:size], x[-1])
         valid, significant = _thinned(valid, size, np.logical_or), _thinned(significant, size, np.logical_or)
 
     scaled = values[valid] if valid.any() else values
     scaled = scaled[np.isfinite(scaled)] if np.isfinite(scaled).any() else np.array([0.0, 1.0])
-    centre = 0 if is_contrast else measure.neutral
     if centre is None:
         colours = {
             "colorscale": plots.MAGNITUDE,

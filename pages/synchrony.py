@@ -11,7 +11,7 @@ from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import words
 from synchroscope.components.cards import Help, card
-from synchroscope.components.time_frequency import map_figure
+from synchroscope.components.time_frequency import map_figure, times_per_column
 from synchroscope.components.topoplots import SIGNIFICANT, channel_figure, matrix_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, NotReadyError, attribute, toggled
@@ -44,7 +44,7 @@ def _who(context: Context, result: xr.Dataset) -> str:
     return f"of {words.channels(chosen.channels)}" if chosen.channels else f"of all {result.sizes['channel']} channels"
 
 
-def _caption(context: Context, result: xr.Dataset) -> str:
+def _caption(context: Context, result: xr.Dataset, per_column: int) -> str:
     measure, attrs = MEASURES[context.selection.measure], result.attrs
     unit = "segment" if context.plan.over_time else "trial"
     over = (
@@ -52,6 +52,8 @@ def _caption(context: Context, result: xr.Dataset) -> str:
     )
     averaged = ", averaged over the pairs" if measure.of == "pair" and result.sizes["channel"] > 2 else ""
     text = f"{measure.label} {_who(context, result)}, {over}{averaged}."
+    if per_column > 1 and attrs["over"] == "time":
+        text += f" A column shows the most extreme of {per_column}."
     if attribute(result, "settings")["phase"] == "rid-rihaczek":
         text += " RID-Rihaczek phase: only what exceeds the chance curve, from shuffled trials, means anything."
     if (p := result.get(f"{measure.name}_p_corrected")) is not None:
@@ -80,7 +82,8 @@ def _draw_map(context: Context, result: xr.Dataset) -> tuple[Any, str]:
             # An event found in segments belongs to all the time that they were cut from.
             spans = context.plan.delay_spans if context.plan.over_time else [(event.tmin, event.tmax)]
             overlays.event = ((spans[0][0], spans[-1][1]), (event.fmin - 0.25, event.fmax + 0.25))
-    return map_figure(result, MEASURES[context.selection.measure], overlays, context.theme), _caption(context, result)
+    figure = map_figure(result, MEASURES[context.selection.measure], overlays, context.theme)
+    return figure, _caption(context, result, times_per_column(result, overlays))
 
 
 def _on_map(context: Context, gesture: Gesture) -> Selection | None:

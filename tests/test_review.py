@@ -1,3 +1,4 @@
+import base64
 import csv
 import datetime
 import io
@@ -17,11 +18,12 @@ from builders import SCALP, noise, raw_of, reproduce, write_edf
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import window_matrix
 from synchroscope.analysis.clusters.zones import overlap, read_zones
+from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.cli import main
 from synchroscope.components import bit_strings, tables
 from synchroscope.components.plots import THEMES
-from synchroscope.components.time_frequency import Overlays, time_axis, timeline
+from synchroscope.components.time_frequency import Overlays, map_figure, time_axis, timeline
 from synchroscope.workspace.notes import Notes, Pin
 
 GRID = [f"G{number}" for number in range(1, 9)]
@@ -141,6 +143,17 @@ def test_a_pooled_column_is_as_strong_as_its_cluster_is_common():
     scale = bit_strings.Colouring(codes, ["#ffffff", "#000000"], [], []).fading
     places, reds = zip(*((place, unlabel_rgb(colour)[0]) for place, colour in scale), strict=True)
     assert 1 - np.interp((shown[0] + 0.5) / 2, places, reds) / 255 == pytest.approx([0, 0.415, 0.675, 1])
+
+
+@pytest.mark.parametrize(("name", "usual", "brief"), [("hts", 0.2, 0.9), ("dpli", 0.5, 0.9), ("dpli", 0.5, 0.1)])
+def test_a_map_of_days_keeps_a_brief_event_in_either_direction(name, usual, brief):
+    values, dims = np.full((1, 5000), usual), ("freq", "time")
+    values[0, 1234] = brief
+    variables = {name: (dims, values), "valid": (dims, values > 0), f"{name}_chance": ("freq", [usual])}
+    result = xr.Dataset(variables, {"freq": [10.0], "time": np.arange(5000.0)}, {"analysis": "synchrony"})
+    cells = map_figure(result, MEASURES[name], Overlays(""), THEMES["light"])["data"][0]
+    shown = np.frombuffer(base64.b64decode(cells["z"]["bdata"]), "<f4")
+    assert shown == pytest.approx(np.where(np.arange(417) == 1234 // 12, brief, usual))
 
 
 def test_a_timeline_of_days_keeps_one_brief_event_and_one_rare_mark():
