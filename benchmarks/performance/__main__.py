@@ -41,7 +41,7 @@ def page(folder):
         paragraph(
             f"""`make bench` writes this page from `benchmarks/performance`, here on {machine}, with Python
             {platform.python_version()}, {peers}. On a shared or virtual machine, a time can vary twofold from run to
-            run. For how long recordings are handled, and for sizing, see [scaling](scaling.md)."""
+            run, and threefold in the browser. For long recordings and sizing, see [scaling](scaling.md)."""
         ),
         "## Beside the peers",
         paragraph(
