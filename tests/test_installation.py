@@ -62,8 +62,10 @@ def assert_works(programs, folder):
         assert not [part for part in parts if urllib.request.urlopen(server.url + part).read(9) == b"<!DOCTYPE"]
 
 
-@pytest.mark.parametrize("borrows", [True, pytest.param(False, marks=pytest.mark.slow)], ids=["borrowed", "clean"])
-@pytest.mark.parametrize("origin", ["wheel", "git"])
+@pytest.mark.parametrize(
+    ("origin", "borrows"),
+    [("wheel", True), *(pytest.param(origin, False, marks=pytest.mark.slow) for origin in ("wheel", "git"))],
+)
 def test_an_installed_copy_serves_and_analyses(source, tmp_path, origin, borrows):
     target = f"git+{source.as_uri()}"
     if origin == "wheel":

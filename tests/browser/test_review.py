@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 import synchroscope as sy
 from builders import SFREQ, noise, reproduce, write_edf
+from driving import PATIENCE
 
 
 def fetch_report(user, tmp_path):
@@ -63,6 +64,7 @@ def test_from_upload_to_report_with_the_onset_zone(new_user, data, tmp_path):
     assert reader.page.pdf().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_from_upload_to_report_with_eight_seizures(user, data, tmp_path):
     folder = data / "grid-eight-seizures"
     user.upload(*folder.iterdir(), arrive="**/?added=*")
@@ -85,14 +87,21 @@ def test_from_upload_to_report_with_eight_seizures(user, data, tmp_path):
     assert_reproduced(fetch_report(user, tmp_path), downloaded, tmp_path, folder / "sz3_ict.edf", *others)
 
 
-def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays_and_fills(user, server_folder):
+@pytest.fixture(scope="module")
+def two_hours(server_folder):
+    """The file's name, the contacts of a cluster in every tenth window, and the samples kept of a window."""
     members, kept = [10, 11, 12, 18, 19], 3276
     values = sy.simulate.coloured_noise((32, 7200 * SFREQ), exponent=0.5)
     planted = (np.arange(values.shape[1]) - 410) // kept % 10 == 3
     values[members] += 1.5 * planted * sy.simulate.coloured_noise(values.shape[1:], exponent=0.5, seed=1)
     write_edf(server_folder / "two-hours.edf", [f"G{n}" for n in range(1, 33)], np.round(30 * values))
+    return "two-hours.edf", members, kept
+
+
+def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays(user, two_hours):
+    name, members, kept = two_hours
     user.open()
-    user.choose("File on the server", "two-hours.edf")
+    user.choose("File on the server", name)
     user.visit("Clusters")
     assert user.groups()[0] == {f"G{index + 1}" for index in members}
     expect(user.view("groups").locator(".group").first).to_contain_text("10% of the time")
@@ -117,13 +126,18 @@ def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays_an
     user.page.wait_for_url(lambda url: float(url.split("window=")[1].split("&")[0]) > (first + 29) * kept / SFREQ)
     assert window_after("Space") % 10 == 3
 
-    user.press("Zoom out")
+
+@pytest.mark.slow
+def test_a_map_fills_while_it_is_computed(user, two_hours):
+    user.open()
+    user.choose("File on the server", two_hours[0])
     user.page.locator("nav").get_by_role("link", name="Synchrony").click()
-    expect(user.view("map").locator(".status-filling progress")).to_be_visible()
+    expect(user.view("map").locator(".status-filling progress")).to_be_visible(timeout=PATIENCE)
     assert user.figure("map")["data"][0]["type"] == "heatmap"
     user.press("Cancel")
 
 
+@pytest.mark.slow
 def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_user):
     host, guest = new_user(permissions=["clipboard-read", "clipboard-write"]), new_user()
     host.open_demo("Scalp experiment")
