@@ -23,7 +23,7 @@ from synchroscope.workspace.selection import Selection
 
 HELP = Help(
     (
-        "Each column is one window, each row one channel. Channels of one colour lock together in that window, and a "
+        "Windows run from left to right, a row to a channel. Channels of one colour in a window lock together, and a "
         "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes."
     ),
     "clusters",
