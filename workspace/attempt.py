@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from pathlib import Path
 
 from synchroscope.analysis.chunks import Draft, Executor, Venue, running_at
 from synchroscope.analysis.cost import Cost, announcing_to
@@ -33,6 +34,10 @@ class Attempt:
         # A job that was thought short also shows its result so far, once it turns out to keep someone waiting.
         self._reported, self._next_draft = 0.0, 0.0 if self._is_long else time.monotonic() + _DRAFT_SECONDS
 
+    @property
+    def _folder(self) -> Path:
+        return self._runner.store.unfinished(self._job.task.recording, self._job.task.key)
+
     def _hear_progress(self, news: tuple[str, float] | None) -> None:
         now, job = time.monotonic(), self._job
         is_new_stage = bool(news and news[0] != job.stage)
@@ -50,14 +55,16 @@ class Attempt:
         if self._job.lane == "long" and not self._is_long:
             raise _DeferredError
 
+    def _made_folder(self) -> Path:
+        for needed in (self._folder.parent, self._folder):  # But not the recording's own, which may have been deleted.
+            needed.mkdir(exist_ok=True)
+        return self._folder
+
     def _show(self, draft: Draft) -> None:
         if (began := time.monotonic()) < self._next_draft:
             return
         job = self._job
-        folder = self._runner.store.unfinished(job.task.recording, job.task.key)
-        for needed in (folder.parent, folder):  # But not the recording's own, which may just have been deleted.
-            needed.mkdir(exist_ok=True)
-        save(draft().assign_attrs(draft=1), folder / "draft.nc")
+        save(draft().assign_attrs(draft=1), self._made_folder() / "draft.nc")
         job.drafts += 1
         self._jobs.update(job, drafts=job.drafts)
         self._next_draft = time.monotonic() + max(_DRAFT_SECONDS, _WORK_PER_DRAFT * (time.monotonic() - began))
@@ -67,10 +74,7 @@ class Attempt:
 
     def _compute(self) -> None:
         task, store = self._job.task, self._runner.store
-        folder = store.unfinished(task.recording, task.key)
-        venue = Venue(self._spread, folder if self._is_long else None, self._show)
-        if self._is_long:
-            folder.mkdir(parents=True, exist_ok=True)
+        venue = Venue(self._spread, self._made_folder() if self._is_long else None, self._show)
         with reporting_to(self._hear_progress), announcing_to(self._hear_cost), running_at(venue):
             result = self._runner.run(task)
             report("Saving", 1.0)
@@ -78,7 +82,7 @@ class Attempt:
             self._notes.add_result(recording, task.key, task.kind, task.search)
         store.save_result(task.key, result)
         self._jobs.remove(task.key)
-        shutil.rmtree(folder, ignore_errors=True)
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def run(self) -> None:
         try:

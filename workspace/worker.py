@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import IO, Any
 
 import mne
-from threadpoolctl import threadpool_limits
 
 from synchroscope.analysis.chunks import Executor, on_this_machine
+from synchroscope.analysis.compute import single_threaded_blas
 from synchroscope.analysis.progress import reporting_to
 from synchroscope.analysis.scheduler import Cluster
 from synchroscope.workspace.attempt import Attempt
@@ -97,7 +97,7 @@ def main(root: Path, scheduler: str) -> None:
     # Set once and for all: the lanes would undo each other's temporary settings.
     mne.set_log_level("critical")
     warnings.simplefilter("ignore")
-    threadpool_limits(1, "blas")
+    single_threaded_blas()
     logging.getLogger("synchroscope").setLevel(logging.ERROR)
     shared = Jobs(root), Notes(root), Runner(Store(root))
     for lane in ("quick", "short", "long"):
