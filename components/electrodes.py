@@ -183,7 +183,8 @@ class Picture:
         names = list(self.layout.places)
         size = 15 * min((36 / max(len(names), 36)) ** 0.4, 1)
         marker = {"size": size, "color": [colours.get(name, self.theme.empty) for name in names], "line": {"width": 0}}
-        letters = [(texts or {}).get(name, "") for name in names]
+        # Plotly removes an empty label, and does not bring it back when the figure is updated.
+        letters = [(texts or {}).get(name, "\N{NO-BREAK SPACE}") for name in names]
         self.points(
             names, mode="markers+text", marker=marker, text=letters, textfont={"size": 0.62 * size, "color": "white"}
         )

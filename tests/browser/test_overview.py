@@ -93,6 +93,15 @@ def test_a_demo_shows_what_was_planted_and_its_tour_runs(user, name):
     assert demo.lead.text in user.caption("arrows")
 
 
+def test_an_electrode_gets_its_letter_back_when_it_rejoins_a_cluster(user):
+    def letters_at(moment):
+        user.click("strings", moment, 3)
+        return "".join(user.graph("window").locator(".textpoint").all_text_contents())
+
+    user.open_demo("Scalp experiment")
+    assert [letters_at(moment).count("c") for moment in (0.3, 1.1, 0.3)] == [5, 0, 5]
+
+
 def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
     user.open_demo("Scalp experiment")
     user.press("Settings")
