@@ -18,7 +18,7 @@ from synchroscope.analysis.settings import Settings
 
 RESULT_FORMAT = 1
 # Raise this when a change alters any number, so that cached results are computed anew.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 
 @cache
