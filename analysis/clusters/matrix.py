@@ -17,7 +17,7 @@ from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.results import record
 from synchroscope.analysis.settings import Settings, option
 
-Method = Literal["eigen", "markov", "mean-field"]
+Method = Literal["eigen", "markov", "mean-field", "focal"]
 _ROUNDING = 1e-6
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.chunks import Arrays
-from synchroscope.analysis.clusters import chance, hilbert
+from synchroscope.analysis.clusters import chance, focal, hilbert
 from synchroscope.analysis.clusters.matrix import misfit, partition
 from synchroscope.analysis.clusters.mean_field import POOR_FIT, residuals_and_cost
 from synchroscope.analysis.clusters.settings import ClusterSettings
@@ -20,6 +20,10 @@ from synchroscope.analysis.phase.spectral import TAPER, analytic, tapered, unit_
 def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
     """The phasors of (segment, channel, time), without the tapered ends."""
     n_times, low, high = data.shape[-1], settings.fmin, settings.fmax
+    if settings.method == "focal":
+        data = np.fft.irfft(
+            np.fft.rfft(tapered(data)) * focal.flattening_gain(np.fft.rfftfreq(n_times, 1 / sfreq)), n_times
+        )
     if settings.phase == "hilbert":
         signals = analytic(unit_scale(tapered(data)), sfreq, low, high)
     elif settings.phase == "memd":
@@ -39,8 +43,14 @@ def trim(length: int) -> int:
 def matrix_and_level(data: Array, sfreq: float, settings: ClusterSettings) -> tuple[Array, Array]:
     """Of (channel, time): each pair's PLV, and its root mean square by chance."""
     uses_level = settings.n_surrogates > 0 or settings.method == "mean-field"
-    if settings.phase == "hilbert" and (
-        found := hilbert.matrix_and_level(data, trim(data.shape[1]), sfreq, settings.fmin, settings.fmax, uses_level)
+    if (
+        settings.phase == "hilbert"
+        and settings.method != "focal"
+        and (
+            found := hilbert.matrix_and_level(
+                data, trim(data.shape[1]), sfreq, settings.fmin, settings.fmax, uses_level
+            )
+        )
     ):
         return found
     phasors = window_phasors(data[None], sfreq, settings)[0]
@@ -48,12 +58,14 @@ def matrix_and_level(data: Array, sfreq: float, settings: ClusterSettings) -> tu
 
 
 def best_score(matrix: Array, level: Array, settings: ClusterSettings) -> float:
-    scores = chance.cluster_scores(matrix, level, partition(matrix, settings).label)
+    parted = focal.above_floor(matrix, level) if settings.method == "focal" else matrix
+    scores = chance.cluster_scores(matrix, level, partition(parted, settings).label)
     return float(np.fmax.reduce(scores, initial=-np.inf))
 
 
 def judge(number: int, matrix: Array, level: Array, settings: ClusterSettings) -> Arrays:
-    found = partition(matrix, settings)
+    found = partition(focal.above_floor(matrix, level) if settings.method == "focal" else matrix, settings)
+    found.eigenvalue = np.linalg.eigvalsh(matrix.astype(float))[::-1]
     outcome = {
         "number": np.array(number),
         "label": found.label,
