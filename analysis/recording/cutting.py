@@ -105,7 +105,9 @@ def cut(
     data = np.array([trials[onset][1] for onset in sorted(trials)])
     data[:, good] -= data[:, good].mean(axis=-1, keepdims=True)
     codes = {name: code for code, name in enumerate(onsets, 1)}
-    return mne.EpochsArray(data, raw.info, events, first / raw.info["sfreq"], codes, on_missing="ignore"), counts
+    # MNE would apply the projectors that a FIF file leaves pending, and so change the reference.
+    epochs = mne.EpochsArray(data, raw.info, events, first / raw.info["sfreq"], codes, on_missing="ignore", proj=False)
+    return epochs, counts
 
 
 def no_trials_left(counts: Counts) -> InputError:

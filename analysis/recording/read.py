@@ -17,8 +17,9 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording import channels, sidecars, sources
-from synchroscope.analysis.recording.confinement import is_within, leads_elsewhere, require_no_stray_links, require_own
-from synchroscope.analysis.recording.formats import columns, edf, fif, matrices, vendors
+from synchroscope.analysis.recording.confinement import require_no_stray_links, require_own
+from synchroscope.analysis.recording.formats import readers
+from synchroscope.analysis.recording.formats.parts import truncated
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.quality import Quality, assess
@@ -38,28 +39,6 @@ log = logging.getLogger("synchroscope")
 
 PathLike = str | os.PathLike[str]
 ChannelType = Literal["eeg", "ecog", "seeg", "ecg", "eog", "emg", "resp", "stim", "misc"]
-_READERS: dict[str, Callable[[Path], Recording]] = {
-    ".edf": edf.read_edf,
-    ".bdf": edf.read_edf,
-    ".rec": edf.read_edf,
-    ".vhdr": vendors.read_brainvision,
-    ".set": vendors.read_eeglab,
-    ".fif": fif.read_fif,
-    ".fif.gz": fif.read_fif,
-    ".eeg": vendors.read_nihon_kohden,
-    ".lay": vendors.read_persyst,
-    ".data": vendors.read_nicolet,
-    ".cnt": vendors.read_neuroscan,
-    ".raw": vendors.read_egi,
-    ".mff": vendors.read_egi,
-    ".gdf": vendors.read_gdf,
-}
-# These formats may not state their rate.
-_MATRIX_READERS: dict[str, Callable[[Path, float | None], Recording]] = {
-    ".mat": matrices.read_matlab,
-    ".npy": matrices.read_npy,
-    **dict.fromkeys(sources.TABLE_SUFFIXES, columns.read_columns),
-}
 _PADDING_SEARCH_SECONDS = 30
 _MOST_TRIGGER_CODES = 256
 
@@ -112,35 +91,14 @@ def explaining(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _main_file(path: Path) -> Path:
-    """The recording that a folder holds, or that a companion file belongs to."""
-    suffix = sources.suffix_of(path)
-    if path.is_dir() and suffix != ".mff":
-        found = sources.find_recordings(path)
-        if len(found) > 1:
-            raise InputError(f"There are {len(found)} recordings: {listing(p.name for p in found)}. Open one of them.")
-        if not found:
-            raise sources.nothing_to_open([file for file in path.rglob("*") if file.is_file()])
-        if not is_within(found[0], path):
-            raise leads_elsewhere(found[0])
-        return found[0]
-    if suffix in (".eeg", ".dat") and path.with_suffix(".vhdr").exists():
-        return path.with_suffix(".vhdr")
-    if suffix in sources.MAIN_OF and path.with_suffix(sources.MAIN_OF[suffix]).exists():
-        return path.with_suffix(sources.MAIN_OF[suffix])
-    if suffix not in sources.MAIN_SUFFIXES:
-        raise sources.nothing_to_open([path])
-    return path
-
-
 def _read_file(path: Path, sfreq: float | None) -> Recording:
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty. Copy or export it again.")
     require_no_stray_links(path)
     suffix = sources.suffix_of(path)
-    if suffix in _MATRIX_READERS:
-        return _MATRIX_READERS[suffix](path, sfreq)
-    recording = _READERS[suffix](path)
+    if suffix in readers.MATRIX_READERS:
+        return readers.MATRIX_READERS[suffix](path, sfreq)
+    recording = readers.READERS[suffix](path)
     inst, rate = recording.inst, recording.inst.info["sfreq"]
     limits.check_channels(len(inst.ch_names), path.name)
     if sfreq and not math.isclose(sfreq, rate, rel_tol=1e-3):
@@ -151,7 +109,7 @@ def _read_file(path: Path, sfreq: float | None) -> Recording:
         try:
             inst.get_data(start=inst.n_times - 1)
         except (ValueError, RuntimeError, AssertionError, OSError):
-            raise vendors.truncated(path.name) from None
+            raise truncated(path.name) from None
     return recording
 
 
@@ -239,7 +197,7 @@ def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = Fal
             recording, quality = open_recording(Path(folder), reading)
             recording.inst.load_data()
             return recording, quality
-    main = _main_file(path)
+    main = readers.main_file(path)
     take_unnamed = take_unnamed_tables or (path.is_dir() and main != path)
 
     tables: dict[str, str] = {}

@@ -11,7 +11,7 @@ from mne.io.constants import FIFF
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.confinement import leads_elsewhere, require_own
-from synchroscope.analysis.recording.formats.vendors import truncated
+from synchroscope.analysis.recording.formats.parts import truncated
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.sources import most_unpacked
 
@@ -59,4 +59,4 @@ def read_fif(path: Path) -> Recording:
     if content != "epochs":
         return Recording(mne.io.read_raw_fif(path))
     limits.check_loaded(sum(part.stat().st_size for part in parts), path.name)
-    return Recording(mne.read_epochs(path))
+    return Recording(mne.read_epochs(path, proj=False))

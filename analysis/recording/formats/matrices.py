@@ -131,8 +131,9 @@ def _from_fieldtrip(struct: dict[str, Any], name: str) -> Recording:
 
 
 def read_matlab(path: Path, sfreq: float | None) -> Recording:
-    variables = list(_variables(read_variables(path)))
-    for _, value in [("", dict(variables)), *variables]:
+    content = read_variables(path)
+    variables = list(_variables(content))
+    for _, value in [("", content), *variables]:
         if isinstance(value, dict) and {"label", "time"} <= value.keys() and value.keys() & {"trial", "avg"}:
             return _from_fieldtrip(value, path.name)
     numeric = [(name, v) for name, v in variables if isinstance(v, np.ndarray) and v.dtype.kind in "fiu"]

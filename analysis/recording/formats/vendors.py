@@ -11,8 +11,8 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted
-from synchroscope.analysis.recording.confinement import require_own
 from synchroscope.analysis.recording.formats.matlab import read_variables
+from synchroscope.analysis.recording.formats.parts import companion, truncated
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.tables import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark
@@ -20,25 +20,6 @@ from synchroscope.analysis.recording.timeline import Inst, Mark
 _EGI_NETS = {32: "GSN-HydroCel-32", 64: "GSN-HydroCel-65_1.0", 128: "GSN-HydroCel-129", 256: "GSN-HydroCel-257"}
 _NEUROSCAN_EVENT_TABLE = 886  # where the header gives the end of the samples
 _BRAINVISION_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
-
-
-def truncated(name: str) -> InputError:
-    return InputError(f"{name} is truncated: it ends before the recording does. Copy or export it again.")
-
-
-def companion(main: Path, *names: str) -> Path:
-    """The first of these files that lies beside `main`. A header cannot point to another folder."""
-    beside = {path.name.lower(): path for path in main.parent.iterdir()}
-    bare = [re.split(r"[/\\]", name)[-1] for name in names]
-    for name in bare:
-        if name.lower() in beside:
-            require_own(main, [beside[name.lower()]])
-            return beside[name.lower()]
-    # The name inside a header may be a patient's, so the message goes by the user's own file name.
-    raise InputError(
-        f"{main.name} needs its companion file {main.stem}{Path(bare[0]).suffix}, which is missing. "
-        "Keep the files in one folder, and upload them together."
-    )
 
 
 def _setting(header: str, key: str) -> str:
@@ -72,7 +53,9 @@ def read_brainvision(path: Path) -> Recording:
         n_samples, rest = divmod(data.stat().st_size, width * int(_setting(header, "NumberOfChannels")))
         if rest or n_samples < int(_setting(header, "DataPoints") or 1):
             raise truncated(data.name)
-    raw = mne.io.read_raw_brainvision(path, overrides={"data_fname": data, "marker_fname": markers or False})
+    raw = mne.io.read_raw_brainvision(
+        path, overrides={"data_fname": data.absolute(), "marker_fname": markers.absolute() if markers else False}
+    )
     recording = Recording(raw)
     recording.marks = [mark for mark in recording.marks if not mark.name.startswith("New Segment")]
     if markers:

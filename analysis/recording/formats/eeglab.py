@@ -1,0 +1,1 @@
+from synchroscope.analysis.recording.formats.vendors import read_eeglab as read_eeglab

@@ -1,0 +1,1 @@
+from synchroscope.analysis.recording.formats.vendors import read_nihon_kohden as read_nihon_kohden
