@@ -99,3 +99,10 @@ def facing_forward(positions: dict[str, Array]) -> dict[str, Array]:
     turns = [np.linalg.matrix_power(quarter_turn, count) for count in range(4)]
     best = max(turns, key=lambda turn: sum(float(turn @ place @ usual) for place, usual in pairs))
     return {name: best @ place for name, place in positions.items()}
+
+
+def match_key(name: str) -> str:
+    """What spellings of one channel share: "EEG LA 03-Ref", "la_3" and "LA3" all give "la3"."""
+    plain = strip_label(name).lower().replace("’", "'").replace("′", "'")
+    plain = re.sub(r"(?<=\D)[ _.-]+(?=\d)|(?<=\D)[ _]+", "", plain)
+    return re.sub(r"(?<!\d)0+(?=\d)", "", plain)
