@@ -32,6 +32,12 @@ def field(form: str, section: str, settings: Settings, name: str, **options: Any
         return dmc.Select(
             **{"data": words.options(choices), "value": value, "allowDeselect": info.default is None, **empty, **common}
         )
+    if kind is bool:  # Not a checkbox, so that it has a `value` like every other field.
+        answers = [{"value": "false", "label": "No"}, {"value": "true", "label": "Yes"}]
+        answer = None if value is None else str(value).lower()
+        return dmc.Select(
+            **{"data": answers, "value": answer, "allowDeselect": info.default is None, **empty, **common}
+        )
     if kind is list:
         value = value[0] if value else None
     return dmc.NumberInput(

@@ -8,12 +8,14 @@ CHOICES = {
     "recorded": "As recorded",
     "average": "Average",
     "bipolar": "Bipolar",
+    "laplacian": "Local average",
     "csd": "Current source density",
     "morlet": "Morlet wavelets",
     "hilbert": "Hilbert transform",
     "quadrature": "Quadrature filters",
     "rid-rihaczek": "RID-Rihaczek",
     "memd": "MEMD modes",
+    "focal": "Focal groups",
     "eigen": "Eigenvalues",
     "markov": "Markov",
     "mean-field": "Mean field",
@@ -54,6 +56,16 @@ def duration(seconds: float) -> str:
 
 def channels(names: Sequence[str]) -> str:
     return " and ".join(names) if len(names) == 2 else listing(names, 5)
+
+
+def told_apart(names: Sequence[str], most: int = 20) -> list[str]:
+    """Short forms of two names. Long ones lose the words that both end with, and then their middle."""
+    parts = [name.split() for name in names]
+    if len(parts) == 2 and max(map(len, names)) > most - 4:
+        while min(map(len, parts)) > 1 and parts[0][-1] == parts[1][-1] and parts[0][0] != parts[1][0]:
+            parts = [part[:-1] for part in parts]
+    texts = [" ".join(part) for part in parts]
+    return [text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}" for text in texts]
 
 
 def leads(source: str, sink: str, delay: float) -> str:

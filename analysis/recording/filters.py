@@ -77,11 +77,11 @@ class Filters:
         common = [np.ones(1) if rate == sfreq else _SPLINE]
         if rate < sfreq:
             common.append(_taps(sfreq, None, _ALIAS_GUARD * rate))
-        own = [_taps(sfreq, low, high)] if low or high else []
+        brain_only = [_taps(sfreq, low, high)] if low or high else []
         if notch:
             harmonics, reach = np.arange(notch, sfreq / 2 - _NOTCH_WIDTH, notch), _NOTCH_WIDTH / 2 + _NOTCH_FLANK
-            own.append(_taps(sfreq, harmonics + reach, harmonics - reach, _NOTCH_FLANK))
-        return cls(sfreq, rate, is_brain, (reduce(fftconvolve, common), reduce(fftconvolve, common + own)))
+            brain_only.append(_taps(sfreq, harmonics + reach, harmonics - reach, _NOTCH_FLANK))
+        return cls(sfreq, rate, is_brain, (reduce(fftconvolve, common), reduce(fftconvolve, common + brain_only)))
 
     def new_sample(self, sample: int) -> int:
         return math.ceil(float(sample * self.rate / self.sfreq) - 1e-6)

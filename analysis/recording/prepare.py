@@ -86,11 +86,11 @@ def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False
 def _select_trials(epochs: Inst, settings: Preparation) -> tuple[Inst, cutting.Counts]:
     good, kept, counts = good_channels(epochs), [], {}
     for name in settings.events or epochs.event_id:
-        found = cutting.condition(epochs, name)
-        chosen = cutting.evenly(found, settings.max_trials)
-        large = cutting.too_large(epochs.get_data(good, item=chosen), settings.reject_uv) if len(chosen) else chosen > 0
-        kept += chosen[~large].tolist()
-        counts[name] = {"found": len(found), "too large": int(large.sum()), "kept": int((~large).sum())}
+        trials = cutting.condition(epochs, name)
+        spread = cutting.evenly(trials, settings.max_trials)
+        large = cutting.too_large(epochs.get_data(good, item=spread), settings.reject_uv) if len(spread) else spread > 0
+        kept += spread[~large].tolist()
+        counts[name] = {"found": len(trials), "too large": int(large.sum()), "kept": int((~large).sum())}
     if not kept:
         raise cutting.no_trials_left(counts)
     return epochs[np.unique(kept)], counts
@@ -155,7 +155,8 @@ def prepare(
     notch, highpass, lowpass, resample
         In Hz. The notch includes the harmonics.
     reference
-        ``"recorded"``, ``"average"``, ``"bipolar"`` or ``"csd"``.
+        ``"recorded"``, ``"average"``, ``"bipolar"``, ``"csd"`` for the scalp, or ``"laplacian"`` for implants.
+        The last takes from each contact the mean of those that touch it, and marks one without any as bad.
     bads
         Further channels to leave out.
     marks

@@ -1,11 +1,11 @@
-"""Flat, clipped and noisy channels, line noise and drift, judged on stretches spread over the recording."""
+"""Flat, clipped, noisy and copied channels, line noise and drift, judged on stretches spread over the recording."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.signal import periodogram
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.contamination import copies, mains_hum
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.timeline import Inst, clean_spans, is_continuous
 
@@ -13,7 +13,6 @@ _N_PROBES = 24
 _PROBE_SECONDS = 4.0
 _CLIPPED_SHARE = 0.005  # of samples that repeat the channel's extreme value
 _NOISY_RATIO = 6.0  # against the median channel, in sample-to-sample change
-_LINE_RATIO = 10.0  # in power, against the neighbouring frequencies
 
 
 @dataclass
@@ -30,27 +29,11 @@ def _probes(inst: Inst, picks: list[int]) -> Array:
     spans = clean_spans(inst) or [(0, inst.n_times)]
     length = min(round(_PROBE_SECONDS * inst.info["sfreq"]) + 1, max(stop - start for start, stop in spans))
     starts = np.concatenate([np.arange(start, stop - length + 1, length) for start, stop in spans])
-    chosen = np.unique(np.linspace(0, len(starts) - 1, _N_PROBES).round().astype(int))
-    data = np.empty((len(chosen), len(picks), length))
-    for probe, start in zip(data, starts[chosen], strict=True):
+    spread = np.unique(np.linspace(0, len(starts) - 1, _N_PROBES).round().astype(int))
+    data = np.empty((len(spread), len(picks), length))
+    for probe, start in zip(data, starts[spread], strict=True):
         probe[:] = inst.get_data(picks, start, start + length)
     return data
-
-
-def _line_noise(data: Array, sfreq: float) -> tuple[float | None, Array]:
-    """The mains frequency, if it stands out, and the channels in which it does."""
-    freqs = np.fft.rfftfreq(data.shape[-1], 1 / sfreq)
-    power = np.array([periodogram(channel, sfreq, "hann")[1].mean(axis=0) for channel in data.swapaxes(0, 1)])
-    best: tuple[float | None, Array] = (None, np.zeros(len(power), bool))
-    for mains in (50.0, 60.0):
-        distance = np.abs(freqs - mains)
-        peak, beside = distance <= 1, (distance > 2) & (distance <= 7)
-        if peak.any() and beside.any() and mains < sfreq / 2 - 1:
-            ratio = _LINE_RATIO * (1 + 4 / len(data))  # Few stretches give a ragged spectrum.
-            hums = power[:, peak].max(axis=1) > ratio * np.median(power[:, beside], axis=1)
-            if hums.sum() > best[1].sum():
-                best = (mains, hums)
-    return best
 
 
 def _traits(channel: Array) -> tuple[bool, bool, float, float]:
@@ -74,13 +57,16 @@ def assess(inst: Inst) -> Quality:
     # A channel at a time, since the stretches of a wide recording are large.
     flat, clipped, roughness, trend = map(np.array, zip(*map(_traits, data.swapaxes(0, 1)), strict=True))
     noisy = roughness > _NOISY_RATIO * np.median(roughness[~flat]) if (~flat).sum() > 2 else np.zeros_like(flat)
-    mains, hums = _line_noise(data, sfreq)
+    mains, hums = mains_hum(data, sfreq)
     # Hum in most channels is a matter for the notch filter, not a fault of one channel.
     widespread = hums.mean() >= 0.25
     faults = {"flat": flat, "clipped": clipped, "very noisy": noisy, "line noise": hums & (not widespread)}
-    flags = {inst.ch_names[pick]: [f for f, found in faults.items() if found[i]] for i, pick in enumerate(picks)}
+    names = [inst.ch_names[pick] for pick in picks]
+    flags = {name: [fault for fault, has_it in faults.items() if has_it[i]] for i, name in enumerate(names)}
+    for copy, original, is_mirrored in copies(data):
+        flags[names[copy]].append(f"{'mirror image' if is_mirrored else 'copy'} of {names[original]}")
     return Quality(
-        flags={name: found for name, found in flags.items() if found},
+        flags={name: problems for name, problems in flags.items() if problems},
         line_frequency=mains if hums.mean() >= 0.1 else None,
         drifts=bool(trend.mean() > 0.3),
     )

@@ -1,6 +1,6 @@
-"""Changing the reference: average, bipolar or current source density."""
+"""Changing the reference: average, bipolar, local average or current source density."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Literal
@@ -10,16 +10,17 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.recording.adjacency import touching_pairs
 from synchroscope.analysis.recording.channels import positions_of, set_positions, standard_positions
 from synchroscope.analysis.recording.layout import Layout, fit_sphere
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.timeline import Inst
 
-Reference = Literal["recorded", "average", "bipolar", "csd"]
+Reference = Literal["recorded", "average", "bipolar", "laplacian", "csd"]
 Mix = Callable[[Array], Array]  # from old channels to new, of (…, channel, time), which it may overwrite
 _LONGITUDINAL_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fz Cz Pz", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2")
-_FEWEST_FOR_CSD = 12
+FEWEST_FOR_CSD = 12
 
 
 def _less_mean(brain: list[int], good: list[int], data: Array) -> Array:
@@ -35,6 +36,11 @@ def _weighted(weights: Array, rows: list[int], data: Array) -> Array:
     return np.asarray(weights @ data[..., rows, :])
 
 
+def _mixed_in_place(weights: Array, rows: list[int], data: Array) -> Array:
+    data[..., rows, :] = weights @ data[..., rows, :]
+    return data
+
+
 def _average(inst: Inst) -> tuple[mne.Info, Mix]:
     brain = [i for i, kind in enumerate(inst.get_channel_types()) if kind in BRAIN_TYPES]
     good = [inst.ch_names.index(name) for name in good_channels(inst)]
@@ -43,20 +49,24 @@ def _average(inst: Inst) -> tuple[mne.Info, Mix]:
     return inst.info, partial(_less_mean, brain, good)
 
 
-def _bipolar_pairs(layout: Layout) -> list[tuple[str, str]]:
+def bipolar_pairs(layout: Layout, good: Collection[str]) -> list[tuple[str, str]]:
     if layout.style == "head":
-        return [pair for chain in _LONGITUDINAL_CHAINS for pair in pairwise(chain.split())]
-    # Places come in numbering order, so a pair is two in a row that also touch.
-    return [
-        (first, second)
-        for (first, here), (second, there) in pairwise(layout.places.items())
-        if here.electrode and here.electrode == there.electrode and abs(here.x - there.x) + abs(here.y - there.y) == 1
-    ]
+        pairs = [pair for chain in _LONGITUDINAL_CHAINS for pair in pairwise(chain.split())]
+    else:  # Places come in numbering order, so a pair is two in a row that also touch.
+        touching = set(map(frozenset, touching_pairs(layout)))
+        pairs = [pair for pair in pairwise(layout.places) if frozenset(pair) in touching]
+    return [(first, second) for first, second in pairs if first in good and second in good]
+
+
+def contacts_of(channel: str, contacts: Collection[str]) -> frozenset[str]:
+    """The recorded channels that a channel stands for: itself, or the two of a bipolar pair."""
+    halves = ((channel[:at], channel[at + 1 :]) for at, letter in enumerate(channel) if letter == "-")
+    pairs = (pair for pair in halves if pair[0] in contacts and pair[1] in contacts)
+    return frozenset([channel] if channel in contacts else next(pairs, [channel]))
 
 
 def _bipolar(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
-    good = good_channels(inst)
-    pairs = [pair for pair in _bipolar_pairs(layout) if set(pair) <= set(good)]
+    pairs = bipolar_pairs(layout, good_channels(inst))
     if len(pairs) < 2:
         raise InputError(
             "A bipolar reference needs neighbouring contacts on one electrode, or the 10-20 scalp electrodes. "
@@ -69,6 +79,37 @@ def _bipolar(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
     result, known = channels_only(info), positions_of(inst)
     set_positions(result, {f"{a}-{b}": (known[a] + known[b]) / 2 for a, b in pairs if a in known and b in known})
     return result.info, partial(_differences, firsts, seconds)
+
+
+def local_average_weights(layout: Layout, names: Sequence[str]) -> Array:
+    """(channel, contact), both in the order of `names`: each contact less the mean of those that touch it.
+
+    The row of a contact that touches none is 0. So are those of a lone pair, which would mirror each other.
+    """
+    index = {name: number for number, name in enumerate(names)}
+    touches = np.zeros((len(names), len(names)))
+    for first, second in touching_pairs(layout):
+        if first in index and second in index:
+            touches[index[first], index[second]] = touches[index[second], index[first]] = 1
+    n_neighbours = touches.sum(axis=1)
+    is_usable = touches @ n_neighbours > 1
+    return np.asarray(is_usable[:, None] * (np.eye(len(names)) - touches / np.maximum(n_neighbours, 1)[:, None]))
+
+
+def _local_average(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
+    if layout.style == "head":
+        raise InputError("The local average is for implants. On the scalp, choose current source density.")
+    good = good_channels(inst)
+    weights = local_average_weights(layout, good)
+    is_usable = weights.any(axis=1)
+    if not is_usable.any():
+        raise InputError(
+            "A local average needs three or more neighbouring contacts on one electrode. "
+            "Set the kind of recording, or choose another reference."
+        )
+    inst.info["bads"] = [*inst.info["bads"], *np.array(good)[~is_usable].tolist()]
+    rows = [inst.ch_names.index(name) for name in np.array(good)[is_usable]]
+    return inst.info, partial(_mixed_in_place, weights[is_usable][:, is_usable], rows)
 
 
 def _current_source_density(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
@@ -84,10 +125,8 @@ def _current_source_density(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
         raise InputError(
             f"Current source density needs the position of {listing(unplaced)}. Give it, or mark them bad."
         )
-    if len(good) < _FEWEST_FOR_CSD:
-        raise InputError(
-            f"Current source density needs {_FEWEST_FOR_CSD} or more electrodes. Choose another reference."
-        )
+    if len(good) < FEWEST_FOR_CSD:
+        raise InputError(f"Current source density needs {FEWEST_FOR_CSD} or more electrodes. Choose another reference.")
     centre, radius = fit_sphere(np.array([known[name] for name in good]))
     rows = [inst.ch_names.index(name) for name in good]
     impulses = mne.io.RawArray(np.eye(len(good)), mne.pick_info(inst.info, rows))
@@ -106,4 +145,6 @@ def rereferencing(info: mne.Info, reference: Reference, layout: Layout) -> tuple
         return _average(inst)
     if reference == "bipolar":
         return _bipolar(inst, layout)
+    if reference == "laplacian":
+        return _local_average(inst, layout)
     return _current_source_density(inst, layout) if reference == "csd" else (info, np.asarray)

@@ -11,13 +11,14 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.channels import require_channels
+from synchroscope.analysis.recording.contamination import contamination_notes
 from synchroscope.analysis.recording.history import history_of, reference_of
 from synchroscope.analysis.recording.layout import layout_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
 
 log = logging.getLogger("synchroscope")
-_FLATNESS_PROBES = 5
+_N_PROBES, _PROBE_SECONDS = 5, 2.0  # stretches in which channels are checked
 _READ_VALUES = 2**20
 
 
@@ -43,9 +44,9 @@ def good_channels(inst: Inst, picks: Sequence[str] | None = None) -> list[str]:
 
 def _require_two(names: Sequence[str]) -> None:
     if len(names) < 2:
-        found = f"only {names[0]}" if names else "none"
+        left = f"only {names[0]}" if names else "none"
         raise InputError(
-            f"Synchrony needs two or more good brain channels that are not flat, but there is {found}. "
+            f"Synchrony needs two or more good brain channels that are not flat, but there is {left}. "
             "Check the channel types and the bad channels."
         )
 
@@ -90,6 +91,15 @@ def _origin(inst: Inst, notes: list[str]) -> dict[str, Any]:
     }
 
 
+def _probes(raw: Inst, names: list[str], spans: list[Span]) -> Array:
+    """A few clean stretches, spread over the recording, as (stretch, channel, time)."""
+    length = min(round(_PROBE_SECONDS * raw.info["sfreq"]), max(stop - start for start, stop in spans))
+    starts = np.concatenate([np.arange(start, stop - length + 1, length) for start, stop in spans])
+    spread = np.unique(np.linspace(0, len(starts) - 1, _N_PROBES).round().astype(int))
+    rows = [raw.ch_names.index(name) for name in names]
+    return np.array([raw.get_data(rows, start, start + length, verbose="critical") for start in starts[spread]])
+
+
 def _without_flat(names: list[str], flat: Array, notes: list[str]) -> list[str]:
     if flat.any():
         notes.append(f"Flat channels have no phase and were left out: {listing(np.array(names)[flat])}.")
@@ -105,6 +115,7 @@ class Trials(Signals):
     indices: Array  # of these trials in the Epochs
     sources: list[Any]  # the history of each Epochs that the trials came from
     tags: Array  # (trial, 2): which of them, and the trial's number in its `selection`
+    conditions: Array  # of each trial: its event's code
 
     @classmethod
     def of(cls, epochs: Inst, picks: Sequence[str] | None = None) -> Self:
@@ -127,18 +138,14 @@ class Trials(Signals):
             notes.append(f"Left out {counted(int((~usable).sum()), 'trial')} in which a channel is flat.")
         if flat.any() or not usable.all():
             data = data[usable][:, ~flat]
+        sfreq = epochs.info["sfreq"]
+        length = min(round(_PROBE_SECONDS * sfreq), data.shape[2])
+        step = max(int(len(data) * length / (_N_PROBES * _PROBE_SECONDS * sfreq)), 1)
+        notes += contamination_notes(data[::step, :, :length], names, sfreq)
         tags = np.column_stack([np.zeros(len(data), int), epochs.selection[usable]])
         origin = _origin(epochs, notes)
-        return cls(
-            names,
-            epochs.info["sfreq"],
-            origin,
-            data,
-            epochs.times,
-            np.flatnonzero(usable),
-            [origin["preparation"]],
-            tags,
-        )
+        indices, conditions = np.flatnonzero(usable), epochs.events[usable, 2]
+        return cls(names, sfreq, origin, data, epochs.times, indices, [origin["preparation"]], tags, conditions)
 
     def __len__(self) -> int:
         return len(self.data)
@@ -146,6 +153,11 @@ class Trials(Signals):
     @property
     def duration(self) -> float:
         return len(self.times) / self.sfreq
+
+    @property
+    def are_segments(self) -> bool:
+        """Pieces of a period have no time of their own, unlike trials around an event."""
+        return any(step.get("periods") for step in self.origin["preparation"])
 
     def subset(self, trials: Array | None = None, names: Sequence[str] | None = None) -> Self:
         rows = slice(None) if trials is None else trials
@@ -156,6 +168,7 @@ class Trials(Signals):
             data=self.data[rows][:, columns],
             indices=self.indices[rows],
             tags=self.tags[rows],
+            conditions=self.conditions[rows],
         )
 
     def require(self, fewest: int, purpose: str, remedy: str) -> None:
@@ -186,15 +199,11 @@ class Continuous(Signals):
         names, spans = good_channels(raw, picks), clean_spans(raw)
         if not spans:
             raise InputError("The whole recording is marked bad. Remove some of the bad spans.")
-        first, last = max(spans, key=lambda span: span[1] - span[0])
-        length = min(round(2 * raw.info["sfreq"]), last - first)
-        rows = [raw.ch_names.index(name) for name in names]
-        starts = np.linspace(first, last - length, _FLATNESS_PROBES).astype(int)
-        flat = np.all(
-            [np.ptp(raw.get_data(rows, s, s + length, verbose="critical"), axis=1) == 0 for s in starts], axis=0
-        )
+        probes = _probes(raw, names, spans)
+        flat = (np.ptp(probes, axis=2) == 0).all(axis=0)
         notes: list[str] = []
         names = _without_flat(names, flat, notes)
+        notes += contamination_notes(np.nan_to_num(probes[:, ~flat], posinf=0, neginf=0), names, raw.info["sfreq"])
         return cls(names, raw.info["sfreq"], _origin(raw, notes), raw, spans)
 
     @property

@@ -93,12 +93,11 @@ def transformed(
     if not is_continuous(inst):
         trials, length = inst.get_data(rows), len(inst.times)
         data = [
-            mix(filters.apply(lambda a, b, own=own: own[:, a:b], (0, length), 0, filters.new_sample(length)))  # type: ignore[misc]
-            for own in trials
+            mix(filters.apply(lambda a, b, trial=trial: trial[:, a:b], (0, length), 0, filters.new_sample(length)))  # type: ignore[misc]
+            for trial in trials
         ]
-        return mne.EpochsArray(
-            np.array(data), info, inst.events, inst.tmin, inst.event_id, on_missing="ignore", metadata=inst.metadata
-        )
+        options = {"on_missing": "ignore", "metadata": inst.metadata, "proj": False}  # Pending projectors stay so.
+        return mne.EpochsArray(np.array(data), info, inst.events, inst.tmin, inst.event_id, **options)
 
     edges = sorted({0, int(inst.n_times), *(edge for span in clean_spans(inst) for edge in span)})
     recipe = _Recipe(inst, rows, edges, list(map(filters.new_sample, edges)), filters, mix)
