@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from dash import html
 
-from synchroscope.analysis.clusters.comparison import time_in_clusters
+from synchroscope.analysis.clusters.above_chance import time_in_clusters
 from synchroscope.analysis.clusters.zones import ZONES, channels_in, overlap
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import plots, tables, topoplots, words

@@ -1,17 +1,158 @@
-"""Focal clusters: the locking that is left without chance, and without the floor that all pairs share."""
+"""Focal clusters: the locking that is left without chance, and without the floor that all pairs share.
+
+Matrices are (channel, channel). `chance` is each pair's root-mean-square PLV when its channels are unrelated.
+"""
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.phase.spectral import band_gain
+
+_USUAL_BAND = (4.0, 70.0)  # Hz
+_KNEE = 30.0  # Hz. Above it, amplifier noise and muscle level the spectrum by themselves.
+_SLOPE = 0.75  # of the gain below the knee: between the fall of scalp spectra (0.5) and of implants' (1 or more)
+_MAINS = (50.0, 60.0)  # Hz
+_NARROWEST_NOTCHED = 20.0  # Hz; a notch would take too much of a narrower band
+_MEDIAN_SQUARE = np.log(2)  # of PLV by chance, over its mean square (Rayleigh)
+_SPREADS = 3.0  # times the distance from lower quartile to median, which is about two standard deviations
+_HIGHEST_NEAR_FLOOR = 0.35  # Neighbours that lock more strongly than this can still be a cluster, even if all do.
+_MEMBER_SHARE = 0.5
+_MOST_STEPS = 20
+_LOW = 2.0
+_MARGIN = 1.0
 
 
-def flattening_gain(freqs: Array) -> Array:
-    return np.asarray(np.clip(freqs, 0, 30) * (freqs >= 1) * (freqs <= 70) / 30)
+def usual_band(sfreq: float, low: float | None, high: float | None) -> tuple[float, float]:
+    """Fill in the ends that were not given."""
+    high = high or min(max(_USUAL_BAND[1], 2 * (low or 0)), sfreq / 2)
+    return low or min(_USUAL_BAND[0], high / 8), high
 
 
-def above_floor(matrix: Array, level: Array) -> Array:
-    pairs = np.triu_indices(len(matrix), 1)
-    coupling = np.sqrt(np.maximum(matrix**2 - level**2, 0))
-    excess = np.maximum(coupling - np.quantile(coupling[pairs], 0.75) - level[pairs].mean() / 2, 0)
-    np.fill_diagonal(excess, 1)
-    return np.asarray(excess)
+def flattening_gain(freqs: Array, sfreq: float, seconds: float, low: float | None, high: float | None) -> Array:
+    """Left alone, the slowest waves set the phase, and a window holds too few of them to tell locking from chance."""
+    first, last = usual_band(sfreq, low, high)
+    gain = band_gain(freqs, first, last) * np.minimum(freqs / _KNEE, 1) ** _SLOPE
+    gain *= np.minimum(freqs / first, 1) ** _LOW
+    if last - first >= _NARROWEST_NOTCHED:
+        width = np.clip(2 / seconds, 1, 2)  # Hz; a short window smears the hum
+        for mains in _MAINS:
+            distance = np.abs(freqs - mains * np.maximum(np.round(freqs / mains), 1))
+            gain *= np.sin(np.pi / 2 * np.clip(distance / width - 1, 0, 1)) ** 2
+    return np.asarray(gain / max(gain.max(), 1e-30))
+
+
+def _quantiles(values: Array, *shares: float) -> list[Array]:
+    """Along the last axis, at the nearest lower rank. One sort is several times as fast as NumPy's own function."""
+    ordered = np.sort(values)
+    return [ordered[..., int(share * (values.shape[-1] - 1))] for share in shares]
+
+
+def _off_diagonal(matrix: Array) -> Array:
+    """(channel, other channel)."""
+    n = len(matrix)
+    return matrix.ravel()[1:].reshape(n - 1, n + 1)[:, :-1].reshape(n, n - 1)
+
+
+def shared_floor(plv: Array, chance: Array) -> float:
+    """The locking above chance of the median pair."""
+    (median,) = _quantiles(_off_diagonal(plv**2 - _MEDIAN_SQUARE * chance**2).ravel(), 0.5)
+    return float(np.sqrt(np.maximum(median, 0)))
+
+
+def _usual_plv(plv: Array, rings: Array) -> tuple[Array, float]:
+    """What each pair would have outside any cluster, and how far pairs scatter around that."""
+    # A common source gives ρ_i·ρ_j. A channel's lower quartile follows its ρ, whichever cluster it is in.
+    (quartiles,) = _quantiles(_off_diagonal(plv), 0.25)
+    (typical,) = _quantiles(quartiles, 0.5)
+    usual = np.outer(quartiles, quartiles) / max(float(typical), 1e-6)
+    lower, middle = _quantiles(_off_diagonal(plv - usual).ravel(), 0.25, 0.5)
+    usual += middle
+    for ring in range(1, rings.max() + 1):
+        if (is_in_ring := rings == ring).any():
+            (leakage,) = _quantiles((plv - usual)[is_in_ring], 0.5)
+            usual[is_in_ring] += min(max(float(leakage), 0), _HIGHEST_NEAR_FLOOR)
+    return usual.clip(0, 1), _SPREADS * float(middle - lower)
+
+
+def above_floor(plv: Array, chance: Array, rings: Array) -> tuple[Array, Array]:
+    """Each pair's locking beyond chance and the floor, 0 on the diagonal; and the size of its error."""
+    usual, scatter = _usual_plv(plv, rings)
+    coupling = np.sqrt(np.maximum(plv**2 - chance**2, 0))
+    floor = np.sqrt(np.maximum(usual**2 - _MEDIAN_SQUARE * chance**2, 0))
+    margin = _MARGIN * max(float(_off_diagonal(chance).mean()), scatter)
+    excess = np.maximum(coupling - floor - margin, 0)
+    np.fill_diagonal(excess, 0)
+    return excess, np.maximum(chance, max(scatter, 1e-6))
+
+
+@kernel
+def _settle(excess: Array, is_free: Array, is_member: Array, share: float) -> None:
+    """Members are the free channels whose mean link to the cluster is at least `share` of the members' own."""
+    n = len(excess)
+    links = np.empty(n)
+    for _ in range(_MOST_STEPS):
+        size, within = 0, 0.0
+        links[:] = 0
+        for member in range(n):
+            if is_member[member]:
+                size += 1
+                for channel in range(n):
+                    links[channel] += excess[member, channel]
+        for channel in range(n):
+            links[channel] *= is_free[channel] / (size - is_member[channel])
+            within += links[channel] * is_member[channel] / size
+        new_size = n_changes = 0
+        for channel in range(n):
+            new_size += links[channel] >= share * within
+            n_changes += (links[channel] >= share * within) != is_member[channel]
+        if new_size < 2 or not n_changes or within <= 0:
+            return
+        for channel in range(n):
+            is_member[channel] = links[channel] >= share * within
+
+
+@kernel
+def _cores(excess: Array, most: int, share: float) -> Array:
+    n = len(excess)
+    assignment, is_free, is_member = np.full(n, -1), np.ones(n, np.bool_), np.zeros(n, np.bool_)
+    for number in range(most):
+        seed, strongest = -1, 0.0
+        for channel in range(n):
+            strength = 0.0
+            for other in range(n):
+                strength += is_free[other] * excess[channel, other] ** 2
+            if is_free[channel] and strength > strongest:
+                seed, strongest = channel, strength
+        if seed < 0:
+            break
+        best_link = 0.0
+        for other in range(n):
+            best_link = max(best_link, is_free[other] * excess[seed, other])
+        for other in range(n):
+            is_member[other] = other == seed or is_free[other] * excess[seed, other] >= share * best_link
+        _settle(excess, is_free, is_member, share)
+        for channel in range(n):
+            if is_member[channel]:
+                assignment[channel], is_free[channel] = number, False
+    return assignment
+
+
+def cores(excess: Array, most: int | None = None) -> Array:
+    """Each channel's cluster, from 0, or −1. Each grows from the best-linked channel that is still free."""
+    return _cores(np.ascontiguousarray(excess, float), most or len(excess), _MEMBER_SHARE)
+
+
+@kernel
+def cluster_scores(excess: Array, error: Array, label: Array) -> Array:
+    """Per channel, the excess within its cluster, in standard errors. NaN for none."""
+    n = len(label)
+    total, pairs, scores = np.zeros(n + 1), np.zeros(n + 1), np.empty(n)
+    for i in range(n):
+        for j in range(i):
+            if label[i] == label[j]:
+                total[label[i]] += excess[i, j] / error[i, j]
+                pairs[label[i]] += 1
+    for i in range(n):
+        scores[i] = total[label[i]] / np.sqrt(max(pairs[label[i]], 1)) if label[i] else np.nan
+    return scores

@@ -8,7 +8,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import kernel
 from synchroscope.analysis.fourier import BACK, FORWARD, LANES, Plan, bundles, plan, transform, transpose
 from synchroscope.analysis.lanes import load, root, splat, store
-from synchroscope.analysis.phase.spectral import band_gain, taper
+from synchroscope.analysis.phase.spectral import taper
 
 _TILE = 128  # samples, which stay in the cache
 
@@ -41,13 +41,13 @@ def _phasors(scratch: Array, gain: Array, plan: Plan, trim: int, out: Array) -> 
     transform(shifted, plan, FORWARD)
     offset = shifted[0] * np.float32(is_broadband)
     for k in range(n):
-        at, own = places[k] * step, gain[k] if 0 < 2 * k < n else -gain[k] if 2 * k > n else np.float32(0)
+        at, signed = places[k] * step, gain[k] if 0 < 2 * k < n else -gain[k] if 2 * k > n else np.float32(0)
         real, imag = load(shifted, at), load(shifted, at + LANES)
         if not is_broadband:
             store(signal, at, real * splat(gain[k]))
             store(signal, at + LANES, imag * splat(gain[k]))
-        store(shifted, at, imag * splat(own))
-        store(shifted, at + LANES, real * splat(-own))
+        store(shifted, at, imag * splat(signed))
+        store(shifted, at + LANES, real * splat(-signed))
     for number in range(2 - is_broadband):
         transform(scratch[number], plan, BACK)
     for half in range(len(out)):
@@ -60,14 +60,14 @@ def _phasors(scratch: Array, gain: Array, plan: Plan, trim: int, out: Array) -> 
 
 
 @kernel
-def _locking(phasors: Array, n_channels: int) -> Array:
-    """The mean product's real part is symmetric and its imaginary part is not, so their sum alone holds both."""
+def _locking(phasors: Array, n_channels: int) -> tuple[Array, Array]:
+    """The mean product's size and real part. That is symmetric and the imaginary one is not, so one sum holds both."""
     n_groups, n = phasors.shape[:2]
     width, size, x, index = n_groups * LANES, n * 2 * LANES, phasors.reshape(-1), np.uint64
     sums, out = np.zeros((width, width), np.float32), np.ones((n_channels, n_channels), np.float32)
     for start in range(0, size, _TILE * 2 * LANES):
         for i in range(0, n_channels, 4):
-            own = i // LANES * size + i % LANES
+            origin = i // LANES * size + i % LANES
             for one in range(0, n_groups, 2):
                 other = min(one + 1, n_groups - 1)
                 s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(np.float32(0))
@@ -75,22 +75,24 @@ def _locking(phasors: Array, n_channels: int) -> Array:
                     c, d = load(x, one * size + at), load(x, one * size + at + LANES)
                     e, f = load(x, other * size + at), load(x, other * size + at + LANES)
                     c, d, e, f = c - d, c + d, e - f, e + f
-                    a, b = splat(x[index(own + at)]), splat(x[index(own + at + LANES)])
+                    a, b = splat(x[index(origin + at)]), splat(x[index(origin + at + LANES)])
                     s0, t0 = s0 + a * c + b * d, t0 + a * e + b * f
-                    a, b = splat(x[index(own + at + 1)]), splat(x[index(own + at + LANES + 1)])
+                    a, b = splat(x[index(origin + at + 1)]), splat(x[index(origin + at + LANES + 1)])
                     s1, t1 = s1 + a * c + b * d, t1 + a * e + b * f
-                    a, b = splat(x[index(own + at + 2)]), splat(x[index(own + at + LANES + 2)])
+                    a, b = splat(x[index(origin + at + 2)]), splat(x[index(origin + at + LANES + 2)])
                     s2, t2 = s2 + a * c + b * d, t2 + a * e + b * f
-                    a, b = splat(x[index(own + at + 3)]), splat(x[index(own + at + LANES + 3)])
+                    a, b = splat(x[index(origin + at + 3)]), splat(x[index(origin + at + LANES + 3)])
                     s3, t3 = s3 + a * c + b * d, t3 + a * e + b * f
                 for place, summed in enumerate((s0, s1, s2, s3, t0, t1, t2, t3)):
                     if place < 4 or other > one:
                         to = (i + place % 4) * width + (one + place // 4) * LANES
                         store(sums, to, load(sums, to) + summed)
+    in_phase = np.ones((n_channels, n_channels), np.float32)
     for i in range(n_channels):
         for j in range(i):
+            in_phase[i, j] = in_phase[j, i] = (sums[i, j] + sums[j, i]) / (2 * n)
             out[i, j] = out[j, i] = min(np.sqrt((sums[i, j] ** 2 + sums[j, i] ** 2) / 2) / n, 1)
-    return out
+    return out, in_phase
 
 
 @kernel
@@ -128,34 +130,31 @@ class _Room(threading.local):
 
     key: tuple[object, ...] = ()
 
-    def fit(self, n_groups: int, n: int, trim: int, sfreq: float, low: float | None, high: float | None) -> None:
-        if self.key != (key := (n_groups, n, trim, sfreq, low, high)):
+    def fit(self, n_groups: int, n: int, trim: int) -> None:
+        if self.key != (key := (n_groups, n, trim)):
             self.key, self.scratch, self.phasors = key, bundles(2, n), bundles(n_groups, n - 2 * trim)
             self.powers = np.empty((n - 2 * trim, n_groups * LANES), np.float32)
-            self.gain = band_gain(np.abs(np.fft.fftfreq(n, 1 / sfreq)), low, high).astype(np.float32)
 
 
 _room = _Room()
 
 
-def matrix_and_level(
-    data: Array, trim: int, sfreq: float, low: float | None, high: float | None, with_level: bool = True
-) -> tuple[Array, Array] | None:
-    """Of (channel, time); None if this length has no quick transform."""
+def matrices(data: Array, trim: int, gain: Array, with_chance: bool) -> tuple[Array, Array, Array] | None:
+    """PLV, its real part and its chance level, of (channel, time); None if this length has no quick transform."""
     n_channels, n = data.shape
     of_window, of_kept = plan(n), plan(n - 2 * trim)
     if not (of_window and of_kept):
         return None
-    _room.fit(-(-n_channels // LANES), n, trim, sfreq, low, high)
+    _room.fit(-(-n_channels // LANES), n, trim)
     scratch, phasors, powers = _room.scratch, _room.phasors, _room.powers
     for group in range(0, len(phasors), 2):
         # 16 channels are the real part of one bundle, and the next 16 its imaginary part.
-        own, rows = data[group * LANES : (group + 2) * LANES], scratch[1].reshape(2 * LANES, n)
-        _condition(own, taper(n), rows)
+        channels, rows = data[group * LANES : (group + 2) * LANES], scratch[1].reshape(2 * LANES, n)
+        _condition(channels, taper(n), rows)
         transpose(rows.reshape(-1), 0, n, rows.shape, scratch[0].reshape(-1), 0, 2 * LANES)
-        _phasors(scratch, _room.gain, of_window, trim, phasors[group : group + 2])
-    matrix = _locking(phasors, n_channels)
-    if not with_level:
-        return matrix, np.full_like(matrix, np.nan)
+        _phasors(scratch, gain, of_window, trim, phasors[group : group + 2])
+    plv, in_phase = _locking(phasors, n_channels)
+    if not with_chance:
+        return plv, in_phase, np.full_like(plv, np.nan)
     _powers(phasors, of_kept, powers)
-    return matrix, np.sqrt(_power_products(powers)[:n_channels, :n_channels]) / len(powers) ** 2
+    return plv, in_phase, np.sqrt(_power_products(powers)[:n_channels, :n_channels]) / len(powers) ** 2

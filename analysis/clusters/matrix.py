@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.clusters import focal
 from synchroscope.analysis.clusters.markov import coarse_grain
 from synchroscope.analysis.clusters.mean_field import POOR_FIT, fit_mean_field, residuals_and_cost
 from synchroscope.analysis.compute import kernel
@@ -25,7 +26,8 @@ class MatrixSettings(Settings):
     method: Method = option(
         "eigen",
         "Method",
-        "Eigenvalues find several clusters; Markov also separates equally strong ones; the mean field fits one.",
+        "Focal finds compact groups in real recordings. Eigenvalues are the paper's method; Markov also separates "
+        "equally strong clusters; the mean field fits one.",
         form="basic",
     )
     n_clusters: int | None = option(None, "Number of clusters", "For Markov. Empty: chosen from the data.", ge=1)
@@ -61,11 +63,11 @@ def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
                 for i in range(size):
                     participation[members[i]] = values[-1] * vectors[i, -1] ** 2
     for channel in range(n):
-        own = numbers[channel]
-        if own >= 0 and strength[own] > 0:
+        cluster = numbers[channel]
+        if cluster >= 0 and strength[cluster] > 0:
             label[channel] = 1
             for other in range(n):
-                if strength[other] > strength[own] or (strength[other] == strength[own] and other < own):
+                if strength[other] > strength[cluster] or (strength[other] == strength[cluster] and other < cluster):
                     label[channel] += 1
     return label, participation
 
@@ -90,13 +92,22 @@ def _by_component(matrix: Array, values: Array, vectors: Array) -> Array:
     assignment = np.full(len(matrix), -1)
     for number in np.unique(component):
         members = np.flatnonzero(component == number)
-        own = _by_participation(*np.linalg.eigh(matrix[members[:, None], members]))
-        assignment[members] = np.where(own < 0, -1, own + number * len(matrix))
+        ranks = _by_participation(*np.linalg.eigh(matrix[members[:, None], members]))
+        assignment[members] = np.where(ranks < 0, -1, ranks + number * len(matrix))
     return assignment
+
+
+def focal_partition(matrix: Array, excess: Array) -> Partition:
+    """Members come from the `excess` over the floor; rank and participation as in the paper, from that too."""
+    label, participation = _trimmed(excess + np.eye(len(excess)), focal.cores(excess))
+    return Partition(label, participation, np.linalg.eigvalsh(matrix.astype(float))[::-1])
 
 
 def partition(matrix: Array, settings: MatrixSettings) -> Partition:
     matrix = matrix.astype(float)
+    if settings.method == "focal":  # A matrix alone tells neither its chance level nor which channels are near.
+        unknown = np.zeros(matrix.shape, np.int8)
+        return focal_partition(matrix, focal.above_floor(matrix, unknown, unknown)[0])
     values, vectors = np.linalg.eigh(matrix)
     if settings.method == "mean-field":
         rho = fit_mean_field(matrix[None])[0]
@@ -128,7 +139,8 @@ def cluster_matrix(matrix: ArrayLike, *, method: str = "eigen", n_clusters: int 
     matrix : (channel, channel)
         Values from 0 to 1. The diagonal is taken as 1.
     method
-        ``"eigen"``, ``"markov"`` (with `n_clusters`, by default from the data) or ``"mean-field"``.
+        ``"eigen"``, ``"markov"`` (with `n_clusters`, by default from the data), ``"mean-field"``, or ``"focal"``,
+        which first takes out the floor that all pairs share.
 
     Returns
     -------
@@ -150,15 +162,15 @@ def cluster_matrix(matrix: ArrayLike, *, method: str = "eigen", n_clusters: int 
         raise InputError("The matrix is not symmetric. If only one triangle is filled, add its transpose.")
     check_size(settings, len(values))
     values = ((values + values.T) / 2).clip(0, 1)
-    found = partition(values, settings)
+    parts = partition(values, settings)
     variables: dict[str, Any] = {
-        "label": ("channel", found.label),
-        "participation": ("channel", found.participation),
-        "eigenvalue": ("rank", found.eigenvalue),
-        "s": s_of_eigenvalues(found.eigenvalue),
+        "label": ("channel", parts.label),
+        "participation": ("channel", parts.participation),
+        "eigenvalue": ("rank", parts.eigenvalue),
+        "s": s_of_eigenvalues(parts.eigenvalue),
     }
     if settings.method == "mean-field":
-        residuals, cost = residuals_and_cost(values, found.participation)
+        residuals, cost = residuals_and_cost(values, parts.participation)
         error = misfit(residuals)
         variables |= {
             "residual": (("channel", "other"), residuals),

@@ -1,34 +1,61 @@
 """The clusters of one window, and its surrogates' best."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.chunks import Arrays
 from synchroscope.analysis.clusters import chance, focal, hilbert
-from synchroscope.analysis.clusters.matrix import misfit, partition
+from synchroscope.analysis.clusters.matrix import Partition, focal_partition, misfit, partition
 from synchroscope.analysis.clusters.mean_field import POOR_FIT, residuals_and_cost
 from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.kernels import mean_products, unit_phasors
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
-from synchroscope.analysis.phase.spectral import TAPER, analytic, tapered, unit_scale
+from synchroscope.analysis.phase.spectral import TAPER, band_gain, tapered, unit_scale
+
+
+class Pairs(NamedTuple):
+    """Each is (channel, channel)."""
+
+    plv: Array
+    in_phase: Array  # the real part of the mean phasor, whose size is PLV
+    chance: Array  # the root mean square of PLV between unrelated channels
+
+
+def trim(length: int) -> int:
+    return round(TAPER * length)
+
+
+@lru_cache(maxsize=8)
+def _gain(n_times: int, sfreq: float, low: float | None, high: float | None, flatten: bool) -> Array:
+    """At the frequencies of a complex transform."""
+    freqs = np.abs(fft.fftfreq(n_times, 1 / sfreq))
+    gain = focal.flattening_gain(freqs, sfreq, n_times / sfreq, low, high) if flatten else band_gain(freqs, low, high)
+    return gain.astype(np.float32)
+
+
+def _hilbert_gain(n_times: int, sfreq: float, settings: ClusterSettings) -> Array:
+    return _gain(n_times, sfreq, settings.fmin, settings.fmax, settings.method == "focal")
 
 
 def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
     """The phasors of (segment, channel, time), without the tapered ends."""
     n_times, low, high = data.shape[-1], settings.fmin, settings.fmax
-    if settings.method == "focal":
-        data = np.fft.irfft(
-            np.fft.rfft(tapered(data)) * focal.flattening_gain(np.fft.rfftfreq(n_times, 1 / sfreq)), n_times
-        )
     if settings.phase == "hilbert":
-        signals = analytic(unit_scale(tapered(data)), sfreq, low, high)
+        spectra = fft.rfft(unit_scale(tapered(data)).astype(np.float32))
+        spectra *= _hilbert_gain(n_times, sfreq, settings)[: spectra.shape[-1]]
+        spectra[..., -1] /= 2 - n_times % 2  # The Nyquist bin is its own mirror image.
+        signals = fft.ifft(spectra, n_times)
     elif settings.phase == "memd":
-        found = [analytic_modes(segment, sfreq, MemdSettings(seed=settings.seed)) for segment in data]
-        signals = np.array([modes[choose_mode(freqs, energy, low, high)] for modes, freqs, energy in found])
+        sifted = [analytic_modes(segment, sfreq, MemdSettings(seed=settings.seed)) for segment in data]
+        signals = np.array([modes[choose_mode(freqs, energy, low, high)] for modes, freqs, energy in sifted])
     else:
         assert low and high  # noqa: PT018
         single = PhaseSettings(phase=settings.phase, freqs=[(low + high) / 2], bandwidth=high - low or None)
@@ -36,47 +63,53 @@ def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Arra
     return unit_phasors(signals, trim(n_times))
 
 
-def trim(length: int) -> int:
-    return round(TAPER * length)
-
-
-def matrix_and_level(data: Array, sfreq: float, settings: ClusterSettings) -> tuple[Array, Array]:
-    """Of (channel, time): each pair's PLV, and its root mean square by chance."""
-    uses_level = settings.n_surrogates > 0 or settings.method == "mean-field"
-    if (
-        settings.phase == "hilbert"
-        and settings.method != "focal"
-        and (
-            found := hilbert.matrix_and_level(
-                data, trim(data.shape[1]), sfreq, settings.fmin, settings.fmax, uses_level
-            )
-        )
+def measure_pairs(data: Array, sfreq: float, settings: ClusterSettings, with_chance: bool = True) -> Pairs:
+    """Of one window, (channel, time). Without `with_chance`, that part is NaN."""
+    n_times = data.shape[1]
+    if settings.phase == "hilbert" and (
+        matrices := hilbert.matrices(data, trim(n_times), _hilbert_gain(n_times, sfreq, settings), with_chance)
     ):
-        return found
+        return Pairs(*matrices)
     phasors = window_phasors(data[None], sfreq, settings)[0]
-    return locking(mean_products(phasors)), chance.chance_by_shifting(phasors)
+    products = mean_products(phasors)
+    level = chance.chance_by_shifting(phasors) if with_chance else np.full(products.shape, np.nan)
+    return Pairs(locking(products), products.real, level)
 
 
-def best_score(matrix: Array, level: Array, settings: ClusterSettings) -> float:
-    parted = focal.above_floor(matrix, level) if settings.method == "focal" else matrix
-    scores = chance.cluster_scores(matrix, level, partition(parted, settings).label)
-    return float(np.fmax.reduce(scores, initial=-np.inf))
+def plv_matrix(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
+    """The matrix behind a window's ``mean_plv`` and ``s``, from (channel, time)."""
+    return measure_pairs(data, sfreq, settings, with_chance=False).plv
 
 
-def judge(number: int, matrix: Array, level: Array, settings: ClusterSettings) -> Arrays:
-    found = partition(focal.above_floor(matrix, level) if settings.method == "focal" else matrix, settings)
-    found.eigenvalue = np.linalg.eigvalsh(matrix.astype(float))[::-1]
+def _scored(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> tuple[Partition, Array]:
+    """The clusters, and the score of each channel's cluster."""
+    evidence = wiring.discounted(pairs.plv, pairs.in_phase)
+    if settings.method == "focal":
+        excess, error = focal.above_floor(evidence, pairs.chance, wiring.rings)
+        parts = focal_partition(pairs.plv, excess)
+        return parts, focal.cluster_scores(excess, error, parts.label)
+    parts = partition(pairs.plv, settings)
+    return parts, chance.cluster_scores(evidence, pairs.chance, parts.label)
+
+
+def best_score(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> float:
+    return float(np.fmax.reduce(_scored(pairs, wiring, settings)[1], initial=-np.inf))
+
+
+def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> Arrays:
+    parts, scores = _scored(pairs, wiring, settings)
     outcome = {
         "number": np.array(number),
-        "label": found.label,
-        "participation": found.participation.astype(np.float32),
-        "eigenvalue": found.eigenvalue,
-        "mean_plv": ((matrix.sum(axis=1) - 1) / (len(matrix) - 1)).astype(np.float32),
-        "score": chance.cluster_scores(matrix, level, found.label),
+        "label": parts.label,
+        "participation": parts.participation.astype(np.float32),
+        "eigenvalue": parts.eigenvalue,
+        "mean_plv": ((pairs.plv.sum(axis=1) - 1) / (len(pairs.plv) - 1)).astype(np.float32),
+        "shared": np.array(focal.shared_floor(pairs.plv, pairs.chance), np.float32),
+        "score": scores,
     }
     if settings.method == "mean-field":
-        residuals, cost = residuals_and_cost(matrix, found.participation)
-        fits = misfit(residuals) <= max(POOR_FIT, float(np.median(level)))
+        residuals, cost = residuals_and_cost(pairs.plv, parts.participation)
+        fits = misfit(residuals) <= max(POOR_FIT, float(np.median(pairs.chance)))
         outcome |= {"cost": np.array(cost), "misfit": np.array(misfit(residuals)), "fits": np.array(fits)}
     return outcome
 

@@ -15,9 +15,18 @@ _MOST_SEEDS = 2000
 
 @dataclass
 class Groups:
-    members: Array  # bool (group, channel): the commonest bit string of each
+    members: Array  # bool (group, channel): the commonest bit string of each, or its stable members
     seconds: Array  # (group), descending
     index: Array  # (window, channel): 1 for the first group; 0 for none
+
+    @property
+    def stability(self) -> Array:
+        """(group, channel): of the windows that show a group, the share in which the channel is in it."""
+        stability = np.zeros(self.members.shape, np.float32)
+        for row in range(len(stability)):
+            is_in_group = self.index == row + 1
+            stability[row] = is_in_group.sum(axis=0) / max(is_in_group.any(axis=1).sum(), 1)
+        return stability
 
     @property
     def letters(self) -> list[str]:

@@ -1,25 +1,33 @@
 """Clusters window by window (Bialonski & Lehnertz 2006)."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.chunks import Arrays, joined, map_chunks, offer, split
-from synchroscope.analysis.clusters import recurring
+from synchroscope.analysis.chunks import Arrays, map_chunks, offer, split
+from synchroscope.analysis.clusters.chance import Stretch, even_shares, stretches, unrelated_windows
+from synchroscope.analysis.clusters.dataset import Windows, as_dataset
 from synchroscope.analysis.clusters.matrix import check_size
-from synchroscope.analysis.clusters.one_window import best_score, judge, matrix_and_level, stacked, trim, window_phasors
+from synchroscope.analysis.clusters.one_window import (
+    Pairs,
+    best_score,
+    judge,
+    measure_pairs,
+    stacked,
+    trim,
+    window_phasors,
+)
 from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.window_chance import with_chance
+from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute import n_cores, parallel_map
 from synchroscope.analysis.cost import announce
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.kernels import mean_products
-from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.phase.memd import sifting_seconds
 from synchroscope.analysis.phase.spectral import TAPER
 from synchroscope.analysis.progress import checkpoint, part
@@ -27,27 +35,14 @@ from synchroscope.analysis.recording.filters import check_band
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
-from synchroscope.analysis.stats.significance import exceedance
-from synchroscope.analysis.stats.surrogates import generator, phase_randomised, trial_orders
+from synchroscope.analysis.stats.surrogates import generator, trial_orders
 
 _USUAL_WINDOWS = (20.48, 10.0, 5.0, 2.0)  # s; the first is the paper's 4096 samples at 200 Hz
 _WANTED_WINDOWS = 50
 _WINDOWS_PER_TRIAL = 12
 _FEWEST_SAMPLES = 16
 _SHUFFLES_FOR_CHANCE = 12
-
-
-@dataclass
-class _Found:
-    starts: Array  # s, of every window, done or not
-    seconds: float
-    null: Array  # the best cluster's score in each surrogate
-    chunks: list[Arrays]
-
-
-def _shares(total: int, count: int) -> Array:
-    """The surrogates that each window makes, spread evenly; they are pooled."""
-    return np.diff(np.linspace(0, total, count + 1).round().astype(int))
+_PART_FOR_CLUSTERS = 0.85  # of the progress bar; the rest is for the chance level between windows
 
 
 def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSettings, reading: float = 0) -> None:
@@ -57,7 +52,7 @@ def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSet
         + 3e-4
         + values * (6e-9 + 4e-11 * n_channels)
         + 2e-7 * n_channels**2
-        + 3e-3 * (settings.method != "eigen")
+        + 3e-3 * (settings.method in ("markov", "mean-field"))
     )
     each += sifting_seconds(n_channels, length) * (settings.phase == "memd")
     memory = 90 * n_windows * n_channels + n_cores() * (60 * values + 5e7)
@@ -65,54 +60,78 @@ def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSet
     announce("Finding these clusters", each * (n_windows + 8 * settings.n_surrogates), memory, remedy)
 
 
-def _over_time(
-    read: Callable[[Array], Iterator[Array]],
-    starts: Array,
-    seconds: float,
+def _null_scores(
+    read: Callable[[Stretch], Array],
+    plan: Sequence[Stretch],
+    length: int,
     signals: Continuous | Trials,
+    wiring: Wiring,
     settings: ClusterSettings,
-) -> _Found:
-    """`read` gives the windows with these numbers."""
-    if settings.phase == "rid-rihaczek":
-        raise InputError("RID-Rihaczek phase works over trials only. Cut trials, or choose another phase.")
-    shares, ranks, sfreq = _shares(settings.n_surrogates, len(starts)), signals.name_ranks, signals.sfreq
-    length = round(seconds * sfreq / (1 - 2 * TAPER))
-    reading = signals.reading_seconds(length) if isinstance(signals, Continuous) else 0
-    _announce(len(starts), len(ranks), length, settings, reading)
+) -> Array:
+    """The best cluster's score in each surrogate window."""
 
-    def alive(numbers: Array) -> Iterator[tuple[int, Array]]:
-        for number, data in zip(numbers.tolist(), read(numbers), strict=True):
-            checkpoint()
-            if not has_flat_row(data):  # A flat channel has no phase.
-                yield number, data
-
-    def surrogates(numbers: Array) -> Arrays:
+    def score(numbers: Array) -> Arrays:
         scores = []
-        for number, data in alive(numbers):
-            rng = generator(settings.seed, 7, number)
-            for _ in range(shares[number]):
-                unrelated = phase_randomised(data, rng, ranks, 1)[0]
-                scores.append(best_score(*matrix_and_level(unrelated, sfreq, settings), settings))
+        for number in numbers.tolist():
+            data, rng = read(plan[number]), generator(settings.seed, 7, number)
+            if not has_flat_row(data):
+                for unrelated in unrelated_windows(data, length, plan[number].n_surrogates, rng, signals.name_ranks):
+                    checkpoint()
+                    scores.append(best_score(measure_pairs(unrelated, signals.sfreq, settings), wiring, settings))
         return {"null": np.array(scores)}
 
+    chunks = split(np.arange(len(plan)), len(signals.names) * length)
+    return np.concatenate(
+        [[], *(chunk["null"] for chunk in map_chunks(lambda: score, chunks, "Finding the chance level"))]
+    )
+
+
+def _over_time(signals: Continuous | Trials, wiring: Wiring, settings: ClusterSettings) -> Windows:
+    if settings.phase == "rid-rihaczek":
+        raise InputError("RID-Rihaczek phase works over trials only. Cut trials, or choose another phase.")
+    n_channels, sfreq, length = len(signals.names), signals.sfreq, _window_length(signals, settings)
+    if isinstance(signals, Continuous):
+        spans, kept = signals.spans, length - 2 * trim(length)  # The windows overlap, so that their kept parts tile.
+        starts = np.concatenate([np.arange(start, stop - length + 1, kept) for start, stop in spans])
+        times, seconds, reading = (starts + trim(length)) / sfreq, kept / sfreq, signals.reading_seconds(length)
+    else:  # Each trial is one window, laid end to end.
+        starts = np.arange(len(signals)) * length
+        spans = [(start, start + length) for start in starts.tolist()]
+        times, seconds, reading = signals.indices * signals.duration, signals.duration, 0
+    _announce(len(starts), n_channels, length, settings, reading)
+
+    def read_stretch(stretch: Stretch) -> Array:
+        if isinstance(signals, Continuous):
+            return signals.read(stretch.start, stretch.stop)
+        return np.asarray(signals.data[stretch.start // length])
+
+    def read_windows(numbers: Array) -> Iterator[Array]:
+        return (
+            signals.windows(starts[numbers], length) if isinstance(signals, Continuous) else iter(signals.data[numbers])
+        )
+
     def analyse(numbers: Array) -> Arrays:
-        return stacked([judge(n, *matrix_and_level(data, sfreq, settings), settings) for n, data in alive(numbers)])
+        outcomes = []
+        for number, data in zip(numbers.tolist(), read_windows(numbers), strict=True):
+            checkpoint()
+            if not has_flat_row(data):  # A flat channel has no phase.
+                outcomes.append(judge(number, measure_pairs(data, sfreq, settings), wiring, settings))
+        return stacked(outcomes)
 
     # Chance comes first, so that the windows can be shown as they finish.
     ahead = 8 * settings.n_surrogates / (8 * settings.n_surrogates + len(starts))
     with part(0, ahead):
-        chunks = split(np.flatnonzero(shares), len(ranks) * length)
-        null = [own["null"] for own in map_chunks(lambda: surrogates, chunks, "Finding the chance level")]
-    found = _Found(starts, seconds, np.concatenate([[], *null]), [])
+        plan = stretches(starts, length, spans, n_channels, settings.n_surrogates)
+        windows = Windows(times, seconds, _null_scores(read_stretch, plan, length, signals, wiring, settings))
     with part(ahead, 1):
-        chunks = split(np.arange(len(starts)), len(ranks) * length)
+        chunks = split(np.arange(len(starts)), n_channels * length)
         for chunk in filter(None, map_chunks(lambda: analyse, chunks, "Finding clusters")):
-            found.chunks.append(chunk)
-            offer(partial(_dataset, found, signals, settings, "time"))
-    return found
+            windows.chunks.append(chunk)
+            offer(partial(as_dataset, windows, signals, settings, "time"))
+    return windows
 
 
-def _over_trials(trials: Trials, settings: ClusterSettings) -> _Found:
+def _over_trials(trials: Trials, wiring: Wiring, settings: ClusterSettings) -> Windows:
     trials.require(2, "Clustering over trials", 'One trial always gives 1. Use over="time" instead.')
     phasors = window_phasors(trials.data, trials.sfreq, settings).transpose(1, 0, 2)
     n_channels, n_times = len(phasors), phasors.shape[2]
@@ -123,7 +142,7 @@ def _over_trials(trials: Trials, settings: ClusterSettings) -> _Found:
             "lie clear of its ends. Use a shorter window."
         )
     starts = np.arange(n_times % length // 2, n_times - length + 1, length)
-    shares = _shares(settings.n_surrogates, len(starts))
+    shares = even_shares(settings.n_surrogates, len(starts))
     _announce(len(starts) * _SHUFFLES_FOR_CHANCE, n_channels, length * len(trials), settings.changed(phase="hilbert"))
 
     def analyse(number: int) -> tuple[Arrays, list[float]]:
@@ -131,16 +150,18 @@ def _over_trials(trials: Trials, settings: ClusterSettings) -> _Found:
         orders = trial_orders(
             generator(settings.seed, 7, number), _SHUFFLES_FOR_CHANCE + shares[number], trials.name_ranks, len(trials)
         )
-        shuffled = [
-            locking(mean_products(piece[np.arange(n_channels)[:, None], o].reshape(n_channels, -1))) for o in orders
-        ]
-        level = np.sqrt(np.mean(np.square(shuffled[:_SHUFFLES_FOR_CHANCE]), axis=0))
-        null = [best_score(matrix, level, settings) for matrix in shuffled[_SHUFFLES_FOR_CHANCE:]]
-        return judge(number, locking(mean_products(piece.reshape(n_channels, -1))), level, settings), null
+        channels = np.arange(n_channels)[:, None]
+        shuffled = [mean_products(piece[channels, order].reshape(n_channels, -1)) for order in orders]
+        level = np.sqrt(np.mean(np.abs(shuffled[:_SHUFFLES_FOR_CHANCE]) ** 2, axis=0))
+        observed, *surrogates = (
+            Pairs(locking(products), products.real, level)
+            for products in (mean_products(piece.reshape(n_channels, -1)), *shuffled[_SHUFFLES_FOR_CHANCE:])
+        )
+        return judge(number, observed, wiring, settings), [best_score(pairs, wiring, settings) for pairs in surrogates]
 
     windows, null = zip(*parallel_map(analyse, range(len(starts)), "Finding clusters"), strict=True)
     times = trials.times[starts + trim(len(trials.times))]
-    return _Found(times, length / trials.sfreq, np.concatenate(null), [stacked(windows)])
+    return Windows(times, length / trials.sfreq, np.concatenate(null), [stacked(windows)])
 
 
 def usual_window(total: float, longest: float) -> float:
@@ -149,63 +170,16 @@ def usual_window(total: float, longest: float) -> float:
     return next(fitting, min(_USUAL_WINDOWS[-1], longest))
 
 
-def _window_length(signal: Continuous, settings: ClusterSettings) -> int:
-    total = sum(stop - start for start, stop in signal.spans) / signal.sfreq
-    return round((settings.window or usual_window(total, signal.longest / signal.sfreq)) * signal.sfreq)
-
-
-def _over_recording(signal: Continuous, settings: ClusterSettings) -> _Found:
-    if settings.over == "trials":
-        raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')
-    length = _window_length(signal, settings)
-    signal.require_window(length)
+def _window_length(signals: Continuous | Trials, settings: ClusterSettings) -> int:
+    """In samples, before trimming."""
+    if isinstance(signals, Trials):
+        return len(signals.times)
+    total = sum(stop - start for start, stop in signals.spans) / signals.sfreq
+    length = round((settings.window or usual_window(total, signals.longest / signals.sfreq)) * signals.sfreq)
+    signals.require_window(length)
     if length < _FEWEST_SAMPLES:
         raise InputError(f"The window holds only {length} samples. Use a longer one.")
-    kept = length - 2 * trim(length)  # The windows overlap, so that their kept parts tile the recording.
-    starts = np.concatenate([np.arange(start, stop - length + 1, kept) for start, stop in signal.spans])
-    times, seconds = (starts + trim(length)) / signal.sfreq, kept / signal.sfreq
-    return _over_time(lambda numbers: signal.windows(starts[numbers], length), times, seconds, signal, settings)
-
-
-def _dataset(found: _Found, signals: Continuous | Trials, settings: ClusterSettings, over: str) -> xr.Dataset:
-    if not found.chunks:
-        raise InputError("Every window has a flat channel. Mark the flat channels bad.")
-    done, names, seconds = joined(found.chunks), signals.names, found.seconds
-    starts, label, eigenvalue = found.starts[done["number"]], done["label"], done["eigenvalue"]
-    p = exceedance(done["score"], found.null) if len(found.null) else np.full(label.shape, np.nan)
-    significant = p <= settings.alpha if len(found.null) else label > 0
-    distance = recurring.usual_distance(len(names)) if settings.max_distance is None else settings.max_distance
-    least = recurring.usual_duration(len(label) * seconds) if settings.min_duration is None else settings.min_duration
-    groups = recurring.group_bit_strings(label * significant, seconds, distance, least)
-    by_channel = ("window", "channel")
-    variables: dict[str, Any] = {
-        "label": (by_channel, label),
-        "participation": (by_channel, done["participation"]),
-        "mean_plv": (by_channel, done["mean_plv"]),
-        "p": (by_channel, p.astype(np.float32)),
-        "significant": (by_channel, significant),
-        "eigenvalue": (("window", "rank"), eigenvalue),
-        "s": ("window", s_of_eigenvalues(eigenvalue)),
-        "group_index": (by_channel, groups.index),
-        "group_members": (("group", "channel"), groups.members),
-        "group_duration": ("group", groups.seconds, {"units": "s"}),
-    }
-    facts = {**signals.facts(), "max_distance": distance, "min_duration": least}
-    if settings.method == "mean-field":
-        variables |= {name: ("window", done[name]) for name in ("cost", "misfit", "fits")}
-        if not done["fits"].all():
-            share = f"{(~done['fits']).sum()} of {len(label)} windows"
-            advice = f"One cluster does not fit {share}. Try the eigenvalue or Markov method."
-            facts["notes"] = [*facts["notes"], advice]
-    coords = {
-        "window": ("window", starts + seconds / 2, {"units": "s"}),
-        "tmin": ("window", starts),
-        "tmax": ("window", starts + seconds),
-        "channel": names,
-        "rank": np.arange(1, len(names) + 1),
-        "group": np.array(groups.letters, dtype=str),
-    }
-    return xr.Dataset(variables, coords, record("clusters", settings, over=over, **facts))
+    return length
 
 
 def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: float) -> xr.Dataset:
@@ -230,14 +204,17 @@ def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
     check_size(settings, len(signals.names))
     check_band(settings.fmin, settings.fmax, signals.sfreq)
     over = settings.over or ("time" if isinstance(signals, Continuous) else "trials")
-    if isinstance(signals, Continuous):
-        found = _over_recording(signals, settings)
-    elif over == "trials":
-        found = _over_trials(signals, settings)
-    else:  # Each trial is one window, laid end to end.
-        data, starts = signals.data, signals.indices * signals.duration
-        found = _over_time(lambda numbers: iter(data[numbers]), starts, signals.duration, signals, settings)
-    return _dataset(found, signals, settings, over)
+    if isinstance(signals, Continuous) and over == "trials":
+        raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')
+    wiring = Wiring.of(inst, signals.names)
+    with part(0, _PART_FOR_CLUSTERS):
+        if isinstance(signals, Trials) and over == "trials":
+            windows = _over_trials(signals, wiring, settings)
+        else:
+            windows = _over_time(signals, wiring, settings)
+    with part(_PART_FOR_CLUSTERS, 1):
+        result = as_dataset(windows, signals, settings, over)
+        return with_chance(result, signals, settings, _window_length(signals, settings))
 
 
 def clusters(

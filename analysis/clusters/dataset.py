@@ -1,0 +1,86 @@
+"""From the windows' clusters to the result: which beat chance, and which recur."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.chunks import Arrays, joined
+from synchroscope.analysis.clusters import agreement, focal, recurring
+from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
+from synchroscope.analysis.recording.signals import Continuous, Trials
+from synchroscope.analysis.results import record
+from synchroscope.analysis.stats.significance import exceedance
+
+
+@dataclass
+class Windows:
+    starts: Array  # s, of every window, done or not
+    seconds: float
+    null: Array  # the best cluster's score in each surrogate
+    chunks: list[Arrays] = field(default_factory=list)
+
+
+def _groups(label: Array, seconds: float, settings: ClusterSettings) -> tuple[recurring.Groups, dict[str, Any]]:
+    """The groups, and the limits that were used for them."""
+    (n_windows, n_channels), is_focal = label.shape, settings.method == "focal"
+    usual_duration = agreement.usual_least_duration if is_focal else recurring.usual_duration
+    least = usual_duration(n_windows * seconds) if settings.min_duration is None else settings.min_duration
+    distance = recurring.usual_distance(n_channels) if settings.max_distance is None else settings.max_distance
+    if is_focal:
+        groups = agreement.group_by_agreement(label, seconds, least)
+    else:
+        groups = recurring.group_bit_strings(label, seconds, distance, least)
+    return groups, {"max_distance": distance, "min_duration": least}
+
+
+def _advice(done: Arrays, settings: ClusterSettings) -> list[str]:
+    if settings.method == "mean-field" and not done["fits"].all():
+        share = f"{(~done['fits']).sum()} of {len(done['fits'])} windows"
+        return [f"One cluster does not fit {share}. Try the eigenvalue or Markov method."]
+    if settings.method == "focal" and settings.max_distance is not None:
+        return ["Focal groups come from agreement between windows, so the distance in bits was not used."]
+    return []
+
+
+def as_dataset(windows: Windows, signals: Continuous | Trials, settings: ClusterSettings, over: str) -> xr.Dataset:
+    if not windows.chunks:
+        raise InputError("Every window has a flat channel. Mark the flat channels bad.")
+    done, names, seconds = joined(windows.chunks), signals.names, windows.seconds
+    starts, label, eigenvalue = windows.starts[done["number"]], done["label"], done["eigenvalue"]
+    p = exceedance(done["score"], windows.null) if settings.n_surrogates else np.full(label.shape, np.nan)
+    significant = p <= settings.alpha if settings.n_surrogates else label > 0
+    groups, limits = _groups(label * significant, seconds, settings)
+    by_channel = ("window", "channel")
+    variables: dict[str, Any] = {
+        "label": (by_channel, label),
+        "participation": (by_channel, done["participation"]),
+        "mean_plv": (by_channel, done["mean_plv"]),
+        "p": (by_channel, p.astype(np.float32)),
+        "significant": (by_channel, significant),
+        "eigenvalue": (("window", "rank"), eigenvalue),
+        "s": ("window", s_of_eigenvalues(eigenvalue)),
+        "shared": ("window", done["shared"], {"long_name": "shared by all contacts"}),
+        "group_index": (by_channel, groups.index),
+        "group_members": (("group", "channel"), groups.members),
+        "group_stability": (("group", "channel"), groups.stability),
+        "group_duration": ("group", groups.seconds, {"units": "s"}),
+    }
+    variables |= {name: ("window", done[name]) for name in ("cost", "misfit", "fits") if name in done}
+    facts = {**signals.facts(), **limits}
+    facts["notes"] = [*facts["notes"], *_advice(done, settings)]
+    if settings.method == "focal" and settings.phase == "hilbert":
+        facts["flattened_band"] = list(focal.usual_band(signals.sfreq, settings.fmin, settings.fmax))
+    coords = {
+        "window": ("window", starts + seconds / 2, {"units": "s"}),
+        "tmin": ("window", starts),
+        "tmax": ("window", starts + seconds),
+        "channel": names,
+        "rank": np.arange(1, len(names) + 1),
+        "group": np.array(groups.letters, dtype=str),
+    }
+    return xr.Dataset(variables, coords, record("clusters", settings, over=over, **facts))
