@@ -1,116 +1,31 @@
-"""Grouping intracranial contacts into grids, strips and shafts by their names."""
+"""Grouping intracranial contacts into electrodes: as stated, else by their names."""
 
-import math
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import pairwise
 from string import ascii_uppercase
-from typing import Literal
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.settings import Settings
+from synchroscope.analysis.recording import geometry
+from synchroscope.analysis.recording.contacts import Electrode, Numbering, Shape, numbered_groups, split_contact
+from synchroscope.analysis.recording.labels import numbered_duplicates
+from synchroscope.analysis.recording.shapes import LONGEST_SHAFT, LONGEST_STRIP, shape_electrode
+from synchroscope.analysis.recording.stated import Statement
 
-# The corner of the first contact, and whether the numbers run along rows or along columns.
-Numbering = Literal[
-    "top-left-rows",
-    "top-right-rows",
-    "bottom-left-rows",
-    "bottom-right-rows",
-    "top-left-columns",
-    "top-right-columns",
-    "bottom-left-columns",
-    "bottom-right-columns",
-]
-_CONTACT = re.compile(r"(.*?)[ _-]?(\d{1,4})(['’]?)")
-_GRID_COLUMNS = {16: 4, 20: 5, 25: 5, 30: 6, 36: 6, 128: 16, 256: 16}
-_LONGEST_STRIP = 8
-_LONGEST_SHAFT = 18
-_MOST_CONTACTS = 1024
+__all__ = ["Cell", "Electrode", "Numbering", "Shape", "group_electrodes", "split_contact"]
+
 Cell = tuple[str, int, int]  # electrode, row, column
-
-
-class Shape(Settings):
-    rows: int = Field(ge=1, le=64, title="Rows")
-    columns: int = Field(ge=1, le=64, title="Columns")
-    numbering: Numbering = "top-left-rows"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_short_form(cls, value: object) -> object:
-        """Accept (4, 8), "4x8" and "4x8:top-right-rows"."""
-        parts = re.split("[x×:]", value, maxsplit=2) if isinstance(value, str) else value
-        return dict(zip(cls.model_fields, parts, strict=False)) if isinstance(parts, list | tuple) else value
-
-    @property
-    def run(self) -> int:
-        """How many contacts the numbering passes before it starts a new line."""
-        return self.columns if self.numbering.endswith("rows") else self.rows
-
-    def cell(self, index: int) -> tuple[int, int]:
-        """The row and column of the contact that comes `index` after the first."""
-        vertical, horizontal, along = self.numbering.split("-")
-        row, column = divmod(index, self.run)[:: 1 if along == "rows" else -1]
-        return (
-            row if vertical == "top" else self.rows - 1 - row,
-            column if horizontal == "left" else self.columns - 1 - column,
-        )
-
-
-@dataclass
-class Electrode:
-    name: str
-    kind: Literal["grid", "strip", "shaft"]
-    contacts: dict[str, int]  # channel name: place in the numbering, from 0
-    shape: Shape
-
-    @property
-    def size(self) -> int:
-        return max(self.contacts.values()) + 1
-
-    def reshape(self, shape: Shape) -> None:
-        if shape.rows * shape.columns < self.size:
-            raise InputError(
-                f"{self.name or 'The electrode'} has contacts up to number {self.size}, which do not fit in "
-                f"{shape.rows} × {shape.columns}. Add rows or columns."
-            )
-        self.shape = shape
-        if min(shape.rows, shape.columns) > 1:
-            self.kind = "grid"
-        elif self.kind == "grid":
-            self.kind = "strip"
-
-
-def split_contact(name: str) -> tuple[str, int] | None:
-    """The electrode and number in "G12", "L'1" or "LFP_0". A bipolar "G1-G2" counts as its first contact."""
-    first, _, second = name.partition("-")
-    if _CONTACT.fullmatch(first) and _CONTACT.fullmatch(second):
-        name = first
-    found = _CONTACT.fullmatch(name)
-    return (found[1].replace("’", "'") + ("'" if found[3] else ""), int(found[2])) if found else None
-
-
-def numbered_groups(names: Sequence[str]) -> dict[str, dict[str, int]]:
-    """The numbers of the contacts by electrode. Case does not matter; a repeated number is left out."""
-    groups: dict[str, dict[str, int]] = defaultdict(dict)
-    spellings: dict[str, str] = {}
-    for name in names:
-        if contact := split_contact(name):
-            group = groups[spellings.setdefault(contact[0].lower(), contact[0])]
-            if contact[1] not in group.values():
-                group[name] = contact[1]
-    return dict(groups)
+Groups = dict[str, dict[str, int]]  # the number of each contact, by electrode
 
 
 def _lettered_rows(groups: Mapping[str, Mapping[str, int]]) -> list[str]:
     """The rows of a grid named A1…D8: three or more letters from A on, equally long."""
     longest = {name.upper(): max(group.values()) for name, group in groups.items() if min(group.values()) > 0}
     width = max(longest.get(letter, 0) for letter in "ABC")
-    if not 3 <= width <= _LONGEST_STRIP:
+    if not 3 <= width <= LONGEST_STRIP:
         return []
     rows = []
     for letter in ascii_uppercase:
@@ -120,30 +35,32 @@ def _lettered_rows(groups: Mapping[str, Mapping[str, int]]) -> list[str]:
     return rows if len(rows) >= 3 else []
 
 
-def _measured_columns(contacts: Mapping[str, int], positions: Mapping[str, Array]) -> int | None:
-    """A grid's width: the step in numbering, beyond the next contact, that spans the least distance."""
-    place = {index: positions[name] for name, index in contacts.items() if name in positions}
-    distances = {}
-    for step in range(2, min(len(place) // 2, 16) + 1):
-        if spans := [np.linalg.norm(place[i] - place[i + step]) for i in place if i + step in place]:
-            distances[step] = float(np.median(spans))
-    width = min(distances, key=distances.__getitem__, default=2)
-    return width if width > 2 else None
+def _lie_side_by_side(rows: Sequence[Mapping[str, int]], positions: Mapping[str, Array]) -> bool:
+    """Whether each row is about one pitch from the next, as far as there are coordinates to tell."""
+    placed = [{number: positions[name] for name, number in row.items() if name in positions} for row in rows]
+    along = [np.linalg.norm(row[n] - row[n + 1]) for row in placed for n in row if n + 1 in row]
+    across = [[np.linalg.norm(row[n] - below[n]) for n in row if n in below] for row, below in pairwise(placed)]
+    return not along or all(np.median(spans) < 1.6 * np.median(along) for spans in across if spans)
 
 
-def _guess_electrode(name: str, group: Mapping[str, int], is_stereo: bool, positions: Mapping[str, Array]) -> Electrode:
-    lowest, highest = min(group.values()), max(group.values())
-    first = lowest if lowest == 0 or highest > 2 * len(group) + 48 else 1
-    contacts = {contact: number - first for contact, number in group.items()}
-    if highest - first >= _MOST_CONTACTS:  # These numbers are codes, not places.
-        contacts = {contact: index for index, contact in enumerate(sorted(group, key=group.__getitem__))}
-    size = max(contacts.values()) + 1
-    if size > _LONGEST_SHAFT or (size > 12 and not is_stereo and "g" in name.lower()):
-        usual = _GRID_COLUMNS.get(size, 8 if size <= 128 else 16)
-        width = max(_measured_columns(contacts, positions) or usual, math.ceil(size / 64))
-        return Electrode(name, "grid", contacts, Shape(rows=math.ceil(size / width), columns=width))
-    deep = is_stereo or size > _LONGEST_STRIP or re.search(r"d$|depth|lfp|seeg|hip|amy", name.lower())
-    return Electrode(name, "shaft" if deep else "strip", contacts, Shape(rows=1, columns=size))
+def _lettered_grid(
+    groups: Groups, positions: Mapping[str, Array], shapes: Mapping[str, Shape], statements: Mapping[str, Statement]
+) -> Electrode | None:
+    rows = _lettered_rows(groups)
+    if not rows or rows[0] in shapes or any("'" in name for name in groups):
+        return None
+    title, width = f"{rows[0]}–{rows[-1]}", max(number for row in rows for number in groups[row].values())
+    if title in shapes:
+        width = max(width, shapes[title].run)
+    else:
+        stated = [_common_statement(groups[row], statements) for row in rows]
+        are_separate = len({s.group for s in stated}) > 1 or any(
+            s.sizes or s.build in ("strip", "shaft") for s in stated
+        )
+        if are_separate or not _lie_side_by_side([groups[row] for row in rows], positions):
+            return None
+    contacts = {name: r * width + number - 1 for r, row in enumerate(rows) for name, number in groups[row].items()}
+    return Electrode(title, "grid", contacts, Shape(rows=len(rows), columns=width))
 
 
 def _tabled_electrodes(names: Sequence[str], cells: Mapping[str, Cell]) -> list[Electrode]:
@@ -156,10 +73,92 @@ def _tabled_electrodes(names: Sequence[str], cells: Mapping[str, Cell]) -> list[
         first = min(1, *(min(cell[1:]) for cell in cells.values() if cell[0] == title))
         rows, columns = (np.max([c[1:] for c in cells.values() if c[0] == title], axis=0) - first + 1).tolist()
         contacts = {name: (row - first) * columns + column - first for name, (_, row, column) in group.items()}
-        electrodes.append(
-            Electrode(title, "grid" if rows > 1 else "strip", contacts, Shape(rows=rows, columns=columns))
-        )
+        shape = Shape(rows=rows, columns=columns)
+        electrodes.append(Electrode(title, "grid" if rows > 1 else "strip", contacts, shape, "table"))
     return electrodes
+
+
+def _common_statement(contacts: Mapping[str, int], statements: Mapping[str, Statement]) -> Statement:
+    """What is stated of most contacts. It also holds for those that a table leaves out."""
+    stated = [statements[name] for name in contacts if name in statements]
+    builds = Counter(statement.build for statement in stated if statement.build)
+    exact = [build for build, _ in builds.most_common() if build in ("grid", "strip")]
+    return Statement(
+        next(iter(exact or [build for build, _ in builds.most_common()]), None),
+        next((statement.group for statement in stated if statement.group), ""),
+        next((statement.sizes for statement in stated if statement.sizes), ()),
+    )
+
+
+def _stated_groups(names: Sequence[str], statements: Mapping[str, Statement]) -> Groups:
+    """The electrodes that names alone would get wrong: those that share a stem, or span several."""
+    members: dict[str, list[str]] = defaultdict(list)
+    for name in names:
+        if group := statements.get(name, Statement()).group:
+            members[group].append(name)
+    stems = {group: numbered_groups(contacts) for group, contacts in members.items()}
+    claims = Counter(stem.lower() for numbered in stems.values() for stem in numbered)
+    groups: Groups = {}
+    for group, contacts in members.items():
+        numbered = stems[group]
+        capacity = sum(rows * columns for rows, columns in statements[contacts[0]].sizes)
+        if sum(map(len, numbered.values())) < len(contacts):
+            if len(contacts) <= capacity:  # Without numbers, only the order in the file is left.
+                groups[group] = {name: number for number, name in enumerate(contacts, 1)}
+        elif len(numbered) == 1:
+            ((stem, numbers),) = numbered.items()
+            if claims[stem.lower()] > 1 or not stem:
+                groups[group] = numbers
+        elif len(contacts) <= capacity:
+            groups[group] = {}
+            for _, numbers in sorted(numbered.items()):
+                offset = max(max(groups[group].values(), default=0) - min(numbers.values()) + 1, 0)
+                offset = offset and max(offset, capacity // len(numbered) * round(offset * len(numbered) / capacity))
+                groups[group] |= {name: number + offset for name, number in numbers.items()}
+    return groups
+
+
+def _is_stereo(groups: Groups, positions: Mapping[str, Array]) -> bool:
+    """Whether the implant is one of shafts, so that a short electrode in it is a shaft too."""
+    n_long = sum(LONGEST_STRIP < max(group.values()) <= LONGEST_SHAFT for group in groups.values())
+    n_measured = sum(
+        geometry.is_shaft(np.array([positions[name] for name in group if name in positions]))
+        for group in groups.values()
+    )
+    return any("'" in name for name in groups) or n_long >= 3 or n_measured > max(2, len(groups) / 2)
+
+
+def _shaped_electrodes(
+    names: Sequence[str],
+    positions: Mapping[str, Array],
+    shapes: Mapping[str, Shape],
+    statements: Mapping[str, Statement],
+) -> list[Electrode]:
+    # A user's shape for a stem makes that stem one electrode, whatever the tables say.
+    arranged = {name for stem, group in numbered_groups(names).items() if stem in shapes for name in group}
+    stated_groups = _stated_groups([name for name in names if name not in arranged], statements)
+    grouped = {name for group in stated_groups.values() for name in group}
+    groups = numbered_groups([name for name in names if name not in grouped])
+    grid = _lettered_grid(groups, positions, shapes, statements)
+    electrodes = [grid] if grid else []
+    is_stereo = _is_stereo(groups, positions)
+    for title, group in [*stated_groups.items(), *groups.items()]:
+        if not (grid and group.keys() <= grid.contacts.keys()):
+            statement = _common_statement(group, statements)
+            if title in shapes:
+                statement = replace(statement, sizes=statement.sizes[:1])
+            electrodes += shape_electrode(title, group, statement, positions, is_stereo)
+    return electrodes
+
+
+def _is_overruled(electrode: Electrode, titles: set[str], shapes: Mapping[str, Shape]) -> bool:
+    """Whether the user's shapes group the contacts in another way than this known electrode does."""
+    stems = numbered_groups(list(electrode.contacts))
+    if len(stems) > 1 and "–" in electrode.name and shapes.get(electrode.name, electrode.shape) != electrode.shape:
+        return True
+    others = shapes.keys() - titles
+    joined = [title.split("–") for title in others if title.count("–") == 1]
+    return any(stem in others or any(len(stem) == 1 and a <= stem <= b for a, b in joined) for stem in stems)
 
 
 def group_electrodes(
@@ -167,29 +166,32 @@ def group_electrodes(
     positions: Mapping[str, Array] | None = None,
     shapes: Mapping[str, Shape] | None = None,
     cells: Mapping[str, Cell] | None = None,
+    statements: Mapping[str, Statement] | None = None,
+    known: Sequence[Electrode] = (),
 ) -> list[Electrode]:
-    """Guess the electrodes. `cells` from a table and `shapes` from the user overrule the guess.
+    """The electrodes of these contacts. The user's `shapes` come first, then a table's `cells`, then the electrodes
+    `known` from reading the file, then `statements`, `positions` and names.
 
     A shape for "A" says that A1, A2… are an electrode of their own, not one row of a lettered grid.
     """
     shapes = shapes or {}
+
+    def unplaced() -> list[str]:
+        placed = {name for electrode in electrodes for name in electrode.contacts}
+        return [name for name in names if name not in placed]
+
     electrodes = _tabled_electrodes(names, cells or {})
-    tabled = {name for electrode in electrodes for name in electrode.contacts}
-    groups = numbered_groups([name for name in names if name not in tabled])
-    primed = any("'" in name for name in groups)
-    if not primed and (rows := _lettered_rows(groups)) and rows[0] not in shapes:
-        title = f"{rows[0]}–{rows[-1]}"
-        width = max(number for row in rows for number in groups[row].values())
-        width = max(width, shapes[title].run) if title in shapes else width
-        contacts = {c: r * width + n - 1 for r, row in enumerate(rows) for c, n in groups.pop(row).items()}
-        electrodes.append(Electrode(title, "grid", contacts, Shape(rows=len(rows), columns=width)))
-    long_ones = sum(_LONGEST_STRIP < max(group.values()) <= _LONGEST_SHAFT for group in groups.values())
-    for name, group in groups.items():
-        electrode = _guess_electrode(name, group, primed or long_ones >= 3, positions or {})
-        if any(other.name == name for other in electrodes):
-            electrode.name += " (rest)"
+    for electrode in known:
+        if not _is_overruled(electrode, {other.name for other in known}, shapes):
+            whole = replace(electrode)
+            whole.reshape(shapes.get(whole.name, whole.shape))
+            if (present := whole.holding(unplaced())).contacts:
+                electrodes.append(present)
+    titles = {electrode.name for electrode in electrodes}
+    for electrode in _shaped_electrodes(unplaced(), positions or {}, shapes, statements or {}):
+        electrode.name += " (rest)" * (electrode.name in titles)
         electrodes.append(electrode)
-    for electrode in electrodes:
-        if electrode.name in shapes:
-            electrode.reshape(shapes[electrode.name])
+    for electrode, title in zip(electrodes, numbered_duplicates([e.name for e in electrodes]), strict=True):
+        electrode.name = title
+        electrode.reshape(shapes.get(title, electrode.shape))
     return electrodes

@@ -16,14 +16,37 @@ _EARS = ("A1", "A2", "M1", "M2")
 _PREFIX = re.compile(r"^(?:(?:s?EEG|iEEG|ECoG|POL)[ :]+|EEG[-_.])(?=\D)", re.IGNORECASE)
 _REFERENCE_SUFFIX = re.compile(r"\s*[-_:]\s*(ref\d?|le|ar|av|avg|car|org)$", re.IGNORECASE)
 _TYPES = {
-    "ecg": r"(.*[\W_]|[lr])?e[ck]g.*|heart.*",
-    "eog": r"(.*[\W_]|[hvlri])?eog.*|[lr]oc([-_].*)?|eye.*",
-    "emg": r"(.*[\W_]|[lr])?emg.*|chin.*",
-    "stim": r"status|trig(ger)?s?\d*|sti ?\d+|stim|(event ?)?mark(er)?s? ?\d*|events?",
-    "resp": r"resp.*|(air)?flow.*|thor.*|abd(o.*)?|snore|nasal.*",
-    "misc": r"dc ?\d+|\$.*|s[ap]o2.*|osat|pr|hr|pulse.*|plet.*|temp( .*|erature)?|pho(tic.*)?|gsr\d?|erg\d|"
-    r"aux.*|acc(el)?[ _]?[xyz\d]|gyro.*|etco2|co2.*|ibi|bursts|suppr|mov([_ ].*)?|audio|bp\d|misc.*|packet.*",
+    "ecg": [r"(.*[\W_]|[lr])?e[ck]g.*|heart.*"],
+    "eog": [
+        r"(.*[\W_]|[hvlri])?eog.*|[lr]oc([-_].*)?|[lr]?eye.*",
+        r"[hv]eo[lrud]?|[lr][hv]e|orb(\d?\+.*)?|e[12]-[am][12]",
+    ],
+    "emg": [
+        r"(.*[\W_]|[lr])?emg.*|chin.*|(sub)?ment(al|on).*",
+        r"(.*[ _]|[lr])?legs?([ _/-].*|[lr\d])?|[lr]?delt(oid)?[ _]?[lr\d]?",
+    ],
+    "stim": [
+        r"status|(dig[ _]?)?d?trig(ger)?s?(\d*|[ _].*)|sti ?\d+|stim|ttl[ _]?\d*",
+        r"(event ?)?mark(er)?s? ?\d*|events?|marker_?(hardware|index|type|value\w*)",
+    ],
+    "resp": [
+        r"resp.*|breath.*|(air)?flow.*|nasal.*|cannula|therm(istor|o.*)?|ptaf|cpap.*",
+        r"thor.*|chest.*|abd(o.*)?|snor(e|ing).*|(ah|png)\d?\+.*",
+    ],
+    "misc": [
+        # Spare inputs of amplifiers. Micromed's MKR is a calibration wave, not a line of event codes.
+        r"dc ?\d+|\$.*|((right|left) )?aux.*|misc.*|bip ?\d+|ainp\d+|analog.*|erg\d|mkr.*",
+        # The body and the room.
+        r"s[ap]o2.*|osat|pr|hr|hrate|puls(e.*|\+.*)?|beat\+?|plet.*|ppg.*|temp( .*|erature)?|pho(tic.*|to.*)?",
+        r"gsr\d?|eda|etco2|co2.*|ibi|bursts|suppr|audio|mic|sound|light|bp\d|(body ?)?pos(ition)?",
+        r"mov([_ ].*)?|acc[ _.]?[xyz\d]|accel.*|[xyz][ _]?(acc|dir)|xyz\+?|gyro.*|mag(netometer)?[ _.]?[xyz]",
+        # Counters, clocks and a headset's report on itself.
+        r"packet.*|(.*[ _])?counter|sample[ _]?(index|count|number|no)",
+        r"(.*[ _]|original)?time[ _]?stamp.*|time([ _]m?s)?|sync([ _].*)?|saw ?tooth",
+        r"interpolated|(raw_)?[ce]q([_.].*)?|(mot|pow|pm|mc|fe)\.[a-z].*|battery.*|func_\w+|validation.*|impedance.*",
+    ],
 }
+_NUMBERED = re.compile(r".*\d['’]?")
 
 
 @cache
@@ -53,13 +76,36 @@ def strip_label(label: str) -> str:
 def type_from_label(label: str) -> str | None:
     """The type of a lead that is not a brain signal, or None."""
     name = strip_label(label).lower()
-    return next((kind for kind, pattern in _TYPES.items() if re.fullmatch(pattern, name)), None)
+    return next((kind for kind, patterns in _TYPES.items() if re.fullmatch("|".join(patterns), name)), None)
 
 
 def scalp_parts(name: str) -> list[str]:
     """The standard electrodes in a name such as "FP1" or "Fp1-F7"; empty if it is no scalp name."""
     parts = [_scalp_spellings().get(part.strip().lower()) for part in name.split("-")]
     return [part for part in parts if part] if all(parts) and len(parts) <= 2 else []
+
+
+def active_names(names: Sequence[str]) -> dict[str, str]:
+    """Each name without the reference that it shares with the others: "Fp1-CPz" is Fp1, and "LA1-G2" is LA1.
+
+    In a bipolar montage no electrode is subtracted that often, so those names stay whole.
+    """
+    halves = {}
+    for name in names:
+        active, _, reference = (part.strip() for part in name.rpartition("-"))
+        if active and reference and not reference.isdigit() and (scalp_parts(active) or _NUMBERED.fullmatch(active)):
+            halves[name] = (active, reference.lower())
+    counts = Counter(reference for _, reference in halves.values())
+    fewest = 2 if len(counts) == 1 else max(3, len(halves) / 3)
+    common = {reference for reference, count in counts.items() if count >= fewest}
+    if common & (ears := {ear.lower() for ear in _EARS}):  # Each side can have its own ear.
+        common |= ears
+    return {name: halves[name][0] if name in halves and halves[name][1] in common else name for name in names}
+
+
+def pair_name(first: str, second: str) -> str:
+    """The name of a bipolar channel. A common reference cancels, so it is left out."""
+    return "-".join(active_names([first, second]).values())
 
 
 def scalp_position(name: str) -> Array | None:

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.recording import labels
-from synchroscope.analysis.recording.channels import guess_kind, positions_of, standard_positions
-from synchroscope.analysis.recording.electrodes import Cell, Electrode, Shape, group_electrodes
+from synchroscope.analysis.errors import unknown_name
+from synchroscope.analysis.recording import caps, kinds, labels
+from synchroscope.analysis.recording.channels import positions_of
+from synchroscope.analysis.recording.contacts import Electrode, Pair, Shape, Source, numbered_groups, pairs_apart
+from synchroscope.analysis.recording.electrodes import Cell, group_electrodes
 from synchroscope.analysis.recording.history import latest
-from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind
+from synchroscope.analysis.recording.implant import Remembered, remember, remembered
+from synchroscope.analysis.recording.model import BRAIN_TYPES, IMPLANT_TYPES, Kind
+from synchroscope.analysis.recording.stated import BUILD_OF_TYPE, Statement
 from synchroscope.analysis.recording.timeline import Inst
 
+_LONGITUDINAL_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fz Cz Pz", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2")
 N_NEIGHBOURS = 4
 _OUTERMOST = 0.9  # of the head outline's radius
 
@@ -34,6 +40,7 @@ class Panel(BaseModel):
     shape: Shape
     x: int
     y: int
+    source: Source | None = None
 
 
 class Layout(BaseModel):
@@ -44,6 +51,7 @@ class Layout(BaseModel):
     places: dict[str, Place]
     panels: list[Panel] = []
     zones: dict[str, list[str]] = {}  # contacts that a clinician marked, by zone
+    apart: list[Pair] = []  # contacts in cells side by side, which their coordinates put apart
 
     def ordered(self, names: Sequence[str]) -> list[str]:
         """Contacts by electrode and number; scalp channels from front to back."""
@@ -56,21 +64,68 @@ class Layout(BaseModel):
     def neighbours(self, names: Sequence[str]) -> dict[str, list[str]]:
         """Each channel's four nearest among `names`. Without coordinates, only within its electrode."""
         placed = sorted((name for name in names if name in self.places), key=_natural_order)
-        found: dict[str, list[str]] = {name: [] for name in names}
+        nearest: dict[str, list[str]] = {name: [] for name in names}
         if self.kind == "unknown":
-            return found
+            return nearest
         for name in placed:
-            own = self.places[name]
+            here = self.places[name]
             distances = {}
             for other in placed:
                 place = self.places[other]
-                if own.xyz and place.xyz:
-                    distances[other] = math.dist(own.xyz, place.xyz)
-                elif not own.xyz and own.electrode and own.electrode == place.electrode:
-                    distances[other] = math.hypot(own.x - place.x, own.y - place.y)
+                if here.xyz and place.xyz:
+                    distances[other] = math.dist(here.xyz, place.xyz)
+                elif not here.xyz and here.electrode and here.electrode == place.electrode:
+                    distances[other] = math.hypot(here.x - place.x, here.y - place.y)
             distances.pop(name, None)
-            found[name] = sorted(distances, key=lambda other: round(distances[other], 9))[:N_NEIGHBOURS]
-        return found
+            nearest[name] = sorted(distances, key=lambda other: round(distances[other], 9))[:N_NEIGHBOURS]
+        return nearest
+
+    def _touch(self, first: str, second: str) -> bool:
+        here, there = self.places[first], self.places[second]
+        is_beside = abs(here.x - there.x) + abs(here.y - there.y) == 1
+        is_apart = (first, second) in self.apart or (second, first) in self.apart
+        return bool(here.electrode) and here.electrode == there.electrode and is_beside and not is_apart
+
+    def adjacent(self, names: Sequence[str]) -> dict[str, list[str]]:
+        """The contacts among `names` that touch each one on its own electrode. On a head, the four nearest."""
+        if self.style == "head":
+            return self.neighbours(names)
+        by_cell = {(self.places[name].x, self.places[name].y): name for name in names if name in self.places}
+        touching: dict[str, list[str]] = {name: [] for name in names}
+        for (x, y), name in by_cell.items():
+            around = [by_cell.get(cell) for cell in ((x, y - 1), (x - 1, y), (x + 1, y), (x, y + 1))]
+            touching[name] = [other for other in around if other and self._touch(name, other)]
+        return touching
+
+    def bipolar_pairs(self) -> list[Pair]:
+        """The longitudinal chains of the 10-20 system, or the contacts that touch along each line of an electrode."""
+        if self.style == "head":
+            return _chain_pairs(list(self.places))
+        lines: list[list[str]] = []
+        for name in self.places:  # They come line by line.
+            if lines and self._touch(lines[-1][-1], name):
+                lines[-1].append(name)
+            else:
+                lines.append([name])
+        numbers = {name: n for group in numbered_groups(list(self.places)).values() for name, n in group.items()}
+        # Where the numbering snakes back, the lower number still comes first.
+        return [
+            pair
+            for line in lines
+            for pair in pairwise(
+                line[::-1] if numbers.get(line[0], 0) - numbers.get(line[-1], 0) == len(line) - 1 else line
+            )
+        ]
+
+
+def _chain_pairs(names: Sequence[str]) -> list[Pair]:
+    """Only channels with the same reference are paired, since only then does it cancel."""
+    active = labels.active_names(names)
+    sites = dict(zip(labels.modern_scalp_names(list(active.values())), names, strict=True))
+    reference = {name: name.removeprefix(active[name]).lower() for name in names}
+    chained = [pair for chain in _LONGITUDINAL_CHAINS for pair in pairwise(chain.split())]
+    pairs = [(sites[first], sites[second]) for first, second in chained if first in sites and second in sites]
+    return [(first, second) for first, second in pairs if reference[first] == reference[second]]
 
 
 def _natural_order(name: str) -> tuple[int, str]:
@@ -81,8 +136,7 @@ def fit_sphere(points: Array) -> tuple[Array, float]:
     """The centre and radius of the head. Points that are few or in one plane get the standard head's."""
     if len(points) < 12 or np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[2] < 0.03:
         points = np.array(list(labels.scalp_positions().values()))
-    solution = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], (points**2).sum(axis=1))[0]
-    return solution[:3], float(np.sqrt(solution[3] + solution[:3] @ solution[:3]))
+    return caps.sphere_through(points)
 
 
 def _on_head(positions: Mapping[str, Array]) -> Layout:
@@ -115,6 +169,7 @@ def _pack(sizes: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
 
 def _in_cells(kind: Kind, names: Sequence[str], electrodes: list[Electrode], positions: Mapping[str, Array]) -> Layout:
     grouped = {name for electrode in electrodes for name in electrode.contacts}
+    apart = pairs_apart(electrodes, positions)
     electrodes = sorted(electrodes, key=lambda electrode: -electrode.shape.rows)
     loose = None
     if others := [name for name in names if name not in grouped]:
@@ -126,9 +181,10 @@ def _in_cells(kind: Kind, names: Sequence[str], electrodes: list[Electrode], pos
     corners = _pack([(e.shape.columns, e.shape.rows) for e in electrodes]) if electrodes else []
     for electrode, (x, y) in zip(electrodes, corners, strict=True):
         is_loose = electrode is loose
-        panels.append(
-            Panel(name=electrode.name, kind="other" if is_loose else electrode.kind, shape=electrode.shape, x=x, y=y)
-        )
+        panel = Panel(name=electrode.name, kind="other", shape=electrode.shape, x=x, y=y)
+        if not is_loose:
+            panel.kind, panel.source = electrode.kind, electrode.source
+        panels.append(panel)
         # Coordinates count only if the whole electrode has them, so that its contacts are treated alike.
         measured = all(name in positions for name in electrode.contacts)
         for name, index in sorted(electrode.contacts.items(), key=lambda contact: contact[1]):
@@ -139,24 +195,70 @@ def _in_cells(kind: Kind, names: Sequence[str], electrodes: list[Electrode], pos
                 electrode="" if is_loose else electrode.name or "contacts",
                 xyz=tuple(positions[name]) if measured else None,
             )
-    return Layout(kind=kind, style="cells", places=places, panels=panels)
+    return Layout(kind=kind, style="cells", places=places, panels=panels, apart=apart)
+
+
+def _electrodes(
+    types: Mapping[str, str],
+    positions: Mapping[str, Array],
+    shapes: Mapping[str, Shape],
+    cells: Mapping[str, Cell],
+    known: Sequence[Electrode],
+) -> list[Electrode]:
+    """The electrodes of an implant, given the types of its brain channels."""
+    contacts = [name for name, kind in types.items() if kind != "eeg"] or list(types)
+    arranged = [name for stem, group in numbered_groups(contacts).items() if stem in shapes for name in group]
+    on_known = [name for electrode in known for name in electrode.holding(contacts).contacts]
+    strays = kinds.stray_leads(contacts, {*positions, *cells, *arranged, *on_known})
+    statements = {name: Statement(BUILD_OF_TYPE.get(types[name])) for name in contacts}
+    return group_electrodes([n for n in contacts if n not in strays], positions, shapes, cells, statements, known)
 
 
 def build_layout(
-    types: Mapping[str, str], positions: Mapping[str, Array], shapes: Mapping[str, Shape], cells: Mapping[str, Cell]
+    types: Mapping[str, str],
+    positions: Mapping[str, Array],
+    shapes: Mapping[str, Shape],
+    cells: Mapping[str, Cell],
+    known: Remembered,
 ) -> Layout:
     """The layout of the brain channels among `types`, bad ones included."""
-    names = [name for name, kind in types.items() if kind in BRAIN_TYPES]
+    brain = {name: kind for name, kind in types.items() if kind in BRAIN_TYPES}
+    names = list(brain)
     positions = {name: np.asarray(positions[name]) for name in names if name in positions}
-    kind = "intracranial" if cells else guess_kind(names, [types[name] for name in names], len(positions))
+    is_implant = bool(cells) or any(kind in IMPLANT_TYPES for kind in brain.values())
+    kind = (
+        "intracranial" if is_implant else "scalp" if known.kind == "scalp" else kinds.guess_kind(names, [], positions)
+    )
+    if kind == "intracranial":
+        return _in_cells(kind, names, _electrodes(brain, positions, shapes, cells, known.electrodes), positions)
     if kind == "scalp":
-        return _on_head(positions if len(positions) > len(names) / 3 else standard_positions(names))
-    implanted = any(types[name] != "eeg" for name in names)
-    contacts = [name for name in names if kind == "intracranial" and not (implanted and types[name] == "eeg")]
-    return _in_cells(kind, names, group_electrodes(contacts, positions, shapes, cells), positions)
+        if len(positions) <= len(names) / 3:
+            positions = caps.template_positions(names, caps.biosemi_cap(list(types)))
+        if positions and len(positions) >= len(names) / 3:
+            return _on_head(positions)
+    return _in_cells("unknown", names, [], {})
+
+
+def _types_of(inst: Inst) -> dict[str, str]:
+    return dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
 
 
 def layout_of(inst: Inst, shapes: Mapping[str, Shape] | None = None) -> Layout:
-    known = {name: Shape(**shape) for name, shape in latest(inst, "shapes").items()}
-    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    return build_layout(types, positions_of(inst), {**known, **(shapes or {})}, latest(inst, "cells"))
+    earlier = {name: Shape(**shape) for name, shape in latest(inst, "shapes").items()}
+    shapes = {**earlier, **(shapes or {})}
+    return build_layout(_types_of(inst), positions_of(inst), shapes, latest(inst, "cells"), remembered(inst))
+
+
+def remember_layout(inst: Inst, shapes: Mapping[str, Shape]) -> Layout:
+    """The layout with the user's shapes, kept in the history so that it outlasts a change of reference."""
+    layout = layout_of(inst, shapes)
+    titles = [panel.name for panel in layout.panels if panel.kind != "other"]
+    # A saved shape can name channels that are no longer taken for an electrode.
+    stems = numbered_groups(inst.ch_names)
+    for title in shapes:
+        if title not in titles and not all(stem in stems for stem in title.split("–")):
+            raise unknown_name("electrode", title, titles)
+    if titles and not remembered(inst).electrodes:
+        brain = {name: kind for name, kind in _types_of(inst).items() if kind in BRAIN_TYPES}
+        remember(inst, layout.kind, _electrodes(brain, positions_of(inst), {}, latest(inst, "cells"), []))
+    return layout

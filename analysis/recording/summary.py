@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from synchroscope.analysis.recording.channels import positions_of
 from synchroscope.analysis.recording.electrodes import Cell, Shape
 from synchroscope.analysis.recording.history import latest
+from synchroscope.analysis.recording.implant import Remembered, remembered
 from synchroscope.analysis.recording.layout import Layout, build_layout
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind, Recording
 from synchroscope.analysis.recording.quality import Quality
@@ -39,6 +40,7 @@ class Summary(BaseModel):
     drifts: bool
     clock_start: float | None  # s after midnight
     notes: list[str]
+    remembered: Remembered = Remembered()
 
     @classmethod
     def of(cls, recording: Recording, quality: Quality) -> Self:
@@ -76,7 +78,8 @@ class Summary(BaseModel):
             line_frequency=quality.line_frequency,
             drifts=quality.drifts,
             clock_start=clock,
-            notes=recording.notes,
+            notes=list(dict.fromkeys(recording.notes)),
+            remembered=remembered(inst),
         )
 
     @property
@@ -89,4 +92,5 @@ class Summary(BaseModel):
 
     def layout(self, shapes: Mapping[str, Shape]) -> Layout:
         positions = {channel.name: np.array(channel.position) for channel in self.channels if channel.position}
-        return build_layout({channel.name: channel.type for channel in self.channels}, positions, shapes, self.cells)
+        types = {channel.name: channel.type for channel in self.channels}
+        return build_layout(types, positions, shapes, self.cells, self.remembered)

@@ -1,0 +1,168 @@
+"""The shape of one electrode: as stated, else from its coordinates, else from its name and its numbers."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from itertools import product
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording import geometry
+from synchroscope.analysis.recording.contacts import Electrode, Shape, Source
+from synchroscope.analysis.recording.geometry import MOST_LINES, Winding
+from synchroscope.analysis.recording.stated import Build, Size, Statement
+
+LONGEST_STRIP = 8
+LONGEST_SHAFT = 18
+_LONGEST_STATED = {"strip": 10, "shaft": 24}  # Beyond this, a type was given to all channels alike.
+_MOST_CONTACTS = 1024
+_FEWEST_MEASURED = 6
+# Where the count allows two widths, the narrower joins no contacts that lie apart in the wider.
+_GRID_COLUMNS = {9: 3, 12: 6, 14: 7, 15: 5, 16: 4, 18: 6, 20: 5, 25: 5, 30: 6, 36: 6, 128: 16, 256: 16}
+# What an unusual arrangement must gain in `geometry.misfit`.
+_SHORT_GRID_COST, _LATTICE_COST = 5.0, 8.0
+_DEEP_NAME = re.compile(r"d$|depth|lfp|seeg|hip|amy", re.IGNORECASE)
+
+
+def _first_number(numbers: Iterable[int], is_deep: bool) -> int:
+    """The number of the first contact, present or not. "AT49…AT64" carries on from the electrode before it."""
+    ordered = sorted(numbers)
+    lowest, highest = ordered[0], ordered[-1]
+    span = highest - lowest + 1
+    bank = (lowest - 1) // 8 * 8 + 1  # Amplifier inputs come in banks of eight.
+    is_whole = len(ordered) >= max(4, 0.7 * span)
+    if is_whole and bank - 1 > max(4, span / 4) and not (highest <= LONGEST_SHAFT and (is_deep or lowest != bank)):
+        return bank if lowest - bank < 4 else lowest
+    return lowest if lowest == 0 or highest > 2 * len(ordered) + 48 else 1
+
+
+def _in_cells(name: str, contacts: Iterable[str], cells: Array, shape: Shape, source: Source, deep: bool) -> Electrode:
+    indices = dict(zip(contacts, (cells @ [shape.run, 1]).tolist(), strict=True))
+    is_line = min(shape.rows, shape.columns) == 1
+    return Electrode(name, ("shaft" if deep else "strip") if is_line else "grid", indices, shape, source)
+
+
+def _best_cells(
+    numbers: Array, points: Array, options: Iterable[tuple[Winding, float]], allow_lattice: bool
+) -> tuple[Array, int]:
+    """The cells that fit the coordinates best, and the width of their lines. `points` is NaN where unknown."""
+    placed = np.isfinite(points[:, 0])
+    scored = [(geometry.misfit(w.cells(numbers[placed]), points[placed]) + cost, w) for w, cost in options]
+    least, winding = min(scored, key=lambda option: option[0])
+    lattice = geometry.lattice_cells(points[placed]) if allow_lattice else None
+    if lattice is None or geometry.misfit(lattice, points[placed]) + _LATTICE_COST >= least:
+        return winding.cells(numbers), winding.width
+    width = int(lattice[:, 1].max()) + 1
+    cells = np.full((len(numbers), 2), -1)
+    cells[placed] = lattice
+    return cells, width
+
+
+def _is_measured(points: Array) -> bool:
+    return len(np.unique(points[np.isfinite(points[:, 0])], axis=0)) >= max(_FEWEST_MEASURED, len(points) / 3)
+
+
+def _with_cells(contacts: list[str], cells: Array) -> tuple[list[str], Array]:
+    """Leave out the contacts that have no cell: on a lattice, those without coordinates."""
+    has_cell = cells[:, 0] >= 0
+    return [name for name, keep in zip(contacts, has_cell, strict=True) if keep], cells[has_cell]
+
+
+def _numbers_and_points(group: Mapping[str, int], positions: Mapping[str, Array]) -> tuple[list[str], Array, Array]:
+    contacts = sorted(group, key=group.__getitem__)
+    numbers = np.array([group[name] for name in contacts])
+    if np.ptp(numbers) >= _MOST_CONTACTS:  # These numbers are codes, not places.
+        numbers = np.arange(1, len(numbers) + 1)
+    return contacts, numbers, np.array([positions.get(name, np.full(3, np.nan)) for name in contacts], float)
+
+
+def _of_stated_size(
+    name: str, group: Mapping[str, int], size: Size, positions: Mapping[str, Array], deep: bool
+) -> Electrode | None:
+    """A size says neither which side the numbers run along nor whether they turn back. Coordinates do."""
+    contacts, numbers, points = _numbers_and_points(group, positions)
+    rows, columns = sorted(size) if 1 in size else size
+    lowest, highest = int(numbers[0]), int(numbers[-1])
+    starts = (min(lowest, 1), _first_number(numbers.tolist(), deep), lowest)
+    first = next((start for start in starts if highest - start < rows * columns), None)
+    if first is None or max(size) > MOST_LINES:
+        return None
+    cells, run = Winding(columns, first).cells(numbers), columns
+    if rows > 1 and _is_measured(points):
+        options = [
+            (Winding(width, first, snakes), 2.0 * (width != columns) + 4 * snakes)
+            for width, snakes in product((columns, rows), (False, True))
+        ]
+        for allow_lattice in (True, False):
+            cells, run = _best_cells(numbers, points, options, allow_lattice)
+            if run in size and cells[:, 0].max() < rows * columns // run:
+                break
+    shape = Shape(rows=rows, columns=columns, numbering="top-left-rows" if run == columns else "top-left-columns")
+    return _in_cells(name, *_with_cells(contacts, cells), shape, "stated", deep)
+
+
+def _stated_pieces(
+    name: str, group: Mapping[str, int], sizes: tuple[Size, ...], positions: Mapping[str, Array], deep: bool
+) -> list[Electrode]:
+    """One electrode for each size, numbered in turn; none if the contacts do not fit."""
+    pieces = [dict(group)]
+    if len(sizes) > 1:
+        ends = np.cumsum([rows * columns for rows, columns in sizes]) + _first_number(group.values(), deep)
+        if max(group.values()) >= ends[-1]:
+            return []
+        pieces = [
+            {contact: n - (end - rows * columns) + 1 for contact, n in group.items() if end - rows * columns <= n < end}
+            for end, (rows, columns) in zip(ends.tolist(), sizes, strict=True)
+        ]
+    electrodes = [_of_stated_size(name, p, size, positions, deep) for p, size in zip(pieces, sizes, strict=True) if p]
+    return [electrode for electrode in electrodes if electrode]
+
+
+def _width_by_name(name: str, size: int, build: Build | None, is_stereo: bool) -> int:
+    if build in ("grid", "surface"):
+        is_grid = size > _LONGEST_STATED["strip"] or (build == "grid" and size >= 4)
+    else:
+        is_grid = size > LONGEST_SHAFT or (size > 12 and not is_stereo and "g" in name.lower())
+    if not is_grid:
+        return size
+    usual = math.ceil(size / 2) if size <= 12 else 8 if size <= 128 else 16
+    return _GRID_COLUMNS.get(size, usual)
+
+
+def _of_unstated_size(
+    name: str, group: Mapping[str, int], build: Build | None, positions: Mapping[str, Array], is_stereo: bool
+) -> Electrode:
+    contacts, numbers, points = _numbers_and_points(group, positions)
+    seems_deep = is_stereo or bool(_DEEP_NAME.search(name)) or geometry.is_shaft(points[np.isfinite(points[:, 0])])
+    deep = build == "shaft" if build else seems_deep
+    first = _first_number(numbers.tolist(), deep)
+    size = int(numbers[-1]) - first + 1
+    deep = deep or (build is None and size > LONGEST_STRIP)
+    source: Source
+    if size <= _LONGEST_STATED.get(build or "", 0):
+        cells, width, source = Winding(size, first).cells(numbers), size, "stated"
+    elif _is_measured(points):
+        # Few contacts are nearly always one line, and their coordinates say the least.
+        grid_cost = _SHORT_GRID_COST * (size <= LONGEST_STRIP or deep) * (build != "grid")
+        options = [(w, cost + grid_cost) for w, cost in geometry.windings(int(numbers[0]), int(numbers[-1]), first)]
+        options += [(Winding(size, first), 0.0)] * (size <= MOST_LINES)
+        cells, width = _best_cells(numbers, points, options, allow_lattice=True)
+        contacts, cells = _with_cells(contacts, cells)
+        source = "coordinates"
+    else:
+        width = max(_width_by_name(name, size, build, is_stereo), math.ceil(size / MOST_LINES))
+        cells, source = Winding(width, first).cells(numbers), "names"
+    return _in_cells(name, contacts, cells, Shape(rows=int(cells[:, 0].max()) + 1, columns=width), source, deep)
+
+
+def shape_electrode(
+    name: str, group: Mapping[str, int], statement: Statement, positions: Mapping[str, Array], is_stereo: bool
+) -> list[Electrode]:
+    """The electrode with these numbered contacts, or its pieces. A stated size that they do not fit is passed over."""
+    if statement.sizes:
+        is_long = max(map(max, statement.sizes)) > LONGEST_STRIP
+        deep = statement.build == "shaft" if statement.build else is_stereo or is_long or bool(_DEEP_NAME.search(name))
+        if pieces := _stated_pieces(name, group, statement.sizes, positions, deep):
+            return pieces
+    return [_of_unstated_size(name, group, statement.build, positions, is_stereo)]
