@@ -16,7 +16,7 @@ def leads_elsewhere(main: Path) -> InputError:
 def is_within(path: Path, folder: Path) -> bool:
     """DataLad keeps a set's files in its own .git/annex, and links to them."""
     target, folder = path.resolve(), folder.resolve()
-    return any(target.is_relative_to(own) for own in (folder, *(up / ".git/annex/objects" for up in folder.parents)))
+    return any(target.is_relative_to(root) for root in (folder, *(up / ".git/annex/objects" for up in folder.parents)))
 
 
 def require_own(main: Path, parts: Iterable[Path]) -> None:
@@ -31,6 +31,6 @@ def require_no_stray_links(main: Path) -> None:
     if main.suffix.lower() in _SELF_CONTAINED:
         return
     namesakes = [
-        own for own in main.parent.iterdir() if own.stem.lower() == main.stem.lower() and own.suffix != ".json"
+        path for path in main.parent.iterdir() if path.stem.lower() == main.stem.lower() and path.suffix != ".json"
     ]
     require_own(main, [*namesakes, *(main.rglob("*") if main.is_dir() else ())])

@@ -1,6 +1,7 @@
 """Cutting a continuous recording into trials around events, or segments of periods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import mne
@@ -10,7 +11,9 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.cost import require_memory
 from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.progress import checkpoint
+from synchroscope.analysis.recording.model import ALL_EVENTS
 from synchroscope.analysis.recording.signals import good_channels
+from synchroscope.analysis.recording.tables import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, marks_of, span_index
 
 Counts = dict[str, dict[str, int]]
@@ -22,19 +25,35 @@ def is_called(name: str, wanted: str) -> bool:
     return f"/{wanted}/" in f"/{name}/"
 
 
+def _present_name(wanted: str, names: Collection[str]) -> str:
+    """Saved setups hold the names that earlier versions read, which are mended here."""
+    channel, slash, code = wanted.rpartition("/")
+    spellings = [wanted]
+    if code.isdecimal() and int(code) >= 0xFF00:  # with BioSemi's unwired lines
+        spellings.append(f"{channel}{slash}{int(code) ^ 0xFF00}")
+    for code_page in ("latin-1", "cp1252"):  # read in the wrong one
+        with suppress(UnicodeEncodeError):
+            spellings.append(decode(wanted.encode(code_page)))
+    return next((spelling for spelling in spellings if any(is_called(name, spelling) for name in names)), wanted)
+
+
 def marks_called(marks: Sequence[Mark], wanted: str, what: str) -> list[Mark]:
-    found = [mark for mark in marks if is_called(mark.name, wanted)]
-    if not found:
+    wanted = _present_name(wanted, {mark.name for mark in marks})
+    matches = [mark for mark in marks if is_called(mark.name, wanted)]
+    if not matches:
         raise unknown_name(what, wanted, {mark.name for mark in marks if not mark.is_bad})
-    return found
+    return matches
 
 
 def condition(epochs: Inst, wanted: str) -> Array:
-    """The indices of the trials of one condition."""
-    codes = [code for name, code in epochs.event_id.items() if is_called(name, wanted)]
-    if not codes:
-        raise unknown_name("condition", wanted, epochs.event_id)
-    return np.flatnonzero(np.isin(epochs.events[:, 2], codes))
+    """The indices of the trials of one condition, or else of those in which these events occur."""
+    name_now = _present_name(wanted, epochs.event_id)
+    if codes := [code for name, code in epochs.event_id.items() if is_called(name, name_now)]:
+        return np.flatnonzero(np.isin(epochs.events[:, 2], codes))
+    within = epochs.metadata.get(ALL_EVENTS, ()) if epochs.metadata is not None else ()
+    if trials := [index for index, names in enumerate(within) if is_called(names, wanted)]:
+        return np.array(trials)
+    raise unknown_name("condition", wanted, epochs.event_id)
 
 
 def two_conditions(epochs: Inst, names: Sequence[str]) -> tuple[list[str], tuple[Array, Array]]:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from synchroscope.analysis.recording.timeline import Inst, Mark, is_continuous, marks_of
+from synchroscope.analysis.recording.stated import Stated
+from synchroscope.analysis.recording.timeline import Gap, Inst, Mark, is_continuous, marks_of
 
 Kind = Literal["scalp", "intracranial", "unknown"]
 BRAIN_TYPES = ("eeg", "ecog", "seeg", "csd")
 IMPLANT_TYPES = ("ecog", "seeg")
+ALL_EVENTS = "all events"  # the column of metadata that joins the names of every event within a trial
 
 
 @dataclass
@@ -16,11 +18,13 @@ class Recording:
     labels: list[str] = field(default_factory=list)  # as the file spells them, in channel order
     notes: list[str] = field(default_factory=list)  # what the user should know, a sentence each
     kind: Kind = "unknown"
-    gaps: list[tuple[int, int]] = field(default_factory=list)  # (stored sample, samples missing before it)
+    gaps: list[Gap] = field(default_factory=list)
     marks: list[Mark] = field(init=False)  # kept apart until the gaps are open, since MNE crops them
     marks_skip_gaps: bool = True  # whether the times of marks count stored samples only
+    triggers_are_read: bool = False  # whether the marks hold the events of the trigger channels already
     cap: str | None = None  # the electrode cap that the format implies
     declared_types: dict[str, str] = field(default_factory=dict)  # by label; these beat any guess
+    stated: Stated = field(default_factory=Stated)
 
     def __post_init__(self) -> None:
         self.labels = self.labels or list(self.inst.ch_names)

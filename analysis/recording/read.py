@@ -20,15 +20,17 @@ from synchroscope.analysis.recording import channels, sidecars, sources
 from synchroscope.analysis.recording.confinement import require_no_stray_links, require_own
 from synchroscope.analysis.recording.formats import readers
 from synchroscope.analysis.recording.formats.parts import truncated
+from synchroscope.analysis.recording.formats.printing import unprinted
+from synchroscope.analysis.recording.formats.triggers import read_triggers
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.quality import Quality, assess
 from synchroscope.analysis.recording.timeline import (
     Inst,
-    Mark,
     add_marks,
     is_continuous,
     open_gaps,
+    past_gaps,
     runs,
     set_marks,
     span_marks,
@@ -40,7 +42,6 @@ log = logging.getLogger("synchroscope")
 PathLike = str | os.PathLike[str]
 ChannelType = Literal["eeg", "ecog", "seeg", "ecg", "eog", "emg", "resp", "stim", "misc"]
 _PADDING_SEARCH_SECONDS = 30
-_MOST_TRIGGER_CODES = 256
 
 
 class Reading(Settings):
@@ -104,6 +105,7 @@ def _read_file(path: Path, sfreq: float | None) -> Recording:
     if sfreq and not math.isclose(sfreq, rate, rel_tol=1e-3):
         raise InputError(f"{path.name} states its own rate of {rate:.6g} Hz. Leave the sampling rate empty.")
     if is_continuous(inst):
+        recording.gaps = [gap for gap in recording.gaps if 0 < gap[0] < inst.n_times]
         require_own(path, [Path(name) for name in inst.filenames if isinstance(name, str | Path)])
         limits.check_timeline(rate, inst.n_times + sum(length for _, length in recording.gaps), path.name)
         try:
@@ -111,25 +113,6 @@ def _read_file(path: Path, sfreq: float | None) -> Recording:
         except (ValueError, RuntimeError, AssertionError, OSError):
             raise truncated(path.name) from None
     return recording
-
-
-def _trigger_marks(recording: Recording) -> list[Mark]:
-    """Events from trigger channels, for files that have no others."""
-    raw, marks = recording.inst, []
-    triggers = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-    for pick in triggers:
-        codes = np.nan_to_num(raw.get_data([pick])[0]).round().astype(np.int64)
-        if raw.ch_names[pick].lower() == "status":
-            codes &= 0xFFFF  # BioSemi keeps the amplifier's state in the higher bits.
-        values, counts = np.unique(codes, return_counts=True)
-        if len(values) > _MOST_TRIGGER_CODES:
-            continue
-        onsets = np.flatnonzero(np.diff(codes)) + 1
-        prefix = f"{raw.ch_names[pick]}/" if len(triggers) > 1 else ""
-        for onset in onsets[(codes[onsets] != values[counts.argmax()]) & (codes[onsets] != 0)]:
-            time = onset / raw.info["sfreq"]
-            marks.append(Mark(name=f"{prefix}{codes[onset]}", start=time, stop=time))
-    return marks
 
 
 def _mark_padding(recording: Recording) -> None:
@@ -148,24 +131,30 @@ def _mark_padding(recording: Recording) -> None:
 
 def _settle_timeline(recording: Recording) -> None:
     raw, sfreq = recording.inst, recording.inst.info["sfreq"]
-    if recording.gaps:
-        recording.inst = open_gaps(raw, sorted(recording.gaps), recording.marks, recording.marks_skip_gaps)
-        seconds = sum(length for _, length in recording.gaps) / sfreq
+    gaps = recording.gaps
+    marks = past_gaps(recording.marks, gaps, sfreq) if gaps and recording.marks_skip_gaps else recording.marks
+    missing = sum(length for _, length in gaps)
+    if gaps:
+        recording.inst = open_gaps(raw, gaps, marks)
+        unknown = sum(not length for _, length in gaps)
+        extent = "of unknown length" if not missing else f"{'over ' * bool(unknown)}{missing / sfreq:.4g} s in all"
         recording.notes.append(
-            f"The recording has {counted(len(recording.gaps), 'gap')}, {seconds:.4g} s in all. "
-            "No filter, window or trial crosses one."
+            f"The recording has {counted(len(gaps), 'gap')}, {extent}. No filter, window or trial crosses one."
         )
     else:
-        set_marks(raw, recording.marks)
+        set_marks(raw, marks)
+    end = (raw.n_times + missing) / sfreq
+    if outside := [mark.name for mark in marks if mark.stop < 0 or mark.start > end]:
+        names = listing(dict.fromkeys(outside), 4)
+        recording.notes.append(f"Left out {counted(len(outside), 'event')} from outside the recording: {names}.")
     _mark_padding(recording)
 
 
 def _forget_identity(inst: Inst) -> None:
-    with inst.info._unlock():
-        for key in ("subject_info", "experimenter", "proj_name", "proj_id", "device_info"):
-            inst.info[key] = None
-        if not history_of(inst):
-            inst.info["description"] = None
+    for key in ("subject_info", "experimenter", "proj_name", "proj_id", "device_info"):
+        inst.info[key] = None
+    if not history_of(inst):
+        inst.info["description"] = None
 
 
 def _fingerprint(inst: Inst) -> str:
@@ -212,16 +201,15 @@ def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = Fal
             tables.update({f"{what.replace('electrodes', 'positions')}_table": table.name} if applied else {})
 
     with quietly(), explaining(main):
-        recording = _read_file(main, reading.sfreq)
+        with unprinted:
+            recording = _read_file(main, reading.sfreq)
         _forget_identity(recording.inst)
         apply_table("channels", reading.channels_table, sidecars.apply_channels)
-        channels.identify_channels(recording, reading.kind)
-        channels.overrule_types(recording.inst, reading.types)
+        channels.identify_channels(recording, reading.kind, reading.types)
         apply_table("electrodes", reading.positions_table, sidecars.apply_positions)
-        channels.place_on_scalp(recording)
+        channels.place_channels(recording, reading.kind, reading.types)
         if is_continuous(recording.inst):
-            if all(mark.is_bad for mark in recording.marks):
-                recording.marks += _trigger_marks(recording)
+            read_triggers(recording)
             apply_table("events", reading.events_table, sidecars.apply_events)
             _settle_timeline(recording)
         elif reading.events_table:

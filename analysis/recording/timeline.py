@@ -1,6 +1,7 @@
 """Times, marks and gaps of a continuous recording. Time 0 is its first sample."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import mne
@@ -8,10 +9,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.on_demand import RawOnDemand
 from synchroscope.analysis.settings import Settings, require_order
 
 Inst = Any  # An MNE Raw or Epochs; MNE ships no type information.
 Span = tuple[int, int]  # first sample, and one past the last
+Gap = tuple[int, int]  # a stored sample, and how many samples are missing before it
 
 
 class Mark(Settings):
@@ -101,41 +104,60 @@ def uncalibrated(info: mne.Info) -> mne.Info:
     return info
 
 
-class _RawWithGaps(mne.io.BaseRaw):  # type: ignore[misc]
-    """Reads from `stored` on demand, with zeros in the gaps, so that a gap of days costs nothing."""
+def pauses(samples: Sequence[int], seconds: Sequence[float], sfreq: float, tolerance: float | Array) -> list[Gap]:
+    """The gaps shown by a clock that read `seconds` at these stored `samples`, and may err by `tolerance` s.
 
-    def __init__(self, stored: Inst, gaps: Sequence[tuple[int, int]]) -> None:
-        cuts = [0, *(sample for sample, _ in gaps), stored.n_times]
-        shifts = np.cumsum([0, *(length for _, length in gaps)]).tolist()
-        extras = {"stored": stored, "pieces": list(zip(cuts[:-1], cuts[1:], shifts, strict=True))}
-        last = stored.n_times + shifts[-1] - 1
-        super().__init__(
-            uncalibrated(stored.info), last_samps=[last], filenames=stored.filenames[:1], raw_extras=[extras]
-        )
-
-    def _read_segment_file(self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
-        stored = self._raw_extras[fi]["stored"]
-        block = np.zeros((len(stored.ch_names), stop - start))
-        for first, end, shift in self._raw_extras[fi]["pieces"]:
-            low, high = max(first + shift, start), min(end + shift, stop)
-            if low < high:
-                block[:, low - start : high - start] = stored.get_data(start=low - shift, stop=high - shift)
-        data[:] = block[idx] if mult is None else mult @ block[idx]
+    Where the clock was set back, the length of the gap is unknown, and given as 0.
+    """
+    elapsed = np.diff(np.asarray(seconds, float))
+    missing = elapsed - np.diff(samples) / sfreq
+    return [
+        (int(samples[at + 1]), max(round(missing[at] * sfreq), 0)) for at in np.flatnonzero(abs(missing) > tolerance)
+    ]
 
 
-def open_gaps(stored: Inst, gaps: Sequence[tuple[int, int]], marks: Sequence[Mark], move_marks: bool) -> Inst:
-    """Put joined pieces back on the true timeline, with each gap marked `BAD_gap`."""
-    sfreq = stored.info["sfreq"]
-    cuts, lengths = np.array(gaps).T
-    shifts = np.concatenate([[0], np.cumsum(lengths)])
-    if move_marks:
-        moved = []
-        for mark in marks:
-            start = mark.start + shifts[np.searchsorted(cuts, round(mark.start * sfreq), "right")] / sfreq
-            stop = mark.stop + shifts[np.searchsorted(cuts, round(mark.stop * sfreq), "left")] / sfreq
-            moved.append(Mark(name=mark.name, start=start, stop=max(start, stop)))
-        marks = moved
-    raw = _RawWithGaps(stored, gaps)
+@dataclass
+class _SamplesWithGaps:
+    """Zeros in the gaps, so that a gap of days costs nothing."""
+
+    stored: Inst
+    edges: Array  # (piece + 1), in stored samples
+    shifts: Array  # (piece), the samples missing before each
+
+    @property
+    def n_times(self) -> int:
+        return int(self.edges[-1] + self.shifts[-1])
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(getattr(self.stored, "is_finite", False))
+
+    def fill(self, out: Array, rows: Array, start: int, stop: int) -> None:
+        out[:] = 0
+        lows = np.maximum(self.edges[:-1] + self.shifts, start)
+        highs = np.minimum(self.edges[1:] + self.shifts, stop)
+        for low, high, shift in np.c_[lows, highs, self.shifts][lows < highs].tolist():
+            out[:, low - start : high - start] = self.stored.get_data(rows, low - shift, high - shift)
+
+
+def past_gaps(marks: Sequence[Mark], gaps: Sequence[Gap], sfreq: float) -> list[Mark]:
+    """Marks whose times count stored samples only, moved to the true timeline."""
+    cuts, lengths = np.array(sorted(gaps), int).reshape(-1, 2).T
+    shifts = np.cumsum([0, *lengths]) / sfreq
+    moved = []
+    for mark in marks:
+        start = mark.start + shifts[np.searchsorted(cuts, round(mark.start * sfreq), "right")]
+        stop = mark.stop + shifts[np.searchsorted(cuts, round(mark.stop * sfreq), "left")]
+        moved.append(Mark(name=mark.name, start=start, stop=max(start, stop)))
+    return moved
+
+
+def open_gaps(stored: Inst, gaps: Sequence[Gap], marks: Sequence[Mark]) -> Inst:
+    """Put joined pieces back on the true timeline, where `marks` lie already, with each gap marked `BAD_gap`."""
+    cuts, lengths = np.array(sorted(gaps)).T
+    shifts = np.cumsum([0, *lengths])
+    samples = _SamplesWithGaps(stored, np.array([0, *cuts, stored.n_times]), shifts)
+    raw = RawOnDemand(uncalibrated(stored.info), samples, stored.filenames[0])
     holes = zip(cuts + shifts[:-1], cuts + shifts[1:], strict=True)
-    set_marks(raw, [*marks, *span_marks("BAD_gap", holes, sfreq)])
+    set_marks(raw, [*marks, *span_marks("BAD_gap", holes, stored.info["sfreq"])])
     return raw

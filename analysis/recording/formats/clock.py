@@ -8,6 +8,7 @@ import pandas as pd
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, RateNeededError
+from synchroscope.analysis.recording.formats.time_stamps import arrive_unevenly, fit_clock, steps_back
 from synchroscope.analysis.recording.tables import Table, unit_of
 
 Gaps = list[tuple[int, int]]
@@ -67,34 +68,9 @@ def _seconds(table: Table, column: int) -> tuple[Array, bool]:
     return values * scale, size > 1e9
 
 
-def _fit(times: Array) -> tuple[float, Gaps]:
-    """The rate that fits times with jitter, and the jumps that jitter cannot explain."""
-    steps = np.diff(times)
-    step = steps[steps <= 1.5 * np.quantile(steps, 0.98)].mean()
-    if step <= 0:  # The clock ticks far more slowly than the samples come.
-        step = steps.mean()
-        jumps = np.flatnonzero(steps > 2.5 * np.median(steps[steps > 0]))
-    else:
-        jitter = np.quantile(np.abs(steps - step), 0.95)
-        jumps = np.flatnonzero(steps - step > max(0.5 * step, 3 * jitter))
-    # One late stamp is followed by early ones; after a true gap the clock stays ahead.
-    lead = times - step * np.arange(len(times))
-    jumps = np.array(
-        [j for j in jumps if lead[j + 1 : j + 21].min() - np.median(lead[max(j - 19, 0) : j + 1]) > 0.5 * step],
-        dtype=int,
-    )
-    pieces = np.split(times, jumps + 1)
-    index = np.concatenate([np.arange(len(piece)) - (len(piece) - 1) / 2 for piece in pieces])
-    centred = np.concatenate([piece - piece.mean() for piece in pieces])
-    step = index @ centred / (index @ index)
-    error = np.std(centred - step * index) / np.sqrt(index @ index) / step
-    rate = 1 / step
-    if abs(round(rate) / rate - 1) < max(4 * error, 1e-6):
-        rate = round(rate)
-    return float(rate), [(int(j) + 1, max(round(steps[j] * rate) - 1, 0)) for j in jumps]
-
-
-def read_clock(table: Table, columns: Sequence[int], known_rate: float | None) -> tuple[float | None, Gaps]:
+def read_clock(
+    table: Table, columns: Sequence[int], known_rate: float | None, notes: list[str]
+) -> tuple[float | None, Gaps]:
     """The rate (None if the table does not show it) and the gaps, from the best time column."""
     if not columns:
         return None, []
@@ -104,15 +80,19 @@ def read_clock(table: Table, columns: Sequence[int], known_rate: float | None) -
     if len(known) < 3 or np.ptp(times[known]) == 0:
         return None, []
     times = np.interp(np.arange(len(times)), known, times[known] - times[known[0]])
-    steps = np.diff(times)
-    backwards = np.flatnonzero(steps < -10 * np.abs(steps).mean())
+    backwards = steps_back(times)
     if len(backwards) or times[-1] <= 0:
         line = table.lines[backwards[0] + 1 if len(backwards) else 1]
         raise InputError(
             f"Time runs backwards at line {line} of {table.name}. Sort the rows by time, one recording a file."
         )
-    rate, gaps = _fit(times)
+    rate, gaps = fit_clock(times)
     if unit_is_certain or _PLAUSIBLE_HZ[0] <= rate <= _PLAUSIBLE_HZ[1]:
+        if arrive_unevenly(times):
+            notes.append(
+                f"The time stamps are uneven. Over the whole recording they give {rate:.6g} Hz, "
+                "and a loss of samples that is shorter than their scatter cannot be seen."
+            )
         return rate, gaps
     if known_rate is None:
         raise RateNeededError(f"The time column of {table.name} does not say its unit, and seconds do not fit.")

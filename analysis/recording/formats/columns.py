@@ -10,6 +10,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.formats import clock
 from synchroscope.analysis.recording.formats.matrices import from_matrix, settle_rate
+from synchroscope.analysis.recording.formats.units import Units, settle_units, volts_per_unit
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.tables import (
     Table,
@@ -34,7 +35,6 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _CHANNEL_COUNT = re.compile(r"number of channels\W+(\d+)", re.IGNORECASE)
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6}
 
 
 def _locate(rows: list[list[str]]) -> tuple[int | None, int]:
@@ -58,13 +58,13 @@ def _locate(rows: list[list[str]]) -> tuple[int | None, int]:
 
 
 def _stated_rate(table: Table) -> float | None:
-    found = next(filter(None, map(_RATE.search, table.preamble)), None)
-    if not found:
+    match = next(filter(None, map(_RATE.search, table.preamble)), None)
+    if not match:
         return None
-    in_khz = (found[1] or found[3] or "").lower() == "khz"
-    if re.fullmatch(r"\d{1,2},000", found[2]) and not in_khz:
-        return float(found[2].replace(",", ""))
-    return float(found[2].replace(",", ".")) * (1000 if in_khz else 1)
+    in_khz = (match[1] or match[3] or "").lower() == "khz"
+    if re.fullmatch(r"\d{1,2},000", match[2]) and not in_khz:
+        return float(match[2].replace(",", ""))
+    return float(match[2].replace(",", ".")) * (1000 if in_khz else 1)
 
 
 def _roles(table: Table) -> list[str]:
@@ -112,9 +112,10 @@ def _column_marks(table: Table, column: int, is_state: bool, sfreq: float) -> li
     ]
 
 
-def _volts_per_unit(table: Table, columns: list[int]) -> Array | None:
-    units = [_VOLTS.get(unit_of(table.titles[column])) for column in columns]
-    return None if None in units else np.array(units)[:, None]
+def _units(table: Table, columns: list[int], names: list[str], data: Array) -> Units | None:
+    """None if no title states a voltage, for then what stands in brackets may be anything."""
+    units = [unit_of(table.titles[column]) for column in columns]
+    return settle_units(names, units, lambda rows: data[rows]) if any(map(volts_per_unit, units)) else None
 
 
 def read_columns(path: Path, sfreq: float | None) -> Recording:
@@ -129,7 +130,7 @@ def read_columns(path: Path, sfreq: float | None) -> Recording:
     notes = list(table.notes)
     stated = _stated_rate(table)
     times = [column for column, role in enumerate(roles) if role == "time"]
-    measured, gaps = clock.read_clock(table, times, known_rate=sfreq or stated)
+    measured, gaps = clock.read_clock(table, times, sfreq or stated, notes)
     if not gaps and "counter" in roles and table.is_numeric(roles.index("counter")):
         gaps = clock.counter_gaps(table.numbers(roles.index("counter")))
     if stated and measured and not sfreq and abs(measured / stated - 1) > 0.05:
@@ -138,7 +139,11 @@ def read_columns(path: Path, sfreq: float | None) -> Recording:
 
     names = [re.sub(r"\s*[(\[].*", "", table.titles[c]) or f"Ch{n}" for n, c in enumerate(columns, 1)]
     data = np.array([table.numbers(column) for column in columns])
-    recording = from_matrix(data, rate, names, _volts_per_unit(table, columns))
+    units = _units(table, columns, names, data)
+    recording = from_matrix(data, rate, names, units.volts[:, None] if units else None)
+    if units:
+        recording.declared_types = {names[row]: kind for row, kind in units.types.items()}
+        notes += units.notes
     recording.gaps = gaps
     for column, role in enumerate(roles):
         if role in ("trigger", "state"):

@@ -1,106 +1,111 @@
-"""EDF and BDF. MNE decodes the samples; the header and the record clock are checked here."""
+"""EDF and BDF, with or without the annotations and gaps of EDF+."""
 
-import re
-from collections import Counter
-from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 
-import mne
 import numpy as np
 
 from synchroscope.analysis import limits
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.formats.edf_samples import QuickEdf
-from synchroscope.analysis.recording.labels import type_from_label
+from synchroscope.analysis.recording.formats.edf_annotations import read_annotations
+from synchroscope.analysis.recording.formats.edf_samples import INT24, Records, Signal, place_in_record
+from synchroscope.analysis.recording.formats.frames import recording_of
+from synchroscope.analysis.recording.formats.headers import moment, number, start_of
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.tables import decode
-from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.recording.timeline import Gap, Mark, pauses
 
-_BLOCK = 256  # bytes in the fixed header, and in each signal's header
-_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
-_TIMED_TEXTS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
+BLOCK = 256  # bytes in the fixed header, and in each signal's header
+_ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 
 
-@dataclass
-class _Header:
-    labels: list[str]
-    samples: list[int]  # per record, for each signal
-    sample_bytes: int
-    record_seconds: float
-    n_records: int
-    has_gaps_flag: bool
-
-    @property
-    def size(self) -> int:
-        return _BLOCK * (len(self.labels) + 1)
-
-    @property
-    def record_bytes(self) -> int:
-        return sum(self.samples) * self.sample_bytes
+def text_of(field: bytes) -> str:
+    return field.split(b"\x00")[0].decode("latin-1").strip()
 
 
-def _number(field: bytes) -> float:
-    return float(field.strip(b"\x00 ").replace(b",", b"."))
+def unit_of(field: bytes) -> str:
+    """The micro sign is not ASCII, so writers spell it in their own code page."""
+    try:
+        return field.decode().strip("\x00 ")
+    except UnicodeDecodeError:
+        return "µV" if field.startswith("мкВ".encode("cp1251")) else text_of(field)
 
 
-def _read_header(path: Path) -> _Header:
-    cut_short = InputError(f"{path.name} is truncated: it ends inside its header. Copy or export it again.")
+def fields_of(headers: bytes, at: int, width: int) -> list[bytes]:
+    """One field of every signal. It would start at byte `at` if there were a single signal."""
+    count = len(headers) // BLOCK
+    return [headers[at * count + width * index :][:width] for index in range(count)]
+
+
+def ends_in_header(path: Path) -> InputError:
+    return InputError(f"{path.name} is truncated: it ends inside its header. Copy or export it again.")
+
+
+def count_records(path: Path, present: int, announced: int, record_seconds: float) -> int:
+    """A recorder that was not stopped properly leaves the count at -1, or too low."""
+    if present < max(announced, 1):
+        raise InputError(
+            f"{path.name} is truncated: it holds {present * record_seconds:g} s, but its header "
+            f"announces {max(announced, 1) * record_seconds:g} s. Copy or export it again."
+        )
+    return present
+
+
+def recording_of_records(records: Records, start: datetime | None) -> Recording:
+    labels = [signal.label or f"Ch{n}" for n, signal in enumerate(records.signals, 1)]
+    triggers = {row: "stim" for row, signal in enumerate(records.signals) if signal.is_status}
+    units = [signal.unit for signal in records.signals]
+    recording = recording_of(records, labels, units, records.sfreq, start, triggers)
+    recording.notes += records.notes()
+    return recording
+
+
+def _read_headers(path: Path) -> tuple[bytes, list[Signal]]:
     with path.open("rb") as file:
-        fixed = file.read(_BLOCK)
+        fixed = file.read(BLOCK)
         if not fixed.startswith((b"0", b"\xffBIOSEMI")):
             raise InputError(f"{path.name} is not an EDF or BDF file, despite its name. Export it again.")
-        if len(fixed) < _BLOCK:
-            raise cut_short
-        count = int(_number(fixed[252:256]))
+        if len(fixed) < BLOCK:
+            raise ends_in_header(path)
+        count = int(number(text_of(fixed[252:256])))
         limits.check_channels(count, path.name)
-        signals = file.read(_BLOCK * count)
-    if len(signals) < _BLOCK * count:
-        raise cut_short
-    header = _Header(
-        labels=[signals[16 * i : 16 * i + 16].decode("latin-1").strip("\x00 ") for i in range(count)],
-        samples=[int(_number(signals[216 * count + 8 * i :][:8])) for i in range(count)],
-        sample_bytes=3 if fixed[0] == 0xFF else 2,
-        record_seconds=_number(fixed[244:252]),
-        n_records=int(_number(fixed[236:244])),
-        has_gaps_flag=fixed[195:197] == b"+D",
+        headers = file.read(BLOCK * count)
+    if len(headers) < BLOCK * count:
+        raise ends_in_header(path)
+
+    def numbers(at: int) -> list[float]:
+        return [number(text_of(field) or "0") for field in fields_of(headers, at, 8)]
+
+    columns = zip(
+        map(text_of, fields_of(headers, 0, 16)),
+        map(unit_of, fields_of(headers, 96, 8)),
+        [INT24 if fixed[0] == 0xFF else "<i2"] * count,
+        map(int, numbers(216)),
+        zip(numbers(104), numbers(112), strict=True),
+        zip(numbers(120), numbers(128), strict=True),
+        strict=True,
     )
-    if all(label in _ANNOTATION_LABELS for label in header.labels):
-        raise InputError(f"{path.name} holds only annotations, no signals. Open the recording that it belongs to.")
-    present = (path.stat().st_size - header.size) // header.record_bytes
-    if present < max(header.n_records, 1):
-        raise InputError(
-            f"{path.name} is truncated: it holds {present * header.record_seconds:g} s, but its header "
-            f"announces {max(header.n_records, 1) * header.record_seconds:g} s. Copy or export it again."
-        )
-    header.n_records = present
-    return header
+    signals = [Signal(*column) for column in columns]
+    if any(signal.per_record < 0 for signal in signals):
+        raise ValueError("a negative number of samples")
+    return fixed, signals
 
 
-def _read_clock(path: Path, header: _Header) -> tuple[list[float], list[Mark]]:
-    """When each record starts, and the annotations, in seconds from the first record."""
-    records = np.memmap(path, np.uint8, "r", header.size, (header.n_records, header.record_bytes))
-    offsets = np.cumsum([0, *header.samples]) * header.sample_bytes
-    signals = [i for i, label in enumerate(header.labels) if label in _ANNOTATION_LABELS]
-    starts: list[float] = []
-    marks = []
-    for record in records:
-        entries = _TIMED_TEXTS.findall(b"\x00".join(record[offsets[i] : offsets[i + 1]].tobytes() for i in signals))
-        if not entries:
-            raise InputError(f"{path.name} is marked as having gaps, but a record has no time. Export it again.")
-        starts.append(float(entries[0][0]))
-        for onset, duration, texts in entries:
-            start = float(onset) - starts[0]
-            names = filter(None, (decode(text).strip() for text in texts.split(b"\x14")))
-            marks += [Mark(name=name, start=start, stop=start + float(duration or 0)) for name in names]
-    return [start - starts[0] for start in starts], marks
+def _start(fixed: bytes) -> datetime | None:
+    """EDF+ repeats the date in the recording's field, with all four digits of the year."""
+    long_date = text_of(fixed[88:168]).removeprefix("Startdate ")[:11]
+    day = moment(long_date, "%d-%b-%Y") or moment(text_of(fixed[168:176]), "%d.%m.%y")
+    return start_of(day, moment(text_of(fixed[176:184]), "%H.%M.%S", "%H:%M:%S"))
 
 
-def _gaps(starts: list[float], record_seconds: float, sfreq: float, name: str) -> list[tuple[int, int]]:
-    per_record = round(record_seconds * sfreq)
+def _gaps(starts: Array, records: Records) -> list[Gap]:
+    name, per_record = records.path.name, records.per_record
+    if np.isnan(starts).any():
+        raise InputError(f"{name} is marked as having gaps, but a record has no time. Export it again.")
     gaps, shift = [], 0
     # Record times are rounded, so only a lead of a whole sample is a gap.
-    for index, start in enumerate(starts):
-        lead = start * sfreq - index * per_record - shift
+    for index, start in enumerate((starts - starts[0]).tolist()):
+        lead = start * records.sfreq - index * per_record - shift
         if lead > 0.99:
             gaps.append((index * per_record, round(lead)))
             shift += round(lead)
@@ -109,36 +114,41 @@ def _gaps(starts: list[float], record_seconds: float, sfreq: float, name: str) -
     return gaps
 
 
-def read_edf(path: Path) -> Recording:
-    header = _read_header(path)
-    signals = [pair for pair in zip(header.labels, header.samples, strict=True) if pair[0] not in _ANNOTATION_LABELS]
-    fastest = max(samples for _, samples in signals)
-    slower = [(label, samples) for label, samples in signals if samples < fastest]
-    # MNE resamples each piece that it reads on its own, which would put seams into slow brain channels.
-    in_one_piece = any(type_from_label(label) is None for label, _ in slower)
-    # MNE insists on the matching extension, unless it is given an open file.
-    misnamed = path.suffix.lower() != (".bdf" if header.sample_bytes == 3 else ".edf")
-    reader = mne.io.read_raw_bdf if header.sample_bytes == 3 else mne.io.read_raw_edf if misnamed else QuickEdf
-    n_samples = fastest * header.n_records
-    limits.check_timeline(fastest / (header.record_seconds or 1), n_samples, path.name)
-    limits.check_loaded(2 * len(signals) * n_samples * (in_one_piece or misnamed), path.name)
-    with path.open("rb") as file:
-        raw = reader(file if misnamed else path, encoding="latin-1", preload=in_one_piece or misnamed)
-    sfreq = raw.info["sfreq"]
-    # Annotations should be UTF-8, but many systems write a code page.
-    raw.annotations.rename({text: decode(text.encode("latin-1")) for text in set(raw.annotations.description)})
-    recording = Recording(raw, [label for label, _ in signals], marks_skip_gaps=False)
+def _unflagged_gaps(starts: Array, records: Records) -> list[Gap]:
+    """Programs that cut pieces out may leave the file marked as continuous. A clock that is mostly off is ignored."""
+    samples = range(0, records.n_times, records.per_record)
+    gaps = pauses(samples, starts.tolist(), records.sfreq, records.record_seconds / 2)
+    return gaps if all(length for _, length in gaps) and len(gaps) <= records.n_records / 2 else []
 
-    for samples in Counter(samples for _, samples in slower):
-        names = listing(label for label, own in slower if own == samples)
-        rate = samples / header.record_seconds
-        recording.notes.append(
-            f"Recorded at {rate:g} Hz and resampled to {sfreq:.6g} Hz, so empty above {rate / 2:g} Hz: {names}."
-        )
-    if header.has_gaps_flag:
-        # MNE joins the records and drops the annotations that then lie past the end.
-        starts, recording.marks = _read_clock(path, header)
-        recording.gaps = _gaps(starts, header.record_seconds, sfreq, path.name)
-    if header.sample_bytes == 3 and {"A1", "D32"} <= set(header.labels):
-        recording.cap = f"biosemi{256 if 'H32' in header.labels else 160 if 'E32' in header.labels else 128}"
+
+def read_edf(path: Path) -> Recording:
+    fixed, signals = _read_headers(path)
+    record_bytes, header_bytes = place_in_record(signals), BLOCK * (len(signals) + 1)
+    annotations = [signal for signal in signals if signal.label.lower() in _ANNOTATION_LABELS]
+    channels = [signal for signal in signals if signal.label.lower() not in _ANNOTATION_LABELS and signal.per_record]
+    if not channels:
+        raise InputError(f"{path.name} holds only annotations, no signals. Open the recording that it belongs to.")
+    announced, seconds = (number(text_of(fixed[at : at + 8]) or "0") for at in (236, 244))
+    n_records = count_records(path, (path.stat().st_size - header_bytes) // record_bytes, int(announced), seconds)
+    records = Records(path, header_bytes, record_bytes, n_records, seconds or 1.0, channels)
+    recording = recording_of_records(records, start := _start(fixed))
+
+    # The labels as they are, where MNE has numbered those that repeat.
+    labels = [signal.label or name for signal, name in zip(channels, recording.labels, strict=True)]
+    recording.declared_types = {label: kind for label, kind in recording.declared_types.items() if label in labels}
+    recording.labels, recording.marks_skip_gaps = labels, False
+    if not seconds:
+        recording.notes.append("The header gives records no length. 1 s was assumed; check the sampling rate.")
+    if 0 < announced < n_records:
+        recording.notes.append(f"The header announces {announced:g} records, but there are {n_records}. All were read.")
+    if empty := [signal.label for signal in signals if not signal.per_record]:
+        recording.notes.append(f"Left out, as they hold no samples: {listing(empty)}.")
+
+    has_gaps = fixed[195:197] == b"+D"
+    starts, marks = read_annotations(records, annotations, recording.notes) if annotations else (np.array([np.nan]), [])
+    origin = float(np.nan_to_num(starts[0]))
+    recording.marks = [Mark(name=mark.name, start=mark.start - origin, stop=mark.stop - origin) for mark in marks]
+    recording.gaps = _gaps(starts, records) if has_gaps else _unflagged_gaps(starts, records) if annotations else []
+    if start and 0 < origin < 86_400:
+        recording.inst.set_meas_date(start + timedelta(seconds=origin))
     return recording

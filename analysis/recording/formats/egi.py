@@ -1,1 +1,82 @@
-from synchroscope.analysis.recording.formats.vendors import read_egi as read_egi
+"""EGI: the simple binary format (.raw), and Net Station's folders (.mff), which MNE reads."""
+
+import struct
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io.egi.egimff import RawMff
+
+from synchroscope.analysis import limits
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.formats import headers
+from synchroscope.analysis.recording.formats.frames import Frames, recording_of
+from synchroscope.analysis.recording.formats.parts import truncated
+from synchroscope.analysis.recording.formats.triggers import levels_of
+from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.timeline import Mark, runs
+
+_NETS = {32: "GSN-HydroCel-32", 64: "GSN-HydroCel-65_1.0", 128: "GSN-HydroCel-129", 256: "GSN-HydroCel-257"}
+_TYPES = {2: ">i2", 4: ">f4", 6: ">f8"}  # by version; the next odd one is cut into segments
+_HEADER = struct.Struct(">i6hi5hih")
+_EPOCH_START, _TIMING = "epoc", ("sync", "TREV")
+
+
+def _read_states(recording: Recording, codes: dict[int, str]) -> None:
+    """Each kind of event has a column, which is not zero for as long as the event lasts."""
+    sfreq = recording.inst.info["sfreq"]
+    for code, levels in zip(codes.values(), levels_of(recording.inst, list(codes)), strict=True):
+        spans = levels.edges[np.array(runs(levels.values != 0), int).reshape(-1, 2)].tolist()
+        if code == _EPOCH_START:
+            recording.gaps = [(start, 0) for start, _ in spans]
+        if code not in _TIMING:
+            recording.marks += [
+                Mark(name=code, start=start / sfreq, stop=(stop if stop > start + 1 else start) / sfreq)
+                for start, stop in spans
+            ]
+
+
+def _read_simple_binary(path: Path) -> Recording:
+    with path.open("rb") as file:
+        header = file.read(_HEADER.size)
+        version = int.from_bytes(header[:4])
+        if version - 1 in _TYPES:
+            raise InputError(f"{path.name} is an EGI file of segments or averages, which is not read. Export it uncut.")
+        if version not in _TYPES:
+            raise InputError(f"{path.name} is not in EGI's simple binary format. Export it as EDF.")
+        if len(header) < _HEADER.size:
+            raise truncated(path.name)
+        _, *when, _, sfreq, count, _, bits, full_range, n_times, n_codes = _HEADER.unpack(header)
+        limits.check_channels(count, path.name)
+        limits.check_channels(count + n_codes, path.name)
+        codes = [file.read(4).decode("latin-1") for _ in range(n_codes)]
+        offset = _HEADER.size + 4 * n_codes
+    if path.stat().st_size < offset + n_times * (count + n_codes) * np.dtype(_TYPES[version]).itemsize:
+        raise truncated(path.name)
+
+    microvolts = full_range / 2**bits if bits and full_range else 1.0  # Both are 0 if the samples are in µV.
+    steps = np.array([microvolts] * count + [1.0] * n_codes)
+    day = headers.moment("{} {} {}".format(*when[:3]), "%Y %m %d")
+    start = headers.start_of(day, headers.moment("{} {} {}".format(*when[3:]), "%H %M %S"))
+    labels = [f"E{n}" for n in range(1, count + 1)] + codes
+    samples = Frames(path, _TYPES[version], len(labels), [(offset, n_times)], steps)
+    states = {row: code.strip("\x00 ") or "unnamed" for row, code in enumerate(codes, count)}
+    recording = recording_of(samples, labels, ["µV"] * len(labels), sfreq, start, dict.fromkeys(states, "stim"))
+    _read_states(recording, states)
+    return recording
+
+
+def _read_mff(path: Path) -> Recording:
+    categories = path / "categories.xml"
+    if categories.is_file() and b"#seg" in categories.read_bytes():  # Each average counts its segments.
+        raise InputError(f"{path.name} is an average, with no single trials. Export the continuous recording.")
+    # MNE's public function takes a folder for a simple binary file unless its suffix is in lower case.
+    return Recording((mne.io.read_raw_egi if path.suffix == ".mff" else RawMff)(path))
+
+
+def read_egi(path: Path) -> Recording:
+    recording = _read_mff(path) if path.is_dir() else _read_simple_binary(path)
+    recording.triggers_are_read = True
+    if not recording.inst.get_montage():
+        recording.cap = _NETS.get(recording.inst.get_channel_types().count("eeg") // 2 * 2)
+    return recording

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 from pymatreader import read_mat
 
 from synchroscope.analysis import limits
@@ -44,3 +45,30 @@ def _older_sizes(path: Path) -> Iterator[int]:
 def read_variables(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     limits.check_loaded(sum((_hdf5_sizes if h5py.is_hdf5(path) else _older_sizes)(path)), path.name)
     return dict(read_mat(path, variable_names=names))
+
+
+def rows_of(struct: Any, field: str) -> list[dict[str, Any]]:
+    """The elements of a structure array that has `field`. They come as a list for each field, unless there is one."""
+    if isinstance(struct, list):
+        return [row for row in struct if isinstance(row, dict) and field in row]
+    if not isinstance(struct, dict) or field not in struct:
+        return []
+    if not isinstance(struct[field], list | np.ndarray) or getattr(struct[field], "ndim", 1) == 0:
+        return [struct]
+    count = len(struct[field])
+    columns = {
+        key: values for key, values in struct.items() if isinstance(values, list | np.ndarray) and len(values) == count
+    }
+    return [{key: values[index] for key, values in columns.items()} for index in range(count)]
+
+
+def number_or_nan(value: Any) -> float:
+    try:
+        return float(np.asarray(value, float).item())
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def strings_of(value: Any) -> list[str]:
+    items = np.ravel(np.array(value, dtype=object))
+    return [item.strip() for item in items] if all(isinstance(item, str) for item in items) else []
