@@ -35,7 +35,8 @@ class Desk:
             Cluster(scheduler).connect().close()
         if browse and not browse.is_dir():
             raise InputError(f"There is no folder {browse}. Check the path given to --recordings.")
-        self.store, self.browse = Store(root.resolve()), browse and browse.resolve()
+        self.browse = browse and browse.resolve()
+        self.store = Store(root.resolve(), self.browse)
         self._lock = FileLock(self.store.root / "server.lock")
         try:
             self._lock.acquire(timeout=0)

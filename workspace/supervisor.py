@@ -48,6 +48,7 @@ class Supervisor:
         """Run a worker to its end. True if it had hung."""
         # The worker leaves when its input closes, so it cannot outlive even a killed server.
         command = [sys.executable, "-P", "-m", "synchroscope.workspace.worker", str(self._store.root), self._scheduler]
+        command += [str(self._store.offered)] if self._store.offered else []
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
         self.process, has_hung = process, False
         listener = threading.Thread(target=self._errands.listen, args=(process.stdin, process.stdout), daemon=True)

@@ -91,7 +91,7 @@ def _serve_errands(runner: Runner, answers: IO[bytes]) -> None:
             _begin(partial(answer, from_line(line)))
 
 
-def main(root: Path, scheduler: str) -> None:
+def main(root: Path, scheduler: str, offered: Path | None = None) -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # What a library prints could quote a header.
     # Set once and for all: the lanes would undo each other's temporary settings.
@@ -99,7 +99,7 @@ def main(root: Path, scheduler: str) -> None:
     warnings.simplefilter("ignore")
     single_threaded_blas()
     logging.getLogger("synchroscope").setLevel(logging.ERROR)
-    shared = Jobs(root), Notes(root), Runner(Store(root))
+    shared = Jobs(root), Notes(root), Runner(Store(root, offered))
     for lane in ("quick", "short", "long"):
         spread = Cluster(scheduler).spread if scheduler and lane != "quick" else on_this_machine
         _begin(partial(_lane, lane, *shared, spread))
@@ -109,4 +109,4 @@ def main(root: Path, scheduler: str) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2])
+    main(Path(sys.argv[1]), sys.argv[2], *map(Path, sys.argv[3:]))
