@@ -13,6 +13,8 @@ import mne
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.recording.read import Reading, open_recording
+
 SCALP = ["Fp1", "Fp2", "F3", "Fz", "F4", "FC1", "FCz", "FC2", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "O2"]
 SFREQ = 200
 
@@ -39,6 +41,26 @@ def microvolts(n_channels=4, seconds=4):
     )
 
 
+def patched(path, offset, content):
+    old = path.read_bytes()
+    path.write_bytes(old[:offset] + content + old[offset + len(content) :])
+    return path
+
+
+def replaced(path, old, new):
+    assert old in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(old, new))
+    return path
+
+
+def marks_in(raw):
+    return [(str(note["description"]), round(note["onset"], 3), round(note["duration"], 3)) for note in raw.annotations]
+
+
+def notes_on(path):
+    return " ".join(open_recording(path, Reading())[0].notes)
+
+
 def write_edf(path, labels, values=None, annotations=(), rates=None, **header):
     values = microvolts(len(labels)) if values is None else values
     limits = {"physical_dimension": "uV", "physical_range": (-32768, 32767)}
@@ -50,9 +72,10 @@ def write_edf(path, labels, values=None, annotations=(), rates=None, **header):
     return path
 
 
-def write_interrupted_edf(path, starts, note=(0.5, "mark")):
-    """An EDF+D file whose one-second records start at these times."""
-    write_edf(path, SCALP[:4], microvolts(4, len(starts)), [(0, None, "x" * 60)])
+def write_interrupted_edf(path, starts, note=(0.5, "mark"), labels=SCALP[:4], last=None):
+    """An EDF+D file whose one-second records start at these times. `last` stands in for its fourth signal."""
+    values = microvolts(4, len(starts))
+    write_edf(path, labels, values if last is None else [*values[:3], last], [(0, None, "x" * 60)])
     content = bytearray(path.read_bytes())
     content[192:197] = b"EDF+D"
     header, signal_bytes = 256 * 6, 2 * 4 * SFREQ
@@ -122,18 +145,18 @@ def write_gdf(folder, names, values):
     return folder / "a.gdf"
 
 
-def write_nihon_kohden(folder, names, values):
-    version, control, block = b"EEG-1100A V01.00", 0x400, 0x17FE
-    entries = [
-        (0, "16s", version),
-        (0x81, "16sBI", version, 1, control),
-        (control + 17, "BI", 1, block),
-        (block, "B", 1),
-    ]
-    entries += [(block + 0x1A, "HI", SFREQ, 10 * values.shape[1] // SFREQ), (block + 0x26, "B", len(names))]
-    entries += [(block + 0x27 + 10 * index, "B", index) for index in range(len(names))]
+def write_nihon_kohden(folder, names, values, clocks=None):
+    """`clocks` gives the time of day, as HHMMSS, at the first sample of each block."""
+    version, control, clocks = b"EEG-1100A V01.00", 0x400, clocks or {0: "100000"}
     steps = np.vstack([np.round(values / (6400 / 65536)), np.zeros(values.shape[1])]) + 0x8000
-    (folder / "a.EEG").write_bytes(_fields(block + 0x27 + 10 * len(names), *entries) + steps.T.astype("<u2").tobytes())
+    entries, blocks = [(0, "16s", version), (0x81, "16sBI", version, 1, control), (control + 17, "B", len(clocks))], b""
+    for index, (clock, part) in enumerate(zip(clocks.values(), np.split(steps, list(clocks)[1:], axis=1), strict=True)):
+        entries.append((control + 18 + 20 * index, "I", 0x17FE + len(blocks)))
+        stamp = bytes.fromhex(f"20010{1 + (clock < clocks[0])}{clock}")
+        header = [(0, "B", 1), (0x14, "6sHI", stamp, SFREQ, 10 * part.shape[1] // SFREQ), (0x26, "B", len(names))]
+        header += [(0x27 + 10 * code, "B", code) for code in range(len(names))]
+        blocks += _fields(0x27 + 10 * len(names), *header) + part.T.astype("<u2").tobytes()
+    (folder / "a.EEG").write_bytes(_fields(0x17FE, *entries) + blocks)
     (folder / "a.21E").write_text("[ELECTRODE]\n" + "".join(f"{index:04}={name}\n" for index, name in enumerate(names)))
     return folder / "a.EEG"
 

@@ -13,7 +13,7 @@ from scipy.io import loadmat, savemat
 
 import builders
 import synchroscope as sy
-from builders import SCALP, SFREQ, microvolts, raw_of, write_edf
+from builders import SCALP, SFREQ, marks_in, microvolts, raw_of, write_edf
 from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.sources import find_recordings
 from synchroscope.analysis.recording.summary import Summary
@@ -23,10 +23,6 @@ NAMES, VALUES = SCALP[:4], microvolts()
 
 def summary_of(path, **reading):
     return Summary.of(*open_recording(path, Reading(**reading)))
-
-
-def marks(raw):
-    return [(str(note["description"]), round(note["onset"], 3), round(note["duration"], 3)) for note in raw.annotations]
 
 
 def exported(name, **options):
@@ -90,6 +86,14 @@ def test_every_format_gives_the_same_recording(kind, tmp_path):
         assert raw.ch_names[:4] == NAMES
         assert raw.info["sfreq"] == SFREQ
         np.testing.assert_allclose(1e6 * raw.get_data()[:4], VALUES, atol=0.06)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_the_case_of_file_names_does_not_count(kind, tmp_path):
+    path = WRITERS[kind](tmp_path, NAMES, VALUES)
+    for part in list(tmp_path.iterdir()):
+        part.rename(part.with_name(part.name.swapcase()))
+    np.testing.assert_allclose(1e6 * sy.read(path.with_name(path.name.swapcase())).get_data()[:4], VALUES, atol=0.06)
 
 
 @pytest.mark.parametrize("kind", sorted(WRITERS.keys() - STATE_NO_LENGTH))
@@ -162,19 +166,19 @@ def test_every_public_recording_opens_or_says_why_not(data):
 def test_the_public_edf_with_gaps_keeps_its_timeline(data):
     raw, joined = sy.read(data / "formats/edf/edfPlusD.edf"), mne.io.read_raw_edf(data / "formats/edf/edfPlusD.edf")
     assert raw.n_times / raw.info["sfreq"] == 20
-    assert [mark[1:] for mark in marks(raw) if mark[0] == "BAD_gap"] == [(1, 1), (3, 1), (10, 2), (13, 2), (16, 3)]
+    assert [mark[1:] for mark in marks_in(raw) if mark[0] == "BAD_gap"] == [(1, 1), (3, 1), (10, 2), (13, 2), (16, 3)]
     np.testing.assert_array_equal(raw.get_data(reject_by_annotation="omit"), joined.get_data())
 
 
 def test_marks_after_a_gap_keep_their_true_time(tmp_path):
     raw = sy.read(builders.write_interrupted_edf(tmp_path / "a.edf", [0.25, 1.25, 7.75, 8.75], (9.25, "Anfall ä")))
-    assert marks(raw) == [("BAD_gap", 2, 5.5), ("Anfall ä", 9, 0)]
+    assert marks_in(raw) == [("BAD_gap", 2, 5.5), ("Anfall ä", 9, 0)]
     np.testing.assert_allclose(1e6 * raw.copy().pick([2, 0]).crop(7.5).load_data().get_data(), VALUES[[2, 0], 400:])
 
 
 def test_an_edf_flagged_with_gaps_but_without_any_is_continuous(tmp_path):
     raw = sy.read(builders.write_interrupted_edf(tmp_path / "a.edf", [0, 1, 2.0001, 3]))
-    assert (raw.n_times, marks(raw)) == (800, [("mark", 0.5, 0)])
+    assert (raw.n_times, marks_in(raw)) == (800, [("mark", 0.5, 0)])
 
 
 def test_eeglab_boundaries_become_gaps(tmp_path):
@@ -185,7 +189,7 @@ def test_eeglab_boundaries_become_gaps(tmp_path):
         content["event"]["latency"].flat[index], content["event"]["duration"].flat[index] = latency, removed
     savemat(path, content)
     raw = sy.read(path)
-    assert marks(raw) == [("BAD_gap", 1, 10), ("go", 12, 0), ("BAD_gap", 13, 0)]
+    assert marks_in(raw) == [("BAD_gap", 1, 10), ("go", 12, 0), ("BAD_gap", 13, 0)]
     np.testing.assert_allclose(1e6 * raw.get_data(start=2200), VALUES[:, 200:], atol=1e-3)
 
 
@@ -193,7 +197,7 @@ def test_a_pause_in_brainvision_becomes_a_gap(tmp_path):
     header = brainvision(tmp_path, NAMES, VALUES)
     with (tmp_path / "a.vmrk").open("a") as file:
         file.write("Mk1=New Segment,,1,1,0,20000102100000000000\nMk2=New Segment,,401,1,0,20000102100005000000\n")
-    assert marks(sy.read(header)) == [("BAD_gap", 2, 3)]
+    assert marks_in(sy.read(header)) == [("BAD_gap", 2, 3)]
 
 
 def test_files_of_trials_open_as_epochs(tmp_path):
@@ -266,7 +270,7 @@ def test_a_zip_opens_with_its_tables(tmp_path):
         archive.writestr("study/events.tsv", "onset\ttrial_type\n1.5\tgo\n")
         archive.writestr("__MACOSX/study/._a.edf", "x")
     raw = sy.read(tmp_path / "a.zip")
-    assert marks(raw) == [("go", 1.5, 0)]
+    assert marks_in(raw) == [("go", 1.5, 0)]
     np.testing.assert_allclose(1e6 * raw.get_data(), VALUES)
 
 
@@ -281,7 +285,7 @@ def test_trigger_channels_give_events(tmp_path):
     trigger = np.zeros((1, 800))
     trigger[0, 100:110], trigger[0, 500:510] = 3, 7
     raw_of(np.vstack([VALUES, trigger]), [*NAMES, "STI 014"], kind=["eeg"] * 4 + ["stim"]).save(tmp_path / "a_raw.fif")
-    assert marks(sy.read(tmp_path / "a_raw.fif")) == [("3", 0.5, 0), ("7", 2.5, 0)]
+    assert marks_in(sy.read(tmp_path / "a_raw.fif")) == [("3", 0.5, 0), ("7", 2.5, 0)]
 
 
 def test_no_identity_leaves_the_header(tmp_path, capfd):

@@ -19,7 +19,7 @@ from scipy.io import loadmat, savemat
 
 import builders
 import synchroscope as sy
-from builders import SCALP, SFREQ, microvolts, noise, raw_of, write_edf
+from builders import SCALP, SFREQ, microvolts, noise, patched, raw_of, replaced, write_edf
 from synchroscope.analysis.recording import labels
 from synchroscope.analysis.recording.sources import safe_relative_path
 
@@ -37,18 +37,6 @@ for path in sys.argv[2:]:
     except sy.InputError as error:
         print(json.dumps(str(error)))
 """
-
-
-def patched(path, offset, content):
-    old = path.read_bytes()
-    path.write_bytes(old[:offset] + content + old[offset + len(content) :])
-    return path
-
-
-def replaced(path, old, new):
-    assert old in path.read_bytes()
-    path.write_bytes(path.read_bytes().replace(old, new))
-    return path
 
 
 def brainvision(folder):

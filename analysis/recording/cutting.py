@@ -13,7 +13,7 @@ from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.progress import checkpoint
 from synchroscope.analysis.recording.model import ALL_EVENTS
 from synchroscope.analysis.recording.signals import good_channels
-from synchroscope.analysis.recording.tables import decode
+from synchroscope.analysis.recording.table_text import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, marks_of, span_index
 
 Counts = dict[str, dict[str, int]]

@@ -5,7 +5,7 @@ import logging
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -163,61 +163,40 @@ def _fingerprint(inst: Inst) -> str:
     return hashlib.sha256(first.tobytes()).hexdigest()[:8]
 
 
-def _apply_table(recording: Recording, apply: Callable[[Recording, Path], object], path: Path, asked: bool) -> bool:
-    """A table that was merely found beside the recording must not keep it from opening."""
-    try:
-        with explaining(path):
-            apply(recording, path)
-    except InputError as error:
-        if asked:
-            raise
-        recording.notes.append(f"{path.name} was not used. {error}")
-        return False
-    return True
-
-
-def open_recording(path: Path, reading: Reading, take_unnamed_tables: bool = False) -> tuple[Recording, Quality]:
-    """Read a file, folder or zip, with the tables that belong to it."""
+def open_recording(
+    path: Path, reading: Reading, take_unnamed_tables: bool = False, top: Path | None = None
+) -> tuple[Recording, Quality]:
+    """Read a file, folder or zip, with the tables that belong to it. No table above the folder `top` is read."""
     if not path.exists():
         raise InputError(f"There is no file {path.name} in that folder. Check the path.")
     if path.suffix.lower() == ".zip":
         with TemporaryDirectory() as folder, quietly():
             sources.unpack(path, Path(folder))
-            recording, quality = open_recording(Path(folder), reading)
+            recording, quality = open_recording(Path(folder), reading, top=Path(folder))
             recording.inst.load_data()
             return recording, quality
     main = readers.main_file(path)
     take_unnamed = take_unnamed_tables or (path.is_dir() and main != path)
-
-    tables: dict[str, str] = {}
-
-    def apply_table(what: str, chosen: str | None, apply: Callable[[Recording, Path], object]) -> None:
-        # One plain events.tsv cannot describe several recordings.
-        unnamed = take_unnamed and (what != "events" or len(sources.find_recordings(main.parent)) == 1)
-        if table := Path(chosen) if chosen else sidecars.find_sidecar(main, what, unnamed):
-            if take_unnamed and not chosen:  # Whoever names one file in a program may link its tables.
-                require_own(main, [table])
-            applied = _apply_table(recording, apply, table, asked=bool(chosen))
-            tables.update({f"{what.replace('electrodes', 'positions')}_table": table.name} if applied else {})
+    tables = sidecars.Sidecars(main, explaining, take_unnamed, top)
 
     with quietly(), explaining(main):
         with unprinted:
             recording = _read_file(main, reading.sfreq)
         _forget_identity(recording.inst)
-        apply_table("channels", reading.channels_table, sidecars.apply_channels)
+        tables.apply_channels(recording, reading.channels_table)
         channels.identify_channels(recording, reading.kind, reading.types)
-        apply_table("electrodes", reading.positions_table, sidecars.apply_positions)
+        tables.apply_positions(recording, reading.positions_table)
         channels.place_channels(recording, reading.kind, reading.types)
         if is_continuous(recording.inst):
             read_triggers(recording)
-            apply_table("events", reading.events_table, sidecars.apply_events)
+            tables.apply_events(recording, reading.events_table)
             _settle_timeline(recording)
         elif reading.events_table:
             raise InputError(f"{main.name} is already cut into trials. Leave out the events table.")
         inst = recording.inst
         quality = assess(inst)
         choices = reading.model_dump(include={"sfreq", "kind", "types"}, exclude_defaults=True)
-        extend_history(inst, {"read": {**choices, **tables}, "recording": _fingerprint(inst)})
+        extend_history(inst, {"read": {**choices, **tables.applied}, "recording": _fingerprint(inst)})
     flat = [name for name, faults in quality.flags.items() if "flat" in faults and name not in inst.info["bads"]]
     if flat:
         inst.info["bads"] += flat
@@ -242,14 +221,14 @@ def read(
     Parameters
     ----------
     path
-        A recording, or a folder or zip that holds one. Tables named after it, as in BIDS, are applied;
-        in a folder or zip, so are plain ``events.tsv``, ``channels.tsv`` and ``electrodes.tsv``.
+        A recording, or a folder or zip that holds one. Tables named after it, or inherited as in BIDS, are
+        applied; in a folder or zip, so are plain ``events.tsv``, ``channels.tsv`` and ``electrodes.tsv``.
     sfreq
         The sampling rate in Hz, for tables and matrices that do not state it.
     kind, types
         ``"scalp"`` or ``"intracranial"``, and types such as ``"ecg"`` by channel name, where the guess is wrong.
     events_table, positions_table, channels_table
-        Tables to apply, in place of those found beside the recording.
+        Tables to apply, as text or workbooks, in place of those found beside the recording.
 
     Returns
     -------

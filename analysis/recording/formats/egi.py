@@ -1,20 +1,24 @@
 """EGI: the simple binary format (.raw), and Net Station's folders (.mff), which MNE reads."""
 
 import struct
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
-from mne.io.egi.egimff import RawMff
 
 from synchroscope.analysis import limits
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.formats import headers
 from synchroscope.analysis.recording.formats.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.parts import truncated
+from synchroscope.analysis.recording.formats.printing import unprinted
 from synchroscope.analysis.recording.formats.triggers import levels_of
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.timeline import Mark, runs
+from synchroscope.analysis.recording.on_demand import RawOnDemand
+from synchroscope.analysis.recording.timeline import Inst, Mark, marks_of, runs, uncalibrated
 
 _NETS = {32: "GSN-HydroCel-32", 64: "GSN-HydroCel-65_1.0", 128: "GSN-HydroCel-129", 256: "GSN-HydroCel-257"}
 _TYPES = {2: ">i2", 4: ">f4", 6: ">f8"}  # by version; the next odd one is cut into segments
@@ -66,12 +70,37 @@ def _read_simple_binary(path: Path) -> Recording:
     return recording
 
 
+@dataclass
+class _MffSamples:
+    """EGI's library prints at every read, also long after the file was opened."""
+
+    raw: Inst
+    is_finite = False
+
+    @property
+    def n_times(self) -> int:
+        return int(self.raw.n_times)
+
+    def fill(self, out: Array, rows: Array, start: int, stop: int) -> None:
+        with unprinted:
+            out[:] = self.raw.get_data(rows, start, stop)
+
+
 def _read_mff(path: Path) -> Recording:
     categories = path / "categories.xml"
-    if categories.is_file() and b"#seg" in categories.read_bytes():  # Each average counts its segments.
+    if categories.is_file() and b">#seg<" in categories.read_bytes():  # Each average counts its segments.
         raise InputError(f"{path.name} is an average, with no single trials. Export the continuous recording.")
-    # MNE's public function takes a folder for a simple binary file unless its suffix is in lower case.
-    return Recording((mne.io.read_raw_egi if path.suffix == ".mff" else RawMff)(path))
+    # The library insists on a suffix in lower case, which on Windows and macOS names the same folder.
+    if (lower := path.with_suffix(".mff")).exists() and lower.samefile(path):
+        stored = mne.io.read_raw_egi(lower)
+    else:
+        limits.check_loaded(sum(part.stat().st_size for part in path.glob("*.bin")), path.name)
+        with TemporaryDirectory() as folder:
+            (link := Path(folder) / "a.mff").symlink_to(path.absolute())
+            stored = mne.io.read_raw_egi(link, preload=True)
+    recording = Recording(RawOnDemand(uncalibrated(stored.info), _MffSamples(stored), path.absolute()))
+    recording.marks = marks_of(stored)
+    return recording
 
 
 def read_egi(path: Path) -> Recording:

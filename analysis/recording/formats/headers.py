@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 
-from synchroscope.analysis.recording.tables import detect_encoding
+from synchroscope.analysis.recording.table_text import detect_encoding
 
 _NO_DATE = date(1985, 1, 1)  # EDF's date for a recording whose own is blanked
 _LAST_YEAR = 2037  # FIF stores no later one.

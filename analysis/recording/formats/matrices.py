@@ -91,9 +91,3 @@ def read_npy(path: Path, sfreq: float | None) -> Recording:
     data = np.load(path, mmap_mode="r", allow_pickle=False)
     limits.check_loaded(data.nbytes, path.name)
     return from_bare_matrix(data, path.name, sfreq)
-
-
-def read_matlab(path: Path, sfreq: float | None) -> Recording:
-    from synchroscope.analysis.recording.formats import mat_files
-
-    return mat_files.read_matlab(path, sfreq)

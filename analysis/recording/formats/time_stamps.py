@@ -17,16 +17,18 @@ _SPREADS = 6  # by which a gap exceeds the usual change of the lead from one win
 
 
 def steps_back(times: Array) -> Array:
-    """Where time falls back by more than stamps that arrive early and late explain."""
+    """Where time falls back by more than packets that arrive early and late explain."""
     steps = np.diff(times)
-    usual = max(10 * np.abs(steps).mean(), -10 * np.quantile(steps, 0.01, method="higher"))
+    falls = np.flatnonzero(steps < -10 * np.abs(steps).mean())
+    if not len(falls) or not arrive_unevenly(times):
+        return falls
 
-    def returns_from_delay(at: int) -> bool:
-        """The packet after a late one only comes back to the line that the earlier ones lay on."""
-        earlier = max(at - _WINDOW // 4, 0)
-        return bool(times[at + 1] > times[earlier] and steps[earlier:at].max(initial=0) >= -steps[at] / 2)
+    def is_made_up_for(at: int) -> bool:
+        earlier = max(at - _WINDOW, 0)
+        is_short = at < _WINDOW or times[at + 1] > times[earlier]
+        return bool(is_short and steps[earlier : at + _WINDOW].max() >= -steps[at] / 3)
 
-    return np.array([at for at in np.flatnonzero(steps < -usual) if not returns_from_delay(at)], int)
+    return np.array([at for at in falls if not is_made_up_for(at)], int)
 
 
 def _usual_step(times: Array) -> float:
@@ -59,7 +61,34 @@ def _jumps_of_steady_stamps(times: Array) -> Array:
     return jumps[np.array(lasting, bool)]
 
 
+def _plain_jumps(times: Array) -> Array:
+    """Those that stand far out of the scatter, which can be told however close together they lie."""
+    steps = np.diff(times)
+    scatter = max(4 * np.quantile(steps, 0.99), -3 * np.quantile(steps, 0.001))
+    step = steps[steps <= scatter].mean()
+    if step <= 0:
+        return np.array([], int)
+    lead = times - step * np.arange(len(times))
+
+    def lasts(at: int) -> bool:
+        catching_up = int(2 * steps[at] / step) + _WINDOW // 8
+        rise = lead[at + 1 :][:catching_up].min() - np.median(lead[max(at - _WINDOW // 8, 0) : at + 1])
+        return bool(rise > steps[at] / 2)
+
+    return np.array([at for at in np.flatnonzero(steps > scatter) if lasts(at)], int)
+
+
 def _jumps_of_packets(times: Array) -> Array:
+    plain, steps = _plain_jumps(times), np.diff(times)
+    steps[plain] = np.delete(steps, plain).mean()
+    joined = np.r_[0, np.cumsum(steps)]
+    # Joining two packets leaves their errors as a rise, which is no second gap.
+    faint = [at for at in _faint_jumps(joined) if not (abs(plain - at) < _WINDOW // 2).any()]
+    return np.union1d(plain, faint).astype(int)
+
+
+def _faint_jumps(times: Array) -> Array:
+    """Those that show only in the level of the lead over many packets."""
     step, steps = _usual_step(times), np.diff(times)
     if step <= 0:  # The clock ticks far more slowly than the samples come.
         return np.flatnonzero(steps > 2.5 * np.median(steps[steps > 0]))
