@@ -208,7 +208,7 @@ def test_a_code_page_is_guessed_and_the_guess_is_told(tmp_path, name, encoding):
     write_table(tmp_path / "a_events.csv", ["onset", "trial_type"], [[1.5, name]], encoding=encoding)
     recording, _ = open_recording(write_edf(tmp_path / "a.edf", SCALP[:4]), Reading())
     assert recording.inst.annotations.description[0] == name
-    assert f"was read as {encoding}" in recording.notes[0]
+    assert f"was read as {encoding}" in " ".join(recording.notes)
 
 
 def test_a_row_of_units_a_spreadsheet_error_and_a_broken_line_lose_no_sample(tmp_path):

@@ -68,15 +68,15 @@ def subjects_of(labels: Sequence[Label], settings: StudySettings) -> tuple[list[
     wanted = [settings.condition] if by_groups else list(settings.between)
     subjects, left_out = [], {}
     for name in dict.fromkeys(label.subject for label in labels):
-        own = {number: label for number, label in enumerate(labels) if label.subject == name}
+        recordings = {number: label for number, label in enumerate(labels) if label.subject == name}
         # A condition that no recording is labelled with is an event within the recordings.
         parts = [
             Part(condition=side or ALL_TRIALS, recording=number, event=None if side in conditions else side)
             for side in wanted
-            for number, label in own.items()
+            for number, label in recordings.items()
             if side not in conditions or label.condition == side
         ]
-        group = groups_in(list(own.values())) or [""]
+        group = groups_in(list(recordings.values())) or [""]
         missing = [side for side in wanted if side and side not in {part.condition for part in parts}]
         if len(group) > 1:
             left_out[name] = f"Its recordings are in different groups ({listing(group)}). Give them one."

@@ -9,12 +9,19 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.sources import TABLE_SUFFIXES, suffix_of
-from synchroscope.analysis.recording.tables import Table, is_missing, read_titled_table
+from synchroscope.analysis.recording.sources import suffix_of
+from synchroscope.analysis.recording.table_cells import is_blank, line_numbers, quoted
+from synchroscope.analysis.recording.table_headers import TITLED_SUFFIXES, read_titled_table
+from synchroscope.analysis.recording.tables import Table
 
-_SUBJECT_TITLES = ("participantid", "subject", "participant", "subjectid", "id", "sub")
-_GROUP_TITLES = ("group", "diagnosis", "cohort", "arm")
-_FILE_TITLES = ("file", "recording", "filename", "path")
+_SUBJECT_TITLES = (
+    *("participantid", "subject", "participant", "subjectid", "id", "sub", "subj", "subid", "subjid", "patientid"),
+    *("subjectcode", "participantcode", "subjectnumber", "participantnumber", "subjectno", "patient", "proband", "vp"),
+)
+_GROUP_TITLES = ("group", "diagnosis", "cohort", "arm", "groupname", "studygroup", "dx", "gruppe", "groupe", "grupo")
+_FILE_TITLES = ("file", "recording", "filename", "path", "filepath", "eegfile", "datafile", "datei", "fichier")
+_CONDITION_TITLES = ("condition", "cond", "conditionname", "trialtype", "bedingung", "condicion")
+_LOOSE_CONDITION_TITLES = ("task", "state", "treatment", "session", "ses", "visit", "timepoint", "phase", "stimulus")
 _CONDITION_ENTITIES = ("task", "ses", "acq", "cond")  # Runs are repeats, which are pooled.
 _GROUP_WORDS = re.compile(r"control|ctrl|ctl|healthy|^hc|patient|^pat$|group|young|^old", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -29,19 +36,21 @@ class Label(BaseModel):
 
 def _stems(paths: Sequence[Path]) -> list[str]:
     """Without the folders that all share, and the endings that formats ask for."""
-    shared = len(list(takewhile(lambda own: len(set(own)) == 1, zip(*(p.parent.parts for p in paths), strict=False))))
+    shared = len(
+        list(takewhile(lambda parts: len(set(parts)) == 1, zip(*(p.parent.parts for p in paths), strict=False)))
+    )
     names = ["/".join(path.parts[shared:])[: -len(suffix_of(path)) or None] for path in paths]
     return [re.sub(r"[-_](epo|raw|i?eeg)$", "", name) or name for name in names]
 
 
 def _from_entities(paths: Sequence[Path]) -> list[Label] | None:
-    found = [dict(re.findall(r"(?<![a-z])([a-z]+)-([a-zA-Z0-9]+)", "/".join(path.parts[-4:]))) for path in paths]
-    if not all("sub" in entities for entities in found):
+    named = [dict(re.findall(r"(?<![a-z])([a-z]+)-([a-zA-Z0-9]+)", "/".join(path.parts[-4:]))) for path in paths]
+    if not all("sub" in entities for entities in named):
         return None
-    varying = [key for key in _CONDITION_ENTITIES if len({entities.get(key) for entities in found}) > 1]
+    varying = [key for key in _CONDITION_ENTITIES if len({entities.get(key) for entities in named}) > 1]
     return [
-        Label(subject=f"sub-{own['sub']}", condition=" ".join(own[key] for key in varying if key in own))
-        for own in found
+        Label(subject=f"sub-{entities['sub']}", condition=" ".join(entities[key] for key in varying if key in entities))
+        for entities in named
     ]
 
 
@@ -49,16 +58,16 @@ def _split_once(stems: Sequence[str]) -> tuple[list[str], list[str]] | None:
     """At the first word where the names differ, provided that some still share what comes before."""
     words = [list(_WORD.finditer(stem)) for stem in stems]
     for count in range(1, min(map(len, words))):
-        heads = [stem[: own[count - 1].end()] for stem, own in zip(stems, words, strict=True)]
+        heads = [stem[: parts[count - 1].end()] for stem, parts in zip(stems, words, strict=True)]
         if 1 < len(set(heads)) < len(stems):
-            return heads, [stem[own[count].start() :] for stem, own in zip(stems, words, strict=True)]
+            return heads, [stem[parts[count].start() :] for stem, parts in zip(stems, words, strict=True)]
     return None
 
 
 def _from_names(stems: Sequence[str]) -> list[Label]:
-    if not (parts := _split_once(stems)):
+    if not (halves := _split_once(stems)):
         return [Label(subject=stem) for stem in stems]
-    heads, tails = parts
+    heads, tails = halves
     is_crossed, is_numbered = 1 < len(set(tails)) < len(stems), all(head[-1].isdigit() for head in heads)
     # control_01 and patient_01 are two people, and pairing them would be a silent mistake.
     names_groups = any(map(_GROUP_WORDS.search, heads)) or all(tail.isdigit() for tail in tails)
@@ -76,45 +85,58 @@ def _identity(subject: str) -> tuple[str, ...]:
     return tuple(words[1:] if len(words) > 1 and words[0] in ("sub", "subject", "s") else words)
 
 
-def _cells(table: Table, titles: Sequence[str]) -> list[str]:
-    column = table.find(*titles)
-    return [""] * len(table.rows) if column is None else [cell * (not _is_blank(cell)) for cell in table.texts(column)]
+def _cells(table: Table, column: int | None) -> list[str]:
+    return [""] * len(table.rows) if column is None else [cell * (not is_blank(cell)) for cell in table.texts(column)]
 
 
-def _names(table: Table, titles: Sequence[str]) -> list[str]:
-    """Control and control are one group, spelt as it first comes. A and a may be two stimuli."""
+def _names(table: Table, column: int | None, keep_letters: bool = False) -> list[str]:
+    """HC and hc are one name, spelt as it first comes. With `keep_letters`, A and a are two, as stimuli may be."""
 
     def plain(cell: str) -> str:
-        return unicodedata.normalize("NFKC", cell).casefold().rstrip(".") if len(cell) > 2 else cell
+        is_kept = keep_letters and len(cell) == 1
+        return cell if is_kept else " ".join(unicodedata.normalize("NFKC", cell).casefold().rstrip(".").split())
 
     first: dict[str, str] = {}
-    return [first.setdefault(plain(cell), cell) for cell in _cells(table, titles)]
+    cells = _cells(table, column)
+    names = [first.setdefault(plain(cell), cell) for cell in cells]
+    if merged := {
+        f'"{cell[:40]}" as "{name[:40]}"': 0 for cell, name in zip(cells, names, strict=True) if cell != name
+    }:
+        table.notes.append(f"In {table.name}, read {listing(merged)}.")
+    return names
 
 
-def _is_blank(cell: str) -> bool:
-    return is_missing(cell) and cell.lower() != "none"  # "none" is a likely name for a condition.
+def _note_empty(table: Table, names: Sequence[str], what: str) -> None:
+    if any(names) and (lines := [line for line, name in zip(table.lines, names, strict=True) if not name]):
+        table.notes.append(f"No {what} stands on {line_numbers(lines)} of {table.name}.")
 
 
-def read_participants(path: Path) -> dict[str, str]:
-    """Each subject's group."""
-    table = read_titled_table(
-        path, ("participant_id", *_SUBJECT_TITLES), 'Give it the columns "participant_id" and "group".'
-    )
-    if table.find(*_GROUP_TITLES) is None:
-        raise InputError(f'{path.name} has no column called "group". Rename the one that holds the groups.')
+def read_participants(path: Path, notes: list[str] | None = None) -> dict[str, str]:
+    """Each subject's group. What was skipped or guessed is added to `notes`."""
+    advice = 'Give it the columns "participant_id" and "group".'
+    table = read_titled_table(path, ("participant_id", *_SUBJECT_TITLES), advice, _GROUP_TITLES)
+    subject_column, group_column = table.find(*_SUBJECT_TITLES), table.find(*_GROUP_TITLES)
+    if group_column is None:
+        if (group_column := table.find(*_CONDITION_TITLES)) is None:
+            raise InputError(f'{path.name} has no column called "group". Rename the one that holds the groups.')
+        table.notes.append(f'The groups come from the column "{table.title(group_column)}" of {path.name}.')
+    subjects, names = _cells(table, subject_column), _names(table, group_column)
     groups: dict[str, str] = {}
-    for line, subject, group in zip(
-        table.lines, _cells(table, _SUBJECT_TITLES), _names(table, _GROUP_TITLES), strict=True
-    ):
+    for line, subject, group in zip(table.lines, subjects, names, strict=True):
         if subject and groups.setdefault(subject, group) != group:
             raise InputError(f'Line {line} of {path.name} gives "{subject[:40]}" a second group. Keep one.')
+    table.note_skipped([row for row, subject in enumerate(subjects) if not subject], "no subject")
+    _note_empty(table, names, "group")
+    table.note_unused({subject_column, group_column})
+    if notes is not None:
+        notes += table.notes
     return groups
 
 
 def find_participants(recording: Path, top: Path | None = None) -> Path | None:
     """The table beside the recording, or at the top of its BIDS set; never above `top`."""
     for folder in list(recording.absolute().parents)[: _FOLDERS_UP + 1]:
-        for path in (folder / f"participants{suffix}" for suffix in TABLE_SUFFIXES):
+        for path in (folder / f"participants{suffix}" for suffix in TITLED_SUFFIXES):
             if path.is_file() and (top is None or path.resolve().is_relative_to(top)):
                 return path
         if not re.fullmatch(r"i?eeg|(sub|ses)-\w+", folder.name):
@@ -122,7 +144,9 @@ def find_participants(recording: Path, top: Path | None = None) -> Path | None:
     return None
 
 
-def with_groups(labels: Sequence[Label], groups: Mapping[str, str], source: str) -> list[Label]:
+def with_groups(
+    labels: Sequence[Label], groups: Mapping[str, str], source: str, notes: list[str] | None = None
+) -> list[Label]:
     known: dict[tuple[str, ...], set[str]] = {}
     for subject, group in groups.items():
         known.setdefault(_identity(subject), set()).add(group)
@@ -132,44 +156,63 @@ def with_groups(labels: Sequence[Label], groups: Mapping[str, str], source: str)
         matches = next((known[words[:n]] for n in range(len(words), 0, -1) if words[:n] in known), set())
         return groups.get(subject, next(iter(matches)) if len(matches) == 1 else None)
 
-    found = [group_of(label.subject) for label in labels]
-    if all(group is None for group in found):
+    tabled = [group_of(label.subject) for label in labels]
+    if all(group is None for group in tabled):
         raise InputError(
             f"No subject of {source} ({listing(groups, 3)}) is in the study "
             f"({listing(dict.fromkeys(label.subject for label in labels), 3)}). Make the names match."
         )
-    return [
-        own if group is None else own.model_copy(update={"group": group})
-        for own, group in zip(labels, found, strict=True)
-    ]
+    pairs = list(zip(labels, tabled, strict=True))
+    if notes is not None and (absent := [label.subject for label, group in pairs if group is None and not label.group]):
+        notes.append(f"{source} has no row, or no single one, for {quoted(absent)}.")
+    return [label if group is None else label.model_copy(update={"group": group}) for label, group in pairs]
 
 
 def propose_labels(paths: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[list[Label], list[str]]:
-    """The labels, and a note on each participants table that could not be used."""
-    labels, notes = _from_entities(paths) or _from_names(_stems(paths)), []
+    """The labels, and notes on what was not used of the participants tables."""
+    labels = _from_entities(paths) or _from_names(_stems(paths))
+    notes: list[str] = []
     for table in tables:
         try:
-            labels = with_groups(labels, read_participants(table), table.name)
+            labels = with_groups(
+                labels, read_participants(table, notes), table.name, notes if len(tables) == 1 else None
+            )
         except InputError as error:
             notes.append(f"No groups were taken from {table.name}. {error}")
     return labels, notes
 
 
-def read_design(path: Path) -> list[tuple[Path, Label]]:
+def _condition_column(table: Table) -> int | None:
+    if (column := table.find(*_CONDITION_TITLES)) is not None:
+        return column
+    columns = [column for column in map(table.find, _LOOSE_CONDITION_TITLES) if column is not None]
+    column = next((column for column in columns if len(set(table.texts(column))) > 1), None)
+    if column is not None:
+        table.notes.append(f'The conditions come from the column "{table.title(column)}" of {table.name}.')
+    return column
+
+
+def read_design(path: Path, notes: list[str] | None = None) -> list[tuple[Path, Label]]:
     """A table with a row for each file, whose path counts from the table's folder."""
     advice = 'A design has the columns "file" and "subject", and "condition" or "group".'
-    table = read_titled_table(path, _FILE_TITLES, advice)
-    if table.find(*_SUBJECT_TITLES) is None:
+    table = read_titled_table(path, _FILE_TITLES, advice, _SUBJECT_TITLES)
+    file_column, subject_column = table.find(*_FILE_TITLES), table.find(*_SUBJECT_TITLES)
+    if subject_column is None:
         raise InputError(f'{path.name} has no column called "subject". {advice}')
-    columns = [_cells(table, own) for own in (_FILE_TITLES, _SUBJECT_TITLES)]
-    columns += [_names(table, own) for own in (("condition",), _GROUP_TITLES)]
+    condition_column, group_column = _condition_column(table), table.find(*_GROUP_TITLES)
+    files, subjects = _cells(table, file_column), _names(table, subject_column, keep_letters=True)
+    conditions, groups = _names(table, condition_column, keep_letters=True), _names(table, group_column)
     rows = []
-    for line, file, subject, condition, group in zip(table.lines, *columns, strict=True):
+    for line, file, subject, condition, group in zip(table.lines, files, subjects, conditions, groups, strict=True):
         if not (file and subject):
             raise InputError(f"Line {line} of {path.name} lacks its file or its subject. Fill it in, or remove it.")
         rows.append((path.parent / file.replace("\\", "/"), Label(subject=subject, condition=condition, group=group)))
+    _note_empty(table, conditions, "condition")
+    table.note_unused({file_column, subject_column, condition_column, group_column})
+    if notes is not None:
+        notes += table.notes
     return rows
 
 
 def is_design(path: Path) -> bool:
-    return path.is_file() and suffix_of(path) in TABLE_SUFFIXES
+    return path.is_file() and suffix_of(path) in TITLED_SUFFIXES

@@ -1,0 +1,259 @@
+"""Events and periods from a table."""
+
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.table_cells import folded, is_blank, is_missing, line_numbers, plain_title, quoted
+from synchroscope.analysis.recording.table_headers import MNE_ANNOTATIONS, read_titled_table
+from synchroscope.analysis.recording.table_times import (
+    Clock,
+    has_bare_numbers,
+    is_date,
+    looks_like_time,
+    read_lengths,
+    read_moments,
+    unit_of_times,
+)
+from synchroscope.analysis.recording.tables import Table
+from synchroscope.analysis.recording.timeline import Mark
+
+_ONSET_TITLES = (
+    *("onset", "time", "start", "onsettime", "starttime", "timeonset", "timestart", "begin", "begintime", "from"),
+    *("eventonset", "eventtime", "eventstart", "stimonset", "stimulusonset", "trialonset", "trialstart"),
+    *("seizureonset", "seizurestart", "eegonset", "tstart", "tmin", "elapsed", "elapsedtime", "relativetime"),
+    *("timefromstart", "timesincestart", "sample", "begsample", "sampleindex", "samplenumber", "latency"),
+    *("clocktime", "clock", "timeofday", "timestamp", "datetime", "startdatetime", "seconds", "minutes", "sec", "t"),
+    *("beginn", "anfang", "startzeit", "zeit", "zeitpunkt", "uhrzeit", "debut", "temps", "inicio", "tiempo", "inizio"),
+)
+_END_TITLES = (
+    *("end", "stop", "endtime", "stoptime", "timeend", "timestop", "finish", "to", "until", "tend", "tstop", "tmax"),
+    *(
+        "eventend",
+        "trialend",
+        "seizureend",
+        "seizurestop",
+        "endsample",
+        "enddatetime",
+        "ende",
+        "endzeit",
+        "fin",
+        "fine",
+    ),
+    *("offset", "offsettime", "eventoffset", "stimoffset", "stimulusoffset", "seizureoffset", "eegoffset"),
+)
+_DURATION_TITLES = ("duration", "dur", "length", "eventduration", "dauer", "duree", "duracion", "durata")
+_DATE_TITLES = ("date", "startdate", "datum", "fecha")
+# Where one of these columns is empty, the next gives the name.
+_NAME_TITLES = ("trialtype", "condition", "description", "event", "type", "label", "name", "value", "code")
+_OTHER_NAME_TITLES = (
+    *("eventtype", "eventname", "eventlabel", "conditionname", "cond", "annotation", "marker", "markername"),
+    *("stimtype", "stimulustype", "stimulus", "stim", "category", "class", "stage", "sleepstage", "state", "task"),
+    *("seizuretype", "trigger", "triggercode", "eventcode", "eventid", "markercode", "tag", "bedingung", "ereignis"),
+    *("evenement", "evento", "condicion", "text", "comment", "note", "remark", "kommentar", "bemerkung"),
+)
+_UNNAMED = "event"
+
+
+def _clock(recording: Recording) -> Clock:
+    raw, sfreq = recording.inst, recording.inst.info["sfreq"]
+    length = (raw.n_times + sum(missing for _, missing in recording.gaps)) / sfreq
+    began = raw.info["meas_date"]
+    return Clock(sfreq, length, began and began.replace(tzinfo=None) + timedelta(seconds=raw.first_time))
+
+
+def _without_gaps(times: Array, recording: Recording) -> Array:
+    """From the true timeline to that of the recording's marks, which may count stored samples only."""
+    if not recording.marks_skip_gaps:
+        return times
+    sfreq = recording.inst.info["sfreq"]
+    for sample, missing in sorted(recording.gaps):
+        times = times - (times - sample / sfreq).clip(0, missing / sfreq)
+    return times
+
+
+def _without_remarks(table: Table) -> None:
+    """Drop rows such as a footer, whose one cell is no time."""
+    is_remark = [sum(map(bool, cells)) == 1 and not looks_like_time("".join(cells)) for cells in table.rows]
+    if len(table.titles) > 1 and any(is_remark) and not all(is_remark):
+        table.note_skipped([row for row, remark in enumerate(is_remark) if remark], "no onset")
+        table.lines = [line for line, remark in zip(table.lines, is_remark, strict=True) if not remark]
+        table.rows = [cells for cells, remark in zip(table.rows, is_remark, strict=True) if not remark]
+
+
+def _name_columns(table: Table, time_columns: list[int]) -> list[int]:
+    """The columns that name the events, best first."""
+
+    def titled(titles: tuple[str, ...]) -> list[int]:
+        columns = [column for title in titles if (column := table.find(title)) not in (None, *time_columns)]
+        return [column for column in columns if column is not None and not all(map(is_blank, table.texts(column)))]
+
+    if columns := titled(_NAME_TITLES) or titled(_OTHER_NAME_TITLES)[:1]:
+        return columns
+    others = [column for column in range(len(table.titles)) if column not in time_columns]
+    worded = [
+        column
+        for column in others
+        if any(not is_blank(cell) and not looks_like_time(cell) for cell in table.texts(column))
+    ]
+    varied = [column for column in worded if len(set(table.texts(column))) > 1]
+    if columns := (varied or worded)[:1]:
+        table.notes.append(
+            f'The events of {table.name} were named after its column "{table.title(columns[0])}". '
+            'To use another, call that one "condition".'
+        )
+    return columns
+
+
+def _names(table: Table, columns: list[int]) -> tuple[list[str], set[int]]:
+    """Each row's name, and the columns that gave one."""
+    sources = [next((column for column in columns if not is_blank(cells[column])), None) for cells in table.rows]
+    names = [_UNNAMED if column is None else cells[column] for cells, column in zip(table.rows, sources, strict=True)]
+    if columns and (unnamed := [line for line, column in zip(table.lines, sources, strict=True) if column is None]):
+        table.notes.append(f'No name stands on {line_numbers(unnamed)} of {table.name}, so "{_UNNAMED}" was used.')
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        spellings.setdefault(name.casefold(), []).append(name)
+    if alike := [name for group in spellings.values() if len(group) > 1 for name in group if len(name) > 1]:
+        table.notes.append(f"In {table.name}, {quoted(alike)} differ only in case, and count as different events.")
+    return names, {column for column in sources if column is not None}
+
+
+def _durations(table: Table, column: int, onset_unit: float | None, sfreq: float) -> Array:
+    unit = unit_of_times(table, column, _DURATION_TITLES, sfreq)
+    if unit is None and onset_unit not in (None, 1.0) and has_bare_numbers(table, column):
+        bare = read_lengths(table, column, 1.0, sfreq)
+        if onset_unit and onset_unit > 1:
+            row = int(np.argmax(np.nan_to_num(bare) != 0))
+            raise table.fault(row, column, ', a duration without a unit. Call the column "duration (s)" or the like.')
+        look_like_seconds = np.nanmax(bare) < 10 and (np.nan_to_num(bare) % 1).any()
+        unit = 1.0 if look_like_seconds else onset_unit
+        taken = "seconds" if look_like_seconds else "in that of the onsets"
+        table.notes.append(f"The durations in {table.name} have no unit, and were taken as {taken}.")
+    lengths = read_lengths(table, column, unit or 1.0, sfreq)
+    lengths[np.isinf(lengths)] = np.nan
+    if negative := [table.lines[row] for row in np.flatnonzero(lengths < 0)]:
+        table.notes.append(f"The negative duration on {line_numbers(negative)} of {table.name} was taken as 0.")
+    return np.asarray(lengths.clip(0))
+
+
+def _stops(table: Table, end_column: int, times: Array, durations: Array) -> Array:
+    """From the ends (rows, onset and end) where they are given, which must agree with the durations."""
+    onsets, ends = times.T
+    for row in np.flatnonzero(ends < onsets):
+        raise table.fault(row, end_column, " as an end, which is before its onset. Correct the one or the other.")
+    for row in np.flatnonzero(np.abs(ends - onsets - durations) > np.maximum(1.0, 0.05 * durations)):
+        raise table.fault(row, end_column, " as an end, which does not fit its duration. Keep one of the two columns.")
+    return np.where(np.isfinite(ends), ends, onsets + np.nan_to_num(durations))
+
+
+def _mne_origin(table: Table) -> datetime | None:
+    """The moment from which the onsets in MNE's text files count."""
+    for line in table.preamble:
+        if origin := re.match(r"#\s*orig_time\s*:\s*(.+)", line):
+            with suppress(ValueError):
+                return datetime.fromisoformat(origin[1].strip()).replace(tzinfo=None)
+    return None
+
+
+def _from_origin(times: Array, origin: datetime | None, clock: Clock, name: str, notes: list[str]) -> Array:
+    if origin and clock.start:
+        moved = times + (origin - clock.start).total_seconds()
+        if ((moved[:, 0] >= 0) & (moved[:, 0] < clock.length)).any():
+            return moved
+        notes.append(f"{name} states another date than the recording. Its onsets were counted from the first sample.")
+    return times
+
+
+def _is_bids(table: Table, onset_column: int) -> bool:
+    """There, and in MNE's files, an onset is in seconds by definition."""
+    return table.titles[onset_column] == "onset" and (table.name.endswith(".tsv") or MNE_ANNOTATIONS in table.preamble)
+
+
+def _read_table(path: Path, recording: Recording) -> tuple[list[str], Array, list[int]]:
+    """The names, the starts and stops (events, 2) in s, and the line of each event."""
+    advice = "An events table needs each event's onset, in seconds or as a time of day."
+    companions = (*_DURATION_TITLES, *_END_TITLES, *_NAME_TITLES, *_OTHER_NAME_TITLES)
+    table, clock = read_titled_table(path, _ONSET_TITLES, advice, companions), _clock(recording)
+    duration_column, end_column = table.find(*_DURATION_TITLES), table.find(*_END_TITLES)
+    onset_column = table.find(*_ONSET_TITLES) or 0
+    # Beside a start and an end, a plain "time" is something else.
+    if end_column is not None and plain_title(table.titles[onset_column]) == "time":
+        start_column = table.find(*(title for title in _ONSET_TITLES if re.search("onset|start|begin|from", title)))
+        onset_column = onset_column if start_column is None else start_column
+    # Beside a duration, an offset may be FieldTrip's, which is no end.
+    if duration_column is not None and end_column is not None and "offset" in folded(table.titles[end_column]):
+        end_column = end_column if all(map(is_missing, table.texts(duration_column))) else None
+    _without_remarks(table)
+    date_column = table.find(*_DATE_TITLES)
+    if date_column is not None and not (
+        any(map(is_date, table.texts(date_column))) and ":" in "".join(table.texts(onset_column))
+    ):
+        date_column = None
+    columns = [column for column in (onset_column, end_column) if column is not None]
+    table.typed_numbers = [column for column in (*columns, duration_column) if column is not None]
+
+    unit = unit_of_times(table, onset_column, _ONSET_TITLES, clock.sfreq)
+    if unit is None and has_bare_numbers(table, onset_column):
+        if plain_title(table.titles[onset_column]) == "latency":
+            raise InputError(f'The latencies in {path.name} have no unit. Call the column "onset (s)" or "sample".')
+        if not _is_bids(table, onset_column):
+            table.notes.append(f"The onsets in {path.name} have no unit, and were taken as seconds.")
+    units = [unit, *(unit_of_times(table, column, _END_TITLES, clock.sfreq) or unit for column in columns[1:])]
+    times, by_clock = read_moments(table, columns, units, date_column, clock)
+    times = _from_origin(times, _mne_origin(table), clock, path.name, table.notes)
+
+    durations = np.full(len(times), np.nan)
+    if duration_column is not None:
+        durations = _durations(table, duration_column, unit, clock.sfreq)
+    onsets = times[:, 0]
+    stops = onsets + np.nan_to_num(durations) if end_column is None else _stops(table, end_column, times, durations)
+    spans = np.column_stack([onsets, stops])
+    if by_clock or MNE_ANNOTATIONS in table.preamble:
+        spans = _without_gaps(spans, recording)
+
+    time_columns = [column for column in (*table.typed_numbers, date_column) if column is not None]
+    names, name_columns = _names(table, _name_columns(table, time_columns))
+    table.note_unused({*time_columns, *name_columns})
+    table.note_skipped(np.flatnonzero(~np.isfinite(onsets)).tolist(), "no onset")
+    recording.notes += table.notes
+    timed = np.flatnonzero(np.isfinite(onsets))
+    return [names[row] for row in timed], spans[timed], [table.lines[row] for row in timed]
+
+
+def _read_fif(path: Path, recording: Recording) -> tuple[list[str], Array, list[int]]:
+    annotations = mne.read_annotations(path)
+    spans = np.column_stack([annotations.onset, annotations.onset + np.nan_to_num(annotations.duration).clip(0)])
+    origin = annotations.orig_time and annotations.orig_time.replace(tzinfo=None)
+    spans = _without_gaps(_from_origin(spans, origin, _clock(recording), path.name, recording.notes), recording)
+    return [str(name).strip() or _UNNAMED for name in annotations.description], spans, list(range(1, len(spans) + 1))
+
+
+def apply_events(recording: Recording, path: Path) -> list[Mark]:
+    """The table's events replace those of the file that they repeat; the file's other marks stay."""
+    names, spans, lines = (_read_fif if path.suffix.lower() == ".fif" else _read_table)(path, recording)
+    if not names:
+        raise InputError(f"{path.name} lists no events with an onset. Check the table.")
+    clock = _clock(recording)
+    is_inside = (spans[:, 1] >= 0) & (spans[:, 0] < clock.length)
+    if not is_inside.any():
+        raise InputError(
+            f"No event of {path.name} falls within the {clock.length:.4g} s of the recording. "
+            'Give the unit of the onsets, as in "onset (ms)", and check that the table belongs to it.'
+        )
+    added = [Mark(name=names[row], start=spans[row, 0], stop=spans[row, 1]) for row in np.flatnonzero(is_inside)]
+    starts = spans[is_inside, 0]
+    kept = [mark for mark in recording.marks if mark.is_bad or np.abs(starts - mark.start).min() > 1.5 / clock.sfreq]
+    recording.marks = [*kept, *added]
+    note = f"Read {counted(len(added), 'event')} from {path.name}."
+    if outside := [lines[row] for row in np.flatnonzero(~is_inside)]:
+        note += f" Left out {len(outside)} outside the recording, on {line_numbers(outside)}."
+    recording.notes.append(note)
+    return added
