@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import time
+from collections import Counter
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -74,8 +75,8 @@ class _Marker(BaseModel):
 
 
 class Store:
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    def __init__(self, root: Path, offered: Path | None = None) -> None:
+        self.root, self.offered = root, offered  # `offered` is the server's folder of recordings
         self._last_used: dict[str, float] = {}
         root.mkdir(parents=True, exist_ok=True, mode=0o700)
         if not (marker := root / "format.json").exists():
@@ -114,11 +115,11 @@ class Store:
         return read_model(Entry, self.folder(recording) / "recording.json", "a recording")
 
     def entries(self) -> list[Entry]:
-        found = []
+        entries = []
         for folder in (self.root / "recordings").iterdir():
             with suppress(InputError):  # One that is damaged, or being deleted, must not hide the rest.
-                found.append(self.entry(folder.name))
-        return sorted(found, key=lambda entry: (-entry.added, entry.name))
+                entries.append(self.entry(folder.name))
+        return sorted(entries, key=lambda entry: (-entry.added, entry.name))
 
     def save_entry(self, entry: Entry) -> Entry:
         write_text(self.root / "recordings" / entry.id / "recording.json", entry.model_dump_json())
@@ -150,7 +151,7 @@ class Store:
             if not mains:
                 raise sources.nothing_to_open(files)
             hashes = {path: _file_digest(path) for path in files}
-            upload = digest([(path.relative_to(folder).as_posix(), own) for path, own in hashes.items()])
+            upload = digest([(path.relative_to(folder).as_posix(), checksum) for path, checksum in hashes.items()])
             for path in files:
                 if not (kept := self.root / "files" / upload / path.relative_to(folder)).exists():
                     kept.parent.mkdir(parents=True, exist_ok=True)
@@ -159,15 +160,17 @@ class Store:
         except InputError:  # After any other fault, the upload can resume.
             shutil.rmtree(folder, ignore_errors=True)
             raise
-        entries, now = [], time.time()
+        entries, now, names = [], time.time(), Counter(main.name for main in mains)
+        beside = [(path.name, checksum) for path, checksum in hashes.items() if path not in mains]
         for main in mains:
             # Renaming a lone file, or uploading it among other recordings, changes no result.
-            beside = [(path.name, own) for path, own in hashes.items() if path not in mains]
-            content = digest([hashes.get(main), sources.suffix_of(main), beside, main.name if beside else ""])
             relative = main.relative_to(folder).as_posix()
+            # A header or a folder says nothing of the samples, so two of one name are told apart by their place.
+            name = relative if names[main.name] > 1 else main.name
+            content = digest([hashes.get(main), sources.suffix_of(main), beside, name if beside else ""])
             entry = Entry(
                 id=digest([content, relative]),
-                name=main.name,
+                name=_title(Path(relative)),
                 upload=upload,
                 main=relative,
                 content=content,
@@ -179,17 +182,26 @@ class Store:
         return entries
 
     def add_in_place(self, path: Path) -> Entry:
-        return self._keep(Entry(id=digest(str(path)), name=path.name, upload=None, main=str(path), added=time.time()))
+        return self._keep(
+            Entry(id=digest(str(path)), name=_title(path), upload=None, main=str(path), added=time.time())
+        )
 
     def main_file(self, entry: Entry) -> Path:
         return self.root / "files" / entry.upload / entry.main if entry.upload else Path(entry.main)
+
+    def top_folder(self, entry: Entry) -> Path:
+        """No table above this folder is read for the recording."""
+        if entry.upload:
+            return self.root / "files" / entry.upload
+        main = Path(entry.main)
+        return self.offered if self.offered and main.is_relative_to(self.offered) else main.parent
 
     def reading_seconds(self, recording: str) -> float:
         """How long opening it may take."""
         size = 0
         with suppress(InputError, OSError):
             main = self.main_file(self.entry(recording))
-            size = sum(path.stat().st_size for path in main.parent.iterdir() if path.stem == main.stem)
+            size = sum(path.stat().st_size for path in sources.parts_of(main))
         return limits.READING_SECONDS + size / limits.READING_BYTES_PER_SECOND
 
     def own_files(self, entry: Entry) -> list[Path]:
@@ -202,9 +214,10 @@ class Store:
         )
         if not others:
             return [path for path in (self.root / "files" / entry.upload).rglob("*") if path.is_file()]
-        shares_stem = any(other.with_suffix("") == main.with_suffix("") for other in others)
-        own = [main] if shares_stem else [path for path in main.parent.iterdir() if path.stem == main.stem]
-        return [file for path in own for file in ([path] if path.is_file() else path.rglob("*")) if file.is_file()]
+        parts = sources.parts_of(main)
+        needed = {part for other in others if other.parent == main.parent for part in sources.parts_of(other)}
+        # Recordings of one name, such as a.edf and a.vhdr, share all files of that name but their main ones.
+        return [part for part in parts if part not in needed or part.is_relative_to(main)]
 
     def delete(self, entry: Entry) -> None:
         files = self.own_files(entry)
@@ -219,9 +232,11 @@ class Store:
         if entry.upload:
             return entry.content
         main = Path(entry.main)
-        related = [
+        related = {
             p for p in main.parent.glob("*") if p.stem == main.stem or p.suffix.lower() in sources.TABLE_SUFFIXES
-        ]
+        }
+        with suppress(OSError):
+            related.update(sources.parts_of(main))
         return digest(
             [entry.main, sorted((p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in related if p.exists())]
         )
@@ -298,6 +313,11 @@ class Store:
     def discard_result(self, key: str) -> None:
         for suffix in (".nc", ".sha256"):
             self.result_path(key).with_suffix(suffix).unlink(missing_ok=True)
+
+
+def _title(main: Path) -> str:
+    """A Neuralynx recording is its folder, and its main file only one of the channels."""
+    return main.parent.name if sources.suffix_of(main) == ".ncs" and main.parent.name else main.name
 
 
 def _file_digest(path: Path) -> str:

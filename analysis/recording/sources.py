@@ -4,29 +4,46 @@ import errno
 import re
 import shutil
 import zipfile
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
 from pathlib import Path, PurePosixPath
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.recording.formats.neuralynx_files import leading_file
+from synchroscope.analysis.recording.formats.unread import NATUS_SUFFIXES, refusal
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+FOLDER_SUFFIXES = (".mff", ".mefd")
+BLACKROCK_SUFFIXES = (".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6")
 MAIN_SUFFIXES = (
-    *(".edf", ".bdf", ".rec", ".vhdr", ".set", ".fif", ".fif.gz", ".eeg", ".lay", ".data", ".cnt"),
-    *(".raw", ".mff", ".gdf", ".mat", ".npy", *TABLE_SUFFIXES),
+    *(".edf", ".bdf", ".rec", ".vhdr", ".set", ".fif", ".fif.gz", ".eeg", ".lay", ".data", ".cnt", ".raw", ".gdf"),
+    *(".trc", ".nwb", ".xdf", ".xdfz", ".ncs", ".cdt", ".dat", ".mat", ".npy"),
+    *(*BLACKROCK_SUFFIXES, *FOLDER_SUFFIXES, *TABLE_SUFFIXES),
 )
-# A companion's suffix, and that of the file which it belongs to.
-MAIN_OF = {
-    ".vmrk": ".vhdr",
-    ".fdt": ".set",
-    ".dat": ".lay",
-    ".head": ".data",
-    ".21e": ".EEG",
-    ".pnt": ".EEG",
+# A companion's suffix, and those of the files that it may belong to, the likeliest first.
+_MAINS_OF = {
+    ".vmrk": (".vhdr",),
+    ".eeg": (".vhdr",),
+    ".fdt": (".set",),
+    ".dat": (".lay", ".vhdr"),
+    ".head": (".data",),
+    ".evt": (".cnt",),
+    ".nev": (".ns2", *BLACKROCK_SUFFIXES),
+    **dict.fromkeys((".21e", ".pnt"), (".EEG",)),
+    **dict.fromkeys((".dap", ".rs3", ".cef", ".ceo"), (".dat",)),
+    **dict.fromkeys((".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"), (".cdt",)),
 }
+_MEF_PARTS = (".timd", ".segd", ".tmet", ".tidx", ".tdat")
+_LONG_SUFFIXES = (".fif.gz", *(suffix for suffix in _MAINS_OF if suffix.startswith(".cdt")))
+# In BIDS these hold the originals and processed copies of the recordings, and other files that are none.
+_BIDS_COPIES, _BIDS_EXTRAS = ("sourcedata", "derivatives"), ("code", "stimuli", "phenotype")
 SUPPORTED = (
-    "EDF, BDF, BrainVision, EEGLAB, FIF, Nihon Kohden, Persyst, Nicolet, Neuroscan, EGI, GDF, FieldTrip, "
-    "CSV, TSV, TXT, NPY or MAT"
+    "EDF, BDF, Micromed, Nihon Kohden, Persyst, Nicolet .data, MEF3, Neuralynx, Blackrock, NWB, BrainVision, EEGLAB, "
+    "FIF, Neuroscan, Curry, EGI, GDF, XDF, FieldTrip, CSV, TSV, TXT, NPY or MAT"
 )
+_BIDS_SPLIT = re.compile(r"_split-(\d+)(?=_[a-z]+\.fif(\.gz)?$)", re.IGNORECASE)
+_MNE_SPLIT = re.compile(r"-(\d+)(?=\.fif(\.gz)?$)", re.IGNORECASE)
 _SIDE_TABLE = re.compile(
     r"(^|[_\W])(events|channels|electrodes|participants|scans|sessions|readme|licen[cs]e|changes)$", re.IGNORECASE
 )
@@ -35,7 +52,17 @@ _LONGEST_NAME, _LONGEST_PATH = 255, 900
 
 
 def suffix_of(path: Path) -> str:
-    return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+    name = path.name.lower()
+    return next((suffix for suffix in _LONG_SUFFIXES if name.endswith(suffix)), path.suffix.lower())
+
+
+def _stem(path: Path) -> str:
+    return path.name[: len(path.name) - len(suffix_of(path))]
+
+
+def in_natural_order(name: str) -> list[str | int]:
+    """A sort key that puts A2 before A10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name.lower()))]
 
 
 def safe_relative_path(name: str) -> Path:
@@ -83,6 +110,11 @@ def unpack(archive: Path, folder: Path, n_archives: int = 1) -> None:
             size = sum(entry.file_size for entry in entries)
             if size > min(shutil.disk_usage(folder).free, most_unpacked(archive, n_archives)):
                 raise too_much(f"unpacks to {size / 1e9:,.1f} GB")
+            # Zipping the contents of x.mefd gives x.mefd.zip, and only that name then tells the format.
+            if suffix_of(Path(archive.stem)) in FOLDER_SUFFIXES and not any(
+                suffix_of(Path(part)) in FOLDER_SUFFIXES for entry in entries for part in entry.filename.split("/")
+            ):
+                folder = folder / safe_relative_path(archive.stem)
             for entry in entries:
                 target = folder / safe_relative_path(entry.filename)
                 target.parent.mkdir(parents=True, exist_ok=True)
@@ -98,44 +130,155 @@ def unpack(archive: Path, folder: Path, n_archives: int = 1) -> None:
         ) from None
 
 
-def _is_main(path: Path) -> bool:
+class _Folder:
+    """The names in a folder, listed once. Case does not count in them, since Windows wrote most."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.by_name = {entry.name.lower(): entry for entry in sorted(path.iterdir())}
+        self.suffixes = {suffix_of(entry) for entry in self.by_name.values()}
+
+    def namesake(self, path: Path, *suffixes: str) -> Path | None:
+        names = ((_stem(path) + suffix).lower() for suffix in suffixes)
+        return next((self.by_name[name] for name in names if name in self.by_name), None)
+
+    @cached_property
+    def neuralynx_file(self) -> Path | None:
+        return leading_file(self.path)
+
+    @cached_property
+    def first_bids_splits(self) -> dict[str, Path]:
+        """By the name without its number."""
+        splits = sorted((name for name in self.by_name if _BIDS_SPLIT.search(name)), key=in_natural_order, reverse=True)
+        return {_BIDS_SPLIT.sub("", name): self.by_name[name] for name in splits}
+
+    def first_split(self, path: Path) -> Path:
+        """MNE follows the parts of a long FIF recording from the first."""
+        name = path.name.lower()
+        if _BIDS_SPLIT.search(name):
+            return self.first_bids_splits.get(_BIDS_SPLIT.sub("", name), path)
+        return self.by_name.get(_MNE_SPLIT.sub("", name), path) if _MNE_SPLIT.search(name) else path
+
+    def is_main(self, path: Path) -> bool:
+        suffix = suffix_of(path)
+        if suffix not in MAIN_SUFFIXES or path.is_dir() != (suffix in FOLDER_SUFFIXES):
+            return False
+        if suffix == ".eeg":  # Nihon Kohden's main file, or a companion of BrainVision or Natus
+            return self.suffixes.isdisjoint([".vhdr", *NATUS_SUFFIXES])
+        if suffix == ".dat":  # Curry's main file, or a companion of Persyst or BrainVision
+            return bool(self.namesake(path, ".dap", ".rs3")) and not self.namesake(path, *_MAINS_OF[suffix])
+        if suffix == ".ncs":
+            return path == self.neuralynx_file
+        return self.first_split(path) == path and not (suffix in TABLE_SUFFIXES and _SIDE_TABLE.search(path.stem))
+
+
+def main_of(path: Path) -> Path | None:
+    """The main file of the recording that `path` is, or is a part of."""
     suffix = suffix_of(path)
-    if suffix not in MAIN_SUFFIXES or path.is_dir() != (suffix == ".mff"):
-        return False
-    if suffix == ".eeg":  # Nihon Kohden's main file, or BrainVision's companion
-        return not any(other.suffix.lower() == ".vhdr" for other in path.parent.iterdir())
-    if re.search(r"-\d+\.fif$", path.name):  # MNE follows split files from their first part.
-        return not path.with_name(re.sub(r"-\d+\.fif$", ".fif", path.name)).exists()
-    return not (suffix in TABLE_SUFFIXES and _SIDE_TABLE.search(path.stem))
+    if suffix in _MEF_PARTS:
+        return next((folder for folder in path.absolute().parents if suffix_of(folder) == ".mefd"), None)
+    if path.is_dir():
+        return path if suffix in FOLDER_SUFFIXES else None
+    if suffix in MAIN_SUFFIXES and suffix not in _MAINS_OF and not _BIDS_SPLIT.search(path.name):
+        return path
+    folder = _Folder(path.parent)
+    if _BIDS_SPLIT.search(path.name):
+        return folder.first_split(path)
+    if main := folder.namesake(path, *_MAINS_OF.get(suffix, ())):
+        return main
+    if suffix == ".nev":
+        return folder.neuralynx_file
+    is_nihon_kohden = suffix == ".eeg" and folder.suffixes.isdisjoint(NATUS_SUFFIXES)
+    return path if is_nihon_kohden or folder.is_main(path) else None
+
+
+def parts_of(main: Path) -> list[Path]:
+    """The files that a reader takes for this recording, or may take."""
+    folder, stem = _Folder(main.parent), _stem(main).lower()
+    is_neuralynx, parts = suffix_of(main) == ".ncs", []
+    for path in main.parent.iterdir():
+        if is_neuralynx:
+            is_part = suffix_of(path) in (".ncs", ".nev")
+        else:
+            is_part = _stem(path).lower() == stem or folder.first_split(path) == main
+        if is_part:
+            parts += path.rglob("*") if suffix_of(path) in FOLDER_SUFFIXES and path.is_dir() else [path]
+    return sorted(part for part in parts if part.is_file())
+
+
+def without_copies(recordings: Sequence[Path], top: Path) -> list[Path]:
+    """Leave out the `sourcedata` and `derivatives` of a BIDS set under `top`, unless it has no other recordings."""
+
+    @cache
+    def is_set_aside(folder: Path) -> bool:
+        name = folder.name.lower()
+        return name in _BIDS_COPIES or (name in _BIDS_EXTRAS and (folder.parent / "dataset_description.json").exists())
+
+    def aside_of(path: Path) -> list[Path]:
+        return [top / folder for folder in path.relative_to(top).parents[:-1] if is_set_aside(top / folder)]
+
+    # The folders that hold a recording without a folder of copies on the way to it.
+    with_originals = set()
+    for path in recordings:
+        for folder in path.parents:
+            with_originals.add(folder)
+            if folder == top or is_set_aside(folder):
+                break
+    return [path for path in recordings if not any(folder.parent in with_originals for folder in aside_of(path))]
+
+
+def _visible(folder: Path) -> Iterator[tuple[_Folder, Path]]:
+    """Links to folders are not followed, and a folder that is one recording is not entered."""
+    try:
+        listed = _Folder(folder)
+    except (PermissionError, FileNotFoundError):
+        return
+    for path in sorted(folder.iterdir()):
+        if not path.name.startswith((".", "__MACOSX")):
+            yield listed, path
+            if suffix_of(path) not in FOLDER_SUFFIXES and path.is_dir() and not path.is_symlink():
+                yield from _visible(path)
 
 
 def find_recordings(folder: Path, all_tables: bool = False) -> list[Path]:
     """The main file of each recording under `folder`.
 
     Tables count only if there is no other kind: anywhere, or with `all_tables` in their own folder.
+    `all_tables` is for choosing among files, so it also keeps the copies in a BIDS set.
     """
-    visible = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if not any(part.startswith((".", "__MACOSX")) for part in path.relative_to(folder).parts)
-        and not any(part.lower().endswith(".mff") for part in path.relative_to(folder).parts[:-1])
-    ]
-    mains = [path for path in visible if _is_main(path)]
+    mains = [path for listed, path in _visible(folder) if listed.is_main(path)]
     taken = {path.parent for path in mains if suffix_of(path) not in TABLE_SUFFIXES}
     if taken and not all_tables:
         taken = {path.parent for path in mains}
-    return [path for path in mains if suffix_of(path) not in TABLE_SUFFIXES or path.parent not in taken]
+    mains = [path for path in mains if suffix_of(path) not in TABLE_SUFFIXES or path.parent not in taken]
+    return mains if all_tables else without_copies(mains, folder)
 
 
 def nothing_to_open(files: list[Path]) -> InputError:
     """Explain why these files hold no recording."""
+    if len(files) == 1 and suffix_of(files[0]) == ".eeg":
+        files = [path for path in sorted(files[0].parent.iterdir()) if suffix_of(path) in NATUS_SUFFIXES] or files
     for path in files:
-        if main := MAIN_OF.get(suffix_of(path)):
+        if error := refusal(next((folder for folder in path.parents if folder.suffix == ".medd"), path)):
+            return error
+    together = "Keep the files in one folder, and upload them together."
+    for path in files:
+        suffix = suffix_of(path)
+        if suffix in _MEF_PARTS:
+            return InputError(f"{path.name} is a part of a MEF3 session. Open or drop its whole .mefd folder.")
+        if suffix in (".nev", ".nse", ".ntt"):
             return InputError(
-                f"{path.name} is a companion of {path.stem}{main}, which is missing. "
-                "Keep the files in one folder, and upload them together."
+                f"{path.name} holds only events or spikes. The signals are in Neuralynx's .ncs files "
+                f"or Blackrock's .ns1 to .ns6. {together}"
             )
-        if suffix_of(path) == ".e":
-            return InputError(f"{path.name} is in Nicolet's closed .e format. Export it as EDF.")
-    found = f"There is no recording in {listing(path.name for path in files)}" if files else "There are no files"
-    return InputError(f"{found}. Use {SUPPORTED}.")
+        if suffix == ".dat":
+            return InputError(
+                f"{path.name} needs its header, which is missing: {path.stem}.lay from Persyst, "
+                f"{path.stem}.dap from Curry, or {path.stem}.vhdr from BrainVision. {together}"
+            )
+        if suffix in _MAINS_OF:
+            return InputError(
+                f"{path.name} is a companion of {_stem(path)}{_MAINS_OF[suffix][0]}, which is missing. {together}"
+            )
+    cause = f"There is no recording in {listing(path.name for path in files)}" if files else "There are no files"
+    return InputError(f"{cause}. Use {SUPPORTED}.")

@@ -7,21 +7,35 @@ from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.confinement import is_within, leads_elsewhere
 from synchroscope.analysis.recording.formats import (
+    ant,
+    blackrock,
     brainvision,
     columns,
+    curry,
     edf,
     eeglab,
     egi,
     fif,
     gdf,
+    mat_files,
     matrices,
+    mef,
+    micromed,
+    neuralynx,
     neuroscan,
     nicolet,
     nihon_kohden,
+    nwb,
     persyst,
+    xdf,
 )
-from synchroscope.analysis.recording.formats.parts import beside
 from synchroscope.analysis.recording.model import Recording
+
+
+def _read_cnt(path: Path) -> Recording:
+    """Two makers use this suffix."""
+    return ant.read_ant(path) if ant.is_ant(path) else neuroscan.read_neuroscan(path)
+
 
 READERS: dict[str, Callable[[Path], Recording]] = {
     ".edf": edf.read_edf,
@@ -34,37 +48,44 @@ READERS: dict[str, Callable[[Path], Recording]] = {
     ".eeg": nihon_kohden.read_nihon_kohden,
     ".lay": persyst.read_persyst,
     ".data": nicolet.read_nicolet,
-    ".cnt": neuroscan.read_neuroscan,
+    ".cnt": _read_cnt,
     ".raw": egi.read_egi,
     ".mff": egi.read_egi,
     ".gdf": gdf.read_gdf,
+    ".trc": micromed.read_micromed,
+    ".mefd": mef.read_mef,
+    ".nwb": nwb.read_nwb,
+    ".xdf": xdf.read_xdf,
+    ".xdfz": xdf.read_xdf,
+    ".ncs": neuralynx.read_neuralynx,
+    **dict.fromkeys(sources.BLACKROCK_SUFFIXES, blackrock.read_blackrock),
+    ".cdt": curry.read_curry,
+    ".dat": curry.read_curry,
 }
 # These formats may not state their rate.
 MATRIX_READERS: dict[str, Callable[[Path, float | None], Recording]] = {
-    ".mat": matrices.read_matlab,
+    ".mat": mat_files.read_matlab,
     ".npy": matrices.read_npy,
     **dict.fromkeys(sources.TABLE_SUFFIXES, columns.read_columns),
 }
 
 
+def _only_recording(folder: Path) -> Path:
+    recordings = sources.find_recordings(folder)
+    if len(recordings) > 1:
+        names = listing(path.relative_to(folder).as_posix() for path in recordings)
+        raise InputError(f"There are {len(recordings)} recordings: {names}. Open one of them.")
+    if not recordings:
+        raise sources.nothing_to_open([path for path in sorted(folder.rglob("*")) if path.is_file()])
+    if not is_within(recordings[0], folder):
+        raise leads_elsewhere(recordings[0])
+    return recordings[0]
+
+
 def main_file(path: Path) -> Path:
     """The recording that a folder holds, or that a companion file belongs to."""
-    suffix = sources.suffix_of(path)
-    if path.is_dir() and suffix != ".mff":
-        recordings = sources.find_recordings(path)
-        if len(recordings) > 1:
-            raise InputError(
-                f"There are {len(recordings)} recordings: {listing(p.name for p in recordings)}. Open one of them."
-            )
-        if not recordings:
-            raise sources.nothing_to_open([file for file in path.rglob("*") if file.is_file()])
-        if not is_within(recordings[0], path):
-            raise leads_elsewhere(recordings[0])
-        return recordings[0]
-    if suffix in (".eeg", ".dat") and (header := beside(path, f"{path.stem}.vhdr")):
-        return header
-    if suffix in sources.MAIN_OF and (main := beside(path, path.stem + sources.MAIN_OF[suffix])):
+    if main := sources.main_of(path):
         return main
-    if suffix not in sources.MAIN_SUFFIXES:
-        raise sources.nothing_to_open([path])
-    return path
+    if path.is_dir():
+        return _only_recording(path)
+    raise sources.nothing_to_open([path])
