@@ -1,6 +1,7 @@
 """The parts of the Prepare page that say what the file holds, and let the user correct it."""
 
 import base64
+import re
 from collections import Counter
 from typing import Any, get_args
 
@@ -29,6 +30,10 @@ _TYPES = {
     "stim": "Trigger",
     "misc": "Other",
 }
+# Notes of one sentence that only say where something came from. Any other note may call for a correction.
+_SOURCE = re.compile(r"(?!.*\. )(.* comes? from .*|Read \d+ events? from .*|Electrodes as stated: .*)")
+_OPEN_NOTES = 6
+_HEADING = {"fontSize": 14, "marginTop": 8}
 
 
 def reading_version(context: Context) -> str:
@@ -85,11 +90,15 @@ def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
         for flag in ("flat", "clipped", "very noisy", "line noise")
     }
     problems = [f"{flag.capitalize()}: {listing(names, 6)}." for flag, names in flagged.items() if names]
+    if copied := [f"{c.name} is a {flag}" for c in summary.channels for flag in c.flags if " of " in flag]:
+        problems.append(f"{listing(copied, 4)}: leave these out.")
     if summary.line_frequency:
         problems.append(f"Mains hum at {summary.line_frequency:g} Hz.")
+    elif summary.faint_line_frequency:
+        problems.append(f"Faint mains hum at {summary.faint_line_frequency:g} Hz.")
     if len([channel for channel in summary.brain if channel.name not in bads]) < 2:
         problems.append("Synchrony needs two or more brain channels. Set their types in the table below.")
-    elif summary.kind == "unknown":
+    elif summary.kind != "intracranial" and not any(channel.position for channel in summary.brain):
         problems.append("The channel names show no positions, which the topography needs. Add a table of positions.")
     return {
         "Length": (
@@ -104,15 +113,37 @@ def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
     }
 
 
-def _draw_found(context: Context, found: Summary | Job) -> tuple[Any, None]:
-    if isinstance(found, Job):
-        return _problem(context, found), None
-    reading, facts = context.stored_setup.reading, _facts(found, context.setup.preparation.bads)
+def _note_list(notes: list[str]) -> html.Ul:
+    return html.Ul([html.Li(note) for note in notes], className="notes", style={"margin": "2px 0"})
+
+
+def _notes(notes: list[str]) -> list[Any]:
+    """Every note, with what may need a correction first. A long list folds, and the fold says what it holds."""
+    sources = [note for note in notes if _SOURCE.fullmatch(note)]
+    doubts = [note for note in notes if note not in sources]
+    parts: list[Any] = []
+    if doubts:
+        parts += [
+            html.Div("Guessed, changed or left out", className="dim", style=_HEADING),
+            _note_list(doubts[:_OPEN_NOTES]),
+        ]
+    if more := doubts[_OPEN_NOTES:]:
+        parts.append(html.Details([html.Summary(f"{len(more)} more to check"), _note_list(more)]))
+    if sources:
+        title = html.Summary(f"What was read from where ({len(sources)})")
+        parts.append(html.Details([title, _note_list(sources)], open=len(notes) <= _OPEN_NOTES))
+    return parts
+
+
+def _draw_found(context: Context, summary: Summary | Job) -> tuple[Any, None]:
+    if isinstance(summary, Job):
+        return _problem(context, summary), None
+    reading, facts = context.stored_setup.reading, _facts(summary, context.setup.preparation.bads)
     kinds = words.options(["scalp", "intracranial"])
     kind = dmc.Select(
         id="kind",
         data=kinds,
-        value=None if found.kind == "unknown" else found.kind,
+        value=None if summary.kind == "unknown" else summary.kind,
         placeholder="Not recognised",
         allowDeselect=False,
         size="xs",
@@ -124,8 +155,7 @@ def _draw_found(context: Context, found: Summary | Job) -> tuple[Any, None]:
         html.Dd(kind),
         *(part for name, text in facts.items() for part in (html.Dt(name), html.Dd(text))),
     ]
-    notes = html.Ul([html.Li(note) for note in found.notes], className="notes") if found.notes else None
-    return html.Div([html.Dl(rows), notes, _rate_form(reading.sfreq) if reading.sfreq else None]), None
+    return html.Div([html.Dl(rows), *_notes(summary.notes), _rate_form(reading.sfreq) if reading.sfreq else None]), None
 
 
 def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:

@@ -6,7 +6,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, html, no_update
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.electrodes import Numbering, Shape
+from synchroscope.analysis.recording.contacts import Numbering, Shape, Source
 from synchroscope.analysis.recording.layout import Layout, Panel
 from synchroscope.components.electrodes import layout_preview
 from synchroscope.pages.context import Context, NotReadyError, go
@@ -16,6 +16,13 @@ from synchroscope.pages.views import View, notify
 _NUMBERINGS = [
     {"value": name, "label": "{} {}, along {}".format(*name.split("-")).capitalize()} for name in get_args(Numbering)
 ]
+_SOURCES: dict[Source | None, str] = {
+    "user": "you",
+    "table": "table",
+    "stated": "file",
+    "coordinates": "positions",
+    "names": "names",
+}
 
 
 def _load(context: Context) -> Layout:
@@ -43,6 +50,7 @@ def _row(panel: Panel) -> html.Tr:
         [
             html.Th([panel.name or "Contacts", html.Span(f" {panel.kind}", className="dim")], scope="row"),
             *map(html.Td, [*sizes, numbering]),
+            html.Td(_SOURCES.get(panel.source, ""), className="dim"),
         ]
     )
 
@@ -54,7 +62,8 @@ def _lettered_grid(context: Context) -> Panel | None:
 def _draw_editor(context: Context, layout: Layout) -> tuple[Any, None]:
     children: list[Any] = []
     if panels := [panel for panel in layout.panels if panel.kind != "other"]:
-        head = html.Thead(html.Tr([html.Th(title) for title in ("Electrode", "Rows", "Columns", "Numbering starts")]))
+        titles = ("Electrode", "Rows", "Columns", "Numbering starts", "From")
+        head = html.Thead(html.Tr([html.Th(title) for title in titles]))
         children += [
             html.Table([head, html.Tbody([_row(panel) for panel in panels])], className="shapes"),
             html.P(id="shape-error", className="error", role="alert"),

@@ -212,20 +212,19 @@ def place_channels(recording: Recording, kind: Kind | None = None, types: Mappin
     if (positions.keys() - positions_of(inst).keys()) & set(brain):
         set_positions(inst, positions)
 
-    if recording.kind != "unknown" and not _stated_kind(recording, kind):
-        evidence = "positions and names" if positions else "names"
-        recording.notes.append(f"The recording was taken to be {recording.kind}, going by its channels' {evidence}.")
+    is_guessed = recording.kind != "unknown" and not _stated_kind(recording, kind)
+    by_format = is_guessed and not recording.cap and kinds.guess_kind(brain, [], positions) == "unknown"
+    if is_guessed:
+        evidence = "format" if by_format else "positions and names" if positions else "channel names"
+        recording.notes.append(f"The recording was taken to be {recording.kind}, going by its {evidence}.")
     _note_names(recording, {name: settled[name] for name in settled if name not in stated_types}, brain)
     if retyped := [name for name in brain if name in declared and name not in stated_types]:
         recording.notes.append(f"The stated types were changed to suit the kind of recording: {listing(retyped, 4)}.")
     if recording.kind == "scalp":
         _place_on_scalp(recording, brain)
     contacts = [name for name in brain if settled[name] in IMPLANT_TYPES]
-    electrodes = implant.settle_electrodes(recording, contacts, stated_types, positions_of(inst))
+    electrodes = implant.settle_electrodes(recording, contacts, stated_types, positions_of(inst), by_format)
     shafts = [name for electrode in electrodes if electrode.kind == "shaft" for name in electrode.contacts]
     _set_types(inst, {name: "seeg" for name in shafts if name not in stated_types})
-    if electrodes or kinds.guess_kind(brain, [settled[name] for name in brain], positions_of(inst)) != recording.kind:
-        implant.remember(inst, recording.kind, electrodes)
-
-
-overrule_types, place_on_scalp = _set_types, place_channels
+    if contacts or kinds.guess_kind(brain, [], positions_of(inst)) != recording.kind:
+        implant.remember(inst, recording.kind, electrodes, contacts)

@@ -150,7 +150,11 @@ def pairs_apart(electrodes: Sequence[Electrode], positions: Mapping[str, Array])
     points = [np.array([positions[name] for name in e.contacts if name in positions]) for e in electrodes]
     scatter = geometry.scatter(points)
     apart: list[Pair] = []
-    for electrode in electrodes:
+    for electrode, placed in zip(electrodes, points, strict=True):
+        if len(placed) < 3:
+            continue
+        # Under a wrong shape most pairs lie apart, so the nearest contacts bound the pitch. Some rows are twice as far.
+        widest_pitch = 2 * (np.median(geometry.nearest_distances(placed)) + scatter)
         pairs = [pair for pair in electrode.touching() if all(name in positions for name in pair)]
         is_along = {pair: abs(electrode.contacts[pair[0]] - electrode.contacts[pair[1]]) == 1 for pair in pairs}
         # Rows and columns can differ in pitch.
@@ -158,7 +162,7 @@ def pairs_apart(electrodes: Sequence[Electrode], positions: Mapping[str, Array])
             spans = {
                 (a, b): np.linalg.norm(positions[a] - positions[b]) for a, b in pairs if is_along[a, b] == direction
             }
-            pitch = np.median(list(spans.values()))
+            pitch = min(np.median(list(spans.values())), widest_pitch)
             limit = max(_APART_PITCHES * pitch, pitch + _APART_DEVIATIONS * scatter)
             apart += [pair for pair, span in spans.items() if span > limit]
     return apart

@@ -12,7 +12,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording import geometry
 from synchroscope.analysis.recording.contacts import Electrode, Numbering, Shape, numbered_groups, split_contact
 from synchroscope.analysis.recording.labels import numbered_duplicates
-from synchroscope.analysis.recording.shapes import LONGEST_SHAFT, LONGEST_STRIP, shape_electrode
+from synchroscope.analysis.recording.shapes import LONGEST_SHAFT, LONGEST_STRIP, Implant, shape_electrode
 from synchroscope.analysis.recording.stated import Statement
 
 __all__ = ["Cell", "Electrode", "Numbering", "Shape", "group_electrodes", "split_contact"]
@@ -82,9 +82,10 @@ def _common_statement(contacts: Mapping[str, int], statements: Mapping[str, Stat
     """What is stated of most contacts. It also holds for those that a table leaves out."""
     stated = [statements[name] for name in contacts if name in statements]
     builds = Counter(statement.build for statement in stated if statement.build)
-    exact = [build for build, _ in builds.most_common() if build in ("grid", "strip")]
+    # The type that a user gives to one channel says little about its electrode.
+    agreed = [build for build, count in builds.most_common() if 2 * count >= len(contacts)]
     return Statement(
-        next(iter(exact or [build for build, _ in builds.most_common()]), None),
+        agreed[0] if agreed else None,
         next((statement.group for statement in stated if statement.group), ""),
         next((statement.sizes for statement in stated if statement.sizes), ()),
     )
@@ -111,21 +112,26 @@ def _stated_groups(names: Sequence[str], statements: Mapping[str, Statement]) ->
                 groups[group] = numbers
         elif len(contacts) <= capacity:
             groups[group] = {}
-            for _, numbers in sorted(numbered.items()):
-                offset = max(max(groups[group].values(), default=0) - min(numbers.values()) + 1, 0)
-                offset = offset and max(offset, capacity // len(numbered) * round(offset * len(numbered) / capacity))
+            # Either the numbers carry on from stem to stem, or each stem starts anew and fills an equal share.
+            carry_on = len({number for numbers in numbered.values() for number in numbers.values()}) == len(contacts)
+            share = max(capacity // len(numbered), *(max(numbers.values()) for numbers in numbered.values()))
+            for index, (_, numbers) in enumerate(sorted(numbered.items())):
+                offset = 0 if carry_on else index * share
                 groups[group] |= {name: number + offset for name, number in numbers.items()}
     return groups
 
 
-def _is_stereo(groups: Groups, positions: Mapping[str, Array]) -> bool:
-    """Whether the implant is one of shafts, so that a short electrode in it is a shaft too."""
-    n_long = sum(LONGEST_STRIP < max(group.values()) <= LONGEST_SHAFT for group in groups.values())
-    n_measured = sum(
-        geometry.is_shaft(np.array([positions[name] for name in group if name in positions]))
-        for group in groups.values()
-    )
-    return any("'" in name for name in groups) or n_long >= 3 or n_measured > max(2, len(groups) / 2)
+def _sort_of_implant(groups: Groups, positions: Mapping[str, Array]) -> Implant:
+    """Among shafts a short electrode is a shaft too, and beside a grid 16 contacts are a small grid."""
+    sizes = [max(group.values()) for group in groups.values()]
+    points = [np.array([positions[name] for name in group if name in positions]) for group in groups.values()]
+    measured = [geometry.is_shaft(placed) for placed in points if len(placed) > 2]
+    n_long = sum(LONGEST_STRIP < size <= LONGEST_SHAFT for size in sizes)
+    if any("'" in name for name in groups) or sum(measured) > max(1, len(measured) / 2):
+        return "shafts"
+    if any(len(group) > LONGEST_SHAFT for group in groups.values()) and n_long <= 3:
+        return "grids"
+    return "shafts" if n_long >= 3 else "unclear"
 
 
 def _shaped_electrodes(
@@ -141,13 +147,11 @@ def _shaped_electrodes(
     groups = numbered_groups([name for name in names if name not in grouped])
     grid = _lettered_grid(groups, positions, shapes, statements)
     electrodes = [grid] if grid else []
-    is_stereo = _is_stereo(groups, positions)
+    implant = _sort_of_implant(groups, positions)
     for title, group in [*stated_groups.items(), *groups.items()]:
         if not (grid and group.keys() <= grid.contacts.keys()):
             statement = _common_statement(group, statements)
-            if title in shapes:
-                statement = replace(statement, sizes=statement.sizes[:1])
-            electrodes += shape_electrode(title, group, statement, positions, is_stereo)
+            electrodes += shape_electrode(title, group, statement, positions, implant, is_one=title in shapes)
     return electrodes
 
 

@@ -19,6 +19,9 @@ from synchroscope.analysis.arrays import Array
 MOST_LINES = 64  # rows, or columns
 _MOST_COMPARED = 96  # contacts; the cost grows with their square
 _LEAST_STRESS = 0.004  # Bending alone leaves this much, so less is no better.
+_CLEAN_STRESS = 0.02
+_BROKEN_LINK = 3.0  # pitches
+_FEWEST_IN_RUN = 4
 _USUAL_WIDTHS = (4, 5, 6, 8, 16)
 _LATTICE_TOLERANCE = 0.6  # of the pitch
 _LATTICE_SEEDS = 6
@@ -38,7 +41,7 @@ class Winding:
     def cells(self, numbers: Array) -> Array:
         """(contact, 2): the line of each contact, and its place along the line."""
         line, along = np.divmod(numbers - self.first, self.width)
-        return np.c_[line, np.where(self.snakes & (line % 2 == 1), self.width - 1 - along, along)]
+        return np.column_stack([line, np.where(self.snakes & (line % 2 == 1), self.width - 1 - along, along)])
 
 
 def stress(cells: Array, points: Array) -> float:
@@ -70,6 +73,42 @@ def windings(lowest: int, highest: int, first: int) -> Iterator[tuple[Winding, f
             ragged = -(highest - start + 1) % width
             cost = (width not in _USUAL_WIDTHS) + 2 * (start != first) + 4 * snakes + min(1.5 * ragged, 4)
             yield Winding(width, start, snakes), cost
+
+
+def _longest_link(cells: Array, points: Array) -> float:
+    """The greatest distance between cells side by side, in pitches."""
+    links = pdist(points)[pdist(cells) == 1]
+    return float(links.max() / np.median(nearest_distances(points))) if len(links) else math.inf
+
+
+def _fits_cleanly(cells: Array, points: Array) -> bool:
+    return stress(cells, points) < _CLEAN_STRESS and _longest_link(cells, points) < _BROKEN_LINK
+
+
+def _is_one_electrode(numbers: Array, points: Array) -> bool:
+    lowest, highest = int(numbers[0]), int(numbers[-1])
+    widths = [highest - lowest + 1, *range(2, min((highest - lowest + 1) // 2, 16) + 1)]
+    return any(_fits_cleanly(Winding(width, lowest).cells(numbers), points) for width in widths)
+
+
+def separate_runs(numbers: Array, points: Array, cells: Array) -> list[slice]:
+    """The electrodes in one run of ascending `numbers`, as when a whole implant is numbered from 1 to 96.
+
+    Empty unless `cells`, the best single grid, joins contacts far apart and every piece fits cleanly.
+    """
+    if not np.median(nearest_distances(points)) or _longest_link(cells, points) < _BROKEN_LINK:
+        return []
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    ends = [*(np.flatnonzero(steps > 1.5 * np.median(steps)) + 1).tolist(), len(numbers)]
+    runs, start = [], 0
+    while start < len(numbers):
+        longest_first = (slice(start, end) for end in reversed(ends) if end - start >= _FEWEST_IN_RUN)
+        run = next((run for run in longest_first if _is_one_electrode(numbers[run], points[run])), None)
+        if run is None:
+            return []
+        runs.append(run)
+        start = run.stop
+    return runs if len(runs) > 1 else []
 
 
 def nearest_distances(points: Array) -> Array:
@@ -122,7 +161,7 @@ def lattice_cells(points: Array) -> Array | None:
     last = cells.max(axis=0)
     if last.max() >= MOST_LINES or len(points) < 0.6 * np.prod(last + 1):
         return None
-    return np.where(2 * cells[0] > last, last - cells, cells)
+    return np.asarray(np.where(2 * cells[0] > last, last - cells, cells))
 
 
 def is_shaft(points: Array) -> bool:

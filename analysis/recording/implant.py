@@ -27,14 +27,21 @@ class Remembered(BaseModel):
 
     kind: Kind = "unknown"
     electrodes: list[Electrode] = []
+    loose: list[str] = []  # contacts on no electrode
 
 
 def remembered(inst: Inst) -> Remembered:
     return Remembered.model_validate(latest(inst, "electrodes"))
 
 
-def remember(inst: Inst, kind: Kind, electrodes: list[Electrode]) -> None:
-    extend_history(inst, {"electrodes": Remembered(kind=kind, electrodes=electrodes).model_dump()})
+def _loose(contacts: Sequence[str], electrodes: Sequence[Electrode]) -> list[str]:
+    grouped = {name for electrode in electrodes for name in electrode.contacts}
+    return [name for name in contacts if name not in grouped]
+
+
+def remember(inst: Inst, kind: Kind, electrodes: list[Electrode], contacts: Sequence[str]) -> None:
+    known = Remembered(kind=kind, electrodes=electrodes, loose=_loose(contacts, electrodes))
+    extend_history(inst, {"electrodes": known.model_dump()})
 
 
 def _described(electrodes: Sequence[Electrode]) -> str:
@@ -91,9 +98,16 @@ def _statements(recording: Recording, contacts: Sequence[str], types: Mapping[st
 
 
 def settle_electrodes(
-    recording: Recording, contacts: Sequence[str], stated_types: Mapping[str, str], positions: Mapping[str, Array]
+    recording: Recording,
+    contacts: Sequence[str],
+    stated_types: Mapping[str, str],
+    positions: Mapping[str, Array],
+    by_format: bool,
 ) -> list[Electrode]:
-    """Group the contacts, and note how. `stated_types` leaves out the types that are only guessed."""
+    """Group the contacts, and note how. `stated_types` leaves out the types that are only guessed.
+
+    `by_format` says that only the format speaks of an implant. Those formats are mostly used for depth electrodes.
+    """
     if not contacts:
         return []
     statements = _statements(recording, contacts, stated_types)
@@ -105,18 +119,26 @@ def settle_electrodes(
         recording.notes.append(
             f"Typed as contacts, but named like scalp or other leads, so on no electrode: {listing(typed)}."
         )
+    if by_format:
+        strays |= kinds.amplifier_inputs(contacts) - vouched_for
     # A file saved from here knows its electrodes, unless tables beside it now say more.
     stated = recording.stated
     is_restated = stated.groups or stated.dimensions or stated.description or stated.positions
+    earlier = Remembered() if is_restated else remembered(recording.inst)
+    strays |= set(earlier.loose) - latest(recording.inst, "cells").keys()
     electrodes = group_electrodes(
         [name for name in contacts if name not in strays],
         positions,
         cells=latest(recording.inst, "cells"),
         statements=statements,
-        known=[] if is_restated else remembered(recording.inst).electrodes,
+        known=earlier.electrodes,
     )
+    for electrode in electrodes:
+        if by_format and (electrode.kind, electrode.source) == ("strip", "names"):
+            electrode.kind = "shaft"
     recording.notes += _notes(electrodes, statements, positions)
-    grouped = {name for electrode in electrodes for name in electrode.contacts}
-    if loose := [name for name in contacts if name not in grouped and name not in typed]:
-        recording.notes.append(f"On no electrode that could be recognised, so without neighbours: {listing(loose)}.")
+    if loose := [name for name in _loose(contacts, electrodes) if name not in typed]:
+        recording.notes.append(
+            f"On no known electrode, so without neighbours: {listing(loose)}. A table of positions would place them."
+        )
     return electrodes

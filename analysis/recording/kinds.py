@@ -11,7 +11,7 @@ from synchroscope.analysis.recording.contacts import numbered_groups
 from synchroscope.analysis.recording.model import IMPLANT_TYPES, Kind
 
 # Amplifier inputs, which say nothing about where an electrode lies.
-_GENERIC_STEM = re.compile(r"(eeg|exg|ex)?[ _]?(ch|chan|channel|col|column|x|na)?", re.IGNORECASE)
+_GENERIC_STEM = re.compile(r"(eeg|exg|ex)?[ _]?(ch|chan|channel|col|column|x|na|csc|elec)?", re.IGNORECASE)
 # However many of these there are, they are no electrode.
 _LEAD_STEM = re.compile(
     r".*(e[ck]g|eog|emg|trig|mark|event|accel|gyro|analog|\$|\.).*|(aux|misc|mkr|bip|ainp|ttl|chin|resp|[ce]q_).*",
@@ -30,6 +30,11 @@ def _is_run(numbers: Collection[int], fewest: int = _FEWEST_CONTACTS) -> bool:
 
 def scalp_names(names: Sequence[str]) -> set[str]:
     return {name for name, active in labels.active_names(names).items() if labels.scalp_parts(active)}
+
+
+def amplifier_inputs(names: Sequence[str]) -> set[str]:
+    """Names such as "CSC12" and "chan3", whose numbers follow the amplifier and not the electrode."""
+    return {name for stem, group in numbered_groups(names).items() if _GENERIC_STEM.fullmatch(stem) for name in group}
 
 
 def implanted_names(names: Sequence[str]) -> set[str]:
@@ -54,7 +59,7 @@ def implanted_names(names: Sequence[str]) -> set[str]:
 
 
 def _kind_by_names(names: Sequence[str]) -> Kind:
-    if caps.biosemi_cap(names) or caps.is_equidistant_cap(names):
+    if caps.is_equidistant_cap(names):
         return "scalp"
     implanted = implanted_names(names)
     n_scalp = len(scalp_names(names) - implanted)

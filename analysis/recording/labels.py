@@ -90,17 +90,17 @@ def active_names(names: Sequence[str]) -> dict[str, str]:
 
     In a bipolar montage no electrode is subtracted that often, so those names stay whole.
     """
-    halves = {}
-    for name in names:
-        active, _, reference = (part.strip() for part in name.rpartition("-"))
-        if active and reference and not reference.isdigit() and (scalp_parts(active) or _NUMBERED.fullmatch(active)):
-            halves[name] = (active, reference.lower())
-    counts = Counter(reference for _, reference in halves.values())
-    fewest = 2 if len(counts) == 1 else max(3, len(halves) / 3)
+    halves = {name: [part.strip() for part in name.rpartition("-")[::2]] for name in names}
+    counts = Counter(
+        reference.lower()
+        for active, reference in halves.values()
+        if reference and not reference.isdigit() and (scalp_parts(active) or _NUMBERED.fullmatch(active))
+    )
+    fewest = 2 if len(counts) == 1 else max(3, counts.total() / 3)
     common = {reference for reference, count in counts.items() if count >= fewest}
     if common & (ears := {ear.lower() for ear in _EARS}):  # Each side can have its own ear.
         common |= ears
-    return {name: halves[name][0] if name in halves and halves[name][1] in common else name for name in names}
+    return {name: active if active and ref.lower() in common else name for name, (active, ref) in halves.items()}
 
 
 def pair_name(first: str, second: str) -> str:

@@ -203,15 +203,16 @@ def _electrodes(
     positions: Mapping[str, Array],
     shapes: Mapping[str, Shape],
     cells: Mapping[str, Cell],
-    known: Sequence[Electrode],
+    known: Remembered,
 ) -> list[Electrode]:
     """The electrodes of an implant, given the types of its brain channels."""
     contacts = [name for name, kind in types.items() if kind != "eeg"] or list(types)
     arranged = [name for stem, group in numbered_groups(contacts).items() if stem in shapes for name in group]
-    on_known = [name for electrode in known for name in electrode.holding(contacts).contacts]
-    strays = kinds.stray_leads(contacts, {*positions, *cells, *arranged, *on_known})
+    on_known = [name for electrode in known.electrodes for name in electrode.holding(contacts).contacts]
+    strays = kinds.stray_leads(contacts, {*positions, *cells, *on_known}) | set(known.loose)
+    contacts = [name for name in contacts if name not in strays or name in arranged]
     statements = {name: Statement(BUILD_OF_TYPE.get(types[name])) for name in contacts}
-    return group_electrodes([n for n in contacts if n not in strays], positions, shapes, cells, statements, known)
+    return group_electrodes(contacts, positions, shapes, cells, statements, known.electrodes)
 
 
 def build_layout(
@@ -225,15 +226,17 @@ def build_layout(
     brain = {name: kind for name, kind in types.items() if kind in BRAIN_TYPES}
     names = list(brain)
     positions = {name: np.asarray(positions[name]) for name in names if name in positions}
-    is_implant = bool(cells) or any(kind in IMPLANT_TYPES for kind in brain.values())
-    kind = (
-        "intracranial" if is_implant else "scalp" if known.kind == "scalp" else kinds.guess_kind(names, [], positions)
-    )
+    cap = None if positions else caps.biosemi_cap(list(types))
+    kind = kinds.guess_kind(names, list(brain.values()), positions)
+    if cells:
+        kind = "intracranial"
+    elif (cap or known.kind == "scalp") and not set(brain.values()) & set(IMPLANT_TYPES):
+        kind = "scalp"
     if kind == "intracranial":
-        return _in_cells(kind, names, _electrodes(brain, positions, shapes, cells, known.electrodes), positions)
+        return _in_cells(kind, names, _electrodes(brain, positions, shapes, cells, known), positions)
     if kind == "scalp":
         if len(positions) <= len(names) / 3:
-            positions = caps.template_positions(names, caps.biosemi_cap(list(types)))
+            positions = caps.template_positions(names, cap)
         if positions and len(positions) >= len(names) / 3:
             return _on_head(positions)
     return _in_cells("unknown", names, [], {})
@@ -258,7 +261,7 @@ def remember_layout(inst: Inst, shapes: Mapping[str, Shape]) -> Layout:
     for title in shapes:
         if title not in titles and not all(stem in stems for stem in title.split("–")):
             raise unknown_name("electrode", title, titles)
-    if titles and not remembered(inst).electrodes:
+    if titles and not (known := remembered(inst)).electrodes:
         brain = {name: kind for name, kind in _types_of(inst).items() if kind in BRAIN_TYPES}
-        remember(inst, layout.kind, _electrodes(brain, positions_of(inst), {}, latest(inst, "cells"), []))
+        remember(inst, layout.kind, _electrodes(brain, positions_of(inst), {}, latest(inst, "cells"), known), [])
     return layout

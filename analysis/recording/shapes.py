@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from itertools import product
+from itertools import pairwise, product
+from typing import Literal
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from synchroscope.analysis.recording.contacts import Electrode, Shape, Source
 from synchroscope.analysis.recording.geometry import MOST_LINES, Winding
 from synchroscope.analysis.recording.stated import Build, Size, Statement
 
+Implant = Literal["shafts", "grids", "unclear"]  # what most of the electrodes around one are
 LONGEST_STRIP = 8
 LONGEST_SHAFT = 18
 _LONGEST_STATED = {"strip": 10, "shaft": 24}  # Beyond this, a type was given to all channels alike.
 _MOST_CONTACTS = 1024
 _FEWEST_MEASURED = 6
-# Where the count allows two widths, the narrower joins no contacts that lie apart in the wider.
 _GRID_COLUMNS = {9: 3, 12: 6, 14: 7, 15: 5, 16: 4, 18: 6, 20: 5, 25: 5, 30: 6, 36: 6, 128: 16, 256: 16}
 # What an unusual arrangement must gain in `geometry.misfit`.
 _SHORT_GRID_COST, _LATTICE_COST = 5.0, 8.0
@@ -106,35 +107,45 @@ def _stated_pieces(
     name: str, group: Mapping[str, int], sizes: tuple[Size, ...], positions: Mapping[str, Array], deep: bool
 ) -> list[Electrode]:
     """One electrode for each size, numbered in turn; none if the contacts do not fit."""
-    pieces = [dict(group)]
+    pieces = {name: dict(group)}
     if len(sizes) > 1:
-        ends = np.cumsum([rows * columns for rows, columns in sizes]) + _first_number(group.values(), deep)
-        if max(group.values()) >= ends[-1]:
+        starts = np.cumsum([_first_number(group.values(), deep), *(rows * columns for rows, columns in sizes)]).tolist()
+        if max(group.values()) >= starts[-1]:
             return []
-        pieces = [
-            {contact: n - (end - rows * columns) + 1 for contact, n in group.items() if end - rows * columns <= n < end}
-            for end, (rows, columns) in zip(ends.tolist(), sizes, strict=True)
-        ]
-    electrodes = [_of_stated_size(name, p, size, positions, deep) for p, size in zip(pieces, sizes, strict=True) if p]
+        pieces = {
+            f"{name}{start}-{stop - 1}": {contact: n - start + 1 for contact, n in group.items() if start <= n < stop}
+            for start, stop in pairwise(starts)
+        }
+    electrodes = [
+        _of_stated_size(title, piece, size, positions, deep)
+        for (title, piece), size in zip(pieces.items(), sizes, strict=True)
+        if piece
+    ]
     return [electrode for electrode in electrodes if electrode]
 
 
-def _width_by_name(name: str, size: int, build: Build | None, is_stereo: bool) -> int:
+def _width_by_name(name: str, size: int, build: Build | None, implant: Implant) -> int:
+    is_called_grid = "g" in name.lower()
     if build in ("grid", "surface"):
         is_grid = size > _LONGEST_STATED["strip"] or (build == "grid" and size >= 4)
     else:
-        is_grid = size > LONGEST_SHAFT or (size > 12 and not is_stereo and "g" in name.lower())
+        is_like_others = implant == "grids" and size == 16 and not _DEEP_NAME.search(name)
+        is_grid = size > LONGEST_SHAFT or (size > 12 and implant != "shafts" and is_called_grid) or is_like_others
     if not is_grid:
         return size
+    if size == 16 and not is_called_grid:  # A double strip.
+        return 8
     usual = math.ceil(size / 2) if size <= 12 else 8 if size <= 128 else 16
     return _GRID_COLUMNS.get(size, usual)
 
 
 def _of_unstated_size(
-    name: str, group: Mapping[str, int], build: Build | None, positions: Mapping[str, Array], is_stereo: bool
+    name: str, group: Mapping[str, int], build: Build | None, positions: Mapping[str, Array], implant: Implant
 ) -> Electrode:
     contacts, numbers, points = _numbers_and_points(group, positions)
-    seems_deep = is_stereo or bool(_DEEP_NAME.search(name)) or geometry.is_shaft(points[np.isfinite(points[:, 0])])
+    seems_deep = (
+        implant == "shafts" or bool(_DEEP_NAME.search(name)) or geometry.is_shaft(points[np.isfinite(points[:, 0])])
+    )
     deep = build == "shaft" if build else seems_deep
     first = _first_number(numbers.tolist(), deep)
     size = int(numbers[-1]) - first + 1
@@ -151,18 +162,47 @@ def _of_unstated_size(
         contacts, cells = _with_cells(contacts, cells)
         source = "coordinates"
     else:
-        width = max(_width_by_name(name, size, build, is_stereo), math.ceil(size / MOST_LINES))
+        width = max(_width_by_name(name, size, build, implant), math.ceil(size / MOST_LINES))
         cells, source = Winding(width, first).cells(numbers), "names"
     return _in_cells(name, contacts, cells, Shape(rows=int(cells[:, 0].max()) + 1, columns=width), source, deep)
 
 
-def shape_electrode(
-    name: str, group: Mapping[str, int], statement: Statement, positions: Mapping[str, Array], is_stereo: bool
+def _measured_pieces(
+    whole: Electrode, group: Mapping[str, int], build: Build | None, positions: Mapping[str, Array], implant: Implant
 ) -> list[Electrode]:
-    """The electrode with these numbered contacts, or its pieces. A stated size that they do not fit is passed over."""
-    if statement.sizes:
+    """The electrodes that coordinates show to share the name of `whole`; none if it is one."""
+    contacts, numbers, points = _numbers_and_points({name: group[name] for name in whole.contacts}, positions)
+    placed = np.isfinite(points[:, 0])
+    if whole.source != "coordinates" or len(contacts) <= LONGEST_SHAFT or len(contacts) < len(group):
+        return []
+    cells = np.array([whole.shape.cell(whole.contacts[name]) for name in contacts])
+    runs = geometry.separate_runs(numbers[placed], points[placed], cells[placed])
+    starts = [min(int(numbers[0]), 1), *(int(numbers[placed][run.start]) for run in runs[1:]), int(numbers[-1]) + 1]
+    pieces = []
+    for start, stop in pairwise(starts) if runs else ():
+        piece = {name: int(n) - start + 1 for name, n in zip(contacts, numbers, strict=True) if start <= n < stop}
+        pieces.append(_of_unstated_size(f"{whole.name}{start}-{stop - 1}", piece, build, positions, implant))
+    return pieces
+
+
+def shape_electrode(
+    name: str,
+    group: Mapping[str, int],
+    statement: Statement,
+    positions: Mapping[str, Array],
+    implant: Implant,
+    is_one: bool,
+) -> list[Electrode]:
+    """The electrode with these numbered contacts, or its pieces unless it `is_one`.
+
+    A stated size that the contacts do not fit is passed over.
+    """
+    if statement.sizes and not (is_one and len(statement.sizes) > 1):
         is_long = max(map(max, statement.sizes)) > LONGEST_STRIP
-        deep = statement.build == "shaft" if statement.build else is_stereo or is_long or bool(_DEEP_NAME.search(name))
+        seems_deep = implant == "shafts" or is_long or bool(_DEEP_NAME.search(name))
+        deep = statement.build == "shaft" if statement.build else seems_deep
         if pieces := _stated_pieces(name, group, statement.sizes, positions, deep):
             return pieces
-    return [_of_unstated_size(name, group, statement.build, positions, is_stereo)]
+    electrode = _of_unstated_size(name, group, statement.build, positions, implant)
+    pieces = [] if is_one else _measured_pieces(electrode, group, statement.build, positions, implant)
+    return pieces or [electrode]

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from synchroscope.analysis.recording.channels import positions_of
+from synchroscope.analysis.recording.coordinates import space_of
 from synchroscope.analysis.recording.electrodes import Cell, Shape
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.implant import Remembered, remembered
@@ -40,7 +41,9 @@ class Summary(BaseModel):
     drifts: bool
     clock_start: float | None  # s after midnight
     notes: list[str]
+    faint_line_frequency: float | None = None
     remembered: Remembered = Remembered()
+    space: str | None = None  # of the positions, such as "fsaverage"
 
     @classmethod
     def of(cls, recording: Recording, quality: Quality) -> Self:
@@ -76,10 +79,12 @@ class Summary(BaseModel):
             clean_spans=[(start / sfreq, stop / sfreq) for start, stop in clean_spans(inst)] if continuous else [],
             cells=latest(inst, "cells"),
             line_frequency=quality.line_frequency,
+            faint_line_frequency=quality.faint_line_frequency,
             drifts=quality.drifts,
             clock_start=clock,
             notes=list(dict.fromkeys(recording.notes)),
             remembered=remembered(inst),
+            space=space_of(inst),
         )
 
     @property
