@@ -162,7 +162,7 @@ def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
             "Name one recording with two conditions, or two recordings; for subjects, use topography with --versus."
         )
     epochs, names = _load(files[0], arguments, False)
-    if getattr(settings, "baseline", None) is not None:
+    if isinstance(settings, ContrastSettings) and settings.baseline is not None and not settings.needs_baseline:
         return [epochs, None]
     if len(names) > 2:
         raise InputError(f"Two conditions are compared, but {len(names)} were named. Name two.")

@@ -87,7 +87,7 @@ class _Script:
                 name = self._read(
                     {**history[start], "read": {**history[start]["read"], **step}} if start >= 0 else {"read": step}
                 )
-            elif "cells" not in step:
+            elif not step.keys() & {"cells", "electrodes"}:
                 name = self._assign("trials" if "trials" in step else "signal", _call("prepare", name, options))
         return name
 
@@ -143,6 +143,7 @@ _REFERENCES = {
     "average": "the average",
     "bipolar": "bipolar",
     "csd": "the current source density",
+    "laplacian": "the local average of each contact's neighbours",
 }
 _PHASES = {
     "morlet": "Morlet wavelets",
@@ -216,6 +217,12 @@ def method_sentence(record: Record) -> str:
         test = f"; they were tested against {s['n_surrogates']} surrogates at p ≤ {s['alpha']:g}" * bool(
             s["n_surrogates"]
         )
+        if s["method"] == "focal":
+            return (
+                f"{phase}, after flattening the spectrum, gave phase-locking matrices. Chance and the floor that all "
+                f"pairs share were subtracted, and clusters were grown from the best-linked channels{test}. Recurring "
+                "groups are the channels that shared a cluster in at least half of the windows that showed it."
+            )
         grouping = f"Bit strings within {record['max_distance']} bits were grouped."
         return (
             f"{phase} gave phase-locking matrices, and {_CLUSTER_METHODS[s['method']]} their clusters{test}. {grouping}"
@@ -246,11 +253,15 @@ def method_sentence(record: Record) -> str:
             "from shuffled trials."
         )
     if kind == "compare":
+        chance = " Mean PLV and S were taken above chance, which came from the same pairs in different windows."
         return (
             f"The two sides were compared by {s['n_permutations']} permutations, each {record['unit']} being one unit."
+            f"{chance * int(record.get('above_chance', 0))}"
         )
     if kind == "modes":
-        return f"The modes of {_PHASES['memd']} gave {measures} over {record['over']}."
+        count = s.get("n_surrogates", 0)
+        test = f", tested against {count} surrogates that were decomposed alike" * bool(count)
+        return f"The modes of {_PHASES['memd']} gave {measures} over {record['over']}{test}."
     return (
         f"A time-dependent autoregressive model was fitted in windows of {s['window']:g} s (Cruz Oropesa et al. 2020)."
     )
@@ -262,7 +273,11 @@ def sources_of(paragraph: str) -> list[str]:
 
 def methods_paragraph(records: Sequence[Record]) -> str:
     versions = json.loads(records[0]["versions"])
-    sentences = [*(own for record in records for own in preparation_sentences(record)), *map(method_sentence, records)]
+    sentences = [sentence for record in records for sentence in preparation_sentences(record)]
+    for record in records:
+        sentences.append(method_sentence(record))
+        if json.loads(record["settings"]).get("subtract_evoked"):
+            sentences.append(f"For the {record['analysis']}, each condition first lost its own evoked response.")
     return " ".join(
         [
             f"The analysis used Synchroscope {versions['synchroscope']} and MNE-Python {versions['mne']}.",

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.measures.confounds import verdict
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import arrows, bit_strings, comparison, event_detail, groups, modes, study, topoplots
@@ -21,6 +22,7 @@ def _maps(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
     for measure in (MEASURES[name] for name in json.loads(result.attrs["settings"])["measures"]):
         parts = [dim for dim in ("pair", "channel") if dim in result[measure.name].dims]
         caption = f"{measure.help} Over {result.attrs['over']}. {result.attrs.get('null_hypothesis', '')}"
+        caption = f"{caption} {verdict(result, measure.name)}".strip()
         if parts and result.sizes[parts[0]] > 1:
             mean = result[measure.name].where(result["valid"]).mean(["freq", "time"])
             if parts == ["pair"]:
@@ -70,19 +72,32 @@ def _topography(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
         )
         for m in ("hts", "s")
     ]
-    p = topoplots.p_figure(result["p_corrected"], "HTS", layout, (), _THEME, True)
-    return [*local, Exhibit("Significance", f"Null hypothesis: {result.attrs['null_hypothesis']}", p)]
+    tests = [
+        Exhibit(
+            title,
+            f"Null hypothesis: {result.attrs['null_hypothesis']} {verdict(result, measure)}".strip(),
+            topoplots.p_figure(result[name], measure.upper(), layout, (), _THEME, True),
+        )
+        for measure, name, title in (
+            ("hts", "p_corrected", "Significance"),
+            ("s", "s_p_corrected", "Significance in S"),
+        )
+        if name in result
+    ]
+    return [*local, *tests]
 
 
 def _compare(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
-    figure = topoplots.conditions_figure(result, "mean_plv", "Mean PLV", layout, _SIDES, (), _THEME, False)
+    label = comparison.label_of(result, "mean_plv")
+    figure = topoplots.conditions_figure(result, "mean_plv", label, layout, _SIDES, (), _THEME, False)
     p = topoplots.p_figure(result["mean_plv_p_corrected"], "mean PLV", layout, (), _THEME, True)
+    finding = f"{comparison.finding(result, 'mean_plv')} Null hypothesis: {result.attrs['null_hypothesis']}"
     overall = Exhibit(
         "All contacts together", comparison.describe(result), comparison.units_figure(result, _SIDES, _THEME)
     )
     return [
-        Exhibit("Locking with the other contacts", "", figure),
-        Exhibit("Significance", f"Null hypothesis: {result.attrs['null_hypothesis']}", p),
+        Exhibit("Locking with the other contacts", " ".join(json.loads(result.attrs["notes"])), figure),
+        Exhibit("Significance", finding, p),
         overall,
     ]
 

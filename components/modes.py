@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.measures.table import Measure
+from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components import plots
 from synchroscope.components.plots import Figure, Theme, plain
 
@@ -63,6 +64,27 @@ def modes_figure(result: xr.Dataset, chosen: int, time_title: str, theme: Theme)
     )
 
 
+def chance_name(result: xr.Dataset, measure: Measure) -> str:
+    """Surrogates that were decomposed too give the better chance level."""
+    return name if (name := f"{measure.name}_null") in result else f"{measure.name}_chance"
+
+
+def _stars(result: xr.Dataset, measure: Measure, theme: Theme) -> list[dict[str, Any]]:
+    """Beside each significant mode; over trials, at its most significant moment."""
+    if (p := result.get(f"{measure.name}_p_corrected")) is None:
+        return []
+    stars = []
+    for mode in result["mode"].values.tolist():
+        p_values, values = p.sel(mode=mode), result[measure.name].sel(mode=mode)
+        if p_values.min() <= SIGNIFICANT:
+            if "time" in p.dims:
+                peak = float(values.where(p_values == p_values.min()).idxmax("time"))
+                stars.append(plots.label("★", peak, mode, "x", "y", bgcolor=theme.paper, borderpad=0))
+            else:
+                stars.append(plots.label("★", float(values), mode, "x", "y", xanchor="left", xshift=3))
+    return stars
+
+
 def mode_synchrony_figure(result: xr.Dataset, measure: Measure, chosen: int, time_title: str, theme: Theme) -> Figure:
     values, modes = result[measure.name], result["mode"].values.tolist()
     data: list[dict[str, Any]]
@@ -83,7 +105,7 @@ def mode_synchrony_figure(result: xr.Dataset, measure: Measure, chosen: int, tim
         )
     else:
         chance = {
-            "x": result[f"{measure.name}_chance"].values.tolist(),
+            "x": result[chance_name(result, measure)].values.tolist(),
             "y": modes,
             "marker": {"color": theme.text, "symbol": "diamond", "size": 8},
         }
@@ -104,6 +126,7 @@ def mode_synchrony_figure(result: xr.Dataset, measure: Measure, chosen: int, tim
         theme,
         data,
         shapes=[_band(chosen, theme)],
+        annotations=_stars(result, measure, theme),
         showlegend=len(data) > 1,
         legend=legend,
         margin={"l": 6, "r": 6, "t": 26, "b": 36},

@@ -9,12 +9,13 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import counted, listing
+from synchroscope.analysis.measures.confounds import verdict
 from synchroscope.analysis.stats.roc import roc_curve
 from synchroscope.analysis.study.inference import MEASURES, by_side, tidy_rows
 from synchroscope.components import plots, tables, words
+from synchroscope.components.differences import diverging_colours, shared_colours, where_higher
 from synchroscope.components.plots import CATEGORIES, Figure, Theme
 from synchroscope.components.time_frequency import haloed
-from synchroscope.components.topoplots import SIGNIFICANT
 
 _QUANTITIES = {
     "s_first": "S, first",
@@ -68,18 +69,10 @@ def summary(result: xr.Dataset) -> str:
 def finding(result: xr.Dataset, measure: str) -> str:
     if not result.attrs["can_be_significant"]:
         return "There are too few subjects for any electrode to differ significantly."
-    difference, p = result[f"{measure}_difference"].values, result[f"{measure}_p_corrected"].values
-    order = np.argsort(-np.abs(difference))
-    found = [
-        f"higher in {letter} at {listing(names, 7)}"
-        for letter, sign in (("A", 1), ("B", -1))
-        if (
-            names := [
-                str(result["channel"].values[at]) for at in order if p[at] <= SIGNIFICANT and sign * difference[at] > 0
-            ]
-        )
-    ]
-    return f"{measure.upper()} is {'; and '.join(found)}." if found else "No electrode differs significantly."
+    where = where_higher(result[f"{measure}_difference"], result[f"{measure}_p_corrected"], 7)
+    if not where:
+        return "No electrode differs significantly."
+    return f"{measure.upper()} is {where}. {verdict(result, measure)}".strip()
 
 
 def leading_channel(result: xr.Dataset, measure: str) -> str:
@@ -92,7 +85,7 @@ def maps_figure(result: xr.Dataset, measure: str, channel: str, theme: Theme) ->
     """The grand averages at one electrode on one scale, and their difference."""
     maps, attrs = list(result["map"].sel(measure=measure, channel=channel).values), result.attrs
     x, y, label = plots.edges(result["time"].values), plots.edges(result["freq"].values), f"Local {measure.upper()}"
-    shared = {"colorscale": plots.MAGNITUDE, "zmin": float(np.nanmin(maps)), "zmax": float(np.nanmax(maps))}
+    shared = shared_colours(np.array(maps))
     is_pair = len(maps) == 2
     bar = plots.colour_bar(label, x=0.555 if is_pair else 1)
     panels = list(
@@ -100,13 +93,7 @@ def maps_figure(result: xr.Dataset, measure: str, channel: str, theme: Theme) ->
     )
     domains = [(0.0, 0.265), (0.29, 0.555), (0.735, 1.0)] if is_pair else [(0.0, 1.0)]
     if is_pair:
-        reach = max(float(np.nanmax(np.abs(maps[0] - maps[1]))), 0.01)
-        colours = {
-            "colorscale": plots.DIVERGING,
-            "zmin": -reach,
-            "zmax": reach,
-            "colorbar": plots.colour_bar("Difference"),
-        }
+        colours = {**diverging_colours(maps[0] - maps[1]), "colorbar": plots.colour_bar("Difference")}
         panels.append((maps[0] - maps[1], "<b>A − B</b>", colours))
     half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     box = (attrs["tmin"] - half_x, attrs["tmax"] + half_x), (attrs["fmin"] - half_y, attrs["fmax"] + half_y)

@@ -14,6 +14,7 @@ from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import plots
+from synchroscope.components.differences import direction_of, diverging_colours
 from synchroscope.components.plots import Figure, Theme
 from synchroscope.components.topoplots import SIGNIFICANT
 
@@ -153,7 +154,8 @@ def times_per_column(result: xr.Dataset, overlays: Overlays) -> int:
 def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Theme) -> Figure:
     is_contrast, freqs = result.attrs["analysis"] == "contrast", result["freq"].values
     shown, centre = _shown_times(result, overlays), 0 if is_contrast else measure.neutral
-    values, valid = result[measure.name].values[:, shown], result["valid"].values[:, shown]
+    direction = direction_of(result)
+    values, valid = direction.of(result[measure.name].values[:, shown]), result["valid"].values[:, shown]
     x, y = plots.edges(result["time"].values[shown]), plots.edges(freqs)
     p = result.get(f"{measure.name}_p_corrected")
     significant = np.zeros_like(valid) if p is None else p.values[:, shown] <= SIGNIFICANT
@@ -173,9 +175,9 @@ def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: 
             "zmax": float(max(scaled.max(), scaled.min() + 0.01)),
         }
     else:
-        reach = max(float(np.abs(scaled - centre).max()), 0.01)
-        colours = {"colorscale": plots.DIVERGING, "zmin": centre - reach, "zmax": centre + reach}
-    title = f"Difference in {measure.label}" if is_contrast else measure.label
+        colours = diverging_colours(scaled, centre)
+    is_of_sides = is_contrast and "condition" in result.attrs["null_hypothesis"]
+    title = f"{measure.label}, {direction.label if is_of_sides else 'less baseline'}" if is_contrast else measure.label
     cells = {"type": "heatmap", "x": x.tolist(), "y": y.tolist()}
     hover = f"%{{x:.4~r}} s, %{{y:.3~r}} Hz<br>{title} %{{z:.3f}}<extra></extra>"
     data = [

@@ -1,5 +1,6 @@
 """Values per electrode: local synchrony in two conditions, its p-values, and single measures."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,11 +9,12 @@ import xarray as xr
 
 from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.recording.layout import Layout
+from synchroscope.analysis.stats.significance import SIGNIFICANT as SIGNIFICANT
 from synchroscope.components import plots
+from synchroscope.components.differences import Direction, direction_of, diverging_colours, shared_colours
 from synchroscope.components.electrodes import Picture
 from synchroscope.components.plots import Figure, Theme
 
-SIGNIFICANT = 0.05
 _P_LIMITS = (0.1, SIGNIFICANT, 0.01)
 _P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
 _BAR_ROOM = 50  # px
@@ -44,6 +46,12 @@ def _bar_below(title: str, x: float, length: float, **options: Any) -> dict[str,
     return bar
 
 
+def side_title(letter: str, name: str, width: int) -> str:
+    """A side's letter and name, on two lines if need be. What does not fit is cut from the end."""
+    first, *rest = textwrap.wrap(f"{letter} {name}", width, max_lines=2, placeholder="…")
+    return "<br>".join([f"<b>{letter}</b>{plots.plain(first[1:])}", *map(plots.plain, rest)])
+
+
 def conditions_figure(
     result: xr.Dataset,
     measure: str,
@@ -53,37 +61,29 @@ def conditions_figure(
     selected: Sequence[str],
     theme: Theme,
     large: bool,
+    direction: Direction | None = None,
 ) -> Figure:
     """Both conditions on one scale, and their difference on one centred on 0."""
     picture = Picture(layout, theme, large)
-    a, b, difference = (result[f"{measure}_{part}"] for part in ("a", "b", "difference"))
-    low, high = float(np.nanmin([a, b])), float(np.nanmax([a, b]))
-    reach = max(float(np.nanmax(np.abs(difference))), 0.01)
-    shared = {"colorscale": plots.MAGNITUDE, "zmin": low, "zmax": max(high, low + 0.01)}
-    most = 34 if large else 21
+    direction = direction or direction_of(result)
+    a, b, difference = result[f"{measure}_a"], result[f"{measure}_b"], direction.of(result[f"{measure}_difference"])
+    shared = shared_colours(np.array([a, b]))
+    titles = [side_title(letter, name, 36 if large else 23) for letter, name in zip("AB", names, strict=True)]
     drawings: tuple[tuple[xr.DataArray, str, dict[str, Any]], ...] = (
-        (
-            a,
-            f"<b>A</b> {plots.short(names[0], most)}",
-            {**shared, "colorbar": _bar_below(label, 0.33, 0.45)},
-        ),
-        (b, f"<b>B</b> {plots.short(names[1], most)}", {**shared, "showscale": False}),
+        (a, titles[0], {**shared, "colorbar": _bar_below(label, 0.33, 0.45)}),
+        (b, titles[1], {**shared, "showscale": False}),
         (
             difference,
-            "<b>A − B</b>",
-            {
-                "colorscale": plots.DIVERGING,
-                "zmin": -reach,
-                "zmax": reach,
-                "colorbar": _bar_below("Difference", 0.84, 0.27),
-            },
+            f"<b>{direction.label}</b>",
+            {**diverging_colours(difference), "colorbar": _bar_below("Difference", 0.84, 0.27)},
         ),
     )
     for index, (values, title, colours) in enumerate(drawings):
         picture.begin((0.34 * index, 0.34 * index + 0.32), title=title)
         picture.paint(_by_channel(values), **colours)
         picture.finish(_details(_by_channel(values), label), selected, on_colour=True)
-    return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
+    top = 33 if "<br>" in "".join(titles) else 20
+    return picture.figure(margin={"l": 4, "r": 4, "t": top, "b": _BAR_ROOM})
 
 
 def p_figure(
@@ -95,7 +95,7 @@ def p_figure(
         name: float(sum(value <= limit for limit in _P_LIMITS)) for name, value in p.items() if np.isfinite(value)
     }
     bar = _bar_below("Corrected p", 0.5, 0.85, tickvals=[0.5, 1.5, 2.5], ticktext=[f"{limit:g}" for limit in _P_LIMITS])
-    picture.begin(title=f"<b>p</b> of A − B in {label}")
+    picture.begin(title=f"<b>p</b> for {label}")
     picture.paint(levels, smooth=False, colorscale=plots.steps(_P_COLOURS), zmin=-0.5, zmax=3.5, colorbar=bar)
     picture.finish(_details(p, "corrected p"), selected, on_colour=True)
     return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
@@ -130,9 +130,7 @@ def matrix_figure(
     """Channel by channel."""
     matrix, label = _square(values, names, measure.neutral), measure.label
     centre = 0 if measure.name == "mean_field_residual" else measure.neutral
-    colours: dict[str, Any] = (
-        {"colorscale": plots.MAGNITUDE} if centre is None else {"colorscale": plots.DIVERGING, "zmid": centre}
-    )
+    colours: dict[str, Any] = {"colorscale": plots.MAGNITUDE} if centre is None else diverging_colours(matrix, centre)
     # Plotly would take names such as "1" for numbers, and thins only category labels by itself.
     labels = list(map(plots.plain, names))
     heatmap = {

@@ -5,15 +5,15 @@ from collections import defaultdict
 from typing import Any
 
 import dash_mantine_components as dmc
-import numpy as np
 import xarray as xr
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
 
 from synchroscope.analysis.clusters.comparison import CompareSettings
-from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.errors import InputError, counted
 from synchroscope.components import comparison, tables
 from synchroscope.components.cards import Help, card
-from synchroscope.components.topoplots import SIGNIFICANT, conditions_figure, p_figure
+from synchroscope.components.differences import A_MINUS_B, B_MINUS_A, Direction, direction_of
+from synchroscope.components.topoplots import conditions_figure, p_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, attribute, go
 from synchroscope.pages.views import View, on_electrode
@@ -24,7 +24,8 @@ from synchroscope.workspace.store import Entry
 _MEASURES = {"mean_plv": "Mean PLV", "share": "Time in a cluster"}
 _HELP = Help(
     (
-        "Each contact's locking with all the others, or its share of time in a cluster. Neighbouring windows are not "
+        "Each contact's locking with all the others, less what the same pairs give across different windows; or its "
+        "share of time in a cluster. Neighbouring windows are not "
         "independent, so the test swaps whole recordings, or long blocks of windows. "
         "Every recording gets this one's filters, "
         "reference and bad channels."
@@ -86,40 +87,56 @@ def _load(context: Context) -> xr.Dataset:
     return context.result(plan.compare(sides, CompareSettings(paired="paired" in chosen.show)))
 
 
+def _set_name(context: Context, recordings: tuple[str, ...]) -> str:
+    """What the recordings' names share, with the numbers blanked."""
+    names = [context.desk.store.entry(recording).name for recording in recordings]
+    patterns = {_pattern(name) for name in names}
+    if len(names) == 1:
+        return names[0]
+    return f"{patterns.pop()} ({len(names)})" if len(patterns) == 1 else counted(len(names), "recording")
+
+
+def _pattern(name: str) -> str:
+    return re.sub(r"\d+", "#", name)
+
+
 def _names(context: Context) -> list[str]:
-    chosen = context.selection
-    return (
-        [counted(len(side), "recording") for side in (chosen.set_a, chosen.set_b)]
-        if chosen.set_a
-        else context.prepared.conditions
-    )
+    sets = context.selection.set_a, context.selection.set_b
+    return [_set_name(context, side) for side in sets] if sets[0] else context.prepared.conditions
+
+
+def _direction(context: Context, result: xr.Dataset) -> Direction:
+    """Sets carry no times, so A counts as the earlier unless only B's name says that it is."""
+    if not context.selection.set_a:
+        return direction_of(result)
+    a_is_earlier, b_is_earlier = (bool(_EARLIER.search(name)) for name in _names(context))
+    return A_MINUS_B if b_is_earlier and not a_is_earlier else B_MINUS_A
 
 
 def _draw_sides(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    name = context.selection.compared
+    measure, direction = context.selection.compared, _direction(context, result)
+    label, names = comparison.label_of(result, measure), _names(context)
     figure = conditions_figure(
-        result, name, _MEASURES[name], context.layout, _names(context), (), context.theme, context.large
+        result, measure, label, context.layout, names, (), context.theme, context.large, direction
     )
-    return figure, " ".join(attribute(result, "notes"))
+    notes = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
+    return figure, " ".join([f"Red is higher in {direction.label[0]}.", *notes])
 
 
 def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    name = context.selection.compared
-    p, order = result[f"{name}_p_corrected"], np.argsort(-np.abs(result[f"{name}_difference"].values))
-    differing = result["channel"].values[order][p.values[order] <= SIGNIFICANT].tolist()
-    found = f"It differs at {listing(differing, 5)}." if differing else "No contact differs significantly."
-    if any("no difference can be shown" in note for note in attribute(result, "notes")):
-        found = "There are too few data to test."
-    return p_figure(
-        p, _MEASURES[name], context.layout, (), context.theme, context.large
-    ), f"{found} Null hypothesis: {result.attrs['null_hypothesis']}"
+    measure = context.selection.compared
+    if comparison.has_too_few_data(result):
+        raise EmptyError("There are too few data to test. Use longer periods, shorter windows or more recordings.")
+    p, label = result[f"{measure}_p_corrected"], comparison.label_of(result, measure)
+    figure = p_figure(p, label[0].lower() + label[1:], context.layout, (), context.theme, context.large)
+    return figure, f"{comparison.finding(result, measure)} Null hypothesis: {result.attrs['null_hypothesis']}"
 
 
 def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
-    titles = {
-        f"{context.selection.compared}_{part}": title
-        for part, title in (("a", "A"), ("b", "B"), ("difference", "A − B"), ("p_corrected", "Corrected p"))
-    }
+    measure, direction = context.selection.compared, _direction(context, result)
+    parts = {"a": "A", "b": "B", "difference": direction.label, "p_corrected": "Corrected p"}
+    titles = {f"{measure}_{part}": title for part, title in parts.items()}
+    result = result.assign({f"{measure}_difference": direction.of(result[f"{measure}_difference"])})
     frame = (
         result[list(titles)].to_dataframe().sort_values(list(titles)[-1], kind="stable").rename_axis("id").reset_index()
     )
@@ -134,7 +151,7 @@ def _by_name(context: Context, entries: list[Entry]) -> dict[str, list[str]]:
     sets = defaultdict(list)
     for entry in sorted(entries, key=lambda entry: (len(entry.name), entry.name)):
         if entry.upload and entry.upload == context.entry.upload:
-            sets[re.sub(r"\d+", "#", entry.name)].append(entry.id)
+            sets[_pattern(entry.name)].append(entry.id)
     return dict(sorted(sets.items(), key=lambda item: not _EARLIER.search(item[0])))
 
 
@@ -187,7 +204,7 @@ def layout(selection: Selection) -> list[Any]:
         card("Contacts", [TABLE]),
         card("All contacts together", [OVERALL]),
     ]
-    return toolbar.page(cards, "wide-left with-chooser", ["clusters"])
+    return toolbar.page(cards, "wide-left with-chooser", ["clusters"], checks=["compare"])
 
 
 @callback(

@@ -7,11 +7,12 @@ import xarray as xr
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.phase.memd import choose_mode
+from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components import words
 from synchroscope.components.cards import Help, card
-from synchroscope.components.modes import MOST_TRACES, mode_synchrony_figure, modes_figure
+from synchroscope.components.modes import MOST_TRACES, chance_name, mode_synchrony_figure, modes_figure
 from synchroscope.pages import controls, toolbar
-from synchroscope.pages.context import Context
+from synchroscope.pages.context import Context, attribute
 from synchroscope.pages.views import Gesture, View
 from synchroscope.workspace.selection import Selection
 
@@ -53,11 +54,16 @@ def _draw_synchrony(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         result.sel(mode=number),
         "over time" if result.attrs["over"] == "time" else f"over {counted(result.attrs['n_trials'], 'trial')}",
     )
+    chance = mode[chance_name(result, measure)].mean()
     caption = (
         f"Mode {number} ({float(mode['frequency']):.3g} Hz, {float(mode['energy']):.0%} of the energy): "
         f"{measure.label} "
-        f"{float(mode[measure.name].mean()):.2f} {over}, against {float(mode[f'{measure.name}_chance']):.2f} by chance."
+        f"{float(mode[measure.name].mean()):.2f} {over}, against {float(chance):.2f} by chance."
     )
+    if (p := mode.get(f"{measure.name}_p_corrected")) is not None:
+        count = attribute(result, "settings")["n_surrogates"]
+        smallest = " at best" * ("time" in p.dims)
+        caption += f" Corrected p = {float(p.min()):.2g}{smallest}, from {count} surrogates; ★ marks p ≤ {SIGNIFICANT}."
     return mode_synchrony_figure(result, measure, number, context.time_title, context.theme), caption
 
 
@@ -71,8 +77,9 @@ MODE_SYNCHRONY = View("mode-synchrony", has_result=True, load=_load, draw=_draw_
 
 def layout(selection: Selection) -> list[Any]:
     measure = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
+    test = controls.switch(selection, "surrogates", "Test")
     cards = [
         card("Modes", [MODES], hint=_HELP, classes="tall"),
-        card("Synchrony in each mode", [MODE_SYNCHRONY], [measure], classes="tall"),
+        card("Synchrony in each mode", [MODE_SYNCHRONY], [test, measure], classes="tall"),
     ]
     return toolbar.page(cards, "wide-left", ["modes"])

@@ -8,7 +8,9 @@ import xarray as xr
 
 from synchroscope.analysis.clusters.mean_field import POOR_FIT
 from synchroscope.analysis.errors import counted
+from synchroscope.analysis.measures.confounds import verdict
 from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.stats.permutations import can_be_significant
 from synchroscope.components import words
 from synchroscope.components.cards import Help, card
 from synchroscope.components.time_frequency import map_figure, times_per_column
@@ -51,17 +53,20 @@ def _caption(context: Context, result: xr.Dataset, per_column: int) -> str:
         f"in {attrs['window']:.3g} s windows" if attrs["over"] == "time" else f"over {counted(attrs['n_trials'], unit)}"
     )
     averaged = ", averaged over the pairs" if measure.of == "pair" and result.sizes["channel"] > 2 else ""
-    text = f"{measure.label} {_who(context, result)}, {over}{averaged}."
+    settings = attribute(result, "settings")
+    evoked = ", less the evoked response" * settings.get("subtract_evoked", False)
+    text = f"{measure.label} {_who(context, result)}, {over}{averaged}{evoked}."
     if per_column > 1 and attrs["over"] == "time":
         text += f" A column shows the most extreme of {per_column}."
-    if attribute(result, "settings")["phase"] == "rid-rihaczek":
-        text += " RID-Rihaczek phase: only what exceeds the chance curve, from shuffled trials, means anything."
+    if settings["phase"] == "rid-rihaczek":
+        text += " RID-Rihaczek phase: only what exceeds the chance curve means anything."
     if (p := result.get(f"{measure.name}_p_corrected")) is not None:
-        found = "Outlined" if (p <= SIGNIFICANT).any() else "Nothing reaches"
-        return (
-            f"{text} {found}{':' * (found == 'Outlined')} corrected p ≤ {SIGNIFICANT}. Null hypothesis: "
-            f"{attrs['null_hypothesis']}"
-        )
+        n = int(attrs.get("n_trials", 0))
+        if context.selection.test == "conditions" and not can_be_significant(n, n, paired=False):
+            return f"{text} There are too few {unit}s to test."
+        outcome = "Outlined:" if (p <= SIGNIFICANT).any() else "Nothing reaches"
+        test = f"{outcome} corrected p ≤ {SIGNIFICANT}. Null hypothesis: {attrs['null_hypothesis']}"
+        return f"{text} {test} {verdict(result, measure.name)}".strip()
     chance = result[f"{measure.name}_chance"].values
     text += (
         f" Chance: {words.span(np.nanmin(chance), np.nanmax(chance), '').strip()}." if np.isfinite(chance).any() else ""

@@ -2,17 +2,19 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.errors import counted, listing
-from synchroscope.analysis.measures.topography import box_means
+from synchroscope.analysis.errors import counted
+from synchroscope.analysis.measures.confounds import verdict
+from synchroscope.analysis.measures.trial_topography import box_means
 from synchroscope.analysis.phase.trial_phases import box_mask
+from synchroscope.analysis.stats.permutations import can_be_significant
 from synchroscope.components import tables, words
 from synchroscope.components.cards import Help, card
-from synchroscope.components.topoplots import SIGNIFICANT, conditions_figure, p_figure
-from synchroscope.pages import toolbar
-from synchroscope.pages.context import Context, attribute
+from synchroscope.components.differences import direction_of, where_higher
+from synchroscope.components.topoplots import conditions_figure, p_figure
+from synchroscope.pages import controls, toolbar
+from synchroscope.pages.context import Context, EmptyError, attribute
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 
@@ -55,7 +57,9 @@ def _caption(context: Context, result: xr.Dataset) -> str:
     attrs = result.attrs
     band = words.span(attrs["fmin"], attrs["fmax"], "Hz")
     if not context.plan.over_time:
-        return f"{band}, {words.span(attrs['tmin'], attrs['tmax'], 's')}, {counted(attrs['n_trials'], 'trial')} each. "
+        evoked = ", less the evoked response" * attribute(result, "settings")["subtract_evoked"]
+        span = words.span(attrs["tmin"], attrs["tmax"], "s")
+        return f"{band}, {span}, {counted(attrs['n_trials'], 'trial')} each{evoked}. "
     spans = [
         f"{letter} {words.span(min(s)[0], max(s)[1], 's')}"
         for letter, s in zip("AB", context.plan.compared_periods.values(), strict=True)
@@ -82,34 +86,36 @@ def _conditions(measure: str | None) -> Any:
     return draw
 
 
+def _p_name(measure: str) -> str:
+    return "p" if measure == "hts" else f"{measure}_p"
+
+
 def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    order = np.argsort(-np.abs(result["hts_difference"].values))
-    differing = result["channel"].values[order][result["p_corrected"].values[order] <= SIGNIFICANT].tolist()
-    text = (
-        f"HTS differs at {listing(differing, 12 if context.large else 3)}."
-        if differing
-        else "No electrode differs significantly."
-    )
-    notes = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
-    if context.large:
-        notes.append(f"Null hypothesis: {result.attrs['null_hypothesis']}")
-    return p_figure(
-        result["p_corrected"], "HTS", context.layout, context.selection.channels, context.theme, context.large
-    ), " ".join([text, *notes])
+    selection, n = context.selection, int(result.attrs["n_trials"])
+    if not can_be_significant(n, n, paired=False):
+        unit = "segment" if context.plan.over_time else "trial"
+        raise EmptyError(f"There are too few data to test: {counted(n, unit)} on each side, and it takes four.")
+    measure, label = selection.local, selection.local.upper()
+    p = result[f"{_p_name(measure)}_corrected"]
+    where = where_higher(result[f"{measure}_difference"], p, 6 if context.large else 3)
+    text = f"{label} is {where}. {verdict(result, measure)}" if where else "No electrode differs significantly."
+    if context.large and not where:
+        text += f" Null hypothesis: {result.attrs['null_hypothesis']}"
+    return p_figure(p, label, context.layout, selection.channels, context.theme, context.large), text
 
 
 def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    frame = (
-        result.to_dataframe().dropna().sort_values(["p_corrected", "p"], kind="stable").rename_axis("id").reset_index()
-    )
+    measure, direction = context.selection.local, direction_of(result)
+    label, p = measure.upper(), _p_name(measure)
+    numbers = {f"{measure}_a": f"{label} A", f"{measure}_b": f"{label} B", f"{measure}_difference": direction.label}
+    numbers |= {p: "p", f"{p}_corrected": "Corrected p"}
+    frame = result[list(numbers)].to_dataframe().dropna().sort_values([f"{p}_corrected", p], kind="stable")
+    frame = frame.rename_axis("id").reset_index()
+    frame[f"{measure}_difference"] *= direction.sign
     frame["chosen"] = frame["id"].isin(context.selection.channels[:1])
-    numbers = {"hts_a": "HTS A", "hts_b": "HTS B", "hts_difference": "A − B", "p": "p", "p_corrected": "Corrected p"}
     columns = [
         tables.column("id", "Electrode", minWidth=84),
-        *(
-            tables.column(name, title, 3, minWidth=88 if name == "p_corrected" else 58)
-            for name, title in numbers.items()
-        ),
+        *(tables.column(name, title, 3, minWidth=88 if "corrected" in name else 58) for name, title in numbers.items()),
     ]
     return tables.Table(
         columns, frame.to_dict("records")
@@ -127,10 +133,10 @@ P_VALUES = View("p-values", has_result=True, load=_load_test, draw=_draw_p, reac
 TABLE = View("electrode-table", "table", load=_load_test, draw=_draw_table, react=_on_row)
 
 
-def layout(_selection: Selection) -> list[Any]:
+def layout(selection: Selection) -> list[Any]:
     cards = [
         card("Local HTS", [LOCAL_HTS], hint=HELP),
-        card("Significance", [P_VALUES]),
+        card("Significance", [P_VALUES], [controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})]),
         card("Local S", [LOCAL_S]),
         card("Electrodes", [TABLE]),
     ]

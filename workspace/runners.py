@@ -17,11 +17,13 @@ from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import event_detail, find_delays
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.contrast import contrast_maps
+from synchroscope.analysis.measures.evoked import induced_phases
 from synchroscope.analysis.measures.map_settings import SynchronySettings
 from synchroscope.analysis.measures.modes import ModeSettings, run_modes
 from synchroscope.analysis.measures.over_trials import maps_over_trials
 from synchroscope.analysis.measures.synchrony import run_synchrony
-from synchroscope.analysis.measures.topography import TopographySettings, compare_trials, neighbourhood_maps
+from synchroscope.analysis.measures.topography import TopographySettings
+from synchroscope.analysis.measures.trial_topography import compare_trials, neighbourhood_maps
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.channels import require_channels
 from synchroscope.analysis.recording.history import history_of, reference_of
@@ -65,13 +67,13 @@ class _Work:
     def cut(self) -> Cut:
         return self.signals.cut(*self.source, self.task.options.get("periods"))
 
-    def chosen(self, picks: list[str] | None) -> tuple[Any, list[str] | None]:
+    def selected(self, picks: list[str] | None) -> tuple[Any, list[str] | None]:
         cut = self.cut()
         require_channels(picks or [], cut.trials.names)
         return cut.of_condition(self.task.options.get("condition", "")), picks
 
     def trials(self, picks: list[str] | None) -> Trials:
-        return self.cut().trials.subset(*self.chosen(picks))
+        return self.cut().trials.subset(*self.selected(picks))
 
     def inst(self) -> Inst:
         """The continuous signal, or else the trials of the chosen condition."""
@@ -80,6 +82,14 @@ class _Work:
     def phases(self, settings: SynchronySettings) -> TrialPhases:
         identity = [self.task.content, *(self.task.options.get(key) for key in ("reading", "preparation", "periods"))]
         return self.signals.phases(self.cut(), identity, settings, settings.decim)
+
+    def selected_phases(self, settings: SynchronySettings) -> TrialPhases:
+        """Of the selected condition and channels."""
+        return self.phases(settings).subset(*self.selected(settings.channels))
+
+    def map_phases(self, settings: SynchronySettings) -> TrialPhases:
+        phases = self.selected_phases(settings)
+        return induced_phases(phases) if settings.subtract_evoked else phases
 
 
 def _inspect(work: _Work) -> xr.Dataset:
@@ -114,7 +124,7 @@ def _synchrony(work: _Work) -> xr.Dataset:
     settings = SynchronySettings.checked(**work.settings)
     if work.over_time:
         return run_synchrony(work.signal(), settings)
-    return maps_over_trials(work.phases(settings).subset(*work.chosen(settings.channels)), settings)
+    return maps_over_trials(work.map_phases(settings), settings)
 
 
 def _box(work: _Work) -> xr.Dataset:
@@ -125,7 +135,7 @@ def _box(work: _Work) -> xr.Dataset:
             work.signal(), settings.changed(fmin=band[0] or settings.fmin, fmax=band[1] or settings.fmax)
         )
     else:
-        phases = work.phases(settings).subset(*work.chosen(settings.channels))
+        phases = work.map_phases(settings)
         phases = phases.narrowed(
             phases.box(band[0], band[1], settings.tmin, settings.tmax), with_neighbours="psi" in settings.measures
         )
@@ -136,8 +146,8 @@ def _box(work: _Work) -> xr.Dataset:
 
 def _contrast(work: _Work) -> xr.Dataset:
     settings = SynchronySettings.checked(**work.settings)
-    phases = work.phases(settings).subset(*work.chosen(settings.channels))
-    return contrast_maps(phases, settings, None if work.task.options["with_baseline"] else work.cut().split)
+    phases, split = work.selected_phases(settings), None if work.task.options["with_baseline"] else work.cut().split
+    return contrast_maps(phases, settings, split)
 
 
 def _local(analysis: Callable[..., xr.Dataset]) -> Callable[[_Work], xr.Dataset]:

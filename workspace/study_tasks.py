@@ -91,6 +91,8 @@ def run_subject(task: Task, signals: Signals) -> xr.Dataset:
     dims: dict[str, Any] = {
         **_DIMS,
         "maps": ("condition", "measure", "channel")[: arrays["maps"].ndim - 2] + _DIMS["valid"],
+        "induced": ("condition", "measure", "channel", "freq", "time"),
+        "power": ("condition", "channel", "freq", "time"),
     }
     return xr.Dataset({name: (dims[name], values) for name, values in arrays.items()})
 

@@ -31,6 +31,7 @@ _SURROGATES = 199
 _FEWEST_TO_COMPARE, _FEWEST_FOR_DELAYS = 4, 12  # segments
 _MOST_BOX_WINDOWS = 40
 _MODE_SAMPLES = 2500
+_MODE_SURROGATES = 19  # the fewest for p = 0.05; each is decomposed anew
 
 
 class Prepared(BaseModel):
@@ -132,7 +133,8 @@ class Plan:
 
     @property
     def _maps(self) -> SynchronySettings:
-        return at_screen_resolution(self.setup.synchrony, self.summary, self.setup.preparation)
+        maps = at_screen_resolution(self.setup.synchrony, self.summary, self.setup.preparation)
+        return maps.changed(subtract_evoked=False) if self.over_time else maps  # Periods have no evoked response.
 
     @property
     def _segment_phases(self) -> SynchronySettings:
@@ -172,6 +174,8 @@ class Plan:
             "other_group": list(chosen.second) if chosen.measure == "rv" else None,
             "average_pairs": True,
         }
+        if test == "baseline" and chosen.measure == "threshold_ratio":
+            raise InputError("The threshold ratio is already a comparison with the baseline. Test A against B instead.")
         if test == "baseline" or (chosen.measure == "threshold_ratio" and not self.over_time):
             changes["baseline"] = self.baseline
         elif chosen.measure == "threshold_ratio":
@@ -233,9 +237,12 @@ class Plan:
     def _compare(self, kind: str, quick: bool, periods: Periods, **changes: Any) -> Task:
         phases = self._segment_phases
         shared = phases.model_dump(include=set(PhaseSettings.model_fields) - {"fmin", "fmax", "seed"})
+        shared["subtract_evoked"] = self.setup.topography.subtract_evoked and not self.over_time
         settings = self.setup.topography.changed(**shared, decim=phases.decim, **changes)
         narrowed = periods if periods != self.periods else None
-        return self._task(kind, settings, quick, phases=phases.model_dump(mode="json"), periods=narrowed)
+        return self._task(
+            kind, settings, quick, phases=phases.model_dump(mode="json", exclude={"subtract_evoked"}), periods=narrowed
+        )
 
     def neighbourhoods(self) -> Task:
         untested = TopographySettings().model_dump(include={"n_permutations", "correction"})
@@ -265,6 +272,8 @@ class Plan:
         chosen = self.selection
         picks = list(chosen.channels) if len(chosen.channels) > 1 else None
         settings = self.setup.modes.changed(picks=picks, measures=["hts", "s", "mean_plv"])
+        if "surrogates" in chosen.show and not settings.n_surrogates:
+            settings = settings.changed(n_surrogates=_MODE_SURROGATES)
         if self.over_time:
             start, stop = chosen.time or (self.summary.clean_spans[0][0], self.summary.duration)
             longest = _MODE_SAMPLES / (self.setup.preparation.resample or self.summary.sfreq)

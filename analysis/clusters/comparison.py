@@ -8,29 +8,34 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.chunks import Arrays
+from synchroscope.analysis.clusters.above_chance import WindowValues, gathered, has_chance
 from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.contamination import gathered_contamination
 from synchroscope.analysis.results import record
 from synchroscope.analysis.settings import Settings, option, seed_option
-from synchroscope.analysis.stats import significance
+from synchroscope.analysis.stats.blocks import block_length, blocks_of
+from synchroscope.analysis.stats.permutations import can_be_significant, family_wise_p
+from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.analysis.stats.surrogates import generator
 
 _FEWEST_RECORDINGS = 4  # on each side, for whole recordings to be the units
-_MEMORIES_PER_BLOCK = 4
-_MOST_BLOCKS = 12  # a side; more would add little power, and longer ones are safer
-_FEWEST_ARRANGEMENTS = 40  # for a two-sided p of 0.05
 _MUST_MATCH = ("method", "fmin", "fmax", "phase")
+_TESTED = ("mean_plv", "share", "s", "chance", "power")
+_NOT_ABOVE_CHANCE = (
+    "Chance could not be taken out, since a result {}. A change in the spectrum alone can then look like one in "
+    "coupling. {}"
+)
+_SPECTRUM_DIFFERS = (
+    "Caution: power or the shape of the spectrum differs too. Chance is taken out, but sources that the contacts share "
+    "can still count for more on one side. Check against another reference."
+)
 
 
 class CompareSettings(Settings):
     paired: bool = option(False, "Paired", "The two sets list the same seizures or days, in the same order.")
     n_permutations: int = option(1999, "Permutations", "The smallest p is 1/(this + 1).", ge=19, le=100_000)
     seed: int = seed_option()
-
-
-def time_in_clusters(result: xr.Dataset) -> xr.DataArray:
-    """(window, channel): whether the channel is in a cluster that beats chance."""
-    return (result["significant"] & (result["label"] > 0)).astype(float)
 
 
 def _check(parts: Sequence[xr.Dataset]) -> list[str]:
@@ -51,32 +56,48 @@ def _check(parts: Sequence[xr.Dataset]) -> list[str]:
     return names
 
 
-def block_length(series: Sequence[Array]) -> int:
-    """Windows per block, from how long (window, channel) series remember their past."""
-    centred = [values - values.mean(axis=0) for values in series]
-    lagged, total = sum((v[1:] * v[:-1]).sum(axis=0) for v in centred), sum((v**2).sum(axis=0) for v in centred)
-    r = float(np.quantile(np.asarray(lagged) / np.maximum(total, 1e-30), 0.75))
-    # Removing the mean of a short series hides part of its correlation.
-    r = float(np.clip(r + (1 + 3 * r) * len(series) / sum(map(len, series)), 0, 0.95))
-    return math.ceil(_MEMORIES_PER_BLOCK * 2 * r / (1 - r * r)) + 1
+def _blocks(side: Sequence[WindowValues], length: int) -> Arrays:
+    blocks = blocks_of([len(part.values["s"]) for part in side], length)
+    return gathered([part.means(block) for part, slices in zip(side, blocks, strict=True) for block in slices])
 
 
-def _block_means(side: Sequence[Array], length: int) -> Array:
-    """(block, column). A margin is left out between blocks, so that they barely correlate."""
-    length = max(length, sum(map(len, side)) // _MOST_BLOCKS)
-    blocks = [block for values in side for block in np.array_split(values, max(len(values) // length, 1))]
-    return np.array([block[len(block) // 6 : len(block) - (len(block) + 3) // 6].mean(axis=0) for block in blocks])
+def _variables(means: Sequence[Arrays], units: Sequence[Arrays], settings: CompareSettings) -> dict[str, Any]:
+    """From (column) and (unit, column) of each side."""
+    columns: Arrays = {}
+    for name in (name for name in means[0] if name in means[1]):
+        a, b = (side[name] for side in means)
+        if name == "mean_plv" and "chance" in means[0]:  # It is tested as a square.
+            a, b = np.sqrt(a.clip(0)), np.sqrt(b.clip(0))
+        columns |= {f"{name}_a": a, f"{name}_b": b}
+        if name in _TESTED:
+            first, second = (side[name] for side in units)
+            rng = generator(settings.seed, 11)
+            columns[f"{name}_difference"] = a - b
+            columns[f"{name}_p_corrected"] = (
+                family_wise_p(first, second, settings.paired, settings.n_permutations, rng)
+                if len(first) and len(second)
+                else np.ones(len(a))
+            )
+    variables = {name: values[0] if name.startswith("s_") else ("channel", values) for name, values in columns.items()}
+    return {**variables, "unit_s": ("unit", np.concatenate([side["s"][:, 0] for side in units]))}
 
 
-def _permuted_differences(a: Array, b: Array, settings: CompareSettings) -> Array:
-    """(1 + permutation, column); the first is the observed one."""
-    rng = generator(settings.seed, 11)
-    if settings.paired:
-        signs = np.vstack([np.ones(len(a)), rng.choice([-1.0, 1.0], (settings.n_permutations, len(a)))])
-        return np.asarray(signs @ (a - b) / len(a))
-    weights = np.r_[np.full(len(a), 1 / len(a)), np.full(len(b), -1 / len(b))]
-    draws = np.vstack([weights, rng.permuted(np.tile(weights, (settings.n_permutations, 1)), axis=1)])
-    return np.asarray(draws @ np.vstack([a, b]))
+def _chance_notes(parts: Sequence[xr.Dataset]) -> list[str]:
+    if not all("s_chance" in part for part in parts):
+        return [_NOT_ABOVE_CHANCE.format("comes from an earlier version", "Find its clusters again.")]
+    if not all(has_chance(part).any() for part in parts):
+        remedy = "Use longer periods or shorter windows."
+        return [_NOT_ABOVE_CHANCE.format("has too few successive windows", remedy)]
+    return []
+
+
+def _any_differs(result: xr.Dataset, names: Sequence[str]) -> bool:
+    return any((result[key] <= SIGNIFICANT).any() for name in names if (key := f"{name}_p_corrected") in result)
+
+
+def _part_record(part: xr.Dataset) -> dict[str, Any]:
+    attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in part.attrs.items()}
+    return {"record": {k: v for k, v in attrs.items() if k != "layout"}, "windows": part["window"].values.tolist()}
 
 
 def compare_sets(a: Sequence[xr.Dataset], b: Sequence[xr.Dataset], settings: CompareSettings) -> xr.Dataset:
@@ -84,53 +105,38 @@ def compare_sets(a: Sequence[xr.Dataset], b: Sequence[xr.Dataset], settings: Com
         raise InputError(
             f"The sets hold {len(a)} and {len(b)} results. Each needs one; paired sets need equally many, two or more."
         )
-    names = _check([*a, *b])
-    n = len(names)
+    parts = [*a, *b]
+    names, notes = _check(parts), _chance_notes(parts)
+    above_chance = not notes
+    sides = [[WindowValues.of(part, names, above_chance) for part in side] for side in (a, b)]
+    units = by_recording = [gathered([part.means() for part in side]) for side in sides]
+    unit = "recording"
+    if not settings.paired and min(len(a), len(b)) < _FEWEST_RECORDINGS:
+        length = block_length([part["mean_plv"].sel(channel=names).values for part in parts])
+        if above_chance:  # Each block needs a chance level of its own, and only some windows may have one.
+            spacing = max(part.sizes["window"] / has_chance(part).sum() for part in parts)
+            length = max(length, math.floor(1.5 * spacing), 2)
+        units, unit = [_blocks(side, length) for side in sides], f"block of {length} or more windows"
 
-    def columns(part: xr.Dataset) -> Array:
-        return np.hstack(
-            [part["mean_plv"].sel(channel=names), time_in_clusters(part).sel(channel=names), part["s"].values[:, None]]
-        )
-
-    sides = [[columns(part) for part in side] for side in (a, b)]
-    whole = settings.paired or min(len(a), len(b)) >= _FEWEST_RECORDINGS
-    length = block_length([values[:, :n] for side in sides for values in side])
-    by_recording = [np.array([values.mean(axis=0) for values in side]) for side in sides]
-    first, second = by_recording if whole else (_block_means(side, length) for side in sides)
-    scores = significance.standardised_sizes(_permuted_differences(first, second, settings))
-    variables: dict[str, Any] = {}
-    for name, own in (("mean_plv", slice(n)), ("share", slice(n, 2 * n)), ("s", slice(2 * n, None))):
-        found = {side: means[:, own].mean(axis=0) for side, means in zip("ab", by_recording, strict=True)}
-        found |= {
-            "difference": found["a"] - found["b"],
-            "p_corrected": significance.exceedance(scores[0, own], scores[1:, own].max(axis=1)),
-        }
-        variables |= {
-            f"{name}_{part}": values[0] if name == "s" else ("channel", values) for part, values in found.items()
-        }
-    variables["unit_s"] = ("unit", np.r_[first[:, -1], second[:, -1]])
-
-    unit = "recording" if whole else f"block of {length} or more windows"
-    notes = []
-    if (2 ** len(first) if settings.paired else math.comb(len(first) + len(second), len(first))) < _FEWEST_ARRANGEMENTS:
+    n_a, n_b = (len(side["s"]) for side in units)
+    means = [{name: values.mean(axis=0) for name, values in side.items()} for side in by_recording]
+    coords = {"channel": names, "side": ("unit", ["a"] * n_a + ["b"] * n_b)}
+    result = xr.Dataset(_variables(means, units, settings), coords)
+    if not can_be_significant(n_a, n_b, settings.paired):
         notes.append(
-            f"With only {counted(len(first), 'recording' if whole else 'independent period')} in A and "
-            f"{len(second)} in B, no difference can be shown. Use more data."
+            f"With only {counted(n_a, 'recording' if unit == 'recording' else 'independent period')} in A and "
+            f"{n_b} in B, no difference can be shown. Use more data."
         )
-    if dropped := sorted({str(name) for part in (*a, *b) for name in part["channel"].values} - set(names)):
+    if _any_differs(result, ("mean_plv", "share", "s")) and _any_differs(result, ("chance", "power")):
+        notes.append(_SPECTRUM_DIFFERS)
+    if dropped := sorted({str(name) for part in parts for name in part["channel"].values} - set(names)):
         notes.append(f"Not in every recording, which shifts the others' values a little: {listing(dropped)}.")
-    parts = [
-        {
-            "record": {k: v.item() if isinstance(v, np.generic) else v for k, v in part.attrs.items() if k != "layout"},
-            "windows": part["window"].values.tolist(),
-        }
-        for part in (*a, *b)
-    ]
+    notes += gathered_contamination([json.loads(part.attrs["notes"]) for part in parts])
     facts = {key: a[0].attrs[key] for key in ("reference", "preparation", "layout")}
-    facts |= {"channels": names, "notes": notes, "unit": unit, "parts": parts, "n_first": len(a)}
+    facts |= {"channels": names, "notes": notes, "unit": unit, "above_chance": int(above_chance)}
+    facts |= {"parts": list(map(_part_record, parts)), "n_first": len(a)}
     null = f"It makes no difference which side a {unit} belongs to."
-    coords = {"channel": names, "side": ("unit", ["a"] * len(first) + ["b"] * len(second))}
-    return xr.Dataset(variables, coords, record("compare", settings, null_hypothesis=null, **facts))
+    return result.assign_attrs(record("compare", settings, null_hypothesis=null, **facts))
 
 
 def compare(
@@ -143,15 +149,18 @@ def compare(
 ) -> xr.Dataset:
     """Compare results of `clusters`: two periods, such as ``result.sel(window=slice(0, 60))``, or two lists.
 
-    Neighbouring windows are not independent. So whole recordings are permuted if each side has four or more, or
-    if they are `paired`; otherwise, blocks of windows that are long against the windows' autocorrelation.
+    What is tested is coupling above chance, with chance from the same pair in different windows. Neighbouring
+    windows are not independent. So whole recordings are permuted if each side has four or more, or if they are
+    `paired`; otherwise, blocks of windows that are long against the windows' autocorrelation.
 
     Returns
     -------
     xarray.Dataset
         ``mean_plv_a``, ``mean_plv_b``, ``mean_plv_difference`` and ``mean_plv_p_corrected`` on (channel): each
-        channel's locking with the others. The same for ``share``, its share of time in a cluster, and as single
-        values for ``s``. ``unit_s`` holds S of each permuted unit.
+        channel's locking with the others, above chance. The same for ``share``, its share of time in a cluster; for
+        ``chance``, the PLV that was taken out; for ``power`` in dB; and as single values for ``s`` above chance.
+        ``mean_plv_raw_a``, ``s_raw_a`` and their ``_b`` still hold chance. ``unit_s`` holds S of each permuted unit.
+        Results that lack a chance level are compared as they are, with a note and ``above_chance`` 0.
     """
     first, second = ([side] if isinstance(side, xr.Dataset) else list(side) for side in (a, b))
     return compare_sets(first, second, CompareSettings.checked(paired=paired, n_permutations=n_permutations, seed=seed))

@@ -7,6 +7,7 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.recording.contamination import gathered_contamination, is_contamination
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.stats.surrogates import generator
@@ -17,7 +18,8 @@ def on_common_channels(sets: Sequence[Trials]) -> list[Trials]:
     names = [name for name in sets[0].names if all(name in other.names for other in sets)]
     if len(names) < 2:
         raise InputError("The recordings share fewer than two good channels. Check that the names match.")
-    notes = [note for trials in sets for note in trials.origin["notes"]]
+    notes = [note for trials in sets for note in trials.origin["notes"] if not is_contamination(note)]
+    notes += gathered_contamination([trials.origin["notes"] for trials in sets])
     if dropped := sorted({name for trials in sets for name in trials.names} - set(names)):
         notes.append(f"Left out, as they are not good in every recording: {listing(dropped)}.")
     if len({trials.origin["reference"] for trials in sets}) > 1:
@@ -34,6 +36,7 @@ def pooled(a: Inst, b: Inst, picks: Sequence[str] | None) -> tuple[Trials, tuple
     indices = np.arange(len(first) + len(second))
     data, tags = np.concatenate([first.data, second.data]), np.concatenate([first.tags, second.tags + np.array([1, 0])])
     both = replace(first, data=data, indices=indices, sources=first.sources + second.sources, tags=tags)
+    both = replace(both, conditions=(indices >= len(first)).astype(int))
     return both, (indices[: len(first)], indices[len(first) :])
 
 

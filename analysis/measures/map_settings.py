@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import field_validator, model_validator
 
 from synchroscope.analysis.errors import InputError, listing, unknown_name
+from synchroscope.analysis.measures.evoked import subtract_evoked_option
 from synchroscope.analysis.measures.table import MEASURES, Measure
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.recording.channels import require_channels
@@ -31,6 +32,7 @@ class SynchronySettings(PhaseSettings):
     baseline: float | None = option(
         None, "Baseline time (s)", "The moment before the event that others are compared with."
     )
+    subtract_evoked: bool = subtract_evoked_option()
     psi_width: float = option(2.0, "PSI band (Hz)", "The band around each frequency over which PSI is summed.", gt=0)
     decim: int = option(1, "Keep every nth sample", "Thins the phases, which is faster.", form="none", ge=1)
     n_surrogates: int = option(0, "Surrogates", "For p-values. 199 or more is usual.", form="none", ge=0, le=100_000)
@@ -59,9 +61,13 @@ class SynchronySettings(PhaseSettings):
             raise InputError("PSI needs closely spaced frequencies, which MEMD's modes are not. Use Morlet phase.")
         if "rv" in self.measures and not self.other_group:
             raise InputError("Rv compares two groups of channels. Choose the second group (other_group).")
-        if "threshold_ratio" in self.measures and self.baseline is None:
+        if self.needs_baseline and self.baseline is None:
             raise InputError("The threshold ratio compares with a moment before the event. Give the baseline time.")
         return self
+
+    @property
+    def needs_baseline(self) -> bool:
+        return "threshold_ratio" in self.measures
 
     @property
     def chosen(self) -> list[Measure]:

@@ -1,7 +1,7 @@
 """HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. 2016, §VI C)."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -15,9 +15,12 @@ from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.measures.small_matrices import eigenvalues
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 
+Neighbours = Mapping[str, Sequence[str]]
+LOCAL_MEASURES = ("hts", "s")
+
 
 class Neighbourhoods:
-    def __init__(self, names: Sequence[str], neighbours: Mapping[str, Sequence[str]]) -> None:
+    def __init__(self, names: Sequence[str], neighbours: Neighbours) -> None:
         by_size = defaultdict(list)
         for name in names:
             if others := [other for other in neighbours.get(name, ()) if other in names and other != name]:
@@ -50,19 +53,53 @@ class Neighbourhoods:
         parallel_map(fill, np.flatnonzero(mask.any(axis=1)).tolist(), "Measuring neighbourhoods")
         return np.moveaxis(hts, 2, 0), np.moveaxis(s, 2, 0)
 
-    def split_differences(self, coefficients: Array, splits: Array) -> Array:
-        """(channel, split): HTS of the trials marked 1 in each (trial, split), less the rest, summed over points."""
+    def box_means(self, phases: TrialPhases, box: Array) -> Array:
+        """(measure, channel): HTS and S."""
+        return np.array([values[:, box].mean(axis=1) for values in self.maps(phases, box)])
+
+    def _by_channel(
+        self, of_groups: Callable[[Array, Array, Array], Array], coefficients: Array, splits: Array
+    ) -> Array:
         phasors = kernels.unit_phasors(coefficients)
         sums = np.full((self.n_channels, splits.shape[1]), np.nan, np.float32)
         for groups in self._batches:
-            found = np.zeros((len(groups), splits.shape[1]), np.float32)
-            for residuals in _residuals(phasors, groups):
-                # A trial's residual does not depend on its condition, so one product serves every split.
-                parts = np.concatenate([residuals.real, residuals.imag], axis=1)
-                first = (parts.reshape(-1, len(splits)) @ splits).reshape(*parts.shape[:2], -1)
-                _add_differences(first, parts.sum(axis=-1), found)
-            sums[groups[:, 0]] = found / (len(splits) / 2 * np.sqrt(groups.shape[1]))
+            sums[groups[:, 0]] = of_groups(phasors, groups, splits)
         return sums
+
+    def split_differences(self, coefficients: Array, splits: Array) -> Array:
+        """(channel, split): HTS of the trials marked 1 in each (trial, split), less the rest, summed over points."""
+        return self._by_channel(_hts_differences, coefficients, splits)
+
+    def split_square_differences(self, coefficients: Array, splits: Array) -> Array:
+        """The same for the pairs' mean PLV², which is S's leading term and needs no eigenvalues."""
+        return self._by_channel(_square_differences, coefficients, splits)
+
+
+def _hts_differences(phasors: Array, groups: Array, splits: Array) -> Array:
+    """(group, split)."""
+    sums = np.zeros((len(groups), splits.shape[1]), np.float32)
+    for residuals in _residuals(phasors, groups):
+        # A trial's residual does not depend on its condition, so one product serves every split.
+        parts = np.concatenate([residuals.real, residuals.imag], axis=1)
+        first = (parts.reshape(-1, len(splits)) @ splits).reshape(*parts.shape[:2], -1)
+        _add_differences(first, parts.sum(axis=-1), sums)
+    return np.asarray(sums / (len(splits) / 2 * np.sqrt(groups.shape[1])))
+
+
+def _square_differences(phasors: Array, groups: Array, splits: Array) -> Array:
+    """(group, split).
+
+    If F and T sum a pair's products over the marked trials and over all, |F|² − |T − F|² = Re((2F − T)·conj(T)).
+    """
+    first, second = np.triu_indices(groups.shape[1], 1)
+    members = np.sort([groups[:, first], groups[:, second]], axis=0).reshape(2, -1)
+    pairs, places = np.unique(members, return_inverse=True, axis=1)  # Neighbourhoods share most of their pairs.
+    weights = np.zeros((pairs.shape[1], len(splits)), np.float32)  # (pair, trial)
+    for point in phasors:
+        products = point[pairs[0]] * point[pairs[1]].conj()
+        weights += (products * products.sum(axis=1, keepdims=True).conj()).real
+    by_group = weights[places.reshape(len(groups), -1)].mean(axis=1)
+    return np.asarray(by_group @ (2 * splits - 1) / (len(splits) / 2) ** 2)
 
 
 def _residuals(phasors: Array, groups: Array) -> Array:

@@ -58,14 +58,8 @@ class Windows:
 
 
 def design_windows(settings: SynchronySettings, sfreq: float, longest: int) -> tuple[Windows, Bank]:
-    if settings.phase == "rid-rihaczek" or "threshold_ratio" in settings.measures or settings.surrogate == "shuffle":
-        needs = (
-            "RID-Rihaczek phase"
-            if settings.phase == "rid-rihaczek"
-            else "Shuffling trials"
-            if settings.surrogate == "shuffle"
-            else "The threshold ratio"
-        )
+    if settings.needs_baseline or settings.surrogate == "shuffle":
+        needs = "The threshold ratio" if settings.needs_baseline else "Shuffling trials"
         raise InputError(f"{needs} works over trials only. Cut trials, or choose another.")
     rate = sfreq / settings.decim
     seconds = settings.window or min(_USUAL_WINDOW, longest / sfreq)

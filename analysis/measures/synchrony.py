@@ -6,9 +6,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures.evoked import without_evoked
 from synchroscope.analysis.measures.map_settings import SynchronySettings
 from synchroscope.analysis.measures.over_time import maps_over_time
 from synchroscope.analysis.measures.over_trials import maps_over_trials
+from synchroscope.analysis.measures.rihaczek_over_time import rihaczek_maps
 from synchroscope.analysis.measures.sliding import maps_within_trials
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Continuous, Trials
@@ -16,13 +18,19 @@ from synchroscope.analysis.recording.timeline import Inst, is_continuous
 
 
 def run_synchrony(inst: Inst, settings: SynchronySettings) -> xr.Dataset:
+    is_rihaczek = settings.phase == "rid-rihaczek"
     if is_continuous(inst):
         if settings.over == "trials":
             raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')
-        return maps_over_time(Continuous.of(inst, settings.channels), settings)
+        if settings.subtract_evoked:
+            raise InputError("A continuous recording has no evoked response to subtract. Cut trials (sy.prepare).")
+        signal = Continuous.of(inst, settings.channels)
+        return rihaczek_maps(signal, settings) if is_rihaczek else maps_over_time(signal, settings)
     trials = Trials.of(inst, settings.channels)
+    if settings.subtract_evoked:
+        trials = without_evoked(trials)
     if settings.over == "time":
-        return maps_within_trials(trials, settings)
+        return rihaczek_maps(trials, settings) if is_rihaczek else maps_within_trials(trials, settings)
     return maps_over_trials(TrialPhases.of(trials, settings, settings.decim), settings)
 
 
@@ -52,6 +60,7 @@ def synchrony(
     n_surrogates: int = 0,
     surrogate: str | None = None,
     correction: str = "family-wise",
+    subtract_evoked: bool = False,
     seed: int = 0,
 ) -> xr.Dataset:
     """Synchrony by time and frequency: over the trials of ``Epochs``, or in sliding windows of ``Raw``.
@@ -74,6 +83,8 @@ def synchrony(
         The times to report, and the thinning of the phases.
     n_surrogates, surrogate, correction, seed
         For p-values: ``"shuffle"``, ``"shift"`` or ``"phase"``; ``"family-wise"`` or ``"fdr"``.
+    subtract_evoked
+        Whether each condition, which here is each kind of event, first loses its own mean over trials.
 
     Returns
     -------

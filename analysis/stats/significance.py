@@ -9,6 +9,7 @@ from scipy.stats import false_discovery_control
 from synchroscope.analysis.arrays import Array
 
 Correction = Literal["family-wise", "fdr"]
+SIGNIFICANT = 0.05
 _TIE = 1e-4  # standard deviations; single precision must not break a tie in favour of a finding
 
 

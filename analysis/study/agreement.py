@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, counted, listing, unknown_name
+from synchroscope.analysis.measures.evoked import FEWEST_TRIALS
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.analysis.study.design import ALL_TRIALS, Subject
 from synchroscope.analysis.study.settings import StudySettings
@@ -40,6 +41,7 @@ class Agreement(BaseModel):
             n_trials=self.n_trials[name],
             decim=self.decim,
             phases=settings.phases,
+            subtract_evoked=settings.subtract_evoked,
         )
         of_groups = {"channels": sorted(own for group in groups for own in group), "neighbours": {}, "groups": groups}
         return [order, order.model_copy(update=of_groups)] if groups else [order]
@@ -89,8 +91,9 @@ def agree(
     usual = max(found, key=lambda survey: kinds[survey.timing, survey.origin["reference"]])
     seen = Counter(name for survey in found for name in survey.channels)
     commonest = {name for name, count in seen.items() if 2 * count > len(found)} or set(usual.channels)
+    fewest = settings.n_trials or (FEWEST_TRIALS if settings.subtract_evoked else 2)
     for subject, survey in zip(subjects, found, strict=True):
-        if reason := _misfit(survey, usual, commonest, settings.n_trials or 2):
+        if reason := _misfit(survey, usual, commonest, fewest):
             left_out[subject.name] = reason
     subjects = [subject for subject in subjects if subject.name not in left_out]
     require_subjects(subjects, left_out, settings)

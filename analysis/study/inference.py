@@ -11,9 +11,11 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.chunks import Arrays
 from synchroscope.analysis.errors import counted, listing
-from synchroscope.analysis.measures.topography import box_extent
+from synchroscope.analysis.measures import confounds
+from synchroscope.analysis.measures.trial_topography import box_extent
 from synchroscope.analysis.phase.trial_phases import box_mask
 from synchroscope.analysis.progress import report
+from synchroscope.analysis.recording.contamination import gathered_contamination
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.ranks import RankTest, rank_test, smallest_p
 from synchroscope.analysis.stats.roc import area_under_curve
@@ -62,6 +64,21 @@ def _electrode_tests(result: xr.Dataset, paired: bool, settings: StudySettings) 
             yield from ((f"{name}_{part}", values) for part, values in vars(test).items())
 
 
+def _with_confounds(
+    result: xr.Dataset, controls: xr.Dataset, agreement: Agreement, paired: bool, settings: StudySettings
+) -> xr.Dataset:
+    """`controls` has each subject's `power` and perhaps `induced` values."""
+    controls = controls.assign_coords(result.coords).assign_attrs(result.attrs)
+    if "induced" in controls:
+        tests = _electrode_tests(controls.rename(induced="value"), paired, settings)
+        induced = xr.Dataset({name: ("channel", values) for name, values in tests}, {"channel": result["channel"]})
+        result = confounds.with_survival(result, induced, MEASURES)
+    a, b = (side.values for side in by_side(controls, "power"))
+    p_corrected = _test(a, b, paired, settings).p_corrected
+    result = confounds.with_local_power(result, a.mean(axis=0) - b.mean(axis=0), p_corrected, agreement.neighbours)
+    return confounds.with_verdicts(result, MEASURES)
+
+
 def _group_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> dict[str, Any]:
     """The first group against the second on each side, and each quantity between the sides. Not corrected."""
     sides, names, rows = by_side(result, "group_value"), result["side"].values.tolist(), []
@@ -92,13 +109,15 @@ def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
             f"With only {fewest} trials or segments, unrelated channels reach an HTS of about {fewest**-0.5:.2f}. "
             "Read the differences, not the values."
         )
+    yield from gathered_contamination([survey.origin["notes"] for survey in agreement.surveys.values()])
 
 
 def _box_values(
     agreement: Agreement, maps_of: Callable[[str], Sequence[Arrays]], settings: StudySettings
-) -> tuple[dict[str, Any], Arrays, Array]:
-    """Each subject's means and each side's average map; one subject's maps; and the box."""
+) -> tuple[dict[str, Any], xr.Dataset, Arrays, Array]:
+    """The subjects' means and average maps; the means that check a finding; one subject's maps; and the box."""
     values, group_values, totals = [], [], [[0.0, 0] for _ in settings.between]
+    power, induced = [], []
     order = np.argsort(np.argsort(agreement.channels))  # They were measured in the order of their names.
     for number, subject in enumerate(agreement.subjects):
         report("Gathering the subjects", number / len(agreement.subjects))
@@ -108,6 +127,9 @@ def _box_values(
         )
         maps = local["maps"][:, :, order]
         values.append(maps[..., box].mean(axis=-1, dtype=float).swapaxes(1, 2))
+        power.append(local["power"][:, order][..., box].mean(axis=-1, dtype=float))
+        if "induced" in local:
+            induced.append(local["induced"][:, :, order][..., box].mean(axis=-1, dtype=float).swapaxes(1, 2))
         group_values += [own["maps"][..., box].mean(axis=-1, dtype=float) for own in groups]
         sides = [settings.between.index(subject.group)] if settings.by == "groups" else range(len(maps))
         for side, own in zip(sides, maps, strict=True):
@@ -119,7 +141,10 @@ def _box_values(
     }
     if group_values:
         variables["group_value"] = (("subject", "condition", "quantity"), np.array(group_values))
-    return variables, local, box
+    controls = xr.Dataset({"power": (("subject", "condition", "channel"), np.array(power))})
+    if len(induced) == len(values):
+        controls["induced"] = (("subject", "condition", "channel", "measure"), np.array(induced))
+    return variables, controls, local, box
 
 
 def combine(
@@ -128,7 +153,8 @@ def combine(
     """`maps_of` gives what a subject's orders measured; those in `failed` have nothing."""
     subjects, left_out = [own for own in agreement.subjects if own.name not in failed], {**agreement.left_out, **failed}
     require_subjects(subjects, left_out, settings)
-    variables, example, box = _box_values(agreement.model_copy(update={"subjects": subjects}), maps_of, settings)
+    measured = agreement.model_copy(update={"subjects": subjects})
+    variables, controls, example, box = _box_values(measured, maps_of, settings)
     names, first = [subject.name for subject in subjects], agreement.surveys[subjects[0].name]
     variables["n_trials"] = ("subject", [agreement.n_trials[name] for name in names])
     coords: dict[str, Any] = {
@@ -170,7 +196,10 @@ def combine(
             for part in agreement.surveys[own.name].inputs
         ],
     }
-    return result.assign_attrs(record("study", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
+    result = result.assign_attrs(record("study", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
+    if len(sizes) == 2 and confounds.any_differs(result, MEASURES):
+        return _with_confounds(result, controls, agreement, paired, settings)
+    return result
 
 
 def tidy_rows(result: xr.Dataset) -> list[dict[str, Any]]:

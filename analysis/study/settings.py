@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures.evoked import subtract_evoked_option
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.settings import Names, option, require_order
 from synchroscope.analysis.stats.significance import Correction
@@ -32,6 +33,7 @@ class StudySettings(PhaseSettings):
         None, "Trials from each", "Empty: as many as the fewest among those compared.", form="basic", ge=2
     )
     n_permutations: int = option(1999, "Permutations", "For the family-wise correction.", ge=19, le=100_000)
+    subtract_evoked: bool = subtract_evoked_option()
     first_channels: Names = option([], "First group of channels", "For S and Rv.", form="none")
     second_channels: Names = option([], "Second group of channels", "It is compared with the first.", form="none")
     hub_channels: Names = option([], "Hub channels", "They join both groups for S, and face each for Rv.", form="none")

@@ -39,7 +39,7 @@ _ROW_KEYS = 'Each row of a design needs a "recording" and a "subject", and may h
 
 
 def _from_files(paths: Sequence[Path]) -> list[Row]:
-    is_set = [path.is_dir() and sources.suffix_of(path) != ".mff" for path in paths]
+    is_set = [path.is_dir() and sources.suffix_of(path) not in sources.FOLDER_SUFFIXES for path in paths]
     files = [
         f for path, many in zip(paths, is_set, strict=True) for f in (sources.find_recordings(path) if many else [path])
     ]
@@ -195,6 +195,7 @@ def study(
     bandwidth: float | None = None,
     rid_sigma: float = 0.01,
     cache: PathLike | None = None,
+    subtract_evoked: bool = False,
     seed: int = 0,
 ) -> xr.Dataset:
     """Compare local HTS and S across subjects, between two conditions or two groups.
@@ -219,6 +220,8 @@ def study(
         The trials drawn from each condition. By default the subject's fewest; for groups, anyone's fewest.
     first_channels, second_channels, hub_channels, sites
         Two groups of channels whose S and Rv are compared, and two electrodes for the ROC.
+    subtract_evoked
+        Whether each subject's conditions first lose their own means over trials.
     cache
         A folder that keeps each subject's maps, so that only new or changed subjects are measured.
 
@@ -232,7 +235,8 @@ def study(
         ``hts_p_corrected`` and the rank-biserial ``hts_effect``, and the same for ``s``. With groups of channels,
         ``group_value`` (subject, condition, quantity) and ``comparison_a``, ``_b``, ``_p`` and ``_effect``; with
         sites, ``auc`` (side, measure). The attributes ``left_out``, ``dropped`` and ``notes`` say which subjects
-        and channels were not used and why, and whether the design can reach significance.
+        and channels were not used and why, and whether the design can reach significance. If anything differs,
+        a note and the variables of `topography` say whether the evoked response or power may be the cause.
     """
     settings, rows = StudySettings.from_call(locals()), rows_of(design, participants)
     result = run_study(

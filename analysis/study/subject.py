@@ -1,6 +1,7 @@
 """One subject: its trials, what it can offer, and its maps."""
 
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,11 +12,12 @@ from pydantic import BaseModel
 from synchroscope.analysis.chunks import Arrays
 from synchroscope.analysis.compute import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
-from synchroscope.analysis.measures import multivariate
+from synchroscope.analysis.measures import evoked, multivariate
 from synchroscope.analysis.measures.conditions import on_common_channels
 from synchroscope.analysis.measures.ensemble import Ensemble
 from synchroscope.analysis.measures.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.phase.bank import PhaseSettings
+from synchroscope.analysis.phase.power import decibels, power_rows
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording import cutting
 from synchroscope.analysis.recording.layout import layout_of
@@ -49,6 +51,7 @@ class Order(BaseModel):
     n_trials: int
     decim: int
     phases: PhaseSettings
+    subtract_evoked: bool = False
 
 
 def _cut(inst: Inst, own: Preparation, common: Preparation, events: Sequence[str]) -> Inst:
@@ -115,7 +118,7 @@ def survey(conditions: Conditions) -> Survey:
         channels=first.names,
         counts={name: sum(map(len, sets)) for name, sets in conditions.items()},
         timing=_timing(first),
-        in_segments=any("segment" in step for step in first.origin["preparation"]),
+        in_segments=evoked.are_segments(first),
         origin=first.origin,
         inputs=[{"condition": name, **trials.as_input()} for name, sets in conditions.items() for trials in sets],
     )
@@ -126,8 +129,9 @@ def _drawn(sets: Sequence[Trials], condition: str, order: Order) -> Trials:
     data = np.concatenate([trials.subset(names=order.channels).data for trials in sets])
     rng = generator(order.phases.seed, 10, *(zlib.crc32(text.encode()) for text in (order.subject, condition)))
     chosen = np.sort(rng.permutation(len(data))[: order.n_trials])
+    tags, one_condition = np.zeros((len(chosen), 2), int), np.zeros(len(chosen), int)
     return replace(
-        sets[0], names=order.channels, data=data[chosen], indices=chosen, tags=np.zeros((len(chosen), 2), int)
+        sets[0], names=order.channels, data=data[chosen], indices=chosen, tags=tags, conditions=one_condition
     )
 
 
@@ -151,12 +155,24 @@ def _group_maps(phases: TrialPhases, groups: Sequence[Sequence[str]]) -> list[An
 
 
 def measure(conditions: Conditions, order: Order) -> Arrays:
-    """`maps` is (condition, HTS or S, channel, freq, time); for groups, (condition, quantity, freq, time)."""
-    maps: list[Any] = []
+    """`maps` is (condition, HTS or S, channel, freq, time); for groups, (condition, quantity, freq, time).
+
+    Neighbourhoods also get `power` (condition, channel, freq, time) in dB, and `induced`: their maps without the evoked
+    response, if there is one that can be subtracted.
+    """
+    layers: dict[str, list[Any]] = defaultdict(list)
     for name, sets in conditions.items():
-        phases = TrialPhases.of(_drawn(sets, name, order), order.phases, order.decim)
+        trials = _drawn(sets, name, order)
+        trials = evoked.without_evoked(trials) if order.subtract_evoked else trials
+        phases = TrialPhases.of(trials, order.phases, order.decim)
         if order.groups:
-            maps.append(_group_maps(phases, order.groups))
-        else:
-            maps.append(Neighbourhoods(order.channels, order.neighbours).maps(phases, phases.valid))
-    return {"maps": np.array(maps, np.float32), "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}
+            layers["maps"].append(_group_maps(phases, order.groups))
+            continue
+        hoods, power_at = Neighbourhoods(order.channels, order.neighbours), power_rows(phases)
+        layers["maps"].append(hoods.maps(phases, phases.valid))
+        power = np.stack([power_at(row).mean(axis=0) for row in range(len(phases.bank.freqs))], axis=1)
+        layers["power"].append(decibels(power))
+        if not (order.subtract_evoked or evoked.are_segments(trials)) and len(trials) >= evoked.FEWEST_TRIALS:
+            layers["induced"].append(hoods.maps(evoked.induced_phases(phases), phases.valid))
+    arrays = {name: np.array(layer, np.float32) for name, layer in layers.items() if len(layer) == len(conditions)}
+    return {**arrays, "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}
