@@ -107,7 +107,8 @@ def write_persyst(folder, names, values):
     return folder / "a.lay"
 
 
-def write_neuroscan(folder, names, values, sample_type="<i2", state_length=True):
+def write_neuroscan(folder, names, values, sample_type="<i2", state_length=True, events=()):
+    """`events` are rows of stimulus, keyboard, response pad with flag, and the number of samples up to it."""
     samples = values.T.astype(sample_type).tobytes()
     end = 900 + 75 * len(names) + len(samples)
     header = _fields(
@@ -123,7 +124,9 @@ def write_neuroscan(folder, names, values, sample_type="<i2", state_length=True)
         _fields(75, (0, "10s", name.encode()), (19, "ff", 10 + i, 10 + i * i), (59, "f", 204.8), (71, "f", 1))
         for i, name in enumerate(names)
     )
-    (folder / "a.cnt").write_bytes(header + channels + samples + struct.pack("<Bll", 2, 0, 0))
+    frame = len(samples) // values.shape[1]
+    table = b"".join(struct.pack("<HBBI11x", *event[:3], end - len(samples) + frame * event[3]) for event in events)
+    (folder / "a.cnt").write_bytes(header + channels + samples + struct.pack("<Bll", 2, len(table), 0) + table)
     return folder / "a.cnt"
 
 

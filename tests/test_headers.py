@@ -187,6 +187,28 @@ def test_an_mff_folder_that_egis_library_wrote(name, tmp_path, capfd):
     assert capfd.readouterr().out == ""
 
 
+@pytest.mark.parametrize("run", [1, 40])
+def test_neuroscan_is_read_as_mne_reads_it(run, tmp_path):
+    stored = VALUES.reshape(4, -1, run).transpose(1, 0, 2).reshape(-1, 4).T
+    path = builders.write_neuroscan(tmp_path, NAMES, stored, events=[(7, 0, 0, 101), (0, 0, 2, 201), (0, 3, 0, 301)])
+    builders.patched(
+        builders.patched(path, 894, struct.pack("<i", 2 * run * (run > 1))), 900 + 47, struct.pack("<h", 5)
+    )
+    raw, peer = sy.read(path), mne.io.read_raw_cnt(path)
+    assert_samples(raw, VALUES - [[5], [0], [0], [0]])
+    np.testing.assert_allclose(raw.get_data(), peer.get_data(), rtol=1e-6)
+    assert (
+        marks_in(raw) == marks_in(peer) == [("7", 0.5, 0), ("KeyPad Response 2", 1, 0), ("Keyboard Response 3", 1.5, 0)]
+    )
+
+
+def test_neuroscan_with_an_umlaut_long_labels_a_pause_and_an_open_rejection(tmp_path):
+    events = [(0, 0, 0xE0, 200), (0, 0, 0xC0, 601)]
+    path = builders.write_neuroscan(tmp_path, ["AFF1h", *NAMES[1:]], VALUES, events=events)
+    raw = sy.read(builders.patched(path, 121, "Müller".encode("cp1252")))
+    assert (marks_in(raw), raw.info["bads"]) == ([("BAD_gap", 1, 0), ("BAD_rejected", 3, 1)], [])
+
+
 def structs(rows):
     return np.array([tuple(row.values()) for row in rows], [(key, object) for key in rows[0]])
 

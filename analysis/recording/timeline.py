@@ -109,10 +109,10 @@ def pauses(samples: Sequence[int], seconds: Sequence[float], sfreq: float, toler
 
     Where the clock was set back, the length of the gap is unknown, and given as 0.
     """
-    elapsed = np.diff(np.asarray(seconds, float))
-    missing = elapsed - np.diff(samples) / sfreq
+    missing = np.diff(seconds) - np.diff(samples) / sfreq
     return [
-        (int(samples[at + 1]), max(round(missing[at] * sfreq), 0)) for at in np.flatnonzero(abs(missing) > tolerance)
+        (int(samples[at + 1]), max(round(missing[at] * sfreq), 0))
+        for at in np.flatnonzero(abs(missing) > tolerance).tolist()
     ]
 
 

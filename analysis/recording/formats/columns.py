@@ -34,6 +34,7 @@ _RATE = re.compile(
     r"(?:sampl\w*[ _-]*(?:rate|freq\w*)|\b(?:sfreq|srate|fs)\b)\W{0,4}(k?hz)?\W{0,6}(\d+(?:[.,]\d+)?)\s*(k?hz)?",
     re.IGNORECASE,
 )
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _CHANNEL_COUNT = re.compile(r"number of channels\W+(\d+)", re.IGNORECASE)
 
 
@@ -120,6 +121,7 @@ def _units(table: Table, columns: list[int], names: list[str], data: Array) -> U
 
 def read_columns(path: Path, sfreq: float | None) -> Recording:
     table = read_table(path, _locate)
+    table.titles = [title.translate(_WIDE_BRACKETS) for title in table.titles]
     roles = _roles(table)
     columns = [column for column, role in enumerate(roles) if role == "brain"]
     if not columns or len(table.rows) < 2:

@@ -52,10 +52,10 @@ class Signal:
         """From (record, byte) to the stored numbers in a row."""
         content = np.ascontiguousarray(content)
         if self.dtype != INT24:
-            return content.view(self.dtype).ravel()
+            return np.asarray(content.view(self.dtype).ravel())
         words = np.zeros((content.size // 3, 4), np.uint8)
         words[:, 1:] = content.reshape(-1, 3)
-        return words.view("<i4").ravel() >> 8  # The shift keeps the sign.
+        return np.asarray(words.view("<i4").ravel() >> 8)  # The shift keeps the sign.
 
 
 def place_in_record(signals: list[Signal]) -> int:

@@ -79,7 +79,7 @@ def read_fif(path: Path) -> Recording:
     if not path.name.endswith(".gz") and path.name.lower().endswith(".gz"):
         # MNE unpacks only a file whose suffix is in lower case.
         with TemporaryDirectory() as folder:
-            recording = _read_content(shutil.copy(path, Path(folder) / "a.fif.gz"), path.name, parts, preload=True)
+            recording = _read_content(shutil.copyfile(path, Path(folder) / "a.fif.gz"), path.name, parts, preload=True)
         if is_continuous(recording.inst):
             recording.inst.filenames = [path]
         return recording

@@ -28,7 +28,7 @@ def steps_back(times: Array) -> Array:
         is_short = at < _WINDOW or times[at + 1] > times[earlier]
         return bool(is_short and steps[earlier : at + _WINDOW].max() >= -steps[at] / 3)
 
-    return np.array([at for at in falls if not is_made_up_for(at)], int)
+    return np.array([at for at in falls.tolist() if not is_made_up_for(at)], int)
 
 
 def _usual_step(times: Array) -> float:
@@ -58,7 +58,7 @@ def _jumps_of_steady_stamps(times: Array) -> Array:
     jumps = np.flatnonzero(steps - step > max(0.5 * step, 3 * min(jitter, np.quantile(np.abs(steps - step), 0.95))))
     lead = times - step * np.arange(len(times))
     lasting = [lead[j + 1 : j + 21].min() - np.median(lead[max(j - 19, 0) : j + 1]) > 0.5 * step for j in jumps]
-    return jumps[np.array(lasting, bool)]
+    return np.asarray(jumps[np.array(lasting, bool)])
 
 
 def _plain_jumps(times: Array) -> Array:
@@ -75,7 +75,7 @@ def _plain_jumps(times: Array) -> Array:
         rise = lead[at + 1 :][:catching_up].min() - np.median(lead[max(at - _WINDOW // 8, 0) : at + 1])
         return bool(rise > steps[at] / 2)
 
-    return np.array([at for at in np.flatnonzero(steps > scatter) if lasts(at)], int)
+    return np.array([at for at in np.flatnonzero(steps > scatter).tolist() if lasts(at)], int)
 
 
 def _jumps_of_packets(times: Array) -> Array:

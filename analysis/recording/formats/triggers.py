@@ -137,7 +137,7 @@ def _settled(levels: Levels, rest: int) -> Array:
         & (lengths[1:-1] == 1)
         & (np.maximum(lengths[:-2] * (before != rest), lengths[2:] * (after != rest)) > 2)
     )
-    return ~np.r_[False, is_passing, False][: len(values)]
+    return ~np.pad(is_passing, 1)[: len(values)]
 
 
 def _marks(levels: Levels, label: str, prefix: str, sfreq: float, notes: list[str]) -> list[Mark]:
