@@ -57,6 +57,12 @@ def _labels(runner: Runner, recordings: list[str], top: str) -> Any:
     return [label.model_dump() for label in labels], notes
 
 
+def _with_notes(read: Callable[..., Any], *arguments: Any) -> Any:
+    """What a table holds, and the notes on what was skipped or guessed."""
+    notes: list[str] = []
+    return read(*arguments, notes), notes
+
+
 ERRANDS: dict[str, Callable[..., Any]] = {
     "outline": _outline,
     "page": _page,
@@ -64,7 +70,7 @@ ERRANDS: dict[str, Callable[..., Any]] = {
     "upload": _upload,
     "demo": _demo,
     "labels": _labels,
-    "participants": lambda runner, table: read_participants(runner.store.table(table)),
+    "participants": lambda runner, table: _with_notes(read_participants, runner.store.table(table)),
     "lesson": lambda _runner, lesson, values: EXPERIMENTS[lesson].run(**values),
-    "zones": lambda runner, table, channels: read_zones(runner.store.table(table), channels),
+    "zones": lambda runner, table, channels: _with_notes(read_zones, runner.store.table(table), channels),
 }

@@ -20,6 +20,7 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.recording import sources
+from synchroscope.analysis.recording.sidecars import inherited_files
 from synchroscope.analysis.results import DamagedError, encoded, flush, load, replacing
 
 FORMAT = 1
@@ -236,7 +237,7 @@ class Store:
             p for p in main.parent.glob("*") if p.stem == main.stem or p.suffix.lower() in sources.TABLE_SUFFIXES
         }
         with suppress(OSError):
-            related.update(sources.parts_of(main))
+            related.update(sources.parts_of(main), inherited_files(main, self.top_folder(entry)))
         return digest(
             [entry.main, sorted((p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in related if p.exists())]
         )

@@ -45,8 +45,11 @@ SUPPORTED = (
 _BIDS_SPLIT = re.compile(r"_split-(\d+)(?=_[a-z]+\.fif(\.gz)?$)", re.IGNORECASE)
 _MNE_SPLIT = re.compile(r"-(\d+)(?=\.fif(\.gz)?$)", re.IGNORECASE)
 _SIDE_TABLE = re.compile(
-    r"(^|[_\W])(events|channels|electrodes|participants|scans|sessions|readme|licen[cs]e|changes)$", re.IGNORECASE
+    r"(^|[_\W])(events|channels|electrodes|participants|scans|sessions|readme|licen[cs]e|changes"
+    r"|annot|annotations|zones|soz|design)$",
+    re.IGNORECASE,
 )
+_FIF_ANNOTATIONS = re.compile(r"[-_]annot\.fif(\.gz)?$", re.IGNORECASE)
 _ANY_RATIO_BYTES = 2**28  # Up to this size, an archive may shrink as much as it likes.
 _LONGEST_NAME, _LONGEST_PATH = 255, 900
 
@@ -60,9 +63,9 @@ def _stem(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix_of(path))]
 
 
-def in_natural_order(name: str) -> list[str | int]:
+def natural_order(name: str) -> list[str | int]:
     """A sort key that puts A2 before A10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name.lower()))]
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", name.lower()))]
 
 
 def safe_relative_path(name: str) -> Path:
@@ -149,7 +152,7 @@ class _Folder:
     @cached_property
     def first_bids_splits(self) -> dict[str, Path]:
         """By the name without its number."""
-        splits = sorted((name for name in self.by_name if _BIDS_SPLIT.search(name)), key=in_natural_order, reverse=True)
+        splits = sorted((name for name in self.by_name if _BIDS_SPLIT.search(name)), key=natural_order, reverse=True)
         return {_BIDS_SPLIT.sub("", name): self.by_name[name] for name in splits}
 
     def first_split(self, path: Path) -> Path:
@@ -169,7 +172,9 @@ class _Folder:
             return bool(self.namesake(path, ".dap", ".rs3")) and not self.namesake(path, *_MAINS_OF[suffix])
         if suffix == ".ncs":
             return path == self.neuralynx_file
-        return self.first_split(path) == path and not (suffix in TABLE_SUFFIXES and _SIDE_TABLE.search(path.stem))
+        if suffix in TABLE_SUFFIXES:
+            return not _SIDE_TABLE.search(path.stem)
+        return self.first_split(path) == path and not _FIF_ANNOTATIONS.search(path.name)
 
 
 def main_of(path: Path) -> Path | None:
@@ -273,8 +278,8 @@ def nothing_to_open(files: list[Path]) -> InputError:
             )
         if suffix == ".dat":
             return InputError(
-                f"{path.name} needs its header, which is missing: {path.stem}.lay from Persyst, "
-                f"{path.stem}.dap from Curry, or {path.stem}.vhdr from BrainVision. {together}"
+                f"{path.name} needs its header {path.stem}.lay, which is missing (from Curry it is {path.stem}.dap, "
+                f"from BrainVision {path.stem}.vhdr). {together}"
             )
         if suffix in _MAINS_OF:
             return InputError(

@@ -11,7 +11,7 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.formats.fetched import Channel, before_null, fetched, recording_from
-from synchroscope.analysis.recording.formats.handles import LowerCaseNames, Reopening
+from synchroscope.analysis.recording.formats.handles import Aliases, Reopening
 from synchroscope.analysis.recording.formats.parts import optional_companion, truncated
 from synchroscope.analysis.recording.formats.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
@@ -36,7 +36,7 @@ def _open(path: Path, scales_file: Path | None) -> Any:
                 channels[field] = [text.encode("ascii", "replace") for text in texts]
             return basic, channels
 
-    names = LowerCaseNames([path, *filter(None, [scales_file])])
+    names = Aliases([path, *filter(None, [scales_file])])
     base, number = str(names.path.with_suffix("")), int(path.suffix[-1])
     # With a tolerance of 0, every jump of more than two samples starts a segment.
     reader = Reader(base, nsx_to_load=number, load_nev=bool(scales_file), gap_tolerance_ms=0)
@@ -74,7 +74,7 @@ def _events(events_file: Path, blocks: Blocks, notes: list[str]) -> list[Event]:
     """Read apart from the signals, since neo refuses the pair if no event follows a pause."""
     from neo.rawio import BlackrockRawIO
 
-    names = LowerCaseNames([events_file])
+    names = Aliases([events_file])
     reader = BlackrockRawIO(str(names.path.with_suffix("")), nsx_to_load=[])
     reader._avail_nsx = []
     reader.parse_header()

@@ -28,15 +28,22 @@ class Reopening:
         return Reopening, (self._open_reader,)
 
 
-class LowerCaseNames:
-    """For libraries that insist on lower-case suffixes. While it lives, `path` leads to the first of `parts`."""
+class Aliases:
+    """Files under the names that a library insists on: one stem, and suffixes in lower case.
 
-    def __init__(self, parts: Sequence[Path]) -> None:
-        names = [parts[0].stem + part.suffix.lower() for part in parts]
-        folder = parts[0].parent
-        if not all((folder / name).exists() for name in names):  # Never so on Windows, where links need a privilege.
-            self._links = TemporaryDirectory()
-            folder = Path(self._links.name)
+    While it lives, `path` leads to the first of `parts`.
+    """
+
+    def __init__(self, parts: Sequence[Path], stem: str = "") -> None:
+        names = [(stem or parts[0].stem) + part.suffix.lower() for part in parts]
+        self.path = parts[0].with_name(names[0])
+        aliases = [part.with_name(name) for name, part in zip(names, parts, strict=True)]
+        if all(alias.exists() and alias.samefile(part) for alias, part in zip(aliases, parts, strict=True)):
+            return
+        self._links = TemporaryDirectory()
+        self.path = Path(self._links.name, names[0])
+        try:
             for name, part in zip(names, parts, strict=True):
-                (folder / name).symlink_to(part.absolute())
-        self.path = folder / names[0]
+                self.path.with_name(name).symlink_to(part.absolute(), part.is_dir())
+        except OSError:  # On Windows, links need a privilege.
+            self.path = parts[0].with_suffix(parts[0].suffix.lower())

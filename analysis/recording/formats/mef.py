@@ -12,11 +12,11 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.formats.fetched import Channel, before_null, commonest, fetched, recording_from
-from synchroscope.analysis.recording.formats.handles import LowerCaseNames, Reopening
+from synchroscope.analysis.recording.formats.handles import Aliases, Reopening
 from synchroscope.analysis.recording.formats.mef_checks import check_session
 from synchroscope.analysis.recording.formats.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.sources import in_natural_order
+from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.recording.tables import decode
 
 _TEXT_FIELDS = ("text", "annotation", "epoch_type")
@@ -27,7 +27,8 @@ def _open(path: Path) -> Any:
     from pymef.mef_file.pymef3_file import clean_mef_session_metadata
     from pymef.mef_session import MefSession
 
-    names = LowerCaseNames([path])
+    # The records keep the session's first name, and pymef misses them in a folder that was renamed.
+    names = Aliases([path], min((records.stem for records in path.glob("[!.]*.rdat")), default=""))
     session = MefSession(str(names.path), "", check_all_passwords=False)
     session.names = names
     weakref.finalize(session, clean_mef_session_metadata, session.session_md["session_specific_metadata"])
@@ -89,7 +90,7 @@ def read_mef(path: Path) -> Recording:
     with holder as session:
         metadata = session.session_md["time_series_channels"]
         limits.check_channels(len(metadata), path.name)
-        names = sorted(metadata, key=in_natural_order)
+        names = sorted(metadata, key=natural_order)
         inputs = {name: _value(metadata[name]["section_2"], "acquisition_channel_number") for name in names}
         if len(set(inputs.values())) == len(names):
             names.sort(key=inputs.__getitem__)
@@ -103,12 +104,15 @@ def read_mef(path: Path) -> Recording:
             step = _stated(metadata[name], "units_conversion_factor", path)  # 0 where it is not known
             channels.append(Channel(name, unit if step else "", step or 1.0))
         contents, events = session.get_channel_toc(kept[0]), _events(session, kept)
+        misses_records = any(path.glob("[!.]*.rdat")) and "records_info" not in session.session_md
     sfreq, n_times = timing[:2]
     recording = recording_from(
         fetched(path, _Fetch(holder, kept), channels, n_times, holds_integers=False), channels, sfreq
     )
     recording.kind = "intracranial"
     Blocks.from_starts(contents[3] / 1e6, contents[1], sfreq).apply(recording, events)
+    if misses_records:
+        recording.notes.append("The session's notes were not read. Give its folder the name of the .rdat file in it.")
     if left_out := [name for name in names if name not in kept]:
         recording.notes.append(f"Left out, since their rate or their times differ from the rest: {listing(left_out)}.")
     return recording

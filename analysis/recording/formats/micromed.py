@@ -71,7 +71,7 @@ def _header(path: Path) -> bytearray:
     header[_PATIENT:_DATE] = bytes(_DATE - _PATIENT)
     header[_DATE : _DATE + 6] = bytes([1, 1, 100, 0, 0, 0])
     start, length = struct.unpack_from("<2I", header, _ZONES + 16 * _ELECTRODE_ZONE + 8)
-    for electrode in range(start, min(start + length, first_byte), _ELECTRODE_BYTES):
+    for electrode in range(start, min(start + length, first_byte) - _ELECTRODE_BYTES + 1, _ELECTRODE_BYTES):
         for label in (slice(electrode + 2, electrode + 8), slice(electrode + 8, electrode + 14)):
             text = before_null(header[label].decode("cp1252", "replace")).replace("’", "'").replace("´", "'")
             header[label] = unicodedata.normalize("NFKD", text).encode("ascii", "ignore")[:6].ljust(6, b"\x00")

@@ -18,7 +18,7 @@ from synchroscope.analysis.recording.formats.neuralynx_files import HEADER_BYTES
 from synchroscope.analysis.recording.formats.parts import truncated
 from synchroscope.analysis.recording.formats.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.sources import in_natural_order
+from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.recording.tables import decode
 
 _RECORD_SAMPLES = 512
@@ -103,7 +103,7 @@ def read_neuralynx(path: Path) -> Recording:
         raise InputError(
             f"{path.name} is no Neuralynx channel, or holds no samples. Open its folder, or another of its files."
         )
-    rates = {file: stated_rate(file) for file in sorted(signal_files, key=lambda file: in_natural_order(file.stem))}
+    rates = {file: stated_rate(file) for file in sorted(signal_files, key=lambda file: natural_order(file.stem))}
     parts_of: dict[str, list[_Part]] = defaultdict(list)
     for part in (_part(file) for file in rates if rates[file] == rate):
         parts_of[part.channel.label].append(part)
