@@ -30,8 +30,9 @@ _TYPES = {
     "stim": "Trigger",
     "misc": "Other",
 }
-# Notes of one sentence that only say where something came from. Any other note may call for a correction.
-_SOURCE = re.compile(r"(?!.*\. )(.* comes? from .*|Read \d+ events? from .*|Electrodes as stated: .*)")
+# Notes of one sentence that only say what was read from where. Any other note may call for a correction.
+_SOURCE = re.compile(r"(?!.*\. )(.* comes? from |Read \d+ events? from |Electrodes as stated: |Columns of ).*")
+_BIDS_ENTITIES = re.compile(r"\b(?:[a-z]+-[\w+]+?_)+(?=[a-z]+\.(?:tsv|json))")
 _OPEN_NOTES = 6
 _HEADING = {"fontSize": 14, "marginTop": 8}
 
@@ -84,6 +85,7 @@ def _problem(context: Context, job: Job) -> Any:
 
 def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
     others = Counter(_TYPES.get(c.type, c.type) for c in summary.channels if c.type not in BRAIN_TYPES)
+    left_out = [channel.name for channel in summary.brain if channel.name in bads]
     length = words.duration(summary.duration)
     flagged = {
         flag: [c.name for c in summary.channels if flag in c.flags]
@@ -96,7 +98,7 @@ def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
         problems.append(f"Mains hum at {summary.line_frequency:g} Hz.")
     elif summary.faint_line_frequency:
         problems.append(f"Faint mains hum at {summary.faint_line_frequency:g} Hz.")
-    if len([channel for channel in summary.brain if channel.name not in bads]) < 2:
+    if len(summary.brain) - len(left_out) < 2:
         problems.append("Synchrony needs two or more brain channels. Set their types in the table below.")
     elif summary.kind != "intracranial" and not any(channel.position for channel in summary.brain):
         problems.append("The channel names show no positions, which the topography needs. Add a table of positions.")
@@ -107,14 +109,16 @@ def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
         ),
         "Channels": counted(len(summary.brain), "brain channel")
         + (f"; not analysed: {', '.join(f'{n} {kind}' for kind, n in others.items())}" if others else ""),
-        **({"Left out": listing(bads, 10)} if bads else {}),
+        **({"Left out": listing(left_out, 10)} if left_out else {}),
         "Events": listing((f"{name} ({count})" for name, count in Counter(summary.events).most_common()), 6) or "None",
         "Problems": " ".join(problems) or "None found",
     }
 
 
 def _note_list(notes: list[str]) -> html.Ul:
-    return html.Ul([html.Li(note) for note in notes], className="notes", style={"margin": "2px 0"})
+    """The long names of BIDS tables are cut to their last part, and shown whole under the mouse."""
+    items = [html.Li(_BIDS_ENTITIES.sub("", note), title=note) for note in notes]
+    return html.Ul(items, className="notes", style={"margin": "2px 0"})
 
 
 def _notes(notes: list[str]) -> list[Any]:

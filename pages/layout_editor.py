@@ -16,6 +16,7 @@ from synchroscope.pages.views import View, notify
 _NUMBERINGS = [
     {"value": name, "label": "{} {}, along {}".format(*name.split("-")).capitalize()} for name in get_args(Numbering)
 ]
+_MOST_ROWS_ABOVE = 6
 _SOURCES: dict[Source | None, str] = {
     "user": "you",
     "table": "table",
@@ -102,6 +103,8 @@ def _draw_editor(context: Context, layout: Layout) -> tuple[Any, None]:
                 **{"aria-label": "Copy the layout of another recording"},
             )
         )
+    if len(panels) > _MOST_ROWS_ABOVE:  # Or the buttons would be scrolled out of sight.
+        children = [*children[2:], *children[1::-1]]
     return dmc.Stack(children, gap="xs"), None
 
 

@@ -224,3 +224,25 @@ def test_real_implants_get_their_true_shapes(data, tmp_path, implant, withheld):
     assert {name: panels(raw)[name][1:] for name in truth} == truth
     sources = {panel.source for panel in layout_of(raw).panels if panel.shape.rows > 1}
     assert sources == {"coordinates" if withheld else "stated"}
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(st.sampled_from(["", "A", "B", "C", "G", "DC", "L-T"]), st.integers(0, 70), st.integers(1, 20))),
+    st.sampled_from(["", "A[2x4]", "G[3x3,1x8];C[99x99]", "depth;B[1x2]"]),
+    st.sampled_from([None, "ecog", "seeg"]),
+    st.integers(0, 99),
+)
+def test_any_names_and_coordinates_give_each_contact_its_own_cell(runs, description, declared, seed):
+    rng = np.random.default_rng(seed)
+    names = list(
+        dict.fromkeys(["Ref", *(n for stem, first, count in runs[:4] for n in numbered(stem, first, first + count))])
+    )
+    positions = {name: 0.01 * rng.integers(0, 5, 3) for name in names if rng.random() < seed / 70}
+    groups = {name: rng.choice(["x", "y", "grid"]).item() for name in names if seed % 3 == 0}
+    inst = settled(names, declared, description=description, positions=positions, groups=groups).inst
+    layout = layout_of(inst)
+    if layout.style == "cells":
+        brain = [name for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True) if kind != "misc"]
+        assert len(set(cells(inst).values())) == len(layout.places) == len(brain)
+        assert cells(sy.prepare(inst)) == cells(inst)

@@ -114,9 +114,10 @@ def _stated_groups(names: Sequence[str], statements: Mapping[str, Statement]) ->
             groups[group] = {}
             # Either the numbers carry on from stem to stem, or each stem starts anew and fills an equal share.
             carry_on = len({number for numbers in numbered.values() for number in numbers.values()}) == len(contacts)
-            share = max(capacity // len(numbered), *(max(numbers.values()) for numbers in numbered.values()))
+            base = int(any(0 in numbers.values() for numbers in numbered.values()))
+            share = max(capacity // len(numbered), *(max(numbers.values()) + base for numbers in numbered.values()))
             for index, (_, numbers) in enumerate(sorted(numbered.items())):
-                offset = 0 if carry_on else index * share
+                offset = 0 if carry_on else index * share + base
                 groups[group] |= {name: number + offset for name, number in numbers.items()}
     return groups
 

@@ -217,3 +217,15 @@ def test_markup_in_names_stays_text(user, tmp_path):
     expect(user.graph("map")).to_contain_text("<a href='/x'>sz</a>")
     user.click_electrode("window", names[2])
     assert f"HTS of {names[2]}" in user.caption("map")
+
+
+def test_guesses_are_listed_and_each_shape_says_where_it_came_from(user, tmp_path):
+    names = [*GRID[:16], "S1", "S2", "S3", "S4", "MKR1+"]
+    table = tmp_path / "sub-1_space-x_electrodes.tsv"
+    table.write_text("name\tx\ty\tz\n" + "".join(f"G{i + 1}\t{10 * (i % 8)}\t{10 * (i // 8)}\t50\n" for i in range(16)))
+    user.upload(write_edf(tmp_path / "sub-1_task-a_ieeg.edf", names, np.round(30 * noise(21, 8000))), table)
+    expect(user.view("found")).to_contain_text("not analysed: MKR1+ (other)")
+    expect(user.view("found")).to_contain_text("come from electrodes.tsv")
+    rows = user.view("layout-editor").locator("tbody tr")
+    expect(rows).to_contain_text(["positions", "names"])
+    assert user.electrodes("preview")["G9"] == (0, 2)
