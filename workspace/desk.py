@@ -113,8 +113,11 @@ class Desk:
 
     def browsable_in(self, folders: Sequence[str]) -> list[Path]:
         """Those under these of its folders."""
-        names = [name for name in self.browsable() if any(Path(name).is_relative_to(folder) for folder in folders)]
-        return [self.browse / name for name in names] if self.browse else []
+        if not (top := self.browse):
+            return []
+        paths = [top / name for name in self.browsable()]
+        per_folder = (sources.without_copies([p for p in paths if p.is_relative_to(top / f)], top / f) for f in folders)
+        return sorted({path for originals in per_folder for path in originals})
 
     def open_in_place(self, name: str) -> Entry:
         if not self.browse or name not in self.browsable():
