@@ -202,7 +202,14 @@ def test_scalp_positions_with_the_nose_along_x_are_turned(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("глаза закрыты", "cp1251"), ("まばたき", "cp932"), ("fermé", "cp1252")]
+    ("name", "encoding"),
+    [
+        ("глаза закрыты", "cp1251"),
+        ("приступ", "cp1251"),
+        ("Судороги", "cp1251"),
+        ("まばたき", "cp932"),
+        ("fermé", "cp1252"),
+    ],
 )
 def test_a_code_page_is_guessed_and_the_guess_is_told(tmp_path, name, encoding):
     write_table(tmp_path / "a_events.csv", ["onset", "trial_type"], [[1.5, name]], encoding=encoding)

@@ -85,7 +85,7 @@ def _likeliest_scale(places: Array, kind: Kind) -> float:
     reach = radii.max()
     if reach < 0.5:
         return 1.0
-    if reach < 1.5 and (kind == "scalp" or (kind == "unknown" and np.ptp(radii) < 0.3 * reach)):
+    if reach < 3 and (kind == "scalp" or (kind == "unknown" and np.ptp(radii) < 0.3 * reach)):
         return _HEAD_RADIUS
     if reach >= 20:
         return 1e-3 if reach < 1000 else 1e-6

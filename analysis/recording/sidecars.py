@@ -122,15 +122,3 @@ class Sidecars:
         # A script that repeats the reading finds an inherited table by itself.
         if asked or table.parent == bids.folders_of(self.main, self.top)[0]:
             self.applied[f"{what.replace('electrodes', 'positions')}_table"] = table.name
-
-
-# Until read.py uses Sidecars:
-apply_channels = table_channels.apply_channels
-
-
-def apply_positions(recording: Recording, path: Path) -> None:
-    table_positions.apply_positions(recording, path, CoordinateSystem())
-
-
-def find_sidecar(main: Path, what: str, take_unnamed: bool) -> Path | None:
-    return Sidecars(main, None, take_unnamed, main.parent if take_unnamed else None)._find(what, [])

@@ -9,8 +9,8 @@ from synchroscope.analysis.errors import listing
 SHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv", "#wert!")
 _BLANK = frozenset({"", "n/a", "n.a.", "na", "<na>", "nan", "-nan", "nat", "-", "--", "–", "—", "?", *SHEET_ERRORS})
 _MISSING = _BLANK | {"null", "none"}
-_YES = ("1", "1.0", "1,0", "yes", "y", "true", "t", "x", "+", "✓", "✔", "ja", "j", "wahr", "oui", "vrai", "si", "sí")
-_NO = ("0", "0.0", "0,0", "no", "n", "false", "f", "nein", "nee", "falsch", "non", "faux")
+_YES = ("yes", "y", "true", "t", "x", "+", "✓", "✔", "ja", "j", "wahr", "oui", "vrai", "si", "sí")
+_NO = ("no", "n", "false", "f", "nein", "nee", "falsch", "non", "faux")
 
 SECONDS_PER_UNIT = {
     **dict.fromkeys(("ns", "nsec", "nanosecond", "nanoseconds"), 1e-9),
@@ -32,7 +32,7 @@ _UNITS = frozenset({*SECONDS_PER_UNIT, *SAMPLE_UNITS, *METRES_PER_UNIT})
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _KEPT_AS_TEXT = re.compile(r"""'(.*)|="(.*)\"""")  # how spreadsheets protect a cell
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)['’ \u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)['’ ](?=\d{3}(?!\d))")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _MINUS_SIGNS = str.maketrans("−–", "--")
@@ -49,6 +49,8 @@ def is_missing(cell: str) -> bool:
 
 def yes_or_no(cell: str) -> bool | None:
     """None if the cell says neither. An empty cell says no."""
+    if number := re.fullmatch(r"([01])([.,]0*)?(e\+?0+)?", folded(plain_number(cell))):
+        return number[1] == "1"
     return True if cell.lower() in _YES else False if cell.lower() in _NO or is_missing(cell) else None
 
 
@@ -58,7 +60,7 @@ def plain_number(cell: str) -> str:
         return cell
     if kept := _KEPT_AS_TEXT.fullmatch(cell):
         cell = kept[1] or kept[2] or ""
-    return _SPACED_THOUSANDS.sub("", cell.translate(_MINUS_SIGNS))
+    return _SPACED_THOUSANDS.sub("", unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS))
 
 
 def is_number(cell: str) -> bool:
@@ -91,6 +93,11 @@ def folded(text: str) -> str:
     """Without case or accents. The micro sign becomes the Greek letter."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def plain_name(name: str) -> str:
+    """What the spellings of one condition or group share, whatever their case, spaces or final period."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
 
 
 def plain_title(title: str) -> str:

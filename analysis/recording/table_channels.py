@@ -6,7 +6,15 @@ from pathlib import Path
 
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.table_cells import is_missing, line_numbers, plain_title, quoted, yes_or_no
+from synchroscope.analysis.recording.table_cells import (
+    SHEET_ERRORS,
+    folded,
+    is_missing,
+    line_numbers,
+    plain_title,
+    quoted,
+    yes_or_no,
+)
 from synchroscope.analysis.recording.table_headers import read_titled_table
 from synchroscope.analysis.recording.table_names import (
     NAME_TITLES,
@@ -90,7 +98,7 @@ def copy_texts(
     recording: Recording, table: Table, rows: Mapping[int, int], column: int | None, texts: dict[str, str]
 ) -> None:
     """Put a column's cells into `texts`, by the channels' labels."""
-    for channel, row in rows.items() if column is not None else ():
+    for channel, row in rows.items():
         if column is not None and not is_missing(cell := table.rows[row][column]):
             texts[recording.labels[channel]] = cell
 
@@ -100,7 +108,7 @@ def _meanings(table: Table, column: int | None, words: Mapping[str, object], rem
     if column is None:
         return [None] * len(table.rows)
     cells = table.texts(column)
-    meanings = [words.get(plain_title(cell)) for cell in cells]
+    meanings = [words.get(plain_title(folded(cell))) for cell in cells]
     if unknown := [row for row, cell in enumerate(cells) if meanings[row] is None and not is_missing(cell)]:
         table.notes.append(
             f'Under "{table.title(column)}", {table.name} has {quoted(cells[row] for row in unknown)} on '
@@ -113,6 +121,11 @@ def flags(table: Table, column: int) -> list[bool]:
     answers = [yes_or_no(cell) for cell in table.texts(column)]
     if None in answers:
         raise table.fault(answers.index(None), column, f" under {table.titles[column]}. Write 1 or 0.")
+    if doubts := [row for row, cell in enumerate(table.texts(column)) if cell.lower() in ("?", *SHEET_ERRORS)]:
+        table.notes.append(
+            f'Under "{table.title(column)}", {table.name} has {quoted(table.rows[row][column] for row in doubts)} on '
+            f"{line_numbers(table.lines[row] for row in doubts)}, which marks nothing."
+        )
     return [bool(answer) for answer in answers]
 
 

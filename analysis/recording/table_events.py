@@ -11,12 +11,21 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.table_cells import folded, is_blank, is_missing, line_numbers, plain_title, quoted
+from synchroscope.analysis.recording.table_cells import (
+    folded,
+    is_blank,
+    is_missing,
+    line_numbers,
+    plain_name,
+    plain_title,
+    quoted,
+)
 from synchroscope.analysis.recording.table_headers import MNE_ANNOTATIONS, read_titled_table
 from synchroscope.analysis.recording.table_times import (
     Clock,
     has_bare_numbers,
     is_date,
+    is_elapsed,
     looks_like_time,
     read_lengths,
     read_moments,
@@ -120,9 +129,9 @@ def _names(table: Table, columns: list[int]) -> tuple[list[str], set[int]]:
         table.notes.append(f'No name stands on {line_numbers(unnamed)} of {table.name}, so "{_UNNAMED}" was used.')
     spellings: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
-        spellings.setdefault(name.casefold(), []).append(name)
+        spellings.setdefault(plain_name(name), []).append(name)
     if alike := [name for group in spellings.values() if len(group) > 1 for name in group if len(name) > 1]:
-        table.notes.append(f"In {table.name}, {quoted(alike)} differ only in case, and count as different events.")
+        table.notes.append(f"In {table.name}, {quoted(alike)} are spelt almost alike, but count as different events.")
     return names, {column for column in sources if column is not None}
 
 
@@ -177,26 +186,38 @@ def _is_bids(table: Table, onset_column: int) -> bool:
     return table.titles[onset_column] == "onset" and (table.name.endswith(".tsv") or MNE_ANNOTATIONS in table.preamble)
 
 
+def _onset_column(table: Table) -> int:
+    """Beside a start and an end, a plain "time" is something else."""
+    starts = [title for title in _ONSET_TITLES if re.search("onset|start|begin|from", title)]
+    return table.find(*starts * (table.find(*_END_TITLES) is not None), *_ONSET_TITLES) or 0
+
+
+def _end_column(table: Table, onset_column: int, duration_column: int | None) -> int | None:
+    """A column may have the title and be none: FieldTrip's offset, or the stop signals of a task."""
+    if (column := table.find(*_END_TITLES)) is None:
+        return None
+    has_durations = duration_column is not None and not all(map(is_missing, table.texts(duration_column)))
+    if has_durations and (_is_bids(table, onset_column) or "offset" in folded(table.titles[column])):
+        return None
+    return column if any(looks_like_time(cell) and cell != "0" for cell in table.texts(column)) else None
+
+
+def _date_column(table: Table, onset_column: int) -> int | None:
+    """The dates that go with times of day."""
+    column = table.find(*_DATE_TITLES)
+    if column is None or is_elapsed(table.titles[onset_column]) or ":" not in "".join(table.texts(onset_column)):
+        return None
+    return column if any(map(is_date, table.texts(column))) else None
+
+
 def _read_table(path: Path, recording: Recording) -> tuple[list[str], Array, list[int]]:
     """The names, the starts and stops (events, 2) in s, and the line of each event."""
     advice = "An events table needs each event's onset, in seconds or as a time of day."
     companions = (*_DURATION_TITLES, *_END_TITLES, *_NAME_TITLES, *_OTHER_NAME_TITLES)
     table, clock = read_titled_table(path, _ONSET_TITLES, advice, companions), _clock(recording)
-    duration_column, end_column = table.find(*_DURATION_TITLES), table.find(*_END_TITLES)
-    onset_column = table.find(*_ONSET_TITLES) or 0
-    # Beside a start and an end, a plain "time" is something else.
-    if end_column is not None and plain_title(table.titles[onset_column]) == "time":
-        start_column = table.find(*(title for title in _ONSET_TITLES if re.search("onset|start|begin|from", title)))
-        onset_column = onset_column if start_column is None else start_column
-    # Beside a duration, an offset may be FieldTrip's, which is no end.
-    if duration_column is not None and end_column is not None and "offset" in folded(table.titles[end_column]):
-        end_column = end_column if all(map(is_missing, table.texts(duration_column))) else None
     _without_remarks(table)
-    date_column = table.find(*_DATE_TITLES)
-    if date_column is not None and not (
-        any(map(is_date, table.texts(date_column))) and ":" in "".join(table.texts(onset_column))
-    ):
-        date_column = None
+    onset_column, duration_column = _onset_column(table), table.find(*_DURATION_TITLES)
+    end_column, date_column = _end_column(table, onset_column, duration_column), _date_column(table, onset_column)
     columns = [column for column in (onset_column, end_column) if column is not None]
     table.typed_numbers = [column for column in (*columns, duration_column) if column is not None]
 

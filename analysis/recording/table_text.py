@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,7 +16,11 @@ Line = tuple[int, str]  # its number in the file, and its text
 Row = tuple[int, list[str]]  # the number of its line, and its cells
 
 COMMENT = re.compile(rf'\s*"?(?!{"|".join(map(re.escape, SHEET_ERRORS))})(#|%|//)', re.IGNORECASE)
-_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "big5"]
+# What comes with pasted text: characters without width, a terminal's colours, and the padding of fixed fields.
+_UNSEEN = re.compile(r"[\ufeff\u200b-\u200f\u2060\x00]|\x1b\[[\d;]*m")
+_INNER_NUL = re.compile(r'\x00[^\x00,;|"\s]')
+_ALPHABETS = ["cp1251", "cp1253"]
+_CODE_PAGES = [*_ALPHABETS, "cp932", "gbk", "cp949", "big5"]
 _SAMPLE_ROWS = 200
 _MOST_LINES_IN_A_CELL = 20
 _BYTE_ORDER_MARKS = {
@@ -44,12 +49,23 @@ def detect_encoding(content: bytes) -> tuple[str, bool]:
     words = re.findall(rb"[\x80-\xff][\x20\x40-\xff]*", content)[:200]
     if not any(re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\x7e]){2}", word) for word in words):
         return "cp1252", False
-    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252", False
+    # Read as Cyrillic, an alphabet's words keep their case, while double-byte scripts mix cases at random.
+    as_cyrillic = re.findall(r"[^ -~]+", b" ".join(words).decode("cp1251", errors="replace"))
+    is_alphabet = all(re.fullmatch("[А-ЯЁ]?[а-яё]+|[А-ЯЁ]", word) for word in as_cyrillic)
+    best = from_bytes(b" ".join(words), cp_isolation=_ALPHABETS if is_alphabet else _CODE_PAGES).best()
+    return best.encoding if best else _ALPHABETS[0] if is_alphabet else "cp1252", False
+
+
+def _decoded(content: bytes, encoding: str) -> str:
+    """A stray byte within UTF-8 was most likely typed in a Western code page."""
+    if encoding != "utf-8":
+        return content.decode(encoding, errors="replace")
+    text = content.decode(encoding, errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def decode(content: bytes) -> str:
-    return content.decode(detect_encoding(content)[0], errors="replace")
+    return _decoded(content, detect_encoding(content)[0])
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -64,13 +80,13 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 def text_lines(content: bytes, name: str, notes: list[str]) -> list[Line]:
     """The lines that hold anything."""
     encoding, is_certain = detect_encoding(content)
-    text = content.decode(encoding, errors="replace").rstrip("\x1a\x00").replace("\u00a0", " ")
-    if "\x00" in text:
+    text = _decoded(content, encoding).rstrip("\x1a\x00").replace("\u00a0", " ")
+    if _INNER_NUL.search(text):
         raise InputError(f"{name} is not a text table. Save it as CSV.")
     if not is_certain:
         notes.append(f"{name} is not plain UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.")
-    text = re.sub("[\ufeff\u200b-\u200f\u2060]", "", text)  # These are unseen, and come with pasted text.
-    return [(number, line) for number, line in _lines(text) if not line.lstrip('"').startswith("sep=")]
+    text = unicodedata.normalize("NFC", _UNSEEN.sub("", text))
+    return [(number, line) for number, line in _lines(text) if not line.lstrip('"').startswith(("sep=", "```"))]
 
 
 def _lines(text: str) -> list[Line]:

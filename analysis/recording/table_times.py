@@ -35,7 +35,7 @@ _STAMP = re.compile(
 _AMOUNT = re.compile(r"([-+]?[\d.,]*\d) ?([^\W\d_]+)\.?[ ,]*")
 _SAYS_CLOCK = re.compile(r"clock|time.?of.?day|uhrzeit|wall|\butc|\blocal")
 _SAYS_ELAPSED = re.compile(r"elapsed|relativ|(since|from|after).?(the.?)?(start|rec|begin)")
-_SAYS_FIELDS = re.compile(r"\b(h\w*|m\w*):[ms]\w*")
+_SAYS_FIELDS = re.compile(r"\b[hm]\w*(:[ms]\w*)+([.,]\w+)?")
 _ELAPSED, _CLOCK, _MINUTES = "time since the start", "times of day", "minutes and seconds"
 
 
@@ -82,6 +82,12 @@ def _stamp(cell: str) -> _Stamp | None:
 
 def looks_like_time(cell: str) -> bool:
     return _stamp(cell) is not None or re.match(r"[-+]?[.,]?\d", plain_number(cell)) is not None
+
+
+def is_elapsed(title: str) -> bool:
+    """Whether the title says that its times count from the recording's start."""
+    fields = _SAYS_FIELDS.search(folded(title))
+    return bool(_SAYS_ELAPSED.search(folded(title)) or (fields and fields[0].startswith("m")))
 
 
 def is_date(cell: str) -> bool:
@@ -149,7 +155,7 @@ def _amounts(table: Table, column: int, unit: float, sfreq: float) -> Array:
 
 def _starts_with_hours(title: str, unit: float | None) -> bool:
     fields = _SAYS_FIELDS.search(folded(title))
-    return fields[0].startswith("h") and "s" not in title.lower().rpartition(":")[2][:1] if fields else unit == 3600
+    return fields[0].startswith("h") and fields[0].count(":") == 1 if fields else unit == 3600
 
 
 def read_lengths(table: Table, column: int, unit: float, sfreq: float) -> Array:
@@ -269,7 +275,7 @@ def _undated(stamps: _Stamps, unit: float | None) -> tuple[str, Array]:
     table, start = stamps.table, stamps.clock.start
     title = table.titles[stamps.column]
     says_clock = bool(_SAYS_CLOCK.search(folded(title))) or any(stamp.half for stamp in stamps.cells.values())
-    says_elapsed = not says_clock and (unit not in (None, 3600) or bool(_SAYS_ELAPSED.search(folded(title))))
+    says_elapsed = not says_clock and (unit not in (None, 3600) or is_elapsed(title))
     fields = _SAYS_FIELDS.search(folded(title))
     starts_with_hours = _starts_with_hours(title, unit)
     if says_clock and not start:
@@ -281,7 +287,7 @@ def _undated(stamps: _Stamps, unit: float | None) -> tuple[str, Array]:
         readings[_ELAPSED if has_hours else f"{_MINUTES} since the start"] = stamps.elapsed(starts_with_hours)
     # A recording that starts at midnight sharp has most likely lost its clock.
     has_clock = start and (says_clock or start.time() != datetime.min.time())
-    if start and has_clock and not says_elapsed and not (fields and fields[0].startswith("m")):
+    if start and has_clock and not says_elapsed:
         by_clock = stamps.by_time_of_day(start)
         if np.isfinite(by_clock).sum() == len(stamps.cells):
             readings[_CLOCK] = by_clock

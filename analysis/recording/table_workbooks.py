@@ -2,8 +2,9 @@
 
 import io
 import re
+import unicodedata
 import zipfile
-from datetime import datetime, time, timedelta
+from datetime import time, timedelta
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -49,7 +50,7 @@ def _text(value: object) -> str:
         minutes, seconds = divmod(round(abs(value.total_seconds()), 6), 60)
         clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
         return "-" * (value < timedelta()) + clock
-    return value.isoformat(" ") if isinstance(value, datetime) else " ".join(str(value).split())
+    return unicodedata.normalize("NFC", " ".join(str(value).split()))
 
 
 def _rows(sheet: CalamineSheet) -> list[Row]:

@@ -89,19 +89,18 @@ class Table:
             self.notes.append(f"Left out {line_numbers(self.lines[row] for row in rows)} of {self.name}: {reason}.")
 
     @cached_property
-    def _marks_shown(self) -> list[Counter[str]]:
-        """For each column, how many cells show each decimal mark beyond doubt."""
-        columns = zip(*self.rows[:_ROWS_THAT_SHOW_THE_MARK], strict=True)
-        return [Counter(filter(None, (decimal_mark(plain_number(cell)) for cell in cells))) for cells in columns]
+    def _marks_shown(self) -> Counter[str]:
+        """How many cells in the columns of numbers show each decimal mark beyond doubt."""
+        columns = list(zip(*self.rows[:_ROWS_THAT_SHOW_THE_MARK], strict=True))
+        if self.typed_numbers is None:  # A stray 1,2 in a column of markers says nothing about the signals.
+            columns = [cells for cells in columns if 2 * sum("," in cell or "." in cell for cell in cells) > len(cells)]
+        else:
+            columns = [columns[column] for column in self.typed_numbers]
+        return Counter(filter(None, (decimal_mark(plain_number(cell)) for cells in columns for cell in cells)))
 
     @cached_property
     def _has_commas(self) -> bool:
         return any("," in "".join(row) for row in self.rows[:_ROWS_THAT_SHOW_THE_MARK])
-
-    def _mark_of_other_columns(self) -> str | None:
-        columns = range(len(self.titles)) if self.typed_numbers is None else self.typed_numbers
-        counts = sum((self._marks_shown[column] for column in columns), Counter[str]())
-        return max(counts, key=counts.__getitem__, default=None)
 
     def _sets_off_decimals(self, mark: str, numbers: Sequence[str]) -> bool | None:
         """Whether the mark in a column's 1,250 or 1.250 is the decimal one. None if nothing tells."""
@@ -112,7 +111,7 @@ class Table:
             return True
         if mark in map(thousands_mark, numbers):
             return False
-        usual = next(iter(shown), None) or self._mark_of_other_columns()
+        usual = next(iter(shown), None) or max(self._marks_shown, key=self._marks_shown.__getitem__, default=None)
         if usual is None:
             # Spreadsheets separate by semicolons where the comma is the decimal mark.
             return True if mark == "." or self.separator == ";" else None

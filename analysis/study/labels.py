@@ -1,7 +1,6 @@
 """Whose recording each file is: proposed from names, BIDS entities and a participants table, or read from a table."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -10,7 +9,7 @@ from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.sources import suffix_of
-from synchroscope.analysis.recording.table_cells import is_blank, line_numbers, quoted
+from synchroscope.analysis.recording.table_cells import is_blank, line_numbers, plain_name, quoted
 from synchroscope.analysis.recording.table_headers import TITLED_SUFFIXES, read_titled_table
 from synchroscope.analysis.recording.tables import Table
 
@@ -94,7 +93,7 @@ def _names(table: Table, column: int | None, keep_letters: bool = False) -> list
 
     def plain(cell: str) -> str:
         is_kept = keep_letters and len(cell) == 1
-        return cell if is_kept else " ".join(unicodedata.normalize("NFKC", cell).casefold().rstrip(".").split())
+        return cell if is_kept else plain_name(cell)
 
     first: dict[str, str] = {}
     cells = _cells(table, column)
