@@ -11,6 +11,7 @@ from scipy.io import savemat
 import builders
 import synchroscope as sy
 from builders import SCALP, SFREQ, marks_in, microvolts, notes_on, raw_of, replaced
+from synchroscope.analysis.recording.cutting import has_event
 from synchroscope.analysis.recording.formats import readers
 
 NAMES, VALUES = SCALP[:4], microvolts()
@@ -248,7 +249,8 @@ def test_an_eeglab_trial_belongs_to_its_event_at_time_zero(has_summary, tmp_path
     assert (epochs["b"].selection.tolist(), epochs["a"].selection.tolist(), epochs.tmin) == ([0], [1, 2, 3], -0.5)
     np.testing.assert_allclose(1e6 * epochs.get_data(), trials.transpose(2, 0, 1))
     # A setup saved when a trial was named after all its events.
-    assert len(sy.prepare(epochs, events="b/a", highpass=1)) == 2
+    assert len(sy.prepare(epochs, events="b/a", reference="average")) == 2
+    assert (has_event(epochs, "b/a"), has_event(epochs, "b/b")) == (True, False)
 
 
 def test_fieldtrip_keeps_its_own_labels(tmp_path):
@@ -272,6 +274,16 @@ def test_fieldtrip_keeps_its_own_labels(tmp_path):
     )
     with pytest.raises(sy.InputError, match="spectra"):
         sy.read(tmp_path / "a.mat")
+
+
+def test_fieldtrips_positions_go_by_label(tmp_path):
+    labels, places = np.array(["G1", "G2", "G3", "G4"], object), np.array([[10.0 * n, 20, 30] for n in range(4)])
+    elec = {"label": labels[::-1], "chanpos": places[::-1], "unit": "mm", "coordsys": "acpc"}
+    savemat(
+        tmp_path / "a.mat", {"data": {"label": labels, "trial": VALUES, "time": np.arange(800) / SFREQ, "elec": elec}}
+    )
+    raw = sy.read(tmp_path / "a.mat", kind="intracranial")
+    np.testing.assert_allclose([channel["loc"][:3] for channel in raw.info["chs"]], places / 1000)
 
 
 def test_a_matrix_takes_the_outermost_rate_and_names(tmp_path):

@@ -14,7 +14,7 @@ from synchroscope.analysis.progress import checkpoint
 from synchroscope.analysis.recording.model import ALL_EVENTS
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.table_text import decode
-from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, marks_of, span_index
+from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, is_continuous, marks_of, span_index
 
 Counts = dict[str, dict[str, int]]
 _COPIES = 3  # of the trials, while they are cut
@@ -54,6 +54,15 @@ def condition(epochs: Inst, wanted: str) -> Array:
     if trials := [index for index, names in enumerate(within) if is_called(names, wanted)]:
         return np.array(trials)
     raise unknown_name("condition", wanted, epochs.event_id)
+
+
+def has_event(inst: Inst, wanted: str) -> bool:
+    try:
+        return (
+            len(marks_called(marks_of(inst), wanted, "event") if is_continuous(inst) else condition(inst, wanted)) > 0
+        )
+    except InputError:
+        return False
 
 
 def two_conditions(epochs: Inst, names: Sequence[str]) -> tuple[list[str], tuple[Array, Array]]:

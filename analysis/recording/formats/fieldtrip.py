@@ -9,9 +9,12 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.formats.matlab import strings_of
 from synchroscope.analysis.recording.formats.matrices import from_matrix, settle_rate
 from synchroscope.analysis.recording.formats.units import volts_per_unit
+from synchroscope.analysis.recording.labels import facing_forward, scalp_parts
 from synchroscope.analysis.recording.model import Recording
 
 _SPECTRA = {"powspctrm", "fourierspctrm", "crsspctrm", "freq"}
+_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
+_X_TO_NOSE = ("ctf", "4d", "bti", "eeglab", "als")
 _TYPES = {**{kind: kind for kind in ("ecg", "eog", "emg", "ecog", "seeg")}, "trigger": "stim"}
 
 
@@ -36,6 +39,21 @@ def _volts(struct: dict[str, Any], labels: list[str]) -> Array | None:
     units = _from_header(struct, "chanunit")
     scales = [volts_per_unit(units.get(label, "")) for label in labels]
     return None if None in scales else np.array(scales)[:, None]
+
+
+def _place(recording: Recording, elec: dict[str, Any]) -> None:
+    """By label, since `elec` may list other electrodes, in another order."""
+    labels, places = strings_of(elec.get("label", [])), np.asarray(elec.get("chanpos", elec.get("elecpos", [])))
+    metres = _METRES.get(str(elec.get("unit")))
+    if metres is None or places.shape != (len(labels), 3):
+        recording.notes.append("elec does not give a position in a stated unit for each label, and was not used.")
+        return
+    if str(elec.get("coordsys")).lower() in _X_TO_NOSE:
+        places = np.c_[-places[:, 1], places[:, 0], places[:, 2]]
+    is_known = np.isfinite(places).all(axis=1) & places.any(axis=1) & np.isin(labels, recording.labels)
+    positions = {labels[row]: metres * places[row] for row in np.flatnonzero(is_known)}
+    is_cap = sum(bool(scalp_parts(label)) for label in positions) > len(positions) / 2
+    recording.stated.positions = facing_forward(positions) if is_cap else positions
 
 
 def _name_trials(recording: Recording, trialinfo: Array, n_trials: int) -> None:
@@ -81,6 +99,6 @@ def from_fieldtrip(struct: dict[str, Any], name: str, sfreq: float | None) -> Re
     trialinfo = np.asarray(struct.get("trialinfo", []))
     if len(data) > 1 and trialinfo.dtype.kind in "fiu" and trialinfo.shape[:1] == (len(data),):
         _name_trials(recording, trialinfo, len(data))
-    if "elec" in struct:
-        recording.notes.append("The positions in elec were not used. Give them as a table of names with x, y, z.")
+    if isinstance(struct.get("elec"), dict):
+        _place(recording, struct["elec"])
     return recording
