@@ -1,5 +1,6 @@
 """Clusters over time, and on the electrodes."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,12 +18,18 @@ from synchroscope.components.electrodes import Picture
 from synchroscope.components.plots import CATEGORIES, Figure, Theme
 from synchroscope.components.time_frequency import Overlays, haloed, time_axis, timeline
 
-_GREYS = ("#59636d", "#858f99", "#adb5bd")  # clusters of no coloured group, by rank
+_GREYS = ("#737d87", "#8c959f", "#a4adb6", "#b9c0c7")  # clusters of no coloured group, by rank
 _BELOW_CHANCE = "#d9cfc1"
 _MOST_COLUMNS = 300  # fewer than the pixels of the narrowest timeline, so that none is dropped
 _MOST_TICKS = 16
+_LOWEST_TOP = 0.5  # of the axis of the shared floor, so that noise around 0 stays flat
 _PALEST = 0.35  # of a cluster's colour, so that a single window still shows
 _FADE = 0.45  # A pooled column's code is lowered by up to this, along its colour's fade.
+SHARED = "shared by all contacts"
+
+
+def is_focal(result: xr.Dataset) -> bool:
+    return bool(json.loads(result.attrs.get("settings", "{}")).get("method") == "focal")
 
 
 @dataclass
@@ -38,19 +45,20 @@ class Colouring:
     def of(cls, result: xr.Dataset, theme: Theme, by_rank: bool, below_chance: bool, only_group: str = "") -> Self:
         label, significant, group = (result[name].values for name in ("label", "significant", "group_index"))
         groups = result["group"].values.tolist()
-        shown = significant & (label > 0) & (label <= STRONGEST)
-        ranks = ["strongest", "second", "third"]
+        # The paper keeps a window's three strongest clusters. Focal ones are small, so all count.
+        rank = (significant & ((label <= STRONGEST) | is_focal(result))) * np.minimum(label, STRONGEST + 1)
+        ranks = ["strongest", "second", "third", "weaker"]
         if by_rank or not groups:
             # Numerals of another kind, or they would be taken for the contacts' numbers.
-            codes, colours, names, letters = label * shown, list(CATEGORIES[:STRONGEST]), ranks, ["I", "II", "III"]
+            codes, colours, names, letters = rank, [*CATEGORIES[:STRONGEST], _GREYS[-1]], ranks, ["I", "II", "III", ""]
         else:
             letters = [only_group] if only_group in groups else groups[: len(CATEGORIES)]
-            codes = np.where(shown, len(letters) + label, 0)
+            codes = np.where(rank > 0, len(letters) + rank, 0)
             for code, letter in enumerate(letters, 1):
                 codes[group == groups.index(letter) + 1] = code
             colours = [*(group_colour(groups.index(letter)) for letter in letters), *_GREYS]
-            names = [*(f"group {letter}" for letter in letters), *(f"in no group, {rank}" for rank in ranks)]
-            letters = [*letters, "", "", ""]
+            names = [*(f"group {letter}" for letter in letters), *(f"in no group, {place}" for place in ranks)]
+            letters = [*letters, *[""] * len(ranks)]
         if below_chance:
             codes = np.where((label > 0) & ~significant, len(colours) + 1, codes)
         return cls(
@@ -139,9 +147,31 @@ def window_behind(result: xr.Dataset, codes: Array, zoom: tuple[float, float] | 
     edges, z = _columns(result, codes, zoom or (-np.inf, np.inf))
     column = int(np.clip(np.searchsorted(edges, moment) - 1, 0, len(z) - 1))
     fits = (centres > edges[column]) & (centres <= edges[column + 1])
-    if row in channels:  # Else the click was on the line of S.
+    if row in channels:  # Else the click was on the line below.
         fits &= codes[:, channels.index(row)] == np.round(z[column, channels.index(row)])
-    return float(centres[fits][result["s"].values[fits].argmax()]) if fits.any() else moment
+    heights = result["shared" if is_focal(result) and row not in channels else "s"].values
+    return float(centres[fits][heights[fits].argmax()]) if fits.any() else moment
+
+
+def _line(result: xr.Dataset, name: str, title: str, edges: Array, colour: str, **trace: Any) -> dict[str, Any]:
+    """A value per window, below the timeline. A pooled column shows its highest."""
+    highest = np.full(len(edges) - 1, np.nan)
+    column = np.searchsorted(edges, result["window"].values) - 1
+    is_shown = (column >= 0) & (column < len(highest))
+    np.fmax.at(highest, column[is_shown], result[name].values[is_shown])
+    # Two points a column, so that a window between gaps is still a line.
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": title,
+        "x": np.repeat(edges, 2)[1:-1].tolist(),
+        "y": plots.packed(np.repeat(highest, 2)),
+        "yaxis": "y2",
+        "line": {"color": colour, "width": 1.5},
+        "hovertemplate": title + " %{y:.2f}<extra></extra>",
+        "showlegend": False,
+        **trace,
+    }
 
 
 def strings_figure(
@@ -178,28 +208,19 @@ def strings_figure(
         theme, type="category", range=[len(order) - 0.5, -0.5], tickfont={"size": 9}, tickmode="linear", dtick=step
     )
     axes = {"xaxis": time_axis(overlays, limits, theme), "yaxis": rows}
-    if large:
-        line = {
-            "type": "scatter",
-            "mode": "lines",
-            "yaxis": "y2",
-            "line": {"color": theme.accent, "width": 1.5, "shape": "hvh"},
-            "showlegend": False,
-        }
-        s = np.full(len(z), np.nan)
-        at = np.searchsorted(edges, result["window"].values) - 1
-        np.fmax.at(s, at[(at >= 0) & (at < len(s))], result["s"].values[(at >= 0) & (at < len(s))])
-        data.append(
-            {
-                **line,
-                "x": ((edges[1:] + edges[:-1]) / 2).tolist(),
-                "y": plots.packed(s),
-                "hovertemplate": "S %{y:.3f}<extra></extra>",
-            }
+    if is_focal(result):  # What it leaves out of the clusters must be seen, on the Overview too.
+        data.append(_line(result, "shared", SHARED, edges, theme.text))
+        top = max(1.6 * float(result["shared"].max()), _LOWEST_TOP)  # Its name goes above the line.
+        axes["yaxis2"] = plots.axis(theme, "PLV", domain=[0, 0.19], range=[0, top], nticks=3, tickfont={"size": 9})
+        font = {"size": 10, "color": theme.dim}
+        notes.append(
+            plots.label(SHARED.capitalize(), 0, 1, "x domain", "y2 domain", xanchor="left", yanchor="top", font=font)
         )
-        rows["domain"] = [0.2, 1]
+    elif large:
+        data.append(_line(result, "s", "S", edges, theme.accent))
         axes["yaxis2"] = plots.axis(theme, "S", domain=[0, 0.16], nticks=4, showgrid=True)
-        axes["xaxis"]["anchor"] = "y2"
+    if "yaxis2" in axes:
+        rows["domain"], axes["xaxis"]["anchor"] = [0.21, 1], "y2"
     legend = {
         "orientation": "h",
         "x": 0,
@@ -245,7 +266,8 @@ def window_figure(
     if picture.on_head:
         picture.discs({name: colouring.colours[code] for name, code in codes.items()}, letters)
     else:
-        picture.paint(dict(codes), texts=letters, **colouring.scale)
+        picture.paint(dict(codes), **colouring.scale)
+        picture.tags(letters)
     participation = result["participation"].values[window]
     details = {
         name: f"{colouring.names[codes[name]]}<br>participation {value:.2f}"

@@ -152,7 +152,8 @@ class Picture:
         """Colour the drawing. On a head, `smooth` interpolates; otherwise each spot takes its nearest electrode."""
         values = {name: value for name, value in values.items() if name in self.layout.places and np.isfinite(value)}
         if not self.on_head:
-            texts = {**(self._cell_names() if self.large or self.numbered else {}), **(texts or {})}
+            numbers, texts = self._cell_names() if self.large or self.numbered else {}, texts or {}
+            texts = {name: numbers.get(name, "") + texts.get(name, "") for name in {*numbers, *texts}}
             blank = dict.fromkeys(self.layout.places.keys() - values.keys(), 0.0)
             self._cells(blank, texts, colorscale=plots.steps([self.theme.empty]), zmin=-1, zmax=1, showscale=False)
             if values:
@@ -187,6 +188,24 @@ class Picture:
         letters = [(texts or {}).get(name, "\N{NO-BREAK SPACE}") for name in names]
         self.points(
             names, mode="markers+text", marker=marker, text=letters, textfont={"size": 0.62 * size, "color": "white"}
+        )
+
+    def tags(self, letters: Mapping[str, str]) -> None:
+        """For cells with room for a number only: each letter once an electrode, at a corner of its first cell."""
+        firsts: dict[tuple[str, str], str] = {}
+        for name, place in sorted(self.layout.places.items(), key=lambda item: (item[1].y, item[1].x)):
+            if name in letters:
+                firsts.setdefault((place.electrode, letters[name]), name)
+        x, y = (self.spots(list(firsts.values())) - 0.5).T.tolist()
+        self.trace(
+            type="scatter",
+            mode="markers+text",
+            x=x,
+            y=y,
+            text=[letter for _, letter in firsts],
+            textfont={"size": 9, "color": "#111"},
+            marker={"size": 11, "color": "white", "line": {"color": "#111", "width": 0.7}},
+            cliponaxis=False,
         )
 
     def outline(

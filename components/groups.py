@@ -9,10 +9,11 @@ import xarray as xr
 from dash import html
 
 from synchroscope.analysis.clusters.above_chance import time_in_clusters
+from synchroscope.analysis.clusters.recurring import member_stability
 from synchroscope.analysis.clusters.zones import ZONES, channels_in, overlap
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import plots, tables, topoplots, words
-from synchroscope.components.bit_strings import group_colour
+from synchroscope.components.bit_strings import group_colour, is_focal
 from synchroscope.components.electrodes import ZONE_STYLES, Picture
 from synchroscope.components.plots import CATEGORIES, Figure, Theme, plain
 
@@ -20,8 +21,20 @@ from synchroscope.components.plots import CATEGORIES, Figure, Theme, plain
 def members_of(result: xr.Dataset, order: Sequence[str]) -> dict[str, list[str]]:
     """Each group's channels, by its letter."""
     channels = result["channel"].values
-    found = zip(result["group"].values.tolist(), result["group_members"].values, strict=True)
-    return {letter: [name for name in order if name in channels[mask]] for letter, mask in found}
+    masks = zip(result["group"].values.tolist(), result["group_members"].values, strict=True)
+    return {letter: [name for name in order if name in channels[mask]] for letter, mask in masks}
+
+
+def stability_of(result: xr.Dataset, letter: str) -> dict[str, float]:
+    """By channel, the share of a group's windows in which it takes part. Older result files do not store it."""
+    is_in_group = result["group_index"].values == result["group"].values.tolist().index(letter) + 1
+    return dict(zip(result["channel"].values.tolist(), member_stability(is_in_group).tolist(), strict=True))
+
+
+def _stabilities(result: xr.Dataset, letter: str, members: Sequence[str]) -> str:
+    """The surest members first."""
+    stability = stability_of(result, letter)
+    return ", ".join(f"{name} {stability[name]:.0%}" for name in sorted(members, key=lambda name: -stability[name]))
 
 
 def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
@@ -32,6 +45,7 @@ def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
             "seconds": seconds,
             "share": 100 * seconds / total,
             "contacts": ", ".join(members),
+            "stability": _stabilities(result, letter, members),
             "bits": "".join(str(int(name in members)) for name in order),
         }
         for (letter, members), seconds in zip(
@@ -44,6 +58,7 @@ def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
         ("share", "% of time", 0),
         ("contacts", "Contacts", None),
         ("bits", "Bit string", None),
+        ("stability", "Stability", None),
     ]
     return tables.Table([tables.column(*column) for column in columns], rows)
 
@@ -67,23 +82,27 @@ def _thumbnail(layout: Layout, members: Sequence[str], colour: str, theme: Theme
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 
-def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], chosen: str, theme: Theme) -> list[Any]:
+def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selected: str, theme: Theme) -> list[Any]:
     items = []
     for index, (row, members) in enumerate(
         zip(group_table(result, order).rows, members_of(result, order).values(), strict=True)
     ):
-        colour = group_colour(index) if index < len(CATEGORIES) or row["id"] == chosen else theme.dim
+        colour = group_colour(index) if index < len(CATEGORIES) or row["id"] == selected else theme.dim
         title = html.Div(
             [
                 html.B(row["id"], className="letter", style={"background": colour}),
                 f"{words.duration(row['seconds'])}, {row['share']:.{int(row['share'] < 1)}f}% of the time",
             ]
         )
-        text = html.Div([title, html.Span(row["contacts"]), html.Code(row["bits"])])
+        stability = html.Small(f"Stability: {row['stability']}", style={"color": "var(--dim)"})
+        detail = stability if is_focal(result) else html.Code(row["bits"])
+        text = html.Div([title, html.Span(row["contacts"]), detail])
         picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
         items.append(
             html.Button(
-                [picture, text], id={"group": row["id"]}, className=f"tile group {'chosen-row' * (row['id'] == chosen)}"
+                [picture, text],
+                id={"group": row["id"]},
+                className=f"tile group {'chosen-row' * (row['id'] == selected)}",
             )
         )
     return items
@@ -96,13 +115,13 @@ def _letters(result: xr.Dataset, layout: Layout) -> dict[str, str]:
 
 
 def _colours(letters: dict[str, str]) -> dict[str, int]:
-    return {name: ord(own[0]) - ord("a") for name, own in letters.items() if own}
+    return {name: ord(text[0]) - ord("a") for name, text in letters.items() if text}
 
 
 def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
     """A contact can belong to several groups at different times. It takes the colour of the commonest."""
     picture, letters = Picture(layout, theme, large=True), _letters(result, layout)
-    codes, texts = _colours(letters), {name: own[:3] for name, own in letters.items() if own}
+    codes, texts = _colours(letters), {name: text[:3] for name, text in letters.items() if text}
     picture.begin()
     if picture.on_head:
         picture.discs({name: CATEGORIES[code] for name, code in codes.items()}, texts)
@@ -115,7 +134,14 @@ def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], 
             zmax=len(CATEGORIES) - 0.5,
             showscale=False,
         )
-    picture.finish({name: f"groups: {', '.join(own) or 'none'}" for name, own in letters.items()}, selected, dots=False)
+    stability = {letter: stability_of(result, letter) for letter in set("".join(letters.values()))}
+    details = {
+        name: "<br>".join(f"group {letter}, stability {stability[letter][name]:.0%}" for letter in text)
+        or "in no group"
+        for name, text in letters.items()
+        if name in result["channel"].values
+    }
+    picture.finish(details, selected, dots=False)
     return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
 
 
@@ -129,16 +155,16 @@ def overlap_table(result: xr.Dataset, layout: Layout) -> tables.Table:
     channels, rows = result["channel"].values.tolist(), []
     for letter, members in members_of(result, channels).items():
         for zone, contacts in layout.zones.items():
-            found, size = overlap(members, contacts, channels), len(channels_in(contacts, channels))
+            common, size = overlap(members, contacts, channels), len(channels_in(contacts, channels))
             rows.append(
                 {
                     "id": f"{letter}-{zone}",
                     "group": letter,
                     "size": len(members),
                     "zone": f"{ZONES[zone]} ({size})",
-                    "shared": found.shared,
-                    "expected": found.expected,
-                    "p": found.p,
+                    "shared": common.shared,
+                    "expected": common.expected,
+                    "p": common.p,
                 }
             )
     columns = [

@@ -12,7 +12,15 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, no_update
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import groups, words
-from synchroscope.components.bit_strings import Colouring, is_pooled, strings_figure, window_behind, window_figure
+from synchroscope.components.bit_strings import (
+    SHARED,
+    Colouring,
+    is_focal,
+    is_pooled,
+    strings_figure,
+    window_behind,
+    window_figure,
+)
 from synchroscope.components.cards import Help, card, icon
 from synchroscope.components.topoplots import channel_figure, matrix_figure
 from synchroscope.components.traces import moment_figure
@@ -24,7 +32,9 @@ from synchroscope.workspace.selection import Selection
 HELP = Help(
     (
         "Windows run from left to right, a row to a channel. Channels of one colour in a window lock together, and a "
-        "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes."
+        "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes. The focal method "
+        "leaves out what all contacts share, and draws that below: it rises in a generalised seizure, and with a "
+        "noisy reference."
     ),
     "clusters",
 )
@@ -45,42 +55,56 @@ def load(context: Context) -> xr.Dataset:
 
 
 def shown_window(result: xr.Dataset, selection: Selection) -> int:
-    """The clicked window; else, within the selected time, the most synchronous one of the leading group."""
+    """The clicked window; else, within the selected time, the one most like the leading group."""
     centres = result["window"].values
     if selection.window is not None:
         return int(np.abs(centres - selection.window).argmin())
     start, stop = selection.time or selection.zoom or (-np.inf, np.inf)
     distance = np.maximum(np.maximum(start - centres, centres - stop), 0)
-    letters, shows_group = result["group"].values.tolist(), np.zeros(len(centres), bool)
+    letters, likeness = result["group"].values.tolist(), np.zeros(len(centres))
     if letters:
         number = letters.index(selection.group) if selection.group in letters else 0
-        shows_group = ((result["group_index"].values == number + 1) == result["group_members"].values[number]).all(
-            axis=1
-        )
-    return int(np.lexsort((-result["s"].values, ~shows_group, distance))[0])
+        index, members = result["group_index"].values, result["group_members"].values
+        shown, usual = index == number + 1, members[number]
+        if is_focal(result) and selection.group not in letters:  # Its groups show side by side.
+            shown, usual = index > 0, members.any(axis=0)
+        likeness = (shown & usual).sum(axis=1) / (shown | usual).sum(axis=1)
+    return int(np.lexsort((-result["s"].values, -likeness, distance))[0])
 
 
 def _colouring(context: Context, result: xr.Dataset) -> Colouring:
-    chosen = context.selection
-    return Colouring.of(result, context.theme, "rank" in chosen.show, "chance" in chosen.show, chosen.group)
+    selection = context.selection
+    return Colouring.of(result, context.theme, "rank" in selection.show, "chance" in selection.show, selection.group)
+
+
+def _finding(result: xr.Dataset, order: list[str]) -> str:
+    if count := result.sizes["group"]:
+        finding = f"Commonest (a): {words.channels(groups.members_of(result, order)['a'])}."
+        finding = f"{count} groups recur. {finding}" if count > 1 and is_focal(result) else finding
+    else:
+        finding = "No cluster recurs." if result["significant"].any() else "No cluster beats chance."
+    if is_focal(result):
+        shared = result["shared"].values
+        finding += f" {SHARED.capitalize()}: {np.median(shared):.2f}, up to {shared.max():.2f}."
+    return finding
+
+
+def _band(result: xr.Dataset) -> str:
+    settings = attribute(result, "settings")
+    if "flattened_band" in result.attrs:
+        return words.span(*attribute(result, "flattened_band"), "Hz")
+    if not (settings["fmin"] or settings["fmax"]):
+        return "All frequencies"
+    return words.span(settings["fmin"] or 0, settings["fmax"] or result.attrs["sfreq"] / 2, "Hz")
 
 
 def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    order, settings = context.prepared.channels, attribute(result, "settings")
+    order = context.prepared.channels
     window = shown_window(result, context.selection)
     overlays = context.overlays()
     if "draft" in result.attrs and context.plan.over_time:
         overlays.zoom = overlays.zoom or (0, context.summary.duration)
     figure = strings_figure(result, _colouring(context, result), order, window, overlays, context.theme, context.large)
-    if result.sizes["group"]:
-        found = f"Commonest (a): {words.channels(groups.members_of(result, order)['a'])}."
-    else:
-        found = "No cluster recurs." if result["significant"].any() else "No cluster beats chance."
-    band = (
-        "all frequencies"
-        if not (settings["fmin"] or settings["fmax"])
-        else words.span(settings["fmin"] or 0, settings["fmax"] or result.attrs["sfreq"] / 2, "Hz")
-    )
     over = (
         f"over {counted(result.attrs['n_trials'], 'trial')}"
         if result.attrs["over"] == "trials"
@@ -89,7 +113,7 @@ def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     warnings = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
     if is_pooled(result, overlays.zoom):
         warnings.insert(0, "Each column pools several: fainter where fewer have a cluster.")
-    return figure, " ".join([found, f"{band.capitalize() if band[0] == 'a' else band}, {over}.", *warnings])
+    return figure, " ".join([_finding(result, order), f"{_band(result)}, {over}.", *warnings])
 
 
 def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
@@ -107,17 +131,15 @@ def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
 
 
 def _window_title(result: xr.Dataset, window: int) -> str:
-    return (
-        f"{words.span(float(result['tmin'][window]), float(result['tmax'][window]), 's')}, "
-        f"S = {float(result['s'][window]):.2f}"
-    )
+    span = words.span(float(result["tmin"][window]), float(result["tmax"][window]), "s")
+    return span if is_focal(result) else f"{span}, S = {float(result['s'][window]):.2f}"
 
 
 def _draw_window(context: Context, result: xr.Dataset) -> tuple[Any, None]:
-    window, chosen = shown_window(result, context.selection), context.selection
+    window, selection = shown_window(result, context.selection), context.selection
     colouring, title = _colouring(context, result), _window_title(result, window)
     return window_figure(
-        result, colouring, window, title, context.layout, chosen.channels, context.theme, context.large
+        result, colouring, window, title, context.layout, selection.channels, context.theme, context.large
     ), None
 
 
@@ -131,11 +153,11 @@ def _draw_participation(context: Context, result: xr.Dataset) -> tuple[Any, None
 
 def _load_matrix(context: Context) -> xr.Dataset:
     window = (result := load(context)).isel(window=shown_window(result, context.selection))
-    found = context.errand(
+    variables = context.errand(
         "variables", "Measuring", task=context.plan.window(float(window["tmin"]), float(window["tmax"]))
     )
     return xr.Dataset(
-        {"plv": (("channel", "other"), found["plv"])}, {side: found[side] for side in ("channel", "other")}
+        {"plv": (("channel", "other"), variables["plv"])}, {side: variables[side] for side in ("channel", "other")}
     )
 
 
@@ -156,28 +178,29 @@ def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     participation = window["participation"].values
     # The leading members of every shown cluster, and then of the rest.
     place = np.array(
-        [((codes == code) & (participation > own)).sum() for code, own in zip(codes, participation, strict=True)]
+        [((codes == code) & (participation > value)).sum() for code, value in zip(codes, participation, strict=True)]
     )
-    chosen = np.lexsort((place, codes == 0))[:_MOST_TRACES]
-    chosen = chosen[np.lexsort((chosen, codes[chosen], codes[chosen] == 0))]
+    rows = np.lexsort((place, codes == 0))[:_MOST_TRACES]
+    rows = rows[np.lexsort((rows, codes[rows], codes[rows] == 0))]
     recorded = {channel.name for channel in context.summary.channels}
-    names = [n if n in recorded else n.partition("-")[0] for n in result["channel"].values[chosen].tolist()]
+    names = [n if n in recorded else n.partition("-")[0] for n in result["channel"].values[rows].tolist()]
     page = context.page((float(window["tmin"]), float(window["tmax"])), names)
-    colours = [colouring.colours[code] if code else context.theme.dim for code in codes[chosen]]
+    colours = [colouring.colours[code] if code else context.theme.dim for code in codes[rows]]
     figure = moment_figure(page.data, page.start, page.step, names, colours, context.theme)
     return figure, f"{counted(len(names), 'contact')} that take most part, as recorded. The Traces page shows all."
 
 
 def load_groups(context: Context) -> xr.Dataset:
     if not (result := load(context)).sizes["group"]:
-        raise EmptyError(
-            "No cluster recurs. In Settings, try longer or shorter windows, a band, or a larger distance for grouping."
-        )
+        other = "a shorter least duration" if is_focal(result) else "a larger distance for grouping"
+        raise EmptyError(f"No cluster recurs. In Settings, try longer or shorter windows, a band, or {other}.")
     return result
 
 
 def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     items = groups.group_list(result, context.layout, context.prepared.channels, context.selection.group, context.theme)
+    if is_focal(result):
+        return items, "Stability: how often a contact is in its group when that shows. Click a group to see when."
     distance = counted(int(result.attrs["max_distance"]), "bit")
     return (
         items,
@@ -203,7 +226,10 @@ GROUPS = View(
 
 
 def layout(selection: Selection) -> list[Any]:
-    methods = {"": "Method as in Settings", **{name: words.CHOICES[name] for name in ("eigen", "markov", "mean-field")}}
+    methods = {
+        "": "Method as in Settings",
+        **{name: words.CHOICES[name] for name in ("focal", "eigen", "markov", "mean-field")},
+    }
     options = [
         controls.choice(selection, "method", "Method", methods, 220, inside=True),
         controls.switch(selection, "band", "Selected band only"),
@@ -238,31 +264,31 @@ def layout(selection: Selection) -> list[Any]:
 def choose_group(_clicks: Any, search: str) -> Any:
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         return no_update
-    chosen, letter = Selection.parse(search), ctx.triggered_id["group"]
-    return go(chosen.changed(group="" if letter == chosen.group else letter, window=None))
+    selection, letter = Selection.parse(search), ctx.triggered_id["group"]
+    return go(selection.changed(group="" if letter == selection.group else letter, window=None))
 
 
-def _moved(result: xr.Dataset, chosen: Selection, move: str) -> Selection:
+def _moved(result: xr.Dataset, selection: Selection, move: str) -> Selection:
     """Step to the next window, or the next in which the chosen group occurs; or zoom around the window."""
-    centres, number, letters = result["window"].values, shown_window(result, chosen), result["group"].values.tolist()
+    centres, number, letters = result["window"].values, shown_window(result, selection), result["group"].values.tolist()
     first, last, length = (
         float(result["tmin"][0]),
         float(result["tmax"][-1]),
         float(result["tmax"][0] - result["tmin"][0]),
     )
-    start, stop = chosen.zoom or (first, last)
+    start, stop = selection.zoom or (first, last)
     width = float(
         np.clip((stop - start) * {"larger": 1 / _ZOOM_STEP, "smaller": _ZOOM_STEP}.get(move, 1), length, last - first)
     )
     if move in ("back", "forward"):
         stops = np.arange(len(centres))
-        if chosen.group in letters:
-            stops = stops[(result["group_index"].values == letters.index(chosen.group) + 1).any(axis=1)]
+        if selection.group in letters:
+            stops = stops[(result["group_index"].values == letters.index(selection.group) + 1).any(axis=1)]
         number = next(iter(stops[stops > number] if move == "forward" else stops[stops < number][::-1]), number)
     if move not in ("back", "forward") or not start < centres[number] < stop:
         start = float(np.clip(centres[number] - width / 2, first, max(last - width, first)))
     zoom = None if width > 0.999 * (last - first) else (start, start + width)
-    return chosen.changed(window=round(float(centres[number]), 3), zoom=zoom, at=None)
+    return selection.changed(window=round(float(centres[number]), 3), zoom=zoom, at=None)
 
 
 @callback(

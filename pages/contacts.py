@@ -41,10 +41,10 @@ def _on_contact(context: Context, gesture: Gesture) -> None:
 
 
 def _draw_letters(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    found = counted(result.sizes["group"], "recurring cluster")
+    count = counted(result.sizes["group"], "recurring cluster")
     return groups.letters_figure(
         result, context.layout, (), context.theme
-    ), f"{found}. Click a contact to mark it, or to clear its mark."
+    ), f"{count}. Click a contact to mark it, or to clear its mark."
 
 
 def _draw_share(context: Context, result: xr.Dataset) -> tuple[Any, str]:
@@ -113,7 +113,7 @@ def load_zones(contents: str | None, name: str, search: str) -> None:
     context = Context(search)
     try:
         table = context.desk.store.save_table(name, base64.b64decode(contents.partition(",")[2]))
-        zones, unknown = context.errand(
+        (zones, unknown), notes = context.errand(
             "zones", table=table, channels=[channel.name for channel in context.summary.channels]
         )
     except (InputError, NotReadyError) as error:
@@ -121,5 +121,6 @@ def load_zones(contents: str | None, name: str, search: str) -> None:
         return
     context.desk.notes.mark(context.entry.id, zones)
     marked = ", ".join(f"{ZONES[zone].lower()} {len(contacts)}" for zone, contacts in zones.items())
-    notify(f"Marked: {marked}." + f" Not in this recording: {listing(unknown)}." * bool(unknown), "green")
+    notes = [f"Not in this recording: {listing(unknown)}."] * bool(unknown) + notes
+    notify(" ".join([f"Marked: {marked}.", *notes]), "orange" if unknown else "green")
     refresh()

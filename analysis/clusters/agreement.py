@@ -3,21 +3,27 @@
 from string import ascii_lowercase
 
 import numpy as np
+from scipy.stats import binom
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import focal
 from synchroscope.analysis.clusters.recurring import Groups, usual_duration
 
 _LEAST_JACCARD = 0.3  # of a cluster with its group
-_LEAST_STABILITY = 0.5
-_SHARE_OF_A_CLIP, _CLIP_SECONDS = 0.15, 20.0
+_MOST_OVERLAP = 1 / 3  # of the smaller of two groups
+_SHARE_OF_A_CLIP, _CLIP_SECONDS = 0.2, 12.0
+_SIZE_BY_CHANCE = 4  # channels of a false cluster, generously
+_FALSE_GROUP_RATE = 1e-3
 _MOST_ATTEMPTS = 200
-_MOST_STEPS = 10
 
 
-def usual_least_duration(total_seconds: float) -> float:
-    """The paper's share of a long recording is less than one window of a short one, which would let anything recur."""
-    return max(usual_duration(total_seconds), min(_SHARE_OF_A_CLIP * total_seconds, _CLIP_SECONDS))
+def usual_least_duration(n_windows: int, window_seconds: float, n_channels: int, alpha: float) -> float:
+    """The paper's share of a long recording, or more: in a short one, that would let any two windows make a group."""
+    total = n_windows * window_seconds
+    false_match = alpha * min(_SIZE_BY_CHANCE / n_channels, 1) ** 2  # that a false cluster holds a given pair
+    by_chance = float(binom.isf(_FALSE_GROUP_RATE, n_windows, false_match))
+    beyond_chance = min(by_chance + 1, n_windows) * window_seconds
+    return max(usual_duration(total), min(_SHARE_OF_A_CLIP * total, _CLIP_SECONDS), beyond_chance)
 
 
 def _clusters_of(label: Array) -> tuple[Array, Array]:
@@ -38,43 +44,37 @@ def _likeness(clusters: Array, sizes: Array, group: Array) -> Array:
     return np.asarray(jaccard * is_alike)
 
 
-def _consensus(clusters: Array, sizes: Array, windows: Array, group: Array) -> tuple[Array, Array]:
-    """Settle on the channels that are in half or more of the windows that show the group; and on its clusters."""
-    for _ in range(_MOST_STEPS):
-        is_matched = _likeness(clusters, sizes, group) > 0
-        stability = clusters[is_matched].sum(axis=0) / max(len(np.unique(windows[is_matched])), 1)
-        if np.array_equal(stable := stability >= _LEAST_STABILITY, group) or stable.sum() < 2:
-            break
-        group = stable
-    return group, _likeness(clusters, sizes, group) > 0
-
-
-def _candidates(clusters: Array, windows: Array, fewest_windows: int) -> list[Array]:
-    """Commonest first. Each takes its clusters away, so that a rare group can overlap a common one."""
-    sizes, together = clusters.sum(axis=1), clusters.T @ clusters  # (channel, channel): windows in one cluster
+def _candidates(clusters: Array, weights: Array, windows: Array, fewest_windows: int) -> list[Array]:
+    """Strongest first. Each takes its clusters away, so that a rare group can overlap a common one."""
+    sizes, is_left = clusters.sum(axis=1), np.ones(len(clusters), bool)
+    agreement = weights.T @ weights  # (channel, channel): the windows spent in one cluster, weighted
+    counts = clusters.T @ clusters
+    np.fill_diagonal(counts, 0)
     groups: list[Array] = []
     for _ in range(_MOST_ATTEMPTS):
-        np.fill_diagonal(together, 0)
-        if together.max() < fewest_windows or len(groups) == len(ascii_lowercase):
+        # Members need not meet in every window of their group, but some pair must in half.
+        if 2 * counts.max() < fewest_windows or len(groups) == len(ascii_lowercase):
             break
-        core = focal.cores(together * (together >= fewest_windows), 1) == 0
-        group, is_matched = _consensus(clusters, sizes, windows, core)
-        is_new = all(2 * (group & other).sum() <= min(group.sum(), other.sum()) for other in groups)
+        core = focal.cores(agreement * (counts > 0), most=1) == 0
+        is_matched = is_left & (_likeness(clusters, sizes, core) > 0)
+        is_new = all((core & other).sum() <= _MOST_OVERLAP * min(core.sum(), other.sum()) for other in groups)
         if is_new and len(np.unique(windows[is_matched])) >= fewest_windows:
-            groups.append(group)
-        together -= clusters[is_matched].T @ clusters[is_matched]
-        together[np.ix_(core, core)] *= is_matched.any()  # Or the same core would come up again.
-        clusters, sizes, windows = clusters[~is_matched], sizes[~is_matched], windows[~is_matched]
+            groups.append(core)
+        agreement -= weights[is_matched].T @ weights[is_matched]
+        counts -= clusters[is_matched].T @ clusters[is_matched]
+        counts[np.ix_(core, core)] *= is_matched.any()  # Or the same core would come up again.
+        is_left &= ~is_matched
     return groups
 
 
-def group_by_agreement(label: Array, window_seconds: float, least_seconds: float) -> Groups:
-    """From (window, channel), with 0 outside the clusters that count."""
+def group_by_agreement(label: Array, participation: Array, window_seconds: float, least_seconds: float) -> Groups:
+    """From two (window, channel) arrays. `label` is 0 outside the clusters that count."""
     windows, clusters = _clusters_of(label)
+    weights = clusters * np.sqrt(participation[windows], dtype=float)  # The fringe of a cluster counts for less.
     fewest_windows = max(int(np.ceil(least_seconds / window_seconds - 1e-9)), 2)  # What is seen once does not recur.
-    members = np.array(_candidates(clusters, windows, fewest_windows), bool).reshape(-1, label.shape[1])
+    members = np.array(_candidates(clusters, weights, windows, fewest_windows), bool).reshape(-1, label.shape[1])
     sizes = clusters.sum(axis=1)
-    while True:
+    while True:  # Give each cluster to the group most like it, drop the groups left too rare, and sort the rest.
         likeness = [np.zeros(len(clusters)), *(_likeness(clusters, sizes, group) for group in members)]
         home = np.argmax(likeness, axis=0)  # (cluster): 1 for the first group, 0 for none
         counts = np.array([len(np.unique(windows[home == number + 1])) for number in range(len(members))], int)

@@ -25,15 +25,19 @@ class Windows:
     chunks: list[Arrays] = field(default_factory=list)
 
 
-def _groups(label: Array, seconds: float, settings: ClusterSettings) -> tuple[recurring.Groups, dict[str, Any]]:
+def _groups(
+    label: Array, participation: Array, seconds: float, settings: ClusterSettings
+) -> tuple[recurring.Groups, dict[str, Any]]:
     """The groups, and the limits that were used for them."""
-    (n_windows, n_channels), is_focal = label.shape, settings.method == "focal"
-    usual_duration = agreement.usual_least_duration if is_focal else recurring.usual_duration
-    least = usual_duration(n_windows * seconds) if settings.min_duration is None else settings.min_duration
+    (n_windows, n_channels), least = label.shape, settings.min_duration
     distance = recurring.usual_distance(n_channels) if settings.max_distance is None else settings.max_distance
-    if is_focal:
-        groups = agreement.group_by_agreement(label, seconds, least)
+    if settings.method == "focal":
+        if least is None:
+            least = agreement.usual_least_duration(n_windows, seconds, n_channels, settings.alpha)
+        groups = agreement.group_by_agreement(label, participation, seconds, least)
     else:
+        if least is None:
+            least = recurring.usual_duration(n_windows * seconds)
         groups = recurring.group_bit_strings(label, seconds, distance, least)
     return groups, {"max_distance": distance, "min_duration": least}
 
@@ -54,7 +58,7 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     starts, label, eigenvalue = windows.starts[done["number"]], done["label"], done["eigenvalue"]
     p = exceedance(done["score"], windows.null) if settings.n_surrogates else np.full(label.shape, np.nan)
     significant = p <= settings.alpha if settings.n_surrogates else label > 0
-    groups, limits = _groups(label * significant, seconds, settings)
+    groups, limits = _groups(label * significant, done["participation"], seconds, settings)
     by_channel = ("window", "channel")
     variables: dict[str, Any] = {
         "label": (by_channel, label),

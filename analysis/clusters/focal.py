@@ -17,10 +17,8 @@ _NARROWEST_NOTCHED = 20.0  # Hz; a notch would take too much of a narrower band
 _MEDIAN_SQUARE = np.log(2)  # of PLV by chance, over its mean square (Rayleigh)
 _SPREADS = 3.0  # times the distance from lower quartile to median, which is about two standard deviations
 _HIGHEST_NEAR_FLOOR = 0.35  # Neighbours that lock more strongly than this can still be a cluster, even if all do.
-_MEMBER_SHARE = 0.5
+_MEMBER_SHARE = 0.45  # of the members' mean link
 _MOST_STEPS = 20
-_LOW = 2.0
-_MARGIN = 1.0
 
 
 def usual_band(sfreq: float, low: float | None, high: float | None) -> tuple[float, float]:
@@ -33,7 +31,7 @@ def flattening_gain(freqs: Array, sfreq: float, seconds: float, low: float | Non
     """Left alone, the slowest waves set the phase, and a window holds too few of them to tell locking from chance."""
     first, last = usual_band(sfreq, low, high)
     gain = band_gain(freqs, first, last) * np.minimum(freqs / _KNEE, 1) ** _SLOPE
-    gain *= np.minimum(freqs / first, 1) ** _LOW
+    gain *= np.minimum(freqs / first, 1) ** 2  # The band's own flank would let the far stronger slow waves back in.
     if last - first >= _NARROWEST_NOTCHED:
         width = np.clip(2 / seconds, 1, 2)  # Hz; a short window smears the hum
         for mains in _MAINS:
@@ -66,13 +64,13 @@ def _usual_plv(plv: Array, rings: Array) -> tuple[Array, float]:
     (quartiles,) = _quantiles(_off_diagonal(plv), 0.25)
     (typical,) = _quantiles(quartiles, 0.5)
     usual = np.outer(quartiles, quartiles) / max(float(typical), 1e-6)
-    lower, middle = _quantiles(_off_diagonal(plv - usual).ravel(), 0.25, 0.5)
-    usual += middle
-    for ring in range(1, rings.max() + 1):
-        if (is_in_ring := rings == ring).any():
-            (leakage,) = _quantiles((plv - usual)[is_in_ring], 0.5)
-            usual[is_in_ring] += min(max(float(leakage), 0), _HIGHEST_NEAR_FLOOR)
-    return usual.clip(0, 1), _SPREADS * float(middle - lower)
+    decile, quartile, median = _quantiles(_off_diagonal(plv - usual).ravel(), 0.1, 0.25, 0.5)
+    leakage = np.zeros(rings.max() + 1, plv.dtype)  # by ring
+    for ring in np.flatnonzero(np.bincount(rings.ravel())[1:]) + 1:
+        # What even the weakest neighbours have. Their median would also take away the locking that is sought.
+        leakage[ring] = _quantiles((plv - usual)[rings == ring], 0.1)[0] - decile
+    usual += median + leakage.clip(0, _HIGHEST_NEAR_FLOOR)[rings]
+    return usual.clip(0, 1), _SPREADS * float(median - quartile)
 
 
 def above_floor(plv: Array, chance: Array, rings: Array) -> tuple[Array, Array]:
@@ -80,15 +78,15 @@ def above_floor(plv: Array, chance: Array, rings: Array) -> tuple[Array, Array]:
     usual, scatter = _usual_plv(plv, rings)
     coupling = np.sqrt(np.maximum(plv**2 - chance**2, 0))
     floor = np.sqrt(np.maximum(usual**2 - _MEDIAN_SQUARE * chance**2, 0))
-    margin = _MARGIN * max(float(_off_diagonal(chance).mean()), scatter)
+    margin = max(float(_off_diagonal(chance).mean()), scatter)
     excess = np.maximum(coupling - floor - margin, 0)
     np.fill_diagonal(excess, 0)
     return excess, np.maximum(chance, max(scatter, 1e-6))
 
 
 @kernel
-def _settle(excess: Array, is_free: Array, is_member: Array, share: float) -> None:
-    """Members are the free channels whose mean link to the cluster is at least `share` of the members' own."""
+def _settle(excess: Array, is_free: Array, is_member: Array) -> None:
+    """Members are the free channels whose mean link to the cluster is at least about half that of the members."""
     n = len(excess)
     links = np.empty(n)
     for _ in range(_MOST_STEPS):
@@ -104,16 +102,16 @@ def _settle(excess: Array, is_free: Array, is_member: Array, share: float) -> No
             within += links[channel] * is_member[channel] / size
         new_size = n_changes = 0
         for channel in range(n):
-            new_size += links[channel] >= share * within
-            n_changes += (links[channel] >= share * within) != is_member[channel]
+            new_size += links[channel] >= _MEMBER_SHARE * within
+            n_changes += (links[channel] >= _MEMBER_SHARE * within) != is_member[channel]
         if new_size < 2 or not n_changes or within <= 0:
             return
         for channel in range(n):
-            is_member[channel] = links[channel] >= share * within
+            is_member[channel] = links[channel] >= _MEMBER_SHARE * within
 
 
 @kernel
-def _cores(excess: Array, most: int, share: float) -> Array:
+def _cores(excess: Array, most: int) -> Array:
     n = len(excess)
     assignment, is_free, is_member = np.full(n, -1), np.ones(n, np.bool_), np.zeros(n, np.bool_)
     for number in range(most):
@@ -130,8 +128,8 @@ def _cores(excess: Array, most: int, share: float) -> Array:
         for other in range(n):
             best_link = max(best_link, is_free[other] * excess[seed, other])
         for other in range(n):
-            is_member[other] = other == seed or is_free[other] * excess[seed, other] >= share * best_link
-        _settle(excess, is_free, is_member, share)
+            is_member[other] = other == seed or is_free[other] * excess[seed, other] >= _MEMBER_SHARE * best_link
+        _settle(excess, is_free, is_member)
         for channel in range(n):
             if is_member[channel]:
                 assignment[channel], is_free[channel] = number, False
@@ -140,7 +138,7 @@ def _cores(excess: Array, most: int, share: float) -> Array:
 
 def cores(excess: Array, most: int | None = None) -> Array:
     """Each channel's cluster, from 0, or −1. Each grows from the best-linked channel that is still free."""
-    return _cores(np.ascontiguousarray(excess, float), most or len(excess), _MEMBER_SHARE)
+    return _cores(np.ascontiguousarray(excess, float), most or len(excess))
 
 
 @kernel

@@ -13,20 +13,22 @@ _PAPER_BITS, _PAPER_CHANNELS = 3, 32
 _MOST_SEEDS = 2000
 
 
+def member_stability(is_in_group: Array) -> Array:
+    """(channel), from (window, channel): of the windows that show a group, the share in which the channel is in it."""
+    return np.asarray(is_in_group.sum(axis=0) / max(is_in_group.any(axis=1).sum(), 1))
+
+
 @dataclass
 class Groups:
-    members: Array  # bool (group, channel): the commonest bit string of each, or its stable members
+    members: Array  # bool (group, channel): the commonest bit string of each, or the channels that windows agree on
     seconds: Array  # (group), descending
     index: Array  # (window, channel): 1 for the first group; 0 for none
 
     @property
     def stability(self) -> Array:
-        """(group, channel): of the windows that show a group, the share in which the channel is in it."""
-        stability = np.zeros(self.members.shape, np.float32)
-        for row in range(len(stability)):
-            is_in_group = self.index == row + 1
-            stability[row] = is_in_group.sum(axis=0) / max(is_in_group.any(axis=1).sum(), 1)
-        return stability
+        """(group, channel)."""
+        rows = [member_stability(self.index == number + 1) for number in range(len(self.members))]
+        return np.array(rows, np.float32).reshape(self.members.shape)
 
     @property
     def letters(self) -> list[str]:

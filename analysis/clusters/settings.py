@@ -19,8 +19,12 @@ class ClusterSettings(MatrixSettings):
         form="basic",
         gt=0,
     )
-    fmin: float | None = option(None, "Band from (Hz)", "Empty: all frequencies, as in the paper.", form="basic", gt=0)
-    fmax: float | None = option(None, "Band to (Hz)", "Empty: all frequencies.", form="basic", gt=0)
+    fmin: float | None = option(
+        None, "Band from (Hz)", "Empty: all frequencies; for focal, from 4 Hz.", form="basic", gt=0
+    )
+    fmax: float | None = option(
+        None, "Band to (Hz)", "Empty: all frequencies; for focal, up to 70 Hz.", form="basic", gt=0
+    )
     phase: Phase = phase_option("hilbert")
     over: Literal["trials", "time"] | None = option(
         None, "Average over", "For trials: across them at each moment, or within each as one window.", form="none"
@@ -31,12 +35,15 @@ class ClusterSettings(MatrixSettings):
     )
     alpha: float = option(0.05, "False-alarm rate", "The share of windows in which noise shows a cluster.", gt=0, lt=1)
     max_distance: int | None = option(
-        None, "Group within (bits)", "Clusters that differ in no more contacts count as one. Empty: 3 in 32.", ge=0
+        None,
+        "Group within (bits)",
+        "Clusters that differ in no more contacts count as one. Empty: 3 in 32. Not for focal.",
+        ge=0,
     )
     min_duration: float | None = option(
         None,
         "Least duration (s)",
-        "How long a cluster must be seen to found a group. Empty: 6 min in 39 h, scaled.",
+        "How long a cluster must be seen to found a group. Empty: to suit the recording's length.",
         ge=0,
     )
     seed: int = seed_option()

@@ -242,20 +242,24 @@ def clusters(
         In s. For ``Raw``, the length before a tenth is trimmed from each end. For ``Epochs``, the part of
         the trial that is pooled across trials; with ``over="time"``, each trial is one window.
     method, n_clusters
-        As for `cluster_matrix`.
+        As for `cluster_matrix`. ``"focal"`` suits real recordings: it also flattens the spectrum, takes chance out
+        of each pair, and finds groups by agreement between windows.
     fmin, fmax, phase
-        An optional band in Hz, and the phase method, as for `synchrony`.
+        An optional band in Hz, and the phase method, as for `synchrony`. Without one, ``"focal"`` uses 4 to 70 Hz.
     n_surrogates, alpha, seed
         The test of each cluster against chance, corrected for the clusters of its window.
     max_distance, min_duration
         Bit strings seen for `min_duration` s found a group, which takes those within `max_distance` bits.
+        ``"focal"`` uses only `min_duration`.
 
     Returns
     -------
     xarray.Dataset
         ``label`` (1 is the strongest cluster, 0 none), ``participation``, ``mean_plv``, ``p``, ``significant`` and
-        ``group_index`` on (window, channel); ``eigenvalue`` (window, rank); ``s`` (window); ``group_members``
-        (group, channel) and ``group_duration`` (group). The coordinate ``window`` is the centre in s,
-        between ``tmin`` and ``tmax``. The mean field adds ``cost``, ``misfit`` and ``fits`` on (window).
+        ``group_index`` on (window, channel); ``eigenvalue`` (window, rank); ``s`` and ``shared``, the locking that
+        all channels share, on (window); ``group_members`` and ``group_stability`` on (group, channel), and
+        ``group_duration`` (group). The coordinate ``window`` is the centre in s, between ``tmin`` and ``tmax``.
+        ``plv2``, ``plv2_chance``, ``s_chance`` and ``power`` serve `compare`. The mean field adds ``cost``,
+        ``misfit`` and ``fits`` on (window).
     """
     return run_clusters(inst, ClusterSettings.from_call(locals()))
