@@ -87,6 +87,12 @@ def _load(context: Context) -> xr.Dataset:
     return context.result(plan.compare(sides, CompareSettings(paired="paired" in chosen.show)))
 
 
+def _load_tested(context: Context) -> xr.Dataset:
+    if comparison.has_too_few_data(result := _load(context)):
+        raise EmptyError("There are too few data to test. Use longer periods, shorter windows or more recordings.")
+    return result
+
+
 def _set_name(context: Context, recordings: tuple[str, ...]) -> str:
     """What the recordings' names share, with the numbers blanked."""
     names = [context.desk.store.entry(recording).name for recording in recordings]
@@ -125,8 +131,6 @@ def _draw_sides(context: Context, result: xr.Dataset) -> tuple[Any, str]:
 
 def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     measure = context.selection.compared
-    if comparison.has_too_few_data(result):
-        raise EmptyError("There are too few data to test. Use longer periods, shorter windows or more recordings.")
     p, label = result[f"{measure}_p_corrected"], comparison.label_of(result, measure)
     figure = p_figure(p, label[0].lower() + label[1:], context.layout, (), context.theme, context.large)
     return figure, f"{comparison.finding(result, measure)} Null hypothesis: {result.attrs['null_hypothesis']}"
@@ -186,7 +190,7 @@ def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
 
 CHOOSER = View("chooser", "html", load=lambda context: context.desk.store.entries(), draw=_draw_chooser)
 SIDES = View("sides", has_result=True, load=_load, draw=_draw_sides, react=on_electrode)
-P_VALUES = View("sides-p", load=_load, draw=_draw_p, react=on_electrode, repeats="sides")
+P_VALUES = View("sides-p", load=_load_tested, draw=_draw_p, react=on_electrode, repeats="sides")
 OVERALL = View(
     "sides-s",
     load=_load,

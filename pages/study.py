@@ -9,8 +9,8 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_pat
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.limits import TABLE_BYTES
 from synchroscope.analysis.recording.prepare import Preparation
+from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.simulate import subjects
-from synchroscope.analysis.study.design import natural_order
 from synchroscope.analysis.study.labels import with_groups
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.components import tables
@@ -210,8 +210,8 @@ def _add(context: Context, study: str, recordings: list[str]) -> None:
                 )
 
     context.desk.studies.edit(study, change)
-    for note in notes:
-        notify(note)
+    if notes:
+        notify(" ".join(notes))
 
 
 def _new_name() -> str:
@@ -289,15 +289,17 @@ def load_participants(contents: str | None, name: str, search: str) -> None:
     if not contents:
         return
     context = Context(search)
-    groups = context.errand(
+    groups, notes = context.errand(
         "participants", table=context.desk.store.save_table(name, base64.b64decode(contents.partition(",")[2]))
     )
 
     def change(study: Study) -> None:
         if not study.members:
             raise InputError("Add the recordings first, and then their groups.")
-        for member, label in zip(study.members, with_groups(study.members, groups, name), strict=True):
+        for member, label in zip(study.members, with_groups(study.members, groups, name, notes), strict=True):
             member.group = label.group
 
     context.desk.studies.edit(context.selection.study, change)
+    if notes:
+        notify(" ".join(notes))
     refresh()

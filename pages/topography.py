@@ -34,6 +34,14 @@ def _load_test(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.topography())
 
 
+def _load_p_values(context: Context) -> xr.Dataset:
+    result = _load_test(context)
+    if not can_be_significant(n := int(result.attrs["n_trials"]), n, paired=False):
+        unit = "segment" if context.plan.over_time else "trial"
+        raise EmptyError(f"There are too few data to test: {counted(n, unit)} on each side, and it takes four.")
+    return result
+
+
 def _load_means(context: Context) -> xr.Dataset:
     """From the stored maps if they cover the selection, so that a new box needs no job."""
     plan, chosen = context.plan, context.selection
@@ -91,10 +99,7 @@ def _p_name(measure: str) -> str:
 
 
 def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    selection, n = context.selection, int(result.attrs["n_trials"])
-    if not can_be_significant(n, n, paired=False):
-        unit = "segment" if context.plan.over_time else "trial"
-        raise EmptyError(f"There are too few data to test: {counted(n, unit)} on each side, and it takes four.")
+    selection = context.selection
     measure, label = selection.local, selection.local.upper()
     p = result[f"{_p_name(measure)}_corrected"]
     where = where_higher(result[f"{measure}_difference"], p, 6 if context.large else 3)
@@ -129,7 +134,7 @@ def _on_row(context: Context, gesture: Gesture) -> Selection | None:
 LOCAL = View("local", weight=3, load=_load_means, draw=_conditions(None), react=on_electrode)
 LOCAL_HTS = View("local-hts", load=_load_means, draw=_conditions("hts"), react=on_electrode)
 LOCAL_S = View("local-s", load=_load_means, draw=_conditions("s"), react=on_electrode)
-P_VALUES = View("p-values", has_result=True, load=_load_test, draw=_draw_p, react=on_electrode, repeats="local")
+P_VALUES = View("p-values", has_result=True, load=_load_p_values, draw=_draw_p, react=on_electrode, repeats="local")
 TABLE = View("electrode-table", "table", load=_load_test, draw=_draw_table, react=_on_row)
 
 

@@ -59,9 +59,9 @@ class Signals:
             report(READING)
             names = {key: name for key, name in reading if key.endswith("_table")}
             resolved = reading.changed(**{key: str(self._store.table(name)) for key, name in names.items() if name})
-            return open_recording(
-                self._store.main_file(self._store.entry(recording)), resolved, take_unnamed_tables=True
-            )
+            entry = self._store.entry(recording)
+            file, top = self._store.main_file(entry), self._store.top_folder(entry)
+            return open_recording(file, resolved, take_unnamed_tables=True, top=top)
 
         return self._opened.get(self._identity(recording, reading), compute)
 

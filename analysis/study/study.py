@@ -65,19 +65,23 @@ def rows_of(design: Any, participants: PathLike | None = None) -> list[Row]:
         design = design.to_dict("records")
     if isinstance(design, Mapping) or not isinstance(design, Iterable | os.PathLike):
         raise InputError(f"A design is a list of rows or of files. {_ROW_KEYS}")
+    notes: list[str] = []
     items = [design] if isinstance(design, str | os.PathLike) else list(design)
     if not all(isinstance(item, str | os.PathLike) for item in items):
         rows = list(map(_from_mapping, items))
     elif len(items) == 1 and labelling.is_design(Path(items[0])):
-        rows = list(labelling.read_design(Path(items[0])))
+        rows = list(labelling.read_design(Path(items[0]), notes))
     else:
         rows = _from_files(list(map(Path, items)))
-    if participants is None:
-        return rows
-    if not (table := Path(participants)).is_file():
-        raise InputError(f"There is no file {table.name} in that folder. Check the path.")
-    labels = labelling.with_groups([label for _, label in rows], labelling.read_participants(table), table.name)
-    return [(recording, label) for (recording, _), label in zip(rows, labels, strict=True)]
+    if participants is not None:
+        if not (table := Path(participants)).is_file():
+            raise InputError(f"There is no file {table.name} in that folder. Check the path.")
+        groups = labelling.read_participants(table, notes)
+        labels = labelling.with_groups([label for _, label in rows], groups, table.name, notes)
+        rows = [(recording, label) for (recording, _), label in zip(rows, labels, strict=True)]
+    for note in notes:
+        log.warning(note)
+    return rows
 
 
 def _opened(recording: Any, reading: Reading) -> tuple[Recording, Quality]:

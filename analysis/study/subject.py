@@ -84,12 +84,11 @@ def trials_of(parts: Sequence[Part], opener: Opener, preparation: Preparation) -
     found, seen = [], set[str]()
     for number in dict.fromkeys(part.recording for part in parts):
         inst, its_preparation = opener(number)
-        seen |= (present := _events_in(inst))
+        seen |= _events_in(inst)
         own = [
             part
             for part in parts
-            if part.recording == number
-            and (not part.event or any(cutting.is_called(name, part.event) for name in present))
+            if part.recording == number and (not part.event or cutting.has_event(inst, part.event))
         ]
         if not own:
             continue
