@@ -101,6 +101,14 @@ def test_a_pause_in_a_file_marked_continuous_is_a_gap(tmp_path):
     assert not marks_in(sy.read(annotated(path, *[b"+0\x14\x14\x00"] * 4)))
 
 
+def test_a_record_whose_time_carries_a_text_still_keeps_the_clock(tmp_path):
+    lists = (b"+0\x14start\x14\x00", b"+1\x14\x00", b"+6\x14\x14\x00", b"+7\x14\x14\x00")
+    assert marks_in(sy.read(annotated(tmp_path / "a.edf", *lists, flag=b"EDF+D"))) == [
+        ("start", 0, 0),
+        ("BAD_gap", 2, 4),
+    ]
+
+
 def test_an_event_after_the_end_is_noted(tmp_path):
     assert "outside the recording: late" in notes_on(annotated(tmp_path / "a.edf", b"+0\x14\x14\x00+9\x14late\x14\x00"))
 

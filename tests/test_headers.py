@@ -87,7 +87,7 @@ def test_brainvision_spectra_and_averages_are_refused(key, cause, tmp_path):
         ("formats/brainvision/testv2.vhdr", mne.io.read_raw_brainvision),
         ("formats/brainvision/test_old_layout_latin1_software_filter.vhdr", mne.io.read_raw_brainvision),
         ("formats/egi/test_egi.raw", mne.io.read_raw_egi),
-        ("formats/eeglab/test_raw_hdf5.set", mne.io.read_raw_eeglab),
+        pytest.param("formats/eeglab/test_raw_hdf5.set", mne.io.read_raw_eeglab, marks=pytest.mark.slow),
         ("visual-attention/eeglab_data.set", mne.io.read_raw_eeglab),
         ("formats/nicolet/test_nicolet_raw.data", lambda path: mne.io.read_raw_nicolet(path, "eeg")),
     ],

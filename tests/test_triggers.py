@@ -54,6 +54,10 @@ def test_codes_survive_a_unit_and_an_amplifiers_steps(scale):
     assert read(scale * np.round(PULSES / 0.0977) * 0.0977)[0] == EVENTS
 
 
+def test_codes_stored_in_the_steps_of_the_brain_channels_are_kept():
+    assert read(0.1 * PULSES)[0] == read(1e-7 * PULSES)[0] == EVENTS
+
+
 def test_an_analogue_pulse_is_an_event_and_a_signal_is_none():
     assert read(5e-3 * (PULSES > 0) + 2e-5 * noise(len(PULSES)))[0] == [("1", onset) for _, onset in EVENTS]
     for signal in (50 * noise(4000), np.repeat(np.round(900 + 20 * noise(200)), 20), 50 * np.sin(np.arange(4000) / 9)):

@@ -145,7 +145,9 @@ def read_edf(path: Path) -> Recording:
         recording.notes.append(f"Left out, as they hold no samples: {listing(empty)}.")
 
     has_gaps = fixed[195:197] == b"+D"
-    starts, marks = read_annotations(records, annotations, recording.notes) if annotations else (np.array([np.nan]), [])
+    starts, marks = (
+        read_annotations(records, annotations, has_gaps, recording.notes) if annotations else (np.array([np.nan]), [])
+    )
     origin = float(np.nan_to_num(starts[0]))
     recording.marks = [Mark(name=mark.name, start=mark.start - origin, stop=mark.stop - origin) for mark in marks]
     recording.gaps = _gaps(starts, records) if has_gaps else _unflagged_gaps(starts, records) if annotations else []

@@ -34,7 +34,9 @@ def _entries(onset: bytes, duration: bytes, content: bytes) -> Iterator[Entry]:
             yield _seconds(onset), _seconds(duration), text
 
 
-def read_annotations(records: Records, signals: list[Signal], notes: list[str]) -> tuple[Array, list[Mark]]:
+def read_annotations(
+    records: Records, signals: list[Signal], has_gaps: bool, notes: list[str]
+) -> tuple[Array, list[Mark]]:
     """The start of each record (NaN if it states none) and the events, in seconds on the header's clock."""
     starts = np.full(records.n_records, np.nan)
     entries: list[Entry] = []
@@ -42,7 +44,8 @@ def read_annotations(records: Records, signals: list[Signal], notes: list[str]) 
         parts = [content[:, signal.at - low : signal.at - low + signal.n_bytes] for signal in signals]
         for index in range(len(content)):
             lists = _LIST.findall(b"\x00".join(part[index].tobytes().rstrip(b"\x00") for part in parts))
-            if lists and lists[0][2].startswith(b"\x14"):  # An empty text marks the record's own time.
+            # An empty text marks the record's own time, which a file with gaps cannot do without.
+            if lists and (has_gaps or lists[0][2][:1] in (b"", b"\x14")):
                 starts[first + index] = _seconds(lists[0][0])
             entries += [entry for timed in lists if timed[2] != b"\x14" for entry in _entries(*timed)]
 

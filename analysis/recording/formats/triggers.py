@@ -73,9 +73,13 @@ def _is_digital(levels: Levels) -> bool:
 def _as_codes(levels: Levels) -> Levels | None:
     """Whole codes, or None if the channel holds a signal."""
     values, peak = levels.values, np.abs(levels.values).max()
-    if 0 < peak < 0.5:  # Codes that were given a unit, and so were turned into volts.
-        values = values * (1e6 if peak * 1e6 >= 0.5 else 1e9)
+    if 0 < peak < 2**16 * 1e-6:  # Codes that were given a unit, and so were turned into volts.
+        values = values * (1e6 if peak * 1e6 >= 0.05 else 1e9)
     if _is_digital(levels):
+        # Codes stored in the steps of the brain channels, such as 0.1 µV, would vanish when rounded.
+        is_small = (values > 0) & (values <= 0.5)
+        if values.min() == 0 and is_small.any() and np.median(levels.lengths[is_small]) > 1:
+            values = values / np.diff(np.unique(values)).min()
         return levels.recoded(values.round().astype(np.int64))
     # An analogue input shows a trigger as two noisy levels.
     rest = np.median(np.repeat(values, levels.lengths))
