@@ -61,6 +61,7 @@ def test_a_cell_may_list_contacts_and_ranges(table, cell, contacts):
         ),
         "name,zone\nG1,SOZ;not resected\nG2,SOZ;resected\nG3,non-SOZ;resected",
         "Zone,Contacts\nOnset,G1,G2\nResected,G2-3",
+        "name,zone 1,zone 2\nG1,SOZ,\nG2,SOZ,resected\nG3,,resected",
         "SOZ;Resected\nG1;G2\nG2;G3",
         "electrode,contact,soz,resected\nG,1,yes,\n,2,x,x\n,3,no,TRUE",
         "#,Channel name,Category\n1,G01,SOZ\n2,G02,SOZ (resected)\n3,G03,Resected",

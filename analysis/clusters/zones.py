@@ -8,7 +8,7 @@ from pathlib import Path
 from scipy.stats import hypergeom
 
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.table_cells import folded, is_missing, quoted, yes_or_no
+from synchroscope.analysis.recording.table_cells import folded, is_missing, plain_title, quoted, yes_or_no
 from synchroscope.analysis.recording.table_channels import flags
 from synchroscope.analysis.recording.table_headers import read_titled_table
 from synchroscope.analysis.recording.table_names import (
@@ -66,12 +66,14 @@ def _zones_in_cell(cell: str) -> tuple[set[str], list[str]]:
     return zones, others
 
 
-def _zone_column(table: Table, name_columns: Collection[int]) -> int | None:
-    if (column := table.find(*_ZONE_TITLES)) is not None:
-        return column
+def _zone_columns(table: Table, name_columns: Collection[int]) -> list[int]:
+    """Those that hold zones as words. There may be a "zone 1" and a "zone 2"."""
+    titles = [plain_title(title).rstrip("s0123456789") for title in table.titles]
+    if columns := [column for column, title in enumerate(titles) if title in _ZONE_TITLES]:
+        return columns
     loose = [column for column in map(table.find, _LOOSE_ZONE_TITLES) if column is not None]
     naming_zones = [column for column in loose if any(_zones_in_cell(cell)[0] for cell in table.texts(column))]
-    return next((column for column in naming_zones if column not in name_columns), None)
+    return [column for column in naming_zones if column not in name_columns][:1]
 
 
 def _by_contact(table: Table, contacts: Sequence[str]) -> tuple[dict[str, list[str]], list[str]]:
@@ -85,7 +87,7 @@ def _by_contact(table: Table, contacts: Sequence[str]) -> tuple[dict[str, list[s
         if column is not None
     }
     unread: dict[str, list[str]] = {}
-    if (zone_column := _zone_column(table, name_columns)) is not None:
+    for zone_column in (zone_columns := _zone_columns(table, name_columns)):
         for row, (zones, others) in enumerate(map(_zones_in_cell, table.texts(zone_column))):
             for zone in zones:
                 rows.setdefault(zone, set()).add(row)
@@ -97,7 +99,7 @@ def _by_contact(table: Table, contacts: Sequence[str]) -> tuple[dict[str, list[s
             raise InputError(f'{table.name} marks no zone with {phrases}. Write "soz", "resected" or "eloquent".')
         table.notes.append(f"Not a zone, so not marked: {phrases}.")
     table.note_skipped(sorted({row for marked in rows.values() for row in marked if not names[row]}), "no name")
-    table.note_unused({*name_columns, *flag_columns.values(), zone_column})
+    table.note_unused({*name_columns, *flag_columns.values(), *zone_columns})
     by_zone = {zone: [name for row in sorted(rows[zone]) for name in names[row]] for zone in ZONES if zone in rows}
     return by_zone, [name for listed in names for name in listed]
 
@@ -123,7 +125,7 @@ def read_zones(
     What else was skipped or guessed is added to `notes`.
     """
     titles, lists = (*NAME_TITLES, *_ZONE_OF), (*_ZONE_TITLES, *NAME_TITLES)
-    table = read_titled_table(path, titles, _ADVICE, (*_ZONE_OF, *_ZONE_TITLES), lists)
+    table = read_titled_table(path, titles, _ADVICE, (*_ZONE_OF, *_ZONE_TITLES, "zone1", *_LOOSE_ZONE_TITLES), lists)
     # A table names contacts, though the recording may hold only their bipolar pairs.
     paired = [contact for name in channels if re.fullmatch(r"[^-]*\d'?-[^-]*\d'?", name) for contact in name.split("-")]
     contacts = list(dict.fromkeys([*channels, *paired]))

@@ -57,6 +57,7 @@ class CoordinateSystem:
         # Free text may name the patient, so only a bare word is kept.
         is_named = re.fullmatch(r"[\w+-]{2,40}", name) and name.lower() not in ("other", "unknown")
         space = name if is_named else space_in_name if (space_in_name or "other").lower() != "other" else None
+        axes: str | None
         if space and space.lower() in _NOSE_ALONG_X:
             axes = "ALS"
         elif space and (space.lower() in _RIGHT_ALONG_X or is_template(space)):

@@ -106,8 +106,14 @@ def plain_title(title: str) -> str:
 
 
 def unit_after(name: str, title: str) -> str | None:
-    """The unit that follows the name in a title such as "OnsetMs" or "time in min". None if it is another title."""
+    """The unit that follows the name in a title such as "OnsetMs" or "time in min". None if it is another title.
+
+    A name such as "*onset" allows anything before it.
+    """
     plain = folded(plain_title(re.sub(r"\b[hms]\w{0,2}(:[hms]\w{0,2})+(\.\w+)?", "", title, flags=re.IGNORECASE)))
+    if name.startswith("*"):
+        name = name[1:]
+        plain = plain[max(plain.rfind(name), 0) :]
     if not plain.startswith(name):
         return None
     rest = plain.removeprefix(name)

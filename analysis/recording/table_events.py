@@ -36,27 +36,17 @@ from synchroscope.analysis.recording.timeline import Mark
 
 _ONSET_TITLES = (
     *("onset", "time", "start", "onsettime", "starttime", "timeonset", "timestart", "begin", "begintime", "from"),
-    *("eventonset", "eventtime", "eventstart", "stimonset", "stimulusonset", "trialonset", "trialstart"),
-    *("seizureonset", "seizurestart", "eegonset", "tstart", "tmin", "elapsed", "elapsedtime", "relativetime"),
-    *("timefromstart", "timesincestart", "sample", "begsample", "sampleindex", "samplenumber", "latency"),
-    *("clocktime", "clock", "timeofday", "timestamp", "datetime", "startdatetime", "seconds", "minutes", "sec", "t"),
+    *("eventonset", "eventtime", "stimonset", "stimulusonset", "seizureonset", "tstart", "tmin"),
+    *("elapsed", "elapsedtime", "relativetime", "timefromstart", "timesincestart"),
+    *("sample", "begsample", "sampleindex", "samplenumber", "latency"),
+    *("clocktime", "clock", "timeofday", "timestamp", "datetime", "startdatetime", "second", "minute", "sec", "t"),
     *("beginn", "anfang", "startzeit", "zeit", "zeitpunkt", "uhrzeit", "debut", "temps", "inicio", "tiempo", "inizio"),
+    *("*onset", "*onsettime", "*start", "*starttime"),
 )
+_PREFIXED_ONSET = re.compile(r"(.+?)(onset|start)")  # as in cue_onset, whose end is then cue_offset
 _END_TITLES = (
-    *("end", "stop", "endtime", "stoptime", "timeend", "timestop", "finish", "to", "until", "tend", "tstop", "tmax"),
-    *(
-        "eventend",
-        "trialend",
-        "seizureend",
-        "seizurestop",
-        "endsample",
-        "enddatetime",
-        "ende",
-        "endzeit",
-        "fin",
-        "fine",
-    ),
-    *("offset", "offsettime", "eventoffset", "stimoffset", "stimulusoffset", "seizureoffset", "eegoffset"),
+    *("end", "stop", "endtime", "stoptime", "timeend", "timestop", "finish", "to", "until", "tmax", "endsample"),
+    *("eventend", "seizureend", "enddatetime", "ende", "endzeit", "fin", "fine", "offset", "offsettime"),
 )
 _DURATION_TITLES = ("duration", "dur", "length", "eventduration", "dauer", "duree", "duracion", "durata")
 _DATE_TITLES = ("date", "startdate", "datum", "fecha")
@@ -135,8 +125,8 @@ def _names(table: Table, columns: list[int]) -> tuple[list[str], set[int]]:
     return names, {column for column in sources if column is not None}
 
 
-def _durations(table: Table, column: int, onset_unit: float | None, sfreq: float) -> Array:
-    unit = unit_of_times(table, column, _DURATION_TITLES, sfreq)
+def _durations(table: Table, column: int, titles: tuple[str, ...], onset_unit: float | None, sfreq: float) -> Array:
+    unit = unit_of_times(table, column, titles, sfreq)
     if unit is None and onset_unit not in (None, 1.0) and has_bare_numbers(table, column):
         bare = read_lengths(table, column, 1.0, sfreq)
         if onset_unit and onset_unit > 1:
@@ -156,11 +146,11 @@ def _durations(table: Table, column: int, onset_unit: float | None, sfreq: float
 def _stops(table: Table, end_column: int, times: Array, durations: Array) -> Array:
     """From the ends (rows, onset and end) where they are given, which must agree with the durations."""
     onsets, ends = times.T
-    for row in np.flatnonzero(ends < onsets):
+    for row in np.flatnonzero(ends < onsets).tolist():
         raise table.fault(row, end_column, " as an end, which is before its onset. Correct the one or the other.")
-    for row in np.flatnonzero(np.abs(ends - onsets - durations) > np.maximum(1.0, 0.05 * durations)):
+    for row in np.flatnonzero(np.abs(ends - onsets - durations) > np.maximum(1.0, 0.05 * durations)).tolist():
         raise table.fault(row, end_column, " as an end, which does not fit its duration. Keep one of the two columns.")
-    return np.where(np.isfinite(ends), ends, onsets + np.nan_to_num(durations))
+    return np.asarray(np.where(np.isfinite(ends), ends, onsets + np.nan_to_num(durations)))
 
 
 def _mne_origin(table: Table) -> datetime | None:
@@ -188,13 +178,33 @@ def _is_bids(table: Table, onset_column: int) -> bool:
 
 def _onset_column(table: Table) -> int:
     """Beside a start and an end, a plain "time" is something else."""
-    starts = [title for title in _ONSET_TITLES if re.search("onset|start|begin|from", title)]
+    starts = [title for title in _ONSET_TITLES if re.match("[^*]*(onset|start|begin|from)", title)]
     return table.find(*starts * (table.find(*_END_TITLES) is not None), *_ONSET_TITLES) or 0
 
 
-def _end_column(table: Table, onset_column: int, duration_column: int | None) -> int | None:
+def _with_prefix(titles: tuple[str, ...], onset_title: str) -> tuple[str, ...]:
+    prefixed = _PREFIXED_ONSET.match(folded(plain_title(onset_title)))
+    return (*(prefixed[1] + title for title in titles), *titles) if prefixed else titles
+
+
+def _require_one_column(table: Table, column: int) -> None:
+    """Minutes and seconds may have a column each, and neither is then the time."""
+    parts = [
+        re.fullmatch(r"(.*?)(min|minutes?|s|secs?|seconds?)", re.sub(r"[\W_]", "", folded(t))) for t in table.titles
+    ]
+    if not (part := parts[column]):
+        return
+    twins = {other[2][0]: c for c, other in enumerate(parts) if other and other[1] == part[1] and table.is_numeric(c)}
+    if len(twins) == 2 and (np.abs(60 * table.numbers(twins["m"]) - table.numbers(twins["s"])) > 6).any():
+        raise InputError(
+            f"{table.name} has {quoted(table.titles[twin] for twin in twins.values())}, which give different times. "
+            "Put each time into one column, as in 1:30."
+        )
+
+
+def _end_column(table: Table, titles: tuple[str, ...], onset_column: int, duration_column: int | None) -> int | None:
     """A column may have the title and be none: FieldTrip's offset, or the stop signals of a task."""
-    if (column := table.find(*_END_TITLES)) is None:
+    if (column := table.find(*titles)) is None:
         return None
     has_durations = duration_column is not None and not all(map(is_missing, table.texts(duration_column)))
     if has_durations and (_is_bids(table, onset_column) or "offset" in folded(table.titles[column])):
@@ -216,10 +226,14 @@ def _read_table(path: Path, recording: Recording) -> tuple[list[str], Array, lis
     companions = (*_DURATION_TITLES, *_END_TITLES, *_NAME_TITLES, *_OTHER_NAME_TITLES)
     table, clock = read_titled_table(path, _ONSET_TITLES, advice, companions), _clock(recording)
     _without_remarks(table)
-    onset_column, duration_column = _onset_column(table), table.find(*_DURATION_TITLES)
-    end_column, date_column = _end_column(table, onset_column, duration_column), _date_column(table, onset_column)
+    onset_column = _onset_column(table)
+    end_titles, duration_titles = (_with_prefix(t, table.titles[onset_column]) for t in (_END_TITLES, _DURATION_TITLES))
+    duration_column, date_column = table.find(*duration_titles), _date_column(table, onset_column)
+    end_column = _end_column(table, end_titles, onset_column, duration_column)
     columns = [column for column in (onset_column, end_column) if column is not None]
     table.typed_numbers = [column for column in (*columns, duration_column) if column is not None]
+    for column in table.typed_numbers:
+        _require_one_column(table, column)
 
     unit = unit_of_times(table, onset_column, _ONSET_TITLES, clock.sfreq)
     if unit is None and has_bare_numbers(table, onset_column):
@@ -227,13 +241,13 @@ def _read_table(path: Path, recording: Recording) -> tuple[list[str], Array, lis
             raise InputError(f'The latencies in {path.name} have no unit. Call the column "onset (s)" or "sample".')
         if not _is_bids(table, onset_column):
             table.notes.append(f"The onsets in {path.name} have no unit, and were taken as seconds.")
-    units = [unit, *(unit_of_times(table, column, _END_TITLES, clock.sfreq) or unit for column in columns[1:])]
+    units = [unit, *(unit_of_times(table, column, end_titles, clock.sfreq) or unit for column in columns[1:])]
     times, by_clock = read_moments(table, columns, units, date_column, clock)
     times = _from_origin(times, _mne_origin(table), clock, path.name, table.notes)
 
     durations = np.full(len(times), np.nan)
     if duration_column is not None:
-        durations = _durations(table, duration_column, unit, clock.sfreq)
+        durations = _durations(table, duration_column, duration_titles, unit, clock.sfreq)
     onsets = times[:, 0]
     stops = onsets + np.nan_to_num(durations) if end_column is None else _stops(table, end_column, times, durations)
     spans = np.column_stack([onsets, stops])

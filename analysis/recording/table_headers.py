@@ -141,12 +141,14 @@ def read_titled_table(
             return [(number, cells) for number, line in lines[:most] if any(cells := split_line(line, separator))]
 
         parts = {separator: split(separator, 2 * _ROWS_SEARCHED) for separator in _SEPARATORS}
+        with_other_separators = {number for number, line in lines[:_ROWS_SEARCHED] if re.search("[\t;,|]", line)}
     if not any(parts.values()):
         raise InputError(f"{path.name} holds no rows. Check that the export finished.")
     headers = [
         header
         for part, rows in parts.items()
         for header in _headers(part, rows, "" if from_workbook else part, titles, companions)
+        if from_workbook or part != " " or rows[header.index][0] not in with_other_separators
     ]
     if not headers:
         raise InputError(f'{path.name} has no column called "{titles[0]}". {advice}')

@@ -50,13 +50,14 @@ def _cells(recording: Recording, table: Table, rows: Mapping[int, int], columns:
     cells: dict[str, Cell] = {}
     for channel, row in rows.items():
         if np.isfinite(places[row]).all():
-            cell = ("Grid" if group_column is None else table.rows[row][group_column], *map(int, places[row]))
+            group = "Grid" if group_column is None else table.rows[row][group_column]
+            cell = (group, int(places[row, 0]), int(places[row, 1]))
             if cell in cells.values() or not np.isin(places[row], np.arange(_GRID_SIZE)).all():
                 raise InputError(
                     f"Line {table.lines[row]} of {table.name} names a cell that is taken or lies outside "
                     f'0 to {_GRID_SIZE - 1}. Correct it, or add a "group" column to tell electrodes apart.'
                 )
-            cells[recording.inst.ch_names[channel]] = (cell[0], int(places[row, 0]), int(places[row, 1]))
+            cells[recording.inst.ch_names[channel]] = cell
     return cells
 
 

@@ -107,7 +107,7 @@ def unit_of_times(table: Table, column: int, names: Sequence[str], sfreq: float)
     title = table.titles[column]
     name, suffix = next((name, unit) for name in names if (unit := unit_after(name, title)) is not None)
     remark = _SAYS_FIELDS.sub("", bracketed(title))
-    is_plural = folded(title).startswith(f"{name}s") and suffix == "s" and not title.endswith("S")
+    is_plural = folded(title).endswith(f"{name.lstrip('*')}s") and suffix == "s" and not title.endswith("S")
     stated = [*re.findall(r"[^\W\d_]+", remark), "" if is_plural else suffix, name]
     if not re.search(r"\d", remark):  # as in "1/100 s"
         for unit in stated:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -104,10 +105,12 @@ class Table:
 
     def _sets_off_decimals(self, mark: str, numbers: Sequence[str]) -> bool | None:
         """Whether the mark in a column's 1,250 or 1.250 is the decimal one. None if nothing tells."""
+        if mark in map(decimal_mark, numbers):
+            return True
         shown = set(filter(None, map(decimal_mark, numbers)))
         # BIDS prescribes the point, and a workbook's numbers are written with it here.
         is_prescribed = not self.separator or (self.separator == "\t" and self.name.startswith(("sub-", "task-")))
-        if mark in shown or (mark == "." and is_prescribed and not shown):
+        if mark == "." and is_prescribed and not shown:
             return True
         if mark in map(thousands_mark, numbers):
             return False
@@ -127,10 +130,16 @@ class Table:
         """A column as floats, with NaN for empty cells. `cells` stand in for its own, as without their units."""
         cells = self.texts(column) if cells is None else cells
         if not self._has_commas:
-            try:
+            with suppress(ValueError):
                 return np.array(cells, dtype=float)
-            except ValueError:
-                pass  # Some cell needs a closer look.
+        text = "\n".join("nan" if is_missing(cell) else cell for cell in cells)
+        marks = [mark for mark in ".," if mark in text]
+        if not marks or (len(marks) == 1 and self._sets_off_decimals(marks[0], cells[:_ROWS_THAT_SHOW_THE_MARK])):
+            with suppress(ValueError):
+                return np.array(text.replace(",", ".").split("\n"), dtype=float)
+        return self._numbers_one_by_one(column, cells)
+
+    def _numbers_one_by_one(self, column: int, cells: Sequence[str]) -> Array:
         numbers = ["" if is_missing(cell) else plain_number(cell) for cell in cells]
         is_decimal: dict[str, bool | None] = {}
         values = np.full(len(cells), np.nan)

@@ -1,8 +1,6 @@
 """From labelled recordings to what each subject gives to each side."""
 
-import re
 from collections.abc import Sequence
-from typing import Any
 
 from pydantic import BaseModel
 
@@ -27,10 +25,6 @@ class Subject(BaseModel):
     name: str
     group: str
     parts: list[Part]
-
-
-def natural_order(text: str) -> list[Any]:
-    return [int(part) if number % 2 else part for number, part in enumerate(re.split(r"([0-9]{1,18})", text.lower()))]
 
 
 def conditions_in(labels: Sequence[Label]) -> list[str]:
