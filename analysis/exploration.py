@@ -7,14 +7,17 @@ from itertools import combinations, pairwise
 from statistics import median
 from typing import Any, Literal
 
+from pydantic import model_validator
+
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.delays.settings import DelaySettings
+from synchroscope.analysis.delays.settings import DelaySettings, proposed_zero_lag
 from synchroscope.analysis.measures.map_settings import SynchronySettings
 from synchroscope.analysis.measures.modes import ModeSettings
 from synchroscope.analysis.measures.topography import TopographySettings
 from synchroscope.analysis.recording.model import IMPLANT_TYPES
 from synchroscope.analysis.recording.prepare import Preparation
 from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.reference_choice import Advice, advise
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.settings import Settings
@@ -36,6 +39,7 @@ class Setup(Settings):
 
     format: Literal[1] = 1
     settled: bool = True  # False: the rest is still to be proposed, once the file has been read this way
+    proposal: int = 2  # which proposals it gets; 1 keeps the recorded reference and the papers' methods
     reading: Reading = Reading()
     preparation: Preparation = Preparation()
     synchrony: SynchronySettings = SynchronySettings()
@@ -43,6 +47,12 @@ class Setup(Settings):
     topography: TopographySettings = TopographySettings()
     delays: DelaySettings = DelaySettings()
     modes: ModeSettings = ModeSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stored_earlier(cls, values: Any) -> Any:
+        """A link to a setup that was stored unsettled must show what it always showed."""
+        return {"proposal": 1, **values} if isinstance(values, dict) and "format" in values else values
 
     def with_changes(self, section: str, **values: Any) -> "Setup":
         return self.changed(**{section: getattr(self, section).changed(**values)})
@@ -149,6 +159,24 @@ def propose_cutting(summary: Summary) -> dict[str, Any]:
     return {"periods": periods, "marks": marks, "segment": _segment_length(summary, periods, marks)}
 
 
+def reference_advice(summary: Summary, preparation: Preparation) -> Advice:
+    good = [channel for channel in summary.brain if channel.name not in preparation.bads]
+    is_csd = any(channel.type == "csd" for channel in good)
+    return advise(summary.layout(preparation.shapes), [channel.name for channel in good], is_csd)
+
+
+def _notch(summary: Summary, mains: float | None) -> float | None:
+    return mains if mains and mains < summary.sfreq / 2 - 3 else None
+
+
+def _with_best_reference(summary: Summary, preparation: Preparation) -> Preparation:
+    """A new reference would spread a channel's noise to the others, and give a flat one their signal."""
+    faulty = [channel.name for channel in summary.brain if {"flat", "very noisy"} & set(channel.flags)]
+    cleaned = preparation.changed(bads=list(dict.fromkeys(preparation.bads + faulty)))
+    reference = reference_advice(summary, cleaned).best
+    return preparation if reference == "recorded" else cleaned.changed(reference=reference)
+
+
 def propose(summary: Summary, earlier: Setup) -> Setup:
     """Settings that suit the recording. The reading, and what the user marked or arranged, stay."""
     names, kept = {channel.name for channel in summary.channels}, earlier.preparation
@@ -158,7 +186,7 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     electrodes = {panel.name for panel in summary.layout({}).panels}
     resample = 500.0 if summary.sfreq > 1100 and summary.duration > 60 else None
     preparation = Preparation.checked(
-        notch=summary.line_frequency if (summary.line_frequency or math.inf) < summary.sfreq / 2 - 3 else None,
+        notch=_notch(summary, summary.line_frequency),
         highpass=0.5 if summary.drifts and summary.continuous and summary.duration > 8 else None,
         resample=resample,
         max_trials=_MOST_TRIALS if "periods" in cutting else None,
@@ -169,10 +197,18 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     )
     length = preparation.segment if preparation.periods else preparation.tmax - preparation.tmin
     length = length if summary.continuous else summary.duration
-    return Setup(
+    setup = Setup(
         reading=earlier.reading,
         preparation=preparation,
         delays=DelaySettings(max_delay=round(min(0.075, length / 5), 3)),
+    )
+    if earlier.proposal == 1:
+        return setup.changed(proposal=1)
+    notch = preparation.notch or _notch(summary, summary.faint_line_frequency)
+    return setup.changed(
+        preparation=_with_best_reference(summary, preparation).changed(notch=notch),
+        clusters=ClusterSettings(method="focal"),
+        delays=setup.delays.changed(zero_lag=proposed_zero_lag(summary.kind, resample or summary.sfreq)),
     )
 
 

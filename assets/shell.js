@@ -37,13 +37,20 @@
   }
 
   function notify(message, color = "orange") {
-    const note = { action: "show", id: String(Date.now()), message, color, autoClose: 9000 };
+    const note = { action: "show", id: String(Date.now()), message, color, autoClose: Math.max(9000, 90 * message.length) };
     window.dash_clientside.set_props("notifications", { sendNotifications: [note] });
   }
 
   const hiddenModes = (mode) => [mode !== "events", mode !== "periods"];
 
-  window.dash_clientside = { ...window.dash_clientside, shell: { go, announce, route, currentRoute, prefix, notify, hiddenModes } };
+  // Whether the check's cards are hidden, and the look and label of its button.
+  function referenceCheck(search) {
+    const isOn = new URLSearchParams(search).getAll("show").includes("references");
+    return isOn ? [false, "filled", "Close the check of references"] : [true, "default", "Check against other references"];
+  }
+
+  const shell = { go, announce, route, currentRoute, prefix, notify, hiddenModes, referenceCheck };
+  window.dash_clientside = { ...window.dash_clientside, shell };
 
   document.addEventListener("click", (event) => {
     if (event.target.closest(".skip")) return event.preventDefault(), document.getElementById("page").focus();

@@ -1,5 +1,6 @@
 """What a callback knows: the selection, and the results that it leads to."""
 
+import copy
 import json
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
@@ -48,8 +49,8 @@ class EmptyError(Exception):
 
 
 def desk() -> Desk:
-    found: Desk = current_app.config["DESK"]
-    return found
+    the_desk: Desk = current_app.config["DESK"]
+    return the_desk
 
 
 def go(selection: Selection, path: str = "", replace: bool = False) -> dict[str, Any]:
@@ -65,6 +66,14 @@ class Context:
         self.large = not (path or "").endswith("/overview")
         self.shared: dict[type, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
+
+    def under(self, setup: Setup) -> "Context":
+        """The same selection with other settings, which are not saved."""
+        other = copy.copy(self)
+        for name in ("plan", "prepared", "layout"):
+            vars(other).pop(name, None)
+        other.setup, other.shared, other.used = setup, {}, []
+        return other
 
     def ready(self, task: Task) -> Task:
         if job := self.desk.request(task):
@@ -155,17 +164,17 @@ class Context:
         return "Time in the segment (s)" if self.plan.over_time else self.time_title
 
     def overlays(self) -> Overlays:
-        chosen = self.selection
-        found = Overlays(self.time_title, chosen.time, chosen.band, chosen.zoom)
+        selection = self.selection
+        overlays = Overlays(self.time_title, selection.time, selection.band, selection.zoom)
         if self.plan.over_time:
-            found.periods = [
+            overlays.periods = [
                 (letter, span)
                 for letter, spans in zip("AB", self.plan.compared_periods.values(), strict=False)
                 for span in spans
             ]
-            found.marks = [mark for mark in self.summary.marks if mark.start > 0]
-            found.clock = self.summary.clock_start if self.large or self.summary.duration > _CLOCK_FROM else None
-        return found
+            overlays.marks = [mark for mark in self.summary.marks if mark.start > 0]
+            overlays.clock = self.summary.clock_start if self.large or self.summary.duration > _CLOCK_FROM else None
+        return overlays
 
     def neighbourhood(self, name: str) -> Selection:
         """The selection after a click on an electrode. A second click lets go of it."""

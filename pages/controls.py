@@ -24,7 +24,7 @@ def _shown(selection: Selection, name: str) -> str:
     return f"{value:g}" if isinstance(value, float) else value or _NONE
 
 
-def _data(options: Mapping[str, str]) -> list[dict[str, str]]:
+def _data(options: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [{"value": value or _NONE, "label": label} for value, label in options.items()]
 
 
@@ -44,7 +44,7 @@ def choice(
     )
 
 
-def segments(selection: Selection, name: str, title: str, options: Mapping[str, str]) -> Any:
+def segments(selection: Selection, name: str, title: str, options: Mapping[str, Any]) -> Any:
     return dmc.SegmentedControl(
         id={"select": name}, data=_data(options), value=_shown(selection, name), size="xs", **{"aria-label": title}
     )

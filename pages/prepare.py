@@ -1,13 +1,14 @@
 """The Prepare page: what was found, the proposed settings, and the one button that runs everything."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, get_args
 
 import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, State, callback, clientside_callback, ctx, html, no_update
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.exploration import Setup, propose_periods
+from synchroscope.analysis.exploration import Setup, propose_periods, reference_advice
+from synchroscope.analysis.recording.reference import Reference
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import forms, words
 from synchroscope.components.cards import card
@@ -27,7 +28,8 @@ def _period_marks(context: Context) -> tuple[list[str], list[Mark]]:
     return context.setup.preparation.periods or names, [mark for mark in marks if mark.name not in known]
 
 
-def _pair(kind: str, options: dict[str, str], chosen: list[str], **second: Any) -> list[Any]:
+def _pair(kind: str, options: dict[str, str], names: list[str], **second: Any) -> list[Any]:
+    options = options | {name: name for name in names if name not in options}  # A saved setup keeps its own.
     data = [{"value": value, "label": label} for value, label in options.items()]
     common = {
         "data": data,
@@ -35,7 +37,7 @@ def _pair(kind: str, options: dict[str, str], chosen: list[str], **second: Any) 
         "limit": _MOST_CHOICES,
         "inputWrapperOrder": ["label", "input", "description"],
     }
-    values = [*chosen, None, None]
+    values = [*names, None, None]
     return [
         dmc.Select(
             id=forms.field_id(_FORM, "conditions", f"{kind}-a"),
@@ -93,27 +95,36 @@ def _conditions(context: Context) -> Any:
         id=forms.field_id(_FORM, "conditions", "mode"), data=modes, value="periods" if preparation.periods else "events"
     )
 
-    def own(name: str) -> Any:
+    def timing(name: str) -> Any:
         return forms.field(_FORM, "preparation", preparation, name)
 
     return dmc.Stack(
         [
             dmc.Group([mode, findings.table_upload(context, "events_table", "Events from a table…")]),
             html.Div(
-                forms.grid([*by_events, own("tmin"), own("tmax")], 4), id="by-events", hidden=bool(preparation.periods)
+                forms.grid([*by_events, timing("tmin"), timing("tmax")], 4),
+                id="by-events",
+                hidden=bool(preparation.periods),
             ),
-            html.Div(forms.grid([*by_periods, own("segment")], 4), id="by-periods", hidden=not preparation.periods),
+            html.Div(forms.grid([*by_periods, timing("segment")], 4), id="by-periods", hidden=not preparation.periods),
         ],
         gap="sm",
     )
 
 
 def _draw_form(context: Context, setup: Setup) -> tuple[Any, None]:
+    advice = reference_advice(context.summary, setup.preparation)
+    reason = f"Proposed reference: {words.CHOICES[advice.best].lower()}, since {advice.reason}."
+    # Each kind of recording has its own way to take out what neighbours share.
+    foreign = {"scalp": "laplacian", "intracranial": "csd"}.get(context.summary.kind)
+    references = [name for name in get_args(Reference) if name != foreign or name == setup.preparation.reference]
+
+    def preparation_field(name: str) -> Any:
+        options = {"data": words.options(references)} if name == "reference" else {}
+        return forms.field(_FORM, "preparation", setup.preparation, name, placeholder="None", **options)
+
     def preparation_fields(place: Any) -> Any:
-        names = forms.names_in(setup.preparation, place)
-        return forms.grid(
-            [forms.field(_FORM, "preparation", setup.preparation, name, placeholder="None") for name in names], 4
-        )
+        return forms.grid([preparation_field(name) for name in forms.names_in(setup.preparation, place)], 4)
 
     sections = {"Trials and sampling": preparation_fields("advanced")}
     sections |= {
@@ -122,7 +133,9 @@ def _draw_form(context: Context, setup: Setup) -> tuple[Any, None]:
     }
     panel = dmc.Stack([part for title, fields in sections.items() for part in (html.H3(title), fields)], gap="xs")
     advanced = html.Details([html.Summary("Advanced"), panel], id="advanced")
-    return dmc.Stack([_conditions(context), preparation_fields("basic"), advanced]), None
+    return dmc.Stack(
+        [_conditions(context), preparation_fields("basic"), html.P(reason, className="advice"), advanced]
+    ), None
 
 
 FORM = View(
@@ -160,15 +173,15 @@ def _setup_from(context: Context, sections: dict[str, dict[str, Any]]) -> Setup:
     names = [name for name in (picked[f"{kind}-a"], picked[f"{kind}-b"]) if name]
     if not picked[f"{kind}-a"] or len(set(names)) < max(len(names), 2 if kind == "period" else 1):
         raise InputError("Choose two different conditions." if names else "Choose the event to cut trials around.")
-    own = setup.preparation
-    electrodes = {panel.name for panel in context.summary.layout(own.shapes).panels}
+    preparation = setup.preparation
+    electrodes = {panel.name for panel in context.summary.layout(preparation.shapes).panels}
     sections["preparation"] |= {
         "events": names if kind == "event" else [],
         "periods": names if kind == "period" else [],
-        "marks": [*own.marks, *(mark for mark in _period_marks(context)[1] if mark.name in names)]
+        "marks": [*preparation.marks, *(mark for mark in _period_marks(context)[1] if mark.name in names)]
         if kind == "period"
-        else own.marks,
-        "shapes": {name: shape for name, shape in own.shapes.items() if name in electrodes},
+        else preparation.marks,
+        "shapes": {name: shape for name, shape in preparation.shapes.items() if name in electrodes},
     }
     return setup.changed(**{name: forms.filled_in(getattr(setup, name), values) for name, values in sections.items()})
 

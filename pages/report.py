@@ -12,7 +12,7 @@ from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components import report
 from synchroscope.components.cards import card
 from synchroscope.components.exhibits import exhibits_of
-from synchroscope.pages import controls, pins, toolbar
+from synchroscope.pages import controls, pins, reference_check, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, desk
 from synchroscope.pages.study_context import StudyContext
 from synchroscope.pages.views import VIEWS, View
@@ -43,6 +43,7 @@ _TITLES = {
     "sides": "Side by side",
     "sides-p": "Significance",
     "sides-s": "All contacts together",
+    **{view.name: reference_check.title_of(name) for name, view in reference_check.CHECKS.items()},
 }
 _OVERVIEW = ("map", "strings", "window", "local", "p-values", "arrows")
 _BY_PAGE = {
@@ -60,17 +61,17 @@ _BY_PAGE = {
 
 def _contents(context: Context) -> Iterator[tuple[report.Section, Context, tuple[str, ...]]]:
     """Each section, with the selection that it shows and its views."""
+
+    def section(title: str, search: str, views: tuple[str, ...], note: str = "") -> Any:
+        shown = Context(search, path="/overview")
+        return report.Section(title, note), shown, (*views, *reference_check.views_for(views, shown.selection))
+
     views = (*_OVERVIEW[:3], "groups", "letters", *(["overlap"] if context.layout.zones else []), *_OVERVIEW[3:])
-    search = context.selection.search()
-    yield report.Section("Overview"), Context(search, path="/overview"), views
+    yield section("Overview", context.selection.search(), views)
     if context.selection.set_a and context.selection.set_b:
-        yield report.Section("Comparison"), Context(search, path="/overview"), _BY_PAGE["compare"]
+        yield section("Comparison", context.selection.search(), _BY_PAGE["compare"])
     for number, pin in enumerate(pins.pins_of(context), 1):
-        yield (
-            report.Section(f"Pin {number}", pin.note),
-            Context(pin.search, path="/overview"),
-            _BY_PAGE.get(pin.page, ()),
-        )
+        yield section(f"Pin {number}", pin.search, _BY_PAGE.get(pin.page, ()), pin.note)
 
 
 def _loaded(view: View, context: Context) -> tuple[Any, str]:
@@ -86,8 +87,10 @@ def _loaded(view: View, context: Context) -> tuple[Any, str]:
 
 
 def _study_section(context: Context) -> tuple[report.Section, xr.Dataset]:
-    own = StudyContext.of(context)
-    return report.Section(f"Study: {own.study.name}", TRUTH * own.study.simulated, exhibits_of(own.result)), own.result
+    study = StudyContext.of(context)
+    return report.Section(
+        f"Study: {study.study.name}", TRUTH * study.study.simulated, exhibits_of(study.result)
+    ), study.result
 
 
 def _study_context(context: Context) -> Context | None:
@@ -128,7 +131,7 @@ def _load(context: Context) -> list[str]:
     """Waits until every figure of the report is computed; returns what had to be left out."""
     if study := _study_context(context):
         _ = StudyContext.of(study).result
-    reasons = (_loaded(VIEWS[name], own)[1] for _, own, names in _contents(context) for name in names)
+    reasons = (_loaded(VIEWS[name], shown)[1] for _, shown, names in _contents(context) for name in names)
     return list(dict.fromkeys(filter(None, reasons)))
 
 
@@ -161,15 +164,15 @@ def _draw_download(context: Context, missing: list[str]) -> tuple[Any, None]:
 
 
 def _load_pins(context: Context) -> list[Pin]:
-    if not (found := pins.pins_of(context)):
+    if not (pinned := pins.pins_of(context)):
         raise EmptyError("No pins yet. On any page, press Pin to keep that view with a note.")
-    return found
+    return pinned
 
 
-def _draw_pins(_context: Context, found: list[Pin]) -> tuple[Any, str]:
+def _draw_pins(_context: Context, pinned: list[Pin]) -> tuple[Any, str]:
     items = [
         html.Li([dcc.Link(pin.page.capitalize(), href=pins.address(pin)), pins.edit_button(pin), html.P(pin.note)])
-        for pin in found
+        for pin in pinned
     ]
     return html.Ol(items, className="pins"), "Open the first pin to step through them all, with Page Down and Page Up."
 
@@ -179,7 +182,7 @@ DOWNLOAD = View("download", "html", load=_load, draw=_draw_download)
 
 
 def layout(selection: Selection) -> list[Any]:
-    studies = {"": "Without a study", **{own.id: f"With {own.name}" for own in desk().studies.all()}}
+    studies = {"": "Without a study", **{study.id: f"With {study.name}" for study in desk().studies.all()}}
     chooser = [controls.choice(selection, "with_study", "Study in the report", studies, 220)] * (len(studies) > 1)
     return toolbar.page(
         [card("Pins", [PINS], classes="tall"), card("Report", [DOWNLOAD], chooser, classes="tall")],

@@ -4,21 +4,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, html, no_update
+from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
 
 from synchroscope.analysis.clusters.zones import ZONES
-from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.contamination import is_contamination
+from synchroscope.analysis.recording.reference import contacts_of
 from synchroscope.analysis.simulate.demos import truth_of
 from synchroscope.components import forms, words
 from synchroscope.components.cards import data, icon
 from synchroscope.components.electrodes import ZONE_STYLES
-from synchroscope.pages import controls, pins, tour
+from synchroscope.pages import controls, pins, reference_check, tour
 from synchroscope.pages.context import Context, NotReadyError, go
 from synchroscope.pages.views import View
 from synchroscope.workspace.tasks import Prepared
 
 # The topography shares the map's phases, and so their settings.
-_OWN_FIELDS = {"topography": ["n_permutations", "correction", "seed"]}
+_OWN_FIELDS = {"topography": ["subtract_evoked", "n_permutations", "correction", "seed"]}
 SECTION_TITLES = {
     "synchrony": "Synchrony map",
     "clusters": "Clusters",
@@ -32,7 +34,8 @@ def settings_fields(context: Context, form: str, section: str) -> list[Any]:
     settings = getattr(context.setup, section)
     names = _OWN_FIELDS.get(section) or [*forms.names_in(settings, "basic"), *forms.names_in(settings, "advanced")]
     special = {"phase": {"data": words.options(["quadrature", "morlet", "hilbert"])}} if section == "delays" else {}
-    unused = {"delays": ["rid_sigma"]}.get(section, [])
+    timeless = ["tmin", "tmax"] if context.plan.over_time else []  # Segments have no time of their own.
+    unused = {"delays": ["rid_sigma", *timeless]}.get(section, [])
     return [forms.field(form, section, settings, name, **special.get(name, {})) for name in names if name not in unused]
 
 
@@ -41,6 +44,14 @@ def popover(button: Any, content: Sequence[Any], width: int) -> Any:
     # Its roles would go on a wrapper around the button, where they are not allowed.
     options: dict[str, Any] = {"withRoles": False, "trapFocus": True, "returnFocus": True, "position": "bottom-start"}
     return dmc.Popover([dmc.PopoverTarget(button), dropdown], width=width, shadow="md", **options)
+
+
+def _without_neighbour(context: Context, prepared: Prepared) -> list[str]:
+    if prepared.reference not in ("bipolar", "laplacian"):
+        return []
+    good = [channel.name for channel in context.summary.brain if channel.name not in context.setup.preparation.bads]
+    in_use = {contact for channel in prepared.channels for contact in contacts_of(channel, good)}
+    return [name for name in good if name not in in_use]
 
 
 def _facts(context: Context, prepared: Prepared) -> Any:
@@ -56,6 +67,8 @@ def _facts(context: Context, prepared: Prepared) -> Any:
         "Resampled to": preparation.resample,
     }
     lines += [f"{step} {value:g} Hz." for step, value in steps.items() if value]
+    if unpaired := _without_neighbour(context, prepared):
+        lines.append(f"Left out by this reference, for want of a neighbour: {listing(unpaired, 12)}.")
     if prepared.reference == "recorded":
         lines.append("A reference that all channels share raises every synchrony without delay.")
     kept = sum(tally["kept"] for tally in prepared.counts.values())
@@ -68,11 +81,11 @@ def _facts(context: Context, prepared: Prepared) -> Any:
 
 
 def _selection_editor(context: Context, prepared: Prepared) -> Any:
-    chosen = context.selection
+    selection = context.selection
     parts = [
-        chosen.time and words.span(*chosen.time, "s"),
-        chosen.band and words.span(*chosen.band, "Hz"),
-        words.channels(chosen.channels),
+        selection.time and words.span(*selection.time, "s"),
+        selection.band and words.span(*selection.band, "Hz"),
+        words.channels(selection.channels),
     ]
 
     def ends(name: str, unit: str, values: tuple[float, float] | None) -> Any:
@@ -89,13 +102,13 @@ def _selection_editor(context: Context, prepared: Prepared) -> Any:
         id={"edit": "channels"},
         label="Channels",
         data=prepared.channels,
-        value=list(chosen.channels),
+        value=list(selection.channels),
         searchable=True,
         comboboxProps={"withinPortal": False},
     )
     fields = [
-        ends("time", "s", chosen.time),
-        ends("band", "Hz", chosen.band),
+        ends("time", "s", selection.time),
+        ends("band", "Hz", selection.band),
         channels,
         dmc.Button("Select", id={"action": "select"}),
     ]
@@ -108,7 +121,7 @@ def _selection_editor(context: Context, prepared: Prepared) -> Any:
 
 
 def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
-    chosen, entry = context.selection, context.entry
+    selection, entry = context.selection, context.entry
     children: list[Any] = [html.H1(entry.name, title=entry.name)]
     if entry.demo:
         badge = dmc.Button("Simulated", id="truth", color="grape", variant="light", size="compact-xs")
@@ -120,27 +133,32 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
             )
         )
     names = {
-        side: f"{side.upper()}: {name if len(name) < 17 else f'{name[:8]}…{name[-6:]}'}"
-        for side, name in zip("ab", prepared.conditions, strict=False)
+        side: html.Span(f"{side.upper()}: {short}", title=name)
+        for side, name, short in zip("ab", prepared.conditions, words.told_apart(prepared.conditions), strict=False)
     }
     children += [
         _facts(context, prepared),
-        controls.segments(chosen, "condition", "Condition", {"": "All", **names}),
+        controls.segments(selection, "condition", "Condition", {"": "All", **names}),
         _selection_editor(context, prepared),
     ]
     plain = {"variant": "subtle", "size": "compact-sm"}
-    if context.plan.over_time and (chosen.zoom or chosen.time):
+    if context.plan.over_time and (selection.zoom or selection.time):
         children.append(
             dmc.Button(
-                "Zoom out" if (chosen.zoom in (chosen.time, None) and chosen.zoom) or not chosen.time else "Zoom in",
+                "Zoom out"
+                if (selection.zoom in (selection.time, None) and selection.zoom) or not selection.time
+                else "Zoom in",
                 id={"action": "zoom"},
                 **plain,
             )
         )
-    if chosen != chosen.cleared():
+    if selection != selection.cleared():
         children.append(dmc.Button("Clear", id={"action": "clear"}, **plain))
     for zone in context.layout.zones:
         children.append(html.Span(ZONES[zone], className="zone", style={"--zone": ZONE_STYLES[zone][0]}))
+    for note in filter(is_contamination, prepared.notes):
+        remedy = dcc.Link("Prepare", href=get_relative_path(f"/prepare{selection.search()}"))
+        children.append(html.P([icon("alert"), html.Span([note, " Go to ", remedy, "."])], className="contamination"))
     return html.Div(children, className="toolbar-items"), None
 
 
@@ -154,9 +172,21 @@ def job_buttons() -> list[Any]:
     ]
 
 
-def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = (), can_pin: bool = True) -> list[Any]:
-    """A page of views. `sections` names the settings that its drawer offers."""
+def page(
+    cards: Sequence[Any],
+    classes: str,
+    sections: Sequence[str] = (),
+    can_pin: bool = True,
+    checks: Sequence[str] | None = None,
+) -> list[Any]:
+    """A page of views. `sections` names the settings that its drawer offers.
+
+    `checks` names the findings that it checks against other references; by default, those of its sections.
+    """
     buttons, drawer = job_buttons(), None
+    checks = [name for name in sections if name in reference_check.CHECKS] if checks is None else checks
+    if checks:
+        buttons.append(reference_check.button())
     buttons.append(dmc.Button("Copy link", id="copy-link", variant="default", size="compact-sm"))
     if can_pin:
         buttons.append(dmc.Button("Pin", id={"pin": 0}, variant="default", size="compact-sm"))
@@ -170,7 +200,8 @@ def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = (), can_p
     bar = html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar")
     agenda = html.Div([pins.AGENDA.render(), pins.AGENDA.caption()], className="toolbar agenda")
     guide = html.Div([tour.BAR.render(), tour.BAR.caption()], className="toolbar agenda")
-    return [bar, guide, agenda, html.Div(list(cards), className=f"board {classes}"), drawer, pins.editor()]
+    verdicts = reference_check.panel(checks) if checks else None
+    return [bar, guide, agenda, verdicts, html.Div(list(cards), className=f"board {classes}"), drawer, pins.editor()]
 
 
 @callback(
@@ -183,19 +214,19 @@ def page(cards: Sequence[Any], classes: str, sections: Sequence[str] = (), can_p
 def act(_clicks: Any, _edits: Any, search: str) -> Any:
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         return no_update
-    chosen, action = Context(search).selection, ctx.triggered_id["action"]
+    selection, action = Context(search).selection, ctx.triggered_id["action"]
     if action == "zoom":
-        return go(chosen.changed(zoom=None if chosen.zoom == chosen.time else chosen.time))
+        return go(selection.changed(zoom=None if selection.zoom == selection.time else selection.time))
     if action == "clear":
-        return go(chosen.cleared())
+        return go(selection.cleared())
     edits = {state["id"]["edit"]: state.get("value") for state in ctx.states_list[0]}
     ranges = {name: (edits[f"{name}-0"], edits[f"{name}-1"]) for name in ("time", "band")}
     ranges_given = {
         name: ends if all(isinstance(end, int | float) for end in ends) else None for name, ends in ranges.items()
     }
     return go(
-        chosen.cleared().changed(
-            **ranges_given, channels=edits["channels"] or (), zoom=chosen.zoom, second=chosen.second
+        selection.cleared().changed(
+            **ranges_given, channels=edits["channels"] or (), zoom=selection.zoom, second=selection.second
         )
     )
 
@@ -243,7 +274,7 @@ def apply_settings(clicks: int | None, ids: list[dict[str, str]], values: list[A
     try:
         sections = forms.values_by_section(ids, values)
         setup = context.setup.changed(
-            **{name: forms.filled_in(getattr(context.setup, name), own) for name, own in sections.items()}
+            **{name: forms.filled_in(getattr(context.setup, name), values) for name, values in sections.items()}
         )
     except InputError as error:
         return no_update, no_update, str(error)

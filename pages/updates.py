@@ -56,10 +56,10 @@ class _Update:
         self._revision = context.desk.notes.revision(context.selection.recording)
 
     def _version(self, view: View, drafts: int = 0) -> str:
-        chosen = self._context.selection
-        chosen = chosen if view.follows_window or chosen.window is None else chosen.changed(window=0.0)
-        own = view.version(self._context) if view.version else [chosen.search(), self._revision]
-        return digest([own, drafts, self._context.theme.paper])
+        selection = self._context.selection
+        selection = selection if view.follows_window or selection.window is None else selection.changed(window=0.0)
+        inputs = view.version(self._context) if view.version else [selection.search(), self._revision]
+        return digest([inputs, drafts, self._context.theme.paper])
 
     def _picture(self, view: View, loaded: Any) -> Line:
         content, caption = view.draw(self._context, loaded)

@@ -46,8 +46,8 @@ class View(Frame):
         return [*super().downloads, *["csv"] * bool(self.as_table), *["nc"] * self.has_result]
 
     def table(self, context: Context, loaded: Any) -> Table:
-        found: Table = self.as_table(context, loaded) if self.as_table else self.draw(context, loaded)[0]
-        return found
+        table: Table = self.as_table(context, loaded) if self.as_table else self.draw(context, loaded)[0]
+        return table
 
     def can_draft(self, job: Job) -> bool:
         return job.active and job.drafts > 0 and job.task.kind == self.fills
@@ -69,5 +69,6 @@ def refresh() -> None:
 
 
 def notify(text: str, colour: str = "orange") -> None:
-    note = {"action": "show", "id": str(time.time()), "message": text, "color": colour, "autoClose": 9000}
+    milliseconds = max(9000, 90 * len(text))  # Long enough to read it.
+    note = {"action": "show", "id": str(time.time()), "message": text, "color": colour, "autoClose": milliseconds}
     set_props("notifications", {"sendNotifications": [note]})

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute import single_threaded_blas
 from synchroscope.analysis.errors import listing
 
 _MAINS = (50.0, 60.0)
@@ -24,11 +25,14 @@ def mains_hum(stretches: Array, sfreq: float) -> tuple[float | None, Array]:
     n_stretches, n_channels, n_times = stretches.shape
     freqs, resolution = fft.rfftfreq(n_times, 1 / sfreq), sfreq / n_times
     taper = np.hanning(n_times + 1)[:-1]
-    power = np.zeros((n_channels, len(freqs)))
+    log_power, total = np.zeros((n_channels, len(freqs))), np.zeros(n_channels)
     for stretch in stretches:
-        power += np.abs(fft.rfft((stretch - stretch.mean(axis=1, keepdims=True)) * taper)) ** 2
-    least = _LEAST_SHARE * power[:, freqs >= _SLOW].sum(axis=1)
-    ratio = _LINE_RATIO * (1 + 4 / n_stretches)  # Few stretches give a ragged spectrum.
+        spectrum = np.abs(fft.rfft((stretch - stretch.mean(axis=1, keepdims=True)) * taper)) ** 2
+        log_power += np.log(spectrum + 1e-60)
+        total += np.log(spectrum[:, freqs >= _SLOW].sum(axis=1) + 1e-60)
+    # Geometric means, since hum is steady and a burst of fast activity is not. That of noise is e^−γ of its mean.
+    power, least = np.exp(log_power / n_stretches), _LEAST_SHARE * np.exp(total / n_stretches)
+    ratio = _LINE_RATIO * np.exp(np.euler_gamma) * (1 + 4 / n_stretches)  # Few stretches give a ragged spectrum.
     best: tuple[float | None, Array] = (None, np.zeros(n_channels, bool))
     for mains in _MAINS:
         hums = np.zeros(n_channels, bool)
@@ -38,7 +42,9 @@ def mains_hum(stretches: Array, sfreq: float) -> tuple[float | None, Array]:
             beside = (distance > max(2, 1.9 * resolution)) & (distance <= max(7, 3 * resolution))
             if line < sfreq / 2 - 1 and peak.any() and beside.any():
                 height = power[:, peak].max(axis=1)
-                hums |= height > np.maximum(ratio * np.median(power[:, beside], axis=1), least)
+                stands_out = height > np.maximum(ratio * np.median(power[:, beside], axis=1), least)
+                # A seizure's own fast rhythms reach the harmonics, but in few contacts.
+                hums |= stands_out & (line == mains or stands_out.mean() >= 0.5)
         if hums.sum() > best[1].sum():
             best = (mains, hums)
     return best
@@ -52,7 +58,8 @@ def copies(stretches: Array) -> list[tuple[int, int, bool]]:
     rows = np.hstack(list(changes / np.where(sizes > 0, sizes, 1)))
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     rows /= np.where(lengths > 0, lengths, 1)
-    correlation = np.tril(rows @ rows.T, -1)
+    with single_threaded_blas():
+        correlation = np.tril(rows @ rows.T, -1)
     is_copy = np.abs(correlation) > _COPY_CORRELATION
     originals = is_copy.argmax(axis=1)
     return [(int(i), int(originals[i]), bool(correlation[i, originals[i]] < 0)) for i in np.flatnonzero(is_copy.any(1))]

@@ -8,17 +8,18 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from synchroscope.analysis.errors import InputError, unknown_name
-from synchroscope.analysis.recording import cutting, sidecars
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording import cutting
 from synchroscope.analysis.recording.channels import require_channels
 from synchroscope.analysis.recording.electrodes import Shape
 from synchroscope.analysis.recording.history import extend_history
-from synchroscope.analysis.recording.layout import layout_of
+from synchroscope.analysis.recording.layout import remember_layout
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.read import explaining, quietly
 from synchroscope.analysis.recording.reference import Reference
-from synchroscope.analysis.recording.signals import good_channels, require_recording
+from synchroscope.analysis.recording.signals import good_channels, log, require_recording
 from synchroscope.analysis.recording.streaming import transformed
+from synchroscope.analysis.recording.table_events import apply_events
 from synchroscope.analysis.recording.timeline import Inst, Mark, add_marks, is_continuous, set_marks
 from synchroscope.analysis.settings import Names, Settings, option
 
@@ -70,11 +71,9 @@ def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False
         inst.info["bads"] = list(dict.fromkeys([*([] if replace_bads else inst.info["bads"]), *settings.bads]))
         if is_continuous(inst):
             add_marks(inst, settings.marks)
-        layout = layout_of(inst, settings.shapes)
+        layout = remember_layout(inst, settings.shapes)
         # Recorded in full, since bipolar channels no longer show the size of their grid.
         shapes = {panel.name: panel.shape.model_dump() for panel in layout.panels if panel.kind != "other"}
-        for name in settings.shapes.keys() - shapes.keys():
-            raise unknown_name("electrode", name, shapes)
         steps = settings.model_dump(include={"reference", "notch", "highpass", "lowpass", "resample", "marks"})
         extend_history(inst, {**{k: v for k, v in steps.items() if v}, "bads": inst.info["bads"], "shapes": shapes})
         filters = (settings.notch, settings.highpass, settings.lowpass, settings.resample)
@@ -185,7 +184,9 @@ def prepare(
             raise InputError("The recording is already cut into trials. Leave out the events table.")
         table, recording = Path(events_table), Recording(inst.copy())
         with explaining(table):
-            added = sidecars.apply_events(recording, table)
+            added = apply_events(recording, table)
+        for note in recording.notes:
+            log.info(note)
         inst = recording.inst
         extend_history(inst, {"events_table": table.name})
         set_marks(inst, recording.marks)

@@ -20,6 +20,7 @@ class Quality:
     flags: dict[str, list[str]] = field(default_factory=dict)  # channel name: what is wrong with it
     line_frequency: float | None = None
     drifts: bool = False
+    faint_line_frequency: float | None = None  # of hum in a few channels, or hidden by what all share
 
 
 def _probes(inst: Inst, picks: list[int]) -> Array:
@@ -58,6 +59,10 @@ def assess(inst: Inst) -> Quality:
     flat, clipped, roughness, trend = map(np.array, zip(*map(_traits, data.swapaxes(0, 1)), strict=True))
     noisy = roughness > _NOISY_RATIO * np.median(roughness[~flat]) if (~flat).sum() > 2 else np.zeros_like(flat)
     mains, hums = mains_hum(data, sfreq)
+    faint = mains
+    if hums.sum() < 2:
+        faint, fainter_hums = mains_hum(data - data.mean(axis=1, keepdims=True), sfreq)
+        faint = faint if fainter_hums.sum() >= 2 else None
     # Hum in most channels is a matter for the notch filter, not a fault of one channel.
     widespread = hums.mean() >= 0.25
     faults = {"flat": flat, "clipped": clipped, "very noisy": noisy, "line noise": hums & (not widespread)}
@@ -69,4 +74,5 @@ def assess(inst: Inst) -> Quality:
         flags={name: problems for name, problems in flags.items() if problems},
         line_frequency=mains if hums.mean() >= 0.1 else None,
         drifts=bool(trend.mean() > 0.3),
+        faint_line_frequency=faint,
     )

@@ -1,8 +1,7 @@
 """Changing the reference: average, bipolar, local average or current source density."""
 
 from collections.abc import Callable, Collection, Sequence
-from functools import partial
-from itertools import pairwise
+from functools import lru_cache, partial
 from typing import Literal
 
 import mne
@@ -10,7 +9,7 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.adjacency import touching_pairs
+from synchroscope.analysis.recording import labels
 from synchroscope.analysis.recording.channels import positions_of, set_positions, standard_positions
 from synchroscope.analysis.recording.layout import Layout, fit_sphere
 from synchroscope.analysis.recording.model import BRAIN_TYPES
@@ -19,7 +18,6 @@ from synchroscope.analysis.recording.timeline import Inst
 
 Reference = Literal["recorded", "average", "bipolar", "laplacian", "csd"]
 Mix = Callable[[Array], Array]  # from old channels to new, of (…, channel, time), which it may overwrite
-_LONGITUDINAL_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fz Cz Pz", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2")
 FEWEST_FOR_CSD = 12
 
 
@@ -50,19 +48,22 @@ def _average(inst: Inst) -> tuple[mne.Info, Mix]:
 
 
 def bipolar_pairs(layout: Layout, good: Collection[str]) -> list[tuple[str, str]]:
-    if layout.style == "head":
-        pairs = [pair for chain in _LONGITUDINAL_CHAINS for pair in pairwise(chain.split())]
-    else:  # Places come in numbering order, so a pair is two in a row that also touch.
-        touching = set(map(frozenset, touching_pairs(layout)))
-        pairs = [pair for pair in pairwise(layout.places) if frozenset(pair) in touching]
-    return [(first, second) for first, second in pairs if first in good and second in good]
+    return [(first, second) for first, second in layout.bipolar_pairs() if first in good and second in good]
+
+
+@lru_cache(maxsize=8)
+def _by_active_name(contacts: tuple[str, ...]) -> dict[str, str]:
+    return {active: name for name, active in labels.active_names(contacts).items()}
 
 
 def contacts_of(channel: str, contacts: Collection[str]) -> frozenset[str]:
     """The recorded channels that a channel stands for: itself, or the two of a bipolar pair."""
-    halves = ((channel[:at], channel[at + 1 :]) for at, letter in enumerate(channel) if letter == "-")
-    pairs = (pair for pair in halves if pair[0] in contacts and pair[1] in contacts)
-    return frozenset([channel] if channel in contacts else next(pairs, [channel]))
+    if channel not in contacts:
+        recorded = _by_active_name(tuple(contacts)) | {name: name for name in contacts}
+        for at in (at for at, letter in enumerate(channel) if letter == "-"):
+            if channel[:at] in recorded and channel[at + 1 :] in recorded:
+                return frozenset([recorded[channel[:at]], recorded[channel[at + 1 :]]])
+    return frozenset([channel])
 
 
 def _bipolar(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
@@ -74,10 +75,11 @@ def _bipolar(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
         )
     firsts, seconds = ([inst.ch_names.index(pair[side]) for pair in pairs] for side in (0, 1))
     types = inst.get_channel_types()
-    info = mne.create_info(["-".join(pair) for pair in pairs], inst.info["sfreq"], [types[i] for i in firsts])
+    names = {pair: labels.pair_name(*pair) for pair in pairs}
+    info = mne.create_info(list(names.values()), inst.info["sfreq"], [types[i] for i in firsts])
     info["description"] = inst.info["description"]
     result, known = channels_only(info), positions_of(inst)
-    set_positions(result, {f"{a}-{b}": (known[a] + known[b]) / 2 for a, b in pairs if a in known and b in known})
+    set_positions(result, {names[a, b]: (known[a] + known[b]) / 2 for a, b in pairs if a in known and b in known})
     return result.info, partial(_differences, firsts, seconds)
 
 
@@ -88,9 +90,8 @@ def local_average_weights(layout: Layout, names: Sequence[str]) -> Array:
     """
     index = {name: number for number, name in enumerate(names)}
     touches = np.zeros((len(names), len(names)))
-    for first, second in touching_pairs(layout):
-        if first in index and second in index:
-            touches[index[first], index[second]] = touches[index[second], index[first]] = 1
+    for name, others in layout.adjacent(names).items():
+        touches[index[name], [index[other] for other in others]] = 1
     n_neighbours = touches.sum(axis=1)
     is_usable = touches @ n_neighbours > 1
     return np.asarray(is_usable[:, None] * (np.eye(len(names)) - touches / np.maximum(n_neighbours, 1)[:, None]))
