@@ -89,20 +89,50 @@ def _draw_arrows(picture: Picture, arrows: Sequence[_Arrow]) -> None:
     picture.notes += labels
 
 
+def without_delay(events: pd.DataFrame, evidence_threshold: float | None) -> pd.DataFrame:
+    """The events that mixing can explain, strongest first. Older results have no threshold."""
+    is_unsupported = False if evidence_threshold is None else events["evidence"] <= evidence_threshold
+    return events[events["zero_lag"] | is_unsupported].sort_values("score", ascending=False, kind="stable")
+
+
+def _psi_disagrees(event: Any) -> bool:
+    return not pd.isna(event.psi) and not event.psi_agrees
+
+
+def _remarks(event: Any) -> list[str]:
+    """What speaks for and against a delay. Older results lack some of the columns."""
+    if event.zero_lag:
+        return ["no delay"]
+    remarks = {
+        "ambiguous": event.ambiguous,
+        "may be a sign flip": event.inverted,
+        "may be an evoked response": getattr(event, "evoked", False),
+        "PSI disagrees": _psi_disagrees(event),
+        "PSI agrees": event.psi_agrees,
+    }
+    return [remark for remark, applies in remarks.items() if applies]
+
+
 def describe(event: Any) -> str:
-    relation = (
-        f"{event.source} and {event.sink}, no delay"
-        if event.zero_lag
-        else words.leads(event.source, event.sink, event.delay)
-    )
-    doubt = ", ambiguous" if event.ambiguous and not event.zero_lag else ""
-    return f"{relation} ({words.span(event.fmin, event.fmax, 'Hz')}{doubt})"
+    band = words.span(event.fmin, event.fmax, "Hz")
+    if event.zero_lag:
+        return f"{event.source} and {event.sink}, no delay ({band})"
+    details = [band, *(remark for remark in _remarks(event) if remark != "PSI agrees")]
+    if hasattr(event, "recurs") and not event.ambiguous:
+        details.append("recurs in both halves" if event.recurs else "not confirmed in both halves")
+    or_more = " or more" if getattr(event, "mixed", False) else ""
+    return f"{words.leads(event.source, event.sink, event.delay)}{or_more} ({', '.join(details)})"
+
+
+def _describe_line(event: Any) -> str:
+    relation = "no delay" if event.zero_lag else "no delay that mixing cannot explain"
+    return f"{event.source} and {event.sink}, {relation} ({words.span(event.fmin, event.fmax, 'Hz')})"
 
 
 def arrows_figure(
     lagged: pd.DataFrame,
     instant: pd.DataFrame,
-    chosen: int | None,
+    selected_event: int | None,
     layout: Layout,
     selected: Sequence[str],
     theme: Theme,
@@ -113,23 +143,27 @@ def arrows_figure(
     _backdrop(picture, (0, 0.46), "<b>With a delay</b>: the arrow leaves the leader")
     arrows = []
     for event in lagged.itertuples():
-        colour = theme.alert if event.Index == chosen else theme.dim if event.ambiguous else theme.accent
-        text = f"{1000 * event.delay:.0f} ms{'?' if event.ambiguous else ''}"
+        is_doubtful = event.ambiguous or _psi_disagrees(event)
+        colour = theme.alert if event.Index == selected_event else theme.dim if is_doubtful else theme.accent
+        text = f"{1000 * event.delay:.0f} ms{'?' * is_doubtful}"
         start, end = picture.spots([event.source, event.sink])
         arrows.append(_Arrow(start, end, text, plain(describe(event)), event.Index, colour))
     _draw_arrows(picture, arrows)
     picture.finish(details, selected)
 
     _backdrop(picture, (0.55, 1), "<b>No delay</b>: often a shared source")
-    lines = strongest(instant, layout, _MOST_LINES, chosen)
+    lines = strongest(instant, layout, _MOST_LINES, selected_event)
     ends = np.array([picture.spots([event.source, event.sink]) for event in lines.itertuples()]).reshape(-1, 2, 2)
-    for colour, drawn in ((plots.CATEGORIES[2], lines.index != chosen), (theme.alert, lines.index == chosen)):
+    for colour, drawn in (
+        (plots.CATEGORIES[2], lines.index != selected_event),
+        (theme.alert, lines.index == selected_event),
+    ):
         x, y = np.pad(ends[drawn], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
         picture.trace(
             type="scatter", mode="lines", x=plots.packed(x), y=plots.packed(y), line={"color": colour, "width": 1.5}
         )
     x, y = ends.mean(axis=1).T.tolist()
-    hovers = [plain(describe(event)) for event in lines.itertuples()]
+    hovers = [plain(_describe_line(event)) for event in lines.itertuples()]
     picture.trace(
         type="scatter",
         mode="markers",
@@ -189,33 +223,36 @@ def network_figure(links: pd.DataFrame, layout: Layout, theme: Theme) -> Figure:
     return picture.figure(showlegend=True, legend={"orientation": "h", "y": 0, "yanchor": "top", "itemclick": False})
 
 
-def _remarks(event: Any) -> str:
-    if event.zero_lag:
-        return "no delay"
-    psi = "" if pd.isna(event.psi) else "PSI agrees" if event.psi_agrees else "PSI disagrees"
-    return ", ".join(filter(None, ["ambiguous" * event.ambiguous, "may be a sign flip" * event.inverted, psi]))
-
-
 def _ms(seconds: float) -> str:
-    return words.number(round(1000 * seconds))
+    return words.number(round(1000 * seconds, 1 if abs(seconds) < 0.005 else None))
 
 
-def event_table(events: pd.DataFrame, time_title: str, chosen: int | None = None) -> tables.Table:
+def _interval(event: Any) -> str:
+    if pd.isna(event.delay_low):
+        return ""
+    may_be_longer = getattr(event, "mixed", False) and not event.zero_lag
+    return f"{_ms(event.delay_low)} to {_ms(event.delay_high)}{' or more' * may_be_longer}"
+
+
+def event_table(events: pd.DataFrame, time_title: str | None, selected_event: int | None = None) -> tables.Table:
+    """Without a `time_title`, the events are of segments, which have no time of their own."""
     rows = [
         {
             "id": str(event.Index),
             "source": event.source,
             "sink": event.sink,
             "delay": 1000 * event.delay,
-            "interval": "" if pd.isna(event.delay_low) else f"{_ms(event.delay_low)} to {_ms(event.delay_high)}",
+            "interval": _interval(event),
             "band": words.span(event.fmin, event.fmax, "").strip(),
             "time": words.span(event.tmin, event.tmax, "").strip(),
+            "evidence": None if event.zero_lag else getattr(event, "evidence", None),
+            "recurs": "" if event.zero_lag or not hasattr(event, "recurs") else "yes" if event.recurs else "no",
             "score": event.score,
             "runner_up": ""
             if pd.isna(event.runner_up)
             else _ms(event.runner_up) + ("" if pd.isna(event.runner_up_share) else f" ({event.runner_up_share:.0%})"),
-            "remarks": _remarks(event),
-            "chosen": event.Index == chosen,
+            "remarks": ", ".join(_remarks(event)),
+            "chosen": event.Index == selected_event,
         }
         for event in events.itertuples()
     ]
@@ -223,10 +260,12 @@ def event_table(events: pd.DataFrame, time_title: str, chosen: int | None = None
         tables.column("source", "Leads"),
         tables.column("sink", "Follows"),
         tables.column("delay", "Delay (ms)", 0),
-        tables.column("interval", "95% range (ms)", sortable=False, minWidth=84),
+        tables.column("interval", "95% range (ms)", sortable=False, minWidth=112),
         tables.column("band", "Band (Hz)", sortable=False, minWidth=78),
-        tables.column("time", time_title, sortable=False, minWidth=104),
-        tables.column("score", "Score", 1),
+        *([tables.column("time", time_title, sortable=False, minWidth=104)] if time_title else []),
+        tables.column("evidence", "Evidence", 1),
+        tables.column("recurs", "In both halves"),
+        tables.column("score", "Locking", 1),
         tables.column("runner_up", "Runner-up (ms)", sortable=False, minWidth=88),
         tables.column("remarks", "Remarks", minWidth=110, flex=2, tooltipField="remarks"),
     ]

@@ -1,10 +1,12 @@
 """The evidence behind one delay."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.components import plots
 from synchroscope.components.plots import Figure, Theme, plain
 
@@ -78,37 +80,48 @@ def detail_figure(detail: xr.Dataset, event: Any, theme: Theme) -> Figure:
     )
 
 
-def mvar_figure(result: xr.Dataset, time_title: str, theme: Theme) -> Figure:
+def _directions(result: xr.Dataset) -> list[tuple[str, str]]:
     first, second = result["source"].values.tolist()
-    data = [
-        {
-            "type": "scatter",
-            "mode": "lines",
-            "x": result["time"].values.tolist(),
-            "y": plots.packed(result["score"].sel(source=source, sink=sink).values),
-            "customdata": (1000 * result["delay"].sel(source=source, sink=sink).values).tolist(),
-            "name": f"{plain(source)} → {plain(sink)}",
-            "line": {"color": colour},
-            "hovertemplate": "%{y:.1f}, strongest at %{customdata:.0f} ms<extra></extra>",
-        }
-        for source, sink, colour in ((first, second, plots.CATEGORIES[0]), (second, first, plots.CATEGORIES[1]))
+    return [(first, second), (second, first)]
+
+
+def mvar_verdict(result: xr.Dataset, span: tuple[float, float] | None = None) -> str:
+    """Of one pair, in the windows that overlap `span`."""
+    if "net_influence" not in result:
+        return "Above the dotted line, one channel's past helps to predict the other, as a shared source also does."
+    if span:
+        reach = json.loads(result.attrs["settings"])["window"] / 2
+        result = result.isel(time=within(result["time"].values, span[0] - reach, span[1] + reach))
+    leads = [
+        f"{source} leads {sink}"
+        for source, sink in _directions(result)
+        if (result["p_corrected"].sel(source=source, sink=sink) <= 0.05).any()
     ]
-    limits, threshold = result["time"].values[[0, -1]].tolist(), result.attrs["threshold"]
-    data.append(
-        {
-            "type": "scatter",
-            "mode": "lines",
-            "x": limits,
-            "y": [threshold] * 2,
-            "name": "p = 0.05",
-            "line": {"color": theme.dim, "dash": "dot"},
-        }
-    )
+    if len(leads) == 2:
+        return "MVAR finds a lead in both directions, at different times."
+    return f"MVAR finds that {leads[0]}." if leads else "MVAR finds no lead that a shared source cannot explain."
+
+
+def mvar_figure(result: xr.Dataset, time_title: str, theme: Theme) -> Figure:
+    """A curve for each direction; or a bar, if the trials were pooled over their length."""
+    if "net_influence" in result:
+        influence, threshold, title = result["net_influence"].clip(0), result.attrs["net_threshold"], "Net influence"
+    else:
+        influence, threshold, title = result["score"], result.attrs["threshold"], "Influence (largest |t|)"
+    times, data = result["time"].values.tolist(), list[dict[str, Any]]()
+    names = [f"{plain(source)} → {plain(sink)}" for source, sink in _directions(result)]
+    for (source, sink), name, colour in zip(_directions(result), names, plots.CATEGORIES, strict=False):
+        curve = {"type": "scatter", "mode": "lines", "x": times, "line": {"color": colour}}
+        bar = {"type": "bar", "x": [name], "marker": {"color": colour}, "width": 0.4, "showlegend": False}
+        values = influence.sel(source=source, sink=sink).values.tolist()
+        data.append({**(curve if len(times) > 1 else bar), "y": values, "name": name, "hovertemplate": "%{y:.1f}"})
+    chance = {"type": "scatter", "mode": "lines", "name": "p = 0.05", "line": {"color": theme.dim, "dash": "dot"}}
+    data.append({**chance, "x": [times[0], times[-1]] if len(times) > 1 else names, "y": [threshold] * 2})
     return plots.figure(
         theme,
         data,
-        xaxis=plots.axis(theme, time_title),
-        yaxis=plots.axis(theme, "Influence (largest |t|)", rangemode="tozero", showgrid=True),
+        xaxis=plots.axis(theme, time_title if len(times) > 1 else "Direction"),
+        yaxis=plots.axis(theme, title, rangemode="tozero", showgrid=True),
         showlegend=True,
         legend={"orientation": "h", "y": 1, "yanchor": "bottom"},
     )

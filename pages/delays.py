@@ -9,18 +9,16 @@ from dash import html
 from synchroscope.analysis.errors import counted
 from synchroscope.components import arrows, tables, words
 from synchroscope.components.cards import Help, card
-from synchroscope.components.event_detail import detail_figure, mvar_figure
+from synchroscope.components.event_detail import detail_figure, mvar_figure, mvar_verdict
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 
 HELP = Help(
-    (
-        "Pairs that lock more than their responses to the event explain, corrected for all pairs. "
-        "An arrow runs from the "
-        "channel that leads. A lead is not proof of influence. Click an arrow to see that pair on the map."
-    ),
+    "An arrow runs from the channel that leads. It is drawn only where a shared source or reference cannot explain the "
+    "delay, corrected for all pairs. A grey arrow with a question mark is in doubt. “Or more” means that the pair also "
+    "shares a signal, which shortens the delay. A lead is not proof of influence. Click an arrow to see that pair.",
     "leads",
 )
 
@@ -31,22 +29,22 @@ def _load(context: Context) -> xr.Dataset:
 
 def chosen_event(context: Context) -> Any:
     """The selected event, provided that it is of the selected pair."""
-    result, chosen = _load(context), context.selection
-    if chosen.event is None or chosen.event >= result.sizes["event"]:
+    result, selection = _load(context), context.selection
+    if selection.event is None or selection.event >= result.sizes["event"]:
         return None
-    event = next(result.isel(event=[chosen.event]).to_dataframe().itertuples())
-    return event if {event.source, event.sink} == set(chosen.channels) else None
+    event = next(result.isel(event=[selection.event]).to_dataframe().itertuples())
+    return event if {event.source, event.sink} == set(selection.channels) else None
 
 
 def _in_selection(context: Context, result: xr.Dataset) -> pd.DataFrame:
     """The events that overlap the box, and touch the chosen channels."""
-    events, chosen = result.to_dataframe(), context.selection
-    if chosen.band:
-        events = events[(events["fmax"] >= chosen.band[0]) & (events["fmin"] <= chosen.band[1])]
-    if chosen.time and not context.plan.over_time:
-        events = events[(events["tmax"] >= chosen.time[0]) & (events["tmin"] <= chosen.time[1])]
-    if chosen.channels and chosen.event is None:
-        events = events[events["source"].isin(chosen.channels) | events["sink"].isin(chosen.channels)]
+    events, selection = result.to_dataframe(), context.selection
+    if selection.band:
+        events = events[(events["fmax"] >= selection.band[0]) & (events["fmin"] <= selection.band[1])]
+    if selection.time and not context.plan.over_time:
+        events = events[(events["tmax"] >= selection.time[0]) & (events["tmin"] <= selection.time[1])]
+    if selection.channels and selection.event is None:
+        events = events[events["source"].isin(selection.channels) | events["sink"].isin(selection.channels)]
     return events
 
 
@@ -56,10 +54,12 @@ def _lagged(context: Context, events: pd.DataFrame) -> pd.DataFrame:
 
 
 def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    events, chosen, layout = _in_selection(context, result), context.selection, context.layout
-    lagged, instant = _lagged(context, events), events[events["zero_lag"]]
-    drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, chosen.event)
-    figure = arrows.arrows_figure(drawn, instant, chosen.event, layout, chosen.channels, context.theme, context.large)
+    events, selection, layout = _in_selection(context, result), context.selection, context.layout
+    lagged, instant = _lagged(context, events), arrows.without_delay(events, result.attrs["evidence_threshold"])
+    drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, selection.event)
+    figure = arrows.arrows_figure(
+        drawn, instant, selection.event, layout, selection.channels, context.theme, context.large
+    )
     event = chosen_event(context) or next(drawn.itertuples(), None)
     sentences = [
         f"{arrows.describe(event)}."
@@ -69,8 +69,8 @@ def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         else "No pair locks beyond chance here."
     ]
     if len(lagged) > len(drawn):
-        sentences.append(f"Strongest {len(drawn)} of {len(lagged)}.")
-    if hidden := len(events) - len(lagged) - len(instant):
+        sentences.append(f"Best supported {len(drawn)} of {len(lagged)}.")
+    if hidden := len(events.index.difference(lagged.index.union(instant.index))):
         sentences.append(f"{hidden} ambiguous hidden.")
     if context.plan.over_time:
         spans = context.plan.delay_spans
@@ -102,11 +102,14 @@ def _load_events(context: Context) -> pd.DataFrame:
 
 def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
     attrs = _load(context).attrs
-    table = arrows.event_table(
-        events, "In segment (s)" if context.plan.over_time else "Time (s)", context.selection.event
+    table = arrows.event_table(events, None if context.plan.over_time else "Time (s)", context.selection.event)
+    caption = (
+        f"{counted(len(events), 'event')}. Chance gives evidence for a delay up to {attrs['evidence_threshold']:.1f}, "
+        f"and locking up to {attrs['threshold']:.1f}."
     )
-    found = f"{counted(len(events), 'event')} with a score above {attrs['threshold']:.1f}."
-    return table, f"{found} Null hypothesis: {attrs['null_hypothesis']}"
+    if attrs["reference"] in ("recorded", "average"):
+        caption += " A shared reference can make delays too short."
+    return table, caption
 
 
 def _load_links(context: Context) -> pd.DataFrame:
@@ -155,29 +158,26 @@ def _load_detail(context: Context) -> tuple[Any, xr.Dataset]:
     )
 
 
-def _draw_detail(context: Context, found: tuple[Any, xr.Dataset]) -> tuple[Any, str]:
-    event, detail = found
+def _draw_detail(context: Context, featured: tuple[Any, xr.Dataset]) -> tuple[Any, str]:
+    event, detail = featured
     share = "" if pd.isna(event.share) else f" It wins {event.share:.0%} of the resamples."
     return detail_figure(detail, event, context.theme), f"{arrows.describe(event)}.{share}"
 
 
-def _load_mvar(context: Context) -> xr.Dataset:
+def _load_mvar(context: Context) -> tuple[Any, xr.Dataset]:
     event = _featured(context)
-    return context.result(context.plan.mvar([event.source, event.sink]))
+    return event, context.result(context.plan.mvar([event.source, event.sink]))
+
+
+def _draw_mvar(context: Context, featured: tuple[Any, xr.Dataset]) -> tuple[Any, str]:
+    event, model = featured
+    return mvar_figure(model, context.time_title, context.theme), mvar_verdict(model, (event.tmin, event.tmax))
 
 
 ARROWS = View("arrows", has_result=True, load=_load, draw=_draw_arrows, react=_on_event)
 EVENTS = View("events", "table", has_result=True, load=_load_events, draw=_draw_events, react=_on_event)
 DETAIL = View("event-detail", has_result=True, load=_load_detail, draw=_draw_detail)
-MVAR = View(
-    "mvar",
-    has_result=True,
-    load=_load_mvar,
-    draw=lambda c, result: (
-        mvar_figure(result, c.trial_time_title, c.theme),
-        "Above the dotted line, one channel's past helps to predict the other.",
-    ),
-)
+MVAR = View("mvar", has_result=True, load=_load_mvar, draw=_draw_mvar)
 NETWORK = View(
     "network",
     load=_load_links,
@@ -203,7 +203,8 @@ def layout(selection: Selection) -> list[Any]:
             "The same pair by MVAR",
             [MVAR],
             hint=Help(
-                "A second opinion from an autoregressive model. It misses narrow-band relations that SSDE finds.",
+                "A second opinion from an autoregressive model of all frequencies together. Influence counts only if "
+                "it turns round when the trials are played backwards. It often misses a delay in a narrow band.",
                 "leads",
             ),
         ),

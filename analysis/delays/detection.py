@@ -10,15 +10,16 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.chunks import Arrays, map_chunks
 from synchroscope.analysis.compute import inlined, kernel
 from synchroscope.analysis.delays.bands import Bands
+from synchroscope.analysis.delays.residuals import orders_within
 from synchroscope.analysis.measures.kernels import integer_phases, unit_phasors
 from synchroscope.analysis.progress import checkpoint
-from synchroscope.analysis.stats.surrogates import generator, trial_orders
+from synchroscope.analysis.stats.surrogates import generator
 
 Detector = Literal["mpd", "coherence"]
 
 _C = 4 / np.pi**2  # ρ = ½ + c·Σ cos(kΔφ)/k² over odd k
 _REMAINDER = np.pi**2 / 8 - 1 - 1 / 9  # Σ 1/k² from k = 5
-_SHUFFLED_PAIRS, _MOST_ROUNDS = 3000, 400
+_SHUFFLED_PAIRS, _MOST_ROUNDS = 3000, 200
 _TAIL_POINTS = 200
 _COUNTABLE = 20  # exceedances that make an empirical quantile trustworthy
 
@@ -80,9 +81,9 @@ def circular_moments(parts: Array) -> Array:
 def _repeat(rows: Array, start: int, length: int, out: Array) -> None:
     for row in range(len(rows)):
         for begin in range(0, out.shape[1], length):
-            own, copy = rows[row, start:], out[row, begin:]
+            original, copy = rows[row, start:], out[row, begin:]
             for k in range(length):
-                copy[k] = own[k]
+                copy[k] = original[k]
 
 
 @kernel
@@ -147,7 +148,6 @@ def _mpd_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
 
 def _coherence_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
     signals = bands.at(index, bands.times).transpose(2, 0, 1)
-    signals = signals - signals.mean(axis=2, keepdims=True)  # What is left is not locked to the event.
     signals /= np.linalg.norm(signals, axis=2, keepdims=True) + 1e-30
     first, second = np.triu_indices(signals.shape[1], 1)
 
@@ -183,14 +183,17 @@ def n_rounds(n_pairs: int) -> int:
     return min(math.ceil(_SHUFFLED_PAIRS / n_pairs), _MOST_ROUNDS)
 
 
-def detect(bands: Bands, n_channels: int, n_trials: int, detector: Detector, alpha: float, seed: int) -> Detection:
-    n_pairs = n_channels * (n_channels - 1) // 2
-    orders = trial_orders(generator(seed, 8), n_rounds(n_pairs) + 1, np.arange(n_channels), n_trials)
-    orders[0] = np.arange(n_trials)
+def detect(bands: Bands, detector: Detector, alpha: float, seed: int) -> Detection:
+    n_pairs = math.comb(bands.n_channels, 2)
+    orders = orders_within(generator(seed, 8), n_rounds(n_pairs) + 1, np.arange(bands.n_channels), bands.groups)
+    orders[0] = np.arange(bands.n_trials)
+    orders = bands.observations(orders)
     score = _mpd_scores if detector == "mpd" else _coherence_scores
 
     def at_frequency(index: int) -> Arrays:
-        return dict(zip(("best", "null"), score(bands, index, orders), strict=True))
+        best, null = score(bands, index, orders)
+        inflation = math.sqrt(bands.redundancy(index))
+        return {"best": best / inflation, "null": null / inflation}
 
     rows = list(map_chunks(lambda: at_frequency, range(len(bands.freqs)), "Detecting synchrony"))
     maxima = np.max([row["null"] for row in rows], axis=0)

@@ -1,25 +1,22 @@
-"""From one pair's significant points to its events, each with a delay."""
+"""From one pair's regions to its events, each with a delay and the doubts about it."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
-from synchroscope.analysis.delays import candidates
-from synchroscope.analysis.delays.bands import Bands
-from synchroscope.analysis.delays.settings import DelaySettings
-from synchroscope.analysis.measures.kernels import unit_phasors
-from synchroscope.analysis.stats.surrogates import generator
+from synchroscope.analysis.delays.evidence import Box, PairEvidence, standard_errors
+from synchroscope.analysis.delays.plane import Pair, Plane, Region, Relation, precision
+from synchroscope.analysis.delays.regions import box_region, pair_regions
+from synchroscope.analysis.delays.residuals import every_other
 
-_EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 _MOST_POINTS = 96  # per resample; neighbouring points repeat each other
 _DECISIVE_SHARE = 0.8
-_DISAGREEMENT = 3.0  # standard errors
-_CLEAR = 4.0  # standard errors; strict, since a recording can have hundreds of relations without delay
-_MOST_SPLITS = 2
+_AGREES = 3.0  # standard errors, for a box's evidence to be of the delay that was estimated in it
+_MOST_INVERTED = 0.02  # of the resamples
+_RESPONDING_SHARE = 0.25  # of a region's points
+_MIXES = 4.0  # standard errors
+_CONFIRMS = 2.33  # standard errors: 1% by chance
 
 
 @dataclass
@@ -38,88 +35,29 @@ class Event:
     runner_up: float = np.nan
     runner_up_share: float = np.nan
     psi: float = np.nan
+    evidence: float = np.nan
+    recurs: bool = False
+    mixed: bool = False
+    evoked: bool = False
     inverted: bool = False
     ambiguous: bool = False
 
 
-@kernel
-def _cross_terms(
-    x: Array, y: Array, dx: Array, dy: Array, rows: Array, columns: Array, by_trial: bool
-) -> tuple[Array, Array]:
-    """x·conj(y) and its weighted twin as (part, point, trial), or summed over trials; and |x|·|y| at each point."""
-    n = x.shape[2] // 2
-    terms, sizes = np.empty((4, len(rows), n if by_trial else 1), np.float32), np.empty(len(rows), np.float32)
-    own = np.empty((4, n), np.float32)
-    for point in range(len(rows)):
-        row, column = rows[point], columns[point]
-        a, b, da, db = x[row, column], y[row, column], dx[row, column], dy[row, column]
-        first = second = np.float32(0)
-        for k in range(n):
-            ar, ai, br, bi = a[2 * k], a[2 * k + 1], b[2 * k], b[2 * k + 1]
-            own[0, k], own[1, k] = ar * br + ai * bi, ai * br - ar * bi
-            own[2, k] = da[2 * k] * br + da[2 * k + 1] * bi + ar * db[2 * k] + ai * db[2 * k + 1]
-            own[3, k] = da[2 * k + 1] * br - da[2 * k] * bi + ai * db[2 * k] - ar * db[2 * k + 1]
-            first, second = first + ar * ar + ai * ai, second + br * br + bi * bi
-        sizes[point] = np.sqrt(first) * np.sqrt(second)
-        for part in range(4):
-            total = np.float32(0)
-            for k in range(n):
-                total += own[part, k]
-            for k in range(terms.shape[2]):
-                terms[part, point, k] = own[part, k] if by_trial else total
-    return terms, sizes
+@dataclass(frozen=True)
+class Findings:
+    """What the tests of all pairs found for one of them."""
+
+    pair: Pair
+    scores: Array  # (freq, time)
+    score_threshold: float
+    evidence: PairEvidence
+    evidence_threshold: float
 
 
-@dataclass
-class Plane:
-    """What the estimates need of every channel, as (channel, freq, time, trial)."""
-
-    bands: Bands
-    settings: DelaySettings
-    signals: Array
-    offsets: Array  # the same, weighted by the distance from each band's centre; 0 for the paper's estimator
-    resamples: Array  # (trial, resample): how often each trial is drawn
-    spans: Array  # of the filters
-
-    @classmethod
-    def of(cls, bands: Bands, settings: DelaySettings) -> Self:
-        signals = bands.plane()
-        if settings.estimator == "paper":
-            signals, offsets = unit_phasors(signals), np.zeros(signals.shape, signals.dtype)
-        else:
-            # Two responses to the same event lock with the lag between their latencies, coupled or not.
-            offsets = bands.plane(by_offset=True)
-            signals -= signals.mean(axis=-1, keepdims=True)
-            offsets -= offsets.mean(axis=-1, keepdims=True)
-        n = signals.shape[-1]
-        draws = generator(settings.seed, 9).multinomial(max(n // 2, 2), np.full(n, 1 / n), settings.n_resamples)
-        return cls(bands, settings, signals, offsets, draws.T.astype(np.float32), bands.bank.spans)
-
-    def differences(
-        self, pair: tuple[int, int], rows: Array, columns: Array, weights: Array | None = None
-    ) -> tuple[Array, Array, Array]:
-        """Per (point) or (resample, point): the mean phase difference (eq. 8), its ω, and the coherency."""
-        x, y, dx, dy = (own[channel].view(np.float32) for own in (self.signals, self.offsets) for channel in pair)
-        terms, sizes = _cross_terms(x, y, dx, dy, rows.copy(), columns.copy(), weights is not None)
-        sums = terms[..., 0] if weights is None else (terms @ weights).swapaxes(1, 2)
-        cross = sums[0] + 1j * sums[1]
-        # A filter passes the phase of whatever is shared within it, which need not lie at its centre.
-        offset = (sums[2] * sums[0] + sums[3] * sums[1]) / (2 * (sums[0] ** 2 + sums[1] ** 2) + 1e-30)
-        reach = np.minimum(1 / self.spans[rows], self.bands.freqs[rows] / 2)
-        freqs, coherency = self.bands.freqs[rows] + offset.clip(-reach, reach), cross / (sizes + 1e-30)
-        return np.ascontiguousarray(np.angle(cross), float), np.ascontiguousarray(2 * np.pi * freqs), coherency
-
-    def estimate(self, differences: Array, omegas: Array, coherency: Array) -> Array:
-        """(resample, 2): the delay and its runner-up. The variance of a phase difference is ∝ (1 − c²)/c²."""
-        squared = np.abs(coherency).astype(float).clip(0, 0.99) ** 2
-        weights = np.empty(0) if self.settings.estimator == "paper" else squared / (1 - squared)
-        return candidates.estimate(differences, omegas, weights, self.settings.max_delay)
-
-
-def _psi(rows: Array, columns: Array, coherency: Array, shape: tuple[int, ...]) -> float:
+def _psi(region: Region, coherency: Array, shape: tuple[int, ...]) -> float:
     """Eq. 11, averaged over the region's vertical neighbours. NaN if it has none."""
     plane = np.full(shape, np.nan, complex)
-    plane[rows, columns] = coherency
+    plane[region] = coherency
     slopes = (plane[:-1].conj() * plane[1:]).imag
     return float(np.nanmean(slopes)) if np.isfinite(slopes).any() else np.nan
 
@@ -132,110 +70,118 @@ def _set_interval(event: Event, delays: Array) -> None:
 
 def _vote(event: Event, delays: Array, cycle: float) -> None:
     """Vote on the cycle. A median of all resamples could land between two cycles, so it is of the winner's."""
-    found = delays[np.isfinite(delays)]
-    if not len(found):
+    in_range = delays[np.isfinite(delays)]
+    if not len(in_range):
         event.share = 0.0
         return
-    cycles = np.round((found - event.delay) / cycle)
+    cycles = np.round((in_range - event.delay) / cycle)
     values, counts = np.unique(cycles, return_counts=True)
     order = np.lexsort((np.abs(values), -counts))
-    winners = found[cycles == values[order[0]]]
+    winners = in_range[cycles == values[order[0]]]
     event.delay, event.share, event.runner_up_share = float(np.median(winners)), len(winners) / len(delays), 0.0
     _set_interval(event, winners)
     if len(order) > 1:
-        event.runner_up = float(np.median(found[cycles == values[order[1]]]))
+        event.runner_up = float(np.median(in_range[cycles == values[order[1]]]))
         event.runner_up_share = counts[order[1]] / len(delays)
 
 
-def _looks_inverted(differences: Array, omegas: Array, delay: float, zero_lag: float) -> bool:
-    """Whether one source seen with opposite signs, with no delay, fits as well as the delay does."""
+def _looks_inverted(relation: Relation, delay: float, reach: float) -> Array:
+    """For each resample: whether opposite signs and a delay within `reach` fit as well as `delay` does."""
+    differences, omegas = np.atleast_2d(relation.differences, relation.omegas)
 
-    def fit(offset: float, lag: Array) -> float:
-        return float(np.cos((differences - offset - np.outer(lag, omegas)).astype(np.float32)).mean(axis=1).max())
+    def best_fit(turn: float, delays: Array) -> Array:
+        residuals = (differences - turn - delays[:, None, None] * omegas).astype(np.float32)
+        return np.asarray(np.cos(residuals).mean(axis=2).max(axis=0))
 
-    return fit(np.pi, np.linspace(-zero_lag, zero_lag, 31)) >= fit(0, delay + np.linspace(-1e-3, 1e-3, 5))
-
-
-def _rules_out_no_delay(drawn: Array, omegas: Array, coherency: Array, delay: float) -> bool:
-    """From resampled phase differences: whether they clearly differ from 0, or clearly fit `delay` better."""
-    weights = np.abs(coherency) ** 2
-    now, shifted = drawn.astype(np.float32), (drawn - omegas * delay).astype(np.float32)  # Only these vectorise.
-    evidence = np.array([np.sin(now) @ weights, (np.cos(shifted) - np.cos(now)) @ weights])
-    offset, gain = np.sqrt(2) * evidence.mean(axis=1) / (evidence.std(axis=1) + 1e-12)
-    return bool(max(abs(offset), gain) > _CLEAR)
+    return best_fit(np.pi, np.linspace(-reach, reach, 31)) >= best_fit(0, delay + np.linspace(-1e-3, 1e-3, 5))
 
 
-def _describe(
-    plane: Plane, pair: tuple[int, int], rows: Array, columns: Array, scores: Array, mixed: bool
-) -> Event | None:
-    """`mixed` says that the pair has a stronger relation without delay, which makes another one likely."""
-    settings, bands = plane.settings, plane.bands
-    times, freqs = bands.times[columns], bands.freqs[rows]
-    differences, omegas, coherency = plane.differences(pair, rows, columns)
-    filter_width, cycle = 2 / plane.spans[rows[0]], 2 * np.pi / omegas.mean()
-    shortest = float(np.angle(coherency.sum()) / omegas.mean())
+def _is_mixed(evidence: PairEvidence, freqs: Array, filter_width: float) -> bool:
+    """Whether the bands that hold no delay have a relation without one, of either sign."""
+    is_other = np.ones(len(evidence.freqs), bool)
+    for low, high in [(freqs.min(), freqs.max()), *((box.fmin, box.fmax) for box in evidence.boxes)]:
+        is_other &= (evidence.freqs < low - filter_width / 2) | (evidence.freqs > high + filter_width / 2)
+    return bool(abs(evidence.in_phase[is_other].sum()) > _MIXES * np.sqrt(is_other.sum()))
+
+
+def _evidence(plane: Plane, pair: Pair, region: Region, relation: Relation, delay: float) -> list[float]:
+    """The test of `evidence.py` with the weights sin ωτ of this delay: in all, the odd and the even trials."""
+    n_means, is_odd = len(plane.bands.groups), every_other(plane.bands.groups)
+    weights = np.sqrt(precision(relation.coherency)) * np.sin(relation.omegas * delay)
+    by_trial = weights / (np.abs(weights).max() + 1e-30) @ plane.imaginary_parts(pair, region)
+    halves = (standard_errors(by_trial[half], n_means / 2) for half in (is_odd, ~is_odd))
+    return [standard_errors(by_trial, n_means), *halves]
+
+
+def _describe(plane: Plane, findings: Findings, region: Region, box: Box | None = None) -> Event | None:
+    settings, bands, pair = plane.settings, plane.bands, findings.pair
+    times = np.array([bands.start, bands.stop]) if bands.is_pooled else bands.times[region.columns]
+    freqs, relation = bands.freqs[region.rows], plane.relation(pair, region)
+    omega, filter_width = relation.omegas.mean(), 2 / plane.spans[region.rows[0]]
+    cycle, shortest = 2 * np.pi / omega, float(np.angle(relation.coherency.sum()) / omega)
     modest = [
-        d if abs(d) <= settings.max_delay else np.nan for d in (shortest, shortest - np.copysign(cycle, shortest))
+        delay if abs(delay) <= settings.max_delay else np.nan
+        for delay in (shortest, shortest - np.copysign(cycle, shortest))
     ]
     # So narrow a region holds no slope to tell the cycles apart. The shortest delay is the modest claim.
-    guessed = bool(np.ptp(freqs) < 0.49 * filter_width)
-    delay, runner_up = modest if guessed else plane.estimate(differences[None], omegas[None], coherency)[0]
+    is_guess = bool(np.ptp(freqs) < 0.49 * filter_width)
+    delay, runner_up = (
+        modest if is_guess else plane.estimate(relation.differences[None], relation.omegas[None], relation.coherency)[0]
+    )
     if np.isnan(delay):
         return None
-    event = Event(times.min(), times.max(), freqs.min(), freqs.max(), float(scores[rows, columns].max()), delay)
-    event.runner_up, event.psi, is_delayed = runner_up, _psi(rows, columns, coherency, scores.shape), True
-    # As in the paper, a broad region without delay is beyond doubt and not worth resampling.
-    if settings.n_resamples and (abs(delay) >= settings.zero_lag or np.ptp(freqs) < 2 * filter_width):
-        chosen = np.unique(np.linspace(0, len(rows) - 1, _MOST_POINTS).astype(int))
-        drawn, drawn_omegas, _ = plane.differences(pair, rows[chosen], columns[chosen], plane.resamples)
-        is_delayed = _rules_out_no_delay(drawn, drawn_omegas, coherency[chosen], delay)
-        if mixed and not is_delayed and abs(delay - modest[0]) > cycle / 2:
-            event.delay, event.runner_up, guessed = shortest, delay, True
-        if guessed:
-            _set_interval(event, np.angle(np.exp(1j * (drawn - omegas.mean() * shortest)).sum(axis=1)) / omegas.mean())
+    event = Event(times.min(), times.max(), freqs.min(), freqs.max(), float(findings.scores[region].max()), delay)
+    event.runner_up, event.psi = runner_up, _psi(region, relation.coherency, findings.scores.shape)
+    event.evoked = all(plane.responds[channel][region].mean() > _RESPONDING_SHARE for channel in pair)
+    event.mixed = _is_mixed(findings.evidence, freqs, filter_width)
+    evidence, *halves = _evidence(plane, pair, region, relation, delay)
+    # A region was picked by looking, so its evidence counts only as far as the pair's fixed tests bear it out.
+    event.evidence = box.evidence if box and evidence > _AGREES else min(evidence, findings.evidence.best)
+    is_supported = event.evidence > findings.evidence_threshold
+    # One half must find it by itself. Any finding of all the trials shows a little in both.
+    event.recurs = is_supported and max(halves) > findings.evidence_threshold and min(halves) > _CONFIRMS
+    if event.mixed and not is_supported and abs(delay - modest[0]) > cycle / 2:
+        event.delay, event.runner_up, is_guess = shortest, delay, True
+    drawn = relation
+    if settings.n_resamples and is_supported:
+        points = np.unique(np.linspace(0, len(freqs) - 1, _MOST_POINTS).astype(int))
+        drawn = plane.relation(pair, region.subset(points), plane.resamples)
+        if is_guess:
+            _set_interval(event, np.angle(np.exp(1j * (drawn.differences - omega * shortest)).sum(axis=1)) / omega)
         else:
-            _vote(event, plane.estimate(drawn, drawn_omegas, coherency[chosen])[:, 0], cycle)
-    lagged = abs(event.delay) >= settings.zero_lag
-    event.inverted = lagged and _looks_inverted(differences, omegas, event.delay, settings.zero_lag)
-    doubts = (event.share < _DECISIVE_SHARE, guessed and np.isfinite(event.runner_up), lagged and not is_delayed)
-    event.ambiguous = bool(any(doubts) or event.inverted)
+            _vote(event, plane.estimate(drawn.differences, drawn.omegas, relation.coherency[points])[:, 0], cycle)
+    is_lagged = abs(event.delay) >= settings.zero_lag
+    if is_lagged and event.mixed and abs(shortest) > cycle / 4:
+        # The pair shares other sources, so it may see this one with opposite signs, and a short delay the other way.
+        event.inverted = bool(_looks_inverted(drawn, event.delay, cycle / 4).mean() > _MOST_INVERTED)
+    elif is_lagged:
+        event.inverted = bool(_looks_inverted(relation, event.delay, settings.zero_lag)[0])
+    is_undecided = event.share < _DECISIVE_SHARE or (is_guess and np.isfinite(event.runner_up))
+    event.ambiguous = bool(is_undecided or event.inverted or (is_lagged and not is_supported))
     return event
 
 
-def _regions(mask: Array) -> list[tuple[Array, Array]]:
-    labelled, _ = ndimage.label(mask, _EIGHT_NEIGHBOURS)
-    return list(ndimage.value_indices(labelled, ignore_value=0).values())
+def pair_events(plane: Plane, findings: Findings) -> list[Event | None]:
+    """One entry per region, and one per delayed box that the regions missed; None where no delay in range fits."""
 
+    def is_delayed(event: Event | None) -> bool:
+        return bool(
+            event and abs(event.delay) >= plane.settings.zero_lag and event.evidence > findings.evidence_threshold
+        )
 
-def _split(plane: Plane, pair: tuple[int, int], rows: Array, columns: Array, splits: int) -> list[tuple[Array, Array]]:
-    """The region, with its large parts that disagree with it on the delay set apart."""
-    settings, bands = plane.settings, plane.bands
-    if not splits or np.ptp(bands.freqs[rows]) < 3 / plane.spans.max():
-        return [(rows, columns)]
-    differences, omegas, coherency = plane.differences(pair, rows, columns)
-    delay, _ = candidates.best_delay(differences, omegas, settings.max_delay)
-    strength = np.abs(coherency).clip(1e-3, 1)
-    error = np.sqrt((1 - strength**2) / (2 * plane.signals.shape[-1])) / strength
-    residual = np.abs(np.angle(np.exp(1j * (differences - omegas * np.nan_to_num(delay)))))
-    dissent, taken = np.zeros((2, *plane.signals.shape[1:3]), bool)
-    dissent[rows, columns] = residual > np.maximum(_DISAGREEMENT * error, omegas * settings.zero_lag)
-    parts = []
-    for part in _regions(dissent):
-        span = plane.spans[part[0][0]]
-        if np.ptp(bands.freqs[part[0]]) >= 1.5 / span and np.ptp(bands.times[part[1]]) >= span / 5:
-            parts.append(part)
-            taken[part] = True
-    kept = ~taken[rows, columns]
-    if not kept.any():
-        return [(rows, columns)]
-    return [(rows[kept], columns[kept]), *(piece for part in parts for piece in _split(plane, pair, *part, splits - 1))]
-
-
-def pair_events(plane: Plane, pair: tuple[int, int], scores: Array, threshold: float) -> list[Event | None]:
-    """One entry per region of `scores` (freq, time); None where no delay in range fits."""
-    regions = [piece for region in _regions(scores > threshold) for piece in _split(plane, pair, *region, _MOST_SPLITS)]
-    events: list[Event | None] = []
-    for region in sorted(regions, key=lambda region: -scores[region].max()):
-        mixed = any(event and abs(event.delay) < plane.settings.zero_lag for event in events)
-        events.append(_describe(plane, pair, *region, scores, mixed))
+    regions = pair_regions(plane, findings.pair, findings.scores, findings.score_threshold)
+    described = [(region, _describe(plane, findings, region)) for region in regions]
+    # A weak but steady delay breaks up into scraps of regions, or is swallowed by one without delay.
+    for box in findings.evidence.boxes:
+        whole, mask = box_region(plane, findings.pair, box), np.zeros(findings.scores.shape, bool)
+        mask[whole] = True
+        if any(is_delayed(event) and mask[region].any() for region, event in described):
+            continue
+        if is_delayed(event := _describe(plane, findings, whole, box)):
+            described = [(region, other) for region, other in described if mask[region].mean() < 0.5]
+            described.append((whole, event))
+    events = [event for _, event in described]
+    instant = [event for event in events if event and abs(event.delay) < plane.settings.zero_lag]
+    for event in filter(None, events):
+        event.mixed |= any(other is not event for other in instant)
     return events

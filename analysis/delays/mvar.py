@@ -1,7 +1,12 @@
-"""The time-dependent multivariate autoregressive model, with which SSDE is compared (§3.3)."""
+"""The time-dependent multivariate autoregressive model, with which SSDE is compared (§3.3).
+
+One source that two sensors see through different noise lets each one's past predict the other. But such a mixture
+looks the same when played backwards, whereas true influence then turns round. That is the control.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,49 +15,81 @@ from scipy.ndimage import uniform_filter1d
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute import n_cores, parallel_map
 from synchroscope.analysis.cost import announce
+from synchroscope.analysis.delays.residuals import condition_groups, orders_within
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import record
 from synchroscope.analysis.settings import Names, Settings, option, seed_option
 from synchroscope.analysis.stats.significance import exceedance
-from synchroscope.analysis.stats.surrogates import generator, trial_orders
+from synchroscope.analysis.stats.surrogates import generator
 
 _MOST_TERMS = 256  # channels × order
-_NULL_HYPOTHESIS = "No channel's past helps to predict another channel within a trial."
+_NULL_HYPOTHESIS = "The trials look the same played backwards, as unrelated or instantly mixed sources do."
 
 
 class MvarSettings(Settings):
     order: int | None = option(None, "Model order", "Samples of the past. Empty: 75 ms, up to 30 samples.", ge=1)
     window: float = option(0.5, "Window (s)", "Each fit pools this much of every trial.", gt=0)
     picks: Names | None = option(None, "Channels", "All good brain channels, unless given.", form="none")
-    n_surrogates: int = option(99, "Surrogates", "Shuffles of the trials, for the p-values.", ge=19, le=100_000)
+    n_surrogates: int = option(
+        99, "Surrogates", "Shuffles and reversals of the trials, for the p-values.", ge=19, le=100_000
+    )
     seed: int = seed_option()
 
 
-def _fit(data: Array, order: int, length: int, centres: Array) -> tuple[Array, Array]:
-    """Eq. 14 by least squares: coefficients and their |t|, as (source, sink, lag, time)."""
-    n_trials, n_channels, _ = data.shape
-    # Per moment: each channel's present, then its past from lag 1 on.
-    recent = np.lib.stride_tricks.sliding_window_view(data, order + 1, axis=2)[..., ::-1].transpose(2, 0, 3, 1)
-    terms = np.ascontiguousarray(recent).reshape(len(recent), n_trials, -1)
-    sums = uniform_filter1d(terms.swapaxes(1, 2) @ terms, length, axis=0)[centres]
+class _Model(NamedTuple):
+    coefficients: Array  # (source, sink, lag, time)
+    t: Array  # their |t|
+    influence: Array  # (source, sink, time): the root of Wald's statistic for all of the source's lags
+
+
+def _terms(data: Array, order: int) -> Array:
+    """(moment, trial, lag, channel): each channel's present, then its past from lag 1 on."""
+    recent = np.lib.stride_tricks.sliding_window_view(data, order + 1, axis=2)[..., ::-1]
+    return np.ascontiguousarray(recent.transpose(2, 0, 3, 1))
+
+
+def _products(terms: Array, length: int, centres: Array) -> Array:
+    """(time, lag, channel, lag, channel): summed over the trials, and averaged over each window."""
+    flat = terms.reshape(*terms.shape[:2], -1)
+    products = uniform_filter1d(flat.swapaxes(1, 2) @ flat, length, axis=0)[centres]
+    return np.asarray(products.reshape(len(centres), *terms.shape[2:], *terms.shape[2:]))
+
+
+def _backwards(products: Array) -> Array:
+    return products[:, ::-1, :, ::-1]
+
+
+def _fit(products: Array, n_trials: int, length: int) -> _Model:
+    """Eq. 14 by least squares."""
+    n_times, order, n_channels = len(products), products.shape[1] - 1, products.shape[2]
+    sums = products.reshape(n_times, (order + 1) * n_channels, -1)
     now, past = slice(n_channels), slice(n_channels, None)
     # A slight ridge keeps band-limited signals, whose lags nearly repeat each other, solvable.
     inverse = np.linalg.inv(sums[:, past, past] + 1e-9 * n_trials * np.eye(n_channels * order))
     weights = inverse @ sums[:, past, now]
     unexplained = np.einsum("tii->ti", sums[:, now, now]) - (weights * sums[:, past, now]).sum(axis=1)
-    variance = (
-        np.einsum("tii->ti", inverse)[:, :, None] * unexplained[:, None, :] / (n_trials * length - n_channels * order)
-    )
-    t = np.abs(weights) / np.sqrt(variance.clip(1e-30))
-    return tuple(v.reshape(len(centres), order, n_channels, n_channels).transpose(2, 3, 1, 0) for v in (weights, t))
+    noise = (unexplained / (n_trials * length - n_channels * order)).clip(1e-30)[:, None, None, :]
+    weights = weights.reshape(n_times, order, n_channels, n_channels).swapaxes(1, 2)  # (time, source, lag, sink)
+    covariance = np.einsum("tasbs->tsab", inverse.reshape(n_times, order, n_channels, order, n_channels))
+    t = np.abs(weights) / np.sqrt((np.einsum("tsaa->tsa", covariance)[..., None] * noise).clip(1e-30))
+    wald = (weights * np.linalg.solve(covariance, weights) / noise).sum(axis=2)
+    return _Model(weights.transpose(1, 3, 2, 0), t.transpose(1, 3, 2, 0), np.sqrt(wald.clip(0)).transpose(1, 2, 0))
+
+
+def _net_influence(products: Array, n_trials: int, length: int) -> Array:
+    """(source, sink, time): the influence less that in the other direction, less the same played backwards."""
+    gain = _fit(products, n_trials, length).influence - _fit(_backwards(products), n_trials, length).influence
+    return np.asarray(gain - gain.swapaxes(0, 1))
 
 
 def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
     trials.require(5, "The MVAR model", "Cut more trials.")
     order, n_channels = settings.order or min(math.ceil(0.075 * trials.sfreq), 30), len(trials.names)
     length, n_moments = round(settings.window * trials.sfreq) // 2 * 2 + 1, len(trials.times) - order
+    if trials.are_segments:  # They have no time of their own, so one window holds all of each.
+        length = max((n_moments - 1) // 2 * 2 + 1, 1)
     if n_channels * order > min(_MOST_TERMS, len(trials) * length / 4):
         raise InputError(
             f"An MVAR model of {n_channels} channels and order {order} has too many terms. Pick a few channels, "
@@ -63,28 +100,47 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
             f"The window lasts {settings.window:g} s, which the trials have no room for. Use a shorter one."
         )
     centres = np.arange(length // 2, n_moments - length // 2, max(length // 20, 1))
-    products = n_moments * n_channels * (order + 1) * (n_channels * (order + 1) + len(trials))
-    seconds = (1 + settings.n_surrogates) * products * (1e-8 + 5e-11 * len(trials))
-    announce("This MVAR model", seconds, 24 * products * n_cores(), "Pick fewer channels, or lower the order.")
-    data = trials.data - trials.data.mean(axis=2, keepdims=True)
-    data -= data.mean(axis=0)  # The response to the event is not coupling.
+    n_products = n_moments * n_channels * (order + 1) * (n_channels * (order + 1) + len(trials))
+    seconds = 2 * (1 + settings.n_surrogates) * n_products * (1e-8 + 5e-11 * len(trials))
+    announce("This MVAR model", seconds, 24 * n_products * n_cores(), "Pick fewer channels, or lower the order.")
+    data, groups = trials.data - trials.data.mean(axis=2, keepdims=True), condition_groups(trials.conditions)
+    for members in groups:
+        data[members] -= data[members].mean(axis=0)  # The response to the event is not coupling.
     scale = data.std(axis=(0, 2))
-    data /= scale[:, None]
-    others = ~np.eye(n_channels, dtype=bool)
-    weights, t = _fit(data, order, length, centres)
+    terms, others = _terms(data / scale[:, None], order), ~np.eye(n_channels, dtype=bool)
+    products = _products(terms, length, centres)
+    model = _fit(products, len(trials), length)
 
-    def shuffled_best(orders: Array) -> float:
-        return float(_fit(data[orders.T, np.arange(n_channels)], order, length, centres)[1][others].max())
+    def largest_by_chance(draw: tuple[Array, Array]) -> tuple[float, float]:
+        orders, is_reversed = draw
+        shuffled = np.take_along_axis(terms, orders.T[None, :, None, :], axis=1)
+        turned = _products(terms[:, is_reversed], length, centres) if is_reversed.any() else 0 * products
+        return (
+            _fit(_products(shuffled, length, centres), len(trials), length).t[others].max(),
+            _net_influence(products - turned + _backwards(turned), len(trials), length).max(),
+        )
 
-    orders = trial_orders(generator(settings.seed, 10), settings.n_surrogates, trials.name_ranks, len(trials))
-    null = np.array(parallel_map(shuffled_best, orders, "Testing against surrogates"))
-    score = np.where(others[..., None], t.max(axis=2), np.nan)
+    orders = orders_within(generator(settings.seed, 10), settings.n_surrogates, trials.name_ranks, groups)
+    reversals = generator(settings.seed, 10, 1).random((settings.n_surrogates, len(trials))) < 0.5
+    draws = zip(orders, reversals, strict=True)
+    shuffled_null, reversed_null = np.array(parallel_map(largest_by_chance, draws, "Testing against surrogates")).T
+    score, delay, net = (
+        np.where(others[..., None], values, np.nan)
+        for values in (
+            model.t.max(axis=2),
+            (model.t.argmax(axis=2) + 1) / trials.sfreq,
+            _net_influence(products, len(trials), length),
+        )
+    )
     links = ("source", "sink", "time")
+    in_units = (scale / scale[:, None])[..., None, None]
     variables = {
-        "coefficient": (("source", "sink", "lag", "time"), weights * (scale / scale[:, None])[..., None, None]),
+        "coefficient": (("source", "sink", "lag", "time"), model.coefficients * in_units),
         "score": (links, score),
-        "delay": (links, np.where(others[..., None], (t.argmax(axis=2) + 1) / trials.sfreq, np.nan), {"units": "s"}),
-        "p_corrected": (links, exceedance(score, null)),
+        "delay": (links, delay, {"units": "s"}),
+        "net_influence": (links, net),
+        "p_corrected": (links, exceedance(net, reversed_null)),
+        "p_shuffled": (links, exceedance(score, shuffled_null)),
     }
     coords = {
         "source": trials.names,
@@ -93,7 +149,9 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
         "time": trials.times[centres + order],
     }
     facts = {
-        "threshold": float(np.quantile(null, 0.95, method="higher")),
+        "threshold": float(np.quantile(shuffled_null, 0.95, method="higher")),
+        "net_threshold": float(np.quantile(reversed_null, 0.95, method="higher")),
+        "over": "segments" if trials.are_segments else "trials",
         "null_hypothesis": _NULL_HYPOTHESIS,
         **trials.facts(),
     }
@@ -115,10 +173,14 @@ def mvar(
 ) -> xr.Dataset:
     """Fit an autoregressive model of `order` samples across trials, in a `window` (s) that slides along them.
 
+    Segments of a period have no time of their own, and get one window.
+
     Returns
     -------
     xarray.Dataset
         ``coefficient`` on (source, sink, lag, time). On (source, sink, time): ``score``, the largest |t| over
-        the lags; ``delay``, that lag in s; and ``p_corrected``, family-wise, from shuffled trials.
+        the lags; ``delay``, that lag in s; and ``p_shuffled``, the paper's test of that score against shuffled
+        trials, which a shared source also passes. ``net_influence`` is what is left after the control by time
+        reversal, and ``p_corrected`` is its p-value. Both p-values are family-wise.
     """
     return run_mvar(epochs, MvarSettings.from_call(locals()))

@@ -8,10 +8,20 @@ from pydantic import model_validator
 from synchroscope.analysis.delays.detection import Detector
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.bank import LINEAR_PHASES, Bank, Phase, PhaseSettings
+from synchroscope.analysis.recording.model import Kind
 from synchroscope.analysis.recording.signals import Trials
-from synchroscope.analysis.settings import Names, option
+from synchroscope.analysis.settings import Names, option, require_order
 
 _USUAL_TOP = 30.0  # Hz
+_SCALP_ZERO_LAG = 0.0075  # s, as in the paper
+_SHORTEST_ZERO_LAG = 0.001  # s; amplifiers' filters differ by a fraction of this
+
+
+def proposed_zero_lag(kind: Kind, sfreq: float) -> float:
+    """Between contacts, short delays are real. Only one of under a sample may come from sampling them in turn."""
+    if kind != "intracranial":
+        return _SCALP_ZERO_LAG
+    return round(min(max(1 / sfreq, _SHORTEST_ZERO_LAG), _SCALP_ZERO_LAG), 4)
 
 
 class DelaySettings(PhaseSettings):
@@ -21,8 +31,10 @@ class DelaySettings(PhaseSettings):
     max_delay: float = option(0.075, "Largest delay (s)", "Longer delays are not looked for.", form="basic", gt=0)
     alpha: float = option(0.05, "False-alarm rate", "The chance of any false event, over all pairs.", gt=0, lt=1)
     zero_lag: float = option(
-        0.0075, "No-delay limit (s)", "Shorter delays count as none, as from volume conduction.", ge=0
+        _SCALP_ZERO_LAG, "No-delay limit (s)", "Shorter delays count as none. Between contacts it can be small.", ge=0
     )
+    tmin: float | None = option(None, "From (s)", "Use only the part of each trial from this time on.")
+    tmax: float | None = option(None, "To (s)", "Use only the part of each trial up to this time.")
     detector: Detector = option("mpd", "Detector", "The paper's mean phase difference, or coherence.")
     estimator: Literal["weighted", "paper"] = option(
         "weighted",
@@ -33,7 +45,8 @@ class DelaySettings(PhaseSettings):
     picks: Names | None = option(None, "Channels", "All good brain channels, unless given.", form="none")
 
     @model_validator(mode="after")
-    def _phase_shows_delay(self) -> Self:
+    def _can_give_delays(self) -> Self:
+        require_order(self.tmin, self.tmax, "time", "s")
         if self.phase not in LINEAR_PHASES:
             cause = (
                 "is blind to a constant phase offset" if self.phase == "rid-rihaczek" else "has no fixed frequencies"

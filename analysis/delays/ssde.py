@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,12 @@ from synchroscope.analysis.cost import announce
 from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.detection import detect, n_rounds, summed_distance
-from synchroscope.analysis.delays.events import Event, Plane, pair_events
+from synchroscope.analysis.delays.events import Event, Findings, pair_events
+from synchroscope.analysis.delays.evidence import screen
 from synchroscope.analysis.delays.network import link_events
+from synchroscope.analysis.delays.plane import Pair, Plane, Region
 from synchroscope.analysis.delays.settings import DelaySettings
+from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.kernels import integer_phases
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.progress import part, report
@@ -27,46 +31,71 @@ from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import record
 
-Pair = tuple[int, int]
 FEWEST_TRIALS = 5
 _CHUNKS_OF_PAIRS = 48
 _NULL_HYPOTHESIS = "The two channels are unrelated within a trial, though each may respond to the event."
 _IN_SECONDS = ("delay", "delay_low", "delay_high", "runner_up", "tmin", "tmax")
+_SHARED_REFERENCE = (
+    "Whatever two channels share at once, such as their reference, pulls the delay between them towards 0. "
+    "The delays may be too short, and their intervals do not allow for that. Compare with another reference."
+)
+_JITTER = (
+    "Some delays lie where both channels respond to the event. If that response varies in time or size from trial to "
+    "trial, it gives such a delay without any coupling."
+)
+
+
+def _cropped(trials: Trials, settings: DelaySettings) -> Trials:
+    """The rest is cut off before filtering, which would smear it into this part."""
+    if settings.tmin is None and settings.tmax is None:
+        return trials
+    if trials.are_segments:
+        raise InputError("Segments of a period have no time of their own. Leave tmin and tmax empty; mark a period.")
+    is_kept = within(trials.times, settings.tmin, settings.tmax)
+    if is_kept.sum() < 4 * settings.max_delay * trials.sfreq + 2:
+        raise InputError(
+            f"The trials run from {trials.times[0]:.3g} to {trials.times[-1]:.3g} s, and too little of that lies "
+            f"between tmin and tmax. Take over {4 * settings.max_delay:.3g} s of them, four times the largest delay."
+        )
+    return replace(trials, data=trials.data[..., is_kept], times=trials.times[is_kept])
 
 
 def _bands(trials: Trials, settings: DelaySettings) -> Bands:
     trials.require(FEWEST_TRIALS, "Estimating delays", "Cut more trials, or shorter segments.")
     report("Filtering into bands")
+    trials = _cropped(trials, settings)
     bands = Bands(trials, settings.bank(trials), settings.max_delay)
-    n_channels, points = len(trials.names), len(bands.freqs) * len(bands.times)
-    n_pairs, phases = math.comb(n_channels, 2), points * len(trials)
-    detecting = phases * len(bands.shifts) * (3e-9 * n_channels + 6e-11 * n_pairs * (1 + n_rounds(n_pairs)))
-    memory = n_channels * (32 * phases + 4 * points * n_channels)
+    n_channels, n_points = len(trials.names), len(bands.freqs) * len(bands.times)
+    n_pairs, n_phases = math.comb(n_channels, 2), n_points * bands.n_observations
+    detecting = n_phases * len(bands.shifts) * (3e-9 * n_channels + 6e-11 * n_pairs * (1 + n_rounds(n_pairs)))
+    memory = n_channels * (32 * n_phases + 4 * n_points * n_channels)
     # How many pairs hold events is not known yet; in real recordings, most do.
-    seconds = detecting + n_pairs * (0.01 + 1e-8 * phases)
+    seconds = detecting + n_pairs * (0.005 + 1e-8 * n_phases)
     announce("Estimating these delays", seconds, memory, "Use fewer channels, trials or frequencies.")
     return bands
 
 
-def _as_arrays(found: list[tuple[Pair, Event | None]]) -> Arrays:
-    events = [(pair, event) for pair, event in found if event]
+def _as_arrays(regions: list[tuple[Pair, Event | None]]) -> Arrays:
+    events = [(pair, event) for pair, event in regions if event]
     return {
         **{f.name: np.array([getattr(event, f.name) for _, event in events], f.type) for f in fields(Event)},
         "pair": np.array([pair for pair, _ in events], int).reshape(-1, 2),
-        "fits": np.array([event is not None for _, event in found], bool),
+        "fits": np.array([event is not None for _, event in regions], bool),
     }
 
 
-def _estimator(bands: Bands, settings: DelaySettings, threshold: float) -> Callable[[list[tuple[Pair, Array]]], Arrays]:
+def _estimator(bands: Bands, settings: DelaySettings) -> Callable[[list[Findings]], Arrays]:
     plane = Plane.of(bands, settings)
     return lambda chunk: _as_arrays(
-        [(pair, event) for pair, scores in chunk for event in pair_events(plane, pair, scores, threshold)]
+        [(findings.pair, event) for findings in chunk for event in pair_events(plane, findings)]
     )
 
 
-def _event_table(found: Arrays, names: list[str], zero_lag: float) -> xr.Dataset:
-    order = np.argsort(-found["score"], kind="stable")
-    columns, pairs = {f.name: found[f.name][order] for f in fields(Event)}, found["pair"][order]
+def _event_table(estimates: Arrays, names: list[str], zero_lag: float, evidence_threshold: float) -> xr.Dataset:
+    """Delays that mixing cannot explain come first, by their evidence; then the other events, by their score."""
+    is_delayed = (np.abs(estimates["delay"]) >= zero_lag) & (estimates["evidence"] > evidence_threshold)
+    order = np.lexsort((-estimates["score"], -np.where(is_delayed, estimates["evidence"], 0)))
+    columns, pairs = {f.name: estimates[f.name][order] for f in fields(Event)}, estimates["pair"][order]
     flipped = columns["delay"] < 0
     pairs[flipped] = pairs[flipped, ::-1]
     for name in ("delay", "delay_low", "delay_high", "runner_up", "psi"):
@@ -83,24 +112,47 @@ def _event_table(found: Arrays, names: list[str], zero_lag: float) -> xr.Dataset
     return events.assign(link=("event", link_events(events, zero_lag)))
 
 
+def _caveats(events: xr.Dataset, reference: str) -> list[str]:
+    is_clear = ~events["zero_lag"] & ~events["ambiguous"]
+    is_shortened = is_clear & (events["mixed"] | (reference in ("recorded", "average")))
+    return [
+        note
+        for note, concerned in ((_SHARED_REFERENCE, is_shortened), (_JITTER, is_clear & events["evoked"]))
+        if concerned.any()
+    ]
+
+
 def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
     facts = trials.facts()
     trials = trials.subset(names=sorted(trials.names))  # The second of a pair is the one that is shifted.
     bands = _bands(trials, settings)
-    with part(0, 0.6):
-        detection = detect(bands, len(trials.names), len(trials), settings.detector, settings.alpha, settings.seed)
-    pairs = list(zip(*(side.tolist() for side in np.triu_indices(len(trials.names), 1)), strict=True))
-    active = np.flatnonzero(detection.scores.max(axis=(1, 2)) > detection.threshold)
+    with part(0, 0.1):
+        screening = screen(bands, settings.max_delay, settings.alpha, settings.seed)
+    with part(0.1, 0.7):
+        detection = detect(bands, settings.detector, settings.alpha, settings.seed)
+    pairs = list(combinations(range(bands.n_channels), 2))
+    locks = detection.scores.max(axis=(1, 2)) > detection.threshold
+    related = np.flatnonzero(locks | np.array([bool(pair.boxes) for pair in screening.pairs]))
     chunks = [
-        [(pairs[i], detection.scores[i]) for i in own] for own in split(active, values_each=0, fewest=_CHUNKS_OF_PAIRS)
+        [
+            Findings(pairs[i], detection.scores[i], detection.threshold, screening.pairs[i], screening.threshold)
+            for i in numbers
+        ]
+        for numbers in split(related, values_each=0, fewest=_CHUNKS_OF_PAIRS)
     ]
-    with part(0.6, 1):
-        start = partial(_estimator, bands, settings, detection.threshold)
-        found = list(map_chunks(start, chunks, "Estimating delays"))
-    table = _event_table(joined(found or [_as_arrays([])]), trials.names, settings.zero_lag)
-    n_regions = sum(len(own["fits"]) for own in found)
-    facts |= {"threshold": detection.threshold, "n_out_of_range": n_regions - table.sizes["event"]}
-    return table.assign_attrs(record("delays", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
+    with part(0.7, 1):
+        estimates = joined(
+            list(map_chunks(partial(_estimator, bands, settings), chunks, "Estimating delays")) or [_as_arrays([])]
+        )
+    events = _event_table(estimates, trials.names, settings.zero_lag, screening.threshold)
+    facts |= {
+        "threshold": detection.threshold,
+        "evidence_threshold": screening.threshold,
+        "n_out_of_range": int((~estimates["fits"]).sum()),
+        "over": "segments" if bands.is_pooled else "trials",
+        "notes": [*facts["notes"], *_caveats(events, facts["reference"])],
+    }
+    return events.assign_attrs(record("delays", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
 
 
 def event_detail(
@@ -109,22 +161,17 @@ def event_detail(
     """For two channels in a box: ρ against the delay at each frequency, and the density of candidate delays."""
     bands = _bands(trials, settings)
     rows, columns = np.flatnonzero(within(bands.freqs, *band)), np.flatnonzero(within(bands.times, *span))
-    shifts, times, order = (
-        np.linspace(-settings.max_delay, settings.max_delay, 121),
-        bands.times[columns],
-        np.arange(len(trials)),
-    )
+    shifts = np.linspace(-settings.max_delay, settings.max_delay, 121)
+    times, order = bands.times[columns], np.arange(bands.n_observations)
 
     def rho(index: int) -> Array:
         source = integer_phases(np.tile(bands.at(index, times, 0), len(shifts)))
         sink = integer_phases(bands.at(index, np.add.outer(shifts, times).ravel(), 1))
         distance = np.empty(source.shape[1], np.int32)
         summed_distance(source, sink, 0, order, order, distance)
-        return np.asarray(1 - distance.reshape(len(shifts), -1).mean(axis=1) / (32768 * len(trials)))
+        return np.asarray(1 - distance.reshape(len(shifts), -1).mean(axis=1) / (32768 * len(order)))
 
-    differences, omegas, _ = Plane.of(bands, settings).differences(
-        (0, 1), np.repeat(rows, len(columns)), np.tile(columns, len(rows))
-    )
+    differences, omegas, _ = Plane.of(bands, settings).relation((0, 1), Region.of(rows, columns))
     grid, heights = candidates.density(
         differences, omegas, candidates.kernel_width(differences, omegas), settings.max_delay
     )
@@ -150,6 +197,8 @@ def delays(
     max_delay: float = 0.075,
     alpha: float = 0.05,
     zero_lag: float = 0.0075,
+    tmin: float | None = None,
+    tmax: float | None = None,
     phase: str = "quadrature",
     bandwidth: float | None = None,
     n_cycles: ArrayLike | None = None,
@@ -167,21 +216,27 @@ def delays(
         The centres of the bands in Hz; by default 2 to 30 in steps of 0.5.
     max_delay, zero_lag
         The longest delay looked for, and the length below which a delay counts as none, in s.
+    tmin, tmax
+        Use only this part of each trial, in s. Segments of a period are always pooled over their whole length.
     alpha
-        The chance of any false event, over all pairs, times and frequencies.
+        The chance of any false event over all pairs, times and frequencies; and likewise of any false clear delay.
     phase, bandwidth, n_cycles
         ``"quadrature"``, ``"hilbert"`` or ``"morlet"``, as for `synchrony`.
     detector, estimator
-        ``"mpd"`` or ``"coherence"``; ``"weighted"`` or ``"paper"`` (see ``docs/methods.md``).
+        ``"mpd"`` or ``"coherence"``; ``"weighted"`` or ``"paper"`` (see ``docs/delays.md``).
     n_resamples, seed
         Resamples of half the trials, for each delay's interval and runner-up.
 
     Returns
     -------
     xarray.Dataset
-        On (event), strongest first: ``source``, ``sink``, ``delay`` (s, ≥ 0, the source leads), ``tmin``,
-        ``tmax``, ``fmin``, ``fmax``, ``score``, ``zero_lag``; the 95% interval ``delay_low`` to ``delay_high``;
-        ``runner_up`` (negative if the sink would lead), ``share`` and ``runner_up_share`` of the resamples;
-        ``ambiguous``, ``inverted``, ``psi``, ``psi_agrees``; and ``link``, its arrow in the summary network.
+        On (event), best supported delay first: ``source``, ``sink``, ``delay`` (s, ≥ 0, the source leads), ``tmin``,
+        ``tmax``, ``fmin``, ``fmax``, ``score``, ``zero_lag``, ``ambiguous``. A delay is clear if the last two are
+        false. ``evidence`` that mixing cannot explain it, in standard errors, must exceed the attribute
+        ``evidence_threshold``; only then is there a 95% interval ``delay_low`` to ``delay_high``, and a ``share``
+        of the resamples, beside ``runner_up`` (negative if the sink would lead) and ``runner_up_share``.
+        ``recurs`` in odd and even trials; ``mixed``, if the pair also has a relation without delay; ``evoked``, if
+        both channels respond to the event there; ``inverted``, ``psi``, ``psi_agrees``; and ``link``, its arrow in
+        the summary network.
     """
     return run_delays(epochs, DelaySettings.from_call(locals()))

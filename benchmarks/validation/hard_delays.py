@@ -1,0 +1,178 @@
+"""Delay arrows on the hard benchmark: false ones, missed ones, and whether real ones recur."""
+
+from functools import partial
+
+import numpy as np
+
+import synchroscope as sy
+from synchroscope.analysis.delays.bands import Bands
+from synchroscope.analysis.delays.evidence import screen
+from synchroscope.analysis.delays.settings import DelaySettings, proposed_zero_lag
+from synchroscope.analysis.recording.signals import Trials
+from validation.hard import nulls, real, scenes, truth
+from validation.inputs import real_eeg
+from validation.markdown import paragraph, table
+
+SFREQ, FEW_CHANNELS, N_TRIALS = 128, 12, 60
+STRENGTHS = (0.5, 1, 2)
+
+
+def clear(result):
+    return result.to_dataframe().query("not zero_lag and not ambiguous")
+
+
+def _zero_lag(epochs):
+    return proposed_zero_lag("scalp" if "eeg" in epochs else "intracranial", epochs.info["sfreq"])
+
+
+def _scene(kind, seed, sfreq=SFREQ, **options):
+    """Every other one has real spectra, if the recordings are there."""
+    spectra = "real" if seed % 2 and real.data_folder() else "simulated"
+    return scenes.scene(kind or scenes.KINDS[seed % 3], seed, spectra=spectra, sfreq=sfreq, **options)
+
+
+def _mixed(kind, seed, reference="recorded", **options):
+    epochs = nulls.trials(_scene(kind, seed, **options), n_trials=N_TRIALS)
+    return epochs if reference == "recorded" else sy.prepare(epochs, reference=reference)
+
+
+def _segments(raw, count, length=1.0):
+    return sy.prepare(raw, marks=[("all", 0, count * length)], periods="all", segment=length)
+
+
+def _conditions(null, seed):
+    epochs = nulls.trials(_scene(None, seed), null, N_TRIALS)
+    return epochs.pick(epochs.ch_names[:FEW_CHANNELS])
+
+
+NULLS = {
+    "60 dipoles, mastoid reference": partial(_mixed, "scalp"),
+    "60 dipoles, average reference": partial(_mixed, "scalp", reference="average"),
+    "Grid, shared reference, leakage +0.3": partial(_mixed, "grid", leakage=0.3),
+    "Grid, shared reference, leakage −0.2": partial(_mixed, "grid", leakage=-0.2),
+    "Depth electrodes, shared reference, leakage of either sign": partial(_mixed, "depth"),
+    "Only 12 segments of 1 s": lambda seed: _segments(_scene(None, seed).raw(12), 12),
+    **{f"Two conditions: {null}": partial(_conditions, null) for null in list(nulls.NULLS)[2:]},
+}
+
+
+def passes_screening(epochs):
+    """No arrow is clear unless its pair passes this first step of `sy.delays`, so the rest can be spared."""
+    trials, settings = Trials.of(epochs, sorted(epochs.ch_names)), DelaySettings()
+    bands = Bands(trials, settings.bank(trials), settings.max_delay)
+    return any(pair.boxes for pair in screen(bands, settings.max_delay, settings.alpha, settings.seed).pairs)
+
+
+def false_arrows(null, runs):
+    """The share of data sets with a clear arrow, and with one that is not marked as lying in an evoked response."""
+    outcomes = np.zeros((runs, 2))
+    for seed in range(runs):
+        if passes_screening(epochs := NULLS[null](seed)):
+            arrows = clear(sy.delays(epochs, zero_lag=_zero_lag(epochs)))
+            outcomes[seed] = len(arrows) > 0, not arrows["evoked"].all()
+    return outcomes.mean(axis=0)
+
+
+def _background(is_untouched, seed, rng):
+    if not is_untouched:
+        return _segments(_scene(None, seed, sfreq=160).raw(60), 40, 1.5)
+    name = ("eyes open", "grid-eight-seizures")[seed % 2]
+    return _segments(real.recording(name), 40, 1.5)
+
+
+def planted(band, strength, is_untouched, seed):
+    """Whether the planted arrow is clear and points the right way; whether it points back; its delay over the truth."""
+    rng, (low, high) = np.random.default_rng([seed, 13]), truth.BANDS[band]
+    epochs = _background(is_untouched, seed, rng)
+    epochs.pick(rng.choice(epochs.ch_names, 8, replace=False).tolist())
+    (leader, follower), delay = epochs.ch_names[:2], rng.uniform(0.012, 0.04)
+    epochs = truth.plant(epochs, {leader: 0, follower: delay}, (low, high), strength, rng, against=(low, high))
+    arrows = clear(sy.delays(epochs, zero_lag=_zero_lag(epochs), **({"fmin": 30, "fmax": 60} if high > 30 else {})))
+    arrows = arrows.query("source in [@leader, @follower] and sink in [@leader, @follower]")
+    arrows = arrows[(arrows["fmax"] >= low) & (arrows["fmin"] <= high)]
+    if arrows.empty:
+        return False, False, np.nan
+    is_right = arrows["source"].iloc[0] == leader
+    return is_right, not is_right, arrows["delay"].iloc[0] / delay if is_right else np.nan
+
+
+def _truth_row(band, runs):
+    cells = [(strength, is_untouched) for is_untouched in (False, True) for strength in STRENGTHS]
+    outcomes = {
+        cell: np.array([planted(band, *cell, seed) for seed in range(runs)], float)
+        for cell in cells
+        if real.data_folder() or not cell[1]
+    }
+    together = np.concatenate(list(outcomes.values()))
+    ratios = together[np.isfinite(together[:, 2]), 2]
+    return [
+        "{}–{}".format(*truth.BANDS[band]),
+        *(f"{outcomes[cell][:, 0].mean():.0%}" if cell in outcomes else "not run" for cell in cells),
+        f"{together[:, 1].mean():.0%}",
+        "{:.2f} ({:.2f}–{:.2f})".format(*np.quantile(ratios, [0.5, 0.1, 0.9])) if len(ratios) else "",
+    ]
+
+
+def recurrence(first, second):
+    """The clear arrows of two halves; and how many of them the other half has as a clear arrow, and as any delay."""
+    halves = [sy.delays(half).to_dataframe().query("not zero_lag") for half in (first, second)]
+    counts, as_clear, as_any = [], 0, 0
+    for events, others in (halves, halves[::-1]):
+        counts.append(int((~events["ambiguous"]).sum()))
+        for arrow in events[~events["ambiguous"]].itertuples():
+            same = others[(others["source"] == arrow.source) & (others["sink"] == arrow.sink)]
+            same = same[(same["fmin"] <= arrow.fmax) & (same["fmax"] >= arrow.fmin)]
+            as_clear, as_any = as_clear + (not same["ambiguous"].all()), as_any + (len(same) > 0)
+    return counts, as_clear / max(sum(counts), 1), as_any / max(sum(counts), 1)
+
+
+def odd_and_even(reference):
+    trials = sy.prepare(real_eeg(), reference=reference, events="square")
+    return recurrence(trials[::2], trials[1::2])
+
+
+def _recurrence_row(reference):
+    counts, as_clear, as_any = odd_and_even(reference)
+    return [reference.capitalize(), " and ".join(map(str, counts)), f"{as_clear:.0%}", f"{as_any:.0%}"]
+
+
+def section(runs=200):
+    per_cell = -(-runs // (2 * len(STRENGTHS)))
+    false = [[null, *(f"{share:.1%}" for share in false_arrows(null, runs))] for null in NULLS]
+    titles = [f"{kind} ×{strength}" for kind in ("Simulated", "Real") for strength in STRENGTHS]
+    return [
+        "## Delay arrows on realistic data",
+        paragraph(
+            f"""Independent sources are mixed at once, as by a head or an implant, so no arrow is right. Each row has
+            {runs} data sets of {N_TRIALS} trials of 1.5 s at {SFREQ} Hz; half have 1/f spectra with rhythms, and half
+            the spectra of real recordings. The head has 30 electrodes, the grid 36 contacts and the depth electrodes
+            32. The other rows take these three by turns, with {FEW_CHANNELS} of their channels where there are two
+            conditions. The settings are the defaults, with the no-delay limit that the app proposes."""
+        ),
+        table(["Data without any delay", "Sets with a clear arrow", "With one not marked as evoked"], false),
+        paragraph(
+            f"""With latency jitter (SD {1000 * nulls.JITTER:.0f} ms), one wave reaches the channels one after another,
+            earlier in some trials and later in others. No test of delays can tell that from coupling, so such arrows
+            are marked instead."""
+        ),
+        paragraph(
+            f"""Next, a delay of 12 to 40 ms is planted between two of 8 channels, in 40 segments of 1.5 s. Its size is
+            given against the background in its band. The backgrounds are the simulated ones above, and untouched real
+            recordings (scalp EEG and a grid), all with their shared reference. A cell is the share of {per_cell} data
+            sets with a clear arrow in the right direction; the rest are missed, or point the wrong way. The last
+            column is the median, with the 10th and 90th percentiles."""
+        ),
+        table(
+            ["Band (Hz)", *titles, "Wrong way", "Delay over the truth"],
+            [_truth_row(band, per_cell) for band in truth.BANDS],
+        ),
+        paragraph(
+            """Last, the odd and even trials of the EEGLAB sample recording (SCCN) are analysed apart, 40 each. An
+            arrow recurs if the other half has it between the same electrodes, in the same direction and in an
+            overlapping band."""
+        ),
+        table(
+            ["Reference", "Clear arrows", "Recur as a clear arrow", "Recur as any delay"],
+            [_recurrence_row(reference) for reference in ("recorded", "average") if real.data_folder()],
+        ),
+    ]
