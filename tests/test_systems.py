@@ -100,13 +100,23 @@ def test_a_mef_session_has_its_gaps_records_and_sign(tmp_path, offset):
     assert "differ from the rest: short" in notes
 
 
-@pytest.mark.parametrize("suffix", ["tmet", "tidx", "tdat", "rdat"])
+@pytest.mark.parametrize("suffix", ["tmet", "tidx", "tdat", "rdat", "ridx"])
 def test_a_damaged_mef_session_is_refused_before_its_library_can_crash(tmp_path, suffix):
     records = [{"type": "Note", "time": 2_000_000, "text": "onset"}]
     path = files.write_mef(tmp_path / "a.mefd", {"LA1": [(1, counts_of(1, 500)[0])]}, records=records)
     part = next(path.rglob(f"*.{suffix}"))
     part.write_bytes(part.read_bytes()[:-20])
     with pytest.raises(sy.InputError, match=f"{suffix} is truncated"):
+        sy.read(path)
+
+
+@pytest.mark.parametrize("place", [36, 400], ids=["size", "samples"])
+def test_a_damaged_mef_block_is_refused_and_never_shifts_the_later_ones(tmp_path, place):
+    path = files.write_mef(tmp_path / "a.mefd", {"LA1": [(1, counts_of(1, 500)[0])]})
+    with next(path.rglob("*.tdat")).open("r+b") as file:
+        file.seek(1024 + place)
+        file.write(b"\xff\xff\xff\x7f")
+    with pytest.raises(sy.InputError, match=r"LA1.* is damaged"):
         sy.read(path)
 
 
@@ -169,6 +179,12 @@ def test_events_follow_a_blackrock_clock_that_restarts(tmp_path):
     raw, notes = opened(path)
     assert marks(raw) == [("1", 0.5, 0.5), ("BAD_gap", 1, 1), ("2", 1.25, 1.25)]
     assert "clock goes back 1 time" in notes
+
+
+def test_a_blackrock_file_of_no_events_is_not_called_damaged(tmp_path):
+    files.write_blackrock_events(tmp_path / "a.nev", [])
+    raw, notes = opened(files.write_nsx(tmp_path / "a.ns2", [b"LA1", b"LA2"], [(0, counts_of(2, 1000))]))
+    assert (marks(raw), "a.nev" in notes) == ([], False)
 
 
 def test_a_real_curry_file_reads_as_mne_reads_it_but_faces_forward(data, monkeypatch):

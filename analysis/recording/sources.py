@@ -200,7 +200,8 @@ def main_of(path: Path) -> Path | None:
 def parts_of(main: Path) -> list[Path]:
     """The files that a reader takes for this recording, or may take."""
     folder, stem = _Folder(main.parent), _stem(main).lower()
-    is_neuralynx, parts = suffix_of(main) == ".ncs", []
+    is_neuralynx = suffix_of(main) == ".ncs"
+    parts: list[Path] = []
     for path in main.parent.iterdir():
         if is_neuralynx:
             is_part = suffix_of(path) in (".ncs", ".nev")

@@ -86,8 +86,8 @@ def _events(events_file: Path, blocks: Blocks, notes: list[str]) -> list[Event]:
                 (f"{'serial ' if reason & _SERIAL else ''}{packet['digital_input']}", packet["timestamp"], run)
             )
     for packet, run in zip(*reader.nev_data.get("Comments", ([], [])), strict=True):
-        text = bytes(packet["comment"])
-        text = (text + b"\x00").decode("utf-16-le", "ignore") if packet["char_set"] == 1 else decode(text)
+        comment = bytes(packet["comment"])
+        text = (comment + b"\x00").decode("utf-16-le", "ignore") if packet["char_set"] == 1 else decode(comment)
         named.append((before_null(text), packet["timestamp"], run))
 
     n_runs = 1 + max(int(runs.max(initial=0)) for _, runs in reader.nev_data.values())

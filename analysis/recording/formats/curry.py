@@ -50,7 +50,8 @@ def _read_header(*parts: Path | None) -> _Header:
 
 def _channels(header: _Header, path: Path) -> tuple[list[Channel], dict[str, Array], list[str]]:
     """The channels in the order of the samples, the positions of electrodes, and the names that have no samples."""
-    by_place, positions, absent = {}, {}, []
+    by_place: dict[int, Channel] = {}
+    positions, absent = {}, []
     for group in re.findall(r"^DEVICE_PARAMETERS(\w*) START\b", header.text, re.MULTILINE):
         settings = header.settings(f"DEVICE_PARAMETERS{group}")
         count, n_earlier = int(settings["numchanthisgroup"]), len(by_place)

@@ -1,5 +1,6 @@
 """MEF3, a folder with one folder for each channel. pymef decodes it, block by block."""
 
+import warnings
 import weakref
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.formats.fetched import Channel, before_null, commonest, fetched, recording_from
 from synchroscope.analysis.recording.formats.handles import Aliases, Reopening
-from synchroscope.analysis.recording.formats.mef_checks import check_session
+from synchroscope.analysis.recording.formats.mef_checks import check_blocks, check_session, damaged
 from synchroscope.analysis.recording.formats.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.sources import natural_order
@@ -37,12 +38,25 @@ def _open(path: Path) -> Any:
 
 @dataclass(frozen=True)
 class _Fetch:
+    path: Path
     session: Reopening
     names: list[str]
 
     def __call__(self, rows: Array, start: int, stop: int) -> Array:
+        names = [self.names[row] for row in rows]
+        for name in names:
+            check_blocks(self.path / f"{name}.timd", start, stop)
         with self.session as session:
-            return np.array(session.read_ts_channels_sample([self.names[row] for row in rows], [start, stop]))
+            numbers = np.array(session.read_ts_channels_sample(names, [start, stop]))
+            # Samples may be stored as missing. But pymef also drops a block that fails its checksum, moves the
+            # later ones up and fills the end with NaN, and only a warning tells the two apart.
+            for row in np.flatnonzero(np.isnan(numbers).any(axis=1)):
+                with warnings.catch_warnings(record=True) as complaints:
+                    warnings.simplefilter("always")
+                    session.read_ts_channels_sample(names[row], [start, stop])
+                if any("CRC" in str(complaint.message) for complaint in complaints):
+                    raise damaged(f"{names[row]}.timd")
+        return numbers
 
 
 def _value(fields: Any, name: str) -> Any:
@@ -107,7 +121,7 @@ def read_mef(path: Path) -> Recording:
         misses_records = any(path.glob("[!.]*.rdat")) and "records_info" not in session.session_md
     sfreq, n_times = timing[:2]
     recording = recording_from(
-        fetched(path, _Fetch(holder, kept), channels, n_times, holds_integers=False), channels, sfreq
+        fetched(path, _Fetch(path.absolute(), holder, kept), channels, n_times, holds_integers=False), channels, sfreq
     )
     recording.kind = "intracranial"
     Blocks.from_starts(contents[3] / 1e6, contents[1], sfreq).apply(recording, events)

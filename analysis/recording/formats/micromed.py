@@ -2,6 +2,7 @@
 
 import struct
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -46,7 +47,7 @@ def _start(path: Path) -> datetime | None:
 
 
 def _header(path: Path) -> bytearray:
-    """Without the patient's details, and without what neo cannot parse: a blanked date, and accents in labels."""
+    """Checked, with a valid date and plain labels, and without the patient's details."""
     with path.open("rb") as file:
         fixed = file.read(_FIXED_BYTES)
         if len(fixed) < _FIXED_BYTES:
@@ -82,6 +83,11 @@ def _parsed(path: Path) -> Any:
     from neo.rawio import MicromedRawIO
 
     header = _header(path)
+    with suppress(ValueError):
+        reader = MicromedRawIO(str(path))
+        reader.parse_header()
+        return reader
+    # neo fails on a blanked date and on accents in labels, so it gets a mended header.
     with TemporaryDirectory() as folder:
         with (stand_in := Path(folder, "header.trc")).open("wb") as file:
             file.write(header)
@@ -117,7 +123,10 @@ def read_micromed(path: Path) -> Recording:
         raise truncated(path.name)
     channels = [
         Channel(
-            str(signal["name"]), _UNITS.get(signal["units"], str(signal["units"])), signal["gain"], signal["offset"]
+            before_null(signal["name"]),
+            _UNITS.get(signal["units"], str(signal["units"])),
+            signal["gain"],
+            signal["offset"],
         )
         for signal in reader.header["signal_channels"]
     ]
