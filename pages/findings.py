@@ -33,7 +33,7 @@ _TYPES = {
 # Notes of one sentence that only say what was read from where. Any other note may call for a correction.
 _SOURCE = re.compile(r"(?!.*\. )(.* comes? from |Read \d+ events? from |Electrodes as stated: |Columns of ).*")
 _BIDS_ENTITIES = re.compile(r"\b(?:[a-z]+-[\w+]+?_)+(?=[a-z]+\.(?:tsv|json))")
-_OPEN_NOTES = 6
+_OPEN_NOTES = 8
 _HEADING = {"fontSize": 14, "marginTop": 8}
 
 
@@ -135,7 +135,7 @@ def _notes(notes: list[str]) -> list[Any]:
         parts.append(html.Details([html.Summary(f"{len(more)} more to check"), _note_list(more)]))
     if sources:
         title = html.Summary(f"What was read from where ({len(sources)})")
-        parts.append(html.Details([title, _note_list(sources)], open=len(notes) <= _OPEN_NOTES))
+        parts.append(html.Details([title, _note_list(sources)], open=len(notes) <= _OPEN_NOTES / 2))
     return parts
 
 

@@ -49,7 +49,11 @@ def _row(panel: Panel) -> html.Tr:
     )
     return html.Tr(
         [
-            html.Th([panel.name or "Contacts", html.Span(f" {panel.kind}", className="dim")], scope="row"),
+            html.Th(
+                [panel.name or "Contacts", html.Span(f" {panel.kind}", className="dim")],
+                scope="row",
+                style={"whiteSpace": "nowrap"},
+            ),
             *map(html.Td, [*sizes, numbering]),
             html.Td(_SOURCES.get(panel.source, ""), className="dim"),
         ]

@@ -127,10 +127,10 @@ def identify_channels(recording: Recording, kind: Kind | None, types: Mapping[st
 
     spellings = [labels.strip_label(label) for label in recording.labels]
     if recording.kind == "scalp":
-        # The user's types name channels as they were spelled when the types were chosen.
-        brain = [i for i, name in enumerate(spellings) if guessed[i] in BRAIN_TYPES and name not in types]
+        brain = [i for i, guess in enumerate(guessed) if guess in BRAIN_TYPES]
         for i, modern in zip(brain, labels.modern_scalp_names([spellings[i] for i in brain]), strict=True):
-            spellings[i] = modern
+            # The user's types name channels as they were spelled when the types were chosen.
+            spellings[i] = spellings[i] if spellings[i] in types else modern
     unique = labels.numbered_duplicates(spellings)
     if repeats := [new for old, new in zip(spellings, unique, strict=True) if old != new]:
         recording.notes.append(f"Some labels occur more than once, so the later ones are now {listing(repeats)}.")

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise, product
 from typing import Literal
 
@@ -21,8 +23,8 @@ _LONGEST_STATED = {"strip": 10, "shaft": 24}  # Beyond this, a type was given to
 _MOST_CONTACTS = 1024
 _FEWEST_MEASURED = 6
 _GRID_COLUMNS = {9: 3, 12: 6, 14: 7, 15: 5, 16: 4, 18: 6, 20: 5, 25: 5, 30: 6, 36: 6, 128: 16, 256: 16}
-# What an unusual arrangement must gain in `geometry.misfit`.
-_SHORT_GRID_COST, _LATTICE_COST = 5.0, 8.0
+# What a grid must gain over a line, and a lattice over a grid, in `geometry.misfit`.
+_LINE_BONUS, _LATTICE_COST = 5.0, 8.0
 _DEEP_NAME = re.compile(r"d$|depth|lfp|seeg|hip|amy", re.IGNORECASE)
 
 
@@ -154,10 +156,10 @@ def _of_unstated_size(
     if size <= _LONGEST_STATED.get(build or "", 0):
         cells, width, source = Winding(size, first).cells(numbers), size, "stated"
     elif _is_measured(points):
-        # Few contacts are nearly always one line, and their coordinates say the least.
-        grid_cost = _SHORT_GRID_COST * (size <= LONGEST_STRIP or deep) * (build != "grid")
-        options = [(w, cost + grid_cost) for w, cost in geometry.windings(int(numbers[0]), int(numbers[-1]), first)]
-        options += [(Winding(size, first), 0.0)] * (size <= MOST_LINES)
+        # A short or deep electrode is nearly always one line.
+        line_bonus = _LINE_BONUS * (size <= LONGEST_STRIP or deep) * (build != "grid")
+        options = list(geometry.windings(int(numbers[0]), int(numbers[-1]), first))
+        options += [(Winding(size, first), -line_bonus)] * (size <= MOST_LINES)
         cells, width = _best_cells(numbers, points, options, allow_lattice=True)
         contacts, cells = _with_cells(contacts, cells)
         source = "coordinates"
@@ -185,6 +187,28 @@ def _measured_pieces(
     return pieces
 
 
+@lru_cache(maxsize=256)
+def _fitted(
+    name: str,
+    numbers: tuple[tuple[str, int], ...],
+    statement: Statement,
+    places: tuple[tuple[str, tuple[float, ...]], ...],
+    implant: Implant,
+    is_one: bool,
+) -> list[Electrode]:
+    """Cached, since every analysis of a recording that was not read here asks for its layout anew."""
+    group, positions = dict(numbers), {contact: np.array(place) for contact, place in places}
+    if statement.sizes and not (is_one and len(statement.sizes) > 1):
+        is_long = max(map(max, statement.sizes)) > LONGEST_STRIP
+        seems_deep = implant == "shafts" or is_long or bool(_DEEP_NAME.search(name))
+        deep = statement.build == "shaft" if statement.build else seems_deep
+        if pieces := _stated_pieces(name, group, statement.sizes, positions, deep):
+            return pieces
+    electrode = _of_unstated_size(name, group, statement.build, positions, implant)
+    pieces = [] if is_one else _measured_pieces(electrode, group, statement.build, positions, implant)
+    return pieces or [electrode]
+
+
 def shape_electrode(
     name: str,
     group: Mapping[str, int],
@@ -197,12 +221,5 @@ def shape_electrode(
 
     A stated size that the contacts do not fit is passed over.
     """
-    if statement.sizes and not (is_one and len(statement.sizes) > 1):
-        is_long = max(map(max, statement.sizes)) > LONGEST_STRIP
-        seems_deep = implant == "shafts" or is_long or bool(_DEEP_NAME.search(name))
-        deep = statement.build == "shaft" if statement.build else seems_deep
-        if pieces := _stated_pieces(name, group, statement.sizes, positions, deep):
-            return pieces
-    electrode = _of_unstated_size(name, group, statement.build, positions, implant)
-    pieces = [] if is_one else _measured_pieces(electrode, group, statement.build, positions, implant)
-    return pieces or [electrode]
+    places = tuple((contact, tuple(positions[contact].tolist())) for contact in group if contact in positions)
+    return [replace(electrode) for electrode in _fitted(name, tuple(group.items()), statement, places, implant, is_one)]
