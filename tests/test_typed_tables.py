@@ -92,6 +92,19 @@ def test_a_merged_cell_speaks_for_each_of_its_rows(tmp_path):
     assert read_zones(tmp_path / "a.xlsx", CONTACTS)[0] == {"onset": ["G1", "G2"]}
 
 
+def test_the_sheet_of_zones_is_told_from_a_sheet_of_onsets(tmp_path):
+    workbook = openpyxl.Workbook()
+    for title, rows in {
+        "Seizures": [["label", "onset"], ["first", 12]],
+        "Zones": [["name", "onset"], ["G2", 1]],
+    }.items():
+        sheet = workbook.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    workbook.save(tmp_path / "a.xlsx")
+    assert read_zones(tmp_path / "a.xlsx", CONTACTS)[0] == {"onset": ["G2"]}
+
+
 def test_the_zones_of_public_implants_are_read_whole(data):
     paths = sorted(data.glob("implants/hup-*/*channels.tsv"))
     assert paths

@@ -50,12 +50,12 @@ class Notes:
         self._path = root / "notes.sqlite"
         with self._open() as db:
             try:
-                found = db.execute("PRAGMA user_version").fetchone()[0]
+                version = db.execute("PRAGMA user_version").fetchone()[0]
             except sqlite3.DatabaseError:
                 raise InputError("notes.sqlite in the data folder is damaged. Restore it from a backup.") from None
-            if found > FORMAT:
+            if version > FORMAT:
                 raise InputError("The notes in the data folder come from a newer Synchroscope. Upgrade.")
-            if not found:
+            if not version:
                 db.executescript(_SCHEMA)
 
     @contextmanager

@@ -125,7 +125,7 @@ def read_zones(
     What else was skipped or guessed is added to `notes`.
     """
     titles, lists = (*NAME_TITLES, *_ZONE_OF), (*_ZONE_TITLES, *NAME_TITLES)
-    table = read_titled_table(path, titles, _ADVICE, (*_ZONE_OF, *_ZONE_TITLES, "zone1", *_LOOSE_ZONE_TITLES), lists)
+    table = read_titled_table(path, titles, _ADVICE, (*_ZONE_OF, *_ZONE_TITLES, "zone1"), "zone|soz", lists)
     # A table names contacts, though the recording may hold only their bipolar pairs.
     paired = [contact for name in channels if re.fullmatch(r"[^-]*\d'?-[^-]*\d'?", name) for contact in name.split("-")]
     contacts = list(dict.fromkeys([*channels, *paired]))

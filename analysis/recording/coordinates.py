@@ -1,6 +1,7 @@
 """The unit, axes and space of electrode coordinates, from what is stated and what a head allows."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -54,6 +55,7 @@ class CoordinateSystem:
             str(fields.get(f"{prefix}Coordinate{key}") or "").strip()
             for key in ("System", "Units", "SystemDescription")
         )
+        name = unicodedata.normalize("NFKC", name).rstrip(".")
         # Free text may name the patient, so only a bare word is kept.
         is_named = re.fullmatch(r"[\w+-]{2,40}", name) and name.lower() not in ("other", "unknown")
         space = name if is_named else space_in_name if (space_in_name or "other").lower() != "other" else None

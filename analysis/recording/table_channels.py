@@ -131,7 +131,9 @@ def flags(table: Table, column: int) -> list[bool]:
 
 def apply_channels(recording: Recording, path: Path) -> None:
     advice = 'Give it the columns "name", and "type" or "status".'
-    table = read_titled_table(path, NAME_TITLES, advice, (*_TYPE_TITLES, *_STATUS_TITLES, *_BAD_TITLES, *_GOOD_TITLES))
+    table = read_titled_table(
+        path, NAME_TITLES, advice, (*_TYPE_TITLES, *_STATUS_TITLES, *_BAD_TITLES, *_GOOD_TITLES), "channel"
+    )
     columns = [
         table.find(*titles) for titles in (_TYPE_TITLES, _STATUS_TITLES, _BAD_TITLES, _GOOD_TITLES, GROUP_TITLES)
     ]

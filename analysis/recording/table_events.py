@@ -224,7 +224,7 @@ def _read_table(path: Path, recording: Recording) -> tuple[list[str], Array, lis
     """The names, the starts and stops (events, 2) in s, and the line of each event."""
     advice = "An events table needs each event's onset, in seconds or as a time of day."
     companions = (*_DURATION_TITLES, *_END_TITLES, *_NAME_TITLES, *_OTHER_NAME_TITLES)
-    table, clock = read_titled_table(path, _ONSET_TITLES, advice, companions), _clock(recording)
+    table, clock = read_titled_table(path, _ONSET_TITLES, advice, companions, "event|seizure|annot"), _clock(recording)
     _without_remarks(table)
     onset_column = _onset_column(table)
     end_titles, duration_titles = (_with_prefix(t, table.titles[onset_column]) for t in (_END_TITLES, _DURATION_TITLES))

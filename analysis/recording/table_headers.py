@@ -124,10 +124,16 @@ def _shaped(data: Sequence[Row], width: int, name: str, is_open_ended: bool) -> 
 
 
 def read_titled_table(
-    path: Path, titles: Sequence[str], advice: str, companions: Sequence[str] = (), list_titles: Sequence[str] = ()
+    path: Path,
+    titles: Sequence[str],
+    advice: str,
+    companions: Sequence[str],
+    sheet: str,
+    list_titles: Sequence[str] = (),
 ) -> Table:
     """Read the table whose header holds one of `titles`, and best also one of `companions`.
 
+    Of a workbook's sheets that have both, one whose name has the pattern `sheet` is preferred.
     A last column with one of `list_titles` takes in the surplus cells of its row.
     """
     notes: list[str] = []
@@ -152,7 +158,7 @@ def read_titled_table(
     ]
     if not headers:
         raise InputError(f'{path.name} has no column called "{titles[0]}". {advice}')
-    header = max(headers, key=lambda header: header.merit)
+    header = max(headers, key=lambda h: (h.merit[:3], bool(re.search(sheet, h.part.lower())), h.merit[3:]))
     separator, rows = ("", parts[header.part]) if from_workbook else (header.part, split(header.part))
     if from_workbook and len(parts) > 1:
         others = quoted(part for part in parts if part != header.part)

@@ -141,7 +141,7 @@ def _place(recording: Recording, places: Mapping[int, Array], source: str, syste
 
 def _from_table(recording: Recording, path: Path, system: CoordinateSystem) -> tuple[set[str], CoordinateSystem]:
     companions = (*(titles[0] for titles in _COORDINATE_TITLES), *_ROW_TITLES)
-    table = read_titled_table(path, NAME_TITLES, _ADVICE, companions)
+    table = read_titled_table(path, NAME_TITLES, _ADVICE, companions, "electrode|position|coord")
     titles = _coordinate_titles(table)
     coordinate_columns = [column for title in titles or () if (column := table.find(title)) is not None]
     cell_columns = [column for column in (table.find(*_ROW_TITLES), table.find(*_COLUMN_TITLES)) if column is not None]

@@ -113,7 +113,9 @@ def _note_empty(table: Table, names: Sequence[str], what: str) -> None:
 def read_participants(path: Path, notes: list[str] | None = None) -> dict[str, str]:
     """Each subject's group. What was skipped or guessed is added to `notes`."""
     advice = 'Give it the columns "participant_id" and "group".'
-    table = read_titled_table(path, ("participant_id", *_SUBJECT_TITLES), advice, _GROUP_TITLES)
+    table = read_titled_table(
+        path, ("participant_id", *_SUBJECT_TITLES), advice, _GROUP_TITLES, "participant|subject|group"
+    )
     subject_column, group_column = table.find(*_SUBJECT_TITLES), table.find(*_GROUP_TITLES)
     if group_column is None:
         if (group_column := table.find(*_CONDITION_TITLES)) is None:
@@ -194,7 +196,7 @@ def _condition_column(table: Table) -> int | None:
 def read_design(path: Path, notes: list[str] | None = None) -> list[tuple[Path, Label]]:
     """A table with a row for each file, whose path counts from the table's folder."""
     advice = 'A design has the columns "file" and "subject", and "condition" or "group".'
-    table = read_titled_table(path, _FILE_TITLES, advice, _SUBJECT_TITLES)
+    table = read_titled_table(path, _FILE_TITLES, advice, _SUBJECT_TITLES, "design|file")
     file_column, subject_column = table.find(*_FILE_TITLES), table.find(*_SUBJECT_TITLES)
     if subject_column is None:
         raise InputError(f'{path.name} has no column called "subject". {advice}')
