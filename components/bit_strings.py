@@ -267,11 +267,11 @@ def window_figure(
         picture.discs({name: colouring.colours[code] for name, code in codes.items()}, letters)
     else:
         picture.paint(dict(codes), **colouring.scale)
-        picture.tags(letters)
+        picture.tags(letters, dict(zip(colouring.letters, colouring.colours, strict=True)))
     participation = result["participation"].values[window]
     details = {
         name: f"{colouring.names[codes[name]]}<br>participation {value:.2f}"
         for name, value in zip(names, participation, strict=True)
     }
     picture.finish(details, selected, dots=False)
-    return picture.figure()
+    return picture.figure(margin={"l": 4, "r": 4 if picture.on_head else 18, "t": 20, "b": 4})

@@ -1,5 +1,6 @@
 """Pictures of the electrodes: a head for scalp channels, and one cell per contact for the rest."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -190,21 +191,27 @@ class Picture:
             names, mode="markers+text", marker=marker, text=letters, textfont={"size": 0.62 * size, "color": "white"}
         )
 
-    def tags(self, letters: Mapping[str, str]) -> None:
-        """For cells with room for a number only: each letter once an electrode, at a corner of its first cell."""
-        firsts: dict[tuple[str, str], str] = {}
-        for name, place in sorted(self.layout.places.items(), key=lambda item: (item[1].y, item[1].x)):
-            if name in letters:
-                firsts.setdefault((place.electrode, letters[name]), name)
-        x, y = (self.spots(list(firsts.values())) - 0.5).T.tolist()
+    def tags(self, letters: Mapping[str, str], colours: Mapping[str, str]) -> None:
+        """For cells with room for a number only: each letter in its colour, right of a row that holds its contacts."""
+        spots: dict[tuple[float, float], str] = {}
+        for letter in sorted(set(letters.values())):
+            places = [place for name, place in self.layout.places.items() if letters.get(name) == letter]
+            rows = Counter(
+                (panel.x + panel.shape.columns + 0.05, place.y)
+                for place in places
+                for panel in self.layout.panels
+                if 0 <= place.x - panel.x < panel.shape.columns and 0 <= place.y - panel.y < panel.shape.rows
+            )
+            if free := [spot for spot, _ in rows.most_common() if spot not in spots]:
+                spots[free[0]] = letter
         self.trace(
             type="scatter",
             mode="markers+text",
-            x=x,
-            y=y,
-            text=[letter for _, letter in firsts],
-            textfont={"size": 9, "color": "#111"},
-            marker={"size": 11, "color": "white", "line": {"color": "#111", "width": 0.7}},
+            x=[x for x, _ in spots],
+            y=[y for _, y in spots],
+            text=list(spots.values()),
+            textfont={"size": 10, "color": "white"},
+            marker={"size": 14, "color": [colours[letter] for letter in spots.values()], "line": {"width": 0}},
             cliponaxis=False,
         )
 

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from dash import html
+from plotly.colors import hex_to_rgb
 
 from synchroscope.analysis.clusters.above_chance import time_in_clusters
 from synchroscope.analysis.clusters.recurring import member_stability
 from synchroscope.analysis.clusters.zones import ZONES, channels_in, overlap
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import plots, tables, topoplots, words
-from synchroscope.components.bit_strings import group_colour, is_focal
+from synchroscope.components.bit_strings import group_colour
 from synchroscope.components.electrodes import ZONE_STYLES, Picture
 from synchroscope.components.plots import CATEGORIES, Figure, Theme, plain
+
+_STABLE = 0.5  # A member that is in its group less often is drawn paler,
+_PALE = 0.5  # with this much of the colour.
 
 
 def members_of(result: xr.Dataset, order: Sequence[str]) -> dict[str, list[str]]:
@@ -34,7 +38,9 @@ def stability_of(result: xr.Dataset, letter: str) -> dict[str, float]:
 def _stabilities(result: xr.Dataset, letter: str, members: Sequence[str]) -> str:
     """The surest members first."""
     stability = stability_of(result, letter)
-    return ", ".join(f"{name} {stability[name]:.0%}" for name in sorted(members, key=lambda name: -stability[name]))
+    return ", ".join(
+        f"{name}\N{NO-BREAK SPACE}{stability[name]:.0%}" for name in sorted(members, key=lambda name: -stability[name])
+    )
 
 
 def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
@@ -95,8 +101,7 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
             ]
         )
         stability = html.Small(f"Stability: {row['stability']}", style={"color": "var(--dim)"})
-        detail = stability if is_focal(result) else html.Code(row["bits"])
-        text = html.Div([title, html.Span(row["contacts"]), detail])
+        text = html.Div([title, html.Span(row["contacts"]), stability, html.Code(row["bits"])])
         picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
         items.append(
             html.Button(
@@ -118,23 +123,25 @@ def _colours(letters: dict[str, str]) -> dict[str, int]:
     return {name: ord(text[0]) - ord("a") for name, text in letters.items() if text}
 
 
+def _paled(colour: str) -> str:
+    return "#" + "".join(f"{round(255 - _PALE * (255 - part)):02x}" for part in hex_to_rgb(colour))
+
+
 def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
     """A contact can belong to several groups at different times. It takes the colour of the commonest."""
     picture, letters = Picture(layout, theme, large=True), _letters(result, layout)
-    codes, texts = _colours(letters), {name: text[:3] for name, text in letters.items() if text}
+    stability = {letter: stability_of(result, letter) for letter in set("".join(letters.values()))}
+    texts, colours = {name: text[:3] for name, text in letters.items() if text}, [*CATEGORIES, *map(_paled, CATEGORIES)]
+    codes = {
+        name: code + len(CATEGORIES) * (stability[letters[name][0]][name] < _STABLE)
+        for name, code in _colours(letters).items()
+    }
     picture.begin()
     if picture.on_head:
-        picture.discs({name: CATEGORIES[code] for name, code in codes.items()}, texts)
+        picture.discs({name: colours[code] for name, code in codes.items()}, texts)
     else:
-        picture.paint(
-            dict(codes),
-            texts=texts,
-            colorscale=plots.steps(list(CATEGORIES)),
-            zmin=-0.5,
-            zmax=len(CATEGORIES) - 0.5,
-            showscale=False,
-        )
-    stability = {letter: stability_of(result, letter) for letter in set("".join(letters.values()))}
+        scale = {"colorscale": plots.steps(colours), "zmin": -0.5, "zmax": len(colours) - 0.5, "showscale": False}
+        picture.paint(dict(codes), smooth=False, texts=texts, **scale)
     details = {
         name: "<br>".join(f"group {letter}, stability {stability[letter][name]:.0%}" for letter in text)
         or "in no group"

@@ -146,9 +146,10 @@ def _draw_window(context: Context, result: xr.Dataset) -> tuple[Any, None]:
 def _draw_participation(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     window = shown_window(result, context.selection)
     label = "To-cluster strength" if "fits" in result else "Participation"
-    return channel_figure(
-        result["participation"][window], label, context.layout, context.selection.channels, (), context.theme
-    ), None
+    participation = result["participation"][window]
+    if is_focal(result) and "chance" not in context.selection.show:  # Or every chance pair would stand out, at ½.
+        participation = participation * result["significant"][window]
+    return channel_figure(participation, label, context.layout, context.selection.channels, (), context.theme), None
 
 
 def _load_matrix(context: Context) -> xr.Dataset:
@@ -200,7 +201,7 @@ def load_groups(context: Context) -> xr.Dataset:
 def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     items = groups.group_list(result, context.layout, context.prepared.channels, context.selection.group, context.theme)
     if is_focal(result):
-        return items, "Stability: how often a contact is in its group when that shows. Click a group to see when."
+        return items, "Stability: how often a member takes part. Click a group to see when."
     distance = counted(int(result.attrs["max_distance"]), "bit")
     return (
         items,

@@ -44,7 +44,7 @@ def _draw_letters(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     count = counted(result.sizes["group"], "recurring cluster")
     return groups.letters_figure(
         result, context.layout, (), context.theme
-    ), f"{count}. Click a contact to mark it, or to clear its mark."
+    ), f"{count}; paler members have a stability below 50%. Click a contact to mark it, or to clear its mark."
 
 
 def _draw_share(context: Context, result: xr.Dataset) -> tuple[Any, str]:

@@ -9,7 +9,7 @@ from builders import epochs_of, noise, raw_of
 from synchroscope.analysis.clusters.chance import chance_by_shifting
 from synchroscope.analysis.clusters.recurring import group_bit_strings
 
-METHODS = ["eigen", "markov", "mean-field"]
+METHODS = ["eigen", "markov", "mean-field", "focal"]
 
 
 def blocks(sizes, within=0.8, between=0.0):

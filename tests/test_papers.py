@@ -44,6 +44,11 @@ def test_the_lattices_three_groups_appear_with_coupling(method):
     assert [bialonski.lattice(coupling, method, n_times=50_000)[1] for coupling in (0, 1.4)] == [0, 3]
 
 
+def test_markov_gives_every_bystander_a_cluster_and_the_focal_method_none():
+    focal, markov = (bialonski.lattice(1.4, method, n_times=50_000)[1:] for method in ("focal", "markov"))
+    assert (focal, markov) == ((3, 0), (3, 32 - 7 - 8 - 6))
+
+
 def test_markov_separates_the_clusters_that_eigenvalues_mix():
     def exact(between, method):
         return sum(bialonski.recovered(size, between, method) for size in range(2, 31))
@@ -90,7 +95,7 @@ def test_dpli_flips_where_ssde_and_psi_do_not():
 
 
 def test_mvar_misses_the_narrow_band_that_ssde_finds():
-    by_ssde, by_mvar = ssde.narrow_band_detection(1)
+    by_ssde, by_mvar, _ = ssde.narrow_band_detection(1)
     assert by_ssde > 0.9 > 0.1 > by_mvar
 
 

@@ -59,6 +59,20 @@ def unrelated_windows(data: Array, length: int, count: int, rng: np.random.Gener
         yield unrelated[:, start : start + length]
 
 
+def mixed_trials(data: Array, rng: np.random.Generator, ranks: Array) -> Array:
+    """One window in which no two channels of (trial, channel, time) come from the same trial, run the same way.
+
+    Only the channels beyond twice the number of trials get random phases instead.
+    """
+    n_trials, n_channels, _ = data.shape
+    draws = rng.permutation(max(2 * n_trials, n_channels))[ranks]
+    window = data[draws % n_trials, np.arange(n_channels)]
+    window = np.where((draws >= n_trials)[:, None], window[:, ::-1], window)
+    if n_channels > 2 * n_trials:
+        window = np.where((draws >= 2 * n_trials)[:, None], phase_randomised(window, rng, ranks, 1)[0], window)
+    return np.asarray(window)
+
+
 def chance_by_shifting(phasors: Array) -> Array:
     """Each pair's root-mean-square PLV over all circular shifts, from (channel, time), by Parseval's theorem."""
     power = squared_sizes(fft.fft(phasors))

@@ -16,6 +16,7 @@ _MAINS = (50.0, 60.0)  # Hz
 _NARROWEST_NOTCHED = 20.0  # Hz; a notch would take too much of a narrower band
 _MEDIAN_SQUARE = np.log(2)  # of PLV by chance, over its mean square (Rayleigh)
 _SPREADS = 3.0  # times the distance from lower quartile to median, which is about two standard deviations
+_LEAST_ROOM = 0.2
 _HIGHEST_NEAR_FLOOR = 0.35  # Neighbours that lock more strongly than this can still be a cluster, even if all do.
 _MEMBER_SHARE = 0.45  # of the members' mean link
 _MOST_STEPS = 20
@@ -75,13 +76,14 @@ def _usual_plv(plv: Array, rings: Array) -> tuple[Array, float]:
 
 def above_floor(plv: Array, chance: Array, rings: Array) -> tuple[Array, Array]:
     """Each pair's locking beyond chance and the floor, 0 on the diagonal; and the size of its error."""
-    usual, scatter = _usual_plv(plv, rings)
+    usual, usual_scatter = _usual_plv(plv, rings)
     coupling = np.sqrt(np.maximum(plv**2 - chance**2, 0))
     floor = np.sqrt(np.maximum(usual**2 - _MEDIAN_SQUARE * chance**2, 0))
-    margin = max(float(_off_diagonal(chance).mean()), scatter)
+    scatter = usual_scatter * np.maximum(1 - usual**2, _LEAST_ROOM)  # PLV varies less as it nears 1.
+    margin = np.maximum(scatter, float(_off_diagonal(chance).mean()))
     excess = np.maximum(coupling - floor - margin, 0)
     np.fill_diagonal(excess, 0)
-    return excess, np.maximum(chance, max(scatter, 1e-6))
+    return excess, np.maximum(chance, scatter).clip(1e-6)
 
 
 @kernel

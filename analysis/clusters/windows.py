@@ -1,14 +1,15 @@
 """Clusters window by window (Bialonski & Lehnertz 2006)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.chunks import Arrays, map_chunks, offer, split
-from synchroscope.analysis.clusters.chance import Stretch, even_shares, stretches, unrelated_windows
+from synchroscope.analysis.clusters.chance import even_shares, mixed_trials, stretches, unrelated_windows
 from synchroscope.analysis.clusters.dataset import Windows, as_dataset
 from synchroscope.analysis.clusters.matrix import check_size
 from synchroscope.analysis.clusters.one_window import (
@@ -61,29 +62,29 @@ def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSet
 
 
 def _null_scores(
-    read: Callable[[Stretch], Array],
-    plan: Sequence[Stretch],
-    length: int,
-    signals: Continuous | Trials,
-    wiring: Wiring,
-    settings: ClusterSettings,
+    signals: Continuous | Trials, starts: Array, length: int, wiring: Wiring, settings: ClusterSettings
 ) -> Array:
-    """The best cluster's score in each surrogate window."""
+    """The best cluster's score in each surrogate window. `starts` are those of a recording's windows, in samples."""
+    ranks, count = signals.name_ranks, settings.n_surrogates
+    plan = stretches(starts, length, signals.spans, len(ranks), count) if isinstance(signals, Continuous) else []
+
+    def surrogates(number: int) -> Iterator[Array]:
+        rng = generator(settings.seed, 7, number)
+        if isinstance(signals, Trials):
+            yield mixed_trials(signals.data, rng, ranks)
+        elif not has_flat_row(data := signals.read(plan[number].start, plan[number].stop)):
+            yield from unrelated_windows(data, length, plan[number].n_surrogates, rng, ranks)
 
     def score(numbers: Array) -> Arrays:
         scores = []
-        for number in numbers.tolist():
-            data, rng = read(plan[number]), generator(settings.seed, 7, number)
-            if not has_flat_row(data):
-                for unrelated in unrelated_windows(data, length, plan[number].n_surrogates, rng, signals.name_ranks):
-                    checkpoint()
-                    scores.append(best_score(measure_pairs(unrelated, signals.sfreq, settings), wiring, settings))
+        for window in chain.from_iterable(map(surrogates, numbers.tolist())):
+            checkpoint()
+            scores.append(best_score(measure_pairs(window, signals.sfreq, settings), wiring, settings))
         return {"null": np.array(scores)}
 
-    chunks = split(np.arange(len(plan)), len(signals.names) * length)
-    return np.concatenate(
-        [[], *(chunk["null"] for chunk in map_chunks(lambda: score, chunks, "Finding the chance level"))]
-    )
+    chunks = split(np.arange(len(plan) or count), len(ranks) * length)
+    scored = map_chunks(lambda: score, chunks, "Finding the chance level")
+    return np.concatenate([[], *(chunk["null"] for chunk in scored)])
 
 
 def _over_time(signals: Continuous | Trials, wiring: Wiring, settings: ClusterSettings) -> Windows:
@@ -91,19 +92,13 @@ def _over_time(signals: Continuous | Trials, wiring: Wiring, settings: ClusterSe
         raise InputError("RID-Rihaczek phase works over trials only. Cut trials, or choose another phase.")
     n_channels, sfreq, length = len(signals.names), signals.sfreq, _window_length(signals, settings)
     if isinstance(signals, Continuous):
-        spans, kept = signals.spans, length - 2 * trim(length)  # The windows overlap, so that their kept parts tile.
-        starts = np.concatenate([np.arange(start, stop - length + 1, kept) for start, stop in spans])
+        kept = length - 2 * trim(length)  # The windows overlap, so that their kept parts tile.
+        starts = np.concatenate([np.arange(start, stop - length + 1, kept) for start, stop in signals.spans])
         times, seconds, reading = (starts + trim(length)) / sfreq, kept / sfreq, signals.reading_seconds(length)
     else:  # Each trial is one window, laid end to end.
         starts = np.arange(len(signals)) * length
-        spans = [(start, start + length) for start in starts.tolist()]
         times, seconds, reading = signals.indices * signals.duration, signals.duration, 0
     _announce(len(starts), n_channels, length, settings, reading)
-
-    def read_stretch(stretch: Stretch) -> Array:
-        if isinstance(signals, Continuous):
-            return signals.read(stretch.start, stretch.stop)
-        return np.asarray(signals.data[stretch.start // length])
 
     def read_windows(numbers: Array) -> Iterator[Array]:
         return (
@@ -121,8 +116,7 @@ def _over_time(signals: Continuous | Trials, wiring: Wiring, settings: ClusterSe
     # Chance comes first, so that the windows can be shown as they finish.
     ahead = 8 * settings.n_surrogates / (8 * settings.n_surrogates + len(starts))
     with part(0, ahead):
-        plan = stretches(starts, length, spans, n_channels, settings.n_surrogates)
-        windows = Windows(times, seconds, _null_scores(read_stretch, plan, length, signals, wiring, settings))
+        windows = Windows(times, seconds, _null_scores(signals, starts, length, wiring, settings))
     with part(ahead, 1):
         chunks = split(np.arange(len(starts)), n_channels * length)
         for chunk in filter(None, map_chunks(lambda: analyse, chunks, "Finding clusters")):

@@ -14,14 +14,22 @@ N = 32
 _simulated = lru_cache(1)(sy.simulate.lorenz_lattice)
 
 
-def lattice(coupling, method, seed=0, n_times=500_000):
-    """The result for one long window, and how many of the three driven groups lie whole in a cluster of their own."""
+def lattice(coupling, method, seed=0, n_times=500_000, **band):
+    """For one long window: the result, the driven groups that lie whole in a cluster of their own, and the bystanders.
+
+    Bystanders are the undriven systems that share a cluster with a driven one.
+    """
     signals, groups = _simulated(coupling, n_times=n_times, seed=seed)
-    result = sy.clusters(as_raw(signals, 100), window=n_times / 100, method=method, n_surrogates=0).isel(window=0)
-    labels = [set(result["label"].values[groups == group]) for group in (1, 2, 3)]
-    return result, sum(
-        len(own) == 1 and own != {0} and sum(bool(own & other) for other in labels) == 1 for own in labels
+    result = sy.clusters(as_raw(signals, 100), window=n_times / 100, method=method, n_surrogates=0, **band).isel(
+        window=0
     )
+    label = result["label"].values
+    by_group = [set(label[groups == group]) for group in (1, 2, 3)]
+    n_whole = sum(
+        len(labels) == 1 and labels != {0} and sum(bool(labels & other) for other in by_group) == 1
+        for labels in by_group
+    )
+    return result, n_whole, int(np.isin(label[groups == 0], list(set().union(*by_group) - {0})).sum())
 
 
 def two_clusters(size, between, rng, within=0.8):
@@ -41,9 +49,12 @@ def recovered(size, between, method, seed=0):
 def section():
     rows = []
     for coupling in (0, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.4):
-        field, _ = lattice(coupling, "mean-field")
-        found = [lattice(coupling, method)[1] for method in ("eigen", "markov")]
-        rows.append([coupling, *found, f"{float(field['misfit']):.3f}", "yes" if field["fits"] else "no"])
+        field, *_ = lattice(coupling, "mean-field")
+        outcomes = [lattice(coupling, method) for method in ("eigen", "markov", "focal")]
+        outcomes.append(lattice(coupling, "focal", fmin=0.05, fmax=1))
+        scores = [f"{n_whole}; {n_bystanders}" for _, n_whole, n_bystanders in outcomes]
+        rows.append([coupling, *scores, f"{float(field['misfit']):.3f}", "yes" if field["fits"] else "no"])
+    n_undriven = int((_simulated(0, n_times=100)[1] == 0).sum())
     sizes, errors = range(2, N - 1), []
     for between in (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7):
         maps = [
@@ -53,12 +64,20 @@ def section():
         errors.append([between, *(f"`{line}` {line.count('·')}" for line in maps)])
     return [
         "## Bialonski & Lehnertz 2006: clusters",
-        paragraph("The lattice of 32 Lorenz systems with three driven groups, in one window of 500,000 samples."),
+        paragraph(
+            f"""The lattice of 32 Lorenz systems with three driven groups, in one window of 500,000 samples. Each method
+            has two counts: the groups that lie whole in a cluster of their own, and the bystanders, which are those of
+            the {n_undriven} undriven systems that share a cluster with a driven one. No cluster is tested against
+            chance here, as in the paper. The systems are slow, so the focal method is also given a band that suits
+            them."""
+        ),
         table(
             [
                 "Coupling ε",
-                "Groups found, eigenvalues",
-                "Groups found, Markov",
+                "Eigenvalues",
+                "Markov",
+                "Focal",
+                "Focal, 0.05–1 Hz",
                 "Mean-field misfit",
                 "One cluster fits",
             ],
