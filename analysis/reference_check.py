@@ -34,6 +34,7 @@ class Arrow:
     delay: float
     band: tuple[float, float]
     span: tuple[float, float]
+    may_be_longer: bool = False  # The pair also shares a signal without delay, which shortens the estimate.
 
 
 Finding = Cluster | Difference | Arrow
@@ -87,9 +88,15 @@ def clear_arrows(result: xr.Dataset) -> list[Arrow]:
             event["delay"],
             (event["fmin"], event["fmax"]),
             (event["tmin"], event["tmax"]),
+            bool(event["mixed"]),
         )
         for event in clear.to_dict("records")
     ]
+
+
+def _delays_agree(first: Arrow, second: Arrow) -> bool:
+    shorter, longer = sorted((first, second), key=lambda arrow: arrow.delay)
+    return shorter.may_be_longer or longer.delay - shorter.delay <= _DELAY_TOLERANCE
 
 
 def _overlap(first: tuple[float, float], second: tuple[float, float]) -> bool:
@@ -127,7 +134,7 @@ def _arrow_recurs(arrow: Arrow, others: Sequence[Finding], stand_ins: StandIns) 
         isinstance(other, Arrow)
         and other.source in sources
         and other.sink in sinks
-        and abs(other.delay - arrow.delay) <= _DELAY_TOLERANCE
+        and _delays_agree(other, arrow)
         and _overlap(other.band, arrow.band)
         and _overlap(other.span, arrow.span)
         for other in others

@@ -24,7 +24,8 @@ def _describe(finding: Finding, most_channels: int = 8) -> str:
     if isinstance(finding, Cluster):
         return f"Cluster {finding.letter}: {listing(finding.channels, most_channels)}"
     if isinstance(finding, Arrow):
-        return f"{words.leads(finding.source, finding.sink, finding.delay)}, {words.span(*finding.band, 'Hz')}"
+        lead = words.leads(finding.source, finding.sink, finding.delay) + " or more" * finding.may_be_longer
+        return f"{lead}, {words.span(*finding.band, 'Hz')}"
     return _describe_differences([finding])
 
 

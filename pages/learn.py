@@ -42,8 +42,8 @@ def _load(context: Context) -> Outcome:
     return {**values, **context.errand("lesson", "Computing", lesson=context.selection.lesson, values=values)}
 
 
-def _draw(picture: Callable[[Outcome, Theme], Drawing], context: Context, found: Outcome) -> Drawing:
-    return picture(found, context.theme)
+def _draw(picture: Callable[[Outcome, Theme], Drawing], context: Context, outcome: Outcome) -> Drawing:
+    return picture(outcome, context.theme)
 
 
 def _on_link(context: Context, gesture: Gesture) -> Selection | None:
@@ -75,7 +75,7 @@ def _control(name: str, knob: Slider | Choice, value: Any) -> Any:
     options = [{"value": option, "label": label} for option, label in knob.options.items()]
     if knob.several:
         chips = dmc.ChipGroup(
-            [dmc.Chip(own["label"], value=own["value"], size="xs") for own in options],
+            [dmc.Chip(option["label"], value=option["value"], size="xs") for option in options],
             id=identity,
             value=value,
             multiple=True,
@@ -154,7 +154,7 @@ def layout(selection: Selection) -> list[Any]:
     side = [
         html.P(lesson.text),
         html.Div([dcc.Markdown(f"${equation}$", mathjax=True) for equation in lesson.equations], className="equations"),
-        *(_control(knob, own, values[knob]) for knob, own in EXPERIMENTS[name].knobs.items()),
+        *(_control(knob, control, values[knob]) for knob, control in EXPERIMENTS[name].knobs.items()),
         html.P([html.B("Try: "), lesson.task]),
         dmc.Group(buttons, gap="xs"),
     ]
@@ -212,10 +212,10 @@ def follow(search: str, shown: list[Any], _present: str) -> Any:
     selection, names = Selection.parse(search), [[output["id"] for output in outputs] for outputs in ctx.outputs_list]
     if (
         selection.lesson not in LESSONS
-        or not {own["knob"] for own in names[0]} <= (values := _values(selection)).keys()
+        or not {identity["knob"] for identity in names[0]} <= (values := _values(selection)).keys()
     ):
         return no_update
-    wanted = [values[own["knob"]] for own in names[0]]
-    return [no_update if now == own else own for now, own in zip(shown, wanted, strict=True)], [
-        f"{values[own['knob-value']]:g}" for own in names[1]
+    wanted = [values[identity["knob"]] for identity in names[0]]
+    return [no_update if now == value else value for now, value in zip(shown, wanted, strict=True)], [
+        f"{values[identity['knob-value']]:g}" for identity in names[1]
     ]

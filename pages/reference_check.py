@@ -95,7 +95,7 @@ def _load(subject: _Subject, context: Context) -> _Outcome | None:
                 error.job.stage = f"Reference {number} of {len(references)}, {title.lower()}: {error.job.stage.lower()}"
                 raise
             problems.append(f"{title} could not be tried. {error.job.error}")
-        except InputError as error:
+        except (InputError, EmptyError) as error:
             problems.append(f"{title} could not be tried. {error}")
     contacts = [channel.name for channel in context.summary.channels]
     return _Outcome(reference_check.check_findings(findings, others, contacts), problems)

@@ -25,8 +25,8 @@ TOURS = {
     "grid": [
         Stop(
             "overview",
-            "Eight minutes from a grid, with a seizure in the last. "
-            "Stripes in the map and blocks in the clusters show something that comes and goes.",
+            "Eight minutes from a grid, with a seizure in the last. A shared reference can drown it in the map, "
+            "but blocks in the clusters show something that comes and goes.",
             {"band": (5, 14)},
         ),
         Stop(
@@ -38,7 +38,7 @@ TOURS = {
         Stop(
             "topography",
             "Comparing the time before the onset with the time after it finds the seizure, "
-            "on other contacts than the focus.",
+            "on other contacts than the focus. Their neighbours can pick up some of it.",
             {"band": (6, 10)},
         ),
         Stop(
@@ -62,16 +62,20 @@ TOURS = {
         Stop(
             "clusters",
             "Cluster a, at the back, is always there: one source that spreads. It locks strongly, "
-            "but tells nothing about errors.",
+            "but tells nothing about errors. Neighbours that merely see each other's signal can form clusters too.",
             {"group": "a"},
         ),
-        Stop("delays", "That source has no delay, unlike the one real lead. Now switch on the planted truth."),
+        Stop(
+            "delays",
+            "That source has no delay, unlike the one real lead. Press “Check against other references” to see whether "
+            "it holds, and switch on the planted truth.",
+        ),
     ],
     "delays": [
         Stop(
             "overview",
             "Alpha at the back of the head reaches the front later, and is stronger with the eyes closed. "
-            "The arrows leave the leaders.",
+            "The arrows leave the leaders. Leaders and followers each form a cluster.",
             {"band": (8, 13)},
         ),
         Stop(
@@ -89,34 +93,34 @@ TOURS = {
 }
 
 
-def stop_at(name: str, number: int, chosen: Selection) -> tuple[Selection, str]:
+def stop_at(name: str, number: int, selection: Selection) -> tuple[Selection, str]:
     """The selection and the page of a stop."""
-    stop, kept = TOURS[name][number - 1], chosen.model_dump(include={"recording", "setup", "show"})
+    stop, kept = TOURS[name][number - 1], selection.model_dump(include={"recording", "setup", "show"})
     return Selection(**kept, tour=number, **stop.selection), f"/{stop.page}"
 
 
 def _draw(context: Context, name: str | None) -> tuple[Any, None]:
     if name not in TOURS:
         return None, None
-    chosen, stops = context.selection, TOURS[name]
+    selection, stops = context.selection, TOURS[name]
 
     def link(label: str, number: int) -> Any:
-        selection, page = stop_at(name, number, chosen)
-        return dcc.Link(label, href=get_relative_path(page + selection.search()))
+        target, page = stop_at(name, number, selection)
+        return dcc.Link(label, href=get_relative_path(page + target.search()))
 
-    if (number := chosen.tour) and number <= len(stops):
+    if (number := selection.tour) and number <= len(stops):
         parts = [
             html.B(f"Tour {number}/{len(stops)}"),
             html.P(stops[number - 1].text),
             link("Back", number - 1) if number > 1 else None,
             link("Next", number + 1) if number < len(stops) else None,
             dcc.Link(
-                "End tour", href=get_relative_path(f"/{stops[number - 1].page}{chosen.changed(tour=None).search()}")
+                "End tour", href=get_relative_path(f"/{stops[number - 1].page}{selection.changed(tour=None).search()}")
             ),
         ]
     else:
         parts = [html.P("This recording is simulated. No patient is in it."), link("Take the tour", 1)]
-    return html.Div([*parts, controls.switch(chosen, "truth", "Show the planted truth")], id="tour"), None
+    return html.Div([*parts, controls.switch(selection, "truth", "Show the planted truth")], id="tour"), None
 
 
 def _version(context: Context) -> Any:
@@ -131,7 +135,9 @@ def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channel
         if not has_its_times:
             return ""
         if view == "map":
-            planted.on_map(figure, [own for own in demo.plants if not channels or set(channels) & set(own.channels)])
+            planted.on_map(
+                figure, [plant for plant in demo.plants if not channels or set(channels) & set(plant.channels)]
+            )
             return "where each rhythm was planted"
         planted.on_strings(figure, demo.plants)
         return "when and where each was planted"

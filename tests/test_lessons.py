@@ -58,10 +58,12 @@ def test_hilbert_follows_the_slow_wave_and_rid_rihaczek_cannot_see_an_offset():
     assert np.abs(np.angle(np.exp(1j * (found["phases"][1] - found["true_phase"])))).max() < 0.3
 
 
-def test_only_markov_separates_equal_clusters_and_the_mean_field_finds_one_group():
+def test_only_markov_separates_equal_clusters_exactly_and_the_mean_field_finds_one_group():
     found = run("clusters", finder="markov")
     assert (found["strings"] == found["groups"]).mean() > 0.9
-    assert (found["by_method"] == found["pair"]).all(axis=1).tolist() == [False, True, False]
+    assert (found["by_method"] == found["pair"]).all(axis=1).tolist() == [False, True, False, False]
+    assert (run("clusters", finder="focal")["strings"] == found["groups"]).mean() > 0.9
+    assert (found["by_method"][-1] == found["pair"]).mean() > 0.9
     assert all(len(set(row) - {0}) <= 1 for row in run("clusters", finder="mean-field")["strings"].tolist())
     assert (run("clusters", coupling=0)["strings"] == 0).mean() > 0.7
 

@@ -69,8 +69,8 @@ def test_a_bipolar_channel_stands_for_its_contacts_even_if_their_names_have_hyph
     assert contacts_of("A1-A2", {"A1-A2", "A1", "A2"}) == {"A1-A2"}
 
 
-def arrow(source, sink, delay=0.03, band=(8, 12)):
-    return Arrow(source, sink, delay, band, (0, 1))
+def arrow(source, sink, delay=0.03, band=(8, 12), or_more=False):
+    return Arrow(source, sink, delay, band, (0, 1), or_more)
 
 
 @pytest.mark.parametrize(
@@ -88,6 +88,8 @@ def arrow(source, sink, delay=0.03, band=(8, 12)):
         (arrow("LA1", "LA5"), arrow("LA4-LA5", "LA1-LA2"), False),
         (arrow("LA1", "LA5"), arrow("LA1-LA2", "LA4-LA5", 0.07), False),
         (arrow("LA1", "LA5"), arrow("LA1-LA2", "LA4-LA5", band=(20, 25)), False),
+        (arrow("LA1", "LA5", or_more=True), arrow("LA1-LA2", "LA4-LA5", 0.05), True),
+        (arrow("LA1", "LA5", or_more=True), arrow("LA1-LA2", "LA4-LA5", 0.01), False),
         (arrow("LA1", "X1"), arrow("LA1-LA2", "LA4-LA5"), None),
     ],
 )

@@ -76,11 +76,11 @@ class Selection(BaseModel):
     def parse(cls, search: str | None) -> Self:
         """Read a query string. A part that makes no sense falls back to its default."""
         query = parse_qs((search or "").removeprefix("?"))
-        knobs = {name: found[0] for name, found in query.items() if name not in cls.model_fields and "lesson" in query}
+        knobs = {name: texts[0] for name, texts in query.items() if name not in cls.model_fields and "lesson" in query}
         values: dict[str, Any] = {"knobs": knobs}
-        for name, found in query.items():
+        for name, texts in query.items():
             if name in cls.model_fields and name != "knobs":
-                values[name] = found if name in _LISTS else found[0].split(",") if name in _RANGES else found[0]
+                values[name] = texts if name in _LISTS else texts[0].split(",") if name in _RANGES else texts[0]
         try:
             return cls(**values)
         except ValidationError as error:

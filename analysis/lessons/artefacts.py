@@ -53,7 +53,7 @@ def _artefact(cause: str, shared: Array) -> Array:
 def _measured(data: Array, seed: int) -> dict[str, Any]:
     info, _, csd = _scalp()
     options: dict[str, Any] = {"freqs": [_RHYTHM], "n_cycles": 4, "tmin": 0.42, "tmax": 0.58, "decim": 2, "seed": seed}
-    epochs, sharpened = (mne.EpochsArray(own, info, verbose="critical") for own in (data, csd(data)))
+    epochs, sharpened = (mne.EpochsArray(trials, info, verbose="critical") for trials in (data, csd(data)))
     pair = synchrony(epochs, picks=PAIR, measures=["plv", "wpli"], n_surrogates=39, **options).mean()
     every = synchrony(epochs, measures="plv", **options)["plv"].mean(["freq", "time"])
     with_first = np.full(len(CHANNELS), np.nan)

@@ -17,12 +17,12 @@ _SFREQ, _WINDOW, _N_WINDOWS = 100, 20_480, 4  # Lorenz phases wander slowly, so 
 _WITHIN, _SAMPLES = 0.8, 200
 
 
-def matched(found: Array, truth: Array) -> Array:
+def matched(labels: Array, truth: Array) -> Array:
     """Renumber clusters as the true ones that they overlap most, so that colours can be compared."""
-    result, free = np.zeros(len(found), int), list(range(1, truth.max() + 1))
-    for label in range(1, found.max() + 1):
-        overlaps = [((found == label) & (truth == own)).sum() for own in free]
-        result[found == label] = free.pop(int(np.argmax(overlaps))) if any(overlaps) else truth.max() + 1
+    result, free = np.zeros(len(labels), int), list(range(1, truth.max() + 1))
+    for label in range(1, labels.max() + 1):
+        overlaps = [((labels == label) & (truth == group)).sum() for group in free]
+        result[labels == label] = free.pop(int(np.argmax(overlaps))) if any(overlaps) else truth.max() + 1
     return result
 
 
@@ -41,12 +41,12 @@ def _two_equal(between: float, seed: int) -> tuple[Array, Array]:
 def experiment(coupling: float, finder: str, between: float, seed: int) -> dict[str, Any]:
     signals, groups = _lattice(coupling, seed)
     raw = mne.io.RawArray(signals, mne.create_info(len(signals), _SFREQ, "misc"), verbose="critical")
-    found = clusters(raw, window=_WINDOW / _SFREQ, method=finder, picks=raw.ch_names, n_surrogates=19, seed=seed)
-    labels = found["label"].values * (found["significant"].values & (found["label"].values <= STRONGEST))
+    result = clusters(raw, window=_WINDOW / _SFREQ, method=finder, picks=raw.ch_names, n_surrogates=19, seed=seed)
+    labels = result["label"].values * (result["significant"].values & (result["label"].values <= STRONGEST))
     matrix, pair = _two_equal(between, seed)
     return {
         "groups": groups,
-        "strings": np.array([matched(own, groups) for own in labels]),
+        "strings": np.array([matched(row, groups) for row in labels]),
         "pair": pair,
-        "by_method": np.array([matched(cluster_matrix(matrix, method=own)["label"].values, pair) for own in METHODS]),
+        "by_method": np.array([matched(cluster_matrix(matrix, method=name)["label"].values, pair) for name in METHODS]),
     }

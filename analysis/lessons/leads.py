@@ -47,12 +47,12 @@ def experiment(delay: float, centre: float, width: float, seed: int) -> dict[str
     trials, settings = Trials.of(epochs), DelaySettings(freqs=freqs.tolist(), n_resamples=40, seed=seed)
     events = find_delays(trials, settings).to_dataframe()
     detail = event_detail(trials, settings, (freqs[0], freqs[-1]), _SPAN)
-    found = [
+    strongest = [
         {"delay": 1000 * event.delay * (1 if event.source == "x" else -1), "ambiguous": bool(event.ambiguous)}
         for event in events.head(1).itertuples()
     ]
     return {
-        "ssde": found[0] if found else None,
+        "ssde": strongest[0] if strongest else None,
         "shifts": 1000 * detail["delay"].values,
         "freqs": detail["freq"].values,
         "rho": detail["rho"].values,

@@ -25,11 +25,11 @@ def _two_channels(apart: Array) -> Ensemble:
 
 def experiment(trials: int, locking: float, seed: int) -> dict[str, Any]:
     drawn = _differences(locking, (_REPEATS, _COUNTS[-1]), np.random.default_rng(seed))
-    own, repeated = _two_channels(drawn[:1, :trials]), [_two_channels(drawn[:, :count]) for count in _COUNTS]
+    shown, repeated = _two_channels(drawn[:1, :trials]), [_two_channels(drawn[:, :count]) for count in _COUNTS]
     return {
         "differences": drawn[0, :trials],
-        "plv": pairwise.plv(own).item(),
-        "ppc": pairwise.ppc(own).item(),
+        "plv": pairwise.plv(shown).item(),
+        "ppc": pairwise.ppc(shown).item(),
         "counts": _COUNTS,
         "mean_plv": np.array([pairwise.plv(ensemble).mean() for ensemble in repeated]),
         "mean_ppc": np.array([pairwise.ppc(ensemble).mean() for ensemble in repeated]),

@@ -57,8 +57,8 @@ def transition(coupling: float, oscillators: int, seed: int) -> dict[str, Any]:
         "now": _scores(phases),
         "couplings": _SWEEP,
         "sweep": _sweep(oscillators, seed),
-        "hts_by_order": [multivariate.hts(own).item() for own in reordered],
-        "hps_by_order": [multivariate.hps(own).item() for own in reordered],
+        "hts_by_order": [multivariate.hts(ensemble).item() for ensemble in reordered],
+        "hps_by_order": [multivariate.hps(ensemble).item() for ensemble in reordered],
     }
 
 
@@ -66,13 +66,13 @@ def built_network(edges: list[str], strength: float, seed: int) -> dict[str, Any
     """The truth is that of perfect locking among whatever is connected, and none between."""
     pairs = [(NODES.index(first), NODES.index(second)) for first, second in map(tuple, edges)]
     options: dict[str, Any] = {"n_times": 10_000, "sfreq": 16, "centre": 0, "width": 0, "noise": 1, "seed": seed}
-    found = _over_time(kuramoto(network(len(NODES), pairs, strength=strength), **options))
+    ensemble = _over_time(kuramoto(network(len(NODES), pairs, strength=strength), **options))
     _, parts = connected_components(network(len(NODES), pairs), directed=False)
     ideal = _over_time(np.random.default_rng(0).uniform(0, 2 * np.pi, (len(NODES), 20_000))[parts])
     measures = (multivariate.hts, multivariate.s, multivariate.rv)
     return {
-        "measured": [measure(found).item() for measure in measures],
+        "measured": [measure(ensemble).item() for measure in measures],
         "ideal": [measure(ideal).item() for measure in measures],
-        "plv": plv_matrices(found)[0],
+        "plv": plv_matrices(ensemble)[0],
         "parts": parts,
     }

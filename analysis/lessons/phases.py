@@ -48,12 +48,12 @@ def experiment(locking: float, noise: float, slow: float, seed: int) -> dict[str
     true = 2 * np.pi * RHYTHM * times + start - _differences(locking)[:, None, None] * np.array([[0], [1]])
     data = np.cos(true) + slow * np.cos(2 * np.pi * SLOW * times + slow_start) + noise * white
     modes = np.array(parallel_map(_nearest_mode, data, "Sifting modes"))
-    found = [analytic(data), _filtered(data, "morlet"), modes, _filtered(data, "rid-rihaczek")]
+    estimates = [analytic(data), _filtered(data, "morlet"), modes, _filtered(data, "rid-rihaczek")]
     return {
         "times": times[_MIDDLE] - times[_MIDDLE][0],
         "signal": data[0, 0, _MIDDLE],
         "true_phase": np.angle(np.exp(1j * true[0, 0, _MIDDLE])),
-        "phases": np.array([np.angle(own[0, 0, _MIDDLE]) for own in found]),
-        "plv": [_plv(own) for own in found],
+        "phases": np.array([np.angle(estimate[0, 0, _MIDDLE]) for estimate in estimates]),
+        "plv": [_plv(estimate) for estimate in estimates],
         "true_plv": _plv(np.exp(1j * true)),
     }

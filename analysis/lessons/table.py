@@ -52,7 +52,7 @@ class Experiment:
         return {name: knob.read(texts.get(name, "")) for name, knob in {**self.knobs, "seed": SEED}.items()}
 
 
-_METHODS = {"eigen": "Eigenvalues", "markov": "Markov", "mean-field": "Mean field"}
+_METHODS = {"eigen": "Eigenvalues", "markov": "Markov", "mean-field": "Mean field", "focal": "Focal"}
 _CAUSES = {"reference": "Shared reference", "conduction": "Volume conduction", "evoked": "Evoked response"}
 EXPERIMENTS = {
     "locking": Experiment(

@@ -1,4 +1,7 @@
-"""Simulated recordings that each hide a cluster, a patch and a delay in 1/f background."""
+"""Simulated recordings that each hide a cluster, a patch and a delay, under volume conduction and a shared reference.
+
+Users keep the demos that they have opened, and see these plants drawn over them. So a plant never changes.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,10 +10,12 @@ from pathlib import Path
 import mne
 import numpy as np
 from scipy import fft
+from scipy.spatial.distance import cdist
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.phase.spectral import band_gain
+from synchroscope.analysis.recording.labels import scalp_positions
 from synchroscope.analysis.recording.timeline import Inst, Mark, set_marks
 from synchroscope.analysis.results import replacing
 from synchroscope.analysis.simulate import subjects
@@ -20,6 +25,9 @@ from synchroscope.analysis.simulate.trials import coloured_noise
 _SFREQ = 200.0
 _VOLTS = 20e-6
 _RAMP = 0.08  # s
+_GRID_COLUMNS, _GRID_SPACING = 8, 0.01  # m
+_REACH = {"ecog": 0.0045, "eeg": 0.015}  # m, over which a source's potential falls to 1/e
+_REFERENCE_SIZE = 0.65  # of the reference electrode's own signal, against the background
 _SCALP = "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FCz FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CPz CP2 CP6 P7 P3 Pz P4 P8 PO3 PO4 O1 Oz O2"
 
 
@@ -64,18 +72,22 @@ def _lead(leaders: str, followers: str, delay: float, band: tuple[float, float],
 
 
 class _Mixer:
-    """Unrelated background in every channel, to which shared sources are added."""
+    """Unrelated 1/f background under every electrode, to which shared sources are added."""
 
-    def __init__(self, names: list[str], seconds: float, seed: int) -> None:
+    def __init__(self, names: list[str], kind: str, seconds: float, seed: int) -> None:
+        self.kind = kind
         self.names, self.times = names, np.arange(round(seconds * _SFREQ)) / _SFREQ
         self.rng = np.random.default_rng(seed)
-        self.data = np.array([self.source((1, None)) for _ in names])
+        self.spreading = np.array([self.source((1, None)) for _ in names])
+        self.local = np.zeros_like(self.spreading)
 
     def source(self, band: tuple[float, float | None], delays: tuple[float, ...] | None = None) -> Array:
         noise = coloured_noise((len(self.times),), seed=int(self.rng.integers(2**32)))
         freqs = fft.rfftfreq(len(noise), 1 / _SFREQ)
         shifts = np.exp(-2j * np.pi * np.multiply.outer(delays or 0.0, freqs))
-        signals = fft.irfft(fft.rfft(noise) * band_gain(freqs, *band) * shifts, len(noise))
+        # A delay gets sharp edges, so that it lies in the stated band alone.
+        gain = (freqs >= band[0]) & (freqs <= band[1]) if delays and band[1] else band_gain(freqs, *band)
+        signals = fft.irfft(fft.rfft(noise) * gain * shifts, len(noise))
         return np.asarray(signals / signals.std())
 
     def gate(self, starts: Array, length: float) -> Array:
@@ -89,27 +101,36 @@ class _Mixer:
         shape = np.sum([height * np.exp(-0.5 * ((lags - at) / width) ** 2) for at, width, height in humps], axis=0)
         return np.convolve(train, shape, "same")
 
-    def add(self, names: tuple[str, ...], signal: Array) -> None:
-        self.data[[self.names.index(name) for name in names]] += signal
+    def add(self, names: tuple[str, ...], signal: Array, spreads: bool = True) -> None:
+        (self.spreading if spreads else self.local)[[self.names.index(name) for name in names]] += signal
 
-    def raw(self, kind: str, marks: list[Mark]) -> Inst:
-        raw = mne.io.RawArray(_VOLTS * self.data, mne.create_info(self.names, _SFREQ, kind), verbose="critical")
+    def _places(self) -> Array:
+        if self.kind == "eeg":
+            return np.array([scalp_positions()[name] for name in self.names])
+        return _GRID_SPACING * np.column_stack(np.divmod(np.arange(len(self.names)), _GRID_COLUMNS))
+
+    def raw(self, marks: list[Mark]) -> Inst:
+        """As an amplifier records it: sources spread at once, and one more electrode is subtracted from all."""
+        conduction = np.exp(-cdist(self._places(), self._places()) / _REACH[self.kind])
+        recorded = conduction @ self.spreading + self.local - _REFERENCE_SIZE * self.source((1, None))
+        raw = mne.io.RawArray(_VOLTS * recorded, mne.create_info(self.names, _SFREQ, self.kind), verbose="critical")
         set_marks(raw, marks)
         return raw
 
 
-def _add_lead(mixer: _Mixer, demo: Demo, strength: Array | float) -> None:
+def _add_lead(mixer: _Mixer, demo: Demo, strength: Array | float, spreads: bool = False) -> None:
+    """Strong sources that spread would give each neighbour an arrow too, so they lie right under their electrodes."""
     assert demo.lead.band
     delays = np.repeat([0, demo.delay], len(demo.lead.channels) // 2)
-    mixer.add(demo.lead.channels, strength * mixer.source(demo.lead.band, tuple(delays)))
+    mixer.add(demo.lead.channels, strength * mixer.source(demo.lead.band, tuple(delays)), spreads)
 
 
 def _grid(demo: Demo) -> Inst:
-    mixer, ((onset, end),) = _Mixer([f"G{number}" for number in range(1, 33)], 480, seed=1), demo.patch.spans
+    mixer, ((onset, end),) = _Mixer([f"G{number}" for number in range(1, 33)], "ecog", 480, seed=1), demo.patch.spans
     starts = np.array([start for start, _ in demo.cluster.spans])
     shared, gate = 1.5 * mixer.source((1, None)), mixer.gate(starts, 32)
     rhythm = mixer.source((6, 10))
-    _add_lead(mixer, demo, 0.8)
+    _add_lead(mixer, demo, 1.0)
     spikes = np.sort(mixer.rng.uniform(0, 480, 120))
     mixer.add(demo.cluster.channels, gate * (shared + mixer.waves(spikes, [(0, 0.012, -9), (0.11, 0.06, 3)])))
     # The seizure slows from 10 to 6 Hz as it grows, and its waves are sharp.
@@ -117,7 +138,7 @@ def _grid(demo: Demo) -> Inst:
     phase = 2 * np.pi * np.cumsum(10 - 4 * progress + 0.8 * mixer.source((0.2, 1))) / _SFREQ
     seizure = rhythm + (1 + 2 * progress) * (np.cos(phase) + 0.3 * np.cos(2 * phase))
     mixer.add(demo.patch.channels, seizure * mixer.gate(np.array([onset]), 70))
-    return mixer.raw("ecog", [Mark(name="seizure onset", start=onset, stop=onset)])
+    return mixer.raw([Mark(name="seizure onset", start=onset, stop=onset)])
 
 
 def _events(names: Array, onsets: Array) -> list[Mark]:
@@ -126,22 +147,22 @@ def _events(names: Array, onsets: Array) -> list[Mark]:
 
 def _flanker(demo: Demo) -> Inst:
     onsets = 2 + 2.5 * np.arange(120)
-    mixer = _Mixer(_SCALP.split(), onsets[-1] + 3.5, seed=2)
+    mixer = _Mixer(_SCALP.split(), "eeg", onsets[-1] + 3.5, seed=2)
     is_error = mixer.rng.permutation(len(onsets)) < len(onsets) / 2
-    mixer.add(demo.cluster.channels, 1.3 * mixer.source((1, None)))
-    theta = 1.4 * mixer.source((4, 8)) * mixer.gate(onsets[is_error], 0.5)
+    mixer.add(demo.cluster.channels, 1.0 * mixer.source((1, None)))
+    theta = 0.8 * mixer.source((4, 8)) * mixer.gate(onsets[is_error], 0.5)
     # The error-related negativity, and the positivity after it.
     mixer.add(demo.patch.channels, theta + mixer.waves(onsets[is_error], [(0.06, 0.03, -0.8), (0.3, 0.09, 0.5)]))
-    _add_lead(mixer, demo, 0.9 * mixer.gate(onsets, 0.9))
-    return mixer.raw("eeg", _events(np.where(is_error, "error", "correct"), onsets))
+    _add_lead(mixer, demo, 0.75 * mixer.gate(onsets, 0.9))
+    return mixer.raw(_events(np.where(is_error, "error", "correct"), onsets))
 
 
 def _delays(demo: Demo) -> Inst:
     onsets = 2 + 3.0 * np.arange(100)
-    mixer = _Mixer(_SCALP.split(), onsets[-1] + 4, seed=3)
+    mixer = _Mixer(_SCALP.split(), "eeg", onsets[-1] + 4, seed=3)
     is_closed = np.arange(len(onsets)) // 10 % 2 == 0
-    _add_lead(mixer, demo, 0.5 + 0.5 * mixer.gate(onsets[is_closed] - 1, 3))
-    return mixer.raw("eeg", _events(np.where(is_closed, "eyes closed", "eyes open"), onsets))
+    _add_lead(mixer, demo, 0.35 + 0.35 * mixer.gate(onsets[is_closed] - 1, 3), spreads=True)
+    return mixer.raw(_events(np.where(is_closed, "eyes closed", "eyes open"), onsets))
 
 
 _TRIAL = (-0.5, 1.5)

@@ -15,7 +15,7 @@ LATTICE_GROUPS = {9: (0, 1, 2, 8, 10, 17), 14: (5, 6, 7, 13, 15, 22, 23), 27: (1
 
 
 @kernel
-def _slope(model: int, state: Array, time: float, coupling: Array, own: Array, out: Array) -> None:
+def _slope(model: int, state: Array, time: float, coupling: Array, parameters: Array, out: Array) -> None:
     """d(state)/dt for (variable, oscillator). `coupling[j, i]` is the pull of i on j."""
     n = state.shape[1]
     x, y, z = state[0], state[1], state[2]
@@ -23,7 +23,7 @@ def _slope(model: int, state: Array, time: float, coupling: Array, own: Array, o
         sines, cosines = np.sin(x), np.cos(x)
         towards_sine, towards_cosine = coupling @ sines, coupling @ cosines
         for j in range(n):
-            out[0, j] = own[0, j] + cosines[j] * towards_sine[j] - sines[j] * towards_cosine[j]
+            out[0, j] = parameters[0, j] + cosines[j] * towards_sine[j] - sines[j] * towards_cosine[j]
             out[1, j] = out[2, j] = 0
         return
     coupled = z if model == _LORENZ else x
@@ -32,8 +32,8 @@ def _slope(model: int, state: Array, time: float, coupling: Array, own: Array, o
         for i in range(n):
             pull += coupling[j, i] * (coupled[i] - coupled[j])
         if model == _ROESSLER:
-            out[0, j] = -own[0, j] * y[j] - z[j] + pull
-            out[1, j] = own[0, j] * x[j] + own[1, j] * y[j]
+            out[0, j] = -parameters[0, j] * y[j] - z[j] + pull
+            out[1, j] = parameters[0, j] * x[j] + parameters[1, j] * y[j]
             out[2, j] = 0.2 + (x[j] - 10) * z[j]
         elif model == _LORENZ:
             out[0, j] = 10 * (y[j] - x[j])
@@ -42,22 +42,22 @@ def _slope(model: int, state: Array, time: float, coupling: Array, own: Array, o
         else:
             drive = np.sin(2 * np.pi * 0.65 * time) + 5 * np.sin(2 * np.pi * 0.25 * time)
             out[0, j], out[2, j] = y[j], 0
-            out[1, j] = own[0, j] * y[j] * (1 - x[j] ** 2) - x[j] ** 3 + own[1, j] * drive + pull
+            out[1, j] = parameters[0, j] * y[j] * (1 - x[j] ** 2) - x[j] ** 3 + parameters[1, j] * drive + pull
 
 
 @kernel
 def _integrate(
-    model: int, state: Array, coupling: Array, own: Array, step: float, substeps: int, kicks: Array
+    model: int, state: Array, coupling: Array, parameters: Array, step: float, substeps: int, kicks: Array
 ) -> Array:
     """Fourth-order Runge–Kutta. After each sample, `kicks` (time, oscillator) is added to the first variable."""
     path, slopes, h = np.empty((len(kicks), *state.shape)), np.empty((4, *state.shape)), step / substeps
     for sample in range(len(kicks)):
         for substep in range(substeps):
             time = sample * step + substep * h
-            _slope(model, state, time, coupling, own, slopes[0])
-            _slope(model, state + h / 2 * slopes[0], time + h / 2, coupling, own, slopes[1])
-            _slope(model, state + h / 2 * slopes[1], time + h / 2, coupling, own, slopes[2])
-            _slope(model, state + h * slopes[2], time + h, coupling, own, slopes[3])
+            _slope(model, state, time, coupling, parameters, slopes[0])
+            _slope(model, state + h / 2 * slopes[0], time + h / 2, coupling, parameters, slopes[1])
+            _slope(model, state + h / 2 * slopes[1], time + h / 2, coupling, parameters, slopes[2])
+            _slope(model, state + h * slopes[2], time + h, coupling, parameters, slopes[3])
             state = state + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
         for j in range(state.shape[1]):
             state[0, j] += kicks[sample, j]
@@ -70,7 +70,7 @@ def _run(
     model: int,
     start: Array,
     coupling: Array,
-    own: Array,
+    parameters: Array,
     step: float,
     substeps: int,
     n_times: int,
@@ -82,7 +82,7 @@ def _run(
     if n_times < 1:
         raise InputError(f"A simulation needs one or more samples, not {n_times}.")
     kicks = noise * np.sqrt(step) * rng.normal(size=(n_skipped + n_times, start.shape[1]))
-    path = _integrate(model, start, coupling, np.array(own, float), step, substeps, kicks)[n_skipped:]
+    path = _integrate(model, start, coupling, np.array(parameters, float), step, substeps, kicks)[n_skipped:]
     if not np.isfinite(path).all():
         raise InputError("The oscillators diverged. Use weaker coupling or less noise.")
     return np.ascontiguousarray(path.transpose(1, 2, 0))
@@ -131,9 +131,9 @@ def kuramoto(
 def roessler(coupling: ArrayLike, *, n_times: int = 2000, a: float = 0.15, noise: float = 1.5, seed: int = 0) -> Array:
     """The X of noisy Rössler oscillators at 15 Hz (Al-Khassaweneh eq. 43, with its signs corrected)."""
     rng, matrix = np.random.default_rng(seed), _matrix(coupling)
-    own = np.array([np.linspace(1.05, 0.95, len(matrix)), np.full(len(matrix), a)])
+    parameters = np.array([np.linspace(1.05, 0.95, len(matrix)), np.full(len(matrix), a)])
     start = rng.uniform(-5, 5, (3, len(matrix))) * np.array([[1], [1], [0]])
-    return np.asarray(_run(_ROESSLER, start, matrix, own, 1 / 15, 2, n_times, 1000, noise, rng)[0])
+    return np.asarray(_run(_ROESSLER, start, matrix, parameters, 1 / 15, 2, n_times, 1000, noise, rng)[0])
 
 
 def lorenz(coupling: ArrayLike, *, n_times: int = 1300, sfreq: float = 25.0, seed: int = 0) -> Array:
@@ -158,8 +158,8 @@ def lorenz_lattice(coupling: float, *, n_times: int = 50_000, seed: int = 0) -> 
 def van_der_pol(*, coupling: float = 5.0, n_times: int = 2500, seed: int = 0) -> Array:
     """x, y, u and v at 25 Hz: a Van der Pol oscillator driven at 0.65 and 0.25 Hz drives another (Mutlu eq. 8)."""
     rng = np.random.default_rng(seed)
-    matrix, own = np.array([[0, 0], [coupling, 0]], float), np.array([[0.6, 0.2], [1, 0]])
-    path = _run(_VAN_DER_POL, rng.uniform(-1, 1, (3, 2)), matrix, own, 1 / 25, 2, n_times, 1000, 0, rng)
+    matrix, parameters = np.array([[0, 0], [coupling, 0]], float), np.array([[0.6, 0.2], [1, 0]])
+    path = _run(_VAN_DER_POL, rng.uniform(-1, 1, (3, 2)), matrix, parameters, 1 / 25, 2, n_times, 1000, 0, rng)
     return path[:2].transpose(1, 0, 2).reshape(4, -1)
 
 

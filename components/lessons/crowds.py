@@ -32,31 +32,35 @@ _NODES = dict(
 )
 
 
-def swarm(found: Outcome, theme: Theme) -> Drawing:
-    locked = found["following"] > _FOLLOWS
+def swarm(outcome: Outcome, theme: Theme) -> Drawing:
+    locked = outcome["following"] > _FOLLOWS
     radii = np.linspace(0.86, 1, len(locked))  # A little apart, so that locked ones do not hide each other.
-    frames = radii * np.exp(1j * found["frames"])
+    frames = radii * np.exp(1j * outcome["frames"])
     groups = ((locked, BLUE, "locked"), (~locked, ORANGE, "drifting"))
     drawn = on_circle(
-        theme, [dots(frames[0, own].real, frames[0, own].imag, colour, 11, name=name) for own, colour, name in groups]
+        theme,
+        [
+            dots(frames[0, members].real, frames[0, members].imag, colour, 11, name=name)
+            for members, colour, name in groups
+        ],
     )
     drawn["animation"] = {
         "rate": networks.FRAME_RATE,
         "traces": [
-            {"x": frames[:, own].real.round(3).tolist(), "y": frames[:, own].imag.round(3).tolist()}
-            for own, _, _ in groups
+            {"x": frames[:, members].real.round(3).tolist(), "y": frames[:, members].imag.round(3).tolist()}
+            for members, _, _ in groups
         ],
     }
-    return drawn, f"{locked.sum()} of {len(locked)} are locked. HTS {found['now'][0]:.2f}, S {found['now'][1]:.2f}."
+    return drawn, f"{locked.sum()} of {len(locked)} are locked. HTS {outcome['now'][0]:.2f}, S {outcome['now'][1]:.2f}."
 
 
-def transition(found: Outcome, theme: Theme) -> Drawing:
-    fine = np.linspace(0, found["couplings"][-1], 121)
+def transition(outcome: Outcome, theme: Theme) -> Drawing:
+    fine = np.linspace(0, outcome["couplings"][-1], 121)
     data = [curve(fine, networks.true_order(fine), theme.text, "dot", name="r in theory")]
     for name, sweep, now, colour in zip(
-        ("HTS", "S", "r"), found["sweep"], found["now"], (BLUE, GREEN, theme.dim), strict=True
+        ("HTS", "S", "r"), outcome["sweep"], outcome["now"], (BLUE, GREEN, theme.dim), strict=True
     ):
-        data += [curve(found["couplings"], sweep, colour, name=name), dots(found["coupling"], now, colour)]
+        data += [curve(outcome["couplings"], sweep, colour, name=name), dots(outcome["coupling"], now, colour)]
     axes = {
         "xaxis": plots.axis(theme, "Coupling K"),
         "yaxis": plots.axis(theme, "Synchrony", range=[-0.03, 1.03], dtick=0.5, showgrid=True),
@@ -66,22 +70,22 @@ def transition(found: Outcome, theme: Theme) -> Drawing:
     ), f"r is how bunched they are. An endless crowd locks from K = {networks.CRITICAL:g}."
 
 
-def channel_order(found: Outcome, theme: Theme) -> Drawing:
-    series = {"HTS": (found["hts_by_order"], BLUE), "HPS": (found["hps_by_order"], ORANGE)}
-    spread = words.span(min(found["hps_by_order"]), max(found["hps_by_order"]), "").strip()
+def channel_order(outcome: Outcome, theme: Theme) -> Drawing:
+    series = {"HTS": (outcome["hts_by_order"], BLUE), "HPS": (outcome["hps_by_order"], ORANGE)}
+    spread = words.span(min(outcome["hps_by_order"]), max(outcome["hps_by_order"]), "").strip()
     drawn = bars(theme, ["Locked first", "Drifting first", "Shuffled"], series, "Synchrony")
     return drawn, f"The same signals in three orders: HPS is {spread}."
 
 
-def network_editor(found: Outcome, theme: Theme) -> Drawing:
+def network_editor(outcome: Outcome, theme: Theme) -> Drawing:
     data = []
-    for edge in sorted(networks.EDGES, key=lambda edge: edge in found["edges"]):
-        ends, is_on = np.array([_NODES[node] for node in edge]), edge in found["edges"]
+    for edge in sorted(networks.EDGES, key=lambda edge: edge in outcome["edges"]):
+        ends, is_on = np.array([_NODES[node] for node in edge]), edge in outcome["edges"]
         data.append(plots.line(ends[:, 0], ends[:, 1], theme.accent if is_on else theme.line, 7 if is_on else 2))
     # Many unseen points along each link catch the click.
     along = {edge: np.linspace(_NODES[edge[0]], _NODES[edge[1]], 15)[2:-2] for edge in networks.EDGES}
     targets = [edge for edge, spots in along.items() for _ in spots]
-    hints = [f"{'Cut' if edge in found['edges'] else 'Link'} {'–'.join(edge)}" for edge in targets]
+    hints = [f"{'Cut' if edge in outcome['edges'] else 'Link'} {'–'.join(edge)}" for edge in targets]
     clickable: dict[str, Any] = {
         "customdata": [["channel", edge] for edge in targets],
         "hovertext": hints,
@@ -100,9 +104,9 @@ def network_editor(found: Outcome, theme: Theme) -> Drawing:
     return figure(theme, data, **axes), "Click a line to link or cut it. Rv compares A, B and C with D, E and F."
 
 
-def network_measures(found: Outcome, theme: Theme) -> Drawing:
-    series = {"if the links were perfect": (found["ideal"], theme.dim), "measured": (found["measured"], BLUE)}
-    parts = len(set(found["parts"].tolist()))
+def network_measures(outcome: Outcome, theme: Theme) -> Drawing:
+    series = {"if the links were perfect": (outcome["ideal"], theme.dim), "measured": (outcome["measured"], BLUE)}
+    parts = len(set(outcome["parts"].tolist()))
     caption = "All six are connected." if parts == 1 else f"The network has {parts} separate parts."
     return bars(theme, ["HTS", "S", "Rv"], series, "Synchrony"), caption
 
@@ -114,12 +118,12 @@ def _labels(values: Any, theme: Theme, n_true: int, **options: Any) -> dict[str,
     return {"type": "heatmap", "z": plots.packed(np.asarray(values)), "xgap": 1, "ygap": 3, **scale, **options}
 
 
-def lattice(found: Outcome, theme: Theme) -> Drawing:
+def lattice(outcome: Outcome, theme: Theme) -> Drawing:
     numbers = {"text": np.arange(1, 33).reshape(4, 8).tolist(), "texttemplate": "%{text}", "xgap": 2, "ygap": 2}
     data, layout, notes = [], {}, []
     for ref, values, domain, title in (
-        ("", found["groups"], (0.55, 0.95), "True groups"),
-        ("2", found["strings"][-1], (0, 0.4), "Found in the last window"),
+        ("", outcome["groups"], (0.55, 0.95), "True groups"),
+        ("2", outcome["strings"][-1], (0, 0.4), "Found in the last window"),
     ):
         data.append(_labels(values.reshape(4, 8), theme, 3, xaxis=f"x{ref}", yaxis=f"y{ref}", **numbers))
         layout[f"xaxis{ref}"] = {**HIDDEN, "anchor": f"y{ref}", "constrain": "domain"}
@@ -134,24 +138,26 @@ def lattice(found: Outcome, theme: Theme) -> Drawing:
     return figure(theme, data, annotations=notes, **layout), "Systems 10, 15 and 28 each drive their neighbours."
 
 
-def _rows(truth: Any, found: Any, names: list[str], theme: Theme) -> Any:
-    heatmap = _labels([truth, *found], theme, int(truth.max()), x0=1, y=["<b>Truth</b>", *names])
+def _rows(truth: Any, estimates: Any, names: list[str], theme: Theme) -> Any:
+    heatmap = _labels([truth, *estimates], theme, int(truth.max()), x0=1, y=["<b>Truth</b>", *names])
     return figure(theme, [heatmap], xaxis=plots.axis(theme, "Channel"), yaxis=plots.axis(theme, autorange="reversed"))
 
 
-def bit_strings(found: Outcome, theme: Theme) -> Drawing:
+def bit_strings(outcome: Outcome, theme: Theme) -> Drawing:
     names, right = (
-        [f"Window {n + 1}" for n in range(len(found["strings"]))],
-        (found["strings"] == found["groups"]).mean(),
+        [f"Window {n + 1}" for n in range(len(outcome["strings"]))],
+        (outcome["strings"] == outcome["groups"]).mean(),
     )
     return _rows(
-        found["groups"], found["strings"], names, theme
+        outcome["groups"], outcome["strings"], names, theme
     ), f"Each colour in a row is one bit string. {right:.0%} of the cells are right."
 
 
-def equal_clusters(found: Outcome, theme: Theme) -> Drawing:
+def equal_clusters(outcome: Outcome, theme: Theme) -> Drawing:
     names = [words.CHOICES[method] for method in clusters.METHODS]
-    right = [name for name, own in zip(names, found["by_method"], strict=True) if (own == found["pair"]).all()]
+    right = [
+        name for name, labels in zip(names, outcome["by_method"], strict=True) if (labels == outcome["pair"]).all()
+    ]
     return _rows(
-        found["pair"], found["by_method"], names, theme
+        outcome["pair"], outcome["by_method"], names, theme
     ), f"PLV is 0.8 within each cluster. Right: {', '.join(right) or 'none'}."

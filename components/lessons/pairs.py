@@ -31,35 +31,35 @@ def _arrow(tip: complex, colour: str, name: str, dash: str = "solid") -> dict[st
     return {**curve([0, tip.real], [0, tip.imag], colour, dash, name=name), "mode": "lines+markers", "marker": head}
 
 
-def phasors(found: Outcome, theme: Theme) -> Drawing:
-    unit = np.exp(1j * found["differences"])
+def phasors(outcome: Outcome, theme: Theme) -> Drawing:
+    unit = np.exp(1j * outcome["differences"])
     data = [
         dots(unit.real, unit.imag, BLUE, name="one trial", opacity=0.65),
-        _arrow(found["locking"] * np.exp(1j * TRUE_ANGLE), theme.text, "true mean", "dot"),
+        _arrow(outcome["locking"] * np.exp(1j * TRUE_ANGLE), theme.text, "true mean", "dot"),
         _arrow(unit.mean(), ORANGE, "their mean"),
     ]
     caption = (
-        f"PLV is the arrow's length: {found['plv']:.2f} from {found['trials']} trials. "
-        f"The truth is {found['locking']:.2f}."
+        f"PLV is the arrow's length: {outcome['plv']:.2f} from {outcome['trials']} trials. "
+        f"The truth is {outcome['locking']:.2f}."
     )
     return on_circle(theme, data), caption
 
 
-def bias(found: Outcome, theme: Theme) -> Drawing:
-    counts = found["counts"]
+def bias(outcome: Outcome, theme: Theme) -> Drawing:
+    counts = outcome["counts"]
     data = [
-        curve(counts, found["mean_plv"], ORANGE, name="PLV"),
-        curve(counts, np.sqrt(found["mean_ppc"].clip(0)), GREEN, name="corrected"),
-        curve(counts, np.full(len(counts), found["locking"]), theme.text, "dot", name="truth"),
-        dots(found["trials"], found["plv"], BLUE, name="this run"),
+        curve(counts, outcome["mean_plv"], ORANGE, name="PLV"),
+        curve(counts, np.sqrt(outcome["mean_ppc"].clip(0)), GREEN, name="corrected"),
+        curve(counts, np.full(len(counts), outcome["locking"]), theme.text, "dot", name="truth"),
+        dots(outcome["trials"], outcome["plv"], BLUE, name="this run"),
     ]
     axes = {
         "xaxis": plots.axis(theme, "Trials", type="log", tickvals=[2, 5, 10, 20, 50, 100, 200]),
         "yaxis": plots.axis(theme, "Locking, averaged over many runs", range=[-0.03, 1.03], showgrid=True),
     }
     caption = (
-        f"The correction (PPC) is right on average. In this run it is {words.number(found['ppc'])}, "
-        f"for a true PLV² of {found['locking'] ** 2:.2f}."
+        f"The correction (PPC) is right on average. In this run it is {words.number(outcome['ppc'])}, "
+        f"for a true PLV² of {outcome['locking'] ** 2:.2f}."
     )
     return figure(theme, data, **axes), caption
 
@@ -69,13 +69,13 @@ def _unwrapped_at_jumps(phase: Any) -> Any:
     return np.where(np.abs(np.diff(phase, prepend=phase[0])) > np.pi, np.nan, phase)
 
 
-def phase_tracks(found: Outcome, theme: Theme) -> Drawing:
-    times, reach = found["times"], float(np.abs(found["signal"]).max())
-    data = [curve(times, 0.42 * found["signal"] / reach, theme.text)]
-    for row, estimate in enumerate(found["phases"], 1):
-        true, own = ({"name": name} if row == 1 else {} for name in ("true phase", "estimate"))
-        data.append(curve(times, _unwrapped_at_jumps(found["true_phase"]) / 8 - row, theme.dim, "dot", **true))
-        data.append(dots(times, estimate / 8 - row, BLUE, 7, **own))
+def phase_tracks(outcome: Outcome, theme: Theme) -> Drawing:
+    times, reach = outcome["times"], float(np.abs(outcome["signal"]).max())
+    data = [curve(times, 0.42 * outcome["signal"] / reach, theme.text)]
+    for row, estimate in enumerate(outcome["phases"], 1):
+        true, estimated = ({"name": name} if row == 1 else {} for name in ("true phase", "estimate"))
+        data.append(curve(times, _unwrapped_at_jumps(outcome["true_phase"]) / 8 - row, theme.dim, "dot", **true))
+        data.append(dots(times, estimate / 8 - row, BLUE, 7, **estimated))
     rows: dict[str, Any] = {
         "tickvals": [0, -1, -2, -3, -4],
         "ticktext": ["Signal", *(name.replace("-", "-<br>") for name in phases.METHODS)],
@@ -84,11 +84,11 @@ def phase_tracks(found: Outcome, theme: Theme) -> Drawing:
     return figure(theme, data, **axes), "One trial of one channel. In each row, phase runs from −π to π."
 
 
-def phase_verdicts(found: Outcome, theme: Theme) -> Drawing:
-    series = {"true": ([found["true_plv"]] * len(phases.METHODS), theme.dim), "measured": (found["plv"], BLUE)}
+def phase_verdicts(outcome: Outcome, theme: Theme) -> Drawing:
+    series = {"true": ([outcome["true_plv"]] * len(phases.METHODS), theme.dim), "measured": (outcome["plv"], BLUE)}
     caption = (
-        f"Between the two channels, over 40 trials. RID-Rihaczek gives {found['plv'][3]:.2f}, "
-        f"where the truth is {found['true_plv']:.2f}."
+        f"Between the two channels, over 40 trials. RID-Rihaczek gives {outcome['plv'][3]:.2f}, "
+        f"where the truth is {outcome['true_plv']:.2f}."
     )
     return bars(theme, [name.replace("-", "-<br>") for name in phases.METHODS], series, "PLV at 10 Hz"), caption
 
@@ -97,17 +97,17 @@ def _leader(value: float) -> str:
     return "cannot tell" if abs(value) < _UNDECIDED else "X leads" if value > 0 else "Y leads (wrong)"
 
 
-def delay_curves(found: Outcome, theme: Theme) -> Drawing:
-    colours = plots.sample(plots.MAGNITUDE, np.linspace(0.15, 0.85, len(found["freqs"])))
+def delay_curves(outcome: Outcome, theme: Theme) -> Drawing:
+    colours = plots.sample(plots.MAGNITUDE, np.linspace(0.15, 0.85, len(outcome["freqs"])))
     ends = (0, len(colours) - 1)
     data = [
-        curve(found["shifts"], rho, colour, **({"name": f"{freq:.0f} Hz"} if number in ends else {}))
-        for number, (freq, rho, colour) in enumerate(zip(found["freqs"], found["rho"], colours, strict=True))
+        curve(outcome["shifts"], rho, colour, **({"name": f"{freq:.0f} Hz"} if number in ends else {}))
+        for number, (freq, rho, colour) in enumerate(zip(outcome["freqs"], outcome["rho"], colours, strict=True))
     ]
-    low, high = float(found["rho"].min()), float(found["rho"].max())
-    data.append(curve([found["delay"]] * 2, [low, high], theme.text, "dot", name="true delay"))
+    low, high = float(outcome["rho"].min()), float(outcome["rho"].max())
+    data.append(curve([outcome["delay"]] * 2, [low, high], theme.text, "dot", name="true delay"))
     caption = "SSDE finds no locking beyond chance."
-    if event := found["ssde"]:
+    if event := outcome["ssde"]:
         data.append(dots(event["delay"], high + 0.06 * (high - low), ORANGE, 18, name="SSDE"))
         doubt = ", but marks it as ambiguous: another cycle fits as well" * event["ambiguous"]
         source, sink = ("X", "Y") if event["delay"] > 0 else ("Y", "X")
@@ -116,15 +116,15 @@ def delay_curves(found: Outcome, theme: Theme) -> Drawing:
         "xaxis": plots.axis(theme, "Delay that is tried, of Y after X (ms)"),
         "yaxis": plots.axis(theme, "Phase agreement ρ", showgrid=True),
     }
-    return figure(theme, data, **axes), f"{caption} The truth: X leads by {found['delay']} ms."
+    return figure(theme, data, **axes), f"{caption} The truth: X leads by {outcome['delay']} ms."
 
 
-def directions(found: Outcome, theme: Theme) -> Drawing:
+def directions(outcome: Outcome, theme: Theme) -> Drawing:
     data = []
     for name, sweep, now, colour in zip(
-        ("dPLI (as 2·dPLI − 1)", "PSI"), found["sweep"], found["now"], (ORANGE, GREEN), strict=True
+        ("dPLI (as 2·dPLI − 1)", "PSI"), outcome["sweep"], outcome["now"], (ORANGE, GREEN), strict=True
     ):
-        data += [curve(found["delays"], sweep, colour, name=name), dots(found["delay"], now, colour)]
+        data += [curve(outcome["delays"], sweep, colour, name=name), dots(outcome["delay"], now, colour)]
     notes = [
         plots.label(text, 1, y, xanchor="right", yanchor=anchor, font={"color": theme.dim})
         for text, y, anchor in (("X leads: the truth", 1, "top"), ("Y leads", 0, "bottom"))
@@ -133,17 +133,17 @@ def directions(found: Outcome, theme: Theme) -> Drawing:
         "xaxis": plots.axis(theme, "True delay (ms)"),
         "yaxis": plots.axis(theme, "Direction", range=[-1, 1], zeroline=True, zerolinecolor=theme.dim, dtick=0.5),
     }
-    caption = f"dPLI: {_leader(found['now'][0])}. PSI: {_leader(found['now'][1])}. Neither gives a delay."
+    caption = f"dPLI: {_leader(outcome['now'][0])}. PSI: {_leader(outcome['now'][1])}. Neither gives a delay."
     return figure(theme, data, annotations=notes, **axes), caption
 
 
-def spread_of_locking(found: Outcome, theme: Theme) -> Drawing:
+def spread_of_locking(outcome: Outcome, theme: Theme) -> Drawing:
     picture = Picture(artefacts.layout(), theme)
     bar = plots.colour_bar("", orientation="h", y=0, yanchor="top", len=0.6, tickfont={"size": 14})
     bar["title"] = {"text": f"PLV with {artefacts.PAIR[0]}", "side": "bottom"}
     for place, (key, title) in enumerate((("true", "True"), ("seen", "As recorded"))):
         picture.begin((0.51 * place, 0.51 * place + 0.49), (0.0, 1.0), title)
-        values = dict(zip(artefacts.CHANNELS, found[key]["with_first"], strict=True))
+        values = dict(zip(artefacts.CHANNELS, outcome[key]["with_first"], strict=True))
         picture.paint(values, colorscale=plots.MAGNITUDE, zmin=0, zmax=1, colorbar=bar, showscale=not place)
         picture.finish(
             {name: f"PLV {value:.2f}" for name, value in values.items() if np.isfinite(value)}, artefacts.PAIR
@@ -157,9 +157,9 @@ def spread_of_locking(found: Outcome, theme: Theme) -> Drawing:
     )
 
 
-def remedies(found: Outcome, theme: Theme) -> Drawing:
-    true, seen = found["true"]["remedies"], found["seen"]["remedies"]
-    fooled = [name for name, own, clean in zip(artefacts.REMEDIES, seen, true, strict=True) if own > clean + 0.15]
+def remedies(outcome: Outcome, theme: Theme) -> Drawing:
+    true, seen = outcome["true"]["remedies"], outcome["seen"]["remedies"]
+    fooled = [name for name, value, clean in zip(artefacts.REMEDIES, seen, true, strict=True) if value > clean + 0.15]
     names = [name.replace("PLV ", "PLV<br>") for name in artefacts.REMEDIES]
     drawn = bars(
         theme,

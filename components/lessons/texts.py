@@ -84,7 +84,8 @@ LESSONS = {
         "In each window, the matrix of PLVs is split into clusters, and each is written as a string of bits. The mean "
         "field assumes a single cluster. Eigenvectors find several, but mix two that are equally strong. "
         "Markov's method "
-        "asks where a walker on the matrix gets trapped, and keeps them apart.",
+        "asks where a walker on the matrix gets trapped, and keeps them apart. The focal method, which the app "
+        "proposes, first takes away what all pairs share.",
         (
             r"\text{channel } j \text{ joins the largest } \lambda_k v_{jk}^2",
             r"P_{ij} = R_{ij} \big/ \textstyle\sum_k R_{kj}",
@@ -113,7 +114,8 @@ LESSONS = {
         "Are two locked channels really coupled?",
         "A shared reference, or a source that spreads to both, locks channels with no delay. Current source density "
         "(CSD) removes what is broad, and wPLI ignores whatever has no delay. Two separate responses to one event fool "
-        "them both. Shuffling trials keeps those responses, and so shows what to subtract.",
+        "them both. Shuffling trials keeps those responses, and so shows what to subtract. The demos have "
+        "a shared reference and spreading sources too.",
         (
             r"\mathrm{wPLI} = \dfrac{\bigl|\sum_n \mathrm{Im}\,X_n Y_n^*\bigr|}"
             r"{\sum_n \bigl|\mathrm{Im}\,X_n Y_n^*\bigr|}",
