@@ -34,7 +34,7 @@ browser: .venv/installed-test
 		|| $(BIN)/playwright install chromium
 
 validate: .venv/installed-test
-	cd benchmarks && $(BIN)/python -m validation
+	cd benchmarks && $(BIN)/python -m validation $(ARGS)
 
 bench: browser
 	$(PIP) -r requirements-bench.txt

@@ -38,6 +38,7 @@ def bands_of(data):
 
 def test_bands_at_any_moment_are_the_quadrature_filters():
     data = noise(3, 2, 400)
+    data -= data.mean(axis=0)
     bands = bands_of(data)
     expected = bands.bank.filter_trials(data, 1)(0).swapaxes(0, 1)
     assert np.quantile(np.abs(np.angle(bands.at(0, np.arange(400) / SFREQ) * expected.conj())), 0.95) < 0.01

@@ -1,17 +1,48 @@
+import math
+
 import pytest
-from scipy import stats
 
-from validation import false_alarms
+from validation import false_alarms, hard_delays
 
-# Enough runs to expose a rate of 20% in the two main tests, and a gross fault in the rest.
-RUNS = {"Topography, trials": 60, "SSDE": 40, "SSDE, 30 channels and 80 trials": 3}
+NOMINAL, FAULTY = 0.05, 0.25
+LONG = ("SSDE, 30 channels and 80 trials", "SSDE, coherence")
+
+
+def stays_nominal(raises_alarm):
+    """Wald's sequential test, which takes about 20 runs. It passes a rate of 25% under 1 time in 20."""
+    log_odds = 0
+    for seed in range(300):
+        log_odds += math.log(FAULTY / NOMINAL if raises_alarm(seed) else (1 - FAULTY) / (1 - NOMINAL))
+        if not math.log(0.05) < log_odds < math.log(1000):
+            break
+    return log_odds <= math.log(0.05)
+
+
+def test_the_sequential_test_tells_the_two_rates_apart():
+    assert stays_nominal(lambda seed: seed % 20 == 3)
+    assert not stays_nominal(lambda seed: seed % 4 == 3)
 
 
 @pytest.mark.parametrize("real", [pytest.param(False, marks=pytest.mark.slow), True], ids=["noise", "real"])
-@pytest.mark.parametrize("test", false_alarms.TESTS)
+@pytest.mark.parametrize(
+    "test", [pytest.param(test, marks=[pytest.mark.slow] * (test in LONG)) for test in false_alarms.TESTS]
+)
 def test_false_alarms_stay_near_five_percent(test, real, request):
     if real:
         request.getfixturevalue("data")
-    runs = RUNS.get(test, 10)
-    limit = 0.12 if "share of" in test else stats.binom.ppf(0.995, runs, 0.05) / runs
-    assert false_alarms.rate(test, real, runs) <= limit
+    if "share of" in test:  # Each run holds many windows or pairs.
+        assert false_alarms.rate(test, real, 10) <= 0.12
+    else:
+        assert stays_nominal(lambda seed: false_alarms.TESTS[test](false_alarms.Null(real, seed)))
+
+
+@pytest.mark.parametrize(
+    "null",
+    [
+        pytest.param(null, marks=[pytest.mark.slow] * (not null.startswith(("Only", "Two conditions: a response"))))
+        for null in hard_delays.NULLS
+        if "jitter" not in null
+    ],
+)
+def test_realistic_data_without_delay_give_no_clear_arrows(null):
+    assert stays_nominal(lambda seed: len(hard_delays.arrows_in(null, seed)) > 0)

@@ -7,14 +7,15 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.delays.evidence import Box, PairEvidence, standard_errors
 from synchroscope.analysis.delays.plane import Pair, Plane, Region, Relation, precision
-from synchroscope.analysis.delays.regions import box_region, pair_regions
+from synchroscope.analysis.delays.regions import box_region, delayed_part, pair_regions
 from synchroscope.analysis.delays.residuals import every_other
 
 _MOST_POINTS = 96  # per resample; neighbouring points repeat each other
 _DECISIVE_SHARE = 0.8
 _AGREES = 3.0  # standard errors, for a box's evidence to be of the delay that was estimated in it
+_WIDE_BAND = 0.4  # of its centre frequency
 _MOST_INVERTED = 0.02  # of the resamples
-_RESPONDING_SHARE = 0.25  # of a region's points
+_RESPONDING_SHARE = 0.15  # of a region's points
 _MIXES = 4.0  # standard errors
 _CONFIRMS = 2.33  # standard errors: 1% by chance
 
@@ -156,7 +157,9 @@ def _describe(plane: Plane, findings: Findings, region: Region, box: Box | None 
         event.inverted = bool(_looks_inverted(drawn, event.delay, cycle / 4).mean() > _MOST_INVERTED)
     elif is_lagged:
         event.inverted = bool(_looks_inverted(relation, event.delay, settings.zero_lag)[0])
-    is_undecided = event.share < _DECISIVE_SHARE or (is_guess and np.isfinite(event.runner_up))
+    # Only the slope of the phase speaks for a delay of over half a cycle, and mixing bends that in a narrow band.
+    is_bent = event.mixed and abs(event.delay) > cycle / 2 and np.ptp(freqs) * cycle < _WIDE_BAND
+    is_undecided = is_bent or event.share < _DECISIVE_SHARE or (is_guess and np.isfinite(event.runner_up))
     event.ambiguous = bool(is_undecided or event.inverted or (is_lagged and not is_supported))
     return event
 
@@ -169,17 +172,29 @@ def pair_events(plane: Plane, findings: Findings) -> list[Event | None]:
             event and abs(event.delay) >= plane.settings.zero_lag and event.evidence > findings.evidence_threshold
         )
 
-    regions = pair_regions(plane, findings.pair, findings.scores, findings.score_threshold)
-    described = [(region, _describe(plane, findings, region)) for region in regions]
+    described = []
+    for region in pair_regions(plane, findings.pair, findings.scores, findings.score_threshold):
+        event = _describe(plane, findings, region)
+        # The bands without delay around it would widen its band and shorten it.
+        if event and event.mixed and is_delayed(event):
+            part = delayed_part(plane, findings.pair, region)
+            if len(part.rows) < len(region.rows) and is_delayed(trimmed := _describe(plane, findings, part)):
+                region, event = part, trimmed
+        described.append((region, event))
     # A weak but steady delay breaks up into scraps of regions, or is swallowed by one without delay.
     for box in findings.evidence.boxes:
-        whole, mask = box_region(plane, findings.pair, box), np.zeros(findings.scores.shape, bool)
-        mask[whole] = True
-        if any(is_delayed(event) and mask[region].any() for region, event in described):
+        part, mask = delayed_part(plane, findings.pair, box_region(plane, box)), np.zeros(findings.scores.shape, bool)
+        mask[part] = True
+        overlapping = [(region, event) for region, event in described if event and mask[region].any()]
+        if any(is_delayed(event) for _, event in overlapping):
             continue
-        if is_delayed(event := _describe(plane, findings, whole, box)):
-            described = [(region, other) for region, other in described if mask[region].mean() < 0.5]
-            described.append((whole, event))
+        # Without mixing, a region that fills the box has the truer outline.
+        outlines = [region for region, event in overlapping if not event.mixed and mask[region].sum() > mask.sum() / 2]
+        for outline in [*outlines, part]:
+            if is_delayed(event := _describe(plane, findings, outline, box)):
+                kept = [(region, other) for region, other in described if mask[region].mean() < 0.5]
+                described = [*(entry for entry in kept if entry[0] is not outline), (outline, event)]
+                break
     events = [event for _, event in described]
     instant = [event for event in events if event and abs(event.delay) < plane.settings.zero_lag]
     for event in filter(None, events):

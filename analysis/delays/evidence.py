@@ -21,6 +21,8 @@ from synchroscope.analysis.delays.residuals import outlier_weights
 from synchroscope.analysis.stats.surrogates import generator
 
 _MOMENTS_PER_SPAN = 3
+_PEAK = 1.5  # times the power of the spectrum's trend
+_TO_PEAKS, _TO_WHOLE_TRIALS = 0.75, 0.5  # shares of the false alarms
 _REVERSALS = 200
 _MOST_BOXES = 4  # of one pair
 _STRONGEST = 37.0  # The normal tail ends here in double precision.
@@ -102,9 +104,9 @@ def _time_tests(times: Array) -> _Tests:
     )
 
 
-def _shares(favour: Array) -> Array:
-    """Factors with a mean of 1, of which half is spread evenly and half by `favour`."""
-    return np.asarray((1 + favour / favour.mean()) / 2 if favour.any() else np.ones(len(favour)))
+def _shares(favour: Array, part: float) -> Array:
+    """Factors with a mean of 1, of which `part` is spread by `favour`, and the rest evenly."""
+    return np.asarray(1 - part + part * favour / favour.mean() if favour.any() else np.ones(len(favour)))
 
 
 def _priorities(signals: Array, freqs: Array, over_freq: _Tests, over_time: _Tests) -> Array:
@@ -113,11 +115,14 @@ def _priorities(signals: Array, freqs: Array, over_freq: _Tests, over_time: _Tes
     Delays are likeliest in a rhythm, and often last the whole trial. Power is the same in a trial played backwards, so
     favouring the peaks of the spectrum does not bias the test.
     """
-    log_power = np.log(np.median(np.abs(signals), axis=(2, 3)) + 1e-30).mean(axis=0) * 2
-    trend = stats.siegelslopes(log_power, np.log(freqs)) if len(freqs) > 2 else None
-    peaks = np.expm1(log_power - trend.intercept - trend.slope * np.log(freqs)).clip(0) if trend else 0 * freqs
-    in_peaks = (over_freq.weights @ peaks).clip(0) ** 2 / (over_freq.weights**2).sum(axis=1)
-    return np.outer(_shares(in_peaks**2), _shares(over_time.weights.all(axis=1)))
+    peaks = np.zeros(len(freqs))
+    if len(freqs) > 2:
+        log_power = 2 * np.log(np.median(np.abs(signals), axis=(2, 3)) + 1e-30).mean(axis=0)
+        trend = stats.siegelslopes(log_power, np.log(freqs))
+        over_trend = np.exp(log_power - trend.intercept - trend.slope * np.log(freqs))
+        peaks = np.where(over_trend > _PEAK, over_trend - 1, 0)
+    matches = (over_freq.weights @ peaks).clip(0) ** 2 / (over_freq.weights**2).sum(axis=1)
+    return np.outer(_shares(matches**2, _TO_PEAKS), _shares(over_time.weights.all(axis=1), _TO_WHOLE_TRIALS))
 
 
 def _weighed(evidence: Array, priorities: Array) -> Array:

@@ -15,7 +15,7 @@ from synchroscope.analysis.measures.kernels import unit_phasors
 from synchroscope.analysis.stats.surrogates import generator
 
 Pair = tuple[int, int]
-_RESPONDS = 4.0  # the evoked power, over what a mean of that many trials has by chance
+_RESPONDS = 7.0  # the evoked power, over what a mean of that many trials has by chance
 
 
 class Region(NamedTuple):
@@ -76,7 +76,7 @@ class Plane:
     signals: Array  # (channel, freq, time, observation)
     offsets: Array  # the same, weighted by the distance from each band's centre; 0 for the paper's estimator
     resamples: Array  # (observation, resample): how often each is drawn
-    responds: Array  # (channel, freq, time): whether it has an evoked response there
+    responds: Array  # (channel, freq, time): whether it has an evoked response then, within an octave
     spans: Array  # of the filters
 
     @classmethod
@@ -85,6 +85,9 @@ class Plane:
         power = signals.real**2 + signals.imag**2
         chance = power.mean(axis=-1)[:, None] / np.array([len(trials) for trials in bands.groups])[:, None, None]
         responds = (bands.evoked_power() > _RESPONDS * chance).any(axis=1) & (not bands.is_pooled)
+        # Jitter cancels the faster part of a response in the mean, and leaves it in the trials.
+        is_near = np.abs(np.log2(bands.freqs[:, None] / bands.freqs)) <= 1
+        responds = is_near @ responds
         if settings.estimator == "paper":
             signals, offsets = unit_phasors(signals), np.zeros(signals.shape, signals.dtype)
         else:

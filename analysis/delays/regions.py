@@ -53,11 +53,15 @@ def pair_regions(plane: Plane, pair: Pair, scores: Array, threshold: float) -> l
     return [piece for region in _connected(scores > threshold) for piece in _split(plane, pair, region, _MOST_SPLITS)]
 
 
-def box_region(plane: Plane, pair: Pair, box: Box) -> Region:
-    """The box, without the bands at its top and bottom that add nothing to its evidence."""
+def box_region(plane: Plane, box: Box) -> Region:
     rows = np.flatnonzero(within(plane.bands.freqs, box.fmin, box.fmax))
-    columns = np.flatnonzero(within(plane.bands.times, box.tmin, box.tmax))
-    by_trial = plane.imaginary_parts(pair, Region.of(rows, columns)).reshape(len(rows), len(columns), -1).sum(axis=1)
+    return Region.of(rows, np.flatnonzero(within(plane.bands.times, box.tmin, box.tmax)))
+
+
+def delayed_part(plane: Plane, pair: Pair, region: Region) -> Region:
+    """The region, without the bands at its top and bottom that mixing alone can explain."""
+    rows = np.unique(region.rows)
+    by_trial = (region.rows == rows[:, None]).astype(np.float32) @ plane.imaginary_parts(pair, region)
     strengths = np.abs(by_trial.sum(axis=1)) / (np.linalg.norm(by_trial, axis=1) + 1e-30)
-    carrying = np.flatnonzero(strengths >= _CARRIES * strengths.max())
-    return Region.of(rows[carrying[0] : carrying[-1] + 1], columns)
+    carrying = rows[strengths >= _CARRIES * strengths.max()]
+    return region.subset((region.rows >= carrying[0]) & (region.rows <= carrying[-1]))

@@ -91,10 +91,10 @@ def _estimator(bands: Bands, settings: DelaySettings) -> Callable[[list[Findings
     )
 
 
-def _event_table(estimates: Arrays, names: list[str], zero_lag: float, evidence_threshold: float) -> xr.Dataset:
-    """Delays that mixing cannot explain come first, by their evidence; then the other events, by their score."""
-    is_delayed = (np.abs(estimates["delay"]) >= zero_lag) & (estimates["evidence"] > evidence_threshold)
-    order = np.lexsort((-estimates["score"], -np.where(is_delayed, estimates["evidence"], 0)))
+def _event_table(estimates: Arrays, names: list[str], zero_lag: float) -> xr.Dataset:
+    """Clear delays come first, by their evidence; then the other events, by their score."""
+    is_clear = (np.abs(estimates["delay"]) >= zero_lag) & ~estimates["ambiguous"]
+    order = np.lexsort((-estimates["score"], -np.where(is_clear, estimates["evidence"], 0)))
     columns, pairs = {f.name: estimates[f.name][order] for f in fields(Event)}, estimates["pair"][order]
     flipped = columns["delay"] < 0
     pairs[flipped] = pairs[flipped, ::-1]
@@ -144,7 +144,7 @@ def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
         estimates = joined(
             list(map_chunks(partial(_estimator, bands, settings), chunks, "Estimating delays")) or [_as_arrays([])]
         )
-    events = _event_table(estimates, trials.names, settings.zero_lag, screening.threshold)
+    events = _event_table(estimates, trials.names, settings.zero_lag)
     facts |= {
         "threshold": detection.threshold,
         "evidence_threshold": screening.threshold,

@@ -56,6 +56,11 @@ class Null:
             self._shifted(N_TRIALS * N_TIMES).reshape(N_CHANNELS, N_TRIALS, -1).swapaxes(0, 1), SFREQ, -0.5
         )
 
+    def mixed_pair(self):
+        """Two sensors that see one source at once, each through noise of its own size."""
+        source, first, second = self.trials(3).get_data().swapaxes(0, 1)
+        return as_epochs(np.stack([source + 0.3 * first, source + second], axis=1), SFREQ, -0.5)
+
     def conditions(self):
         epochs = self.trials()
         return epochs[: N_TRIALS // 2], epochs[N_TRIALS // 2 :]
@@ -105,6 +110,10 @@ def _sets(null):
     return any_found(sy.compare(results[:5], results[5:], n_permutations=199), "mean_plv_p_corrected")
 
 
+def _mvar(epochs, p_name):
+    return any_found(sy.mvar(epochs, order=6, n_surrogates=39), p_name)
+
+
 def _ratio(null):
     maps = sy.synchrony(null.eventless_trials(), freqs=[10, 20], decim=8, measures="threshold_ratio", baseline=-0.25)
     return float(maps["threshold_ratio"].where(maps["valid"]).sel(time=slice(0.25, None)).mean())
@@ -141,7 +150,9 @@ TESTS = {
     "SSDE": lambda null: delays_found(null.trials(), fmin=4, fmax=14),
     "SSDE, coherence": lambda null: delays_found(null.trials(), fmin=4, fmax=14, detector="coherence"),
     "SSDE, 30 channels and 80 trials": lambda null: delays_found(null.trials(30, 80), fmin=2, fmax=12),
-    "MVAR": lambda null: any_found(sy.mvar(null.trials(2), order=6, n_surrogates=39), "p_corrected"),
+    "MVAR, shuffled trials": lambda null: _mvar(null.trials(2), "p_shuffled"),
+    "MVAR, time reversal": lambda null: _mvar(null.trials(2), "p_corrected"),
+    "MVAR, time reversal, one source seen twice": lambda null: _mvar(null.mixed_pair(), "p_corrected"),
 }
 
 
@@ -172,8 +183,8 @@ def section(runs=200):
         table(["Test", "1/f noise", "Real EEG"], rows),
         paragraph(
             """A permutation test is exact on average over its draws, so with few draws one fixed seed can be off.
-            The baseline contrast shows it: with seed 0 throughout, it gave 11% from 39 draws but 4% from the
-            default of 199. Its row and the studies' give each data set a seed of its own; the others use seed 0. The
-            threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious."""
+            The baseline contrast and the studies therefore give each data set a seed of its own; the others use seed 0.
+            The threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious. An SSDE
+            event can come from either of two tests at 5%, one of locking and one of delay."""
         ),
     ]

@@ -63,14 +63,15 @@ def passes_screening(epochs):
     return any(pair.boxes for pair in screen(bands, settings.max_delay, settings.alpha, settings.seed).pairs)
 
 
+def arrows_in(null, seed):
+    """For each clear arrow of one data set, whether it is marked as lying in an evoked response."""
+    epochs = NULLS[null](seed)
+    return clear(sy.delays(epochs, zero_lag=_zero_lag(epochs)))["evoked"].tolist() if passes_screening(epochs) else []
+
+
 def false_arrows(null, runs):
-    """The share of data sets with a clear arrow, and with one that is not marked as lying in an evoked response."""
-    outcomes = np.zeros((runs, 2))
-    for seed in range(runs):
-        if passes_screening(epochs := NULLS[null](seed)):
-            arrows = clear(sy.delays(epochs, zero_lag=_zero_lag(epochs)))
-            outcomes[seed] = len(arrows) > 0, not arrows["evoked"].all()
-    return outcomes.mean(axis=0)
+    """The share of data sets with a clear arrow, and with one that is not marked as evoked."""
+    return np.mean([(len(marks) > 0, not all(marks)) for marks in map(partial(arrows_in, null), range(runs))], axis=0)
 
 
 def _background(is_untouched, seed, rng):
@@ -113,27 +114,28 @@ def _truth_row(band, runs):
     ]
 
 
-def recurrence(first, second):
-    """The clear arrows of two halves; and how many of them the other half has as a clear arrow, and as any delay."""
-    halves = [sy.delays(half).to_dataframe().query("not zero_lag") for half in (first, second)]
-    counts, as_clear, as_any = [], 0, 0
-    for events, others in (halves, halves[::-1]):
-        counts.append(int((~events["ambiguous"]).sum()))
-        for arrow in events[~events["ambiguous"]].itertuples():
-            same = others[(others["source"] == arrow.source) & (others["sink"] == arrow.sink)]
-            same = same[(same["fmin"] <= arrow.fmax) & (same["fmax"] >= arrow.fmin)]
-            as_clear, as_any = as_clear + (not same["ambiguous"].all()), as_any + (len(same) > 0)
-    return counts, as_clear / max(sum(counts), 1), as_any / max(sum(counts), 1)
+def recurring(events, others):
+    """For each clear arrow among `events`: whether `others` has it as a clear arrow, and as any delay."""
+    outcomes = []
+    for arrow in events[~events["ambiguous"]].itertuples():
+        same = others[(others["source"] == arrow.source) & (others["sink"] == arrow.sink)]
+        same = same[(same["fmin"] <= arrow.fmax) & (same["fmax"] >= arrow.fmin)]
+        outcomes.append((not same["ambiguous"].all(), len(same) > 0))
+    return np.array(outcomes)
 
 
 def odd_and_even(reference):
     trials = sy.prepare(real_eeg(), reference=reference, events="square")
-    return recurrence(trials[::2], trials[1::2])
+    odd, even = (sy.delays(trials[first::2]).to_dataframe().query("not zero_lag") for first in (0, 1))
+    return recurring(odd, even), recurring(even, odd)
 
 
-def _recurrence_row(reference):
-    counts, as_clear, as_any = odd_and_even(reference)
-    return [reference.capitalize(), " and ".join(map(str, counts)), f"{as_clear:.0%}", f"{as_any:.0%}"]
+def _recurrence_rows(reference):
+    odd, even = odd_and_even(reference)
+    return [
+        [reference.capitalize(), name, len(outcomes), *(f"{share:.0%}" for share in outcomes.mean(axis=0))]
+        for name, outcomes in (("Odd", odd), ("Even", even), ("Either", np.vstack([odd, even])))
+    ]
 
 
 def section(runs=200):
@@ -169,10 +171,10 @@ def section(runs=200):
         paragraph(
             """Last, the odd and even trials of the EEGLAB sample recording (SCCN) are analysed apart, 40 each. An
             arrow recurs if the other half has it between the same electrodes, in the same direction and in an
-            overlapping band."""
+            overlapping band. An arrow near a threshold recurs about half of the time, however real it is."""
         ),
         table(
-            ["Reference", "Clear arrows", "Recur as a clear arrow", "Recur as any delay"],
-            [_recurrence_row(reference) for reference in ("recorded", "average") if real.data_folder()],
+            ["Reference", "Trials", "Clear arrows", "Recur as a clear arrow", "Recur as any delay"],
+            [row for reference in ("recorded", "average") if real.data_folder() for row in _recurrence_rows(reference)],
         ),
     ]

@@ -1,8 +1,6 @@
 """Turning simulated arrays into what the public functions take."""
 
-import os
 from functools import cache
-from pathlib import Path
 
 import mne
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 import synchroscope as sy
 from synchroscope.analysis.measures.ensemble import Ensemble
 from synchroscope.analysis.measures.table import MEASURES
+from validation.hard.real import data_folder
 
 
 def _info(n_channels, sfreq):
@@ -32,5 +31,5 @@ def measure(name, phases, groups=((), ())):
 @cache
 def real_eeg():
     """The EEGLAB sample recording, or None if the test data are not there."""
-    folder = os.environ.get("SYNCHROSCOPE_TEST_DATA")
-    return sy.read(Path(folder, "visual-attention", "eeglab_data.set")).pick("eeg").load_data() if folder else None
+    folder = data_folder()
+    return sy.read(folder / "visual-attention/eeglab_data.set").pick("eeg").load_data() if folder else None

@@ -23,13 +23,13 @@ def estimate(epochs, centre, **options):
 
 
 def delay_success(centre, bandwidth, runs, estimator="weighted"):
-    """The share of right delays, and of wrong ones that were not marked ambiguous."""
+    """The share of right delays; and of right and of wrong ones that are shown, since they are not ambiguous."""
     outcomes = []
     for seed in range(runs):
         epochs, delay = example(centre, seed, bandwidth=bandwidth)
-        found, ambiguous = estimate(epochs, centre, estimator=estimator)
-        right = abs(found - delay) <= TOLERANCE
-        outcomes.append([right, not right and not ambiguous])
+        estimated, ambiguous = estimate(epochs, centre, estimator=estimator)
+        right = abs(estimated - delay) <= TOLERANCE
+        outcomes.append([right, right and not ambiguous, not right and not ambiguous])
     return np.mean(outcomes, axis=0)
 
 
@@ -49,13 +49,14 @@ def direction_success(centre, runs, **model):
 
 
 def detection(epochs, span, **bank):
-    """The share of the coupled time in which SSDE and MVAR find a relation, at family-wise 5%."""
+    """The share of the coupled time in which SSDE, MVAR and controlled MVAR find a relation, at family-wise 5%."""
     model = sy.mvar(epochs, order=15 if "fmin" in bank and bank["bandwidth"] == 2 else 5, n_surrogates=39).sel(
         time=slice(*span)
     )
     events, times = sy.delays(epochs, n_resamples=0, **bank), model["time"]
     by_ssde = ((events["tmin"] <= times) & (times <= events["tmax"])).any("event")
-    return float(by_ssde.mean()), float((model["p_corrected"] <= 0.05).any(["source", "sink"]).mean())
+    by_mvar = ((model[name] <= 0.05).any(["source", "sink"]) for name in ("p_shuffled", "p_corrected"))
+    return [float(detected.mean()) for detected in (by_ssde, *by_mvar)]
 
 
 def narrow_band_detection(runs):
@@ -79,8 +80,8 @@ def percent(shares):
 def section(runs=200):
     success = []
     for centre in (5, 10, 15, 17, 20, 25, 28):
-        paper, (ours, misled) = delay_success(centre, 2, runs, "paper")[0], delay_success(centre, 2, runs)
-        success.append([centre, *percent([paper, ours, misled, delay_success(centre, 4, runs // 2)[0]])])
+        paper, wide = delay_success(centre, 2, runs // 2, "paper")[0], delay_success(centre, 4, runs // 4)[0]
+        success.append([centre, *percent([*delay_success(centre, 2, runs), paper, wide])])
     cases = {"Clean": {}, "SNR 2": {"snr": 2}, "50% spurious trials": {"spurious": 0.5}}
     direction = [
         [centre, name, *percent(direction_success(centre, runs // 4, **model))]
@@ -95,29 +96,28 @@ def section(runs=200):
         "## Cruz Oropesa et al. 2020: SSDE",
         paragraph(
             f"""The spectral model, with 200 trials and a relation that lasts 0.55 s. A delay is right within 2
-            samples; a missed relation counts as wrong. There are {runs} examples for each figure at 2 Hz bandwidth
-            (standard error up to {50 / np.sqrt(runs):.1f} points), the same ones for both estimators, and {runs // 2}
-            at 4 Hz."""
+            samples; a missed relation counts as wrong. It is shown if it is not marked ambiguous. The first three
+            columns are of the weighted estimator at 2 Hz bandwidth, in {runs} examples (standard error up to
+            {50 / np.sqrt(runs):.1f} points). Algorithm 1 gets the first {runs // 2} of them, and 4 Hz has
+            {runs // 4}."""
         ),
         table(
-            ["Centre (Hz)", "2 Hz, Algorithm 1", "2 Hz, weighted", "Wrong and not marked ambiguous", "4 Hz, weighted"],
+            ["Centre (Hz)", "Right", "Right and shown", "Wrong and shown", "Right, Algorithm 1", "Right at 4 Hz"],
             success,
         ),
         paragraph(
             """The paper reports over 80% below 18 Hz at 2 Hz bandwidth, and over 95% everywhere at 4 Hz. It gives no
-            figures above 18 Hz, so its Algorithm 1 on the same examples stands in for it there. Errors are whole
+            figures above 18 Hz, so its Algorithm 1 stands in for it there. Errors are whole
             cycles, and they are limited mostly by the data: across 2 Hz, one more cycle barely changes the slope of
-            the phase."""
+            the phase. A delay of half a cycle is hidden too, since one source with opposite signs gives the same."""
         ),
         table(["Centre (Hz)", "Data", "Detected", "Direction right, SSDE", "PSI", "dPLI"], direction),
         paragraph(
             f"""{runs // 4} examples each; directions are counted where SSDE detects the relation. In the paper SSDE
-            is best up to 22 Hz, and PSI close to it above. Here SSDE leads or ties up to 15 Hz. At 20 Hz with
-            noise PSI overtakes it: PSI votes over the true region, and needs only the sign of the phase slope, where
-            SSDE must pick a cycle. dPLI flips past half a
-            cycle."""
+            is best up to 22 Hz, and PSI close to it above. PSI votes over the true region, and needs only the sign of
+            the phase slope, where SSDE must pick a cycle. dPLI flips past half a cycle."""
         ),
-        table(["Data", "Coupled time detected, SSDE", "MVAR"], detected),
+        table(["Data", "Coupled time detected, SSDE", "MVAR", "MVAR with time reversal"], detected),
         paragraph(
             f"""{runs // 10} examples each, with the paper's 6 Hz filters for MVAR data. In the paper, MVAR misses the
             narrow band altogether, and SSDE is ahead up to β = 0.07. The paper tests each point at 5·10⁻⁵; here both
