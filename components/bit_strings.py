@@ -22,6 +22,7 @@ _GREYS = ("#737d87", "#8c959f", "#a4adb6", "#b9c0c7")  # clusters of no coloured
 _BELOW_CHANCE = "#d9cfc1"
 _MOST_COLUMNS = 300  # fewer than the pixels of the narrowest timeline, so that none is dropped
 _MOST_TICKS = 16
+_MOST_ENTRIES = 5  # that fit one row of a small legend; the electrodes beside it show the letters too
 _LOWEST_TOP = 0.5  # of the axis of the shared floor, so that noise around 0 stays flat
 _PALEST = 0.35  # of a cluster's colour, so that a single window still shows
 _FADE = 0.45  # A pooled column's code is lowered by up to this, along its colour's fade.
@@ -202,7 +203,8 @@ def strings_figure(
     if overlays.time:
         shapes.append(plots.rectangle(overlays.time, None, theme.alert, 1.5))
     shapes += haloed((float(result["tmin"][window]), float(result["tmax"][window])), None, theme.text, theme)
-    data = [heatmap, plots.selectable(), *colouring.legend()]
+    entries = colouring.legend()
+    data = [heatmap, plots.selectable(), *entries]
     step = -(-len(order) // _MOST_TICKS)
     rows = plots.axis(
         theme, type="category", range=[len(order) - 0.5, -0.5], tickfont={"size": 9}, tickmode="linear", dtick=step
@@ -241,7 +243,7 @@ def strings_figure(
         annotations=notes,
         dragmode="select",
         selectdirection="h",
-        showlegend=True,
+        showlegend=large or len(entries) <= _MOST_ENTRIES,
         legend=legend,
         margin=margin,
         **axes,

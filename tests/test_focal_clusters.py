@@ -179,7 +179,7 @@ def test_pictures_keep_numbers_and_letters_and_open_older_results():
     older = focal(raw, method="eigen").drop_vars(["shared", "group_stability"])
     for drawn, line in ((result, "shared by all contacts"), (older, "S")):
         colouring = bit_strings.Colouring.of(drawn, theme, False, False)
-        figure = bit_strings.strings_figure(drawn, colouring, raw.ch_names, 0, Overlays(), theme, True)
+        figure = bit_strings.strings_figure(drawn, colouring, raw.ch_names, 0, Overlays("Time (s)"), theme, True)
         assert figure["data"][-1]["name"] == line
         assert "G3\N{NO-BREAK SPACE}100%" in groups.group_table(drawn, raw.ch_names).rows[0]["stability"]
 

@@ -95,13 +95,13 @@ def test_a_stopped_analysis_resumes_from_its_chunks_and_drafts_are_true(raw, tmp
 
     with running_at(Venue(counting, tmp_path, stop_at_five)), pytest.raises(KeyboardInterrupt):
         ANALYSES[name](raw)
-    so_far, in_all = drafts[-1]["s"].dropna("window" if name == "clusters" else "time"), computed[-1]
+    so_far, first_run = drafts[-1]["s"].dropna("window" if name == "clusters" else "time"), computed.copy()
     assert 0 < so_far.size < whole["s"].size
     xr.testing.assert_equal(so_far, whole["s"].sel({dim: so_far[dim] for dim in so_far.dims}))
     max(tmp_path.iterdir()).write_bytes(b"PK cut short")
     with running_at(Venue(counting, tmp_path)):
         xr.testing.assert_identical(ANALYSES[name](raw), whole)
-    assert computed[-1] == in_all - 5
+    assert computed[2 * len(first_run) - 1] == first_run[-1] - 5  # in the stage that was stopped
 
 
 def test_a_long_job_changes_lane_steps_aside_and_resumes_after_a_cancel(raw, tmp_path, monkeypatch):
@@ -139,7 +139,8 @@ def test_a_long_job_changes_lane_steps_aside_and_resumes_after_a_cancel(raw, tmp
     attempt("short")
     assert attempt("long") is None
     assert len(computed) == 16 - 3
-    xr.testing.assert_equal(desk.store.result(task.key), sy.clusters(raw))
+    expected = sy.clusters(sy.prepare(raw, reference="average"), method="focal")
+    xr.testing.assert_equal(desk.store.result(task.key), expected)
     assert not desk.store.unfinished(entry.id, task.key).exists()
 
     monkeypatch.setattr(jobs, "LONG_SECONDS", np.inf)

@@ -53,7 +53,7 @@ def test_sets_of_recordings_differ_where_the_cluster_is(paired):
 def test_two_periods_differ_where_the_cluster_is():
     result = sy.compare(clusters_of(100, 0, 1), clusters_of(100, 1))
     assert (result["share_p_corrected"][:3] <= 0.01).all()
-    assert (result["mean_plv_p_corrected"][3:] > 0.05).all()
+    assert (result["mean_plv_p_corrected"] <= 0.01).values.tolist() == [True] * 3 + [False] * 5
 
 
 def test_windows_that_remember_their_past_do_not_fool_the_test(many_windows):

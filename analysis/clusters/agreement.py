@@ -1,5 +1,6 @@
 """Recurring groups as the channels that window after window puts together, though no two clusters need be the same."""
 
+import math
 from string import ascii_lowercase
 
 import numpy as np
@@ -12,8 +13,8 @@ from synchroscope.analysis.clusters.recurring import Groups, usual_duration
 _LEAST_JACCARD = 0.3  # of a cluster with its group
 _MOST_OVERLAP = 1 / 3  # of the smaller of two groups
 _SHARE_OF_A_CLIP, _CLIP_SECONDS = 0.2, 12.0
-_SIZE_BY_CHANCE = 4  # channels of a false cluster, generously
-_FALSE_GROUP_RATE = 1e-3
+_SIZE_BY_CHANCE = 5  # channels of a false cluster, generously
+_FALSE_GROUP_RATE = 0.02  # over all pairs
 _MOST_ATTEMPTS = 200
 
 
@@ -21,7 +22,7 @@ def usual_least_duration(n_windows: int, window_seconds: float, n_channels: int,
     """The paper's share of a long recording, or more: in a short one, that would let any two windows make a group."""
     total = n_windows * window_seconds
     false_match = alpha * min(_SIZE_BY_CHANCE / n_channels, 1) ** 2  # that a false cluster holds a given pair
-    by_chance = float(binom.isf(_FALSE_GROUP_RATE, n_windows, false_match))
+    by_chance = float(binom.isf(_FALSE_GROUP_RATE / math.comb(n_channels, 2), n_windows, false_match))
     beyond_chance = min(by_chance + 1, n_windows) * window_seconds
     return max(usual_duration(total), min(_SHARE_OF_A_CLIP * total, _CLIP_SECONDS), beyond_chance)
 
