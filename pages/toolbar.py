@@ -226,7 +226,7 @@ def act(_clicks: Any, _edits: Any, search: str) -> Any:
     }
     return go(
         selection.cleared().changed(
-            **ranges_given, channels=edits["channels"] or (), zoom=selection.zoom, second=selection.second
+            **ranges_given, channels=edits["channels"] or (), zoom=selection.zoom, second=selection.second, at=None
         )
     )
 

@@ -116,6 +116,8 @@ class _Update:
 
 
 def _gesture(kind: str, report: Any) -> Gesture:
+    if kind == "key":
+        return Gesture(key=report["key"], x=report.get("x"))
     if kind == "box":
         return Gesture(x_range=tuple(report["x"]), y_range=tuple(report["y"]))
     if kind == "label":

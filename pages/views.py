@@ -27,6 +27,7 @@ class Gesture:
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     edits: list[dict[str, Any]] = field(default_factory=list)
+    key: str | None = None  # pressed with the pointer at `x`, if it was on the picture
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -58,6 +58,11 @@ class Selection(BaseModel):
     drag: Literal["select", "bad", "period"] = "select"
     period: str = Field("period", max_length=80)  # the name that a drag gives
     gain: int = Field(0, ge=-16, le=16)
+    sensitivity: float | None = Field(None, ge=0.01, le=1e6)  # µV a row; if not given, fitted and then set by `gain`
+    montage: Literal["recorded", "bipolar", "average", "analysed"] = "recorded"
+    trace_highpass: float | None = Field(None, ge=0.1)  # Hz; these three filter the display alone
+    trace_lowpass: float | None = Field(None, ge=0.5)
+    trace_notch: float | None = Field(None, ge=10)
 
     @field_validator("time", "band", "zoom")
     @classmethod
