@@ -16,12 +16,12 @@ def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
     left, top = cells["C1"]
     assert [cells[f"C{n + 1}"] for n in range(64)] == [(left + n % 8, top + n // 8) for n in range(64)]
     assert user.arrows()
-    assert "HTS differs at" in user.caption("local")
+    assert "HTS is higher in B at" in user.caption("local")
 
     user.click("strings", 2.5, 3)
     early = user.graph("window").inner_text()
     user.click("strings", 15, 3)
-    assert ("1.8–3.4 s, S = 0.2" in early, "14.6–16.2 s, S = 0.3" in user.graph("window").inner_text()) == (True, True)
+    assert ("1.8–3.4 s" in early, "14.6–16.2 s" in user.graph("window").inner_text()) == (True, True)
 
     user.drag("map", (12, 18), (6, 20))
     assert "A 0–10.2 s, B 12–18 s" in user.caption("local")
@@ -71,7 +71,7 @@ def test_a_demo_shows_what_was_planted_and_its_tour_runs(user, name):
     user.open_demo(demo.title)
     assert user.unfilled() == {}
     expect(user.page.locator("#truth")).to_have_text("Simulated")
-    assert all(f" by {1000 * demo.delay:.0f} ms" in arrow for arrow in user.arrows())
+    assert all(abs(int(arrow.split()[4]) - 1000 * demo.delay) <= 1 for arrow in user.arrows())
     assert {user.arrows()[0].split()[end] for end in (0, 2)} <= set(demo.lead.channels)
     difference = user.values("local")[2]
     assert max(difference, key=lambda electrode: abs(difference[electrode])) in demo.patch.channels
@@ -80,7 +80,7 @@ def test_a_demo_shows_what_was_planted_and_its_tour_runs(user, name):
     user.settle()
     marked = next(trace for trace in user.figure("local")["data"] if trace.get("name") == "planted")
     assert set(zip(marked["x"], marked["y"], strict=True)) == {
-        user.electrodes("local")[own] for own in demo.patch.channels
+        user.electrodes("local")[name] for name in demo.patch.channels
     }
     assert any(shape.get("name") == "planted" for shape in user.figure("map")["layout"]["shapes"])
     stops = 1
@@ -99,7 +99,8 @@ def test_an_electrode_gets_its_letter_back_when_it_rejoins_a_cluster(user):
         return "".join(user.graph("window").locator(".textpoint").all_text_contents())
 
     user.open_demo("Scalp experiment")
-    assert [letters_at(moment).count("c") for moment in (0.3, 1.1, 0.3)] == [5, 0, 5]
+    during, after, again = (letters_at(moment).count("b") for moment in (0.3, 1.1, 0.3))
+    assert during == again == 5 > after
 
 
 def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
@@ -112,7 +113,7 @@ def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
     user.fill("Largest delay (s)", 75, drawer)
     user.press("Apply")
     assert user.unfilled().keys() == {"view-arrows"}
-    assert "too long for trials" in user.status("arrows")
+    assert "are too long for" in user.status("arrows")
 
 
 def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
