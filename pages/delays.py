@@ -103,10 +103,7 @@ def _load_events(context: Context) -> pd.DataFrame:
 def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
     attrs = _load(context).attrs
     table = arrows.event_table(events, None if context.plan.over_time else "Time (s)", context.selection.event)
-    caption = (
-        f"{counted(len(events), 'event')}. Chance gives evidence for a delay up to {attrs['evidence_threshold']:.1f}, "
-        f"and locking up to {attrs['threshold']:.1f}."
-    )
+    caption = f"{counted(len(events), 'event')}. A clear delay needs evidence above {attrs['evidence_threshold']:.1f}."
     if attrs["reference"] in ("recorded", "average"):
         caption += " A shared reference can make delays too short."
     return table, caption
@@ -138,7 +135,7 @@ def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
         tables.column("number", "#", 0, minWidth=40, maxWidth=40),
         tables.column("sources", "Lead", **wrapped),
         tables.column("sinks", "Follow", **wrapped),
-        tables.column("time", "Time (s)", minWidth=104),
+        *([] if context.plan.over_time else [tables.column("time", "Time (s)", minWidth=104)]),
         tables.column("band", "Band (Hz)", minWidth=78),
         tables.column("delay", "Delay (ms)", 0),
         tables.column("pairs", "Pairs", 0),

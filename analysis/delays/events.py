@@ -15,8 +15,8 @@ _DECISIVE_SHARE = 0.8
 _AGREES = 3.0  # standard errors, for a box's evidence to be of the delay that was estimated in it
 _WIDE_BAND = 0.4  # of its centre frequency
 _MOST_INVERTED = 0.02  # of the resamples
-_RESPONDING_SHARE = 0.15  # of a region's points
 _MIXES = 4.0  # standard errors
+_WITHOUT_RESPONSE = 4.5  # standard errors; high, since the filters smear a response into the points around it
 _CONFIRMS = 2.33  # standard errors: 1% by chance
 
 
@@ -114,6 +114,15 @@ def _evidence(plane: Plane, pair: Pair, region: Region, relation: Relation, dela
     return [standard_errors(by_trial, n_means), *halves]
 
 
+def _rests_on_response(plane: Plane, pair: Pair, region: Region, delay: float) -> bool:
+    """Whether both channels respond to the event in the region, and its other points do not bear the delay out."""
+    responds = plane.responds[pair[0]][region] & plane.responds[pair[1]][region]
+    if responds.all() or not responds.any():
+        return bool(responds.any())
+    rest = region.subset(~responds)
+    return _evidence(plane, pair, rest, plane.relation(pair, rest), delay)[0] < _WITHOUT_RESPONSE
+
+
 def _describe(plane: Plane, findings: Findings, region: Region, box: Box | None = None) -> Event | None:
     settings, bands, pair = plane.settings, plane.bands, findings.pair
     times = np.array([bands.start, bands.stop]) if bands.is_pooled else bands.times[region.columns]
@@ -133,7 +142,6 @@ def _describe(plane: Plane, findings: Findings, region: Region, box: Box | None 
         return None
     event = Event(times.min(), times.max(), freqs.min(), freqs.max(), float(findings.scores[region].max()), delay)
     event.runner_up, event.psi = runner_up, _psi(region, relation.coherency, findings.scores.shape)
-    event.evoked = all(plane.responds[channel][region].mean() > _RESPONDING_SHARE for channel in pair)
     event.mixed = _is_mixed(findings.evidence, freqs, filter_width)
     evidence, *halves = _evidence(plane, pair, region, relation, delay)
     # A region was picked by looking, so its evidence counts only as far as the pair's fixed tests bear it out.
@@ -141,6 +149,7 @@ def _describe(plane: Plane, findings: Findings, region: Region, box: Box | None 
     is_supported = event.evidence > findings.evidence_threshold
     # One half must find it by itself. Any finding of all the trials shows a little in both.
     event.recurs = is_supported and max(halves) > findings.evidence_threshold and min(halves) > _CONFIRMS
+    event.evoked = is_supported and _rests_on_response(plane, pair, region, delay)
     if event.mixed and not is_supported and abs(delay - modest[0]) > cycle / 2:
         event.delay, event.runner_up, is_guess = shortest, delay, True
     drawn = relation

@@ -122,7 +122,7 @@ def _priorities(signals: Array, freqs: Array, over_freq: _Tests, over_time: _Tes
         over_trend = np.exp(log_power - trend.intercept - trend.slope * np.log(freqs))
         peaks = np.where(over_trend > _PEAK, over_trend - 1, 0)
     matches = (over_freq.weights @ peaks).clip(0) ** 2 / (over_freq.weights**2).sum(axis=1)
-    return np.outer(_shares(matches**2, _TO_PEAKS), _shares(over_time.weights.all(axis=1), _TO_WHOLE_TRIALS))
+    return np.outer(_shares(matches**2, _TO_PEAKS), _shares(over_time.weights.min(axis=1), _TO_WHOLE_TRIALS))
 
 
 def _weighed(evidence: Array, priorities: Array) -> Array:
@@ -163,7 +163,7 @@ def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening
     priorities = _priorities(signals, bands.freqs[rows], over_freq, over_time)
     signals = _balanced(signals.reshape(*signals.shape[:3], n_trials, -1))
     signals = np.ascontiguousarray(signals.transpose(0, 4, 1, 2, 3))  # (channel, moment, freq, time, trial)
-    signs = generator(seed, 8, 1).choice(np.float32([-1, 1]), (_REVERSALS, n_trials))
+    signs = generator(seed, 8, 1).choice(np.array([-1, 1], np.float32), (_REVERSALS, n_trials))
 
     def with_later_channels(first: int) -> tuple[Array, Array, Array]:
         n_pairs = bands.n_channels - first - 1
@@ -193,7 +193,8 @@ def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening
         best = float(tests.max())
         while len(boxes) < _MOST_BOXES and tests.max() > threshold:
             in_freq, in_time = divmod(int(tests.argmax()), tests.shape[1])
-            boxes.append(Box(*over_freq.limits[in_freq], *over_time.limits[in_time], float(tests.max())))
+            (fmin, fmax), (tmin, tmax) = over_freq.limits[in_freq], over_time.limits[in_time]
+            boxes.append(Box(fmin, fmax, tmin, tmax, float(tests.max())))
             tests[np.ix_(over_freq.overlapping(in_freq), over_time.overlapping(in_time))] = 0
         return PairEvidence(boxes, best, bands.freqs[rows], real)
 

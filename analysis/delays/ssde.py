@@ -236,7 +236,7 @@ def delays(
         ``evidence_threshold``; only then is there a 95% interval ``delay_low`` to ``delay_high``, and a ``share``
         of the resamples, beside ``runner_up`` (negative if the sink would lead) and ``runner_up_share``.
         ``recurs`` in odd and even trials; ``mixed``, if the pair also has a relation without delay; ``evoked``, if
-        both channels respond to the event there; ``inverted``, ``psi``, ``psi_agrees``; and ``link``, its arrow in
-        the summary network.
+        it rests on the time when both respond to the event; ``inverted``, ``psi``, ``psi_agrees``; and ``link``,
+        its arrow in the summary network.
     """
     return run_delays(epochs, DelaySettings.from_call(locals()))
