@@ -221,7 +221,8 @@ def method_sentence(record: Record) -> str:
             return (
                 f"{phase}, after flattening the spectrum, gave phase-locking matrices. Chance and the floor that all "
                 f"pairs share were subtracted, and clusters were grown from the best-linked channels{test}. Recurring "
-                "groups are the channels that shared a cluster in at least half of the windows that showed it."
+                "groups are the channels that shared a significant cluster in the most windows. Windows and "
+                "participation follow Bialonski & Lehnertz 2006."
             )
         grouping = f"Bit strings within {record['max_distance']} bits were grouped."
         return (
@@ -247,10 +248,14 @@ def method_sentence(record: Record) -> str:
             f"subject{test * (len(s['between']) == 2)}.{groups}"
         )
     if kind == "delays":
+        evidence = (
+            " A delay counted as clear only if the imaginary cross-spectrum, which instantaneous mixing cannot give, "
+            "passed the same rate against time-reversed trials."
+        )
         return (
             f"Delays of up to {1000 * s['max_delay']:g} ms were estimated by SSDE (Cruz Oropesa et al. "
             f"2020) over {record['n_trials']} trials, with a family-wise false-alarm rate of {s['alpha']:g} "
-            "from shuffled trials."
+            f"from shuffled trials.{evidence * ('evidence_threshold' in record)}"
         )
     if kind == "compare":
         chance = " Mean PLV and S were taken above chance, which came from the same pairs in different windows."
@@ -262,9 +267,9 @@ def method_sentence(record: Record) -> str:
         count = s.get("n_surrogates", 0)
         test = f", tested against {count} surrogates that were decomposed alike" * bool(count)
         return f"The modes of {_PHASES['memd']} gave {measures} over {record['over']}{test}."
-    return (
-        f"A time-dependent autoregressive model was fitted in windows of {s['window']:g} s (Cruz Oropesa et al. 2020)."
-    )
+    fitted = "to whole segments" if record.get("over") == "segments" else f"in windows of {s['window']:g} s"
+    control = " Influence was controlled by time reversal." * ("net_threshold" in record)
+    return f"A time-dependent autoregressive model was fitted {fitted} (Cruz Oropesa et al. 2020).{control}"
 
 
 def sources_of(paragraph: str) -> list[str]:

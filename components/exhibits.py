@@ -105,15 +105,14 @@ def _compare(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
 def _delays(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
     events = result.to_dataframe()
     clear = events[~events["zero_lag"] & ~events["ambiguous"]]
-    figure = arrows.arrows_figure(
-        arrows.strongest(clear, layout, 8), events[events["zero_lag"]], None, layout, (), _THEME, False
-    )
+    undelayed = arrows.without_delay(events, result.attrs.get("evidence_threshold"))
+    figure = arrows.arrows_figure(arrows.strongest(clear, layout, 8), undelayed, None, layout, (), _THEME, False)
     return [
         Exhibit(
             "Delays",
             f"{len(clear)} of {len(events)} events have a clear delay.",
             figure,
-            arrows.event_table(clear, _TIME),
+            arrows.event_table(clear, None if result.attrs.get("over") == "segments" else _TIME),
         )
     ]
 
@@ -132,12 +131,13 @@ def _modes(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:
 
 
 def _mvar(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:
-    strongest = np.unravel_index(np.nanargmax(result["score"].values), result["score"].shape)[:2]
+    score = result.get("net_influence", result["score"])
+    strongest = np.unravel_index(np.nanargmax(score.values), score.shape)[:2]
     pair = result.isel(source=list(strongest), sink=list(strongest))
     return [
         Exhibit(
             "The strongest pair",
-            f"Null hypothesis: {result.attrs['null_hypothesis']}",
+            f"{event_detail.mvar_verdict(pair)} Null hypothesis: {result.attrs['null_hypothesis']}",
             event_detail.mvar_figure(pair, _TIME, _THEME),
         )
     ]

@@ -94,8 +94,9 @@ def test_a_demo_is_an_ordinary_file_in_which_the_defaults_find_what_was_planted(
     clear = events[~events["zero_lag"] & ~events["ambiguous"]]
     assert set(zip(clear["source"], clear["sink"], strict=True)) == {(a, b) for a in leaders for b in followers}
     np.testing.assert_allclose(clear["delay"], demo.delay, atol=0.002)
-    groups = run("clusters", path)
-    assert set(groups["channel"].values[groups["group_members"][0]]) == set(demo.cluster.channels)
+    groups = run("clusters", path, "--method", "focal")
+    leading = groups["group_members"][: 2 if name == "delays" else 1].any("group")  # Leaders and followers: one each.
+    assert set(groups["channel"].values[leading]) == set(demo.cluster.channels)
     local = run("topography", path)
     assert abs(local["hts_difference"]).idxmax().item() in demo.patch.channels
     assert local["p_corrected"].min() <= 0.01

@@ -27,8 +27,8 @@ from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat
 from synchroscope.analysis.stats.surrogates import generator, trial_orders
 
 _STAGE = "Finding the chance level between windows"
-_VALUES_IN_FULL = 2**26  # channels × samples; a longer recording has only every nth window measured
-_WIDEST_STRIDE = 12
+_VALUES_IN_FULL = 2**25  # channels × samples; a longer recording has only every nth window measured
+_WIDEST_STRIDE = 16
 _MIXED_TRIALS = 8
 _SHUFFLES = 4
 

@@ -1,6 +1,7 @@
 """Permutation tests of a difference in means, corrected over columns."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,22 +20,43 @@ def _sign_flips(differences: Array, n_permutations: int, rng: np.random.Generato
     return significance.standardised_sizes(signs @ differences / len(differences))
 
 
-def _welch_sizes(a: Array, b: Array, n_permutations: int, rng: np.random.Generator) -> Array:
-    """Welch's |t|, since a plain difference is misjudged if the smaller side varies more."""
-    values = np.vstack([a, b])
-    values = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-6)
-    labels = (np.arange(len(values)) < len(a)).astype(float)
+def _welch_scores(sums: Sequence[Array], squares: Sequence[Array], sizes: Sequence[int]) -> Array:
+    """Welch's |t| as a normal deviate, from each side's sums of values and of their squares."""
+    means = [total / n for total, n in zip(sums, sizes, strict=True)]
+    freedoms = [max(n - 1, 1) for n in sizes]
+    errors = [
+        (square / n - mean**2).clip(1e-9) / freedom
+        for square, mean, n, freedom in zip(squares, means, sizes, freedoms, strict=True)
+    ]
+    t_squared = (means[0] - means[1]) ** 2 / (errors[0] + errors[1])
+    df = (errors[0] + errors[1]) ** 2 / (errors[0] ** 2 / freedoms[0] + errors[1] ** 2 / freedoms[1])  # Satterthwaite
+    return np.asarray((8 * df + 1) / (8 * df + 3) * np.sqrt(df * np.log1p(t_squared / df)))  # Wallace's approximation
+
+
+def _swapped(a: Array, b: Array, n_permutations: int, rng: np.random.Generator) -> Array:
+    """(1 + permutation, column): the scores with units swapped between the sides; the first is the observed one."""
+    values, labels = np.vstack([a, b]), (np.arange(len(a) + len(b)) < len(a)).astype(float)
     in_a = np.vstack([labels, rng.permuted(np.tile(labels, (n_permutations, 1)), axis=1)])
-    means, squared_errors = [], []
-    for members, n in ((in_a, len(a)), (1 - in_a, len(b))):
-        means.append(members @ values / n)
-        variance = (members @ values**2 / n - means[-1] ** 2).clip(0)
-        squared_errors.append(variance / max(n - 1, 1))
-    return np.asarray(np.abs(means[0] - means[1]) / np.sqrt(sum(squared_errors) + 1e-9))
+    sums, squares = ([members @ terms for members in (in_a, 1 - in_a)] for terms in (values, values**2))
+    return _welch_scores(sums, squares, (len(a), len(b)))
+
+
+def _flipped(a: Array, b: Array, count: int, rng: np.random.Generator) -> Array:
+    """(draw, column): the scores with each unit mirrored at random about its side's mean, which keeps its spread."""
+    residuals = [side - side.mean(axis=0) for side in (a, b)]
+    sums = [rng.choice([-1.0, 1.0], (count, len(side))) @ side for side in residuals]
+    return _welch_scores(sums, [(side**2).sum(axis=0) for side in residuals], (len(a), len(b)))
 
 
 def family_wise_p(a: Array, b: Array, paired: bool, n_permutations: int, rng: np.random.Generator) -> Array:
     """(column): two-sided, from (unit, column) of each side, against each permutation's largest score."""
     a, b = a.astype(float), b.astype(float)
-    scores = _sign_flips(a - b, n_permutations, rng) if paired else _welch_sizes(a, b, n_permutations, rng)
-    return significance.exceedance(scores[0], scores[1:].max(axis=1))
+    if paired:
+        scores = _sign_flips(a - b, n_permutations, rng)
+        return significance.exceedance(scores[0], scores[1:].max(axis=1))
+    centre, spread = np.vstack([a, b]).mean(axis=0), np.vstack([a, b]).std(axis=0).clip(1e-6)
+    a, b = (a - centre) / spread, (b - centre) / spread
+    scores = _swapped(a, b, n_permutations, rng)
+    # Swapping is exact only if the sides vary alike, and a narrow spectrum varies far more. Both tests must agree.
+    nulls = scores[1:], _flipped(a, b, n_permutations, rng)
+    return np.asarray(np.max([significance.exceedance(scores[0], null.max(axis=1)) for null in nulls], axis=0))

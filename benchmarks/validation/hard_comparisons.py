@@ -1,0 +1,162 @@
+"""Comparisons of conditions and periods on the hard benchmark: false alarms, their warnings, and misses."""
+
+import logging
+from functools import partial
+
+import mne
+import numpy as np
+from scipy import fft
+
+import synchroscope as sy
+from synchroscope.analysis.measures.confounds import CAUTION, differs, verdict
+from validation.hard import nulls, real, scenes, truth
+from validation.markdown import paragraph, table
+
+SFREQ, N_SUBJECTS, SECONDS = 64, 8, 60
+BOX = {"freqs": [6, 10], "tmin": 0.1, "tmax": 0.45}
+PLANTED = "planted coupling"
+CLUSTERS = {"window": 2, "n_surrogates": 0}
+
+
+def _scene(seed):
+    return scenes.scene(scenes.KINDS[seed % len(scenes.KINDS)], seed, sfreq=SFREQ)
+
+
+def _rhythms(inst, members, coupled, rng, band=(5, 11), strength=0.7):
+    """One rhythm in all the members, or one of their own in each. Power is the same either way."""
+    groups = [members] if coupled else [[name] for name in members]
+    for group in groups:
+        inst = truth.plant(inst, dict.fromkeys(group, 0), band, strength, rng)
+    return inst
+
+
+def conditions(scene, case, n_trials=60, members=None):
+    if case != PLANTED:
+        epochs = nulls.trials(scene, case, n_trials)
+        return epochs["a"], epochs["b"]
+    epochs = nulls.trials(scene, n_trials=n_trials)
+    members = members or truth.patch(epochs, 6, scene.rng)
+    return [_rhythms(epochs[side], members, side == "a", scene.rng) for side in "ab"]
+
+
+def _outcome(result, measure):
+    """Whether it finds a difference, and whether it does so without a caution."""
+    is_found = bool(differs(result, measure).any())
+    return is_found, is_found and CAUTION not in verdict(result, measure)
+
+
+def topography(case, seed):
+    result = sy.topography(*conditions(_scene(seed), case), decim=2, n_permutations=199, seed=seed, **BOX)
+    return _outcome(result, "hts"), _outcome(result, "s")
+
+
+def contrast(case, seed):
+    result = sy.contrast(*conditions(_scene(seed), case), decim=8, n_surrogates=39, seed=seed, **BOX)
+    return [_outcome(result, "hts")]
+
+
+def study(case, seed):
+    heads = [_scene(len(scenes.KINDS) * (N_SUBJECTS * seed + number) + seed % 3) for number in range(N_SUBJECTS)]
+    members = truth.patch(heads[0].raw(1), 6, heads[0].rng)
+    rows = [
+        {"recording": epochs, "subject": number, "condition": side}
+        for number, head in enumerate(heads)
+        for side, epochs in zip("ab", conditions(head, case, 24, members), strict=True)
+    ]
+    return [_outcome(sy.study(rows, n_permutations=199, seed=seed, **BOX), "hts")]
+
+
+def _changed(raw, change):
+    return mne.io.RawArray(change(raw.get_data()), raw.info, verbose="error")
+
+
+def _with_peak(data):
+    """One filter for all channels, which raises a band 1 Hz wide eightfold."""
+    freqs = fft.rfftfreq(data.shape[1], 1 / SFREQ)
+    return fft.irfft(fft.rfft(data) * (1 + 7 * (np.abs(freqs - 10) <= 0.5)), data.shape[1])
+
+
+def _unmixed(scene):
+    """Every channel with its own spectrum and random phases."""
+
+    def randomised(data):
+        spectrum = fft.rfft(data)
+        return fft.irfft(spectrum * np.exp(2j * np.pi * scene.rng.random(spectrum.shape)), data.shape[1])
+
+    return _changed(scene.raw(SECONDS), randomised)
+
+
+def _noisier(scene):
+    return _changed(scene.raw(SECONDS), lambda data: data + 0.5 * data.std() * scene.rng.normal(size=data.shape))
+
+
+def _planted_periods(strength, scene):
+    members = truth.patch(scene.raw(1), 6, scene.rng)
+    return [_rhythms(_unmixed(scene), members, coupled, scene.rng, (9.5, 10.5), strength) for coupled in (True, False)]
+
+
+def _real_periods(scene):
+    return [real.uncoupled(name, scene.rng).crop(0, 40).pick(range(0, 64, 2)) for name in ("eyes closed", "eyes open")]
+
+
+PERIODS = {
+    "no coupling, a narrow rhythm in one": lambda scene: (_changed(_unmixed(scene), _with_peak), _unmixed(scene)),
+    "no coupling, real eyes closed and open": _real_periods,
+    "mixing alone": lambda scene: (scene.raw(SECONDS), scene.raw(SECONDS)),
+    "mixing, a narrow rhythm in one": lambda scene: (_changed(scene.raw(SECONDS), _with_peak), scene.raw(SECONDS)),
+    "mixing, more sensor noise": lambda scene: (_noisier(scene), scene.raw(SECONDS)),
+    f"{PLANTED}, 1 Hz wide, as strong as the background": partial(_planted_periods, 1),
+    f"{PLANTED}, 1 Hz wide, twice as strong": partial(_planted_periods, 2),
+}
+
+
+def periods(case, seed):
+    sides = [sy.clusters(raw, seed=seed, **CLUSTERS) for raw in PERIODS[case](_scene(seed))]
+    result = sy.compare(*sides, n_permutations=199, seed=seed)
+    findings = [bool(differs(result, measure).any()) for measure in ("mean_plv", "s")]
+    return [(is_found, is_found and CAUTION not in result.attrs["notes"]) for is_found in findings]
+
+
+def rates(test, case, runs):
+    """(measure, 2): the share of runs with a finding, and with one that bears no caution."""
+    log = logging.getLogger("synchroscope")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        return np.mean(list(map(partial(test, case), range(runs))), axis=0)
+    finally:
+        log.setLevel(level)
+
+
+def _cells(test, case, runs):
+    if "real" in case and real.data_folder() is None:
+        return ["not run"] * 2
+    if case.startswith(PLANTED):
+        return [f"{1 - found:.0%} missed, {found - bare:.0%} doubted" for found, bare in rates(test, case, runs)]
+    return [f"{bare:.1%} ({found:.0%})" for found, bare in rates(test, case, runs)]
+
+
+def section(runs=200):
+    some, few = max(runs // 3, 1), max(runs // 16, 1)
+    of_trials = [
+        [case, *_cells(topography, case, runs), *_cells(contrast, case, some), *_cells(study, case, few)]
+        for case in (*nulls.NULLS, PLANTED)
+    ]
+    return [
+        "## Comparisons on the hard benchmark",
+        paragraph(
+            f"""Scalp, grid and depth scenes take turns. A null's cell gives the share of data sets with a finding that
+            bears no caution, and in brackets the share with any finding. Planted coupling is one rhythm in six
+            neighbours, against six separate rhythms of the same power; its cells give the share of data sets in which
+            nothing is found, and the share in which the finding bears a caution. There are {runs} data sets of 30
+            trials a condition for the topography, {some} for the contrast, and {few} studies of {N_SUBJECTS} subjects
+            with 12 trials a condition, all at 6 and 10 Hz and from 0.1 to 0.45 s. The contrast measures all channels
+            together, in which six count for little."""
+        ),
+        table(["Conditions", "Topography, HTS", "Topography, S", "Contrast, HTS", "Study, HTS"], of_trials),
+        paragraph(
+            f"""`compare`, on {some} pairs of periods of {SECONDS} s (40 s of real EEG) in windows of 2 s, over all
+            frequencies. Without coupling, each channel has random Fourier phases."""
+        ),
+        table(["Periods", "Mean PLV", "S"], [[case, *_cells(periods, case, some)] for case in PERIODS]),
+    ]
