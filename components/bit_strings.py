@@ -21,7 +21,7 @@ from synchroscope.components.time_frequency import Overlays, haloed, time_axis, 
 _GREYS = ("#737d87", "#8c959f", "#a4adb6", "#b9c0c7")  # clusters of no coloured group, by rank
 _BELOW_CHANCE = "#d9cfc1"
 _MOST_COLUMNS = 300  # fewer than the pixels of the narrowest timeline, so that none is dropped
-_MOST_TICKS = 16
+_MOST_TICKS, _MOST_SMALL_TICKS = 16, 11
 _MOST_ENTRIES = 5  # that fit one row of a small legend; the electrodes beside it show the letters too
 _LOWEST_TOP = 0.5  # of the axis of the shared floor, so that noise around 0 stays flat
 _PALEST = 0.35  # of a cluster's colour, so that a single window still shows
@@ -205,7 +205,7 @@ def strings_figure(
     shapes += haloed((float(result["tmin"][window]), float(result["tmax"][window])), None, theme.text, theme)
     entries = colouring.legend()
     data = [heatmap, plots.selectable(), *entries]
-    step = -(-len(order) // _MOST_TICKS)
+    step = -(-len(order) // (_MOST_TICKS if large else _MOST_SMALL_TICKS))
     rows = plots.axis(
         theme, type="category", range=[len(order) - 0.5, -0.5], tickfont={"size": 9}, tickmode="linear", dtick=step
     )
@@ -276,4 +276,4 @@ def window_figure(
         for name, value in zip(names, participation, strict=True)
     }
     picture.finish(details, selected, dots=False)
-    return picture.figure(margin={"l": 4, "r": 4 if picture.on_head else 18, "t": 20, "b": 4})
+    return picture.figure()

@@ -212,8 +212,8 @@ class Picture:
             text=list(spots.values()),
             textfont={"size": 10, "color": "white"},
             marker={"size": 14, "color": [colours[letter] for letter in spots.values()], "line": {"width": 0}},
-            cliponaxis=False,
         )
+        self.axes[f"xaxis{self._suffix}"]["range"][1] += 1
 
     def outline(
         self, names: Sequence[str], colour: str, width: float = 2, inset: float = 0.0, dash: str = "solid"

@@ -14,10 +14,11 @@ from synchroscope.analysis.clusters.recurring import member_stability
 from synchroscope.analysis.clusters.zones import ZONES, channels_in, overlap
 from synchroscope.analysis.recording.layout import Layout
 from synchroscope.components import plots, tables, topoplots, words
-from synchroscope.components.bit_strings import group_colour
+from synchroscope.components.bit_strings import group_colour, is_focal
 from synchroscope.components.electrodes import ZONE_STYLES, Picture
 from synchroscope.components.plots import CATEGORIES, Figure, Theme, plain
 
+_BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
 _STABLE = 0.5  # A member that is in its group less often is drawn paler,
 _PALE = 0.5  # with this much of the colour.
 
@@ -101,7 +102,8 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
             ]
         )
         stability = html.Small(f"Stability: {row['stability']}", style={"color": "var(--dim)"})
-        text = html.Div([title, html.Span(row["contacts"]), stability, html.Code(row["bits"])])
+        bits = None if is_focal(result) and len(order) > _BITS_IN_A_LINE else html.Code(row["bits"])
+        text = html.Div([title, html.Span(row["contacts"]), stability, bits])
         picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
         items.append(
             html.Button(
