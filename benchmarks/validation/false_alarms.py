@@ -82,6 +82,10 @@ def _clusters(inst, **options):
     return float(sy.clusters(inst, n_surrogates=39, **options)["significant"].any("channel").mean())
 
 
+def _topography(null, p_name, **options):
+    return any_found(sy.topography(*null.conditions(), freqs=[6, 10], decim=4, n_permutations=199, **options), p_name)
+
+
 def _subjects(null, paired):
     return any_found(sy.topography(*null.subjects(), freqs=[10], decim=8, paired=paired), "p_corrected")
 
@@ -105,9 +109,9 @@ def _periods(null):
     return any_found(sy.compare(*halves, n_permutations=199), "mean_plv_p_corrected")
 
 
-def _sets(null):
+def _sets(null, p_name="mean_plv_p_corrected"):
     results = [sy.clusters(null.recording(5), window=1, n_surrogates=19) for _ in range(10)]
-    return any_found(sy.compare(results[:5], results[5:], n_permutations=199), "mean_plv_p_corrected")
+    return any_found(sy.compare(results[:5], results[5:], n_permutations=199), p_name)
 
 
 def _mvar(epochs, p_name):
@@ -128,13 +132,26 @@ TESTS = {
     "Map over trials, random phases": lambda null: _maps(null.eventless_trials(), surrogate="phase"),
     "Map over time, time shifts": lambda null: _maps(null.recording(), surrogate="shift"),
     "Map over time, random phases": lambda null: _maps(null.recording(), surrogate="phase"),
+    "Map over time, RID-Rihaczek": lambda null: _maps(
+        null.recording(12), phase="rid-rihaczek", freqs=[10], seed=null.seed
+    ),
     "Contrast of conditions": lambda null: any_found(sy.contrast(*null.conditions(), **MAPS), "hts_p_corrected"),
     "Contrast with the baseline": lambda null: any_found(
         sy.contrast(null.eventless_trials(), baseline=-0.2, seed=null.seed, **MAPS), "hts_p_corrected"
     ),
     "Threshold ratio (share of pairs)": _ratio,
-    "Topography, trials": lambda null: any_found(
-        sy.topography(*null.conditions(), freqs=[6, 10], decim=4, n_permutations=199), "p_corrected"
+    "Threshold ratio between conditions": lambda null: any_found(
+        sy.contrast(*null.conditions(), measures="threshold_ratio", baseline=-0.2, seed=null.seed, **MAPS),
+        "threshold_ratio_p_corrected",
+    ),
+    "Modes, 3 channels of 2 s": lambda null: any_found(
+        sy.modes(null.recording(2).pick(range(3)), measures="s", n_directions=8, n_surrogates=19, seed=null.seed),
+        "s_p_corrected",
+    ),
+    "Topography, trials": lambda null: _topography(null, "p_corrected"),
+    "Topography, trials, S": lambda null: _topography(null, "s_p_corrected"),
+    "Topography, trials, without the evoked response": lambda null: _topography(
+        null, "p_corrected", subtract_evoked=True
     ),
     "Topography, paired subjects": lambda null: _subjects(null, True),
     "Topography, two groups": lambda null: _subjects(null, False),
@@ -144,9 +161,11 @@ TESTS = {
     "Clusters, eigenvalues (share of windows)": lambda null: _clusters(null.recording()),
     "Clusters, Markov (share of windows)": lambda null: _clusters(null.recording(), method="markov"),
     "Clusters, mean field (share of windows)": lambda null: _clusters(null.recording(), method="mean-field"),
+    "Clusters, focal (share of windows)": lambda null: _clusters(null.recording(), method="focal"),
     "Clusters over trials (share of windows)": lambda null: _clusters(null.trials(), window=0.3),
     "Comparing two periods of 60 s": _periods,
     "Comparing two sets of 5 recordings": _sets,
+    "Comparing two sets of 5 recordings, S": lambda null: _sets(null, "s_p_corrected"),
     "SSDE": lambda null: delays_found(null.trials(), fmin=4, fmax=14),
     "SSDE, coherence": lambda null: delays_found(null.trials(), fmin=4, fmax=14, detector="coherence"),
     "SSDE, 30 channels and 80 trials": lambda null: delays_found(null.trials(30, 80), fmin=2, fmax=12),
@@ -183,7 +202,7 @@ def section(runs=200):
         table(["Test", "1/f noise", "Real EEG"], rows),
         paragraph(
             """A permutation test is exact on average over its draws, so with few draws one fixed seed can be off.
-            The baseline contrast and the studies therefore give each data set a seed of its own; the others use seed 0.
+            The tests with the fewest draws therefore give each data set a seed of its own; the others use seed 0.
             The threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious. An SSDE
             event can come from either of two tests at 5%, one of locking and one of delay."""
         ),
