@@ -17,6 +17,7 @@ from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.subjects import NAMES
 from synchroscope.components.words import told_apart
+from validation import hard_references
 
 CAP = NAMES.split()
 SHAFTS = [f"{shaft}{number}" for shaft in ("LA", "LH") for number in range(1, 11)]
@@ -95,6 +96,13 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
     leaders, followers = np.split(np.array(demo.lead.channels), 2)
     assert {(arrow.source, arrow.sink) for arrow in arrows} == {(a, b) for a in leaders for b in followers}
     assert [arrow.delay for arrow in arrows] == pytest.approx([demo.delay] * len(arrows), abs=0.003)
+
+
+@pytest.mark.slow
+def test_the_benchmark_finds_a_patch_with_the_average_despite_a_restless_reference():
+    scores = {name: values.mean(axis=0) for name, values in hard_references.measure("grid", 3).items()}
+    assert scores["average"][0] > 0.6
+    assert scores["average"][3] > scores["recorded"][3]
 
 
 def test_long_condition_names_keep_what_tells_them_apart():

@@ -20,13 +20,16 @@ class Advice:
     reason: str  # for a clinician, to follow "since"
 
 
-# The best in benchmarks/validation/hard_references.py.
+# From benchmarks/validation/hard_references.py. In implants the average is level, but spreads a strong seizure.
 _KEEP_FOR_IMPLANTS = (
-    "in tests on {} the others spread a focal rhythm, or removed it. "
-    "The reference electrode itself can be active, so press “Check against other references” afterwards"
+    "in tests on {} none did clearly better, and it does not spread a focus. "
+    "The reference electrode can be active, so press “Check against other references” afterwards"
 )
 BEST: dict[Montage, tuple[Reference, str]] = {
-    "scalp": ("average", "in tests on the scalp it showed planted clusters best, and the recorded reference hid them"),
+    "scalp": (
+        "average",
+        "in tests on the scalp it showed planted clusters best, and the recorded reference often hid them",
+    ),
     "grid": ("recorded", _KEEP_FOR_IMPLANTS.format("grids")),
     "depth": ("recorded", _KEEP_FOR_IMPLANTS.format("depth electrodes")),
 }

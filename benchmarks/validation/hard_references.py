@@ -156,7 +156,7 @@ def _rows(kind, runs):
         ]
 
 
-def section(runs=18):
+def section(runs=12):
     titles = [
         "Best cluster",
         "All clusters",
