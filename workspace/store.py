@@ -29,6 +29,7 @@ _OTHER_NAMES = ("format.json", "jobs-1", "notes.sqlite", "server.lock", "cookie-
 _GONE = "This link points to {} that is not here. It may have been deleted."
 _DAMAGED = "A stored result was damaged, and has been removed. Try again, and it is computed anew."
 _RESUMABLE_SECONDS, _TOUCH_SECONDS = 7 * 86_400, 30
+_FILING = "filing-"
 _ID = re.compile(r"[0-9a-f]{20}")
 
 
@@ -94,14 +95,30 @@ class Store:
                 path.chmod(0o700 if path.is_dir() else 0o600)
 
     def sweep(self) -> None:
-        """Remove what a crash left half written, and uploads that nobody came back to."""
-        for pattern in (".*", *(f"{folder}/.*" for folder in ("results", "setups", "studies", "recordings/*"))):
+        """Finish or remove what a crash left half done, and remove uploads that nobody came back to."""
+        for listing in list((self.root / "files").glob(f"{_FILING}*.json")):
+            if listing.with_suffix("").is_dir():
+                self._finish_filing(listing.with_suffix(""))
+            listing.unlink(missing_ok=True)
+        self._list_strays()
+        folders = ("files", "results", "setups", "studies", "recordings/*")
+        for pattern in (".*", *(f"{folder}/.*" for folder in folders)):
             for path in self.root.glob(pattern):
                 if re.match(r"\.[0-9a-f]{32}\.", path.name):
                     path.unlink()
         for folder in (self.root / "incoming").iterdir():
             if time.time() - folder.stat().st_mtime > _RESUMABLE_SECONDS:
                 shutil.rmtree(folder, ignore_errors=True)
+
+    def _list_strays(self) -> None:
+        """Files that no recording owns are filed anew, so that the user can see them and delete them."""
+        entries = self.entries()
+        if len(entries) < len(list((self.root / "recordings").glob("*/recording.json"))):
+            return  # A damaged one may own them.
+        for folder in list((self.root / "files").iterdir()):
+            if _ID.fullmatch(folder.name) and folder.name not in {entry.upload for entry in entries}:
+                with suppress(InputError):  # They hold no recording, and are gone.
+                    self.add_files(folder.rename(self.root / "incoming" / folder.name))
 
     def place(self, folder: str, name: str, what: str, suffix: str = "") -> Path:
         path = self.root / folder / f"{name}{suffix}"
@@ -153,11 +170,6 @@ class Store:
                 raise sources.nothing_to_open(files)
             hashes = {path: _file_digest(path) for path in files}
             upload = digest([(path.relative_to(folder).as_posix(), checksum) for path, checksum in hashes.items()])
-            for path in files:
-                if not (kept := self.root / "files" / upload / path.relative_to(folder)).exists():
-                    kept.parent.mkdir(parents=True, exist_ok=True)
-                    flush(path)
-                    path.rename(kept)
         except InputError:  # After any other fault, the upload can resume.
             shutil.rmtree(folder, ignore_errors=True)
             raise
@@ -178,8 +190,27 @@ class Store:
                 added=now,
                 demo=demo,
             )
-            entries.append(self._keep(entry))
-        shutil.rmtree(folder, ignore_errors=True)
+            entries.append(entry)
+        for path in files:
+            flush(path)
+        # One rename takes the upload over. From then on, its list lets a restart finish the filing.
+        filing = self.root / "files" / f"{_FILING}{folder.name}"
+        write_text(filing.with_suffix(".json"), json.dumps([entry.model_dump() for entry in entries]))
+        folder.rename(filing)
+        return self._finish_filing(filing)
+
+    def _finish_filing(self, filing: Path) -> list[Entry]:
+        entries = [Entry(**values) for values in json.loads(filing.with_suffix(".json").read_bytes())]
+        upload, known = str(entries[0].upload), {entry.id: entry.upload for entry in self.entries()}
+        # If other uploads already hold all of its recordings, nothing would own these files.
+        is_needed = any(known.get(entry.id, upload) == upload for entry in entries)
+        for path in [path for path in filing.rglob("*") if is_needed and path.is_file()]:
+            if not (kept := self.root / "files" / upload / path.relative_to(filing)).exists():
+                kept.parent.mkdir(parents=True, exist_ok=True)
+                path.rename(kept)
+        entries = [self._keep(entry) for entry in entries]
+        shutil.rmtree(filing)
+        filing.with_suffix(".json").unlink()
         return entries
 
     def add_in_place(self, path: Path) -> Entry:
