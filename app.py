@@ -3,6 +3,7 @@
 import argparse
 import errno
 import logging
+import mimetypes
 import os
 import signal
 import sys
@@ -28,6 +29,8 @@ _INDEX = """<!DOCTYPE html>
 <head>{%metas%}<title>{%title%}</title><link rel="icon" href="PREFIX/assets/logo.svg">{%css%}</head>
 <body>{%app_entry%}<div hidden>{%config%}{%scripts%}{%renderer%}</div></body>
 </html>"""
+# Windows' registry may call a script plain text, and browsers then refuse to run it.
+_OWN_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _THREADS = 16
 _LARGEST_REQUEST = 64 * 2**20
 _HELD_IN_MEMORY = 16 * 2**20  # An upload's chunk must not spill into a temporary folder.
@@ -40,6 +43,8 @@ def _tell(error: Exception) -> None:
 def create_app(desk: Desk, access: Access) -> dash.Dash:
     """Dash hands its callbacks to the first app of a process, so there can be only one."""
     dash._dash_renderer._set_react_version("19.2.4")  # Mantine 3 gives a blank page on React 18.
+    for suffix, kind in _OWN_TYPES.items():
+        mimetypes.add_type(kind, suffix)
     app = dash.Dash(
         __name__,
         assets_folder=str(Path(__file__).parent / "assets"),

@@ -85,6 +85,11 @@ def test_a_login_sets_a_guarded_cookie_that_outlasts_a_restart_but_not_a_new_tok
         assert restarted.get("/a").status_code == status
     client.post("/logout")
     assert client.get("/a").status_code == 401
+    for other in (client, guarded(tmp_path, token=TOKEN)):
+        other.set_cookie(*cookie.partition(";")[0].split("=", 1))
+        assert other.get("/a").status_code == 401
+    assert client.post("/a", data={"token": TOKEN}).status_code == 303
+    assert client.get("/a").text == "secret"
 
 
 def test_repeated_failures_wait_ever_longer_and_only_for_that_client(tmp_path, monkeypatch):

@@ -170,11 +170,12 @@ def _back(access: Access, path: str) -> Response:
     )
 
 
-def _log_in(access: Access, throttle: Throttle) -> Response | None:
-    is_form = request.mimetype == "application/x-www-form-urlencoded" and not session.get("in")
+def _log_in(access: Access, throttle: Throttle, ended: set[str]) -> Response | None:
+    is_in = "in" in session and str(session["in"]) not in ended
+    is_form = request.mimetype == "application/x-www-form-urlencoded" and not is_in
     typed = request.args.get("token") or (request.form.get("token") if is_form else None)
     scheme, _, sent = request.headers.get("Authorization", "").partition(" ")
-    if session.get("in"):
+    if is_in:
         return _back(access, request.path) if typed else None
     if not (offered := typed or (sent if scheme.lower() in ("token", "bearer") else "")):
         return _login_page("", 401)
@@ -187,12 +188,12 @@ def _log_in(access: Access, throttle: Throttle) -> Response | None:
         return _login_page("That is not the password or token.", 401)
     if not typed:
         return None
-    session["in"] = session.permanent = True
+    session["in"], session.permanent = secrets.token_hex(16), True
     return _back(access, request.path)  # The token must not stay in the address.
 
 
-def _keep_logins(server: Flask, access: Access, folder: Path) -> None:
-    """Logins outlast a restart, and end when the token changes."""
+def _keep_logins(server: Flask, access: Access, folder: Path) -> set[str]:
+    """Logins outlast a restart, and end when the token changes. Returns those that were logged out, as they grow."""
     if not (path := folder / "cookie-key").exists():
         write_text(path, secrets.token_hex(32))
     server.config.update(
@@ -206,20 +207,28 @@ def _keep_logins(server: Flask, access: Access, folder: Path) -> None:
         PERMANENT_SESSION_LIFETIME=timedelta(days=_LOGIN_DAYS),
     )
 
+    record, writing = folder / "cookie-key-ended", threading.Lock()
+    ended = set(record.read_text("utf-8").split()) if record.exists() else set()
+
     @server.post("/logout")
     def log_out() -> Response:
+        if "in" in session:  # A copy of the cookie must stop working too.
+            with writing:
+                ended.add(str(session["in"]))
+                write_text(record, "\n".join(ended))
         session.clear()
         return _back(access, "")
+
+    return ended
 
 
 def guard(server: Flask, access: Access, folder: Path, script_hashes: Sequence[str]) -> None:
     """Put every route of `server`, present or future, behind the checks."""
     throttle, policy = Throttle(), _POLICY.format(" ".join(script_hashes))
-    if access.token:
-        _keep_logins(server, access, folder)
+    ended = _keep_logins(server, access, folder) if access.token else set()
 
     def check() -> Response | None:
-        return _foreign(access) or (_log_in(access, throttle) if access.token else None)
+        return _foreign(access) or (_log_in(access, throttle, ended) if access.token else None)
 
     server.before_request_funcs.setdefault(None, []).insert(0, check)  # Before anything of Dash's own.
 

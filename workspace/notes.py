@@ -64,7 +64,9 @@ class Notes:
         with closing(sqlite3.connect(self._path, timeout=30)) as db, db:
             if changing:
                 db.execute(
-                    "INSERT INTO revisions VALUES (?, 1) ON CONFLICT DO UPDATE SET revision = revision + 1", [changing]
+                    # SQLite before 3.35 needs the column of the conflict.
+                    "INSERT INTO revisions VALUES (?, 1) ON CONFLICT (recording) DO UPDATE SET revision = revision + 1",
+                    [changing],
                 )
             yield db
 
