@@ -92,7 +92,8 @@ def _finding(result: xr.Dataset, order: list[str]) -> str:
 def _band(result: xr.Dataset) -> str:
     settings = attribute(result, "settings")
     if "flattened_band" in result.attrs:
-        return words.span(*attribute(result, "flattened_band"), "Hz")
+        low, high = attribute(result, "flattened_band")
+        return words.span(low, high, "Hz")
     if not (settings["fmin"] or settings["fmax"]):
         return "All frequencies"
     return words.span(settings["fmin"] or 0, settings["fmax"] or result.attrs["sfreq"] / 2, "Hz")

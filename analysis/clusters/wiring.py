@@ -43,10 +43,10 @@ def bipolar_weights(names: Sequence[str]) -> Array | None:
 
 
 def _reference_limits(inst: Inst, layout: Layout, names: Sequence[str]) -> Array | None:
-    reference = reference_of(inst)
+    reference, is_pair = reference_of(inst), ~np.eye(len(names), dtype=bool)
     if reference == "average":
         # A contact with v times the others' variance mirrors them by about √v/n. This covers v up to 4n.
-        return np.array([-2 / np.sqrt(len(good_channels(inst))), 0])[:, None, None] * (1 - np.eye(len(names)))
+        return np.array([-2 / np.sqrt(len(good_channels(inst))) * is_pair, 0.0 * is_pair])
     if reference == "laplacian":
         contacts = list(dict.fromkeys([*good_channels(inst), *names]))
         weights: Array | None = local_average_weights(layout, contacts)[[contacts.index(name) for name in names]]
@@ -58,7 +58,7 @@ def _reference_limits(inst: Inst, layout: Layout, names: Sequence[str]) -> Array
     added, subtracted = (weights > 0).astype(float), (weights < 0).astype(float)
     opposed = added @ subtracted.T + subtracted @ added.T > 0
     alike = added @ added.T + subtracted @ subtracted.T > 0
-    return np.array([-1.0 * opposed, 1.0 * alike]) * (1 - np.eye(len(names)))
+    return np.array([-1.0 * (opposed & is_pair), 1.0 * (alike & is_pair)])
 
 
 def _rings(layout: Layout, names: Sequence[str]) -> Array:
