@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from synchroscope.analysis.measures.synchrony import synchrony
     from synchroscope.analysis.measures.topography import topography
     from synchroscope.analysis.phase.memd import memd
+    from synchroscope.analysis.propagation.waves import propagation
     from synchroscope.analysis.recording.prepare import prepare
     from synchroscope.analysis.recording.read import read
     from synchroscope.analysis.study.study import study
@@ -36,6 +37,7 @@ __all__ = [
     "modes",
     "mvar",
     "prepare",
+    "propagation",
     "read",
     "simulate",
     "study",
@@ -54,6 +56,7 @@ _HOMES = {
     "modes": "measures.modes",
     "mvar": "delays.mvar",
     "prepare": "recording.prepare",
+    "propagation": "propagation.waves",
     "read": "recording.read",
     "study": "study.study",
     "synchrony": "measures.synchrony",

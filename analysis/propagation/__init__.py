@@ -1,0 +1,1 @@
+"""Travelling waves: a latency for each channel, and the plane wave that fits them."""
