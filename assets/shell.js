@@ -70,7 +70,7 @@
   });
 
   document.addEventListener("keydown", (event) => {
-    const typing = event.target.closest("input:not([type=radio]), textarea, .ag-root");
+    const typing = event.target.closest("input:not([type=radio], [type=checkbox], [readonly]), textarea, .ag-root");
     const pressing = event.key === " " && event.target.closest("button:not([data-keys]), input");
     if (typing || pressing || event.ctrlKey || event.metaKey || event.altKey) return;
     for (const button of document.querySelectorAll("[data-keys]")) {

@@ -102,7 +102,8 @@ _TEMPLATE = """<!DOCTYPE html>
 <script>{{ plotly | safe }}</script>
 <script>
   for (const place of document.querySelectorAll(".plot")) {
-    const { data, layout } = JSON.parse(place.dataset.figure);
+    const { data, layout, leastHeight } = JSON.parse(place.dataset.figure);
+    if (leastHeight > place.clientHeight) place.style.height = `${leastHeight}px`;
     Plotly.newPlot(place, data, layout, { staticPlot: true, showSendToCloud: false });
   }
 </script>

@@ -1,182 +1,187 @@
-"""The raw traces, and the strip that shows where in the recording they are."""
+"""The traces, drawn as in a clinic: one to a row, electrode by electrode."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.recording.model import BRAIN_TYPES
-from synchroscope.analysis.recording.summary import Channel
+from synchroscope.analysis.recording.montages import Trace
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import plots
 from synchroscope.components.plots import Figure, Theme, plain
+from synchroscope.components.trace_marks import MARGINS, mark_shapes
 
 Range = tuple[float, float]
-ROW_PIXELS = 14
+_ROW_PIXELS, _FRAME_PIXELS = 14, 60
 _SPREADS_PER_ROW = 6
-_BAD_FILL, _PERIOD_FILL = "rgba(213,94,0,0.18)", "rgba(0,114,178,0.55)"
-_MOST_MARKS = 80
-_NAVIGATOR_BINS = 400
+_ROUND_VALUES = np.array([1, 1.5, 2, 3, 5, 7, 10])
+_FURTHEST_ROWS = 8  # from its own; a trace is cut off there, so that one artefact does not hide the page
+_HEADING_ROWS = 1.4
+_ROWS_ON_SCREEN = 38  # whose names fit without scrolling
+_MOST_TICKS = 11
+_TICK_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15)
+_SELECTED_FILL = "rgba(230,159,0,0.22)"
 
 
-def _mark_shapes(
-    marks: Sequence[Mark], limits: Range, theme: Theme
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    shapes, notes, ends = [], [], [-np.inf, -np.inf]
-    for mark in sorted((m for m in marks if m.start <= limits[1] and m.stop >= limits[0]), key=lambda m: m.start)[
-        :_MOST_MARKS
-    ]:
-        span = (max(mark.start, limits[0]), min(mark.stop, limits[1]))
-        if mark.is_bad:
-            shapes.append(
-                plots.rectangle(
-                    span, None, theme.alert, 0 if mark.stop > mark.start else 1.5, fillcolor=_BAD_FILL, layer="below"
-                )
-            )
-        elif mark.stop > mark.start:
-            shapes.append(
-                plots.rectangle(
-                    span, None, theme.accent, 0, fillcolor=_PERIOD_FILL, ysizemode="pixel", yanchor=1, y0=0, y1=-4
-                )
-            )
-        if not mark.is_bad and mark.start >= limits[0]:
-            shapes.append(plots.rectangle((mark.start, mark.start), None, theme.accent, 1))
-        # Two rows of labels; one that fits in neither is left to the list of marks.
-        if (row := next((row for row, end in enumerate(ends) if span[0] >= end), None)) is not None:
-            ends[row] = span[0] + (min(len(mark.name), 26) + 1) * (limits[1] - limits[0]) / 170
-            font = {"size": 10, "color": theme.alert if mark.is_bad else theme.accent}
-            notes.append(
-                plots.label(
-                    plots.short(mark.name, 26),
-                    span[0],
-                    1,
-                    "x",
-                    "y domain",
-                    xanchor="left",
-                    yanchor="top",
-                    yshift=-4 - 13 * row,
-                    bgcolor=theme.paper,
-                    borderpad=0,
-                    font=font,
-                )
-            )
-    return shapes, notes
+@dataclass
+class Row:
+    """A trace and how it looks."""
+
+    trace: Trace
+    colour: str | None = None  # of its cluster or zone
+    zone_colours: Sequence[str] = ()
+    is_bad: bool = False
+    is_selected: bool = False
+    hint: str = ""  # what a click does
 
 
-def row_volts(spread: Array, channels: Sequence[Channel], gain: int) -> Array:
-    """The height of a row for each channel: one round value for the brain, and its own for each other lead."""
-    brain = np.array([channel.type in BRAIN_TYPES for channel in channels]) & (spread > 0)
-    typical = np.where(brain, np.median(spread[brain]) if brain.any() else 1, np.where(spread > 0, spread, 1))
-    wanted = _SPREADS_PER_ROW * typical * 2 ** (-gain / 2)
+@dataclass
+class Sheet:
+    """Everything on a page of traces but the traces."""
+
+    limits: Range
+    title: str  # the montage and the filters, so that an exported picture says what it shows
+    scale: str = ""  # the height of a row, with its unit
+    negative_up: bool = False
+    clock: float | None = None  # the time of day at time 0, in s
+    fits_screen: bool = False
+    marks: Sequence[Mark] = ()
+    highlights: Sequence[Range] = ()
+    legend: Mapping[str, str] = field(default_factory=dict)  # colours by name
+
+
+def round_scale(wanted: Array) -> Array:
+    """The nearest of 1, 1.5, 2, 3, 5 and 7 times a power of ten."""
     decade = 10 ** np.floor(np.log10(wanted))
-    rounds = np.array([1, 1.5, 2, 3, 5, 7, 10])
-    return np.asarray(decade * rounds[np.abs(np.log(wanted / decade)[:, None] - np.log(rounds)).argmin(axis=1)])
+    distance = np.abs(np.log(wanted / decade)[:, None] - np.log(_ROUND_VALUES))
+    return np.asarray(decade * _ROUND_VALUES[distance.argmin(axis=1)])
 
 
-def traces_figure(
-    data: Array,
-    start: float,
-    step: float,
-    limits: Range,
-    channels: Sequence[Channel],
-    bads: Sequence[str],
-    selected: Sequence[str],
-    marks: Sequence[Mark],
-    highlights: Sequence[Range],
-    theme: Theme,
-) -> Figure:
-    """`data` is (channel, point) in rows."""
-    traces, labels = [plots.selectable()], []
-    for row, (channel, values) in enumerate(zip(channels, data, strict=True)):
-        is_bad, is_brain = channel.name in bads, channel.type in BRAIN_TYPES
-        colour = (
-            theme.line
-            if is_bad
-            else theme.alert
-            if channel.name in selected
-            else theme.text
-            if is_brain
-            else plots.CATEGORIES[2]
+def row_heights(spread: Array, rows: Sequence[Row], gain: int, sensitivity: float | None) -> Array:
+    """In each trace's unit: one value for the brain, which is `sensitivity` if given, and one for each other lead."""
+    is_brain = np.array([row.trace.is_brain for row in rows])
+    is_live = is_brain & (spread > 0)
+    is_good = is_live & np.array([not row.is_bad for row in rows])
+    usual = np.median(spread[is_good if is_good.any() else is_live]) if is_live.any() else 1e-5
+    typical = np.where(is_brain, usual, np.where(spread > 0, spread, 1))
+    fitted = round_scale(_SPREADS_PER_ROW * typical * 2 ** (-gain / 2))
+    return np.where(is_brain, sensitivity, fitted) if sensitivity else fitted
+
+
+def time_of_day(seconds: float, decimals: int = 0) -> str:
+    minutes, second = divmod(round(seconds, decimals) % 86_400, 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{second:0{2 + bool(decimals) + decimals}.{decimals}f}"
+
+
+def _time_axis(sheet: Sheet, theme: Theme) -> dict[str, Any]:
+    (start, stop), clock = sheet.limits, sheet.clock or 0
+    step = next((step for step in _TICK_SECONDS if (stop - start) / step < _MOST_TICKS), _TICK_SECONDS[-1])
+    ticks = step * np.arange(np.ceil((start + clock) / step - 1e-6), (stop + clock) / step + 1e-6)
+    decimals = (step < 1) + (step < 0.1)
+    texts = [f"{tick:,.{decimals}f}" if sheet.clock is None else time_of_day(tick, decimals) for tick in ticks + 0]
+    lines = {"showgrid": True, "gridcolor": theme.line, "tickvals": (ticks - clock).tolist(), "ticktext": texts}
+    return plots.axis(theme, range=sheet.limits, side="top", fixedrange=False, tickangle=0, automargin=False, **lines)
+
+
+def _levels(rows: Sequence[Row], heading_rows: float) -> tuple[list[float], list[tuple[float, str]]]:
+    """How far down each row lies, and each heading."""
+    levels, headings, level = [], [], 0.0
+    for title, members in groupby(rows, key=lambda row: row.trace.group):
+        if title or levels:
+            headings.append((level + heading_rows / 2 - 0.5, title))
+            level += heading_rows
+        for _ in members:
+            levels.append(level)
+            level += 1
+    return levels, headings
+
+
+def _name_label(row: Row, number: int, level: float, colour: str) -> dict[str, Any]:
+    text = plots.short(row.trace.name, 15 - 2 * len(row.zone_colours))
+    text = f"<s>{text}</s>" if row.is_bad else f"<b>{text}</b>" if row.is_selected else text
+    squares = "".join(f"<span style='color:{zone}'>■</span>" for zone in row.zone_colours)
+    options = {"xanchor": "right", "borderpad": 0, "xshift": -2, "font": {"size": 10, "color": colour}}
+    return plots.label(f"{squares} {text}", 0, level, "paper", "y", captureevents=True, name=f"row:{number}", **options)
+
+
+def _scale_bar(sheet: Sheet, level: float, theme: Theme) -> tuple[dict[str, Any], dict[str, Any]]:
+    place = {"xref": "paper", "xsizemode": "pixel", "xanchor": 1, "x0": 5, "x1": 5, "y0": level, "y1": level + 1}
+    bar = {"type": "line", "line": {"color": theme.text, "width": 2}, **place}
+    text = f"{sheet.scale}<br>{'−' if sheet.negative_up else '+'} up"
+    options = {"xanchor": "left", "xshift": 7, "align": "left", "font": {"size": 10}}
+    return bar, plots.label(text, 1, level + 0.5, "paper", "y", **options)
+
+
+def _header(sheet: Sheet, theme: Theme) -> list[dict[str, Any]]:
+    key = "".join(f"  <span style='color:{colour}'>■</span> {plain(name)}" for name, colour in sheet.legend.items())
+    unit = "Time (s)" if sheet.clock is None else "Time of day"
+    return [
+        plots.label(plain(sheet.title) + key, 0, 1, xanchor="left", yanchor="bottom", xshift=-MARGINS["l"], yshift=20),
+        plots.label(
+            unit, 0, 1, xanchor="left", yanchor="bottom", xshift=-MARGINS["l"], yshift=2, font={"color": theme.dim}
+        ),
+    ]
+
+
+def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], sheet: Sheet, theme: Theme) -> Figure:
+    """`data` is (trace, point), in rows."""
+    crowding = max(len(rows) / _ROWS_ON_SCREEN, 1) if sheet.fits_screen else 1
+    levels, headings = _levels(rows, _HEADING_ROWS * crowding)
+    downwards = data.clip(-_FURTHEST_ROWS, _FURTHEST_ROWS) * (1 if sheet.negative_up else -1)
+    # Beside coloured traces the rest step back, which also frees the colour of the text for the resected zone.
+    plain_colour = theme.dim if any(row.colour for row in rows) else theme.text
+    lines, (shapes, notes), last_named = [plots.selectable()], mark_shapes(sheet.marks, sheet.limits, theme), -np.inf
+    for number, (row, level, values) in enumerate(zip(rows, levels, downwards, strict=True)):
+        colour = theme.line if row.is_bad else row.colour or plain_colour
+        lines.append(
+            {
+                "type": "scatter",
+                "mode": "lines",
+                "x0": start,
+                "dx": step,
+                "y": plots.packed(level + values),
+                "line": {"color": colour, "width": 1.1 if row.colour else 0.7},
+                "hovertemplate": f"{plain(row.trace.name)}{row.hint}<extra></extra>",
+            }
         )
-        hint = f"{plain(channel.name)}: click to mark {'good' if is_bad else 'bad'}"
-        line = {
-            "x0": start,
-            "dx": step,
-            "y": plots.packed(row - values.clip(-4, 4)),
-            "line": {"color": colour, "width": 0.8},
-        }
-        traces.append({"type": "scatter", "mode": "lines", "hovertemplate": f"{hint}<extra></extra>", **line})
-        text = f"<s>{plots.short(channel.name, 13)}</s>" if is_bad else plots.short(channel.name, 13)
-        font = {"size": 10, "color": theme.dim if is_bad else colour}
-        labels.append(
-            plots.label(
-                text,
-                0,
-                row,
-                "paper",
-                "y",
-                xanchor="right",
-                captureevents=True,
-                name=f"row:{row}",
-                hovertext=hint,
-                font=font,
-            )
-        )
-    shapes, notes = _mark_shapes(marks, limits, theme)
+        if row.is_selected:
+            band = (level - 0.5, level + 0.5)
+            shapes.append(plots.rectangle(sheet.limits, band, colour, 0, fillcolor=_SELECTED_FILL, layer="below"))
+        if level - last_named > 0.9 * crowding:
+            notes.append(_name_label(row, number, level, theme.dim if row.is_bad else colour))
+            last_named = level
+    for number, (level, title) in enumerate(headings):
+        heading = f"<b>{plots.short(title, 16)}</b>"
+        notes.append(plots.label(heading, 0, level, "paper", "y", xanchor="left", xshift=-MARGINS["l"], borderpad=0))
+        if number:
+            rule = {"x0": 0, "x1": 1, "xref": "paper", "y0": level, "y1": level, "layer": "below"}
+            shapes.append({"type": "line", "line": {"color": theme.dim, "width": 1, "dash": "dot"}, **rule})
+    if sheet.scale:
+        bar, text = _scale_bar(sheet, levels[0] - 0.5, theme)
+        shapes.append(bar)
+        notes.append(text)
     shapes += [
         plots.rectangle(span, None, theme.alert, 1.5, dash="dot")
-        for span in highlights
-        if span[0] < limits[1] and span[1] > limits[0]
+        for span in sheet.highlights
+        if span[0] < sheet.limits[1] and span[1] > sheet.limits[0]
     ]
-    return plots.figure(
+    top = -0.5 - crowding * min(2, len(rows) / 16)  # room for the names of marks
+    figure = plots.figure(
         theme,
-        traces,
-        xaxis=plots.axis(theme, "Time (s)", range=limits, side="top", showgrid=True, fixedrange=False, nticks=12),
-        yaxis={"visible": False, "range": [len(channels), -2.2 if len(channels) > 12 else -1], "fixedrange": True},
+        lines,
+        xaxis=_time_axis(sheet, theme),
+        yaxis={"visible": False, "range": [levels[-1] + crowding, top], "fixedrange": True},
         shapes=shapes,
-        annotations=labels + notes,
+        annotations=notes + _header(sheet, theme),
         dragmode="select",
         selectdirection="h",
-        margin={"l": 86, "r": 10, "t": 38, "b": 4},
+        margin={**MARGINS, "t": 40, "b": 4},
+        meta={"clock": sheet.clock},  # for the pointer's line
     )
-
-
-def navigator_figure(duration: float, limits: Range, marks: Sequence[Mark], theme: Theme) -> Figure:
-    """The whole recording in one strip: events above, bad spans below, the page outlined."""
-    edges, z = np.linspace(0, duration, _NAVIGATOR_BINS + 1), np.zeros((2, _NAVIGATOR_BINS))
-    for mark in marks:
-        first, last = (
-            (np.array([mark.start, mark.stop if mark.is_bad else mark.start]) / duration * _NAVIGATOR_BINS)
-            .clip(0, _NAVIGATOR_BINS - 1)
-            .astype(int)
-        )
-        z[int(mark.is_bad), first : last + 1] = 1 + mark.is_bad
-    colours = {
-        "colorscale": plots.steps([theme.empty, theme.accent, theme.alert]),
-        "zmin": -0.5,
-        "zmax": 2.5,
-        "showscale": False,
-    }
-    strip = {
-        "type": "heatmap",
-        "x": edges.tolist(),
-        "z": plots.packed(z),
-        "hovertemplate": "go to %{x:.1f} s<extra></extra>",
-        **colours,
-    }
-    rows = plots.axis(
-        theme, range=[1.5, -0.5], tickvals=[0, 1], ticktext=["events", "bad spans"], tickfont={"size": 10}, ticks=""
-    )
-    page = plots.rectangle(limits, None, theme.text, 2)
-    return plots.figure(
-        theme,
-        [strip],
-        xaxis=plots.axis(theme, range=[0, duration], ticksuffix=" s"),
-        yaxis=rows,
-        shapes=[page],
-        margin={"l": 86, "r": 10, "t": 3, "b": 20},
-    )
+    return {**figure, "leastHeight": _FRAME_PIXELS + round(_ROW_PIXELS * levels[-1]) * (not sheet.fits_screen)}
 
 
 def moment_figure(

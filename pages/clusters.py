@@ -26,6 +26,7 @@ from synchroscope.components.topoplots import channel_figure, matrix_figure
 from synchroscope.components.traces import moment_figure
 from synchroscope.pages import controls, toolbar
 from synchroscope.pages.context import Context, EmptyError, NotReadyError, attribute, go
+from synchroscope.pages.trace_display import analysed_page
 from synchroscope.pages.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 
@@ -184,12 +185,12 @@ def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     )
     rows = np.lexsort((place, codes == 0))[:_MOST_TRACES]
     rows = rows[np.lexsort((rows, codes[rows], codes[rows] == 0))]
-    recorded = {channel.name for channel in context.summary.channels}
-    names = [n if n in recorded else n.partition("-")[0] for n in result["channel"].values[rows].tolist()]
-    page = context.page((float(window["tmin"]), float(window["tmax"])), names)
+    names, settings = result["channel"].values[rows].tolist(), attribute(result, "settings")
+    span = float(window["tmin"]), float(window["tmax"])
+    page = analysed_page(context, span, names, settings["fmin"], settings["fmax"])
     colours = [colouring.colours[code] if code else context.theme.dim for code in codes[rows]]
     figure = moment_figure(page.data, page.start, page.step, names, colours, context.theme)
-    return figure, f"{counted(len(names), 'contact')} that take most part, as recorded. The Traces page shows all."
+    return figure, f"{counted(len(names), 'channel')} that take most part, as analysed. The Traces page shows all."
 
 
 def load_groups(context: Context) -> xr.Dataset:

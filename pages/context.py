@@ -22,7 +22,6 @@ from synchroscope.workspace.jobs import Job, Task
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.store import Entry
 from synchroscope.workspace.tasks import Plan, Prepared, inspect_task
-from synchroscope.workspace.traces import Page
 
 _CLOCK_FROM = 1800  # s; on the overview, a shorter recording has no room for clock times
 Value = TypeVar("Value")
@@ -142,10 +141,6 @@ class Context:
         """The result of an analysis. A fault in the preparation is reported first, and once."""
         _ = self.prepared
         return self.result(task)
-
-    def page(self, span: tuple[float, float], names: list[str] | None = None) -> Page:
-        """The traces as recorded."""
-        return Page(**self.errand("page", task=self.inspection, start=span[0], seconds=span[1] - span[0], names=names))
 
     def with_setup(self, setup: Setup) -> Selection:
         """Save changed settings. Events and modes are numbered per result, so their choice lapses."""

@@ -67,7 +67,7 @@ def _contents(context: Context) -> Iterator[tuple[report.Section, Context, tuple
         return report.Section(title, note), shown, (*views, *reference_check.views_for(views, shown.selection))
 
     views = (*_OVERVIEW[:3], "groups", "letters", *(["overlap"] if context.layout.zones else []), *_OVERVIEW[3:])
-    yield section("Overview", context.selection.search(), views)
+    yield section("Overview", context.selection.search(), (*views, "traces"))
     if context.selection.set_a and context.selection.set_b:
         yield section("Comparison", context.selection.search(), _BY_PAGE["compare"])
     for number, pin in enumerate(pins.pins_of(context), 1):

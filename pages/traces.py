@@ -1,176 +1,122 @@
-"""The Traces page: the signals as recorded, where channels, spans and periods are marked."""
+"""The Traces page: the signals in a display montage, where channels, spans and seizures are marked."""
 
+from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
 import numpy as np
 from dash import ALL, Input, Output, State, callback, ctx, no_update
 
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.cutting import is_called
-from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.reference import contacts_of
 from synchroscope.analysis.recording.summary import Summary
-from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.components import tables
 from synchroscope.components.cards import card
-from synchroscope.components.traces import ROW_PIXELS, navigator_figure, row_volts, traces_figure
-from synchroscope.pages import controls, toolbar
-from synchroscope.pages.context import Context, EmptyError, NotReadyError, go, toggled
+from synchroscope.components.trace_marks import navigator_figure
+from synchroscope.components.traces import Sheet, row_heights, traces_figure
+from synchroscope.pages import clusters, controls, toolbar, trace_marks
+from synchroscope.pages.context import Context, NotReadyError, go, toggled
+from synchroscope.pages.trace_colours import chosen_clusters, coloured_rows, ready_clusters
+from synchroscope.pages.trace_display import Montage, origins, page_limits, shown_marks, total_seconds
 from synchroscope.pages.views import Gesture, View
 from synchroscope.workspace.selection import Range, Selection
+from synchroscope.workspace.traces import Page
 
-_HELP = "Click a channel to mark it bad. Drag to select or mark a span. ← and → turn the page, + and − change the gain."
+_HELP = "Click a channel to mark it bad. Point and press O at a seizure's onset, E at its end."
 _STEPS = {
     "back": ("Previous page", "ArrowLeft"),
     "forward": ("Next page", "ArrowRight"),
     "smaller": ("Lower gain", "-"),
     "larger": ("Higher gain", "+ ="),
 }
+_SECONDS = (1, 2, 5, 10, 20, 30, 60)
+_SENSITIVITIES = (5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000)  # µV a row
+_HIGHPASSES = (0.16, 0.3, 0.5, 1, 1.6, 3, 5, 10, 30, 80)
+_LOWPASSES = (15, 30, 35, 50, 70, 100, 150, 250, 500)
 
 
-def _outline(context: Context) -> Any:
-    return context.errand("outline", task=context.inspection)
+def _highlights(context: Context) -> list[Range]:
+    """The selected time and the chosen window, in each trial."""
+    selection = context.selection
+    spans = [selection.time] if selection.time else []
+    if selection.window is not None and (result := ready_clusters(context)) is not None:
+        window = result.isel(window=clusters.shown_window(result, selection))
+        spans.append((float(window["tmin"]), float(window["tmax"])))
+    return [(origin + start, origin + stop) for start, stop in spans for origin in origins(context)]
 
 
-def _total(summary: Summary) -> float:
-    return summary.duration * (1 if summary.continuous else sum(summary.events.values()))
+def _load_traces(context: Context) -> tuple[Montage, Page, Array]:
+    montage = Montage.of(context)
+    return montage, montage.page(page_limits(context)), montage.spread()
 
 
-def _marks(context: Context) -> list[Mark]:
-    """For a file of trials, which are laid end to end: each one's event."""
-    summary = context.summary
-    if summary.trial_start is None:
-        return context.marks
-    names = _outline(context)["trials"]
-    times = np.arange(len(names)) * summary.duration - summary.trial_start
-    return [Mark(name=name, start=time, stop=time) for name, time in zip(names, times, strict=True)]
-
-
-def _origins(context: Context) -> list[float]:
-    """The moments from which the selection's times count: the start, or each trial's event."""
-    events = context.setup.preparation.events
-    chosen = {"a": events[:1], "b": events[-1:]}.get(context.selection.condition, events)
-    return [mark.start for mark in _marks(context) if any(is_called(mark.name, name) for name in chosen)] or [0.0]
-
-
-def _limits(context: Context) -> Range:
-    chosen, total = context.selection, _total(context.summary)
-    seconds, start = min(chosen.seconds, total), chosen.at
-    if start is None:
-        focus = chosen.window if chosen.window is not None else chosen.time and chosen.time[0]
-        start = (
-            0 if focus is None else _origins(context)[0] + focus - seconds / (2 if chosen.window is not None else 10)
-        )
-    start = min(max(start, 0), total - seconds)
-    return start, start + seconds
-
-
-def _draw_traces(context: Context, summary: Summary) -> tuple[Any, str]:
-    chosen, limits = context.selection, _limits(context)
-    page, volts = context.page(limits), row_volts(_outline(context)["spread"], summary.channels, chosen.gain)
-    selected = [part for name in chosen.channels for part in (name, *name.split("-"))]
-    highlights = (
-        [(origin + chosen.time[0], origin + chosen.time[1]) for origin in _origins(context)] if chosen.time else []
+def _draw_traces(context: Context, loaded: tuple[Montage, Page, Array]) -> tuple[Any, str]:
+    (montage, page, spread), selection, summary = loaded, context.selection, context.summary
+    rows, legend = coloured_rows(context, montage.traces)
+    sensitivity = selection.sensitivity * 1e-6 if selection.sensitivity and montage.is_in_volts else None
+    heights = row_heights(spread, rows, selection.gain, sensitivity)
+    sheet = Sheet(
+        page_limits(context),
+        montage.title + ", trials end to end" * (not summary.continuous),
+        negative_up="negative-up" in selection.show,
+        fits_screen="all-traces" in selection.show,
+        marks=shown_marks(context),
+        highlights=_highlights(context),
+        legend=legend,
     )
-    bads = context.setup.preparation.bads
-    figure = traces_figure(
-        page.data / volts[:, None],
-        page.start,
-        page.step,
-        limits,
-        summary.channels,
-        bads,
-        selected,
-        _marks(context),
-        highlights,
-        context.theme,
-    )
-    figure["leastHeight"] = 80 + ROW_PIXELS * len(summary.channels)
-    brain = [size for size, channel in zip(volts, summary.channels, strict=True) if channel.type in BRAIN_TYPES]
-    scale = f"One row is {1e6 * np.median(brain):,.6g} µV, positive up. " if brain else ""
-    return figure, f"As recorded, unfiltered{'' if summary.continuous else ', trials end to end'}. {scale}{_HELP}"
+    sentences = []
+    if rows[0].trace.is_brain:
+        factor, unit = (1e6, "µV") if montage.is_in_volts else (1e3, "mV/m²")
+        sheet.scale = f"{factor * heights[0]:,.8g} {unit}"
+        others = "; each other lead has its own scale" * (not rows[-1].trace.is_brain)
+        sentences.append(f"One row is {sheet.scale}, {'negative' if sheet.negative_up else 'positive'} up{others}.")
+    if "clock" in selection.show:
+        sheet.clock = summary.clock_start or None  # Midnight sharp is what a blanked clock shows.
+        sentences += ["The file does not say at what time of day it began."] * (sheet.clock is None)
+    figure = traces_figure(page.data / heights[:, None], page.start, page.step, rows, sheet, context.theme)
+    return figure, " ".join([*sentences, *montage.remarks, _HELP])
 
 
-def _add_mark(context: Context, name: str, span: Range) -> Selection:
-    if not context.summary.continuous:
-        raise InputError(
-            "This file is already cut into trials. To drop bad ones, set the amplitude limit on the Prepare page."
-        )
-    mark = Mark(name=name, start=max(span[0], 0), stop=min(span[1], context.summary.duration))
-    return context.with_setup(context.setup.with_changes("preparation", marks=[*context.setup.preparation.marks, mark]))
+def _version(context: Context) -> Any:
+    notes = context.desk.notes.revision(context.selection.recording)
+    return [context.selection.search(), notes, ready_clusters(context) is None]
+
+
+def _toggle_bad(context: Context, number: int) -> Selection | None:
+    traces = Montage.of(context).traces
+    if not 0 <= number < len(traces):
+        return None  # A click on the picture of the last montage.
+    name, *others = traces[number].contacts
+    if others:
+        raise InputError(f"Either {name} or {others[0]} could be at fault. Mark it bad in the montage “As recorded”.")
+    bads = list(toggled(tuple(context.setup.preparation.bads), name))
+    selection = context.with_setup(context.setup.with_changes("preparation", bads=bads))
+    recorded = [channel.name for channel in context.summary.channels]
+    is_selected = any(name in contacts_of(channel, recorded) for channel in selection.channels)
+    return selection.changed(channels=()) if is_selected else selection
 
 
 def _on_traces(context: Context, gesture: Gesture) -> Selection | None:
-    chosen = context.selection = context.selection.changed(at=round(_limits(context)[0], 3))
-    if gesture.x_range:
-        start, stop = sorted(round(end, 2) for end in gesture.x_range)
-        if chosen.drag != "select":
-            return _add_mark(
-                context, "BAD_marked" if chosen.drag == "bad" else chosen.period or "period", (start, stop)
-            )
-        origin = min(_origins(context), key=lambda time: abs(time - start))
-        return chosen.changed(time=(round(start - origin, 2), round(stop - origin, 2)), window=None, event=None)
-    name = context.summary.channels[int(gesture.row) if gesture.row else (gesture.trace or 1) - 1].name
-    bads = list(toggled(tuple(context.setup.preparation.bads), name))
-    changed = context.with_setup(context.setup.with_changes("preparation", bads=bads))
-    return changed.changed(
-        channels=() if any(name in own.split("-") or name == own for own in chosen.channels) else chosen.channels
-    )
+    selection = context.selection = context.selection.changed(at=round(page_limits(context)[0], 3))
+    if gesture.key:
+        return trace_marks.mark_seizure(context, gesture)
+    if not gesture.x_range:
+        return _toggle_bad(context, int(gesture.row) if gesture.row else (gesture.trace or 1) - 1)
+    start, stop = sorted(round(end, 2) for end in gesture.x_range)
+    if selection.drag != "select":
+        name = "BAD_marked" if selection.drag == "bad" else selection.period or "period"
+        return trace_marks.add_span(context, name, (start, stop))
+    origin = min(origins(context), key=lambda time: abs(time - start))
+    return selection.changed(time=(round(start - origin, 2), round(stop - origin, 2)), window=None, event=None)
 
 
 def _draw_navigator(context: Context, summary: Summary) -> tuple[Any, None]:
-    return navigator_figure(_total(summary), _limits(context), _marks(context), context.theme), None
+    return navigator_figure(total_seconds(summary), page_limits(context), shown_marks(context), context.theme), None
 
 
 def _on_navigator(context: Context, gesture: Gesture) -> Selection | None:
-    return (
-        None if gesture.x is None else context.selection.changed(at=round(gesture.x - context.selection.seconds / 2, 2))
-    )
-
-
-def _load_marks(context: Context) -> list[Mark]:
-    if not context.summary.continuous:
-        raise EmptyError("This file is already cut into trials.")
-    if not context.marks:
-        raise EmptyError("No marks yet. Choose what a drag does, then drag across the traces.")
-    return context.marks
-
-
-def _draw_marks(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
-    own = {f"own-{index}": mark for index, mark in enumerate(context.setup.preparation.marks)}
-    marks = own | {f"file-{index}": mark for index, mark in enumerate(context.summary.marks)}
-    rows = [
-        {"id": key, "own": key in own, "remove": "✕" * (key in own), **mark.model_dump()} for key, mark in marks.items()
-    ]
-    editable: dict[str, Any] = {"editable": {"function": "params.data.own"}}
-    columns = [
-        tables.column("name", "Mark", flex=2, tooltipField="name", **editable),
-        tables.column("start", "From (s)", 2, minWidth=60, **editable),
-        tables.column("stop", "To (s)", 2, minWidth=60, **editable),
-        tables.remover("remove"),
-    ]
-    return tables.Table(columns, rows), "Click a mark to go there. Double-click one of yours to edit it."
-
-
-def _on_marks(context: Context, gesture: Gesture) -> Selection | None:
-    preparation = context.setup.preparation
-    marks, periods = list(preparation.marks), preparation.periods
-    if gesture.row:
-        origin, index = gesture.row.split("-")
-        if gesture.x != "remove" or origin != "own":
-            start = (marks if origin == "own" else context.summary.marks)[int(index)].start
-            return context.selection.changed(at=round(start - context.selection.seconds / 10, 2))
-        gone = marks.pop(int(index))
-        if gone.name in periods and gone.name not in [mark.name for mark in [*marks, *context.summary.marks]]:
-            raise InputError(
-                f'"{gone.name}" is being compared. Choose another period on the Prepare page first, or edit its times.'
-            )
-    for edit in gesture.edits:
-        at = int(edit["rowId"].split("-")[1])
-        old, marks[at] = marks[at], marks[at].changed(**{edit["colId"]: edit["value"]})
-        if old.name not in [mark.name for mark in [*marks, *context.summary.marks]]:
-            periods = [marks[at].name if name == old.name else name for name in periods]
-    return context.with_setup(context.setup.with_changes("preparation", marks=marks, periods=periods))
+    selection = context.selection
+    return None if gesture.x is None else selection.changed(at=round(gesture.x - selection.seconds / 2, 2))
 
 
 NAVIGATOR = View(
@@ -181,41 +127,65 @@ NAVIGATOR = View(
     repeats="traces",
     follows_window=True,
 )
-TRACES = View("traces", load=lambda context: context.summary, draw=_draw_traces, react=_on_traces, follows_window=True)
-MARKS = View(
-    "marks",
-    "table",
-    load=_load_marks,
-    draw=_draw_marks,
-    react=_on_marks,
-    version=lambda context: context.selection.setup,
-)
+# Never seen. It waits for the chosen cluster in the place of the traces, which take its colour once it is there.
+COLOURS = View("trace-colours", "html", load=chosen_clusters, draw=lambda _context, _result: (None, None))
+TRACES = View("traces", load=_load_traces, draw=_draw_traces, react=_on_traces, version=_version)
+
+
+def _numbers(selection: Selection, name: str, values: tuple[float, ...], label: str, none: str = "") -> dict[str, str]:
+    """The options of a choice. A link may hold a value of its own."""
+    values = tuple(sorted({*values, *filter(None, [getattr(selection, name)])}))
+    return ({"": none} if none else {}) | {f"{value:g}": label.format(f"{value:g}") for value in values}
+
+
+def _montage_choice(selection: Selection) -> Any:
+    bipolar = "Bipolar"
+    with suppress(NotReadyError, InputError):
+        if Context(selection.search()).summary.kind == "scalp":
+            bipolar = "Longitudinal bipolar"
+    options = {"recorded": "As recorded", "bipolar": bipolar, "average": "Average", "analysed": "As analysed"}
+    return controls.choice(selection, "montage", "Montage", options, 158)
+
+
+def _tools(selection: Selection) -> list[Any]:
+    def choice(name: str, title: str, values: tuple[float, ...], label: str, none: str, width: int = 0) -> Any:
+        options = _numbers(selection, name, values, label, none)
+        return controls.choice(selection, name, title, options, width or 216, inside=not width)
+
+    display = [
+        choice("trace_highpass", "High-pass", _HIGHPASSES, "High-pass {} Hz", "No high-pass"),
+        choice("trace_lowpass", "Low-pass", _LOWPASSES, "Low-pass {} Hz", "No low-pass"),
+        controls.switch(selection, "trace-band", "Filter to the selected band"),
+        controls.switch(selection, "negative-up", "Negative up"),
+        controls.switch(selection, "clock", "Clock time"),
+        controls.switch(selection, "all-traces", "All traces on one screen"),
+        dmc.Text("Montage and filters change this picture only. The analysis is set on Prepare.", size="xs"),
+    ]
+    return [
+        _montage_choice(selection),
+        choice("trace_notch", "Notch", (50, 60), "Notch {} Hz", "No notch", 116),
+        choice("sensitivity", "Sensitivity", _SENSITIVITIES, "{} µV a row", "Fitted scale", 128),
+        choice("seconds", "Page length", _SECONDS, "{} s a page", "", 110),
+        toolbar.popover(dmc.Button("Display", variant="default", size="xs"), display, 250),
+        *controls.key_buttons("step", _STEPS),
+    ]
 
 
 def layout(selection: Selection) -> list[Any]:
-    lengths = {f"{seconds:g}": f"{seconds:g} s a page" for seconds in sorted({1, 2, 5, 10, 20, 60, selection.seconds})}
-    tools = [
-        controls.segments(
-            selection,
-            "drag",
-            "What a drag does",
-            {"select": "Drag to select", "bad": "Mark bad span", "period": "Mark period"},
-        ),
-        dmc.TextInput(
-            id={"select": "period"},
-            value=selection.period,
-            debounce=300,
-            size="xs",
-            w=120,
-            **{"aria-label": "Name of the period"},
-        ),
-        controls.choice(selection, "seconds", "Page length", lengths, 110),
-        *controls.key_buttons("step", _STEPS),
+    cards = [
+        card("Traces", [COLOURS, NAVIGATOR, TRACES], _tools(selection), classes="tall traces"),
+        card("Marks", [trace_marks.MARKS], trace_marks.tools(selection), classes="tall marking"),
     ]
-    return toolbar.page(
-        [card("Traces", [NAVIGATOR, TRACES], tools, classes="tall traces"), card("Marks", [MARKS], classes="tall")],
-        "with-sidebar",
-    )
+    return toolbar.page(cards, "with-sidebar")
+
+
+def with_gain(selection: Selection, is_larger: bool) -> Selection:
+    """One step. A sensitivity that was chosen goes to the next on the list."""
+    selection = selection.changed(gain=int(np.clip(selection.gain + (1 if is_larger else -1), -16, 16)))
+    if (now := selection.sensitivity) is None:
+        return selection
+    finer, coarser = [uv for uv in _SENSITIVITIES if uv < now], [uv for uv in _SENSITIVITIES if uv > now]
+    return selection.changed(sensitivity=max(finer, default=now) if is_larger else min(coarser, default=now))
 
 
 @callback(
@@ -229,14 +199,9 @@ def step(_clicks: Any, search: str) -> Any:
         return no_update
     context, name = Context(search), ctx.triggered_id["step"]
     if name in ("smaller", "larger"):
-        return go(
-            context.selection.changed(
-                gain=int(np.clip(context.selection.gain + (1 if name == "larger" else -1), -16, 16))
-            ),
-            replace=True,
-        )
+        return go(with_gain(context.selection, name == "larger"), replace=True)
     try:
-        start, stop = _limits(context)
+        start, stop = page_limits(context)
     except (NotReadyError, InputError):
         return no_update
     return go(context.selection.changed(at=round(stop if name == "forward" else 2 * start - stop, 3)), replace=True)

@@ -6,26 +6,11 @@ from typing import Any
 
 from synchroscope.analysis.clusters.zones import read_zones
 from synchroscope.analysis.lessons.table import EXPERIMENTS
-from synchroscope.analysis.recording.read import Reading
-from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.simulate.demos import write_demo
 from synchroscope.analysis.study.labels import find_participants, propose_labels, read_participants
 from synchroscope.workspace.jobs import Task
 from synchroscope.workspace.runners import Runner
-from synchroscope.workspace.traces import read_page, trial_events, usual_spread
-
-
-def _opened(runner: Runner, task: dict[str, Any]) -> Inst:
-    return runner.signals.opened(task["recording"], Reading(**task["options"]["reading"]))[0].inst
-
-
-def _outline(runner: Runner, task: dict[str, Any]) -> dict[str, Any]:
-    inst = _opened(runner, task)
-    return {"spread": usual_spread(inst), "trials": trial_events(inst)}
-
-
-def _page(runner: Runner, task: dict[str, Any], start: float, seconds: float, names: list[str] | None) -> Any:
-    return vars(read_page(_opened(runner, task), start, seconds, names))
+from synchroscope.workspace.trace_errands import TRACE_ERRANDS
 
 
 def _variables(runner: Runner, task: dict[str, Any]) -> Any:
@@ -64,8 +49,7 @@ def _with_notes(read: Callable[..., Any], *arguments: Any) -> Any:
 
 
 ERRANDS: dict[str, Callable[..., Any]] = {
-    "outline": _outline,
-    "page": _page,
+    **TRACE_ERRANDS,
     "variables": _variables,
     "upload": _upload,
     "demo": _demo,

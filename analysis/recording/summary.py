@@ -67,7 +67,8 @@ class Summary(BaseModel):
             events = {name: int((inst.events[:, 2] == code).sum()) for name, code in inst.event_id.items()}
         date, clock = inst.info["meas_date"], None
         if continuous and date:
-            clock = (3600 * date.hour + 60 * date.minute + date.second + inst.first_time) % 86_400
+            seconds = date.second + date.microsecond / 1e6 + inst.first_time
+            clock = (3600 * date.hour + 60 * date.minute + seconds) % 86_400
         return cls(
             kind=recording.kind,
             sfreq=sfreq,

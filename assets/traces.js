@@ -1,0 +1,55 @@
+// The pointer on the traces: a line that tells its time, and the keys that mark a seizure there.
+(() => {
+  const line = Object.assign(document.createElement("div"), { className: "trace-pointer", ariaHidden: true });
+  const reading = line.appendChild(document.createElement("span"));
+  let pointer;
+
+  // The plot, the time and the distance from the plot's left edge; nothing if the pointer is elsewhere.
+  function underPointer() {
+    const plot = pointer && document.elementFromPoint(pointer.x, pointer.y)?.closest("#view-traces")?.querySelector(".js-plotly-plot");
+    const axis = plot?._fullLayout?.xaxis;
+    if (!axis) return;
+    const left = pointer.x - plot.getBoundingClientRect().left;
+    if (left >= axis._offset && left <= axis._offset + axis._length) return { plot, left, time: axis.p2d(left - axis._offset) };
+  }
+
+  function showLine() {
+    const spot = underPointer();
+    if (!spot) return line.remove();
+    const clock = spot.plot.layout.meta?.clock;
+    const timeOfDay = clock ? `${new Date(1000 * (clock + spot.time)).toISOString().slice(11, 22)} · ` : "";
+    reading.textContent = `${timeOfDay}${spot.time.toFixed(2)} s`;
+    const view = spot.plot.closest(".view");
+    line.style.left = `${spot.left}px`;
+    line.classList.toggle("leftwards", spot.left > view.clientWidth - 150);
+    if (line.parentNode !== view) view.append(line);
+  }
+
+  const mark = (key, x) => window.dash_clientside.views.update({ gesture: { view: "traces", kind: "key", report: { key, x } } });
+
+  document.addEventListener("pointermove", (event) => {
+    pointer = document.getElementById("view-traces") && { x: event.clientX, y: event.clientY };
+    showLine();
+  });
+  document.documentElement.addEventListener("pointerleave", () => ((pointer = null), showLine()));
+
+  document.addEventListener("click", (event) => {
+    const button = event.target.closest("[data-marks]");
+    if (button) mark(button.dataset.marks);
+  });
+
+  function onKey(event) {
+    const key = event.key?.toLowerCase();
+    if (event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (![...document.querySelectorAll("[data-marks]")].some((button) => button.dataset.marks === key)) return;
+    const spot = underPointer();
+    const isTyping = event.target.closest("input:not([readonly], [type=radio], [type=checkbox]), textarea, [role=dialog]");
+    if (isTyping || (!spot && event.target.closest(".ag-root"))) return;
+    event.preventDefault();
+    event.stopPropagation();
+    mark(key, spot?.time);
+  }
+
+  // Ahead of the list of marks, which keeps the focus after a click and would take the key for an edit.
+  document.addEventListener("keydown", onKey, { capture: true });
+})();

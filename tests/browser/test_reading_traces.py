@@ -1,0 +1,46 @@
+"""Reading a real seizure on the Traces page."""
+
+import pytest
+from playwright.sync_api import expect
+
+
+def texts(user):
+    return [note["text"].strip() for note in user.figure("traces")["layout"]["annotations"]]
+
+
+def point_and_press(user, time, key):
+    user.page.mouse.move(*user.pixel("traces", time, 5))
+    user.page.keyboard.press(key)
+    user.settle()
+
+
+def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user, data):
+    user.upload(*sorted((data / "grid-seizure").iterdir()))
+    user.visit("Traces")
+    assert "mains hum at 60 Hz" in user.caption("traces")
+    user.choose("Montage", "Bipolar")
+    user.choose("Notch", "Notch 60 Hz")
+    user.choose("Sensitivity", "300 µV a row")
+    user.page.keyboard.press("+")
+    user.page.wait_for_url(lambda url: "sensitivity=200" in url)
+    user.press("Display")
+    for switch, word in (("Negative up", "negative-up"), ("Clock time", "clock")):
+        user.page.get_by_label(switch).check()
+        user.page.wait_for_url(lambda url, word=word: word in url)
+    user.press("Display")
+
+    point_and_press(user, 6, "o")
+    point_and_press(user, 6.6, "o")
+    point_and_press(user, 9, "e")
+    expect(user.view("marks")).to_contain_text("seizure end")
+    marks = [(name, float(start)) for name, start, *_ in user.rows("marks") if name.startswith("seizure")]
+    assert marks == [("seizure onset", pytest.approx(6.6, abs=0.03)), ("seizure end", pytest.approx(9, abs=0.03))]
+
+    link = user.page.url.removeprefix(user.url)
+    user.open()
+    user.open(link)
+    assert {"Bipolar, notch 60 Hz", "<b>Grid C</b>", "C7-C8", "seizure onset"} <= set(texts(user))
+    assert "C8-C9" not in texts(user)
+    assert user.figure("traces")["layout"]["xaxis"]["ticktext"][:2] == ["12:01:01", "12:01:02"]
+    assert user.caption("traces").startswith("One row is 200 µV, negative up")
+    assert "hum" not in user.caption("traces")
