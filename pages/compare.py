@@ -139,6 +139,8 @@ def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
 def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     measure, direction = context.selection.compared, _direction(context, result)
     parts = {"a": "A", "b": "B", "difference": direction.label, "p_corrected": "Corrected p"}
+    if comparison.has_too_few_data(result):
+        del parts["p_corrected"]
     titles = {f"{measure}_{part}": title for part, title in parts.items()}
     result = result.assign({f"{measure}_difference": direction.of(result[f"{measure}_difference"])})
     frame = (

@@ -85,7 +85,7 @@ def test_bad_input_gives_one_message(recording, words, cause, capsys, monkeypatc
 
 
 @pytest.mark.parametrize("name", DEMOS)
-def test_a_demo_is_an_ordinary_file_in_which_the_defaults_find_what_was_planted(tmp_path, name):
+def test_a_demo_is_an_ordinary_file_that_shows_what_was_planted(tmp_path, name):
     demo, path = DEMOS[name], tmp_path / "demo.edf"
     assert main(["demo", name, "--out", str(path)]) == 0
     assert path.read_bytes()[192:197] == b"EDF+C"

@@ -182,7 +182,8 @@ def test_mean_products_are_the_matrix_product(n_channels, n):
 def test_a_window_in_one_pass_is_the_window_step_by_step(n_channels, n, band):
     data, trim = noise(n_channels, n) + noise(n, seed=1) + 40, round(n / 10)
     data[0] *= 1e-6
-    matrix, level = hilbert.matrix_and_level(data, trim, SFREQ, *band)
+    gain = spectral.band_gain(np.abs(np.fft.fftfreq(n, 1 / SFREQ)), *band).astype(np.float32)
+    matrix, _, level = hilbert.matrices(data, trim, gain, True)
     spectra = np.fft.rfft((data - data.mean(axis=1, keepdims=True)) * signal.windows.tukey(n, 0.2))
     filtered = np.fft.irfft(spectra * spectral.band_gain(np.fft.rfftfreq(n, 1 / SFREQ), *band), n)
     phasors = np.exp(1j * np.angle(signal.hilbert(filtered)))[:, trim:-trim]

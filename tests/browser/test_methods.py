@@ -92,6 +92,16 @@ def test_the_topography_page_lists_the_patch_first(explorer):
 
 
 @pytest.mark.slow
+def test_the_topography_says_whether_its_finding_survives_and_can_subtract_the_response(explorer):
+    explorer.visit("Topography")
+    assert "without the evoked response" in explorer.caption("p-values")
+    explorer.press("Settings")
+    explorer.choose("Subtract the evoked response", "Yes")
+    explorer.press("Apply")
+    assert "The evoked response was subtracted" in explorer.caption("p-values")
+    assert "less the evoked response" in explorer.caption("local-hts")
+
+
 def test_a_mode_is_chosen_by_band_or_by_click(user, data):
     user.upload(data / "onset-zone/pt01_sz1_14ch_m10_p20.edf")
     user.press("Analyse")
