@@ -105,7 +105,7 @@ def test_eyes_open_against_closed_with_a_bad_file_and_a_subject_added_later(user
         for n in (1, 3)
         for run in (1, 2)
     ]
-    expected = sy.study(rows, fstep=4, preparation={"segment": 2})["value"]
+    expected = sy.study(rows, fstep=4, preparation={"segment": 2, "notch": 60})["value"]
     xr.testing.assert_allclose(xr.load_dataset(saved(user, "netCDF"))["value"].sel(subject=["S001", "S003"]), expected)
     report = saved(user, "Download the report").read_text("utf-8")
     assert ("Telling two sites apart" in report, "sy.study(" in report, "<b>two</b>" in report) == (True, True, False)
