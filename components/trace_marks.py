@@ -10,7 +10,7 @@ from synchroscope.components import plots
 from synchroscope.components.plots import Figure, Theme
 
 Range = tuple[float, float]
-MARGINS = {"l": 104, "r": 62}  # shared, so that the strip lines up with the traces
+MARGINS = {"l": 110, "r": 62}  # shared, so that the strip lines up with the traces
 _BAD_FILL, _PERIOD_FILL = "rgba(213,94,0,0.18)", "rgba(0,114,178,0.55)"
 _MOST_MARKS = 80
 _NAVIGATOR_BINS = 400

@@ -16,7 +16,7 @@ from synchroscope.components.trace_marks import MARGINS, mark_shapes
 
 Range = tuple[float, float]
 _ROW_PIXELS, _FRAME_PIXELS = 14, 60
-_SPREADS_PER_ROW = 6
+_SPREADS_PER_ROW, _SPREADS_PER_SMALL_ROW = 6, 4
 _ROUND_VALUES = np.array([1, 1.5, 2, 3, 5, 7, 10])
 _FURTHEST_ROWS = 8  # from its own; a trace is cut off there, so that one artefact does not hide the page
 _HEADING_ROWS = 1.4
@@ -143,7 +143,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
                 "x0": start,
                 "dx": step,
                 "y": plots.packed(level + values),
-                "line": {"color": colour, "width": 1.1 if row.colour else 0.7},
+                "line": {"color": colour, "width": 0.9 if row.colour else 0.7},
                 "hovertemplate": f"{plain(row.trace.name)}{row.hint}<extra></extra>",
             }
         )
@@ -154,7 +154,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
             notes.append(_name_label(row, number, level, theme.dim if row.is_bad else colour))
             last_named = level
     for number, (level, title) in enumerate(headings):
-        heading = f"<b>{plots.short(title, 16)}</b>"
+        heading = f"<b>{plots.short(title, 18)}</b>"
         notes.append(plots.label(heading, 0, level, "paper", "y", xanchor="left", xshift=-MARGINS["l"], borderpad=0))
         if number:
             rule = {"x0": 0, "x1": 1, "xref": "paper", "y0": level, "y1": level, "layer": "below"}
@@ -187,13 +187,14 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
 def moment_figure(
     data: Array, start: float, step: float, names: Sequence[str], colours: Sequence[str], theme: Theme
 ) -> Figure:
-    """A few channels on one scale, each in its cluster's colour."""
-    scale = _SPREADS_PER_ROW * float(np.nanmedian(np.nanstd(data, axis=1))) or 1
+    """A few channels in their clusters' colours. All are drawn equally large, since locking ignores amplitude."""
+    spread = np.nanstd(data, axis=1, keepdims=True)
+    scaled = data / np.where(spread > 0, _SPREADS_PER_SMALL_ROW * spread, 1)
     # Days into a recording, a list of times in single precision would be too coarse.
     common = {"type": "scatter", "mode": "lines", "x0": start, "dx": step, "hoverinfo": "skip"}
     lines = [
-        {**common, "y": plots.packed(row - values / scale), "line": {"color": colour, "width": 0.9}}
-        for row, (values, colour) in enumerate(zip(data, colours, strict=True))
+        {**common, "y": plots.packed(row - values), "line": {"color": colour, "width": 0.9}}
+        for row, (values, colour) in enumerate(zip(scaled, colours, strict=True))
     ]
     ticks: dict[str, Any] = {
         "tickvals": list(range(len(names))),

@@ -186,11 +186,12 @@ def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     rows = np.lexsort((place, codes == 0))[:_MOST_TRACES]
     rows = rows[np.lexsort((rows, codes[rows], codes[rows] == 0))]
     names, settings = result["channel"].values[rows].tolist(), attribute(result, "settings")
-    span = float(window["tmin"]), float(window["tmax"])
-    page = analysed_page(context, span, names, settings["fmin"], settings["fmax"])
+    is_flattened = "flattened_band" in result.attrs
+    low, high = attribute(result, "flattened_band") if is_flattened else (settings["fmin"], settings["fmax"])
+    page = analysed_page(context, (float(window["tmin"]), float(window["tmax"])), names, low, high)
     colours = [colouring.colours[code] if code else context.theme.dim for code in codes[rows]]
     figure = moment_figure(page.data, page.start, page.step, names, colours, context.theme)
-    return figure, f"{counted(len(names), 'channel')} that take most part, as analysed. The Traces page shows all."
+    return figure, f"The {counted(len(names), 'channel')} that take most part, as analysed, each on its own scale."
 
 
 def load_groups(context: Context) -> xr.Dataset:

@@ -151,7 +151,7 @@ class Montage:
         display, preparation = self.display, self.context.setup.preparation
         filters = _filter_words(display.highpass, display.lowpass, display.notch)
         if self._is_analysed:
-            reference = words.CHOICES[preparation.reference].lower().replace("as recorded", "recorded reference")
+            reference = f"reference: {words.CHOICES[preparation.reference].lower()}"
             steps = [reference, *_filter_words(preparation.highpass, preparation.lowpass, preparation.notch)]
             return ", then ".join([f"As analysed ({', '.join(steps)})", *filter(None, [", ".join(filters)])])
         name = {

@@ -13,6 +13,7 @@ from synchroscope.pages.context import Context, EmptyError
 from synchroscope.pages.views import Gesture, View
 from synchroscope.workspace.selection import Range, Selection
 
+_HELP = "Drag across the traces to select or mark. Click a mark to go there; double-click one of yours to edit it."
 _SEIZURE_KEYS = {"o": "seizure onset", "e": "seizure end"}
 _SAME_SEIZURE = 5.0  # s; a mark this near to one of its kind corrects it
 
@@ -82,7 +83,7 @@ def _draw(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
         tables.column("stop", "To (s)", 2, minWidth=60, **editable),
         tables.remover("remove"),
     ]
-    return tables.Table(columns, rows), "Click a mark to go there. Double-click one of yours to edit it."
+    return tables.Table(columns, rows), _HELP
 
 
 def _edited(mark: Mark, column: str, value: Any) -> Mark:

@@ -90,6 +90,8 @@ def test_the_scalp_has_its_chains_and_a_file_of_pairs_keeps_its_order():
     sites = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
     chains = montages.bipolar(*described(recording(sites.split(), "eeg", 1)))
     assert len(chains) == 18
+    referential = montages.as_recorded(*described(recording(sites.split(), "eeg", 1)))
+    assert " ".join(t.name for t in referential) == "Fp1 F7 F3 T7 C3 P7 P3 O1 Fz Cz Pz Fp2 F8 F4 T8 C4 P8 P4 O2"
     assert [(trace.name, trace.group) for trace in chains[:4]] == [
         (name, "Left temporal") for name in ("Fp1-F7", "F7-T7", "T7-P7", "P7-O1")
     ]

@@ -1,5 +1,6 @@
 """Display montages: which traces are drawn, from which channels, and in what order. They change no analysis."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,11 +14,13 @@ from synchroscope.analysis.recording.summary import Channel
 _OTHER_LEADS = "Other leads"
 _SIDES = ("Left", "Midline", "Right")
 _MIDLINE = 0.06  # of the head's radius, to either side
+_CORONAL_ROWS = ("Fp", "AF", "F", "FT FC", "T C", "TP CP", "P", "PO", "O", "I")
+_ROW_OF = {letters: row for row, spellings in enumerate(_CORONAL_ROWS) for letters in spellings.split()}
 _CHAIN_THROUGH = {
     **dict.fromkeys(("F7", "T7", "P7"), "Left temporal"),
-    **dict.fromkeys(("F3", "C3", "P3"), "Left central"),
+    **dict.fromkeys(("F3", "C3", "P3"), "Left parasagittal"),
     "Cz": "Midline",
-    **dict.fromkeys(("F4", "C4", "P4"), "Right central"),
+    **dict.fromkeys(("F4", "C4", "P4"), "Right parasagittal"),
     **dict.fromkeys(("F8", "T8", "P8"), "Right temporal"),
 }
 
@@ -51,6 +54,19 @@ def _side(layout: Layout, name: str) -> str:
     return _SIDES[(x >= -_MIDLINE) + (x > _MIDLINE)]
 
 
+def _front_to_back(layout: Layout, names: Sequence[str]) -> list[str]:
+    """Row by row of the 10-10 system, each from the ear inwards. Other names follow by their positions."""
+
+    def place(name: str) -> tuple[int, float]:
+        site = labels.modern_scalp_names([name])[0]
+        row = _ROW_OF.get(re.sub(r"(\d+|z)(-.*)?$", "", site))
+        return (
+            (len(_CORONAL_ROWS), 0) if row is None or name not in layout.places else (row, -abs(layout.places[name].x))
+        )
+
+    return sorted(layout.ordered(names), key=place)
+
+
 def _chain_title(name: str) -> str:
     """Of a scalp pair such as "F7-T3". Empty unless it lies along one longitudinal chain."""
     sites = [labels.OLD_NAMES.get(site, site) for site in labels.scalp_parts(name)]
@@ -65,7 +81,7 @@ def _grouped(layout: Layout, names: Sequence[str]) -> dict[str, str]:
     n_pairs = sum(len(labels.scalp_parts(active)) == 2 for active in labels.active_names(names).values())
     if 2 * n_pairs > len(names):  # The file holds a montage already, in the order that its readers know.
         return {name: _chain_title(name) or "Other pairs" for name in names}
-    sides = {name: _side(layout, name) for name in layout.ordered(names)}
+    sides = {name: _side(layout, name) for name in _front_to_back(layout, names)}
     return {name: side for side in (*_SIDES, "No position") for name in sides if sides[name] == side}
 
 

@@ -3,6 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from synchroscope.components.plots import CATEGORIES
+
 
 def texts(user):
     return [note["text"].strip() for note in user.figure("traces")["layout"]["annotations"]]
@@ -41,6 +43,17 @@ def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user,
     user.open(link)
     assert {"Bipolar, notch 60 Hz", "<b>Grid C</b>", "C7-C8", "seizure onset"} <= set(texts(user))
     assert "C8-C9" not in texts(user)
-    assert user.figure("traces")["layout"]["xaxis"]["ticktext"][:2] == ["12:01:01", "12:01:02"]
+    assert user.figure("traces")["layout"]["xaxis"]["ticktext"][:2] == ["12:01:02", "12:01:03"]
     assert user.caption("traces").startswith("One row is 200 µV, negative up")
     assert "hum" not in user.caption("traces")
+
+    user.open(link.replace("show=clock", "group=a"))
+    user.press("Display")
+    expect(user.page.get_by_label("Clock time")).not_to_be_checked()
+    user.press("Display")
+    lines = user.figure("traces")["data"][1:]
+    coloured = {line["hovertemplate"].split("<")[0] for line in lines if line["line"]["color"] == CATEGORIES[0]}
+    user.visit("Clusters")
+    members = user.groups()[0]
+    assert {contact for pair in coloured for contact in pair.split("-")} >= members
+    assert all(members & set(pair.split("-")) for pair in coloured)
