@@ -10,9 +10,11 @@ import synchroscope as sy
 from builders import SFREQ, noise, raw_of
 from synchroscope.analysis import reference_check
 from synchroscope.analysis.clusters.windows import run_clusters
+from synchroscope.analysis.delays.ssde import find_delays
 from synchroscope.analysis.exploration import Setup, propose, reference_advice
 from synchroscope.analysis.recording.prepare import apply_preparation, prepare_signal
 from synchroscope.analysis.recording.read import Reading, open_recording
+from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.subjects import NAMES
@@ -91,8 +93,8 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
     differing = [one.channel for one in reference_check.differences(local["p_corrected"], local["hts_difference"])]
     assert set(differing[:2]) <= set(demo.patch.channels) <= set(differing)
 
-    picks = list(dict.fromkeys([*demo.lead.channels, *demo.patch.channels[:2], "G1" if demo.is_continuous else "T7"]))
-    arrows = reference_check.clear_arrows(sy.delays(epochs, picks=picks, zero_lag=setup.delays.zero_lag))
+    delays = setup.delays.changed(fmin=demo.lead.band[0] - 2, fmax=demo.lead.band[1] + 2)
+    arrows = reference_check.clear_arrows(find_delays(Trials.of(epochs), delays))
     leaders, followers = np.split(np.array(demo.lead.channels), 2)
     assert {(arrow.source, arrow.sink) for arrow in arrows} == {(a, b) for a in leaders for b in followers}
     assert [arrow.delay for arrow in arrows] == pytest.approx([demo.delay] * len(arrows), abs=0.003)
@@ -101,7 +103,7 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
 @pytest.mark.slow
 def test_the_benchmark_finds_a_patch_with_the_average_despite_a_restless_reference():
     scores = {name: values.mean(axis=0) for name, values in hard_references.measure("grid", 3).items()}
-    assert scores["average"][0] > 0.6
+    assert scores["average"][0] > scores["laplacian"][0]
     assert scores["average"][3] > scores["recorded"][3]
 
 

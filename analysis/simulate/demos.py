@@ -107,7 +107,7 @@ class _Mixer:
     def _places(self) -> Array:
         if self.kind == "eeg":
             return np.array([scalp_positions()[name] for name in self.names])
-        return _GRID_SPACING * np.column_stack(np.divmod(np.arange(len(self.names)), _GRID_COLUMNS))
+        return np.asarray(_GRID_SPACING * np.column_stack(np.divmod(np.arange(len(self.names)), _GRID_COLUMNS)))
 
     def raw(self, marks: list[Mark]) -> Inst:
         """As an amplifier records it: sources spread at once, and one more electrode is subtracted from all."""
@@ -161,7 +161,7 @@ def _delays(demo: Demo) -> Inst:
     onsets = 2 + 3.0 * np.arange(100)
     mixer = _Mixer(_SCALP.split(), "eeg", onsets[-1] + 4, seed=3)
     is_closed = np.arange(len(onsets)) // 10 % 2 == 0
-    _add_lead(mixer, demo, 0.35 + 0.35 * mixer.gate(onsets[is_closed] - 1, 3), spreads=True)
+    _add_lead(mixer, demo, 0.3 + 0.3 * mixer.gate(onsets[is_closed] - 1, 3), spreads=True)
     return mixer.raw(_events(np.where(is_closed, "eyes closed", "eyes open"), onsets))
 
 
