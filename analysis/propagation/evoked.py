@@ -11,6 +11,7 @@ from synchroscope.analysis.recording.timeline import Span
 
 _FEWEST_TRIALS = 4
 _EVOKED = 4.0  # standard errors, at the response's peak
+_VARIES = 1.3  # times the usual variance over trials
 _MOST_PATTERNS = 4
 
 
@@ -31,18 +32,23 @@ def induced(trials: Trials) -> Array:
 
 
 def evoked_patterns(trials: Trials, span: Span, band: Band) -> Array:
-    """(channel, pattern), orthonormal: how the evoked responses in this time and band lie over the channels.
+    """(channel, pattern), orthonormal: how an evoked response that varies in this time and band lies over the channels.
 
     A response whose latency or size varies survives the subtraction of its mean, but stays within these patterns.
+    There are none for a steady response, which the subtraction removes.
     """
     freqs = fft.rfftfreq(len(trials.times), 1 / trials.sfreq)
     in_band = (freqs >= band[0] - freqs[1] / 2) & (freqs <= band[1] + freqs[1] / 2) & (freqs > 0)
-    filtered = fft.irfft(fft.rfft(trials.data) * in_band, len(trials.times))[..., slice(*span)]
-    groups = condition_groups(trials.conditions)
-    means = np.hstack([np.sqrt(len(group)) * filtered[group].mean(axis=0) for group in groups])
-    loudness = np.square(means).sum(axis=0)  # so that the times without a response add little noise
-    patterns = np.linalg.svd(means * loudness / (loudness.max() + 1e-300), full_matrices=False)[0]
+    filtered = fft.irfft(fft.rfft(trials.data) * in_band, len(trials.times))
+    groups, inside = condition_groups(trials.conditions), slice(*span)
+    means = np.array([np.sqrt(len(group)) * filtered[group].mean(axis=0)[:, inside] for group in groups])
+    loudness = np.square(means).sum(axis=1, keepdims=True)  # (condition, 1, time)
+    loudness /= loudness.max() + 1e-300
+    patterns = np.linalg.svd(np.hstack(list(means * loudness)), full_matrices=False)[0]
     patterns = patterns[:, : min(_MOST_PATTERNS, len(trials.names) // 3)]
-    deviations = np.hstack([(patterns.T @ filtered[group]).std(axis=0, ddof=1) for group in groups])
-    peaks = np.abs(patterns.T @ means).max(axis=1)
-    return np.asarray(patterns[:, peaks > _EVOKED * np.median(deviations, axis=1)])
+
+    variances = np.array([(patterns.T @ filtered[group]).var(axis=0, ddof=1) for group in groups])
+    usual = np.median(variances, axis=(0, 2))  # (pattern)
+    at_response = (variances[..., inside] * loudness**2).sum(axis=(0, 2)) / (np.square(loudness).sum() + 1e-300)
+    is_evoked = np.abs(patterns.T @ means).max(axis=(0, 2)) > _EVOKED * np.sqrt(usual)
+    return np.asarray(patterns[:, is_evoked & (at_response > _VARIES * usual)[is_evoked].any()])
