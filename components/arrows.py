@@ -15,6 +15,7 @@ from synchroscope.components.plots import Figure, Theme, plain
 
 _MOST_LINES = 40
 _MOST_LINKS = 3
+_LONGEST_NAME, _ONE_LINE = 12, 10  # characters: of a name in a label, and of two that share a line with their delay
 
 
 def strongest(events: pd.DataFrame, layout: Layout, most: int, always: int | None = None) -> pd.DataFrame:
@@ -35,58 +36,49 @@ def _backdrop(picture: Picture, x: tuple[float, float], title: str) -> None:
 class _Arrow:
     start: Array
     end: Array
-    delay: str
     hover: str
     event: int
     colour: str
 
 
-def _label_spots(picture: Picture, arrows: Sequence[_Arrow]) -> list[Array | None]:
-    """A place on each arrow that is clear of the other labels and of all ends; None if it has none."""
-    label = (2.2 if picture.on_head else max(picture.size)) / (15 if picture.large else 11.5) * np.array([2.7, 1.2])
-    taken, spots = [(end, 0.65 * label) for arrow in arrows for end in (arrow.start, arrow.end)], []
-    for arrow in arrows:
-        options = (arrow.start + share * (arrow.end - arrow.start) for share in (0.5, 0.38, 0.62, 0.26, 0.74))
-        spot = next((at for at in options if all((np.abs(at - other) >= size).any() for other, size in taken)), None)
-        taken += [] if spot is None else [(spot, label)]
-        spots.append(spot)
-    return spots
+def _draw_arrow(picture: Picture, arrow: _Arrow) -> None:
+    """It stops short of its ends, so that their names stay readable."""
+    refs, length = picture.refs, np.linalg.norm(arrow.end - arrow.start)
+    gap = min(0.04 if picture.on_head else 0.4, 0.2 * length) * (arrow.end - arrow.start) / (length or 1)
+    start, end = arrow.start + gap, arrow.end - gap
+    tail = {"ax": start[0], "ay": start[1], "axref": refs["xref"], "ayref": refs["yref"]}
+    head = {"showarrow": True, "arrowhead": 2, "arrowsize": 0.9, "arrowwidth": 2, "arrowcolor": arrow.colour}
+    picture.notes.append(plots.label("", end[0], end[1], **refs, **tail, **head))
+    x, y = np.linspace(arrow.start, arrow.end, 7)[2:-2].T.tolist()
+    targets = {"customdata": [["event", arrow.event]] * 3, "hovertext": arrow.hover, "hoverinfo": "text"}
+    picture.trace(type="scatter", mode="markers", x=x, y=y, marker={"opacity": 0, "size": 3}, **targets)
 
 
-def _draw_arrows(picture: Picture, arrows: Sequence[_Arrow]) -> None:
-    """A label that finds no room on its arrow stands beside the drawing, on a thin line."""
-    refs, spots, labels = picture.refs, _label_spots(picture, arrows), []
-    downwards = -1 if picture.on_head else 1
-    beside = [arrow for arrow, spot in zip(arrows, spots, strict=True) if spot is None]
-    beside.sort(key=lambda arrow: downwards * (arrow.start + arrow.end)[1])
-    for arrow, spot in zip(arrows, spots, strict=True):
-        tail = {"ax": arrow.start[0], "ay": arrow.start[1], "axref": refs["xref"], "ayref": refs["yref"]}
-        head = {"showarrow": True, "arrowhead": 2, "arrowsize": 0.9, "arrowwidth": 2, "arrowcolor": arrow.colour}
-        picture.notes.append(plots.label("", arrow.end[0], arrow.end[1], **refs, **tail, **head))
-        style = {
-            "bgcolor": picture.theme.paper,
-            "bordercolor": arrow.colour,
-            "borderpad": 1,
-            "font": {"size": 10, "color": arrow.colour},
-        }
-        style |= {"captureevents": True, "name": f"event:{arrow.event}", "hovertext": arrow.hover, **refs}
-        if spot is None:
-            spot, place = (arrow.start + arrow.end) / 2, [other is arrow for other in beside].index(True)
-            style |= {
-                "showarrow": True,
-                "arrowhead": 0,
-                "arrowwidth": 0.6,
-                "arrowcolor": picture.theme.dim,
-                "xanchor": "left",
-            }
-            (_, right), (low, high) = picture.ranges
-            style |= {"ax": right + 0.02 * right, "ay": high + (low - high) * (place + 1) / (len(beside) + 1)}
-            style |= {"axref": refs["xref"], "ayref": refs["yref"]}
-        labels.append(plots.label(arrow.delay, spot[0], spot[1], **style))
-        x, y = np.linspace(arrow.start, arrow.end, 7)[2:-2].T.tolist()
-        targets = {"customdata": [["event", arrow.event]] * 3, "hovertext": arrow.hover, "hoverinfo": "text"}
-        picture.trace(type="scatter", mode="markers", x=x, y=y, marker={"opacity": 0, "size": 3}, **targets)
-    picture.notes += labels
+def _list_delays(picture: Picture, events: Sequence[Any], arrows: Sequence[_Arrow]) -> None:
+    """Between the two drawings, where no label can cover anything. Each names its ends, so it needs no line."""
+    is_wrapped = any(len(event.source + event.sink) > _ONE_LINE for event in events)
+    size = 11 if picture.large else 10
+    pitch = (1 + is_wrapped) * 1.3 * size + 8  # pixels
+    for number, (event, arrow) in enumerate(zip(events, arrows, strict=True)):
+        pair = " → ".join(plots.short(name, _LONGEST_NAME) for name in (event.source, event.sink))
+        delay = f"<b>{1000 * event.delay:.0f} ms{'?' * _is_doubtful(event)}</b>"
+        style = {"font": {"size": size, "color": arrow.colour}, "yshift": pitch * ((len(events) - 1) / 2 - number)}
+        style |= {"captureevents": True, "name": f"event:{arrow.event}", "hovertext": arrow.hover}
+        picture.notes.append(plots.label(f"{pair}{'<br>' if is_wrapped else '  '}{delay}", 0.5, 0.5, **style))
+
+
+def _name_ends(picture: Picture, events: Sequence[Any]) -> None:
+    """On a head that has no room for all names: each end's name, on the side away from its arrows."""
+    partners: dict[str, list[str]] = {}
+    for event in events:
+        partners.setdefault(event.source, []).append(event.sink)
+        partners.setdefault(event.sink, []).append(event.source)
+    for name, others in partners.items():
+        spot = picture.spots([name])[0]
+        away = spot - picture.spots(others).mean(axis=0)
+        x, y = away / (np.linalg.norm(away) or 1)
+        style = {"xshift": (6 + 2.5 * min(len(name), 7)) * x, "yshift": 9 * y, "font": {"size": 9}, "borderpad": 0}
+        picture.notes.append(plots.label(plots.short(name, 7), spot[0], spot[1], **picture.refs, **style))
 
 
 def without_delay(events: pd.DataFrame, evidence_threshold: float | None) -> pd.DataFrame:
@@ -97,6 +89,10 @@ def without_delay(events: pd.DataFrame, evidence_threshold: float | None) -> pd.
 
 def _psi_disagrees(event: Any) -> bool:
     return not pd.isna(event.psi) and not event.psi_agrees
+
+
+def _is_doubtful(event: Any) -> bool:
+    return bool(event.ambiguous or _psi_disagrees(event))
 
 
 def _remarks(event: Any) -> list[str]:
@@ -140,18 +136,19 @@ def arrows_figure(
 ) -> Figure:
     picture = Picture(layout, theme, large, numbered=True)
     details = dict.fromkeys(layout.places, "click for its neighbourhood")
-    _backdrop(picture, (0, 0.46), "<b>With a delay</b>: the arrow leaves the leader")
-    arrows = []
-    for event in lagged.itertuples():
-        is_doubtful = event.ambiguous or _psi_disagrees(event)
-        colour = theme.alert if event.Index == selected_event else theme.dim if is_doubtful else theme.accent
-        text = f"{1000 * event.delay:.0f} ms{'?' * is_doubtful}"
+    _backdrop(picture, (0, 0.385), "<b>With a delay</b>: from the leader")
+    events, arrows = list(lagged.itertuples()), []
+    for event in events:
+        colour = theme.alert if event.Index == selected_event else theme.dim if _is_doubtful(event) else theme.accent
         start, end = picture.spots([event.source, event.sink])
-        arrows.append(_Arrow(start, end, text, plain(describe(event)), event.Index, colour))
-    _draw_arrows(picture, arrows)
+        arrows.append(_Arrow(start, end, plain(describe(event)), event.Index, colour))
+        _draw_arrow(picture, arrows[-1])
+    _list_delays(picture, events, arrows)
     picture.finish(details, selected)
+    if picture.on_head and picture.data[-1]["mode"] == "markers":
+        _name_ends(picture, events)
 
-    _backdrop(picture, (0.55, 1), "<b>No delay</b>: often a shared source")
+    _backdrop(picture, (0.615, 1), "<b>No delay</b>: often a shared source")
     lines = strongest(instant, layout, _MOST_LINES, selected_event)
     ends = np.array([picture.spots([event.source, event.sink]) for event in lines.itertuples()]).reshape(-1, 2, 2)
     for colour, drawn in (
@@ -206,7 +203,7 @@ def network_figure(links: pd.DataFrame, layout: Layout, theme: Theme) -> Figure:
         _backdrop(
             picture,
             (number * width, (number + 0.86) * width),
-            f"<b>{number + 1}</b>  {words.span(link.fmin, link.fmax, 'Hz')}",
+            f"<b>{number + 1}</b>  {words.span(link.fmin, link.fmax, 'Hz')}, {1000 * link.delay:.0f} ms",
         )
         groups = [[name for name in names if name in layout.places] for names in (link.sources, link.sinks)]
         for group, colour, name in zip(
@@ -218,7 +215,7 @@ def network_figure(links: pd.DataFrame, layout: Layout, theme: Theme) -> Figure:
         if all(groups):
             start, end = (picture.spots(group).mean(axis=0) for group in groups)
             hover = plain(words.leads(words.channels(link.sources), words.channels(link.sinks), link.delay))
-            _draw_arrows(picture, [_Arrow(start, end, f"{1000 * link.delay:.0f} ms", hover, link.event, theme.text)])
+            _draw_arrow(picture, _Arrow(start, end, hover, link.event, theme.text))
         picture.finish(dict.fromkeys(layout.places, ""))
     return picture.figure(showlegend=True, legend={"orientation": "h", "y": 0, "yanchor": "top", "itemclick": False})
 
@@ -258,15 +255,15 @@ def event_table(events: pd.DataFrame, time_title: str | None, selected_event: in
     ]
     columns = [
         tables.column("source", "Leads"),
-        tables.column("sink", "Follows"),
+        tables.column("sink", "Follows", minWidth=72),
         tables.column("delay", "Delay (ms)", 0),
-        tables.column("interval", "95% range (ms)", sortable=False, minWidth=112),
+        tables.column("interval", "95% range (ms)", sortable=False, minWidth=128),
         tables.column("band", "Band (Hz)", sortable=False, minWidth=78),
         *([tables.column("time", time_title, sortable=False, minWidth=104)] if time_title else []),
-        tables.column("evidence", "Evidence", 1),
-        tables.column("recurs", "In both halves"),
-        tables.column("score", "Locking", 1),
-        tables.column("runner_up", "Runner-up (ms)", sortable=False, minWidth=88),
-        tables.column("remarks", "Remarks", minWidth=110, flex=2, tooltipField="remarks"),
+        tables.column("evidence", "Evidence", 1, minWidth=80),
+        tables.column("recurs", "Recurs"),
+        tables.column("score", "Locking", 1, hide=True),
+        tables.column("runner_up", "Runner-up (ms)", hide=True),
+        tables.column("remarks", "Remarks", minWidth=110, flex=2, wrapText=True, autoHeight=True),
     ]
     return tables.Table(columns, rows)
