@@ -93,8 +93,7 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
     differing = [one.channel for one in reference_check.differences(local["p_corrected"], local["hts_difference"])]
     assert set(differing[:2]) <= set(demo.patch.channels) <= set(differing)
 
-    delays = setup.delays.changed(fmin=demo.lead.band[0] - 2, fmax=demo.lead.band[1] + 2)
-    arrows = reference_check.clear_arrows(find_delays(Trials.of(epochs), delays))
+    arrows = reference_check.clear_arrows(find_delays(Trials.of(epochs), setup.delays))
     leaders, followers = np.split(np.array(demo.lead.channels), 2)
     assert {(arrow.source, arrow.sink) for arrow in arrows} == {(a, b) for a in leaders for b in followers}
     assert [arrow.delay for arrow in arrows] == pytest.approx([demo.delay] * len(arrows), abs=0.003)

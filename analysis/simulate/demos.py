@@ -150,7 +150,7 @@ def _flanker(demo: Demo) -> Inst:
     mixer = _Mixer(_SCALP.split(), "eeg", onsets[-1] + 3.5, seed=2)
     is_error = mixer.rng.permutation(len(onsets)) < len(onsets) / 2
     mixer.add(demo.cluster.channels, 1.0 * mixer.source((1, None)))
-    theta = 0.8 * mixer.source((4, 8)) * mixer.gate(onsets[is_error], 0.5)
+    theta = 1.0 * mixer.source((4, 8)) * mixer.gate(onsets[is_error], 0.5)
     # The error-related negativity, and the positivity after it.
     mixer.add(demo.patch.channels, theta + mixer.waves(onsets[is_error], [(0.06, 0.03, -0.8), (0.3, 0.09, 0.5)]))
     _add_lead(mixer, demo, 0.75 * mixer.gate(onsets, 0.9))
@@ -161,7 +161,7 @@ def _delays(demo: Demo) -> Inst:
     onsets = 2 + 3.0 * np.arange(100)
     mixer = _Mixer(_SCALP.split(), "eeg", onsets[-1] + 4, seed=3)
     is_closed = np.arange(len(onsets)) // 10 % 2 == 0
-    _add_lead(mixer, demo, 0.3 + 0.3 * mixer.gate(onsets[is_closed] - 1, 3), spreads=True)
+    _add_lead(mixer, demo, 0.35 + 0.35 * mixer.gate(onsets[is_closed] - 1, 3), spreads=True)
     return mixer.raw(_events(np.where(is_closed, "eyes closed", "eyes open"), onsets))
 
 
