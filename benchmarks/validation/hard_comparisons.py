@@ -137,9 +137,9 @@ def _cells(test, case, runs):
 
 
 def section(runs=200):
-    some, few = max(runs // 3, 1), max(runs // 16, 1)
+    many, some, few = (max(runs // share, 1) for share in (2, 4, 25))
     of_trials = [
-        [case, *_cells(topography, case, runs), *_cells(contrast, case, some), *_cells(study, case, few)]
+        [case, *_cells(topography, case, many), *_cells(contrast, case, some), *_cells(study, case, few)]
         for case in (*nulls.NULLS, PLANTED)
     ]
     return [
@@ -148,7 +148,7 @@ def section(runs=200):
             f"""Scalp, grid and depth scenes take turns. A null's cell gives the share of data sets with a finding that
             bears no caution, and in brackets the share with any finding. Planted coupling is one rhythm in six
             neighbours, against six separate rhythms of the same power; its cells give the share of data sets in which
-            nothing is found, and the share in which the finding bears a caution. There are {runs} data sets of 30
+            nothing is found, and the share in which the finding bears a caution. There are {many} data sets of 30
             trials a condition for the topography, {some} for the contrast, and {few} studies of {N_SUBJECTS} subjects
             with 12 trials a condition, all at 6 and 10 Hz and from 0.1 to 0.45 s. The contrast measures all channels
             together, in which six count for little."""
