@@ -11,7 +11,8 @@ from validation import section
 from validation.markdown import paragraph
 
 SECTIONS = [
-    *("hard_delays", "hard_clusters", "hard_comparisons", "hard_references", "false_alarms"),
+    *("hard_delays", "hard_clusters", "hard_comparisons", "hard_references", "hard_waves", "hard_seizures"),
+    "false_alarms",
     *("mutlu", "bialonski", "hyper_torus", "allefeld", "ssde", "peers"),
 ]
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
