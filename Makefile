@@ -17,14 +17,13 @@ test: .venv/installed-test
 
 # Once, or every test process would compile them for itself.
 kernels: .venv/installed
-	$(BIN)/python -P -c "from synchroscope.workspace.runners import compile_kernels; compile_kernels()"
+	$(BIN)/python -P -c "from synchroscope.workspace.jobs.runners import compile_kernels; compile_kernels()"
 
-# mypy finds the package through a link with its name, since the checkout itself is the package.
 lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	cd "$$(mktemp -d)" && ln -s "$(CURDIR)" synchroscope && trap 'rm -r "$$PWD"' EXIT && \
-		$(BIN)/mypy --config-file synchroscope/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p synchroscope
+	$(BIN)/mypy
+	PYTHONPATH=.venv/checkout $(BIN)/lint-imports --no-cache
 
 # A Chromium on the PATH, else the system's package if we may install it, else Playwright's own.
 browser: .venv/installed-test
@@ -52,6 +51,8 @@ pins:
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) --no-deps -r requirements.txt
 	$(PIP) --no-deps -e .
+# The checkout itself is the package, so tools that only read code find it through a link with its name.
+	mkdir -p .venv/checkout && ln -sfn ../.. .venv/checkout/synchroscope
 	touch $@
 
 .venv/installed-test: .venv/installed requirements-test.txt

@@ -10,18 +10,18 @@ from synchroscope.analysis.errors import InputError
 
 if TYPE_CHECKING:
     from synchroscope import simulate
-    from synchroscope.analysis.clusters.comparison import compare
+    from synchroscope.analysis.clusters.comparing.comparison import compare
     from synchroscope.analysis.clusters.matrix import cluster_matrix
     from synchroscope.analysis.clusters.windows import clusters
     from synchroscope.analysis.delays.mvar import mvar
     from synchroscope.analysis.delays.ssde import delays
-    from synchroscope.analysis.measures.contrast import contrast
-    from synchroscope.analysis.measures.modes import modes
-    from synchroscope.analysis.measures.synchrony import synchrony
-    from synchroscope.analysis.measures.topography import topography
+    from synchroscope.analysis.maps.contrast import contrast
+    from synchroscope.analysis.maps.modes import modes
+    from synchroscope.analysis.maps.synchrony import synchrony
+    from synchroscope.analysis.maps.topography.topography import topography
     from synchroscope.analysis.phase.memd import memd
     from synchroscope.analysis.propagation.waves import propagation
-    from synchroscope.analysis.recording.prepare import prepare
+    from synchroscope.analysis.recording.preparation.prepare import prepare
     from synchroscope.analysis.recording.read import read
     from synchroscope.analysis.study.study import study
 
@@ -49,18 +49,18 @@ __all__ = [
 _HOMES = {
     "cluster_matrix": "clusters.matrix",
     "clusters": "clusters.windows",
-    "compare": "clusters.comparison",
-    "contrast": "measures.contrast",
+    "compare": "clusters.comparing.comparison",
+    "contrast": "maps.contrast",
     "delays": "delays.ssde",
     "memd": "phase.memd",
-    "modes": "measures.modes",
+    "modes": "maps.modes",
     "mvar": "delays.mvar",
-    "prepare": "recording.prepare",
+    "prepare": "recording.preparation.prepare",
     "propagation": "propagation.waves",
     "read": "recording.read",
     "study": "study.study",
-    "synchrony": "measures.synchrony",
-    "topography": "measures.topography",
+    "synchrony": "maps.synchrony",
+    "topography": "maps.topography.topography",
 }
 
 

@@ -5,6 +5,7 @@ import errno
 import logging
 import mimetypes
 import os
+import runpy
 import signal
 import sys
 import warnings
@@ -16,13 +17,14 @@ import mne
 import waitress
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.pages import exports, shell, updates
-from synchroscope.pages.views import notify
-from synchroscope.workspace.access import Access, guard, is_loopback
-from synchroscope.workspace.desk import Desk
+from synchroscope.pages import shell
+from synchroscope.pages.shared import exports, updates
+from synchroscope.pages.shared.views import notify
 from synchroscope.workspace.faults import explained
-from synchroscope.workspace.meeting import meeting_routes
-from synchroscope.workspace.uploads import upload_routes
+from synchroscope.workspace.services import Services
+from synchroscope.workspace.web.access import Access, guard, is_loopback
+from synchroscope.workspace.web.presenter import presenter_routes
+from synchroscope.workspace.web.uploads import upload_routes
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -40,7 +42,7 @@ def _tell(error: Exception) -> None:
     notify(explained(error, "a callback"))
 
 
-def create_app(desk: Desk, access: Access) -> dash.Dash:
+def create_app(services: Services, access: Access) -> dash.Dash:
     """Dash hands its callbacks to the first app of a process, so there can be only one."""
     dash._dash_renderer._set_react_version("19.2.4")  # Mantine 3 gives a blank page on React 18.
     for suffix, kind in _OWN_TYPES.items():
@@ -58,11 +60,11 @@ def create_app(desk: Desk, access: Access) -> dash.Dash:
         enable_mcp=False,
         on_error=_tell,
     )
-    app.server.config["DESK"] = desk
-    for routes in (upload_routes(desk), meeting_routes(desk), exports.routes, updates.routes):
+    app.server.config["SERVICES"] = services
+    for routes in (upload_routes(services), presenter_routes(services), exports.routes, updates.routes):
         app.server.register_blueprint(routes)
     app.layout = shell.layout(has_login=bool(access.token))
-    guard(app.server, access, desk.store.root, app.csp_hashes())
+    guard(app.server, access, services.store.root, app.csp_hashes())
     return app
 
 
@@ -109,14 +111,13 @@ def serve(arguments: argparse.Namespace) -> None:
     access = Access.settle(
         arguments.host, arguments.token or os.environ.get("SYNCHROSCOPE_TOKEN", ""), arguments.public_url
     )
-    desk = Desk(arguments.data_dir, arguments.recordings, arguments.scheduler, arguments.cache_gb)
-    server = _listen(create_app(desk, access), arguments.host, arguments.port, access)
-    with desk:
+    services = Services(arguments.data_dir, arguments.recordings, arguments.scheduler, arguments.cache_gb)
+    server = _listen(create_app(services, access), arguments.host, arguments.port, access)
+    with services:
         _announce(arguments.host, getattr(server, "effective_port", None) or server.effective_listen[0][1], access)
         server.run()
 
 
 if __name__ == "__main__":
-    from synchroscope.cli import main
-
-    sys.exit(main(["serve", *sys.argv[1:]]))
+    sys.argv.insert(1, "serve")
+    runpy.run_module("synchroscope.cli", run_name="__main__")

@@ -11,13 +11,13 @@ from pydantic import model_validator
 
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.delays.settings import DelaySettings, proposed_zero_lag
-from synchroscope.analysis.measures.map_settings import SynchronySettings
-from synchroscope.analysis.measures.modes import ModeSettings
-from synchroscope.analysis.measures.topography import TopographySettings
+from synchroscope.analysis.maps.modes import ModeSettings
+from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.topography.topography import TopographySettings
 from synchroscope.analysis.recording.model import IMPLANT_TYPES
-from synchroscope.analysis.recording.prepare import Preparation
+from synchroscope.analysis.recording.preparation.prepare import Preparation
+from synchroscope.analysis.recording.preparation.reference_choice import Advice, advise
 from synchroscope.analysis.recording.read import Reading
-from synchroscope.analysis.recording.reference_choice import Advice, advise
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.settings import Settings

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.recording.reference import contacts_of
+from synchroscope.analysis.recording.preparation.reference import contacts_of
 
 Verdict = Literal["holds", "depends", "fails", "unchecked"]
 _SIGNIFICANT = 0.05

@@ -8,7 +8,8 @@ from dash import html
 
 from synchroscope.analysis.errors import listing
 from synchroscope.analysis.reference_check import Arrow, Check, Cluster, Difference, Finding, Verdict
-from synchroscope.components import tables, words
+from synchroscope.components import words
+from synchroscope.components.controls import tables
 
 _VERDICTS: dict[Verdict, str] = {
     "holds": "Holds",

@@ -1,1 +1,1 @@
-"""One page a file: its layout and thin callbacks."""
+"""A module or a folder for each route, with its layout and thin callbacks. `shell` surrounds them all."""

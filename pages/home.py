@@ -8,13 +8,13 @@ from dash import ALL, Input, Output, callback, ctx, dcc, get_relative_path, html
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
-from synchroscope.components.cards import icon
-from synchroscope.components.drop_zone import drop_zone
-from synchroscope.pages import tour
-from synchroscope.pages.context import UNSETTLED, desk, go
-from synchroscope.pages.views import notify
+from synchroscope.components.controls.cards import icon
+from synchroscope.components.controls.drop_zone import drop_zone
+from synchroscope.pages.shared import tour
+from synchroscope.pages.shared.context import UNSETTLED, go, services
+from synchroscope.pages.shared.views import notify
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.store import Entry
+from synchroscope.workspace.storage.store import Entry
 
 _MOST_LISTED = 24
 
@@ -41,7 +41,7 @@ def _demos() -> list[Any]:
 
 def address(entry: Entry) -> str:
     """Where the recording was left: its overview, or its preparation if that was never seen."""
-    setup = desk().store.last_setup(entry.id)
+    setup = services().store.last_setup(entry.id)
     page = "/overview" if setup or entry.demo else "/prepare"
     return str(get_relative_path(page + Selection(recording=entry.id, setup=setup or "").search()))
 
@@ -59,10 +59,10 @@ def layout(_selection: Selection) -> list[Any]:
         ),
         *_demos(),
     ]
-    if desk().browse:
+    if services().browse:
         select = dmc.Select(
             id="in-place",
-            data=desk().browsable(),
+            data=services().browsable(),
             searchable=True,
             limit=200,
             placeholder="Search by name",
@@ -70,7 +70,7 @@ def layout(_selection: Selection) -> list[Any]:
             **{"aria-label": "File on the server"},
         )
         children += [html.H2("Or open a file from the server's folder"), select]
-    if entries := desk().store.entries():
+    if entries := services().store.entries():
         children += [
             html.H2("Latest recordings"),
             html.Div(
@@ -88,19 +88,21 @@ def open_demo(clicks: list[int | None]) -> Any:
         return no_update
     name = ctx.triggered_id["demo"]
     return go(
-        *tour.stop_at(name, 1, Selection(recording=desk().demo(name)[0], setup=desk().store.save_setup(UNSETTLED)))
+        *tour.stop_at(
+            name, 1, Selection(recording=services().demo(name)[0], setup=services().store.save_setup(UNSETTLED))
+        )
     )
 
 
 @callback(Output("go", "data", allow_duplicate=True), Input("model", "value"), prevent_initial_call=True)
 def open_model(name: str | None) -> Any:
-    return go(Selection(recording=desk().demo(name)[0]), "/overview") if name else no_update
+    return go(Selection(recording=services().demo(name)[0]), "/overview") if name else no_update
 
 
 @callback(Output("go", "data", allow_duplicate=True), Input("in-place", "value"), prevent_initial_call=True)
 def open_in_place(name: str | None) -> Any:
     try:
-        return go(Selection(recording=desk().open_in_place(name).id), "/prepare") if name else no_update
+        return go(Selection(recording=services().open_in_place(name).id), "/prepare") if name else no_update
     except InputError as error:
         notify(str(error))
         return no_update

@@ -11,12 +11,12 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.lessons.table import EXPERIMENTS, SEED, Choice, Slider
 from synchroscope.analysis.simulate.demos import DEMOS
-from synchroscope.components.cards import card, labelled, lesson_address
+from synchroscope.components.controls.cards import card, labelled, lesson_address
+from synchroscope.components.figures.plots import Theme
 from synchroscope.components.lessons.board import Drawing, Outcome
 from synchroscope.components.lessons.texts import LESSONS, Lesson
-from synchroscope.components.plots import Theme
-from synchroscope.pages.context import Context, go
-from synchroscope.pages.views import Gesture, View
+from synchroscope.pages.shared.context import Context, go
+from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.workspace.selection import Selection
 
 _NO_LINKS = "none"
@@ -39,7 +39,7 @@ def _turned(selection: Selection, **changes: Any) -> Selection:
 
 def _load(context: Context) -> Outcome:
     values = _values(context.selection)
-    return {**values, **context.errand("lesson", "Computing", lesson=context.selection.lesson, values=values)}
+    return {**values, **context.call_worker("lesson", "Computing", lesson=context.selection.lesson, values=values)}
 
 
 def _draw(picture: Callable[[Outcome, Theme], Drawing], context: Context, outcome: Outcome) -> Drawing:

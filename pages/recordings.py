@@ -7,14 +7,15 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update, set_props
 
 from synchroscope.analysis.errors import InputError, counted
-from synchroscope.components import tables, words
-from synchroscope.components.cards import card
+from synchroscope.components import words
+from synchroscope.components.controls import tables
+from synchroscope.components.controls.cards import card
 from synchroscope.pages import home
-from synchroscope.pages.context import Context, EmptyError, desk, go
-from synchroscope.pages.views import Gesture, View, refresh
-from synchroscope.workspace.jobs import Job
+from synchroscope.pages.shared.context import Context, EmptyError, go, services
+from synchroscope.pages.shared.views import Gesture, View, refresh
+from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.store import Entry
+from synchroscope.workspace.storage.store import Entry
 
 # The kinds of result that are worth listing, and the page that shows each.
 _KINDS = {
@@ -36,7 +37,9 @@ def _when(seconds: float) -> str:
 def _load_entries(context: Context) -> list[Entry]:
     wanted = context.selection.find.lower().split()
     if not (
-        found := [entry for entry in context.desk.store.entries() if all(word in entry.name.lower() for word in wanted)]
+        found := [
+            entry for entry in context.services.store.entries() if all(word in entry.name.lower() for word in wanted)
+        ]
     ):
         raise EmptyError(
             "No recording has that in its name." if wanted else "No recordings yet. Drop one on the first page."
@@ -45,7 +48,7 @@ def _load_entries(context: Context) -> list[Entry]:
 
 
 def _draw_entries(context: Context, entries: list[Entry]) -> tuple[Any, str]:
-    sizes = [context.desk.disk_use(entry) for entry in entries]
+    sizes = [context.services.disk_use(entry) for entry in entries]
     rows = [
         {
             "id": entry.id,
@@ -63,7 +66,7 @@ def _draw_entries(context: Context, entries: list[Entry]) -> tuple[Any, str]:
         tables.column("files", "Files (MB)", 1),
         tables.column("results", "Results (MB)", 1),
     ]
-    used, free = sum(map(sum, sizes)), context.desk.free_bytes()
+    used, free = sum(map(sum, sizes)), context.services.free_bytes()
     return (
         tables.Table(columns, rows),
         f"{counted(len(rows), 'recording')}: {used / 1e6:,.0f} MB in use, {free / 1e9:,.0f} GB free. "
@@ -74,7 +77,7 @@ def _draw_entries(context: Context, entries: list[Entry]) -> tuple[Any, str]:
 def _load_focus(context: Context) -> Entry:
     if not context.selection.focus:
         raise EmptyError("Click a recording to see its results.")
-    return context.desk.store.entry(context.selection.focus)
+    return context.services.store.entry(context.selection.focus)
 
 
 def _draw_focus(context: Context, entry: Entry) -> tuple[Any, None]:
@@ -84,8 +87,8 @@ def _draw_focus(context: Context, entry: Entry) -> tuple[Any, None]:
         for label in ("Rename", "Delete")
     ]
     items: list[Any] = []
-    for past in context.desk.notes.results(entry.id):
-        if past.kind in _KINDS and len(items) < _MOST_RESULTS and context.desk.store.result_path(past.key).exists():
+    for past in context.services.notes.results(entry.id):
+        if past.kind in _KINDS and len(items) < _MOST_RESULTS and context.services.store.result_path(past.key).exists():
             (title, page), chosen = _KINDS[past.kind], Selection.parse(past.search)
             about = [
                 _when(past.made),
@@ -115,13 +118,13 @@ def _draw_focus(context: Context, entry: Entry) -> tuple[Any, None]:
 
 
 def _load_jobs(context: Context) -> list[Job]:
-    if not (jobs := [job for job in context.desk.jobs.all() if job.active]):
+    if not (jobs := [job for job in context.services.jobs.all() if job.active]):
         raise EmptyError("Nothing is running.")
     return jobs
 
 
 def _draw_jobs(context: Context, jobs: list[Job]) -> tuple[Any, None]:
-    names = {entry.id: entry.name for entry in context.desk.store.entries()}
+    names = {entry.id: entry.name for entry in context.services.store.entries()}
     rows = [
         {
             "id": job.task.key,
@@ -143,11 +146,11 @@ def _draw_jobs(context: Context, jobs: list[Job]) -> tuple[Any, None]:
 
 def _on_job(context: Context, gesture: Gesture) -> None:
     if gesture.x == "cancel" and gesture.row:
-        context.desk.jobs.cancel(gesture.row)
+        context.services.jobs.cancel(gesture.row)
 
 
 def _entries_version(context: Context) -> Any:
-    return [context.selection.search(), [(entry.id, entry.name) for entry in context.desk.store.entries()]]
+    return [context.selection.search(), [(entry.id, entry.name) for entry in context.services.store.entries()]]
 
 
 ENTRIES = View(
@@ -216,14 +219,14 @@ def manage(_clicks: Any, name: str | None, search: str) -> Any:
     selection, action = Selection.parse(search), ctx.triggered_id["recording"]
     set_props("confirm", {"opened": action == "delete"})
     try:
-        entry = desk().store.entry(selection.focus)
+        entry = services().store.entry(selection.focus)
     except InputError:
         return go(selection.changed(focus=""), replace=True)
     if action == "confirm":
-        desk().delete(entry)
+        services().delete(entry)
         return go(Selection(find=selection.find), replace=True)
     if action == "rename" and name and name.strip():
-        desk().store.save_entry(entry.model_copy(update={"name": name.strip()[:200]}))
+        services().store.save_entry(entry.model_copy(update={"name": name.strip()[:200]}))
         refresh()
     kept = "Its uploaded files go too." if entry.upload else "The file in the server's folder stays."
     set_props(

@@ -9,16 +9,16 @@ from dash import dcc, html
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.simulate.subjects import TRUTH
-from synchroscope.components import report
-from synchroscope.components.cards import card
-from synchroscope.components.exhibits import exhibits_of
-from synchroscope.pages import controls, pins, reference_check, toolbar
-from synchroscope.pages.context import Context, EmptyError, NotReadyError, desk
-from synchroscope.pages.study_context import StudyContext
-from synchroscope.pages.views import VIEWS, View
-from synchroscope.workspace.jobs import Task
-from synchroscope.workspace.notes import Pin
+from synchroscope.components.controls.cards import card
+from synchroscope.components.report import document
+from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.shared import controls, pins, reference_check, toolbar
+from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, services
+from synchroscope.pages.shared.views import VIEWS, View
+from synchroscope.pages.study.context import StudyContext
+from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.storage.notes import Pin
 
 _TITLES = {
     "map": "Synchrony map",
@@ -59,12 +59,12 @@ _BY_PAGE = {
 }
 
 
-def _contents(context: Context) -> Iterator[tuple[report.Section, Context, tuple[str, ...]]]:
+def _contents(context: Context) -> Iterator[tuple[document.Section, Context, tuple[str, ...]]]:
     """Each section, with the selection that it shows and its views."""
 
     def section(title: str, search: str, views: tuple[str, ...], note: str = "") -> Any:
         shown = Context(search, path="/overview")
-        return report.Section(title, note), shown, (*views, *reference_check.views_for(views, shown.selection))
+        return document.Section(title, note), shown, (*views, *reference_check.views_for(views, shown.selection))
 
     views = (*_OVERVIEW[:3], "groups", "letters", *(["overlap"] if context.layout.zones else []), *_OVERVIEW[3:])
     yield section("Overview", context.selection.search(), (*views, "traces"))
@@ -86,9 +86,9 @@ def _loaded(view: View, context: Context) -> tuple[Any, str]:
         return None, str(error)
 
 
-def _study_section(context: Context) -> tuple[report.Section, xr.Dataset]:
+def _study_section(context: Context) -> tuple[document.Section, xr.Dataset]:
     study = StudyContext.of(context)
-    return report.Section(
+    return document.Section(
         f"Study: {study.study.name}", TRUTH * study.study.simulated, exhibits_of(study.result)
     ), study.result
 
@@ -104,7 +104,7 @@ def build(search: str) -> str:
     for section, context, names in _contents(whole):
         for view in (VIEWS[name] for name in names):
             loaded, reason = _loaded(view, context)
-            exhibit = report.Exhibit(_TITLES[view.name], reason)
+            exhibit = document.Exhibit(_TITLES[view.name], reason)
             if not reason:
                 content, exhibit.caption = view.draw(context, loaded)
                 exhibit.caption = (exhibit.caption or "").partition(" Click ")[0]
@@ -114,17 +114,17 @@ def build(search: str) -> str:
             section.exhibits.append(exhibit)
         sections.append(section)
         used |= {task.key: task for task in context.used}
-    results = [whole.desk.store.result(key) for key in used]
+    results = [whole.services.store.result(key) for key in used]
     if study := _study_context(whole):
         section, result = _study_section(study)
         sections.append(section)
         results.append(result)
-    return report.render(sections, results, whole.layout.zones)
+    return document.render(sections, results, whole.layout.zones)
 
 
 def build_study(search: str) -> str:
     section, result = _study_section(Context(search))
-    return report.render([section], [result])
+    return document.render([section], [result])
 
 
 def _load(context: Context) -> list[str]:
@@ -182,7 +182,7 @@ DOWNLOAD = View("download", "html", load=_load, draw=_draw_download)
 
 
 def layout(selection: Selection) -> list[Any]:
-    studies = {"": "Without a study", **{study.id: f"With {study.name}" for study in desk().studies.all()}}
+    studies = {"": "Without a study", **{study.id: f"With {study.name}" for study in services().studies.all()}}
     chooser = [controls.choice(selection, "with_study", "Study in the report", studies, 220)] * (len(studies) > 1)
     return toolbar.page(
         [card("Pins", [PINS], classes="tall"), card("Report", [DOWNLOAD], chooser, classes="tall")],

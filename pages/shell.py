@@ -21,26 +21,13 @@ from dash import (
 
 from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
-from synchroscope.components.cards import data, icon, message
-from synchroscope.pages import (
-    clusters,
-    compare,
-    contacts,
-    delays,
-    home,
-    learn,
-    modes,
-    overview,
-    prepare,
-    recordings,
-    report,
-    study,
-    study_results,
-    synchrony,
-    topography,
-    traces,
-)
-from synchroscope.pages.context import Context, go
+from synchroscope.components.controls.cards import data, icon, message
+from synchroscope.pages import home, learn, recordings, report
+from synchroscope.pages.prepare import prepare
+from synchroscope.pages.results import clusters, compare, contacts, delays, modes, overview, synchrony, topography
+from synchroscope.pages.shared.context import Context, go
+from synchroscope.pages.study import design, results
+from synchroscope.pages.traces import traces
 from synchroscope.workspace.selection import Selection
 
 PAGES: dict[str, Callable[[Selection], list[Any]]] = {
@@ -61,8 +48,8 @@ OTHER_PAGES: dict[str, Callable[[Selection], list[Any]]] = {
     "": home.layout,
     "recordings": recordings.layout,
     "learn": learn.layout,
-    "study": study.layout,
-    "study-results": study_results.layout,
+    "study": design.layout,
+    "study-results": results.layout,
 }
 
 
@@ -71,13 +58,13 @@ def layout(has_login: bool) -> Any:
     toggle = dmc.ColorSchemeToggle(
         lightIcon=icon("sun"), darkIcon=icon("moon"), variant="subtle", color="gray", **{"aria-label": "Light or dark"}
     )
-    meeting = [
+    presenting = [
         dmc.Button("Follow the presenter", id="follow", size="compact-sm", display="none"),
         dmc.Button("Present", id="present", variant="subtle", size="compact-sm"),
     ]
     if has_login:
         button = html.Button("Log out", className="plain")
-        meeting.append(html.Form(button, action=get_relative_path("/logout"), method="post"))
+        presenting.append(html.Form(button, action=get_relative_path("/logout"), method="post"))
     # A script points them at the selection.
     links = [
         html.A(name.capitalize(), hidden=name in PAGES, **data(page=name, needs="recording" * (name in PAGES)))
@@ -88,7 +75,7 @@ def layout(has_login: bool) -> Any:
         *(dcc.Store(name) for name in ("go", "route", "nudge")),
         dmc.NotificationContainer(id="notifications", position="bottom-center"),
         html.A("Skip to the content", href="#page", className="skip"),
-        html.Header([brand, html.Nav(links), *meeting, toggle], className="masthead"),
+        html.Header([brand, html.Nav(links), *presenting, toggle], className="masthead"),
         html.P("The server does not answer. This page carries on when it is back.", id="offline", role="alert"),
         html.Main(id="page", tabIndex=-1),
         html.Footer(
@@ -131,7 +118,7 @@ def show_page(route: str, path: str, search: str) -> Any:
                 "go",
                 {
                     "data": go(
-                        selection.changed(setup=context.desk.store.save_setup(context.stored_setup)), replace=True
+                        selection.changed(setup=context.services.store.save_setup(context.stored_setup)), replace=True
                     )
                 },
             )

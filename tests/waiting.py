@@ -8,8 +8,8 @@ import psutil
 from builders import SCALP, noise, write_edf
 from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording.read import Reading
+from synchroscope.workspace.jobs.tasks import Plan, inspect_task
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.tasks import Plan, inspect_task
 
 
 def add(store, name="a.edf", seed=0):
@@ -26,20 +26,20 @@ def eventually(condition):
     return outcome
 
 
-def finished(desk, task):
-    eventually(lambda: not (job := desk.request(task)) or not job.active)
-    return desk.request(task)
+def finished(services, task):
+    eventually(lambda: not (job := services.request(task)) or not job.active)
+    return services.request(task)
 
 
-def plan_for(desk, entry, **selection):
-    content = desk.store.content(entry)
+def plan_for(services, entry, **selection):
+    content = services.store.content(entry)
     task = inspect_task(entry.id, content, Reading())
-    assert finished(desk, task) is None
+    assert finished(services, task) is None
     return Plan(
         Selection(recording=entry.id, **selection),
         content,
-        propose(desk.summary(task), Setup()),
-        desk.summary(task),
+        propose(services.summary(task), Setup()),
+        services.summary(task),
     )
 
 

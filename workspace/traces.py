@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.recording.filters import Filters
 from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.preparation.filters import Filters
 from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous, marks_of
 from synchroscope.analysis.settings import Settings
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.measures.kernels import squared_sizes
 from synchroscope.analysis.recording.timeline import Span
 from synchroscope.analysis.stats.surrogates import phase_randomised

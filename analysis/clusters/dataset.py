@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.chunks import Arrays, joined
 from synchroscope.analysis.clusters import agreement, focal, recurring
 from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.compute.chunks import Arrays, joined
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.recording.signals import Continuous, Trials

@@ -6,7 +6,7 @@ Matrices are (channel, channel). `chance` is each pair's root-mean-square PLV wh
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.phase.spectral import band_gain
 
 _USUAL_BAND = (4.0, 70.0)  # Hz

@@ -5,9 +5,9 @@ import threading
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
-from synchroscope.analysis.fourier import BACK, FORWARD, LANES, Plan, bundles, plan, transform, transpose
-from synchroscope.analysis.lanes import load, root, splat, store
+from synchroscope.analysis.compute.fourier import BACK, FORWARD, LANES, Plan, bundles, plan, transform, transpose
+from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.compute.vectors import load, root, splat, store
 from synchroscope.analysis.phase.spectral import taper
 
 _TILE = 128  # samples, which stay in the cache

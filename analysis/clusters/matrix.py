@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import focal
 from synchroscope.analysis.clusters.markov import coarse_grain
-from synchroscope.analysis.clusters.mean_field import POOR_FIT, fit_mean_field, residuals_and_cost
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.measures.mean_field import POOR_FIT, fit_mean_field, residuals_and_cost
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.results import record
 from synchroscope.analysis.settings import Settings, option

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.chunks import Arrays
 from synchroscope.analysis.clusters import chance, focal, hilbert
 from synchroscope.analysis.clusters.matrix import Partition, focal_partition, misfit, partition
-from synchroscope.analysis.clusters.mean_field import POOR_FIT, residuals_and_cost
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.wiring import Wiring
+from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.kernels import mean_products, unit_phasors
+from synchroscope.analysis.measures.mean_field import POOR_FIT, residuals_and_cost
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
 from synchroscope.analysis.phase.spectral import TAPER, band_gain, tapered, unit_scale

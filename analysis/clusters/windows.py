@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.chunks import Arrays, map_chunks, offer, split
 from synchroscope.analysis.clusters.chance import even_shares, mixed_trials, stretches, unrelated_windows
+from synchroscope.analysis.clusters.comparing.window_chance import with_chance
 from synchroscope.analysis.clusters.dataset import Windows, as_dataset
 from synchroscope.analysis.clusters.matrix import check_size
 from synchroscope.analysis.clusters.one_window import (
@@ -22,17 +22,17 @@ from synchroscope.analysis.clusters.one_window import (
     window_phasors,
 )
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.clusters.window_chance import with_chance
 from synchroscope.analysis.clusters.wiring import Wiring
-from synchroscope.analysis.compute import n_cores, parallel_map
-from synchroscope.analysis.cost import announce
+from synchroscope.analysis.compute.chunks import Arrays, map_chunks, offer, split
+from synchroscope.analysis.compute.cost import announce
+from synchroscope.analysis.compute.progress import checkpoint, part
+from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.kernels import mean_products
 from synchroscope.analysis.phase.memd import sifting_seconds
 from synchroscope.analysis.phase.spectral import TAPER
-from synchroscope.analysis.progress import checkpoint, part
-from synchroscope.analysis.recording.filters import check_band
+from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record

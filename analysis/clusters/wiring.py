@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.electrodes.layout import Layout, layout_of
 from synchroscope.analysis.recording.history import reference_of
-from synchroscope.analysis.recording.layout import Layout, layout_of
-from synchroscope.analysis.recording.reference import local_average_weights
+from synchroscope.analysis.recording.preparation.reference import local_average_weights
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.timeline import Inst
 

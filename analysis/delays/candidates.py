@@ -3,7 +3,7 @@
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute.threads import kernel
 
 _TURN = 2 * np.pi
 _NARROWEST = 2.5e-4  # s; Silverman's rule gives 0 for an exact delay

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.chunks import Arrays, map_chunks
-from synchroscope.analysis.compute import inlined, kernel
+from synchroscope.analysis.compute.chunks import Arrays, map_chunks
+from synchroscope.analysis.compute.progress import checkpoint
+from synchroscope.analysis.compute.threads import inlined, kernel
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.residuals import orders_within
 from synchroscope.analysis.measures.kernels import integer_phases, unit_phasors
-from synchroscope.analysis.progress import checkpoint
 from synchroscope.analysis.stats.surrogates import generator
 
 Detector = Literal["mpd", "coherence"]

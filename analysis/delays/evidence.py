@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special, stats
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.detection import family_threshold
 from synchroscope.analysis.delays.residuals import outlier_weights

@@ -13,8 +13,8 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import n_cores, parallel_map
-from synchroscope.analysis.cost import announce
+from synchroscope.analysis.compute.cost import announce
+from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.delays.residuals import condition_groups, orders_within
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.signals import Trials

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.residuals import outlier_weights

@@ -12,9 +12,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.chunks import Arrays, joined, map_chunks, split
-from synchroscope.analysis.compute import parallel_map
-from synchroscope.analysis.cost import announce
+from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks, split
+from synchroscope.analysis.compute.cost import announce
+from synchroscope.analysis.compute.progress import part, report
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.detection import detect, n_rounds, summed_distance
@@ -26,7 +27,6 @@ from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.kernels import integer_phases
 from synchroscope.analysis.phase.trial_phases import within
-from synchroscope.analysis.progress import part, report
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import record

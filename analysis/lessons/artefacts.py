@@ -8,10 +8,10 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.measures.synchrony import synchrony
-from synchroscope.analysis.recording.labels import scalp_positions
-from synchroscope.analysis.recording.layout import Layout, layout_of
-from synchroscope.analysis.recording.reference import Mix, channels_only, rereferencing
+from synchroscope.analysis.maps.synchrony import synchrony
+from synchroscope.analysis.recording.electrodes.labels import scalp_positions
+from synchroscope.analysis.recording.electrodes.layout import Layout, layout_of
+from synchroscope.analysis.recording.preparation.reference import Mix, channels_only, rereferencing
 from synchroscope.analysis.simulate.subjects import NAMES
 from synchroscope.analysis.simulate.trials import coloured_noise
 

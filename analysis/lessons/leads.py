@@ -8,7 +8,7 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import event_detail, find_delays
-from synchroscope.analysis.measures.synchrony import synchrony
+from synchroscope.analysis.maps.synchrony import synchrony
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.simulate.trials import spectral_model

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.measures import pairwise
 from synchroscope.analysis.measures.ensemble import Ensemble
 from synchroscope.analysis.measures.multivariate import concentration

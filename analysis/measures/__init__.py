@@ -1,1 +1,1 @@
-"""From phases to synchrony measures."""
+"""The equations of the synchrony measures, their kernels and their table. Nothing here reads or filters."""

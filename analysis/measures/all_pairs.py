@@ -3,9 +3,9 @@
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
-from synchroscope.analysis.fourier import LANES, transpose
-from synchroscope.analysis.lanes import load, root, splat, store
+from synchroscope.analysis.compute.fourier import LANES, transpose
+from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.compute.vectors import load, root, splat, store
 
 _STEP = 2 * LANES
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
-from synchroscope.analysis.fourier import LANES, bundles, transpose
-from synchroscope.analysis.lanes import load, root, splat, store, zipped
+from synchroscope.analysis.compute.fourier import LANES, bundles, transpose
+from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.compute.vectors import load, root, splat, store, zipped
 
 _TINY = np.float32(1e-30)
 _TILE = 64  # observations at a time, which stay in the cache

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import i0e, i1e, stdtrit, xlogy
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.mean_field import fit_mean_field
 from synchroscope.analysis.measures import kernels
 from synchroscope.analysis.measures.ensemble import Ensemble, phase_products, phasors, plv_matrices
 from synchroscope.analysis.measures.kernels import mean_products
+from synchroscope.analysis.measures.mean_field import fit_mean_field
 
 _RATIO_LEVEL = 0.05
 

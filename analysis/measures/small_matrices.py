@@ -3,8 +3,8 @@
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
-from synchroscope.analysis.lanes import BYTES, load, root, splat, store
+from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.compute.vectors import BYTES, load, root, splat, store
 
 _LANES = BYTES // 8
 _SWEEPS, _LARGEST = 5, 6  # Jacobi's method doubles its digits with each sweep.

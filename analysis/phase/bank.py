@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import model_validator
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase import spectral
 from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
 from synchroscope.analysis.phase.rihaczek import rihaczek_rows
 from synchroscope.analysis.phase.spectral import Rows
-from synchroscope.analysis.recording.filters import check_band
+from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.settings import Positives, Settings, option, require_order, seed_option
 
 Phase = Literal["morlet", "hilbert", "quadrature", "rid-rihaczek", "memd"]

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel, n_cores, thread_pool
-from synchroscope.analysis.fourier import BACK, LANES, Plan, bundles, plan, quick_length, transform, transpose
-from synchroscope.analysis.lanes import load, root, splat, store, transpose_square, zipped
+from synchroscope.analysis.compute.fourier import BACK, LANES, Plan, bundles, plan, quick_length, transform, transpose
+from synchroscope.analysis.compute.threads import kernel, n_cores, thread_pool
+from synchroscope.analysis.compute.vectors import load, root, splat, store, transpose_square, zipped
 from synchroscope.analysis.phase.spectral import unit_scale
 
 _NEGLIGIBLE_GAIN = 1e-8  # of the largest: below single precision

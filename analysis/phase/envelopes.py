@@ -3,8 +3,8 @@
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
-from synchroscope.analysis.lanes import BYTES, load, splat, store, total
+from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.compute.vectors import BYTES, load, splat, store, total
 
 LANES = BYTES // 8
 _MIRRORED = 2

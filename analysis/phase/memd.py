@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import Spread, thread_pool
+from synchroscope.analysis.compute.progress import report
+from synchroscope.analysis.compute.threads import Spread, thread_pool
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.envelopes import LANES, summed_envelopes
 from synchroscope.analysis.phase.spectral import analytic
-from synchroscope.analysis.progress import report
 from synchroscope.analysis.settings import Settings, option, seed_option
 
 MOST_CHANNELS = 128

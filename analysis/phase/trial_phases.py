@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.cost import announce
+from synchroscope.analysis.compute.cost import announce
+from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows
-from synchroscope.analysis.progress import report
 from synchroscope.analysis.recording.signals import Trials
 
 _MOST_KEPT_BYTES = 2**29

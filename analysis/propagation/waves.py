@@ -8,15 +8,15 @@ import xarray as xr
 from scipy import stats
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute.progress import report
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.progress import report
 from synchroscope.analysis.propagation.estimate import FEWEST_FOR_WAVE, Sites, Wave
 from synchroscope.analysis.propagation.evoked import evoked_patterns, has_evoked, induced
 from synchroscope.analysis.propagation.segments import Band, shortest_segment, spectra_of
 from synchroscope.analysis.propagation.settings import PropagationSettings
-from synchroscope.analysis.recording.channels import positions_of
-from synchroscope.analysis.recording.layout import Layout
+from synchroscope.analysis.recording.electrodes.channels import positions_of
+from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.signals import Continuous, Trials, require_recording
 from synchroscope.analysis.recording.timeline import Inst, Span, is_continuous
 from synchroscope.analysis.results import record

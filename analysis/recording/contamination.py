@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import single_threaded_blas
+from synchroscope.analysis.compute.threads import single_threaded_blas
 from synchroscope.analysis.errors import listing
 
 _MAINS = (50.0, 60.0)

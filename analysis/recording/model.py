@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from synchroscope.analysis.recording.stated import Stated
+from synchroscope.analysis.recording.electrodes.stated import Stated
 from synchroscope.analysis.recording.timeline import Gap, Inst, Mark, is_continuous, marks_of
 
 Kind = Literal["scalp", "intracranial", "unknown"]

@@ -16,12 +16,13 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.recording import channels, sidecars, sources
+from synchroscope.analysis.recording import sidecars, sources
 from synchroscope.analysis.recording.confinement import require_no_stray_links, require_own
+from synchroscope.analysis.recording.electrodes import channels
 from synchroscope.analysis.recording.formats import readers
-from synchroscope.analysis.recording.formats.parts import truncated
-from synchroscope.analysis.recording.formats.printing import unprinted
-from synchroscope.analysis.recording.formats.triggers import read_triggers
+from synchroscope.analysis.recording.formats.shared.parts import truncated
+from synchroscope.analysis.recording.formats.shared.printing import unprinted
+from synchroscope.analysis.recording.formats.shared.triggers import read_triggers
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.quality import Quality, assess

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording import bids, sources, table_channels, table_positions
+from synchroscope.analysis.recording import bids, sources
 from synchroscope.analysis.recording.confinement import is_within, require_own
-from synchroscope.analysis.recording.coordinates import CoordinateSystem, is_template
+from synchroscope.analysis.recording.electrodes.coordinates import CoordinateSystem, is_template
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.table_events import apply_events
-from synchroscope.analysis.recording.table_headers import TITLED_SUFFIXES
+from synchroscope.analysis.recording.tables import channel_rows
+from synchroscope.analysis.recording.tables import positions as table_positions
+from synchroscope.analysis.recording.tables.events import apply_events
+from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES
 
 __all__ = ["Sidecars", "apply_events", "inherited_files"]
 
@@ -51,7 +53,7 @@ class Sidecars:
             fields = self._fields(bids.folders_of(self.main, self.top), stem, "ieeg", recording.notes)
             if isinstance(groups := fields.get("iEEGElectrodeGroups"), str):
                 recording.stated.description = groups
-        self._apply(recording, "channels", asked, table_channels.apply_channels)
+        self._apply(recording, "channels", asked, channel_rows.apply_channels)
 
     def apply_positions(self, recording: Recording, asked: str | None) -> None:
         def apply(recording: Recording, table: Path) -> None:

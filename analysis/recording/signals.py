@@ -10,10 +10,10 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.recording.channels import require_channels
 from synchroscope.analysis.recording.contamination import contamination_notes
+from synchroscope.analysis.recording.electrodes.channels import require_channels
+from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.history import history_of, reference_of
-from synchroscope.analysis.recording.layout import layout_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
 

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.formats.neuralynx_files import leading_file
+from synchroscope.analysis.recording.formats.intracranial.neuralynx_files import leading_file
 from synchroscope.analysis.recording.formats.unread import NATUS_SUFFIXES, refusal
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")

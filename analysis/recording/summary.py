@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel
 
-from synchroscope.analysis.recording.channels import positions_of
-from synchroscope.analysis.recording.coordinates import space_of
-from synchroscope.analysis.recording.electrodes import Cell, Shape
+from synchroscope.analysis.recording.electrodes.channels import positions_of
+from synchroscope.analysis.recording.electrodes.coordinates import space_of
+from synchroscope.analysis.recording.electrodes.grouping import Cell, Shape
+from synchroscope.analysis.recording.electrodes.implant import Remembered, remembered
+from synchroscope.analysis.recording.electrodes.layout import Layout, build_layout
 from synchroscope.analysis.recording.history import latest
-from synchroscope.analysis.recording.implant import Remembered, remembered
-from synchroscope.analysis.recording.layout import Layout, build_layout
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind, Recording
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.timeline import Mark, clean_spans, is_continuous, marks_of

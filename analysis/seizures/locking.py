@@ -18,9 +18,9 @@ from scipy.signal.windows import tukey
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.focal import flattening_gain
 from synchroscope.analysis.clusters.wiring import Wiring
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.filters import check_band
+from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.signals import Continuous
 from synchroscope.analysis.recording.timeline import Inst, is_continuous, span_index
 from synchroscope.analysis.results import record

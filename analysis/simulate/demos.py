@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.phase.spectral import band_gain
-from synchroscope.analysis.recording.labels import scalp_positions
+from synchroscope.analysis.recording.electrodes.labels import scalp_positions
 from synchroscope.analysis.recording.timeline import Inst, Mark, set_marks
 from synchroscope.analysis.results import replacing
 from synchroscope.analysis.simulate import subjects

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute import kernel
+from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.errors import InputError
 
 _KURAMOTO, _ROESSLER, _LORENZ, _VAN_DER_POL = range(4)

@@ -8,7 +8,7 @@ from scipy import fft
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.spectral import band_gain
-from synchroscope.analysis.recording.labels import scalp_positions
+from synchroscope.analysis.recording.electrodes.labels import scalp_positions
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.simulate.trials import coloured_noise
 

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.chunks import Arrays
+from synchroscope.analysis.compute.chunks import Arrays
+from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.errors import counted, listing
-from synchroscope.analysis.measures import confounds
-from synchroscope.analysis.measures.trial_topography import box_extent
+from synchroscope.analysis.maps import confounds
+from synchroscope.analysis.maps.topography.of_trials import box_extent
 from synchroscope.analysis.phase.trial_phases import box_mask
-from synchroscope.analysis.progress import report
 from synchroscope.analysis.recording.contamination import gathered_contamination
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.ranks import RankTest, rank_test, smallest_p

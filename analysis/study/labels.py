@@ -9,9 +9,9 @@ from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.sources import suffix_of
-from synchroscope.analysis.recording.table_cells import is_blank, line_numbers, plain_name, quoted
-from synchroscope.analysis.recording.table_headers import TITLED_SUFFIXES, read_titled_table
-from synchroscope.analysis.recording.tables import Table
+from synchroscope.analysis.recording.tables.cells import is_blank, line_numbers, plain_name, quoted
+from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES, read_titled_table
+from synchroscope.analysis.recording.tables.table import Table
 
 _SUBJECT_TITLES = (
     *("participantid", "subject", "participant", "subjectid", "id", "sub", "subj", "subid", "subjid", "patientid"),

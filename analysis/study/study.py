@@ -14,11 +14,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from synchroscope.analysis.chunks import Arrays, keep, kept, map_chunks
+from synchroscope.analysis.compute.chunks import Arrays, keep, kept, map_chunks
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.prepare import Preparation
+from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.read import PathLike, Reading, open_recording
 from synchroscope.analysis.recording.signals import require_recording

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from synchroscope.analysis.chunks import Arrays
-from synchroscope.analysis.compute import parallel_map
+from synchroscope.analysis.compute.chunks import Arrays
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
-from synchroscope.analysis.measures import evoked, multivariate
-from synchroscope.analysis.measures.conditions import on_common_channels
+from synchroscope.analysis.maps import evoked
+from synchroscope.analysis.maps.conditions import on_common_channels
+from synchroscope.analysis.maps.power import decibels, power_rows
+from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
+from synchroscope.analysis.measures import multivariate
 from synchroscope.analysis.measures.ensemble import Ensemble
-from synchroscope.analysis.measures.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.phase.bank import PhaseSettings
-from synchroscope.analysis.phase.power import decibels, power_rows
 from synchroscope.analysis.phase.trial_phases import TrialPhases
-from synchroscope.analysis.recording import cutting
-from synchroscope.analysis.recording.layout import layout_of
-from synchroscope.analysis.recording.prepare import Preparation, cut_trials, prepare_signal
+from synchroscope.analysis.recording.electrodes.layout import layout_of
+from synchroscope.analysis.recording.preparation import cutting
+from synchroscope.analysis.recording.preparation.prepare import Preparation, cut_trials, prepare_signal
 from synchroscope.analysis.recording.signals import Trials, require_recording
 from synchroscope.analysis.recording.timeline import Inst, is_continuous, marks_of
 from synchroscope.analysis.stats.surrogates import generator

@@ -11,7 +11,7 @@ import mne
 import psutil
 
 from performance import browser, long, races
-from synchroscope.analysis.compute import n_cores
+from synchroscope.analysis.compute.threads import n_cores
 from validation.markdown import paragraph, table
 
 

@@ -10,7 +10,7 @@ import mne
 
 import synchroscope as sy
 from performance.recordings import long_edf
-from synchroscope.analysis.cost import announcing_to
+from synchroscope.analysis.compute.cost import announcing_to
 
 _LONGEST_FILE = 39  # h; a longer recording is that file several times over
 CASES = [

@@ -6,8 +6,8 @@ import numpy as np
 
 import synchroscope as sy
 from synchroscope.analysis import reference_check
-from synchroscope.analysis.recording.reference import contacts_of
-from synchroscope.analysis.recording.reference_choice import BEST
+from synchroscope.analysis.recording.preparation.reference import contacts_of
+from synchroscope.analysis.recording.preparation.reference_choice import BEST
 from synchroscope.components.words import CHOICES
 from validation.hard import nulls, real, scenes, truth
 from validation.markdown import paragraph, table

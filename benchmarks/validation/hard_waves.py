@@ -8,7 +8,7 @@ import numpy as np
 import synchroscope as sy
 from synchroscope.analysis.propagation.settings import PropagationSettings
 from synchroscope.analysis.propagation.waves import find_propagation, run_propagation, sites_of
-from synchroscope.analysis.recording.channels import positions_of
+from synchroscope.analysis.recording.electrodes.channels import positions_of
 from synchroscope.analysis.recording.signals import Trials
 from validation.hard import nulls, real, scenes, truth
 from validation.markdown import paragraph, table

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from synchroscope.components import plots
-from synchroscope.components.plots import CATEGORIES, Figure, Theme
+from synchroscope.components.figures import plots
+from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
 
 Outcome = dict[str, Any]  # of an experiment, with the values of its controls
 Drawing = tuple[Figure, str]  # with its caption

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from synchroscope.analysis.lessons import clusters, networks
-from synchroscope.components import plots, words
+from synchroscope.components import words
+from synchroscope.components.figures import plots
+from synchroscope.components.figures.plots import CATEGORIES, Theme
 from synchroscope.components.lessons.board import (
     BLUE,
     GREEN,
@@ -19,7 +21,6 @@ from synchroscope.components.lessons.board import (
     figure,
     on_circle,
 )
-from synchroscope.components.plots import CATEGORIES, Theme
 
 _FOLLOWS = 0.6  # PLV with the rest
 # Two triangles that face each other, placed so that no two links share their middle.

@@ -6,8 +6,10 @@ import numpy as np
 
 from synchroscope.analysis.lessons import artefacts, phases
 from synchroscope.analysis.lessons.locking import TRUE_ANGLE
-from synchroscope.components import plots, words
-from synchroscope.components.electrodes import Picture
+from synchroscope.components import words
+from synchroscope.components.figures import plots
+from synchroscope.components.figures.electrodes import Picture
+from synchroscope.components.figures.plots import Theme
 from synchroscope.components.lessons.board import (
     BLUE,
     GREEN,
@@ -21,7 +23,6 @@ from synchroscope.components.lessons.board import (
     figure,
     on_circle,
 )
-from synchroscope.components.plots import Theme
 
 _UNDECIDED = 0.05  # of dPLI or PSI
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from synchroscope.components.figures.plots import Theme
 from synchroscope.components.lessons import crowds, pairs
 from synchroscope.components.lessons.board import Drawing, Outcome
-from synchroscope.components.plots import Theme
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from synchroscope.components.plots import CATEGORIES
+from synchroscope.components.figures.plots import CATEGORIES
 
 
 def texts(user):

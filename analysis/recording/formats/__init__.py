@@ -1,1 +1,1 @@
-"""One reader for each family of file formats."""
+"""One reader for each file format, grouped by who uses it. `readers` is their table."""

@@ -6,29 +6,10 @@ from pathlib import Path
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.confinement import is_within, leads_elsewhere
-from synchroscope.analysis.recording.formats import (
-    ant,
-    blackrock,
-    brainvision,
-    columns,
-    curry,
-    edf,
-    eeglab,
-    egi,
-    fif,
-    gdf,
-    mat_files,
-    matrices,
-    mef,
-    micromed,
-    neuralynx,
-    neuroscan,
-    nicolet,
-    nihon_kohden,
-    nwb,
-    persyst,
-    xdf,
-)
+from synchroscope.analysis.recording.formats.clinical import edf, gdf, micromed, nicolet, nihon_kohden, persyst
+from synchroscope.analysis.recording.formats.intracranial import blackrock, mef, neuralynx, nwb
+from synchroscope.analysis.recording.formats.plain import columns, mat_files, matrices
+from synchroscope.analysis.recording.formats.research import ant, brainvision, curry, eeglab, egi, fif, neuroscan, xdf
 from synchroscope.analysis.recording.model import Recording
 
 

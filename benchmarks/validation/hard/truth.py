@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from scipy import fft
 
-from synchroscope.analysis.recording.layout import layout_of
+from synchroscope.analysis.recording.electrodes.layout import layout_of
 
 BANDS = {"delta": (2, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 60)}
 

@@ -1,0 +1,1 @@
+"""Clusters against something else: another period, other recordings, or the marked zones."""

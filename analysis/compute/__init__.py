@@ -1,0 +1,1 @@
+"""How work is run, whatever it computes: threads, chunks, Dask, cost, progress, vectors and transforms."""

@@ -1,0 +1,168 @@
+"""Fourier transforms of 16 signals at once, one in each lane: several times as fast as SciPy's, which uses 4.
+
+A bundle is a float32 array (sample, real or imaginary, lane). Nothing here divides by the length.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.threads import inlined, kernel
+from synchroscope.analysis.compute.vectors import BYTES, load, splat, store, transpose_square
+
+LANES = BYTES // 4
+_STEP = 2 * LANES
+_LARGEST_RADIX = 31
+FORWARD, BACK = np.False_, np.True_  # Python's own would each be compiled separately.
+_CACHED = 192  # samples of a bundle that stay in the fastest cache
+Plan = tuple[Array, Array, Array]  # the radices; exp(−2πjk/n) as (k, real or imaginary); where each frequency lies
+
+
+@lru_cache(maxsize=16)
+def plan(n: int) -> Plan | None:
+    """None if `n` has a large prime factor, which makes this method slow."""
+    radices, rest = [], n
+    for radix in (4, *range(2, _LARGEST_RADIX + 1)):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    if rest > 1:
+        return None
+    angles, places = -2 * np.pi * np.arange(n) / n, np.arange(n).reshape(radices).T.ravel()
+    return np.array(radices, np.int64), np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32), places
+
+
+def bundles(*shape: int, make: Callable[..., Array] = np.zeros) -> Array:
+    """An array of (*shape, 2, LANES), aligned so that no load straddles two cache lines."""
+    size = math.prod(shape) * _STEP
+    memory = make(size + LANES, np.float32)
+    return memory[-memory.ctypes.data % BYTES // 4 :][:size].reshape(*shape, 2, LANES)
+
+
+@kernel
+def transpose(source: Array, at: int, step: int, shape: tuple[int, int], target: Array, to: int, to_step: int) -> None:
+    """Copy `shape` (rows, columns) between flat arrays, which is how signals get into bundles and out again."""
+    n_rows, n_columns = shape
+    if min(shape) < LANES:
+        for row in range(n_rows):
+            for column in range(n_columns):
+                target[np.uint64(to + column * to_step + row)] = source[np.uint64(at + row * step + column)]
+        return
+    for top in range(0, n_rows, LANES):
+        for left in range(0, n_columns, LANES):
+            row, column = min(top, n_rows - LANES), min(left, n_columns - LANES)  # The last squares overlap.
+            transpose_square(source, at + row * step + column, step, target, to + column * to_step + row, to_step)
+
+
+@inlined
+def _fetch(x: Array, at: int, turns: Array, turn: int) -> tuple[Any, Any]:
+    """A sample, turned back."""
+    real, imag = load(x, at), load(x, at + LANES)
+    if not turn:
+        return real, imag
+    c, s = splat(turns[np.uint64(turn), 0]), splat(turns[np.uint64(turn), 1])
+    return real * c + imag * s, imag * c - real * s
+
+
+@inlined
+def _put(x: Array, at: int, real: Any, imag: Any, turns: Array, turn: int) -> None:
+    if turn:
+        c, s = splat(turns[np.uint64(turn), 0]), splat(turns[np.uint64(turn), 1])
+        real, imag = real * c - imag * s, real * s + imag * c
+    store(x, at, real)
+    store(x, at + LANES, imag)
+
+
+@inlined
+def _even_radix(x: Array, start: int, stop: int, span: int, radix: Any, turns: Array, back: Any) -> None:
+    gap, step, one = span // radix * _STEP, len(turns) // span, 3 if back else 1
+    for base in range(start, stop, span):
+        for q in range(span // radix):
+            at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
+            ar, ai = _fetch(x, at, turns, 0)
+            br, bi = _fetch(x, at + gap, turns, before)
+            if radix == 2:
+                _put(x, at, ar + br, ai + bi, turns, 0)
+                _put(x, at + gap, ar - br, ai - bi, turns, after)
+                continue
+            cr, ci = _fetch(x, at + 2 * gap, turns, 2 * before)
+            dr, di = _fetch(x, at + 3 * gap, turns, 3 * before)
+            ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
+            br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
+            _put(x, at, ar + br, ai + bi, turns, 0)
+            _put(x, at + one * gap, cr + di, ci - dr, turns, after)
+            _put(x, at + 2 * gap, ar - br, ai - bi, turns, 2 * after)
+            _put(x, at + (4 - one) * gap, cr - di, ci + dr, turns, 3 * after)
+
+
+@inlined
+def _odd_radix(x: Array, start: int, stop: int, span: int, radix: int, turns: Array, back: Any, folded: Array) -> None:
+    """Inputs r and radix − r meet cosines as their sum and sines as their difference; so do the outputs."""
+    gap, step, share, index = span // radix * _STEP, len(turns) // span, len(turns) // radix, np.uint64
+    for base in range(start, stop, span):
+        for q in range(span // radix):
+            at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
+            real, imag = _fetch(x, at, turns, 0)
+            rc, ic = real, imag
+            for r in range(1, radix // 2 + 1):
+                ar, ai = _fetch(x, at + r * gap, turns, r * before)
+                br, bi = _fetch(x, at + (radix - r) * gap, turns, (radix - r) * before)
+                _put(folded, 2 * r * _STEP, ar + br, ai + bi, turns, 0)
+                _put(folded, (2 * r + 1) * _STEP, ar - br, ai - bi, turns, 0)
+                rc, ic = rc + ar + br, ic + ai + bi
+            _put(x, at, rc, ic, turns, 0)
+            for k in range(1, radix // 2 + 1):
+                rc, ic, turn = real, imag, 0
+                rs = is_ = splat(np.float32(0))
+                for own in range(2 * _STEP, (radix + 1) * _STEP, 2 * _STEP):
+                    turn += k * share - len(turns) * (turn + k * share >= len(turns))
+                    c, s = splat(turns[index(turn), 0]), splat(turns[index(turn), 1])
+                    rc, ic = rc + load(folded, own) * c, ic + load(folded, own + LANES) * c
+                    rs, is_ = rs + load(folded, own + _STEP) * s, is_ + load(folded, own + _STEP + LANES) * s
+                one = radix - k if back else k
+                _put(x, at + one * gap, rc - is_, ic + rs, turns, one * after)
+                _put(x, at + (radix - one) * gap, rc + is_, ic - rs, turns, (radix - one) * after)
+
+
+@kernel
+def _stages(x: Array, start: int, stop: int, radices: Array, span: int, turns: Array, back: Any, folded: Array) -> None:
+    """Split transforms of `span` samples by each radix in turn, or join them `back`."""
+    for number in range(len(radices)):
+        stage = len(radices) - 1 - number if back else number
+        radix, own = radices[stage], span
+        for earlier in range(stage):
+            own //= radices[earlier]
+        if radix % 2:
+            _odd_radix(x, start, stop, own, radix, turns, back, folded)
+        elif radix == 2:
+            _even_radix(x, start, stop, own, radix, turns, back)
+        elif back:  # The commonest cases, with constants that the compiler can use.
+            _even_radix(x, start, stop, own, np.int64(4), turns, BACK)
+        else:
+            _even_radix(x, start, stop, own, np.int64(4), turns, FORWARD)
+
+
+@kernel
+def transform(x: Array, plan: Plan, back: Any) -> None:
+    """In place, so that it stays in the cache. The spectrum, as result or as input, lies in the plan's order."""
+    radices, turns, _ = plan
+    n, span, outer = len(turns), len(turns), 0
+    memory = np.empty((_LARGEST_RADIX + 2) * _STEP, np.float32)
+    folded = memory[(BYTES - memory.ctypes.data % BYTES) // 4 :]
+    while span > _CACHED:
+        span, outer = span // radices[outer], outer + 1
+    if not back:
+        _stages(x, 0 * n, n, radices[:outer], n, turns, back, folded)
+    for start in range(0, n, span):
+        _stages(x, start, start + span, radices[outer:], span, turns, back, folded)
+    if back:
+        _stages(x, 0 * n, n, radices[:outer], n, turns, back, folded)
+
+
+def quick_length(least: int) -> int:
+    """A length of at least `least` that is mostly made of fours."""
+    return min(odd << max((-(-least // odd) - 1).bit_length(), 0) for odd in (1, 3, 5))

@@ -1,0 +1,94 @@
+"""Running chunks on a Dask cluster."""
+
+import logging
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from synchroscope import __version__
+from synchroscope.analysis.compute.chunks import Arrays, Start
+from synchroscope.analysis.compute.progress import checkpoint, report
+from synchroscope.analysis.compute.threads import on_one_core, single_threaded_blas
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.results import METHOD_VERSION
+
+_CONNECT_SECONDS, _POLL_SECONDS = 5, 0.5
+_AHEAD_PER_THREAD = 4  # chunks; more would only pile up results
+
+
+def _begin(start: Start[Any], release: tuple[str, int]) -> Callable[[Any], Arrays]:
+    _enter_worker(release)
+    return start()
+
+
+def _compute(work: Callable[[Any], Arrays], chunk: Callable[[], Any], release: tuple[str, int]) -> Arrays:
+    _enter_worker(release)
+    return on_one_core(work)(chunk())
+
+
+def _enter_worker(release: tuple[str, int]) -> None:
+    if tuple(release) != (__version__, METHOD_VERSION):
+        raise InputError(f"A cluster worker has another Synchroscope ({__version__}). Install {release[0]} on it.")
+    single_threaded_blas()  # Not undone, since the worker's other threads may be computing.
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        self._address = address
+
+    def connect(self) -> Any:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError('--scheduler needs Dask. Install it with: pip install "synchroscope[cluster]"') from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            return Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(f"No Dask scheduler answers at {self._address}. Start it, or check the address.") from None
+
+    def spread(self, start: Start[Any], chunks: Sequence[Any]) -> Generator[Arrays, None, None]:
+        release = (__version__, METHOD_VERSION)
+        with self.connect() as client:
+            from distributed import KilledWorker
+
+            try:
+                # A task, not scattered data, so that the scheduler can make it again if its worker dies.
+                work = _submit(client, _begin, start, release)
+                ahead = _AHEAD_PER_THREAD * max(sum(client.nthreads().values()), 1)
+                running: deque[Any] = deque()
+                for chunk in chunks:
+                    # Wrapped, or Dask would search the chunk for tasks.
+                    running.append(_submit(client, _compute, work, lambda chunk=chunk: chunk, release))
+                    if len(running) > ahead:
+                        yield _outcome(client, running.popleft())
+                while running:
+                    yield _outcome(client, running.popleft())
+            except KilledWorker:
+                raise InputError("One chunk has killed several cluster workers. Give them more memory.") from None
+            except (FileNotFoundError, PermissionError):
+                raise InputError(
+                    "A cluster worker cannot read the recording. Give every machine the same storage, at the same path."
+                ) from None
+            except (CancelledError, OSError):
+                raise InputError("The connection to the Dask cluster was lost. Start it, and try again.") from None
+
+
+def _submit(client: Any, *call: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(*call, pure=False)
+
+
+def _outcome(client: Any, future: Any) -> Arrays:
+    while True:
+        try:
+            future.exception(_POLL_SECONDS)  # Only waits.
+        except TimeoutError:
+            checkpoint()
+            if not client.nthreads():
+                report("Waiting for the cluster's workers")
+        else:
+            return dict(future.result())

@@ -1,0 +1,1 @@
+"""Measures over time and frequency, their tests, and contrasts between conditions."""

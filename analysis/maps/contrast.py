@@ -1,0 +1,199 @@
+"""Differences between two conditions, or from a baseline, on the whole time-frequency map."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.progress import checkpoint, part
+from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.maps import confounds, evoked
+from synchroscope.analysis.maps.conditions import balanced, pooled
+from synchroscope.analysis.maps.measuring import Values
+from synchroscope.analysis.maps.over_trials import baseline_column, empty_maps
+from synchroscope.analysis.maps.power import decibels, power_rows
+from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.phase.trial_phases import TrialPhases, within
+from synchroscope.analysis.recording.signals import Trials
+from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.analysis.results import record
+from synchroscope.analysis.settings import Names, option
+from synchroscope.analysis.stats.permutations import family_wise_p
+from synchroscope.analysis.stats.significance import SIGNIFICANT
+from synchroscope.analysis.stats.surrogates import generator
+
+_CONDITIONS_NULL = "It makes no difference which condition a trial belongs to."
+_BASELINE_NULL = "The phases at each moment behave as they do at the baseline."
+
+
+class ContrastSettings(SynchronySettings):
+    measures: Names = option(["hts"], "Measures", "As for the synchrony maps.", form="none", min_length=1)
+    n_surrogates: int = option(199, "Permutations", "199 or more is usual.", form="none", ge=0, le=100_000)
+
+
+def _tested(
+    phases: TrialPhases, settings: SynchronySettings, in_halves: bool, attrs: dict[str, Any], stage: str
+) -> xr.Dataset:
+    """The first half of the trials less the second, or else each moment less the baseline."""
+    maps, columns = empty_maps(phases, settings)
+    n, rng = len(phases.trials), generator(settings.seed, 2)
+    baseline = baseline_column(phases, settings.baseline)
+    if in_halves:
+        draws = [np.arange(n), *(rng.permutation(n) for _ in range(settings.n_surrogates))]
+    else:
+        draws = [np.zeros(n, bool), *(rng.random(n) < 0.5 for _ in range(settings.n_surrogates))]
+    if not in_halves or settings.needs_baseline:
+        maps.valid &= phases.valid[:, [baseline]]
+        if not maps.valid.any():
+            raise InputError(
+                f"The baseline at {settings.baseline:g} s lies in the edge of the trials. Move it inwards."
+            )
+    sides = [{name: values.copy() for name, values in maps.values.items()} for _ in range(2)]
+
+    def fill(index: int) -> None:
+        at: Callable[[int], Array] = cache(phases.at)
+
+        def of_trials(trials: Array) -> Values:
+            # The threshold ratio compares these trials with their own baseline.
+            return maps.measure(
+                lambda row: at(row)[columns].take(trials, axis=2), index, lambda: at(index)[[baseline]].take(trials, 2)
+            )
+
+        def of_moments(swapped: Array) -> Values:
+            return maps.measure(lambda row: np.where(swapped, at(row)[baseline], at(row)[columns]), index)
+
+        def both(draw: Array) -> list[Values]:
+            checkpoint()
+            return list(map(of_trials, np.split(draw, 2)) if in_halves else map(of_moments, (draw, ~draw)))
+
+        def difference(a: Values, b: Values) -> Values:
+            return {name: a[name] - b[name] for name in a}
+
+        observed = both(draws[0])
+        for kept, values in zip(sides, observed, strict=True):
+            for name in kept:
+                kept[name][index] = values[name]
+        nulls = (difference(*both(draw)) for draw in draws[1:])
+        maps.store(index, np.arange(len(columns)), difference(*observed), nulls, two_sided=True)
+
+    parallel_map(fill, range(len(maps.freqs)), stage)
+    result = maps.dataset(attrs, with_chance=False)
+    for measure in settings.chosen:
+        for suffix, kept in zip("ab", sides, strict=True):
+            result[f"{measure.name}_{suffix}"] = maps.labelled(measure, kept[measure.name])
+    return result
+
+
+def _with_power(result: xr.Dataset, phases: TrialPhases, settings: SynchronySettings, in_halves: bool) -> xr.Dataset:
+    """Test each channel's power at each frequency with a finding, over the times of that finding."""
+    findings = [
+        confounds.differs(result, name).values.reshape(-1, *result["valid"].shape) for name in settings.measures
+    ]
+    region = np.asarray(np.concatenate(findings).any(axis=0))  # (freq, time)
+    columns = np.flatnonzero(within(phases.times, settings.tmin, settings.tmax))
+    power_at, rows = power_rows(phases), np.flatnonzero(region.any(axis=1))
+
+    def levels(row: int) -> Array:
+        """(side, trial, channel) in dB."""
+        power = power_at(row)
+        during = power[..., columns[region[row]]]
+        if in_halves:
+            return np.array(np.split(decibels(during.mean(axis=-1)), 2))
+        # The baseline is one moment, so dB come before the mean, or it would seem weaker.
+        return np.array([decibels(during).mean(-1), decibels(power[..., baseline_column(phases, settings.baseline)])])
+
+    a, b = np.stack(parallel_map(levels, rows.tolist(), "Comparing power"), axis=-1)  # (trial, channel, freq) each
+    rng = generator(settings.seed, 13)
+    p = family_wise_p(a.reshape(len(a), -1), b.reshape(len(b), -1), not in_halves, settings.n_surrogates, rng)
+    difference, p_corrected = np.full((2, a.shape[1], len(region)), np.nan)
+    difference[:, rows], p_corrected[:, rows] = (a - b).mean(axis=0), p.reshape(a.shape[1:])
+    return result.assign(
+        power_difference=(("channel", "freq"), difference, {"units": "dB"}),
+        power_p_corrected=(("channel", "freq"), p_corrected),
+        power_differs=("freq", (p_corrected <= SIGNIFICANT).any(axis=0)),
+    )
+
+
+def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: tuple[Array, Array] | None) -> xr.Dataset:
+    """With `split`, the first trials less the second; without, each moment less the baseline."""
+    if split is None and settings.needs_baseline:
+        raise InputError("The threshold ratio is already a comparison with the baseline. Compare two conditions.")
+    if split is None and settings.baseline is None:
+        raise InputError("A contrast needs a second condition or a baseline time. Give one of them.")
+    facts, in_halves = phases.trials.facts(split or (None,)), split is not None
+    if split:
+        phases = phases.subset(np.concatenate(balanced(*split, settings.seed)))
+    phases.trials.require(4, "A contrast", "Cut more trials.")
+    n = len(phases.trials)
+    conditions = evoked.halves(n) if split else phases.trials.conditions
+    if settings.subtract_evoked:
+        phases = evoked.induced_phases(phases, conditions)
+    facts |= {"n_trials": n // 2 if split else n, "in_segments": int(evoked.are_segments(phases.trials))}
+    null = _CONDITIONS_NULL if split else _BASELINE_NULL
+    attrs = record("contrast", settings, over="trials", null_hypothesis=null, **facts)
+    with part(0, 0.6):
+        result = _tested(phases, settings, in_halves, attrs, "Testing the difference")
+    if not (settings.n_surrogates and confounds.any_differs(result, settings.measures)):
+        return result
+    fewest = np.unique(conditions, return_counts=True)[1].min()
+    if not (settings.subtract_evoked or facts["in_segments"]) and fewest >= evoked.FEWEST_TRIALS:
+        with part(0.6, 0.98):
+            induced = _tested(evoked.induced_phases(phases, conditions), settings, in_halves, attrs, confounds.STAGE)
+        result = confounds.with_survival(result, induced, settings.measures)
+    with part(0.98, 1):
+        return confounds.with_verdicts(_with_power(result, phases, settings, in_halves), settings.measures)
+
+
+def run_contrast(a: Inst, b: Inst | None, settings: SynchronySettings) -> xr.Dataset:
+    trials, split = (Trials.of(a, settings.channels), None) if b is None else pooled(a, b, settings.channels)
+    phases = TrialPhases.of(trials, settings, settings.decim)
+    return confounds.warn_of_doubts(contrast_maps(phases, settings, split))
+
+
+def contrast(
+    a: Inst,
+    b: Inst | None = None,
+    *,
+    baseline: float | None = None,
+    freqs: ArrayLike | None = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    fstep: float | None = None,
+    n_cycles: ArrayLike | None = None,
+    phase: str = "morlet",
+    bandwidth: float | None = None,
+    rid_sigma: float = 0.01,
+    measures: str | Sequence[str] = ("hts",),
+    picks: Sequence[str] | None = None,
+    other_group: Sequence[str] | None = None,
+    average_pairs: bool = False,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    psi_width: float = 2.0,
+    decim: int = 1,
+    n_surrogates: int = 199,
+    correction: str = "family-wise",
+    subtract_evoked: bool = False,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The map of `a` less that of `b`, or less its own value at `baseline` s, with a permutation test.
+
+    `a` and `b` are ``Epochs``; the larger is cut down at random to the size of the smaller.
+    `n_surrogates` counts the permutations. For the threshold ratio, give both `b` and `baseline`.
+    The other arguments are those of `synchrony`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each measure, the difference under its own name, the two sides ``<measure>_a`` and
+        ``<measure>_b``, and the two-sided ``<measure>_p`` and ``<measure>_p_corrected``. If anything differs, a note
+        and more variables say whether it may have another cause: ``<measure>_survives`` without the evoked response,
+        from ``<measure>_induced_difference`` and ``<measure>_induced_p_corrected``; and ``power_differs`` on (freq),
+        from ``power_difference`` (dB) and ``power_p_corrected`` on (channel, freq), at the times that differ.
+    """
+    return run_contrast(a, b, ContrastSettings.from_call(locals()))

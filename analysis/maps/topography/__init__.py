@@ -1,0 +1,1 @@
+"""Local synchrony of each electrode with its neighbours, compared between conditions."""

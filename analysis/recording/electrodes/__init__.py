@@ -1,0 +1,1 @@
+"""What each channel is and where it lies. Stated facts win, then coordinates, then names."""

@@ -1,0 +1,1 @@
+"""Readers for EDF, its relatives, and the systems of clinical EEG."""

@@ -1,0 +1,139 @@
+"""Micromed TRC. neo reads the header and the events."""
+
+import struct
+import unicodedata
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from synchroscope.analysis import limits
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.formats.shared.fetched import Channel, before_null, fetched, recording_from
+from synchroscope.analysis.recording.formats.shared.headers import moment, start_of
+from synchroscope.analysis.recording.formats.shared.parts import truncated
+from synchroscope.analysis.recording.formats.shared.stamps import Blocks
+from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.timeline import Mark
+
+# Places in the header, in bytes.
+_PATIENT, _DATE, _LAYOUT, _VERSION, _ZONES, _FIXED_BYTES = 64, 128, 138, 175, 176, 640
+_ELECTRODE_ZONE, _ELECTRODE_BYTES = 1, 128
+_LONGEST_HEADER = 2**26
+_MOST_PIECES = 100  # neo joins any further ones without a gap.
+_UNITS = {"1": "V"}  # neo has no name for volts.
+
+
+@dataclass(frozen=True)
+class _Fetch:
+    path: Path
+    first_byte: int
+    frame: np.dtype[Any]  # one sample of every channel
+
+    def __call__(self, rows: Array, start: int, stop: int) -> Array:
+        place = self.first_byte + start * self.frame.itemsize
+        return np.fromfile(self.path, self.frame, stop - start, offset=place).T[rows]
+
+
+def _start(path: Path) -> datetime | None:
+    day, month, year, hour, minute, second = np.fromfile(path, np.uint8, 6, offset=_DATE).tolist()
+    date = moment(f"{1900 + year} {month} {day}", "%Y %m %d")
+    return start_of(date, moment(f"{hour} {minute} {second}", "%H %M %S"))
+
+
+def _header(path: Path) -> bytearray:
+    """Checked, with a valid date and plain labels, and without the patient's details."""
+    with path.open("rb") as file:
+        fixed = file.read(_FIXED_BYTES)
+        if len(fixed) < _FIXED_BYTES:
+            raise truncated(path.name)
+        if fixed[_VERSION] != 4 or not fixed[_ZONES:].startswith(b"ORDER"):
+            raise InputError(
+                f"{path.name} is not a Micromed file of header type 4, the one that is read. "
+                "Export it as EDF from SystemPlus or Brain Quick."
+            )
+        first_byte, n_channels, _, _, sample_bytes, is_compressed = struct.unpack_from("<I5H", fixed, _LAYOUT)
+        limits.check_channels(n_channels, path.name)
+        if is_compressed:
+            raise InputError(f"{path.name} is a compressed Micromed file, which is not read. Export it as EDF.")
+        data_bytes = path.stat().st_size - first_byte
+        if (
+            not _FIXED_BYTES <= first_byte <= _LONGEST_HEADER
+            or data_bytes <= 0
+            or data_bytes % (n_channels * sample_bytes)
+        ):
+            raise truncated(path.name)
+        header = bytearray(fixed + file.read(first_byte - _FIXED_BYTES))
+    header[_PATIENT:_DATE] = bytes(_DATE - _PATIENT)
+    header[_DATE : _DATE + 6] = bytes([1, 1, 100, 0, 0, 0])
+    start, length = struct.unpack_from("<2I", header, _ZONES + 16 * _ELECTRODE_ZONE + 8)
+    for electrode in range(start, min(start + length, first_byte) - _ELECTRODE_BYTES + 1, _ELECTRODE_BYTES):
+        for label in (slice(electrode + 2, electrode + 8), slice(electrode + 8, electrode + 14)):
+            text = before_null(header[label].decode("cp1252", "replace")).replace("’", "'").replace("´", "'")
+            header[label] = unicodedata.normalize("NFKD", text).encode("ascii", "ignore")[:6].ljust(6, b"\x00")
+    return header
+
+
+def _parsed(path: Path) -> Any:
+    from neo.rawio import MicromedRawIO
+
+    header = _header(path)
+    with suppress(ValueError):
+        reader = MicromedRawIO(str(path))
+        reader.parse_header()
+        return reader
+    # neo fails on a blanked date and on accents in labels, so it gets a mended header.
+    with TemporaryDirectory() as folder:
+        with (stand_in := Path(folder, "header.trc")).open("wb") as file:
+            file.write(header)
+            file.truncate(path.stat().st_size)  # neo counts the samples by the size. Nothing is written here.
+        reader = MicromedRawIO(str(stand_in))
+        reader.parse_header()
+    return reader
+
+
+def _marks(reader: Any, sfreq: float) -> list[Mark]:
+    """Their times count stored samples."""
+    marks, first_sample = [], reader.info_segments[0][0]
+    for index, source in enumerate(reader.header["event_channels"]["name"]):
+        for segment in range(reader.segment_count(0)):
+            samples, lengths, texts = reader.get_event_timestamps(0, segment, index)
+            lengths = np.zeros(len(samples)) if lengths is None else np.maximum(lengths.astype(np.int32), 0)
+            for sample, length, text in zip(samples, lengths, texts, strict=True):
+                name = f"{source} {text}" if source.startswith("Event") else before_null(text)
+                start = (int(sample) - first_sample) / sfreq
+                marks.append(Mark(name=name or "unnamed", start=start, stop=start + length / sfreq))
+    return marks
+
+
+def read_micromed(path: Path) -> Recording:
+    reader = _parsed(path)
+    sfreq, segments = reader.get_signal_sampling_rate(0), range(reader.segment_count(0))
+    if len(segments) == _MOST_PIECES:
+        raise InputError(
+            f"{path.name} is cut into {_MOST_PIECES} pieces or more, which is too many. Export it as EDF+."
+        )
+    counts = np.array([reader.get_signal_size(0, segment, 0) for segment in segments])
+    if (counts <= 0).any():
+        raise truncated(path.name)
+    channels = [
+        Channel(
+            before_null(signal["name"]),
+            _UNITS.get(signal["units"], str(signal["units"])),
+            signal["gain"],
+            signal["offset"],
+        )
+        for signal in reader.header["signal_channels"]
+    ]
+    layout = reader.get_analogsignal_buffer_description(0, 0, "0")
+    fetch = _Fetch(path.absolute(), layout["file_offset"], np.dtype((f"<{layout['dtype']}", (len(channels),))))
+    recording = recording_from(fetched(path, fetch, channels, counts.sum()), channels, sfreq, _start(path))
+    starts = np.array([reader.get_signal_t_start(0, segment, 0) for segment in segments])
+    Blocks.from_starts(starts, counts, sfreq).apply(recording, [])
+    recording.marks, recording.marks_skip_gaps = _marks(reader, sfreq), True
+    return recording

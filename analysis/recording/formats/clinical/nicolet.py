@@ -1,0 +1,32 @@
+"""Nicolet's open export: a text header (.head) and interleaved samples (.data)."""
+
+from pathlib import Path
+
+import numpy as np
+
+from synchroscope.analysis import limits
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.formats.shared import headers
+from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
+from synchroscope.analysis.recording.formats.shared.parts import companion, truncated
+from synchroscope.analysis.recording.model import Recording
+
+
+def read_nicolet(path: Path) -> Recording:
+    notes: list[str] = []
+    head = companion(path, f"{path.stem}.head")
+    header = headers.settings_of(headers.decode_texts([head.read_bytes()], notes)[0].splitlines())
+    limits.check_channels(count := int(header["num_channels"]), path.name)
+    labels = [name.strip() for name in header["elec_names"].strip("[]").split(",")]
+    if len(labels) != count:
+        raise InputError(f"{head.name} names {len(labels)} of its {count} channels. Copy or export it again.")
+    width, n_times = int(header.get("sample_bytes") or 2), int(header["num_samples"])
+    if path.stat().st_size < width * n_times * count:
+        raise truncated(path.name)
+    steps = np.full(count, headers.number(header["conversion_factor"]))
+    day, _, clock = header.get("start_ts", "").partition(" ")
+    start = headers.start_of(headers.moment(day, "%Y-%m-%d"), headers.moment(clock, "%H:%M:%S.%f", "%H:%M:%S"))
+    samples = Frames(path, f"<i{width}", count, [(0, n_times)], steps)
+    recording = recording_of(samples, labels, ["µV"] * count, headers.number(header["sample_freq"]), start)
+    recording.notes += notes
+    return recording

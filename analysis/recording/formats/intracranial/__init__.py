@@ -1,0 +1,1 @@
+"""Readers for the systems and archives of intracranial research."""

@@ -1,0 +1,1 @@
+"""Readers for text columns, arrays and MATLAB files, which state little about themselves."""

@@ -1,0 +1,1 @@
+"""Readers for the amplifiers and toolboxes of research EEG."""

@@ -1,0 +1,79 @@
+"""ANT Neuro's .cnt, through antio, which is installed on request."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
+from synchroscope.analysis.recording.formats.shared.parts import optional_companion, truncated
+from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.timeline import Mark
+
+
+def is_ant(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in (b"RIFF", b"RF64")
+
+
+def _open(path: Path) -> Any:
+    from antio.libeep import InputCNT, pyeep
+
+    return InputCNT(pyeep.read(str(path)))  # antio's own opener refuses .CNT.
+
+
+@dataclass(frozen=True)
+class _Fetch:
+    path: Path
+
+    def __call__(self, rows: Array, start: int, stop: int) -> Array:
+        return np.asarray(_open(self.path).get_samples_as_nparray(start, stop)[rows])
+
+
+def _check_length(path: Path) -> None:
+    with path.open("rb") as file:
+        width = 8 if file.read(4) == b"RF64" else 4
+        if int.from_bytes(file.read(width), "little") > path.stat().st_size:
+            raise truncated(path.name)
+
+
+def _marks(reader: Any, sfreq: float, n_times: int) -> list[Mark]:
+    from antio.parser import read_triggers
+
+    samples, lengths, names, _, connection = read_triggers(reader)
+    # The amplifier records no EEG while it measures impedances.
+    names = ["BAD_impedance" if name == "impedance" else name for name in names]
+    spans = list(zip(names, samples, np.add(samples, lengths), strict=True))
+    for lost in connection["start"]:
+        regained = min((sample for sample in connection["stop"] if sample >= lost), default=n_times)
+        spans.append(("BAD_disconnection", lost, regained))
+    return [Mark(name=name or "unnamed", start=first / sfreq, stop=end / sfreq) for name, first, end in spans]
+
+
+def read_ant(path: Path) -> Recording:
+    if not find_spec("antio"):
+        raise InputError(
+            f"{path.name} is an ANT Neuro file, which needs the antio package. "
+            "Install it (pip install antio), or export the recording as EDF or BrainVision."
+        )
+    from antio.parser import read_info
+
+    _check_length(path)
+    events_file = optional_companion(path, f"{path.stem}.evt", f"{path.stem}.trg")
+    reader = _open(path)
+    labels, units, *_ = read_info(reader)
+    # BIP1 to BIP24 are the amplifier's inputs for other signals.
+    channels = [
+        Channel(label, unit, type="misc" if label.startswith("BIP") else None)
+        for label, unit in zip(labels, units, strict=True)
+    ]
+    sfreq, n_times = reader.get_sample_frequency(), reader.get_sample_count()
+    recording = recording_from(fetched(path, _Fetch(path.absolute()), channels, n_times), channels, sfreq)
+    recording.marks = _marks(reader, sfreq, n_times)
+    if not events_file and not recording.marks:
+        recording.notes.append(f"The companion file {path.stem}.evt is missing, so there are no events.")
+    return recording

@@ -1,0 +1,1 @@
+"""From a recording as read to the analysed signal: filters, references and trials."""

@@ -1,0 +1,168 @@
+"""Cutting a continuous recording into trials around events, or segments of periods."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import mne
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.cost import require_memory
+from synchroscope.analysis.compute.progress import checkpoint
+from synchroscope.analysis.errors import InputError, unknown_name
+from synchroscope.analysis.recording.model import ALL_EVENTS
+from synchroscope.analysis.recording.signals import good_channels
+from synchroscope.analysis.recording.tables.text import decode
+from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, is_continuous, marks_of, span_index
+
+Counts = dict[str, dict[str, int]]
+_COPIES = 3  # of the trials, while they are cut
+
+
+def is_called(name: str, wanted: str) -> bool:
+    """As in MNE, "square" and "pos1" both select "square/pos1"."""
+    return f"/{wanted}/" in f"/{name}/"
+
+
+def _present_name(wanted: str, names: Collection[str]) -> str:
+    """Saved setups hold the names that earlier versions read, which are mended here."""
+    channel, slash, code = wanted.rpartition("/")
+    spellings = [wanted]
+    if code.isdecimal() and int(code) >= 0xFF00:  # with BioSemi's unwired lines
+        spellings.append(f"{channel}{slash}{int(code) ^ 0xFF00}")
+    for code_page in ("latin-1", "cp1252"):  # read in the wrong one
+        with suppress(UnicodeEncodeError):
+            spellings.append(decode(wanted.encode(code_page)))
+    return next((spelling for spelling in spellings if any(is_called(name, spelling) for name in names)), wanted)
+
+
+def marks_called(marks: Sequence[Mark], wanted: str, what: str) -> list[Mark]:
+    wanted = _present_name(wanted, {mark.name for mark in marks})
+    matches = [mark for mark in marks if is_called(mark.name, wanted)]
+    if not matches:
+        raise unknown_name(what, wanted, {mark.name for mark in marks if not mark.is_bad})
+    return matches
+
+
+def condition(epochs: Inst, wanted: str) -> Array:
+    """The indices of the trials of one condition, or else of those in which these events occur."""
+    name_now = _present_name(wanted, epochs.event_id)
+    if codes := [code for name, code in epochs.event_id.items() if is_called(name, name_now)]:
+        return np.flatnonzero(np.isin(epochs.events[:, 2], codes))
+    within = epochs.metadata.get(ALL_EVENTS, ()) if epochs.metadata is not None else ()
+    if trials := [index for index, names in enumerate(within) if is_called(names, wanted)]:
+        return np.array(trials)
+    raise unknown_name("condition", wanted, epochs.event_id)
+
+
+def has_event(inst: Inst, wanted: str) -> bool:
+    try:
+        return (
+            len(marks_called(marks_of(inst), wanted, "event") if is_continuous(inst) else condition(inst, wanted)) > 0
+        )
+    except InputError:
+        return False
+
+
+def two_conditions(epochs: Inst, names: Sequence[str]) -> tuple[list[str], tuple[Array, Array]]:
+    """The names and trials of two conditions. A single one is split into its first and second half."""
+    if len(names) == 1:
+        first, second = np.array_split(condition(epochs, names[0]), 2)
+        return [f"{names[0]}, first half", f"{names[0]}, second half"], (first, second)
+    first, second = (condition(epochs, name) for name in names)
+    if np.intersect1d(first, second).size:
+        raise InputError(f'"{names[0]}" and "{names[1]}" share trials. Choose conditions that do not overlap.')
+    return list(names), (first, second)
+
+
+def segment_starts(raw: Inst, periods: Sequence[tuple[float, float]], length: int) -> Array:
+    """Segments of `length` samples that tile the clean parts of the periods, given in seconds."""
+    sfreq = raw.info["sfreq"]
+    starts: list[int] = []
+    for begin, end in sorted(periods):
+        for first, last in clean_spans(raw):
+            free = starts[-1] + length if starts else 0
+            starts += range(max(round(begin * sfreq), first, free), min(round(end * sfreq), last) - length + 1, length)
+    return np.array(starts, dtype=int)
+
+
+def evenly(items: Array, most: int | None) -> Array:
+    return (
+        items if most is None or len(items) <= most else items[np.linspace(0, len(items) - 1, most).round().astype(int)]
+    )
+
+
+def too_large(data: Array, reject_uv: float | None) -> Array:
+    """Which of (trial, channel, time) swing further than the limit in any channel."""
+    return np.asarray(np.ptp(data, axis=-1).max(axis=-1) > (reject_uv or np.inf) * 1e-6)
+
+
+def cut(
+    raw: Inst, onsets: Mapping[str, Array], first: int, length: int, reject_uv: float | None, most: int | None
+) -> tuple[Inst, Counts]:
+    """Trials of `length` samples from `first` after each onset, less their mean, and what became of each."""
+    good = [raw.ch_names.index(name) for name in good_channels(raw)]
+    spans = clean_spans(raw)
+    count = sum(min(len(samples), most or len(samples)) for samples in onsets.values())
+    remedy = "Lower the most trials per condition (max_trials), or resample."
+    require_memory(_COPIES * 8 * count * len(raw.ch_names) * length, f"Cutting {count} trials", remedy)
+    trials: dict[int, tuple[int, Array]] = {}
+    counts: Counts = {}
+    for code, (name, samples) in enumerate(onsets.items(), 1):
+        samples = np.unique(samples)
+        clean = samples[span_index(spans, samples + first, length) >= 0]
+        tally = {"found": len(samples), "at a gap or edge": len(samples) - len(clean), "too large": 0, "kept": 0}
+        for onset in evenly(clean, most).tolist():
+            if onset in trials:
+                raise InputError(
+                    f'"{name}" and "{list(onsets)[trials[onset][0] - 1]}" share the trial at '
+                    f"{onset / raw.info['sfreq']:.4g} s. Choose conditions that do not overlap."
+                )
+            checkpoint()
+            data = raw.get_data(start=onset + first, stop=onset + first + length)
+            if too_large(data[good], reject_uv):
+                tally["too large"] += 1
+            else:
+                tally["kept"] += 1
+                trials[onset] = (code, data)
+        counts[name] = tally
+    if not trials:
+        raise no_trials_left(counts)
+    events = np.array([(onset, 0, trials[onset][0]) for onset in sorted(trials)])
+    data = np.array([trials[onset][1] for onset in sorted(trials)])
+    data[:, good] -= data[:, good].mean(axis=-1, keepdims=True)
+    codes = {name: code for code, name in enumerate(onsets, 1)}
+    # MNE would apply the projectors that a FIF file leaves pending, and so change the reference.
+    epochs = mne.EpochsArray(data, raw.info, events, first / raw.info["sfreq"], codes, on_missing="ignore", proj=False)
+    return epochs, counts
+
+
+def no_trials_left(counts: Counts) -> InputError:
+    total: dict[str, Any] = {key: sum(tally.get(key, 0) for tally in counts.values()) for key in ("found", "too large")}
+    if total["too large"]:
+        return InputError(
+            f"No trial is left: {total['too large']} of {total['found']} exceed the amplitude limit. "
+            "Raise the limit, or mark the noisy channels bad."
+        )
+    return InputError("No trial fits between the gaps, bad spans and ends of the recording. Make them shorter.")
+
+
+def event_onsets(raw: Inst, wanted: Sequence[str]) -> dict[str, Array]:
+    marks = marks_of(raw)
+    names = dict.fromkeys(mark.name for name in wanted for mark in marks_called(marks, name, "event"))
+    return {name: np.array([round(m.start * raw.info["sfreq"]) for m in marks if m.name == name]) for name in names}
+
+
+def period_spans(raw: Inst, name: str) -> list[tuple[float, float]]:
+    spans = [(m.start, m.stop) for m in marks_called(marks_of(raw), name, "period") if m.stop > m.start]
+    if not spans:
+        raise InputError(f'"{name}" marks a moment, not a period. Mark a period, or cut trials around it.')
+    return spans
+
+
+def period_onsets(raw: Inst, periods: Mapping[str, Sequence[tuple[float, float]]], length: int) -> dict[str, Array]:
+    onsets = {name: segment_starts(raw, spans, length) for name, spans in periods.items()}
+    if (np.diff(np.sort(np.concatenate(list(onsets.values())))) < length).any():
+        raise InputError(f"The periods {' and '.join(periods)} overlap. Mark periods that share no time.")
+    return onsets

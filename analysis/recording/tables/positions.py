@@ -1,0 +1,204 @@
+"""Electrode positions from a table of coordinates or of rows and columns, or from a montage file."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.electrodes import labels
+from synchroscope.analysis.recording.electrodes.channels import set_positions
+from synchroscope.analysis.recording.electrodes.coordinates import (
+    CoordinateSystem,
+    metres_per_unit,
+    turn_by_landmarks,
+    turn_to_ras,
+)
+from synchroscope.analysis.recording.electrodes.grouping import Cell
+from synchroscope.analysis.recording.history import extend_history
+from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
+from synchroscope.analysis.recording.tables.cells import METRES_PER_UNIT, bracketed, folded, is_missing, unit_after
+from synchroscope.analysis.recording.tables.channel_rows import GROUP_TITLES, copy_texts, rows_by_channel
+from synchroscope.analysis.recording.tables.headers import read_titled_table
+from synchroscope.analysis.recording.tables.names import NAME_TITLES, match_names, name_cells, no_name_matches
+from synchroscope.analysis.recording.tables.table import Table
+
+MONTAGE_SUFFIXES = (".loc", ".locs", ".eloc", ".sfp", ".elc", ".elp", ".bvef", ".csd")
+_SPACE_WORDS = {"mni": "MNI", "mni152": "MNI152", "mni305": "MNI305", "tal": "Talairach", "talairach": "Talairach"}
+# The titles of the three coordinates, and what they say of themselves.
+_COORDINATE_TITLES = {
+    ("x", "y", "z"): CoordinateSystem(),
+    **{
+        tuple(pattern.format(word=word, axis=axis) for axis in "xyz"): CoordinateSystem(space, axes=space and "RAS")
+        for word, space in {**_SPACE_WORDS, **dict.fromkeys(("coord", "coordinate", "pos", "position", "loc"))}.items()
+        for pattern in ("{word}{axis}", "{axis}{word}")
+    },
+    ("r", "a", "s"): CoordinateSystem(axes="RAS"),
+    ("l", "p", "s"): CoordinateSystem(axes="LPS"),
+}
+_ROW_TITLES, _COLUMN_TITLES = ("row", "gridrow", "zeile"), ("col", "column", "gridcol", "gridcolumn", "spalte")
+_ADVICE = 'Give it the columns "name", and "x", "y" and "z", or "row" and "col".'
+_GRID_SIZE = 64
+
+
+def _cells(recording: Recording, table: Table, rows: Mapping[int, int], columns: list[int]) -> dict[str, Cell]:
+    places, group_column = np.column_stack([table.numbers(column) for column in columns]), table.find(*GROUP_TITLES)
+    cells: dict[str, Cell] = {}
+    for channel, row in rows.items():
+        if np.isfinite(places[row]).all():
+            group = "Grid" if group_column is None else table.rows[row][group_column]
+            cell = (group, int(places[row, 0]), int(places[row, 1]))
+            if cell in cells.values() or not np.isin(places[row], np.arange(_GRID_SIZE)).all():
+                raise InputError(
+                    f"Line {table.lines[row]} of {table.name} names a cell that is taken or lies outside "
+                    f'0 to {_GRID_SIZE - 1}. Correct it, or add a "group" column to tell electrodes apart.'
+                )
+            cells[recording.inst.ch_names[channel]] = cell
+    return cells
+
+
+def _coordinate_titles(table: Table) -> tuple[str, ...] | None:
+    has_both = (titles for titles in _COORDINATE_TITLES if None not in map(table.find, titles[:2]))
+    return next((titles for titles in has_both if titles[0] not in "rl" or table.find("s") is not None), None)
+
+
+def _stated_numbers(table: Table, titles: tuple[str, ...]) -> tuple[Array, str]:
+    """The coordinates (rows, 3) as written, and the unit that the table gives them."""
+    places, units = np.full((len(table.rows), 3), np.nan), set()
+    for axis, title in enumerate(titles):
+        if (column := table.find(title)) is None:
+            continue
+        units |= {unit_after(title, table.titles[column]), *re.findall(r"\w+", bracketed(table.titles[column]))}
+        amounts = [re.fullmatch(r"(.*\d) ?([cmuμ]?m)", folded(cell)) for cell in table.texts(column)]
+        units |= {amount[2] for amount in amounts if amount}
+        cells = [amount[1] if amount else cell for amount, cell in zip(amounts, table.texts(column), strict=True)]
+        places[:, axis] = table.numbers(column, cells)
+    if (unit_column := table.find("unit")) is not None:
+        units |= set(map(folded, table.texts(unit_column)))
+    by_size = {METRES_PER_UNIT[unit]: unit for unit in units if unit and unit in METRES_PER_UNIT}
+    if len(by_size) > 1:
+        raise InputError(f"{table.name} mixes {listing(sorted(by_size.values()))}. Give all coordinates in one unit.")
+    return places, next(iter(by_size.values()), "")
+
+
+def _coordinates(
+    recording: Recording, table: Table, titles: tuple[str, ...], names: list[str], system: CoordinateSystem
+) -> Array:
+    """The coordinates (rows, 3) in m, with x to the right and y to the front as far as that is stated."""
+    places, unit = _stated_numbers(table, titles)
+    if np.isnan(places[:, 2]).all() and np.isfinite(places).any():
+        if recording.kind == "scalp":
+            raise InputError(f"{table.name} has no z, which positions on the scalp need. {_ADVICE}")
+        places[:, 2] = 0
+        table.notes.append(f"{table.name} has no z, so its contacts were taken to lie in one plane.")
+    places *= metres_per_unit(places, unit or system.unit, recording.kind, table.name, table.notes)
+    if system.axes:
+        return places @ turn_to_ras(system.axes)
+    for landmarks in (dict(zip(names, places, strict=True)), system.landmarks or {}):
+        if recording.kind == "scalp" and (turn := turn_by_landmarks(landmarks)) is not None:
+            table.notes.append(f"The positions in {table.name} were turned by the nasion and the ears.")
+            return np.asarray(places @ turn)
+    return places
+
+
+def _facing_forward(positions: dict[str, Array], source: str, notes: list[str]) -> dict[str, Array]:
+    """Standard names show where the nose is, even against what is stated. A few may be so by chance, as A1 or C3."""
+    if 2 * sum(bool(labels.scalp_parts(name)) for name in positions) <= len(positions):
+        return positions
+    turned = labels.facing_forward(positions)
+    if any(not np.allclose(turned[name], place) for name, place in positions.items()):
+        notes.append(f"The positions in {source} were turned, so that they fit the names of the electrodes.")
+    return turned
+
+
+def _midpoints(recording: Recording, names: list[str], places: Array, placed: Mapping[int, int]) -> dict[int, Array]:
+    """A bipolar channel that has no row lies halfway between its contacts."""
+    pairs = {c: name.split("-") for c, name in enumerate(recording.inst.ch_names) if c not in placed}
+    rows = match_names([contact for pair in pairs.values() for contact in pair], names)
+    ends = {
+        c: places[[rows[n] for n in pair]] for c, pair in pairs.items() if len(pair) == 2 and rows.keys() >= {*pair}
+    }
+    return {channel: both.mean(axis=0) for channel, both in ends.items() if both.any(axis=1).all()}
+
+
+def _place(recording: Recording, places: Mapping[int, Array], source: str, system: CoordinateSystem) -> set[str]:
+    """Give the channels their positions, and return the names of those that got one."""
+    names = recording.inst.ch_names
+    positions = {names[channel]: place for channel, place in places.items() if np.isfinite(place).all()}
+    if not positions:
+        return set()
+    if recording.kind == "scalp":
+        positions = _facing_forward(positions, source, recording.notes)
+    set_positions(recording.inst, positions)
+    recording.stated.positions |= {recording.labels[names.index(name)]: place for name, place in positions.items()}
+    extend_history(recording.inst, {"coordinates": {"space": system.space}})
+    return set(positions)
+
+
+def _from_table(recording: Recording, path: Path, system: CoordinateSystem) -> tuple[set[str], CoordinateSystem]:
+    companions = (*(titles[0] for titles in _COORDINATE_TITLES), *_ROW_TITLES)
+    table = read_titled_table(path, NAME_TITLES, _ADVICE, companions, "electrode|position|coord")
+    titles = _coordinate_titles(table)
+    coordinate_columns = [column for title in titles or () if (column := table.find(title)) is not None]
+    cell_columns = [column for column in (table.find(*_ROW_TITLES), table.find(*_COLUMN_TITLES)) if column is not None]
+    cell_columns *= len(cell_columns) == 2
+    if not coordinate_columns and not cell_columns:
+        raise InputError(f"{table.name} has no positions. {_ADVICE}")
+    table.typed_numbers = [*coordinate_columns, *cell_columns]
+    names, name_columns = name_cells(table)
+    rows = rows_by_channel(recording, table, [[name] if name else [] for name in names], table.typed_numbers)
+
+    cells = _cells(recording, table, rows, cell_columns) if cell_columns else {}
+    places: dict[int, Array] = {}
+    if titles and system.is_in_pixels:
+        table.notes.append(f"The coordinates in {table.name} are the pixels of a picture, and were not used.")
+    elif titles:
+        by_titles = _COORDINATE_TITLES[titles]
+        system = replace(system, space=by_titles.space or system.space, axes=by_titles.axes or system.axes)
+        coordinates = _coordinates(recording, table, titles, names, system)
+        if places := _midpoints(recording, names, coordinates, rows):
+            table.notes = [note for note in table.notes if not note.startswith("Named in")] if not rows else table.notes
+            table.notes.append(f"Placed {counted(len(places), 'bipolar channel')} halfway between the two contacts.")
+        places |= {channel: coordinates[row] for channel, row in rows.items()}
+    if not rows and not places:
+        raise no_name_matches(path.name, names, recording.inst.ch_names)
+
+    stated = recording.stated
+    described = [table.find(*GROUP_TITLES), table.find("type", "electrodetype"), table.find("dimension")]
+    for column, texts in zip(described, (stated.groups, stated.electrode_types, stated.dimensions), strict=True):
+        copy_texts(recording, table, rows, column, texts)
+    table.note_unused({*name_columns, *table.typed_numbers, *described, table.find("unit")})
+    recording.notes += table.notes
+    if cells:
+        extend_history(recording.inst, {"cells": cells})
+    return _place(recording, places, path.name, system) | set(cells), system
+
+
+def _from_montage(recording: Recording, path: Path) -> set[str]:
+    positions = labels.head_positions(mne.channels.read_custom_montage(path))
+    matches = match_names(list(positions), recording.labels, recording.inst.ch_names)
+    if not matches:
+        raise no_name_matches(path.name, list(positions), recording.inst.ch_names)
+    if unknown := [name for name in positions if name not in matches and not is_missing(name)]:
+        recording.notes.append(f"Named in {path.name}, but not in the recording: {listing(unknown)}.")
+    places = {matches[name]: place for name, place in positions.items() if name in matches}
+    return _place(recording, places, path.name, CoordinateSystem())
+
+
+def apply_positions(recording: Recording, path: Path, system: CoordinateSystem) -> None:
+    """`system` is what the files beside the table state; the table's own titles beat it."""
+    if path.suffix.lower() in MONTAGE_SUFFIXES:
+        placed, system = _from_montage(recording, path), CoordinateSystem()
+    else:
+        placed, system = _from_table(recording, path, system)
+    inst = recording.inst
+    space = f", in {system.space} space" if system.space and placed else ""
+    note = f"The positions of {counted(len(placed), 'channel')} come from {path.name}{space}."
+    brain = [name for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True) if kind in BRAIN_TYPES]
+    if placed and (absent := [name for name in brain if name not in placed]):
+        note += f" It has none for {listing(absent)}."
+    recording.notes.append(note)

@@ -1,0 +1,275 @@
+"""The `info`, `run` and `report` commands. Flags are made from the settings models."""
+
+import argparse
+import json
+import sys
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from synchroscope.analysis.clusters.comparing.comparison import CompareSettings, compare_sets
+from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.windows import run_clusters
+from synchroscope.analysis.compute.chunks import Venue, running_at
+from synchroscope.analysis.compute.cost import Cost, announcing_to
+from synchroscope.analysis.compute.progress import reporting_to
+from synchroscope.analysis.compute.scheduler import Cluster
+from synchroscope.analysis.delays.mvar import MvarSettings, run_mvar
+from synchroscope.analysis.delays.settings import DelaySettings
+from synchroscope.analysis.delays.ssde import run_delays
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.exploration import propose_cutting
+from synchroscope.analysis.maps.contrast import ContrastSettings, run_contrast
+from synchroscope.analysis.maps.modes import ModeSettings, run_modes
+from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.synchrony import run_synchrony
+from synchroscope.analysis.maps.topography.topography import TopographySettings, run_topography
+from synchroscope.analysis.provenance import REPRODUCIBLE
+from synchroscope.analysis.recording.history import latest
+from synchroscope.analysis.recording.preparation import cutting
+from synchroscope.analysis.recording.preparation.prepare import Preparation, apply_preparation
+from synchroscope.analysis.recording.read import Reading, open_recording, quietly
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.analysis.results import load, replacing, save
+from synchroscope.analysis.settings import Settings, shape_of
+from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.analysis.study.study import rows_of, run_study
+from synchroscope.cli.terminal import add_scheduler_flag, printable
+
+_ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
+    "synchrony": (SynchronySettings, run_synchrony, "time-frequency maps of synchrony"),
+    "clusters": (ClusterSettings, run_clusters, "groups of channels that lock together"),
+    "topography": (TopographySettings, run_topography, "local synchrony in two conditions"),
+    "delays": (DelaySettings, run_delays, "who leads whom, and by how much (SSDE)"),
+    "contrast": (ContrastSettings, run_contrast, "a map against another condition or a baseline"),
+    "compare": (CompareSettings, compare_sets, "two sets of cluster results"),
+    "modes": (ModeSettings, run_modes, "synchrony in each MEMD mode"),
+    "mvar": (MvarSettings, run_mvar, "the time-dependent autoregressive model"),
+    "study": (StudySettings, run_study, "conditions or groups across subjects"),
+}
+_NEED_TRIALS = ("topography", "delays", "contrast", "mvar")
+_WORTH_SAYING = 10  # s
+_TRIAL_FLAGS = {"tmin": "trial_start", "tmax": "trial_end"}  # The analyses have a tmin and tmax of their own.
+
+
+def _add_flags(parser: argparse.ArgumentParser, model: type[Settings], title: str) -> None:
+    group = parser.add_argument_group(title)
+    for name, field in model.model_fields.items():
+        kind, choices = shape_of(field)
+        flag = _TRIAL_FLAGS.get(name, name) if model is Preparation else name
+        default = f" Default: {field.default}." if isinstance(field.default, str | float | int) else ""
+        style: dict[str, Any] = {
+            "metavar": "|".join(choices) or flag.upper(),
+            "nargs": "+" if kind in (list, dict) else None,
+        }
+        group.add_argument(
+            "--" + flag.replace("_", "-"),
+            dest=f"{model.__name__}.{name}",
+            default=argparse.SUPPRESS,
+            help=f"{field.title}. {field.description}{default}".replace("%", "%%"),
+            **({"action": argparse.BooleanOptionalAction} if kind is bool else style),
+        )
+
+
+def _given(arguments: argparse.Namespace, model: type[Settings]) -> dict[str, Any]:
+    prefix = f"{model.__name__}."
+    values = {key.removeprefix(prefix): value for key, value in vars(arguments).items() if key.startswith(prefix)}
+    for name, value in values.items():
+        if shape_of(model.model_fields[name])[0] is dict:
+            values[name] = dict(item.rpartition("=")[::2] for item in value)
+    return values
+
+
+def _say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def _describe(summary: Summary) -> str:
+    types = ", ".join(f"{count} {kind}" for kind, count in Counter(c.type for c in summary.channels).items())
+    length = f"{summary.duration:.6g} s"
+    lines = [
+        f"Kind: {summary.kind}",
+        f"Channels: {types}",
+        f"Sampling rate: {summary.sfreq:.7g} Hz",
+        f"Duration: {length}" if summary.continuous else f"Trials: {sum(summary.events.values())} of {length}",
+        f"Events: {listing((f'{name} ({count})' for name, count in summary.events.items()), 20) or 'none'}",
+    ]
+    panels = [p for p in summary.layout({}).panels if p.kind != "other"]
+    if panels:
+        lines.append(
+            "Electrodes: " + ", ".join(f"{p.name} ({p.kind}, {p.shape.rows} x {p.shape.columns})" for p in panels)
+        )
+    if flagged := [f"{c.name} ({', '.join(c.flags)})" for c in summary.channels if c.flags]:
+        lines.append(f"Flagged: {listing(flagged, 20)}")
+    if summary.line_frequency:
+        lines.append(f"Mains hum: {summary.line_frequency:g} Hz")
+    return "\n".join([*lines, *(f"Note: {note}" for note in summary.notes)])
+
+
+def _info(arguments: argparse.Namespace) -> None:
+    summary = Summary.of(*open_recording(arguments.file, Reading.checked(**_given(arguments, Reading))))
+    print(summary.model_dump_json(indent=2, ensure_ascii=True) if arguments.json else printable(_describe(summary)))
+
+
+def add_info(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or a folder or zip that holds one")
+    parser.add_argument("--json", action="store_true", help="print everything, as JSON")
+    _add_flags(parser, Reading, "reading")
+    parser.set_defaults(action=_info)
+
+
+def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst, list[str]]:
+    """The prepared recording and its conditions. With `whole`, the file itself is one condition."""
+    recording, quality = open_recording(path, Reading.checked(**_given(arguments, Reading)))
+    summary, options = Summary.of(recording, quality), _given(arguments, Preparation)
+    for note in recording.notes:
+        _say(f"{path.name}: {note}")
+    if arguments.analysis in _NEED_TRIALS and not options.keys() & {"events", "periods"}:
+        proposal = propose_cutting(summary)
+        if summary.continuous and "periods" in proposal and (whole or arguments.analysis in ("delays", "mvar")):
+            proposal |= {"periods": ["whole recording"], "marks": [("whole recording", 0, summary.duration)]}
+        if summary.continuous or not (whole or arguments.analysis in ("delays", "mvar")):
+            options = {**proposal, **options, "marks": [*proposal.get("marks", []), *options.get("marks", [])]}
+    preparation = Preparation.checked(**options)
+    inst = apply_preparation(recording.inst, preparation)
+    for name, tally in latest(inst, "trials").items():
+        _say(f"{path.name}: {name}: kept {tally['kept']} of {counted(tally['found'], 'trial')}")
+    return inst, preparation.events or preparation.periods
+
+
+def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
+    files, versus = arguments.files, getattr(arguments, "versus", None)
+    if arguments.analysis == "compare":
+        return [[load(path) for path in side] for side in (files, versus or [])]
+    if arguments.analysis not in ("topography", "contrast"):
+        if len(files) > 1:
+            raise InputError(
+                f"{arguments.analysis} takes one recording. Name only the main file; its companions are found."
+            )
+        return [_load(files[0], arguments, False)[0]]
+    if versus or len(files) == 2:
+        sides = [
+            [_load(path, arguments, True)[0] for path in side]
+            for side in ((files, versus) if versus else (files[:1], files[1:]))
+        ]
+        return sides if max(map(len, sides)) > 1 else [side[0] for side in sides]
+    if len(files) > 2:
+        raise InputError(
+            "Name one recording with two conditions, or two recordings; for subjects, use topography with --versus."
+        )
+    epochs, names = _load(files[0], arguments, False)
+    if isinstance(settings, ContrastSettings) and settings.baseline is not None and not settings.needs_baseline:
+        return [epochs, None]
+    if len(names) > 2:
+        raise InputError(f"Two conditions are compared, but {len(names)} were named. Name two.")
+    names, (first, second) = cutting.two_conditions(epochs, names)
+    _say(f"Comparing {names[0]} (a) with {names[1]} (b)")
+    return [epochs[first], epochs[second]]
+
+
+def _show_progress(news: tuple[str, float] | None) -> None:
+    if news and sys.stderr.isatty():
+        print(f"{news[0]}: {news[1]:.0%}".ljust(50), end="\r", file=sys.stderr, flush=True)
+
+
+def _show_cost(cost: Cost) -> None:
+    if cost.seconds > _WORTH_SAYING:
+        _say(f"On this machine, that takes {cost}.")
+
+
+def _check_target(out: Path, suffix: str) -> None:
+    if not out.parent.is_dir() or out.is_dir():
+        raise InputError(f"Nothing can be written to {out}. Name a file in a folder that exists.")
+    if out.exists() and out.suffix != suffix:
+        raise InputError(f"{out.name} exists and may be a recording, so it is left alone. Name a {suffix} file.")
+
+
+def _study(arguments: argparse.Namespace, settings: StudySettings) -> xr.Dataset:
+    from synchroscope.components.figures import study
+
+    if arguments.table:
+        _check_target(arguments.table, ".csv")
+    preparation, reading = (
+        Preparation.checked(**_given(arguments, Preparation)),
+        Reading.checked(**_given(arguments, Reading)),
+    )
+    result = run_study(
+        rows_of(arguments.files, arguments.participants), settings, preparation, reading, arguments.cache
+    )
+    findings = [study.finding(result, "hts")] if "hts_p" in result else []
+    for line in (study.summary(result), *json.loads(result.attrs["notes"]), *findings):
+        _say(line)
+    if arguments.table:
+        with replacing(arguments.table) as draft:
+            draft.write_bytes(study.tidy_table(result).csv())
+    return result
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    model, analyse, _ = _ANALYSES[arguments.analysis]
+    settings, out = model.checked(**_given(arguments, model)), arguments.out
+    _check_target(out, ".nc")
+    venue = Venue(Cluster(arguments.scheduler).spread) if arguments.scheduler else Venue()
+    with reporting_to(_show_progress), announcing_to(_show_cost), running_at(venue), quietly():
+        result = (
+            _study(arguments, settings)
+            if isinstance(settings, StudySettings)
+            else analyse(*_inputs(arguments, settings), settings)
+        )
+    save(result, out)
+    print(printable(f"Wrote {out}").ljust(50 * sys.stderr.isatty()))
+
+
+def add_run(parser: argparse.ArgumentParser) -> None:
+    analyses = parser.add_subparsers(dest="analysis", required=True, metavar="ANALYSIS")
+    for name, (model, _, summary) in _ANALYSES.items():
+        own = analyses.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        files = (
+            "the recordings, their folder, or a table of them"
+            if name == "study"
+            else "the recording; or two, one for each condition"
+        )
+        own.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
+        if name == "study":
+            own.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
+            own.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
+            own.add_argument("--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run")
+        own.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
+        if name in ("topography", "compare"):
+            own.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
+        for flags, title in ((model, "analysis"), (Preparation, "preparation"), (Reading, "reading")):
+            if flags is model or name != "compare":  # That one takes results, not recordings.
+                _add_flags(own, flags, title)
+        add_scheduler_flag(own)
+        own.set_defaults(action=_run)
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    # Only a report needs the figures, and they take a while to import.
+    from synchroscope.components.report.document import Section, render
+    from synchroscope.components.report.exhibits import exhibits_of
+
+    _check_target(arguments.out, ".html")
+    results = [load(path) for path in arguments.results]
+    for path, result in zip(arguments.results, results, strict=True):
+        if result.attrs.get("analysis") not in REPRODUCIBLE:
+            raise InputError(
+                f"{path.name} is not the result of an analysis. Name a file that `synchroscope run` wrote."
+            )
+    sections = [
+        Section(f"Result {n}: {result.attrs['analysis']}", exhibits=exhibits_of(result))
+        for n, result in enumerate(results, 1)
+    ]
+    with replacing(arguments.out) as draft:
+        draft.write_text(render(sections, results), encoding="utf-8")
+    print(printable(f"Wrote {arguments.out}"))
+
+
+def add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results", type=Path, nargs="+", metavar="RESULT.nc", help="results from `run` or from the app")
+    parser.add_argument("--out", type=Path, required=True, metavar="REPORT.html", help="the file to write")
+    parser.set_defaults(action=_report)

@@ -1,0 +1,100 @@
+"""The frame around each view, and its empty, running and failed states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import dash_mantine_components as dmc
+from dash import dcc, get_relative_path, html
+
+from synchroscope.components.controls import tables
+
+Body = Literal["graph", "table", "html"]
+
+
+def content_id(view: Any, body: Body) -> dict[str, Any]:
+    return {"view": view, "body": body}
+
+
+def data(**values: str) -> dict[str, Any]:
+    """Attributes for the scripts."""
+    return {f"data-{name}": value for name, value in values.items()}
+
+
+def labelled(text: str) -> dict[str, Any]:
+    return {"aria-label": text}
+
+
+def icon(name: str) -> html.Span:
+    return html.Span(className=f"icon icon-{name}")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The place of one view in a card."""
+
+    name: str
+    body: Body = "graph"
+    weight: float = 1
+
+    @property
+    def downloads(self) -> list[str]:
+        return {"graph": ["png", "svg"], "table": ["csv"], "html": []}[self.body]
+
+    def _download(self, suffix: str) -> html.Button:
+        name = "netCDF" if suffix == "nc" else suffix.upper()
+        return html.Button(name, title=f"Download as {name}", **data(download=f"{self.name}.{suffix}"))
+
+    def _content(self, title: str) -> Any:
+        if self.body == "graph":  # A script draws in it, and fills in the status and the caption.
+            return html.Div(className="plot", role="img", **labelled(title))
+        identity = content_id(self.name, self.body)
+        return tables.table(identity) if self.body == "table" else html.Div(id=identity, className="scrolling")
+
+    def render(self, title: str = "") -> html.Div:
+        children = [
+            html.Div(self._content(title), className="view-body"),
+            html.Div([self._download(suffix) for suffix in self.downloads], className="downloads"),
+            html.Div(className="status status-waiting", role="status"),
+        ]
+        return html.Div(
+            children, className=f"view view-{self.body}", id=f"view-{self.name}", style={"flexGrow": self.weight}
+        )
+
+    def caption(self) -> html.Span:
+        return html.Span(id=f"caption-{self.name}")
+
+
+def lesson_address(name: str) -> str:
+    return str(get_relative_path(f"/learn?lesson={name}"))
+
+
+@dataclass(frozen=True)
+class Help:
+    text: str
+    lesson: str
+
+    def render(self, title: str) -> list[Any]:
+        button = dmc.ActionIcon(icon("help"), variant="subtle", color="gray", size="sm", **labelled(f"About {title}"))
+        events = {"hover": True, "focus": True, "touch": True}
+        link = dcc.Link("Lesson", href=lesson_address(self.lesson), className="to-lesson", title=f"A lesson on {title}")
+        return [dmc.Tooltip(button, label=self.text, multiline=True, w=360, withArrow=True, events=events), link]
+
+
+def card(
+    title: str, frames: Sequence[Frame], controls: Sequence[Any] = (), hint: Help | None = None, classes: str = ""
+) -> html.Section:
+    header = html.Header(
+        [html.H2(title), *(hint.render(title) if hint else ()), html.Div(list(controls), className="controls")]
+    )
+    caption = html.P([frame.caption() for frame in frames], className="caption")
+    return html.Section(
+        [header, html.Div([frame.render(title) for frame in frames], className="views"), caption],
+        className=f"card {classes}",
+    )
+
+
+def message(text: str, failed: bool = False) -> html.Div:
+    return html.Div(
+        [icon("alert" if failed else "help"), html.Span(text)], className=f"status-box {'failed' if failed else 'note'}"
+    )

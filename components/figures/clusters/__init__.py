@@ -1,0 +1,1 @@
+"""Figures of clusters: by window, as recurring groups, and compared."""

@@ -1,0 +1,221 @@
+"""The recurring clusters: as a list, as letters on the electrodes, and against the marked zones."""
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dash import html
+from plotly.colors import hex_to_rgb
+
+from synchroscope.analysis.clusters.comparing.above_chance import time_in_clusters
+from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in, overlap
+from synchroscope.analysis.clusters.recurring import member_stability
+from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.components import words
+from synchroscope.components.controls import tables
+from synchroscope.components.figures import plots
+from synchroscope.components.figures.clusters.bit_strings import group_colour, is_focal
+from synchroscope.components.figures.electrodes import ZONE_STYLES, Picture
+from synchroscope.components.figures.maps import topoplots
+from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, plain
+
+_BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
+_STABLE = 0.5  # A member that is in its group less often is drawn paler,
+_PALE = 0.5  # with this much of the colour.
+
+
+def members_of(result: xr.Dataset, order: Sequence[str]) -> dict[str, list[str]]:
+    """Each group's channels, by its letter."""
+    channels = result["channel"].values
+    masks = zip(result["group"].values.tolist(), result["group_members"].values, strict=True)
+    return {letter: [name for name in order if name in channels[mask]] for letter, mask in masks}
+
+
+def stability_of(result: xr.Dataset, letter: str) -> dict[str, float]:
+    """By channel, the share of a group's windows in which it takes part. Older result files do not store it."""
+    is_in_group = result["group_index"].values == result["group"].values.tolist().index(letter) + 1
+    return dict(zip(result["channel"].values.tolist(), member_stability(is_in_group).tolist(), strict=True))
+
+
+def _stabilities(result: xr.Dataset, letter: str, members: Sequence[str]) -> str:
+    """The surest members first."""
+    stability = stability_of(result, letter)
+    return ", ".join(
+        f"{name}\N{NO-BREAK SPACE}{stability[name]:.0%}" for name in sorted(members, key=lambda name: -stability[name])
+    )
+
+
+def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
+    total = float((result["tmax"] - result["tmin"]).sum())
+    rows = [
+        {
+            "id": letter,
+            "seconds": seconds,
+            "share": 100 * seconds / total,
+            "contacts": ", ".join(members),
+            "stability": _stabilities(result, letter, members),
+            "bits": "".join(str(int(name in members)) for name in order),
+        }
+        for (letter, members), seconds in zip(
+            members_of(result, order).items(), result["group_duration"].values.tolist(), strict=True
+        )
+    ]
+    columns = [
+        ("id", "Group", None),
+        ("seconds", "Total time (s)", 1),
+        ("share", "% of time", 0),
+        ("contacts", "Contacts", None),
+        ("bits", "Bit string", None),
+        ("stability", "Stability", None),
+    ]
+    return tables.Table([tables.column(*column) for column in columns], rows)
+
+
+def _thumbnail(layout: Layout, members: Sequence[str], colour: str, theme: Theme) -> str:
+    """A small picture of a group, as an image address. It holds numbers and colours only."""
+    on_head = layout.style == "head"
+    spots = np.array([(place.x, -place.y if on_head else place.y) for place in layout.places.values()]) * (
+        6 if on_head else 1
+    )
+    corner, size = spots.min(axis=0) - 0.6, np.ptp(spots, axis=0) + 1.2
+    cells = "".join(
+        f'<rect x="{x - 0.45:.2f}" y="{y - 0.45:.2f}" width=".9" height=".9" rx="{0.45 * on_head}" '
+        f'fill="{colour if name in members else theme.line}"/>'
+        for name, (x, y) in zip(layout.places, spots, strict=True)
+    )
+    svg = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{corner[0]:.2f} {corner[1]:.2f} {size[0]:.2f} '
+        f'{size[1]:.2f}">{cells}</svg>'
+    )
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selected: str, theme: Theme) -> list[Any]:
+    items = []
+    for index, (row, members) in enumerate(
+        zip(group_table(result, order).rows, members_of(result, order).values(), strict=True)
+    ):
+        colour = group_colour(index) if index < len(CATEGORIES) or row["id"] == selected else theme.dim
+        title = html.Div(
+            [
+                html.B(row["id"], className="letter", style={"background": colour}),
+                f"{words.duration(row['seconds'])}, {row['share']:.{int(row['share'] < 1)}f}% of the time",
+            ]
+        )
+        stability = html.Small(f"Stability: {row['stability']}", style={"color": "var(--dim)"})
+        bits = None if is_focal(result) and len(order) > _BITS_IN_A_LINE else html.Code(row["bits"])
+        text = html.Div([title, html.Span(row["contacts"]), stability, bits])
+        picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
+        items.append(
+            html.Button(
+                [picture, text],
+                id={"group": row["id"]},
+                className=f"tile group {'chosen-row' * (row['id'] == selected)}",
+            )
+        )
+    return items
+
+
+def _letters(result: xr.Dataset, layout: Layout) -> dict[str, str]:
+    """By channel, the letters of its groups, among those that have a colour."""
+    groups = list(members_of(result, list(layout.places)).items())[: len(CATEGORIES)]
+    return {name: "".join(letter for letter, members in groups if name in members) for name in layout.places}
+
+
+def _colours(letters: dict[str, str]) -> dict[str, int]:
+    return {name: ord(text[0]) - ord("a") for name, text in letters.items() if text}
+
+
+def _paled(colour: str) -> str:
+    return "#" + "".join(f"{round(255 - _PALE * (255 - part)):02x}" for part in hex_to_rgb(colour))
+
+
+def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
+    """A contact can belong to several groups at different times. It takes the colour of the commonest."""
+    picture, letters = Picture(layout, theme, large=True), _letters(result, layout)
+    stability = {letter: stability_of(result, letter) for letter in set("".join(letters.values()))}
+    texts, colours = {name: text[:3] for name, text in letters.items() if text}, [*CATEGORIES, *map(_paled, CATEGORIES)]
+    codes = {
+        name: code + len(CATEGORIES) * (stability[letters[name][0]][name] < _STABLE)
+        for name, code in _colours(letters).items()
+    }
+    picture.begin()
+    if picture.on_head:
+        picture.discs({name: colours[code] for name, code in codes.items()}, texts)
+    else:
+        scale = {"colorscale": plots.steps(colours), "zmin": -0.5, "zmax": len(colours) - 0.5, "showscale": False}
+        picture.paint(dict(codes), smooth=False, texts=texts, **scale)
+    details = {
+        name: "<br>".join(f"group {letter}, stability {stability[letter][name]:.0%}" for letter in text)
+        or "in no group"
+        for name, text in letters.items()
+        if name in result["channel"].values
+    }
+    picture.finish(details, selected, dots=False)
+    return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
+
+
+def share_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
+    return topoplots.channel_figure(
+        100 * time_in_clusters(result).mean("window"), "Time in a cluster (%)", layout, selected, (), theme
+    )
+
+
+def overlap_table(result: xr.Dataset, layout: Layout) -> tables.Table:
+    channels, rows = result["channel"].values.tolist(), []
+    for letter, members in members_of(result, channels).items():
+        for zone, contacts in layout.zones.items():
+            common, size = overlap(members, contacts, channels), len(channels_in(contacts, channels))
+            rows.append(
+                {
+                    "id": f"{letter}-{zone}",
+                    "group": letter,
+                    "size": len(members),
+                    "zone": f"{ZONES[zone]} ({size})",
+                    "shared": common.shared,
+                    "expected": common.expected,
+                    "p": common.p,
+                }
+            )
+    columns = [
+        tables.column("group", "Group"),
+        tables.column("size", "Contacts", 0),
+        tables.column("zone", "Zone (contacts)", flex=2),
+        tables.column("shared", "In both", 0),
+        tables.column("expected", "By chance", 1),
+        tables.column("p", "p", 3),
+    ]
+    return tables.Table(columns, rows)
+
+
+def space_figure(result: xr.Dataset, layout: Layout, theme: Theme) -> Figure:
+    """The contacts that have coordinates, coloured by group, with rings for the zones."""
+    placed = {name: 1000 * np.array(place.xyz) for name, place in layout.places.items() if place.xyz}
+    letters = _letters(result, layout)
+    codes = _colours(letters)
+
+    def points(names: Sequence[str], **trace: Any) -> dict[str, Any]:
+        x, y, z = np.array([placed[name] for name in names]).reshape(-1, 3).T.tolist()
+        return {"type": "scatter3d", "mode": "markers", "x": x, "y": y, "z": z, **trace}
+
+    hover = [f"{plain(name)}<br>groups: {', '.join(letters[name]) or 'none'}" for name in placed]
+    colours = [CATEGORIES[codes[name]] if name in codes else theme.dim for name in placed]
+    data = [
+        points(list(placed), marker={"size": 5, "color": colours}, hovertext=hover, hoverinfo="text", showlegend=False)
+    ]
+    for number, (zone, contacts) in enumerate(layout.zones.items()):
+        marker = {"size": 9 + 3 * number, "symbol": "circle-open", "color": ZONE_STYLES[zone][0]}
+        data.append(points(channels_in(contacts, list(placed)), marker=marker, name=ZONES[zone], hoverinfo="skip"))
+    axes = {
+        f"{name}axis": {"title": {"text": f"{name} (mm)"}, "gridcolor": theme.line, "nticks": 4, "showspikes": False}
+        for name in "xyz"
+    }
+    # Seen from outside the head, along the line from its centre to the contacts.
+    centre = np.mean(list(placed.values()), axis=0) + np.array([1e-6, 0, 0])
+    eye = dict(zip("xyz", (3.4 * centre / np.linalg.norm(centre)).tolist(), strict=True))
+    scene = {**axes, "aspectmode": "data", "camera": {"eye": eye}, "dragmode": "turntable"}
+    return plots.figure(
+        theme, data, scene=scene, showlegend=bool(layout.zones), uirevision="kept", dragmode="turntable"
+    )

@@ -1,0 +1,1 @@
+"""Figures of delays: the arrows, and the evidence for one."""

@@ -1,0 +1,271 @@
+"""Delays as arrows between electrodes, relations without delay as lines, and the summary network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.components import words
+from synchroscope.components.controls import tables
+from synchroscope.components.figures import plots
+from synchroscope.components.figures.electrodes import Picture
+from synchroscope.components.figures.plots import Figure, Theme, plain
+
+_MOST_LINES = 40
+_MOST_LINKS = 3
+_LONGEST_NAME, _ONE_LINE = 12, 10  # characters: of a name in a label, and of two that share a line with their delay
+
+
+def strongest(events: pd.DataFrame, layout: Layout, most: int, always: int | None = None) -> pd.DataFrame:
+    """One event per pair of drawn electrodes; events come strongest first."""
+    events = events[events["source"].isin(list(layout.places)) & events["sink"].isin(list(layout.places))]
+    events = pd.concat([events[events.index == always], events])
+    pairs = pd.Series([frozenset(pair) for pair in zip(events["source"], events["sink"], strict=True)], dtype=object)
+    return events[~pairs.duplicated().to_numpy()].head(most)
+
+
+def _backdrop(picture: Picture, x: tuple[float, float], title: str) -> None:
+    picture.begin(x, title=title)
+    if not picture.on_head:
+        picture.paint({})
+
+
+@dataclass
+class _Arrow:
+    start: Array
+    end: Array
+    hover: str
+    event: int
+    colour: str
+
+
+def _draw_arrow(picture: Picture, arrow: _Arrow) -> None:
+    """It stops short of its ends, so that their names stay readable."""
+    refs, length = picture.refs, np.linalg.norm(arrow.end - arrow.start)
+    gap = min(0.04 if picture.on_head else 0.4, 0.2 * length) * (arrow.end - arrow.start) / (length or 1)
+    start, end = arrow.start + gap, arrow.end - gap
+    tail = {"ax": start[0], "ay": start[1], "axref": refs["xref"], "ayref": refs["yref"]}
+    head = {"showarrow": True, "arrowhead": 2, "arrowsize": 0.9, "arrowwidth": 2, "arrowcolor": arrow.colour}
+    picture.notes.append(plots.label("", end[0], end[1], **refs, **tail, **head))
+    x, y = np.linspace(arrow.start, arrow.end, 7)[2:-2].T.tolist()
+    targets = {"customdata": [["event", arrow.event]] * 3, "hovertext": arrow.hover, "hoverinfo": "text"}
+    picture.trace(type="scatter", mode="markers", x=x, y=y, marker={"opacity": 0, "size": 3}, **targets)
+
+
+def _list_delays(picture: Picture, events: Sequence[Any], arrows: Sequence[_Arrow]) -> None:
+    """Between the two drawings, where no label can cover anything. Each names its ends, so it needs no line."""
+    is_wrapped = any(len(event.source + event.sink) > _ONE_LINE for event in events)
+    size = 11 if picture.large else 10
+    pitch = (1 + is_wrapped) * 1.3 * size + 8  # pixels
+    for number, (event, arrow) in enumerate(zip(events, arrows, strict=True)):
+        pair = " → ".join(plots.short(name, _LONGEST_NAME) for name in (event.source, event.sink))
+        delay = f"<b>{1000 * event.delay:.0f} ms{'?' * _is_doubtful(event)}</b>"
+        style = {"font": {"size": size, "color": arrow.colour}, "yshift": pitch * ((len(events) - 1) / 2 - number)}
+        style |= {"captureevents": True, "name": f"event:{arrow.event}", "hovertext": arrow.hover}
+        picture.notes.append(plots.label(f"{pair}{'<br>' if is_wrapped else '  '}{delay}", 0.5, 0.5, **style))
+
+
+def _name_ends(picture: Picture, events: Sequence[Any]) -> None:
+    """On a head that has no room for all names: each end's name, on the side away from its arrows."""
+    partners: dict[str, list[str]] = {}
+    for event in events:
+        partners.setdefault(event.source, []).append(event.sink)
+        partners.setdefault(event.sink, []).append(event.source)
+    for name, others in partners.items():
+        spot = picture.spots([name])[0]
+        away = spot - picture.spots(others).mean(axis=0)
+        x, y = away / (np.linalg.norm(away) or 1)
+        style = {"xshift": (6 + 2.5 * min(len(name), 7)) * x, "yshift": 9 * y, "font": {"size": 9}, "borderpad": 0}
+        picture.notes.append(plots.label(plots.short(name, 7), spot[0], spot[1], **picture.refs, **style))
+
+
+def without_delay(events: pd.DataFrame, evidence_threshold: float | None) -> pd.DataFrame:
+    """The events that mixing can explain, strongest first. Older results have no threshold."""
+    is_unsupported = False if evidence_threshold is None else events["evidence"] <= evidence_threshold
+    return events[events["zero_lag"] | is_unsupported].sort_values("score", ascending=False, kind="stable")
+
+
+def _psi_disagrees(event: Any) -> bool:
+    return not pd.isna(event.psi) and not event.psi_agrees
+
+
+def _is_doubtful(event: Any) -> bool:
+    return bool(event.ambiguous or _psi_disagrees(event))
+
+
+def _remarks(event: Any) -> list[str]:
+    """What speaks for and against a delay. Older results lack some of the columns."""
+    if event.zero_lag:
+        return ["no delay"]
+    remarks = {
+        "ambiguous": event.ambiguous,
+        "may be a sign flip": event.inverted,
+        "may be an evoked response": getattr(event, "evoked", False),
+        "PSI disagrees": _psi_disagrees(event),
+        "PSI agrees": event.psi_agrees,
+    }
+    return [remark for remark, applies in remarks.items() if applies]
+
+
+def describe(event: Any) -> str:
+    band = words.span(event.fmin, event.fmax, "Hz")
+    if event.zero_lag:
+        return f"{event.source} and {event.sink}, no delay ({band})"
+    details = [band, *(remark for remark in _remarks(event) if remark != "PSI agrees")]
+    if hasattr(event, "recurs") and not event.ambiguous:
+        details.append("recurs in both halves" if event.recurs else "not confirmed in both halves")
+    or_more = " or more" if getattr(event, "mixed", False) else ""
+    return f"{words.leads(event.source, event.sink, event.delay)}{or_more} ({', '.join(details)})"
+
+
+def _describe_line(event: Any) -> str:
+    relation = "no delay" if event.zero_lag else "no delay that mixing cannot explain"
+    return f"{event.source} and {event.sink}, {relation} ({words.span(event.fmin, event.fmax, 'Hz')})"
+
+
+def arrows_figure(
+    lagged: pd.DataFrame,
+    instant: pd.DataFrame,
+    selected_event: int | None,
+    layout: Layout,
+    selected: Sequence[str],
+    theme: Theme,
+    large: bool,
+) -> Figure:
+    picture = Picture(layout, theme, large, numbered=True)
+    details = dict.fromkeys(layout.places, "click for its neighbourhood")
+    _backdrop(picture, (0, 0.385), "<b>With a delay</b>: from the leader")
+    events, arrows = list(lagged.itertuples()), []
+    for event in events:
+        colour = theme.alert if event.Index == selected_event else theme.dim if _is_doubtful(event) else theme.accent
+        start, end = picture.spots([event.source, event.sink])
+        arrows.append(_Arrow(start, end, plain(describe(event)), event.Index, colour))
+        _draw_arrow(picture, arrows[-1])
+    _list_delays(picture, events, arrows)
+    picture.finish(details, selected)
+    if picture.on_head and picture.data[-1]["mode"] == "markers":
+        _name_ends(picture, events)
+
+    _backdrop(picture, (0.615, 1), "<b>No delay</b>: often a shared source")
+    lines = strongest(instant, layout, _MOST_LINES, selected_event)
+    ends = np.array([picture.spots([event.source, event.sink]) for event in lines.itertuples()]).reshape(-1, 2, 2)
+    for colour, drawn in (
+        (plots.CATEGORIES[2], lines.index != selected_event),
+        (theme.alert, lines.index == selected_event),
+    ):
+        x, y = np.pad(ends[drawn], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
+        picture.trace(
+            type="scatter", mode="lines", x=plots.packed(x), y=plots.packed(y), line={"color": colour, "width": 1.5}
+        )
+    x, y = ends.mean(axis=1).T.tolist()
+    hovers = [plain(_describe_line(event)) for event in lines.itertuples()]
+    picture.trace(
+        type="scatter",
+        mode="markers",
+        x=x,
+        y=y,
+        marker={"opacity": 0, "size": 3},
+        customdata=[["event", n] for n in lines.index.tolist()],
+        hovertext=hovers,
+        hoverinfo="text",
+    )
+    picture.finish(details, selected)
+    return picture.figure()
+
+
+def link_table(events: pd.DataFrame) -> pd.DataFrame:
+    """One row per arrow of the summary network, strongest first."""
+
+    def members(names: pd.Series) -> list[str]:
+        return list(dict.fromkeys(names))
+
+    linked = events[events["link"] > 0].reset_index()
+    return linked.groupby("link", sort=False).agg(
+        event=("event", "first"),
+        sources=("source", members),
+        sinks=("sink", members),
+        delay=("delay", "median"),
+        tmin=("tmin", "min"),
+        tmax=("tmax", "max"),
+        fmin=("fmin", "min"),
+        fmax=("fmax", "max"),
+        pairs=("event", "size"),
+    )
+
+
+def network_figure(links: pd.DataFrame, layout: Layout, theme: Theme) -> Figure:
+    """One drawing for each of the strongest links: its two groups, and one arrow between their centres."""
+    picture = Picture(layout, theme)
+    for number, link in enumerate(links.head(_MOST_LINKS).itertuples()):
+        width = 1 / min(len(links), _MOST_LINKS)
+        _backdrop(
+            picture,
+            (number * width, (number + 0.86) * width),
+            f"<b>{number + 1}</b>  {words.span(link.fmin, link.fmax, 'Hz')}, {1000 * link.delay:.0f} ms",
+        )
+        groups = [[name for name in names if name in layout.places] for names in (link.sources, link.sinks)]
+        for group, colour, name in zip(
+            groups, (plots.CATEGORIES[1], plots.CATEGORIES[4]), ("lead", "follow"), strict=True
+        ):
+            picture.points(
+                group, mode="markers", marker={"color": colour, "size": 12}, name=name, showlegend=number == 0
+            )
+        if all(groups):
+            start, end = (picture.spots(group).mean(axis=0) for group in groups)
+            hover = plain(words.leads(words.channels(link.sources), words.channels(link.sinks), link.delay))
+            _draw_arrow(picture, _Arrow(start, end, hover, link.event, theme.text))
+        picture.finish(dict.fromkeys(layout.places, ""))
+    return picture.figure(showlegend=True, legend={"orientation": "h", "y": 0, "yanchor": "top", "itemclick": False})
+
+
+def _ms(seconds: float) -> str:
+    return words.number(round(1000 * seconds, 1 if abs(seconds) < 0.005 else None))
+
+
+def _interval(event: Any) -> str:
+    if pd.isna(event.delay_low):
+        return ""
+    may_be_longer = getattr(event, "mixed", False) and not event.zero_lag
+    return f"{_ms(event.delay_low)} to {_ms(event.delay_high)}{' or more' * may_be_longer}"
+
+
+def event_table(events: pd.DataFrame, time_title: str | None, selected_event: int | None = None) -> tables.Table:
+    """Without a `time_title`, the events are of segments, which have no time of their own."""
+    rows = [
+        {
+            "id": str(event.Index),
+            "source": event.source,
+            "sink": event.sink,
+            "delay": 1000 * event.delay,
+            "interval": _interval(event),
+            "band": words.span(event.fmin, event.fmax, "").strip(),
+            "time": words.span(event.tmin, event.tmax, "").strip(),
+            "evidence": None if event.zero_lag else getattr(event, "evidence", None),
+            "recurs": "" if event.zero_lag or not hasattr(event, "recurs") else "yes" if event.recurs else "no",
+            "score": event.score,
+            "runner_up": ""
+            if pd.isna(event.runner_up)
+            else _ms(event.runner_up) + ("" if pd.isna(event.runner_up_share) else f" ({event.runner_up_share:.0%})"),
+            "remarks": ", ".join(_remarks(event)),
+            "chosen": event.Index == selected_event,
+        }
+        for event in events.itertuples()
+    ]
+    columns = [
+        tables.column("source", "Leads"),
+        tables.column("sink", "Follows", minWidth=72),
+        tables.column("delay", "Delay (ms)", 0),
+        tables.column("interval", "95% range (ms)", sortable=False, minWidth=128),
+        tables.column("band", "Band (Hz)", sortable=False, minWidth=78),
+        *([tables.column("time", time_title, sortable=False, minWidth=104)] if time_title else []),
+        tables.column("evidence", "Evidence", 1, minWidth=80),
+        tables.column("recurs", "Recurs"),
+        tables.column("score", "Locking", 1, hide=True),
+        tables.column("runner_up", "Runner-up (ms)", hide=True),
+        tables.column("remarks", "Remarks", minWidth=110, flex=2, wrapText=True, autoHeight=True),
+    ]
+    return tables.Table(columns, rows)

@@ -1,0 +1,127 @@
+"""A result of `propagation` in a clinician's words, with its doubts."""
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.components import words
+
+ALPHA = 0.05
+_AGREEMENTS = ((0.85, "well"), (0.6, "partly"), (0, "poorly"))
+_ROUGH = 0.6  # of the latencies' variance
+_SHARED = {
+    "recorded": "The wave may be slower than this, since a shared reference shortens delays.",
+    "average": "The average reference distorts a wave this fast; compare another reference.",
+}
+
+
+def in_window(result: xr.Dataset, index: int) -> xr.Dataset:
+    """One window, in the form of a whole result. Its p is corrected for the number of windows."""
+    window = result.isel(window=index, drop=True)
+    variables = {
+        name: window[f"window_{name}"] for name in map(str, result.data_vars) if f"window_{name}" in result.data_vars
+    }
+    variables |= {"p": window["window_p_corrected"], "position": result["position"]}
+    limits = {end: float(window[f"window_{end}"]) for end in ("tmin", "tmax")}
+    return xr.Dataset(variables, attrs=result.attrs | limits)
+
+
+def has_wave(result: xr.Dataset) -> bool:
+    return bool(result["p"] <= ALPHA)
+
+
+def has_delays(result: xr.Dataset) -> bool:
+    return bool(result["p_delay"] <= ALPHA) and bool(result["latency"].notnull().any())
+
+
+def speed_text(speed: float) -> str:
+    return f"{float(f'{speed:.2g}'):g} m/s"
+
+
+def p_text(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"
+
+
+def wave_ends(result: xr.Dataset) -> tuple[str, str]:
+    """The channels where the wave's middle line enters and leaves those that it crosses."""
+    points = result["position"].isel(channel=result["in_plane"].values)
+    centred, direction = points.values - points.values.mean(axis=0), result["direction"].values
+    along = centred @ direction
+    aside = np.linalg.norm(centred - np.outer(along, direction), axis=1)
+    first, last = points["channel"].values[[np.argmax(-along - aside / 2), np.argmax(along - aside / 2)]]
+    return str(first), str(last)
+
+
+def _crossed(result: xr.Dataset) -> str:
+    """The electrode that the wave crosses, if it is one of several."""
+    layout = Layout.model_validate_json(result.attrs["layout"])
+    names = result["channel"].values[result["in_plane"].values]
+    electrodes = {layout.places[name].electrode for name in names if name in layout.places}
+    panels = [panel for panel in layout.panels if {panel.name} == electrodes and len(layout.panels) > 1]
+    return f" {'across' if panels[0].kind == 'grid' else 'along'} {panels[0].kind} {panels[0].name}" if panels else ""
+
+
+def agreement_sentence(result: xr.Dataset) -> str:
+    agreement = float(result["agreement"])
+    if np.isnan(agreement):
+        return ""
+    how = next(word for least, word in _AGREEMENTS if agreement >= least)
+    return f"The delays between pairs agree {how} ({agreement:.0%})."
+
+
+def _wave_doubts(result: xr.Dataset) -> list[str]:
+    doubts = {
+        "The front is far from straight, so this is a rough average.": result["explained"] < _ROUGH,
+        "Only travel along the electrode shows, so the wave may be slower.": result["n_axes"] == 1,
+        _SHARED.get(result.attrs["reference"], ""): not result["unmixed"],
+    }
+    return [doubt for doubt, applies in doubts.items() if applies]
+
+
+def _statements(result: xr.Dataset) -> list[str]:
+    if has_wave(result):
+        first, last = wave_ends(result)
+        wave = f"a wave travels{_crossed(result)} from {first} towards {last} at {speed_text(float(result['speed']))}"
+        return [f"{wave} ({p_text(float(result['p']))}).", agreement_sentence(result), *_wave_doubts(result)]
+    if result["p_delay"].isnull():
+        return ["there is too little signal outside bad spans to time the channels."]
+    if not has_delays(result):
+        cause = "the response to the event" if result.attrs["evoked"] else "a shared source or reference"
+        return [f"no wave stands out: chance or {cause} can explain the delays."]
+    latency = result["latency"].to_series()
+    order = words.leads(str(latency.idxmin()), str(latency.idxmax()), latency.max() - latency.min())
+    if result["p"].isnull():
+        doubt = "A wave's direction and speed need more electrodes with positions."
+        return [f"{order}, the earliest against the latest.", agreement_sentence(result), doubt]
+    no_wave = f"some channels lead others, but no wave travels in one direction ({p_text(float(result['p']))})."
+    return [no_wave, agreement_sentence(result)]
+
+
+def wave_sentence(result: xr.Dataset) -> str:
+    """What the result shows, in which time and band, and how far to trust it. It is plain text."""
+    attrs = result.attrs
+    time = "" if attrs["over"] == "segments" else f"{words.span(attrs['tmin'], attrs['tmax'], 's')} and "
+    statements = " ".join(filter(None, _statements(result)))
+    return f"At {time}{words.span(attrs['fmin'], attrs['fmax'], 'Hz')}, {statements}"
+
+
+def windows_sentence(result: xr.Dataset) -> str:
+    with_wave = result.isel(window=result["window_p_corrected"].values <= ALPHA)
+    count, total = with_wave.sizes["window"], result.sizes["window"]
+    if result["window_p"].isnull().all():
+        return "Without enough electrode positions, the windows show only which channels are early and which late."
+    if not count:
+        return f"None of the {total} windows has a clear wave."
+    speeds = dict.fromkeys(speed_text(float(speed)) for speed in with_wave["window_speed"].quantile([0, 1]))
+    sentence = f"A wave in {count} of {total} windows, at {' to '.join(speeds).replace(' m/s to', ' to')}."
+    steadiness = np.linalg.norm(with_wave["window_direction"].mean("window"))
+    course = "holds" if steadiness > 0.9 else "wanders" if steadiness > 0.6 else "changes from window to window"
+    return f"{sentence} Its direction {course}." if count > 1 else sentence
+
+
+def fit_sentence(result: xr.Dataset) -> str:
+    timed = f"{int(result['latency'].count())} of {result.sizes['channel']} channels could be timed."
+    if not has_delays(result):
+        return f"{timed} Their order may be chance."
+    straight = f"A straight wave explains {float(result['explained']):.0%} of their times." * has_wave(result)
+    return " ".join(filter(None, [timed, agreement_sentence(result), straight]))

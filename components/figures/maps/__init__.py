@@ -1,0 +1,1 @@
+"""Figures of synchrony by time, frequency, electrode and mode."""

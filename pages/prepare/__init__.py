@@ -1,0 +1,1 @@
+"""The Prepare page: what the file holds, the electrodes' arrangement, and the proposed settings."""

@@ -1,0 +1,270 @@
+"""The parts of the Prepare page that say what the file holds, and let the user correct it."""
+
+import base64
+import re
+from collections import Counter
+from typing import Any, get_args
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
+
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.limits import TABLE_BYTES
+from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.read import ChannelType, Reading
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.components import words
+from synchroscope.components.controls import cards, tables
+from synchroscope.pages.shared.context import Context, NotReadyError, go
+from synchroscope.pages.shared.views import Gesture, View, notify
+from synchroscope.workspace.jobs.table import Job
+from synchroscope.workspace.selection import Selection
+
+_TYPES = {
+    "eeg": "EEG",
+    "ecog": "ECoG",
+    "seeg": "sEEG",
+    "ecg": "ECG",
+    "eog": "EOG",
+    "emg": "EMG",
+    "resp": "Breathing",
+    "stim": "Trigger",
+    "misc": "Other",
+}
+# Notes of one sentence that only say what was read from where. Any other note may call for a correction.
+_SOURCE = re.compile(r"(?!.*\. )(.* comes? from |Read \d+ events? from |Electrodes as stated: |Columns of ).*")
+_BIDS_ENTITIES = re.compile(r"\b(?:[a-z]+-[\w+]+?_)+(?=[a-z]+\.(?:tsv|json))")
+_OPEN_NOTES = 8
+_HEADING = {"fontSize": 14, "marginTop": 8}
+
+
+def reading_version(context: Context) -> str:
+    return context.inspection.key
+
+
+def table_upload(context: Context, name: str, label: str) -> Any:
+    """A button that attaches a table, and another that takes it off again."""
+    button = dmc.Button(label, variant="default", size="xs")
+    upload = dcc.Upload(button, id={"table": name}, max_size=2 * TABLE_BYTES)
+    attached = getattr(context.stored_setup.reading, name)
+    remove = attached and dmc.Button(
+        f"Remove {attached.partition('/')[2]}", id={"forget": name}, variant="subtle", size="xs"
+    )
+    return dmc.Group([upload, remove], gap="xs")
+
+
+def _rate_form(value: float | None) -> Any:
+    rate = dmc.NumberInput(
+        id="rate", label="Sampling rate (Hz)", value=value or "", min=0, hideControls=True, w=160, size="xs"
+    )
+    return dmc.Group([rate, dmc.Button("Use this rate", id={"forget": "rate"}, size="xs")], align="end", gap="xs")
+
+
+def _load(context: Context) -> Summary | Job:
+    try:
+        return context.summary
+    except NotReadyError as error:
+        if error.job.state != "failed":
+            raise
+        return error.job
+
+
+def _problem(context: Context, job: Job) -> Any:
+    remedies: list[Any] = [_rate_form(None)] if job.needs_rate else []
+    if context.stored_setup.reading != Reading():
+        remedies.append(
+            dmc.Button("Undo my corrections to the file", id={"forget": "all"}, variant="default", size="xs")
+        )
+    remedies.append(dcc.Link("Choose other files", href=get_relative_path("/")))
+    message = job.error.replace(" (sfreq)", "")
+    return dmc.Stack(
+        [cards.message(message, failed=not job.needs_rate), dmc.Group(remedies, align="end")],
+        id="unreadable",
+        align="start",
+    )
+
+
+def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
+    others = Counter(_TYPES.get(c.type, c.type) for c in summary.channels if c.type not in BRAIN_TYPES)
+    left_out = [channel.name for channel in summary.brain if channel.name in bads]
+    length = words.duration(summary.duration)
+    flagged = {
+        flag: [c.name for c in summary.channels if flag in c.flags]
+        for flag in ("flat", "clipped", "very noisy", "line noise")
+    }
+    problems = [f"{flag.capitalize()}: {listing(names, 6)}." for flag, names in flagged.items() if names]
+    if copied := [f"{c.name} is a {flag}" for c in summary.channels for flag in c.flags if " of " in flag]:
+        problems.append(f"{listing(copied, 4)}: leave these out.")
+    if summary.line_frequency:
+        problems.append(f"Mains hum at {summary.line_frequency:g} Hz.")
+    elif summary.faint_line_frequency:
+        problems.append(f"Faint mains hum at {summary.faint_line_frequency:g} Hz.")
+    if len(summary.brain) - len(left_out) < 2:
+        problems.append("Synchrony needs two or more brain channels. Set their types in the table below.")
+    elif summary.kind != "intracranial" and not any(channel.position for channel in summary.brain):
+        problems.append("The channel names show no positions, which the topography needs. Add a table of positions.")
+    return {
+        "Length": (
+            f"{length if summary.continuous else f'{sum(summary.events.values())} trials of {length}'} at "
+            f"{summary.sfreq:.6g} Hz"
+        ),
+        "Channels": counted(len(summary.brain), "brain channel")
+        + (f"; not analysed: {', '.join(f'{n} {kind}' for kind, n in others.items())}" if others else ""),
+        **({"Left out": listing(left_out, 10)} if left_out else {}),
+        "Events": listing((f"{name} ({count})" for name, count in Counter(summary.events).most_common()), 6) or "None",
+        "Problems": " ".join(problems) or "None found",
+    }
+
+
+def _note_list(notes: list[str]) -> html.Ul:
+    """The long names of BIDS tables are cut to their last part, and shown whole under the mouse."""
+    items = [html.Li(_BIDS_ENTITIES.sub("", note), title=note) for note in notes]
+    return html.Ul(items, className="notes", style={"margin": "2px 0"})
+
+
+def _notes(notes: list[str]) -> list[Any]:
+    """Every note, with what may need a correction first. A long list folds, and the fold says what it holds."""
+    sources = [note for note in notes if _SOURCE.fullmatch(note)]
+    doubts = [note for note in notes if note not in sources]
+    parts: list[Any] = []
+    if doubts:
+        parts += [
+            html.Div("Guessed, changed or left out", className="dim", style=_HEADING),
+            _note_list(doubts[:_OPEN_NOTES]),
+        ]
+    if more := doubts[_OPEN_NOTES:]:
+        parts.append(html.Details([html.Summary(f"{len(more)} more to check"), _note_list(more)]))
+    if sources:
+        title = html.Summary(f"What was read from where ({len(sources)})")
+        parts.append(html.Details([title, _note_list(sources)], open=len(notes) <= _OPEN_NOTES / 2))
+    return parts
+
+
+def _draw_found(context: Context, summary: Summary | Job) -> tuple[Any, None]:
+    if isinstance(summary, Job):
+        return _problem(context, summary), None
+    reading, facts = context.stored_setup.reading, _facts(summary, context.setup.preparation.bads)
+    kinds = words.options(["scalp", "intracranial"])
+    kind = dmc.Select(
+        id="kind",
+        data=kinds,
+        value=None if summary.kind == "unknown" else summary.kind,
+        placeholder="Not recognised",
+        allowDeselect=False,
+        size="xs",
+        w=150,
+        **{"aria-label": "Kind of recording"},
+    )
+    rows = [
+        html.Dt("Kind"),
+        html.Dd(kind),
+        *(part for name, text in facts.items() for part in (html.Dt(name), html.Dd(text))),
+    ]
+    return html.Div([html.Dl(rows), *_notes(summary.notes), _rate_form(reading.sfreq) if reading.sfreq else None]), None
+
+
+def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
+    bads = context.setup.preparation.bads
+    rows = [
+        {
+            "id": c.name,
+            "use": c.name not in bads and c.type in BRAIN_TYPES,
+            "label": c.label,
+            "type": _TYPES.get(c.type, c.type),
+            "flags": ", ".join(c.flags),
+            "brain": c.type in BRAIN_TYPES,
+        }
+        for c in summary.channels
+    ]
+    editor: dict[str, Any] = {
+        "cellEditor": "agSelectCellEditor",
+        "cellEditorParams": {"values": [_TYPES[kind] for kind in get_args(ChannelType)]},
+    }
+    columns = [
+        tables.column(
+            "use", "Analyse", cellDataType="boolean", editable={"function": "params.data.brain"}, maxWidth=90
+        ),
+        tables.column("id", "Name"),
+        tables.column("label", "In the file"),
+        tables.column("type", "Type", editable=True, singleClickEdit=True, cellClass="editable", **editor),
+        tables.column("flags", "Problems", flex=1.5),
+    ]
+    return tables.Table(columns, rows), "Untick a channel to leave it out. Click a type to change it."
+
+
+def _on_channels(context: Context, gesture: Gesture) -> Selection | None:
+    setup = context.setup
+    for edit in gesture.edits:
+        name, bads = edit["rowId"], setup.preparation.bads
+        if edit["colId"] == "use":
+            setup = setup.with_changes(
+                "preparation", bads=[bad for bad in bads if bad != name] + [name] * (not edit["value"])
+            )
+        else:
+            kind = next(kind for kind, label in _TYPES.items() if label == edit["value"])
+            setup = setup.with_changes("reading", types={**setup.reading.types, name: kind})
+    return context.with_setup(setup) if gesture.edits else None
+
+
+FOUND = View(
+    "found",
+    "html",
+    load=_load,
+    draw=_draw_found,
+    version=lambda c: [c.selection.setup, reading_version(c), isinstance(_load(c), Job)],
+)
+CHANNELS = View("channel-table", "table", load=lambda context: context.summary, draw=_draw_channels, react=_on_channels)
+
+
+def _reread(context: Context, **changes: Any) -> Any:
+    """Read the file another way. What is proposed depends on that, so it is proposed afresh."""
+    try:
+        setup = context.stored_setup.with_changes("reading", **changes)
+    except InputError as error:
+        notify(str(error))
+        return no_update
+    if setup == context.stored_setup:
+        return no_update
+    return go(context.with_setup(setup.changed(settled=False)).cleared())
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input("kind", "value"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def set_kind(kind: str | None, search: str) -> Any:
+    context = Context(search)
+    summary = _load_or_none(context)
+    return _reread(context, kind=kind, types={}) if kind and summary and kind != summary.kind else no_update
+
+
+def _load_or_none(context: Context) -> Summary | None:
+    try:
+        return context.summary
+    except NotReadyError:
+        return None
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"table": ALL}, "contents"),
+    Input({"forget": ALL}, "n_clicks"),
+    State({"table": ALL}, "filename"),
+    State("rate", "value", allow_optional=True),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def correct(contents: list[str | None], _clicks: Any, names: list[str], rate: Any, search: str) -> Any:
+    if not ctx.triggered_id or not (value := ctx.triggered[0]["value"]):
+        return no_update
+    context, what = Context(search), ctx.triggered_id.get("forget")
+    if what is None:
+        stored = context.services.store.save_table(
+            names[contents.index(value)], base64.b64decode(value.partition(",")[2])
+        )
+        return _reread(context, **{ctx.triggered_id["table"]: stored})
+    return _reread(
+        context, **(dict(Reading()) if what == "all" else {"sfreq": rate or None} if what == "rate" else {what: None})
+    )

@@ -1,0 +1,212 @@
+"""The Delays page: who leads whom, and the evidence for it."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from dash import html
+
+from synchroscope.analysis.errors import counted
+from synchroscope.components import words
+from synchroscope.components.controls import tables
+from synchroscope.components.controls.cards import Help, card
+from synchroscope.components.figures.delays import arrows
+from synchroscope.components.figures.delays.event_detail import detail_figure, mvar_figure, mvar_verdict
+from synchroscope.pages.shared import controls, toolbar
+from synchroscope.pages.shared.context import Context, EmptyError
+from synchroscope.pages.shared.views import Gesture, View, on_electrode
+from synchroscope.workspace.selection import Selection
+
+HELP = Help(
+    "An arrow runs from the channel that leads. It is drawn only where a shared source or reference cannot explain the "
+    "delay, corrected for all pairs. A grey arrow with a question mark is in doubt. “Or more” means that the pair also "
+    "shares a signal, which shortens the delay. A lead is not proof of influence. Click an arrow to see that pair.",
+    "leads",
+)
+
+
+def _load(context: Context) -> xr.Dataset:
+    return context.analysed(context.plan.delays())
+
+
+def chosen_event(context: Context) -> Any:
+    """The selected event, provided that it is of the selected pair."""
+    result, selection = _load(context), context.selection
+    if selection.event is None or selection.event >= result.sizes["event"]:
+        return None
+    event = next(result.isel(event=[selection.event]).to_dataframe().itertuples())
+    return event if {event.source, event.sink} == set(selection.channels) else None
+
+
+def _in_selection(context: Context, result: xr.Dataset) -> pd.DataFrame:
+    """The events that overlap the box, and touch the chosen channels."""
+    events, selection = result.to_dataframe(), context.selection
+    if selection.band:
+        events = events[(events["fmax"] >= selection.band[0]) & (events["fmin"] <= selection.band[1])]
+    if selection.time and not context.plan.over_time:
+        events = events[(events["tmax"] >= selection.time[0]) & (events["tmin"] <= selection.time[1])]
+    if selection.channels and selection.event is None:
+        events = events[events["source"].isin(selection.channels) | events["sink"].isin(selection.channels)]
+    return events
+
+
+def _lagged(context: Context, events: pd.DataFrame) -> pd.DataFrame:
+    shown = ~events["ambiguous"] | ("ambiguous" in context.selection.show) | (events.index == context.selection.event)
+    return events[~events["zero_lag"] & shown]
+
+
+def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    events, selection, layout = _in_selection(context, result), context.selection, context.layout
+    lagged, instant = _lagged(context, events), arrows.without_delay(events, result.attrs["evidence_threshold"])
+    drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, selection.event)
+    figure = arrows.arrows_figure(
+        drawn, instant, selection.event, layout, selection.channels, context.theme, context.large
+    )
+    event = chosen_event(context) or next(drawn.itertuples(), None)
+    sentences = [
+        f"{arrows.describe(event)}."
+        if event
+        else "No clear delay here."
+        if len(events)
+        else "No pair locks beyond chance here."
+    ]
+    if len(lagged) > len(drawn):
+        sentences.append(f"Best supported {len(drawn)} of {len(lagged)}.")
+    if hidden := len(events.index.difference(lagged.index.union(instant.index))):
+        sentences.append(f"{hidden} ambiguous hidden.")
+    if context.plan.over_time:
+        spans = context.plan.delay_spans
+        sentences.append(
+            f"{counted(result.attrs['n_trials'], 'segment')} of {words.span(spans[0][0], spans[-1][1], 's')}."
+        )
+    else:
+        sentences.append(f"{counted(result.attrs['n_trials'], 'trial')}.")
+    return figure, " ".join(sentences)
+
+
+def _on_event(context: Context, gesture: Gesture) -> Selection | None:
+    number = int(gesture.row) if gesture.row else gesture.event
+    if number is None:
+        return on_electrode(context, gesture)
+    if number == context.selection.event:
+        return context.selection.changed(event=None, channels=())
+    event = _load(context).isel(event=number)
+    return context.selection.changed(event=number, channels=(str(event["source"].values), str(event["sink"].values)))
+
+
+def _load_events(context: Context) -> pd.DataFrame:
+    events = _in_selection(context, _load(context))
+    events = pd.concat([_lagged(context, events), events[events["zero_lag"]]])
+    if events.empty:
+        raise EmptyError("No events in the selection. Widen it, or use more trials.")
+    return events
+
+
+def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
+    attrs = _load(context).attrs
+    table = arrows.event_table(events, None if context.plan.over_time else "Time (s)", context.selection.event)
+    caption = f"{counted(len(events), 'event')}. A clear delay needs evidence above {attrs['evidence_threshold']:.1f}."
+    if attrs["reference"] in ("recorded", "average"):
+        caption += " A shared reference can make delays too short."
+    return table, caption
+
+
+def _load_links(context: Context) -> pd.DataFrame:
+    links = arrows.link_table(_in_selection(context, _load(context)))
+    if links.empty:
+        raise EmptyError("There are no clear delays in the selection to summarise.")
+    return links
+
+
+def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
+    rows = [
+        {
+            "id": str(link.event),
+            "number": number,
+            "sources": ", ".join(link.sources),
+            "sinks": ", ".join(link.sinks),
+            "time": words.span(link.tmin, link.tmax, "").strip(),
+            "band": words.span(link.fmin, link.fmax, "").strip(),
+            "delay": 1000 * link.delay,
+            "pairs": link.pairs,
+        }
+        for number, link in enumerate(links.itertuples(), 1)
+    ]
+    wrapped = {"wrapText": True, "autoHeight": True, "flex": 2}
+    columns = [
+        tables.column("number", "#", 0, minWidth=40, maxWidth=40),
+        tables.column("sources", "Lead", **wrapped),
+        tables.column("sinks", "Follow", **wrapped),
+        *([] if context.plan.over_time else [tables.column("time", "Time (s)", minWidth=104)]),
+        tables.column("band", "Band (Hz)", minWidth=78),
+        tables.column("delay", "Delay (ms)", 0),
+        tables.column("pairs", "Pairs", 0),
+    ]
+    return tables.Table(columns, rows), None
+
+
+def _featured(context: Context) -> Any:
+    """The chosen event, or else the strongest in the selection."""
+    return chosen_event(context) or next(_load_events(context).itertuples())
+
+
+def _load_detail(context: Context) -> tuple[Any, xr.Dataset]:
+    event = _featured(context)
+    return event, context.result(
+        context.plan.event([event.source, event.sink], (event.fmin, event.fmax), (event.tmin, event.tmax))
+    )
+
+
+def _draw_detail(context: Context, featured: tuple[Any, xr.Dataset]) -> tuple[Any, str]:
+    event, detail = featured
+    share = "" if pd.isna(event.share) else f" It wins {event.share:.0%} of the resamples."
+    return detail_figure(detail, event, context.theme), f"{arrows.describe(event)}.{share}"
+
+
+def _load_mvar(context: Context) -> tuple[Any, xr.Dataset]:
+    event = _featured(context)
+    return event, context.result(context.plan.mvar([event.source, event.sink]))
+
+
+def _draw_mvar(context: Context, featured: tuple[Any, xr.Dataset]) -> tuple[Any, str]:
+    event, model = featured
+    return mvar_figure(model, context.time_title, context.theme), mvar_verdict(model, (event.tmin, event.tmax))
+
+
+ARROWS = View("arrows", has_result=True, load=_load, draw=_draw_arrows, react=_on_event)
+EVENTS = View("events", "table", has_result=True, load=_load_events, draw=_draw_events, react=_on_event)
+DETAIL = View("event-detail", has_result=True, load=_load_detail, draw=_draw_detail)
+MVAR = View("mvar", has_result=True, load=_load_mvar, draw=_draw_mvar)
+NETWORK = View(
+    "network",
+    load=_load_links,
+    draw=lambda c, links: (
+        arrows.network_figure(links, c.layout, c.theme),
+        "Electrodes with no delay among them form a group. The strongest links are drawn.",
+    ),
+    react=_on_event,
+)
+LINKS = View("links", "table", load=_load_links, draw=_draw_links, react=_on_event, repeats="network")
+
+
+def layout(selection: Selection) -> list[Any]:
+    detail_help = Help(
+        ("Each curve is one frequency. They peak together at the true delay, and apart at the whole cycles beside it."),
+        "leads",
+    )
+    cards = [
+        card("Delays", [ARROWS], [controls.switch(selection, "ambiguous", "Show ambiguous delays")], HELP),
+        card("Evidence for the delay", [DETAIL], hint=detail_help),
+        card("Events", [EVENTS]),
+        card(
+            "The same pair by MVAR",
+            [MVAR],
+            hint=Help(
+                "A second opinion from an autoregressive model of all frequencies together. Influence counts only if "
+                "it turns round when the trials are played backwards. It often misses a delay in a narrow band.",
+                "leads",
+            ),
+        ),
+        html.Div(card("Summary network", [NETWORK, LINKS]), className="across"),
+    ]
+    return toolbar.page(cards, "wide-left three-rows", ["delays"])

@@ -1,0 +1,197 @@
+"""What a callback knows: the selection, and the results that it leads to."""
+
+import copy
+import json
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+import xarray as xr
+from flask import current_app
+
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.results import DamagedError
+from synchroscope.components.figures.maps.time_frequency import Overlays
+from synchroscope.components.figures.plots import THEMES
+from synchroscope.workspace.jobs.table import Job, Task
+from synchroscope.workspace.jobs.tasks import Plan, Prepared, inspect_task
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.services import Services
+from synchroscope.workspace.storage.store import Entry
+
+_CLOCK_FROM = 1800  # s; on the overview, a shorter recording has no room for clock times
+Value = TypeVar("Value")
+UNSETTLED = Setup(settled=False)
+
+
+class NotReadyError(Exception):
+    """A result is still being computed, or its job failed."""
+
+    def __init__(self, job: Job, others: Sequence[Job] = ()) -> None:
+        self.job, self.others = job, others  # The others are cancelled or retried along with it.
+
+
+class UnansweredError(NotReadyError):
+    """A call is still under way."""
+
+    def __init__(self, stage: str) -> None:
+        task = Task(kind="call", recording="", content="", options={})
+        super().__init__(Job(task=task, attempt="", submitted=0, state="running", stage=stage))
+
+
+class EmptyError(Exception):
+    """There is nothing to show, and nothing is wrong. The message says what to do."""
+
+
+def services() -> Services:
+    the_services: Services = current_app.config["SERVICES"]
+    return the_services
+
+
+def go(selection: Selection, path: str = "", replace: bool = False) -> dict[str, Any]:
+    """An order for the browser to change its address; without a path, on the same page."""
+    return {"path": path, "search": selection.search(), "replace": replace}
+
+
+class Context:
+    def __init__(self, search: str | None, theme: str | None = None, path: str | None = None) -> None:
+        self.patience = 60.0  # s that a call is waited for
+        self.selection, self.services = Selection.parse(search), services()
+        self.theme = THEMES.get(theme or "", THEMES["light"])
+        self.large = not (path or "").endswith("/overview")
+        self.shared: dict[type, Any] = {}  # what a page works out once for all its views
+        self.used: list[Task] = []  # whose results were asked for, in order
+
+    def under(self, setup: Setup) -> "Context":
+        """The same selection with other settings, which are not saved."""
+        other = copy.copy(self)
+        for name in ("plan", "prepared", "layout"):
+            vars(other).pop(name, None)
+        other.setup, other.shared, other.used = setup, {}, []
+        return other
+
+    def ready(self, task: Task) -> Task:
+        if job := self.services.request(task):
+            raise NotReadyError(job)
+        return task
+
+    def result(self, task: Task) -> xr.Dataset:
+        self.used.append(self.ready(task))
+        return self.stored(task, lambda task: self.services.store.result(task.key))
+
+    def stored(self, task: Task, read: Callable[[Task], Value]) -> Value:
+        try:
+            return read(self.ready(task))
+        except DamagedError:  # It has been removed, so asking again computes it anew.
+            return read(self.ready(task))
+
+    def call_worker(self, name: str, stage: str = "Reading", **arguments: Any) -> Any:
+        """The worker's answer. Tasks among the arguments name the data, whichever view they came from."""
+        plain = {k: v.model_dump(exclude={"search"}) if isinstance(v, Task) else v for k, v in arguments.items()}
+        call = self.services.calls.shared(
+            name, 2 * self.services.store.reading_seconds(self.selection.recording), **plain
+        )
+        try:
+            return call.result(self.patience)
+        except TimeoutError:
+            raise UnansweredError(stage) from None
+
+    @cached_property
+    def entry(self) -> Entry:
+        if not self.selection.recording:
+            raise InputError("No recording is open. Choose one on the first page.")
+        return self.services.store.entry(self.selection.recording)
+
+    @cached_property
+    def _content(self) -> str:
+        return self.services.store.content(self.entry)
+
+    @cached_property
+    def stored_setup(self) -> Setup:
+        name = self.selection.setup or self.services.store.last_setup(self.entry.id)
+        return self.services.store.setup(name) if name else UNSETTLED
+
+    @property
+    def inspection(self) -> Task:
+        return inspect_task(self.entry.id, self._content, self.stored_setup.reading)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.stored(self.inspection, self.services.summary)
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self.stored_setup if self.stored_setup.settled else propose(self.summary, self.stored_setup)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(self.selection, self._content, self.setup, self.summary)
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        return self.stored(self.plan.prepare(), self.services.prepared)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.prepared.layout.model_copy(update={"zones": self.services.notes.zones(self.entry.id)})
+
+    def analysed(self, task: Task) -> xr.Dataset:
+        """The result of an analysis. A fault in the preparation is reported first, and once."""
+        _ = self.prepared
+        return self.result(task)
+
+    def with_setup(self, setup: Setup) -> Selection:
+        """Save changed settings. Events and modes are numbered per result, so their choice lapses."""
+        return self.selection.changed(setup=self.services.store.save_setup(setup, self.entry.id), event=None, mode=None)
+
+    @property
+    def marks(self) -> list[Mark]:
+        return [*self.summary.marks, *self.setup.preparation.marks]
+
+    @property
+    def time_title(self) -> str:
+        return "Time in the recording (s)" if self.plan.over_time else "Time from the event (s)"
+
+    @property
+    def trial_time_title(self) -> str:
+        return "Time in the segment (s)" if self.plan.over_time else self.time_title
+
+    def overlays(self) -> Overlays:
+        selection = self.selection
+        overlays = Overlays(self.time_title, selection.time, selection.band, selection.zoom)
+        if self.plan.over_time:
+            overlays.periods = [
+                (letter, span)
+                for letter, spans in zip("AB", self.plan.compared_periods.values(), strict=False)
+                for span in spans
+            ]
+            overlays.marks = [mark for mark in self.summary.marks if mark.start > 0]
+            overlays.clock = self.summary.clock_start if self.large or self.summary.duration > _CLOCK_FROM else None
+        return overlays
+
+    def neighbourhood(self, name: str) -> Selection:
+        """The selection after a click on an electrode. A second click lets go of it."""
+        if name not in self.prepared.channels:
+            return self.selection
+        group = (name, *self.prepared.neighbours.get(name, ()))
+        if len(group) == 1:  # Without positions, clicks collect channels one by one.
+            return self.selection.changed(channels=toggled(self.selection.channels, name), event=None)
+        return self.selection.changed(channels=() if group == self.selection.channels else group, event=None)
+
+
+def toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
+    return tuple(other for other in names if other != name) if name in names else (*names, name)
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> Any:
+    return json.loads(text)
+
+
+def attribute(result: xr.Dataset, name: str) -> Any:
+    """One of a result's attributes that is stored as JSON."""
+    return _parsed(result.attrs[name])

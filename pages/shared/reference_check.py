@@ -1,0 +1,162 @@
+"""The button "Check against other references", and the cards that it opens above a page's views."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dash_mantine_components as dmc
+import xarray as xr
+from dash import ClientsideFunction, Input, Output, State, callback, clientside_callback, html, no_update
+
+from synchroscope.analysis import reference_check
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.exploration import reference_advice
+from synchroscope.analysis.reference_check import Check, Findings
+from synchroscope.components import verdicts, words
+from synchroscope.components.controls.cards import Help, card
+from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go, toggled
+from synchroscope.pages.shared.views import VIEWS, View
+from synchroscope.workspace.selection import Selection
+
+SWITCH = "references"
+_HELP = Help(
+    "The same analysis, run again with each other reference that suits this recording. What holds with all of them "
+    "is not made by the reference, though one source can still spread to several contacts. What does not hold may "
+    "yet be real: subtracting neighbours also removes what they truly share. A bipolar channel stands for both of "
+    "its contacts.",
+    "artefacts",
+)
+
+
+@dataclass(frozen=True)
+class _Subject:
+    title: str
+    view: str  # whose result holds the findings
+    findings: Callable[[xr.Dataset, Selection], Sequence[reference_check.Finding]]
+    nothing: str
+
+
+def _compared(result: xr.Dataset, selection: Selection) -> list[reference_check.Difference]:
+    name = selection.compared
+    return reference_check.differences(result[f"{name}_p_corrected"], result[f"{name}_difference"])
+
+
+_SUBJECTS = {
+    "clusters": _Subject(
+        "Recurring clusters",
+        "strings",
+        lambda result, _: reference_check.recurring_clusters(result),
+        "No cluster recurs",
+    ),
+    "topography": _Subject(
+        "Electrodes that differ",
+        "p-values",
+        lambda result, _: reference_check.differences(result["p_corrected"], result["hts_difference"]),
+        "No electrode differs",
+    ),
+    "compare": _Subject("Contacts that differ", "sides-p", _compared, "No contact differs"),
+    "delays": _Subject(
+        "Clear delays", "arrows", lambda result, _: reference_check.clear_arrows(result), "No delay is clear"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    checks: list[Check]
+    problems: list[str]  # of references that could not be used
+
+
+def _findings(subject: _Subject, context: Context) -> Findings:
+    result = VIEWS[subject.view].load(context)
+    return Findings(subject.findings(result, context.selection), attribute(result, "channels"))
+
+
+def _load(subject: _Subject, context: Context) -> _Outcome | None:
+    if SWITCH not in context.selection.show:
+        return None
+    preparation = context.setup.preparation
+    advice = reference_advice(context.summary, preparation)
+    references = [reference for reference in advice.suitable if reference != preparation.reference]
+    if not references:
+        raise EmptyError(f"No other reference suits this recording, since {advice.reason}.")
+    if not (findings := _findings(subject, context).items):
+        raise EmptyError(f"{subject.nothing}, so there is nothing to check.")
+    others: dict[str, Findings] = {}
+    problems = []
+    for number, reference in enumerate(references, 1):  # In turn, since the worker holds few signals at once.
+        title = words.CHOICES[reference]
+        try:
+            setup = context.setup.with_changes("preparation", reference=reference)
+            others[reference] = _findings(subject, context.under(setup))
+        except NotReadyError as error:
+            if error.job.state != "failed":
+                error.job.stage = f"Reference {number} of {len(references)}, {title.lower()}: {error.job.stage.lower()}"
+                raise
+            problems.append(f"{title} could not be tried. {error.job.error}")
+        except (InputError, EmptyError) as error:
+            problems.append(f"{title} could not be tried. {error}")
+    contacts = [channel.name for channel in context.summary.channels]
+    return _Outcome(reference_check.check_findings(findings, others, contacts), problems)
+
+
+def _draw(_context: Context, outcome: _Outcome | None) -> tuple[Any, str | None]:
+    if outcome is None:
+        return None, None
+    return verdicts.verdict_list(outcome.checks), " ".join([verdicts.tally(outcome.checks), *outcome.problems])
+
+
+def _table(_context: Context, outcome: _Outcome | None) -> Any:
+    if outcome is None:
+        raise EmptyError("Press “Check against other references” first.")
+    return verdicts.verdict_table(outcome.checks)
+
+
+def _version(context: Context) -> Any:
+    return SWITCH in context.selection.show and context.selection.search()
+
+
+CHECKS = {
+    name: View(f"check-{name}", "html", load=partial(_load, subject), draw=_draw, as_table=_table, version=_version)
+    for name, subject in _SUBJECTS.items()
+}
+
+
+def title_of(name: str) -> str:
+    return f"{_SUBJECTS[name].title}, with other references"
+
+
+def views_for(shown: Sequence[str], selection: Selection) -> list[str]:
+    """The views that check the findings of the `shown` ones, if the check is on."""
+    names = [name for name, subject in _SUBJECTS.items() if subject.view in shown]
+    return [CHECKS[name].name for name in names if SWITCH in selection.show]
+
+
+def button() -> Any:
+    return dmc.Button("Check against other references", id="check-references", variant="default", size="compact-sm")
+
+
+def panel(names: Sequence[str]) -> html.Div:
+    cards = [card(title_of(name), [CHECKS[name]], hint=_HELP) for name in names]
+    return html.Div(cards, id="reference-checks", hidden=True)
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input("check-references", "n_clicks"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def toggle(clicks: int | None, search: str) -> Any:
+    selection = Selection.parse(search)
+    return go(selection.changed(show=toggled(selection.show, SWITCH))) if clicks else no_update
+
+
+clientside_callback(
+    ClientsideFunction("shell", "referenceCheck"),
+    Output("reference-checks", "hidden"),
+    Output("check-references", "variant"),
+    Output("check-references", "children"),
+    Input("url", "search"),
+)

@@ -1,0 +1,282 @@
+"""The bar above the views: what is open, what is selected, and the page's settings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
+
+from synchroscope.analysis.clusters.comparing.zones import ZONES
+from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.contamination import is_contamination
+from synchroscope.analysis.recording.preparation.reference import contacts_of
+from synchroscope.analysis.simulate.demos import truth_of
+from synchroscope.components import words
+from synchroscope.components.controls import forms
+from synchroscope.components.controls.cards import data, icon
+from synchroscope.components.figures.electrodes import ZONE_STYLES
+from synchroscope.pages.shared import controls, pins, reference_check, tour
+from synchroscope.pages.shared.context import Context, NotReadyError, go
+from synchroscope.pages.shared.views import View
+from synchroscope.workspace.jobs.tasks import Prepared
+
+# The topography shares the map's phases, and so their settings.
+_OWN_FIELDS = {"topography": ["subtract_evoked", "n_permutations", "correction", "seed"]}
+SECTION_TITLES = {
+    "synchrony": "Synchrony map",
+    "clusters": "Clusters",
+    "topography": "Topography",
+    "delays": "Delays",
+    "modes": "Modes",
+}
+
+
+def settings_fields(context: Context, form: str, section: str) -> list[Any]:
+    settings = getattr(context.setup, section)
+    names = _OWN_FIELDS.get(section) or [*forms.names_in(settings, "basic"), *forms.names_in(settings, "advanced")]
+    special = {"phase": {"data": words.options(["quadrature", "morlet", "hilbert"])}} if section == "delays" else {}
+    timeless = ["tmin", "tmax"] if context.plan.over_time else []  # Segments have no time of their own.
+    unused = {"delays": ["rid_sigma", *timeless]}.get(section, [])
+    return [forms.field(form, section, settings, name, **special.get(name, {})) for name in names if name not in unused]
+
+
+def popover(button: Any, content: Sequence[Any], width: int) -> Any:
+    dropdown = dmc.PopoverDropdown(dmc.Stack(list(content), gap="xs"))
+    # Its roles would go on a wrapper around the button, where they are not allowed.
+    options: dict[str, Any] = {"withRoles": False, "trapFocus": True, "returnFocus": True, "position": "bottom-start"}
+    return dmc.Popover([dmc.PopoverTarget(button), dropdown], width=width, shadow="md", **options)
+
+
+def _without_neighbour(context: Context, prepared: Prepared) -> list[str]:
+    if prepared.reference not in ("bipolar", "laplacian"):
+        return []
+    good = [channel.name for channel in context.summary.brain if channel.name not in context.setup.preparation.bads]
+    in_use = {contact for channel in prepared.channels for contact in contacts_of(channel, good)}
+    return [name for name in good if name not in in_use]
+
+
+def _facts(context: Context, prepared: Prepared) -> Any:
+    preparation, unit = context.setup.preparation, "segment" if context.plan.over_time else "trial"
+    lines = [f"{counted(len(prepared.channels), 'channel')} analysed."]
+    for name, tally in prepared.counts.items():
+        lost = ", ".join(f"{count} {why}" for why, count in tally.items() if why not in ("found", "kept") and count)
+        lines.append(f"{name}: {tally['kept']} of {counted(tally['found'], unit)} kept{f' ({lost})' if lost else ''}.")
+    steps = {
+        "Mains hum removed at": preparation.notch,
+        "High-pass": preparation.highpass,
+        "Low-pass": preparation.lowpass,
+        "Resampled to": preparation.resample,
+    }
+    lines += [f"{step} {value:g} Hz." for step, value in steps.items() if value]
+    if unpaired := _without_neighbour(context, prepared):
+        lines.append(f"Left out by this reference, for want of a neighbour: {listing(unpaired, 12)}.")
+    if prepared.reference == "recorded":
+        lines.append("A reference that all channels share raises every synchrony without delay.")
+    kept = sum(tally["kept"] for tally in prepared.counts.values())
+    summary = f"Reference: {words.CHOICES[prepared.reference].lower()} · {counted(kept, unit)}"
+    mark = icon("alert") if prepared.notes else None
+    button = dmc.Button(
+        summary, id="facts", variant="subtle", color="gray", size="compact-sm", fw=400, rightSection=mark
+    )
+    return popover(button, [dmc.Text(line, size="sm") for line in [*prepared.notes, *lines]], 380)
+
+
+def _selection_editor(context: Context, prepared: Prepared) -> Any:
+    selection = context.selection
+    parts = [
+        selection.time and words.span(*selection.time, "s"),
+        selection.band and words.span(*selection.band, "Hz"),
+        words.channels(selection.channels),
+    ]
+
+    def ends(name: str, unit: str, values: tuple[float, float] | None) -> Any:
+        labels = (f"From ({unit})", f"To ({unit})")
+        inputs = [
+            dmc.NumberInput(
+                id={"edit": f"{name}-{i}"}, label=labels[i], value=values[i] if values else "", hideControls=True
+            )
+            for i in (0, 1)
+        ]
+        return dmc.Group(inputs, grow=True)
+
+    channels = dmc.MultiSelect(
+        id={"edit": "channels"},
+        label="Channels",
+        data=prepared.channels,
+        value=list(selection.channels),
+        searchable=True,
+        comboboxProps={"withinPortal": False},
+    )
+    fields = [
+        ends("time", "s", selection.time),
+        ends("band", "Hz", selection.band),
+        channels,
+        dmc.Button("Select", id={"action": "select"}),
+    ]
+    text = " · ".join(filter(None, parts)) or "Nothing selected"
+    return popover(
+        dmc.Button(text, id="selection", variant="light", size="compact-sm", maw=360, leftSection=icon("select")),
+        fields,
+        320,
+    )
+
+
+def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
+    selection, entry = context.selection, context.entry
+    children: list[Any] = [html.H1(entry.name, title=entry.name)]
+    if entry.demo:
+        badge = dmc.Button("Simulated", id="truth", color="grape", variant="light", size="compact-xs")
+        children.append(
+            popover(
+                badge,
+                [dmc.Text("What was planted", fw=600), *(dmc.Text(t, size="sm") for t in truth_of(entry.demo))],
+                380,
+            )
+        )
+    names = {
+        side: html.Span(f"{side.upper()}: {short}", title=name)
+        for side, name, short in zip("ab", prepared.conditions, words.told_apart(prepared.conditions), strict=False)
+    }
+    children += [
+        _facts(context, prepared),
+        controls.segments(selection, "condition", "Condition", {"": "All", **names}),
+        _selection_editor(context, prepared),
+    ]
+    plain = {"variant": "subtle", "size": "compact-sm"}
+    if context.plan.over_time and (selection.zoom or selection.time):
+        children.append(
+            dmc.Button(
+                "Zoom out"
+                if (selection.zoom in (selection.time, None) and selection.zoom) or not selection.time
+                else "Zoom in",
+                id={"action": "zoom"},
+                **plain,
+            )
+        )
+    if selection != selection.cleared():
+        children.append(dmc.Button("Clear", id={"action": "clear"}, **plain))
+    for zone in context.layout.zones:
+        children.append(html.Span(ZONES[zone], className="zone", style={"--zone": ZONE_STYLES[zone][0]}))
+    for note in filter(is_contamination, prepared.notes):
+        remedy = dcc.Link("Prepare", href=get_relative_path(f"/prepare{selection.search()}"))
+        children.append(html.P([icon("alert"), html.Span([note, " Go to ", remedy, "."])], className="contamination"))
+    return html.Div(children, className="toolbar-items"), None
+
+
+TOOLBAR = View("toolbar", "html", load=lambda context: context.prepared, draw=_draw)
+
+
+def job_buttons() -> list[Any]:
+    return [
+        dmc.Button("Cancel", className="when-busy", variant="default", size="compact-sm", **data(jobs="cancel")),
+        dmc.Button("Try again", className="when-stopped", variant="default", size="compact-sm", **data(jobs="retry")),
+    ]
+
+
+def page(
+    cards: Sequence[Any],
+    classes: str,
+    sections: Sequence[str] = (),
+    can_pin: bool = True,
+    checks: Sequence[str] | None = None,
+) -> list[Any]:
+    """A page of views. `sections` names the settings that its drawer offers.
+
+    `checks` names the findings that it checks against other references; by default, those of its sections.
+    """
+    buttons, drawer = job_buttons(), None
+    checks = [name for name in sections if name in reference_check.CHECKS] if checks is None else checks
+    if checks:
+        buttons.append(reference_check.button())
+    buttons.append(dmc.Button("Copy link", id="copy-link", variant="default", size="compact-sm"))
+    if can_pin:
+        buttons.append(dmc.Button("Pin", id={"pin": 0}, variant="default", size="compact-sm"))
+    if sections:
+        buttons.append(
+            dmc.Button("Settings", id={"settings": ",".join(sections)}, variant="default", size="compact-sm")
+        )
+        drawer = dmc.Drawer(
+            id="drawer", title="Settings", position="right", size="md", closeButtonProps={"aria-label": "Close"}
+        )
+    bar = html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar")
+    agenda = html.Div([pins.AGENDA.render(), pins.AGENDA.caption()], className="toolbar agenda")
+    guide = html.Div([tour.BAR.render(), tour.BAR.caption()], className="toolbar agenda")
+    verdicts = reference_check.panel(checks) if checks else None
+    return [bar, guide, agenda, verdicts, html.Div(list(cards), className=f"board {classes}"), drawer, pins.editor()]
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"action": ALL}, "n_clicks"),
+    State({"edit": ALL}, "value"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def act(_clicks: Any, _edits: Any, search: str) -> Any:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return no_update
+    selection, action = Context(search).selection, ctx.triggered_id["action"]
+    if action == "zoom":
+        return go(selection.changed(zoom=None if selection.zoom == selection.time else selection.time))
+    if action == "clear":
+        return go(selection.cleared())
+    edits = {state["id"]["edit"]: state.get("value") for state in ctx.states_list[0]}
+    ranges = {name: (edits[f"{name}-0"], edits[f"{name}-1"]) for name in ("time", "band")}
+    ranges_given = {
+        name: ends if all(isinstance(end, int | float) for end in ends) else None for name, ends in ranges.items()
+    }
+    return go(
+        selection.cleared().changed(
+            **ranges_given, channels=edits["channels"] or (), zoom=selection.zoom, second=selection.second, at=None
+        )
+    )
+
+
+@callback(
+    Output("drawer", "children"),
+    Output("drawer", "opened"),
+    Input({"settings": ALL}, "n_clicks"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def open_settings(clicks: list[int | None], search: str) -> Any:
+    if not any(clicks):
+        return no_update, no_update
+    context, children = Context(search), []
+    try:
+        for section in ctx.triggered_id["settings"].split(","):
+            children += [
+                dmc.Title(SECTION_TITLES[section], order=3, size="h5"),
+                forms.grid(settings_fields(context, "drawer", section), 2),
+            ]
+    except (NotReadyError, InputError):
+        return dmc.Text("The recording has not been read yet."), True
+    footer = html.Div(
+        [html.P(id="drawer-error", className="error", role="alert"), dmc.Button("Apply", id="apply")],
+        className="drawer-footer",
+    )
+    return dmc.Stack([*children, footer]), True
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Output("drawer", "opened", allow_duplicate=True),
+    Output("drawer-error", "children"),
+    Input("apply", "n_clicks"),
+    State(forms.field_id("drawer", ALL, ALL), "id"),
+    State(forms.field_id("drawer", ALL, ALL), "value"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def apply_settings(clicks: int | None, ids: list[dict[str, str]], values: list[Any], search: str) -> Any:
+    if not clicks:
+        return no_update, no_update, no_update
+    context = Context(search)
+    try:
+        sections = forms.values_by_section(ids, values)
+        setup = context.setup.changed(
+            **{name: forms.filled_in(getattr(context.setup, name), values) for name, values in sections.items()}
+        )
+    except InputError as error:
+        return no_update, no_update, str(error)
+    return go(context.with_setup(setup).changed(method=None, group="")), False, ""

@@ -1,0 +1,168 @@
+"""The guided tour of each demo, and its switch that shows the planted truth."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from dash import dcc, get_relative_path, html
+
+from synchroscope.analysis.simulate.demos import DEMOS, Demo
+from synchroscope.components.figures import planted
+from synchroscope.components.figures.plots import Figure
+from synchroscope.pages.shared import controls
+from synchroscope.pages.shared.context import Context
+from synchroscope.pages.shared.views import View
+from synchroscope.workspace.selection import Selection
+
+
+@dataclass(frozen=True)
+class Stop:
+    page: str
+    text: str
+    selection: dict[str, Any] = field(default_factory=dict)
+
+
+TOURS = {
+    "grid": [
+        Stop(
+            "overview",
+            "Eight minutes from a grid, with a seizure in the last. A shared reference can drown it in the map, "
+            "but blocks in the clusters show something that comes and goes.",
+            {"band": (5, 14)},
+        ),
+        Stop(
+            "clusters",
+            "Cluster a is the focus that recurs long before the seizure. "
+            "Click the timeline to see any window on the grid.",
+            {"group": "a"},
+        ),
+        Stop(
+            "topography",
+            "Comparing the time before the onset with the time after it finds the seizure, "
+            "on other contacts than the focus. Their neighbours can pick up some of it.",
+            {"band": (6, 10)},
+        ),
+        Stop(
+            "delays",
+            "One contact leads another across the grid. Its curves peak together at the true delay. "
+            "Now switch on the planted truth.",
+        ),
+    ],
+    "flanker": [
+        Stop(
+            "overview",
+            "120 responses, half of them errors. The box is on theta just after the response, "
+            "where errors differ at the front.",
+            {"time": (0.05, 0.45), "band": (4, 10)},
+        ),
+        Stop(
+            "synchrony",
+            "This is FCz with its neighbours, correct less error. The outline marks what a permutation test finds.",
+            {"channels": DEMOS["flanker"].patch.channels, "test": "conditions"},
+        ),
+        Stop(
+            "clusters",
+            "Cluster a, at the back, is always there: one source that spreads. It locks strongly, "
+            "but tells nothing about errors. Neighbours that merely see each other's signal can form clusters too.",
+            {"group": "a"},
+        ),
+        Stop(
+            "delays",
+            "That source has no delay, unlike the one real lead. Press “Check against other references” to see whether "
+            "it holds, and switch on the planted truth.",
+        ),
+    ],
+    "delays": [
+        Stop(
+            "overview",
+            "Alpha at the back of the head reaches the front later, and is stronger with the eyes closed. "
+            "The arrows leave the leaders. Leaders and followers each form a cluster.",
+            {"band": (8, 13)},
+        ),
+        Stop(
+            "synchrony",
+            "PSI between Oz and Fz is positive in the alpha band, so Oz leads. It cannot say by how much.",
+            {"channels": ("Oz", "Fz"), "measure": "psi", "per_pair": "wpli", "band": (8, 13)},
+        ),
+        Stop(
+            "delays",
+            "SSDE can: the curves agree at one delay only. The summary network below joins the arrows into one. "
+            "Now switch on the planted truth.",
+            {"band": (8, 13)},
+        ),
+    ],
+}
+
+
+def stop_at(name: str, number: int, selection: Selection) -> tuple[Selection, str]:
+    """The selection and the page of a stop."""
+    stop, kept = TOURS[name][number - 1], selection.model_dump(include={"recording", "setup", "show"})
+    return Selection(**kept, tour=number, **stop.selection), f"/{stop.page}"
+
+
+def _draw(context: Context, name: str | None) -> tuple[Any, None]:
+    if name not in TOURS:
+        return None, None
+    selection, stops = context.selection, TOURS[name]
+
+    def link(label: str, number: int) -> Any:
+        target, page = stop_at(name, number, selection)
+        return dcc.Link(label, href=get_relative_path(page + target.search()))
+
+    if (number := selection.tour) and number <= len(stops):
+        parts = [
+            html.B(f"Tour {number}/{len(stops)}"),
+            html.P(stops[number - 1].text),
+            link("Back", number - 1) if number > 1 else None,
+            link("Next", number + 1) if number < len(stops) else None,
+            dcc.Link(
+                "End tour", href=get_relative_path(f"/{stops[number - 1].page}{selection.changed(tour=None).search()}")
+            ),
+        ]
+    else:
+        parts = [html.P("This recording is simulated. No patient is in it."), link("Take the tour", 1)]
+    return html.Div([*parts, controls.switch(selection, "truth", "Show the planted truth")], id="tour"), None
+
+
+def _version(context: Context) -> Any:
+    return context.selection.model_dump(include={"setup", "tour", "show"}) if context.entry.demo else None
+
+
+BAR = View("tour", "html", load=lambda context: context.entry.demo, draw=_draw, version=_version)
+
+
+def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channels: tuple[str, ...]) -> str:
+    if view in ("map", "strings"):
+        if not has_its_times:
+            return ""
+        if view == "map":
+            planted.on_map(
+                figure, [plant for plant in demo.plants if not channels or set(channels) & set(plant.channels)]
+            )
+            return "where each rhythm was planted"
+        planted.on_strings(figure, demo.plants)
+        return "when and where each was planted"
+    if view in ("arrows", "network"):
+        planted.on_electrodes(figure, demo.lead.channels, 1)
+        return demo.lead.text
+    plant = demo.patch if view in ("local", "local-hts", "local-s", "p-values", "sides", "sides-p") else demo.cluster
+    count = len(figure["data"])
+    planted.on_electrodes(figure, plant.channels)
+    return (
+        f"the planted {plant.kind}" if len(figure["data"]) > count and view not in ("p-values", "participation") else ""
+    )
+
+
+def with_truth(view: View, context: Context, figure: Figure, caption: str | None) -> str | None:
+    """Draw over the figure, if the switch is on; returns its caption."""
+    if (
+        view.body != "graph"
+        or "truth" not in context.selection.show
+        or not (demo := DEMOS.get(context.entry.demo or ""))
+    ):
+        return caption
+    # Other trials or periods than the demo's own have other times.
+    has_its_times = context.plan.over_time == demo.is_continuous and not (
+        demo.is_continuous and context.selection.test == "conditions"
+    )
+    told = _overlay(view.name, demo, figure, has_its_times, context.selection.channels)
+    return f"{caption or ''} Pink: {told.rstrip('.')}. " if told and view.name != "window" else caption

@@ -1,0 +1,191 @@
+"""The route that keeps every view in step with the address and the worker.
+
+One request applies the user's gesture, asks each view for its results, which submits the missing jobs, and streams
+each view's state, with a new picture if it needs one. Dash's callbacks would take three round trips for that.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import plotly
+from dash import ALL, ClientsideFunction, Input, clientside_callback
+from flask import Blueprint, Response, abort, request, send_file, stream_with_context
+from plotly.io.json import to_json_plotly
+
+from synchroscope.analysis.errors import InputError
+from synchroscope.components.controls.cards import content_id
+from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, UnansweredError
+from synchroscope.pages.shared.tour import with_truth
+from synchroscope.pages.shared.views import VIEWS, Gesture, View
+from synchroscope.workspace.faults import DISK_ERRORS, explained
+from synchroscope.workspace.jobs.table import Job
+from synchroscope.workspace.storage.store import digest
+
+routes = Blueprint("updates", __name__)
+Line = dict[str, Any]
+_MOST_ROWS = 1000
+_CALL_SECONDS = 0.7  # After that, the view says that it is waiting.
+
+
+@dataclass
+class _Status:
+    """Why a view cannot be drawn."""
+
+    job: Job | None = None
+    message: str = ""
+    style: str = "waiting"
+
+    @classmethod
+    def of(cls, error: Exception, view: View) -> "_Status":
+        if isinstance(error, NotReadyError):
+            job = error.job
+            style = "waiting" if job.active else "failed" if job.state == "failed" else "empty"
+            return cls(job, job.doing if job.active else job.error or "Cancelled.", style)
+        if isinstance(error, EmptyError):
+            return cls(None, str(error), "empty")
+        return cls(None, explained(error, f"the view {view.name}"), "failed")
+
+
+class _Update:
+    def __init__(self, context: Context, drawn: dict[str, str | None]) -> None:
+        self._context, self._drawn = context, drawn
+        self._statuses: dict[str, _Status] = {}
+        self._revision = context.services.notes.revision(context.selection.recording)
+
+    def _version(self, view: View, drafts: int = 0) -> str:
+        selection = self._context.selection
+        selection = selection if view.follows_window or selection.window is None else selection.changed(window=0.0)
+        inputs = view.version(self._context) if view.version else [selection.search(), self._revision]
+        return digest([inputs, drafts, self._context.theme.paper])
+
+    def _picture(self, view: View, loaded: Any) -> Line:
+        content, caption = view.draw(self._context, loaded)
+        caption = with_truth(view, self._context, content, caption)
+        if view.body == "table":
+            if len(content.rows) > _MOST_ROWS:
+                caption = f"{caption or ''} The first {_MOST_ROWS} rows are listed; the CSV has all."
+            content = {"columnDefs": content.columns, "rowData": content.rows[:_MOST_ROWS]}
+        return {"content": {"children": content} if view.body == "html" else content, "caption": caption}
+
+    def _draft(self, view: View, job: Job) -> Line:
+        line: Line = {"style": "filling", "version": self._version(view, job.drafts)}
+        if line["version"] != self._drawn[view.name]:
+            line |= self._picture(
+                view, self._context.services.store.draft(job.task.recording, job.task.key, job.drafts)
+            )
+            line["caption"] = line["caption"] and f"Unfinished. So far: {line['caption']}"
+        return line
+
+    def _stalled(self, view: View, error: Exception) -> Line:
+        standing = self._statuses[view.name] = _Status.of(error, view)
+        job, line = standing.job, dict[str, Any](style=standing.style, version=None, caption=None)
+        if job and job.active:
+            before = self._drawn[view.name]
+            line = {"style": "stale" if before else "waiting", "version": before, "progress": job.progress}
+            with suppress(InputError, EmptyError):  # The job has just finished, or has too little to show.
+                line |= self._draft(view, job) if view.can_draft(job) else {}
+        if not isinstance(error, (NotReadyError, EmptyError, InputError, *DISK_ERRORS)):
+            line["fault"] = True
+        beside = self._statuses.get(view.repeats)
+        return line if beside and beside.message == standing.message else {**line, "message": standing.message}
+
+    def _line(self, view: View) -> Line | None:
+        """None if it needs a call that has not been waited for."""
+        try:
+            loaded = view.load(self._context)
+            line = {"view": view.name, "style": "ready", "version": self._version(view)}
+            return line if line["version"] == self._drawn[view.name] else line | self._picture(view, loaded)
+        except Exception as error:
+            if isinstance(error, UnansweredError) and not self._context.patience:
+                return None
+            return {"view": view.name, **self._stalled(view, error)}
+
+    def lines(self) -> Iterator[Line]:
+        # The worker runs the calls while the other views are drawn.
+        self._context.patience, later = 0, []
+        for view in (VIEWS[name] for name in self._drawn):
+            if line := self._line(view):
+                yield line
+            else:
+                later.append(view)
+        self._context.patience = _CALL_SECONDS
+        yield from filter(None, map(self._line, later))
+        jobs = [standing.job for standing in self._statuses.values() if standing.job]
+        yield {"busy": any(job.active for job in jobs), "stopped": any(not job.active for job in jobs)}
+
+
+def _gesture(kind: str, report: Any) -> Gesture:
+    if kind == "key":
+        return Gesture(key=report["key"], x=report.get("x"))
+    if kind == "box":
+        return Gesture(x_range=tuple(report["x"]), y_range=tuple(report["y"]))
+    if kind == "label":
+        what, _, which = report.partition(":")
+        return Gesture(event=int(which)) if what == "event" else Gesture(row=which)
+    if kind == "cellValueChanged":
+        return Gesture(edits=report)
+    if kind == "cellClicked":
+        return Gesture(row=report["rowId"], x=report["colId"])
+    named = dict([report["customdata"]]) if isinstance(report.get("customdata"), list) else {}
+    return Gesture(named.get("channel"), named.get("event"), None, report.get("x"), report.get("y"), report["trace"])
+
+
+def _steer_jobs(context: Context, views: list[View], action: str) -> None:
+    context.patience, keys = 0, set()
+    for view in views:
+        try:
+            view.load(context)
+        except NotReadyError as error:
+            keys |= {job.task.key for job in (error.job, *error.others)}
+        except (EmptyError, InputError):
+            pass
+    for key in keys:
+        (context.services.jobs.cancel if action == "cancel" else context.services.jobs.retry)(key)
+
+
+def _act(context: Context, sent: dict[str, Any]) -> Line:
+    """The first line: the address that a gesture leads to, or why it leads nowhere."""
+    try:
+        if action := sent.get("jobs"):
+            _steer_jobs(context, [VIEWS[name] for name in sent["drawn"]], action)
+        if (gesture := sent.get("gesture")) and (react := VIEWS[gesture["view"]].react):
+            selection = react(context, _gesture(gesture["kind"], gesture["report"]))
+            return {"go": selection.search()} if selection else {}
+    except (NotReadyError, EmptyError):
+        pass  # A click on a stale picture.
+    except Exception as error:
+        return {"notice": explained(error, "a gesture")}
+    return {}
+
+
+@routes.post("/api/views")
+def update() -> Response:
+    sent = request.get_json()
+    if not isinstance(sent, dict) or not isinstance(sent.get("drawn"), dict) or sent["drawn"].keys() - VIEWS.keys():
+        abort(400)
+    search, theme, path = (str(sent.get(key, "")) for key in ("search", "theme", "path"))
+    first = _act(Context(search, theme, path), sent)
+
+    def text() -> Iterator[str]:
+        yield to_json_plotly(first) + "\n"
+        for line in _Update(Context(first.get("go", search), theme, path), sent["drawn"]).lines():
+            yield to_json_plotly(line) + "\n"
+
+    # A proxy that gathered the lines would delay the first picture until the last.
+    return Response(stream_with_context(text()), mimetype="application/x-ndjson", headers={"X-Accel-Buffering": "no"})
+
+
+@routes.get("/plotly.js")
+def plotly_script() -> Response:
+    return send_file(Path(plotly.__file__).parent / "package_data" / "plotly.min.js", "text/javascript")
+
+
+clientside_callback(ClientsideFunction("views", "onNudge"), Input("nudge", "data"), prevent_initial_call=True)
+clientside_callback(
+    ClientsideFunction("views", "onTable"),
+    *(Input(content_id(ALL, "table"), name) for name in ("cellClicked", "cellValueChanged")),
+    prevent_initial_call=True,
+)

@@ -1,0 +1,75 @@
+"""What a view is: how it gets its results, draws them, and answers the user. `updates.py` runs them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from dash import set_props
+
+from synchroscope.components.controls.cards import Frame
+from synchroscope.components.controls.tables import Table
+from synchroscope.pages.shared.context import Context
+from synchroscope.workspace.jobs.table import Job
+from synchroscope.workspace.selection import Selection
+
+
+@dataclass
+class Gesture:
+    """What the user did to a view."""
+
+    channel: str | None = None
+    event: int | None = None
+    row: str | None = None  # of a table, or a trace's label
+    x: Any = None
+    y: Any = None
+    trace: int | None = None
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    edits: list[dict[str, Any]] = field(default_factory=list)
+    key: str | None = None  # pressed with the pointer at `x`, if it was on the picture
+
+
+@dataclass(frozen=True, kw_only=True)
+class View(Frame):
+    load: Callable[[Context], Any]
+    draw: Callable[[Context, Any], tuple[Any, Any]]  # the content and its caption
+    react: Callable[[Context, Gesture], Selection | None] | None = None
+    version: Callable[[Context], Any] | None = None  # what it depends on, if not the whole selection
+    repeats: str = ""  # a view beside it that shows the same messages
+    as_table: Callable[[Context, Any], Table] | None = None  # for a list that is not drawn as a table
+    follows_window: bool = False  # Most views do not, and need no redrawing as the timeline plays.
+    fills: str = ""  # the kind of task whose unfinished result it can draw
+    has_result: bool = False  # whether the last result that it loads is offered as netCDF
+
+    @property
+    def downloads(self) -> list[str]:
+        return [*super().downloads, *["csv"] * bool(self.as_table), *["nc"] * self.has_result]
+
+    def table(self, context: Context, loaded: Any) -> Table:
+        table: Table = self.as_table(context, loaded) if self.as_table else self.draw(context, loaded)[0]
+        return table
+
+    def can_draft(self, job: Job) -> bool:
+        return job.active and job.drafts > 0 and job.task.kind == self.fills
+
+    def __post_init__(self) -> None:
+        VIEWS[self.name] = self
+
+
+VIEWS: dict[str, View] = {}
+
+
+def on_electrode(context: Context, gesture: Gesture) -> Selection | None:
+    return context.neighbourhood(gesture.channel) if gesture.channel else None
+
+
+def refresh() -> None:
+    """Have the views look again, after a change that is not in the URL."""
+    set_props("nudge", {"data": time.time()})
+
+
+def notify(text: str, colour: str = "orange") -> None:
+    milliseconds = max(9000, 90 * len(text))  # Long enough to read it.
+    note = {"action": "show", "id": str(time.time()), "message": text, "color": colour, "autoClose": milliseconds}
+    set_props("notifications", {"sendNotifications": [note]})

@@ -1,0 +1,1 @@
+"""The pages of a study across subjects: its design and its results."""

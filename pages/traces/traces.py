@@ -1,0 +1,211 @@
+"""The Traces page: the signals in a display montage, where channels, spans and seizures are marked."""
+
+from contextlib import suppress
+from typing import Any
+
+import dash_mantine_components as dmc
+import numpy as np
+from dash import ALL, Input, Output, State, callback, ctx, no_update
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.preparation.reference import contacts_of
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.components.controls.cards import card
+from synchroscope.components.figures.trace_marks import navigator_figure
+from synchroscope.components.figures.traces import Sheet, row_heights, traces_figure
+from synchroscope.pages.results import clusters
+from synchroscope.pages.shared import controls, toolbar
+from synchroscope.pages.shared.context import Context, NotReadyError, go, toggled
+from synchroscope.pages.shared.views import Gesture, View
+from synchroscope.pages.traces import trace_marks
+from synchroscope.pages.traces.trace_colours import chosen_clusters, coloured_rows, ready_clusters
+from synchroscope.pages.traces.trace_display import Montage, origins, page_limits, shown_marks, total_seconds
+from synchroscope.workspace.selection import Range, Selection
+from synchroscope.workspace.traces import Page
+
+_HELP = "Click a channel to mark it bad. Point at a seizure's onset and press O, or at its end and press E."
+_STEPS = {
+    "back": ("Previous page", "ArrowLeft"),
+    "forward": ("Next page", "ArrowRight"),
+    "smaller": ("Lower gain", "-"),
+    "larger": ("Higher gain", "+ ="),
+}
+_SECONDS = (1, 2, 5, 10, 20, 30, 60)
+_SENSITIVITIES = (5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000, 3000, 5000)  # µV a row
+_HIGHPASSES = (0.16, 0.3, 0.5, 1, 1.6, 3, 5, 10, 30, 80)
+_LOWPASSES = (15, 30, 35, 50, 70, 100, 150, 250, 500)
+
+
+def _highlights(context: Context) -> list[Range]:
+    """The selected time and the chosen window, in each trial."""
+    selection = context.selection
+    spans = [selection.time] if selection.time else []
+    if selection.window is not None and (result := ready_clusters(context)) is not None:
+        window = result.isel(window=clusters.shown_window(result, selection))
+        spans.append((float(window["tmin"]), float(window["tmax"])))
+    return [(origin + start, origin + stop) for start, stop in spans for origin in origins(context)]
+
+
+def _load_traces(context: Context) -> tuple[Montage, Page, Array]:
+    montage = Montage.of(context)
+    return montage, montage.page(page_limits(context)), montage.spread()
+
+
+def _draw_traces(context: Context, loaded: tuple[Montage, Page, Array]) -> tuple[Any, str]:
+    (montage, page, spread), selection, summary = loaded, context.selection, context.summary
+    rows, legend = coloured_rows(context, montage.traces)
+    sensitivity = selection.sensitivity * 1e-6 if selection.sensitivity and montage.is_in_volts else None
+    heights = row_heights(spread, rows, selection.gain, sensitivity)
+    sheet = Sheet(
+        page_limits(context),
+        montage.title + ", trials end to end" * (not summary.continuous),
+        negative_up="negative-up" in selection.show,
+        fits_screen="all-traces" in selection.show,
+        marks=shown_marks(context),
+        highlights=_highlights(context),
+        legend=legend,
+    )
+    sentences = []
+    if rows[0].trace.is_brain:
+        factor, unit = (1e6, "µV") if montage.is_in_volts else (1e3, "mV/m²")
+        sheet.scale = f"{factor * heights[0]:,.8g} {unit}"
+        others = "; each other lead has its own scale" * (not rows[-1].trace.is_brain)
+        sentences.append(f"One row is {sheet.scale}, {'negative' if sheet.negative_up else 'positive'} up{others}.")
+    if "clock" in selection.show:
+        sheet.clock = summary.clock_start or None  # Midnight sharp is what a blanked clock shows.
+        sentences += ["The file does not say at what time of day it began."] * (sheet.clock is None)
+    figure = traces_figure(page.data / heights[:, None], page.start, page.step, rows, sheet, context.theme)
+    return figure, " ".join([*sentences, *montage.remarks, _HELP])
+
+
+def _version(context: Context) -> Any:
+    notes = context.services.notes.revision(context.selection.recording)
+    return [context.selection.search(), notes, ready_clusters(context) is None]
+
+
+def _toggle_bad(context: Context, number: int) -> Selection | None:
+    traces = Montage.of(context).traces
+    if not 0 <= number < len(traces):
+        return None  # A click on the picture of the last montage.
+    name, *others = traces[number].contacts
+    if others:
+        raise InputError(f"Either {name} or {others[0]} could be at fault. Mark it bad in the montage “As recorded”.")
+    bads = list(toggled(tuple(context.setup.preparation.bads), name))
+    selection = context.with_setup(context.setup.with_changes("preparation", bads=bads))
+    recorded = [channel.name for channel in context.summary.channels]
+    is_selected = any(name in contacts_of(channel, recorded) for channel in selection.channels)
+    return selection.changed(channels=()) if is_selected else selection
+
+
+def _on_traces(context: Context, gesture: Gesture) -> Selection | None:
+    selection = context.selection = context.selection.changed(at=round(page_limits(context)[0], 3))
+    if gesture.key:
+        return trace_marks.mark_seizure(context, gesture)
+    if not gesture.x_range:
+        return _toggle_bad(context, int(gesture.row) if gesture.row else (gesture.trace or 1) - 1)
+    start, stop = sorted(round(end, 2) for end in gesture.x_range)
+    if selection.drag != "select":
+        name = "BAD_marked" if selection.drag == "bad" else selection.period or "period"
+        return trace_marks.add_span(context, name, (start, stop))
+    origin = min(origins(context), key=lambda time: abs(time - start))
+    return selection.changed(time=(round(start - origin, 2), round(stop - origin, 2)), window=None, event=None)
+
+
+def _draw_navigator(context: Context, summary: Summary) -> tuple[Any, None]:
+    return navigator_figure(total_seconds(summary), page_limits(context), shown_marks(context), context.theme), None
+
+
+def _on_navigator(context: Context, gesture: Gesture) -> Selection | None:
+    selection = context.selection
+    return None if gesture.x is None else selection.changed(at=round(gesture.x - selection.seconds / 2, 2))
+
+
+NAVIGATOR = View(
+    "navigator",
+    load=lambda context: context.summary,
+    draw=_draw_navigator,
+    react=_on_navigator,
+    repeats="traces",
+    follows_window=True,
+)
+# Never seen. It waits for the chosen cluster in the place of the traces, which take its colour once it is there.
+COLOURS = View("trace-colours", "html", load=chosen_clusters, draw=lambda _context, _result: (None, None))
+TRACES = View("traces", load=_load_traces, draw=_draw_traces, react=_on_traces, version=_version)
+
+
+def _numbers(selection: Selection, name: str, values: tuple[float, ...], label: str, none: str = "") -> dict[str, str]:
+    """The options of a choice. A link may hold a value of its own."""
+    values = tuple(sorted({*values, *filter(None, [getattr(selection, name)])}))
+    return ({"": none} if none else {}) | {f"{value:g}": label.format(f"{value:g}") for value in values}
+
+
+def _montage_choice(selection: Selection) -> Any:
+    bipolar = "Bipolar"
+    with suppress(NotReadyError, InputError):
+        if Context(selection.search()).summary.kind == "scalp":
+            bipolar = "Longitudinal bipolar"
+    options = {"recorded": "As recorded", "bipolar": bipolar, "average": "Average", "analysed": "As analysed"}
+    return controls.choice(selection, "montage", "Montage", options, 158)
+
+
+def _tools(selection: Selection) -> list[Any]:
+    def choice(name: str, title: str, values: tuple[float, ...], label: str, none: str, width: int = 0) -> Any:
+        options = _numbers(selection, name, values, label, none)
+        return controls.choice(selection, name, title, options, width or 216, inside=not width)
+
+    display = [
+        choice("trace_highpass", "High-pass", _HIGHPASSES, "High-pass {} Hz", "No high-pass"),
+        choice("trace_lowpass", "Low-pass", _LOWPASSES, "Low-pass {} Hz", "No low-pass"),
+        controls.switch(selection, "trace-band", "Filter to the selected band"),
+        controls.switch(selection, "negative-up", "Negative up"),
+        controls.switch(selection, "clock", "Clock time"),
+        controls.switch(selection, "all-traces", "All traces on one screen"),
+        dmc.Text("Montage and filters change this picture only. The analysis is set on Prepare.", size="xs"),
+    ]
+    menu = toolbar.popover(dmc.Button("Display", variant="default", size="xs"), display, 250)
+    menu.keepMounted = True  # Or its controls would not follow the address while it is closed.
+    return [
+        _montage_choice(selection),
+        choice("trace_notch", "Notch", (50, 60), "Notch {} Hz", "No notch", 116),
+        choice("sensitivity", "Sensitivity", _SENSITIVITIES, "{} µV a row", "Fitted scale", 128),
+        choice("seconds", "Page length", _SECONDS, "{} s a page", "", 110),
+        menu,
+        *controls.key_buttons("step", _STEPS),
+    ]
+
+
+def layout(selection: Selection) -> list[Any]:
+    cards = [
+        card("Traces", [COLOURS, NAVIGATOR, TRACES], _tools(selection), classes="tall traces"),
+        card("Marks", [trace_marks.MARKS], trace_marks.tools(selection), classes="tall marking"),
+    ]
+    return toolbar.page(cards, "with-sidebar")
+
+
+def with_gain(selection: Selection, is_larger: bool) -> Selection:
+    """One step. A sensitivity that was chosen goes to the next on the list."""
+    selection = selection.changed(gain=int(np.clip(selection.gain + (1 if is_larger else -1), -16, 16)))
+    if (now := selection.sensitivity) is None:
+        return selection
+    finer, coarser = [uv for uv in _SENSITIVITIES if uv < now], [uv for uv in _SENSITIVITIES if uv > now]
+    return selection.changed(sensitivity=max(finer, default=now) if is_larger else min(coarser, default=now))
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"step": ALL}, "n_clicks"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def step(_clicks: Any, search: str) -> Any:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return no_update
+    context, name = Context(search), ctx.triggered_id["step"]
+    if name in ("smaller", "larger"):
+        return go(with_gain(context.selection, name == "larger"), replace=True)
+    try:
+        start, stop = page_limits(context)
+    except (NotReadyError, InputError):
+        return no_update
+    return go(context.selection.changed(at=round(stop if name == "forward" else 2 * start - stop, 3)), replace=True)

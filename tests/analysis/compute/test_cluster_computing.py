@@ -1,0 +1,114 @@
+"""A real Dask scheduler and worker processes."""
+
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import synchroscope as sy
+from builders import SCALP, epochs_of, noise, write_edf
+from synchroscope.analysis.compute import scheduler
+from synchroscope.analysis.compute.chunks import Venue, running_at
+from synchroscope.analysis.compute.progress import reporting_to
+from synchroscope.analysis.recording.preparation import streaming
+from synchroscope.analysis.results import load
+from synchroscope.cli import main
+from synchroscope.workspace.services import Services
+from waiting import finished, plan_for
+
+
+@contextmanager
+def node(*scheduler_address):
+    command = [sys.executable, Path(__file__).parents[2] / "dask_node.py", *scheduler_address]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        try:
+            process.address = process.stdout.readline().strip()
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with ExitStack() as stack:
+        head = stack.enter_context(node())
+        head.workers = [stack.enter_context(node(head.address)) for _ in range(2)]
+        yield head
+
+
+@pytest.fixture
+def recording(tmp_path):
+    return write_edf(tmp_path / "a.edf", SCALP, np.round(30 * (noise(16, 40_000) + noise(40_000, seed=1))))
+
+
+def on(cluster):
+    return running_at(Venue(scheduler.Cluster(cluster.address).spread))
+
+
+def tasks_done(cluster):
+    with scheduler.Cluster(cluster.address).connect() as client:
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+@pytest.mark.parametrize("chunks", ["windows", "map", "pairs", "subjects"])
+def test_the_cluster_gives_the_local_result(cluster, recording, monkeypatch, chunks):
+    monkeypatch.setattr(streaming, "MOST_HELD_VALUES", 0)
+    raw = sy.prepare(sy.read(recording), highpass=1, reference="average")
+    trials = epochs_of(noise(20, 5, 300) + noise(20, 1, 300, seed=1))
+    analyse = {
+        "windows": lambda: sy.clusters(raw, n_surrogates=19),
+        "map": lambda: sy.synchrony(raw, freqs=[10, 20], decim=4),
+        "pairs": lambda: sy.delays(trials, fmin=8, fmax=14),
+        "subjects": lambda: sy.topography([trials[:5], trials[5:10]], [trials[10:15], trials[15:]], freqs=[10]),
+    }[chunks]
+    before = tasks_done(cluster)
+    with on(cluster):
+        remote = analyse()
+    assert tasks_done(cluster) > before + 2
+    xr.testing.assert_identical(remote, analyse())
+
+
+def test_the_command_and_the_server_use_it(cluster, recording, tmp_path):
+    expected, before = sy.clusters(sy.read(recording)), tasks_done(cluster)
+    assert (
+        main(["run", "clusters", str(recording), "--scheduler", cluster.address, "--out", str(tmp_path / "c.nc")]) == 0
+    )
+    xr.testing.assert_equal(load(tmp_path / "c.nc"), expected)
+    between = tasks_done(cluster)
+    with Services(tmp_path / "data", tmp_path, cluster.address) as services:
+        task = plan_for(services, services.open_in_place(recording.name)).clusters()
+        assert finished(services, task) is None
+        xr.testing.assert_equal(services.store.result(task.key), expected)
+    assert before < between < tasks_done(cluster)
+
+
+def test_another_release_on_a_worker_is_refused(cluster, recording, monkeypatch):
+    monkeypatch.setattr(scheduler, "METHOD_VERSION", -1)
+    with on(cluster), pytest.raises(sy.InputError, match="another Synchroscope"):
+        sy.clusters(sy.read(recording))
+
+
+def test_a_worker_that_is_killed_midway_changes_nothing(cluster, recording):
+    raw = sy.read(recording)
+
+    def kill_midway(news):
+        if news and news[0] == "Finding clusters" and news[1] > 0.3:
+            cluster.workers[0].kill()
+
+    with on(cluster), reporting_to(kill_midway):
+        remote = sy.clusters(raw, n_surrogates=19)
+    assert cluster.workers[0].wait() != 0
+    xr.testing.assert_identical(remote, sy.clusters(raw, n_surrogates=19))
+
+
+def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
+    monkeypatch.setattr(scheduler, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(sy.InputError, match="No Dask scheduler answers"):
+            scheduler.Cluster(f"tcp://127.0.0.1:{closed.getsockname()[1]}").connect()

@@ -1,0 +1,1 @@
+"""Work outside the server: tasks, the job table, direct calls, and the worker that does them."""

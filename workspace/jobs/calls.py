@@ -1,0 +1,126 @@
+"""Errands: what the server has the worker do at once, outside the job table, so that it parses no upload itself.
+
+Questions and answers are lines of JSON on the worker's standard input and output.
+"""
+
+import base64
+import itertools
+import json
+import threading
+import time
+from collections import OrderedDict
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+
+from synchroscope.analysis.errors import InputError
+from synchroscope.workspace.storage.store import digest
+
+_MOST_KEPT = 96
+_FAILURE_SECONDS = 5  # after which a failed call is tried again
+
+
+def _pack(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    return {"$array": [value.dtype.str, value.shape, base64.b64encode(value.tobytes()).decode()]}
+
+
+def _unpack(values: dict[str, Any]) -> Any:
+    if list(values) != ["$array"]:
+        return values
+    kind, shape, content = values["$array"]
+    return np.frombuffer(base64.b64decode(content), kind).reshape(shape)
+
+
+def to_line(message: dict[str, Any]) -> bytes:
+    return json.dumps(message, default=_pack).encode() + b"\n"
+
+
+def from_line(line: bytes) -> dict[str, Any]:
+    return dict(json.loads(line, object_hook=_unpack))
+
+
+class WorkerCall(Future[Any]):
+    def __init__(self, question: bytes, patience: float) -> None:
+        super().__init__()
+        self.question, self.patience, self.since = question, patience, time.monotonic()
+
+    def fail(self, message: str) -> None:
+        self.since = time.monotonic()
+        self.set_exception(InputError(message))
+
+    @property
+    def has_lapsed(self) -> bool:
+        return self.done() and bool(self.exception()) and time.monotonic() - self.since > _FAILURE_SECONDS
+
+
+class WorkerCalls:
+    """The server's end. Questions wait while there is no worker."""
+
+    def __init__(self) -> None:
+        self._guard, self._numbers = threading.RLock(), itertools.count()
+        self._writing = threading.Lock()
+        self._open: dict[int, WorkerCall] = {}
+        self._kept: OrderedDict[str, WorkerCall] = OrderedDict()
+        self._pipe: IO[bytes] | None = None
+
+    def send(self, name: str, patience: float, /, **arguments: Any) -> WorkerCall:
+        """After `patience` s, the worker counts as hung."""
+        with self._guard:
+            number, pipe = next(self._numbers), self._pipe
+            call = self._open[number] = WorkerCall(to_line({"id": number, "name": name, "with": arguments}), patience)
+        if pipe:
+            self._write(pipe, call)
+        return call
+
+    def shared(self, name: str, patience: float, /, **arguments: Any) -> WorkerCall:
+        """As `send`, for a call that changes nothing: the latest answers are used again."""
+        key = digest([name, arguments])
+        with self._guard:
+            if (call := self._kept.get(key)) and not call.has_lapsed:
+                self._kept.move_to_end(key)
+                return call
+        call = self.send(name, patience, **arguments)
+        with self._guard:
+            self._kept[key] = call
+            while len(self._kept) > _MOST_KEPT:
+                self._kept.popitem(last=False)
+        return call
+
+    def _write(self, pipe: IO[bytes], call: WorkerCall) -> None:
+        with self._writing, suppress(OSError, ValueError):  # The worker has died, which its supervisor will see.
+            pipe.write(call.question)
+            pipe.flush()
+
+    def listen(self, questions: IO[bytes], answers: IO[bytes]) -> None:
+        """Serve one worker until it ends. Its first line says that it is ready."""
+        if not answers.readline():
+            return
+        with self._guard:
+            self._pipe, waiting = questions, list(self._open.values())
+        for call in waiting:
+            call.since = time.monotonic()
+            self._write(questions, call)
+        for line in answers:
+            if line.endswith(b"\n"):
+                answer = from_line(line)
+                with self._guard:
+                    call = self._open.pop(answer["id"])
+                if "error" in answer:
+                    call.fail(answer["error"])
+                else:
+                    call.set_result(answer["outcome"])
+
+    @property
+    def is_overdue(self) -> bool:
+        with self._guard:
+            return bool(self._pipe) and any(time.monotonic() - e.since > e.patience for e in self._open.values())
+
+    def abandon(self, message: str) -> None:
+        with self._guard:
+            self._pipe, lost, self._open = None, self._open, {}
+        for call in lost.values():
+            call.fail(message)

@@ -1,0 +1,87 @@
+"""Recordings as opened, prepared and cut, kept in memory between jobs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.progress import report
+from synchroscope.analysis.phase.bank import PhaseSettings
+from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.preparation import cutting
+from synchroscope.analysis.recording.preparation.prepare import Preparation, cut_trials, prepare_signal
+from synchroscope.analysis.recording.quality import Quality
+from synchroscope.analysis.recording.read import Reading, open_recording
+from synchroscope.analysis.recording.signals import Trials
+from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.workspace.jobs.memo import Memo
+from synchroscope.workspace.storage.store import Store
+
+Periods = dict[str, Sequence[tuple[float, float]]]
+READING = "Reading the file"
+_CUTTING = {"events", "periods", "tmin", "tmax", "segment", "reject_uv", "max_trials"}
+
+
+@dataclass
+class Cut:
+    epochs: Inst
+    trials: Trials
+    names: list[str]  # of the two conditions
+    split: tuple[Array, Array]  # each one's indices among the trials
+
+    def of_condition(self, condition: str) -> Array | None:
+        return {"a": self.split[0], "b": self.split[1]}.get(condition)
+
+
+def _conditions(epochs: Inst, names: list[str]) -> Cut:
+    trials = Trials.of(epochs)
+    names, split = cutting.two_conditions(epochs, names)
+    first, second = (np.flatnonzero(np.isin(trials.indices, side)) for side in split)
+    return Cut(epochs, trials, names, (first, second))
+
+
+class Signals:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._opened: Memo[tuple[Recording, Quality]] = Memo(4)
+        self._prepared: Memo[Inst] = Memo(2)
+        self._cuts: Memo[Cut] = Memo(4)
+        self._phases: Memo[TrialPhases] = Memo(2)
+
+    def _identity(self, recording: str, reading: Reading, *more: Any) -> list[Any]:
+        return [self._store.content(self._store.entry(recording)), reading.model_dump(), *more]
+
+    def opened(self, recording: str, reading: Reading) -> tuple[Recording, Quality]:
+        def compute() -> tuple[Recording, Quality]:
+            report(READING)
+            names = {key: name for key, name in reading if key.endswith("_table")}
+            resolved = reading.changed(**{key: str(self._store.table(name)) for key, name in names.items() if name})
+            entry = self._store.entry(recording)
+            file, top = self._store.main_file(entry), self._store.top_folder(entry)
+            return open_recording(file, resolved, take_unnamed_tables=True, top=top)
+
+        return self._opened.get(self._identity(recording, reading), compute)
+
+    def prepared(self, recording: str, reading: Reading, preparation: Preparation) -> Inst:
+        def compute() -> Inst:
+            inst = self.opened(recording, reading)[0].inst
+            report("Preparing")
+            return prepare_signal(inst, preparation, replace_bads=True)
+
+        return self._prepared.get(self._identity(recording, reading, preparation.model_dump(exclude=_CUTTING)), compute)
+
+    def cut(self, recording: str, reading: Reading, preparation: Preparation, periods: Periods | None = None) -> Cut:
+        def compute() -> Cut:
+            signal = self.prepared(recording, reading, preparation)
+            report("Cutting trials")
+            names = list(periods or preparation.events or preparation.periods)
+            return _conditions(cut_trials(signal, preparation, periods), names)
+
+        return self._cuts.get(self._identity(recording, reading, preparation.model_dump(), periods), compute)
+
+    def phases(self, cut: Cut, identity: Any, settings: PhaseSettings, decim: int) -> TrialPhases:
+        own = settings.model_dump(include=set(PhaseSettings.model_fields))
+        return self._phases.get([identity, own, decim], lambda: TrialPhases.of(cut.trials, settings, decim, keep=True))

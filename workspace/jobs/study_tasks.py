@@ -1,0 +1,106 @@
+"""A study as tasks: a survey and the maps of each subject, and one that gathers them; and how the worker runs them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+from pydantic import BaseModel
+
+from synchroscope.analysis.compute.chunks import Arrays, map_chunks
+from synchroscope.analysis.recording.preparation.prepare import Preparation
+from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.analysis.study.agreement import Agreement
+from synchroscope.analysis.study.design import Part, Subject
+from synchroscope.analysis.study.inference import combine
+from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.analysis.study.subject import Conditions, Order, measure, survey, trials_of
+from synchroscope.workspace.jobs.signals import Signals
+from synchroscope.workspace.jobs.table import Task
+from synchroscope.workspace.storage.store import Store, digest
+
+_DIMS = {"freq": ("freq",), "time": ("time",), "valid": ("freq", "time")}
+
+
+class Source(BaseModel):
+    """A recording, as its own Prepare page reads it, and with the channels and spans that were marked bad there."""
+
+    recording: str
+    content: str
+    reading: Reading
+    own: Preparation
+
+    @classmethod
+    def of(cls, store: Store, recording: str) -> "Source":
+        content = store.content(store.entry(recording))
+        if not (name := store.last_setup(recording)):
+            return cls(recording=recording, content=content, reading=Reading(), own=Preparation())
+        setup = store.setup(name)
+        marks = [mark for mark in setup.preparation.marks if mark.is_bad]
+        own = Preparation(bads=setup.preparation.bads, marks=marks, shapes=setup.preparation.shapes)
+        return cls(recording=recording, content=content, reading=setup.reading, own=own)
+
+
+def subject_task(
+    subject: Subject, sources: Mapping[int, Source], preparation: Preparation, order: Order | None
+) -> Task:
+    """Its survey, or with `order` its maps. Nothing in it depends on its place in the table."""
+    numbers = list(dict.fromkeys(part.recording for part in subject.parts))
+    own = [sources[number] for number in numbers]
+    options = {
+        "parts": [{**part.model_dump(), "recording": numbers.index(part.recording)} for part in subject.parts],
+        "sources": [source.model_dump(mode="json", include={"reading", "own"}) for source in own],
+        "preparation": preparation.model_dump(mode="json"),
+        "order": order and order.model_dump(mode="json"),
+    }
+    first, *others = (source.recording for source in own)
+    content = digest([source.content for source in own])
+    return Task(kind="subject" if order else "survey", recording=first, others=others, content=content, options=options)
+
+
+def gathering_task(
+    agreement: Agreement, measured: Mapping[str, Sequence[Task]], failed: Mapping[str, str], settings: StudySettings
+) -> Task:
+    first, *others = dict.fromkeys(own for tasks in measured.values() for own in (tasks[0].recording, *tasks[0].others))
+    options = {
+        "agreement": agreement.model_dump_json(),
+        "keys": {name: [task.key for task in tasks] for name, tasks in measured.items()},
+        "failed": dict(failed),
+        "settings": settings.model_dump(mode="json"),
+    }
+    return Task(kind="study", recording=first, others=others, content="", options=options, quick=True)
+
+
+def _conditions(task: Task, signals: Signals) -> Conditions:
+    def opened(number: int) -> tuple[Inst, Preparation]:
+        source, recording = task.options["sources"][number], (task.recording, *task.others)[number]
+        return signals.opened(recording, Reading(**source["reading"]))[0].inst, Preparation(**source["own"])
+
+    return trials_of(
+        [Part(**part) for part in task.options["parts"]], opened, Preparation(**task.options["preparation"])
+    )
+
+
+def run_survey(task: Task, signals: Signals) -> xr.Dataset:
+    return xr.Dataset(attrs={"survey": survey(_conditions(task, signals)).model_dump_json()})
+
+
+def run_subject(task: Task, signals: Signals) -> xr.Dataset:
+    conditions, order = _conditions(task, signals), Order(**task.options["order"])
+    (arrays,) = map_chunks(lambda: lambda own: measure(own, order), [conditions], "Measuring a subject")
+    dims: dict[str, Any] = {
+        **_DIMS,
+        "maps": ("condition", "measure", "channel")[: arrays["maps"].ndim - 2] + _DIMS["valid"],
+        "induced": ("condition", "measure", "channel", "freq", "time"),
+        "power": ("condition", "channel", "freq", "time"),
+    }
+    return xr.Dataset({name: (dims[name], values) for name, values in arrays.items()})
+
+
+def run_gathering(task: Task, store: Store) -> xr.Dataset:
+    def maps_of(name: str) -> list[Arrays]:
+        results = map(store.result, task.options["keys"][name])
+        return [{str(key): variable.values for key, variable in result.variables.items()} for result in results]
+
+    agreement = Agreement.model_validate_json(task.options["agreement"])
+    return combine(agreement, maps_of, task.options["failed"], StudySettings(**task.options["settings"]))

@@ -1,0 +1,281 @@
+"""From a setup and a selection to the tasks whose results the views need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pydantic import BaseModel
+
+from synchroscope.analysis.clusters.comparing.comparison import CompareSettings
+from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.windows import usual_window
+from synchroscope.analysis.delays.mvar import MvarSettings
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.exploration import Setup, at_screen_resolution
+from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.topography.topography import TopographySettings
+from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.phase.bank import PhaseSettings
+from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.analysis.recording.preparation.cutting import is_called
+from synchroscope.analysis.recording.preparation.prepare import Preparation
+from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.settings import Settings
+from synchroscope.workspace.jobs.table import Task
+from synchroscope.workspace.selection import Range, Selection
+
+Periods = dict[str, list[Range]]
+_ALWAYS_MEASURED = ["hts", "hts2_unbiased", "s", "mean_plv"]  # so that switching among them is instant
+_SURROGATES = 199
+_FEWEST_TO_COMPARE, _FEWEST_FOR_DELAYS = 4, 12  # segments
+_MOST_BOX_WINDOWS = 40
+_MODE_SAMPLES = 2500
+_MODE_SURROGATES = 19  # the fewest for p = 0.05; each is decomposed anew
+
+
+class Prepared(BaseModel):
+    """What the views need to know of the prepared signal."""
+
+    layout: Layout
+    channels: list[str]  # the good ones, in the layout's order
+    neighbours: dict[str, list[str]]
+    reference: str
+    conditions: list[str]
+    counts: dict[str, dict[str, int]]
+    notes: list[str]
+
+
+def inspect_task(recording: str, content: str, reading: Reading) -> Task:
+    return Task(
+        kind="inspect", recording=recording, content=content, options={"reading": reading.model_dump()}, quick=True
+    )
+
+
+@dataclass(frozen=True)
+class Plan:
+    selection: Selection
+    content: str
+    setup: Setup
+    summary: Summary
+
+    def _task(self, kind: str, settings: Settings | None, quick: bool = False, **options: Any) -> Task:
+        options |= {
+            "reading": self.setup.reading.model_dump(),
+            "preparation": self.setup.preparation.model_dump(mode="json"),
+        }
+        options["settings"] = settings.model_dump(mode="json") if settings else {}
+        return Task(
+            kind=kind,
+            recording=self.selection.recording,
+            content=self.content,
+            options=options,
+            search=self.selection.search(),
+            quick=quick,
+        )
+
+    @property
+    def over_time(self) -> bool:
+        return bool(self.setup.preparation.periods)
+
+    @property
+    def _condition(self) -> str:
+        """Of trials. Periods are chosen by their times instead."""
+        return "" if self.over_time else self.selection.condition
+
+    @property
+    def _span(self) -> dict[str, float | None]:
+        return dict(zip(("tmin", "tmax"), self.selection.time or (None, None), strict=True))
+
+    @property
+    def _band(self) -> tuple[float | None, float | None]:
+        return (
+            (max(self.selection.band[0], 0.01), max(self.selection.band[1], 0.01))
+            if self.selection.band
+            else (None, None)
+        )
+
+    @property
+    def periods(self) -> Periods:
+        marks = [*self.summary.marks, *self.setup.preparation.marks]
+        return {
+            name: [(m.start, m.stop) for m in marks if is_called(m.name, name) and m.stop > m.start]
+            for name in self.setup.preparation.periods
+        }
+
+    def _clipped(self, spans: list[Range], to: Range) -> list[Range]:
+        return [(max(start, to[0]), min(stop, to[1])) for start, stop in spans if start < to[1] and stop > to[0]]
+
+    def _n_segments(self, spans: list[Range]) -> int:
+        clean = [piece for span in spans for piece in self._clipped(self.summary.clean_spans, span)]
+        return sum(int((stop - start) / self.setup.preparation.segment + 1e-6) for start, stop in clean)
+
+    @property
+    def compared_periods(self) -> Periods:
+        """Each period shrinks to its part in the selected time, if that leaves it enough segments."""
+        periods = self.periods
+        for name, spans in periods.items():
+            inside = self._clipped(spans, self.selection.time) if self.selection.time else spans
+            periods[name] = inside if self._n_segments(inside) >= _FEWEST_TO_COMPARE else spans
+        return periods
+
+    @property
+    def delay_spans(self) -> list[Range]:
+        """The selected time, widened until it holds enough segments."""
+        whole = [(0.0, self.summary.duration)]
+        spans = dict(zip("ab", self.periods.values(), strict=False)).get(self.selection.condition, whole)
+        if not self.selection.time:
+            return spans
+        (start, stop), step = self.selection.time, self.setup.preparation.segment / 2
+        while self._n_segments(inside := self._clipped(spans, (start, stop))) < _FEWEST_FOR_DELAYS and inside != spans:
+            start, stop, step = round(start - step, 3), round(stop + step, 3), step * 1.1
+        return inside
+
+    @property
+    def _maps(self) -> SynchronySettings:
+        maps = at_screen_resolution(self.setup.synchrony, self.summary, self.setup.preparation)
+        return maps.changed(subtract_evoked=False) if self.over_time else maps  # Periods have no evoked response.
+
+    @property
+    def _segment_phases(self) -> SynchronySettings:
+        """Segments are shorter than the map's windows, and may not reach its lowest frequency."""
+        if not self.over_time:
+            return self._maps
+        segment, maps = self.setup.preparation.segment, self._maps
+        cycles = maps.n_cycles[0] if maps.n_cycles else 3
+        rate = self.setup.preparation.resample or self.summary.sfreq
+        fits = maps.fmin and cycles / maps.fmin < 0.8 * segment
+        return maps.changed(fmin=maps.fmin if fits else None, decim=max(int(rate * segment / 32), 1))
+
+    def prepare(self) -> Task:
+        return self._task("prepare", None, quick=True)
+
+    @property
+    def baseline(self) -> float:
+        """Unless the user chose one: as late before the event as the wavelets allow."""
+        start = self.setup.preparation.tmin if self.summary.trial_start is None else self.summary.trial_start
+        if self._maps.baseline is None and (self.over_time or start >= 0):
+            raise InputError(
+                "A baseline needs trials that start before their event. Set a baseline time, or choose another."
+            )
+        return self._maps.baseline if self._maps.baseline is not None else round(max(0.4 * start, -0.3), 3)
+
+    def synchrony(self) -> Task:
+        chosen, test = self.selection, self.selection.test
+        if len(chosen.channels) == 1 and chosen.measure != "rv":
+            raise InputError(f"Synchrony needs two or more channels. Pick another to go with {chosen.channels[0]}.")
+        if chosen.measure == "rv" and not chosen.second:
+            raise InputError(
+                "Rv compares two groups. On the Synchrony page, set clicks to “Second group” and pick its electrodes."
+            )
+        changes: dict[str, Any] = {
+            "measures": _ALWAYS_MEASURED if chosen.measure in _ALWAYS_MEASURED and not test else [chosen.measure],
+            "picks": list(chosen.channels) or None,
+            "other_group": list(chosen.second) if chosen.measure == "rv" else None,
+            "average_pairs": True,
+        }
+        if test == "baseline" and chosen.measure == "threshold_ratio":
+            raise InputError("The threshold ratio is already a comparison with the baseline. Test A against B instead.")
+        if test == "baseline" or (chosen.measure == "threshold_ratio" and not self.over_time):
+            changes["baseline"] = self.baseline
+        elif chosen.measure == "threshold_ratio":
+            raise InputError("The threshold ratio works over trials only. Choose another measure.")
+        if test:
+            changes |= {"n_surrogates": _SURROGATES, "correction": chosen.correction}
+        if test in ("conditions", "baseline"):
+            condition = self._condition if test == "baseline" else ""
+            return self._task(
+                "contrast",
+                self._segment_phases.changed(**changes),
+                with_baseline=test == "baseline",
+                condition=condition,
+            )
+        quick = 0 < len(chosen.channels) <= 8 and not test and self.summary.duration < 1800
+        return self._task(
+            "synchrony", self._maps.changed(surrogate=test or None, **changes), quick, condition=self._condition
+        )
+
+    def box(self, measure: str) -> Task:
+        maps = self._maps
+        if self.over_time:
+            start, stop = self.selection.time or (0, self.summary.duration)
+            maps = maps.changed(step=max(maps.step or 0, round((stop - start) / _MOST_BOX_WINDOWS, 3)))
+        measures = [measure, "mean_field_misfit"] if MEASURES[measure].fewest_channels > 2 else [measure]
+        return self._task(
+            "box", maps.changed(measures=measures, **self._span), True, band=self._band, condition=self._condition
+        )
+
+    @property
+    def cluster_settings(self) -> ClusterSettings:
+        settings = self.setup.clusters
+        if (method := self.selection.method) and method != settings.method:
+            settings = settings.changed(method=method, n_clusters=None)
+        if "band" in self.selection.show and self.selection.band:
+            settings = settings.changed(fmin=self._band[0], fmax=self._band[1])
+        return settings
+
+    @property
+    def cluster_window(self) -> float:
+        lengths = [stop - start for start, stop in self.summary.clean_spans] or [self.summary.duration]
+        return self.cluster_settings.window or usual_window(sum(lengths), max(lengths))
+
+    def clusters(self) -> Task:
+        return self._task("clusters", self.cluster_settings, condition=self._condition)
+
+    def whole_clusters(self, preparation: Preparation, settings: ClusterSettings) -> Task:
+        """Of the continuous recording, whatever its own setup cuts from it."""
+        plan = replace(self, setup=self.setup.changed(preparation=preparation.changed(events=[], periods=[])))
+        return plan._task("clusters", settings)
+
+    def window(self, start: float, stop: float) -> Task:
+        return self._task("window", self.cluster_settings, True, span=(start, stop), condition=self._condition)
+
+    def compare(self, sides: Sequence[Sequence[tuple[str, Sequence[Range] | None]]], settings: CompareSettings) -> Task:
+        """Each side lists the keys of cluster results, with the spans of each that count."""
+        return self._task("compare", settings, True, sides=sides)
+
+    def _compare(self, kind: str, quick: bool, periods: Periods, **changes: Any) -> Task:
+        phases = self._segment_phases
+        shared = phases.model_dump(include=set(PhaseSettings.model_fields) - {"fmin", "fmax", "seed"})
+        shared["subtract_evoked"] = self.setup.topography.subtract_evoked and not self.over_time
+        settings = self.setup.topography.changed(**shared, decim=phases.decim, **changes)
+        narrowed = periods if periods != self.periods else None
+        return self._task(
+            kind, settings, quick, phases=phases.model_dump(mode="json", exclude={"subtract_evoked"}), periods=narrowed
+        )
+
+    def neighbourhoods(self) -> Task:
+        untested = TopographySettings().model_dump(include={"n_permutations", "correction"})
+        return self._compare("neighbourhoods", False, self.periods, **untested)
+
+    def topography(self) -> Task:
+        span = {} if self.over_time else self._span
+        return self._compare("topography", True, self.compared_periods, fmin=self._band[0], fmax=self._band[1], **span)
+
+    def _on_delay_trials(self, kind: str, settings: Settings, quick: bool, **options: Any) -> Task:
+        periods = {"segments": self.delay_spans} if self.over_time else None
+        return self._task(kind, settings, quick, periods=periods, condition=self._condition, **options)
+
+    def delays(self) -> Task:
+        return self._on_delay_trials("delays", self.setup.delays, False)
+
+    def event(self, pair: list[str], band: Range, span: Range) -> Task:
+        return self._on_delay_trials("event", self.setup.delays.changed(picks=pair), True, band=band, span=span)
+
+    def mvar(self, pair: list[str]) -> Task:
+        preparation = self.setup.preparation
+        length = preparation.segment if self.over_time else preparation.tmax - preparation.tmin
+        length = length if self.summary.continuous else self.summary.duration
+        return self._on_delay_trials("mvar", MvarSettings(picks=pair, window=min(0.5, length / 3)), False)
+
+    def modes(self) -> Task:
+        chosen = self.selection
+        picks = list(chosen.channels) if len(chosen.channels) > 1 else None
+        settings = self.setup.modes.changed(picks=picks, measures=["hts", "s", "mean_plv"])
+        if "surrogates" in chosen.show and not settings.n_surrogates:
+            settings = settings.changed(n_surrogates=_MODE_SURROGATES)
+        if self.over_time:
+            start, stop = chosen.time or (self.summary.clean_spans[0][0], self.summary.duration)
+            longest = _MODE_SAMPLES / (self.setup.preparation.resample or self.summary.sfreq)
+            settings = settings.changed(over="time", tmin=start, tmax=round(min(stop, start + longest), 3))
+        return self._task("modes", settings, condition=self._condition)

@@ -1,0 +1,1 @@
+"""Routes that draw nothing: access control, uploads and following a presenter."""
