@@ -20,9 +20,10 @@ def _attachment(content: bytes, name: str, kind: str) -> Response:
 @routes.errorhandler(EmptyError)
 @routes.errorhandler(NotReadyError)
 def refuse(error: Exception) -> Response:
-    message = (
-        "This is still being computed. Try again when it shows." if isinstance(error, NotReadyError) else str(error)
-    )
+    message = str(error)
+    if isinstance(error, NotReadyError):
+        ended = error.job.error or "It was cancelled. Start it again from its page."
+        message = "This is still being computed. Try again when it shows." if error.job.active else ended
     return Response(message, 409, mimetype="text/plain")
 
 
