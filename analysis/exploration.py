@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import combinations, pairwise
 from statistics import median
 from typing import Any, Literal
@@ -20,6 +21,8 @@ from synchroscope.analysis.recording.preparation.reference_choice import Advice,
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.seizures.marks import edge_of, seizures_of
+from synchroscope.analysis.seizures.periods import BEFORE, DURING, seizure_periods
 from synchroscope.analysis.settings import Settings
 
 _FEWEST_TRIALS = 10
@@ -32,6 +35,7 @@ _MAP_WINDOWS = 100  # beyond this many, windows grow longer
 _LONGEST_WINDOW = 20.0  # s
 _RESPONSE = re.compile(r"(^|/)(rt|resp|button|key|sync|new segment|comment)", re.IGNORECASE)
 _SEIZURE = re.compile(r"\bsz|seiz|ictal|onset|anfall|crise", re.IGNORECASE)
+_PROPOSED_PERIOD = re.compile(r"(before|during|after) .+|(first|second) half")
 
 
 class Setup(Settings):
@@ -94,23 +98,30 @@ def clean_seconds(summary: Summary, start: float, stop: float) -> float:
     return sum(max(min(stop, last) - max(start, first), 0) for first, last in summary.clean_spans)
 
 
-def propose_periods(summary: Summary) -> tuple[list[str], list[Mark]]:
-    """The names of two periods, and the marks that must be added for them."""
+def propose_periods(summary: Summary, added: Sequence[Mark] | None = None) -> tuple[list[str], list[Mark]]:
+    """The names of two periods, and the marks that must be added for them.
+
+    `added` are the user's marks. With None, as in the first proposal, neither they nor a seizure's end count.
+    """
+    added_edges = [mark for mark in added or () if edge_of(mark.name)]
     totals = {name: sum(lengths) for name, lengths in _durations(summary).items()}
     long = sorted(
         (name for name in totals if totals[name] >= min(_PERIOD_SECONDS, summary.duration / 4)),
         key=lambda n: -totals[n],
     )[:2]
     spans = sorted((m.start, m.stop) for m in summary.marks if m.name in long)
-    if len(long) == 2 and all(a[1] <= b[0] + 1 / summary.sfreq for a, b in pairwise(spans)):
+    if len(long) == 2 and not added_edges and all(a[1] <= b[0] + 1 / summary.sfreq for a, b in pairwise(spans)):
         return sorted(long), []
+    if added is not None and (periods := seizure_periods(seizures_of(summary.marks, added), summary.duration)):
+        return [BEFORE, DURING], periods
     end, margin = summary.duration, min(summary.duration / 5, 20)
     moments = [
         m
         for m in summary.marks
         if not m.is_bad and margin <= m.start <= end - margin and summary.events[m.name] < _FEWEST_TRIALS
     ]
-    seizures = [mark for mark in moments if _SEIZURE.search(mark.name)]
+    seizures = [mark for mark in added_edges if edge_of(mark.name) == "onset" and 1 <= mark.start <= end - 1]
+    seizures += [mark for mark in moments if _SEIZURE.search(mark.name)]
     if turning := next(iter(seizures or (moments if len(moments) == 1 else [])), None):
         title = turning.name.replace("/", " ")
         names, middle = [f"before {title}", f"after {title}"], turning.start
@@ -150,13 +161,31 @@ def _left_out(summary: Summary) -> list[str]:
     return list(dict.fromkeys(bads + (strays if len(brain) - len(strays) >= 2 else [])))
 
 
-def propose_cutting(summary: Summary) -> dict[str, Any]:
-    """The part of a preparation that gives trials."""
+def propose_cutting(summary: Summary, added: Sequence[Mark] | None = None) -> dict[str, Any]:
+    """The part of a preparation that gives trials. `added` is as for `propose_periods`."""
     events = propose_events(summary)
-    if events or not summary.continuous:
-        return {"events": events, **(_trial_limits(summary, events) if summary.continuous else {})}
-    periods, marks = propose_periods(summary)
+    if not summary.continuous:
+        return {"events": events}
+    periods, marks = propose_periods(summary, added)
+    # The marks of many seizures are no events to cut trials around.
+    if events and not (DURING in periods and any(map(edge_of, events))):
+        return {"events": events, **_trial_limits(summary, events)}
     return {"periods": periods, "marks": marks, "segment": _segment_length(summary, periods, marks)}
+
+
+def with_seizure_periods(setup: Setup, summary: Summary) -> Setup:
+    """After the user marked a seizure's onset or end: proposed periods follow, and those that were chosen stay."""
+    preparation = setup.preparation
+    added_names = {mark.name for mark in preparation.marks}
+    if not preparation.periods or not all(
+        _PROPOSED_PERIOD.fullmatch(name) and name in added_names for name in preparation.periods
+    ):
+        return setup
+    added = [mark for mark in preparation.marks if mark.name not in preparation.periods]
+    periods, marks = propose_periods(summary, added)
+    marks += [mark for mark in added if mark.name not in periods]
+    segment = min(preparation.segment, _segment_length(summary, periods, marks))
+    return setup.with_changes("preparation", periods=periods, marks=marks, segment=segment)
 
 
 def reference_advice(summary: Summary, preparation: Preparation) -> Advice:
@@ -180,7 +209,7 @@ def _with_best_reference(summary: Summary, preparation: Preparation) -> Preparat
 def propose(summary: Summary, earlier: Setup) -> Setup:
     """Settings that suit the recording. The reading, and what the user marked or arranged, stay."""
     names, kept = {channel.name for channel in summary.channels}, earlier.preparation
-    cutting = propose_cutting(summary)
+    cutting = propose_cutting(summary, None if earlier.proposal == 1 else kept.marks)
     marks = cutting.pop("marks", [])
     marks += [mark for mark in kept.marks if mark.name not in {new.name for new in marks}]
     electrodes = {panel.name for panel in summary.layout({}).panels}

@@ -1,7 +1,7 @@
 """Whether the findings of one reference appear again with others."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -25,6 +25,7 @@ class Cluster:
 class Difference:
     channel: str
     is_higher_in_a: bool
+    joins: bool = False  # It is a contact that joins a seizure, whose baseline is A.
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,11 @@ def differences(p_corrected: xr.DataArray, difference: xr.DataArray) -> list[Dif
     ]
 
 
+def joining_contacts(joins: xr.DataArray) -> list[Difference]:
+    """The earliest first."""
+    return [Difference(str(name), False, joins=True) for name in joins.to_series().dropna().sort_values().index]
+
+
 def clear_arrows(result: xr.Dataset) -> list[Arrow]:
     """The strongest first."""
     events = result.to_dataframe().sort_values("score", ascending=False, kind="stable")
@@ -123,7 +129,7 @@ def _cluster_recurs(cluster: Cluster, others: Sequence[Finding], stand_ins: Stan
 
 def _difference_recurs(difference: Difference, others: Sequence[Finding], stand_ins: StandIns) -> bool | None:
     channels = stand_ins(difference.channel)
-    return any(Difference(name, difference.is_higher_in_a) in others for name in channels) if channels else None
+    return any(replace(difference, channel=name) in others for name in channels) if channels else None
 
 
 def _arrow_recurs(arrow: Arrow, others: Sequence[Finding], stand_ins: StandIns) -> bool | None:

@@ -31,7 +31,8 @@ def _describe(finding: Finding, most_channels: int = 8) -> str:
 
 
 def _describe_differences(alike: Sequence[Difference]) -> str:
-    return f"Higher in {'A' if alike[0].is_higher_in_a else 'B'}: {', '.join(one.channel for one in alike)}"
+    title = "Joining" if alike[0].joins else f"Higher in {'A' if alike[0].is_higher_in_a else 'B'}"
+    return f"{title}: {', '.join(one.channel for one in alike)}"
 
 
 def _evidence(check: Check) -> str:

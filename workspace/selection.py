@@ -44,6 +44,7 @@ class Selection(BaseModel):
     local: Literal["hts", "s"] = "hts"
     event: int | None = Field(None, ge=0)
     mode: int | None = Field(None, ge=1)
+    seizure: int | None = Field(None, ge=1)
     zone: Literal["onset", "resected", "eloquent"] = "onset"  # what a click on a contact marks
     set_a: tuple[str, ...] = ()  # the recordings that are compared
     set_b: tuple[str, ...] = ()

@@ -25,9 +25,10 @@ _MOST_CHOICES = 300
 
 def _period_marks(context: Context) -> tuple[list[str], list[Mark]]:
     """The periods to offer first, and the marks that they need beyond those there are."""
-    names, marks = propose_periods(context.summary)
+    setup = context.setup
+    names, marks = propose_periods(context.summary, None if setup.proposal == 1 else setup.preparation.marks)
     known = {mark.name for mark in context.marks}
-    return context.setup.preparation.periods or names, [mark for mark in marks if mark.name not in known]
+    return setup.preparation.periods or names, [mark for mark in marks if mark.name not in known]
 
 
 def _pair(kind: str, options: dict[str, str], names: list[str], **second: Any) -> list[Any]:

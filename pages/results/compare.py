@@ -1,24 +1,18 @@
 """The Compare page: two periods of this recording, or two sets of recordings from one implant."""
 
-import re
-from collections import defaultdict
 from typing import Any
 
-import dash_mantine_components as dmc
 import xarray as xr
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
 
 from synchroscope.analysis.clusters.comparing.comparison import CompareSettings
-from synchroscope.analysis.errors import InputError, counted
 from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.clusters import comparison
 from synchroscope.components.figures.differences import A_MINUS_B, B_MINUS_A, Direction, direction_of
 from synchroscope.components.figures.maps.topoplots import conditions_figure, p_figure
-from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go
+from synchroscope.pages.shared import controls, recording_sets, toolbar
+from synchroscope.pages.shared.context import Context, EmptyError, attribute
 from synchroscope.pages.shared.views import View, on_electrode
-from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
@@ -33,59 +27,28 @@ _HELP = Help(
     ),
     "locking",
 )
-_EARLIER = re.compile("pre|before|base|inter|rest", re.IGNORECASE)
-
-
-def _cluster_task(context: Context, recording: str, window: float) -> Task:
-    """The clusters of another recording, prepared like this one but with its own marks."""
-    other = Context(
-        Selection(recording=recording, setup=context.selection.setup * (recording == context.entry.id)).search()
-    )
-    try:
-        names = {channel.name for channel in other.summary.channels}
-        if not other.summary.continuous:
-            raise InputError("It is already cut into trials. Choose continuous recordings.")
-        shared = context.setup.preparation.model_dump(
-            include={"reference", "notch", "highpass", "lowpass", "resample", "shapes"}
-        )
-        bads = sorted(names & {*context.setup.preparation.bads, *other.setup.preparation.bads})
-        preparation = other.setup.preparation.changed(**shared, bads=bads)
-        return context.ready(
-            other.plan.whole_clusters(preparation, context.plan.cluster_settings.changed(window=window))
-        )
-    except NotReadyError as error:
-        if error.job.state == "failed":
-            error.job.error = f"{other.entry.name}: {error.job.error}"
-        raise
-    except InputError as error:
-        raise InputError(f"{other.entry.name}: {error}") from None
 
 
 def _load(context: Context) -> xr.Dataset:
-    chosen, plan = context.selection, context.plan
+    selection, plan = context.selection, context.plan
     _ = context.prepared
-    if not (chosen.set_a or chosen.set_b):
+    if not (selection.set_a or selection.set_b):
         if not plan.over_time:
             raise EmptyError("Choose two sets of recordings above, or two periods on the Prepare page.")
         key = context.ready(plan.clusters()).key
         return context.result(
             plan.compare([[(key, spans)] for spans in plan.compared_periods.values()], CompareSettings())
         )
-    if not (chosen.set_a and chosen.set_b) or set(chosen.set_a) & set(chosen.set_b):
+    if not (selection.set_a and selection.set_b) or set(selection.set_a) & set(selection.set_b):
         raise EmptyError("Choose recordings for both sets, and none for both at once.")
-    window = plan.cluster_window
-    keys, waiting = {}, []
-    for recording in (*chosen.set_a, *chosen.set_b):  # Every job is submitted before any is waited for.
-        try:
-            keys[recording] = _cluster_task(context, recording, window).key
-        except NotReadyError as error:
-            waiting.append(error)
-    if waiting:
-        first = min(waiting, key=lambda error: error.job.active)
-        first.job.stage = f"Recording {len(keys) + 1} of {len(keys) + len(waiting)}: {first.job.stage.lower()}"
-        raise NotReadyError(first.job, [error.job for error in waiting])
-    sides = [[(keys[own], None) for own in side] for side in (chosen.set_a, chosen.set_b)]
-    return context.result(plan.compare(sides, CompareSettings(paired="paired" in chosen.show)))
+    settings = plan.cluster_settings.changed(window=plan.cluster_window)
+
+    def clusters_key(recording: str) -> tuple[str, None]:
+        return context.ready(recording_sets.plan_alike(context, recording).whole_clusters(settings)).key, None
+
+    keys = recording_sets.for_each(context, [*selection.set_a, *selection.set_b], clusters_key)
+    sides = keys[: len(selection.set_a)], keys[len(selection.set_a) :]
+    return context.result(plan.compare(sides, CompareSettings(paired="paired" in selection.show)))
 
 
 def _load_tested(context: Context) -> xr.Dataset:
@@ -94,30 +57,15 @@ def _load_tested(context: Context) -> xr.Dataset:
     return result
 
 
-def _set_name(context: Context, recordings: tuple[str, ...]) -> str:
-    """What the recordings' names share, with the numbers blanked."""
-    names = [context.services.store.entry(recording).name for recording in recordings]
-    patterns = {_pattern(name) for name in names}
-    if len(names) == 1:
-        return names[0]
-    return f"{patterns.pop()} ({len(names)})" if len(patterns) == 1 else counted(len(names), "recording")
-
-
-def _pattern(name: str) -> str:
-    return re.sub(r"\d+", "#", name)
-
-
 def _names(context: Context) -> list[str]:
     sets = context.selection.set_a, context.selection.set_b
-    return [_set_name(context, side) for side in sets] if sets[0] else context.prepared.conditions
+    return [recording_sets.set_name(context, side) for side in sets] if sets[0] else context.prepared.conditions
 
 
 def _direction(context: Context, result: xr.Dataset) -> Direction:
-    """Sets carry no times, so A counts as the earlier unless only B's name says that it is."""
     if not context.selection.set_a:
         return direction_of(result)
-    a_is_earlier, b_is_earlier = (bool(_EARLIER.search(name)) for name in _names(context))
-    return A_MINUS_B if b_is_earlier and not a_is_earlier else B_MINUS_A
+    return A_MINUS_B if recording_sets.is_b_earlier(context) else B_MINUS_A
 
 
 def _draw_sides(context: Context, result: xr.Dataset) -> tuple[Any, str]:
@@ -153,42 +101,10 @@ def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     ), None
 
 
-def _by_name(context: Context, entries: list[Entry]) -> dict[str, list[str]]:
-    """This upload's recordings by the pattern of their names, with the numbers blanked; earlier states first."""
-    sets = defaultdict(list)
-    for entry in sorted(entries, key=lambda entry: (len(entry.name), entry.name)):
-        if entry.upload and entry.upload == context.entry.upload:
-            sets[_pattern(entry.name)].append(entry.id)
-    return dict(sorted(sets.items(), key=lambda item: not _EARLIER.search(item[0])))
-
-
 def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
-    chosen, data = context.selection, [{"value": entry.id, "label": entry.name} for entry in entries]
-    style = {
-        "data": data,
-        "searchable": True,
-        "size": "xs",
-        "style": {"flex": 1},
-        "clearable": True,
-        "clearButtonProps": {"aria-label": "Empty the set"},
-    }
-    sets = [
-        dmc.MultiSelect(
-            id={"set": side},
-            label=f"Set {side[-1].upper()}",
-            value=list(getattr(chosen, side)),
-            placeholder="" if getattr(chosen, side) else "This recording's period",
-            **style,
-        )
-        for side in ("set_a", "set_b")
-    ]
-    extras: list[Any] = [controls.switch(chosen, "paired", "Paired, in this order")]
-    if len(patterns := _by_name(context, entries)) == 2 and not chosen.set_a:
-        target = chosen.changed(**dict(zip(("set_a", "set_b"), patterns.values(), strict=True)))
-        extras.append(
-            dcc.Link(f"Use {' against '.join(patterns)}", href=get_relative_path(f"/compare{target.search()}"))
-        )
-    return html.Div([*sets, dmc.Stack(extras, gap=4)], className="chooser"), None
+    fields = {side: (f"Set {side[-1].upper()}", "This recording's period") for side in ("set_a", "set_b")}
+    paired = controls.switch(context.selection, "paired", "Paired, in this order")
+    return recording_sets.chooser(context, entries, "/compare", fields, [paired]), None
 
 
 CHOOSER = View("chooser", "html", load=lambda context: context.services.store.entries(), draw=_draw_chooser)
@@ -212,15 +128,3 @@ def layout(selection: Selection) -> list[Any]:
         card("All contacts together", [OVERALL]),
     ]
     return toolbar.page(cards, "wide-left with-chooser", ["clusters"], checks=["compare"])
-
-
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"set": ALL}, "value"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def choose_sets(_values: Any, search: str) -> Any:
-    before = Selection.parse(search)
-    after = before.changed(**{field["id"]["set"]: field.get("value") or () for field in ctx.inputs_list[0]})
-    return no_update if after == before else go(after)

@@ -32,9 +32,10 @@ _HELP = Help(
 @dataclass(frozen=True)
 class _Subject:
     title: str
-    view: str  # whose result holds the findings
-    findings: Callable[[xr.Dataset, Selection], Sequence[reference_check.Finding]]
+    view: str  # which loads the findings
+    findings: Callable[[Any, Selection], Sequence[reference_check.Finding]]
     nothing: str
+    result_of: Callable[[Any], xr.Dataset] = lambda loaded: loaded
 
 
 def _compared(result: xr.Dataset, selection: Selection) -> list[reference_check.Difference]:
@@ -56,6 +57,13 @@ _SUBJECTS = {
         "No electrode differs",
     ),
     "compare": _Subject("Contacts that differ", "sides-p", _compared, "No contact differs"),
+    "seizure": _Subject(
+        "Contacts that join",
+        "raster",
+        lambda followed, _: reference_check.joining_contacts(followed.result["joins"].sel(seizure=followed.seizure)),
+        "No contact joins",
+        lambda followed: followed.result,
+    ),
     "delays": _Subject(
         "Clear delays", "arrows", lambda result, _: reference_check.clear_arrows(result), "No delay is clear"
     ),
@@ -69,8 +77,8 @@ class _Outcome:
 
 
 def _findings(subject: _Subject, context: Context) -> Findings:
-    result = VIEWS[subject.view].load(context)
-    return Findings(subject.findings(result, context.selection), attribute(result, "channels"))
+    loaded = VIEWS[subject.view].load(context)
+    return Findings(subject.findings(loaded, context.selection), attribute(subject.result_of(loaded), "channels"))
 
 
 def _load(subject: _Subject, context: Context) -> _Outcome | None:

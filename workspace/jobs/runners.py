@@ -25,6 +25,8 @@ from synchroscope.analysis.maps.synchrony import run_synchrony
 from synchroscope.analysis.maps.topography.of_trials import compare_trials, neighbourhood_maps
 from synchroscope.analysis.maps.topography.topography import TopographySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.propagation.settings import PropagationSettings
+from synchroscope.analysis.propagation.waves import run_propagation
 from synchroscope.analysis.recording.electrodes.channels import require_channels
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.history import history_of, reference_of
@@ -33,6 +35,8 @@ from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.analysis.seizures.course import Episode, follow_seizures
+from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
 from synchroscope.workspace.jobs import study_tasks
 from synchroscope.workspace.jobs.signals import Cut, Signals
 from synchroscope.workspace.jobs.table import Task
@@ -181,6 +185,16 @@ def _window(work: _Work) -> xr.Dataset:
     return window_matrix(work.inst(), ClusterSettings.checked(**work.settings), *work.task.options["span"])
 
 
+def _locking(work: _Work) -> xr.Dataset:
+    options = work.task.options
+    return contact_locking(work.signal(), LockingSettings.checked(**work.settings), options["span"], options["onset"])
+
+
+def _seizures(work: _Work) -> xr.Dataset:
+    episodes = [Episode(name, *map(work.store.result, keys)) for name, *keys in work.task.options["episodes"]]
+    return follow_seizures(episodes, work.task.options["averaged"])
+
+
 _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "inspect": _inspect,
     "prepare": _prepare,
@@ -190,11 +204,14 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "clusters": lambda work: run_clusters(work.inst(), ClusterSettings.checked(**work.settings)),
     "window": _window,
     "compare": _compare,
+    "locking": _locking,
+    "seizures": _seizures,
     "neighbourhoods": _local(neighbourhood_maps),
     "topography": _local(compare_trials),
     "delays": lambda work: find_delays(work.trials(None), DelaySettings.checked(**work.settings)),
     "event": _event,
     "mvar": lambda work: fit_mvar(work.trials(work.settings["picks"]), MvarSettings.checked(**work.settings)),
+    "propagation": lambda work: run_propagation(work.inst(), PropagationSettings.checked(**work.settings)),
     "survey": lambda work: study_tasks.run_survey(work.task, work.signals),
     "subject": lambda work: study_tasks.run_subject(work.task, work.signals),
     "study": lambda work: study_tasks.run_gathering(work.task, work.store),

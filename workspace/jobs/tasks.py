@@ -16,11 +16,13 @@ from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.topography.topography import TopographySettings
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.phase.bank import PhaseSettings
+from synchroscope.analysis.propagation.estimate import FEWEST_FOR_WAVE
+from synchroscope.analysis.propagation.settings import PropagationSettings
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.preparation.cutting import is_called
-from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.seizures.locking import LockingSettings
 from synchroscope.analysis.settings import Settings
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.selection import Range, Selection
@@ -222,10 +224,24 @@ class Plan:
     def clusters(self) -> Task:
         return self._task("clusters", self.cluster_settings, condition=self._condition)
 
-    def whole_clusters(self, preparation: Preparation, settings: ClusterSettings) -> Task:
-        """Of the continuous recording, whatever its own setup cuts from it."""
-        plan = replace(self, setup=self.setup.changed(preparation=preparation.changed(events=[], periods=[])))
-        return plan._task("clusters", settings)
+    @property
+    def _uncut(self) -> "Plan":
+        """For the continuous recording, whatever its own setup cuts from it."""
+        return replace(self, setup=self.setup.with_changes("preparation", events=[], periods=[]))
+
+    def whole_clusters(self, settings: ClusterSettings) -> Task:
+        return self._uncut._task("clusters", settings)
+
+    @property
+    def locking_settings(self) -> LockingSettings:
+        return LockingSettings.checked(fmin=self._band[0], fmax=self._band[1])
+
+    def locking(self, settings: LockingSettings, span: Range, onset: float) -> Task:
+        return self._uncut._task("locking", settings, span=span, onset=onset)
+
+    def seizures(self, episodes: Sequence[tuple[str, str, str]], averaged: Range | None) -> Task:
+        """Each episode is a name, and the keys of the locking in its baseline and in its searched time."""
+        return self._task("seizures", None, True, episodes=episodes, averaged=averaged)
 
     def window(self, start: float, stop: float) -> Task:
         return self._task("window", self.cluster_settings, True, span=(start, stop), condition=self._condition)
@@ -267,6 +283,16 @@ class Plan:
         length = preparation.segment if self.over_time else preparation.tmax - preparation.tmin
         length = length if self.summary.continuous else self.summary.duration
         return self._on_delay_trials("mvar", MvarSettings(picks=pair, window=min(0.5, length / 3)), False)
+
+    def propagation(self) -> Task:
+        """Without a selected time, a period stands for its longest stretch. A few channels cannot show a wave."""
+        span, channels = self.selection.time, self.selection.channels
+        if not span and (spans := dict(zip("ab", self.periods.values(), strict=False)).get(self.selection.condition)):
+            span = max(spans, key=lambda stretch: stretch[1] - stretch[0])
+        (tmin, tmax), (fmin, fmax) = span or (None, None), self._band
+        picks = list(channels) if len(channels) >= FEWEST_FOR_WAVE else None
+        settings = PropagationSettings.checked(fmin=fmin, fmax=fmax, tmin=tmin, tmax=tmax, picks=picks)
+        return self._task("propagation", settings, condition=self._condition)
 
     def modes(self) -> Task:
         chosen = self.selection

@@ -1,0 +1,269 @@
+"""The Seizure page: when each contact joins a seizure, and whether other seizures do the same."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dash import ALL, Input, Output, State, callback, ctx, dcc, no_update
+
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.seizures.marks import edge_of
+from synchroscope.components import words
+from synchroscope.components.controls.cards import Help, card, icon
+from synchroscope.components.figures.maps.time_frequency import Overlays
+from synchroscope.components.figures.seizures import seizure_figures
+from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement, seconds
+from synchroscope.pages.results.seizure_results import Followed, load
+from synchroscope.pages.shared import controls, recording_sets, toolbar
+from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go, toggled
+from synchroscope.pages.shared.views import Gesture, View, on_electrode
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.storage.store import Entry
+
+_HELP = Help(
+    "A row to a contact: its locking with its eight strongest partners in the selected band, less chance, less its "
+    "own baseline. A dot marks the start of a rise that lasts three windows; without any change, at most 1 recording "
+    "in 20 gets one. The baseline is the minute before, or a period named “baseline”. The first contact to lock need "
+    "not be where the seizure begins.",
+    "locking",
+)
+_SEVERAL_HELP = Help(
+    "Every seizure against its own baseline, aligned on its onset, with the contacts in one order. A rank correlation "
+    "of 1 means that two seizures raise the same contacts most; 0 means no relation.",
+    "locking",
+)
+_FIELDS = {
+    "set_a": ("Baselines (set A), in the order of the seizures", "The time before each onset"),
+    "set_b": ("Recordings with seizures (set B)", "The marks of this recording"),
+}
+_MOVES = {"back": ("Earlier", "ArrowLeft"), "play": ("Play or pause", "Space"), "forward": ("Later", "ArrowRight")}
+_PLAY_MILLISECONDS = 500
+_MOST_FRAMES = 120
+
+
+def _times(followed: Followed) -> np.ndarray:
+    """Of the shown seizure's windows, in its recording."""
+    return np.asarray(
+        seizure_figures.course_of(followed.result, followed.seizure)["time"].values + followed.shown.onset
+    )
+
+
+def _shown_step(followed: Followed, selection: Selection) -> int | None:
+    times, moment = _times(followed), selection.window
+    if moment is None or not times[0] - 1 <= moment <= times[-1] + 1:
+        return None
+    return int(np.abs(times - moment).argmin())
+
+
+def _overlays(context: Context, followed: Followed) -> Overlays:
+    selection, onset = context.selection, followed.shown.onset
+    overlays = Overlays("Time in the seizure's recording (s)", selection.time, zoom=selection.zoom)
+    if followed.shown.recording != selection.recording:
+        return replace(overlays, marks=[Mark(name="onset", start=onset, stop=onset)] * (onset > 0))
+    marks = [*context.summary.marks, *(mark for mark in context.setup.preparation.marks if edge_of(mark.name))]
+    marks = sorted((mark for mark in marks if mark.start > 0), key=lambda mark: mark.start)
+    return replace(overlays, title="Time in the recording (s)", marks=marks)
+
+
+def _draw_raster(context: Context, followed: Followed) -> tuple[Any, str]:
+    result, step = followed.result, _shown_step(followed, context.selection)
+    moment = None if step is None else float(_times(followed)[step])
+    figure = seizure_figures.raster_figure(
+        result,
+        followed.seizure,
+        moment,
+        context.layout,
+        context.selection.channels,
+        _overlays(context, followed),
+        context.theme,
+    )
+    which = [f"Seizure {followed.seizure} ({followed.shown.name})."] * (len(followed.planned) > 1)
+    statement = joining_statement(result, context.layout, followed.seizure)
+    return figure, " ".join([*which, str(statement), *attribute(result, "notes")])
+
+
+def _on_raster(context: Context, gesture: Gesture) -> Selection | None:
+    if gesture.x_range:
+        start, stop = (round(max(end, 0), 2) for end in sorted(gesture.x_range))
+        time = (start, stop) if stop > start else None
+        return context.selection.changed(time=time, window=None, event=None, mode=None, at=None)
+    return None if gesture.x is None else context.selection.changed(window=round(float(gesture.x), 3), at=None)
+
+
+def _draw_joining(context: Context, followed: Followed) -> tuple[Any, str]:
+    joins = followed.result["joins"].sel(seizure=followed.seizure) + followed.shown.onset
+    count, total = int(joins.count()), len(joins)
+    figure = seizure_figures.joining_figure(
+        joins, "When each joins", "Time (s)", context.layout, context.selection.channels, context.theme
+    )
+    return figure, f"{count} of {total} contacts join; the rest are grey."
+
+
+def _averaged(followed: Followed, onset: float) -> str:
+    span = attribute(followed.result, "averaged")
+    return words.span(span[0] + onset, span[1] + onset, "s") if span else "the seizure"
+
+
+def _draw_moment(context: Context, followed: Followed) -> tuple[Any, None]:
+    course = seizure_figures.course_of(followed.result, followed.seizure)
+    if (step := _shown_step(followed, context.selection)) is None:
+        change, title = course["mean_change"], f"Mean over {_averaged(followed, followed.shown.onset)}"
+    else:
+        change, title = course["change"].isel(time=step), f"At {seconds(_times(followed)[step])}"
+    return seizure_figures.change_figure(
+        followed.result, change, title, context.layout, context.selection.channels, context.theme
+    ), None
+
+
+def _load_several(context: Context) -> Followed:
+    if (followed := load(context)).result.sizes["seizure"] < 2:
+        raise EmptyError("There is one seizure. To compare several, mark more, or choose recordings above.")
+    return followed
+
+
+def _draw_aligned(context: Context, followed: Followed) -> tuple[Any, str]:
+    figure = seizure_figures.aligned_figure(followed.result, followed.seizure, context.layout, context.theme)
+    caption = "Contacts stand in the order in which they usually join."
+    if followed.n_marked > len(followed.planned):
+        caption += f" These are the first {len(followed.planned)} of {followed.n_marked} seizures."
+    return figure, f"{caption} Click a seizure to see it above."
+
+
+def _on_aligned(context: Context, gesture: Gesture) -> Selection | None:
+    followed = load(context)
+    numbers = followed.result["seizure"].values.tolist()
+    if gesture.trace is None or gesture.trace >= len(numbers):
+        return None
+    # The selected time keeps its distance from the onset.
+    number, time = numbers[gesture.trace], context.selection.time
+    shift = followed.planned[number - 1].onset - followed.shown.onset
+    time = time and (time[0] + shift, time[1] + shift)
+    return context.selection.changed(seizure=number, time=time, window=None, zoom=None, at=None)
+
+
+def _draw_likeness(context: Context, followed: Followed) -> tuple[Any, str]:
+    result = followed.result
+    span = f" Over {_averaged(followed, 0)} from the onset." * bool(attribute(result, "averaged"))
+    return seizure_figures.likeness_figure(result, context.theme), f"{likeness_statement(result)}{span}"
+
+
+def _draw_usual_joining(context: Context, followed: Followed) -> tuple[Any, str]:
+    joins, selected = followed.result["median_joins"], context.selection.channels
+    figure = seizure_figures.joining_figure(
+        joins, "When each usually joins", "From the onset (s)", context.layout, selected, context.theme
+    )
+    return figure, f"{int(joins.count())} of {len(joins)} contacts join in most seizures."
+
+
+def _draw_usual_change(context: Context, followed: Followed) -> tuple[Any, None]:
+    change = followed.result["mean_change"].median("seizure")
+    return seizure_figures.change_figure(
+        followed.result, change, "Median rise", context.layout, context.selection.channels, context.theme
+    ), None
+
+
+def _draw_table(context: Context, followed: Followed) -> tuple[Any, str]:
+    table = seizure_figures.contact_table(followed.result, followed.seizure, context.layout)
+    return table, f"The rise is in PLV² above chance, over {_averaged(followed, followed.shown.onset)}."
+
+
+def _on_row(context: Context, gesture: Gesture) -> Selection | None:
+    if gesture.row not in context.prepared.channels:
+        return None
+    return context.selection.changed(channels=toggled(context.selection.channels, gesture.row), event=None)
+
+
+def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
+    return recording_sets.chooser(context, entries, "/seizure", _FIELDS), None
+
+
+_Electrodes = partial(View, react=on_electrode)
+CHOOSER = View("seizure-sets", "html", load=lambda context: context.services.store.entries(), draw=_draw_chooser)
+RASTER = View("raster", load=load, draw=_draw_raster, react=_on_raster, follows_window=True, has_result=True)
+JOINING = _Electrodes("joining", load=load, draw=_draw_joining, repeats="raster")
+MOMENT = _Electrodes("rise", load=load, draw=_draw_moment, follows_window=True, repeats="raster")
+ALIGNED = View("aligned", load=_load_several, draw=_draw_aligned, react=_on_aligned, repeats="raster")
+LIKENESS = View("likeness", load=_load_several, draw=_draw_likeness, repeats="raster")
+TABLE = View("joining-table", "table", load=load, draw=_draw_table, react=_on_row, repeats="raster")
+USUAL_JOINING = _Electrodes("usual-joining", load=_load_several, draw=_draw_usual_joining, repeats="raster")
+USUAL_CHANGE = _Electrodes("usual-rise", load=_load_several, draw=_draw_usual_change, repeats="usual-joining")
+REPORT_TITLES = {
+    "raster": "Contacts over time",
+    "joining": "When each contact joins",
+    "rise": "The rise on the electrodes",
+    "joining-table": "Contacts in the order of joining",
+    "aligned": "Several seizures",
+    "likeness": "How alike they are",
+    "usual-joining": "When each contact usually joins",
+}
+
+
+def report_views(context: Context) -> tuple[str, ...]:
+    """Those for several seizures are left out if there is one."""
+    views = tuple(REPORT_TITLES)
+    with suppress(NotReadyError, EmptyError, InputError):  # The first view then says why.
+        return views if load(context).result.sizes["seizure"] > 1 else views[:4]
+    return views[:1]
+
+
+def layout(_selection: Selection) -> list[Any]:
+    cards = [
+        card("Which seizures", [CHOOSER], classes="across flow"),
+        card("Contacts over time", [RASTER], controls.key_buttons("seizure-move", _MOVES), _HELP),
+        card("On the electrodes", [JOINING, MOMENT]),
+        card("Several seizures", [ALIGNED], hint=_SEVERAL_HELP),
+        card("How alike they are", [LIKENESS]),
+        card("Contacts", [TABLE]),
+        card("Their median on the electrodes", [USUAL_JOINING, USUAL_CHANGE]),
+    ]
+    return [
+        *toolbar.page(cards, "wide-left with-chooser", checks=["seizure"]),
+        dcc.Interval("seizure-player", interval=_PLAY_MILLISECONDS, disabled=True),
+    ]
+
+
+def _moved(followed: Followed, selection: Selection, direction: int, restart: bool) -> Selection:
+    """A step along the selected time, or else the searched time. With `restart`, the end leads to the start."""
+    times, step = _times(followed), _shown_step(followed, selection)
+    steps = np.flatnonzero(times >= followed.shown.searched[0])
+    if span := selection.time or selection.zoom:
+        inside = np.flatnonzero((times >= span[0]) & (times <= span[1]))
+        steps = inside if len(inside) else steps
+    if step is None or (restart and step >= steps[-1]):
+        step = int(steps[0])
+    elif not restart:
+        step = int(np.clip(step + direction * math.ceil(len(steps) / _MOST_FRAMES), 0, max(steps[-1], step)))
+    return selection.changed(window=round(float(times[step]), 3), at=None)
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Output("seizure-player", "disabled"),
+    Output({"seizure-move": "play"}, "children"),
+    Input({"seizure-move": ALL}, "n_clicks"),
+    Input("seizure-player", "n_intervals"),
+    State("seizure-player", "disabled"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def move(_clicks: Any, _ticks: Any, paused: bool, search: str) -> Any:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return no_update
+    # A click that arrives with a tick must not be lost.
+    clicked = [one["seizure-move"] for one in ctx.triggered_prop_ids.values() if one != "seizure-player"]
+    name, context = next(iter(clicked), "tick"), Context(search)
+    if name == "play" and not paused:
+        return no_update, True, icon("play")
+    try:
+        moved = _moved(load(context), context.selection, -1 if name == "back" else 1, restart=name == "play")
+    except (NotReadyError, EmptyError, InputError):
+        return no_update, True, icon("play")
+    if name == "play":
+        return go(moved, replace=True), False, icon("pause")
+    if name == "tick" and moved == context.selection:
+        return no_update, True, icon("play")
+    return go(moved, replace=True), no_update, no_update

@@ -1,0 +1,132 @@
+"""Two sets of recordings from one implant: choosing them, and preparing each like the open one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
+
+from synchroscope.analysis.errors import InputError, counted
+from synchroscope.pages.shared.context import Context, NotReadyError, go
+from synchroscope.workspace.jobs.table import Task
+from synchroscope.workspace.jobs.tasks import Plan
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.storage.store import Entry
+
+Value = TypeVar("Value")
+_EARLIER = re.compile("pre|before|base|inter|rest", re.IGNORECASE)
+_SHARED_STEPS = {"reference", "notch", "highpass", "lowpass", "resample", "shapes"}
+
+
+def plan_alike(context: Context, recording: str) -> Plan:
+    """Another recording, prepared like this one but with its own marks."""
+    is_open = recording == context.entry.id
+    other = Context(Selection(recording=recording, setup=context.selection.setup * is_open).search())
+    if not other.summary.continuous:
+        raise InputError("It is already cut into trials. Choose continuous recordings.")
+    names = {channel.name for channel in other.summary.channels}
+    bads = sorted(names & {*context.setup.preparation.bads, *other.setup.preparation.bads})
+    shared = context.setup.preparation.model_dump(include=_SHARED_STEPS)
+    return replace(other.plan, setup=other.setup.with_changes("preparation", **shared, bads=bads))
+
+
+def _gathered(context: Context, steps: Sequence[tuple[str, Callable[[], Value]]], noun: str) -> list[Value]:
+    """Each step comes with its recording. Every job is submitted before any is waited for."""
+    values, waiting = [], []
+    for recording, step in steps:
+        try:
+            values.append(step())
+        except NotReadyError as error:
+            if error.job.state == "failed":
+                error.job.error = f"{context.services.store.entry(recording).name}: {error.job.error}"
+            waiting.append(error)
+        except InputError as error:
+            raise InputError(f"{context.services.store.entry(recording).name}: {error}") from None
+    if waiting:
+        first = min(waiting, key=lambda error: error.job.active)
+        first.job.stage = f"{noun} {len(values) + 1} of {len(steps)}: {first.job.stage.lower()}"
+        raise NotReadyError(first.job, [error.job for error in waiting])
+    return values
+
+
+def for_each(context: Context, recordings: Sequence[str], step: Callable[[str], Value]) -> list[Value]:
+    return _gathered(context, [(recording, partial(step, recording)) for recording in recordings], "Recording")
+
+
+def all_ready(context: Context, tasks: Sequence[Task]) -> None:
+    _gathered(context, [(task.recording, partial(context.ready, task)) for task in tasks], "Part")
+
+
+def _pattern(name: str) -> str:
+    return re.sub(r"\d+", "#", name)
+
+
+def set_name(context: Context, recordings: tuple[str, ...]) -> str:
+    """What the recordings' names share, with the numbers blanked."""
+    names = [context.services.store.entry(recording).name for recording in recordings]
+    patterns = {_pattern(name) for name in names}
+    if len(names) == 1:
+        return names[0]
+    return f"{patterns.pop()} ({len(names)})" if len(patterns) == 1 else counted(len(names), "recording")
+
+
+def is_b_earlier(context: Context) -> bool:
+    """Sets carry no times, so A counts as the earlier unless only B's name says that it is."""
+    sets = context.selection.set_a, context.selection.set_b
+    a_is_earlier, b_is_earlier = (bool(_EARLIER.search(set_name(context, side))) for side in sets)
+    return b_is_earlier and not a_is_earlier
+
+
+def _by_name(context: Context, entries: list[Entry]) -> dict[str, list[str]]:
+    """This upload's recordings by the pattern of their names, with the numbers blanked; earlier states first."""
+    sets = defaultdict(list)
+    for entry in sorted(entries, key=lambda entry: (len(entry.name), entry.name)):
+        if entry.upload and entry.upload == context.entry.upload:
+            sets[_pattern(entry.name)].append(entry.id)
+    return dict(sorted(sets.items(), key=lambda item: not _EARLIER.search(item[0])))
+
+
+def chooser(
+    context: Context, entries: list[Entry], path: str, fields: dict[str, tuple[str, str]], extras: Sequence[Any] = ()
+) -> html.Div:
+    """`fields` gives each set's label, and what stands in it while it is empty."""
+    selection, data = context.selection, [{"value": entry.id, "label": entry.name} for entry in entries]
+    style = {
+        "data": data,
+        "searchable": True,
+        "size": "xs",
+        "style": {"flex": 1},
+        "clearable": True,
+        "clearButtonProps": {"aria-label": "Empty the set"},
+    }
+    sets = [
+        dmc.MultiSelect(
+            id={"set": side},
+            label=label,
+            value=list(getattr(selection, side)),
+            placeholder="" if getattr(selection, side) else placeholder,
+            **style,
+        )
+        for side, (label, placeholder) in fields.items()
+    ]
+    if len(patterns := _by_name(context, entries)) == 2 and not selection.set_a:
+        target = selection.changed(**dict(zip(("set_a", "set_b"), patterns.values(), strict=True)))
+        link = dcc.Link(f"Use {' against '.join(patterns)}", href=get_relative_path(f"{path}{target.search()}"))
+        extras = [*extras, link]
+    return html.Div([*sets, dmc.Stack(list(extras), gap=4)], className="chooser")
+
+
+@callback(
+    Output("go", "data", allow_duplicate=True),
+    Input({"set": ALL}, "value"),
+    State("url", "search"),
+    prevent_initial_call=True,
+)
+def choose_sets(_values: Any, search: str) -> Any:
+    before = Selection.parse(search)
+    after = before.changed(**{field["id"]["set"]: field.get("value") or () for field in ctx.inputs_list[0]})
+    return no_update if after == before else go(after.changed(seizure=None))
