@@ -25,6 +25,7 @@ from synchroscope.components.figures.clusters.bit_strings import (
 )
 from synchroscope.components.figures.maps.topoplots import channel_figure, matrix_figure
 from synchroscope.components.figures.traces import moment_figure
+from synchroscope.components.findings import band_words, cluster_band
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go
 from synchroscope.pages.shared.views import Gesture, View, on_electrode
@@ -91,16 +92,6 @@ def _finding(result: xr.Dataset, order: list[str]) -> str:
     return finding
 
 
-def _band(result: xr.Dataset) -> str:
-    settings = attribute(result, "settings")
-    if "flattened_band" in result.attrs:
-        low, high = attribute(result, "flattened_band")
-        return words.span(low, high, "Hz")
-    if not (settings["fmin"] or settings["fmax"]):
-        return "All frequencies"
-    return words.span(settings["fmin"] or 0, settings["fmax"] or result.attrs["sfreq"] / 2, "Hz")
-
-
 def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     order = context.prepared.channels
     window = shown_window(result, context.selection)
@@ -116,7 +107,8 @@ def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     warnings = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
     if is_pooled(result, overlays.zoom):
         warnings.insert(0, "Each column pools several: fainter where fewer have a cluster.")
-    return figure, " ".join([_finding(result, order), f"{_band(result)}, {over}.", *warnings])
+    band = band_words(result)
+    return figure, " ".join([_finding(result, order), f"{band[0].upper()}{band[1:]}, {over}.", *warnings])
 
 
 def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
@@ -186,10 +178,8 @@ def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     )
     rows = np.lexsort((place, codes == 0))[:_MOST_TRACES]
     rows = rows[np.lexsort((rows, codes[rows], codes[rows] == 0))]
-    names, settings = result["channel"].values[rows].tolist(), attribute(result, "settings")
-    is_flattened = "flattened_band" in result.attrs
-    low, high = attribute(result, "flattened_band") if is_flattened else (settings["fmin"], settings["fmax"])
-    page = analysed_page(context, (float(window["tmin"]), float(window["tmax"])), names, low, high)
+    names, span = result["channel"].values[rows].tolist(), (float(window["tmin"]), float(window["tmax"]))
+    page = analysed_page(context, span, names, *cluster_band(result))
     colours = [colouring.colours[code] if code else context.theme.dim for code in codes[rows]]
     figure = moment_figure(page.data, page.start, page.step, names, colours, context.theme)
     return figure, f"The {counted(len(names), 'channel')} that take most part, as analysed, each on its own scale."

@@ -74,6 +74,13 @@ class Context:
         other.setup, other.shared, other.used = setup, {}, []
         return other
 
+    def at(self, selection: Selection) -> "Context":
+        """Another selection of the same recording, with the same settings."""
+        other = copy.copy(self)
+        vars(other).pop("plan", None)
+        other.selection, other.shared, other.used = selection, {}, []
+        return other
+
     def ready(self, task: Task) -> Task:
         if job := self.services.request(task):
             raise NotReadyError(job)
