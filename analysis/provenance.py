@@ -10,7 +10,23 @@ import synchroscope as sy
 from synchroscope.analysis.measures.table import MEASURES
 
 Record = Mapping[str, Any]
-REPRODUCIBLE = ("synchrony", "contrast", "clusters", "compare", "topography", "delays", "modes", "mvar", "study")
+REPRODUCIBLE = (
+    "synchrony",
+    "contrast",
+    "clusters",
+    "compare",
+    "topography",
+    "delays",
+    "propagation",
+    "modes",
+    "mvar",
+    "study",
+    "seizures",
+)
+_SEIZURE_IMPORTS = (
+    "from synchroscope.analysis.seizures.course import Episode, follow_seizures",
+    "from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking",
+)
 _HEAD = '''"""Computes this report's results again, as result-1.nc and so on.
 
 Usage: python reproduce.py {usage}
@@ -103,8 +119,25 @@ class _Script:
         labels = "".join(f", {key}={part[key]!r}" for key in ("subject", "condition", "group"))
         return f"dict(recording={self._input(part)}{labels})"
 
+    def _seizures(self, record: Record, options: Record) -> str:
+        """This analysis has no public function, so its script needs the version that wrote it."""
+        self.lines += [line for line in _SEIZURE_IMPORTS if line not in self.lines]
+
+        def locking(part: Record) -> str:
+            signal, settings = self.prepared(part["preparation"]), f"LockingSettings(**{_literal(options)})"
+            times = f"{_literal(part['span'])}, {_literal(part['onset'])}"
+            return self._assign("locking", f"contact_locking({signal}, {settings}, {times})")
+
+        episodes = ", ".join(
+            f"Episode({name!r}, {locking(baseline)}, {locking(searched)})"
+            for name, baseline, searched in json.loads(record["episodes"])
+        )
+        return self._assign("seizures", f"follow_seizures([{episodes}], {_literal(json.loads(record['averaged']))})")
+
     def analysis(self, record: Record) -> str:
         kind, options = record["analysis"], json.loads(record["settings"])
+        if kind == "seizures":
+            return self._seizures(record, options)
         if kind == "study":
             rows = map(self._study_row, json.loads(record["inputs"]))
             inputs = ["[" + ",\n     ".join(rows) + "]"]
@@ -256,6 +289,22 @@ def method_sentence(record: Record) -> str:
             f"Delays of up to {1000 * s['max_delay']:g} ms were estimated by SSDE (Cruz Oropesa et al. "
             f"2020) over {record['n_trials']} trials, with a family-wise false-alarm rate of {s['alpha']:g} "
             f"from shuffled trials.{evidence * ('evidence_threshold' in record)}"
+        )
+    if kind == "propagation":
+        evoked = " Each condition first lost its own evoked response." * (record["over"] == "trials")
+        return (
+            f"One latency for each channel was fitted to the coherency of all pairs at {record['fmin']:g}–"
+            f"{record['fmax']:g} Hz, and a plane wave to the latencies by robust regression. Its p-value is the larger "
+            "of two: of the imaginary cross-spectrum against time-reversed segments, and of the plane's slope by "
+            f"generalised least squares.{evoked}"
+        )
+    if kind == "seizures":
+        low, high = json.loads(record["band"])
+        return (
+            f"Each contact's squared PLV with its {record['n_partners']} strongest partners was taken at "
+            f"{low:g}–{high:g} Hz in windows of {record['window']:g} s, above the chance level between different "
+            f"windows. A contact joined a seizure if its mean over {record['held']:g} s rose above its baseline, at a "
+            f"family-wise rate of {record['alpha']:g}."
         )
     if kind == "compare":
         chance = " Mean PLV and S were taken above chance, which came from the same pairs in different windows."

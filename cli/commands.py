@@ -27,6 +27,8 @@ from synchroscope.analysis.maps.modes import ModeSettings, run_modes
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.synchrony import run_synchrony
 from synchroscope.analysis.maps.topography.topography import TopographySettings, run_topography
+from synchroscope.analysis.propagation.settings import PropagationSettings
+from synchroscope.analysis.propagation.waves import run_propagation
 from synchroscope.analysis.provenance import REPRODUCIBLE
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.preparation import cutting
@@ -45,6 +47,7 @@ _ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
     "clusters": (ClusterSettings, run_clusters, "groups of channels that lock together"),
     "topography": (TopographySettings, run_topography, "local synchrony in two conditions"),
     "delays": (DelaySettings, run_delays, "who leads whom, and by how much (SSDE)"),
+    "propagation": (PropagationSettings, run_propagation, "early and late channels, and a travelling wave"),
     "contrast": (ContrastSettings, run_contrast, "a map against another condition or a baseline"),
     "compare": (CompareSettings, compare_sets, "two sets of cluster results"),
     "modes": (ModeSettings, run_modes, "synchrony in each MEMD mode"),

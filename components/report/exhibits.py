@@ -11,10 +11,11 @@ from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components.figures import study
 from synchroscope.components.figures.clusters import bit_strings, comparison, groups
-from synchroscope.components.figures.delays import arrows, event_detail
+from synchroscope.components.figures.delays import arrows, event_detail, wave_words, waves
 from synchroscope.components.figures.maps import modes, topoplots
 from synchroscope.components.figures.maps.time_frequency import Overlays, map_figure
 from synchroscope.components.figures.plots import THEMES
+from synchroscope.components.figures.seizures.exhibits import seizure_pictures
 from synchroscope.components.report.document import Exhibit
 
 _THEME, _TIME, _SIDES = THEMES["light"], "Time (s)", ("", "")
@@ -120,6 +121,20 @@ def _delays(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
     ]
 
 
+def _propagation(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
+    caption = " ".join([wave_words.wave_sentence(result), *json.loads(result.attrs["notes"])])
+    exhibits = [Exhibit("Early to late", caption, waves.map_figure(result, layout, (), _THEME))]
+    if result["latency"].notnull().any():
+        fit = waves.fit_figure(result, _THEME)
+        exhibits.append(Exhibit("How well the delays agree", wave_words.fit_sentence(result), fit))
+    if result.sizes["window"]:
+        maps = waves.windows_figure(result, layout, None, _THEME)
+        exhibits.append(
+            Exhibit("Window by window", wave_words.windows_sentence(result), maps, waves.window_table(result))
+        )
+    return exhibits
+
+
 def _modes(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:
     chosen, measures = (
         int(result.attrs["chosen_mode"]),
@@ -197,9 +212,11 @@ _BY_ANALYSIS: dict[str, Callable[[xr.Dataset, Layout], list[Exhibit]]] = {
     "compare": _compare,
     "topography": _topography,
     "delays": _delays,
+    "propagation": _propagation,
     "modes": _modes,
     "mvar": _mvar,
     "study": _study,
+    "seizures": lambda result, layout: [Exhibit(*picture) for picture in seizure_pictures(result, layout, _THEME)],
 }
 
 

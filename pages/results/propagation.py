@@ -109,13 +109,14 @@ WINDOWS = View(
     has_result=True,
     follows_window=True,
 )
+TITLES = {MAP.name: "Early to late", FIT.name: "How well the delays agree", WINDOWS.name: "Window by window"}
 
 
 def layout(_selection: Selection) -> list[Any]:
     cards = [
-        card("Early to late", [MAP], hint=_MAP_HELP),
-        card("How well the delays agree", [FIT], hint=_FIT_HELP),
-        html.Div(card("Window by window", [WINDOWS], hint=_WINDOWS_HELP), className="across"),
+        card(TITLES[MAP.name], [MAP], hint=_MAP_HELP),
+        card(TITLES[FIT.name], [FIT], hint=_FIT_HELP),
+        html.Div(card(TITLES[WINDOWS.name], [WINDOWS], hint=_WINDOWS_HELP), className="across"),
         html.Div(card("The evidence, pair by pair", [delays.ARROWS], hint=delays.HELP), className="across"),
     ]
-    return toolbar.page(cards, "wide-left three-rows", ["delays"], checks=[])
+    return toolbar.page(cards, "wide-left wave-rows", ["delays"], checks=[])
