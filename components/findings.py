@@ -131,6 +131,8 @@ def closing(has_findings: bool, absent: Sequence[str], untested: Sequence[str], 
     if absent:
         opening = "There is" if has_findings or waiting else "Nothing stands out: there is"
         sentences.append(f"{opening} {_listed(absent, 'and')}.")
+    if absent and not has_findings and not waiting:
+        sentences.append("Weak or brief locking can be missed.")
     if untested:
         sentences.append(f"Could not be tested: {', '.join(untested)}.")
     if waiting:

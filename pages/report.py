@@ -12,6 +12,7 @@ from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components.controls.cards import card
 from synchroscope.components.report import document
 from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.results import findings, propagation, seizure, seizure_results
 from synchroscope.pages.shared import controls, pins, reference_check, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, services
 from synchroscope.pages.shared.views import VIEWS, View
@@ -43,6 +44,8 @@ _TITLES = {
     "sides": "Side by side",
     "sides-p": "Significance",
     "sides-s": "All contacts together",
+    **seizure.REPORT_TITLES,
+    **propagation.TITLES,
     **{view.name: reference_check.title_of(name) for name, view in reference_check.CHECKS.items()},
 }
 _OVERVIEW = ("map", "strings", "window", "local", "p-values", "arrows")
@@ -54,9 +57,24 @@ _BY_PAGE = {
     "compare": ("sides", "sides-p", "sides-s"),
     "topography": ("local-hts", "local-s", "p-values"),
     "delays": ("arrows", "event-detail", "events"),
+    "propagation": (*propagation.TITLES, "arrows"),
     "modes": ("modes", "mode-synchrony"),
     "traces": ("traces",),
 }
+
+
+def _traces_selection(context: Context) -> Selection:
+    """The page with the first seizure's onset, unless the user has turned to another."""
+    selection = context.selection
+    if selection.at is None and selection.window is None and (first := findings.first_seizure(context)):
+        return selection.changed(at=first.onset - selection.seconds / 2)
+    return selection
+
+
+def _sentences(context: Context) -> list[document.Sentence]:
+    survey = findings.finished_survey(context)
+    sentences = [document.Sentence(*finding.statement, anchor=finding.view) for finding in survey.findings]
+    return sentences + [document.Sentence(survey.closing, "")] * bool(survey.closing)
 
 
 def _contents(context: Context) -> Iterator[tuple[document.Section, Context, tuple[str, ...]]]:
@@ -66,12 +84,24 @@ def _contents(context: Context) -> Iterator[tuple[document.Section, Context, tup
         shown = Context(search, path="/overview")
         return document.Section(title, note), shown, (*views, *reference_check.views_for(views, shown.selection))
 
-    views = (*_OVERVIEW[:3], "groups", "letters", *(["overlap"] if context.layout.zones else []), *_OVERVIEW[3:])
-    yield section("Overview", context.selection.search(), (*views, "traces"))
-    if context.selection.set_a and context.selection.set_b:
-        yield section("Comparison", context.selection.search(), _BY_PAGE["compare"])
+    views: tuple[str, ...] = (
+        *_OVERVIEW[:3],
+        "groups",
+        "letters",
+        *(["overlap"] if context.layout.zones else []),
+        *_OVERVIEW[3:],
+    )
+    selection = context.selection
+    yield section("Overview", selection.search(), views)
+    yield section("Traces", _traces_selection(context).search(), _BY_PAGE["traces"])
+    if seizure_results.has_seizures(context):
+        yield section("Seizures", selection.search(), seizure.report_views(context))
+    yield section("Propagation", findings.wave_selection(context).search(), (propagation.MAP.name,))
+    if selection.set_a and selection.set_b:
+        yield section("Comparison", selection.search(), _BY_PAGE["compare"])
     for number, pin in enumerate(pins.pins_of(context), 1):
-        yield section(f"Pin {number}", pin.search, _BY_PAGE.get(pin.page, ()), pin.note)
+        views = seizure.report_views(Context(pin.search)) if pin.page == "seizure" else _BY_PAGE.get(pin.page, ())
+        yield section(f"Pin {number}", pin.search, views, pin.note)
 
 
 def _loaded(view: View, context: Context) -> tuple[Any, str]:
@@ -101,10 +131,12 @@ def _study_context(context: Context) -> Context | None:
 def build(search: str) -> str:
     whole, sections = Context(search), []
     used: dict[str, Task] = {}
+    drawn: set[str] = set()
     for section, context, names in _contents(whole):
         for view in (VIEWS[name] for name in names):
             loaded, reason = _loaded(view, context)
-            exhibit = document.Exhibit(_TITLES[view.name], reason)
+            exhibit = document.Exhibit(_TITLES[view.name], reason, anchor=view.name * (view.name not in drawn))
+            drawn.add(view.name)
             if not reason:
                 content, exhibit.caption = view.draw(context, loaded)
                 exhibit.caption = (exhibit.caption or "").partition(" Click ")[0]
@@ -119,7 +151,7 @@ def build(search: str) -> str:
         section, result = _study_section(study)
         sections.append(section)
         results.append(result)
-    return document.render(sections, results, whole.layout.zones)
+    return document.render(sections, results, whole.layout.zones, _sentences(whole))
 
 
 def build_study(search: str) -> str:
@@ -132,14 +164,16 @@ def _load(context: Context) -> list[str]:
     if study := _study_context(context):
         _ = StudyContext.of(study).result
     reasons = (_loaded(VIEWS[name], shown)[1] for _, shown, names in _contents(context) for name in names)
-    return list(dict.fromkeys(filter(None, reasons)))
+    missing = list(dict.fromkeys(filter(None, reasons)))
+    findings.finished_survey(context)
+    return missing
 
 
 def _draw_download(context: Context, missing: list[str]) -> tuple[Any, None]:
     held = (
-        f"It holds the overview as it is selected now, {counted(len(pins.pins_of(context)), 'pin')} with "
-        "notes and figures, the preparation, settings and versions, a methods paragraph, "
-        "and a Python script that computes the numbers again."
+        "It holds the findings, the overview and the traces as they are selected now, "
+        f"{counted(len(pins.pins_of(context)), 'pin')} with notes and figures, the preparation, "
+        "settings and versions, a methods paragraph, and a Python script that computes the numbers again."
     )
     privacy = "No name, birth date or id from the header is in it. Notes and the texts of marks appear as written."
     button = dmc.Button("Download the report", **{"data-download": "report.html"})

@@ -24,6 +24,7 @@ class Exhibit:
     caption: str = ""
     figure: Figure | None = None
     table: Table | None = None
+    anchor: str = ""
 
 
 @dataclass
@@ -31,6 +32,13 @@ class Section:
     title: str
     note: str = ""
     exhibits: list[Exhibit] = field(default_factory=list)
+
+
+@dataclass
+class Sentence:
+    finding: str
+    doubt: str
+    anchor: str = ""  # of the exhibit that shows it
 
 
 _TEMPLATE = """<!DOCTYPE html>
@@ -47,6 +55,8 @@ _TEMPLATE = """<!DOCTYPE html>
   h3 { font-size: 14px; }
   figure { margin: 0; break-inside: avoid; }
   figcaption, .dim { color: #5c6670; font-size: 12.5px; }
+  #findings li { margin-bottom: 4px; }
+  #findings a { color: #0b62a8; font-weight: 600; text-decoration: none; }
   .plot { height: 300px; }
   .note { padding: 6px 12px; border-left: 3px solid #0b62a8; white-space: pre-wrap; }
   table { width: 100%; border-collapse: collapse; font-size: 12px; }
@@ -62,6 +72,16 @@ _TEMPLATE = """<!DOCTYPE html>
 <body>
 <h1>Synchroscope report</h1>
 <p class="dim">Made with a research tool, not a medical device. It explores synchrony, and does not locate a focus.</p>
+{% if sentences %}
+<h2>Findings</h2>
+<ul id="findings">
+{% for sentence in sentences %}
+<li>{% if sentence.anchor %}<a href="#{{ sentence.anchor }}">{{ sentence.finding }}</a>
+{% else %}{{ sentence.finding }}{% endif %}
+{{ sentence.doubt }}</li>
+{% endfor %}
+</ul>
+{% endif %}
 {% if zones %}
 <p>Marked contacts.{% for title, contacts in zones %} <b>{{ title }}</b>: {{ contacts }}.{% endfor %}</p>
 {% endif %}
@@ -69,7 +89,7 @@ _TEMPLATE = """<!DOCTYPE html>
 <h2>{{ section.title }}</h2>
 {% if section.note %}<p class="note">{{ section.note }}</p>{% endif %}
 {% for exhibit in section.exhibits %}
-<figure>
+<figure{% if exhibit.anchor %} id="{{ exhibit.anchor }}"{% endif %}>
 <h3>{{ exhibit.title }}</h3>
 {% if exhibit.figure %}<div class="plot" data-figure="{{ to_json(exhibit.figure) }}"></div>{% endif %}
 {% if exhibit.table %}<table>
@@ -117,7 +137,10 @@ def _listed(values: dict[str, Any]) -> str:
 
 
 def render(
-    sections: Sequence[Section], results: Sequence[xr.Dataset], zones: dict[str, list[str]] | None = None
+    sections: Sequence[Section],
+    results: Sequence[xr.Dataset],
+    zones: dict[str, list[str]] | None = None,
+    sentences: Sequence[Sentence] = (),
 ) -> str:
     records = [result.attrs for result in results if result.attrs.get("analysis") in provenance.REPRODUCIBLE]
     facts: dict[str, Any] = {}
@@ -136,6 +159,7 @@ def render(
         .from_string(_TEMPLATE)
         .render(
             sections=sections,
+            sentences=sentences,
             records=records,
             zones=[(ZONES[zone], ", ".join(contacts)) for zone, contacts in (zones or {}).items()],
             settings=lambda record: _listed(json.loads(record["settings"])),

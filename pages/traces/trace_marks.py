@@ -5,7 +5,9 @@ from typing import Any
 import dash_mantine_components as dmc
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.exploration import with_seizure_periods
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.seizures.marks import seizures_of
 from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import data, labelled
 from synchroscope.pages.shared import controls
@@ -25,8 +27,13 @@ def _require_continuous(context: Context) -> None:
         )
 
 
-def _with_marks(context: Context, marks: list[Mark]) -> Selection:
-    return context.with_setup(context.setup.with_changes("preparation", marks=marks))
+def _with_marks(context: Context, marks: list[Mark], **changes: Any) -> Selection:
+    """Proposed periods follow the marks of seizures."""
+    setup = context.setup.with_changes("preparation", marks=marks, **changes)
+    in_file, before = context.summary.marks, context.setup.preparation.marks
+    if seizures_of(in_file, marks) != seizures_of(in_file, before):
+        setup = with_seizure_periods(setup, context.summary)
+    return context.with_setup(setup)
 
 
 def add_span(context: Context, name: str, span: Range) -> Selection:
@@ -110,7 +117,7 @@ def _react(context: Context, gesture: Gesture) -> Selection | None:
         old, marks[at] = marks[at], _edited(marks[at], edit["colId"], edit["value"])
         if old.name not in [mark.name for mark in [*marks, *context.summary.marks]]:
             periods = [marks[at].name if name == old.name else name for name in periods]
-    return context.with_setup(context.setup.with_changes("preparation", marks=marks, periods=periods))
+    return _with_marks(context, marks, periods=periods)
 
 
 MARKS = View("marks", "table", load=_load, draw=_draw, react=_react, version=lambda context: context.selection.setup)
