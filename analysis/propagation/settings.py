@@ -7,13 +7,13 @@ from pydantic import model_validator
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.settings import Names, Settings, option, require_order
 
-_USUAL_BAND = (1.0, 30.0)  # Hz
+_USUAL_BAND = (1.0, 13.0)  # Hz, delta to alpha. Speed varies with frequency, so a wider band would blur it.
 _HIGHEST_SHARE = 0.45  # of the sampling rate
 
 
 class PropagationSettings(Settings):
     fmin: float | None = option(None, "Lowest frequency (Hz)", "1 Hz, unless given.", form="basic", gt=0)
-    fmax: float | None = option(None, "Highest frequency (Hz)", "30 Hz, unless given.", form="basic", gt=0)
+    fmax: float | None = option(None, "Highest frequency (Hz)", "13 Hz, unless given.", form="basic", gt=0)
     tmin: float | None = option(None, "From (s)", "Use the recording, or each trial, from this time on.")
     tmax: float | None = option(None, "To (s)", "Use the recording, or each trial, up to this time.")
     picks: Names | None = option(None, "Channels", "All good brain channels, unless given.", form="none")

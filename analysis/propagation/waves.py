@@ -193,7 +193,7 @@ def propagation(
     inst
         A ``Raw`` or ``Epochs``. Each condition of the trials loses its evoked response first.
     fmin, fmax
-        The band in Hz; by default 1 to 30.
+        The band in Hz; by default 1 to 13.
     tmin, tmax
         Use only this part of the recording, or of each trial, in s.
 
