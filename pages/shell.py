@@ -24,7 +24,18 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import data, icon, message
 from synchroscope.pages import home, learn, recordings, report
 from synchroscope.pages.prepare import prepare
-from synchroscope.pages.results import clusters, compare, contacts, delays, modes, overview, synchrony, topography
+from synchroscope.pages.results import (
+    clusters,
+    compare,
+    contacts,
+    delays,
+    modes,
+    overview,
+    propagation,
+    seizure,
+    synchrony,
+    topography,
+)
 from synchroscope.pages.shared.context import Context, go
 from synchroscope.pages.study import design, results
 from synchroscope.pages.traces import traces
@@ -40,6 +51,8 @@ PAGES: dict[str, Callable[[Selection], list[Any]]] = {
     "compare": compare.layout,
     "topography": topography.layout,
     "delays": delays.layout,
+    "propagation": propagation.layout,
+    "seizure": seizure.layout,
     "modes": modes.layout,
     "report": report.layout,
 }

@@ -3,7 +3,7 @@
 from typing import Any
 
 from synchroscope.components.controls.cards import card
-from synchroscope.pages.results import clusters, delays, synchrony, topography
+from synchroscope.pages.results import clusters, delays, findings, synchrony, topography
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.workspace.selection import Selection
 
@@ -21,4 +21,4 @@ def layout(selection: Selection) -> list[Any]:
         card("Topography", [topography.LOCAL, topography.P_VALUES], [local], topography.HELP),
         card("Delays", [delays.ARROWS], hint=delays.HELP),
     ]
-    return toolbar.page(cards, "even", ["synchrony", "clusters", "topography", "delays"])
+    return toolbar.page(cards, "even", ["synchrony", "clusters", "topography", "delays"], above=findings.panel())

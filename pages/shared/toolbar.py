@@ -179,10 +179,12 @@ def page(
     sections: Sequence[str] = (),
     can_pin: bool = True,
     checks: Sequence[str] | None = None,
+    above: Any = None,
 ) -> list[Any]:
     """A page of views. `sections` names the settings that its drawer offers.
 
     `checks` names the findings that it checks against other references; by default, those of its sections.
+    `above` stands between the bars and the cards.
     """
     buttons, drawer = job_buttons(), None
     checks = [name for name in sections if name in reference_check.CHECKS] if checks is None else checks
@@ -202,7 +204,16 @@ def page(
     agenda = html.Div([pins.AGENDA.render(), pins.AGENDA.caption()], className="toolbar agenda")
     guide = html.Div([tour.BAR.render(), tour.BAR.caption()], className="toolbar agenda")
     verdicts = reference_check.panel(checks) if checks else None
-    return [bar, guide, agenda, verdicts, html.Div(list(cards), className=f"board {classes}"), drawer, pins.editor()]
+    return [
+        bar,
+        guide,
+        agenda,
+        above,
+        verdicts,
+        html.Div(list(cards), className=f"board {classes}"),
+        drawer,
+        pins.editor(),
+    ]
 
 
 @callback(
