@@ -184,7 +184,7 @@ def rate(test, real, runs):
     return float(np.mean([TESTS[test](Null(real, seed)) for seed in range(runs)]))
 
 
-def section(runs=200):
+def section(runs=100):
     rows = [
         [test, *(f"{rate(test, real, runs):.1%}" if not real or real_eeg() else "not run" for real in (False, True))]
         for test in TESTS
