@@ -36,6 +36,7 @@ def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user,
     point_and_press(user, 9, "e")
     expect(user.view("marks")).to_contain_text("seizure end")
     marks = [(name, float(start)) for name, start, *_ in user.rows("marks") if name.startswith("seizure")]
+    assert "during seizure" in [name for name, *_ in user.rows("marks")]
     assert marks == [("seizure onset", pytest.approx(6.6, abs=0.03)), ("seizure end", pytest.approx(9, abs=0.03))]
 
     link = user.page.url.removeprefix(user.url)
