@@ -66,8 +66,8 @@ def cluster_statement(
     band = band_words(result)
     n_unstable = sum(stability[name] < _STABLE for name in members)
     doubts = [
-        f"{n_unstable} of them {'is' if n_unstable == 1 else 'are'} in it less than half as often." * bool(n_unstable),
-        "Neighbours can pick up one source, and healthy cortex has clusters too.",
+        f"{counted(n_unstable, 'member')} {'is' if n_unstable == 1 else 'are'} often absent." * bool(n_unstable),
+        "Neighbours can share a source, in healthy cortex too.",
     ]
     finding = f"{where(members, layout)} lock together at {band} for {share} of {when} (cluster {letter}){others}."
     return Statement(finding, _joined(doubts))

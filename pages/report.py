@@ -64,8 +64,10 @@ _BY_PAGE = {
 
 
 def _traces_selection(context: Context) -> Selection:
-    """The page with the first seizure's onset, unless the user has turned to another."""
+    """The page with the first seizure's onset, unless the user has turned to another; and without mains hum."""
     selection = context.selection
+    if selection.montage != "analysed":
+        selection = selection.changed(trace_notch=selection.trace_notch or context.setup.preparation.notch)
     if selection.at is None and selection.window is None and (first := findings.first_seizure(context)):
         return selection.changed(at=first.onset - selection.seconds / 2)
     return selection

@@ -9,7 +9,7 @@ from dash import dcc, get_relative_path, html
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import reference_advice
-from synchroscope.analysis.reference_check import Check, Findings, check_findings, joining_contacts
+from synchroscope.analysis.reference_check import Check
 from synchroscope.analysis.seizures.marks import Seizure, seizures_of
 from synchroscope.components import findings
 from synchroscope.components.controls.cards import labelled
@@ -151,34 +151,21 @@ def _running(context: Context) -> list[NotReadyError]:
     return errors
 
 
-def _joining(context: Context) -> Findings:
-    followed = seizure_results.load(context)
-    joins = followed.result["joins"].sel(seizure=followed.seizure)
-    return Findings(joining_contacts(joins), joins["channel"].values.tolist())
-
-
-def _seizure_with_another_reference(context: Context) -> list[Check]:
-    """The bipolar one if that suits, since it shares least with the others."""
-    preparation = context.setup.preparation
-    suitable = [
-        name for name in reference_advice(context.summary, preparation).suitable if name != preparation.reference
-    ]
-    others = {
-        name: _joining(context.under(context.setup.with_changes("preparation", reference=name)))
-        for name in sorted(suitable, key=lambda name: name != "bipolar")[:1]
-    }
-    return check_findings(_joining(context).items, others, [channel.name for channel in context.summary.channels])
-
-
 def _checks(context: Context, finding: Finding) -> list[Check]:
     """With every reference if the user asked for that. A seizure is always tried with one other."""
-    checks = []
+    references = None
+    if reference_check.SWITCH not in context.selection.show:
+        if finding.check != "seizure":
+            return []
+        preparation = context.setup.preparation
+        others = [
+            name for name in reference_advice(context.summary, preparation).suitable if name != preparation.reference
+        ]
+        references = ["bipolar"] if "bipolar" in others else others[:1]  # Its channels share least.
     with suppress(EmptyError, InputError):
-        if reference_check.SWITCH in context.selection.show:
-            checks = reference_check.CHECKS[finding.check].load(context).checks
-        elif finding.check == "seizure":
-            checks = _seizure_with_another_reference(context)
-    return [check for check in checks if finding.concerns(check.finding)]
+        checks = reference_check.run_check(finding.check, context, references).checks
+        return [check for check in checks if finding.concerns(check.finding)]
+    return []
 
 
 def _checked(context: Context, finding: Finding, survey: Survey) -> Finding:
@@ -221,7 +208,7 @@ def survey_of(whole: Context) -> Survey:
         waiting.append("other references")
     survey.closing = findings.closing(bool(survey.findings), absent, untested, waiting)
     if not survey.awaited and any(finding.check for finding in survey.findings):
-        survey.closing = f"{survey.closing} Other references were tried only where it says so.".strip()
+        survey.closing = f"{survey.closing} Other references were tried only where a sentence says so.".strip()
     whole.shared[Survey] = survey
     return survey
 
@@ -258,7 +245,8 @@ AWAITED = View("findings-awaited", "html", load=finished_survey, draw=lambda _co
 
 
 def panel() -> html.Section:
-    """Of a fixed height, so that no picture moves when a sentence arrives."""
+    """Until it is unfolded, it has a line for each finding and a fixed height, so no picture moves as they arrive."""
+    heading = html.Div([html.H2("Findings"), html.Details(html.Summary("In full"))])
     return html.Section(
-        [html.H2("Findings"), FINDINGS.render(), AWAITED.render()], id="findings", tabIndex=0, **labelled("Findings")
+        [heading, FINDINGS.render(), AWAITED.render()], id="findings", tabIndex=0, **labelled("Findings")
     )

@@ -1,0 +1,37 @@
+"""The findings in words, above the overview and at the head of the report."""
+
+import numpy as np
+from playwright.sync_api import expect
+
+from builders import write_edf
+
+
+def test_a_seizure_is_told_with_its_doubt_and_leads_to_its_view(user, data):
+    user.upload(data / "onset-zone" / "pt01_sz1_14ch_m10_p20.edf")
+    user.press("Analyse")
+    first = user.page.locator("#findings li").first
+    expect(first).to_contain_text("with the bipolar reference")
+    sentence = first.get_by_role("link").inner_text()
+    assert sentence.startswith("From 1")  # The onset is marked at 10 s.
+    assert "focus" not in user.page.locator("#findings").inner_text()
+    first.get_by_role("link").click()
+    user.page.wait_for_url("**/seizure?*")
+    user.settle()
+    assert sentence in user.caption("raster")
+
+    user.visit("Report")
+    with user.page.expect_download() as started:
+        user.page.get_by_role("button", name="Download the report").click()
+    report = started.value.path().read_text("utf-8")
+    assert (
+        report.index(f'<a href="#raster">{sentence}</a>') < report.index("<h2>Overview") < report.index('id="raster"')
+    )
+    assert 'id="traces"' in report
+
+
+def test_in_noise_nothing_stands_out(user, tmp_path):
+    values = np.round(30 * np.random.default_rng(3).standard_normal((6, 8000)))
+    user.upload(write_edf(tmp_path / "quiet.edf", [f"G{number}" for number in range(1, 7)], values))
+    user.press("Analyse")
+    expect(user.page.locator("#findings")).to_contain_text("Nothing stands out")
+    assert user.page.locator("#findings a").count() == 0
