@@ -294,7 +294,8 @@ def method_sentence(record: Record) -> str:
         evoked = " Each condition first lost its own evoked response." * (record["over"] == "trials")
         return (
             f"One latency for each channel was fitted to the coherency of all pairs at {record['fmin']:g}–"
-            f"{record['fmax']:g} Hz, and a plane wave to the latencies by robust regression. Its p-value is the larger "
+            f"{record['fmax']:g} Hz (reference: {_REFERENCES[record['reference']]}), and a plane wave to the latencies "
+            "by robust regression. Its p-value is the larger "
             "of two: of the imaginary cross-spectrum against time-reversed segments, and of the plane's slope by "
             f"generalised least squares.{evoked}"
         )

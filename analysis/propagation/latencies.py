@@ -13,7 +13,8 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.propagation.segments import Spectra
 
 _STEPS_PER_CYCLE = 12
-_COST_OF_A_CYCLE = 0.03  # of a channel's fit; it settles what a narrow band leaves open
+_COST_OF_A_CYCLE = 0.1  # of a channel's fit; it settles what a narrow band leaves open
+_AS_GOOD = 0.85  # of a channel's fit, after a move by whole cycles
 _SEARCHES, _REFINEMENTS = 3, 6
 _KNOWN = 4.0  # standard errors of a channel's coherence with the others
 _SHARES = (0.5, 1.0)  # of the mean real coherency, taken for the shared signal
@@ -41,7 +42,7 @@ class Pairs:
 
     def _phasors(self, latency: Array) -> Array:
         """(freq, channel): a wave with these latencies."""
-        return np.exp(-1j * np.outer(self.omegas, latency)).astype(np.complex64)
+        return np.asarray(np.exp(-1j * np.outer(self.omegas, latency)), np.complex64)
 
     def _with_others(self, latency: Array) -> Array:
         """(freq, channel): each channel's coherency with the sum of the others, once those are aligned."""
@@ -51,8 +52,16 @@ class Pairs:
         """(freq, channel): the same with the channel aligned too. It is real where its latency is right."""
         return np.asarray(self._with_others(latency) * self._phasors(latency).conj())
 
-    def fit(self, latency: Array) -> float:
-        return float(self.weights @ self._aligned(latency).real.sum(axis=1))
+    def fit(self, latency: Array) -> Array:
+        """(channel): its part of the sum that the latencies maximise."""
+        return np.asarray(self.weights @ self._aligned(latency).real)
+
+    def moved_towards(self, latency: Array, proposed: Array) -> Array:
+        """Take the `proposed` latencies, which differ by whole cycles, for the channels that fit nearly as well so."""
+        if np.allclose(proposed, latency):
+            return latency
+        proposed = self.refined(proposed)
+        return self.refined(np.where(self.fit(proposed) > _AS_GOOD * self.fit(latency), proposed, latency))
 
     def refined(self, latency: Array) -> Array:
         """Climb to the nearest maximum. All channels move at once, so the steps are damped."""
@@ -92,7 +101,7 @@ class Pairs:
         """The circular standard deviation of the channels' phases."""
         return float(np.sqrt(-2 * np.log(np.abs(np.exp(1j * self.omega * latency).mean()).clip(1e-9, 1))))
 
-    def unmixed(self, amplitudes: Array) -> tuple[Self, Array, bool]:
+    def unmixed(self, amplitudes: Array) -> tuple["Pairs", Array, bool]:
         """These pairs without a signal that all channels share, their latencies, and whether it could be told apart.
 
         A shared reference adds to the real part alone, and shortens every delay. The imaginary part, P·sin ω(τⱼ − τᵢ),
@@ -103,7 +112,7 @@ class Pairs:
         shared = gains[:, :, None] * gains[:, None] * (1 - np.eye(gains.shape[1], dtype=np.float32))
         norms = np.einsum("fij,fij->f", shared, shared) + 1e-30
 
-        def less_shared(real_part: Array) -> Self:
+        def less_shared(real_part: Array) -> "Pairs":
             size = (np.einsum("fij,fij->f", real_part, shared) / norms).clip(0)
             return replace(self, coherency=self.coherency - size[:, None, None] * shared)
 
@@ -130,7 +139,7 @@ class Pairs:
 
     def coherence(self, latency: Array) -> Array:
         """(channel): with the aligned sum of the others."""
-        aligned = self.weights @ self._aligned(latency).real
+        aligned = self.fit(latency)
         power_of_others = len(latency) - 1 + aligned.sum() - 2 * aligned
         return np.asarray((aligned / np.sqrt(power_of_others.clip(1e-9))).clip(0, 0.999))
 

@@ -14,6 +14,7 @@ _SPARE = 2  # channels beyond the unknowns
 _REWEIGHTINGS, _OUTLYING = 8, 4.685  # Tukey's biweight
 _SMOOTH_SHARES = np.array([0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.995])
 _SMOOTH_REACH = 3.0  # distances between neighbours
+_BETTER_STANDING = 0.8  # of the misfit
 _CLEAN_PHASES = 5.0  # Rayleigh's n·R², which random phases pass once in 150 times
 
 
@@ -80,8 +81,17 @@ def _slope_p(design: Array, latency: Array, distances: Array) -> float:
     return float(special.fdtrc(n_unknowns - 1, n_channels - n_unknowns, min(outcomes)[1]))
 
 
-def fit_plane(points: Array, latency: Array, weights: Array) -> Plane | None:
-    """From (channel, 3) in m and (channel) in s. None if the channels are too few, or all equally late.
+def _is_standing(phases: Array, misses: Array, weights: Array) -> bool:
+    """Whether "all in step or opposite" fits the phases better than the plane, which misses them by `misses`.
+
+    One source, seen from both sides, gives steps of half a cycle that can pass for a slope. Doubling removes them.
+    """
+    standing, travelling = (1 - abs(np.average(np.exp(2j * angles), weights=weights)) for angles in (phases, misses))
+    return bool(standing < _BETTER_STANDING * travelling)
+
+
+def fit_plane(points: Array, latency: Array, weights: Array, omega: float) -> Plane | None:
+    """From (channel, 3) in m and (channel) in s, at `omega` rad/s. None if they are too few, or all equally late.
 
     Travel across a grid or a shaft cannot be seen, so the slope is sought only along it. A bent grid gets its third
     axis if the wave fits far better with it, and still runs mainly along the grid.
@@ -102,6 +112,7 @@ def fit_plane(points: Array, latency: Array, weights: Array) -> Plane | None:
     residuals = latency - _design(points, axes[:n_axes]) @ coefficients
     spread = latency - np.average(latency, weights=weights)
     explained = 1 - (weights @ residuals**2) / (weights @ spread**2)
+    p = 1.0 if _is_standing(omega * latency, omega * residuals, weights) else p
     return Plane(coefficients[1:] @ axes[:n_axes], n_axes, max(float(explained), 0), p)
 
 
@@ -120,4 +131,5 @@ def unwrapped(points: Array, latency: Array, omega: float) -> Array:
     if abs(resultant) < 0.7 or (len(points) - 1) * abs(resultant) ** 2 < _CLEAN_PHASES:
         return latency
     cycles = np.round((phases + np.angle(resultant) - omega * latency) / (2 * np.pi))
+    cycles -= np.sort(cycles)[len(cycles) // 2]  # Most channels stay, and so keep their place among the rest.
     return np.asarray(latency + 2 * np.pi * cycles / omega)

@@ -25,6 +25,7 @@ _MOST_SEGMENTS, _MOST_IN_WINDOW = 300, 60
 _MOST_WINDOWS = 20
 _SHORTEST_WINDOW = 2.0  # s, of a continuous recording
 _SEGMENTS_IN_WINDOW = 6  # end to end
+_CYCLES_TO_CANCEL = 1.3
 _NULL_HYPOTHESIS = (
     "The channels mix their sources without delay, or their latencies have no slope across the positions."
 )
@@ -66,8 +67,8 @@ def windows_in(span: Span, n_trials: int, band: Band, sfreq: float) -> list[Span
     return [(start, start + length) for start in starts.tolist()]
 
 
-def _variables(wave: Wave | None, n_channels: int) -> dict[str, tuple[tuple[str, ...], Any]]:
-    plane = wave.plane if wave else None
+def _variables(wave: Wave | None, sites: Sites) -> dict[str, tuple[tuple[str, ...], Any]]:
+    plane, n_channels = wave.plane if wave else None, len(sites.points)
     return {
         "latency": (("channel",), wave.latency if wave else np.full(n_channels, np.nan)),
         "in_plane": (("channel",), wave.in_plane if wave else np.zeros(n_channels, bool)),
@@ -79,18 +80,20 @@ def _variables(wave: Wave | None, n_channels: int) -> dict[str, tuple[tuple[str,
         "explained": ((), plane.explained if plane else np.nan),
         "n_axes": ((), plane.n_axes if plane else 0),
         "frequency": ((), wave.frequency if wave else np.nan),
+        "cycles": ((), wave.cycles(sites) if wave else np.nan),
         "unmixed": ((), wave.is_unmixed if wave else False),
+        "opposed": ((), wave.is_opposed if wave else False),
     }
 
 
-def _by_window(waves: Sequence[Wave | None], n_channels: int) -> dict[str, tuple[tuple[str, ...], Array]]:
-    rows = [_variables(wave, n_channels) for wave in waves]
+def _by_window(waves: Sequence[Wave | None], sites: Sites) -> dict[str, tuple[tuple[str, ...], Array]]:
+    rows = [_variables(wave, sites) for wave in waves]
     return {
         f"window_{name}": (
             ("window", *dims),
             np.array([row[name][1] for row in rows], np.asarray(blank).dtype).reshape(len(rows), *np.shape(blank)),
         )
-        for name, (dims, blank) in _variables(None, n_channels).items()
+        for name, (dims, blank) in _variables(None, sites).items()
     }
 
 
@@ -100,6 +103,13 @@ def _corrected(p: Array) -> Array:
     if is_tested.any():
         corrected[is_tested] = stats.false_discovery_control(p[is_tested])
     return corrected
+
+
+def reference_doubt(reference: str, cycles: float) -> str:
+    """A reference that is made from the channels holds the wave too, unless the wave cancels out across them."""
+    if reference == "recorded" or not cycles < _CYCLES_TO_CANCEL:
+        return ""
+    return "This reference distorts a wave so fast, and can even turn it round; compare the reference as recorded."
 
 
 def _notes(names: list[str], sites: Sites, wave: Wave) -> list[str]:
@@ -146,8 +156,8 @@ def find_propagation(
     waves = parallel_map(wave_in, windows, "Following the wave")
     limits = first_time + np.reshape(windows, (-1, 2)) / sfreq
     variables = {
-        **_variables(wave, len(signals.names)),
-        **_by_window(waves, len(signals.names)),
+        **_variables(wave, sites),
+        **_by_window(waves, sites),
         "coherence": ("channel", wave.coherence),
         "position": (("channel", "axis"), sites.points),
         "window_p_corrected": ("window", _corrected(np.array([wave.p if wave else np.nan for wave in waves]))),
@@ -155,6 +165,7 @@ def find_propagation(
         "window_tmax": ("window", limits[:, 1]),
     }
     facts = signals.facts()
+    doubts = filter(None, [reference_doubt(facts["reference"], wave.cycles(sites))])
     facts |= {
         "fmin": band[0],
         "fmax": band[1],
@@ -165,7 +176,7 @@ def find_propagation(
         "segment": spectra.seconds,
         "evoked": int(evoked is not None and evoked.size > 0),
         "null_hypothesis": _NULL_HYPOTHESIS,
-        "notes": [*facts["notes"], *_notes(signals.names, sites, wave)],
+        "notes": [*facts["notes"], *_notes(signals.names, sites, wave), *doubts],
     }
     coords = {"channel": signals.names, "axis": ["x", "y", "z"], "window": limits.mean(axis=1)}
     return xr.Dataset(variables, coords, record("propagation", settings, **facts))

@@ -122,7 +122,8 @@ def _delays(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
 
 
 def _propagation(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
-    caption = " ".join([wave_words.wave_sentence(result), *json.loads(result.attrs["notes"])])
+    sentence = wave_words.wave_sentence(result)
+    caption = " ".join([sentence, *(note for note in json.loads(result.attrs["notes"]) if note not in sentence)])
     exhibits = [Exhibit("Early to late", caption, waves.map_figure(result, layout, (), _THEME))]
     if result["latency"].notnull().any():
         fit = waves.fit_figure(result, _THEME)

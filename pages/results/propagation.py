@@ -54,7 +54,9 @@ def _load_shown(context: Context) -> xr.Dataset:
 
 def _draw_map(context: Context, shown: xr.Dataset) -> tuple[Any, str]:
     figure = waves.map_figure(shown, context.layout, context.selection.channels, context.theme)
-    return figure, wave_words.wave_sentence(shown)
+    is_other_reference = shown.attrs["reference"] != context.prepared.reference
+    reason = " Timed on the reference as recorded, since the average distorts waves." * is_other_reference
+    return figure, wave_words.wave_sentence(shown) + reason
 
 
 def _load_fit(context: Context) -> xr.Dataset:

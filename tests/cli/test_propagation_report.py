@@ -33,7 +33,7 @@ def test_the_command_reports_a_wave_and_its_script_repeats_it(tmp_path):
     assert main(["run", "propagation", str(recording), "--fmin", "8", "--fmax", "20", "--out", str(out)]) == 0
     assert main(["report", str(out), "--out", str(report)]) == 0
     text = report.read_text("utf-8")
-    assert "At 0–5 s and 8–20 Hz, a wave travels from G1 towards G36 at 0.5 m/s (p < 0.001)." in html.unescape(text)
+    assert "At 0–5 s and 8–20 Hz, a wave travels from G1 towards G36 at 0.50 m/s (p < 0.001)." in html.unescape(text)
     assert "A wave in 4 of 4 windows" in text
     xr.testing.assert_allclose(
         reproduce(text, tmp_path, recording)["propagation"], xr.load_dataset(out, engine="h5netcdf")

@@ -17,6 +17,8 @@ from synchroscope.components.figures.plots import Figure, Theme, plain
 
 _MOST_LINES = 40
 _MOST_LINKS = 3
+_HEAD_RADIUS = {True: 120, False: 72}  # pixels on a laptop, in a large picture and a small one
+_SIDES = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
 _LONGEST_NAME, _ONE_LINE = 12, 10  # characters: of a name in a label, and of two that share a line with their delay
 
 
@@ -70,17 +72,19 @@ def _list_delays(picture: Picture, events: Sequence[Any], arrows: Sequence[_Arro
 
 
 def _name_ends(picture: Picture, events: Sequence[Any]) -> None:
-    """On a head that has no room for all names: each end's name, on the side away from its arrows."""
-    partners: dict[str, list[str]] = {}
-    for event in events:
-        partners.setdefault(event.source, []).append(event.sink)
-        partners.setdefault(event.sink, []).append(event.source)
-    for name, others in partners.items():
-        spot = picture.spots([name])[0]
-        away = spot - picture.spots(others).mean(axis=0)
-        x, y = away / (np.linalg.norm(away) or 1)
-        style = {"xshift": (6 + 2.5 * min(len(name), 7)) * x, "yshift": 9 * y, "font": {"size": 9}, "borderpad": 0}
-        picture.notes.append(plots.label(plots.short(name, 7), spot[0], spot[1], **picture.refs, **style))
+    """On a head that has no room for all names: those of the arrows' ends, as far as they find a free place."""
+    pixel = 1 / _HEAD_RADIUS[picture.large]
+    ends = [picture.spots([event.source, event.sink]) for event in events]
+    taken = [(point, np.full(2, pixel)) for pair in ends for point in np.linspace(pair[0], pair[1], 9)]
+    for name in dict.fromkeys(name for event in events for name in (event.source, event.sink)):
+        half = pixel * np.array([3 * min(len(name), 7), 4.5])
+        for side in _SIDES:
+            spot = picture.spots([name])[0] + side * (half + 3 * pixel)
+            if all((np.abs(spot - other) >= half + size).any() for other, size in taken):
+                taken.append((spot, half))
+                style = {"font": {"size": 9}, "borderpad": 0, "bgcolor": picture.theme.veil, **picture.refs}
+                picture.notes.append(plots.label(plots.short(name, 7), spot[0], spot[1], **style))
+                break
 
 
 def without_delay(events: pd.DataFrame, evidence_threshold: float | None) -> pd.DataFrame:

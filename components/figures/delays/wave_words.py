@@ -3,16 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.propagation.waves import reference_doubt
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
 
 ALPHA = 0.05
 _AGREEMENTS = ((0.85, "well"), (0.6, "partly"), (0, "poorly"))
 _ROUGH = 0.6  # of the latencies' variance
-_SHARED = {
-    "recorded": "The wave may be slower than this, since a shared reference shortens delays.",
-    "average": "The average reference distorts a wave this fast; compare another reference.",
-}
 
 
 def in_window(result: xr.Dataset, index: int) -> xr.Dataset:
@@ -34,8 +31,13 @@ def has_delays(result: xr.Dataset) -> bool:
     return bool(result["p_delay"] <= ALPHA) and bool(result["latency"].notnull().any())
 
 
+def has_order(result: xr.Dataset) -> bool:
+    """Whether early and late can be trusted."""
+    return has_wave(result) or (has_delays(result) and not result["opposed"])
+
+
 def speed_text(speed: float) -> str:
-    return f"{float(f'{speed:.2g}'):g} m/s"
+    return f"{speed:#.2g} m/s" if speed < 9.95 else f"{speed:.0f} m/s"
 
 
 def p_text(p: float) -> str:
@@ -70,10 +72,13 @@ def agreement_sentence(result: xr.Dataset) -> str:
 
 
 def _wave_doubts(result: xr.Dataset) -> list[str]:
+    reference = result.attrs["reference"]
+    may_be_shortened = reference == "recorded" and not result["unmixed"]
     doubts = {
         "The front is far from straight, so this is a rough average.": result["explained"] < _ROUGH,
         "Only travel along the electrode shows, so the wave may be slower.": result["n_axes"] == 1,
-        _SHARED.get(result.attrs["reference"], ""): not result["unmixed"],
+        "The wave may be slower than this, since a shared reference shortens delays.": may_be_shortened,
+        reference_doubt(reference, float(result["cycles"])): True,
     }
     return [doubt for doubt, applies in doubts.items() if applies]
 
@@ -88,6 +93,11 @@ def _statements(result: xr.Dataset) -> list[str]:
     if not has_delays(result):
         cause = "the response to the event" if result.attrs["evoked"] else "a shared source or reference"
         return [f"no wave stands out: chance or {cause} can explain the delays."]
+    if result["opposed"]:
+        return [
+            "no wave stands out: two groups of channels swing in opposite directions, as when one source is seen "
+            "from both sides or against the average. Their half cycle is no true delay."
+        ]
     latency = result["latency"].to_series()
     order = words.leads(str(latency.idxmin()), str(latency.idxmax()), latency.max() - latency.min())
     if result["p"].isnull():
@@ -121,7 +131,7 @@ def windows_sentence(result: xr.Dataset) -> str:
 
 def fit_sentence(result: xr.Dataset) -> str:
     timed = f"{int(result['latency'].count())} of {result.sizes['channel']} channels could be timed."
-    if not has_delays(result):
-        return f"{timed} Their order may be chance."
+    if not has_order(result):
+        return f"{timed} Their order may be {'a matter of sign' if has_delays(result) else 'chance'}."
     straight = f"A straight wave explains {float(result['explained']):.0%} of their times." * has_wave(result)
     return " ".join(filter(None, [timed, agreement_sentence(result), straight]))

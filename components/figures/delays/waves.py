@@ -11,7 +11,7 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.delays.wave_words import has_delays, has_wave, in_window, speed_text, wave_ends
+from synchroscope.components.figures.delays.wave_words import has_order, has_wave, in_window, speed_text, wave_ends
 from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.plots import Figure, Theme, plain
 
@@ -62,10 +62,12 @@ def arrows_of(result: xr.Dataset, layout: Layout) -> list[Array]:
     return arrows
 
 
-def _draw(picture: Picture, result: xr.Dataset, width: float, **colours: object) -> None:
+def _draw(picture: Picture, result: xr.Dataset, width: float, smooth: bool, **colours: object) -> None:
     low, high = _limits(result)
-    opacity = 1 if has_delays(result) else _PALED
-    picture.paint(_latencies_ms(result), colorscale=_EARLY_TO_LATE, zmin=low, zmax=high, opacity=opacity, **colours)
+    opacity = 1 if has_order(result) else _PALED
+    picture.paint(
+        _latencies_ms(result), smooth, None, colorscale=_EARLY_TO_LATE, zmin=low, zmax=high, opacity=opacity, **colours
+    )
     refs = picture.refs
     for tail, tip in arrows_of(result, picture.layout):
         # White under black, so that it shows on every colour.
@@ -79,7 +81,7 @@ def _draw(picture: Picture, result: xr.Dataset, width: float, **colours: object)
 def map_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
     picture = Picture(layout, theme, large=True)
     picture.begin()
-    _draw(picture, result, 3, colorbar=plots.colour_bar("Early to late (ms)"))
+    _draw(picture, result, 3, has_wave(result), colorbar=plots.colour_bar("Early to late (ms)"))
     details = {
         name: "too unlike the others to be timed" if np.isnan(latency) else f"ms after the earliest: {latency:.1f}"
         for name, latency in _latencies_ms(result).items()
@@ -94,7 +96,7 @@ def _window_facts(window: xr.Dataset) -> tuple[str, str]:
         return time, speed_text(float(window["speed"]))
     if window["p_delay"].isnull():
         return time, "marked bad"
-    return time, _NO_WAVE if window["p"].notnull() else "delays" if has_delays(window) else "no delays"
+    return time, _NO_WAVE if window["p"].notnull() else "delays" if has_order(window) else "no delays"
 
 
 def windows_figure(result: xr.Dataset, layout: Layout, selected_window: int | None, theme: Theme) -> Figure:
@@ -109,8 +111,8 @@ def windows_figure(result: xr.Dataset, layout: Layout, selected_window: int | No
         time, verdict = _window_facts(window)
         x, y = (column + np.array([0.04, 0.96])) / n_columns, 1 - (row + np.array([1, 0.16 * n_rows])) / n_rows
         picture.begin((x[0], x[1]), (y[0], y[1]))
-        _draw(picture, window, 2, showscale=False)
-        agreement = f"delays agree {float(window['agreement']):.0%}" if has_delays(window) else "no clear delays"
+        _draw(picture, window, 2, True, showscale=False)
+        agreement = f"delays agree {float(window['agreement']):.0%}" if has_order(window) else "no clear delays"
         hover = f"<b>{time}</b><br>{verdict}<br>{agreement}"
         targets = {"customdata": [["event", index]] * len(layout.places), "hovertext": hover, "hoverinfo": "text"}
         picture.points(list(layout.places), mode="markers", marker={"opacity": 0, "size": 10}, **targets)
@@ -142,7 +144,7 @@ def fit_figure(result: xr.Dataset, theme: Theme) -> Figure:
         "mode": "markers",
         "x": along.tolist(),
         "y": latency.tolist(),
-        "marker": {"color": theme.accent if has_delays(result) else theme.dim, "size": 6},
+        "marker": {"color": theme.accent if has_order(result) else theme.dim, "size": 6},
         "customdata": [["channel", name] for name in names],
         "hovertext": [f"<b>{plain(name)}</b><br>{ms:.1f} ms" for name, ms in zip(names, latency, strict=True)],
         "hoverinfo": "text",

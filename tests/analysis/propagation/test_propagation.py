@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import synchroscope as sy
+from synchroscope.analysis.propagation.plane import fit_plane
 from validation import hard_waves
 from validation.hard import nulls, scenes, truth
 from validation.hard_waves import errors, wave_in
@@ -108,6 +109,27 @@ def test_true_delays_in_a_random_order_are_no_wave():
     result = wave_in(recording(GRID, delays), (8, 20))
     assert result["p_delay"] < 0.01
     assert result["p"] > 0.05
+
+
+def test_a_source_seen_with_both_signs_is_no_wave_even_beside_a_true_delay():
+    raw = recording(GRID, dict.fromkeys(GRID, 0) | {"G1": 0.02, "G2": 0.02, "G7": 0.02}, band=(8, 12), seconds=20)
+    raw.apply_function(np.negative, picks=raw.ch_names[18:])
+    result = wave_in(raw, (8, 12))
+    assert result["p_delay"] < 0.01
+    assert result["opposed"]
+    assert result["p"] > 0.05
+
+
+def test_steps_of_half_a_cycle_are_no_slope():
+    points, rng = np.array(list(GRID.values())), np.random.default_rng(0)
+    latency = 0.05 * np.repeat([0, 1, 2], 12) + rng.normal(0, 0.002, 36)
+    assert fit_plane(points, latency, np.ones(36), 2 * np.pi * 4).p < 0.05
+    assert fit_plane(points, latency, np.ones(36), 2 * np.pi * 10).p == 1
+
+
+def test_a_fast_wave_against_the_average_carries_a_warning():
+    raw = sy.prepare(recording(GRID, plane(GRID, 2, ALONG_GRID), noise=0.3), reference="average")
+    assert "can even turn it round" in wave_in(raw, (8, 20)).attrs["notes"]
 
 
 def test_units_and_the_order_of_channels_do_not_matter():
