@@ -88,7 +88,8 @@ def _time_axis(sheet: Sheet, theme: Theme) -> dict[str, Any]:
 
 def _levels(rows: Sequence[Row], heading_rows: float) -> tuple[list[float], list[tuple[float, str]]]:
     """How far down each row lies, and each heading."""
-    levels, headings, level = [], [], 0.0
+    levels: list[float] = []
+    headings, level = [], 0.0
     for title, members in groupby(rows, key=lambda row: row.trace.group):
         if title or levels:
             headings.append((level + heading_rows / 2 - 0.5, title))

@@ -188,7 +188,8 @@ def survey_of(whole: Context) -> Survey:
     _ = whole.prepared
     context = whole.at(whole.selection.changed(channels=(), second=(), window=None, event=None, group="", pin=None))
     running = _running(whole)
-    survey, absent, untested, waiting = Survey(awaited=list(running)), [], [], []
+    survey = Survey(awaited=list(running))
+    absent, untested, waiting = list[str](), list[str](), list[str]()
     for topic in _TOPICS:
         try:
             if not topic.applies(context):

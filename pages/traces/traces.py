@@ -163,14 +163,12 @@ def _tools(selection: Selection) -> list[Any]:
         controls.switch(selection, "all-traces", "All traces on one screen"),
         dmc.Text("Montage and filters change this picture only. The analysis is set on Prepare.", size="xs"),
     ]
-    menu = toolbar.popover(dmc.Button("Display", variant="default", size="xs"), display, 250)
-    menu.keepMounted = True  # Or its controls would not follow the address while it is closed.
     return [
         _montage_choice(selection),
         choice("trace_notch", "Notch", (50, 60), "Notch {} Hz", "No notch", 116),
         choice("sensitivity", "Sensitivity", _SENSITIVITIES, "{} µV a row", "Fitted scale", 128),
         choice("seconds", "Page length", _SECONDS, "{} s a page", "", 110),
-        menu,
+        toolbar.popover(dmc.Button("Display", variant="default", size="xs"), display, 250),
         *controls.key_buttons("step", _STEPS),
     ]
 
