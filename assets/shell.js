@@ -1,4 +1,4 @@
-// The address, the links to the pages, and the keyboard.
+// The address and the keyboard.
 (() => {
   const ROUTING = ["recording", "added", "study", "lesson"];
   let knownPrefix;
@@ -19,20 +19,8 @@
     return [location.pathname, ...ROUTING.map((name) => query.get(name))].join("|");
   }
 
-  function pointLinks() {
-    const query = new URLSearchParams(location.search);
-    query.delete("pin");
-    for (const link of document.querySelectorAll("nav [data-page]")) {
-      const { page, needs } = link.dataset;
-      link.hidden = Boolean(needs) && !query.get(needs);
-      link.href = prefix() + page + (needs ? `?${query}` : "");
-      link.className = location.pathname.startsWith(prefix() + page) ? "here" : "";
-      link.ariaCurrent = link.className ? "page" : null;
-    }
-  }
-
   function route(_path, _search, last) {
-    pointLinks();
+    window.dash_clientside.navigation.pointLinks();
     return currentRoute() === last ? window.dash_clientside.no_update : currentRoute();
   }
 
@@ -53,12 +41,7 @@
   window.dash_clientside = { ...window.dash_clientside, shell };
 
   document.addEventListener("click", (event) => {
-    if (event.target.closest(".skip")) return event.preventDefault(), document.getElementById("page").focus();
-    const link = event.target.closest("nav [data-page]");
-    if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
-    event.preventDefault();
-    pointLinks();
-    go({ path: `/${link.dataset.page}`, search: link.search });
+    if (event.target.closest(".skip")) event.preventDefault(), document.getElementById("page").focus();
   });
 
   document.addEventListener("click", async (event) => {
@@ -70,8 +53,8 @@
   });
 
   document.addEventListener("keydown", (event) => {
-    const typing = event.target.closest("input:not([type=radio], [type=checkbox], [readonly]), textarea, .ag-root");
-    const pressing = event.key === " " && event.target.closest("button:not([data-keys]), input");
+    const typing = event.target.closest("input:not([type=radio], [type=checkbox], [readonly]), textarea, .ag-root, #results[open]");
+    const pressing = event.key === " " && event.target.closest("button:not([data-keys]), input, summary");
     if (typing || pressing || event.ctrlKey || event.metaKey || event.altKey) return;
     for (const button of document.querySelectorAll("[data-keys]")) {
       if (button.dataset.keys.split(" ").includes(event.key === " " ? "Space" : event.key)) {

@@ -12,10 +12,10 @@
   let latest, timer, isQueued, unannounced, isAnnouncing;
   let polls = 0;
 
-  // Nothing, while the page on the screen is still the last address's.
+  // Nothing, while the page on the screen is still the last address's. Views behind an enlarged card wait.
   function currentViews() {
     const page = document.querySelector("#page > .page");
-    return page?.dataset.route === dash().shell.currentRoute() ? [...page.querySelectorAll(".view")] : [];
+    return page?.dataset.route === dash().shell.currentRoute() ? [...(page.querySelector(".enlarged") ?? page).querySelectorAll(".view")] : [];
   }
 
   function showStatus(view, { style, message, progress }) {
@@ -74,6 +74,7 @@
         continue;
       }
       for (const state of ["busy", "stopped"]) document.body.classList.toggle(state, line[state]);
+      dash().navigation.offer(line.pages);
       polls = line.busy ? polls + 1 : 0;
       if (line.busy) timer = setTimeout(update, Math.min(POLL_MILLISECONDS[0] + 20 * polls, POLL_MILLISECONDS[1]));
     }
@@ -99,7 +100,9 @@
     if (document.querySelector(".plot")) dash().plots.load().catch(() => {});
     const address = location.href;
     const drawn = Object.fromEntries(Object.entries(views).map(([name, view]) => [name, versions.get(view) ?? null]));
-    const body = JSON.stringify({ search: location.search, path: location.pathname, theme: root.dataset.mantineColorScheme, drawn, ...action });
+    // The overview draws small, except in an enlarged card.
+    const path = document.querySelector(".enlarged") ? "" : location.pathname;
+    const body = JSON.stringify({ search: location.search, path, theme: root.dataset.mantineColorScheme, drawn, ...action });
     try {
       const options = { method: "POST", headers: { "Content-Type": "application/json" }, body, signal: own.signal };
       const response = await fetch(`${dash().shell.prefix()}api/views`, options);
@@ -149,6 +152,7 @@
     const fresh = currentViews().filter((view) => !versions.has(view));
     for (const view of fresh) versions.set(view, null);
     if (!fresh.length) return;
+    dash().navigation.pointLinks();
     dash().plots.forgetRemoved();
     update();
   }).observe(document.body, { childList: true, subtree: true });

@@ -22,7 +22,7 @@ from dash import (
 from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import data, icon, message
-from synchroscope.pages import home, learn, recordings, report
+from synchroscope.pages import home, learn, navigation, recordings, report
 from synchroscope.pages.prepare import prepare
 from synchroscope.pages.results import (
     clusters,
@@ -78,17 +78,12 @@ def layout(has_login: bool) -> Any:
     if has_login:
         button = html.Button("Log out", className="plain")
         presenting.append(html.Form(button, action=get_relative_path("/logout"), method="post"))
-    # A script points them at the selection.
-    links = [
-        html.A(name.capitalize(), hidden=name in PAGES, **data(page=name, needs="recording" * (name in PAGES)))
-        for name in ("recordings", *PAGES, "study", "learn")
-    ]
     children = [
         dcc.Location(id="url", refresh=False),
         *(dcc.Store(name) for name in ("go", "route", "nudge")),
         dmc.NotificationContainer(id="notifications", position="bottom-center"),
         html.A("Skip to the content", href="#page", className="skip"),
-        html.Header([brand, html.Nav(links), *presenting, toggle], className="masthead"),
+        html.Header([brand, navigation.menu(), *presenting, toggle], className="masthead"),
         html.P("The server does not answer. This page carries on when it is back.", id="offline", role="alert"),
         html.Main(id="page", tabIndex=-1),
         html.Footer(

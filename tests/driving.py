@@ -33,7 +33,8 @@ AXE = """axe.run({runOnly: ['wcag2a', 'wcag2aa', 'wcag21a', 'wcag21aa'], resultT
 PIXEL = """([graph, x, y, axes]) => {
     const box = graph.getBoundingClientRect(), layout = graph._fullLayout;
     const across = layout['xaxis' + axes], up = layout['yaxis' + axes];
-    return [box.left + across._offset + across.d2p(x), box.top + up._offset + up.d2p(y)];
+    const scale = graph.closest('.enlarged') ? box.width / graph.offsetWidth : 1;
+    return [box.left + scale * (across._offset + across.d2p(x)), box.top + scale * (up._offset + up.d2p(y))];
 }"""
 
 
@@ -109,9 +110,20 @@ class User:
         self.page.get_by_role("button", name=name).first.click()
         self.settle()
 
+    def follow(self, name):
+        """Go to a page by the menu, without waiting for its views. One that is not offered opens by its address."""
+        link = self.page.locator(f"nav a[data-page={name.lower()}]")
+        expect(link).to_have_attribute("href", re.compile("."))
+        if link.get_attribute("hidden") is not None:
+            link.dispatch_event("click")
+        else:
+            if link.evaluate("link => Boolean(link.closest('#results:not([open])'))"):
+                self.page.click("#results summary")
+            link.click()
+        expect(link).to_have_attribute("aria-current", "page")
+
     def visit(self, name):
-        self.page.locator("nav").get_by_role("link", name=name).click()
-        expect(self.page.locator("nav .here")).to_have_text(name)
+        self.follow(name)
         self.settle()
 
     def choose(self, label, option, within=None):

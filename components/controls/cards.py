@@ -29,6 +29,11 @@ def icon(name: str) -> html.Span:
     return html.Span(className=f"icon icon-{name}")
 
 
+def page_link(page: str, children: Any, **properties: Any) -> html.A:
+    """A script keeps it pointed at the present selection."""
+    return html.A(children, **data(page=page), **properties)
+
+
 @dataclass(frozen=True)
 class Frame:
     """The place of one view in a card."""
@@ -81,12 +86,23 @@ class Help:
         return [dmc.Tooltip(button, label=self.text, multiline=True, w=360, withArrow=True, events=events), link]
 
 
+def enlarge_button() -> html.Button:
+    label = "Enlarge to the whole window"
+    return html.Button(icon("enlarge"), className="enlarge", title=label, **labelled(label))
+
+
 def card(
-    title: str, frames: Sequence[Frame], controls: Sequence[Any] = (), hint: Help | None = None, classes: str = ""
+    title: str,
+    frames: Sequence[Frame],
+    controls: Sequence[Any] = (),
+    hint: Help | None = None,
+    classes: str = "",
+    page: str = "",
 ) -> html.Section:
-    header = html.Header(
-        [html.H2(title), *(hint.render(title) if hint else ()), html.Div(list(controls), className="controls")]
-    )
+    """With a `page`, the title opens it."""
+    heading = page_link(page, [title, icon("forward")], title=f"Open the {page.capitalize()} page") if page else title
+    about = hint.render(title) if hint else []
+    header = html.Header([html.H2(heading), *about, html.Div(list(controls), className="controls"), enlarge_button()])
     caption = html.P([frame.caption() for frame in frames], className="caption")
     return html.Section(
         [header, html.Div([frame.render(title) for frame in frames], className="views"), caption],

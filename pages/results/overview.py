@@ -16,9 +16,10 @@ def layout(selection: Selection) -> list[Any]:
             [synchrony.MAP],
             [controls.measure_choice(selection, "measure", ("group", "pair"))],
             synchrony.MAP_HELP,
+            page="synchrony",
         ),
-        card("Clusters", [clusters.STRINGS, clusters.WINDOW], hint=clusters.HELP),
-        card("Topography", [topography.LOCAL, topography.P_VALUES], [local], topography.HELP),
-        card("Delays", [delays.ARROWS], hint=delays.HELP),
+        card("Clusters", [clusters.STRINGS, clusters.WINDOW], hint=clusters.HELP, page="clusters"),
+        card("Topography", [topography.LOCAL, topography.P_VALUES], [local], topography.HELP, page="topography"),
+        card("Delays", [delays.ARROWS], hint=delays.HELP, page="delays"),
     ]
     return toolbar.page(cards, "even", ["synchrony", "clusters", "topography", "delays"], above=findings.panel())

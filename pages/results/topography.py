@@ -14,6 +14,7 @@ from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.differences import direction_of, where_higher
 from synchroscope.components.figures.maps.topoplots import conditions_figure, p_figure
+from synchroscope.pages import navigation
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, attribute
 from synchroscope.pages.shared.views import Gesture, View, on_electrode
@@ -45,18 +46,18 @@ def _load_p_values(context: Context) -> xr.Dataset:
 
 def _load_means(context: Context) -> xr.Dataset:
     """From the stored maps if they cover the selection, so that a new box needs no job."""
-    plan, chosen = context.plan, context.selection
+    plan, selection = context.plan, context.selection
     if plan.compared_periods != plan.periods:
         return _load_test(context)
     maps = context.analysed(plan.neighbourhoods())
-    span = None if plan.over_time else chosen.time
+    span = None if plan.over_time else selection.time
     return box_means(
         maps,
         box_mask(
             maps["freq"].values,
             maps["time"].values,
             maps["valid"].values,
-            chosen.band or (None, None),
+            selection.band or (None, None),
             span or (None, None),
         ),
     )
@@ -78,15 +79,15 @@ def _caption(context: Context, result: xr.Dataset) -> str:
 
 def _conditions(measure: str | None) -> Any:
     def draw(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-        prepared, chosen = context.prepared, context.selection
-        name = measure or chosen.local
+        prepared, selection = context.prepared, context.selection
+        name = measure or selection.local
         figure = conditions_figure(
             result,
             name,
             f"Local {name.upper()}",
             context.layout,
             prepared.conditions,
-            chosen.channels,
+            selection.channels,
             context.theme,
             context.large,
         )
@@ -146,4 +147,4 @@ def layout(selection: Selection) -> list[Any]:
         card("Local S", [LOCAL_S]),
         card("Electrodes", [TABLE]),
     ]
-    return toolbar.page(cards, "wide-left", ["topography"])
+    return toolbar.page(cards, "wide-left", ["topography"], above=navigation.comparisons())

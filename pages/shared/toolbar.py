@@ -22,6 +22,7 @@ from synchroscope.workspace.jobs.tasks import Prepared
 
 # The topography shares the map's phases, and so their settings.
 _OWN_FIELDS = {"topography": ["subtract_evoked", "n_permutations", "correction", "seed"]}
+_LONGEST_CONDITION = 40  # letters, on two lines
 SECTION_TITLES = {
     "synchrony": "Synchrony map",
     "clusters": "Clusters",
@@ -40,11 +41,14 @@ def settings_fields(context: Context, form: str, section: str) -> list[Any]:
     return [forms.field(form, section, settings, name, **special.get(name, {})) for name in names if name not in unused]
 
 
-def popover(button: Any, content: Sequence[Any], width: int) -> Any:
+def popover(button: Any, content: Sequence[Any], width: int, keep_mounted: bool = True) -> Any:
+    """Controls follow the address only while they are mounted."""
     dropdown = dmc.PopoverDropdown(dmc.Stack(list(content), gap="xs"))
     # Its roles would go on a wrapper around the button, where they are not allowed.
     options: dict[str, Any] = {"withRoles": False, "trapFocus": True, "returnFocus": True, "position": "bottom-start"}
-    return dmc.Popover([dmc.PopoverTarget(button), dropdown], width=width, shadow="md", **options)
+    return dmc.Popover(
+        [dmc.PopoverTarget(button), dropdown], width=width, shadow="md", keepMounted=keep_mounted, **options
+    )
 
 
 def _without_neighbour(context: Context, prepared: Prepared) -> list[str]:
@@ -78,7 +82,7 @@ def _facts(context: Context, prepared: Prepared) -> Any:
     button = dmc.Button(
         summary, id="facts", variant="subtle", color="gray", size="compact-sm", fw=400, rightSection=mark
     )
-    return popover(button, [dmc.Text(line, size="sm") for line in [*prepared.notes, *lines]], 380)
+    return popover(button, [dmc.Text(line, size="sm") for line in [*prepared.notes, *lines]], 380, keep_mounted=False)
 
 
 def _selection_editor(context: Context, prepared: Prepared) -> Any:
@@ -115,9 +119,10 @@ def _selection_editor(context: Context, prepared: Prepared) -> Any:
     ]
     text = " · ".join(filter(None, parts)) or "Nothing selected"
     return popover(
-        dmc.Button(text, id="selection", variant="light", size="compact-sm", maw=360, leftSection=icon("select")),
+        dmc.Button(text, id="selection", variant="light", size="compact-sm", leftSection=icon("select")),
         fields,
         320,
+        keep_mounted=False,
     )
 
 
@@ -131,11 +136,13 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
                 badge,
                 [dmc.Text("What was planted", fw=600), *(dmc.Text(t, size="sm") for t in truth_of(entry.demo))],
                 380,
+                keep_mounted=False,
             )
         )
+    short_names = words.told_apart(prepared.conditions, _LONGEST_CONDITION)
     names = {
         side: html.Span(f"{side.upper()}: {short}", title=name)
-        for side, name, short in zip("ab", prepared.conditions, words.told_apart(prepared.conditions), strict=False)
+        for side, name, short in zip("ab", prepared.conditions, short_names, strict=False)
     }
     children += [
         _facts(context, prepared),
@@ -155,12 +162,17 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
         )
     if selection != selection.cleared():
         children.append(dmc.Button("Clear", id={"action": "clear"}, **plain))
-    for zone in context.layout.zones:
-        children.append(html.Span(ZONES[zone], className="zone", style={"--zone": ZONE_STYLES[zone][0]}))
+    zones = [
+        html.Span(ZONES[zone], className="zone", style={"--zone": ZONE_STYLES[zone][0]})
+        for zone in context.layout.zones
+    ]
+    if zones:
+        children.append(html.Div(zones, className="zones"))
+    rows: list[Any] = [html.Div(children, className="toolbar-items")]
     for note in filter(is_contamination, prepared.notes):
         remedy = dcc.Link("Prepare", href=get_relative_path(f"/prepare{selection.search()}"))
-        children.append(html.P([icon("alert"), html.Span([note, " Go to ", remedy, "."])], className="contamination"))
-    return html.Div(children, className="toolbar-items"), None
+        rows.append(html.P([icon("alert"), html.Span([note, " Go to ", remedy, "."])], className="contamination"))
+    return html.Div(rows), None
 
 
 TOOLBAR = View("toolbar", "html", load=lambda context: context.prepared, draw=_draw)

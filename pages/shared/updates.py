@@ -17,6 +17,7 @@ from plotly.io.json import to_json_plotly
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import content_id
+from synchroscope.pages.navigation import suited_pages
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, UnansweredError
 from synchroscope.pages.shared.tour import with_truth
 from synchroscope.pages.shared.views import VIEWS, Gesture, View
@@ -59,7 +60,7 @@ class _Update:
         selection = self._context.selection
         selection = selection if view.follows_window or selection.window is None else selection.changed(window=0.0)
         inputs = view.version(self._context) if view.version else [selection.search(), self._revision]
-        return digest([inputs, drafts, self._context.theme.paper])
+        return digest([inputs, drafts, self._context.theme.paper, self._context.large])
 
     def _picture(self, view: View, loaded: Any) -> Line:
         content, caption = view.draw(self._context, loaded)
@@ -80,8 +81,8 @@ class _Update:
         return line
 
     def _stalled(self, view: View, error: Exception) -> Line:
-        standing = self._statuses[view.name] = _Status.of(error, view)
-        job, line = standing.job, dict[str, Any](style=standing.style, version=None, caption=None)
+        status = self._statuses[view.name] = _Status.of(error, view)
+        job, line = status.job, dict[str, Any](style=status.style, version=None, caption=None)
         if job and job.active:
             before = self._drawn[view.name]
             line = {"style": "stale" if before else "waiting", "version": before, "progress": job.progress}
@@ -90,7 +91,7 @@ class _Update:
         if not isinstance(error, (NotReadyError, EmptyError, InputError, *DISK_ERRORS)):
             line["fault"] = True
         beside = self._statuses.get(view.repeats)
-        return line if beside and beside.message == standing.message else {**line, "message": standing.message}
+        return line if beside and beside.message == status.message else {**line, "message": status.message}
 
     def _line(self, view: View) -> Line | None:
         """None if it needs a call that has not been waited for."""
@@ -113,8 +114,9 @@ class _Update:
                 later.append(view)
         self._context.patience = _CALL_SECONDS
         yield from filter(None, map(self._line, later))
-        jobs = [standing.job for standing in self._statuses.values() if standing.job]
-        yield {"busy": any(job.active for job in jobs), "stopped": any(not job.active for job in jobs)}
+        jobs = [status.job for status in self._statuses.values() if status.job]
+        is_busy, is_stopped = any(job.active for job in jobs), any(not job.active for job in jobs)
+        yield {"busy": is_busy, "stopped": is_stopped, "pages": suited_pages(self._context)}
 
 
 def _gesture(kind: str, report: Any) -> Gesture:

@@ -16,6 +16,8 @@ OF_A_RECORDING = [
     "Compare",
     "Topography",
     "Delays",
+    "Propagation",
+    "Seizure",
     "Modes",
     "Report",
 ]
