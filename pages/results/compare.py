@@ -10,6 +10,7 @@ from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.clusters import comparison
 from synchroscope.components.figures.differences import A_MINUS_B, B_MINUS_A, Direction, direction_of
 from synchroscope.components.figures.maps.topoplots import conditions_figure, p_figure
+from synchroscope.pages import navigation
 from synchroscope.pages.shared import controls, recording_sets, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, attribute
 from synchroscope.pages.shared.views import View, on_electrode
@@ -127,4 +128,6 @@ def layout(selection: Selection) -> list[Any]:
         card("Contacts", [TABLE]),
         card("All contacts together", [OVERALL]),
     ]
-    return toolbar.page(cards, "wide-left with-chooser", ["clusters"], checks=["compare"])
+    return toolbar.page(
+        cards, "wide-left with-chooser", ["clusters"], checks=["compare"], above=navigation.comparisons()
+    )

@@ -26,9 +26,9 @@ from synchroscope.workspace.storage.store import Entry
 
 _HELP = Help(
     "A row to a contact: its locking with its eight strongest partners in the selected band, less chance, less its "
-    "own baseline. A dot marks the start of a rise that lasts three windows; without any change, at most 1 recording "
-    "in 20 gets one. The baseline is the minute before, or a period named “baseline”. The first contact to lock need "
-    "not be where the seizure begins.",
+    "own baseline. A dot marks the start of a rise that lasts three windows; the threshold aims at a false "
+    "one in 1 recording in 20. The baseline is the minute before, or a period named “baseline”. The first contact to "
+    "lock need not be where the seizure begins.",
     "locking",
 )
 _SEVERAL_HELP = Help(
@@ -100,7 +100,9 @@ def _draw_joining(context: Context, followed: Followed) -> tuple[Any, str]:
     figure = seizure_figures.joining_figure(
         joins, "When each joins", "Time (s)", context.layout, context.selection.channels, context.theme
     )
-    return figure, f"{count} of {total} contacts join; the rest are grey."
+    n_already = int(followed.result["from_start"].sel(seizure=followed.seizure).sum())
+    already = f", {n_already} of them from the start, and so maybe earlier" * bool(n_already)
+    return figure, f"{count} of {total} contacts join{already}. The rest are grey."
 
 
 def _averaged(followed: Followed, onset: float) -> str:
@@ -221,7 +223,7 @@ def layout(_selection: Selection) -> list[Any]:
         card("Their median on the electrodes", [USUAL_JOINING, USUAL_CHANGE]),
     ]
     return [
-        *toolbar.page(cards, "wide-left with-chooser", checks=["seizure"]),
+        *toolbar.page(cards, "wide-left with-chooser seizure-rows", checks=["seizure"]),
         dcc.Interval("seizure-player", interval=_PLAY_MILLISECONDS, disabled=True),
     ]
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import xarray as xr
 
+from synchroscope.analysis.seizures.joining import FEWEST_BASELINE_WINDOWS
 from synchroscope.analysis.seizures.marks import (
     LONGEST,
     Seizure,
@@ -95,6 +96,11 @@ def _planned(context: Context, source: _Source, stretches: Stretches, quiet: _So
     return Planned(name, source.recording, stretches.onset, stretches.searched, baseline, searched)
 
 
+def _has_baseline(every: list[Stretches]) -> bool:
+    """Windows last 1 s or more."""
+    return any(one.baseline[1] - one.baseline[0] >= FEWEST_BASELINE_WINDOWS for one in every)
+
+
 def _in_this_recording(context: Context) -> list[Planned]:
     source, time = _Source("The seizure", context.plan), context.selection.time
     if not context.summary.continuous:
@@ -106,7 +112,12 @@ def _in_this_recording(context: Context) -> list[Planned]:
         raise EmptyError(
             "No seizure is marked. Mark its onset on the Traces page, select its time, or choose recordings above."
         )
-    return [_planned(context, source, stretches, None) for stretches in source.stretches(seizures)]
+    if not _has_baseline(every := source.stretches(seizures)):
+        raise EmptyError(
+            f"Under {FEWEST_BASELINE_WINDOWS} s before the seizure are left for a baseline. "
+            "Choose recordings above: an earlier one as the baseline, and this one as the seizure."
+        )
+    return [_planned(context, source, stretches, None) for stretches in every]
 
 
 def _sets(context: Context) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -149,10 +160,11 @@ def _shown_number(context: Context, planned: list[Planned]) -> int:
 
 
 def has_seizures(context: Context) -> bool:
-    """Whether the marks or the sets' names say so. Sets may also hold other states, such as sleep."""
+    """Whether the marks or the sets' names give a seizure with a baseline. Sets may also hold other states."""
     if context.selection.set_a or context.selection.set_b:
         return bool(_ICTAL.search(recording_sets.set_name(context, _sets(context)[1])))
-    return context.summary.continuous and bool(_Source("", context.plan).seizures)
+    source = _Source("", context.plan)
+    return context.summary.continuous and _has_baseline(source.stretches(source.seizures))
 
 
 def load(context: Context) -> Followed:

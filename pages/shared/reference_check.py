@@ -71,7 +71,7 @@ _SUBJECTS = {
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class Outcome:
     checks: list[Check]
     problems: list[str]  # of references that could not be used
 
@@ -81,12 +81,11 @@ def _findings(subject: _Subject, context: Context) -> Findings:
     return Findings(subject.findings(loaded, context.selection), attribute(subject.result_of(loaded), "channels"))
 
 
-def _load(subject: _Subject, context: Context) -> _Outcome | None:
-    if SWITCH not in context.selection.show:
-        return None
-    preparation = context.setup.preparation
+def run_check(name: str, context: Context, references: Sequence[str] | None = None) -> Outcome:
+    """The findings of one of the `CHECKS` with every other reference that suits, or with those among `references`."""
+    subject, preparation = _SUBJECTS[name], context.setup.preparation
     advice = reference_advice(context.summary, preparation)
-    references = [reference for reference in advice.suitable if reference != preparation.reference]
+    references = [one for one in advice.suitable if one != preparation.reference and one in (references or [one])]
     if not references:
         raise EmptyError(f"No other reference suits this recording, since {advice.reason}.")
     if not (findings := _findings(subject, context).items):
@@ -106,16 +105,20 @@ def _load(subject: _Subject, context: Context) -> _Outcome | None:
         except (InputError, EmptyError) as error:
             problems.append(f"{title} could not be tried. {error}")
     contacts = [channel.name for channel in context.summary.channels]
-    return _Outcome(reference_check.check_findings(findings, others, contacts), problems)
+    return Outcome(reference_check.check_findings(findings, others, contacts), problems)
 
 
-def _draw(_context: Context, outcome: _Outcome | None) -> tuple[Any, str | None]:
+def _load(name: str, context: Context) -> Outcome | None:
+    return run_check(name, context) if SWITCH in context.selection.show else None
+
+
+def _draw(_context: Context, outcome: Outcome | None) -> tuple[Any, str | None]:
     if outcome is None:
         return None, None
     return verdicts.verdict_list(outcome.checks), " ".join([verdicts.tally(outcome.checks), *outcome.problems])
 
 
-def _table(_context: Context, outcome: _Outcome | None) -> Any:
+def _table(_context: Context, outcome: Outcome | None) -> Any:
     if outcome is None:
         raise EmptyError("Press “Check against other references” first.")
     return verdicts.verdict_table(outcome.checks)
@@ -126,8 +129,8 @@ def _version(context: Context) -> Any:
 
 
 CHECKS = {
-    name: View(f"check-{name}", "html", load=partial(_load, subject), draw=_draw, as_table=_table, version=_version)
-    for name, subject in _SUBJECTS.items()
+    name: View(f"check-{name}", "html", load=partial(_load, name), draw=_draw, as_table=_table, version=_version)
+    for name in _SUBJECTS
 }
 
 

@@ -292,7 +292,10 @@ class Plan:
         (tmin, tmax), (fmin, fmax) = span or (None, None), self._band
         picks = list(channels) if len(channels) >= FEWEST_FOR_WAVE else None
         settings = PropagationSettings.checked(fmin=fmin, fmax=fmax, tmin=tmin, tmax=tmax, picks=picks)
-        return self._task("propagation", settings, condition=self._condition)
+        # The average holds the wave itself, and the analysis removes a shared reference by its own means.
+        is_average = self.setup.preparation.reference == "average"
+        plan = replace(self, setup=self.setup.with_changes("preparation", reference="recorded")) if is_average else self
+        return plan._task("propagation", settings, condition=self._condition)
 
     def modes(self) -> Task:
         chosen = self.selection

@@ -145,11 +145,12 @@ def joining_figure(
     known = joins.values[np.isfinite(joins.values)]
     first = float(known.min()) if len(known) else 0.0
     last = max(float(known.max(initial=first)), first + 2)
-    colours = {"colorscale": _EARLY_TO_LATE, "zmin": first, "zmax": last, "colorbar": _bar_below(unit)}
+    colours: dict[str, Any] = {"colorscale": _EARLY_TO_LATE, "zmin": first, "zmax": last, "colorbar": _bar_below(unit)}
     if picture.on_head and len(known):  # A painted head would lend their colour to those that do not join.
         shades = plots.sample(_EARLY_TO_LATE, (known - first) / (last - first))
         picture.discs(dict(zip(joins["channel"].values[np.isfinite(joins.values)], shades, strict=True)))
-        picture.trace(type="heatmap", z=[[None]], **colours)
+        scale = {"colorscale": _EARLY_TO_LATE, "color": [first], "cmin": first, "cmax": last, "showscale": True}
+        picture.trace(type="scatter", mode="markers", x=[None], y=[None], marker=scale | {"colorbar": _bar_below(unit)})
     else:
         picture.paint(times, **colours)
     details = {name: "does not join" if np.isnan(time) else f"joins at {seconds(time)}" for name, time in times.items()}
@@ -164,13 +165,13 @@ def change_figure(
     picture, values = Picture(layout, theme, numbered=True), _by_channel(change)
     picture.begin(title=title)
     picture.paint(values, colorbar=_bar_below(CHANGE), **_colours(result))
-    details = {name: f"{CHANGE} {value:+.2f}" for name, value in values.items() if np.isfinite(value)}
+    details = {name: f"{CHANGE} {value:.2f}" for name, value in values.items() if np.isfinite(value)}
     picture.finish(details, selected, on_colour=True)
     return _electrodes_figure(picture)
 
 
 def _pooled(change: xr.DataArray) -> xr.DataArray:
-    return change.coarsen(time=-(-change.sizes["time"] // _MOST_PANEL_COLUMNS), boundary="trim").mean()  # type: ignore[attr-defined,no-any-return]
+    return change.coarsen(time=-(-change.sizes["time"] // _MOST_PANEL_COLUMNS), boundary="trim").mean()
 
 
 def aligned_figure(result: xr.Dataset, shown: int | None, layout: Layout, theme: Theme) -> Figure:

@@ -50,7 +50,7 @@ def _part_of_grid(panel: Panel, layout: Layout, names: Sequence[str]) -> str:
 def where(names: Sequence[str], layout: Layout) -> str:
     """Such as "14 contacts in the lower left of grid C"; a few are named instead."""
     if len(names) <= _MOST_NAMED:
-        return words.channels(names)
+        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
     if layout.style == "head":
         return f"{len(names)} electrodes ({words.channels(names)})"
     electrodes = Counter(layout.places[name].electrode for name in names if name in layout.places)
@@ -90,11 +90,12 @@ def joining_statement(result: xr.Dataset, layout: Layout, seizure: int | None = 
     is_early = joins <= start + window / 2
     first, n_later = layout.ordered(names[is_early].tolist()), int(np.isfinite(joins).sum() - is_early.sum())
     is_already = bool(course["from_start"].values[is_early].any())
-    when = "From the start" if is_already else f"From {seconds(start + float(course['onset']))}"
+    when = f"From {seconds(start + float(course['onset']))}" + " or earlier" * is_already
+    when = "From the start" if is_already and not course["baseline_is_adjacent"] else when
     later = f"; {n_later} more {'follows' if n_later == 1 else 'follow'}" * bool(n_later)
     finding = f"{when}, {where(first, layout)} lock{'s' * (len(first) == 1)} at {band_of(result)}{later}."
     doubts = [
-        "They are locked in the first window already, so their order is unknown."
+        "They are locked in the first searched window, so their order is unknown."
         if is_already
         else f"Times are good to about {window:g} s, and a weak rhythm is seen late.",
         *_baseline_doubts(course),

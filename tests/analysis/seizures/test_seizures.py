@@ -1,3 +1,4 @@
+import runpy
 from functools import partial
 
 import mne
@@ -7,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import spearmanr
 
-from synchroscope.analysis import results
+import synchroscope as sy
+from synchroscope.analysis import provenance, results
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.timeline import Mark
@@ -17,6 +19,7 @@ from synchroscope.analysis.seizures.locking import LockingSettings, contact_lock
 from synchroscope.analysis.seizures.marks import Seizure, edge_of, seizures_of, stretches_of
 from synchroscope.analysis.seizures.periods import seizure_periods
 from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement, where
+from synchroscope.components.report.exhibits import exhibits_of
 from validation import hard_seizures
 
 SFREQ = 128
@@ -160,3 +163,15 @@ def test_real_seizures(data):
     assert 6.1 < float(result["joins"].min() + result["onset"][0]) < 7.6  # The traces change from about 6.6 s.
     assert 0.7 < float(hard_seizures.eight_seizures(band=(12, 45))["likeness"].median()) < 0.95
     assert hard_seizures.false_alarms(hard_seizures.preictal, 8) == 0
+
+
+def test_the_reports_script_gives_the_same_numbers(tmp_path, monkeypatch):
+    grid(dict.fromkeys(CORNER, 16)).save(path := tmp_path / "grid_raw.fif")
+    result = follow_seizures([episode(sy.prepare(sy.read(path), notch=50), fmin=10, fmax=30)], (2, 6))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["reproduce.py", str(path)])
+    (tmp_path / "reproduce.py").write_text(provenance.script([result.attrs]))
+    runpy.run_path("reproduce.py")
+    again = results.load(tmp_path / "result-1.nc")
+    np.testing.assert_allclose(again["mean_change"], result["mean_change"], atol=1e-6)
+    assert "9 contacts in the lower left" in exhibits_of(again)[0].caption

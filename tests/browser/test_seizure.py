@@ -1,0 +1,72 @@
+import csv
+
+import mne
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from builders import SFREQ, noise, raw_of
+
+GRID = [f"G{number}" for number in range(1, 25)]
+JOINS = {"G1": 0, "G2": 0, "G3": 0, "G4": 0, "G9": 4, "G10": 4}  # s after each onset
+
+
+def two_seizures(folder):
+    values, (source,) = noise(24, 80 * SFREQ), noise(1, 80 * SFREQ, seed=1)
+    for onset in (20, 65):
+        for name, lag in JOINS.items():
+            span = slice((onset + lag) * SFREQ, (onset + 10) * SFREQ)
+            values[GRID.index(name), span] += 2 * source[span]
+    raw = raw_of(1e-5 * values, GRID, kind="ecog")
+    raw.set_annotations(mne.Annotations([20, 30, 65, 75], 0, ["eeg sz start", "eeg sz end"] * 2))
+    raw.save(path := folder / "seizures_raw.fif")
+    return path
+
+
+def test_contacts_join_in_order_and_the_page_plays_and_exports(user, tmp_path):
+    user.upload(two_seizures(tmp_path))
+    user.open("seizure?" + user.page.url.partition("?")[2])
+    assert user.unfilled() == {}
+    assert "lock at 4–45 Hz; 2 more follow." in user.caption("raster")
+    assert "The 2 seizures are" in user.caption("likeness")
+    assert set(user.figure("raster")["data"][0]["y"][4:6]) == {"G9", "G10"}
+
+    user.view("aligned").scroll_into_view_if_needed()
+    user.page.mouse.move(*user.pixel("aligned", 5, "G2", axes="2"), steps=2)
+    user.page.wait_for_timeout(120)
+    user.page.mouse.down()
+    user.page.mouse.up()
+    expect(user.card("raster")).to_contain_text("Seizure 2 (")
+    with user.download("joining-table", "CSV").open(encoding="utf-8-sig") as file:
+        joins = {row["Contact"]: float(time) for row in csv.DictReader(file) if (time := row["Joins at (s)"])}
+    assert joins == pytest.approx({name: 65 + lag for name, lag in JOINS.items()}, abs=0.6)
+
+    user.view("raster").scroll_into_view_if_needed()
+    user.drag("raster", (66, 68), ("G9", "G20"))
+    rise = user.values("rise")[0]
+    assert rise["G1"] > 0.15 > rise["G9"]
+    user.page.get_by_role("button", name="Play or pause").click()
+    user.page.wait_for_function("() => new URLSearchParams(location.search).get('window') > 66.4")
+    user.page.get_by_role("button", name="Play or pause").click()
+    expect(user.view("rise")).to_contain_text("At 6")
+
+
+@pytest.mark.slow
+def test_the_report_holds_the_seizures(user, tmp_path):
+    user.upload(two_seizures(tmp_path))
+    user.visit("Report")
+    report = user.page.request.get(user.page.url.replace("/report", "/export/report.html")).text()
+    assert all(text in report for text in ("2 more follow", "How alike they are", "follow_seizures("))
+
+
+@pytest.mark.slow
+def test_eight_real_seizures_are_alike(user, data):
+    folder = data / "grid-eight-seizures"
+    user.upload(*folder.iterdir(), arrive="**/?added=*")
+    user.page.get_by_role("link", name="sz1_ict.edf").last.click()
+    user.settle()
+    user.open("seizure?" + user.page.url.partition("?")[2])
+    assert "left for a baseline" in user.status("raster")
+    user.page.get_by_role("link", name="Use sz#_pre").click()
+    expect(user.card("likeness")).to_contain_text("The 8 seizures are much alike", timeout=120_000)
+    assert np.median([float(text) for row in user.figure("likeness")["data"][0]["text"] for text in row if text]) > 0.7
