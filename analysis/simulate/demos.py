@@ -1,10 +1,11 @@
 """Simulated recordings that each hide a cluster, a patch and a delay, under volume conduction and a shared reference.
 
-Users keep the demos that they have opened, and see these plants drawn over them. So a plant never changes.
+Users keep the demos that they have opened, and see these plants drawn over them. So a plant never changes, and
+one that is added comes with a mark in the file, by which earlier demos are told apart.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
@@ -25,6 +26,8 @@ from synchroscope.analysis.simulate.trials import coloured_noise
 _SFREQ = 200.0
 _VOLTS = 20e-6
 _RAMP = 0.08  # s
+_SPREAD_MARK = "spread"
+_GRID = [f"G{number}" for number in range(1, 33)]
 _GRID_COLUMNS, _GRID_SPACING = 8, 0.01  # m
 _REACH = {"ecog": 0.0045, "eeg": 0.015}  # m, over which a source's potential falls to 1/e
 _REFERENCE_SIZE = 0.65  # of the reference electrode's own signal, against the background
@@ -43,6 +46,24 @@ class Plant:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """How a seizure leaves its patch, and then travels from left to right."""
+
+    joins: dict[str, float]  # s, by contact
+    wave: tuple[float, float]  # s
+    speed: float  # m/s
+
+    @property
+    def text(self) -> str:
+        first, last = min(self.joins.values()), max(self.joins.values())
+        return f"{len(self.joins)} more contacts join the seizure from {first:g} to {last:g} s, the nearest first."
+
+    @property
+    def wave_text(self) -> str:
+        return f"From {self.wave[0]:g} s the seizure's rhythm travels from left to right at {self.speed:g} m/s."
+
+
+@dataclass(frozen=True)
 class Demo:
     title: str
     summary: str
@@ -52,6 +73,16 @@ class Demo:
     lead: Plant  # The first half of its channels leads the second.
     delay: float
     build: Callable[["Demo"], Inst]
+    spread: Spread | None = None
+
+    def as_stored(self, marks: Sequence[Mark]) -> "Demo":
+        """What a recording of this demo holds, given the marks in its file."""
+        return self if any(mark.name == _SPREAD_MARK for mark in marks) else replace(self, spread=None)
+
+    @property
+    def seizing(self) -> tuple[str, ...]:
+        """The patch, and the contacts that it spreads to."""
+        return (*self.patch.channels, *(self.spread.joins if self.spread else ()))
 
     @property
     def plants(self) -> list[Plant]:
@@ -59,7 +90,8 @@ class Demo:
 
     @property
     def truth(self) -> list[str]:
-        return [f"{plant.kind.capitalize()}: {plant.text}" for plant in self.plants]
+        spread = [f"Spread: {self.spread.text}", f"Wave: {self.spread.wave_text}"] if self.spread else []
+        return [*(f"{plant.kind.capitalize()}: {plant.text}" for plant in self.plants), *spread]
 
 
 def _lead(leaders: str, followers: str, delay: float, band: tuple[float, float], span: tuple[float, float]) -> Plant:
@@ -126,7 +158,7 @@ def _add_lead(mixer: _Mixer, demo: Demo, strength: Array | float, spreads: bool 
 
 
 def _grid(demo: Demo) -> Inst:
-    mixer, ((onset, end),) = _Mixer([f"G{number}" for number in range(1, 33)], "ecog", 480, seed=1), demo.patch.spans
+    mixer, ((onset, end),) = _Mixer(_GRID, "ecog", 480, seed=1), demo.patch.spans
     starts = np.array([start for start, _ in demo.cluster.spans])
     shared, gate = 1.5 * mixer.source((1, None)), mixer.gate(starts, 32)
     rhythm = mixer.source((6, 10))
@@ -137,8 +169,15 @@ def _grid(demo: Demo) -> Inst:
     progress = ((mixer.times - onset) / (end - onset)).clip(0, 1)
     phase = 2 * np.pi * np.cumsum(10 - 4 * progress + 0.8 * mixer.source((0.2, 1))) / _SFREQ
     seizure = rhythm + (1 + 2 * progress) * (np.cos(phase) + 0.3 * np.cos(2 * phase))
-    mixer.add(demo.patch.channels, seizure * mixer.gate(np.array([onset]), 70))
-    return mixer.raw([Mark(name="seizure onset", start=onset, stop=onset)])
+    assert demo.spread
+    is_travelling = ((mixer.times - demo.spread.wave[0]) / 0.5 + 1).clip(0, 1)
+    for name, start in (dict.fromkeys(demo.patch.channels, onset) | demo.spread.joins).items():
+        across = _GRID_SPACING * (mixer.names.index(name) % _GRID_COLUMNS)
+        arriving = np.interp(mixer.times - is_travelling * across / demo.spread.speed, mixer.times, seizure)
+        mixer.add((name,), arriving * mixer.gate(np.array([start]), 70))
+    return mixer.raw(
+        _events(np.array(["seizure onset", _SPREAD_MARK]), np.array([onset, min(demo.spread.joins.values())]))
+    )
 
 
 def _events(names: Array, onsets: Array) -> list[Mark]:
@@ -170,7 +209,7 @@ _ALPHA = _lead("O1 Oz O2", "F3 Fz F4", 0.045, (8, 13), _TRIAL)
 DEMOS = {
     "grid": Demo(
         "Epilepsy grid",
-        "An 8 × 4 grid for eight minutes: a focal cluster that comes and goes, and a seizure.",
+        "An 8 × 4 grid for eight minutes: a focal cluster that comes and goes, and a seizure that spreads.",
         is_continuous=True,
         cluster=Plant(
             "cluster",
@@ -189,6 +228,15 @@ DEMOS = {
         lead=_lead("G25", "G8", 0.025, (10, 22), (0, 480)),
         delay=0.025,
         build=_grid,
+        spread=Spread(
+            {
+                **dict.fromkeys(("G13", "G15", "G29", "G31"), 435),
+                **dict.fromkeys(("G6", "G20", "G24"), 445),
+                **dict.fromkeys(("G5", "G7", "G16", "G28", "G32"), 455),
+            },
+            wave=(468, 480),
+            speed=0.5,
+        ),
     ),
     "flanker": Demo(
         "Scalp experiment",
@@ -227,10 +275,13 @@ DEMOS = {
 }
 
 
-def truth_of(name: str) -> list[str]:
+def truth_of(name: str, marks: Sequence[Mark] | None = None) -> list[str]:
+    """Of the demo as it is made now, or of a stored one with these marks."""
     if name == "study":
         return [subjects.TRUTH]
-    return DEMOS[name].truth if name in DEMOS else [MODELS[name].truth]
+    if name not in DEMOS:
+        return [MODELS[name].truth]
+    return (DEMOS[name] if marks is None else DEMOS[name].as_stored(marks)).truth
 
 
 def write_demo(name: str, path: Path) -> None:
@@ -248,3 +299,12 @@ def write_demo(name: str, path: Path) -> None:
             raw.save(draft, verbose="critical")
         else:
             mne.export.export_raw(draft, raw, "edf", verbose="critical")
+
+
+def write_grid_positions(recording: Path) -> None:
+    """Beside the grid demo, since an EDF file holds none. A wave's direction and speed need them."""
+    pitch, lines = 1000 * _GRID_SPACING, ["name\tx (mm)\ty (mm)\tz (mm)"]
+    for index, name in enumerate(_GRID):
+        row, column = divmod(index, _GRID_COLUMNS)
+        lines.append(f"{name}\t{pitch * column - 35:g}\t{15 - pitch * row:g}\t70")
+    recording.with_name(f"{recording.stem}_electrodes.tsv").write_text("\n".join(lines) + "\n", "utf-8")

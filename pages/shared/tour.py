@@ -19,26 +19,46 @@ class Stop:
     page: str
     text: str
     selection: dict[str, Any] = field(default_factory=dict)
+    needs_spread: bool = False  # which a demo that was stored earlier lacks
 
 
 TOURS = {
     "grid": [
         Stop(
             "overview",
-            "Eight minutes from a grid, with a seizure in the last. A shared reference can drown it in the map, "
-            "but blocks in the clusters show something that comes and goes.",
+            "Eight minutes from a grid, with a seizure in the last. The findings say what stands out, and each leads "
+            "to its view. Blocks in the clusters show something else, which comes and goes.",
             {"band": (5, 14)},
         ),
         Stop(
             "clusters",
-            "Cluster a is the focus that recurs long before the seizure. "
-            "Click the timeline to see any window on the grid.",
+            "Cluster a recurs long before the seizure. Click the timeline to see any window on the grid.",
             {"group": "a"},
+        ),
+        Stop(
+            "traces",
+            "The seizure's onset, as in a clinic. The contacts of cluster a are blue; the seizure starts on others. "
+            "Try the bipolar montage, and turn the page with →.",
+            {"group": "a", "at": 416, "seconds": 20},
+        ),
+        Stop(
+            "seizure",
+            "Each row is a contact, and a dot marks when it starts to lock. Five come first, and their neighbours "
+            "follow in three steps. Press Space to watch it spread on the grid.",
+            {"band": (4, 30)},
+            needs_spread=True,
+        ),
+        Stop(
+            "propagation",
+            "In its last seconds the rhythm travels across the contacts that have joined, which are selected here. "
+            "The wave does not come from where the seizure began, and in a patient it need not either.",
+            {"band": (4, 30), "time": (468, 480), "channels": DEMOS["grid"].seizing},
+            needs_spread=True,
         ),
         Stop(
             "topography",
             "Comparing the time before the onset with the time after it finds the seizure, "
-            "on other contacts than the focus. Their neighbours can pick up some of it.",
+            "on other contacts than cluster a. Their neighbours can pick up some of it.",
             {"band": (6, 10)},
         ),
         Stop(
@@ -99,21 +119,28 @@ def stop_at(name: str, number: int, selection: Selection) -> tuple[Selection, st
     return Selection(**kept, tour=number, **stop.selection), f"/{stop.page}"
 
 
-def _draw(context: Context, name: str | None) -> tuple[Any, None]:
-    if name not in TOURS:
+def _load(context: Context) -> Demo | None:
+    demo = DEMOS.get(context.entry.demo or "")
+    return demo.as_stored(context.summary.marks) if demo else None
+
+
+def _draw(context: Context, demo: Demo | None) -> tuple[Any, None]:
+    if demo is None or (name := context.entry.demo) not in TOURS:
         return None, None
     selection, stops = context.selection, TOURS[name]
+    numbers = [number for number, stop in enumerate(stops, 1) if demo.spread or not stop.needs_spread]
 
     def link(label: str, number: int) -> Any:
         target, page = stop_at(name, number, selection)
         return dcc.Link(label, href=get_relative_path(page + target.search()))
 
-    if (number := selection.tour) and number <= len(stops):
+    if (number := selection.tour) and number in numbers:
+        place = numbers.index(number)
         parts = [
-            html.B(f"Tour {number}/{len(stops)}"),
+            html.B(f"Tour {place + 1}/{len(numbers)}"),
             html.P(stops[number - 1].text),
-            link("Back", number - 1) if number > 1 else None,
-            link("Next", number + 1) if number < len(stops) else None,
+            link("Back", numbers[place - 1]) if place else None,
+            link("Next", numbers[place + 1]) if number < numbers[-1] else None,
             dcc.Link(
                 "End tour", href=get_relative_path(f"/{stops[number - 1].page}{selection.changed(tour=None).search()}")
             ),
@@ -127,7 +154,7 @@ def _version(context: Context) -> Any:
     return context.selection.model_dump(include={"setup", "tour", "show"}) if context.entry.demo else None
 
 
-BAR = View("tour", "html", load=lambda context: context.entry.demo, draw=_draw, version=_version)
+BAR = View("tour", "html", load=_load, draw=_draw, version=_version)
 
 
 def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channels: tuple[str, ...]) -> str:
@@ -144,6 +171,15 @@ def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channel
     if view in ("arrows", "network"):
         planted.on_electrodes(figure, demo.lead.channels, 1)
         return demo.lead.text
+    if view in ("raster", "joining", "rise"):
+        planted.on_electrodes(figure, demo.patch.channels)
+        spread = f" {demo.spread.text}" if demo.spread else ""
+        return f"where the {demo.patch.kind} was planted.{spread}" if view == "joining" else ""
+    if view.startswith("wave"):
+        if view != "wave" or not demo.spread:
+            return ""
+        planted.on_electrodes(figure, demo.seizing)
+        return f"the seizure's contacts. {demo.spread.wave_text}"
     plant = demo.patch if view in ("local", "local-hts", "local-s", "p-values", "sides", "sides-p") else demo.cluster
     count = len(figure["data"])
     planted.on_electrodes(figure, plant.channels)
@@ -154,11 +190,7 @@ def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channel
 
 def with_truth(view: View, context: Context, figure: Figure, caption: str | None) -> str | None:
     """Draw over the figure, if the switch is on; returns its caption."""
-    if (
-        view.body != "graph"
-        or "truth" not in context.selection.show
-        or not (demo := DEMOS.get(context.entry.demo or ""))
-    ):
+    if view.body != "graph" or "truth" not in context.selection.show or not (demo := _load(context)):
         return caption
     # Other trials or periods than the demo's own have other times.
     has_its_times = context.plan.over_time == demo.is_continuous and not (

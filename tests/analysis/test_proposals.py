@@ -16,7 +16,10 @@ from synchroscope.analysis.recording.preparation.prepare import apply_preparatio
 from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.summary import Summary
-from synchroscope.analysis.simulate.demos import DEMOS
+from synchroscope.analysis.recording.timeline import marks_of
+from synchroscope.analysis.seizures.course import Episode, follow_seizures
+from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
+from synchroscope.analysis.simulate.demos import DEMOS, truth_of, write_demo, write_grid_positions
 from synchroscope.analysis.simulate.subjects import NAMES
 from synchroscope.components.words import told_apart
 from validation import hard_references
@@ -97,6 +100,26 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
     leaders, followers = np.split(np.array(demo.lead.channels), 2)
     assert {(arrow.source, arrow.sink) for arrow in arrows} == {(a, b) for a in leaders for b in followers}
     assert [arrow.delay for arrow in arrows] == pytest.approx([demo.delay] * len(arrows), abs=0.003)
+
+
+def test_the_grid_demos_seizure_spreads_and_travels_as_it_says(tmp_path):
+    demo, path = DEMOS["grid"], tmp_path / "grid.edf"
+    write_demo("grid", path)
+    write_grid_positions(path)
+    raw, settings = sy.read(path), LockingSettings(fmin=4, fmax=30)
+    baseline, searched = (contact_locking(raw, settings, span, 420) for span in ((350, 410), (410, 480)))
+    joins = 420 + follow_seizures([Episode("", baseline, searched)])["joins"][0].to_series().dropna()
+    assert joins.to_dict() == pytest.approx(dict.fromkeys(demo.patch.channels, 420) | demo.spread.joins, abs=3)
+
+    as_in_tour = {"fmin": 4, "fmax": 30, "picks": list(demo.seizing)}
+    wave, before = (sy.propagation(raw, tmin=start, tmax=start + 12, **as_in_tour) for start in (468, 455))
+    assert wave["p"] < 0.05 < before["p"]
+    assert float(wave["speed"]) == pytest.approx(demo.spread.speed, rel=0.15)
+    assert wave["direction"][0] > np.cos(np.radians(15))
+
+    marks = marks_of(raw)
+    assert [line.split(":")[0] for line in truth_of("grid", marks)[3:]] == ["Spread", "Wave"]
+    assert len(truth_of("grid", marks[:1])) == 3  # as stored before the seizure spread
 
 
 @pytest.mark.slow

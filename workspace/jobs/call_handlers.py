@@ -6,7 +6,7 @@ from typing import Any
 
 from synchroscope.analysis.clusters.comparing.zones import read_zones
 from synchroscope.analysis.lessons.table import EXPERIMENTS
-from synchroscope.analysis.simulate.demos import write_demo
+from synchroscope.analysis.simulate.demos import write_demo, write_grid_positions
 from synchroscope.analysis.study.labels import find_participants, propose_labels, read_participants
 from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.table import Task
@@ -24,7 +24,10 @@ def _upload(runner: Runner, name: str) -> list[str]:
 
 def _demo(runner: Runner, name: str) -> list[str]:
     folder = runner.store.new_incoming()
-    write_demo(name, folder if name == "study" else folder / f"{name}-simulated.edf")
+    path = folder if name == "study" else folder / f"{name}-simulated.edf"
+    write_demo(name, path)
+    if name == "grid":
+        write_grid_positions(path)
     return [entry.id for entry in runner.store.add_files(folder, demo=name)]
 
 
