@@ -23,6 +23,7 @@ from synchroscope.workspace.storage.notes import Pin
 
 _TITLES = {
     "map": "Synchrony map",
+    "power": "Power",
     "channels": "Electrodes",
     "matrix": "Pairs",
     "strings": "Clusters over time",
@@ -51,7 +52,7 @@ _TITLES = {
 _OVERVIEW = ("map", "strings", "window", "local", "p-values", "arrows")
 _BY_PAGE = {
     "overview": _OVERVIEW,
-    "synchrony": ("map", "channels", "matrix"),
+    "synchrony": ("map", "power", "channels", "matrix"),
     "clusters": ("strings", "window", "groups"),
     "contacts": ("letters", "share", "overlap"),
     "compare": ("sides", "sides-p", "sides-s"),
