@@ -1,5 +1,6 @@
 """Numbers and settings in the words that the pages use."""
 
+import re
 from collections.abc import Sequence
 
 from synchroscope.analysis.errors import listing
@@ -59,12 +60,17 @@ def channels(names: Sequence[str]) -> str:
 
 
 def told_apart(names: Sequence[str], most: int = 20) -> list[str]:
-    """Short forms of two names. Long ones lose the words that both end with, and then their middle."""
+    """Short forms of two names. Long ones lose the words that both end with, then begin with, then their middle."""
     parts = [name.split() for name in names]
     if len(parts) == 2 and max(map(len, names)) > most - 4:
         while min(map(len, parts)) > 1 and parts[0][-1] == parts[1][-1] and parts[0][0] != parts[1][0]:
             parts = [part[:-1] for part in parts]
     texts = [" ".join(part) for part in parts]
+    while len(texts) == 2 and max(map(len, texts)) > most:
+        first_word = re.match(r"[^ /_]*[ /_]+(?=.)", texts[0])
+        if not first_word or texts[1] == first_word[0] or not texts[1].startswith(first_word[0]):
+            break
+        texts = [text.removeprefix(first_word[0]) for text in texts]
     return [text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}" for text in texts]
 
 

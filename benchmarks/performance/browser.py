@@ -84,7 +84,7 @@ def crowd(browser, server, folder):
     address, others = user.page.url, [User(new_profile(browser), server.url) for _ in range(9)]
     for other in others:
         other.open(address)
-    user.page.locator("nav").get_by_role("link", name="Synchrony").click()
+    user.follow("Synchrony")
     user.page.wait_for_selector("#view-map .status-filling", timeout=120_000)
     rows.append(["The same, in nine browsers by turns, while a tenth shows a long job", clicks(others, 45)])
     assert user.page.locator("#view-map .status-filling").count()

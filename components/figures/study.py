@@ -18,6 +18,7 @@ from synchroscope.components.figures import plots
 from synchroscope.components.figures.differences import diverging_colours, shared_colours, where_higher
 from synchroscope.components.figures.maps.time_frequency import haloed
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
+from synchroscope.components.words import told_apart
 
 _QUANTITIES = {
     "s_first": "S, first",
@@ -34,9 +35,8 @@ def side_names(result: xr.Dataset) -> list[str]:
 
 
 def _side_titles(result: xr.Dataset, most: int = 20) -> list[str]:
-    return [
-        f"<b>{letter}</b> {plots.short(name, most)}" for letter, name in zip("AB", side_names(result), strict=False)
-    ]
+    names = told_apart(side_names(result), most)
+    return [f"<b>{letter}</b> {plots.plain(name)}" for letter, name in zip("AB", names, strict=False)]
 
 
 def p_text(p: float) -> str:

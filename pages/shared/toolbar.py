@@ -22,7 +22,7 @@ from synchroscope.workspace.jobs.tasks import Prepared
 
 # The topography shares the map's phases, and so their settings.
 _OWN_FIELDS = {"topography": ["subtract_evoked", "n_permutations", "correction", "seed"]}
-_LONGEST_CONDITION = 40  # letters, on two lines
+_LONGEST_CONDITION = 30  # letters, on two lines
 SECTION_TITLES = {
     "synchrony": "Synchrony map",
     "clusters": "Clusters",
@@ -134,7 +134,10 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
         children.append(
             popover(
                 badge,
-                [dmc.Text("What was planted", fw=600), *(dmc.Text(t, size="sm") for t in truth_of(entry.demo))],
+                [
+                    dmc.Text("What was planted", fw=600),
+                    *(dmc.Text(t, size="sm") for t in truth_of(entry.demo, context.summary.marks)),
+                ],
                 380,
                 keep_mounted=False,
             )

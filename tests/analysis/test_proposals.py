@@ -131,5 +131,7 @@ def test_the_benchmark_finds_a_patch_with_the_average_despite_a_restless_referen
 
 def test_long_condition_names_keep_what_tells_them_apart():
     assert told_apart(["before eeg sz start", "after eeg sz start"]) == ["before", "after"]
+    halves = [f"electrical_stimulation, {which} half" for which in ("first", "second")]
+    assert told_apart(halves) == ["first half", "second half"]
     assert told_apart(["first half", "second half"]) == ["first half", "second half"]
     assert len(set(told_apart([f"a very long stimulus name/{number}" for number in (1, 2)]))) == 2

@@ -131,7 +131,7 @@ def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays(us
 def test_a_map_fills_while_it_is_computed(user, two_hours):
     user.open()
     user.choose("File on the server", two_hours[0])
-    user.page.locator("nav").get_by_role("link", name="Synchrony").click()
+    user.follow("Synchrony")
     expect(user.view("map").locator(".status-filling progress")).to_be_visible(timeout=PATIENCE)
     assert user.figure("map")["data"][0]["type"] == "heatmap"
     user.press("Cancel")

@@ -21,7 +21,7 @@ def test_one_workbook_gives_the_events_and_the_zones(user, data, tmp_path):
     for told in ("Read 1 event from review.xlsx", "Left out line 3", '"Seen by"', "minutes and seconds"):
         expect(user.view("found")).to_contain_text(told)
 
-    user.page.locator("nav").get_by_role("link", name="Contacts").click()
+    user.follow("Contacts")
     user.page.locator("#zones-table input").set_input_files(path)
     notice = user.page.locator(".mantine-Notification-root").last
     expect(notice).to_contain_text("onset zone 4, resected 8")

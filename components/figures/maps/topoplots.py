@@ -14,6 +14,7 @@ from synchroscope.components.figures import plots
 from synchroscope.components.figures.differences import Direction, direction_of, diverging_colours, shared_colours
 from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.plots import Figure, Theme
+from synchroscope.components.words import told_apart
 
 _P_LIMITS = (0.1, SIGNIFICANT, 0.01)
 _P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
@@ -48,8 +49,9 @@ def _bar_below(title: str, x: float, length: float, **options: Any) -> dict[str,
 
 def side_title(letter: str, name: str, width: int) -> str:
     """A side's letter and name, on two lines if need be. What does not fit is cut from the end."""
-    first, *rest = textwrap.wrap(f"{letter} {name}", width, max_lines=2, placeholder="…")
-    return "<br>".join([f"<b>{letter}</b>{plots.plain(first[1:])}", *map(plots.plain, rest)])
+    # Joined, or a long first word would leave the letter alone on its line.
+    first, *rest = textwrap.wrap(f"{letter}:{name}", width, max_lines=2, placeholder="…")
+    return "<br>".join([f"<b>{letter}</b> {plots.plain(first[2:])}", *map(plots.plain, rest)])
 
 
 def conditions_figure(
@@ -68,7 +70,8 @@ def conditions_figure(
     direction = direction or direction_of(result)
     a, b, difference = result[f"{measure}_a"], result[f"{measure}_b"], direction.of(result[f"{measure}_difference"])
     shared = shared_colours(np.array([a, b]))
-    titles = [side_title(letter, name, 36 if large else 23) for letter, name in zip("AB", names, strict=True)]
+    width = 36 if large else 23
+    titles = [side_title(letter, name, width) for letter, name in zip("AB", told_apart(names, width + 4), strict=True)]
     drawings: tuple[tuple[xr.DataArray, str, dict[str, Any]], ...] = (
         (a, titles[0], {**shared, "colorbar": _bar_below(label, 0.33, 0.45)}),
         (b, titles[1], {**shared, "showscale": False}),
