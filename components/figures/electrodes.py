@@ -1,5 +1,6 @@
 """Pictures of the electrodes: a head for scalp channels, and one cell per contact for the rest."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ ZONE_STYLES = {"onset": ("#e00028", 0.06), "resected": ("#000000", 0.17), "eloqu
 _PIXELS = 72
 _REACH = 0.56  # of the head's radius; nothing is painted further than this from an electrode
 _MOST_NAMED = 40
+_MOST_IN_A_ROW = 8  # numbers, in a small drawing
+_TAG_PITCH = 1.3  # cells
 _HALO = "1px 0 1px white, -1px 0 1px white, 0 1px 1px white, 0 -1px 1px white"
 _NOSE = "M -0.12,0.992 L 0,1.12 L 0.12,0.992"
 _EAR = "M {0}0.99,0.13 C {0}1.1,0.22 {0}1.12,-0.22 {0}0.99,-0.15"
@@ -58,6 +61,10 @@ class Picture:
         return max((p.x + p.shape.columns for p in panels), default=1), max(
             (p.y + p.shape.rows for p in panels), default=1
         )
+
+    @property
+    def _is_one_long_row(self) -> bool:
+        return self.size[0] > _MOST_IN_A_ROW and len({place.y for place in self.layout.places.values()}) == 1
 
     @property
     def ranges(self) -> tuple[list[float], list[float]]:
@@ -147,6 +154,14 @@ class Picture:
             names[name] = str(contact[1]) if contact and is_numbered else plots.short(name, 6)
         return names
 
+    def _number_below(self, numbers: Mapping[str, str]) -> None:
+        """Plotly fits type to the cells only if there are several rows, and arrows along one row would cross it."""
+        step = math.ceil(self.size[0] / (_MOST_IN_A_ROW * (2 if self.large else 1)))
+        style = {"yanchor": "top", "borderpad": 0, "font": {"size": 10, "color": self.theme.dim}}
+        for name, place in self.layout.places.items():
+            if name in numbers and place.x % step == 0:
+                self.notes.append(plots.label(numbers[name], place.x, place.y + 0.5, **self.refs, **style))
+
     def paint(
         self, values: Mapping[str, float], smooth: bool = True, texts: Mapping[str, str] | None = None, **colours: Any
     ) -> None:
@@ -154,6 +169,9 @@ class Picture:
         values = {name: value for name, value in values.items() if name in self.layout.places and np.isfinite(value)}
         if not self.on_head:
             numbers, texts = self._cell_names() if self.large or self.numbered else {}, texts or {}
+            if self._is_one_long_row:
+                self._number_below(numbers)
+                numbers = {}
             texts = {name: numbers.get(name, "") + texts.get(name, "") for name in {*numbers, *texts}}
             blank = dict.fromkeys(self.layout.places.keys() - values.keys(), 0.0)
             self._cells(blank, texts, colorscale=plots.steps([self.theme.empty]), zmin=-1, zmax=1, showscale=False)
@@ -204,6 +222,9 @@ class Picture:
             )
             if free := [spot for spot, _ in rows.most_common() if spot not in spots]:
                 spots[free[0]] = letter
+            elif rows and self._is_one_long_row:
+                x, y = max(spots)
+                spots[x + _TAG_PITCH, y] = letter
         self.trace(
             type="scatter",
             mode="markers+text",
@@ -213,7 +234,7 @@ class Picture:
             textfont={"size": 10, "color": "white"},
             marker={"size": 14, "color": [colours[letter] for letter in spots.values()], "line": {"width": 0}},
         )
-        self.axes[f"xaxis{self._suffix}"]["range"][1] += 1
+        self.axes[f"xaxis{self._suffix}"]["range"][1] += max(_TAG_PITCH * len(spots), 1) if self._is_one_long_row else 1
 
     def outline(
         self, names: Sequence[str], colour: str, width: float = 2, inset: float = 0.0, dash: str = "solid"

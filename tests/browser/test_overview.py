@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 from synchroscope.analysis.simulate.demos import DEMOS
 
 VIEWS = ["map", "strings", "window", "local", "p-values", "arrows"]
+SEVERAL_SEIZURES = ["view-aligned", "view-likeness", "view-usual-joining", "view-usual-rise"]
 
 
 def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
@@ -88,7 +89,8 @@ def test_a_demo_shows_what_was_planted_and_its_tour_runs(user, name):
         following.click()
         expect(user.page.locator("#tour b")).to_contain_text(f"Tour {(stops := stops + 1)}/")
         user.settle()
-        assert user.unfilled().keys() <= {"view-moment"}  # Pooled trials have no one moment.
+        # Pooled trials have no one moment, and one seizure has no others to be set beside.
+        assert user.unfilled().keys() <= {"view-moment", *SEVERAL_SEIZURES}
     assert stops >= 3
     assert demo.lead.text in user.caption("arrows")
 

@@ -1,0 +1,125 @@
+"""The menu, the released addresses, the toolbar and enlarged cards."""
+
+from urllib.parse import urlparse
+
+import pytest
+from playwright.sync_api import expect
+
+from driving import violations
+
+# Each released route, with something that only its page has.
+RELEASED = {
+    "prepare": "#analyse",
+    "traces": "#view-traces",
+    "overview": ".board:has(#view-map):has(#view-arrows)",
+    "synchrony": ".board.wide-left #view-map",
+    "clusters": "#view-groups",
+    "contacts": "#view-letters",
+    "compare": "#view-sides",
+    "topography": "#view-local-hts",
+    "delays": ".board.three-rows #view-arrows",
+    "modes": "h2:has-text('modes')",
+    "report": "#view-pins",
+    "": "h1:has-text('Phase synchrony in')",
+    "recordings": "h2:has-text('Running jobs')",
+    "learn": "h1:has-text('Learn phase synchrony')",
+    "study": ".board.design",
+}
+CLIPPED = """bar => [bar, ...bar.querySelectorAll('.toolbar-items, h1, button, button span, label')]
+    .filter(part => part.clientWidth)
+    .filter(part => part.scrollWidth > part.clientWidth + 1 || part.scrollHeight > part.clientHeight + 3)
+    .map(part => part.innerText)"""
+
+
+def entries(user):
+    return user.page.locator("nav :is(a, summary):visible").all_inner_texts()
+
+
+def offered(user):
+    user.page.click("#results summary")
+    names = set(user.page.locator(".menu b:visible").all_inner_texts())
+    user.page.keyboard.press("Escape")
+    return names
+
+
+def test_the_menu_offers_what_suits_a_scalp_experiment(user):
+    user.open()
+    assert entries(user) == ["Recordings", "Study", "Learn"]
+    user.open_demo("Scalp experiment")
+    assert [text.split()[0] for text in entries(user)] == [
+        *("Recordings", "Prepare", "Traces", "Results", "Report", "Study", "Learn")
+    ]
+    assert offered(user) == {"Overview", "Synchrony", "Clusters", "Modes", "Topography", "Delays", "Propagation"}
+
+    selection = user.query
+    user.card("local").get_by_role("link", name="Topography").click()
+    expect(user.page.locator("#open-result")).to_have_text("Topography")
+    user.settle()
+    assert user.query == selection
+
+    user.page.focus("#results summary")
+    user.page.keyboard.press("ArrowDown")
+    assert violations(user.page) == {}
+    user.page.keyboard.press("Enter")
+    user.page.wait_for_url("**/overview?*")
+    expect(user.page.locator(".menu")).to_be_hidden()
+
+
+def test_a_grid_gets_every_page_and_its_full_toolbar_fits_one_row(user, data):
+    user.upload(data / "grid-seizure/sample_ecog.edf")
+    user.press("Analyse")
+    assert {"Contacts", "Compare", "Seizure"} <= offered(user)
+    user.open(f"topography?{urlparse(user.page.url).query}&time=12.25,18.75&band=6.5,20.5")
+    user.click_electrode("local-hts", "C28")
+    user.page.evaluate("document.body.classList.add('busy')")  # shows Cancel
+    bar = user.page.locator(".toolbar").first
+    assert "…" not in bar.inner_text()
+    assert bar.evaluate(CLIPPED) == []
+    assert bar.bounding_box()["height"] <= 42
+    user.page.evaluate("document.body.classList.remove('busy')")
+
+
+def test_a_card_fills_the_window_by_keyboard_and_still_answers_the_mouse(user):
+    user.open_demo("Scalp experiment")
+    before = user.graph("map").bounding_box()
+    button = user.card("map").locator(".enlarge")
+    button.press("Enter")
+    user.settle()
+    assert user.card("map").bounding_box() == {"x": 0, "y": 0, "width": 1366, "height": 768}
+    drawn = user.graph("map").locator(".main-svg").first.bounding_box()
+    assert 1300 < drawn["width"] < 1366
+    assert 600 < drawn["height"] < 768
+    expect(user.page.locator("nav")).to_be_hidden()
+    assert violations(user.page) == {}
+    user.drag("map", (0.2, 0.6), (6, 12))
+    assert [float(end) for end in user.query["time"][0].split(",")] == pytest.approx([0.2, 0.6], abs=0.02)
+
+    user.page.keyboard.press("Escape")
+    user.settle()
+    expect(button).to_be_focused()
+    assert user.graph("map").bounding_box()["width"] == before["width"]
+    assert "0.2–0.6 s" in user.caption("local")
+
+    user.card("local").locator(".enlarge").click()
+    user.settle()
+    user.click_electrode("local", "Cz")
+    assert user.query["channels"][0] == "Cz"
+    user.open("learn")
+    expect(user.page.locator("nav")).to_be_visible()
+
+
+@pytest.mark.slow
+def test_every_released_address_opens_its_view(user):
+    """Also those that the menu does not offer for this recording."""
+    user.open_demo("Scalp experiment")
+    search = urlparse(user.page.url).query
+    for route, landmark in RELEASED.items():
+        is_of_recording = route not in ("", "recordings", "learn", "study")
+        order = {"path": f"/{route}", "search": f"?{search}" * is_of_recording}
+        user.page.evaluate("order => dash_clientside.shell.go(order)", order)
+        expect(user.page.locator(f".page[data-route^='/{route}|'] {landmark}").first).to_be_visible()
+    user.open("study-results")
+    expect(user.page.locator("#page")).not_to_contain_text("There is no such page")
+    user.open(f"{user.url}contacts?{search}")
+    expect(user.page.locator("#open-result")).to_have_text("Contacts")
+    assert "view-letters" not in user.unfilled()
