@@ -107,13 +107,14 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
     for members in groups:
         data[members] -= data[members].mean(axis=0)  # The response to the event is not coupling.
     scale = data.std(axis=(0, 2))
-    terms, others = _terms(data / scale[:, None], order), ~np.eye(n_channels, dtype=bool)
+    data /= scale[:, None]
+    terms, others = _terms(data, order), ~np.eye(n_channels, dtype=bool)
     products = _products(terms, length, centres)
     model = _fit(products, len(trials), length)
 
     def largest_by_chance(draw: tuple[Array, Array]) -> tuple[float, float]:
         orders, is_reversed = draw
-        shuffled = np.take_along_axis(terms, orders.T[None, :, None, :], axis=1)
+        shuffled = _terms(data[orders.T, np.arange(n_channels)], order)
         turned = _products(terms[:, is_reversed], length, centres) if is_reversed.any() else 0 * products
         return (
             _fit(_products(shuffled, length, centres), len(trials), length).t[others].max(),
