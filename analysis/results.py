@@ -20,6 +20,9 @@ RESULT_FORMAT = 1
 # Raise this when a change alters any number, so that cached results are computed anew.
 METHOD_VERSION = 2
 
+Attrs = dict[str, Any]  # a result's record, or facts for it, by name
+Variables = dict[str, Any]  # a result's variables or coordinates by name, as xarray takes them: (dims, values[, attrs])
+
 
 @cache
 def _versions() -> str:
@@ -27,7 +30,7 @@ def _versions() -> str:
     return json.dumps({"synchroscope": __version__, **libraries})
 
 
-def record(analysis: str, settings: Settings, **facts: Any) -> dict[str, Any]:
+def record(analysis: str, settings: Settings, **facts: Any) -> Attrs:
     """Attributes for a result. netCDF holds only text and numbers, so the rest is JSON."""
     return {
         "analysis": analysis,

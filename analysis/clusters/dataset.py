@@ -1,7 +1,6 @@
 """From the windows' clusters to the result: which beat chance, and which recur."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +12,7 @@ from synchroscope.analysis.compute.chunks import Arrays, joined
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.recording.signals import Continuous, Trials
-from synchroscope.analysis.results import record
+from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.stats.significance import exceedance
 
 
@@ -27,9 +26,10 @@ class Windows:
 
 def _groups(
     label: Array, participation: Array, seconds: float, settings: ClusterSettings
-) -> tuple[recurring.Groups, dict[str, Any]]:
+) -> tuple[recurring.Groups, Attrs]:
     """The groups, and the limits that were used for them."""
-    (n_windows, n_channels), least = label.shape, settings.min_duration
+    n_windows, n_channels = label.shape
+    least = settings.min_duration
     distance = recurring.usual_distance(n_channels) if settings.max_distance is None else settings.max_distance
     if settings.method == "focal":
         if least is None:
@@ -60,7 +60,7 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     significant = p <= settings.alpha if settings.n_surrogates else label > 0
     groups, limits = _groups(label * significant, done["participation"], seconds, settings)
     by_channel = ("window", "channel")
-    variables: dict[str, Any] = {
+    variables: Variables = {
         "label": (by_channel, label),
         "participation": (by_channel, done["participation"]),
         "mean_plv": (by_channel, done["mean_plv"]),

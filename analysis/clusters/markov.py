@@ -24,17 +24,23 @@ def _k_means(points: Array, count: int) -> Array:
 
 
 def coarse_grain(matrix: Array, n_clusters: int | None) -> Array:
-    """Each channel's cluster, numbered in no particular order."""
-    n = len(matrix)
-    if (n_clusters or 2) >= n or n_clusters == 1:
-        return np.arange(n) if (n_clusters or 2) >= n else np.zeros(n, int)
-    # The transition matrix is similar to this symmetric one, which is the stabler to decompose.
+    """(channel): each one's cluster, numbered in no particular order, from PLV as (channel, channel)."""
+    n_channels = len(matrix)
+    if (n_clusters or 2) >= n_channels:
+        return np.arange(n_channels)
+    if n_clusters == 1:
+        return np.zeros(n_channels, int)
+    # The transition matrix R_ij / Σ_i R_ij is similar to this symmetric one, which is the stabler to decompose.
     root = np.sqrt(matrix.sum(axis=0))
-    values, vectors = np.linalg.eigh(matrix / np.outer(root, root))
-    order = np.argsort(-np.abs(values), kind="stable")
-    rates = np.log(np.abs(values[order]).clip(1e-9, 1 - 1e-9))
-    left = vectors[:, order] / root[:, None]
-    # The largest jump in time scale. Beyond n/2 clusters, the jumps are those of noise near 0.
-    count = n_clusters or 2 + int((rates[2:] / rates[1:-1])[: max(n // 2 - 1, 1)].argmax())
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix / np.outer(root, root))
+    order = np.argsort(-np.abs(eigenvalues), kind="stable")
+    rates = np.log(np.abs(eigenvalues[order]).clip(1e-9, 1 - 1e-9))  # ln|λ_k|
+    left_eigenvectors = eigenvectors[:, order] / root[:, None]  # A_kj, as (channel j, k)
+
+    # The q ≥ 2 with the largest ln|λ_q| / ln|λ_{q−1}|. Beyond half the channels, the jumps are those of noise near 0.
+    jumps = rates[2:] / rates[1:-1]
+    count = n_clusters or 2 + int(jumps[: max(n_channels // 2 - 1, 1)].argmax())
+    # Channel j lies at |λ_k|^τ·A_kj, at the time τ for which |λ_q|^τ has faded.
+    weights = np.exp(rates[:count] * np.log(_FADED) / rates[count])
     # The constant eigenvector moves no channel, but for disconnected clusters it need not come first.
-    return _k_means(left[:, :count] * np.exp(rates[:count] * np.log(_FADED) / rates[count]), count)
+    return _k_means(left_eigenvectors[:, :count] * weights, count)

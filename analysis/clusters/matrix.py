@@ -1,7 +1,7 @@
-"""The clusters of one PLV matrix."""
+"""The clusters of one PLV matrix R, (channel, channel). Equations are those of Bialonski & Lehnertz (2006)."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.mean_field import POOR_FIT, fit_mean_field, residuals_and_cost
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
-from synchroscope.analysis.results import record
+from synchroscope.analysis.results import Variables, record
 from synchroscope.analysis.settings import Settings, option
 
 Method = Literal["eigen", "markov", "mean-field", "focal"]
@@ -35,9 +35,9 @@ class MatrixSettings(Settings):
 
 @dataclass
 class Partition:
-    label: Array  # 1 is the strongest cluster, 0 none
-    participation: Array
-    eigenvalue: Array  # of the untrimmed matrix, descending
+    label: Array  # (channel): 1 is the strongest cluster, 0 none
+    participation: Array  # (channel): λ_c·v_jc² in its cluster c (eq. 11), or the mean field's ρ
+    eigenvalue: Array  # (rank): of the untrimmed matrix, descending
 
 
 @kernel
@@ -57,11 +57,11 @@ def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
             for i in range(size):
                 for j in range(size):
                     block[i, j] = matrix[members[i], members[j]]
-            values, vectors = np.linalg.eigh(block)
-            if values[-1] > 1 + _ROUNDING:
-                strength[first] = values[-1]
+            eigenvalues, eigenvectors = np.linalg.eigh(block)
+            if eigenvalues[-1] > 1 + _ROUNDING:
+                strength[first] = eigenvalues[-1]
                 for i in range(size):
-                    participation[members[i]] = values[-1] * vectors[i, -1] ** 2
+                    participation[members[i]] = eigenvalues[-1] * eigenvectors[i, -1] ** 2
     for channel in range(n):
         cluster = numbers[channel]
         if cluster >= 0 and strength[cluster] > 0:
@@ -73,26 +73,28 @@ def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _by_participation(values: Array, vectors: Array) -> Array:
-    """Bialonski eq. 11: each channel joins the eigenvalue above 1 for which λv² is largest."""
-    assignment = np.full(len(values), -1)
-    for channel in range(len(values)):
+def _by_participation(eigenvalues: Array, eigenvectors: Array) -> Array:
+    """Channel j joins the cluster c, among those with λ_c > 1, for which p_jc = λ_c·v_jc² (eq. 11) is largest."""
+    assignment = np.full(len(eigenvalues), -1)
+    for channel in range(len(eigenvalues)):
         largest = _ROUNDING
-        for rank in range(len(values)):
-            if values[rank] > 1 + _ROUNDING and values[rank] * vectors[channel, rank] ** 2 > largest:
-                assignment[channel], largest = rank, values[rank] * vectors[channel, rank] ** 2
+        for rank in range(len(eigenvalues)):
+            participation = eigenvalues[rank] * eigenvectors[channel, rank] ** 2
+            if eigenvalues[rank] > 1 + _ROUNDING and participation > largest:
+                assignment[channel], largest = rank, participation
     return assignment
 
 
-def _by_component(matrix: Array, values: Array, vectors: Array) -> Array:
-    """Wholly unconnected clusters of equal strength share an eigenvalue, whose vectors could mix them."""
+def _by_component(matrix: Array, eigenvalues: Array, eigenvectors: Array) -> Array:
+    """Wholly unconnected clusters of equal strength share an eigenvalue, whose eigenvectors could mix them."""
     if matrix.all():
-        return _by_participation(values, vectors)
+        return _by_participation(eigenvalues, eigenvectors)
     _, component = connected_components(matrix, directed=False)
     assignment = np.full(len(matrix), -1)
     for number in np.unique(component):
         members = np.flatnonzero(component == number)
-        ranks = _by_participation(*np.linalg.eigh(matrix[members[:, None], members]))
+        block = matrix[members[:, None], members]
+        ranks = _by_participation(*np.linalg.eigh(block))
         assignment[members] = np.where(ranks < 0, -1, ranks + number * len(matrix))
     return assignment
 
@@ -107,18 +109,24 @@ def partition(matrix: Array, settings: MatrixSettings) -> Partition:
     matrix = matrix.astype(float)
     if settings.method == "focal":  # A matrix alone tells neither its chance level nor which channels are near.
         unknown = np.zeros(matrix.shape, np.int8)
-        return focal_partition(matrix, focal.above_floor(matrix, unknown, unknown)[0])
-    values, vectors = np.linalg.eigh(matrix)
+        excess, _ = focal.above_floor(matrix, chance=unknown, rings=unknown)
+        return focal_partition(matrix, excess)
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)  # Eq. 10: R·v_c = λ_c·v_c, ascending.
     if settings.method == "mean-field":
         rho = fit_mean_field(matrix[None])[0]
-        members = (rho >= rho.max() / 2) & (rho > 1e-3)
-        return Partition((members & (members.sum() > 1)).astype(np.int16), rho, values[::-1])
+        is_member = (rho >= rho.max() / 2) & (rho > 1e-3)
+        is_member &= is_member.sum() > 1  # One channel is no cluster.
+        return Partition(is_member.astype(np.int16), rho, eigenvalues[::-1])
     if settings.method == "markov":
-        return Partition(*_trimmed(matrix, coarse_grain(matrix, settings.n_clusters).astype(np.int64)), values[::-1])
-    return Partition(*_trimmed(matrix, _by_component(matrix, values, vectors)), values[::-1])
+        assignment = coarse_grain(matrix, settings.n_clusters).astype(np.int64)
+    else:
+        assignment = _by_component(matrix, eigenvalues, eigenvectors)
+    label, participation = _trimmed(matrix, assignment)
+    return Partition(label, participation, eigenvalues[::-1])
 
 
 def misfit(residuals: Array) -> float:
+    """The root mean square of R − ρρ, off the diagonal."""
     return float(np.sqrt((residuals**2).sum() / (residuals.size - len(residuals))))
 
 
@@ -163,7 +171,7 @@ def cluster_matrix(matrix: ArrayLike, *, method: str = "eigen", n_clusters: int 
     check_size(settings, len(values))
     values = ((values + values.T) / 2).clip(0, 1)
     parts = partition(values, settings)
-    variables: dict[str, Any] = {
+    variables: Variables = {
         "label": ("channel", parts.label),
         "participation": ("channel", parts.participation),
         "eigenvalue": ("rank", parts.eigenvalue),

@@ -24,7 +24,7 @@ from synchroscope.analysis.phase.spectral import TAPER, band_gain, tapered, unit
 class Pairs(NamedTuple):
     """Each is (channel, channel)."""
 
-    plv: Array
+    plv: Array  # R_jk = |⟨exp(j(φ_j − φ_k))⟩| over the window's samples (Bialonski eq. 2)
     in_phase: Array  # the real part of the mean phasor, whose size is PLV
     chance: Array  # the root mean square of PLV between unrelated channels
 
@@ -46,7 +46,7 @@ def _hilbert_gain(n_times: int, sfreq: float, settings: ClusterSettings) -> Arra
 
 
 def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
-    """The phasors of (segment, channel, time), without the tapered ends."""
+    """exp(jφ) of (segment, channel, time), without the tapered ends (Bialonski §II A, eqs. 3 and 5)."""
     n_times, low, high = data.shape[-1], settings.fmin, settings.fmax
     if settings.phase == "hilbert":
         spectra = fft.rfft(unit_scale(tapered(data)).astype(np.float32))

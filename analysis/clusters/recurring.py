@@ -46,31 +46,36 @@ def usual_duration(total_seconds: float) -> float:
 
 
 def group_bit_strings(label: Array, window_seconds: float, distance: int, least_seconds: float) -> Groups:
-    """Strings seen for `least_seconds` found a group, commonest first; it takes all within `distance` bits."""
-    strings = label[:, None, :] == np.arange(1, STRONGEST + 1)[:, None]
+    """From `label`, (window, channel). Each string seen for `least_seconds` starts a group, commonest first.
+
+    A group takes all the strings within `distance` bits.
+    """
+    strings = label[:, None, :] == np.arange(1, STRONGEST + 1)[:, None]  # (window, rank, channel)
     sizes = strings.sum(axis=2)
     windows, ranks = np.nonzero((sizes > 1) & (sizes < label.shape[1]))
-    distinct, which, counts = np.unique(strings[windows, ranks], axis=0, return_inverse=True, return_counts=True)
+    distinct, string_of, counts = np.unique(strings[windows, ranks], axis=0, return_inverse=True, return_counts=True)
     seeds = np.argsort(-counts, kind="stable")[:_MOST_SEEDS]
     seeds = seeds[counts[seeds] * window_seconds >= least_seconds - 1e-9]
     bits, size = distinct.astype(np.float32), distinct.sum(axis=1)
 
     def similar(seed: int) -> Array:
         shared = bits @ bits[seed]
+        hamming_distance = size + size[seed] - 2 * shared
         # Small strings can lie within the distance and yet have little in common.
-        return np.asarray((size + size[seed] - 2 * shared <= distance) & (2 * shared > np.minimum(size, size[seed])))
+        shares_most = 2 * shared > np.minimum(size, size[seed])
+        return np.asarray((hamming_distance <= distance) & shares_most)
 
     support = np.array([counts[similar(seed)].sum() for seed in seeds])
-    home = np.full(len(distinct), -1)
+    founder_of = np.full(len(distinct), -1)
     for seed in seeds[np.lexsort((-size[seeds], -support, -counts[seeds]))]:
-        if home[seed] < 0:
-            home[similar(seed) & (home < 0)] = seed
-    founders = np.unique(home[home >= 0])
-    seconds = np.array([len(np.unique(windows[home[which] == seed])) * window_seconds for seed in founders])
+        if founder_of[seed] < 0:
+            founder_of[similar(seed) & (founder_of < 0)] = seed
+    founders = np.unique(founder_of[founder_of >= 0])
+    seconds = np.array([len(np.unique(windows[founder_of[string_of] == seed])) * window_seconds for seed in founders])
     order = np.lexsort((-size[founders], -seconds))[: len(ascii_lowercase)]
     order = order[seconds[order] > window_seconds]  # What is seen once does not recur.
     index = np.zeros(label.shape, np.int8)
     for number, seed in enumerate(founders[order], 1):
-        for at in np.flatnonzero(home[which] == seed):
-            index[windows[at], distinct[which[at]]] = number
+        for at in np.flatnonzero(founder_of[string_of] == seed):
+            index[windows[at], distinct[string_of[at]]] = number
     return Groups(distinct[founders[order]], seconds[order], index)

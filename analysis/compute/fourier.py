@@ -118,11 +118,11 @@ def _odd_radix(x: Array, start: int, stop: int, span: int, radix: int, turns: Ar
             for k in range(1, radix // 2 + 1):
                 rc, ic, turn = real, imag, 0
                 rs = is_ = splat(np.float32(0))
-                for own in range(2 * _STEP, (radix + 1) * _STEP, 2 * _STEP):
+                for pair_at in range(2 * _STEP, (radix + 1) * _STEP, 2 * _STEP):
                     turn += k * share - len(turns) * (turn + k * share >= len(turns))
                     c, s = splat(turns[index(turn), 0]), splat(turns[index(turn), 1])
-                    rc, ic = rc + load(folded, own) * c, ic + load(folded, own + LANES) * c
-                    rs, is_ = rs + load(folded, own + _STEP) * s, is_ + load(folded, own + _STEP + LANES) * s
+                    rc, ic = rc + load(folded, pair_at) * c, ic + load(folded, pair_at + LANES) * c
+                    rs, is_ = rs + load(folded, pair_at + _STEP) * s, is_ + load(folded, pair_at + _STEP + LANES) * s
                 one = radix - k if back else k
                 _put(x, at + one * gap, rc - is_, ic + rs, turns, one * after)
                 _put(x, at + (radix - one) * gap, rc + is_, ic - rs, turns, (radix - one) * after)
@@ -133,17 +133,17 @@ def _stages(x: Array, start: int, stop: int, radices: Array, span: int, turns: A
     """Split transforms of `span` samples by each radix in turn, or join them `back`."""
     for number in range(len(radices)):
         stage = len(radices) - 1 - number if back else number
-        radix, own = radices[stage], span
+        radix, stage_span = radices[stage], span
         for earlier in range(stage):
-            own //= radices[earlier]
+            stage_span //= radices[earlier]
         if radix % 2:
-            _odd_radix(x, start, stop, own, radix, turns, back, folded)
+            _odd_radix(x, start, stop, stage_span, radix, turns, back, folded)
         elif radix == 2:
-            _even_radix(x, start, stop, own, radix, turns, back)
+            _even_radix(x, start, stop, stage_span, radix, turns, back)
         elif back:  # The commonest cases, with constants that the compiler can use.
-            _even_radix(x, start, stop, own, np.int64(4), turns, BACK)
+            _even_radix(x, start, stop, stage_span, np.int64(4), turns, BACK)
         else:
-            _even_radix(x, start, stop, own, np.int64(4), turns, FORWARD)
+            _even_radix(x, start, stop, stage_span, np.int64(4), turns, FORWARD)
 
 
 @kernel

@@ -1,8 +1,6 @@
 """Differences between two conditions, or from a baseline, on the whole time-frequency map."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -13,15 +11,16 @@ from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.maps import confounds, evoked
+from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
 from synchroscope.analysis.maps.conditions import balanced, pooled
-from synchroscope.analysis.maps.measuring import Values
-from synchroscope.analysis.maps.over_trials import baseline_column, empty_maps
+from synchroscope.analysis.maps.measuring import Band, Values, measure
+from synchroscope.analysis.maps.planning import TrialPlan, load_of_trials, plan_moments
 from synchroscope.analysis.maps.power import decibels, power_rows
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.phase.trial_phases import TrialPhases, within
+from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
-from synchroscope.analysis.results import record
+from synchroscope.analysis.results import Attrs, record
 from synchroscope.analysis.settings import Names, option
 from synchroscope.analysis.stats.permutations import family_wise_p
 from synchroscope.analysis.stats.significance import SIGNIFICANT
@@ -36,56 +35,69 @@ class ContrastSettings(SynchronySettings):
     n_surrogates: int = option(199, "Permutations", "199 or more is usual.", form="none", ge=0, le=100_000)
 
 
-def _tested(
-    phases: TrialPhases, settings: SynchronySettings, in_halves: bool, attrs: dict[str, Any], stage: str
-) -> xr.Dataset:
+def _measure_halves(plan: TrialPlan, index: int, band: Band, order: Array) -> tuple[Values, Values]:
+    """Of the first and the second half of the trials, taken in this `order`."""
+    sides = []
+    for trials in np.split(order, 2):
+        half = {row: band[row][plan.moments].take(trials, axis=2) for row in band}
+        # The threshold ratio compares these trials with their own baseline.
+        sides.append(measure(plan, index, half, baseline=band[index][[plan.baseline]].take(trials, axis=2)))
+    return sides[0], sides[1]
+
+
+def _measure_with_baseline(plan: TrialPlan, index: int, band: Band, is_swapped: Array) -> tuple[Values, Values]:
+    """Of each moment and of the baseline, which trade places in the trials that are swapped."""
+    sides = []
+    for takes_baseline in (is_swapped, ~is_swapped):
+        mixed = {row: np.where(takes_baseline, band[row][plan.baseline], band[row][plan.moments]) for row in band}
+        sides.append(measure(plan, index, mixed))
+    return sides[0], sides[1]
+
+
+def _difference(a: Values, b: Values) -> Values:
+    return {name: a[name] - b[name] for name in a}
+
+
+def _tested(phases: TrialPhases, settings: SynchronySettings, in_halves: bool, attrs: Attrs, stage: str) -> xr.Dataset:
     """The first half of the trials less the second, or else each moment less the baseline."""
-    maps, columns = empty_maps(phases, settings)
-    n, rng = len(phases.trials), generator(settings.seed, 2)
-    baseline = baseline_column(phases, settings.baseline)
-    if in_halves:
-        draws = [np.arange(n), *(rng.permutation(n) for _ in range(settings.n_surrogates))]
-    else:
-        draws = [np.zeros(n, bool), *(rng.random(n) < 0.5 for _ in range(settings.n_surrogates))]
+    plan = plan_moments(phases, settings)
+    plan.announce(load_of_trials(phases))
+    maps = Maps(plan)
+    maps.valid[:] = phases.valid[:, plan.moments]
     if not in_halves or settings.needs_baseline:
-        maps.valid &= phases.valid[:, [baseline]]
+        maps.valid &= phases.valid[:, [plan.baseline]]
         if not maps.valid.any():
             raise InputError(
                 f"The baseline at {settings.baseline:g} s lies in the edge of the trials. Move it inwards."
             )
-    sides = [{name: values.copy() for name, values in maps.values.items()} for _ in range(2)]
+    maps_a = {name: blank.copy() for name, blank in maps.values.items()}
+    maps_b = {name: blank.copy() for name, blank in maps.values.items()}
 
-    def fill(index: int) -> None:
-        at: Callable[[int], Array] = cache(phases.at)
+    n_trials, rng = len(phases.trials), generator(settings.seed, 2)
+    measure_sides = _measure_halves if in_halves else _measure_with_baseline
+    as_recorded: Array = np.arange(n_trials) if in_halves else np.zeros(n_trials, bool)
+    permutations: list[Array] = [
+        rng.permutation(n_trials) if in_halves else rng.random(n_trials) < 0.5 for _ in range(settings.n_surrogates)
+    ]
 
-        def of_trials(trials: Array) -> Values:
-            # The threshold ratio compares these trials with their own baseline.
-            return maps.measure(
-                lambda row: at(row)[columns].take(trials, axis=2), index, lambda: at(index)[[baseline]].take(trials, 2)
-            )
-
-        def of_moments(swapped: Array) -> Values:
-            return maps.measure(lambda row: np.where(swapped, at(row)[baseline], at(row)[columns]), index)
-
-        def both(draw: Array) -> list[Values]:
+    def fill_row(index: int) -> None:
+        checkpoint()
+        band = {row: phases.at(row) for row in plan.band(index)}  # (time, channel, trial)
+        a, b = measure_sides(plan, index, band, as_recorded)
+        for name in settings.measures:
+            maps_a[name][index], maps_b[name][index] = a[name], b[name]
+        maps.store(index, EVERY_COLUMN, _difference(a, b))
+        nulls = []
+        for permutation in permutations:
             checkpoint()
-            return list(map(of_trials, np.split(draw, 2)) if in_halves else map(of_moments, (draw, ~draw)))
+            nulls.append(_difference(*measure_sides(plan, index, band, permutation)))
+        maps.test(index, EVERY_COLUMN, nulls, two_sided=True)
 
-        def difference(a: Values, b: Values) -> Values:
-            return {name: a[name] - b[name] for name in a}
-
-        observed = both(draws[0])
-        for kept, values in zip(sides, observed, strict=True):
-            for name in kept:
-                kept[name][index] = values[name]
-        nulls = (difference(*both(draw)) for draw in draws[1:])
-        maps.store(index, np.arange(len(columns)), difference(*observed), nulls, two_sided=True)
-
-    parallel_map(fill, range(len(maps.freqs)), stage)
-    result = maps.dataset(attrs, with_chance=False)
-    for measure in settings.chosen:
-        for suffix, kept in zip("ab", sides, strict=True):
-            result[f"{measure.name}_{suffix}"] = maps.labelled(measure, kept[measure.name])
+    parallel_map(fill_row, range(len(plan.freqs)), stage)
+    result = maps.dataset(attrs)
+    for definition in settings.definitions:
+        result[f"{definition.name}_a"] = maps.labelled(definition, maps_a[definition.name])
+        result[f"{definition.name}_b"] = maps.labelled(definition, maps_b[definition.name])
     return result
 
 
@@ -95,23 +107,24 @@ def _with_power(result: xr.Dataset, phases: TrialPhases, settings: SynchronySett
         confounds.differs(result, name).values.reshape(-1, *result["valid"].shape) for name in settings.measures
     ]
     region = np.asarray(np.concatenate(findings).any(axis=0))  # (freq, time)
-    columns = np.flatnonzero(within(phases.times, settings.tmin, settings.tmax))
-    power_at, rows = power_rows(phases), np.flatnonzero(region.any(axis=1))
+    rows = np.flatnonzero(region.any(axis=1))
+    plan, power_at = plan_moments(phases, settings), power_rows(phases)
 
     def levels(row: int) -> Array:
         """(side, trial, channel) in dB."""
-        power = power_at(row)
-        during = power[..., columns[region[row]]]
+        power = power_at(row)  # (trial, channel, time)
+        during = power[..., plan.moments[region[row]]]
         if in_halves:
             return np.array(np.split(decibels(during.mean(axis=-1)), 2))
         # The baseline is one moment, so dB come before the mean, or it would seem weaker.
-        return np.array([decibels(during).mean(-1), decibels(power[..., baseline_column(phases, settings.baseline)])])
+        return np.array([decibels(during).mean(-1), decibels(power[..., plan.baseline])])
 
     a, b = np.stack(parallel_map(levels, rows.tolist(), "Comparing power"), axis=-1)  # (trial, channel, freq) each
     rng = generator(settings.seed, 13)
     p = family_wise_p(a.reshape(len(a), -1), b.reshape(len(b), -1), not in_halves, settings.n_surrogates, rng)
-    difference, p_corrected = np.full((2, a.shape[1], len(region)), np.nan)
-    difference[:, rows], p_corrected[:, rows] = (a - b).mean(axis=0), p.reshape(a.shape[1:])
+    difference, p_corrected = np.full((2, a.shape[1], len(region)), np.nan)  # (channel, freq) each
+    difference[:, rows] = (a - b).mean(axis=0)
+    p_corrected[:, rows] = p.reshape(a.shape[1:])
     return result.assign(
         power_difference=(("channel", "freq"), difference, {"units": "dB"}),
         power_p_corrected=(("channel", "freq"), p_corrected),

@@ -1,7 +1,7 @@
 """Synchrony within each mode of a multivariate empirical mode decomposition (Mutlu & Aviyente 2011, §3.2)."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -12,13 +12,23 @@ from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.measuring import Maps, Values, chance_squares
+from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
+from synchroscope.analysis.maps.measuring import (
+    CHANCE_STAGE,
+    STAGE,
+    Chance,
+    Values,
+    chance_over_time,
+    chance_over_trials,
+    measure,
+)
+from synchroscope.analysis.maps.planning import MapPlan
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
-from synchroscope.analysis.results import record
+from synchroscope.analysis.results import Variables, record
 from synchroscope.analysis.settings import Names, option, require_order
 from synchroscope.analysis.stats.significance import Correction
 from synchroscope.analysis.stats.surrogates import (
@@ -111,7 +121,7 @@ def _surrogate_values(
     signals: Continuous | Trials,
     freqs: Array,
     kind: Surrogate,
-    measure: Callable[[Array, int], Values],
+    measure_mode: Callable[[Array, int], Values],
     settings: ModeSettings,
 ) -> list[list[Values]]:
     """By surrogate and mode (§4.5). Each is sifted anew, since sifting together makes channels a little alike."""
@@ -120,7 +130,7 @@ def _surrogate_values(
         unrelated = _unrelated(data, kind, generator(settings.seed, 14, number), signals.name_ranks)
         modes = _sifted(unrelated, signals.sfreq, settings, in_parallel=False)
         nearest = (choose_mode(modes.freqs, modes.energy, freq, freq) for freq in freqs)
-        return [measure(modes.coefficients[match], index) for index, match in enumerate(nearest)]
+        return [measure_mode(modes.coefficients[match], index) for index, match in enumerate(nearest)]
 
     return parallel_map(of_surrogate, range(settings.n_surrogates), "Testing against surrogates")
 
@@ -138,43 +148,45 @@ def run_modes(inst: Inst, settings: ModeSettings) -> xr.Dataset:
     announce("Finding these modes", seconds, 200 * data.size * copies, remedy)
     with part(0, 0.9 / rounds):
         coefficients, freqs, energy = _sifted(data, signals.sfreq, settings, in_parallel=True)
-    maps = Maps(settings.for_maps, signals.names, freqs, times if over == "trials" else times[:1])
+    plan = MapPlan(settings.for_maps, signals.names, freqs, times if over == "trials" else times[:1])
+    maps = Maps(plan)  # Each row is a mode.
     maps.valid[:] = True
     kind: Surrogate = "shuffle" if over == "trials" else "phase"
 
-    def find_chance(index: int) -> tuple[float, float] | None:
-        """Set a mode's chance levels. Over time, return its E[HTS²] and E[PLV²]."""
-        generators = (generator(settings.seed, 5, draw) for draw in range(_CHANCE_DRAWS))
-        scramblers = (scrambler(kind, rng, signals.name_ranks, len(times), len(data)) for rng in generators)
-        draws = [scramble(coefficients[index].T) for scramble in scramblers]  # (time, channel, segment) each
-        unrelated = np.concatenate([draw[:: len(times) // 8] if over == "trials" else draw.T for draw in draws])
-        squares = None if over == "trials" else chance_squares(unrelated)
-        maps.set_chance(index, maps.measure(lambda _: unrelated, index, chance_squares=squares))
-        return squares
+    def find_chance(index: int) -> Chance:
+        draws = []  # (time, channel, segment) each
+        for draw in range(_CHANCE_DRAWS):
+            scramble = scrambler(kind, generator(settings.seed, 5, draw), signals.name_ranks, len(times), len(data))
+            draws.append(scramble(coefficients[index].T))
+        if over == "trials":
+            some_moments = np.concatenate([unrelated[:: len(times) // 8] for unrelated in draws])
+            return chance_over_trials(plan, index, {index: some_moments})
+        return chance_over_time(plan, index, {index: np.concatenate([unrelated.T for unrelated in draws])})
 
     with part(0.9 / rounds, 1 / rounds):
-        squares = parallel_map(find_chance, range(len(freqs)), "Finding the chance level")
+        chance = parallel_map(find_chance, range(len(freqs)), CHANCE_STAGE)
 
-    def measure(mode: Array, index: int) -> Values:
+    def measure_mode(mode: Array, index: int) -> Values:
         """Of (segment, channel, time)."""
         if over == "trials":
-            return maps.measure(lambda _: mode.T, index)
-        values = maps.measure(lambda _: mode, index, chance_squares=squares[index])
+            return measure(plan, index, {index: mode.T})
+        values = measure(plan, index, {index: mode}, squares=chance[index].squares)
         return {name: by_segment.mean(axis=0, keepdims=True) for name, by_segment in values.items()}
 
-    observed = parallel_map(lambda index: measure(coefficients[index], index), range(len(freqs)), "Measuring synchrony")
+    observed = parallel_map(lambda index: measure_mode(coefficients[index], index), range(len(freqs)), STAGE)
     with part(1 / rounds, 1):
-        nulls = _surrogate_values(data, signals, freqs, kind, measure, settings) if settings.n_surrogates else []
+        nulls = _surrogate_values(data, signals, freqs, kind, measure_mode, settings) if settings.n_surrogates else []
     for index, values in enumerate(observed):
-        maps.store(index, slice(None), values, [null[index] for null in nulls])
+        maps.store(index, EVERY_COLUMN, values)
+        maps.test(index, EVERY_COLUMN, [by_mode[index] for by_mode in nulls])
 
     facts = {**signals.facts(), "chosen_mode": choose_mode(freqs, energy, settings.fmin, settings.fmax) + 1}
     facts |= {"null_hypothesis": NULL_HYPOTHESES[kind]} if nulls else {}
-    result = maps.dataset(record("modes", settings, over=over, **facts))
+    result = maps.dataset(record("modes", settings, over=over, **facts), chance)
     result = result.drop_vars(["valid", "freq"]).rename_dims(freq="mode")
     result = result if over == "trials" else result.isel(time=0, drop=True)
     spread = data[0].std(axis=1, keepdims=True)
-    extra: dict[str, Any] = {
+    extra: Variables = {
         "frequency": ("mode", freqs, {"units": "Hz"}),
         "energy": ("mode", energy),
         "signal": (("mode", "channel", "time"), (coefficients[:, 0].real * spread).astype(np.float32)),

@@ -1,7 +1,6 @@
 """Synchrony at each moment of a trial, across the trials."""
 
-from collections.abc import Callable
-from functools import cache
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,82 +8,86 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.compute.threads import parallel_map
-from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.measuring import Load, Maps, Values
+from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
+from synchroscope.analysis.maps.measuring import STAGE, Band, Chance, Values, chance_over_trials, measure
+from synchroscope.analysis.maps.planning import TrialPlan, load_of_trials, plan_moments
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.measures import all_pairs
-from synchroscope.analysis.phase.trial_phases import TrialPhases, within
+from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES, generator, scrambler, trial_orders
 
 _CHANCE_DRAWS = 2048  # shared among the channels: a large group varies little from draw to draw
 
 
-def baseline_column(phases: TrialPhases, baseline: float | None) -> int:
-    if baseline is None:
-        return 0
-    if not phases.times[0] <= baseline <= phases.times[-1]:
-        raise InputError(
-            f"The baseline at {baseline:g} s lies outside the trials, which run from {phases.times[0]:.3g} to "
-            f"{phases.times[-1]:.3g} s. Move it inside."
-        )
-    return int(np.abs(phases.times - baseline).argmin())
-
-
-def empty_maps(phases: TrialPhases, settings: SynchronySettings) -> tuple[Maps, Array]:
-    """Maps for these trials, and the columns of the phases that they report."""
-    columns = np.flatnonzero(within(phases.times, settings.tmin, settings.tmax))
-    load = Load(len(phases.trials), phases.trials.data.size / phases.decim)
-    maps = Maps(settings, phases.trials.names, phases.bank.freqs, phases.times[columns], load)
-    maps.valid[:] = phases.valid[:, columns]
-    return maps, columns
-
-
 def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dataset:
     trials = phases.trials
     trials.require(2, "Synchrony over trials", 'One trial always gives 1. Average over time instead (over="time").')
-    maps, columns = empty_maps(phases, settings)
-    baseline, valid = baseline_column(phases, settings.baseline), phases.valid
-    reported = slice(columns[0], columns[-1] + 1)
-    kind, ranks, channels = settings.surrogate or "shuffle", trials.name_ranks, np.arange(len(trials.names))[:, None]
-    n_draws = int(np.clip(_CHANCE_DRAWS // len(trials.names), 16, 512))
-    shuffled = trial_orders(generator(settings.seed, 0), n_draws, ranks, len(trials)) + len(trials) * channels
-
-    def moments_for_chance(index: int) -> Array:
-        """Each gets a fresh shuffle."""
-        usable = np.flatnonzero(valid[index] | ~valid[index].any())
-        return np.asarray(usable[np.linspace(0, len(usable) - 1, n_draws).astype(int)])
-
-    def fill_pairs(index: int) -> None:
-        assert phases.in_lanes
-        phasors = phases.in_lanes(index)
-        maps.store(index, slice(None), {"plv": all_pairs.locking(phasors, len(channels), len(trials))[reported]}, [])
-        unrelated = all_pairs.gathered(phasors, moments_for_chance(index), shuffled)
-        maps.set_chance(index, maps.measure(lambda _: unrelated, index))
-
-    def fill(index: int) -> None:
-        at = cache(phases.at)
-
-        def measured(scramble: Callable[[Array], Array]) -> Values:
-            scrambled = cache(lambda row: scramble(at(row)))
-            return maps.measure(lambda row: scrambled(row)[reported], index, lambda: scrambled(index)[[baseline]])
-
-        def surrogate(number: int) -> Values:
-            checkpoint()
-            return measured(scrambler(kind, generator(settings.seed, 1, number), ranks, len(phases.times), len(trials)))
-
-        maps.store(
-            index,
-            slice(None),
-            measured(lambda values: values),
-            map(surrogate, range(settings.n_surrogates)),
-        )
-        drawn = shuffled + moments_for_chance(index)[:, None, None] * shuffled[0].size
-        unrelated = maps.measure(lambda row: at(row).take(drawn), index, lambda: at(index)[baseline].take(shuffled[:1]))
-        maps.set_chance(index, unrelated)
+    plan = plan_moments(phases, settings)
+    plan.announce(load_of_trials(phases))
+    maps = Maps(plan)
+    maps.valid[:] = phases.valid[:, plan.moments]
 
     only_pairs = settings.measures == ["plv"] and not (settings.n_surrogates or settings.average_pairs)
-    stage = "Testing against surrogates" if settings.n_surrogates else "Measuring synchrony"
-    parallel_map(fill_pairs if only_pairs and phases.in_lanes else fill, range(len(maps.freqs)), stage)
-    facts = {"null_hypothesis": NULL_HYPOTHESES[kind]} if settings.n_surrogates else {}
-    return maps.dataset(record("synchrony", settings, over="trials", **facts, **trials.facts()))
+    fill_row = _fill_plv_row if only_pairs and phases.in_lanes else _fill_row
+    work = partial(fill_row, maps, plan, phases, _shuffles(phases, settings.seed))
+    stage = "Testing against surrogates" if settings.n_surrogates else STAGE
+    chance = parallel_map(work, range(len(plan.freqs)), stage)
+
+    test = {"null_hypothesis": NULL_HYPOTHESES[settings.surrogate or "shuffle"]} if settings.n_surrogates else {}
+    return maps.dataset(record("synchrony", settings, over="trials", **test, **trials.facts()), chance)
+
+
+def _fill_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Array, index: int) -> Chance:
+    """Filter, measure and test one frequency, and return its chance level."""
+    settings, ranks = plan.settings, phases.trials.name_ranks
+    band = {row: phases.at(row) for row in plan.band(index)}  # (time, channel, trial)
+    n_times, n_channels, n_trials = band[index].shape
+
+    maps.store(index, EVERY_COLUMN, _measure_moments(plan, index, band))
+    nulls = []
+    for surrogate in range(settings.n_surrogates):
+        checkpoint()
+        rng = generator(settings.seed, 1, surrogate)
+        scramble = scrambler(settings.surrogate or "shuffle", rng, ranks, n_times, n_trials)
+        nulls.append(_measure_moments(plan, index, {row: scramble(band[row]) for row in band}))
+    maps.test(index, EVERY_COLUMN, nulls)
+
+    moments = _moments_for_chance(phases.valid[index], len(shuffles))
+    drawn = shuffles + moments[:, None, None] * n_channels * n_trials  # indices into the flat coefficients
+    unrelated = {row: band[row].take(drawn) for row in band}  # (draw, channel, trial)
+    return chance_over_trials(plan, index, unrelated, baseline=band[index][plan.baseline].take(shuffles[:1]))
+
+
+def _fill_plv_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Array, index: int) -> Chance:
+    """As `_fill_row`, but faster, for the PLV of every pair without a test."""
+    assert phases.in_lanes
+    phasors = phases.in_lanes(index)
+    plv = all_pairs.locking(phasors, len(plan.names), len(phases.trials))  # (time, pair)
+    maps.store(index, EVERY_COLUMN, {"plv": plv[_reported(plan)]})
+    moments = _moments_for_chance(phases.valid[index], len(shuffles))
+    return chance_over_trials(plan, index, {index: all_pairs.gathered(phasors, moments, shuffles)})
+
+
+def _reported(plan: TrialPlan) -> slice:
+    """The moments as a slice, which copies nothing."""
+    return slice(plan.moments[0], plan.moments[-1] + 1)
+
+
+def _measure_moments(plan: TrialPlan, index: int, band: Band) -> Values:
+    reported = {row: band[row][_reported(plan)] for row in band}
+    return measure(plan, index, reported, baseline=band[index][[plan.baseline]])
+
+
+def _shuffles(phases: TrialPhases, seed: int) -> Array:
+    """(draw, channel, trial): indices into one moment's flat (channel, trial), with each channel's trials shuffled."""
+    n_channels, n_trials = len(phases.trials.names), len(phases.trials)
+    n_draws = int(np.clip(_CHANCE_DRAWS // n_channels, 16, 512))
+    orders = trial_orders(generator(seed, 0), n_draws, phases.trials.name_ranks, n_trials)
+    return orders + n_trials * np.arange(n_channels)[:, None]
+
+
+def _moments_for_chance(valid: Array, n_draws: int) -> Array:
+    """(draw): spread evenly over the valid moments, or over all if none is valid."""
+    usable = np.flatnonzero(valid | ~valid.any())
+    return np.asarray(usable[np.linspace(0, len(usable) - 1, n_draws).astype(int)])

@@ -4,7 +4,7 @@ The distribution at one moment depends on the whole signal that it is given. So 
 trial does, and its values do not depend on what lies around it.
 """
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -15,15 +15,20 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks
 from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.compute.threads import parallel_map
-from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.measuring import Load, Maps, Values, chance_squares
+from synchroscope.analysis.maps.assembling import Maps
+from synchroscope.analysis.maps.measuring import (
+    CHANCE_STAGE,
+    STAGE,
+    Chance,
+    Values,
+    chance_over_time,
+    mean_over_segments,
+    measure,
+)
+from synchroscope.analysis.maps.planning import Load, WindowPlan, plan_windows
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.sliding import STAGE, Windows, design_windows, window_dataset
-from synchroscope.analysis.phase.bank import Bank
 from synchroscope.analysis.phase.spectral import Rows
-from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
-from synchroscope.analysis.recording.timeline import span_index
 from synchroscope.analysis.stats.surrogates import generator, phase_randomised
 
 _WINDOWS_PER_BLOCK = 24  # Surrogates are made within a block.
@@ -53,8 +58,78 @@ class _Source:
         return np.stack([unrelated[..., start : start + self.n_samples] for start in starts - starts[0]], axis=1)
 
 
+def rihaczek_maps(signals: Continuous | Trials, settings: SynchronySettings) -> xr.Dataset:
+    plan = plan_windows(signals, settings)
+    plan.announce(_load(plan, n_trials=1 if isinstance(signals, Continuous) else len(signals)))
+    maps = Maps(plan)
+    blocks = plan.blocks(_WINDOWS_PER_BLOCK)
+    source = _Source(signals, plan.windows.samples)
+
+    with part(0, 0.1):
+        chance = _find_chance(source, plan, plan.starts[blocks[len(blocks) // 2]])
+    work = partial(_measure_block, source, plan, chance)
+    with part(0.1, 1):
+        for block, piece in zip(blocks, map_chunks(lambda: work, blocks, STAGE), strict=True):
+            maps.merge(block, piece)
+    return maps.dataset(plan.attrs(signals), chance)
+
+
+def _measure_block(source: _Source, plan: WindowPlan, chance: Sequence[Chance], block: Array) -> Arrays:
+    """Filter, measure and test the windows in these columns."""
+    settings, piece = plan.settings, Maps(plan, len(block))
+    data = source.windows(plan.starts[block])  # (trial, window, channel, sample)
+    n_trials = len(data)
+    columns = np.flatnonzero([not has_flat_row(window) for window in data[0]])  # A flat channel has no phase.
+    if not len(columns):
+        return piece.arrays()
+    piece.valid[:, columns] = True
+
+    def filtered(windows: Array) -> Rows:
+        return plan.bank.filter(_end_to_end(windows), plan.windows.decim)
+
+    def measure_row(rows: Rows, index: int) -> Values:
+        band = {row: rows(row) for row in plan.band(index)}
+        return mean_over_segments(measure(plan, index, band, squares=chance[index].squares), n_trials)
+
+    observed = filtered(data[:, columns])
+    observed = cache(observed) if settings.n_surrogates else observed
+
+    def measure_surrogate(number: int) -> list[Values]:
+        checkpoint()
+        rng = generator(settings.seed, 1, int(block[0]), number)
+        if settings.surrogate == "phase":
+            unrelated = filtered(source.random_phases(plan.starts[block[columns]], rng))
+        else:
+            steps = rng.integers(n_trials * len(columns), size=len(plan.ranks))[plan.ranks]  # (channel)
+            unrelated = partial(_shifted, observed, steps)
+        return [measure_row(unrelated, index) for index in range(len(plan.freqs))]
+
+    nulls = parallel_map(measure_surrogate, range(settings.n_surrogates), STAGE) if settings.n_surrogates else []
+    for index in range(len(plan.freqs)):
+        piece.store(index, columns, measure_row(observed, index))
+        piece.test(index, columns, [by_row[index] for by_row in nulls])
+    return piece.arrays()
+
+
+def _find_chance(source: _Source, plan: WindowPlan, starts: Array) -> list[Chance]:
+    """By row, from the first of these windows."""
+    starts = starts[starts < starts[0] + _PROBE_WINDOWS * source.n_samples]
+    rng = generator(plan.settings.seed, 0)
+    n_wanted = max(_CHANCE_WINDOWS // len(plan.names), 8)
+    segments: list[Array] = []
+    while len(segments) < n_wanted:
+        segments.extend(_end_to_end(source.random_phases(starts, rng)))
+    unrelated = rng.permutation(np.array(segments))[:n_wanted]
+    rows = plan.bank.filter(unrelated, plan.windows.decim)
+
+    def of_row(index: int) -> Chance:
+        return chance_over_time(plan, index, {row: rows(row) for row in plan.band(index)})
+
+    return parallel_map(of_row, range(len(plan.freqs)), CHANCE_STAGE)
+
+
 def _end_to_end(windows: Array) -> Array:
-    """(segment, channel, sample)."""
+    """From (trial, window, channel, sample) to (segment, channel, sample)."""
     return windows.reshape(-1, *windows.shape[2:])
 
 
@@ -65,83 +140,10 @@ def _shifted(rows: Rows, steps: Array, index: int) -> Array:
     return np.asarray(coefficients[windows, np.arange(len(steps))])
 
 
-def _find_chance(maps: Maps, source: _Source, starts: Array, bank: Bank, decim: int) -> list[tuple[float, float]]:
-    """Set the chance levels from the first of these windows; return E[HTS²] and E[PLV²]."""
-    starts, rng = starts[starts < starts[0] + _PROBE_WINDOWS * source.n_samples], generator(maps.settings.seed, 0)
-    wanted, segments = max(_CHANCE_WINDOWS // len(maps.names), 8), list[Array]()
-    while len(segments) < wanted:
-        segments.extend(_end_to_end(source.random_phases(starts, rng)))
-    rows = bank.filter(rng.permutation(np.array(segments))[:wanted], decim)
-
-    def at_frequency(index: int) -> tuple[float, float]:
-        observations = cache(rows)
-        squares = chance_squares(observations(index))
-        maps.set_chance(index, maps.measure(observations, index, chance_squares=squares))
-        return squares
-
-    return parallel_map(at_frequency, range(len(bank.freqs)), "Finding the chance level")
-
-
-def _fill(maps: Maps, source: _Source, starts: Array, blocks: list[Array], bank: Bank, windows: Windows) -> None:
-    settings, ranks = maps.settings, source.signals.name_ranks
-    with part(0, 0.1):
-        squares = _find_chance(maps, source, starts[blocks[len(blocks) // 2]], bank, windows.decim)
-
-    def measure_block(block: Array) -> Arrays:
-        piece, data = Maps(settings, maps.names, bank.freqs, maps.times[block]), source.windows(starts[block])
-        alive = np.flatnonzero([not has_flat_row(window) for window in data[0]])
-        if not len(alive):
-            return piece.arrays()
-        piece.valid[:, alive] = True
-        rows = bank.filter(_end_to_end(data[:, alive]), windows.decim)
-        rows = cache(rows) if settings.n_surrogates else rows
-
-        def measured(coefficients: Rows, index: int) -> Values:
-            values = piece.measure(coefficients, index, chance_squares=squares[index])
-            # Trials, if there are any, are averaged after the measure.
-            return {name: v.reshape(len(data), -1, *v.shape[1:]).mean(axis=0) for name, v in values.items()}
-
-        def of_surrogate(number: int) -> list[Values]:
-            checkpoint()
-            rng = generator(settings.seed, 1, int(block[0]), number)
-            if settings.surrogate == "phase":
-                unrelated = bank.filter(_end_to_end(source.random_phases(starts[block[alive]], rng)), windows.decim)
-            else:
-                unrelated = partial(_shifted, rows, rng.integers(len(data) * len(alive), size=len(ranks))[ranks])
-            return [measured(unrelated, index) for index in range(len(bank.freqs))]
-
-        nulls = parallel_map(of_surrogate, range(settings.n_surrogates), STAGE) if settings.n_surrogates else []
-        for index in range(len(bank.freqs)):
-            piece.store(index, alive, measured(rows, index), [null[index] for null in nulls])
-        return piece.arrays()
-
-    with part(0.1, 1):
-        for block, arrays in zip(blocks, map_chunks(lambda: measure_block, blocks, STAGE), strict=True):
-            maps.merge(block, arrays)
-
-
-def rihaczek_maps(signals: Continuous | Trials, settings: SynchronySettings) -> xr.Dataset:
-    if isinstance(signals, Continuous):
-        spans, n_times, n_trials, first_time = signals.spans, signals.n_times, 1, 0.0
-    else:
-        n_times, n_trials, first_time = len(signals.times), len(signals), float(signals.times[0])
-        spans = [(0, n_times)]
-    windows, bank = design_windows(settings, signals.sfreq, max(stop - start for start, stop in spans))
-    starts = windows.starts(n_times)
-    times = first_time + starts / signals.sfreq + windows.seconds / 2
-    reported = within(times, settings.tmin, settings.tmax)
-    starts, times = starts[reported], times[reported]
-
-    values_per_window = n_trials * len(signals.names) * windows.samples
-    rounds = 1 + settings.n_surrogates * (settings.surrogate == "phase")
-    seconds = rounds * bank.cost((len(starts), values_per_window), windows.decim)[0]
-    held = min(_WINDOWS_PER_BLOCK / max(len(starts), 1), 1)
-    load = Load(windows.length * n_trials, len(starts) * values_per_window / windows.decim, held, seconds)
-    maps = Maps(settings, signals.names, bank.freqs, times, load)
-    home = span_index(spans, starts, windows.samples)
-    stretches = [np.flatnonzero(home == span) for span in np.unique(home[home >= 0])]
-    if not stretches:
-        raise InputError("Every window meets a gap or a bad span. Use a shorter window or step.")
-    blocks = [b for columns in stretches for b in np.array_split(columns, math.ceil(len(columns) / _WINDOWS_PER_BLOCK))]
-    _fill(maps, _Source(signals, windows.samples), starts, blocks, bank, windows)
-    return window_dataset(maps, windows, signals)
+def _load(plan: WindowPlan, n_trials: int) -> Load:
+    settings, windows, n_windows = plan.settings, plan.windows, len(plan.starts)
+    values_per_window = n_trials * len(plan.names) * windows.samples
+    n_filterings = 1 + settings.n_surrogates * (settings.surrogate == "phase")
+    seconds, _ = plan.bank.cost((n_windows, values_per_window), windows.decim)
+    held = min(_WINDOWS_PER_BLOCK / n_windows, 1)
+    return Load(windows.length * n_trials, n_windows * values_per_window / windows.decim, held, n_filterings * seconds)

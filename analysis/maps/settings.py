@@ -52,7 +52,7 @@ class SynchronySettings(PhaseSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_order(self.tmin, self.tmax, "time span", "s")
-        directed = [measure.label for measure in self.chosen if measure.directed]
+        directed = [measure.label for measure in self.definitions if measure.directed]
         if self.phase == "rid-rihaczek" and directed:
             raise InputError(
                 f"RID-Rihaczek phase cannot tell who leads, so {listing(directed)} is meaningless. Use Morlet phase."
@@ -70,7 +70,8 @@ class SynchronySettings(PhaseSettings):
         return "threshold_ratio" in self.measures
 
     @property
-    def chosen(self) -> list[Measure]:
+    def definitions(self) -> list[Measure]:
+        """Of the `measures`, which are only names."""
         return [MEASURES[name] for name in self.measures]
 
     @property
@@ -79,7 +80,7 @@ class SynchronySettings(PhaseSettings):
 
     def groups(self, names: Sequence[str]) -> tuple[list[int], list[int]]:
         """Check the channels against the measures, and give the indices of the two groups."""
-        for measure in self.chosen:
+        for measure in self.definitions:
             if len(names) < measure.fewest_channels:
                 raise InputError(f"{measure.label} needs {measure.fewest_channels} or more channels. Choose more.")
             if measure.directed and self.average_pairs and len(names) > 2:

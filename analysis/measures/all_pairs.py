@@ -56,8 +56,8 @@ def gathered(phasors: Array, moments: Array, signals: Array) -> Array:
     out, flat, index = np.empty(signals.shape, np.complex64), phasors.reshape(-1), np.uint64
     for draw in range(len(signals)):
         start = moments[draw] // LANES * phasors.shape[1] * _STEP + moments[draw] % LANES
-        own, target = signals[draw].reshape(-1), out[draw].reshape(-1)
-        for k in range(len(own)):
-            at = start + own[k] * _STEP
+        drawn, target = signals[draw].reshape(-1), out[draw].reshape(-1)
+        for k in range(len(drawn)):
+            at = start + drawn[k] * _STEP
             target[k] = complex(flat[index(at)], flat[index(at + LANES)])
     return out

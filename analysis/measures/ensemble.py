@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,10 +19,17 @@ def _pairs(n_channels: int) -> tuple[Array, Array]:
     return np.ascontiguousarray(first), np.ascontiguousarray(second)
 
 
+class ChanceSquares(NamedTuple):
+    """E[HTS²] and E[PLV²] for unrelated channels. For N independent observations, both are 1/N."""
+
+    hts: float
+    plv: float
+
+
 @dataclass
 class Ensemble:
     coefficients: Array  # complex (point, channel, observation); observations are trials, or samples of a window
-    chance_squares: tuple[float, float] | None = None  # E[HTS²] and E[PLV²] for unrelated channels
+    chance_squares: ChanceSquares | None = None
     groups: tuple[Sequence[int], Sequence[int]] = ((), ())  # for Rv
     baseline: "Ensemble | None" = None  # one point, for the threshold ratio
     band: Sequence["Ensemble"] = ()  # this frequency among its neighbours, for PSI
@@ -37,6 +44,7 @@ class Ensemble:
 
     @property
     def n(self) -> int:
+        """The number of observations, N."""
         return int(self.coefficients.shape[2])
 
     @property
@@ -44,20 +52,28 @@ class Ensemble:
         return _pairs(self.coefficients.shape[1])
 
     def by_pair(self, matrices: Array) -> Array:
+        """From (point, channel, channel) to (point, pair), above the diagonal."""
         first, second = self.pairs
-        return np.asarray(matrices.reshape(len(matrices), -1).take(first * matrices.shape[1] + second, axis=1))
+        flat = matrices.reshape(len(matrices), -1)
+        return np.asarray(flat.take(first * matrices.shape[1] + second, axis=1))
 
     def unbiased(self, square: Array, of_hts: bool = False) -> Array:
-        """Eqs. 39 and 40. Samples in time are not independent, so there 1/N is measured on surrogates."""
-        chance = self.chance_squares[0 if of_hts else 1] if self.chance_squares else 1 / self.n
+        """(N·x² − 1)/(N − 1) = (x² − 1/N)/(1 − 1/N), for HTS or PLV (Al-Khassaweneh eqs. 39 and 40).
+
+        Samples in time are not independent, so there 1/N is measured on surrogates.
+        """
+        squares = self.chance_squares or ChanceSquares(1 / self.n, 1 / self.n)
+        chance = squares.hts if of_hts else squares.plv
         return np.asarray((square - chance) / (1 - chance) if chance < 0.999 else square * np.nan)
 
 
 def phasors(ensemble: Ensemble) -> Array:
+    """exp(jΦ), (point, channel, observation)."""
     return kernels.unit_phasors(ensemble.coefficients)
 
 
 def phase_products(ensemble: Ensemble) -> Array:
+    """⟨exp(j(Φ_i − Φ_m))⟩ over the observations, (point, channel, channel)."""
     return kernels.mean_products(ensemble.coefficients, of_phasors=True)
 
 
@@ -69,10 +85,13 @@ def locking(products: Array) -> Array:
 
 
 def plv_matrices(ensemble: Ensemble) -> Array:
+    """(point, channel, channel), with 1 on the diagonal."""
     return locking(ensemble.shared(phase_products))
 
 
 def coherency(ensemble: Ensemble) -> Array:
-    spectra = kernels.mean_products(ensemble.coefficients)
-    size = np.sqrt(np.einsum("pii->pi", spectra).real + 1e-30)
-    return ensemble.by_pair(spectra / size[:, :, None] / size[:, None, :])
+    """C_xy = ⟨x·conj(y)⟩ / √(⟨|x|²⟩⟨|y|²⟩), complex (point, pair)."""
+    cross_spectra = kernels.mean_products(ensemble.coefficients)  # (point, channel, channel)
+    power = np.einsum("pii->pi", cross_spectra).real
+    amplitude = np.sqrt(power + 1e-30)
+    return ensemble.by_pair(cross_spectra / amplitude[:, :, None] / amplitude[:, None, :])

@@ -14,9 +14,9 @@ _TILE = 64  # observations at a time, which stay in the cache
 @kernel
 def _normalise(parts: Array, skipped: int, out: Array) -> None:
     for row in range(len(out)):
-        own, target = parts[row, 2 * skipped :], out[row]
+        source, target = parts[row, 2 * skipped :], out[row]
         for k in range(len(target) // 2):
-            real, imag = own[2 * k], own[2 * k + 1]
+            real, imag = source[2 * k], source[2 * k + 1]
             scale = np.float32(1) / np.sqrt(real * real + imag * imag + _TINY)
             target[2 * k], target[2 * k + 1] = real * scale, imag * scale
 
@@ -36,12 +36,12 @@ def _add_products(values: Array, start: int, stop: int, n_channels: int, sums: A
     n_groups, step, x = len(values), 2 * LANES, values.reshape(-1)
     size = values.shape[1] * step
     for i in range(0, n_channels, 4):
-        own = i // LANES * size + i % LANES
+        origin = i // LANES * size + i % LANES
         for group in range(i // LANES, n_groups):
             r0 = r1 = r2 = r3 = i0 = i1 = i2 = i3 = splat(np.float32(0))
             for at in range(start * step, stop * step, step):
                 c, d = load(x, group * size + at), load(x, group * size + at + LANES)
-                real, imag = np.uint64(own + at), np.uint64(own + at + LANES)
+                real, imag = np.uint64(origin + at), np.uint64(origin + at + LANES)
                 a, b = splat(x[real]), splat(x[imag])
                 r0, i0 = r0 + a * c + b * d, i0 + b * c - a * d
                 a, b = splat(x[real + np.uint64(1)]), splat(x[imag + np.uint64(1)])
@@ -138,6 +138,7 @@ def pair_locking(products: Array) -> Array:
 
 @kernel
 def _residuals(parts: Array, out: Array) -> None:
+    """Both are (point, channel, observation as a pair of floats)."""
     n_points, n_channels, length = parts.shape
     resultant = np.empty(length, np.float32)
     for point in range(n_points):
@@ -146,16 +147,18 @@ def _residuals(parts: Array, out: Array) -> None:
             for k in range(length):
                 resultant[k] += parts[point, channel, k]
         for channel in range(n_channels):
-            own, target = parts[point, channel], out[point, channel]
+            phasor, target = parts[point, channel], out[point, channel]
             for k in range(length // 2):
-                a, b = own[2 * k], own[2 * k + 1]
-                real, imag = resultant[2 * k] - a, resultant[2 * k + 1] - b
+                cos, sin = phasor[2 * k], phasor[2 * k + 1]
+                # The resultant of the other channels is that of all, less this one.
+                real, imag = resultant[2 * k] - cos, resultant[2 * k + 1] - sin
                 scale = np.float32(1) / np.sqrt(real * real + imag * imag + _TINY)
-                target[2 * k], target[2 * k + 1] = (a * real + b * imag) * scale, (b * real - a * imag) * scale
+                # exp(jθ) = exp(jΦ)·conj(others) / |others|
+                target[2 * k], target[2 * k + 1] = (cos * real + sin * imag) * scale, (sin * real - cos * imag) * scale
 
 
 def residual_phasors(phasors: Array) -> Array:
-    """Eq. 13: exp(jθ), each channel's phase against the resultant of the others."""
+    """exp(jθ_i) with θ_i = Φ_i − arg Σ_{m≠i} exp(jΦ_m) (Al-Khassaweneh eq. 13), in the shape of `phasors`."""
     phasors = np.ascontiguousarray(phasors, np.complex64)
     residuals = np.empty_like(phasors)
     _residuals(phasors.view(np.float32), residuals.view(np.float32))

@@ -13,6 +13,7 @@ _MOST_STEPS = 2000
 
 @kernel
 def _fit(matrices: Array) -> Array:
+    """Minimise eq. 13 by moving halfway to ρ_k = Σ_i F_ik·ρ_i·R_ik / Σ_i F_ik·ρ_i², until ρ settles."""
     n_matrices, n, _ = matrices.shape
     fitted, target = np.empty((n_matrices, n)), np.empty(n)
     for index in range(n_matrices):
@@ -22,13 +23,13 @@ def _fit(matrices: Array) -> Array:
             rho[k] = min(matrix[k].max(), _HIGHEST)
         for _ in range(_MOST_STEPS):
             for k in range(n):
-                above = below = 0.0
+                numerator = denominator = 0.0
                 for i in range(n):
-                    # Eq. 14: the weight is the inverse variance of R_ik.
+                    # F_ik ∝ 1/σ_ik², with σ_ik = (1 − ρ_i²ρ_k²)/√(2n) (eq. 14).
                     weight = (i != k) / (1 - (rho[i] * rho[k]) ** 2) ** 2
-                    above += weight * rho[i] * matrix[k, i]
-                    below += weight * rho[i] ** 2
-                target[k] = min(above / below, _HIGHEST) if below > 0 else 0
+                    numerator += weight * rho[i] * matrix[k, i]
+                    denominator += weight * rho[i] ** 2
+                target[k] = min(numerator / denominator, _HIGHEST) if denominator > 0 else 0
             change = 0.0
             for k in range(n):
                 change = max(change, abs(target[k] - rho[k]))
@@ -48,4 +49,5 @@ def residuals_and_cost(matrix: Array, rho: Array) -> tuple[Array, float]:
     expected = np.outer(rho, rho)
     residuals = matrix - expected
     np.fill_diagonal(residuals, 0)
-    return residuals, float(((residuals / (1 - expected**2)) ** 2).sum())
+    errors = residuals / (1 - expected**2)  # E_ij/√(2n). Each pair stands twice, which supplies the 2.
+    return residuals, float((errors**2).sum())

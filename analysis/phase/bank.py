@@ -161,11 +161,12 @@ class Bank:
         if self.settings.phase == "rid-rihaczek":
             return rihaczek_rows(data, self.sfreq, self.freqs, self.settings.rid_sigma, decim)
         sifting = MemdSettings(seed=self.settings.seed)
-        found = parallel_map(lambda segment: analytic_modes(segment, self.sfreq, sifting), data, "Sifting modes")
+        sifted = parallel_map(lambda segment: analytic_modes(segment, self.sfreq, sifting), data, "Sifting modes")
 
         def nearest_modes(index: int) -> Array:
             centre = self.freqs[index]
-            return np.array([modes[choose_mode(f, energy, centre, centre), :, ::decim] for modes, f, energy in found])
+            nearest = [modes[choose_mode(freqs, energy, centre, centre)] for modes, freqs, energy in sifted]
+            return np.array([mode[:, ::decim] for mode in nearest])
 
         return nearest_modes
 

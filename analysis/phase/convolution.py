@@ -1,5 +1,6 @@
 """Many signals through many filters: one transform of each signal, and one back for each filter."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -27,8 +28,8 @@ def _mirror(halves: Array, bundle: Array) -> None:
 
 
 @kernel
-def _filtered(spectrum: Array, own: Filter) -> Array:
-    bins, gain, folded, plan = own
+def _filtered(spectrum: Array, band_pass: Filter) -> Array:
+    bins, gain, folded, plan = band_pass
     places, fold = plan[2], 0  # Thinning in time is folding in frequency.
     for at in range(0, folded.size, LANES):
         store(folded, at, splat(np.float32(0)))
@@ -43,11 +44,11 @@ def _filtered(spectrum: Array, own: Filter) -> Array:
 
 
 @kernel
-def _coefficients(spectra: Array, own: Filter, out: Array, by_time: bool) -> None:
+def _coefficients(spectra: Array, band_pass: Filter, out: Array, by_time: bool) -> None:
     """`out` is (time, signal) or else (signal, time), as pairs of floats."""
     n_times, n_signals = (len(out), out.shape[1] // 2) if by_time else (out.shape[1] // 2, len(out))
     for group in range(len(spectra)):
-        signals = _filtered(spectra[group], own)
+        signals = _filtered(spectra[group], band_pass)
         first, count = group * LANES, min(LANES, n_signals - group * LANES)
         if not by_time:
             shape = (2 * n_times, count)
@@ -65,10 +66,10 @@ def _coefficients(spectra: Array, own: Filter, out: Array, by_time: bool) -> Non
 
 
 @kernel
-def _phasors(spectra: Array, own: Filter, n_times: int, out: Array) -> None:
+def _phasors(spectra: Array, band_pass: Filter, n_times: int, out: Array) -> None:
     square = np.zeros((LANES, 2, LANES), np.float32)
     for group in range(len(spectra)):
-        signals = _filtered(spectra[group], own)
+        signals = _filtered(spectra[group], band_pass)
         for block in range(len(out)):
             for t in range(min(LANES, n_times - block * LANES)):
                 at = (block * LANES + t) * _STEP
@@ -88,23 +89,31 @@ class Convolution:
 
     def __init__(self, data: Array, padding: int, decim: int, taps_of: Callable[[int], Array], by_time: bool) -> None:
         self._shape, self._taps_of, self._by_time = data.shape, taps_of, by_time
-        self._n_short, self._n_kept = quick_length(-(-(data.shape[2] + padding) // decim)), -(-data.shape[2] // decim)
-        signals = unit_scale(data).swapaxes(0, 1).reshape(-1, data.shape[2])
-        self._spectra = bundles(-(-len(signals) // LANES), self._n_short * decim)
+        n_times = data.shape[2]
+        self._n_kept = math.ceil(n_times / decim)
+        self._n_short = quick_length(math.ceil((n_times + padding) / decim))  # of the transform back
+        n_long = self._n_short * decim  # of the transform there
+        signals = unit_scale(data).swapaxes(0, 1).reshape(-1, n_times)  # (channel × segment, time)
+        self._spectra = bundles(math.ceil(len(signals) / LANES), n_long)
 
         def fill(groups: Array) -> None:
             for group in groups.tolist():
                 # In double precision, or a strong band's rounding would swamp a weak one.
-                own = fft.rfft(np.ascontiguousarray(signals[group * LANES :][:LANES], float), self._n_short * decim)
-                _mirror(own.view(float), self._spectra[group])
+                in_double = np.ascontiguousarray(signals[group * LANES : (group + 1) * LANES], float)
+                halves = fft.rfft(in_double, n_long)
+                _mirror(halves.view(float), self._spectra[group])
 
         with thread_pool() as spread:
             list(spread(fill, np.array_split(np.arange(len(self._spectra)), n_cores())))
 
     def _filter(self, index: int) -> Filter:
-        taps, centred, inverse = self._taps_of(index), np.zeros(self._spectra.shape[1], complex), plan(self._n_short)
+        inverse = plan(self._n_short)
         assert inverse
-        np.add.at(centred, (np.arange(len(taps)) - len(taps) // 2) % len(centred), taps)
+        taps = self._taps_of(index)
+        lags = np.arange(len(taps)) - len(taps) // 2
+        # With the middle tap at lag 0, the gain is real and the filter delays nothing.
+        centred = np.zeros(self._spectra.shape[1], complex)
+        np.add.at(centred, lags % len(centred), taps)
         gain = (fft.fft(centred).real / self._n_short).astype(np.float32)
         bins = np.flatnonzero(np.abs(gain) > _NEGLIGIBLE_GAIN * gain.max())
         return bins, gain[bins], bundles(self._n_short), inverse

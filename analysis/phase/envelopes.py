@@ -26,11 +26,11 @@ def _extrema(projection: Array, maxima: Array, minima: Array) -> tuple[int, int]
 
 
 @kernel
-def _envelope(signal: Array, found: Array, count: int, scratch: Array, curvature: Array, out: Array) -> None:
+def _envelope(signal: Array, extrema: Array, count: int, scratch: Array, curvature: Array, out: Array) -> None:
     """The natural cubic spline through `signal` at the extrema, mirrored at both ends."""
     n_times, width = signal.shape
     mirrored = min(count, _MIRRORED)
-    samples = found[_MIRRORED - mirrored : _MIRRORED + count + mirrored]
+    samples = extrema[_MIRRORED - mirrored : _MIRRORED + count + mirrored]
     n, knots, inverse, pivots, upper = len(samples), scratch[0], scratch[1], scratch[2], scratch[3]
     for k in range(n):
         knots[k] = samples[k]

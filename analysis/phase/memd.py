@@ -47,9 +47,12 @@ def mean_envelope(signal: Array, compass: Array, spread: Spread = map) -> tuple[
     """The mean (time, channel) and amplitude (time) of the envelopes, and how many directions oscillate."""
     padded = _in_lanes(signal)
     shares = np.split(compass, range(_DIRECTIONS_PER_TASK, len(compass), _DIRECTIONS_PER_TASK))
-    parts = spread(lambda own: summed_envelopes(padded, own @ signal.T), shares)
-    sums, distance, used = map(sum, zip(*parts, strict=True))
-    return np.asarray(sums)[:, : signal.shape[1]] / (2 * max(used, 1)), np.asarray(distance) / (2 * max(used, 1)), used
+    parts = spread(lambda vectors: summed_envelopes(padded, projections=vectors @ signal.T), shares)
+    sums, distance, n_oscillating = map(sum, zip(*parts, strict=True))
+    n_envelopes = 2 * max(n_oscillating, 1)  # an upper and a lower one in each direction
+    mean = np.asarray(sums)[:, : signal.shape[1]] / n_envelopes
+    amplitude = np.asarray(distance) / n_envelopes
+    return mean, amplitude, n_oscillating
 
 
 def _sift(signal: Array, compass: Array, progress: float, spread: Spread) -> Array | None:
@@ -57,8 +60,8 @@ def _sift(signal: Array, compass: Array, progress: float, spread: Spread) -> Arr
     mode = signal
     for step in range(_MOST_SIFTS):
         report("Sifting modes", progress)
-        mean, amplitude, used = mean_envelope(mode, compass, spread)
-        if used < len(compass) / 2:
+        mean, amplitude, n_oscillating = mean_envelope(mode, compass, spread)
+        if n_oscillating < len(compass) / 2:
             return mode if step else None
         size = np.linalg.norm(mean, axis=1)
         if np.mean(size > _SMALL * amplitude) <= _SMALL_EXCEPTIONS and (size <= _NEVER * amplitude).all():
@@ -73,6 +76,7 @@ def sifting_seconds(n_channels: int, n_times: int) -> float:
 
 
 def decompose(data: Array, settings: MemdSettings) -> Array:
+    """From (channel, time) to (mode, channel, time), fastest first; the last is the residue."""
     n_channels, n_times = data.shape
     if not 2 <= n_channels <= MOST_CHANNELS:
         raise InputError(
@@ -112,7 +116,8 @@ def mean_frequencies(signals: Array, sfreq: float) -> Array:
     """The power-weighted mean of the instantaneous frequency, for analytic (mode, channel, time)."""
     turns = signals[..., 1:] * signals[..., :-1].conj()
     weights = np.abs(turns)
-    return np.asarray((np.angle(turns) * weights).sum(axis=(1, 2)) / weights.sum(axis=(1, 2)) * sfreq / (2 * np.pi))
+    radians_per_sample = (np.angle(turns) * weights).sum(axis=(1, 2)) / weights.sum(axis=(1, 2))
+    return np.asarray(radians_per_sample * sfreq / (2 * np.pi))
 
 
 def analytic_modes(data: Array, sfreq: float, settings: MemdSettings) -> tuple[Array, Array, Array]:

@@ -16,18 +16,29 @@ _NEGLIGIBLE = 4.0  # θτ/√σ beyond which the kernel is below 1e-7
 
 
 def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: int) -> Rows:
+    """C(t, ω) = ∬ exp(−(θτ)²/σ)·exp(jθτ/2)·A(θ, τ)·exp(−j(θt + τω)) dτ dθ (eq. 1), of (segment, channel, time).
+
+    The factor exp(jθτ/2) turns the product x(u + τ/2)·x(u − τ/2) in A (eq. 2) into x(u)·x(u − τ).
+    """
     n_times = data.shape[-1]
     size = fft.next_fast_len(2 * n_times)  # Padded, so that no lag wraps around.
-    reach = min(math.ceil(math.sqrt(_NEGLIGIBLE * math.sqrt(sigma) * size / (2 * np.pi))), (size - 1) // 2)
+    # Where both θ and τ lie more than `reach` steps from 0, the kernel is negligible.
+    reach = math.ceil(math.sqrt(_NEGLIGIBLE * math.sqrt(sigma) * size / (2 * np.pi)))
+    reach = min(reach, (size - 1) // 2)
     near = np.arange(-reach, reach + 1)
-    lags, thetas = fft.fftfreq(size, 1 / size), 2 * np.pi * fft.fftfreq(size)
-    omegas, times = 2 * np.pi * freqs / sfreq, np.arange(0, n_times, decim)
+    lags = fft.fftfreq(size, 1 / size)  # τ
+    thetas = 2 * np.pi * fft.fftfreq(size)
+    omegas = 2 * np.pi * freqs / sfreq
+    times = np.arange(0, n_times, decim)
 
-    short_lag_kernel = np.exp(-(np.outer(near, thetas[: size // 2 + 1]) ** 2) / sigma).astype(np.float32)
-    long_lag_kernel = (np.exp(-(np.outer(thetas[near], lags) ** 2) / sigma) * (np.abs(lags) > reach)).astype(np.float32)
-    lag_waves = np.exp(-1j * np.outer(lags, omegas)).astype(np.complex64)
-    time_waves = (np.exp(1j * np.outer(thetas[near], times)) / size).astype(np.complex64)
-    shifted = (np.arange(size) - near[:, None]) % size
+    def choi_williams(first: Array, second: Array) -> Array:
+        return np.asarray(np.exp(-(np.outer(first, second) ** 2) / sigma), np.float32)
+
+    short_lag_kernel = choi_williams(near, thetas[: size // 2 + 1])  # (near τ, θ ≥ 0)
+    long_lag_kernel = choi_williams(thetas[near], lags) * (np.abs(lags) > reach)  # (near θ, τ)
+    lag_waves = np.exp(-1j * np.outer(lags, omegas)).astype(np.complex64)  # (τ, freq)
+    time_waves = (np.exp(1j * np.outer(thetas[near], times)) / size).astype(np.complex64)  # (near θ, time)
+    shifted = (np.arange(size) - near[:, None]) % size  # (near τ, u): the index of u − τ
 
     padded = np.zeros((*data.shape[:-1], size), np.float32)
     padded[..., :n_times] = unit_scale(data - data.mean(axis=-1, keepdims=True))
@@ -44,6 +55,8 @@ def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: 
 
     def row(index: int) -> Array:
         waves = lag_waves[near, index]
-        return np.asarray(waves.real @ smoothed + 1j * (waves.imag @ smoothed) + slow[..., index] @ time_waves)
+        of_short_lags = waves.real @ smoothed + 1j * (waves.imag @ smoothed)
+        of_long_lags = slow[..., index] @ time_waves
+        return np.asarray(of_short_lags + of_long_lags)
 
     return row

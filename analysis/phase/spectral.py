@@ -48,19 +48,25 @@ def band_gain(freqs: Array, low: float | None, high: float | None) -> Array:
 
 
 def morlet_gain(freqs: Array, centre: float, n_cycles: float) -> Array:
-    return np.asarray(np.exp(-0.5 * ((freqs - centre) * n_cycles / centre) ** 2) * (freqs > 0))
+    """A Gaussian around `centre` Hz with a standard deviation of centre/n_cycles, on the positive frequencies."""
+    deviations = (freqs - centre) * n_cycles / centre
+    return np.asarray(np.exp(-0.5 * deviations**2) * (freqs > 0))
 
 
 def impulse_response(gain: Callable[[Array], Array], sfreq: float, reach: int) -> Array:
     """A filter cut off at ±`reach` samples, so that its output does not depend on how the signal is chunked."""
-    taps = np.roll(fft.ifft(gain(fft.fftfreq(fft.next_fast_len(8 * reach), 1 / sfreq))), reach)[: 2 * reach + 1]
+    freqs = fft.fftfreq(fft.next_fast_len(8 * reach), 1 / sfreq)
+    response = fft.ifft(gain(freqs))
+    taps = np.roll(response, reach)[: 2 * reach + 1]
     return np.asarray(taps - taps.mean())
 
 
 def analytic(data: Array, sfreq: float = 1.0, low: float | None = None, high: float | None = None) -> Array:
-    """The analytic signal along the last axis, optionally of one band."""
+    """z = s + j·Hs (Bialonski eqs. 3 and 5) along the last axis, optionally of one band."""
     n_times = data.shape[-1]
     gain = band_gain(fft.rfftfreq(n_times, 1 / sfreq), low, high).astype(np.float32)
     if n_times % 2 == 0:
         gain[-1] /= 2  # The Nyquist bin is its own mirror image.
-    return np.asarray(fft.ifft(fft.rfft(data.astype(np.float32)) * (2 * gain), n_times))
+    spectrum = fft.rfft(data.astype(np.float32))
+    # The positive frequencies are doubled, and the negative ones left out.
+    return np.asarray(fft.ifft(spectrum * (2 * gain), n_times))

@@ -52,9 +52,9 @@ class TrialPhases:
         columns = None if names is None else [self.trials.names.index(name) for name in names]
 
         def at(index: int) -> Array:
-            chosen = self.at(index)
-            chosen = chosen if columns is None else chosen.take(columns, axis=1)
-            return chosen if trials is None else chosen.take(trials, axis=2)
+            coefficients = self.at(index)
+            coefficients = coefficients if columns is None else coefficients.take(columns, axis=1)
+            return coefficients if trials is None else coefficients.take(trials, axis=2)
 
         return replace(self, trials=self.trials.subset(trials, names), at=at, in_lanes=None)
 

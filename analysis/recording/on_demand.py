@@ -1,4 +1,7 @@
-"""An MNE Raw that fetches its samples when asked. MNE's private hooks for that are used here alone."""
+"""An MNE Raw that fetches its samples when asked, and the Info of a filtered one.
+
+MNE has no public way to make either. Its private hooks are used here alone.
+"""
 
 from pathlib import Path
 from typing import Any, Protocol
@@ -42,3 +45,9 @@ class RawOnDemand(mne.io.BaseRaw):  # type: ignore[misc]
         else:  # Projectors were applied, which mix the channels.
             samples.fill(unmixed := np.zeros((len(rows), stop - start)), rows, int(start), int(stop))
             data[:] = mult @ unmixed
+
+
+def note_filtering(info: mne.Info, sfreq: float, highpass: float, lowpass: float) -> None:
+    """Change these entries in place. MNE lets only its own filters do so."""
+    with info._unlock():
+        info["sfreq"], info["highpass"], info["lowpass"] = sfreq, highpass, lowpass

@@ -28,10 +28,12 @@ def compare(observed: Array, null: Array, tested: Array | None = None, two_sided
     scores /= np.maximum(scores.std(axis=0), 1e-3)
     if two_sided:
         scores = np.abs(scores)
-    p = (1 + (scores[1:] >= scores[0] - _TIE).sum(axis=0)) / len(scores)
-    family = scores[1:] if tested is None else scores[1:, tested]
+    score, null_scores = scores[0], scores[1:]
+    n_exceeding = (null_scores >= score - _TIE).sum(axis=0)
+    p = (1 + n_exceeding) / (1 + len(null))
+    family = null_scores if tested is None else null_scores[:, tested]
     maxima = np.fmax.reduce(family.reshape(len(null), -1), axis=1, initial=-np.inf)
-    return Comparison(scores[0], np.where(np.isnan(scores[0]), np.nan, p), maxima)
+    return Comparison(score, np.where(np.isnan(score), np.nan, p), maxima)
 
 
 def standardised_sizes(differences: Array) -> Array:
@@ -55,4 +57,7 @@ def false_discovery(p: Array) -> Array:
 
 
 def corrected(scores: Array, p: Array, maxima: Array, correction: Correction) -> Array:
-    return false_discovery(p) if correction == "fdr" else exceedance(np.where(np.isnan(p), np.nan, scores), maxima)
+    """Family-wise, each score is compared with every surrogate's largest. Where `p` is NaN, nothing was tested."""
+    if correction == "fdr":
+        return false_discovery(p)
+    return exceedance(np.where(np.isnan(p), np.nan, scores), maxima)

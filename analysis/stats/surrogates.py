@@ -33,12 +33,12 @@ def scrambler(kind: Surrogate, rng: np.random.Generator, ranks: Array, n_times: 
     """One surrogate, as a function of complex (time, channel, trial), to apply alike at every frequency."""
     channels = np.arange(len(ranks))[:, None]
     if kind == "shuffle":
-        flat = (channels * n_trials + trial_orders(rng, 1, ranks, n_trials)[0]).ravel()
+        orders = trial_orders(rng, 1, ranks, n_trials)[0]  # (channel, trial)
+        flat = (channels * n_trials + orders).ravel()
         return lambda values: values.reshape(len(values), -1).take(flat, axis=1).reshape(values.shape)
     if kind == "shift":
-        times = (
-            np.arange(n_times)[:, None, None] + rng.integers(n_times, size=(len(ranks), n_trials))[ranks]
-        ) % n_times
+        shifts = rng.integers(n_times, size=(len(ranks), n_trials))[ranks]  # (channel, trial)
+        times = (np.arange(n_times)[:, None, None] + shifts) % n_times
         return lambda values: values[times, channels, np.arange(n_trials)]
     turns = np.exp(2j * np.pi * rng.random((n_times, len(ranks), n_trials), np.float32))[:, ranks]
     return lambda values: fft.ifft(fft.fft(values, axis=0) * turns, axis=0)
@@ -47,7 +47,8 @@ def scrambler(kind: Surrogate, rng: np.random.Generator, ranks: Array, n_times: 
 def phase_randomised(data: Array, rng: np.random.Generator, ranks: Array, count: int) -> Array:
     """(count, channel, time): real signals with the spectra of `data`, each on its own scale, and unrelated phases."""
     # Without the line from first sample to last, the wrap-around adds no broadband step.
-    spectrum = np.abs(fft.rfft(data - (data[:, -1:] - data[:, :1]) * np.linspace(0, 1, data.shape[1])))
+    line = (data[:, -1:] - data[:, :1]) * np.linspace(0, 1, data.shape[1])
+    spectrum = np.abs(fft.rfft(data - line))
     spectrum[:, 0] = 0
     spectrum /= spectrum.max(axis=1, keepdims=True).clip(1e-300)
     # Sines in single precision vectorise, and are ten times as fast.

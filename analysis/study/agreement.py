@@ -29,7 +29,8 @@ class Agreement(BaseModel):
     def orders(self, subject: Subject, settings: StudySettings) -> list[Order]:
         """For its neighbourhoods, and for the groups of channels if there are any."""
         name, groups = subject.name, settings.channel_groups
-        for channel in (*(own for group in groups for own in group), *settings.sites):
+        members = [channel for group in groups for channel in group]
+        for channel in (*members, *settings.sites):
             if channel in self.dropped:
                 raise InputError(f"{channel} is missing or bad in {listing(self.dropped[channel])}. Choose another.")
             if channel not in self.channels:
@@ -43,16 +44,16 @@ class Agreement(BaseModel):
             phases=settings.phases,
             subtract_evoked=settings.subtract_evoked,
         )
-        of_groups = {"channels": sorted(own for group in groups for own in group), "neighbours": {}, "groups": groups}
+        of_groups = {"channels": sorted(members), "neighbours": {}, "groups": groups}
         return [order, order.model_copy(update=of_groups)] if groups else [order]
 
 
 def _misfit(survey: Survey, usual: Survey, channels: set[str], fewest: int) -> str:
     if survey.timing != usual.timing:
-        own, others = (
+        timing, usual_timing = (
             f"{n} samples at {rate:g} Hz from {start:g} s" for rate, n, start in (survey.timing, usual.timing)
         )
-        return f"Its trials have {own}, but most have {others}. Resample, or cut them alike."
+        return f"Its trials have {timing}, but most have {usual_timing}. Resample, or cut them alike."
     if survey.origin["reference"] != usual.origin["reference"]:
         return "It has another reference than most. Prepare them alike."
     if 2 * len(channels & set(survey.channels)) <= len(channels):
@@ -84,15 +85,16 @@ def agree(
     subjects: Sequence[Subject], surveys: Mapping[str, Survey], left_out: Mapping[str, str], settings: StudySettings
 ) -> Agreement:
     """A subject who does not fit is left out, rather than spoiling the study for all."""
-    subjects, left_out = [subject for subject in subjects if subject.name in surveys], dict(left_out)
+    subjects = [subject for subject in subjects if subject.name in surveys]
+    left_out = dict(left_out)
     require_subjects(subjects, left_out, settings)
-    found = [surveys[subject.name] for subject in subjects]
-    kinds = Counter((survey.timing, survey.origin["reference"]) for survey in found)
-    usual = max(found, key=lambda survey: kinds[survey.timing, survey.origin["reference"]])
-    seen = Counter(name for survey in found for name in survey.channels)
-    commonest = {name for name, count in seen.items() if 2 * count > len(found)} or set(usual.channels)
+    surveyed = [surveys[subject.name] for subject in subjects]
+    kinds = Counter((survey.timing, survey.origin["reference"]) for survey in surveyed)
+    usual = max(surveyed, key=lambda survey: kinds[survey.timing, survey.origin["reference"]])
+    seen = Counter(name for survey in surveyed for name in survey.channels)
+    commonest = {name for name, count in seen.items() if 2 * count > len(surveyed)} or set(usual.channels)
     fewest = settings.n_trials or (FEWEST_TRIALS if settings.subtract_evoked else 2)
-    for subject, survey in zip(subjects, found, strict=True):
+    for subject, survey in zip(subjects, surveyed, strict=True):
         if reason := _misfit(survey, usual, commonest, fewest):
             left_out[subject.name] = reason
     subjects = [subject for subject in subjects if subject.name not in left_out]
@@ -100,21 +102,25 @@ def agree(
 
     kept = {subject.name: surveys[subject.name] for subject in subjects}
     everywhere = dict.fromkeys(name for survey in kept.values() for name in survey.channels)
-    lacking = {name: [own for own, survey in kept.items() if name not in survey.channels] for name in everywhere}
+    lacking = {
+        channel: [subject for subject, survey in kept.items() if channel not in survey.channels]
+        for channel in everywhere
+    }
     channels = [name for name in everywhere if not lacking[name]]
     if len(channels) < 2:
         raise InputError("The subjects share fewer than two good channels. Leave out those with many bad ones.")
     # The chance level depends on the number of trials, so whatever is compared gets equally many.
     counts = {name: min(survey.counts.values()) for name, survey in kept.items()}
     fixed = settings.n_trials or (min(counts.values()) if settings.by == "groups" else 0)
-    (rate, n_times, _), first = usual.timing, next(iter(kept.values()))
+    rate, n_times, _ = usual.timing
+    first = next(iter(kept.values()))
     decim = n_times / _SEGMENT_COLUMNS if usual.in_segments else max(rate / _PHASE_RATE, n_times / _MOST_COLUMNS)
     return Agreement(
         subjects=subjects,
         surveys=kept,
         left_out=left_out,
         channels=channels,
-        dropped={name: own for name, own in lacking.items() if own},
+        dropped={channel: absent_in for channel, absent_in in lacking.items() if absent_in},
         neighbours=Layout.model_validate_json(first.origin["layout"]).neighbours(channels),
         n_trials={name: fixed or count for name, count in counts.items()},
         decim=max(int(decim), 1),

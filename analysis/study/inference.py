@@ -16,7 +16,7 @@ from synchroscope.analysis.maps import confounds
 from synchroscope.analysis.maps.topography.of_trials import box_extent
 from synchroscope.analysis.phase.trial_phases import box_mask
 from synchroscope.analysis.recording.contamination import gathered_contamination
-from synchroscope.analysis.results import record
+from synchroscope.analysis.results import Variables, record
 from synchroscope.analysis.stats.ranks import RankTest, rank_test, smallest_p
 from synchroscope.analysis.stats.roc import area_under_curve
 from synchroscope.analysis.study.agreement import Agreement, require_subjects
@@ -79,7 +79,7 @@ def _with_confounds(
     return confounds.with_verdicts(result, MEASURES)
 
 
-def _group_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> dict[str, Any]:
+def _group_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> Variables:
     """The first group against the second on each side, and each quantity between the sides. Not corrected."""
     sides, names, rows = by_side(result, "group_value"), result["side"].values.tolist(), []
 
@@ -102,7 +102,7 @@ def _group_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> d
 def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
     for reason in dict.fromkeys(left_out.values()):
         yield f"Left out {listing(name for name in left_out if left_out[name] == reason)}. {reason}"
-    if dropped := [f"{name} ({listing(own, 2)})" for name, own in agreement.dropped.items()]:
+    if dropped := [f"{name} ({listing(subjects, 2)})" for name, subjects in agreement.dropped.items()]:
         yield f"Dropped {counted(len(dropped), 'channel')}, missing or bad in some subjects: {listing(dropped, 12)}."
     if (fewest := min(agreement.n_trials.values())) < _FEW_TRIALS:
         yield (
@@ -112,12 +112,18 @@ def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
     yield from gathered_contamination([survey.origin["notes"] for survey in agreement.surveys.values()])
 
 
+def _box_mean(maps: Array, box: Array) -> Array:
+    """From (…, freq, time) to (…)."""
+    return np.asarray(maps[..., box].mean(axis=-1, dtype=float))
+
+
 def _box_values(
     agreement: Agreement, maps_of: Callable[[str], Sequence[Arrays]], settings: StudySettings
-) -> tuple[dict[str, Any], xr.Dataset, Arrays, Array]:
+) -> tuple[Variables, xr.Dataset, Arrays, Array]:
     """The subjects' means and average maps; the means that check a finding; one subject's maps; and the box."""
-    values, group_values, totals = [], [], [[0.0, 0] for _ in settings.between]
-    power, induced = [], []
+    values, group_values, power, induced = [], [], [], []  # by subject
+    summed_maps: list[Array | float] = [0.0] * len(settings.between)  # by side
+    n_subjects = [0] * len(settings.between)
     order = np.argsort(np.argsort(agreement.channels))  # They were measured in the order of their names.
     for number, subject in enumerate(agreement.subjects):
         report("Gathering the subjects", number / len(agreement.subjects))
@@ -125,18 +131,20 @@ def _box_values(
         box = box_mask(
             local["freq"], local["time"], local["valid"], (settings.fmin, settings.fmax), (settings.tmin, settings.tmax)
         )
-        maps = local["maps"][:, :, order]
-        values.append(maps[..., box].mean(axis=-1, dtype=float).swapaxes(1, 2))
-        power.append(local["power"][:, order][..., box].mean(axis=-1, dtype=float))
+        maps = local["maps"][:, :, order]  # (condition, measure, channel, freq, time)
+        values.append(_box_mean(maps, box).swapaxes(1, 2))
+        power.append(_box_mean(local["power"][:, order], box))
         if "induced" in local:
-            induced.append(local["induced"][:, :, order][..., box].mean(axis=-1, dtype=float).swapaxes(1, 2))
-        group_values += [own["maps"][..., box].mean(axis=-1, dtype=float) for own in groups]
+            induced.append(_box_mean(local["induced"][:, :, order], box).swapaxes(1, 2))
+        group_values += [_box_mean(of_groups["maps"], box) for of_groups in groups]
         sides = [settings.between.index(subject.group)] if settings.by == "groups" else range(len(maps))
-        for side, own in zip(sides, maps, strict=True):
-            totals[side] = [totals[side][0] + own, totals[side][1] + 1]
-    variables: dict[str, Any] = {
+        for side, of_condition in zip(sides, maps, strict=True):
+            summed_maps[side] = summed_maps[side] + of_condition
+            n_subjects[side] += 1
+    grand_averages = np.array([summed / count for summed, count in zip(summed_maps, n_subjects, strict=True)])
+    variables: Variables = {
         "value": (("subject", "condition", "channel", "measure"), np.array(values)),
-        "map": (("side", "measure", "channel", "freq", "time"), np.array([total / n for total, n in totals])),
+        "map": (("side", "measure", "channel", "freq", "time"), grand_averages),
         "valid": (("freq", "time"), local["valid"]),
     }
     if group_values:
@@ -151,13 +159,15 @@ def combine(
     agreement: Agreement, maps_of: Callable[[str], Sequence[Arrays]], failed: Mapping[str, str], settings: StudySettings
 ) -> xr.Dataset:
     """`maps_of` gives what a subject's orders measured; those in `failed` have nothing."""
-    subjects, left_out = [own for own in agreement.subjects if own.name not in failed], {**agreement.left_out, **failed}
+    subjects = [subject for subject in agreement.subjects if subject.name not in failed]
+    left_out = {**agreement.left_out, **failed}
     require_subjects(subjects, left_out, settings)
     measured = agreement.model_copy(update={"subjects": subjects})
     variables, controls, example, box = _box_values(measured, maps_of, settings)
-    names, first = [subject.name for subject in subjects], agreement.surveys[subjects[0].name]
+    names = [subject.name for subject in subjects]
+    first = agreement.surveys[names[0]]
     variables["n_trials"] = ("subject", [agreement.n_trials[name] for name in names])
-    coords: dict[str, Any] = {
+    coords: Variables = {
         "subject": names,
         "group": ("subject", [subject.group for subject in subjects]),
         "condition": list(first.counts),
@@ -176,7 +186,8 @@ def combine(
     if settings.sites:
         at_sites = [side.sel(channel=settings.sites).values.T for side in by_side(result)]
         result["auc"] = (("side", "measure"), [[area_under_curve(*pair) for pair in side] for side in at_sites])
-    sizes, n_tested = [side.sizes["subject"] for side in by_side(result)], int(result["hts_a"].notnull().sum())
+    sizes = [side.sizes["subject"] for side in by_side(result)]
+    n_tested = int(result["hts_a"].notnull().sum())
     limits = list(_reach(sizes, paired, n_tested, settings)) if len(sizes) == 2 else []
     facts = {
         **first.origin,
@@ -191,9 +202,9 @@ def combine(
         "neighbours": agreement.neighbours,
         "sfreq": first.timing[0],
         "inputs": [
-            {"subject": own.name, "group": own.group, **part}
-            for own in subjects
-            for part in agreement.surveys[own.name].inputs
+            {"subject": subject.name, "group": subject.group, **part}
+            for subject in subjects
+            for part in agreement.surveys[subject.name].inputs
         ],
     }
     result = result.assign_attrs(record("study", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))

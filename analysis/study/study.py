@@ -34,7 +34,8 @@ from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.subject import Conditions, Order, Survey, measure, survey, trials_of
 
 log = logging.getLogger("synchroscope")
-Row = tuple[Any, Label]  # a path or an MNE object, and whose it is
+Source = PathLike | Inst  # a recording's file, or an MNE object
+Row = tuple[Source, Label]  # a recording, and whose it is
 _ROW_KEYS = 'Each row of a design needs a "recording" and a "subject", and may have a "condition" and a "group".'
 
 
@@ -84,7 +85,7 @@ def rows_of(design: Any, participants: PathLike | None = None) -> list[Row]:
     return rows
 
 
-def _opened(recording: Any, reading: Reading) -> tuple[Recording, Quality]:
+def _opened(recording: Source, reading: Reading) -> tuple[Recording, Quality]:
     if isinstance(recording, str | os.PathLike):
         return open_recording(Path(recording), reading)
     require_recording(recording)
@@ -119,7 +120,7 @@ class _Visit:
     """The work on one subject: its survey, or else its orders. One subject's fault must not stop the rest."""
 
     subject: Subject
-    recordings: dict[int, Any]
+    recordings: dict[int, Source]
     reading: Reading
     preparation: Preparation
     orders: Sequence[Order] = ()
@@ -133,18 +134,18 @@ class _Visit:
             conditions = trials_of(self.subject.parts, self._open, self.preparation)
             if not self.orders:
                 return {"survey": np.array(survey(conditions).model_dump_json())}
-            found = [_cached(conditions, order, self.cache) for order in self.orders]
+            by_order = [_cached(conditions, order, self.cache) for order in self.orders]
         except InputError as error:
             return {"error": np.array(str(error))}
-        return {f"{number} {name}": values for number, own in enumerate(found) for name, values in own.items()}
+        return {f"{number} {name}": array for number, maps in enumerate(by_order) for name, array in maps.items()}
 
 
 def _visit_all(visits: Sequence[_Visit], stage: str) -> tuple[dict[str, Arrays], dict[str, str]]:
-    found = dict(
-        zip((v.subject.name for v in visits), list(map_chunks(lambda: _Visit.run, visits, stage)), strict=True)
-    )
-    errors = {name: str(arrays["error"]) for name, arrays in found.items() if "error" in arrays}
-    return {name: arrays for name, arrays in found.items() if name not in errors}, errors
+    """By subject: the arrays of those that succeeded, and the errors of the rest."""
+    names = [visit.subject.name for visit in visits]
+    outcomes = dict(zip(names, list(map_chunks(lambda: _Visit.run, visits, stage)), strict=True))
+    errors = {name: str(arrays["error"]) for name, arrays in outcomes.items() if "error" in arrays}
+    return {name: arrays for name, arrays in outcomes.items() if name not in errors}, errors
 
 
 def run_study(

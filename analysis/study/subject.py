@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
@@ -55,12 +56,12 @@ class Order(BaseModel):
     subtract_evoked: bool = False
 
 
-def _cut(inst: Inst, own: Preparation, common: Preparation, events: Sequence[str]) -> Inst:
-    electrodes = {panel.name for panel in layout_of(inst, own.shapes).panels}
+def _cut(inst: Inst, individual: Preparation, common: Preparation, events: Sequence[str]) -> Inst:
+    electrodes = {panel.name for panel in layout_of(inst, individual.shapes).panels}
     settings = common.changed(
-        bads=[name for name in (*common.bads, *own.bads) if name in inst.ch_names],
-        marks=[*common.marks, *(mark for mark in own.marks if mark.is_bad)],
-        shapes={**own.shapes, **{name: shape for name, shape in common.shapes.items() if name in electrodes}},
+        bads=[name for name in (*common.bads, *individual.bads) if name in inst.ch_names],
+        marks=[*common.marks, *(mark for mark in individual.marks if mark.is_bad)],
+        shapes={**individual.shapes, **{name: shape for name, shape in common.shapes.items() if name in electrodes}},
         **({"events": list(events), "periods": []} if events else {}),
     )
     signal = prepare_signal(inst, settings)
@@ -82,33 +83,36 @@ def _events_in(inst: Inst) -> set[str]:
 
 def trials_of(parts: Sequence[Part], opener: Opener, preparation: Preparation) -> Conditions:
     """One run may lack an event that the subject's other runs have."""
-    found, seen = [], set[str]()
+    labels: list[str] = []  # the condition of each set
+    trial_sets: list[Trials] = []
+    event_names: set[str] = set()
     for number in dict.fromkeys(part.recording for part in parts):
-        inst, its_preparation = opener(number)
-        seen |= _events_in(inst)
-        own = [
+        inst, individual = opener(number)
+        event_names |= _events_in(inst)
+        present = [
             part
             for part in parts
             if part.recording == number and (not part.event or cutting.has_event(inst, part.event))
         ]
-        if not own:
+        if not present:
             continue
-        events = [part.event for part in own if part.event]
-        if events and len(events) < len(own):
+        events = [part.event for part in present if part.event]
+        if events and len(events) < len(present):
             raise InputError("One side is a recording's label and the other an event in it. Choose two of a kind.")
-        epochs = _cut(inst, its_preparation, preparation, events)
+        epochs = _cut(inst, individual, preparation, events)
         if len(events) == 2:
             cutting.two_conditions(epochs, events)  # Refuses conditions that share trials.
-        for part in own:
-            chosen = epochs[cutting.condition(epochs, part.event)] if part.event else epochs
-            found.append((part.condition, Trials.of(chosen)))
-    if missing := [part.condition for part in parts if part.condition not in dict(found)]:
-        raise unknown_name("event", missing[0], seen)
-    if len({_timing(trials) for _, trials in found}) > 1:
+        for part in present:
+            of_condition = epochs[cutting.condition(epochs, part.event)] if part.event else epochs
+            labels.append(part.condition)
+            trial_sets.append(Trials.of(of_condition))
+    if missing := [part.condition for part in parts if part.condition not in labels]:
+        raise unknown_name("event", missing[0], event_names)
+    if len(set(map(_timing, trial_sets))) > 1:
         raise InputError("Its recordings differ in sampling rate or trial length. Resample them, or cut them alike.")
     conditions: Conditions = {part.condition: [] for part in parts}
-    for (name, _), trials in zip(found, on_common_channels([trials for _, trials in found]), strict=True):
-        conditions[name].append(trials)
+    for label, trials in zip(labels, on_common_channels(trial_sets), strict=True):
+        conditions[label].append(trials)
     return conditions
 
 
@@ -128,30 +132,34 @@ def _drawn(sets: Sequence[Trials], condition: str, order: Order) -> Trials:
     """The draw depends on the names alone, so that it stays when others join the study."""
     data = np.concatenate([trials.subset(names=order.channels).data for trials in sets])
     rng = generator(order.phases.seed, 10, *(zlib.crc32(text.encode()) for text in (order.subject, condition)))
-    chosen = np.sort(rng.permutation(len(data))[: order.n_trials])
-    tags, one_condition = np.zeros((len(chosen), 2), int), np.zeros(len(chosen), int)
+    indices = np.sort(rng.permutation(len(data))[: order.n_trials])
+    tags, one_condition = np.zeros((len(indices), 2), int), np.zeros(len(indices), int)
     return replace(
-        sets[0], names=order.channels, data=data[chosen], indices=chosen, tags=tags, conditions=one_condition
+        sets[0], names=order.channels, data=data[indices], indices=indices, tags=tags, conditions=one_condition
     )
 
 
 def group_quantities(groups: Sequence[Sequence[str]]) -> dict[str, tuple[list[str], list[str]]]:
     """By name: the channels of an S, or the two groups of an Rv (Mutlu & Aviyente 2011, §4.6)."""
     first, second, hub = map(list, groups)
-    found = {"s_first": (first + hub, []), "s_second": (second + hub, []), "rv_between": (first, second)}
-    return found | ({"rv_first": (first, hub), "rv_second": (second, hub)} if hub else {})
+    quantities = {"s_first": (first + hub, []), "s_second": (second + hub, []), "rv_between": (first, second)}
+    return quantities | ({"rv_first": (first, hub), "rv_second": (second, hub)} if hub else {})
 
 
-def _group_maps(phases: TrialPhases, groups: Sequence[Sequence[str]]) -> list[Any]:
-    def at_frequency(index: int) -> list[Any]:
+def _group_maps(phases: TrialPhases, groups: Sequence[Sequence[str]]) -> Array:
+    """(quantity, freq, time)."""
+
+    def at_frequency(index: int) -> list[Array]:
         coefficients, values = phases.at(index), []
         for x, y in group_quantities(groups).values():
-            own = coefficients.take([phases.trials.names.index(name) for name in (*x, *y)], axis=1)
-            ensemble = Ensemble(own, groups=(list(range(len(x))), list(range(len(x), len(x) + len(y)))))
-            values.append((multivariate.rv if y else multivariate.s)(ensemble))
+            channels = [phases.trials.names.index(name) for name in (*x, *y)]
+            places = list(range(len(channels)))
+            ensemble = Ensemble(coefficients.take(channels, axis=1), groups=(places[: len(x)], places[len(x) :]))
+            values.append(multivariate.rv(ensemble) if y else multivariate.s(ensemble))
         return values
 
-    return list(np.swapaxes(parallel_map(at_frequency, range(len(phases.bank.freqs)), "Measuring the groups"), 0, 1))
+    by_frequency = parallel_map(at_frequency, range(len(phases.bank.freqs)), "Measuring the groups")
+    return np.swapaxes(by_frequency, 0, 1)
 
 
 def measure(conditions: Conditions, order: Order) -> Arrays:
@@ -160,7 +168,7 @@ def measure(conditions: Conditions, order: Order) -> Arrays:
     Neighbourhoods also get `power` (condition, channel, freq, time) in dB, and `induced`: their maps without the evoked
     response, if there is one that can be subtracted.
     """
-    layers: dict[str, list[Any]] = defaultdict(list)
+    layers: dict[str, list[Array]] = defaultdict(list)
     for name, sets in conditions.items():
         trials = _drawn(sets, name, order)
         trials = evoked.without_evoked(trials) if order.subtract_evoked else trials
@@ -168,11 +176,12 @@ def measure(conditions: Conditions, order: Order) -> Arrays:
         if order.groups:
             layers["maps"].append(_group_maps(phases, order.groups))
             continue
-        hoods, power_at = Neighbourhoods(order.channels, order.neighbours), power_rows(phases)
-        layers["maps"].append(hoods.maps(phases, phases.valid))
+        neighbourhoods = Neighbourhoods(order.channels, order.neighbours)
+        power_at = power_rows(phases)
+        layers["maps"].append(neighbourhoods.maps(phases, phases.valid))
         power = np.stack([power_at(row).mean(axis=0) for row in range(len(phases.bank.freqs))], axis=1)
         layers["power"].append(decibels(power))
         if not (order.subtract_evoked or evoked.are_segments(trials)) and len(trials) >= evoked.FEWEST_TRIALS:
-            layers["induced"].append(hoods.maps(evoked.induced_phases(phases), phases.valid))
+            layers["induced"].append(neighbourhoods.maps(evoked.induced_phases(phases), phases.valid))
     arrays = {name: np.array(layer, np.float32) for name, layer in layers.items() if len(layer) == len(conditions)}
     return {**arrays, "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +11,7 @@ from synchroscope.analysis.clusters.comparing.above_chance import WindowValues, 
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.contamination import gathered_contamination
-from synchroscope.analysis.results import record
+from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.settings import Settings, option, seed_option
 from synchroscope.analysis.stats.blocks import block_length, blocks_of
 from synchroscope.analysis.stats.permutations import can_be_significant, family_wise_p
@@ -61,7 +60,7 @@ def _blocks(side: Sequence[WindowValues], length: int) -> Arrays:
     return gathered([part.means(block) for part, slices in zip(side, blocks, strict=True) for block in slices])
 
 
-def _variables(means: Sequence[Arrays], units: Sequence[Arrays], settings: CompareSettings) -> dict[str, Any]:
+def _variables(means: Sequence[Arrays], units: Sequence[Arrays], settings: CompareSettings) -> Variables:
     """From (column) and (unit, column) of each side."""
     columns: Arrays = {}
     for name in (name for name in means[0] if name in means[1]):
@@ -95,7 +94,7 @@ def _any_differs(result: xr.Dataset, names: Sequence[str]) -> bool:
     return any((result[key] <= SIGNIFICANT).any() for name in names if (key := f"{name}_p_corrected") in result)
 
 
-def _part_record(part: xr.Dataset) -> dict[str, Any]:
+def _part_record(part: xr.Dataset) -> Attrs:
     attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in part.attrs.items()}
     return {"record": {k: v for k, v in attrs.items() if k != "layout"}, "windows": part["window"].values.tolist()}
 

@@ -1,7 +1,6 @@
 """The topography of two sets of trials, compared by permuting them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +15,7 @@ from synchroscope.analysis.maps.power import box_power
 from synchroscope.analysis.maps.topography.neighbourhoods import LOCAL_MEASURES, Neighbourhoods, Neighbours
 from synchroscope.analysis.maps.topography.settings import TopographySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
-from synchroscope.analysis.results import record
+from synchroscope.analysis.results import Attrs, record
 from synchroscope.analysis.stats import significance
 from synchroscope.analysis.stats.permutations import can_be_significant, family_wise_p
 from synchroscope.analysis.stats.surrogates import generator
@@ -25,15 +24,13 @@ PValues = tuple[Array, Array]  # (channel) each: as they are, and corrected
 _NULL_HYPOTHESIS = "It makes no difference to local synchrony which condition a trial belongs to."
 
 
-def box_extent(freqs: Array, times: Array, box: Array) -> dict[str, Any]:
+def box_extent(freqs: Array, times: Array, box: Array) -> Attrs:
     """What was really averaged, which the edges of the trials can make less than was asked for."""
     freqs, times = freqs[box.any(axis=1)], times[box.any(axis=0)]
     return {"fmin": freqs[0], "fmax": freqs[-1], "tmin": times[0], "tmax": times[-1], "freqs": freqs.tolist()}
 
 
-def local_dataset(
-    names: list[str], a: Array, b: Array, p_values: Sequence[PValues], attrs: dict[str, Any]
-) -> xr.Dataset:
+def local_dataset(names: list[str], a: Array, b: Array, p_values: Sequence[PValues], attrs: Attrs) -> xr.Dataset:
     """From (measure, channel) of each side, and each measure's p-values."""
     (p, p_corrected), (s_p, s_p_corrected) = p_values
     variables = {"p": p, "p_corrected": p_corrected}
@@ -128,7 +125,7 @@ def neighbourhood_maps(
 ) -> xr.Dataset:
     """The values that `compare_trials` averages, for the whole plane, so that any box is a look-up."""
     hoods, facts = Neighbourhoods(phases.trials.names, neighbours), phases.trials.facts(split)
-    variables: dict[str, Any] = {"valid": (("freq", "time"), phases.valid)}
+    variables: Attrs = {"valid": (("freq", "time"), phases.valid)}
     _announce(phases, phases.valid.size, 0)
     sides = _sides(_equal_halves(phases, split, settings))
     for suffix, side, start in zip("ab", sides, (0.0, 0.5), strict=True):

@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import mne
 import numpy as np
@@ -12,6 +11,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.on_demand import RawOnDemand, note_filtering
 from synchroscope.analysis.recording.preparation.filters import Filters
 from synchroscope.analysis.recording.preparation.reference import Mix, Reference, rereferencing
 from synchroscope.analysis.recording.timeline import Inst, clean_spans, is_continuous, marks_of, set_marks, uncalibrated
@@ -22,6 +22,8 @@ _PIECE_VALUES = 2**21
 
 @dataclass(frozen=True)
 class _Recipe:
+    """The `Samples` of the prepared signal."""
+
     source: Inst
     rows: Array
     edges: list[int]  # of the source's clean and bad stretches
@@ -38,26 +40,29 @@ class _Recipe:
         return list(pairwise(edges))
 
     def compute(self, start: int, stop: int) -> Array:
-        home = bisect_right(self.new_edges, start) - 1
-        stretch = (self.edges[home], self.edges[home + 1])
-        return self.mix(self.filters.apply(lambda a, b: self.source.get_data(self.rows, a, b), stretch, start, stop))
+        """(channel, time) of one of the `pieces`."""
+        number = bisect_right(self.new_edges, start) - 1
+        stretch = (self.edges[number], self.edges[number + 1])
+        filtered = self.filters.apply(lambda a, b: self.source.get_data(self.rows, a, b), stretch, start, stop)
+        return self.mix(filtered)
+
+    @property
+    def n_times(self) -> int:
+        return self.new_edges[-1]
+
+    @property
+    def is_finite(self) -> bool:
+        return False
+
+    def fill(self, out: Array, rows: Array, start: int, stop: int) -> None:
+        for first, last in self.pieces(start, stop):
+            out[:, first - start : last - start] = self.compute(first, last)[rows]
 
 
-class _PreparedRaw(mne.io.BaseRaw):  # type: ignore[misc]
-    def __init__(self, info: mne.Info, recipe: _Recipe) -> None:
-        super().__init__(
-            uncalibrated(info),
-            last_samps=[recipe.new_edges[-1] - 1],
-            filenames=recipe.source.filenames[:1],
-            raw_extras=[{"recipe": recipe}],
-        )
-        self.seconds_per_value = 1e-8 + 2.5e-8 * recipe.filters.sfreq / recipe.filters.rate
-
-    def _read_segment_file(self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any) -> None:
-        recipe = self._raw_extras[fi]["recipe"]
-        for first, last in recipe.pieces(int(start), int(stop)):
-            piece = recipe.compute(first, last)[idx]
-            data[:, first - start : last - start] = piece if mult is None else mult @ piece
+def _on_demand(info: mne.Info, recipe: _Recipe) -> Inst:
+    raw = RawOnDemand(uncalibrated(info), recipe, recipe.source.filenames[0])
+    raw.seconds_per_value = 1e-8 + 2.5e-8 * recipe.filters.sfreq / recipe.filters.rate
+    return raw
 
 
 def _in_memory(info: mne.Info, recipe: _Recipe) -> Inst:
@@ -85,10 +90,9 @@ def transformed(
     rows = np.flatnonzero((types != "stim") | (rate == sfreq))  # Trigger codes cannot be interpolated.
     filters = Filters.design(sfreq, np.isin(types[rows], BRAIN_TYPES), notch, low, high, rate)
     info = mne.pick_info(inst.info, rows)
-    with info._unlock():
-        info["sfreq"] = rate
-        info["highpass"] = max(info["highpass"], low or 0)
-        info["lowpass"] = min(info["lowpass"], high or rate / 2, rate / 2)
+    highpass = max(info["highpass"], low or 0)
+    lowpass = min(info["lowpass"], high or rate / 2, rate / 2)
+    note_filtering(info, rate, highpass, lowpass)
     info, mix = rereferencing(info, reference, layout)
     if not is_continuous(inst):
         trials, length = inst.get_data(rows), len(inst.times)
@@ -102,7 +106,7 @@ def transformed(
     edges = sorted({0, int(inst.n_times), *(edge for span in clean_spans(inst) for edge in span)})
     recipe = _Recipe(inst, rows, edges, list(map(filters.new_sample, edges)), filters, mix)
     is_small = len(rows) * max(edges[-1], recipe.new_edges[-1]) <= MOST_HELD_VALUES
-    raw = _in_memory(info, recipe) if is_small else _PreparedRaw(info, recipe)
+    raw = _in_memory(info, recipe) if is_small else _on_demand(info, recipe)
 
     def moved(seconds: float) -> float:
         return float(filters.new_sample(round(seconds * sfreq)) / rate)
