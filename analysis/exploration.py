@@ -8,6 +8,7 @@ from itertools import combinations, pairwise
 from statistics import median
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import model_validator
 
 from synchroscope.analysis.clusters.settings import ClusterSettings
@@ -15,6 +16,7 @@ from synchroscope.analysis.delays.settings import DelaySettings, proposed_zero_l
 from synchroscope.analysis.maps.modes import ModeSettings
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.topography.topography import TopographySettings
+from synchroscope.analysis.phase.bank import Bank
 from synchroscope.analysis.recording.model import IMPLANT_TYPES
 from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.recording.preparation.reference_choice import Advice, advise
@@ -30,6 +32,10 @@ _FEWEST_PER_CONDITION = 5
 _MOST_TRIALS = 200
 _PERIOD_SECONDS = 8.0  # marks that last this long are periods, not events
 _PHASE_RATE = 64.0  # Hz; phases are thinned to about this
+_IMPLANT_TOP = 150.0  # Hz; many seizures start with fast activity
+_TOP_SHARE = 0.375  # of the sampling rate; a wavelet there still ends below half of it
+_LOWEST_WIDE_TOP = 60.0  # Hz; a lower top gains too little over the usual map
+_N_LOG_FREQUENCIES = 36  # about as many as the usual map has; to 150 Hz, they lie a wavelet's SD apart
 _MAP_COLUMNS = 80  # at least, by overlapping the windows
 _MAP_WINDOWS = 100  # beyond this many, windows grow longer
 _LONGEST_WINDOW = 20.0  # s
@@ -44,6 +50,7 @@ class Setup(Settings):
     format: Literal[1] = 1
     settled: bool = True  # False: the rest is still to be proposed, once the file has been read this way
     proposal: int = 2  # which proposals it gets; 1 keeps the recorded reference and the papers' methods
+    log_frequencies: bool = False  # whether the map's frequencies, unless given a step, rise by a constant factor
     reading: Reading = Reading()
     preparation: Preparation = Preparation()
     synchrony: SynchronySettings = SynchronySettings()
@@ -234,11 +241,24 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     if earlier.proposal == 1:
         return setup.changed(proposal=1)
     notch = preparation.notch or _notch(summary, summary.faint_line_frequency)
+    top = min(_IMPLANT_TOP, math.floor(_TOP_SHARE * (resample or summary.sfreq)))
+    if summary.kind == "intracranial" and top >= _LOWEST_WIDE_TOP:
+        setup = setup.changed(log_frequencies=True).with_changes("synchrony", fmax=top)
     return setup.changed(
         preparation=_with_best_reference(summary, preparation).changed(notch=notch),
         clusters=ClusterSettings(method="focal"),
         delays=setup.delays.changed(zero_lag=proposed_zero_lag(summary.kind, resample or summary.sfreq)),
     )
+
+
+def log_spaced(settings: SynchronySettings, rate: float, duration: float) -> SynchronySettings:
+    """The same range for stretches of `duration` s, in equal ratios. Only wavelets widen to fill the larger steps."""
+    if settings.freqs or settings.fstep or settings.phase != "morlet" or len(settings.n_cycles or ()) > 1:
+        return settings
+    low = float(Bank.design(settings, rate, duration).freqs[0])
+    if not settings.fmax or settings.fmax < 4 * low:
+        return settings
+    return settings.changed(freqs=np.geomspace(low, settings.fmax, _N_LOG_FREQUENCIES).round(2))
 
 
 def at_screen_resolution(settings: SynchronySettings, summary: Summary, preparation: Preparation) -> SynchronySettings:

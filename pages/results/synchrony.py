@@ -15,6 +15,7 @@ from synchroscope.components import words
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.maps.time_frequency import map_figure, times_per_column
 from synchroscope.components.figures.maps.topoplots import SIGNIFICANT, channel_figure, matrix_figure
+from synchroscope.pages.results import power
 from synchroscope.pages.results.delays import chosen_event
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, NotReadyError, attribute, toggled
@@ -27,6 +28,12 @@ MAP_HELP = Help(
         "view. The pale edges are unreliable. The curve on the right is the mean, beside what unrelated channels give."
     ),
     "transition",
+)
+_POWER_HELP = Help(
+    "How large the signals are, on the map's axes. Synchrony that rises only where power does may come from one loud "
+    "source or from the reference. The baseline is a period named “baseline”, or else the time before the first "
+    "seizure, or period A; for trials, the time before the event.",
+    "artefacts",
 )
 _TESTS = {
     "": "No test",
@@ -87,8 +94,15 @@ def _draw_map(context: Context, result: xr.Dataset) -> tuple[Any, str]:
             # An event found in segments belongs to all the time that they were cut from.
             spans = context.plan.delay_spans if context.plan.over_time else [(event.tmin, event.tmax)]
             overlays.event = ((spans[0][0], spans[-1][1]), (event.fmin - 0.25, event.fmax + 0.25))
-    figure = map_figure(result, MEASURES[context.selection.measure], overlays, context.theme)
-    return figure, _caption(context, result, times_per_column(result, overlays))
+    measure, caption = (
+        MEASURES[context.selection.measure],
+        _caption(context, result, times_per_column(result, overlays)),
+    )
+    # A test has its own reference, and angles cannot be subtracted.
+    if context.selection.test or measure.name in ("mpd", "threshold_ratio"):
+        return map_figure(result, measure, overlays, context.theme), caption
+    shown, quantity, note = power.as_chosen(context, result, measure)
+    return map_figure(shown, quantity, overlays, context.theme), caption + note
 
 
 def _on_map(context: Context, gesture: Gesture) -> Selection | None:
@@ -160,6 +174,13 @@ MAP = View(
     draw=_draw_map,
     react=_on_map,
 )
+POWER = View(
+    "power",
+    has_result=True,
+    load=lambda context: context.analysed(context.plan.power()),
+    draw=power.draw_power,
+    react=_on_map,
+)
 CHANNELS = View(
     "channels",
     has_result=True,
@@ -190,7 +211,7 @@ def layout(selection: Selection) -> list[Any]:
         controls.choice(selection, "click", "What a click selects", clicks, 155),
     ]
     cards = [
-        card("Synchrony map", [MAP], map_controls, MAP_HELP, "tall"),
+        card("Synchrony map", [MAP], map_controls, MAP_HELP),
         card(
             "Electrodes",
             [CHANNELS],
@@ -200,6 +221,12 @@ def layout(selection: Selection) -> list[Any]:
                 "the map shows Rv between the two.",
                 "network",
             ),
+        ),
+        card(
+            "Power",
+            [POWER],
+            [power.band_buttons(), controls.switch(selection, power.CHANGE, "Both as change from baseline")],
+            _POWER_HELP,
         ),
         card(
             "Pairs",

@@ -70,3 +70,22 @@ def test_eight_real_seizures_are_alike(user, data):
     user.page.get_by_role("link", name="Use sz#_pre").click()
     expect(user.card("likeness")).to_contain_text("The 8 seizures are much alike", timeout=120_000)
     assert np.median([float(text) for row in user.figure("likeness")["data"][0]["text"] for text in row if text]) > 0.7
+
+
+@pytest.mark.slow
+def test_the_map_is_logarithmic_with_power_bands_and_a_baseline(user, data):
+    user.upload(*(data / "grid-seizure").iterdir())
+    user.open("synchrony?" + user.page.url.partition("?")[2])
+    assert user.unfilled() == {}
+    axes = [user.figure(view)["layout"]["yaxis"] for view in ("map", "power")]
+    assert axes[0]["type"] == "log"
+    assert axes[0]["range"] == axes[1]["range"]
+    assert 10 ** axes[0]["range"][1] > 150
+    user.drag("power", (12, 18), (6, 20))
+    assert [float(end) for end in user.query["band"][0].split(",")] == pytest.approx([6, 20], rel=0.06)
+    user.press("Fast")
+    user.page.get_by_label("Both as change from baseline").check()
+    user.settle()
+    assert user.query["band"] == ["80.0,150.0"]
+    assert all("Less the baseline, 0–6.14 s" in user.caption(view) for view in ("map", "power"))
+    assert user.unfilled() == {}

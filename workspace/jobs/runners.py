@@ -21,6 +21,7 @@ from synchroscope.analysis.maps.evoked import induced_phases
 from synchroscope.analysis.maps.modes import ModeSettings, run_modes
 from synchroscope.analysis.maps.over_trials import maps_over_trials
 from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.spectrogram import power_over_time, power_over_trials
 from synchroscope.analysis.maps.synchrony import run_synchrony
 from synchroscope.analysis.maps.topography.of_trials import compare_trials, neighbourhood_maps
 from synchroscope.analysis.maps.topography.topography import TopographySettings
@@ -131,13 +132,22 @@ def _synchrony(work: _Work) -> xr.Dataset:
     return maps_over_trials(work.map_phases(settings), settings)
 
 
+def _power(work: _Work) -> xr.Dataset:
+    settings = SynchronySettings.checked(**work.settings)
+    if work.over_time:
+        return power_over_time(Continuous.of(work.signal(), settings.picks), settings)
+    return power_over_trials(work.map_phases(settings), settings)
+
+
 def _box(work: _Work) -> xr.Dataset:
     """Measures of each channel or pair, averaged over a box."""
     settings, band = SynchronySettings.checked(**work.settings), work.task.options["band"]
     if work.over_time:
-        maps = run_synchrony(
-            work.signal(), settings.changed(fmin=band[0] or settings.fmin, fmax=band[1] or settings.fmax)
-        )
+        settings = settings.changed(fmin=band[0] or settings.fmin, fmax=band[1] or settings.fmax)
+        if settings.freqs and band[0]:  # A list would stand in place of the band.
+            inside = [freq for freq in settings.freqs if band[0] <= freq <= band[1]]
+            settings = settings.changed(freqs=inside if len(inside) > 1 else None)
+        maps = run_synchrony(work.signal(), settings)
     else:
         phases = work.map_phases(settings)
         phases = phases.narrowed(
@@ -199,6 +209,7 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "inspect": _inspect,
     "prepare": _prepare,
     "synchrony": _synchrony,
+    "power": _power,
     "box": _box,
     "contrast": _contrast,
     "clusters": lambda work: run_clusters(work.inst(), ClusterSettings.checked(**work.settings)),

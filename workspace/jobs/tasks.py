@@ -1,6 +1,7 @@
 """From a setup and a selection to the tasks whose results the views need."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +12,11 @@ from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import usual_window
 from synchroscope.analysis.delays.mvar import MvarSettings
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.exploration import Setup, at_screen_resolution
+from synchroscope.analysis.exploration import Setup, at_screen_resolution, log_spaced
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.topography.topography import TopographySettings
 from synchroscope.analysis.measures.table import MEASURES
-from synchroscope.analysis.phase.bank import PhaseSettings
+from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.propagation.estimate import FEWEST_FOR_WAVE
 from synchroscope.analysis.propagation.settings import PropagationSettings
 from synchroscope.analysis.recording.electrodes.layout import Layout
@@ -134,20 +135,47 @@ class Plan:
         return inside
 
     @property
-    def _maps(self) -> SynchronySettings:
+    def _rate(self) -> float:
+        return self.setup.preparation.resample or self.summary.sfreq
+
+    @property
+    def _trial_seconds(self) -> float:
+        preparation = self.setup.preparation
+        return preparation.tmax - preparation.tmin if self.summary.continuous else self.summary.duration
+
+    @property
+    def _map_range(self) -> SynchronySettings:
         maps = at_screen_resolution(self.setup.synchrony, self.summary, self.setup.preparation)
         return maps.changed(subtract_evoked=False) if self.over_time else maps  # Periods have no evoked response.
+
+    def _spaced(self, maps: SynchronySettings, seconds: float) -> SynchronySettings:
+        if self.setup.log_frequencies:
+            with suppress(InputError):  # The job then says what is wrong, in its own terms.
+                return log_spaced(maps, self._rate, seconds)
+        return maps
+
+    @property
+    def _maps(self) -> SynchronySettings:
+        maps = self._map_range
+        return self._spaced(maps, (maps.window or 1) if self.over_time else self._trial_seconds)
+
+    @property
+    def frequency_limits(self) -> Range:
+        """Of the map."""
+        maps = self._maps
+        freqs = Bank.design(maps, self._rate, (maps.window or 1) if self.over_time else self._trial_seconds).freqs
+        return float(freqs[0]), float(freqs[-1])
 
     @property
     def _segment_phases(self) -> SynchronySettings:
         """Segments are shorter than the map's windows, and may not reach its lowest frequency."""
         if not self.over_time:
             return self._maps
-        segment, maps = self.setup.preparation.segment, self._maps
+        segment, maps = self.setup.preparation.segment, self._map_range
         cycles = maps.n_cycles[0] if maps.n_cycles else 3
-        rate = self.setup.preparation.resample or self.summary.sfreq
         fits = maps.fmin and cycles / maps.fmin < 0.8 * segment
-        return maps.changed(fmin=maps.fmin if fits else None, decim=max(int(rate * segment / 32), 1))
+        maps = maps.changed(fmin=maps.fmin if fits else None, decim=max(int(self._rate * segment / 32), 1))
+        return self._spaced(maps, segment)
 
     def prepare(self) -> Task:
         return self._task("prepare", None, quick=True)
@@ -196,6 +224,12 @@ class Plan:
         return self._task(
             "synchrony", self._maps.changed(surrogate=test or None, **changes), quick, condition=self._condition
         )
+
+    def power(self) -> Task:
+        """From wavelets, whatever gives the map its phases."""
+        channels = [*self.selection.channels, *self.selection.second * (self.selection.measure == "rv")]
+        settings = self._maps.changed(phase="morlet", picks=channels if len(channels) > 1 else None)
+        return self._task("power", settings, self.summary.duration < 300, condition=self._condition)
 
     def box(self, measure: str) -> Task:
         maps = self._maps
@@ -279,9 +313,7 @@ class Plan:
         return self._on_delay_trials("event", self.setup.delays.changed(picks=pair), True, band=band, span=span)
 
     def mvar(self, pair: list[str]) -> Task:
-        preparation = self.setup.preparation
-        length = preparation.segment if self.over_time else preparation.tmax - preparation.tmin
-        length = length if self.summary.continuous else self.summary.duration
+        length = self.setup.preparation.segment if self.over_time and self.summary.continuous else self._trial_seconds
         return self._on_delay_trials("mvar", MvarSettings(picks=pair, window=min(0.5, length / 3)), False)
 
     def propagation(self) -> Task:
@@ -305,6 +337,6 @@ class Plan:
             settings = settings.changed(n_surrogates=_MODE_SURROGATES)
         if self.over_time:
             start, stop = chosen.time or (self.summary.clean_spans[0][0], self.summary.duration)
-            longest = _MODE_SAMPLES / (self.setup.preparation.resample or self.summary.sfreq)
+            longest = _MODE_SAMPLES / self._rate
             settings = settings.changed(over="time", tmin=start, tmax=round(min(stop, start + longest), 3))
         return self._task("modes", settings, condition=self._condition)

@@ -4,13 +4,12 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components.figures import plots
@@ -23,6 +22,24 @@ _MOST_COLUMNS = 420  # fewer than the pixels of the narrowest map, so that none 
 _MOST_MARKS = 60
 _DAY = 86_400
 _CLOCK_STEPS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 21_600, 43_200, _DAY, 2 * _DAY)
+_LOG_TICKS = (1, 2, 4, 8, 13, 20, 30, 50, 80, 150, 250, 500, 1000)  # Hz, among them the edges of the usual bands
+
+
+class Quantity(Protocol):
+    """What a map shows: a measure, or else a `Shown`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def label(self) -> str: ...
+    @property
+    def neutral(self) -> float | None: ...
+
+
+class Shown(NamedTuple):
+    name: str
+    label: str
+    neutral: float | None  # the middle of a diverging scale
 
 
 @dataclass
@@ -116,7 +133,7 @@ def _thinned(values: Array, size: int, reduce: Any) -> Array:
     return np.asarray(reduce.reduceat(values, np.arange(0, values.shape[1], size), axis=1))
 
 
-def _profile(result: xr.Dataset, measure: Measure, overlays: Overlays) -> list[tuple[str, Array]]:
+def _profile(result: xr.Dataset, measure: Quantity, overlays: Overlays) -> list[tuple[str, Array]]:
     """The mean over the selected time at each frequency, beside what unrelated channels give."""
     is_contrast = result.attrs["analysis"] == "contrast"
     columns = within(result["time"].values, *(overlays.time or (None, None)))
@@ -129,7 +146,8 @@ def _profile(result: xr.Dataset, measure: Measure, overlays: Overlays) -> list[t
             return np.asarray(np.nanmean(np.where(usable, result[name].values[:, columns], np.nan), axis=1))
 
     if not is_contrast:
-        return [("mean", mean(measure.name)), ("chance", result[f"{measure.name}_chance"].values)]
+        chance = result.get(f"{measure.name}_chance")
+        return [("mean", mean(measure.name)), *([] if chance is None else [("chance", chance.values)])]
     names = ("A", "B") if "condition" in result.attrs["null_hypothesis"] else ("mean", "baseline")
     return [(name, mean(f"{measure.name}_{side}")) for name, side in zip(names, "ab", strict=True)]
 
@@ -139,6 +157,8 @@ def _two_ticks(profile: Sequence[tuple[str, Array]]) -> dict[str, Any]:
     values = np.concatenate([values for _, values in profile])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     low, high = float(np.floor(10 * values.min() + 0.01)) / 10, float(np.ceil(10 * values.max() + 1e-6)) / 10
+    if high - low > 5:  # decibels
+        low, high = float(np.floor(low)), float(np.ceil(high))
     return {"range": [low - 0.15 * (high - low), high + 0.15 * (high - low)], "tickvals": [low, high], "tickangle": 0}
 
 
@@ -151,12 +171,31 @@ def times_per_column(result: xr.Dataset, overlays: Overlays) -> int:
     return -(-int(_shown_times(result, overlays).sum()) // _MOST_COLUMNS)
 
 
-def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: Theme) -> Figure:
+def _is_logarithmic(freqs: Array) -> bool:
+    """Whether the steps grow with the frequency."""
+    steps = np.diff(freqs)
+    return len(freqs) > 3 and bool(
+        steps[-1] > 1.2 * steps[0] and np.allclose(steps / freqs[1:], steps[-1] / freqs[-1], 0.2)
+    )
+
+
+def _frequency_axis(freqs: Array, theme: Theme) -> tuple[Array, dict[str, Any]]:
+    """The rows' edges, and their axis."""
+    if not _is_logarithmic(freqs):
+        edges = plots.edges(freqs)
+        return edges, plots.axis(theme, "Frequency (Hz)", range=edges[[0, -1]].tolist(), fixedrange=False)
+    edges = plots.edges(np.log10(freqs))
+    ticks = {"tickvals": _LOG_TICKS} if freqs[-1] > 4 * freqs[0] else {}
+    limits = edges[[0, -1]].tolist()
+    return 10**edges, plots.axis(theme, "Frequency (Hz)", type="log", range=limits, fixedrange=False, **ticks)
+
+
+def map_figure(result: xr.Dataset, measure: Quantity, overlays: Overlays, theme: Theme) -> Figure:
     is_contrast, freqs = result.attrs["analysis"] == "contrast", result["freq"].values
     shown, centre = _shown_times(result, overlays), 0 if is_contrast else measure.neutral
     direction = direction_of(result)
     values, valid = direction.of(result[measure.name].values[:, shown]), result["valid"].values[:, shown]
-    x, y = plots.edges(result["time"].values[shown]), plots.edges(freqs)
+    x, (y, frequency_axis) = plots.edges(result["time"].values[shown]), _frequency_axis(freqs, theme)
     p = result.get(f"{measure.name}_p_corrected")
     significant = np.zeros_like(valid) if p is None else p.values[:, shown] <= SIGNIFICANT
     if (size := times_per_column(result, overlays)) > 1:
@@ -199,7 +238,7 @@ def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: 
         plots.selectable(),
     ]
     profile, legend = _profile(result, measure, overlays), []
-    for (name, means), colour, dash in zip(profile, (theme.accent, theme.dim), ("solid", "dot"), strict=True):
+    for (name, means), colour, dash in zip(profile, (theme.accent, theme.dim), ("solid", "dot"), strict=False):
         hover = f"{name} %{{x:.3f}} at %{{y}} Hz<extra></extra>"
         data.append(plots.line(means, freqs, colour, 1.8, dash, xaxis="x2", hovertemplate=hover))
         legend.append(f'<span style="color:{colour};font-size:11px">{name}</span>')
@@ -222,10 +261,10 @@ def map_figure(result: xr.Dataset, measure: Measure, overlays: Overlays, theme: 
         xaxis2=plots.axis(
             theme, " / ".join(legend), domain=[0.885, 1], anchor="y", showgrid=True, **_two_ticks(profile)
         ),
-        yaxis=plots.axis(theme, "Frequency (Hz)", range=band_limits, fixedrange=False),
+        yaxis=frequency_axis,
         shapes=shapes,
         annotations=notes,
         dragmode="select",
         selectdirection="d",
-        margin={"l": 46, "r": 6, "t": 22, "b": 36},
+        margin={"l": 46, "r": 72, "t": 22, "b": 36},  # Room for any colour bar, so that two maps line up.
     )
