@@ -58,10 +58,10 @@ def on_map(figure: Figure, plants: Sequence[Plant]) -> None:
             for span in plant.spans:
                 layout["shapes"] += _box(span, plant.band)
             style = {"xanchor": "right", "yanchor": "top", "bgcolor": COLOUR, "font": {"color": "white", "size": 10}}
+            # On a logarithmic axis, Plotly places a label by its logarithm.
+            top = float(np.log10(plant.band[1])) if layout["yaxis"].get("type") == "log" else plant.band[1]
             layout["annotations"].append(
-                plots.label(
-                    plant.kind, min(plant.spans[0][1], layout["xaxis"]["range"][1]), plant.band[1], "x", "y", **style
-                )
+                plots.label(plant.kind, min(plant.spans[0][1], layout["xaxis"]["range"][1]), top, "x", "y", **style)
             )
 
 

@@ -11,7 +11,7 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import reference_advice
 from synchroscope.analysis.reference_check import Check
 from synchroscope.analysis.seizures.marks import Seizure, seizures_of
-from synchroscope.components import findings
+from synchroscope.components import findings, words
 from synchroscope.components.controls.cards import labelled
 from synchroscope.components.figures.delays import arrows, wave_words
 from synchroscope.components.figures.seizures.seizure_words import Statement, joining_statement, likeness_statement
@@ -111,7 +111,7 @@ def _delay(context: Context) -> Iterator[Finding]:
 @dataclass(frozen=True)
 class _Topic:
     name: str
-    absence: str  # follows "There is"
+    absence: str  # follows "There is"; {when} is the time that was searched for a wave
     find: Callable[[Context], Iterator[Finding]]
     is_extra: bool = False  # needs jobs that the overview's pictures do not
     applies: Callable[[Context], bool] = lambda _context: True
@@ -127,7 +127,7 @@ _TOPICS = (
     _Topic("the seizure", "no contact that locks more in the seizure", _seizure, True, seizure_results.has_seizures),
     _Topic("clusters", "no recurring cluster", _clusters),
     _Topic("the difference between A and B", "no local difference between A and B", _difference),
-    _Topic("waves", "no travelling wave", _wave, True, _may_have_wave),
+    _Topic("waves", "no travelling wave{when}", _wave, True, _may_have_wave),
     _Topic("delays", "no clear delay", _delay),
 )
 
@@ -190,6 +190,8 @@ def survey_of(whole: Context) -> Survey:
     running = _running(whole)
     survey = Survey(awaited=list(running))
     absent, untested, waiting = list[str](), list[str](), list[str]()
+    wave_time = wave_selection(context).time
+    when = f" at {words.span(*wave_time, 's')}" if wave_time else ""
     for topic in _TOPICS:
         try:
             if not topic.applies(context):
@@ -198,7 +200,7 @@ def survey_of(whole: Context) -> Survey:
                 raise running[0]
             new = list(topic.find(context))
             survey.findings += new
-            absent += [topic.absence] * (not new)
+            absent += [topic.absence.format(when=when)] * (not new)
         except NotReadyError as error:
             survey.awaited += [error] * error.job.active
             (waiting if error.job.active else untested).append(topic.name)

@@ -28,7 +28,7 @@ TOURS = {
             "overview",
             "Eight minutes from a grid, with a seizure in the last. The findings say what stands out, and each leads "
             "to its view. Blocks in the clusters show something else, which comes and goes.",
-            {"band": (5, 14)},
+            {"band": (4, 30)},
         ),
         Stop(
             "clusters",
