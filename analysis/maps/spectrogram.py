@@ -58,11 +58,11 @@ def power_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datas
 
 
 def power_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dataset:
-    """From Morlet coefficients, whose wavelets have an energy of 2: |c|²/sfreq is the one-sided density."""
+    """The wavelets have an energy of 2, so |c|²/sfreq is the one-sided density. Thinning multiplies c by `decim`."""
     rows = power_rows(phases)
 
     def at_frequency(index: int) -> Array:
-        return _decibels(rows(index).mean(axis=0).T / phases.trials.sfreq)
+        return _decibels(rows(index).mean(axis=0).T / (phases.trials.sfreq * phases.decim**2))
 
     power = np.array(parallel_map(at_frequency, range(len(phases.bank.freqs)), _STAGE))
     attrs = record("spectrogram", settings, over="trials", **phases.trials.facts())
@@ -75,4 +75,4 @@ def less_baseline(result: xr.Dataset, name: str, spans: Sequence[tuple[float, fl
     inside = np.any([(times - half >= start) & (times + half <= stop) for start, stop in spans], axis=0)
     with warnings.catch_warnings(action="ignore"):
         level = np.nanmean(np.where(result["valid"].values & inside, result[name].values, np.nan), axis=1)
-    return result[name] - level[:, None]
+    return result[name] - xr.DataArray(level, dims="freq")
