@@ -154,8 +154,9 @@ def section(runs=200):
         table(["Data without any delay", "Sets with a clear arrow", "With one not marked as evoked"], false),
         paragraph(
             f"""With latency jitter (SD {1000 * nulls.JITTER:.0f} ms), one wave reaches the channels one after another,
-            earlier in some trials and later in others. No test of delays can tell that from coupling, so such arrows
-            are marked instead."""
+            earlier in some trials and later in others. No test of delays can tell that from coupling. An arrow is
+            marked where it rests on the mean response, but that catches only some of them, so distrust any arrow in
+            the time and band of an evoked response."""
         ),
         paragraph(
             f"""Next, a delay of 12 to 40 ms is planted between two of 8 channels, in 40 segments of 1.5 s. Its size is
