@@ -42,9 +42,14 @@ def _tell(error: Exception) -> None:
     notify(explained(error, "a callback"))
 
 
+def use_react_19() -> None:
+    """Mantine 3 gives a blank page on React 18. Dash has no public switch, so this is our one call of a private one."""
+    dash._dash_renderer._set_react_version("19.2.4")
+
+
 def create_app(services: Services, access: Access) -> dash.Dash:
     """Dash hands its callbacks to the first app of a process, so there can be only one."""
-    dash._dash_renderer._set_react_version("19.2.4")  # Mantine 3 gives a blank page on React 18.
+    use_react_19()
     for suffix, kind in _OWN_TYPES.items():
         mimetypes.add_type(kind, suffix)
     app = dash.Dash(
