@@ -8,8 +8,10 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_pat
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.components import words
+from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import card
+from synchroscope.components.controls.tables import Table
 from synchroscope.pages import home
 from synchroscope.pages.shared.context import Context, EmptyError, go, services
 from synchroscope.pages.shared.views import Gesture, View, refresh
@@ -47,7 +49,7 @@ def _load_entries(context: Context) -> list[Entry]:
     return found
 
 
-def _draw_entries(context: Context, entries: list[Entry]) -> tuple[Any, str]:
+def _draw_entries(context: Context, entries: list[Entry]) -> Drawn[Table]:
     sizes = [context.services.disk_use(entry) for entry in entries]
     rows = [
         {
@@ -80,7 +82,7 @@ def _load_focus(context: Context) -> Entry:
     return context.services.store.entry(context.selection.focus)
 
 
-def _draw_focus(context: Context, entry: Entry) -> tuple[Any, None]:
+def _draw_focus(context: Context, entry: Entry) -> Drawn[Children]:
     name = dmc.TextInput(id="new-name", value=entry.name, size="xs", flex=1, **{"aria-label": "Name"})
     buttons = [
         dmc.Button(label, id={"recording": label.lower()}, variant="default", size="xs")
@@ -123,7 +125,7 @@ def _load_jobs(context: Context) -> list[Job]:
     return jobs
 
 
-def _draw_jobs(context: Context, jobs: list[Job]) -> tuple[Any, None]:
+def _draw_jobs(context: Context, jobs: list[Job]) -> Drawn[Table]:
     names = {entry.id: entry.name for entry in context.services.store.entries()}
     rows = [
         {

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.lessons.outcome import Outcome
 from synchroscope.analysis.maps.synchrony import synchrony
 from synchroscope.analysis.recording.electrodes.labels import scalp_positions
 from synchroscope.analysis.recording.electrodes.layout import Layout, layout_of
@@ -50,7 +51,7 @@ def _artefact(cause: str, shared: Array) -> Array:
     return np.asarray(weights[:, None] * shared[:, None])
 
 
-def _measured(data: Array, seed: int) -> dict[str, Any]:
+def _measured(data: Array, seed: int) -> Outcome:
     info, _, csd = _scalp()
     options: dict[str, Any] = {"freqs": [_RHYTHM], "n_cycles": 4, "tmin": 0.42, "tmax": 0.58, "decim": 2, "seed": seed}
     epochs, sharpened = (mne.EpochsArray(trials, info, verbose="critical") for trials in (data, csd(data)))
@@ -66,12 +67,12 @@ def _measured(data: Array, seed: int) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=4)
-def _clean(coupling: float, seed: int) -> tuple[Array, Array, dict[str, Any]]:
+def _clean(coupling: float, seed: int) -> tuple[Array, Array, Outcome]:
     noise = coloured_noise((_N_TRIALS, len(CHANNELS) + 2, _N_TIMES), seed=seed)
     data = noise[:, 2:] + coupling * _at_pair(noise[:, 0])
     return data, noise[:, 1], _measured(data, seed)
 
 
-def experiment(cause: str, strength: float, coupling: float, seed: int) -> dict[str, Any]:
+def experiment(cause: str, strength: float, coupling: float, seed: int) -> Outcome:
     data, shared, truth = _clean(coupling, seed)
     return {"true": truth, "seen": _measured(data + strength * _artefact(cause, shared), seed)}

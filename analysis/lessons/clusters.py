@@ -1,7 +1,7 @@
 """Clusters on the Lorenz lattice, and in a matrix of two equal ones (Bialonski & Lehnertz 2006, §III A)."""
 
 from functools import lru_cache
-from typing import Any, get_args
+from typing import get_args
 
 import mne
 import numpy as np
@@ -10,6 +10,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.matrix import Method, cluster_matrix
 from synchroscope.analysis.clusters.recurring import STRONGEST
 from synchroscope.analysis.clusters.windows import clusters
+from synchroscope.analysis.lessons.outcome import Outcome
 from synchroscope.analysis.simulate.oscillators import lorenz_lattice
 
 METHODS = get_args(Method)
@@ -38,7 +39,7 @@ def _two_equal(between: float, seed: int) -> tuple[Array, Array]:
     return np.abs(exact + error + error.T), truth
 
 
-def experiment(coupling: float, finder: str, between: float, seed: int) -> dict[str, Any]:
+def experiment(coupling: float, finder: str, between: float, seed: int) -> Outcome:
     signals, groups = _lattice(coupling, seed)
     raw = mne.io.RawArray(signals, mne.create_info(len(signals), _SFREQ, "misc"), verbose="critical")
     result = clusters(raw, window=_WINDOW / _SFREQ, method=finder, picks=raw.ch_names, n_surrogates=19, seed=seed)

@@ -1,13 +1,13 @@
 """Who leads, by SSDE, PSI and dPLI (Cruz Oropesa et al. 2020)."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import event_detail, find_delays
+from synchroscope.analysis.lessons.outcome import Outcome
 from synchroscope.analysis.maps.synchrony import synchrony
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
@@ -41,7 +41,7 @@ def _sweep(centre: float, width: float, seed: int) -> Array:
     return np.array([_directions(*_model(delay, centre, width, seed)) for delay in _SWEEP.tolist()]).T
 
 
-def experiment(delay: float, centre: float, width: float, seed: int) -> dict[str, Any]:
+def experiment(delay: float, centre: float, width: float, seed: int) -> Outcome:
     """Delays are in ms, positive when x leads."""
     epochs, freqs = _model(delay, centre, width, seed)
     trials, settings = Trials.of(epochs), DelaySettings(freqs=freqs.tolist(), n_resamples=40, seed=seed)

@@ -1,10 +1,9 @@
 """PLV and its bias."""
 
-from typing import Any
-
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.lessons.outcome import Outcome
 from synchroscope.analysis.measures import pairwise
 from synchroscope.analysis.measures.ensemble import Ensemble
 from synchroscope.analysis.measures.multivariate import concentration
@@ -23,9 +22,10 @@ def _two_channels(apart: Array) -> Ensemble:
     return Ensemble(np.stack([np.exp(1j * apart), np.ones(apart.shape)], axis=1))
 
 
-def experiment(trials: int, locking: float, seed: int) -> dict[str, Any]:
+def experiment(trials: int, locking: float, seed: int) -> Outcome:
     drawn = _differences(locking, (_REPEATS, _COUNTS[-1]), np.random.default_rng(seed))
-    shown, repeated = _two_channels(drawn[:1, :trials]), [_two_channels(drawn[:, :count]) for count in _COUNTS]
+    shown = _two_channels(drawn[:1, :trials])
+    repeated = [_two_channels(drawn[:, :count]) for count in _COUNTS]
     return {
         "differences": drawn[0, :trials],
         "plv": pairwise.plv(shown).item(),

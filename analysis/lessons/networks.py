@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.lessons.outcome import Outcome
 from synchroscope.analysis.measures import multivariate
 from synchroscope.analysis.measures.ensemble import Ensemble, plv_matrices
 from synchroscope.analysis.simulate.oscillators import kuramoto, network
@@ -46,7 +47,7 @@ def true_order(coupling: Array) -> Array:
     return np.asarray(np.sqrt(1 - CRITICAL / np.maximum(coupling, CRITICAL)))
 
 
-def transition(coupling: float, oscillators: int, seed: int) -> dict[str, Any]:
+def transition(coupling: float, oscillators: int, seed: int) -> Outcome:
     phases = _crowd(coupling, oscillators, seed)
     following = multivariate.hts_contribution(_over_time(phases))[0]
     orders = [np.argsort(-following), np.argsort(following), np.random.default_rng(seed).permutation(oscillators)]
@@ -62,7 +63,7 @@ def transition(coupling: float, oscillators: int, seed: int) -> dict[str, Any]:
     }
 
 
-def built_network(edges: list[str], strength: float, seed: int) -> dict[str, Any]:
+def built_network(edges: list[str], strength: float, seed: int) -> Outcome:
     """The truth is that of perfect locking among whatever is connected, and none between."""
     pairs = [(NODES.index(first), NODES.index(second)) for first, second in map(tuple, edges)]
     options: dict[str, Any] = {"n_times": 10_000, "sfreq": 16, "centre": 0, "width": 0, "noise": 1, "seed": seed}

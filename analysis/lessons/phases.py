@@ -1,11 +1,10 @@
 """Four ways to a phase, on the same noisy signals."""
 
-from typing import Any
-
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.lessons.outcome import Outcome
 from synchroscope.analysis.measures import pairwise
 from synchroscope.analysis.measures.ensemble import Ensemble
 from synchroscope.analysis.measures.multivariate import concentration
@@ -40,7 +39,7 @@ def _plv(coefficients: Array) -> float:
     return float(pairwise.plv(Ensemble(coefficients[..., _MIDDLE].T)).mean())
 
 
-def experiment(locking: float, noise: float, slow: float, seed: int) -> dict[str, Any]:
+def experiment(locking: float, noise: float, slow: float, seed: int) -> Outcome:
     """`noise` and the shared `slow` wave are amplitudes, against the rhythm's 1."""
     rng, times = np.random.default_rng(seed), np.arange(_N_TIMES) / _SFREQ
     start, slow_start = rng.uniform(0, 2 * np.pi, (2, _N_TRIALS, 1, 1))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from synchroscope.analysis.lessons import artefacts, clusters, leads, locking, networks, phases
+from synchroscope.analysis.lessons.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ SEED = Slider("Seed", 1, 0, 999_999, 1)
 
 @dataclass(frozen=True)
 class Experiment:
-    run: Callable[..., dict[str, Any]]
+    run: Callable[..., Outcome]
     knobs: Mapping[str, Slider | Choice] = field(default_factory=dict)
 
     def values(self, texts: Mapping[str, str]) -> dict[str, Any]:

@@ -37,7 +37,8 @@ def _end_to_end(data: Array) -> Inst:
 
 def _von_mises() -> Inst:
     phases = oscillators.von_mises([8, 8, 4, 4, 2, 2, 0, 0]).T[..., None]
-    return _end_to_end(oscillators.add_noise(np.cos(2 * np.pi * 10 * np.arange(600) / _SFREQ + phases), snr_db=6))
+    rhythms = np.cos(2 * np.pi * 10 * np.arange(600) / _SFREQ + phases)  # (trial, channel, time), at 10 Hz
+    return _end_to_end(oscillators.add_noise(rhythms, snr_db=6))
 
 
 MODELS = {

@@ -39,17 +39,25 @@ def spectral_model(
     if not (0 <= strength <= 1 and 0 <= spurious <= 1 and n_trials > 0 and (snr is None or snr > 0)):
         raise InputError("The strength and the spurious share lie between 0 and 1; trials and SNR are positive.")
     rng = np.random.default_rng(seed)
-    freqs, times = fft.rfftfreq(_N_TIMES, 1 / _SFREQ), np.arange(_N_TIMES) / _SFREQ
-    shape = (2, n_trials, len(freqs))
+    freqs = fft.rfftfreq(_N_TIMES, 1 / _SFREQ)
+    times = np.arange(_N_TIMES) / _SFREQ
+    shape = (2, n_trials, len(freqs))  # (x or y, trial, freq)
     amplitudes = rng.rayleigh(size=shape) * (freqs > 0) / np.sqrt(np.maximum(freqs, 1))
     phases = rng.uniform(0, 2 * np.pi, shape)
-    x, y = fft.irfft(amplitudes * np.exp(1j * phases))
-    band = np.abs(freqs - centre) <= bandwidth / 2
-    locked = fft.irfft(amplitudes[1] * np.exp(1j * np.where(band, phases[0] - 2 * np.pi * freqs * delay, phases[1])))
-    window = (
-        np.ones(_N_TIMES) if span is None else (np.minimum(times - span[0], span[1] - times) / _RAMP + 0.5).clip(0, 1)
-    )
-    y += strength * np.outer(np.arange(n_trials) >= round(spurious * n_trials), window) * (locked - y)
+    x, y = fft.irfft(amplitudes * np.exp(1j * phases))  # (trial, time) each, unrelated
+
+    # Within the band, the locked signal has y's amplitudes and x's phases less ωτ.
+    in_band = np.abs(freqs - centre) <= bandwidth / 2
+    locked_phases = np.where(in_band, phases[0] - 2 * np.pi * freqs * delay, phases[1])
+    locked = fft.irfft(amplitudes[1] * np.exp(1j * locked_phases))
+
+    window = np.ones(_N_TIMES)
+    if span is not None:
+        seconds_inside = np.minimum(times - span[0], span[1] - times)
+        window = (seconds_inside / _RAMP + 0.5).clip(0, 1)
+    is_related = np.arange(n_trials) >= round(spurious * n_trials)
+    gamma = strength * np.outer(is_related, window)
+    y += gamma * (locked - y)  # (1 − γ)·y + γ·locked
     if snr:
         x, y = (signal + rng.normal(size=signal.shape) * signal.std() / np.sqrt(snr) for signal in (x, y))
     return _epochs(x, y)

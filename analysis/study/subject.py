@@ -168,7 +168,7 @@ def measure(conditions: Conditions, order: Order) -> Arrays:
     Neighbourhoods also get `power` (condition, channel, freq, time) in dB, and `induced`: their maps without the evoked
     response, if there is one that can be subtracted.
     """
-    layers: dict[str, list[Array]] = defaultdict(list)
+    layers: dict[str, list[Array | tuple[Array, Array]]] = defaultdict(list)  # by condition
     for name, sets in conditions.items():
         trials = _drawn(sets, name, order)
         trials = evoked.without_evoked(trials) if order.subtract_evoked else trials

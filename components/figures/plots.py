@@ -10,7 +10,12 @@ from plotly.colors import diverging, sample_colorscale, sequential
 
 from synchroscope.analysis.arrays import Array
 
+# Plotly's JSON, by the part that it describes.
 Figure = dict[str, Any]
+Trace = dict[str, Any]
+Axis = dict[str, Any]
+Shape = dict[str, Any]
+Annotation = dict[str, Any]
 Scale = list[list[Any]]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -70,7 +75,7 @@ def packed(values: Array) -> dict[str, str]:
     }
 
 
-def axis(theme: Theme, title: str = "", **options: Any) -> dict[str, Any]:
+def axis(theme: Theme, title: str = "", **options: Any) -> Axis:
     return {
         "title": {"text": title, "standoff": 4},
         "showgrid": False,
@@ -101,13 +106,13 @@ def colour_bar(title: str, **options: Any) -> dict[str, Any]:
     }
 
 
-def label(text: str, x: Any, y: Any, xref: Any = "paper", yref: Any = "paper", **options: Any) -> dict[str, Any]:
+def label(text: str, x: Any, y: Any, xref: Any = "paper", yref: Any = "paper", **options: Any) -> Annotation:
     return {"text": text, "x": x, "y": y, "xref": xref, "yref": yref, "showarrow": False, **options}
 
 
 def rectangle(
     x: tuple[float, float], y: tuple[float, float] | None, colour: str, width: float = 2, **options: Any
-) -> dict[str, Any]:
+) -> Shape:
     """An outline in the main axes; without `y`, from top to bottom."""
     low, high = y or (0, 1)
     line = {"color": colour, "width": width, "dash": options.pop("dash", "solid")}
@@ -124,18 +129,18 @@ def rectangle(
     }
 
 
-def line(x: Any, y: Any, colour: str, width: float = 1.5, dash: str = "solid", **options: Any) -> dict[str, Any]:
+def line(x: Any, y: Any, colour: str, width: float = 1.5, dash: str = "solid", **options: Any) -> Trace:
     """A curve; NaN breaks it."""
     style = {"color": colour, "width": width, "dash": dash}
     return {"type": "scatter", "mode": "lines", "x": packed(x), "y": packed(y), "line": style, **options}
 
 
-def selectable() -> dict[str, Any]:
+def selectable() -> Trace:
     """Plotly reports a dragged box only if the figure has points, so it gets one that is never seen."""
     return {"type": "scatter", "x": [None], "y": [None], "mode": "markers", "hoverinfo": "skip", "showlegend": False}
 
 
-def figure(theme: Theme, data: list[dict[str, Any]], **layout: Any) -> Figure:
+def figure(theme: Theme, data: list[Trace], **layout: Any) -> Figure:
     base = {
         "font": {"family": FONT, "size": 11, "color": theme.text},
         "paper_bgcolor": theme.paper,

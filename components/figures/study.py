@@ -17,7 +17,7 @@ from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.differences import diverging_colours, shared_colours, where_higher
 from synchroscope.components.figures.maps.time_frequency import haloed
-from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
+from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace
 from synchroscope.components.words import told_apart
 
 _QUANTITIES = {
@@ -124,7 +124,7 @@ def maps_figure(result: xr.Dataset, measure: str, channel: str, theme: Theme) ->
     )
 
 
-def _dots(x: Array, values: xr.DataArray, side: int, **options: Any) -> dict[str, Any]:
+def _dots(x: Array, values: xr.DataArray, side: int, **options: Any) -> Trace:
     marker = {"color": CATEGORIES[side], "size": 7, "opacity": 0.85, "symbol": ("circle", "diamond")[side]}
     names = list(map(plots.plain, values["subject"].values))
     hover = {"text": names, "hovertemplate": "%{text}: %{y:.3f}<extra></extra>"}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
+from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace
 
 Outcome = dict[str, Any]  # of an experiment, with the values of its controls
 Drawing = tuple[Figure, str]  # with its caption
@@ -14,7 +14,7 @@ BLUE, ORANGE, GREEN = CATEGORIES[:3]
 HIDDEN: dict[str, Any] = {"visible": False, "fixedrange": True}
 
 
-def figure(theme: Theme, data: list[dict[str, Any]], **layout: Any) -> Figure:
+def figure(theme: Theme, data: list[Trace], **layout: Any) -> Figure:
     legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemclick": False, "itemdoubleclick": False}
     font = {"family": plots.FONT, "size": 15, "color": theme.text}
     for name in layout.keys() & {"xaxis", "yaxis"}:
@@ -24,11 +24,11 @@ def figure(theme: Theme, data: list[dict[str, Any]], **layout: Any) -> Figure:
     return plots.figure(theme, data, **{"font": font, "showlegend": named, "legend": legend, **layout})
 
 
-def curve(x: Any, y: Any, colour: str, dash: str = "solid", **options: Any) -> dict[str, Any]:
+def curve(x: Any, y: Any, colour: str, dash: str = "solid", **options: Any) -> Trace:
     return plots.line(np.asarray(x), np.asarray(y), colour, 3, dash, **options)
 
 
-def dots(x: Any, y: Any, colour: Any, size: float = 14, **options: Any) -> dict[str, Any]:
+def dots(x: Any, y: Any, colour: Any, size: float = 14, **options: Any) -> Trace:
     marker = {"color": colour, "size": size, "opacity": options.pop("opacity", 1)}
     return {
         "type": "scatter",
@@ -40,7 +40,7 @@ def dots(x: Any, y: Any, colour: Any, size: float = 14, **options: Any) -> dict[
     }
 
 
-def on_circle(theme: Theme, data: list[dict[str, Any]], **layout: Any) -> Figure:
+def on_circle(theme: Theme, data: list[Trace], **layout: Any) -> Figure:
     ring = {
         "type": "circle",
         "x0": -1,

@@ -9,7 +9,7 @@ from synchroscope.analysis.lessons.locking import TRUE_ANGLE
 from synchroscope.components import words
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.electrodes import Picture
-from synchroscope.components.figures.plots import Theme
+from synchroscope.components.figures.plots import Theme, Trace
 from synchroscope.components.lessons.board import (
     BLUE,
     GREEN,
@@ -27,7 +27,7 @@ from synchroscope.components.lessons.board import (
 _UNDECIDED = 0.05  # of dPLI or PSI
 
 
-def _arrow(tip: complex, colour: str, name: str, dash: str = "solid") -> dict[str, Any]:
+def _arrow(tip: complex, colour: str, name: str, dash: str = "solid") -> Trace:
     head = {"symbol": "arrow", "angleref": "previous", "size": [0, 18], "color": colour, "opacity": 1}
     return {**curve([0, tip.real], [0, tip.imag], colour, dash, name=name), "mode": "lines+markers", "marker": head}
 

@@ -10,8 +10,10 @@ from dash import Input, State, callback, dcc
 from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.limits import TABLE_BYTES
+from synchroscope.components.content import Drawn
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.clusters import groups
+from synchroscope.components.figures.plots import Figure
 from synchroscope.pages.results import clusters
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
@@ -41,14 +43,14 @@ def _on_contact(context: Context, gesture: Gesture) -> None:
     )
 
 
-def _draw_letters(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_letters(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     count = counted(result.sizes["group"], "recurring cluster")
     return groups.letters_figure(
         result, context.layout, (), context.theme
     ), f"{count}; paler members have a stability below 50%. Click a contact to mark it, or to clear its mark."
 
 
-def _draw_share(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_share(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     caption = (
         f"The share of {counted(result.sizes['window'], 'window')} in which each contact is in a cluster "
         "that beats chance."
@@ -69,7 +71,7 @@ def _load_space(context: Context) -> xr.Dataset:
     return clusters.load(context)
 
 
-def _draw_space(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_space(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     missing = sum(not place.xyz for place in context.layout.places.values())
     return groups.space_figure(
         result, context.layout, context.theme

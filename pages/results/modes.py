@@ -9,8 +9,10 @@ from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.phase.memd import choose_mode
 from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components import words
+from synchroscope.components.content import Drawn
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.maps.modes import MOST_TRACES, chance_name, mode_synchrony_figure, modes_figure
+from synchroscope.components.figures.plots import Figure
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, attribute
 from synchroscope.pages.shared.views import Gesture, View
@@ -34,7 +36,7 @@ def _chosen(context: Context, result: xr.Dataset) -> int:
     return choose_mode(result["frequency"].values, result["energy"].values, *(selection.band or (None, None))) + 1
 
 
-def _draw_modes(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_modes(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     n, times = result.sizes["channel"], result["time"].values
     where = (
         f"from {words.span(times[0], times[-1], 's')}; select a time to move it"
@@ -48,7 +50,7 @@ def _draw_modes(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     return modes_figure(result, _chosen(context, result), context.time_title, context.theme), caption
 
 
-def _draw_synchrony(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_synchrony(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     measure, number = MEASURES[context.selection.local], _chosen(context, result)
     mode, over = (
         result.sel(mode=number),

@@ -13,9 +13,11 @@ from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.simulate import subjects
 from synchroscope.analysis.study.labels import with_groups
 from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import card, icon, labelled
 from synchroscope.components.controls.drop_zone import drop_zone
+from synchroscope.components.controls.tables import Table
 from synchroscope.pages.shared.context import Context, EmptyError, go, services
 from synchroscope.pages.shared.views import Gesture, View, notify, refresh
 from synchroscope.pages.study import form
@@ -83,7 +85,7 @@ def _load_members(context: Context) -> Study:
     return study
 
 
-def _draw_members(context: Context, study: Study) -> tuple[Any, str]:
+def _draw_members(context: Context, study: Study) -> Drawn[Table]:
     names = {entry.id: entry.name for entry in context.services.store.entries()}
     rows = [
         {"id": m.recording, "name": names.get(m.recording, ""), "remove": "✕", **m.model_dump()} for m in study.members
@@ -119,7 +121,7 @@ def _addable(context: Context) -> list[dict[str, str]]:
     return [{"value": entry.id, "label": entry.name} for entry in entries if entry.id not in members]
 
 
-def _draw_adder(context: Context, options: list[dict[str, str]]) -> tuple[Any, None]:
+def _draw_adder(context: Context, options: list[dict[str, str]]) -> Drawn[Children]:
     folders = sorted(
         {"/".join(name.split("/")[:-1][:depth]) for name in context.services.browsable() for depth in (1, 2)}
     )

@@ -8,6 +8,7 @@ from dash import ALL, Input, Output, State, callback, ctx, html, no_update
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.study.design import groups_in
 from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import labelled
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, go
@@ -20,12 +21,14 @@ _FORM = "study"
 
 
 def _load(context: Context) -> tuple[StudyContext, StudySettings]:
-    own = StudyContext.of(context)
-    _ = own.example
+    study_context = StudyContext.of(context)
+    _ = study_context.example
     try:
-        return own, own.settings
+        return study_context, study_context.settings
     except InputError:  # There is nothing to compare yet, which Analyse will say.
-        return own, own.study.settings.changed(by=own.study.settings.by or "conditions", between=[])
+        return study_context, study_context.study.settings.changed(
+            by=study_context.study.settings.by or "conditions", between=[]
+        )
 
 
 def _select(name: str, label: str, options: list[str], value: str | None, **more: Any) -> Any:
@@ -33,16 +36,16 @@ def _select(name: str, label: str, options: list[str], value: str | None, **more
     return dmc.Select(id=forms.field_id(_FORM, "design", name), label=label, data=options, value=value, **style, **more)
 
 
-def _comparison(own: StudyContext, settings: StudySettings) -> list[Any]:
+def _comparison(study_context: StudyContext, settings: StudySettings) -> list[Any]:
     kinds = [
         {"value": "conditions", "label": "Conditions within each subject"},
         {
             "value": "groups",
             "label": "Groups of subjects",
-            "disabled": not groups_in(own.study.used) and settings.by != "groups",
+            "disabled": not groups_in(study_context.study.used) and settings.by != "groups",
         },
     ]
-    names, options = [*settings.between, None, None], own.choices(settings.by)
+    names, options = [*settings.between, None, None], study_context.choices(settings.by)
     optional = {"clearable": True, "clearButtonProps": labelled("Leave empty")}
     fields = [
         _select("a", "A", options, names[0], allowDeselect=False),
@@ -53,7 +56,7 @@ def _comparison(own: StudyContext, settings: StudySettings) -> list[Any]:
             _select(
                 "condition",
                 "Within the condition",
-                own.choices(None),
+                study_context.choices(None),
                 settings.condition,
                 placeholder="All trials",
                 **optional,
@@ -65,9 +68,9 @@ def _comparison(own: StudyContext, settings: StudySettings) -> list[Any]:
     ]
 
 
-def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> tuple[Any, None]:
-    own, settings = loaded
-    preparation, example = own.preparation, own.example
+def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> Drawn[Children]:
+    study_context, settings = loaded
+    preparation, example = study_context.preparation, study_context.example
 
     def preparing(*names: str) -> list[Any]:
         return [forms.field(_FORM, "preparation", preparation, name, placeholder="None") for name in names]
@@ -76,15 +79,15 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> tupl
         return [forms.field(_FORM, "settings", settings, name) for name in names]
 
     def several(name: str, label: str, options: list[str], placeholder: str) -> Any:
-        chosen = getattr(preparation, name)
+        selected = getattr(preparation, name)
         return dmc.MultiSelect(
             id=forms.field_id(_FORM, "preparation", name),
             label=label,
-            data=list(dict.fromkeys([*options, *chosen])),
-            value=chosen,
+            data=list(dict.fromkeys([*options, *selected])),
+            value=selected,
             searchable=True,
             limit=300,
-            placeholder="" if chosen else placeholder,
+            placeholder="" if selected else placeholder,
         )
 
     cutting = [
@@ -94,7 +97,7 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> tupl
     bads = several("bads", "Leave out in everyone", [channel.name for channel in example.brain], "No channel")
     advanced = [*preparing(*forms.names_in(preparation, "advanced")), *analysing(*forms.names_in(settings, "advanced"))]
     parts = [
-        *_comparison(own, settings),
+        *_comparison(study_context, settings),
         html.H3("The box that is averaged, and the test"),
         forms.grid(analysing("fmin", "fmax", "tmin", "tmax", "test", "correction", "n_trials"), 4),
         html.H3("One preparation for all"),
@@ -106,28 +109,28 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> tupl
 
 def _version(context: Context) -> Any:
     """Typing in the form must not redraw it."""
-    own, settings = _load(context)
-    return [settings.by, own.choices("groups"), own.choices(None)]
+    study_context, settings = _load(context)
+    return [settings.by, study_context.choices("groups"), study_context.choices(None)]
 
 
 FORM = View("study-form", "html", load=_load, draw=_draw, version=_version)
 
 
-def _apply(own: StudyContext, sections: dict[str, dict[str, Any]]) -> Any:
-    picked, (_, shown) = sections["design"], _load(own.context)
+def _apply(study_context: StudyContext, sections: dict[str, dict[str, Any]]) -> Any:
+    picked, (_, shown) = sections["design"], _load(study_context.context)
     comparison = {
         "between": [picked[side] for side in "ab" if picked[side] and picked["a"]],
         "condition": picked.get("condition"),
     }
     if picked["by"] != shown.by:
         comparison = {"between": [], "condition": None}
-    preparation = forms.filled_in(own.preparation, sections["preparation"])
+    preparation = forms.filled_in(study_context.preparation, sections["preparation"])
 
     def change(study: Study) -> None:
         study.preparation = preparation
         study.settings = forms.filled_in(study.settings, {**sections["settings"], **comparison, "by": picked["by"]})
 
-    own.context.services.studies.edit(own.study.id, change)
+    study_context.context.services.studies.edit(study_context.study.id, change)
 
 
 @callback(
@@ -146,9 +149,9 @@ def save(clicks: int | None, values: list[Any], ids: list[dict[str, str]], searc
         if ids:
             _apply(StudyContext(Context(search)), forms.values_by_section(ids, values))
         if run:
-            _ = (own := StudyContext(Context(search))).settings
-            own.retry_failed()
-            return go(Selection(study=own.study.id), "/study-results"), ""
+            _ = (study_context := StudyContext(Context(search))).settings
+            study_context.retry_failed()
+            return go(Selection(study=study_context.study.id), "/study-results"), ""
     except NotReadyError:
         return no_update, "The first recording is still being read." * run
     except (InputError, EmptyError) as error:

@@ -11,9 +11,11 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_pat
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls.cards import Help, card, data, labelled
 from synchroscope.components.figures import study as pictures
 from synchroscope.components.figures.maps.topoplots import channel_figure, conditions_figure, p_figure
+from synchroscope.components.figures.plots import Figure
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, attribute, services
 from synchroscope.pages.shared.views import Gesture, View, refresh
@@ -84,7 +86,7 @@ def _on_maps(context: Context, gesture: Gesture) -> Selection | None:
     return context.selection.changed(time=time, band=tuple(round(max(end, 0), 1) for end in gesture.y_range))
 
 
-def _draw_summary(context: Context, result: xr.Dataset) -> tuple[Any, None]:
+def _draw_summary(context: Context, result: xr.Dataset) -> Drawn[Children]:
     chosen, lines = context.selection, [pictures.summary(result)]
     planned = dcc.Link("Back to the planned box", href=get_relative_path(f"/study-results{chosen.cleared().search()}"))
     notes = [html.Li(note) for note in attribute(result, "notes")]
@@ -98,7 +100,7 @@ def _draw_summary(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     ), None
 
 
-def _draw_maps(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_maps(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     channel, measure = _channel(context, result), context.selection.local
     group = ", ".join([channel, *attribute(result, "neighbours")[channel]])
     return pictures.maps_figure(
@@ -106,12 +108,12 @@ def _draw_maps(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     ), f"{measure.upper()} of {group}. The box is outlined."
 
 
-def _draw_subjects(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_subjects(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     chosen = result, context.selection.local, _channel(context, result)
     return pictures.subjects_figure(*chosen, context.theme), pictures.describe_channel(*chosen)
 
 
-def _draw_local(measure: str, context: Context, result: xr.Dataset) -> tuple[Any, None]:
+def _draw_local(measure: str, context: Context, result: xr.Dataset) -> Drawn[Figure]:
     layout, label, selected = StudyContext.of(context).layout, f"Local {measure.upper()}", [_channel(context, result)]
     if result.sizes["side"] == 1:
         return channel_figure(result[f"{measure}_a"], label, layout, selected, (), context.theme), None
@@ -120,13 +122,13 @@ def _draw_local(measure: str, context: Context, result: xr.Dataset) -> tuple[Any
     ), None
 
 
-def _draw_p(measure: str, context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_p(measure: str, context: Context, result: xr.Dataset) -> Drawn[Figure]:
     layout, selected = StudyContext.of(context).layout, [_channel(context, result)]
     figure = p_figure(result[f"{measure}_p_corrected"], measure.upper(), layout, selected, context.theme, False)
     return figure, pictures.finding(result, measure)
 
 
-def _draw_pickers(context: Context, channels: list[str]) -> tuple[Any, None]:
+def _draw_pickers(context: Context, channels: list[str]) -> Drawn[Children]:
     settings = StudyContext.of(context).study.settings
     pickers = [
         dmc.MultiSelect(

@@ -16,7 +16,7 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.maps.time_frequency import Overlays, haloed, time_axis, timeline
-from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
+from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace
 
 _GREYS = ("#737d87", "#8c959f", "#a4adb6", "#b9c0c7")  # clusters of no coloured group, by rank
 _BELOW_CHANCE = "#d9cfc1"
@@ -154,7 +154,7 @@ def window_behind(result: xr.Dataset, codes: Array, zoom: tuple[float, float] | 
     return float(centres[fits][heights[fits].argmax()]) if fits.any() else moment
 
 
-def _line(result: xr.Dataset, name: str, title: str, edges: Array, colour: str, **trace: Any) -> dict[str, Any]:
+def _line(result: xr.Dataset, name: str, title: str, edges: Array, colour: str, **trace: Any) -> Trace:
     """A value per window, below the timeline. A pooled column shows its highest."""
     highest = np.full(len(edges) - 1, np.nan)
     column = np.searchsorted(edges, result["window"].values) - 1

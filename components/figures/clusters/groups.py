@@ -19,7 +19,7 @@ from synchroscope.components.figures import plots
 from synchroscope.components.figures.clusters.bit_strings import group_colour, is_focal
 from synchroscope.components.figures.electrodes import ZONE_STYLES, Picture
 from synchroscope.components.figures.maps import topoplots
-from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, plain
+from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace, plain
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
 _STABLE = 0.5  # A member that is in its group less often is drawn paler,
@@ -196,7 +196,7 @@ def space_figure(result: xr.Dataset, layout: Layout, theme: Theme) -> Figure:
     letters = _letters(result, layout)
     codes = _colours(letters)
 
-    def points(names: Sequence[str], **trace: Any) -> dict[str, Any]:
+    def points(names: Sequence[str], **trace: Any) -> Trace:
         x, y, z = np.array([placed[name] for name in names]).reshape(-1, 3).T.tolist()
         return {"type": "scatter3d", "mode": "markers", "x": x, "y": y, "z": z, **trace}
 

@@ -8,13 +8,13 @@ import xarray as xr
 from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.plots import Figure, Theme, plain
+from synchroscope.components.figures.plots import Axis, Figure, Shape, Theme, Trace, plain
 
 MOST_TRACES = 6
 _MOST_POINTS = 1300
 
 
-def _rows(result: xr.Dataset, theme: Theme, labelled: bool) -> dict[str, Any]:
+def _rows(result: xr.Dataset, theme: Theme, labelled: bool) -> Axis:
     numbers = result["mode"].values.tolist()
     facts = zip(numbers, result["frequency"].values, result["energy"].values, strict=True)
     ticks = [f"<b>{n}</b>  {freq:.3g} Hz, {energy:.0%}" if labelled else f"{n}" for n, freq, energy in facts]
@@ -22,7 +22,7 @@ def _rows(result: xr.Dataset, theme: Theme, labelled: bool) -> dict[str, Any]:
     return plots.axis(theme, title, range=[len(numbers) + 0.5, 0.5], tickvals=numbers, ticktext=ticks)
 
 
-def _band(mode: int, theme: Theme) -> dict[str, Any]:
+def _band(mode: int, theme: Theme) -> Shape:
     return {**plots.rectangle((0, 1), (mode - 0.5, mode + 0.5), theme.alert, 1.5), "xref": "x domain"}
 
 
@@ -87,7 +87,7 @@ def _stars(result: xr.Dataset, measure: Measure, theme: Theme) -> list[dict[str,
 
 def mode_synchrony_figure(result: xr.Dataset, measure: Measure, chosen: int, time_title: str, theme: Theme) -> Figure:
     values, modes = result[measure.name], result["mode"].values.tolist()
-    data: list[dict[str, Any]]
+    data: list[Trace]
     if "time" in values.dims:
         hover = f"mode %{{y}} at %{{x:.3~r}} s<br>{measure.label} %{{z:.3f}}<extra></extra>"
         cells = {"x": result["time"].values.tolist(), "y": modes, "z": plots.packed(values.values), "ygap": 2}
