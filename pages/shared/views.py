@@ -7,11 +7,16 @@ from typing import Any
 
 from dash import set_props
 
+from synchroscope.components.content import Drawn
 from synchroscope.components.controls.cards import Frame
 from synchroscope.components.controls.tables import Table
 from synchroscope.pages.shared.context import Context
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
+
+Loaded = Any  # what a view's `load` gives its `draw`, most often a result
+Content = Any  # by the view's `body`: a Figure, a Table or Children. Each `draw` says which.
+Version = Any  # anything that JSON can hold
 
 
 @dataclass
@@ -32,12 +37,12 @@ class Gesture:
 
 @dataclass(frozen=True, kw_only=True)
 class View(Frame):
-    load: Callable[[Context], Any]
-    draw: Callable[[Context, Any], tuple[Any, Any]]  # the content and its caption
+    load: Callable[[Context], Loaded]
+    draw: Callable[[Context, Loaded], Drawn[Content]]
     react: Callable[[Context, Gesture], Selection | None] | None = None
-    version: Callable[[Context], Any] | None = None  # what it depends on, if not the whole selection
+    version: Callable[[Context], Version] | None = None  # what it depends on, if not the whole selection
     repeats: str = ""  # a view beside it that shows the same messages
-    as_table: Callable[[Context, Any], Table] | None = None  # for a list that is not drawn as a table
+    as_table: Callable[[Context, Loaded], Table] | None = None  # for a list that is not drawn as a table
     follows_window: bool = False  # Most views do not, and need no redrawing as the timeline plays.
     fills: str = ""  # the kind of task whose unfinished result it can draw
     has_result: bool = False  # whether the last result that it loads is offered as netCDF
@@ -46,7 +51,7 @@ class View(Frame):
     def downloads(self) -> list[str]:
         return [*super().downloads, *["csv"] * bool(self.as_table), *["nc"] * self.has_result]
 
-    def table(self, context: Context, loaded: Any) -> Table:
+    def table(self, context: Context, loaded: Loaded) -> Table:
         table: Table = self.as_table(context, loaded) if self.as_table else self.draw(context, loaded)[0]
         return table
 
