@@ -23,7 +23,7 @@ RELEASED = {
     "": "h1:has-text('Phase synchrony in')",
     "recordings": "h2:has-text('Running jobs')",
     "learn": "h1:has-text('Learn phase synchrony')",
-    "study": ".board.design",
+    "study": "h1:has-text('across subjects')",
 }
 CLIPPED = """bar => [bar, ...bar.querySelectorAll('.toolbar-items, h1, button, button span, label')]
     .filter(part => part.clientWidth)
