@@ -42,6 +42,23 @@ import synchroscope as sy
 
 files = [Path(name) for name in sys.argv[1:]]
 '''
+# The order of the files could otherwise swap two groups without a word.
+_MATCHING = '''descriptions = {}
+
+
+def holding(fingerprint, **options):
+    """The file of one recording, known by its first samples."""
+    for file in files:
+        if (key := (file, repr(options))) not in descriptions:
+            try:
+                descriptions[key] = sy.read(file, **options).info["description"]
+            except sy.InputError:
+                descriptions[key] = ""
+        if fingerprint and fingerprint in descriptions[key]:
+            return file
+    sys.exit("One of the report's recordings is not among these files. Give all of them, in any order.")
+
+'''
 
 
 def _literal(value: Any) -> str:
@@ -63,7 +80,7 @@ def _call(function: str, data: str, options: Mapping[str, Any]) -> str:
 class _Script:
     def __init__(self) -> None:
         self.lines: list[str] = []
-        self.recordings: list[str] = []
+        self.recordings: dict[str, Record] = {}  # how to read each, by its fingerprint
         self._names: dict[str, str] = {}
 
     def _assign(self, kind: str, expression: str, then: str = "") -> str:
@@ -74,9 +91,9 @@ class _Script:
         return self._names[expression]
 
     def _read(self, step: Record) -> str:
-        if (fingerprint := step.get("recording", "")) not in self.recordings:
-            self.recordings.append(fingerprint)
-        file, options = f"files[{self.recordings.index(fingerprint)}]", step.get("read", {})
+        fingerprint, options = step.get("recording", ""), step.get("read", {})
+        self.recordings.setdefault(fingerprint, {"sfreq": options["sfreq"]} if options.get("sfreq") else {})
+        file = f"files[{list(self.recordings).index(fingerprint)}]"
         tables = "".join(
             f", {key}={file}.with_name({options[key]!r})"
             for key in sorted(options)
@@ -164,11 +181,12 @@ def script(records: Sequence[Record]) -> str:
     for number, record in enumerate(records, 1):
         name = written.analysis(record)
         written.lines += [f'{name}.to_netcdf("result-{number}.nc", engine="h5netcdf")', ""]
-    count = len(written.recordings)
-    usage = (
-        "RECORDING" if count < 2 else f"RECORDING-1 ... RECORDING-{count}, in the order in which the report uses them"
-    )
-    return _HEAD.format(usage=usage) + "\n" + "\n".join(written.lines)
+    count, steps = len(written.recordings), "\n".join(written.lines)
+    if count < 2:
+        return _HEAD.format(usage="RECORDING") + "\n" + steps
+    in_order = "".join(f"    holding({key!r}, **{options!r}),\n" for key, options in written.recordings.items())
+    head = _HEAD.format(usage=f"RECORDING-1 ... RECORDING-{count}, in any order")
+    return f"{head}{_MATCHING}\nfiles = [\n{in_order.replace(', **{}', '')}]\n{steps}"
 
 
 _REFERENCES = {

@@ -59,7 +59,7 @@ def test_from_upload_to_report_with_the_onset_zone(new_user, data, tmp_path):
     reader = new_user(offline=True)
     reader.page.goto(path.as_uri())
     expect(reader.page.locator(".note")).to_have_text("Group a <script>alert(1)</script> & the zone")
-    expect(reader.page.locator(".plot.js-plotly-plot")).to_have_count(9)
+    expect(reader.page.locator(".plot.js-plotly-plot")).to_have_count(14)
     expect(reader.page.locator("#methods")).to_contain_text("Bialonski & Lehnertz 2006")
     assert reader.page.pdf().startswith(b"%PDF")
 

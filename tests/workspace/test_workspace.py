@@ -45,7 +45,9 @@ def test_the_worker_gives_the_librarys_numbers_and_a_repeat_needs_no_job(service
     entry = add(services.store)
     task = plan_for(services, entry).clusters()
     assert finished(services, task) is None
-    expected = sy.clusters(sy.read(services.store.main_file(entry)))
+    proposed = plan_for(services, entry).setup
+    signal = sy.prepare(sy.read(services.store.main_file(entry)), reference=proposed.preparation.reference)
+    expected = sy.clusters(signal, method=proposed.clusters.method)
     np.testing.assert_array_equal(services.store.result(task.key)["eigenvalue"], expected["eigenvalue"])
     assert services.request(plan_for(services, add(services.store, "renamed.edf")).clusters()) is None
 

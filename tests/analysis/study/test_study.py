@@ -289,4 +289,6 @@ def test_the_command_takes_a_design_and_its_table_and_report_hold_the_study(tmp_
     assert main(["report", str(tmp_path / "a.nc"), "--out", str(tmp_path / "a.html")]) == 0
     report = (tmp_path / "a.html").read_text("utf-8")
     assert ("Wilcoxon signed-rank" in report, "<b>two</b>" in report) == (True, False)
-    xr.testing.assert_allclose(reproduce(report, tmp_path, *files)["study"], result)
+    xr.testing.assert_allclose(reproduce(report, tmp_path, *files[::-1])["study"], result)
+    with pytest.raises(SystemExit, match="not among these files"):
+        reproduce(report, tmp_path, *files[1:])
