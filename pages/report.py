@@ -141,8 +141,8 @@ def build(search: str) -> str:
             exhibit = document.Exhibit(_TITLES[view.name], reason, anchor=view.name * (view.name not in drawn))
             drawn.add(view.name)
             if not reason:
-                content, exhibit.caption = view.draw(context, loaded)
-                exhibit.caption = (exhibit.caption or "").partition(" Click ")[0]
+                content, caption = view.draw(context, loaded)
+                exhibit.caption = (caption or "").partition(" Click ")[0]
                 exhibit.figure, exhibit.table = (
                     (content, None) if view.body == "graph" else (None, view.table(context, loaded))
                 )
