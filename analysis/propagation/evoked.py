@@ -13,6 +13,7 @@ _FEWEST_TRIALS = 4
 _EVOKED = 4.0  # standard errors, at the response's peak
 _VARIES = 1.3  # times the usual variance over trials
 _MOST_PATTERNS = 4
+_OCTAVES = 2.0 ** np.arange(1, 10)  # Hz, where each starts
 
 
 def has_evoked(trials: Trials) -> bool:
@@ -31,12 +32,11 @@ def induced(trials: Trials) -> Array:
     return np.concatenate([np.tensordot(linalg.helmert(len(group)), trials.data[group], 1) for group in ordered])
 
 
-def evoked_patterns(trials: Trials, span: Span, band: Band) -> Array:
-    """(channel, pattern), orthonormal: how an evoked response that varies in this time and band lies over the channels.
+def _most_patterns(trials: Trials) -> int:
+    return min(_MOST_PATTERNS, len(trials.names) // 3)
 
-    A response whose latency or size varies survives the subtraction of its mean, but stays within these patterns.
-    There are none for a steady response, which the subtraction removes.
-    """
+
+def _patterns_in(trials: Trials, span: Span, band: Band) -> Array:
     freqs = fft.rfftfreq(len(trials.times), 1 / trials.sfreq)
     in_band = (freqs >= band[0] - freqs[1] / 2) & (freqs <= band[1] + freqs[1] / 2) & (freqs > 0)
     filtered = fft.irfft(fft.rfft(trials.data) * in_band, len(trials.times))
@@ -45,10 +45,22 @@ def evoked_patterns(trials: Trials, span: Span, band: Band) -> Array:
     loudness = np.square(means).sum(axis=1, keepdims=True)  # (condition, 1, time)
     loudness /= loudness.max() + 1e-300
     patterns = np.linalg.svd(np.hstack(list(means * loudness)), full_matrices=False)[0]
-    patterns = patterns[:, : min(_MOST_PATTERNS, len(trials.names) // 3)]
+    patterns = patterns[:, : _most_patterns(trials)]
 
     variances = np.array([(patterns.T @ filtered[group]).var(axis=0, ddof=1) for group in groups])
     usual = np.median(variances, axis=(0, 2))  # (pattern)
     at_response = (variances[..., inside] * loudness**2).sum(axis=(0, 2)) / (np.square(loudness).sum() + 1e-300)
     is_evoked = np.abs(patterns.T @ means).max(axis=(0, 2)) > _EVOKED * np.sqrt(usual)
     return np.asarray(patterns[:, is_evoked & (at_response > _VARIES * usual)[is_evoked].any()])
+
+
+def evoked_patterns(trials: Trials, span: Span, band: Band) -> Array:
+    """(channel, pattern), orthonormal: how an evoked response that varies in this time lies over the channels.
+
+    A response whose latency or size varies survives the subtraction of its mean, but stays within these patterns.
+    There are none for a steady response, which the subtraction removes. Each octave that touches the band is searched
+    alone, since in a wide band the background would hide the response.
+    """
+    octaves = [(low, 2 * low) for low in _OCTAVES.tolist() if low < band[1] and 2 * low >= band[0]]
+    patterns = np.hstack([_patterns_in(trials, span, octave) for octave in octaves or [band]])
+    return np.linalg.svd(patterns, full_matrices=False)[0][:, : _most_patterns(trials)] if patterns.size else patterns

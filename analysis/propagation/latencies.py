@@ -17,6 +17,7 @@ _COST_OF_A_CYCLE = 0.1  # of a channel's fit; it settles what a narrow band leav
 _AS_GOOD = 0.85  # of a channel's fit, after a move by whole cycles
 _SEARCHES, _REFINEMENTS = 3, 6
 _KNOWN = 4.0  # standard errors of a channel's coherence with the others
+_TAKES_PART = 0.6  # of the third highest coherence
 _SHARES = (0.5, 1.0)  # of the mean real coherency, taken for the shared signal
 _TELLING_SPREAD = 0.7  # rad, the standard deviation of the channels' phases
 _UNMIXINGS = 4
@@ -144,7 +145,11 @@ class Pairs:
         return np.asarray((aligned / np.sqrt(power_of_others.clip(1e-9))).clip(0, 0.999))
 
     def is_known(self, coherence: Array, n_segments: float) -> Array:
-        """(channel): whether it shares enough with the others to have a latency."""
+        """(channel): whether it shares enough with the others to have a latency.
+
+        A channel beside a focal rhythm picks up a little of it, which is significant but says nothing of its timing.
+        """
         # Under a Hann taper, the noise in bins side by side has a squared correlation of 4/9.
         n_bins = 1 / (self.weights @ self.weights + 8 / 9 * self.weights[1:] @ self.weights[:-1])
-        return np.asarray(np.arctanh(coherence) * np.sqrt(2 * n_segments * n_bins) > _KNOWN)
+        is_significant = np.arctanh(coherence) * np.sqrt(2 * n_segments * n_bins) > _KNOWN
+        return np.asarray(is_significant & (coherence > _TAKES_PART * np.sort(coherence)[-3:][0]))

@@ -108,6 +108,8 @@ def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
     caption = f"{counted(len(events), 'event')}. A clear delay needs evidence above {attrs['evidence_threshold']:.1f}."
     if attrs["reference"] in ("recorded", "average"):
         caption += " A shared reference can make delays too short."
+    if not context.plan.over_time:
+        caption += " An evoked response whose timing varies can also give arrows."
     return table, caption
 
 

@@ -95,6 +95,16 @@ def test_a_wave_on_one_electrode_is_found_beside_silent_and_unplaced_ones():
     assert "G8" in result.attrs["notes"]
 
 
+def test_a_focal_wave_is_found_though_the_other_contacts_pick_up_a_little_of_it():
+    focal = {name: place for name, place in GRID.items() if place[1] < 0.035}
+    raw = recording(GRID, plane(focal, 0.5, ALONG_GRID), seconds=20)
+    data = raw.get_data()
+    data[18:] += np.random.default_rng(0).choice([-0.15, 0.15], (18, 1)) * data[:18]
+    result = wave_in(mne.io.RawArray(data, raw.info), (8, 20))
+    assert_wave(result, 0.5, ALONG_GRID)
+    assert result["channel"][result["in_plane"]].values.tolist() == list(focal)
+
+
 def test_without_positions_there_are_latencies_and_no_wave():
     raw = recording(SHAFT, {name: 0.004 * n for n, name in enumerate(SHAFT)}, unplaced=SHAFT)
     result = sy.propagation(raw, fmin=8, fmax=20)
@@ -136,7 +146,7 @@ def test_units_and_the_order_of_channels_do_not_matter():
     raw = recording(GRID, plane(GRID, 1, ALONG_GRID), noise=3, shared=1)
     other = raw.copy().reorder_channels(raw.ch_names[::-1]).apply_function(lambda data: 1e6 * data)
     first, second = wave_in(raw, (8, 20)), wave_in(other, (8, 20)).sel(channel=raw.ch_names)
-    assert second["latency"].values == pytest.approx(first["latency"].values, abs=1e-5)
+    assert second["latency"].values == pytest.approx(first["latency"].values, abs=1e-5, nan_ok=True)
     assert (second["speed"].item(), second["p"].item()) == pytest.approx(
         (first["speed"].item(), first["p"].item()), 1e-3
     )
