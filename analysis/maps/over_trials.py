@@ -65,6 +65,7 @@ def _fill_plv_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Ar
     phasors = phases.in_lanes(index)
     plv = all_pairs.locking(phasors, len(plan.names), len(phases.trials))  # (time, pair)
     maps.store(index, EVERY_COLUMN, {"plv": plv[_reported(plan)]})
+    del plv  # Its memory serves the chance level.
     moments = _moments_for_chance(phases.valid[index], len(shuffles))
     return chance_over_trials(plan, index, {index: all_pairs.gathered(phasors, moments, shuffles)})
 

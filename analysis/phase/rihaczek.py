@@ -55,8 +55,7 @@ def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: 
 
     def row(index: int) -> Array:
         waves = lag_waves[near, index]
-        of_short_lags = waves.real @ smoothed + 1j * (waves.imag @ smoothed)
-        of_long_lags = slow[..., index] @ time_waves
-        return np.asarray(of_short_lags + of_long_lags)
+        # The short lags' part plus the long ones'. As one expression, it is measurably faster.
+        return np.asarray(waves.real @ smoothed + 1j * (waves.imag @ smoothed) + slow[..., index] @ time_waves)
 
     return row

@@ -83,6 +83,8 @@ def test_the_command_and_the_server_use_it(cluster, recording, tmp_path):
     with Services(tmp_path / "data", tmp_path, cluster.address) as services:
         task = plan_for(services, services.open_in_place(recording.name)).clusters()
         assert finished(services, task) is None
+        # The app proposes the average reference and the focal method for this cap.
+        expected = sy.clusters(sy.prepare(sy.read(recording), reference="average"), method="focal")
         xr.testing.assert_equal(services.store.result(task.key), expected)
     assert before < between < tasks_done(cluster)
 
