@@ -42,6 +42,15 @@ def _groups(
     return groups, {"max_distance": distance, "min_duration": least}
 
 
+def _like_leakage(groups: recurring.Groups, is_beyond: Array) -> list[str]:
+    """The groups that mostly rest on adjacent contacts without delay. `is_beyond` is (window, channel)."""
+    return [
+        letter
+        for number, letter in enumerate(groups.letters, 1)
+        if is_beyond[groups.index == number].sum() < (groups.index == number).sum() / 2
+    ]
+
+
 def _advice(done: Arrays, settings: ClusterSettings) -> list[str]:
     if settings.method == "mean-field" and not done["fits"].all():
         share = f"{(~done['fits']).sum()} of {len(done['fits'])} windows"
@@ -77,6 +86,9 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     variables |= {name: ("window", done[name]) for name in ("cost", "misfit", "fits") if name in done}
     facts = {**signals.facts(), **limits}
     facts["notes"] = [*facts["notes"], *_advice(done, settings)]
+    if settings.method == "focal" and settings.n_surrogates:
+        is_beyond = exceedance(done["score_beyond_leakage"], windows.null) <= settings.alpha
+        facts["leakage_groups"] = _like_leakage(groups, is_beyond)
     if settings.method == "focal" and settings.phase == "hilbert":
         facts["flattened_band"] = list(focal.usual_band(signals.sfreq, settings.fmin, settings.fmax))
     coords = {

@@ -20,6 +20,8 @@ from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
 from synchroscope.analysis.phase.spectral import TAPER, band_gain, tapered, unit_scale
 
+_LAGGED_BY_CHANCE = 1.5  # errors of PLV, which is two standard deviations of its imaginary part
+
 
 class Pairs(NamedTuple):
     """Each is (channel, channel)."""
@@ -92,6 +94,14 @@ def _scored(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> tuple[Pa
     return parts, chance.cluster_scores(evidence, pairs.chance, parts.label)
 
 
+def _score_beyond_leakage(pairs: Pairs, wiring: Wiring, label: Array) -> Array:
+    """A focal cluster's score if adjacent contacts count only where they lock with a delay."""
+    excess, error = focal.above_floor(wiring.discounted(pairs.plv, pairs.in_phase), pairs.chance, wiring.rings)
+    lagged = np.sqrt(np.maximum(pairs.plv**2 - pairs.in_phase**2, 0))
+    of_adjacent = np.clip(lagged - _LAGGED_BY_CHANCE * error, 0, excess)
+    return focal.cluster_scores(np.where(wiring.rings == 1, of_adjacent, excess), error, label)
+
+
 def best_score(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> float:
     return float(np.fmax.reduce(_scored(pairs, wiring, settings)[1], initial=-np.inf))
 
@@ -107,6 +117,8 @@ def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) 
         "shared": np.array(focal.shared_floor(pairs.plv, pairs.chance), np.float32),
         "score": scores,
     }
+    if settings.method == "focal":
+        outcome["score_beyond_leakage"] = _score_beyond_leakage(pairs, wiring, parts.label)
     if settings.method == "mean-field":
         residuals, cost = residuals_and_cost(pairs.plv, parts.participation)
         fits = misfit(residuals) <= max(POOR_FIT, float(np.median(pairs.chance)))

@@ -1,5 +1,6 @@
 """Clusters on the hard benchmark: planted in real recordings, in nulls, and from odd and even windows."""
 
+import json
 from functools import cache, partial
 
 import mne
@@ -112,6 +113,13 @@ def false_alarms(make, methods, runs):
     ]
 
 
+def false_groups(make, runs):
+    """The number of recurring focal groups in all runs, and of those that are not marked as like leakage."""
+    results = [analysed(make(run), "focal", run) for run in range(runs)]
+    count = sum(result.sizes["group"] for result in results)
+    return count, count - sum(len(json.loads(result.attrs["leakage_groups"])) for result in results)
+
+
 def halves(raw, method):
     """The groups of the odd and of the even windows, each analysed alone."""
     windows = _as_trials(raw)
@@ -173,7 +181,12 @@ def _null_table(runs):
             f"""The target is {TARGETS["null"]:.0%}, and the focal method meets it in {n_met} of {len(rates)} rows.
             With a shared reference, leakage or dipoles, the channels do lock although their sources do not. Only the
             focal method tries to take that out. It cannot where some neighbours share more of a source than others do,
-            since that looks the same as a small cluster without delays."""
+            since that looks the same as a small cluster without delays. Groups that rest on such neighbours are
+            marked instead."""
+        ),
+        table(
+            ["Null", f"Recurring groups in {runs} recordings", "Not marked"],
+            [[title, *false_groups(make, runs)] for title, make in nulls().items() if "leakage" in title],
         ),
     ]
 

@@ -1,6 +1,7 @@
 """The recurring clusters: as a list, as letters on the electrodes, and against the marked zones."""
 
 import base64
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from synchroscope.components.figures.maps import topoplots
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace, plain
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
+LIKE_LEAKAGE = "It rests on adjacent contacts that lock without delay, which one source seen by both also gives."
 _STABLE = 0.5  # A member that is in its group less often is drawn paler,
 _PALE = 0.5  # with this much of the colour.
 
@@ -37,6 +39,10 @@ def stability_of(result: xr.Dataset, letter: str) -> dict[str, float]:
     """By channel, the share of a group's windows in which it takes part. Older result files do not store it."""
     is_in_group = result["group_index"].values == result["group"].values.tolist().index(letter) + 1
     return dict(zip(result["channel"].values.tolist(), member_stability(is_in_group).tolist(), strict=True))
+
+
+def is_like_leakage(result: xr.Dataset, letter: str) -> bool:
+    return letter in json.loads(result.attrs.get("leakage_groups", "[]"))
 
 
 def _stabilities(result: xr.Dataset, letter: str, members: Sequence[str]) -> str:
@@ -55,6 +61,7 @@ def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
             "seconds": seconds,
             "share": 100 * seconds / total,
             "contacts": ", ".join(members),
+            "doubt": LIKE_LEAKAGE * is_like_leakage(result, letter),
             "stability": _stabilities(result, letter, members),
             "bits": "".join(str(int(name in members)) for name in order),
         }
@@ -69,6 +76,7 @@ def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
         ("contacts", "Contacts", None),
         ("bits", "Bit string", None),
         ("stability", "Stability", None),
+        ("doubt", "Doubt", None),
     ]
     return tables.Table([tables.column(*column) for column in columns], rows)
 
@@ -105,8 +113,9 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
             ]
         )
         stability = html.Small(f"Stability: {row['stability']}", style={"color": "var(--dim)"})
+        doubt = html.Div(html.Small(html.I(row["doubt"]))) if row["doubt"] else None
         bits = None if is_focal(result) and len(order) > _BITS_IN_A_LINE else html.Code(row["bits"])
-        text = html.Div([title, html.Span(row["contacts"]), stability, bits])
+        text = html.Div([title, html.Span(row["contacts"]), stability, doubt, bits])
         picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
         items.append(
             html.Button(
