@@ -230,25 +230,27 @@ def _run(arguments: argparse.Namespace) -> None:
 def add_run(parser: argparse.ArgumentParser) -> None:
     analyses = parser.add_subparsers(dest="analysis", required=True, metavar="ANALYSIS")
     for name, (model, _, summary) in _ANALYSES.items():
-        own = analyses.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser = analyses.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         files = (
             "the recordings, their folder, or a table of them"
             if name == "study"
             else "the recording; or two, one for each condition"
         )
-        own.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
+        subparser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
         if name == "study":
-            own.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
-            own.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
-            own.add_argument("--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run")
-        own.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
+            subparser.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
+            subparser.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
+            subparser.add_argument(
+                "--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run"
+            )
+        subparser.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
         if name in ("topography", "compare"):
-            own.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
+            subparser.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
         for flags, title in ((model, "analysis"), (Preparation, "preparation"), (Reading, "reading")):
             if flags is model or name != "compare":  # That one takes results, not recordings.
-                _add_flags(own, flags, title)
-        add_scheduler_flag(own)
-        own.set_defaults(action=_run)
+                _add_flags(subparser, flags, title)
+        add_scheduler_flag(subparser)
+        subparser.set_defaults(action=_run)
 
 
 def _report(arguments: argparse.Namespace) -> None:

@@ -39,14 +39,14 @@ def _when(seconds: float) -> str:
 def _load_entries(context: Context) -> list[Entry]:
     wanted = context.selection.find.lower().split()
     if not (
-        found := [
+        matches := [
             entry for entry in context.services.store.entries() if all(word in entry.name.lower() for word in wanted)
         ]
     ):
         raise EmptyError(
             "No recording has that in its name." if wanted else "No recordings yet. Drop one on the first page."
         )
-    return found
+    return matches
 
 
 def _draw_entries(context: Context, entries: list[Entry]) -> Drawn[Table]:
@@ -91,12 +91,12 @@ def _draw_focus(context: Context, entry: Entry) -> Drawn[Children]:
     items: list[Any] = []
     for past in context.services.notes.results(entry.id):
         if past.kind in _KINDS and len(items) < _MOST_RESULTS and context.services.store.result_path(past.key).exists():
-            (title, page), chosen = _KINDS[past.kind], Selection.parse(past.search)
+            (title, page), selection = _KINDS[past.kind], Selection.parse(past.search)
             about = [
                 _when(past.made),
-                chosen.time and words.span(*chosen.time, "s"),
-                chosen.band and words.span(*chosen.band, "Hz"),
-                words.channels(chosen.channels),
+                selection.time and words.span(*selection.time, "s"),
+                selection.band and words.span(*selection.band, "Hz"),
+                words.channels(selection.channels),
             ]
             link = dcc.Link(title, href=get_relative_path(f"/{page}{past.search}"))
             items.append(

@@ -47,7 +47,7 @@ def _span(result: xr.Dataset) -> str:
     """As it was asked for, unless the edges of the trials took more than a sample's step from it."""
     asked, step = json.loads(result.attrs["settings"]), float(np.diff(result["time"].values[:2]).sum())
     ends = [(asked[end], result.attrs[end]) for end in ("tmin", "tmax")]
-    low, high = (round(1000 * (used if own is None or abs(own - used) > step else own)) for own, used in ends)
+    low, high = (round(1000 * (used if asked is None or abs(asked - used) > step else asked)) for asked, used in ends)
     return words.span(low, high, "ms")
 
 
@@ -150,7 +150,7 @@ def subjects_figure(result: xr.Dataset, measure: str, channel: str, theme: Theme
     xs = [place + np.linspace(-0.08, 0.08, len(side)) for place, side in enumerate(sides)]
     data = []
     if result.attrs["by"] == "conditions" and len(sides) == 2:
-        x, y = (np.column_stack([*own, np.full(len(xs[0]), np.nan)]).ravel() for own in (xs, sides))
+        x, y = (np.column_stack([*ends, np.full(len(xs[0]), np.nan)]).ravel() for ends in (xs, sides))
         data.append(plots.line(x, y, theme.line, 1, hoverinfo="skip"))
     for place, side in enumerate(sides):
         data += [_dots(xs[place], side, place), _mean_bar(place, 0.2, side, theme)]
@@ -164,16 +164,16 @@ def subjects_figure(result: xr.Dataset, measure: str, channel: str, theme: Theme
 
 
 def describe_channel(result: xr.Dataset, measure: str, channel: str) -> str:
-    own = {
+    values = {
         part: float(result[name].sel(channel=channel))
         for part in ("a", "b", "p", "p_corrected", "effect")
         if (name := f"{measure}_{part}") in result
     }
-    if "b" not in own:
-        return f"{channel}: mean {own['a']:.3f}."
+    if "b" not in values:
+        return f"{channel}: mean {values['a']:.3f}."
     return (
-        f"{channel}: mean {own['a']:.3f} in A and {own['b']:.3f} in B; {p_text(own['p'])}, corrected "
-        f"{p_text(own['p_corrected'])}; effect size r = {words.number(own['effect'])}."
+        f"{channel}: mean {values['a']:.3f} in A and {values['b']:.3f} in B; {p_text(values['p'])}, corrected "
+        f"{p_text(values['p_corrected'])}; effect size r = {words.number(values['effect'])}."
     )
 
 
@@ -225,7 +225,7 @@ def roc_figure(result: xr.Dataset, theme: Theme) -> Figure:
     )
 
 
-def electrode_table(result: xr.Dataset, measure: str, chosen: str = "") -> tables.Table:
+def electrode_table(result: xr.Dataset, measure: str, selected: str = "") -> tables.Table:
     titles = {
         "a": "A",
         "b": "B",
@@ -236,7 +236,7 @@ def electrode_table(result: xr.Dataset, measure: str, chosen: str = "") -> table
     }
     columns = {f"{measure}_{part}": title for part, title in titles.items() if f"{measure}_{part}" in result}
     frame = result[list(columns)].to_dataframe().dropna().sort_values(list(columns)[:-3:-1], kind="stable")
-    rows = [{"id": name, "chosen": name == chosen, **values} for name, values in frame.to_dict("index").items()]
+    rows = [{"id": name, "chosen": name == selected, **values} for name, values in frame.to_dict("index").items()]
     numbers = (
         tables.p_column(name, title) if title.endswith("p") else tables.column(name, title, 3)
         for name, title in columns.items()
@@ -262,9 +262,9 @@ def subject_table(result: xr.Dataset) -> tables.Table:
         for name, reason in json.loads(result.attrs["left_out"]).items()
     ]
     dropped: dict[str, Sequence[str]] = json.loads(result.attrs["dropped"])
-    for name, own in result["n_trials"].to_dataframe().to_dict("index").items():
+    for name, counts in result["n_trials"].to_dataframe().to_dict("index").items():
         lacking = [channel for channel, subjects in dropped.items() if name in subjects]
-        rows.append({"id": name, **own, "remark": f"Missing or bad: {listing(lacking)}." * bool(lacking)})
+        rows.append({"id": name, **counts, "remark": f"Missing or bad: {listing(lacking)}." * bool(lacking)})
     columns = [
         tables.column("id", "Subject", minWidth=110),
         tables.column("group", "Group"),

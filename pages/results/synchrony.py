@@ -46,11 +46,15 @@ _TESTS = {
 
 
 def _who(context: Context, result: xr.Dataset) -> str:
-    chosen = context.selection
-    first = [name for name in chosen.channels if name not in chosen.second]
-    if chosen.measure == "rv":
-        return f"between ({words.channels(first) or 'the rest'}) and ({words.channels(chosen.second)})"
-    return f"of {words.channels(chosen.channels)}" if chosen.channels else f"of all {result.sizes['channel']} channels"
+    selection = context.selection
+    first = [name for name in selection.channels if name not in selection.second]
+    if selection.measure == "rv":
+        return f"between ({words.channels(first) or 'the rest'}) and ({words.channels(selection.second)})"
+    return (
+        f"of {words.channels(selection.channels)}"
+        if selection.channels
+        else f"of all {result.sizes['channel']} channels"
+    )
 
 
 def _caption(context: Context, result: xr.Dataset, per_column: int) -> str:
@@ -108,17 +112,17 @@ def _draw_map(context: Context, result: xr.Dataset) -> tuple[Any, str]:
 def _on_map(context: Context, gesture: Gesture) -> Selection | None:
     if not gesture.x_range or not gesture.y_range:
         return None
-    chosen, band = context.selection, tuple(round(max(end, 0), 1) for end in gesture.y_range)
-    in_segments = context.plan.over_time and chosen.test == "conditions"
-    time = chosen.time if in_segments else tuple(round(end, 2) for end in gesture.x_range)
-    return chosen.changed(time=time, band=band, window=None, event=None, mode=None, at=None)
+    selection, band = context.selection, tuple(round(max(end, 0), 1) for end in gesture.y_range)
+    in_segments = context.plan.over_time and selection.test == "conditions"
+    time = selection.time if in_segments else tuple(round(end, 2) for end in gesture.x_range)
+    return selection.changed(time=time, band=band, window=None, event=None, mode=None, at=None)
 
 
 def _box_words(context: Context) -> str:
-    chosen = context.selection
+    selection = context.selection
     return (
-        f"{words.span(*chosen.time, 's') if chosen.time else 'all times'} and "
-        f"{words.span(*chosen.band, 'Hz') if chosen.band else 'all frequencies'}"
+        f"{words.span(*selection.time, 's') if selection.time else 'all times'} and "
+        f"{words.span(*selection.band, 'Hz') if selection.band else 'all frequencies'}"
     )
 
 
@@ -132,22 +136,25 @@ def _fit_warning(result: xr.Dataset) -> str:
 
 
 def _draw_channels(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    chosen, measure = context.selection, MEASURES[context.selection.per_channel]
+    selection, measure = context.selection, MEASURES[context.selection.per_channel]
     figure = channel_figure(
-        result[measure.name], measure.label, context.layout, chosen.channels, chosen.second, context.theme
+        result[measure.name], measure.label, context.layout, selection.channels, selection.second, context.theme
     )
     return figure, f"{measure.help} Mean over {_box_words(context)}.{_fit_warning(result)}"
 
 
 def _on_channel(context: Context, gesture: Gesture) -> Selection | None:
-    chosen, name = context.selection, gesture.channel
+    selection, name = context.selection, gesture.channel
     if name is None or name not in context.prepared.channels:
         return None
-    if chosen.click == "neighbourhood":
+    if selection.click == "neighbourhood":
         return context.neighbourhood(name)
-    own, other = ("channels", "second") if chosen.click == "first" else ("second", "channels")
-    groups = {own: toggled(getattr(chosen, own), name), other: tuple(n for n in getattr(chosen, other) if n != name)}
-    return chosen.changed(**groups, event=None, measure="rv" if own == "second" else chosen.measure)
+    clicked, other = ("channels", "second") if selection.click == "first" else ("second", "channels")
+    groups = {
+        clicked: toggled(getattr(selection, clicked), name),
+        other: tuple(n for n in getattr(selection, other) if n != name),
+    }
+    return selection.changed(**groups, event=None, measure="rv" if clicked == "second" else selection.measure)
 
 
 def _draw_matrix(context: Context, result: xr.Dataset) -> tuple[Any, str]:

@@ -33,8 +33,8 @@ class StudyContext:
     @classmethod
     def of(cls, context: Context) -> "StudyContext":
         """One for all the views of a request."""
-        found: StudyContext = context.shared.get(cls) or context.shared.setdefault(cls, cls(context))
-        return found
+        study_context: StudyContext = context.shared.get(cls) or context.shared.setdefault(cls, cls(context))
+        return study_context
 
     @cached_property
     def _sources(self) -> dict[int, Source]:
@@ -85,11 +85,12 @@ class StudyContext:
     def _finished(self, tasks: Mapping[str, Sequence[Task]], doing: str) -> dict[str, str]:
         """Why each failed subject failed, once all have finished. Every job is submitted before any is waited for."""
         jobs = {
-            name: [job for task in own if (job := self.context.services.request(task))] for name, own in tasks.items()
+            name: [job for task in of_subject if (job := self.context.services.request(task))]
+            for name, of_subject in tasks.items()
         }
-        waiting = [job for own in jobs.values() for job in own if job.state != "failed"]
+        waiting = [job for of_subject in jobs.values() for job in of_subject if job.state != "failed"]
         if waiting:
-            done = sum(all(job.state == "failed" for job in own) for own in jobs.values())
+            done = sum(all(job.state == "failed" for job in of_subject) for of_subject in jobs.values())
             first = min(waiting, key=lambda job: job.active)
             changes = {
                 "stage": f"{doing} subject {done + 1} of {len(tasks)}",
@@ -97,12 +98,12 @@ class StudyContext:
                 "cost": None,
             }
             raise NotReadyError(first.model_copy(update=changes), waiting)
-        return {name: own[0].error for name, own in jobs.items() if own}
+        return {name: of_subject[0].error for name, of_subject in jobs.items() if of_subject}
 
     @cached_property
     def agreement(self) -> Agreement:
         subjects, left_out = design.subjects_of(self.study.used, self.settings)
-        tasks = {own.name: [subject_task(own, self._sources, self.preparation, None)] for own in subjects}
+        tasks = {subject.name: [subject_task(subject, self._sources, self.preparation, None)] for subject in subjects}
         failed = self._finished(tasks, "Reading")
         surveys = {
             name: Survey.model_validate_json(self.context.stored(task, self._stored).attrs["survey"])
@@ -115,20 +116,21 @@ class StudyContext:
         return self.context.services.store.result(task.key)
 
     def _compute(self) -> xr.Dataset:
-        agreement, chosen, settings = self.agreement, self.context.selection, self.settings
-        if chosen.time:
-            settings = settings.changed(tmin=chosen.time[0], tmax=chosen.time[1])
-        if chosen.band:
-            settings = settings.changed(fmin=max(chosen.band[0], 0.01), fmax=max(chosen.band[1], 0.01))
+        agreement, selection, settings = self.agreement, self.context.selection, self.settings
+        if selection.time:
+            settings = settings.changed(tmin=selection.time[0], tmax=selection.time[1])
+        if selection.band:
+            settings = settings.changed(fmin=max(selection.band[0], 0.01), fmax=max(selection.band[1], 0.01))
         tasks = {
-            own.name: [
-                subject_task(own, self._sources, self.preparation, order) for order in agreement.orders(own, settings)
+            subject.name: [
+                subject_task(subject, self._sources, self.preparation, order)
+                for order in agreement.orders(subject, settings)
             ]
-            for own in agreement.subjects
+            for subject in agreement.subjects
         }
         failed = self._finished(tasks, "Measuring")
-        require_subjects([own for own in agreement.subjects if own.name not in failed], failed, settings)
-        measured = {name: own for name, own in tasks.items() if name not in failed}
+        require_subjects([subject for subject in agreement.subjects if subject.name not in failed], failed, settings)
+        measured = {name: of_subject for name, of_subject in tasks.items() if name not in failed}
         return self.context.result(gathering_task(agreement, measured, failed, settings))
 
     @property

@@ -69,11 +69,11 @@ def _start() -> list[Any]:
     if studies := services().studies.all():
         links = [
             dcc.Link(
-                f"{own.name} ({counted(len(own.members), 'recording')})",
-                href=get_relative_path(f"/study?study={own.id}"),
+                f"{listed.name} ({counted(len(listed.members), 'recording')})",
+                href=get_relative_path(f"/study?study={listed.id}"),
                 className="tile",
             )
-            for own in studies
+            for listed in studies
         ]
         children += [html.H2("Studies"), html.Div(links, className="tiles")]
     return [html.Div(children, className="home")]
@@ -106,7 +106,7 @@ def _on_members(context: Context, gesture: Gesture) -> None:
     def change(study: Study) -> None:
         for edit in gesture.edits:
             value = bool(edit["value"]) if edit["colId"] == "use" else str(edit["value"] or "").strip()[:_LONGEST_LABEL]
-            for member in (own for own in study.members if own.recording == edit["rowId"]):
+            for member in (other for other in study.members if other.recording == edit["rowId"]):
                 setattr(member, edit["colId"], value or member.subject if edit["colId"] == "subject" else value)
 
     if gesture.edits:
@@ -199,17 +199,19 @@ def layout(selection: Selection) -> list[Any]:
 def _add(context: Context, study: str, recordings: list[str]) -> None:
     """Labels are proposed from all the names together, and given to the newcomers only."""
     known = [member.recording for member in context.services.studies.get(study).members]
-    entries = [context.services.store.entry(own) for own in dict.fromkeys(recordings) if own not in known]
+    entries = [
+        context.services.store.entry(recording) for recording in dict.fromkeys(recordings) if recording not in known
+    ]
     new = [entry.id for entry in sorted(entries, key=lambda entry: natural_order(entry.main))]
     if not new:
         return
     labels, notes = context.call_worker("labels", recordings=known + new, top=str(context.services.browse or ""))
 
-    def change(own: Study) -> None:
-        present, groups = {member.recording for member in own.members}, {m.subject: m.group for m in own.members}
+    def change(stored: Study) -> None:
+        present, groups = {member.recording for member in stored.members}, {m.subject: m.group for m in stored.members}
         for recording, label in zip(new, labels[len(known) :], strict=True):
             if recording not in present:
-                own.members.append(
+                stored.members.append(
                     Member(recording=recording, **{**label, "group": groups.get(label["subject"], label["group"])})
                 )
 
@@ -261,7 +263,7 @@ def create(clicks: list[int | None]) -> Any:
     State("url", "search"),
     prevent_initial_call=True,
 )
-def act(_clicks: Any, chosen: list[str] | None, search: str) -> Any:
+def act(_clicks: Any, picked: list[str] | None, search: str) -> Any:
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         return no_update
     context, action = Context(search), ctx.triggered_id["study-action"]
@@ -270,9 +272,13 @@ def act(_clicks: Any, chosen: list[str] | None, search: str) -> Any:
         context.services.studies.delete(context.selection.study)
         return go(Selection())
     if action == "add":
-        folders = [own[1:] for own in chosen or () if own.startswith("/")]
+        folders = [option[1:] for option in picked or () if option.startswith("/")]
         in_place = [context.services.store.add_in_place(path).id for path in context.services.browsable_in(folders)]
-        _add(context, context.selection.study, [*(own for own in chosen or () if not own.startswith("/")), *in_place])
+        _add(
+            context,
+            context.selection.study,
+            [*(option for option in picked or () if not option.startswith("/")), *in_place],
+        )
         refresh()
     return no_update
 

@@ -70,9 +70,9 @@ def _with(variable: str, advice: str) -> Callable[[Context], xr.Dataset]:
 
 
 def _channel(context: Context, result: xr.Dataset) -> str:
-    chosen = context.selection
-    is_measured = chosen.focus in result["channel"] and result["hts_a"].sel(channel=chosen.focus).notnull()
-    return chosen.focus if is_measured else pictures.leading_channel(result, chosen.local)
+    selection = context.selection
+    is_measured = selection.focus in result["channel"] and result["hts_a"].sel(channel=selection.focus).notnull()
+    return selection.focus if is_measured else pictures.leading_channel(result, selection.local)
 
 
 def _on_channel(context: Context, gesture: Gesture) -> Selection | None:
@@ -87,13 +87,15 @@ def _on_maps(context: Context, gesture: Gesture) -> Selection | None:
 
 
 def _draw_summary(context: Context, result: xr.Dataset) -> Drawn[Children]:
-    chosen, lines = context.selection, [pictures.summary(result)]
-    planned = dcc.Link("Back to the planned box", href=get_relative_path(f"/study-results{chosen.cleared().search()}"))
+    selection, lines = context.selection, [pictures.summary(result)]
+    planned = dcc.Link(
+        "Back to the planned box", href=get_relative_path(f"/study-results{selection.cleared().search()}")
+    )
     notes = [html.Li(note) for note in attribute(result, "notes")]
     truth = html.P([html.B("Simulated. "), TRUTH]) if StudyContext.of(context).study.simulated else None
     return html.Div(
         [
-            html.P([*lines, " ", planned if chosen.time or chosen.band else None]),
+            html.P([*lines, " ", planned if selection.time or selection.band else None]),
             truth,
             html.Ul(notes, className="warnings") if notes else None,
         ]
@@ -109,8 +111,8 @@ def _draw_maps(context: Context, result: xr.Dataset) -> Drawn[Figure]:
 
 
 def _draw_subjects(context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    chosen = result, context.selection.local, _channel(context, result)
-    return pictures.subjects_figure(*chosen, context.theme), pictures.describe_channel(*chosen)
+    subject_view = result, context.selection.local, _channel(context, result)
+    return pictures.subjects_figure(*subject_view, context.theme), pictures.describe_channel(*subject_view)
 
 
 def _draw_local(measure: str, context: Context, result: xr.Dataset) -> Drawn[Figure]:

@@ -105,22 +105,22 @@ def _prepare(work: _Work) -> xr.Dataset:
     signal, preparation = work.signal(), work.source[2]
     try:
         cut = work.cut()
-        found: Continuous | Trials = cut.trials
+        signals: Continuous | Trials = cut.trials
         conditions, counts, problem = cut.names, history_of(cut.epochs)[-1]["trials"], []
     except InputError as error:
         if not work.over_time:
             raise
         # The map and the clusters need no segments.
-        found, conditions, counts, problem = Continuous.of(signal), preparation.periods, {}, [str(error)]
+        signals, conditions, counts, problem = Continuous.of(signal), preparation.periods, {}, [str(error)]
     layout = layout_of(signal)
     prepared = Prepared(
         layout=layout,
-        channels=layout.ordered(found.names),
-        neighbours=layout.neighbours(found.names),
+        channels=layout.ordered(signals.names),
+        neighbours=layout.neighbours(signals.names),
         reference=reference_of(signal),
         conditions=conditions,
         counts=counts,
-        notes=found.origin["notes"] + problem,
+        notes=signals.origin["notes"] + problem,
     )
     return xr.Dataset(attrs={"prepared": prepared.model_dump_json()})
 
@@ -187,7 +187,7 @@ def _compare(work: _Work) -> xr.Dataset:
             window=np.any([(result["tmin"] >= start) & (result["tmax"] <= stop) for start, stop in spans], axis=0)
         )
 
-    a, b = ([part(*own) for own in side] for side in work.task.options["sides"])
+    a, b = ([part(*entry) for entry in side] for side in work.task.options["sides"])
     return compare_sets(a, b, CompareSettings.checked(**work.settings))
 
 

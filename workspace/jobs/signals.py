@@ -83,5 +83,7 @@ class Signals:
         return self._cuts.get(self._identity(recording, reading, preparation.model_dump(), periods), compute)
 
     def phases(self, cut: Cut, identity: Any, settings: PhaseSettings, decim: int) -> TrialPhases:
-        own = settings.model_dump(include=set(PhaseSettings.model_fields))
-        return self._phases.get([identity, own, decim], lambda: TrialPhases.of(cut.trials, settings, decim, keep=True))
+        phase_settings = settings.model_dump(include=set(PhaseSettings.model_fields))
+        return self._phases.get(
+            [identity, phase_settings, decim], lambda: TrialPhases.of(cut.trials, settings, decim, keep=True)
+        )

@@ -46,22 +46,24 @@ def subject_task(
 ) -> Task:
     """Its survey, or with `order` its maps. Nothing in it depends on its place in the table."""
     numbers = list(dict.fromkeys(part.recording for part in subject.parts))
-    own = [sources[number] for number in numbers]
+    members = [sources[number] for number in numbers]
     options = {
         "parts": [{**part.model_dump(), "recording": numbers.index(part.recording)} for part in subject.parts],
-        "sources": [source.model_dump(mode="json", include={"reading", "own"}) for source in own],
+        "sources": [source.model_dump(mode="json", include={"reading", "own"}) for source in members],
         "preparation": preparation.model_dump(mode="json"),
         "order": order and order.model_dump(mode="json"),
     }
-    first, *others = (source.recording for source in own)
-    content = digest([source.content for source in own])
+    first, *others = (source.recording for source in members)
+    content = digest([source.content for source in members])
     return Task(kind="subject" if order else "survey", recording=first, others=others, content=content, options=options)
 
 
 def gathering_task(
     agreement: Agreement, measured: Mapping[str, Sequence[Task]], failed: Mapping[str, str], settings: StudySettings
 ) -> Task:
-    first, *others = dict.fromkeys(own for tasks in measured.values() for own in (tasks[0].recording, *tasks[0].others))
+    first, *others = dict.fromkeys(
+        recording for tasks in measured.values() for recording in (tasks[0].recording, *tasks[0].others)
+    )
     options = {
         "agreement": agreement.model_dump_json(),
         "keys": {name: [task.key for task in tasks] for name, tasks in measured.items()},
@@ -87,7 +89,7 @@ def run_survey(task: Task, signals: Signals) -> xr.Dataset:
 
 def run_subject(task: Task, signals: Signals) -> xr.Dataset:
     conditions, order = _conditions(task, signals), Order(**task.options["order"])
-    (arrays,) = map_chunks(lambda: lambda own: measure(own, order), [conditions], "Measuring a subject")
+    (arrays,) = map_chunks(lambda: lambda chunk: measure(chunk, order), [conditions], "Measuring a subject")
     dims: dict[str, Any] = {
         **_DIMS,
         "maps": ("condition", "measure", "channel")[: arrays["maps"].ndim - 2] + _DIMS["valid"],

@@ -191,27 +191,27 @@ class Plan:
         return self._maps.baseline if self._maps.baseline is not None else round(max(0.4 * start, -0.3), 3)
 
     def synchrony(self) -> Task:
-        chosen, test = self.selection, self.selection.test
-        if len(chosen.channels) == 1 and chosen.measure != "rv":
-            raise InputError(f"Synchrony needs two or more channels. Pick another to go with {chosen.channels[0]}.")
-        if chosen.measure == "rv" and not chosen.second:
+        selection, test = self.selection, self.selection.test
+        if len(selection.channels) == 1 and selection.measure != "rv":
+            raise InputError(f"Synchrony needs two or more channels. Pick another to go with {selection.channels[0]}.")
+        if selection.measure == "rv" and not selection.second:
             raise InputError(
                 "Rv compares two groups. On the Synchrony page, set clicks to “Second group” and pick its electrodes."
             )
         changes: dict[str, Any] = {
-            "measures": _ALWAYS_MEASURED if chosen.measure in _ALWAYS_MEASURED and not test else [chosen.measure],
-            "picks": list(chosen.channels) or None,
-            "other_group": list(chosen.second) if chosen.measure == "rv" else None,
+            "measures": _ALWAYS_MEASURED if selection.measure in _ALWAYS_MEASURED and not test else [selection.measure],
+            "picks": list(selection.channels) or None,
+            "other_group": list(selection.second) if selection.measure == "rv" else None,
             "average_pairs": True,
         }
-        if test == "baseline" and chosen.measure == "threshold_ratio":
+        if test == "baseline" and selection.measure == "threshold_ratio":
             raise InputError("The threshold ratio is already a comparison with the baseline. Test A against B instead.")
-        if test == "baseline" or (chosen.measure == "threshold_ratio" and not self.over_time):
+        if test == "baseline" or (selection.measure == "threshold_ratio" and not self.over_time):
             changes["baseline"] = self.baseline
-        elif chosen.measure == "threshold_ratio":
+        elif selection.measure == "threshold_ratio":
             raise InputError("The threshold ratio works over trials only. Choose another measure.")
         if test:
-            changes |= {"n_surrogates": _SURROGATES, "correction": chosen.correction}
+            changes |= {"n_surrogates": _SURROGATES, "correction": selection.correction}
         if test in ("conditions", "baseline"):
             condition = self._condition if test == "baseline" else ""
             return self._task(
@@ -220,7 +220,7 @@ class Plan:
                 with_baseline=test == "baseline",
                 condition=condition,
             )
-        quick = 0 < len(chosen.channels) <= 8 and not test and self.summary.duration < 1800
+        quick = 0 < len(selection.channels) <= 8 and not test and self.summary.duration < 1800
         return self._task(
             "synchrony", self._maps.changed(surrogate=test or None, **changes), quick, condition=self._condition
         )
@@ -330,13 +330,13 @@ class Plan:
         return plan._task("propagation", settings, condition=self._condition)
 
     def modes(self) -> Task:
-        chosen = self.selection
-        picks = list(chosen.channels) if len(chosen.channels) > 1 else None
+        selection = self.selection
+        picks = list(selection.channels) if len(selection.channels) > 1 else None
         settings = self.setup.modes.changed(picks=picks, measures=["hts", "s", "mean_plv"])
-        if "surrogates" in chosen.show and not settings.n_surrogates:
+        if "surrogates" in selection.show and not settings.n_surrogates:
             settings = settings.changed(n_surrogates=_MODE_SURROGATES)
         if self.over_time:
-            start, stop = chosen.time or (self.summary.clean_spans[0][0], self.summary.duration)
+            start, stop = selection.time or (self.summary.clean_spans[0][0], self.summary.duration)
             longest = _MODE_SAMPLES / self._rate
             settings = settings.changed(over="time", tmin=start, tmax=round(min(stop, start + longest), 3))
         return self._task("modes", settings, condition=self._condition)

@@ -48,11 +48,11 @@ class Studies:
         return read_model(Study, self._path(study), "a study")
 
     def all(self) -> list[Study]:
-        found = []
+        studies = []
         for path in self._store.root.glob("studies/[!.]*.json"):
             with suppress(InputError):
-                found.append(self.get(path.stem))
-        return sorted(found, key=lambda study: -study.added)
+                studies.append(self.get(path.stem))
+        return sorted(studies, key=lambda study: -study.added)
 
     def _save(self, study: Study) -> Study:
         write_text(self._store.root / "studies" / f"{study.id}.json", study.model_dump_json())
@@ -64,8 +64,8 @@ class Studies:
     def edit(self, study: str, change: Callable[[Study], object]) -> Study:
         """`change` gets the latest version, so that two people who edit different cells lose nothing."""
         with self._editing:
-            change(found := self.get(study))
-            return self._save(found)
+            change(stored := self.get(study))
+            return self._save(stored)
 
     def revision(self, study: str) -> int:
         try:
@@ -78,7 +78,7 @@ class Studies:
             self._path(study).unlink()
 
     def remove_members(self, study: str, recordings: Sequence[str]) -> None:
-        def remove(own: Study) -> None:
-            own.members = [member for member in own.members if member.recording not in recordings]
+        def remove(stored: Study) -> None:
+            stored.members = [member for member in stored.members if member.recording not in recordings]
 
         self.edit(study, remove)

@@ -26,7 +26,7 @@ def _band(mode: int, theme: Theme) -> Shape:
     return {**plots.rectangle((0, 1), (mode - 0.5, mode + 0.5), theme.alert, 1.5), "xref": "x domain"}
 
 
-def modes_figure(result: xr.Dataset, chosen: int, time_title: str, theme: Theme) -> Figure:
+def modes_figure(result: xr.Dataset, selected_mode: int, time_title: str, theme: Theme) -> Figure:
     """A few channels of each mode, each mode scaled to fill its row."""
     times, step = result["time"].values, -(-result.sizes["time"] // _MOST_POINTS)
     data = []
@@ -34,11 +34,11 @@ def modes_figure(result: xr.Dataset, chosen: int, time_title: str, theme: Theme)
         scaled = mode - 0.48 * signals / max(float(np.abs(signals).max()), 1e-30)
         for name, signal, colour in zip(result["channel"].values, scaled, plots.CATEGORIES, strict=False):
             # The fast modes need every sample.
-            own = 1 if mode <= 3 else step
+            stride = 1 if mode <= 3 else step
             trace = {
                 "x0": times[0],
-                "dx": (times[1] - times[0]) * own,
-                "y": plots.packed(signal[::own]),
+                "dx": (times[1] - times[0]) * stride,
+                "y": plots.packed(signal[::stride]),
                 "line": {"color": colour, "width": 0.9},
             }
             data.append(
@@ -56,7 +56,7 @@ def modes_figure(result: xr.Dataset, chosen: int, time_title: str, theme: Theme)
     return plots.figure(
         theme,
         data,
-        shapes=[_band(chosen, theme)],
+        shapes=[_band(selected_mode, theme)],
         showlegend=True,
         legend=legend,
         margin={"l": 6, "r": 6, "t": 26, "b": 36},
@@ -85,7 +85,9 @@ def _stars(result: xr.Dataset, measure: Measure, theme: Theme) -> list[dict[str,
     return stars
 
 
-def mode_synchrony_figure(result: xr.Dataset, measure: Measure, chosen: int, time_title: str, theme: Theme) -> Figure:
+def mode_synchrony_figure(
+    result: xr.Dataset, measure: Measure, selected_mode: int, time_title: str, theme: Theme
+) -> Figure:
     values, modes = result[measure.name], result["mode"].values.tolist()
     data: list[Trace]
     if "time" in values.dims:
@@ -125,7 +127,7 @@ def mode_synchrony_figure(result: xr.Dataset, measure: Measure, chosen: int, tim
     return plots.figure(
         theme,
         data,
-        shapes=[_band(chosen, theme)],
+        shapes=[_band(selected_mode, theme)],
         annotations=_stars(result, measure, theme),
         showlegend=len(data) > 1,
         legend=legend,
