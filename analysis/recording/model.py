@@ -22,6 +22,7 @@ class Recording:
     marks: list[Mark] = field(init=False)  # kept apart until the gaps are open, since MNE crops them
     marks_skip_gaps: bool = True  # whether the times of marks count stored samples only
     triggers_are_read: bool = False  # whether the marks hold the events of the trigger channels already
+    arrives_loaded: bool = False  # from `sy.read`; programs rely on that to call MNE's in-place methods
     cap: str | None = None  # the electrode cap that the format implies
     declared_types: dict[str, str] = field(default_factory=dict)  # by label; these beat any guess
     stated: Stated = field(default_factory=Stated)

@@ -242,4 +242,8 @@ def read(
     recording, _ = open_recording(Path(path), Reading.checked(sfreq=sfreq, kind=kind, types=types or {}, **paths))
     for note in recording.notes:
         log.info(note)
-    return recording.inst
+    inst = recording.inst
+    if recording.arrives_loaded and not inst.preload and 8 * len(inst.ch_names) * inst.n_times <= limits.LOADED_BYTES:
+        with quietly():
+            inst.load_data()
+    return inst

@@ -70,6 +70,7 @@ def _from_dataset(dataset: dict[str, Any], path: Path) -> Recording:
         label: "seeg" if kind == "dbs" else kind for label, kind in recording.declared_types.items()
     }
     recording.notes += notes
+    recording.arrives_loaded = isinstance(samples, Matrix)
     _place(recording.inst, channels)
 
     events = rows_of(dataset.get("event"), "latency")

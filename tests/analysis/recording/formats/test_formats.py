@@ -306,3 +306,10 @@ def test_a_birth_date_that_cannot_be_parsed_is_not_printed(tmp_path, capfd):
     path = builders.write_persyst(tmp_path, NAMES, VALUES)
     path.write_text(path.read_text().replace("BirthDate=-", "BirthDate=08/02/1951"))
     assert "1951" not in f"{dict(sy.read(path).info)} {capfd.readouterr()}"
+
+
+@pytest.mark.parametrize("name", ["edf/test_uneven_samp.edf", "eeglab/test_raw_hdf5.set"])
+def test_mixed_rates_and_embedded_samples_arrive_ready_for_in_place_methods(data, name):
+    raw = sy.read(data / "formats" / name)
+    before = raw.get_data()
+    np.testing.assert_array_equal(raw.apply_function(np.negative, picks="all").get_data(), -before)
