@@ -73,14 +73,16 @@ def test_a_table_without_a_rate_asks_for_it(user, data):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["erp-20-subjects/co2a0000368-epo.fif", "onset-zone/pt01_sz1_84ch_m1_p2.edf"],
+    ("name", "untestable"),
+    [("erp-20-subjects/co2a0000368-epo.fif", ["view-p-values"]), ("onset-zone/pt01_sz1_84ch_m1_p2.edf", [])],
 )
 @pytest.mark.slow
-def test_the_proposed_settings_fill_every_view(user, data, name):
+def test_the_proposed_settings_fill_every_view(user, data, name, untestable):
+    """The five trials of the first file are too few for a test, and the view must say so."""
     user.upload(data / name)
     user.press("Analyse")
-    assert user.unfilled() == {}
+    assert list(user.unfilled()) == untestable
+    assert all("too few data to test" in message for message in user.unfilled().values())
     user.visit("Traces")
     assert "view-traces" not in user.unfilled()
 

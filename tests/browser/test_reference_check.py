@@ -4,6 +4,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from builders import SFREQ, noise, raw_of
+from waiting import eventually
 
 GRID = [f"G{number}" for number in range(1, 25)]
 
@@ -35,10 +36,9 @@ def test_a_cluster_holds_and_what_the_reference_made_does_not(user, tmp_path):
     assert verdicts("clusters")["Cluster a: G2, G3, G4"]["Average"] == "Found"
     assert [row["Verdict"] for row in verdicts("topography").values()].count("Does not hold") > 18
     expect(user.view("check-topography")).to_contain_text("Not found: average, bipolar, local average.")
-    assert (
-        "Electrodes that differ, with other references"
-        in user.page.request.get(user.page.url.replace("/overview", "/export/report.html")).text()
-    )
+    report = user.page.url.replace("/overview", "/export/report.html")
+    eventually(lambda: user.page.request.get(report).ok)  # It holds more than the overview has computed.
+    assert "Electrodes that differ, with other references" in user.page.request.get(report).text()
     user.press("Close the check")
     expect(user.page.locator("#reference-checks")).to_be_hidden()
 

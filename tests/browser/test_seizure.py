@@ -87,5 +87,6 @@ def test_the_map_is_logarithmic_with_power_bands_and_a_baseline(user, data):
     user.page.get_by_label("Both as change from baseline").check()
     user.settle()
     assert user.query["band"] == ["80.0,150.0"]
-    assert all("Less the baseline, 0–6.14 s" in user.caption(view) for view in ("map", "power"))
+    for view in ("map", "power"):
+        expect(user.card(view).locator(".caption")).to_contain_text("Less the baseline, 0–6.14 s")
     assert user.unfilled() == {}
