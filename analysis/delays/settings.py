@@ -29,7 +29,9 @@ class DelaySettings(PhaseSettings):
         "quadrature", "Phase from", "The quadrature bank, Morlet or Hilbert. The others cannot give a delay."
     )
     max_delay: float = option(0.075, "Largest delay (s)", "Longer delays are not looked for.", form="basic", gt=0)
-    alpha: float = option(0.05, "False-alarm rate", "The chance of any false event, over all pairs.", gt=0, lt=1)
+    alpha: float = option(
+        0.05, "False-alarm rate", "The chance of a false arrow or line, each, over all pairs.", gt=0, lt=1
+    )
     zero_lag: float = option(
         _SCALP_ZERO_LAG, "No-delay limit (s)", "Shorter delays count as none. Between contacts it can be small.", ge=0
     )

@@ -219,7 +219,8 @@ def delays(
     tmin, tmax
         Use only this part of each trial, in s. Segments of a period are always pooled over their whole length.
     alpha
-        The chance of any false event over all pairs, times and frequencies; and likewise of any false clear delay.
+        The chance of any false locking over all pairs, times and frequencies, and separately that of any false
+        evidence for a delay. Either gives an event; a clear delay needs the second.
     phase, bandwidth, n_cycles
         ``"quadrature"``, ``"hilbert"`` or ``"morlet"``, as for `synchrony`.
     detector, estimator

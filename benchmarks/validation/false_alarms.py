@@ -1,6 +1,6 @@
 """How often each significance test finds something in data that hold nothing."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import count
 
 import numpy as np
@@ -123,6 +123,23 @@ def _ratio(null):
     return float(maps["threshold_ratio"].where(maps["valid"]).sel(time=slice(0.25, None)).mean())
 
 
+SSDE = {  # channels, trials and options
+    "SSDE": (N_CHANNELS, N_TRIALS, {"fmin": 4, "fmax": 14}),
+    "SSDE, coherence": (N_CHANNELS, N_TRIALS, {"fmin": 4, "fmax": 14, "detector": "coherence"}),
+    "SSDE, 30 channels and 80 trials": (30, 80, {"fmin": 2, "fmax": 12}),
+}
+
+
+def ssde_events(case, null):
+    *size, options = SSDE[case]
+    return sy.delays(null.trials(*size), n_resamples=0, **options)
+
+
+def _any_event(case, null):
+    events = ssde_events(case, null)
+    return events.sizes["event"] + events.attrs["n_out_of_range"] > 0
+
+
 TESTS = {
     "Map over trials, shuffled trials": lambda null: _maps(null.trials()),
     "Map over trials, shuffled trials, FDR": lambda null: _maps(
@@ -166,18 +183,11 @@ TESTS = {
     "Comparing two periods of 60 s": _periods,
     "Comparing two sets of 5 recordings": _sets,
     "Comparing two sets of 5 recordings, S": lambda null: _sets(null, "s_p_corrected"),
-    "SSDE": lambda null: delays_found(null.trials(), fmin=4, fmax=14),
-    "SSDE, coherence": lambda null: delays_found(null.trials(), fmin=4, fmax=14, detector="coherence"),
-    "SSDE, 30 channels and 80 trials": lambda null: delays_found(null.trials(30, 80), fmin=2, fmax=12),
+    **{case: partial(_any_event, case) for case in SSDE},
     "MVAR, shuffled trials": lambda null: _mvar(null.trials(2), "p_shuffled"),
     "MVAR, time reversal": lambda null: _mvar(null.trials(2), "p_corrected"),
     "MVAR, time reversal, one source seen twice": lambda null: _mvar(null.mixed_pair(), "p_corrected"),
 }
-
-
-def delays_found(epochs, **options):
-    events = sy.delays(epochs, n_resamples=0, **options)
-    return events.sizes["event"] + events.attrs["n_out_of_range"] > 0
 
 
 def rate(test, real, runs):
@@ -204,6 +214,7 @@ def section(runs=100):
             """A permutation test is exact on average over its draws, so with few draws one fixed seed can be off.
             The tests with the fewest draws therefore give each data set a seed of its own; the others use seed 0.
             The threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious. An SSDE
-            event can come from either of two tests at 5%, one of locking and one of delay."""
+            event can come from either of two tests at 5%, one of locking and one of delay, so its rows should be near
+            10%."""
         ),
     ]

@@ -1,11 +1,11 @@
 import math
+from functools import cache
 
 import pytest
 
 from validation import false_alarms, hard_delays
 
 NOMINAL, FAULTY = 0.05, 0.25
-LONG = ("SSDE, 30 channels and 80 trials", "SSDE, coherence")
 
 
 def stays_nominal(raises_alarm):
@@ -24,9 +24,7 @@ def test_the_sequential_test_tells_the_two_rates_apart():
 
 
 @pytest.mark.parametrize("real", [pytest.param(False, marks=pytest.mark.slow), True], ids=["noise", "real"])
-@pytest.mark.parametrize(
-    "test", [pytest.param(test, marks=[pytest.mark.slow] * (test in LONG)) for test in false_alarms.TESTS]
-)
+@pytest.mark.parametrize("test", [test for test in false_alarms.TESTS if test not in false_alarms.SSDE])
 def test_false_alarms_stay_near_five_percent(test, real, request):
     if real:
         request.getfixturevalue("data")
@@ -34,6 +32,18 @@ def test_false_alarms_stay_near_five_percent(test, real, request):
         assert false_alarms.rate(test, real, 10) <= 0.12
     else:
         assert stays_nominal(lambda seed: false_alarms.TESTS[test](false_alarms.Null(real, seed)))
+
+
+@pytest.mark.parametrize("real", [pytest.param(False, marks=pytest.mark.slow), True], ids=["noise", "real"])
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case != "SSDE")) for case in false_alarms.SSDE]
+)
+def test_each_of_ssdes_two_tests_stays_near_five_percent(case, real, request):
+    if real:
+        request.getfixturevalue("data")
+    events = cache(lambda seed: false_alarms.ssde_events(case, false_alarms.Null(real, seed)))
+    assert stays_nominal(lambda seed: (events(seed)["score"] > events(seed).threshold).any())
+    assert stays_nominal(lambda seed: (events(seed)["evidence"] > events(seed).evidence_threshold).any())
 
 
 @pytest.mark.parametrize(
