@@ -146,7 +146,7 @@ def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: tuple
     conditions = evoked.halves(n) if split else phases.trials.conditions
     if settings.subtract_evoked:
         phases = evoked.induced_phases(phases, conditions)
-    facts |= {"n_trials": n // 2 if split else n, "in_segments": int(evoked.are_segments(phases.trials))}
+    facts |= {"n_trials": n // 2 if split else n, "in_segments": int(phases.trials.are_segments)}
     null = _CONDITIONS_NULL if split else _BASELINE_NULL
     attrs = record("contrast", settings, over="trials", null_hypothesis=null, **facts)
     with part(0, 0.6):

@@ -18,11 +18,6 @@ def subtract_evoked_option() -> Any:
     return option(False, "Subtract the evoked response", "Each condition first loses its own mean over trials.")
 
 
-def are_segments(trials: Trials) -> bool:
-    """Whether they were cut from periods, and so follow no event."""
-    return any("segment" in step for step in trials.origin["preparation"])
-
-
 def halves(n_trials: int) -> Array:
     """(trial): the conditions of two equal sets, laid end to end."""
     return np.arange(n_trials) >= n_trials // 2

@@ -122,7 +122,7 @@ def survey(conditions: Conditions) -> Survey:
         channels=first.names,
         counts={name: sum(map(len, sets)) for name, sets in conditions.items()},
         timing=_timing(first),
-        in_segments=evoked.are_segments(first),
+        in_segments=first.are_segments,
         origin=first.origin,
         inputs=[{"condition": name, **trials.as_input()} for name, sets in conditions.items() for trials in sets],
     )
@@ -181,7 +181,7 @@ def measure(conditions: Conditions, order: Order) -> Arrays:
         layers["maps"].append(neighbourhoods.maps(phases, phases.valid))
         power = np.stack([power_at(row).mean(axis=0) for row in range(len(phases.bank.freqs))], axis=1)
         layers["power"].append(decibels(power))
-        if not (order.subtract_evoked or evoked.are_segments(trials)) and len(trials) >= evoked.FEWEST_TRIALS:
+        if not (order.subtract_evoked or trials.are_segments) and len(trials) >= evoked.FEWEST_TRIALS:
             layers["induced"].append(neighbourhoods.maps(evoked.induced_phases(phases), phases.valid))
     arrays = {name: np.array(layer, np.float32) for name, layer in layers.items() if len(layer) == len(conditions)}
     return {**arrays, "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}

@@ -58,7 +58,7 @@ def compare_subjects(
     hoods, counts = Neighbourhoods(names, neighbours), [len(trials) for trials in drawn]
     facts = {**sets[0].facts(), "n_trials": counts, "test": "signed-rank" if paired else "rank-sum"}
     facts |= {"inputs": [trials.as_input() for trials in sets], "n_first": len(a)}
-    facts |= {"in_segments": int(evoked.are_segments(sets[0])), "neighbours": dict(neighbours)}
+    facts |= {"in_segments": int(sets[0].are_segments), "neighbours": dict(neighbours)}
     facts["notes"] = [*facts["notes"], *[_PAIRING_ASSUMED] * (paired and settings.paired is None)]
     attrs = record("topography", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts)
     test = partial(

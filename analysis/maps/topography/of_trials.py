@@ -95,7 +95,7 @@ def compare_trials(
     facts = {**phases.trials.facts(split), **box_extent(phases.bank.freqs, phases.times, box)}
     phases = _equal_halves(phases, split, settings)
     n = len(phases.trials) // 2
-    facts |= {"n_trials": n, "in_segments": int(evoked.are_segments(phases.trials)), "neighbours": dict(neighbours)}
+    facts |= {"n_trials": n, "in_segments": int(phases.trials.are_segments), "neighbours": dict(neighbours)}
     if not can_be_significant(n, n, paired=False):
         facts["notes"] = [*facts["notes"], f"With {n} trials each, no difference can reach p < 0.05."]
     attrs = record("topography", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts)
