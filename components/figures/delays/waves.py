@@ -65,6 +65,8 @@ def arrows_of(result: xr.Dataset, layout: Layout) -> list[Array]:
 def _draw(picture: Picture, result: xr.Dataset, width: float, smooth: bool, **colours: object) -> None:
     low, high = _limits(result)
     opacity = 1 if has_order(result) else _PALED
+    if opacity < 1:  # Plotly would pick the type's colour for the cells at full strength.
+        colours["textfont"] = {"color": picture.theme.text}
     picture.paint(
         _latencies_ms(result), smooth, None, colorscale=_EARLY_TO_LATE, zmin=low, zmax=high, opacity=opacity, **colours
     )
