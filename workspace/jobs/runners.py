@@ -4,11 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 import xarray as xr
 
-import synchroscope as sy
 from synchroscope.analysis.clusters.comparing.comparison import CompareSettings, compare_sets
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import run_clusters, window_matrix
@@ -42,6 +40,7 @@ from synchroscope.workspace.jobs import study_tasks
 from synchroscope.workspace.jobs.signals import Cut, Signals
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Prepared
+from synchroscope.workspace.jobs.warm_up import compile_kernels as compile_kernels
 from synchroscope.workspace.storage.store import Store
 
 
@@ -236,20 +235,3 @@ class Runner:
 
     def run(self, task: Task) -> xr.Dataset:
         return _KINDS[task.kind](_Work(task, self.signals, self.store))
-
-
-def compile_kernels() -> None:
-    """Run the main analyses on a scrap of data, so that the first real one finds its kernels compiled."""
-    mne.set_log_level("critical")
-    noise = np.random.default_rng(0).normal(size=(24, 4, 128))
-    noise[:, 1] = noise[:, 0] + 0.1 * noise[:, 1]
-    epochs = mne.EpochsArray(noise, mne.create_info(["G1", "G2", "G3", "G4"], 64, "ecog"))
-    sy.clusters(mne.io.RawArray(np.hstack(list(noise)), epochs.info), window=0.625, method="focal", n_surrogates=0)
-    sy.topography(epochs[:12], epochs[12:], freqs=[10], n_permutations=19)
-    sy.delays(epochs, fmin=8, fmax=14)
-    sy.synchrony(epochs, freqs=[10], measures=["wpli", "to_cluster", "mpd", "entropy"])
-    sy.clusters(epochs, n_surrogates=0)
-    sy.clusters(sy.prepare(epochs, resample=50), method="markov", n_surrogates=0)
-    sy.memd(noise[0])
-    sy.synchrony(epochs, freqs=[10], measures="plv")
-    sy.simulate.kuramoto(1, n_oscillators=2, n_times=1)
