@@ -11,23 +11,36 @@ from urllib.parse import parse_qs, urlparse
 from playwright.sync_api import expect
 
 PATIENCE = 120_000  # ms; the first analysis may have to compile its kernels
+# A busy browser can spend the whole quiet time on one task, so the polls that found it idle are counted too.
+# Tables draw their headers and cells some frames after their data arrive.
 SETTLED = """() => {
+    const filled = table => !table.offsetWidth || !(table.ariaColCount > 0)
+        || table.querySelector(table.ariaRowCount > 1 ? '.ag-cell' : '.ag-header-cell');
     const idle = document.querySelector('#page .page')
         && !document.querySelector('.status-waiting, .status-stale, body.busy, body.updating')
         && document.querySelector('#page .page').dataset.route === dash_clientside.shell.currentRoute()
-        && !window.requestsUnderWay;
+        && !window.requestsUnderWay
+        && [...document.querySelectorAll('.ag-root')].every(filled);
+    window.idlePolls = idle && window.idleSince ? window.idlePolls + 1 : 0;
     window.idleSince = idle ? window.idleSince || Date.now() : 0;
-    return idle && Date.now() - window.idleSince > 200;
+    return window.idlePolls >= 4 && Date.now() - window.idleSince > 200;
 }"""
+# Dash loads the scripts of tables and figures when a page first needs them.
 COUNT_REQUESTS = """
 window.requestsUnderWay = 0;
+const begin = () => { window.requestsUnderWay++; window.idleSince = 0; }, end = () => window.requestsUnderWay--;
 const plainFetch = window.fetch;
 window.fetch = (...request) => {
     if (String(request[0]).endsWith("meeting")) return plainFetch(...request);
-    window.requestsUnderWay++;
-    window.idleSince = 0;
-    return plainFetch(...request).finally(() => window.requestsUnderWay--);
-};"""
+    begin();
+    return plainFetch(...request).finally(end);
+};
+addEventListener("DOMContentLoaded", () => new MutationObserver(changes => {
+    for (const node of changes.flatMap(change => [...change.addedNodes]).filter(node => node.src)) {
+        begin();
+        for (const outcome of ["load", "error"]) node.addEventListener(outcome, end);
+    }
+}).observe(document.head, {childList: true}));"""
 AXE = """axe.run({runOnly: ['wcag2a', 'wcag2aa', 'wcag21a', 'wcag21aa'], resultTypes: ['violations'], preload: false})
     .then(results => results.violations)"""
 PIXEL = """([graph, x, y, axes]) => {
