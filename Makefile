@@ -17,7 +17,7 @@ test: .venv/installed-test
 
 # Once, or every test process would compile them for itself.
 kernels: .venv/installed
-	$(BIN)/python -P -c "from synchroscope.workspace.jobs.runners import compile_kernels; compile_kernels()"
+	$(BIN)/python -P -c "from synchroscope.workspace.jobs.warm_up import compile_kernels; compile_kernels()"
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -22,8 +22,9 @@ from synchroscope.workspace.faults import DISK_ERRORS, explained
 from synchroscope.workspace.jobs.attempt import Attempt
 from synchroscope.workspace.jobs.call_handlers import CALLS
 from synchroscope.workspace.jobs.calls import from_line, to_line
-from synchroscope.workspace.jobs.runners import Runner, compile_kernels
+from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.table import LONG_SECONDS, Jobs, Queue
+from synchroscope.workspace.jobs.warm_up import compile_kernels
 from synchroscope.workspace.storage.notes import Notes
 from synchroscope.workspace.storage.store import Store
 
