@@ -1,18 +1,15 @@
 """What an analysis will take, known before it starts."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
-from pathlib import Path
 
-import psutil
 from pydantic import BaseModel
 
+from synchroscope.analysis.compute.memory import free_memory
 from synchroscope.analysis.compute.progress import holding
 from synchroscope.analysis.compute.threads import n_cores
 from synchroscope.analysis.errors import InputError
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class Cost(BaseModel):
@@ -33,14 +30,6 @@ def announcing_to(listener: Callable[[Cost], None]) -> AbstractContextManager[No
 
 def _gigabytes(size: float) -> str:
     return f"{max(size / 1e9, 0.1):.{int(size < 1e10)}f} GB"
-
-
-def free_memory() -> float:
-    free = float(psutil.virtual_memory().available)
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
-    return free
 
 
 def require_memory(memory: float, what: str, remedy: str) -> None:
