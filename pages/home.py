@@ -87,11 +87,8 @@ def open_demo(clicks: list[int | None]) -> Any:
     if not any(clicks):
         return no_update
     name = ctx.triggered_id["demo"]
-    return go(
-        *tour.stop_at(
-            name, 1, Selection(recording=services().demo(name)[0], setup=services().store.save_setup(UNSETTLED))
-        )
-    )
+    selection = Selection(recording=services().demo(name)[0], setup=services().store.save_setup(UNSETTLED))
+    return go(*tour.stop_at(name, 1, selection)) if name in tour.TOURS else go(selection, "/overview")
 
 
 @callback(Output("go", "data", allow_duplicate=True), Input("model", "value"), prevent_initial_call=True)

@@ -10,27 +10,19 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from scipy import fft
-from scipy.spatial.distance import cdist
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, unknown_name
-from synchroscope.analysis.phase.spectral import band_gain
 from synchroscope.analysis.recording.electrodes.labels import scalp_positions
-from synchroscope.analysis.recording.timeline import Inst, Mark, set_marks
+from synchroscope.analysis.recording.timeline import Inst, Mark
 from synchroscope.analysis.results import replacing
-from synchroscope.analysis.simulate import subjects
+from synchroscope.analysis.simulate import depth_implant, subjects
+from synchroscope.analysis.simulate.mixer import SFREQ, Mixer
 from synchroscope.analysis.simulate.models import MODELS
-from synchroscope.analysis.simulate.trials import coloured_noise
 
-_SFREQ = 200.0
-_VOLTS = 20e-6
-_RAMP = 0.08  # s
 _SPREAD_MARK = "spread"
 _GRID = [f"G{number}" for number in range(1, 33)]
 _GRID_COLUMNS, _GRID_SPACING = 8, 0.01  # m
-_REACH = {"ecog": 0.0045, "eeg": 0.015}  # m, over which a source's potential falls to 1/e
-_REFERENCE_SIZE = 0.65  # of the reference electrode's own signal, against the background
 _SCALP = "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FCz FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CPz CP2 CP6 P7 P3 Pz P4 P8 PO3 PO4 O1 Oz O2"
 
 
@@ -47,19 +39,22 @@ class Plant:
 
 @dataclass(frozen=True)
 class Spread:
-    """How a seizure leaves its patch, and then travels from left to right."""
+    """How a seizure leaves its patch, and may then travel from left to right."""
 
     joins: dict[str, float]  # s, by contact
-    wave: tuple[float, float]  # s
-    speed: float  # m/s
+    wave: tuple[float, float] | None = None  # s
+    speed: float = 0.0  # m/s
+    order: str = "the nearest first"
 
     @property
     def text(self) -> str:
         first, last = min(self.joins.values()), max(self.joins.values())
-        return f"{len(self.joins)} more contacts join the seizure from {first:g} to {last:g} s, the nearest first."
+        return f"{len(self.joins)} more contacts join the seizure from {first:g} to {last:g} s, {self.order}."
 
     @property
     def wave_text(self) -> str:
+        if not self.wave:
+            return "No travelling wave was planted."
         return f"From {self.wave[0]:g} s the seizure's rhythm travels from left to right at {self.speed:g} m/s."
 
 
@@ -74,6 +69,7 @@ class Demo:
     delay: float
     build: Callable[["Demo"], Inst]
     spread: Spread | None = None
+    zone: str = ""  # what its electrode table marks
 
     def as_stored(self, marks: Sequence[Mark]) -> "Demo":
         """What a recording of this demo holds, given the marks in its file."""
@@ -91,7 +87,8 @@ class Demo:
     @property
     def truth(self) -> list[str]:
         spread = [f"Spread: {self.spread.text}", f"Wave: {self.spread.wave_text}"] if self.spread else []
-        return [*(f"{plant.kind.capitalize()}: {plant.text}" for plant in self.plants), *spread]
+        zone = [f"Zone: {self.zone}"] if self.zone else []
+        return [*(f"{plant.kind.capitalize()}: {plant.text}" for plant in self.plants), *spread, *zone]
 
 
 def _lead(leaders: str, followers: str, delay: float, band: tuple[float, float], span: tuple[float, float]) -> Plant:
@@ -103,81 +100,62 @@ def _lead(leaders: str, followers: str, delay: float, band: tuple[float, float],
     return Plant("delay", (*first, *second), band, [span], text)
 
 
-class _Mixer:
-    """Unrelated 1/f background under every electrode, to which shared sources are added."""
-
-    def __init__(self, names: list[str], kind: str, seconds: float, seed: int) -> None:
-        self.kind = kind
-        self.names, self.times = names, np.arange(round(seconds * _SFREQ)) / _SFREQ
-        self.rng = np.random.default_rng(seed)
-        self.spreading = np.array([self.source((1, None)) for _ in names])
-        self.local = np.zeros_like(self.spreading)
-
-    def source(self, band: tuple[float, float | None], delays: tuple[float, ...] | None = None) -> Array:
-        noise = coloured_noise((len(self.times),), seed=int(self.rng.integers(2**32)))
-        freqs = fft.rfftfreq(len(noise), 1 / _SFREQ)
-        shifts = np.exp(-2j * np.pi * np.multiply.outer(delays or 0.0, freqs))
-        # A delay gets sharp edges, so that it lies in the stated band alone.
-        gain = (freqs >= band[0]) & (freqs <= band[1]) if delays and band[1] else band_gain(freqs, *band)
-        signals = fft.irfft(fft.rfft(noise) * gain * shifts, len(noise))
-        return np.asarray(signals / signals.std())
-
-    def gate(self, starts: Array, length: float) -> Array:
-        inside = np.min([self.times - starts[:, None], starts[:, None] + length - self.times], axis=0).max(axis=0)
-        return np.asarray((inside / _RAMP + 0.5).clip(0, 1))
-
-    def waves(self, onsets: Array, humps: list[tuple[float, float, float]]) -> Array:
-        """After each onset, bell curves with a latency and a width in s, and a height."""
-        lags, train = np.arange(-_SFREQ, _SFREQ + 1) / _SFREQ, np.zeros(len(self.times))
-        train[(onsets * _SFREQ).astype(int)] = 1
-        shape = np.sum([height * np.exp(-0.5 * ((lags - at) / width) ** 2) for at, width, height in humps], axis=0)
-        return np.convolve(train, shape, "same")
-
-    def add(self, names: tuple[str, ...], signal: Array, spreads: bool = True) -> None:
-        (self.spreading if spreads else self.local)[[self.names.index(name) for name in names]] += signal
-
-    def _places(self) -> Array:
-        if self.kind == "eeg":
-            return np.array([scalp_positions()[name] for name in self.names])
-        return np.asarray(_GRID_SPACING * np.column_stack(np.divmod(np.arange(len(self.names)), _GRID_COLUMNS)))
-
-    def raw(self, marks: list[Mark]) -> Inst:
-        """As an amplifier records it: sources spread at once, and one more electrode is subtracted from all."""
-        conduction = np.exp(-cdist(self._places(), self._places()) / _REACH[self.kind])
-        recorded = conduction @ self.spreading + self.local - _REFERENCE_SIZE * self.source((1, None))
-        raw = mne.io.RawArray(_VOLTS * recorded, mne.create_info(self.names, _SFREQ, self.kind), verbose="critical")
-        set_marks(raw, marks)
-        return raw
-
-
-def _add_lead(mixer: _Mixer, demo: Demo, strength: Array | float, spreads: bool = False) -> None:
+def _add_lead(mixer: Mixer, demo: Demo, strength: Array | float, spreads: bool = False) -> None:
     """Strong sources that spread would give each neighbour an arrow too, so they lie right under their electrodes."""
     assert demo.lead.band
     delays = np.repeat([0, demo.delay], len(demo.lead.channels) // 2)
     mixer.add(demo.lead.channels, strength * mixer.source(demo.lead.band, tuple(delays)), spreads)
 
 
-def _grid(demo: Demo) -> Inst:
-    mixer, ((onset, end),) = _Mixer(_GRID, "ecog", 480, seed=1), demo.patch.spans
+def _add_focus(mixer: Mixer, demo: Demo) -> Array:
+    """Add the spiking cluster and the lead of an implant, and return its seizure, which is still to be placed."""
+    ((onset, end),) = demo.patch.spans
     starts = np.array([start for start, _ in demo.cluster.spans])
     shared, gate = 1.5 * mixer.source((1, None)), mixer.gate(starts, 32)
     rhythm = mixer.source((6, 10))
     _add_lead(mixer, demo, 1.0)
-    spikes = np.sort(mixer.rng.uniform(0, 480, 120))
+    spikes = np.sort(mixer.rng.uniform(0, end, round(end / 4)))
     mixer.add(demo.cluster.channels, gate * (shared + mixer.waves(spikes, [(0, 0.012, -9), (0.11, 0.06, 3)])))
     # The seizure slows from 10 to 6 Hz as it grows, and its waves are sharp.
     progress = ((mixer.times - onset) / (end - onset)).clip(0, 1)
-    phase = 2 * np.pi * np.cumsum(10 - 4 * progress + 0.8 * mixer.source((0.2, 1))) / _SFREQ
-    seizure = rhythm + (1 + 2 * progress) * (np.cos(phase) + 0.3 * np.cos(2 * phase))
+    phase = 2 * np.pi * np.cumsum(10 - 4 * progress + 0.8 * mixer.source((0.2, 1))) / SFREQ
+    return np.asarray(rhythm + (1 + 2 * progress) * (np.cos(phase) + 0.3 * np.cos(2 * phase)))
+
+
+def _joining_times(demo: Demo) -> dict[str, float]:
     assert demo.spread
+    return dict.fromkeys(demo.patch.channels, demo.patch.spans[0][0]) | demo.spread.joins
+
+
+def _seizure_marks(demo: Demo) -> list[Mark]:
+    return _events(np.array(["seizure onset", _SPREAD_MARK]), np.unique([*_joining_times(demo).values()])[:2])
+
+
+def _grid(demo: Demo) -> Inst:
+    places = {name: _GRID_SPACING * np.array(divmod(index, _GRID_COLUMNS)) for index, name in enumerate(_GRID)}
+    mixer = Mixer(places, "ecog", 480, seed=1)
+    seizure = _add_focus(mixer, demo)
+    assert demo.spread
+    assert demo.spread.wave
     is_travelling = ((mixer.times - demo.spread.wave[0]) / 0.5 + 1).clip(0, 1)
-    for name, start in (dict.fromkeys(demo.patch.channels, onset) | demo.spread.joins).items():
-        across = _GRID_SPACING * (mixer.names.index(name) % _GRID_COLUMNS)
+    for name, start in _joining_times(demo).items():
+        across = places[name][1]
         arriving = np.interp(mixer.times - is_travelling * across / demo.spread.speed, mixer.times, seizure)
         mixer.add((name,), arriving * mixer.gate(np.array([start]), 70))
-    return mixer.raw(
-        _events(np.array(["seizure onset", _SPREAD_MARK]), np.array([onset, min(demo.spread.joins.values())]))
-    )
+    return mixer.raw(_seizure_marks(demo))
+
+
+def _depths(demo: Demo) -> Inst:
+    places = {name: contact.position / 1000 for name, contact in depth_implant.CONTACTS.items()}
+    mixer = Mixer(places, "seeg", 360, seed=4)
+    seizure = _add_focus(mixer, demo)
+    for name, start in _joining_times(demo).items():
+        mixer.add((name,), seizure * mixer.gate(np.array([start]), 70))
+    return mixer.raw(_seizure_marks(demo))
+
+
+def _scalp_mixer(seconds: float, seed: int) -> Mixer:
+    return Mixer({name: scalp_positions()[name] for name in _SCALP.split()}, "eeg", seconds, seed)
 
 
 def _events(names: Array, onsets: Array) -> list[Mark]:
@@ -186,7 +164,7 @@ def _events(names: Array, onsets: Array) -> list[Mark]:
 
 def _flanker(demo: Demo) -> Inst:
     onsets = 2 + 2.5 * np.arange(120)
-    mixer = _Mixer(_SCALP.split(), "eeg", onsets[-1] + 3.5, seed=2)
+    mixer = _scalp_mixer(onsets[-1] + 3.5, seed=2)
     is_error = mixer.rng.permutation(len(onsets)) < len(onsets) / 2
     mixer.add(demo.cluster.channels, 1.0 * mixer.source((1, None)))
     theta = 1.0 * mixer.source((4, 8)) * mixer.gate(onsets[is_error], 0.5)
@@ -198,7 +176,7 @@ def _flanker(demo: Demo) -> Inst:
 
 def _delays(demo: Demo) -> Inst:
     onsets = 2 + 3.0 * np.arange(100)
-    mixer = _Mixer(_SCALP.split(), "eeg", onsets[-1] + 4, seed=3)
+    mixer = _scalp_mixer(onsets[-1] + 4, seed=3)
     is_closed = np.arange(len(onsets)) // 10 % 2 == 0
     _add_lead(mixer, demo, 0.35 + 0.35 * mixer.gate(onsets[is_closed] - 1, 3), spreads=True)
     return mixer.raw(_events(np.where(is_closed, "eyes closed", "eyes open"), onsets))
@@ -206,6 +184,7 @@ def _delays(demo: Demo) -> Inst:
 
 _TRIAL = (-0.5, 1.5)
 _ALPHA = _lead("O1 Oz O2", "F3 Fz F4", 0.045, (8, 13), _TRIAL)
+_LEFT_AMYGDALA = ("LAM1", "LAM2", "LAM3")
 DEMOS = {
     "grid": Demo(
         "Epilepsy grid",
@@ -237,6 +216,38 @@ DEMOS = {
             wave=(468, 480),
             speed=0.5,
         ),
+    ),
+    "depths": Demo(
+        "Depth electrodes",
+        "Seven electrodes in a template brain: a seizure spreads from the left hippocampus.",
+        is_continuous=True,
+        cluster=Plant(
+            "cluster",
+            (*_LEFT_AMYGDALA, "LHA1", "LHA2", "LHA3"),
+            None,
+            [(start, start + 32) for start in range(17, 200, 56)],
+            "LAM1–LAM3 in the left amygdala and LHA1–LHA3 in the left hippocampus share a spiking source, "
+            "for 32 s in every 56 until 217 s.",
+        ),
+        patch=Plant(
+            "seizure",
+            ("LHA1", "LHA2", "LHA3", "LHA4", "LHP1", "LHP2", "LHP3"),
+            (6, 10),
+            [(300, 360)],
+            "LHA1–LHA4 and LHP1–LHP3 in the left hippocampus share a rhythm that slows from 10 to 6 Hz, from 300 s on.",
+        ),
+        lead=_lead("LHP8", "LCI8", 0.025, (10, 22), (0, 360)),
+        delay=0.025,
+        build=_depths,
+        spread=Spread(
+            {
+                **dict.fromkeys(_LEFT_AMYGDALA, 315),
+                **dict.fromkeys(("LOF4", "LOF5", "LOF6", "LOF7"), 325),
+                **dict.fromkeys(("RHA1", "RHA2", "RHA3", "RHA4"), 335),
+            },
+            order="first the left amygdala, then the left orbitofrontal cortex, and last the right hippocampus",
+        ),
+        zone="The onset zone is the seizure's first seven contacts. Those and the left amygdala count as resected.",
     ),
     "flanker": Demo(
         "Scalp experiment",
@@ -285,7 +296,10 @@ def truth_of(name: str, marks: Sequence[Mark] | None = None) -> list[str]:
 
 
 def write_demo(name: str, path: Path) -> None:
-    """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file. A study is a folder."""
+    """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file. A study is a folder.
+
+    The depth electrodes get their tables beside the file.
+    """
     if name == "study":
         subjects.write_study(path)
         return
@@ -299,6 +313,9 @@ def write_demo(name: str, path: Path) -> None:
             raw.save(draft, verbose="critical")
         else:
             mne.export.export_raw(draft, raw, "edf", verbose="critical")
+    if name == "depths":
+        onset_zone = DEMOS[name].patch.channels
+        depth_implant.write_tables(path, {"soz": onset_zone, "resected": (*onset_zone, *_LEFT_AMYGDALA)})
 
 
 def write_grid_positions(recording: Path) -> None:
