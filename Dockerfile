@@ -12,6 +12,7 @@ USER 1000
 WORKDIR /data
 # The compiled kernels are code, so they stay out of the data volume.
 ENV SYNCHROSCOPE_DATA_DIR=/data NUMBA_CACHE_DIR=/home/synchroscope/kernels
+RUN synchroscope compile
 VOLUME /data
 EXPOSE 8050
 # The server is well if it asks for a login. Off loopback it always does, with SYNCHROSCOPE_TOKEN or a token that it prints.

@@ -4,10 +4,10 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint browser kernels validate bench pins
+.PHONY: run test lint browser kernels validate bench manual pins lowest newest
 
 run: .venv/installed
-	$(BIN)/synchroscope serve $(ARGS)
+	$(BIN)/synchroscope $(ARGS)
 
 # Only the modules that are used get compiled, which halves the time to install.
 test: PIP += --no-compile
@@ -17,7 +17,7 @@ test: .venv/installed-test
 
 # Once, or every test process would compile them for itself.
 kernels: .venv/installed
-	$(BIN)/python -P -c "from synchroscope.workspace.jobs.warm_up import compile_kernels; compile_kernels()"
+	$(BIN)/synchroscope compile
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -39,11 +39,19 @@ bench: browser
 	$(PIP) -r requirements-bench.txt
 	cd benchmarks && PYTHONPATH=../tests $(BIN)/python -m performance $(ARGS)
 
-pins:
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra test \
+manual: browser
+	$(BIN)/python -P docs/scripts/reference.py
+	PYTHONPATH=tests $(BIN)/python -P docs/scripts/pictures.py
+
+# Tries the product with the lowest, or the newest, versions that pyproject.toml allows.
+lowest newest: .venv/installed-test
+	$(BIN)/python -P tests/project/other_versions.py $@
+
+pins: .venv/installed-test
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra test \
 		--constraint requirements.txt -o requirements-test.txt
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra bench \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra bench \
 		--constraint requirements-test.txt -o requirements-bench.txt
 
 .venv/installed: requirements.txt pyproject.toml

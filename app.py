@@ -1,7 +1,6 @@
 """Builds the Dash app. `python app.py` serves it."""
 
 import argparse
-import errno
 import logging
 import mimetypes
 import os
@@ -10,19 +9,18 @@ import signal
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
 
 import dash
 import mne
-import waitress
 
-from synchroscope.analysis.errors import InputError
 from synchroscope.pages import shell
 from synchroscope.pages.shared import exports, updates
 from synchroscope.pages.shared.views import notify
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.web.access import Access, guard, is_loopback
+from synchroscope.workspace.web.desktop import is_at_desktop, open_browser
+from synchroscope.workspace.web.listening import claim_port, create_server, local_url
 from synchroscope.workspace.web.presenter import presenter_routes
 from synchroscope.workspace.web.uploads import upload_routes
 
@@ -33,9 +31,6 @@ _INDEX = """<!DOCTYPE html>
 </html>"""
 # Windows' registry may call a script plain text, and browsers then refuse to run it.
 _OWN_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_THREADS = 16
-_LARGEST_REQUEST = 64 * 2**20
-_HELD_IN_MEMORY = 16 * 2**20  # An upload's chunk must not spill into a temporary folder.
 
 
 def _tell(error: Exception) -> None:
@@ -73,30 +68,8 @@ def create_app(services: Services, access: Access) -> dash.Dash:
     return app
 
 
-def _listen(app: dash.Dash, host: str, port: int, access: Access) -> Any:
-    try:
-        return waitress.create_server(
-            app.server,
-            host=host,
-            port=port,
-            url_prefix=access.prefix,  # A proxy may pass it on or take it off.
-            threads=_THREADS,
-            max_request_body_size=_LARGEST_REQUEST,
-            inbuf_overflow=_HELD_IN_MEMORY,
-            outbuf_overflow=2 * _HELD_IN_MEMORY,
-            clear_untrusted_proxy_headers=False,  # The guard looks for them.
-        )
-    except (OSError, ValueError) as error:
-        if getattr(error, "errno", None) == errno.EADDRINUSE:
-            raise InputError(f"Port {port} is in use. Choose another with --port.") from None
-        raise InputError(f"Cannot listen on {host}:{port}. Check --host and --port.") from None
-
-
-def _announce(host: str, port: int, access: Access) -> None:
-    shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    lines = [
-        f"Synchroscope is at http://{f'[{shown}]' if ':' in shown else shown}:{port}{access.prefix}/ (Ctrl+C stops it)"
-    ]
+def _announce(url: str, host: str, access: Access) -> None:
+    lines = [f"Synchroscope is at {url} (Ctrl+C stops it)"]
     if access.origin:
         lines.append(f"Through the proxy, it is at {access.origin}{access.prefix}/")
     if access.is_generated:
@@ -117,9 +90,13 @@ def serve(arguments: argparse.Namespace) -> None:
         arguments.host, arguments.token or os.environ.get("SYNCHROSCOPE_TOKEN", ""), arguments.public_url
     )
     services = Services(arguments.data_dir, arguments.recordings, arguments.scheduler, arguments.cache_gb)
-    server = _listen(create_app(services, access), arguments.host, arguments.port, access)
-    with services:
-        _announce(arguments.host, getattr(server, "effective_port", None) or server.effective_listen[0][1], access)
+    listeners = claim_port(arguments.host, arguments.port)
+    url = f"{local_url(arguments.host, listeners[0].getsockname()[1])}{access.prefix}/"
+    with services:  # The worker starts up while the app is built.
+        server = create_server(create_app(services, access).server, listeners, access.prefix)
+        _announce(url, arguments.host, access)
+        if not arguments.no_browser and is_at_desktop():
+            open_browser(f"{access.origin}{access.prefix}/" if access.origin else url)
         server.run()
 
 

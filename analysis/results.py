@@ -2,12 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import xarray as xr
@@ -19,9 +20,11 @@ from synchroscope.analysis.settings import Settings
 RESULT_FORMAT = 1
 # Raise this when a change alters any number, so that cached results are computed anew.
 METHOD_VERSION = 2
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)  # s, between tries at a file that is held open
 
 Attrs = dict[str, Any]  # a result's record, or facts for it, by name
 Variables = dict[str, Any]  # a result's variables or coordinates by name, as xarray takes them: (dims, values[, attrs])
+Outcome = TypeVar("Outcome")
 
 
 @cache
@@ -47,8 +50,17 @@ class DamagedError(InputError):
     """A result's file cannot be trusted."""
 
 
+def patiently(action: Callable[[], Outcome]) -> Outcome:
+    """Windows refuses a file that a reader or a virus scanner holds open, which mostly lasts only a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
+
+
 def flush(path: Path) -> None:
-    with path.open("r+b") as file:
+    with patiently(lambda: path.open("r+b")) as file:
         os.fsync(file.fileno())
 
 
@@ -59,14 +71,17 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield draft
         flush(draft)
-        draft.replace(path)
+        patiently(lambda: draft.replace(path))
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # It must not hide why the writing failed.
+            draft.unlink()
 
 
 def load(path: Path) -> xr.Dataset:
     try:
-        result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+        result = patiently(lambda: xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False))
+    except PermissionError:  # It may well be whole, and a damaged result would be removed.
+        raise InputError(f"{path.name} is open in another program, or may not be read. Close it there.") from None
     except (OSError, ValueError, KeyError, RuntimeError):
         cause = "is damaged, or is no netCDF file" if path.exists() else "is not there"
         raise DamagedError(f"{path.name} {cause}. Name a result that Synchroscope wrote.") from None

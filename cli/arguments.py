@@ -12,13 +12,50 @@ from platformdirs import user_data_path
 from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.limits import USUAL_CACHE_GB
-from synchroscope.cli.terminal import add_scheduler_flag, printable
+from synchroscope.cli.terminal import add_scheduler_flag, printable, tolerate_code_pages
+
+_ANALYSES = {
+    "synchrony": "time-frequency maps of synchrony",
+    "clusters": "groups of channels that lock together",
+    "topography": "local synchrony in two conditions",
+    "delays": "who leads whom, and by how much (SSDE)",
+    "propagation": "early and late channels, and a travelling wave",
+    "contrast": "a map against another condition or a baseline",
+    "compare": "two sets of cluster results",
+    "modes": "synchrony in each MEMD mode",
+    "mvar": "the time-dependent autoregressive model",
+    "study": "conditions or groups across subjects",
+}
+
+
+def _compile(_arguments: argparse.Namespace) -> None:
+    from synchroscope.workspace.jobs import compiling
+
+    if not compiling.can_keep_kernels():
+        raise InputError("Compiled code cannot be kept here. Set NUMBA_CACHE_DIR to a folder that you can write to.")
+    if not compiling.is_compiled():
+        print("Preparing the analyses for this computer. This takes about a minute, and only once.", file=sys.stderr)
+        compiling.compile_for_good()
 
 
 def _serve(arguments: argparse.Namespace) -> None:
     from synchroscope.app import serve
 
     serve(arguments)
+
+
+def _compile_and_serve(arguments: argparse.Namespace) -> None:
+    try:
+        _compile(arguments)
+    except InputError as error:  # The worker then compiles in the background, at each start.
+        print("synchroscope:", error, file=sys.stderr)
+    _serve(arguments)
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    from synchroscope.cli.commands import report
+
+    report(arguments)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
@@ -40,8 +77,13 @@ def _size(text: str) -> float:
     return float(text)
 
 
-def _parser(command: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="synchroscope", description="Phase synchrony in brain recordings.")
+def _parser(*words: str) -> argparse.ArgumentParser:
+    """Flags that come from the settings take seconds to import, so they are added only for the command in `words`."""
+    parser = argparse.ArgumentParser(
+        prog="synchroscope",
+        description="Phase synchrony in brain recordings.",
+        epilog="Without a command, it compiles the analyses if that is still needed, and then serves.",
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -72,18 +114,29 @@ def _parser(command: str) -> argparse.ArgumentParser:
         metavar="GB",
         help="the cap on cached results (default: %(default)g)",
     )
+    serve.add_argument("--no-browser", action="store_true", help="do not open a browser, as it does on a desktop")
     add_scheduler_flag(serve)
     serve.set_defaults(action=_serve)
 
     info = commands.add_parser("info", help="describe a recording")
-    run = commands.add_parser("run", help="analyse recordings and save the result")
-    report = commands.add_parser("report", help="turn results into one HTML file")
-    if command in ("info", "run", "report"):  # Their flags come from the settings, which take seconds to import.
-        from synchroscope.cli import commands as analysis_commands
+    if words[:1] == ("info",):
+        from synchroscope.cli.commands import add_info
 
-        analysis_commands.add_info(info)
-        analysis_commands.add_run(run)
-        analysis_commands.add_report(report)
+        add_info(info)
+
+    run = commands.add_parser("run", help="analyse recordings and save the result")
+    analyses = run.add_subparsers(dest="analysis", required=True, metavar="ANALYSIS")
+    for name, summary in _ANALYSES.items():
+        analysis = analyses.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:2] == ("run", name):
+            from synchroscope.cli.commands import add_run
+
+            add_run(analysis, name)
+
+    report = commands.add_parser("report", help="turn results into one HTML file")
+    report.add_argument("results", type=Path, nargs="+", metavar="RESULT.nc", help="results from `run` or from the app")
+    report.add_argument("--out", type=Path, required=True, metavar="REPORT.html", help="the file to write")
+    report.set_defaults(action=_report)
 
     demo = commands.add_parser("demo", help="write a simulated recording with known answers")
     demo.add_argument(
@@ -98,22 +151,28 @@ def _parser(command: str) -> argparse.ArgumentParser:
         "--out", type=Path, required=True, metavar="FILE", help="an .edf or .fif file; for study, a folder"
     )
     demo.set_defaults(action=_demo)
+
+    summary = "compile the analyses for this computer, so that the first one does not wait"
+    commands.add_parser("compile", help=summary, description=summary).set_defaults(action=_compile)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    tolerate_code_pages()
     words = list(sys.argv[1:] if argv is None else argv)
-    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
-        words.insert(0, "serve")
-    arguments = _parser(words[0]).parse_args(words)
+    has_no_command = not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version"))
+    words = ["serve", *words] if has_no_command else words
     try:
-        arguments.action(arguments)
+        arguments = _parser(*words).parse_args(words)
+        (_compile_and_serve if has_no_command else arguments.action)(arguments)
     except InputError as error:
         message = str(error)
     except BrokenPipeError:
         return 1
     except FileExistsError as error:
         message = f"{error.filename} is a file, where a folder is needed. Name a folder."
+    except PermissionError:
+        message = "Permission denied. Check the path and its permissions, and close the file in other programs."
     except OSError as error:
         message = f"{error.strerror or 'The system refused'}. Check the path and its permissions."
     except sqlite3.OperationalError as error:

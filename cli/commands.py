@@ -40,19 +40,19 @@ from synchroscope.analysis.results import load, replacing, save
 from synchroscope.analysis.settings import Settings, shape_of
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.study import rows_of, run_study
-from synchroscope.cli.terminal import add_scheduler_flag, printable
+from synchroscope.cli.terminal import add_scheduler_flag, expanded, printable
 
-_ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset], str]] = {
-    "synchrony": (SynchronySettings, run_synchrony, "time-frequency maps of synchrony"),
-    "clusters": (ClusterSettings, run_clusters, "groups of channels that lock together"),
-    "topography": (TopographySettings, run_topography, "local synchrony in two conditions"),
-    "delays": (DelaySettings, run_delays, "who leads whom, and by how much (SSDE)"),
-    "propagation": (PropagationSettings, run_propagation, "early and late channels, and a travelling wave"),
-    "contrast": (ContrastSettings, run_contrast, "a map against another condition or a baseline"),
-    "compare": (CompareSettings, compare_sets, "two sets of cluster results"),
-    "modes": (ModeSettings, run_modes, "synchrony in each MEMD mode"),
-    "mvar": (MvarSettings, run_mvar, "the time-dependent autoregressive model"),
-    "study": (StudySettings, run_study, "conditions or groups across subjects"),
+_ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset]]] = {
+    "synchrony": (SynchronySettings, run_synchrony),
+    "clusters": (ClusterSettings, run_clusters),
+    "topography": (TopographySettings, run_topography),
+    "delays": (DelaySettings, run_delays),
+    "propagation": (PropagationSettings, run_propagation),
+    "contrast": (ContrastSettings, run_contrast),
+    "compare": (CompareSettings, compare_sets),
+    "modes": (ModeSettings, run_modes),
+    "mvar": (MvarSettings, run_mvar),
+    "study": (StudySettings, run_study),
 }
 _NEED_TRIALS = ("topography", "delays", "contrast", "mvar")
 _WORTH_SAYING = 10  # s
@@ -145,9 +145,9 @@ def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst,
 
 
 def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
-    files, versus = arguments.files, getattr(arguments, "versus", None)
+    files, versus = arguments.files, arguments.versus
     if arguments.analysis == "compare":
-        return [[load(path) for path in side] for side in (files, versus or [])]
+        return [[load(path) for path in side] for side in (files, versus)]
     if arguments.analysis not in ("topography", "contrast"):
         if len(files) > 1:
             raise InputError(
@@ -213,7 +213,8 @@ def _study(arguments: argparse.Namespace, settings: StudySettings) -> xr.Dataset
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    model, analyse, _ = _ANALYSES[arguments.analysis]
+    model, analyse = _ANALYSES[arguments.analysis]
+    arguments.files, arguments.versus = expanded(arguments.files), expanded(getattr(arguments, "versus", None) or [])
     settings, out = model.checked(**_given(arguments, model)), arguments.out
     _check_target(out, ".nc")
     venue = Venue(Cluster(arguments.scheduler).spread) if arguments.scheduler else Venue()
@@ -227,40 +228,38 @@ def _run(arguments: argparse.Namespace) -> None:
     print(printable(f"Wrote {out}").ljust(50 * sys.stderr.isatty()))
 
 
-def add_run(parser: argparse.ArgumentParser) -> None:
-    analyses = parser.add_subparsers(dest="analysis", required=True, metavar="ANALYSIS")
-    for name, (model, _, summary) in _ANALYSES.items():
-        subparser = analyses.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        files = (
-            "the recordings, their folder, or a table of them"
-            if name == "study"
-            else "the recording; or two, one for each condition"
-        )
-        subparser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
-        if name == "study":
-            subparser.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
-            subparser.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
-            subparser.add_argument(
-                "--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run"
-            )
-        subparser.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
-        if name in ("topography", "compare"):
-            subparser.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
-        for flags, title in ((model, "analysis"), (Preparation, "preparation"), (Reading, "reading")):
-            if flags is model or name != "compare":  # That one takes results, not recordings.
-                _add_flags(subparser, flags, title)
-        add_scheduler_flag(subparser)
-        subparser.set_defaults(action=_run)
+def add_run(parser: argparse.ArgumentParser, name: str) -> None:
+    """The arguments of one analysis."""
+    files = (
+        "the recordings, their folder, or a table of them"
+        if name == "study"
+        else "the recording; or two, one for each condition"
+    )
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
+    if name == "study":
+        parser.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
+        parser.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
+        parser.add_argument("--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run")
+    parser.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
+    if name in ("topography", "compare"):
+        parser.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
+    _add_flags(parser, _ANALYSES[name][0], "analysis")
+    if name != "compare":  # That one takes results, not recordings.
+        _add_flags(parser, Preparation, "preparation")
+        _add_flags(parser, Reading, "reading")
+    add_scheduler_flag(parser)
+    parser.set_defaults(action=_run)
 
 
-def _report(arguments: argparse.Namespace) -> None:
+def report(arguments: argparse.Namespace) -> None:
     # Only a report needs the figures, and they take a while to import.
     from synchroscope.components.report.document import Section, render
     from synchroscope.components.report.exhibits import exhibits_of
 
     _check_target(arguments.out, ".html")
-    results = [load(path) for path in arguments.results]
-    for path, result in zip(arguments.results, results, strict=True):
+    paths = expanded(arguments.results)
+    results = [load(path) for path in paths]
+    for path, result in zip(paths, results, strict=True):
         if result.attrs.get("analysis") not in REPRODUCIBLE:
             raise InputError(
                 f"{path.name} is not the result of an analysis. Name a file that `synchroscope run` wrote."
@@ -272,9 +271,3 @@ def _report(arguments: argparse.Namespace) -> None:
     with replacing(arguments.out) as draft:
         draft.write_text(render(sections, results), encoding="utf-8")
     print(printable(f"Wrote {arguments.out}"))
-
-
-def add_report(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("results", type=Path, nargs="+", metavar="RESULT.nc", help="results from `run` or from the app")
-    parser.add_argument("--out", type=Path, required=True, metavar="REPORT.html", help="the file to write")
-    parser.set_defaults(action=_report)

@@ -15,6 +15,8 @@ def explained(error: BaseException, doing: str) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory. Resample, or use fewer channels or trials."
+    if isinstance(error, PermissionError):
+        return "A file on the server is open in another program, or is protected. Close it there, and try again."
     if isinstance(error, DISK_ERRORS):
         cause = error.strerror if isinstance(error, OSError) else str(error)
         return f"The server's disk refused ({cause}). Nothing stored is lost. Make room on it, and try again."

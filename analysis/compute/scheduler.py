@@ -5,10 +5,11 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import closing
 from typing import Any
 
 from synchroscope import __version__
-from synchroscope.analysis.compute.chunks import Arrays, Start
+from synchroscope.analysis.compute.chunks import Arrays, Start, on_this_machine
 from synchroscope.analysis.compute.progress import checkpoint, report
 from synchroscope.analysis.compute.threads import on_one_core, single_threaded_blas
 from synchroscope.analysis.errors import InputError
@@ -16,6 +17,10 @@ from synchroscope.analysis.results import METHOD_VERSION
 
 _CONNECT_SECONDS, _POLL_SECONDS = 5, 0.5
 _AHEAD_PER_THREAD = 4  # chunks; more would only pile up results
+
+
+class _UnreachableError(InputError):
+    """The cluster's workers do not see the recording."""
 
 
 def _begin(start: Start[Any], release: tuple[str, int]) -> Callable[[Any], Arrays]:
@@ -42,7 +47,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError('--scheduler needs Dask. Install it with: pip install "synchroscope[cluster]"') from None
+            raise InputError('--scheduler needs Dask. In the source folder, run: pip install ".[cluster]"') from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
             return Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -69,11 +74,22 @@ class Cluster:
             except KilledWorker:
                 raise InputError("One chunk has killed several cluster workers. Give them more memory.") from None
             except (FileNotFoundError, PermissionError):
-                raise InputError(
+                raise _UnreachableError(
                     "A cluster worker cannot read the recording. Give every machine the same storage, at the same path."
                 ) from None
             except (CancelledError, OSError):
                 raise InputError("The connection to the Dask cluster was lost. Start it, and try again.") from None
+
+    def spread_or_stay(self, start: Start[Any], chunks: Sequence[Any]) -> Generator[Arrays, None, None]:
+        """As `spread`, but what the workers cannot read, such as an upload to the server, is computed here."""
+        n_finished = 0
+        try:
+            with closing(self.spread(start, chunks)) as computed:
+                for arrays in computed:
+                    n_finished += 1
+                    yield arrays
+        except _UnreachableError:
+            yield from on_this_machine(start, chunks[n_finished:])
 
 
 def _submit(client: Any, *call: Any) -> Any:

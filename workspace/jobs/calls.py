@@ -1,4 +1,4 @@
-"""Errands: what the server has the worker do at once, outside the job table, so that it parses no upload itself.
+"""Worker calls: what the server has the worker do at once, outside the job table, so that it parses no upload itself.
 
 Questions and answers are lines of JSON on the worker's standard input and output.
 """
@@ -18,7 +18,8 @@ import numpy as np
 from synchroscope.analysis.errors import InputError
 from synchroscope.workspace.storage.store import digest
 
-_MOST_KEPT = 96
+_KEPT_BYTES = 200 * 10**6  # of answers that may be asked for again
+_MOST_KEPT = 2000
 _FAILURE_SECONDS = 5  # after which a failed call is tried again
 
 
@@ -47,6 +48,7 @@ class WorkerCall(Future[Any]):
     def __init__(self, question: bytes, patience: float) -> None:
         super().__init__()
         self.question, self.patience, self.since = question, patience, time.monotonic()
+        self.answer_bytes = 0
 
     def fail(self, message: str) -> None:
         self.since = time.monotonic()
@@ -67,28 +69,42 @@ class WorkerCalls:
         self._kept: OrderedDict[str, WorkerCall] = OrderedDict()
         self._pipe: IO[bytes] | None = None
 
+    def _register(self, name: str, patience: float, arguments: dict[str, Any]) -> WorkerCall:
+        number = next(self._numbers)
+        call = self._open[number] = WorkerCall(to_line({"id": number, "name": name, "with": arguments}), patience)
+        return call
+
     def send(self, name: str, patience: float, /, **arguments: Any) -> WorkerCall:
         """After `patience` s, the worker counts as hung."""
         with self._guard:
-            number, pipe = next(self._numbers), self._pipe
-            call = self._open[number] = WorkerCall(to_line({"id": number, "name": name, "with": arguments}), patience)
+            call, pipe = self._register(name, patience, arguments), self._pipe
         if pipe:
             self._write(pipe, call)
         return call
 
     def shared(self, name: str, patience: float, /, **arguments: Any) -> WorkerCall:
-        """As `send`, for a call that changes nothing: the latest answers are used again."""
+        """As `send`, for a call that changes nothing: equal calls are computed once, and share the answer."""
         key = digest([name, arguments])
         with self._guard:
             if (call := self._kept.get(key)) and not call.has_lapsed:
                 self._kept.move_to_end(key)
                 return call
-        call = self.send(name, patience, **arguments)
-        with self._guard:
+            self._forget_oldest()
+            call, pipe = self._register(name, patience, arguments), self._pipe
             self._kept[key] = call
-            while len(self._kept) > _MOST_KEPT:
-                self._kept.popitem(last=False)
+            self._kept.move_to_end(key)
+        if pipe:
+            self._write(pipe, call)
         return call
+
+    def _forget_oldest(self) -> None:
+        """Only answered calls go, since someone who waits for one would otherwise start it again."""
+        excess = sum(call.answer_bytes for call in self._kept.values()) - _KEPT_BYTES
+        for key, call in list(self._kept.items()):
+            if excess <= 0 and len(self._kept) < _MOST_KEPT:
+                return
+            if call.done():
+                excess -= self._kept.pop(key).answer_bytes
 
     def _write(self, pipe: IO[bytes], call: WorkerCall) -> None:
         with self._writing, suppress(OSError, ValueError):  # The worker has died, which its supervisor will see.
@@ -109,6 +125,7 @@ class WorkerCalls:
                 answer = from_line(line)
                 with self._guard:
                     call = self._open.pop(answer["id"])
+                call.answer_bytes = len(line)
                 if "error" in answer:
                     call.fail(answer["error"])
                 else:
@@ -116,8 +133,9 @@ class WorkerCalls:
 
     @property
     def is_overdue(self) -> bool:
+        now = time.monotonic()
         with self._guard:
-            return bool(self._pipe) and any(time.monotonic() - e.since > e.patience for e in self._open.values())
+            return bool(self._pipe) and any(now - call.since > call.patience for call in self._open.values())
 
     def abandon(self, message: str) -> None:
         with self._guard:

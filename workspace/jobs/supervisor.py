@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from synchroscope.workspace.faults import DISK_ERRORS
 from synchroscope.workspace.jobs.calls import WorkerCalls
@@ -17,6 +18,13 @@ _CRASHED = "The analysis stopped unexpectedly, perhaps for lack of memory. Try a
 _CRASHED_READING = "Reading the file stopped the worker: it is damaged, or too large. Export it again, as EDF."
 _HUNG = "Reading the file took far too long, and was stopped. It may be damaged. Export it again, as EDF."
 _ROUND_SECONDS = 0.5
+
+
+def beyond_ctrl_c() -> dict[str, Any]:
+    """Options of `Popen`. A worker that Ctrl+C reached would look crashed, and its jobs would be marked as failed."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
 
 class Supervisor:
@@ -56,7 +64,7 @@ class Supervisor:
             self._scheduler,
         ]
         command += [str(self._store.offered)] if self._store.offered else []
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **beyond_ctrl_c())
         self.process, has_hung = process, False
         listener = threading.Thread(target=self._calls.listen, args=(process.stdin, process.stdout), daemon=True)
         listener.start()

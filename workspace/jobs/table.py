@@ -1,11 +1,13 @@
 """The job table, which the server and the worker share. A job leaves it when its result is stored."""
 
+import gc
 import json
 import os
 import shutil
 import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Literal, Self
 from uuid import uuid4
@@ -98,12 +100,12 @@ class Jobs:
     @classmethod
     def repaired(cls, root: Path) -> Self:
         """A damaged table is begun afresh, since the pages ask again for what they need."""
-        try:
-            (jobs := cls(root)).all()
-        except (sqlite3.DatabaseError, ValueError, TypeError):
-            shutil.rmtree(root / "jobs-1")
-            return cls(root)
-        return jobs
+        with suppress(sqlite3.DatabaseError, ValueError, TypeError), closing(cls(root)) as jobs:
+            jobs.all()
+            return jobs  # It opens again at its next use.
+        gc.collect()  # Closes a table that failed while it opened. Windows deletes no open file.
+        shutil.rmtree(root / "jobs-1")
+        return cls(root)
 
     @property
     def last_queued(self) -> int:

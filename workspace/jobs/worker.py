@@ -73,7 +73,7 @@ def _compile_ahead(jobs: Jobs) -> None:
         compile_kernels()
 
 
-def _serve_calls(runner: Runner, answers: IO[bytes]) -> None:
+def _serve_calls(runner: Runner, questions: IO[bytes], answers: IO[bytes]) -> None:
     """Until the server's pipe closes."""
     writing = threading.Lock()
 
@@ -82,19 +82,28 @@ def _serve_calls(runner: Runner, answers: IO[bytes]) -> None:
             line = to_line({"id": question["id"], "outcome": CALLS[question["name"]](runner, **question["with"])})
         except Exception as error:
             line = to_line({"id": question["id"], "error": explained(error, f"a {question['name']} call")})
-        with writing, suppress(BrokenPipeError):
+        with writing, suppress(OSError):
             answers.write(line)
             answers.flush()
 
-    with suppress(BrokenPipeError):
+    with suppress(OSError):  # The server has gone. Windows reports that as an invalid argument.
         os.write(answers.fileno(), b"ready\n")
-        for line in sys.stdin.buffer:
+        for line in questions:
             _begin(partial(answer, from_line(line)))
 
 
+def _take_over(stream: IO[str], mode: str) -> IO[bytes]:
+    """The pipe behind a standard stream, which from now on leads nowhere."""
+    pipe = os.fdopen(os.dup(stream.fileno()), mode)
+    with Path(os.devnull).open(mode) as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+    return pipe
+
+
 def main(root: Path, scheduler: str, offered: Path | None = None) -> None:
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # What a library prints could quote a header.
+    # On Windows, a library that is being loaded looks at the standard input, and hangs while a thread waits on it.
+    questions = _take_over(sys.stdin, "rb")
+    answers = _take_over(sys.stdout, "wb")  # What a library prints could quote a header.
     # Set once and for all: the queues would undo each other's temporary settings.
     mne.set_log_level("critical")
     warnings.simplefilter("ignore")
@@ -102,10 +111,10 @@ def main(root: Path, scheduler: str, offered: Path | None = None) -> None:
     logging.getLogger("synchroscope").setLevel(logging.ERROR)
     shared = Jobs(root), Notes(root), Runner(Store(root, offered))
     for queue in ("quick", "short", "long"):
-        spread = Cluster(scheduler).spread if scheduler and queue != "quick" else on_this_machine
+        spread = Cluster(scheduler).spread_or_stay if scheduler and queue != "quick" else on_this_machine
         _begin(partial(_serve_queue, queue, *shared, spread))
     threading.Thread(target=_compile_ahead, args=shared[:1], daemon=True).start()
-    _serve_calls(shared[2], answers)
+    _serve_calls(shared[2], questions, answers)
     os._exit(0)
 
 

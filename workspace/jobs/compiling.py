@@ -1,0 +1,100 @@
+"""Compiling the kernels once for each installation, on several cores, before anyone waits for them."""
+
+import hashlib
+import multiprocessing
+import re
+import signal
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from llvmlite.binding import get_host_cpu_name
+from numba.extending import is_jitted
+
+from synchroscope.analysis.compute.threads import kernel, n_cores
+
+_PACKAGE = Path(__file__).parents[2]
+_DEFINES_MACHINE_CODE = re.compile(rb"^\s*@(\w*kernel|inlined|\w*intrinsic)\b", re.MULTILINE)
+_MOST_PROCESSES = 4  # Each takes half a gigabyte.
+
+
+def _sources() -> list[Path]:
+    return sorted((_PACKAGE / "analysis").rglob("*.py"))
+
+
+def _stamp() -> Path | None:
+    """A file beside the compiled kernels, so that it goes with them. None if they cannot be kept."""
+    probe: Any = kernel(lambda: None)
+    return Path(probe.stats.cache_path, "kernels-compiled") if probe.stats.cache_path else None
+
+
+def _fingerprint() -> bytes:
+    """Of all that decides which machine code is needed."""
+    digest = hashlib.sha256(f"{sys.version} {version('numba')} {version('numpy')} {get_host_cpu_name()}".encode())
+    for path in [*_sources(), Path(__file__).with_name("warm_up.py")]:
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def can_keep_kernels() -> bool:
+    return _stamp() is not None
+
+
+def is_compiled() -> bool:
+    stamp = _stamp()
+    return stamp is not None and stamp.exists() and stamp.read_bytes() == _fingerprint()
+
+
+def kernel_modules() -> list[ModuleType]:
+    paths = [path for path in _sources() if _DEFINES_MACHINE_CODE.search(path.read_bytes())]
+    return [
+        import_module(".".join(["synchroscope", *path.relative_to(_PACKAGE).with_suffix("").parts])) for path in paths
+    ]
+
+
+def kernels_of(module: ModuleType) -> list[Any]:
+    return [value for value in vars(module).values() if is_jitted(value) and value.__module__ == module.__name__]
+
+
+def _last_change(module: ModuleType, modules: dict[str, ModuleType]) -> float:
+    """Of the module, or of any of `modules` that it draws on."""
+    others = {name: other for name, other in modules.items() if other is not module}
+    homes = {
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+        for value in vars(module).values()
+    }
+    changes = [_last_change(other, others) for name, other in others.items() if name in homes]
+    return max([Path(str(module.__file__)).stat().st_mtime, *changes])
+
+
+def discard_outdated(modules: list[ModuleType]) -> None:
+    """A kernel holds a copy of those that it calls, but Numba notices a change only in the kernel's own file."""
+    by_name = {module.__name__: module for module in modules}
+    for module in modules:
+        changed, stem = _last_change(module, by_name), module.__name__.rpartition(".")[2]
+        if changed == Path(str(module.__file__)).stat().st_mtime:
+            continue
+        for folder in filter(None, {function.stats.cache_path for function in kernels_of(module)}):
+            for machine_code in Path(folder).glob(f"{stem}.*.nbc"):
+                if machine_code.stat().st_mtime < changed:
+                    machine_code.unlink()
+
+
+def compile_for_good() -> None:
+    from synchroscope.workspace.jobs.warm_up import REHEARSALS, rehearse
+
+    fingerprint = _fingerprint()
+    discard_outdated(kernel_modules())
+    with ProcessPoolExecutor(
+        min(n_cores(), _MOST_PROCESSES),
+        multiprocessing.get_context("spawn"),
+        initializer=signal.signal,  # Ctrl+C ends each process without a traceback.
+        initargs=(signal.SIGINT, signal.SIG_DFL),
+    ) as pool:
+        list(pool.map(rehearse, REHEARSALS))
+    if stamp := _stamp():
+        stamp.write_bytes(fingerprint)
