@@ -150,7 +150,8 @@ def _depths(demo: Demo) -> Inst:
     mixer = Mixer(places, "seeg", 360, seed=4)
     seizure = _add_focus(mixer, demo)
     for name, start in _joining_times(demo).items():
-        mixer.add((name,), seizure * mixer.gate(np.array([start]), 70))
+        strength = 1.5 if name in demo.patch.channels else 1.0
+        mixer.add((name,), strength * seizure * mixer.gate(np.array([start]), 70))
     return mixer.raw(_seizure_marks(demo))
 
 
