@@ -4,21 +4,25 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording import bids, sources
 from synchroscope.analysis.recording.confinement import is_within, require_own
 from synchroscope.analysis.recording.electrodes.coordinates import CoordinateSystem, is_template
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.regions import applying
 from synchroscope.analysis.recording.tables import channel_rows
 from synchroscope.analysis.recording.tables import positions as table_positions
 from synchroscope.analysis.recording.tables.events import apply_events
 from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES
+from synchroscope.analysis.recording.tables.table import Table
 
 __all__ = ["Sidecars", "apply_events", "inherited_files"]
 
-_KINDS = ("channels", "electrodes", "events")
+Outcome = TypeVar("Outcome")
+_ZONE_KINDS = ("soz", "zones")
+_KINDS = ("channels", "electrodes", "events", *_ZONE_KINDS)
 
 
 def _stem(main: Path) -> str:
@@ -43,6 +47,7 @@ class Sidecars:
     take_unnamed: bool  # whether a folder was opened, so that a plain events.tsv belongs to the recording
     top: Path | None = None  # the upload or offered folder, above which nothing is read
     applied: dict[str, str] = field(default_factory=dict)  # file names, by the argument of `read` that takes them
+    _describing: list[Table] = field(default_factory=list)  # of channels and electrodes, the weightiest last
 
     def apply_channels(self, recording: Recording, asked: str | None) -> None:
         """Also what the recording's BIDS name and JSON file state."""
@@ -53,10 +58,23 @@ class Sidecars:
             fields = self._fields(bids.folders_of(self.main, self.top), stem, "ieeg", recording.notes)
             if isinstance(groups := fields.get("iEEGElectrodeGroups"), str):
                 recording.stated.description = groups
-        self._apply(recording, "channels", asked, channel_rows.apply_channels)
+        self._describing += filter(None, [self._apply(recording, "channels", asked, channel_rows.apply_channels)])
 
     def apply_positions(self, recording: Recording, asked: str | None) -> None:
-        def apply(recording: Recording, table: Path) -> None:
+        """Also the regions and zones in any table, which need the channels' clean names."""
+        table = self._apply_electrodes(recording, asked)
+        # A user's table of regions alone leaves the recording its own positions.
+        if asked and table and not table_positions.has_positions(table):
+            self._describing += filter(None, [self._apply_electrodes(recording, None)])
+            self.applied["positions_table"] = table.name
+        self._describing += filter(None, [table])
+        applying.apply_regions(recording, self._describing)
+        applying.apply_zones(recording, self._describing)
+        for what in _ZONE_KINDS:
+            self._apply(recording, what, None, applying.apply_zone_table)
+
+    def _apply_electrodes(self, recording: Recording, asked: str | None) -> Table | None:
+        def apply(recording: Recording, table: Path) -> Table | None:
             if asked:
                 folders, stem = bids.folders_of(table, self.top), bids.prefix_of(table, "electrodes")
                 folders *= table.stem.lower().endswith("electrodes")
@@ -65,9 +83,10 @@ class Sidecars:
             # The table's own space, or else none, decides which coordsystem.json is its own.
             space = _space_in_name(table)
             fields = self._fields(folders, stem, "coordsystem", recording.notes, space)
-            table_positions.apply_positions(recording, table, CoordinateSystem.from_bids(fields, space, recording.kind))
+            system = CoordinateSystem.from_bids(fields, space, recording.kind)
+            return table_positions.apply_positions(recording, table, system)
 
-        self._apply(recording, "electrodes", asked, apply)
+        return self._apply(recording, "electrodes", asked, apply)
 
     def apply_events(self, recording: Recording, asked: str | None) -> None:
         self._apply(recording, "events", asked, apply_events)
@@ -108,19 +127,20 @@ class Sidecars:
         return rivals[0]
 
     def _apply(
-        self, recording: Recording, what: str, asked: str | None, apply: Callable[[Recording, Path], object]
-    ) -> None:
+        self, recording: Recording, what: str, asked: str | None, apply: Callable[[Recording, Path], Outcome]
+    ) -> Outcome | None:
         """A table that was merely found must not keep the recording from opening."""
         if not (table := Path(asked) if asked else self._find(what, recording.notes)):
-            return
+            return None
         try:
             with self.explaining(table):
-                apply(recording, table)
+                outcome = apply(recording, table)
         except InputError as error:
             if asked:
                 raise
             recording.notes.append(f"{table.name} was not used. {error}")
-            return
+            return None
         # A script that repeats the reading finds an inherited table by itself.
-        if asked or table.parent == bids.folders_of(self.main, self.top)[0]:
+        if what not in _ZONE_KINDS and (asked or table.parent == bids.folders_of(self.main, self.top)[0]):
             self.applied[f"{what.replace('electrodes', 'positions')}_table"] = table.name
+        return outcome

@@ -11,10 +11,11 @@ from synchroscope.analysis.recording.electrodes.channels import positions_of
 from synchroscope.analysis.recording.electrodes.coordinates import space_of
 from synchroscope.analysis.recording.electrodes.grouping import Cell, Shape
 from synchroscope.analysis.recording.electrodes.implant import Remembered, remembered
-from synchroscope.analysis.recording.electrodes.layout import Layout, build_layout
+from synchroscope.analysis.recording.electrodes.layout import Layout, build_layout, regions_of
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind, Recording
 from synchroscope.analysis.recording.quality import Quality
+from synchroscope.analysis.recording.regions.labels import Region
 from synchroscope.analysis.recording.timeline import Mark, clean_spans, is_continuous, marks_of
 
 
@@ -44,6 +45,8 @@ class Summary(BaseModel):
     faint_line_frequency: float | None = None
     remembered: Remembered = Remembered()
     space: str | None = None  # of the positions, such as "fsaverage"
+    regions: dict[str, Region] = {}  # by contact, as its tables state them
+    zones: dict[str, list[str]] = {}  # the contacts that its tables mark, by zone
 
     @classmethod
     def of(cls, recording: Recording, quality: Quality) -> Self:
@@ -86,6 +89,8 @@ class Summary(BaseModel):
             notes=list(dict.fromkeys(recording.notes)),
             remembered=remembered(inst),
             space=space_of(inst),
+            regions=regions_of(inst),
+            zones=recording.stated.zones,
         )
 
     @property
@@ -99,4 +104,5 @@ class Summary(BaseModel):
     def layout(self, shapes: Mapping[str, Shape]) -> Layout:
         positions = {channel.name: np.array(channel.position) for channel in self.channels if channel.position}
         types = {channel.name: channel.type for channel in self.channels}
-        return build_layout(types, positions, shapes, self.cells, self.remembered)
+        layout = build_layout(types, positions, shapes, self.cells, self.remembered)
+        return layout.model_copy(update={"regions": self.regions})

@@ -24,6 +24,14 @@ CREATE TABLE IF NOT EXISTS results (
 CREATE TABLE IF NOT EXISTS revisions (recording TEXT PRIMARY KEY, revision INTEGER);
 PRAGMA user_version = {FORMAT};
 """
+# Contacts that a user cleared, which the recording's own tables must not mark again. A release that lacks this table
+# ignores it, so the format stays. A zone that was marked without it is the user's as a whole: its contact is "".
+_CLEARED = """
+BEGIN;
+CREATE TABLE cleared (recording TEXT, zone TEXT, contact TEXT, PRIMARY KEY (recording, zone, contact));
+INSERT INTO cleared SELECT DISTINCT recording, zone, '' FROM zones;
+COMMIT;
+"""
 
 
 @dataclass
@@ -57,6 +65,8 @@ class Notes:
                 raise InputError("The notes in the data folder come from a newer Synchroscope. Upgrade.")
             if not version:
                 db.executescript(_SCHEMA)
+            if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'cleared'").fetchone():
+                db.executescript(_CLEARED)
 
     @contextmanager
     def _open(self, changing: str | None = None) -> Iterator[sqlite3.Connection]:
@@ -76,25 +86,30 @@ class Notes:
                 db.execute("SELECT total(revision) FROM revisions WHERE recording = ?", [recording]).fetchone()[0]
             )
 
-    def zones(self, recording: str) -> dict[str, list[str]]:
-        zones: dict[str, list[str]] = {}
+    def zones(self, recording: str, stated: Mapping[str, Sequence[str]] | None = None) -> dict[str, list[str]]:
+        """The contacts by zone: those `stated` in the recording's tables, as the users have changed them."""
         with self._open() as db:
-            for zone, contact in db.execute(
+            cleared = set(db.execute("SELECT zone, contact FROM cleared WHERE recording = ?", [recording]))
+            marked = db.execute(
                 "SELECT zone, contact FROM zones WHERE recording = ? ORDER BY rowid", [recording]
-            ):
-                zones.setdefault(zone, []).append(contact)
+            ).fetchall()
+        kept = [
+            (zone, contact)
+            for zone, contacts in (stated or {}).items()
+            for contact in contacts
+            if cleared.isdisjoint([(zone, contact), (zone, "")])
+        ]
+        zones: dict[str, list[str]] = {}
+        for zone, contact in dict.fromkeys([*kept, *marked]):
+            zones.setdefault(zone, []).append(contact)
         return zones
 
     def mark(self, recording: str, zones: Mapping[str, Sequence[str]], on: bool = True) -> None:
-        statement = (
-            "INSERT OR IGNORE INTO zones VALUES (?, ?, ?)"
-            if on
-            else "DELETE FROM zones WHERE (recording, zone, contact) = (?, ?, ?)"
-        )
+        rows = [(recording, zone, contact) for zone, contacts in zones.items() for contact in contacts]
+        gaining, losing = ("zones", "cleared") if on else ("cleared", "zones")
         with self._open(recording) as db:
-            db.executemany(
-                statement, [(recording, zone, contact) for zone, contacts in zones.items() for contact in contacts]
-            )
+            db.executemany(f"INSERT OR IGNORE INTO {gaining} VALUES (?, ?, ?)", rows)
+            db.executemany(f"DELETE FROM {losing} WHERE recording = ? AND zone = ? AND contact = ?", rows)
 
     def pins(self, recording: str) -> list[Pin]:
         with self._open() as db:
@@ -131,5 +146,5 @@ class Notes:
     def forget(self, recording: str) -> None:
         with self._open(recording) as db:
             db.execute("PRAGMA secure_delete = ON")
-            for table in ("zones", "pins", "results"):
+            for table in ("zones", "cleared", "pins", "results"):
                 db.execute(f"DELETE FROM {table} WHERE recording = ?", [recording])

@@ -25,6 +25,7 @@ from synchroscope.analysis.recording.electrodes.implant import Remembered, remem
 from synchroscope.analysis.recording.electrodes.stated import BUILD_OF_TYPE, Statement
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.model import BRAIN_TYPES, IMPLANT_TYPES, Kind
+from synchroscope.analysis.recording.regions.labels import Region
 from synchroscope.analysis.recording.timeline import Inst
 
 _LONGITUDINAL_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fz Cz Pz", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2")
@@ -58,6 +59,7 @@ class Layout(BaseModel):
     places: dict[str, Place]
     panels: list[Panel] = []
     zones: dict[str, list[str]] = {}  # contacts that a clinician marked, by zone
+    regions: dict[str, Region] = {}  # by contact
     apart: list[Pair] = []  # contacts in cells side by side, which their coordinates put apart
 
     def ordered(self, names: Sequence[str]) -> list[str]:
@@ -253,10 +255,15 @@ def _types_of(inst: Inst) -> dict[str, str]:
     return dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
 
 
+def regions_of(inst: Inst) -> dict[str, Region]:
+    return {contact: Region(*region) for contact, region in latest(inst, "regions").items()}
+
+
 def layout_of(inst: Inst, shapes: Mapping[str, Shape] | None = None) -> Layout:
     earlier = {name: Shape(**shape) for name, shape in latest(inst, "shapes").items()}
     shapes = {**earlier, **(shapes or {})}
-    return build_layout(_types_of(inst), positions_of(inst), shapes, latest(inst, "cells"), remembered(inst))
+    layout = build_layout(_types_of(inst), positions_of(inst), shapes, latest(inst, "cells"), remembered(inst))
+    return layout.model_copy(update={"regions": regions_of(inst)})
 
 
 def remember_layout(inst: Inst, shapes: Mapping[str, Shape]) -> Layout:

@@ -30,6 +30,7 @@ class Stated:
     dimensions: dict[str, str] = field(default_factory=dict)  # "[2x8]"
     positions: dict[str, Array] = field(default_factory=dict)  # m, of channels of any type
     description: str = ""  # BIDS's iEEGElectrodeGroups, such as "ECoG;T[6x8];strip;vT[1x8]"
+    zones: dict[str, list[str]] = field(default_factory=dict)  # the clean names of the marked contacts, by zone
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.regions.applying import anatomy_columns
 from synchroscope.analysis.recording.tables.cells import (
-    SHEET_ERRORS,
     folded,
     is_missing,
     line_numbers,
     plain_title,
     quoted,
-    yes_or_no,
 )
 from synchroscope.analysis.recording.tables.headers import read_titled_table
 from synchroscope.analysis.recording.tables.names import (
@@ -117,19 +116,7 @@ def _meanings(table: Table, column: int | None, words: Mapping[str, object], rem
     return meanings
 
 
-def flags(table: Table, column: int) -> list[bool]:
-    answers = [yes_or_no(cell) for cell in table.texts(column)]
-    if None in answers:
-        raise table.fault(answers.index(None), column, f" under {table.titles[column]}. Write 1 or 0.")
-    if doubts := [row for row, cell in enumerate(table.texts(column)) if cell.lower() in ("?", *SHEET_ERRORS)]:
-        table.notes.append(
-            f'Under "{table.title(column)}", {table.name} has {quoted(table.rows[row][column] for row in doubts)} on '
-            f"{line_numbers(table.lines[row] for row in doubts)}, which marks nothing."
-        )
-    return [bool(answer) for answer in answers]
-
-
-def apply_channels(recording: Recording, path: Path) -> None:
+def apply_channels(recording: Recording, path: Path) -> Table:
     advice = 'Give it the columns "name", and "type" or "status".'
     table = read_titled_table(
         path, NAME_TITLES, advice, (*_TYPE_TITLES, *_STATUS_TITLES, *_BAD_TITLES, *_GOOD_TITLES), "channel"
@@ -147,9 +134,9 @@ def apply_channels(recording: Recording, path: Path) -> None:
     types = _meanings(table, type_column, _TYPES, "Write EEG, ECOG, SEEG, ECG, EOG, EMG, RESP, TRIG or MISC.")
     is_bad = _meanings(table, status_column, _IS_BAD, "Write good or bad.")
     if bad_column is not None:
-        is_bad = [before or flag for before, flag in zip(is_bad, flags(table, bad_column), strict=True)]
+        is_bad = [before or flag for before, flag in zip(is_bad, table.flags(bad_column), strict=True)]
     if good_column is not None:
-        answers = zip(is_bad, flags(table, good_column), table.texts(good_column), strict=True)
+        answers = zip(is_bad, table.flags(good_column), table.texts(good_column), strict=True)
         is_bad = [before or not (flag or is_missing(cell)) for before, flag, cell in answers]
 
     inst = recording.inst
@@ -159,7 +146,7 @@ def apply_channels(recording: Recording, path: Path) -> None:
         if is_bad[row] and inst.ch_names[channel] not in inst.info["bads"]:
             inst.info["bads"].append(inst.ch_names[channel])
     copy_texts(recording, table, rows, group_column, recording.stated.groups)
-    table.note_unused({*name_columns, *columns})
+    table.note_unused({*name_columns, *columns, *anatomy_columns(table)})
     if type_column is not None and (absent := [name for c, name in enumerate(inst.ch_names) if c not in rows]):
         table.notes.append(f"{path.name} has no row for {listing(absent)}.")
     given = ["types"] * (type_column is not None) + ["bad channels"] * (columns[1:4] != [None] * 3)
@@ -167,3 +154,4 @@ def apply_channels(recording: Recording, path: Path) -> None:
     if given:
         told = f"{' and '.join(given).replace('types', 'channel types').capitalize()} come from {path.name}."
     recording.notes += [*table.notes, told]
+    return table

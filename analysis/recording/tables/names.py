@@ -117,6 +117,12 @@ def names_by_row(cells: Sequence[str], table: Table, *spellings: Sequence[str]) 
     return lists
 
 
+def contacts_of(channels: Sequence[str]) -> list[str]:
+    """The channels, and then the contacts of the bipolar ones, since tables name contacts."""
+    paired = [contact for name in channels if re.fullmatch(r"[^-]*\d'?-[^-]*\d'?", name) for contact in name.split("-")]
+    return list(dict.fromkeys([*channels, *paired]))
+
+
 def no_name_matches(source: str, names: Sequence[str], channels: Sequence[str]) -> InputError:
     return InputError(
         f"No name in {source} ({listing((name[:40] for name in names if name), 3)}) is a channel of this recording "

@@ -21,10 +21,18 @@ from synchroscope.analysis.recording.electrodes.coordinates import (
 from synchroscope.analysis.recording.electrodes.grouping import Cell
 from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
+from synchroscope.analysis.recording.regions.applying import anatomy_columns
+from synchroscope.analysis.recording.regions.columns import region_columns
 from synchroscope.analysis.recording.tables.cells import METRES_PER_UNIT, bracketed, folded, is_missing, unit_after
 from synchroscope.analysis.recording.tables.channel_rows import GROUP_TITLES, copy_texts, rows_by_channel
 from synchroscope.analysis.recording.tables.headers import read_titled_table
-from synchroscope.analysis.recording.tables.names import NAME_TITLES, match_names, name_cells, no_name_matches
+from synchroscope.analysis.recording.tables.names import (
+    NAME_TITLES,
+    contacts_of,
+    match_names,
+    name_cells,
+    no_name_matches,
+)
 from synchroscope.analysis.recording.tables.table import Table
 
 MONTAGE_SUFFIXES = (".loc", ".locs", ".eloc", ".sfp", ".elc", ".elp", ".bvef", ".csd")
@@ -139,14 +147,19 @@ def _place(recording: Recording, places: Mapping[int, Array], source: str, syste
     return set(positions)
 
 
-def _from_table(recording: Recording, path: Path, system: CoordinateSystem) -> tuple[set[str], CoordinateSystem]:
-    companions = (*(titles[0] for titles in _COORDINATE_TITLES), *_ROW_TITLES)
-    table = read_titled_table(path, NAME_TITLES, _ADVICE, companions, "electrode|position|coord")
-    titles = _coordinate_titles(table)
+def _cell_columns(table: Table) -> list[int]:
+    columns = [column for column in (table.find(*_ROW_TITLES), table.find(*_COLUMN_TITLES)) if column is not None]
+    return columns if len(columns) == 2 else []
+
+
+def has_positions(table: Table) -> bool:
+    return bool(_coordinate_titles(table) or _cell_columns(table))
+
+
+def _from_table(recording: Recording, table: Table, system: CoordinateSystem) -> tuple[set[str], CoordinateSystem]:
+    titles, cell_columns = _coordinate_titles(table), _cell_columns(table)
     coordinate_columns = [column for title in titles or () if (column := table.find(title)) is not None]
-    cell_columns = [column for column in (table.find(*_ROW_TITLES), table.find(*_COLUMN_TITLES)) if column is not None]
-    cell_columns *= len(cell_columns) == 2
-    if not coordinate_columns and not cell_columns:
+    if not has_positions(table) and not region_columns(table):
         raise InputError(f"{table.name} has no positions. {_ADVICE}")
     table.typed_numbers = [*coordinate_columns, *cell_columns]
     names, name_columns = name_cells(table)
@@ -164,18 +177,18 @@ def _from_table(recording: Recording, path: Path, system: CoordinateSystem) -> t
             table.notes = [note for note in table.notes if not note.startswith("Named in")] if not rows else table.notes
             table.notes.append(f"Placed {counted(len(places), 'bipolar channel')} halfway between the two contacts.")
         places |= {channel: coordinates[row] for channel, row in rows.items()}
-    if not rows and not places:
-        raise no_name_matches(path.name, names, recording.inst.ch_names)
+    if not rows and not places and not match_names(names, contacts_of(recording.inst.ch_names)):
+        raise no_name_matches(table.name, names, recording.inst.ch_names)
 
     stated = recording.stated
     described = [table.find(*GROUP_TITLES), table.find("type", "electrodetype"), table.find("dimension")]
     for column, texts in zip(described, (stated.groups, stated.electrode_types, stated.dimensions), strict=True):
         copy_texts(recording, table, rows, column, texts)
-    table.note_unused({*name_columns, *table.typed_numbers, *described, table.find("unit")})
+    table.note_unused({*name_columns, *table.typed_numbers, *described, table.find("unit"), *anatomy_columns(table)})
     recording.notes += table.notes
     if cells:
         extend_history(recording.inst, {"cells": cells})
-    return _place(recording, places, path.name, system) | set(cells), system
+    return _place(recording, places, table.name, system) | set(cells), system
 
 
 def _from_montage(recording: Recording, path: Path) -> set[str]:
@@ -189,12 +202,18 @@ def _from_montage(recording: Recording, path: Path) -> set[str]:
     return _place(recording, places, path.name, CoordinateSystem())
 
 
-def apply_positions(recording: Recording, path: Path, system: CoordinateSystem) -> None:
-    """`system` is what the files beside the table state; the table's own titles beat it."""
+def apply_positions(recording: Recording, path: Path, system: CoordinateSystem) -> Table | None:
+    """`system` is what the files beside the table state; the table's own titles beat it. None for a montage."""
+    table = None
     if path.suffix.lower() in MONTAGE_SUFFIXES:
         placed, system = _from_montage(recording, path), CoordinateSystem()
     else:
-        placed, system = _from_table(recording, path, system)
+        companions = (*(titles[0] for titles in _COORDINATE_TITLES), *_ROW_TITLES)
+        table = read_titled_table(path, NAME_TITLES, _ADVICE, companions, "electrode|position|coord")
+        placed, system = _from_table(recording, table, system)
+        if not has_positions(table):
+            recording.notes.append(f"{table.name} has regions, but no positions.")
+            return table
     inst = recording.inst
     space = f", in {system.space} space" if system.space and placed else ""
     note = f"The positions of {counted(len(placed), 'channel')} come from {path.name}{space}."
@@ -202,3 +221,4 @@ def apply_positions(recording: Recording, path: Path, system: CoordinateSystem) 
     if placed and (absent := [name for name in brain if name not in placed]):
         note += f" It has none for {listing(absent)}."
     recording.notes.append(note)
+    return table

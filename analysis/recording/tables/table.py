@@ -15,6 +15,7 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.tables.cells import (
+    SHEET_ERRORS,
     decimal_mark,
     doubtful_mark,
     is_missing,
@@ -26,6 +27,7 @@ from synchroscope.analysis.recording.tables.cells import (
     thousands_mark,
     unit_after,
     unit_of,
+    yes_or_no,
 )
 from synchroscope.analysis.recording.tables.text import (
     COMMENT,
@@ -78,6 +80,17 @@ class Table:
     def fault(self, row: int, column: int, problem: str) -> InputError:
         """The error for one cell. `problem` goes on from the cell's text, and ends with the remedy."""
         return InputError(f'Line {self.lines[row]} of {self.name} has "{self.rows[row][column][:30]}"{problem}')
+
+    def flags(self, column: int) -> list[bool]:
+        answers = [yes_or_no(cell) for cell in self.texts(column)]
+        if None in answers:
+            raise self.fault(answers.index(None), column, f" under {self.titles[column]}. Write 1 or 0.")
+        if doubts := [row for row, cell in enumerate(self.texts(column)) if cell.lower() in ("?", *SHEET_ERRORS)]:
+            self.notes.append(
+                f'Under "{self.title(column)}", {self.name} has {quoted(self.rows[row][column] for row in doubts)} on '
+                f"{line_numbers(self.lines[row] for row in doubts)}, which marks nothing."
+            )
+        return [bool(answer) for answer in answers]
 
     def note_unused(self, used: Collection[int | None]) -> None:
         """Name the other columns, if they hold anything."""
