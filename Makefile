@@ -45,7 +45,7 @@ manual: browser
 
 # Tries the product with the lowest, or the newest, versions that pyproject.toml allows.
 lowest newest: .venv/installed-test
-	$(BIN)/python -P tests/project/other_versions.py $@
+	$(BIN)/python -P tests/project/other_versions.py $@ $(ARGS)
 
 pins: .venv/installed-test
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt

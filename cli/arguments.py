@@ -143,8 +143,8 @@ def _parser(*words: str) -> argparse.ArgumentParser:
         "name",
         metavar="NAME",
         help=(
-            "grid, flanker, delays or study; or kuramoto, roessler, lorenz, lattice, van-der-pol, von-mises, "
-            "spectral or mvar"
+            "grid, depths, flanker, delays or study; or kuramoto, roessler, lorenz, lattice, van-der-pol, "
+            "von-mises, spectral or mvar"
         ),
     )
     demo.add_argument(
