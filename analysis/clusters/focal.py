@@ -141,18 +141,3 @@ def _cores(excess: Array, most: int) -> Array:
 def cores(excess: Array, most: int | None = None) -> Array:
     """Each channel's cluster, from 0, or −1. Each grows from the best-linked channel that is still free."""
     return _cores(np.ascontiguousarray(excess, float), most or len(excess))
-
-
-@kernel
-def cluster_scores(excess: Array, error: Array, label: Array) -> Array:
-    """Per channel, the excess within its cluster, in standard errors. NaN for none."""
-    n = len(label)
-    total, pairs, scores = np.zeros(n + 1), np.zeros(n + 1), np.empty(n)
-    for i in range(n):
-        for j in range(i):
-            if label[i] == label[j]:
-                total[label[i]] += excess[i, j] / error[i, j]
-                pairs[label[i]] += 1
-    for i in range(n):
-        scores[i] = total[label[i]] / np.sqrt(max(pairs[label[i]], 1)) if label[i] else np.nan
-    return scores

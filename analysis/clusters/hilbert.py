@@ -1,16 +1,23 @@
-"""One window's Hilbert phases, PLV matrix and chance level in a single pass: the bulk of a long recording's work."""
+"""One window's Hilbert phases, PLV matrix and chance level in a single pass: the bulk of a long recording's work.
 
+Both filters are real, so two signals can share a transform: 16 channels are the real part of a bundle, and the next
+16 its imaginary part.
+"""
+
+import math
 import threading
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import BACK, FORWARD, LANES, Plan, bundles, plan, transform, transpose
-from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.clusters.products import packed_locking, store_packed
+from synchroscope.analysis.clusters.sampling import HilbertFilter, Sampling, hilbert_filter
+from synchroscope.analysis.compute.fourier import BACK, FORWARD, LANES, Plan, bundles, transform, transpose
+from synchroscope.analysis.compute.threads import inlined, kernel
 from synchroscope.analysis.compute.vectors import load, root, splat, store
 from synchroscope.analysis.phase.spectral import taper
 
-_TILE = 128  # samples, which stay in the cache
+_STEP = 2 * LANES
 
 
 @kernel
@@ -19,142 +26,120 @@ def _condition(data: Array, window: Array, out: Array) -> None:
     n = len(window)
     out[len(data) :] = 0
     for channel in range(len(data)):
-        row, target, total, power = np.ascontiguousarray(data[channel]), out[channel], 0.0, 0.0
+        row, target, total, size = np.ascontiguousarray(data[channel]), out[channel], 0.0, 0.0
         for t in range(n):
             total += row[t]
-        mean = total / n
+            size += abs(row[t] - row[0])
+        mean, scale = total / n, n / size if size > 0 else 0.0
         for t in range(n):
-            power += (row[t] - mean) ** 2
-        scale = 1 / np.sqrt(power * n) if power > 0 else 0.0
-        for t in range(n):
-            target[t] = (row[t] - mean) * scale * window[t]
+            target[t] = np.float32((row[t] - mean) * scale) * window[t]
+
+
+@inlined
+def _clear(bundle: Array, start: int) -> None:
+    for at in range(start * _STEP, len(bundle) * _STEP, LANES):
+        store(bundle, at, splat(np.float32(0)))
 
 
 @kernel
-def _phasors(scratch: Array, gain: Array, plan: Plan, trim: int, out: Array) -> None:
-    """From `scratch[0]` to two bundles of `out`. Both filters are real, so the two packed halves stay apart."""
-    n, step, is_broadband = len(gain), 2 * LANES, gain[1:].min() == 1
-    shifted, signal, places = scratch[0], scratch[1], plan[2]
-    if is_broadband:  # The real part is then the signal less its mean, and needs no transform.
-        for at in range(trim * step, (n - trim) * step, LANES):
-            store(signal, at, load(shifted, at) * splat(np.float32(n)))
-    transform(shifted, plan, FORWARD)
-    offset = shifted[0] * np.float32(is_broadband)
-    for k in range(n):
-        at, signed = places[k] * step, gain[k] if 0 < 2 * k < n else -gain[k] if 2 * k > n else np.float32(0)
-        real, imag = load(shifted, at), load(shifted, at + LANES)
-        if not is_broadband:
-            store(signal, at, real * splat(gain[k]))
-            store(signal, at + LANES, imag * splat(gain[k]))
-        store(shifted, at, imag * splat(signed))
-        store(shifted, at + LANES, real * splat(-signed))
-    for number in range(2 - is_broadband):
-        transform(scratch[number], plan, BACK)
-    for half in range(len(out)):
-        for t in range(n - 2 * trim):
-            at = (t + trim) * step + half * LANES
-            real, imag = load(signal, at) - load(offset, half * LANES), load(shifted, at)
-            scale = splat(np.float32(1)) / root(real * real + imag * imag + splat(np.float32(1e-30)))
-            store(out, (half * out.shape[1] + t) * step, real * scale)
-            store(out, (half * out.shape[1] + t) * step + LANES, imag * scale)
+def _filter_band(signal: Array, n_times: int, design: HilbertFilter, real: Array, imag: Array) -> None:
+    """From a bundle, which is overwritten, to the two parts of its analytic signal."""
+    _clear(signal, n_times)
+    _clear(real, 0)
+    _clear(imag, 0)
+    transform(signal, design.forward, FORWARD)
+    for k in range(len(design.sources)):
+        at, to = design.sources[k] * _STEP, design.targets[k] * _STEP
+        a, b = load(signal, at), load(signal, at + LANES)
+        real_gain, imag_gain = splat(design.real_gain[k]), splat(design.imag_gain[k])
+        store(real, to, load(real, to) + a * real_gain)
+        store(real, to + LANES, load(real, to + LANES) + b * real_gain)
+        store(imag, to, load(imag, to) - b * imag_gain)
+        store(imag, to + LANES, load(imag, to + LANES) + a * imag_gain)
+    transform(real, design.back, BACK)
+    transform(imag, design.back, BACK)
 
 
 @kernel
-def _locking(phasors: Array, n_channels: int) -> tuple[Array, Array]:
-    """The mean product's size and real part. That is symmetric and the imaginary one is not, so one sum holds both."""
-    n_groups, n = phasors.shape[:2]
-    width, size, x, index = n_groups * LANES, n * 2 * LANES, phasors.reshape(-1), np.uint64
-    sums, out = np.zeros((width, width), np.float32), np.ones((n_channels, n_channels), np.float32)
-    for start in range(0, size, _TILE * 2 * LANES):
-        for i in range(0, n_channels, 4):
-            origin = i // LANES * size + i % LANES
-            for one in range(0, n_groups, 2):
-                other = min(one + 1, n_groups - 1)
-                s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(np.float32(0))
-                for at in range(start, min(start + _TILE * 2 * LANES, size), 2 * LANES):
-                    c, d = load(x, one * size + at), load(x, one * size + at + LANES)
-                    e, f = load(x, other * size + at), load(x, other * size + at + LANES)
-                    c, d, e, f = c - d, c + d, e - f, e + f
-                    a, b = splat(x[index(origin + at)]), splat(x[index(origin + at + LANES)])
-                    s0, t0 = s0 + a * c + b * d, t0 + a * e + b * f
-                    a, b = splat(x[index(origin + at + 1)]), splat(x[index(origin + at + LANES + 1)])
-                    s1, t1 = s1 + a * c + b * d, t1 + a * e + b * f
-                    a, b = splat(x[index(origin + at + 2)]), splat(x[index(origin + at + LANES + 2)])
-                    s2, t2 = s2 + a * c + b * d, t2 + a * e + b * f
-                    a, b = splat(x[index(origin + at + 3)]), splat(x[index(origin + at + LANES + 3)])
-                    s3, t3 = s3 + a * c + b * d, t3 + a * e + b * f
-                for place, summed in enumerate((s0, s1, s2, s3, t0, t1, t2, t3)):
-                    if place < 4 or other > one:
-                        to = (i + place % 4) * width + (one + place // 4) * LANES
-                        store(sums, to, load(sums, to) + summed)
-    in_phase = np.ones((n_channels, n_channels), np.float32)
-    for i in range(n_channels):
-        for j in range(i):
-            in_phase[i, j] = in_phase[j, i] = (sums[i, j] + sums[j, i]) / (2 * n)
-            out[i, j] = out[j, i] = min(np.sqrt((sums[i, j] ** 2 + sums[j, i] ** 2) / 2) / n, 1)
-    return out, in_phase
+def _filter_broadband(signal: Array, n_times: int, design: HilbertFilter, real: Array) -> None:
+    """The real part is the signal less its mean, and needs no transform. `signal` becomes the imaginary part."""
+    _clear(signal, n_times)
+    for half in (0, LANES):
+        mean = splat(np.float32(0))
+        for at in range(half, n_times * _STEP, _STEP):
+            mean = mean + load(signal, at) * splat(np.float32(1 / n_times))
+        for at in range(half, n_times * _STEP, _STEP):
+            store(real, at, load(signal, at) - mean)
+    transform(signal, design.forward, FORWARD)
+    for k in range(len(signal)):
+        a, b = load(signal, k * _STEP), load(signal, k * _STEP + LANES)
+        store(signal, k * _STEP, b * splat(-design.imag_gain[k]))
+        store(signal, k * _STEP + LANES, a * splat(design.imag_gain[k]))
+    transform(signal, design.back, BACK)
 
 
 @kernel
-def _powers(phasors: Array, plan: Plan, out: Array) -> None:
+def _normalise(real: Array, imag: Array, start: int, packed: Array, phasors: Array) -> None:
+    """exp(jφ) of one half of the analytic signal, from the float `start` on. `phasors` may be empty."""
+    for t in range(len(packed)):
+        a, b = load(real, start + t * _STEP), load(imag, start + t * _STEP)
+        scale = splat(np.float32(1)) / root(a * a + b * b + splat(np.float32(1e-30)))
+        store_packed(packed, t, a * scale, b * scale)
+        if len(phasors):
+            store(phasors, t * _STEP, a * scale)
+            store(phasors, t * _STEP + LANES, b * scale)
+    _clear(phasors, len(packed))
+
+
+@kernel
+def _powers(phasors: Array, plan: Plan, group: int, out: Array) -> None:
     """`out` is (frequency, channel), in any order. The phasors are overwritten."""
-    n_groups, n = phasors.shape[:2]
-    for group in range(n_groups):
-        spectrum = phasors[group]
-        transform(spectrum, plan, FORWARD)
-        for k in range(n):
-            real, imag = load(spectrum, 2 * k * LANES), load(spectrum, (2 * k + 1) * LANES)
-            store(out, (k * n_groups + group) * LANES, real * real + imag * imag)
-
-
-@kernel
-def _power_products(powers: Array) -> Array:
-    """The products of all columns, for which BLAS is slow when they are so few."""
-    n, width = powers.shape
-    out, flat, index = np.zeros((width, width), np.float32), powers.reshape(-1), np.uint64
-    for start in range(0, n, _TILE):
-        for i in range(0, width, 4):
-            for j in range(i // LANES * LANES, width, LANES):
-                s0 = s1 = s2 = s3 = splat(np.float32(0))
-                for at in range(start * width, min(start + _TILE, n) * width, width):
-                    y = load(flat, at + j)
-                    s0, s1 = s0 + splat(flat[index(at + i)]) * y, s1 + splat(flat[index(at + i + 1)]) * y
-                    s2, s3 = s2 + splat(flat[index(at + i + 2)]) * y, s3 + splat(flat[index(at + i + 3)]) * y
-                for row, summed in enumerate((s0, s1, s2, s3)):
-                    store(out, (i + row) * width + j, load(out, (i + row) * width + j) + summed)
-    return np.maximum(out, out.T)
+    transform(phasors, plan, FORWARD)
+    for k in range(len(phasors)):
+        a, b = load(phasors, k * _STEP), load(phasors, k * _STEP + LANES)
+        store(out, k * out.shape[1] + group * LANES, a * a + b * b)
 
 
 class _Room(threading.local):
     """Kept from window to window, since fresh memory costs more than the arithmetic."""
 
-    key: tuple[object, ...] = ()
+    def __init__(self) -> None:
+        self._held: dict[str, Array] = {}
 
-    def fit(self, n_groups: int, n: int, trim: int) -> None:
-        if self.key != (key := (n_groups, n, trim)):
-            self.key, self.scratch, self.phasors = key, bundles(2, n), bundles(n_groups, n - 2 * trim)
-            self.powers = np.empty((n - 2 * trim, n_groups * LANES), np.float32)
+    def bundles(self, name: str, *shape: int) -> Array:
+        size = math.prod(shape)
+        if name not in self._held or len(self._held[name]) < size:
+            self._held[name] = bundles(size, make=np.empty)
+        return self._held[name][:size].reshape(*shape, 2, LANES)
 
 
 _room = _Room()
 
 
-def matrices(data: Array, trim: int, gain: Array, with_chance: bool) -> tuple[Array, Array, Array] | None:
-    """PLV, its real part and its chance level, of (channel, time); None if this length has no quick transform."""
-    n_channels, n = data.shape
-    of_window, of_kept = plan(n), plan(n - 2 * trim)
-    if not (of_window and of_kept):
-        return None
-    _room.fit(-(-n_channels // LANES), n, trim)
-    scratch, phasors, powers = _room.scratch, _room.phasors, _room.powers
-    for group in range(0, len(phasors), 2):
-        # 16 channels are the real part of one bundle, and the next 16 its imaginary part.
-        channels, rows = data[group * LANES : (group + 2) * LANES], scratch[1].reshape(2 * LANES, n)
-        _condition(channels, taper(n), rows)
-        transpose(rows.reshape(-1), 0, n, rows.shape, scratch[0].reshape(-1), 0, 2 * LANES)
-        _phasors(scratch, gain, of_window, trim, phasors[group : group + 2])
-    plv, in_phase = _locking(phasors, n_channels)
+def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array, Array, Array]:
+    """PLV, its real part and its chance level, of (channel, time). Without `with_chance`, that is NaN."""
+    (n_channels, n), design = data.shape, hilbert_filter(sampling)
+    n_groups, n_back = -(-n_channels // LANES), len(design.back[2])
+    n_bins = sampling.chance_length if with_chance else 0
+    signal, real = _room.bundles("signal", len(design.forward[2])), _room.bundles("real", max(n, n_back))
+    imag = signal if sampling.is_broadband else _room.bundles("imag", n_back)
+    packed, phasors = _room.bundles("packed", n_groups, sampling.n_kept), _room.bundles("phasors", n_bins)
+    width = n_groups * LANES
+    powers = _room.bundles("powers", -(-n_groups // 2), n_bins).reshape(-1)[: n_bins * width].reshape(n_bins, width)
+    rows, window = real[:n].reshape(_STEP, n), taper(n).astype(np.float32)
+    for first in range(0, n_groups, 2):
+        _condition(data[first * LANES : (first + 2) * LANES], window, rows)
+        transpose(rows.reshape(-1), 0, n, rows.shape, signal.reshape(-1), 0, _STEP)
+        if sampling.is_broadband:
+            _filter_broadband(signal, n, design, real)
+        else:
+            _filter_band(signal, n, design, real[:n_back], imag)
+        for group in range(first, min(first + 2, n_groups)):
+            _normalise(real, imag, sampling.first_kept * _STEP + (group - first) * LANES, packed[group], phasors)
+            if with_chance:
+                _powers(phasors, design.chance, group, powers)
+    plv, in_phase = packed_locking(packed, n_channels)
     if not with_chance:
         return plv, in_phase, np.full_like(plv, np.nan)
-    _powers(phasors, of_kept, powers)
-    return plv, in_phase, np.sqrt(_power_products(powers)[:n_channels, :n_channels]) / len(powers) ** 2
+    # By Parseval's theorem, the mean of PLV² over all shifts of one channel is the product of the two power spectra.
+    return plv, in_phase, np.sqrt((powers.T @ powers)[:n_channels, :n_channels] / float(n_bins * sampling.n_kept**3))

@@ -20,6 +20,7 @@ from synchroscope.analysis.settings import Settings, option
 
 Method = Literal["eigen", "markov", "mean-field", "focal"]
 _ROUNDING = 1e-6
+_MOST_STEPS, _SETTLED = 50, 1e-18  # of the power iteration; a squared change
 
 
 class MatrixSettings(Settings):
@@ -41,6 +42,33 @@ class Partition:
 
 
 @kernel
+def _leading(block: Array) -> tuple[float, Array]:
+    """The largest eigenvalue and its vector. Power iteration is far quicker, unless the next one is nearly as large."""
+    size = len(block)
+    vector, image = np.full(size, 1 / np.sqrt(size)), np.empty(size)
+    for _ in range(_MOST_STEPS):
+        norm = change = 0.0
+        for i in range(size):
+            total = -vector[i]  # Without the diagonal of ones, the eigenvalues lie further apart.
+            for j in range(size):
+                total += block[i, j] * vector[j]
+            image[i] = total
+            norm += total**2
+        norm = np.sqrt(norm)
+        if norm == 0:
+            return 1.0, vector
+        for i in range(size):
+            change += (image[i] / norm - vector[i]) ** 2
+            vector[i] = image[i] / norm
+        if change < _SETTLED:
+            return 1 + norm, vector
+    eigenvalues, eigenvectors = np.linalg.eigh(block)
+    for i in range(size):
+        vector[i] = eigenvectors[i, -1]
+    return eigenvalues[-1], vector
+
+
+@kernel
 def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
     """Zero the entries between clusters and decompose again; block by block, so equal ones cannot mix."""
     n = len(matrix)
@@ -57,11 +85,11 @@ def _trimmed(matrix: Array, assignment: Array) -> tuple[Array, Array]:
             for i in range(size):
                 for j in range(size):
                     block[i, j] = matrix[members[i], members[j]]
-            eigenvalues, eigenvectors = np.linalg.eigh(block)
-            if eigenvalues[-1] > 1 + _ROUNDING:
-                strength[first] = eigenvalues[-1]
+            eigenvalue, eigenvector = _leading(block)
+            if eigenvalue > 1 + _ROUNDING:
+                strength[first] = eigenvalue
                 for i in range(size):
-                    participation[members[i]] = eigenvalues[-1] * eigenvectors[i, -1] ** 2
+                    participation[members[i]] = eigenvalue * eigenvector[i] ** 2
     for channel in range(n):
         cluster = numbers[channel]
         if cluster >= 0 and strength[cluster] > 0:
@@ -99,10 +127,13 @@ def _by_component(matrix: Array, eigenvalues: Array, eigenvectors: Array) -> Arr
     return assignment
 
 
+def focal_members(excess: Array) -> tuple[Array, Array]:
+    """Label and participation. Members come from the `excess` over the floor; the rest is the paper's, from that."""
+    return _trimmed(excess + np.eye(len(excess)), focal.cores(excess))
+
+
 def focal_partition(matrix: Array, excess: Array) -> Partition:
-    """Members come from the `excess` over the floor; rank and participation as in the paper, from that too."""
-    label, participation = _trimmed(excess + np.eye(len(excess)), focal.cores(excess))
-    return Partition(label, participation, np.linalg.eigvalsh(matrix.astype(float))[::-1])
+    return Partition(*focal_members(excess), np.linalg.eigvalsh(matrix.astype(float))[::-1])
 
 
 def partition(matrix: Array, settings: MatrixSettings) -> Partition:

@@ -1,7 +1,6 @@
 """The clusters of one window, and its surrogates' best."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ from scipy import fft
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import chance, focal, hilbert
-from synchroscope.analysis.clusters.matrix import Partition, focal_partition, misfit, partition
+from synchroscope.analysis.clusters.matrix import focal_members, focal_partition, misfit, partition
+from synchroscope.analysis.clusters.sampling import Sampling, trim, window_gain
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute.chunks import Arrays
@@ -18,7 +18,7 @@ from synchroscope.analysis.measures.kernels import mean_products, unit_phasors
 from synchroscope.analysis.measures.mean_field import POOR_FIT, residuals_and_cost
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
-from synchroscope.analysis.phase.spectral import TAPER, band_gain, tapered, unit_scale
+from synchroscope.analysis.phase.spectral import tapered, unit_scale
 
 _LAGGED_BY_CHANCE = 1.5  # errors of PLV, which is two standard deviations of its imaginary part
 
@@ -31,28 +31,12 @@ class Pairs(NamedTuple):
     chance: Array  # the root mean square of PLV between unrelated channels
 
 
-def trim(length: int) -> int:
-    return round(TAPER * length)
-
-
-@lru_cache(maxsize=8)
-def _gain(n_times: int, sfreq: float, low: float | None, high: float | None, flatten: bool) -> Array:
-    """At the frequencies of a complex transform."""
-    freqs = np.abs(fft.fftfreq(n_times, 1 / sfreq))
-    gain = focal.flattening_gain(freqs, sfreq, n_times / sfreq, low, high) if flatten else band_gain(freqs, low, high)
-    return gain.astype(np.float32)
-
-
-def _hilbert_gain(n_times: int, sfreq: float, settings: ClusterSettings) -> Array:
-    return _gain(n_times, sfreq, settings.fmin, settings.fmax, settings.method == "focal")
-
-
 def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
     """exp(jφ) of (segment, channel, time), without the tapered ends (Bialonski §II A, eqs. 3 and 5)."""
     n_times, low, high = data.shape[-1], settings.fmin, settings.fmax
     if settings.phase == "hilbert":
         spectra = fft.rfft(unit_scale(tapered(data)).astype(np.float32))
-        spectra *= _hilbert_gain(n_times, sfreq, settings)[: spectra.shape[-1]]
+        spectra *= window_gain(Sampling.of(n_times, sfreq, settings)).astype(np.float32)
         spectra[..., -1] /= 2 - n_times % 2  # The Nyquist bin is its own mirror image.
         signals = fft.ifft(spectra, n_times)
     elif settings.phase == "memd":
@@ -65,49 +49,45 @@ def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Arra
     return unit_phasors(signals, trim(n_times))
 
 
-def measure_pairs(data: Array, sfreq: float, settings: ClusterSettings, with_chance: bool = True) -> Pairs:
+def measure_pairs(data: Array, sampling: Sampling, settings: ClusterSettings, with_chance: bool = True) -> Pairs:
     """Of one window, (channel, time). Without `with_chance`, that part is NaN."""
-    n_times = data.shape[1]
-    if settings.phase == "hilbert" and (
-        matrices := hilbert.matrices(data, trim(n_times), _hilbert_gain(n_times, sfreq, settings), with_chance)
-    ):
-        return Pairs(*matrices)
-    phasors = window_phasors(data[None], sfreq, settings)[0]
+    if settings.phase == "hilbert":
+        return Pairs(*hilbert.matrices(data, sampling, with_chance))
+    phasors = window_phasors(data[None], sampling.sfreq, settings)[0]
     products = mean_products(phasors)
     level = chance.chance_by_shifting(phasors) if with_chance else np.full(products.shape, np.nan)
     return Pairs(locking(products), products.real, level)
 
 
-def plv_matrix(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
+def plv_matrix(data: Array, sampling: Sampling, settings: ClusterSettings) -> Array:
     """The matrix behind a window's ``mean_plv`` and ``s``, from (channel, time)."""
-    return measure_pairs(data, sfreq, settings, with_chance=False).plv
+    return measure_pairs(data, sampling, settings, with_chance=False).plv
 
 
-def _scored(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> tuple[Partition, Array]:
-    """The clusters, and the score of each channel's cluster."""
-    evidence = wiring.discounted(pairs.plv, pairs.in_phase)
-    if settings.method == "focal":
-        excess, error = focal.above_floor(evidence, pairs.chance, wiring.rings)
-        parts = focal_partition(pairs.plv, excess)
-        return parts, focal.cluster_scores(excess, error, parts.label)
-    parts = partition(pairs.plv, settings)
-    return parts, chance.cluster_scores(evidence, pairs.chance, parts.label)
-
-
-def _score_beyond_leakage(pairs: Pairs, wiring: Wiring, label: Array) -> Array:
-    """A focal cluster's score if adjacent contacts count only where they lock with a delay."""
-    excess, error = focal.above_floor(wiring.discounted(pairs.plv, pairs.in_phase), pairs.chance, wiring.rings)
+def _without_leakage(pairs: Pairs, wiring: Wiring, excess: Array, error: Array) -> Array:
+    """The focal excess if adjacent contacts count only where they lock with a delay."""
     lagged = np.sqrt(np.maximum(pairs.plv**2 - pairs.in_phase**2, 0))
     of_adjacent = np.clip(lagged - _LAGGED_BY_CHANCE * error, 0, excess)
-    return focal.cluster_scores(np.where(wiring.rings == 1, of_adjacent, excess), error, label)
+    return np.where(wiring.rings == 1, of_adjacent, excess)
 
 
 def best_score(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> float:
-    return float(np.fmax.reduce(_scored(pairs, wiring, settings)[1], initial=-np.inf))
+    evidence = wiring.discounted(pairs.plv, pairs.in_phase)
+    if settings.method == "focal":
+        excess, error = focal.above_floor(evidence, pairs.chance, wiring.rings)
+        pair_scores, label = excess / error, focal_members(excess)[0]
+    else:
+        pair_scores, label = chance.above_chance(evidence, pairs.chance), partition(pairs.plv, settings).label
+    return float(np.fmax.reduce(chance.cluster_scores(pair_scores, label), initial=-np.inf))
 
 
 def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> Arrays:
-    parts, scores = _scored(pairs, wiring, settings)
+    evidence = wiring.discounted(pairs.plv, pairs.in_phase)
+    if settings.method == "focal":
+        excess, error = focal.above_floor(evidence, pairs.chance, wiring.rings)
+        pair_scores, parts = excess / error, focal_partition(pairs.plv, excess)
+    else:
+        pair_scores, parts = chance.above_chance(evidence, pairs.chance), partition(pairs.plv, settings)
     outcome = {
         "number": np.array(number),
         "label": parts.label,
@@ -115,10 +95,11 @@ def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) 
         "eigenvalue": parts.eigenvalue,
         "mean_plv": ((pairs.plv.sum(axis=1) - 1) / (len(pairs.plv) - 1)).astype(np.float32),
         "shared": np.array(focal.shared_floor(pairs.plv, pairs.chance), np.float32),
-        "score": scores,
+        "score": chance.cluster_scores(pair_scores, parts.label),
     }
     if settings.method == "focal":
-        outcome["score_beyond_leakage"] = _score_beyond_leakage(pairs, wiring, parts.label)
+        beyond_leakage = _without_leakage(pairs, wiring, excess, error) / error
+        outcome["score_beyond_leakage"] = chance.cluster_scores(beyond_leakage, parts.label)
     if settings.method == "mean-field":
         residuals, cost = residuals_and_cost(pairs.plv, parts.participation)
         fits = misfit(residuals) <= max(POOR_FIT, float(np.median(pairs.chance)))

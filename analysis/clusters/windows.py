@@ -8,115 +8,91 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.chance import even_shares, mixed_trials, stretches, unrelated_windows
-from synchroscope.analysis.clusters.comparing.window_chance import with_chance
+from synchroscope.analysis.clusters.chance import mixed_trials, stretches, unrelated_windows
+from synchroscope.analysis.clusters.comparing import window_chance
 from synchroscope.analysis.clusters.dataset import Windows, as_dataset
+from synchroscope.analysis.clusters.estimates import announce_over_time
 from synchroscope.analysis.clusters.matrix import check_size
-from synchroscope.analysis.clusters.one_window import (
-    Pairs,
-    best_score,
-    judge,
-    measure_pairs,
-    stacked,
-    trim,
-    window_phasors,
-)
+from synchroscope.analysis.clusters.one_window import best_score, judge, measure_pairs, plv_matrix, stacked
+from synchroscope.analysis.clusters.over_trials import over_trials, pooled_phasors, products_of
+from synchroscope.analysis.clusters.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks, offer, split
-from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.progress import checkpoint, part
-from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking
-from synchroscope.analysis.measures.kernels import mean_products
-from synchroscope.analysis.phase.memd import sifting_seconds
 from synchroscope.analysis.phase.spectral import TAPER
 from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
-from synchroscope.analysis.stats.surrogates import generator, trial_orders
+from synchroscope.analysis.stats.surrogates import generator
 
 _USUAL_WINDOWS = (20.48, 10.0, 5.0, 2.0)  # s; the first is the paper's 4096 samples at 200 Hz
 _WANTED_WINDOWS = 50
-_WINDOWS_PER_TRIAL = 12
 _FEWEST_SAMPLES = 16
-_SHUFFLES_FOR_CHANCE = 12
 _PART_FOR_CLUSTERS = 0.85  # of the progress bar; the rest is for the chance level between windows
 
 
-def _announce(n_windows: int, n_channels: int, length: int, settings: ClusterSettings, reading: float = 0) -> None:
-    values = n_channels * length
-    each = (
-        reading
-        + 3e-4
-        + values * (6e-9 + 4e-11 * n_channels)
-        + 2e-7 * n_channels**2
-        + 3e-3 * (settings.method in ("markov", "mean-field"))
-    )
-    each += sifting_seconds(n_channels, length) * (settings.phase == "memd")
-    memory = 90 * n_windows * n_channels + n_cores() * (60 * values + 5e7)
-    remedy = "Use another window length or fewer channels, or resample."
-    announce("Finding these clusters", each * (n_windows + 8 * settings.n_surrogates), memory, remedy)
-
-
 def _null_scores(
-    signals: Continuous | Trials, starts: Array, length: int, wiring: Wiring, settings: ClusterSettings
+    signals: Continuous | Trials, starts: Array, sampling: Sampling, wiring: Wiring, settings: ClusterSettings
 ) -> Array:
     """The best cluster's score in each surrogate window. `starts` are those of a recording's windows, in samples."""
     ranks, count = signals.name_ranks, settings.n_surrogates
-    plan = stretches(starts, length, signals.spans, len(ranks), count) if isinstance(signals, Continuous) else []
+    plan = stretches(starts, sampling, signals.spans, len(ranks), count) if isinstance(signals, Continuous) else []
+    of_surrogates = sampling.of_surrogates() if isinstance(signals, Continuous) else sampling
 
     def surrogates(number: int) -> Iterator[Array]:
         rng = generator(settings.seed, 7, number)
         if isinstance(signals, Trials):
             yield mixed_trials(signals.data, rng, ranks)
-        elif not has_flat_row(data := signals.read(plan[number].start, plan[number].stop)):
-            yield from unrelated_windows(data, length, plan[number].n_surrogates, rng, ranks)
+        elif not has_flat_row(data := signals.read_single(plan[number].start, plan[number].stop)):
+            yield from unrelated_windows(data, sampling, plan[number].n_surrogates, rng, ranks)
 
     def score(numbers: Array) -> Arrays:
         scores = []
         for window in chain.from_iterable(map(surrogates, numbers.tolist())):
             checkpoint()
-            scores.append(best_score(measure_pairs(window, signals.sfreq, settings), wiring, settings))
+            scores.append(best_score(measure_pairs(window, of_surrogates, settings), wiring, settings))
         return {"null": np.array(scores)}
 
-    chunks = split(np.arange(len(plan) or count), len(ranks) * length)
+    chunks = split(np.arange(len(plan) or count), len(ranks) * sampling.n_times)
     scored = map_chunks(lambda: score, chunks, "Finding the chance level")
     return np.concatenate([[], *(chunk["null"] for chunk in scored)])
 
 
-def _over_time(signals: Continuous | Trials, wiring: Wiring, settings: ClusterSettings) -> Windows:
+def _over_time(signals: Continuous | Trials, sampling: Sampling, wiring: Wiring, settings: ClusterSettings) -> Windows:
     if settings.phase == "rid-rihaczek":
         raise InputError("RID-Rihaczek phase works over trials only. Cut trials, or choose another phase.")
-    n_channels, sfreq, length = len(signals.names), signals.sfreq, _window_length(signals, settings)
+    n_channels, sfreq, length = len(signals.names), signals.sfreq, sampling.n_times
     if isinstance(signals, Continuous):
         kept = length - 2 * trim(length)  # The windows overlap, so that their kept parts tile.
         starts = np.concatenate([np.arange(start, stop - length + 1, kept) for start, stop in signals.spans])
-        times, seconds, reading = (starts + trim(length)) / sfreq, kept / sfreq, signals.reading_seconds(length)
+        times, seconds = (starts + trim(length)) / sfreq, kept / sfreq
     else:  # Each trial is one window, laid end to end.
         starts = np.arange(len(signals)) * length
-        times, seconds, reading = signals.indices * signals.duration, signals.duration, 0
-    _announce(len(starts), n_channels, length, settings, reading)
+        times, seconds = signals.indices * signals.duration, signals.duration
+    n_between = len(starts) / window_chance.stride(len(starts), n_channels, length)
+    announce_over_time(signals, len(starts), n_between, sampling, settings)
 
     def read_windows(numbers: Array) -> Iterator[Array]:
-        return (
-            signals.windows(starts[numbers], length) if isinstance(signals, Continuous) else iter(signals.data[numbers])
-        )
+        if isinstance(signals, Continuous):
+            return signals.windows(starts[numbers], length, single=True)
+        return (signals.data[number] for number in numbers)
 
     def analyse(numbers: Array) -> Arrays:
         outcomes = []
         for number, data in zip(numbers.tolist(), read_windows(numbers), strict=True):
             checkpoint()
             if not has_flat_row(data):  # A flat channel has no phase.
-                outcomes.append(judge(number, measure_pairs(data, sfreq, settings), wiring, settings))
+                outcomes.append(judge(number, measure_pairs(data, sampling, settings), wiring, settings))
         return stacked(outcomes)
 
     # Chance comes first, so that the windows can be shown as they finish.
-    ahead = 8 * settings.n_surrogates / (8 * settings.n_surrogates + len(starts))
+    ahead = settings.n_surrogates / (settings.n_surrogates + len(starts))
     with part(0, ahead):
-        windows = Windows(times, seconds, _null_scores(signals, starts, length, wiring, settings))
+        windows = Windows(times, seconds, _null_scores(signals, starts, sampling, wiring, settings))
     with part(ahead, 1):
         chunks = split(np.arange(len(starts)), n_channels * length)
         for chunk in filter(None, map_chunks(lambda: analyse, chunks, "Finding clusters")):
@@ -125,43 +101,14 @@ def _over_time(signals: Continuous | Trials, wiring: Wiring, settings: ClusterSe
     return windows
 
 
-def _over_trials(trials: Trials, wiring: Wiring, settings: ClusterSettings) -> Windows:
-    trials.require(2, "Clustering over trials", 'One trial always gives 1. Use over="time" instead.')
-    phasors = window_phasors(trials.data, trials.sfreq, settings).transpose(1, 0, 2)
-    n_channels, n_times = len(phasors), phasors.shape[2]
-    length = max(round(settings.window * trials.sfreq) if settings.window else n_times // _WINDOWS_PER_TRIAL, 1)
-    if length > n_times:
-        raise InputError(
-            f"The window lasts {settings.window:g} s, but only {n_times / trials.sfreq:.3g} s of each trial "
-            "lie clear of its ends. Use a shorter window."
-        )
-    starts = np.arange(n_times % length // 2, n_times - length + 1, length)
-    shares = even_shares(settings.n_surrogates, len(starts))
-    _announce(len(starts) * _SHUFFLES_FOR_CHANCE, n_channels, length * len(trials), settings.changed(phase="hilbert"))
-
-    def analyse(number: int) -> tuple[Arrays, list[float]]:
-        piece = phasors[..., starts[number] : starts[number] + length]
-        orders = trial_orders(
-            generator(settings.seed, 7, number), _SHUFFLES_FOR_CHANCE + shares[number], trials.name_ranks, len(trials)
-        )
-        channels = np.arange(n_channels)[:, None]
-        shuffled = [mean_products(piece[channels, order].reshape(n_channels, -1)) for order in orders]
-        level = np.sqrt(np.mean(np.abs(shuffled[:_SHUFFLES_FOR_CHANCE]) ** 2, axis=0))
-        observed, *surrogates = (
-            Pairs(locking(products), products.real, level)
-            for products in (mean_products(piece.reshape(n_channels, -1)), *shuffled[_SHUFFLES_FOR_CHANCE:])
-        )
-        return judge(number, observed, wiring, settings), [best_score(pairs, wiring, settings) for pairs in surrogates]
-
-    windows, null = zip(*parallel_map(analyse, range(len(starts)), "Finding clusters"), strict=True)
-    times = trials.times[starts + trim(len(trials.times))]
-    return Windows(times, length / trials.sfreq, np.concatenate(null), [stacked(windows)])
-
-
 def usual_window(total: float, longest: float) -> float:
     """The longest usual window that gives enough of them, in a recording and its longest stretch (s)."""
     fitting = (w for w in _USUAL_WINDOWS if total >= _WANTED_WINDOWS * w * (1 - 2 * TAPER) and w <= longest / 2)
     return next(fitting, min(_USUAL_WINDOWS[-1], longest))
+
+
+def _sampling(signals: Continuous | Trials, settings: ClusterSettings) -> Sampling:
+    return Sampling.of(_window_length(signals, settings), signals.sfreq, settings)
 
 
 def _window_length(signals: Continuous | Trials, settings: ClusterSettings) -> int:
@@ -180,14 +127,14 @@ def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: floa
     """The PLV matrix behind the window that covers `tmin` to `tmax`."""
     if is_continuous(inst):
         signals: Continuous | Trials = (signal := Continuous.of(inst, settings.picks))
-        length = _window_length(signal, settings)
-        start = round(tmin * signal.sfreq) - trim(length)
-        phasors = window_phasors(signal.read(start, start + length)[None], signal.sfreq, settings)[0]
+        sampling = _sampling(signal, settings)
+        start = round(tmin * signal.sfreq) - trim(sampling.n_times)
+        plv = plv_matrix(signal.read_single(start, start + sampling.n_times), sampling, settings)
     else:
         signals = trials = Trials.of(inst, settings.picks)
         first, last = (round((t - trials.times[0]) * trials.sfreq) - trim(len(trials.times)) for t in (tmin, tmax))
-        phasors = np.hstack(list(window_phasors(trials.data, trials.sfreq, settings)[..., first:last]))
-    matrix = {"plv": (("channel", "other"), locking(mean_products(phasors)))}
+        plv = locking(products_of(pooled_phasors(trials, [slice(first, last)], settings)[0]))
+    matrix = {"plv": (("channel", "other"), plv)}
     return xr.Dataset(
         matrix, {"channel": signals.names, "other": signals.names}, record("window", settings, **signals.facts())
     )
@@ -201,14 +148,16 @@ def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
     if isinstance(signals, Continuous) and over == "trials":
         raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')
     wiring = Wiring.of(inst, signals.names)
+    if isinstance(signals, Trials) and over == "trials":
+        with part(0, _PART_FOR_CLUSTERS):
+            windows, pieces = over_trials(signals, wiring, settings)
+        with part(_PART_FOR_CLUSTERS, 1):
+            return window_chance.by_shuffling(as_dataset(windows, signals, settings, over), pieces, signals, settings)
+    sampling = _sampling(signals, settings)
     with part(0, _PART_FOR_CLUSTERS):
-        if isinstance(signals, Trials) and over == "trials":
-            windows = _over_trials(signals, wiring, settings)
-        else:
-            windows = _over_time(signals, wiring, settings)
+        windows = _over_time(signals, sampling, wiring, settings)
     with part(_PART_FOR_CLUSTERS, 1):
-        result = as_dataset(windows, signals, settings, over)
-        return with_chance(result, signals, settings, _window_length(signals, settings))
+        return window_chance.from_next_window(as_dataset(windows, signals, settings, over), signals, sampling, settings)
 
 
 def clusters(

@@ -6,6 +6,7 @@ different windows keeps both spectra and removes any coupling, so it gives that 
 
 import math
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -14,17 +15,18 @@ from scipy import fft
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import focal
 from synchroscope.analysis.clusters.comparing.above_chance import has_next
-from synchroscope.analysis.clusters.one_window import plv_matrix, stacked, trim, window_phasors
+from synchroscope.analysis.clusters.one_window import plv_matrix, stacked
+from synchroscope.analysis.clusters.over_trials import products_of, shuffled_products
+from synchroscope.analysis.clusters.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks, split
 from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.measures.ensemble import locking
-from synchroscope.analysis.measures.kernels import mean_products
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.phase.spectral import taper
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
-from synchroscope.analysis.stats.surrogates import generator, trial_orders
+from synchroscope.analysis.stats.surrogates import generator
 
 _STAGE = "Finding the chance level between windows"
 _VALUES_IN_FULL = 2**25  # channels × samples; a longer recording has only every nth window measured
@@ -43,42 +45,43 @@ def _s(matrix: Array) -> Array:
     return s_of_eigenvalues(np.linalg.eigvalsh(matrix.astype(float)))
 
 
-def _band_level(data: Array, sfreq: float, settings: ClusterSettings) -> Array:
+def _band_level(data: Array, sampling: Sampling) -> Array:
     """(channel): the band's mean level in dB. Unlike total power, it also shows a change in its weak parts."""
-    n_times = data.shape[1]
-    band = (settings.fmin, settings.fmax)
-    low, high = focal.usual_band(sfreq, *band) if settings.method == "focal" else band
-    first = max(math.floor((low or 0) * n_times / sfreq), 1)
-    last = math.ceil((high or sfreq / 2) * n_times / sfreq)
-    centred = (data - data.mean(axis=1, keepdims=True)).astype(np.float32)
-    sizes = np.abs(fft.rfft(centred * taper(n_times).astype(np.float32))[:, first : last + 1]) / n_times
-    return np.asarray(20 * np.log10(sizes.clip(1e-36)).mean(axis=1))
+    n_times, sfreq, length = sampling.n_times, sampling.sfreq, fft.next_fast_len(sampling.n_times, real=True)
+    low, high = focal.usual_band(sfreq, *sampling.band) if sampling.flatten else sampling.band
+    first = max(math.floor((low or 0) * length / sfreq), 1)
+    last = math.ceil((high or sfreq / 2) * length / sfreq)
+    padded = np.zeros((len(data), length), np.float32)
+    np.subtract(data, data.mean(axis=1, keepdims=True), out=padded[:, :n_times])
+    padded[:, :n_times] *= (taper(n_times) / n_times).astype(np.float32)
+    sizes = np.abs(fft.rfft(padded)[:, first : last + 1])
+    return np.asarray(20 / np.log(10) * np.log(np.maximum(sizes, 1e-36, out=sizes), out=sizes).mean(axis=1))
 
 
-def _of_pair(window: Array, following: Array, mixed: Array, sfreq: float, settings: ClusterSettings) -> Arrays:
+def _of_pair(window: Array, following: Array, mixed: Array, sampling: Sampling, settings: ClusterSettings) -> Arrays:
     """From (channel, time) each. In `mixed`, the channels come from different times."""
     n = len(window)
-    matrix = plv_matrix(np.vstack([window, following]), sfreq, settings)
+    matrix = plv_matrix(np.vstack([window, following]), sampling, settings)
     across = matrix[:n, n:]
     return {
         "plv2": np.array([_mean_squares(matrix[:n, :n]), _mean_squares(matrix[n:, n:])]),
-        "power": np.array([_band_level(data, sfreq, settings) for data in (window, following)]),
+        "power": np.array([_band_level(data, sampling) for data in (window, following)]),
         "plv2_chance": (_mean_squares(across) + _mean_squares(across.T)) / 2,
         # Eigenvalues depend on how the pairs fit together, so S needs the matrix of one set of signals.
-        "s_chance": _s(plv_matrix(mixed, sfreq, settings)),
+        "s_chance": _s(plv_matrix(mixed, sampling, settings)),
     }
 
 
+def stride(n_windows: int, n_channels: int, length: int) -> int:
+    """From one measured window to the next."""
+    return min(math.ceil(n_windows * n_channels * length / _VALUES_IN_FULL), _WIDEST_STRIDE)
+
+
 def _between_windows(
-    result: xr.Dataset,
-    read: Callable[[int], tuple[Array, Array, Array]],
-    length: int,
-    sfreq: float,
-    settings: ClusterSettings,
+    result: xr.Dataset, read: Callable[[int], tuple[Array, Array, Array]], sampling: Sampling, settings: ClusterSettings
 ) -> Arrays:
     """`read` gives the arguments of `_of_pair` for a row of the result."""
-    n_windows, n_channels = result.sizes["window"], result.sizes["channel"]
-    stride = min(math.ceil(n_windows * n_channels * length / _VALUES_IN_FULL), _WIDEST_STRIDE)
+    n_windows, n_channels, length = result.sizes["window"], result.sizes["channel"], sampling.n_times
 
     def measure(rows: Array) -> Arrays:
         pairs = []
@@ -86,12 +89,13 @@ def _between_windows(
             checkpoint()
             window, following, mixed = read(row)
             if not has_flat_row(mixed):
-                pairs.append({"row": np.array(row), **_of_pair(window, following, mixed, sfreq, settings)})
+                pairs.append({"row": np.array(row), **_of_pair(window, following, mixed, sampling, settings)})
         return stacked(pairs)
 
     values: Arrays = {name: np.full((n_windows, n_channels), np.nan) for name in ("plv2", "plv2_chance", "power")}
     values["s_chance"] = np.full(n_windows, np.nan)
-    chunks = split(np.flatnonzero(has_next(result))[::stride], 3 * n_channels * length, fewest=4)
+    measured = np.flatnonzero(has_next(result))[:: stride(n_windows, n_channels, length)]
+    chunks = split(measured, 3 * n_channels * length, fewest=4)
     if pieces := list(filter(None, map_chunks(lambda: measure, chunks, _STAGE))):
         pairs = joined(pieces)
         for name in ("plv2", "power"):
@@ -102,21 +106,22 @@ def _between_windows(
     return values
 
 
-def _along_recording(result: xr.Dataset, signal: Continuous, length: int, settings: ClusterSettings) -> Arrays:
+def _along_recording(result: xr.Dataset, signal: Continuous, sampling: Sampling, settings: ClusterSettings) -> Arrays:
+    length = sampling.n_times
     starts = np.round(result["tmin"].values * signal.sfreq).astype(int) - trim(length)
     step = length - 2 * trim(length)
     spaced = np.linspace(0, step, len(signal.names)).astype(int)
 
     def read(row: int) -> tuple[Array, Array, Array]:
-        data = signal.read(starts[row], starts[row] + step + length)
+        data = signal.read_single(starts[row], starts[row] + step + length)
         offsets = generator(settings.seed, 12, row).permutation(spaced)[signal.name_ranks]
         mixed = np.array([channel[offset : offset + length] for channel, offset in zip(data, offsets, strict=True)])
         return data[:, :length], data[:, step:], mixed
 
-    return _between_windows(result, read, length, signal.sfreq, settings)
+    return _between_windows(result, read, sampling, settings)
 
 
-def _between_trials(result: xr.Dataset, trials: Trials, settings: ClusterSettings) -> Arrays:
+def _between_trials(result: xr.Dataset, trials: Trials, sampling: Sampling, settings: ClusterSettings) -> Arrays:
     """Each trial is one window."""
     numbers = np.searchsorted(trials.indices, np.round(result["tmin"].values / trials.duration))
     channels, count = np.arange(len(trials.names)), min(_MIXED_TRIALS, len(trials))
@@ -126,43 +131,39 @@ def _between_trials(result: xr.Dataset, trials: Trials, settings: ClusterSetting
         sources = first + generator(settings.seed, 12, row).permutation(channels % count)[trials.name_ranks]
         return trials.data[numbers[row]], trials.data[numbers[row + 1]], trials.data[sources, channels]
 
-    return _between_windows(result, read, len(trials.times), trials.sfreq, settings)
+    return _between_windows(result, read, sampling, settings)
 
 
-def _by_shuffling(result: xr.Dataset, trials: Trials, settings: ClusterSettings) -> Arrays:
-    """Over trials, the same moment of a different trial takes the place of a different window."""
-    phasors = window_phasors(trials.data, trials.sfreq, settings).transpose(1, 0, 2)  # (channel, trial, time)
-    n_channels, cut_off = len(phasors), trim(len(trials.times))
-    ends = np.column_stack([result["tmin"], result["tmax"]])
-    columns = np.round((ends - trials.times[0]) * trials.sfreq).astype(int) - cut_off
+def _with_values(result: xr.Dataset, values: Arrays) -> xr.Dataset:
+    dims = ("window", "channel")
+    return result.assign({name: (dims[: array.ndim], array.astype(np.float32)) for name, array in values.items()})
 
-    def matrix_of(piece: Array) -> Array:
-        return locking(mean_products(piece.reshape(n_channels, -1)))
+
+def from_next_window(
+    result: xr.Dataset, signals: Continuous | Trials, sampling: Sampling, settings: ClusterSettings
+) -> xr.Dataset:
+    """Add ``plv2``, ``plv2_chance`` and ``power`` on (window, channel), and ``s_chance`` on (window).
+
+    A window's chance comes from it and the next one, and is NaN if there is none.
+    """
+    if isinstance(signals, Continuous):
+        return _with_values(result, _along_recording(result, signals, sampling, settings))
+    return _with_values(result, _between_trials(result, signals, sampling, settings))
+
+
+def by_shuffling(result: xr.Dataset, pieces: list[Array], trials: Trials, settings: ClusterSettings) -> xr.Dataset:
+    """Add the same but ``power`` over trials, where the same moment of another trial stands for another window.
+
+    `pieces` are the phasors of each window.
+    """
 
     def measure(row: int) -> Arrays:
-        piece = phasors[..., slice(*columns[row])]
-        orders = trial_orders(generator(settings.seed, 12, row), _SHUFFLES, trials.name_ranks, len(trials))
-        shuffled = [matrix_of(piece[np.arange(n_channels)[:, None], order]) for order in orders]
+        products = shuffled_products(pieces[row], generator(settings.seed, 12, row), trials.name_ranks)
+        shuffled = list(map(locking, islice(products, _SHUFFLES)))
         return {
-            "plv2": _mean_squares(matrix_of(piece)),
+            "plv2": _mean_squares(locking(products_of(pieces[row]))),
             "plv2_chance": np.mean([_mean_squares(matrix) for matrix in shuffled], axis=0),
             "s_chance": np.mean([_s(matrix) for matrix in shuffled], axis=0),
         }
 
-    return stacked(parallel_map(measure, range(len(columns)), _STAGE))
-
-
-def with_chance(result: xr.Dataset, signals: Continuous | Trials, settings: ClusterSettings, length: int) -> xr.Dataset:
-    """Add ``plv2``, ``plv2_chance`` and, over time, ``power`` on (window, channel), and ``s_chance`` on (window).
-
-    `length` is that of a recording's windows in samples, before trimming. Over time, a window's chance comes from it
-    and the next one, and is NaN if there is none.
-    """
-    if isinstance(signals, Continuous):
-        values = _along_recording(result, signals, length, settings)
-    elif result.attrs["over"] == "time":
-        values = _between_trials(result, signals, settings)
-    else:
-        values = _by_shuffling(result, signals, settings)
-    dims = ("window", "channel")
-    return result.assign({name: (dims[: array.ndim], array.astype(np.float32)) for name, array in values.items()})
+    return _with_values(result, stacked(parallel_map(measure, range(len(pieces)), _STAGE)))

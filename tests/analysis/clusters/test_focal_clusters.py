@@ -8,7 +8,7 @@ import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
 from synchroscope.analysis.clusters import chance
 from synchroscope.analysis.clusters.agreement import group_by_agreement, usual_least_duration
-from synchroscope.analysis.clusters.one_window import measure_pairs, window_phasors
+from synchroscope.analysis.clusters.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.wiring import bipolar_weights
 from synchroscope.analysis.recording.electrodes.layout import layout_of
@@ -96,13 +96,6 @@ def test_a_matrix_that_is_all_floor_has_no_cluster():
         assert not sy.cluster_matrix(matrix, method="focal")["label"].any()
 
 
-def test_the_quick_transform_gives_the_plain_mean_phasors():
-    data, options = with_reference(20, 400), ClusterSettings(method="focal")
-    phasors = window_phasors(data[None], SFREQ, options)[0]
-    products, pairs = phasors @ phasors.conj().T / phasors.shape[1], measure_pairs(data, SFREQ, options)
-    np.testing.assert_allclose([pairs.plv, pairs.in_phase], [np.abs(products), products.real], atol=1e-4)
-
-
 @pytest.mark.parametrize("method", ["focal", "eigen"])
 @pytest.mark.parametrize("reference", ["bipolar", "laplacian", "average"])
 def test_a_contact_shared_through_the_reference_is_no_cluster(method, reference):
@@ -162,7 +155,7 @@ def test_false_clusters_make_no_group(n_windows, n_channels):
 def test_surrogate_stretches_stay_within_unbroken_spans(lengths, count):
     spans = [(4000 * number, 4000 * number + length) for number, length in enumerate(lengths)]
     starts = np.concatenate([np.arange(first, last - 99, 80) for first, last in spans])
-    plan = chance.stretches(starts, 100, spans, 8, count)
+    plan = chance.stretches(starts, Sampling.of(100, SFREQ, ClusterSettings()), spans, 8, count)
     assert sum(stretch.n_surrogates for stretch in plan) == count
     assert all(any(first <= start <= stop - 100 <= last - 100 for first, last in spans) for start, stop, _ in plan)
 
