@@ -50,6 +50,15 @@ def grey_regions(regions: Regions, channel: str) -> list[Region]:
     return [region for region in _named(regions, channel) if region.is_grey]
 
 
+def channels_by_region(regions: Regions, channels: Sequence[str]) -> dict[str, list[str]]:
+    """By the regions' words, the left ones first. A bipolar channel between two regions belongs to neither."""
+    members: dict[Region, list[str]] = {}
+    for name in channels:
+        if len(grey := grey_regions(regions, name)) == 1:
+            members.setdefault(grey[0], []).append(name)
+    return {region.words: members[region] for region in sorted(members, key=lambda region: region[::-1])}
+
+
 def in_white_matter(regions: Regions, channels: Sequence[str]) -> list[str]:
     """A bipolar channel is, if both of its contacts are."""
     return [name for name in channels if {region.name for region in _of_contacts(regions, name)} == {WHITE_MATTER}]

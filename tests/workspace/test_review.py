@@ -4,7 +4,6 @@ import datetime
 import io
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import combinations
 
 import edfio
 import numpy as np
@@ -15,7 +14,7 @@ from scipy import signal, stats
 
 import synchroscope as sy
 from builders import SCALP, noise, raw_of, reproduce, write_edf
-from synchroscope.analysis.clusters.comparing.zones import overlap, read_zones
+from synchroscope.analysis.clusters.comparing.zones import read_zones
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import window_matrix
 from synchroscope.analysis.measures.table import MEASURES
@@ -85,16 +84,6 @@ def test_a_windows_matrix_is_the_one_that_was_clustered(trials):
     window = sy.clusters(inst).isel(window=4)
     matrix = window_matrix(inst, ClusterSettings(), float(window["tmin"]), float(window["tmax"]))["plv"]
     np.testing.assert_allclose(np.linalg.eigvalsh(matrix)[::-1], window["eigenvalue"], atol=1e-5)
-
-
-def test_overlap_by_chance_is_that_of_every_possible_draw():
-    shared = [len({"G1", "G2", "G3"} & set(draw)) for draw in combinations(GRID, 4)]
-    found = overlap(["G1", "G2", "G7", "G8"], ["G1", "G2", "G3", "X9"], GRID)
-    assert (found.shared, found.expected, found.p) == (
-        2,
-        np.mean(shared),
-        pytest.approx(np.mean(np.array(shared) >= 2)),
-    )
 
 
 @pytest.mark.parametrize(

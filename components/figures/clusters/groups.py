@@ -3,6 +3,7 @@
 import base64
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import xarray as xr
 from dash import html
 from plotly.colors import hex_to_rgb
 
+from synchroscope.analysis.anatomy.regions import Regions, describe
 from synchroscope.analysis.clusters.comparing.above_chance import time_in_clusters
-from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in, overlap
+from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in, overlaps
 from synchroscope.analysis.clusters.recurring import member_stability
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
@@ -24,6 +26,10 @@ from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Tra
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
 LIKE_LEAKAGE = "It rests on adjacent contacts that lock without delay, which one source seen by both also gives."
+OVERLAP_CAVEAT = (
+    "Chance is for patches of the group's size and shape, laid elsewhere on this implant. Go by the corrected p, which "
+    "allows for every row. The test misses many true overlaps, and overlap does not locate a focus."
+)
 _STABLE = 0.5  # A member that is in its group less often is drawn paler,
 _PALE = 0.5  # with this much of the colour.
 
@@ -53,13 +59,14 @@ def _stabilities(result: xr.Dataset, letter: str, members: Sequence[str]) -> str
     )
 
 
-def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
+def group_table(result: xr.Dataset, order: Sequence[str], regions: Regions | None = None) -> tables.Table:
     total = float((result["tmax"] - result["tmin"]).sum())
     rows = [
         {
             "id": letter,
             "seconds": seconds,
             "share": 100 * seconds / total,
+            "regions": describe(regions or {}, members),
             "contacts": ", ".join(members),
             "doubt": LIKE_LEAKAGE * is_like_leakage(result, letter),
             "stability": _stabilities(result, letter, members),
@@ -73,6 +80,7 @@ def group_table(result: xr.Dataset, order: Sequence[str]) -> tables.Table:
         ("id", "Group", None),
         ("seconds", "Total time (s)", 1),
         ("share", "% of time", 0),
+        *[("regions", "Regions", None)] * any(row["regions"] for row in rows),
         ("contacts", "Contacts", None),
         ("bits", "Bit string", None),
         ("stability", "Stability", None),
@@ -103,7 +111,7 @@ def _thumbnail(layout: Layout, members: Sequence[str], colour: str, theme: Theme
 def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selected: str, theme: Theme) -> list[Any]:
     items = []
     for index, (row, members) in enumerate(
-        zip(group_table(result, order).rows, members_of(result, order).values(), strict=True)
+        zip(group_table(result, order, layout.regions).rows, members_of(result, order).values(), strict=True)
     ):
         colour = group_colour(index) if index < len(CATEGORIES) or row["id"] == selected else theme.dim
         title = html.Div(
@@ -115,7 +123,8 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
         stability = html.Small(f"Stability: {row['stability']}", style={"color": "var(--dim)"})
         doubt = html.Div(html.Small(html.I(row["doubt"]))) if row["doubt"] else None
         bits = None if is_focal(result) and len(order) > _BITS_IN_A_LINE else html.Code(row["bits"])
-        text = html.Div([title, html.Span(row["contacts"]), stability, doubt, bits])
+        where = html.Div(html.B(row["regions"][0].upper() + row["regions"][1:])) if row["regions"] else None
+        text = html.Div([title, where, html.Span(row["contacts"]), stability, doubt, bits])
         picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
         items.append(
             html.Button(
@@ -173,30 +182,27 @@ def share_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], th
 
 
 def overlap_table(result: xr.Dataset, layout: Layout) -> tables.Table:
-    channels, rows = result["channel"].values.tolist(), []
-    for letter, members in members_of(result, channels).items():
-        for zone, contacts in layout.zones.items():
-            common, size = overlap(members, contacts, channels), len(channels_in(contacts, channels))
-            rows.append(
-                {
-                    "id": f"{letter}-{zone}",
-                    "group": letter,
-                    "size": len(members),
-                    "zone": f"{ZONES[zone]} ({size})",
-                    "shared": common.shared,
-                    "expected": common.expected,
-                    "p": common.p,
-                }
-            )
-    columns = [
-        tables.column("group", "Group"),
-        tables.column("size", "Contacts", 0),
-        tables.column("zone", "Zone (contacts)", flex=2),
-        tables.column("shared", "In both", 0),
-        tables.column("expected", "By chance", 1),
-        tables.column("p", "p", 3),
+    """The least likely overlaps first."""
+    channels = result["channel"].values.tolist()
+    members = members_of(result, channels)
+    rows = [
+        {
+            "id": f"{letter}-{zone}",
+            "group": f"{letter} ({len(members[letter])})",
+            "zone": f"{ZONES[zone]} ({len(channels_in(layout.zones[zone], channels))})",
+            **asdict(overlap),
+        }
+        for (letter, zone), overlap in overlaps(members, layout.zones, layout, channels).items()
     ]
-    return tables.Table(columns, rows)
+    columns = [
+        tables.column("group", "Group (contacts)", minWidth=84),
+        tables.column("zone", "Zone (contacts)", flex=2, minWidth=125),
+        tables.column("shared", "In both", 0),
+        tables.column("expected", "By chance", 1, minWidth=72),
+        tables.column("p", "p alone", 3),
+        tables.column("p_corrected", "p corrected", 3, minWidth=84),
+    ]
+    return tables.Table(columns, sorted(rows, key=lambda row: row["p_corrected"]))
 
 
 def space_figure(result: xr.Dataset, layout: Layout, theme: Theme) -> Figure:
