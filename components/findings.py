@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.anatomy.regions import describe
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.maps.confounds import verdict
 from synchroscope.analysis.recording.electrodes.layout import Layout
@@ -28,6 +29,12 @@ def _joined(sentences: Sequence[str]) -> str:
 
 def _listed(names: Sequence[str], word: str) -> str:
     return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else names[0]
+
+
+def located(names: Sequence[str], layout: Layout) -> str:
+    """As "6 contacts on LA and LH (left hippocampus and amygdala)"."""
+    contacts, regions = where(names, layout), describe(layout.regions, names)
+    return f"{contacts.rstrip(',')} ({regions}){',' * contacts.endswith(',')}" if regions else contacts
 
 
 def _within(result: xr.Dataset, time: Range | None) -> xr.Dataset:
@@ -69,7 +76,7 @@ def cluster_statement(
         f"{counted(n_unstable, 'member')} {'is' if n_unstable == 1 else 'are'} often absent." * bool(n_unstable),
         LIKE_LEAKAGE if is_like_leakage(result, letter) else "Neighbours can share a source, in healthy cortex too.",
     ]
-    finding = f"{where(members, layout)} lock together at {band} for {share} of {when} (cluster {letter}){others}."
+    finding = f"{located(members, layout)} lock together at {band} for {share} of {when} (cluster {letter}){others}."
     return Statement(finding, _joined(doubts))
 
 
@@ -89,7 +96,7 @@ def difference_statement(
     differing, clauses = differences(result["p_corrected"], result["hts_difference"]), []
     for condition, is_a in zip(conditions, (True, False), strict=True):
         if names := [one.channel for one in differing if one.is_higher_in_a == is_a]:
-            clauses.append(f"higher in “{condition}” at {where(names, layout).rstrip(',')}")
+            clauses.append(f"higher in “{condition}” at {located(names, layout).rstrip(',')}")
     if not clauses:
         return None
     band = words.span(result.attrs["fmin"], result.attrs["fmax"], "Hz")

@@ -7,12 +7,13 @@ from typing import Any
 import dash_mantine_components as dmc
 import numpy as np
 import xarray as xr
-from dash import ALL, Input, Output, State, callback, ctx, dcc, no_update
+from dash import ALL, Input, Output, State, callback, ctx, no_update
 
-from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.anatomy.regions import Regions, describe
+from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import words
-from synchroscope.components.controls.cards import Help, card, icon
+from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.clusters import groups
 from synchroscope.components.figures.clusters.bit_strings import (
     SHARED,
@@ -28,6 +29,7 @@ from synchroscope.components.figures.traces import moment_figure
 from synchroscope.components.findings import band_words, cluster_band
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go
+from synchroscope.pages.shared.playback import Player
 from synchroscope.pages.shared.views import Gesture, View, on_electrode
 from synchroscope.pages.traces.trace_display import analysed_page
 from synchroscope.workspace.selection import Selection
@@ -80,9 +82,11 @@ def _colouring(context: Context, result: xr.Dataset) -> Colouring:
     return Colouring.of(result, context.theme, "rank" in selection.show, "chance" in selection.show, selection.group)
 
 
-def _finding(result: xr.Dataset, order: list[str]) -> str:
+def _finding(result: xr.Dataset, order: list[str], regions: Regions) -> str:
     if count := result.sizes["group"]:
-        finding = f"Commonest (a): {words.channels(groups.members_of(result, order)['a'])}."
+        members = groups.members_of(result, order)["a"]
+        where = describe(regions, members)
+        finding = f"Commonest (a): {words.channels(members)}{f' ({where})' * bool(where)}."
         finding = f"{count} groups recur. {finding}" if count > 1 and is_focal(result) else finding
     else:
         finding = "No cluster recurs." if result["significant"].any() else "No cluster beats chance."
@@ -108,7 +112,9 @@ def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     if is_pooled(result, overlays.zoom):
         warnings.insert(0, "Each column pools several: fainter where fewer have a cluster.")
     band = band_words(result)
-    return figure, " ".join([_finding(result, order), f"{band[0].upper()}{band[1:]}, {over}.", *warnings])
+    return figure, " ".join(
+        [_finding(result, order, context.layout.regions), f"{band[0].upper()}{band[1:]}, {over}.", *warnings]
+    )
 
 
 def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
@@ -216,7 +222,7 @@ GROUPS = View(
     "html",
     load=load_groups,
     draw=_draw_groups,
-    as_table=lambda c, result: groups.group_table(result, c.prepared.channels),
+    as_table=lambda c, result: groups.group_table(result, c.prepared.channels, c.layout.regions),
 )
 
 
@@ -232,7 +238,7 @@ def layout(selection: Selection) -> list[Any]:
         controls.switch(selection, "chance", "Show chance clusters"),
     ]
     tools = [
-        *controls.key_buttons("timeline", _MOVES),
+        *_PLAYER.buttons(),
         toolbar.popover(dmc.Button("Options", variant="default", size="xs"), options, 250),
     ]
     window_help = Help(
@@ -244,10 +250,7 @@ def layout(selection: Selection) -> list[Any]:
         card("The chosen window", [WINDOW, PARTICIPATION, MATRIX], hint=window_help),
         card("Its traces", [MOMENT]),
     ]
-    return [
-        *toolbar.page(cards, "timeline", ["clusters"]),
-        dcc.Interval("player", interval=_PLAY_MILLISECONDS, disabled=True),
-    ]
+    return [*toolbar.page(cards, "timeline", ["clusters"]), _PLAYER.timer()]
 
 
 @callback(
@@ -286,27 +289,8 @@ def _moved(result: xr.Dataset, selection: Selection, move: str) -> Selection:
     return selection.changed(window=round(float(centres[number]), 3), zoom=zoom, at=None)
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Output("player", "disabled"),
-    Output({"timeline": "play"}, "children"),
-    Input({"timeline": ALL}, "n_clicks"),
-    Input("player", "n_intervals"),
-    State("player", "disabled"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def move(_clicks: Any, _ticks: Any, paused: bool, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    is_tick, context = ctx.triggered_id == "player", Context(search)
-    name = "forward" if is_tick else ctx.triggered_id["timeline"]
-    if name == "play":
-        return no_update, not paused, icon("pause" if paused else "play")
-    try:
-        moved = _moved(load(context), context.selection, name)
-    except (NotReadyError, InputError):
-        return no_update
-    if is_tick and moved == context.selection:
-        return no_update, True, icon("play")
-    return go(moved, replace=True), no_update, no_update
+def _after(context: Context, move: str) -> Selection:
+    return context.selection if move == "play" else _moved(load(context), context.selection, move)
+
+
+_PLAYER = Player("timeline", _MOVES, _after, _PLAY_MILLISECONDS)
