@@ -20,6 +20,7 @@ from synchroscope.analysis.phase.bank import Bank
 from synchroscope.analysis.recording.model import IMPLANT_TYPES
 from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.recording.preparation.reference_choice import Advice, advise
+from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALUES
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
@@ -31,6 +32,8 @@ _FEWEST_TRIALS = 10
 _FEWEST_PER_CONDITION = 5
 _MOST_TRIALS = 200
 _PERIOD_SECONDS = 8.0  # marks that last this long are periods, not events
+_REDUCED_RATE = 500.0  # Hz; it keeps everything up to 200 Hz, and so the whole map
+_HIGH_RATE, _WORTH_REDUCING = 1100.0, 750.0  # Hz, for any recording over a minute, and for a large one
 _PHASE_RATE = 64.0  # Hz; phases are thinned to about this
 _IMPLANT_TOP = 150.0  # Hz; many seizures start with fast activity
 _TOP_SHARE = 0.375  # of the sampling rate; a wavelet there still ends below half of it
@@ -49,8 +52,10 @@ class Setup(Settings):
 
     format: Literal[1] = 1
     settled: bool = True  # False: the rest is still to be proposed, once the file has been read this way
-    proposal: int = 2  # which proposals it gets; 1 keeps the recorded reference and the papers' methods
+    # Which proposals it gets. 1 keeps the recorded reference and the papers' methods; 2 resamples only above 1100 Hz.
+    proposal: int = 3
     log_frequencies: bool = False  # whether the map's frequencies, unless given a step, rise by a constant factor
+    space: Literal["", "fsaverage", "MNI152", "individual"] = ""  # of the positions, as the user says if no file does
     reading: Reading = Reading()
     preparation: Preparation = Preparation()
     synchrony: SynchronySettings = SynchronySettings()
@@ -213,6 +218,15 @@ def _with_best_reference(summary: Summary, preparation: Preparation) -> Preparat
     return preparation if reference == "recorded" else cleaned.changed(reference=reference)
 
 
+def is_large(summary: Summary) -> bool:
+    return summary.continuous and len(summary.channels) * summary.duration * summary.sfreq > MOST_HELD_VALUES
+
+
+def _reduced_rate(summary: Summary, is_analysed_whole: bool, proposal: int) -> float | None:
+    is_slow = proposal > 2 and is_analysed_whole and is_large(summary) and summary.sfreq >= _WORTH_REDUCING
+    return _REDUCED_RATE if is_slow or (summary.sfreq > _HIGH_RATE and summary.duration > 60) else None
+
+
 def propose(summary: Summary, earlier: Setup) -> Setup:
     """Settings that suit the recording. The reading, and what the user marked or arranged, stay."""
     names, kept = {channel.name for channel in summary.channels}, earlier.preparation
@@ -220,7 +234,7 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     marks = cutting.pop("marks", [])
     marks += [mark for mark in kept.marks if mark.name not in {new.name for new in marks}]
     electrodes = {panel.name for panel in summary.layout({}).panels}
-    resample = 500.0 if summary.sfreq > 1100 and summary.duration > 60 else None
+    resample = _reduced_rate(summary, "periods" in cutting, earlier.proposal)
     preparation = Preparation.checked(
         notch=_notch(summary, summary.line_frequency),
         highpass=0.5 if summary.drifts and summary.continuous and summary.duration > 8 else None,
@@ -234,20 +248,24 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     length = preparation.segment if preparation.periods else preparation.tmax - preparation.tmin
     length = length if summary.continuous else summary.duration
     setup = Setup(
+        proposal=earlier.proposal,
+        space=earlier.space,
         reading=earlier.reading,
         preparation=preparation,
         delays=DelaySettings(max_delay=round(min(0.075, length / 5), 3)),
     )
     if earlier.proposal == 1:
-        return setup.changed(proposal=1)
+        return setup
     notch = preparation.notch or _notch(summary, summary.faint_line_frequency)
     top = min(_IMPLANT_TOP, math.floor(_TOP_SHARE * (resample or summary.sfreq)))
     if summary.kind == "intracranial" and top >= _LOWEST_WIDE_TOP:
         setup = setup.changed(log_frequencies=True).with_changes("synchrony", fmax=top)
+    # Channels are sampled in turn at the recorded rate, and resampling adds no delay between them.
+    sampling_rate = summary.sfreq if earlier.proposal > 2 else resample or summary.sfreq
     return setup.changed(
         preparation=_with_best_reference(summary, preparation).changed(notch=notch),
         clusters=ClusterSettings(method="focal"),
-        delays=setup.delays.changed(zero_lag=proposed_zero_lag(summary.kind, resample or summary.sfreq)),
+        delays=setup.delays.changed(zero_lag=proposed_zero_lag(summary.kind, sampling_rate)),
     )
 
 

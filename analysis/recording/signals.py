@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import mne
@@ -14,7 +15,9 @@ from synchroscope.analysis.recording.contamination import contamination_notes
 from synchroscope.analysis.recording.electrodes.channels import require_channels
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.history import history_of, reference_of
+from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.on_demand import read_single, reading_seconds
 from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
 
 log = logging.getLogger("synchroscope")
@@ -52,12 +55,19 @@ def _require_two(names: Sequence[str]) -> None:
 
 
 def has_flat_row(data: Array) -> bool:
-    suspects = data[data[:, 0] == data[:, data.shape[1] // 2]]  # Few rows need a full look.
-    return len(suspects) > 0 and not np.ptp(suspects, axis=1).all()
+    return bool(_flat_rows(data).any())
+
+
+def _flat_rows(data: Array) -> Array:
+    """Of (…, time): which rows hold one value throughout."""
+    is_flat = data[..., 0] == data[..., data.shape[-1] // 2]  # Few rows need a full look.
+    is_flat[is_flat] = np.ptp(data[is_flat], axis=1) == 0
+    return np.asarray(is_flat)
 
 
 def _require_finite(data: Array, names: Sequence[str]) -> None:
-    broken = ~np.isfinite(data).all(axis=-1).reshape(-1, len(names)).all(axis=0)
+    with np.errstate(invalid="ignore"):
+        broken = ~np.isfinite(np.einsum("...t->...", data)).reshape(-1, len(names)).all(axis=0)
     if broken.any():
         raise InputError(
             f"There are missing or infinite values in {listing(np.array(names)[broken])}. "
@@ -110,7 +120,7 @@ def _without_flat(names: list[str], flat: Array, notes: list[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Trials(Signals):
-    data: Array  # (trial, channel, time)
+    data: Array  # (trial, channel, time), in single or double precision; shared, so never written to
     times: Array
     indices: Array  # of these trials in the Epochs
     sources: list[Any]  # the history of each Epochs that the trials came from
@@ -125,27 +135,33 @@ class Trials(Signals):
                 "This analysis compares trials, but the recording is continuous. "
                 "Cut it into trials around events, or into segments of periods (sy.prepare)."
             )
-        data = epochs.get_data([epochs.ch_names.index(name) for name in names], verbose="critical")
+        rows = None if names == epochs.ch_names else [epochs.ch_names.index(name) for name in names]
+        data = np.ascontiguousarray(epochs.get_data(rows, copy=False, verbose="critical"))
+        return cls.from_samples(data, names, epochs.times, epochs)
+
+    @classmethod
+    def from_samples(cls, data: Array, names: list[str], times: Array, epochs: Inst) -> Self:
+        """`epochs` gives their events, channels and history, and need not hold the samples."""
         if not len(data):
             raise InputError("There are no trials left. Loosen the rejection limit, or choose other events.")
         _require_finite(data, names)
         notes: list[str] = []
-        still = np.ptp(data, axis=2) == 0
+        still = _flat_rows(data)
         flat = still[~still.all(axis=1)].sum(axis=0) >= (~still.all(axis=1)).sum() / 2
         names = _without_flat(names, flat, notes)
         usable = ~still[:, ~flat].any(axis=1)
         if not usable.all():
             notes.append(f"Left out {counted(int((~usable).sum()), 'trial')} in which a channel is flat.")
         if flat.any() or not usable.all():
-            data = data[usable][:, ~flat]
+            data = data[np.ix_(usable, ~flat)]
         sfreq = epochs.info["sfreq"]
         length = min(round(_PROBE_SECONDS * sfreq), data.shape[2])
         step = max(int(len(data) * length / (_N_PROBES * _PROBE_SECONDS * sfreq)), 1)
-        notes += contamination_notes(data[::step, :, :length], names, sfreq)
+        notes += contamination_notes(data[::step, :, :length].astype(float), names, sfreq)
         tags = np.column_stack([np.zeros(len(data), int), epochs.selection[usable]])
         origin = _origin(epochs, notes)
         indices, conditions = np.flatnonzero(usable), epochs.events[usable, 2]
-        return cls(names, sfreq, origin, data, epochs.times, indices, [origin["preparation"]], tags, conditions)
+        return cls(names, sfreq, origin, data, times, indices, [origin["preparation"]], tags, conditions)
 
     def __len__(self) -> int:
         return len(self.data)
@@ -162,10 +178,12 @@ class Trials(Signals):
     def subset(self, trials: Array | None = None, names: Sequence[str] | None = None) -> Self:
         rows = slice(None) if trials is None else trials
         columns = slice(None) if names is None else [self.names.index(name) for name in names]
+        if names is not None and list(names) == self.names:
+            columns = slice(None)
         return replace(
             self,
             names=list(names or self.names),
-            data=self.data[rows][:, columns],
+            data=self.data[:, columns][rows],
             indices=self.indices[rows],
             tags=self.tags[rows],
             conditions=self.conditions[rows],
@@ -217,19 +235,33 @@ class Continuous(Signals):
 
     def reading_seconds(self, n_samples: float) -> float:
         """Roughly, on one core. A long prepared recording is filtered as it is read."""
-        return n_samples * len(self.names) * getattr(self.raw, "seconds_per_value", 1e-9 if self.raw.preload else 3e-9)
+        return reading_seconds(self.raw, len(self.names), n_samples)
 
-    def read(self, start: int, stop: int) -> Array:
-        data = self.raw.get_data([self.raw.ch_names.index(name) for name in self.names], int(start), int(stop))
+    @cached_property
+    def _rows(self) -> Array:
+        return np.array([self.raw.ch_names.index(name) for name in self.names])
+
+    @cached_property
+    def _levels(self) -> Levels:
+        return Levels(self.raw, self._rows)
+
+    def _checked(self, data: Array) -> Array:
         if not getattr(self.raw, "is_finite", False):
             _require_finite(data, self.names)
-        return np.asarray(data)
+        return data
 
-    def windows(self, starts: Array, length: int) -> Iterator[Array]:
+    def read(self, start: int, stop: int) -> Array:
+        return self._checked(self.raw.get_data(self._rows, int(start), int(stop)))
+
+    def read_single(self, start: int, stop: int) -> Array:
+        """In single precision, and each channel less a constant, so that an offset costs no digits."""
+        return self._checked(read_single(self.raw, self._rows, int(start), int(stop), self._levels.at(start)))
+
+    def windows(self, starts: Array, length: int, single: bool = False) -> Iterator[Array]:
         """Overlapping windows are read together, since a read has a cost of its own."""
         for run in np.split(starts, np.flatnonzero(np.diff(starts) >= length) + 1):
             for group in np.array_split(run, min(-(-len(run) * length * len(self.names) // _READ_VALUES), len(run))):
-                data = self.read(group[0], group[-1] + length)
+                data = (self.read_single if single else self.read)(group[0], group[-1] + length)
                 yield from (data[:, start : start + length] for start in group - group[0])
 
     def require_window(self, length: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.recording.on_demand import RawOnDemand
+from synchroscope.analysis.recording.on_demand import RawOnDemand, held_bytes
 from synchroscope.analysis.settings import Settings, require_order
 
 Inst = Any  # An MNE Raw or Epochs; MNE ships no type information.
@@ -87,6 +87,11 @@ def clean_spans(raw: Inst) -> list[Span]:
     return spans
 
 
+def stretch_edges(raw: Inst) -> list[int]:
+    """The samples at which clean and bad stretches meet, with the recording's ends."""
+    return sorted({0, int(raw.n_times), *(edge for span in clean_spans(raw) for edge in span)})
+
+
 def span_index(spans: Sequence[Span], starts: Array, length: int) -> Array:
     """For each stretch of `length` samples, the span that holds all of it, or -1."""
     if not spans:
@@ -131,6 +136,10 @@ class _SamplesWithGaps:
     @property
     def is_finite(self) -> bool:
         return bool(getattr(self.stored, "is_finite", False))
+
+    @property
+    def nbytes(self) -> int:
+        return held_bytes(self.stored)
 
     def fill(self, out: Array, rows: Array, start: int, stop: int) -> None:
         out[:] = 0

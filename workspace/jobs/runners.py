@@ -40,7 +40,7 @@ from synchroscope.workspace.jobs import study_tasks
 from synchroscope.workspace.jobs.signals import Cut, Signals
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Prepared
-from synchroscope.workspace.jobs.warm_up import compile_kernels as compile_kernels
+from synchroscope.workspace.jobs.template_task import run_template
 from synchroscope.workspace.storage.store import Store
 
 
@@ -84,8 +84,7 @@ class _Work:
         return self.signal() if self.over_time else self.cut().epochs[self.trials(None).indices]
 
     def phases(self, settings: SynchronySettings) -> TrialPhases:
-        identity = [self.task.content, *(self.task.options.get(key) for key in ("reading", "preparation", "periods"))]
-        return self.signals.phases(self.cut(), identity, settings, settings.decim)
+        return self.signals.phases(self.cut(), settings, settings.decim)
 
     def selected_phases(self, settings: SynchronySettings) -> TrialPhases:
         """Of the selected condition and channels."""
@@ -225,6 +224,7 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "survey": lambda work: study_tasks.run_survey(work.task, work.signals),
     "subject": lambda work: study_tasks.run_subject(work.task, work.signals),
     "study": lambda work: study_tasks.run_gathering(work.task, work.store),
+    "template": lambda _work: run_template(),
     "modes": lambda work: run_modes(work.inst(), ModeSettings.checked(**work.settings)),
 }
 

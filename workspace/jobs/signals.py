@@ -1,43 +1,56 @@
 """Recordings as opened, prepared and cut, kept in memory between jobs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.memo import Memo
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.on_demand import held_bytes
 from synchroscope.analysis.recording.preparation import cutting
-from synchroscope.analysis.recording.preparation.prepare import Preparation, cut_trials, prepare_signal
+from synchroscope.analysis.recording.preparation.prepare import Preparation, cut_for_analysis, prepare_signal
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
-from synchroscope.workspace.jobs.memo import Memo
-from synchroscope.workspace.storage.store import Store
+from synchroscope.workspace.storage.store import Store, digest
 
 Periods = dict[str, Sequence[tuple[float, float]]]
 READING = "Reading the file"
 _CUTTING = {"events", "periods", "tmin", "tmax", "segment", "reject_uv", "max_trials"}
+# Bytes kept between jobs, besides the latest value of each kind. Less is kept when memory is short.
+_OPENED_BYTES, _PREPARED_BYTES, _CUT_BYTES, _PHASE_BYTES = 300e6, 400e6, 500e6, 250e6
+_MOST_VALUES = 8  # of each kind, since an open file or a header takes memory too
+
+
+def _phase_memo() -> Memo[TrialPhases]:
+    return Memo(lambda phases: getattr(phases, "nbytes", 0), _PHASE_BYTES, 2)
 
 
 @dataclass
 class Cut:
-    epochs: Inst
+    epochs: Inst  # may lack the samples, if these are segments of periods
     trials: Trials
     names: list[str]  # of the two conditions
     split: tuple[Array, Array]  # each one's indices among the trials
+    phases: Memo[TrialPhases] = field(default_factory=_phase_memo)
 
     def of_condition(self, condition: str) -> Array | None:
         return {"a": self.split[0], "b": self.split[1]}.get(condition)
 
+    @property
+    def nbytes(self) -> float:
+        copied = self.trials.data.nbytes * (len(self.trials.names) < len(self.epochs.ch_names))
+        return max(held_bytes(self.epochs) + copied, self.trials.data.nbytes) + self.phases.nbytes
 
-def _conditions(epochs: Inst, names: list[str]) -> Cut:
-    trials = Trials.of(epochs)
+
+def _conditions(epochs: Inst, trials: Trials, names: list[str]) -> Cut:
     names, split = cutting.two_conditions(epochs, names)
     first, second = (np.flatnonzero(np.isin(trials.indices, side)) for side in split)
     return Cut(epochs, trials, names, (first, second))
@@ -46,13 +59,14 @@ def _conditions(epochs: Inst, names: list[str]) -> Cut:
 class Signals:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._opened: Memo[tuple[Recording, Quality]] = Memo(4)
-        self._prepared: Memo[Inst] = Memo(2)
-        self._cuts: Memo[Cut] = Memo(4)
-        self._phases: Memo[TrialPhases] = Memo(2)
+        self._opened: Memo[tuple[Recording, Quality]] = Memo(
+            lambda opened: held_bytes(opened[0].inst), _OPENED_BYTES, _MOST_VALUES
+        )
+        self._prepared: Memo[Inst] = Memo(held_bytes, _PREPARED_BYTES, _MOST_VALUES)
+        self._cuts: Memo[Cut] = Memo(lambda cut: cut.nbytes, _CUT_BYTES, _MOST_VALUES)
 
-    def _identity(self, recording: str, reading: Reading, *more: Any) -> list[Any]:
-        return [self._store.content(self._store.entry(recording)), reading.model_dump(), *more]
+    def _identity(self, recording: str, reading: Reading, *more: Any) -> str:
+        return digest([self._store.content(self._store.entry(recording)), reading.model_dump(), *more])
 
     def opened(self, recording: str, reading: Reading) -> tuple[Recording, Quality]:
         def compute() -> tuple[Recording, Quality]:
@@ -76,14 +90,14 @@ class Signals:
     def cut(self, recording: str, reading: Reading, preparation: Preparation, periods: Periods | None = None) -> Cut:
         def compute() -> Cut:
             signal = self.prepared(recording, reading, preparation)
-            report("Cutting trials")
             names = list(periods or preparation.events or preparation.periods)
-            return _conditions(cut_trials(signal, preparation, periods), names)
+            return _conditions(*cut_for_analysis(signal, preparation, periods), names)
 
         return self._cuts.get(self._identity(recording, reading, preparation.model_dump(), periods), compute)
 
-    def phases(self, cut: Cut, identity: Any, settings: PhaseSettings, decim: int) -> TrialPhases:
-        phase_settings = settings.model_dump(include=set(PhaseSettings.model_fields))
-        return self._phases.get(
-            [identity, phase_settings, decim], lambda: TrialPhases.of(cut.trials, settings, decim, keep=True)
-        )
+    def phases(self, cut: Cut, settings: PhaseSettings, decim: int) -> TrialPhases:
+        """They are kept with their trials, and dropped with them."""
+        key = digest([settings.model_dump(include=set(PhaseSettings.model_fields)), decim])
+        phases = cut.phases.get(key, lambda: TrialPhases.of(cut.trials, settings, decim, keep=True))
+        self._cuts.trim()
+        return phases

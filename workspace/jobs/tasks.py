@@ -12,7 +12,7 @@ from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import usual_window
 from synchroscope.analysis.delays.mvar import MvarSettings
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.exploration import Setup, at_screen_resolution, log_spaced
+from synchroscope.analysis.exploration import Setup, at_screen_resolution, is_large, log_spaced
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.topography.topography import TopographySettings
 from synchroscope.analysis.measures.table import MEASURES
@@ -29,7 +29,8 @@ from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.selection import Range, Selection
 
 Periods = dict[str, list[Range]]
-_ALWAYS_MEASURED = ["hts", "hts2_unbiased", "s", "mean_plv"]  # so that switching among them is instant
+_MEASURED_TOGETHER = ["hts", "hts2_unbiased", "s", "mean_plv"]  # so that switching among them is instant
+_SHARING_ALL_WORK = ["hts", "hts2_unbiased"]  # In a large recording, the others would hold up the first map.
 _SURROGATES = 199
 _FEWEST_TO_COMPARE, _FEWEST_FOR_DELAYS = 4, 12  # segments
 _MOST_BOX_WINDOWS = 40
@@ -180,6 +181,10 @@ class Plan:
     def prepare(self) -> Task:
         return self._task("prepare", None, quick=True)
 
+    def head_start(self) -> Task | None:
+        """Work that is worth starting while the user still looks over the settings."""
+        return self.prepare() if is_large(self.summary) else None
+
     @property
     def baseline(self) -> float:
         """Unless the user chose one: as late before the event as the wavelets allow."""
@@ -198,8 +203,9 @@ class Plan:
             raise InputError(
                 "Rv compares two groups. On the Synchrony page, set clicks to “Second group” and pick its electrodes."
             )
+        together = _SHARING_ALL_WORK if is_large(self.summary) else _MEASURED_TOGETHER
         changes: dict[str, Any] = {
-            "measures": _ALWAYS_MEASURED if selection.measure in _ALWAYS_MEASURED and not test else [selection.measure],
+            "measures": together if selection.measure in together and not test else [selection.measure],
             "picks": list(selection.channels) or None,
             "other_group": list(selection.second) if selection.measure == "rv" else None,
             "average_pairs": True,
@@ -300,7 +306,9 @@ class Plan:
 
     def topography(self) -> Task:
         span = {} if self.over_time else self._span
-        return self._compare("topography", True, self.compared_periods, fmin=self._band[0], fmax=self._band[1], **span)
+        # Over everything in a large recording it is no quick job, and would take the cores from the first view.
+        quick = bool(self.selection.time or self.selection.band) or not is_large(self.summary)
+        return self._compare("topography", quick, self.compared_periods, fmin=self._band[0], fmax=self._band[1], **span)
 
     def _on_delay_trials(self, kind: str, settings: Settings, quick: bool, **options: Any) -> Task:
         periods = {"segments": self.delay_spans} if self.over_time else None

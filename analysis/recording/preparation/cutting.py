@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import mne
@@ -10,14 +11,18 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.cost import require_memory
 from synchroscope.analysis.compute.progress import checkpoint
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
+from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import ALL_EVENTS
+from synchroscope.analysis.recording.on_demand import read_single
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.tables.text import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, is_continuous, marks_of, span_index
 
 Counts = dict[str, dict[str, int]]
-_COPIES = 3  # of the trials, while they are cut
+_COPIES = 2  # of the trials: their own, and the one that an analysis takes of the good channels
+_BATCHES = 16  # of successive trials, which the threads share
 
 
 def is_called(name: str, wanted: str) -> bool:
@@ -78,10 +83,10 @@ def two_conditions(epochs: Inst, names: Sequence[str]) -> tuple[list[str], tuple
 
 def segment_starts(raw: Inst, periods: Sequence[tuple[float, float]], length: int) -> Array:
     """Segments of `length` samples that tile the clean parts of the periods, given in seconds."""
-    sfreq = raw.info["sfreq"]
+    sfreq, spans = raw.info["sfreq"], clean_spans(raw)
     starts: list[int] = []
     for begin, end in sorted(periods):
-        for first, last in clean_spans(raw):
+        for first, last in spans:
             free = starts[-1] + length if starts else 0
             starts += range(max(round(begin * sfreq), first, free), min(round(end * sfreq), last) - length + 1, length)
     return np.array(starts, dtype=int)
@@ -95,47 +100,83 @@ def evenly(items: Array, most: int | None) -> Array:
 
 def too_large(data: Array, reject_uv: float | None) -> Array:
     """Which of (trial, channel, time) swing further than the limit in any channel."""
-    return np.asarray(np.ptp(data, axis=-1).max(axis=-1) > (reject_uv or np.inf) * 1e-6)
+    if not reject_uv:
+        return np.zeros(len(data), bool)
+    return np.asarray(np.ptp(data, axis=-1).max(axis=-1) > reject_uv * 1e-6)
+
+
+@dataclass(frozen=True)
+class Cuttings:
+    data: Array  # (trial, channel, time), the good channels less their mean
+    events: Array  # (trial, 3), as in MNE
+    counts: Counts  # what became of each condition's trials; their order gives the events' codes
+
+    def as_epochs(self, info: mne.Info, data: Array, tmin: float) -> Inst:
+        codes = {name: code for code, name in enumerate(self.counts, 1)}
+        # MNE would apply the projectors that a FIF file leaves pending, and so change the reference.
+        return mne.EpochsArray(data, info, self.events, tmin, codes, on_missing="ignore", proj=False)
+
+
+def _candidates(
+    raw: Inst, onsets: Mapping[str, Array], first: int, length: int, most: int | None
+) -> tuple[Array, Counts]:
+    """The events, in order of time, of the trials that are to be read."""
+    spans, names = clean_spans(raw), list(onsets)
+    codes: dict[int, int] = {}
+    counts: Counts = {}
+    for code, name in enumerate(names, 1):
+        samples = np.unique(onsets[name])
+        clean = samples[span_index(spans, samples + first, length) >= 0]
+        counts[name] = {"found": len(samples), "at a gap or edge": len(samples) - len(clean), "too large": 0, "kept": 0}
+        for onset in evenly(clean, most).tolist():
+            if codes.setdefault(onset, code) != code:
+                raise InputError(
+                    f'"{name}" and "{names[codes[onset] - 1]}" share the trial at '
+                    f"{onset / raw.info['sfreq']:.4g} s. Choose conditions that do not overlap."
+                )
+    return np.array([(onset, 0, codes[onset]) for onset in sorted(codes)], int).reshape(-1, 3), counts
 
 
 def cut(
-    raw: Inst, onsets: Mapping[str, Array], first: int, length: int, reject_uv: float | None, most: int | None
-) -> tuple[Inst, Counts]:
-    """Trials of `length` samples from `first` after each onset, less their mean, and what became of each."""
-    good = [raw.ch_names.index(name) for name in good_channels(raw)]
-    spans = clean_spans(raw)
-    count = sum(min(len(samples), most or len(samples)) for samples in onsets.values())
+    raw: Inst,
+    onsets: Mapping[str, Array],
+    first: int,
+    length: int,
+    reject_uv: float | None,
+    most: int | None,
+    lean: bool = False,
+) -> Cuttings:
+    """Trials of `length` samples from `first` after each onset.
+
+    `lean` ones hold only the good channels, in single precision.
+    """
+    good = np.array([raw.ch_names.index(name) for name in good_channels(raw)])
+    events, counts = _candidates(raw, onsets, first, length, most)
+    shape = (len(events), len(good) if lean else len(raw.ch_names), length)
     remedy = "Lower the most trials per condition (max_trials), or resample."
-    require_memory(_COPIES * 8 * count * len(raw.ch_names) * length, f"Cutting {count} trials", remedy)
-    trials: dict[int, tuple[int, Array]] = {}
-    counts: Counts = {}
-    for code, (name, samples) in enumerate(onsets.items(), 1):
-        samples = np.unique(samples)
-        clean = samples[span_index(spans, samples + first, length) >= 0]
-        tally = {"found": len(samples), "at a gap or edge": len(samples) - len(clean), "too large": 0, "kept": 0}
-        for onset in evenly(clean, most).tolist():
-            if onset in trials:
-                raise InputError(
-                    f'"{name}" and "{list(onsets)[trials[onset][0] - 1]}" share the trial at '
-                    f"{onset / raw.info['sfreq']:.4g} s. Choose conditions that do not overlap."
-                )
+    require_memory((4 if lean else 8 * _COPIES) * np.prod(shape, dtype=float), f"Cutting {len(events)} trials", remedy)
+    data, is_large = np.empty(shape, np.float32 if lean else float), np.zeros(len(events), bool)
+    levels = Levels(raw, good)
+    analysed = slice(None) if len(good) == shape[1] else good
+
+    def read(batch: Array) -> None:
+        for index in batch:
             checkpoint()
-            data = raw.get_data(start=onset + first, stop=onset + first + length)
-            if too_large(data[good], reject_uv):
-                tally["too large"] += 1
+            start, trial = int(events[index, 0]) + first, data[index]
+            if lean:
+                read_single(raw, good, start, start + length, levels.at(start), out=trial)
             else:
-                tally["kept"] += 1
-                trials[onset] = (code, data)
-        counts[name] = tally
-    if not trials:
+                trial[:] = raw.get_data(start=start, stop=start + length)
+            is_large[index] = too_large(trial[None, analysed], reject_uv)[0]
+            trial[analysed] -= trial[analysed].mean(axis=-1, keepdims=True)
+
+    parallel_map(read, np.array_split(np.arange(len(events)), _BATCHES), "Cutting trials")
+    for code, tally in enumerate(counts.values(), 1):
+        rejected = is_large[events[:, 2] == code]
+        tally["too large"], tally["kept"] = int(rejected.sum()), int((~rejected).sum())
+    if is_large.all():
         raise no_trials_left(counts)
-    events = np.array([(onset, 0, trials[onset][0]) for onset in sorted(trials)])
-    data = np.array([trials[onset][1] for onset in sorted(trials)])
-    data[:, good] -= data[:, good].mean(axis=-1, keepdims=True)
-    codes = {name: code for code, name in enumerate(onsets, 1)}
-    # MNE would apply the projectors that a FIF file leaves pending, and so change the reference.
-    epochs = mne.EpochsArray(data, raw.info, events, first / raw.info["sfreq"], codes, on_missing="ignore", proj=False)
-    return epochs, counts
+    return Cuttings(data[~is_large] if is_large.any() else data, events[~is_large], counts)
 
 
 def no_trials_left(counts: Counts) -> InputError:

@@ -8,7 +8,9 @@ from typing import Self
 
 import mne
 import numpy as np
-from scipy.signal import fftconvolve, oaconvolve
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import fftconvolve
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import kernel
@@ -16,6 +18,8 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.timeline import Span
 
 _ALIAS_GUARD = 0.4  # of the new rate; the filter then stops fully at half of it
+_GROUP_VALUES = 2**18  # transformed at a time, so that they stay in the processor's cache
+_LANES = 4  # rows that SciPy transforms at once
 _NOTCH_WIDTH, _NOTCH_FLANK = 2.0, 0.5  # Hz; mains drifts, and its amplitude varies
 # A quintic spline's coefficients are the samples filtered by the inverse of its values at whole steps.
 _SPLINE_REACH = 48
@@ -40,7 +44,7 @@ def check_band(low: float | None, high: float | None, sfreq: float) -> None:
     if (top := max(low or 0, high or 0)) >= sfreq / 2:
         raise InputError(
             f"A recording sampled at {sfreq:.6g} Hz holds only frequencies below {sfreq / 2:.6g} Hz, "
-            f"but {top:g} Hz was asked for. Choose a lower frequency."
+            f"but {top:g} Hz was asked for. Choose a lower frequency, or a higher rate if it was resampled."
         )
 
 
@@ -51,14 +55,30 @@ def _taps(sfreq: float, low: float | Array | None, high: float | Array | None, f
 
 @kernel
 def _interpolate(coefficients: Array, firsts: Array, weights: Array) -> Array:
-    out = np.empty((len(coefficients), len(firsts)))
+    """The spline with these (row, time) at each point, from its first neighbour and their (point, 6) weights."""
+    out = np.empty((len(coefficients), len(firsts)), coefficients.dtype)
     for row in range(len(out)):
+        values = coefficients[row]
         for point in range(len(firsts)):
-            total = 0.0
-            for k in range(6):
-                total += weights[point, k] * coefficients[row, firsts[point] + k]
+            first = np.uint64(firsts[point])
+            total = weights[point, 0] * values[first]
+            for k in range(1, 6):
+                total += weights[point, k] * values[first + np.uint64(k)]
             out[row, point] = total
     return out
+
+
+def _convolved(data: Array, taps: Array, response: Array) -> Array:
+    """The circular convolution of (row, time) with `taps`, whose spectrum is `response`."""
+    spectrum, length = fft.rfft(data), data.shape[1]
+    if np.isfinite(spectrum[:, 0]).all():
+        spectrum *= response
+        return np.asarray(fft.irfft(spectrum, length, overwrite_x=True))
+    # A missing value spoils only what the filter reaches from it, wherever the piece was cut.
+    is_missing = ~np.isfinite(data)
+    filtered = fft.irfft(fft.rfft(np.where(is_missing, 0, data)) * response, length)
+    filtered[maximum_filter1d(is_missing, len(taps), mode="constant", origin=len(taps) // 2)] = np.nan
+    return np.asarray(filtered)
 
 
 @dataclass(frozen=True)
@@ -83,31 +103,55 @@ class Filters:
             brain_only.append(_taps(sfreq, harmonics + reach, harmonics - reach, _NOTCH_FLANK))
         return cls(sfreq, rate, is_brain, (reduce(fftconvolve, common), reduce(fftconvolve, common + brain_only)))
 
+    @property
+    def gains(self) -> Array:
+        """(channel): what becomes of a constant."""
+        return np.where(self.is_brain, self.taps[1].sum(), self.taps[0].sum())
+
     def new_sample(self, sample: int) -> int:
         return math.ceil(float(sample * self.rate / self.sfreq) - 1e-6)
 
     def apply(self, read: Callable[[int, int], Array], stretch: Span, start: int, stop: int) -> Array:
         """New samples `start` to `stop` of an unbroken stretch, which is mirrored through its end points.
 
-        `read` gives old samples as (…, channel, time).
+        `read` gives old samples as (…, channel, time), in the precision that the new ones are to have.
         """
         at = np.arange(start, stop) * self.sfreq / self.rate
         first, last = (start, stop) if self.rate == self.sfreq else (int(at[0]) - 2, int(at[-1]) + 4)
         reach = len(self.taps[1]) // 2
         low, high = max(first - reach, stretch[0]), min(last + reach, stretch[1])
         data = read(low, high)
+        out = np.empty((*data.shape[:-1], stop - start), data.dtype)
+        if high - low < reach:  # Mirrored many times over, it becomes a ramp that needs more digits.
+            data = data.astype(float, copy=False)
         if any(missing := (low - first + reach, last + reach - high)):
             data = np.pad(data, [*[(0, 0)] * (data.ndim - 1), missing], "reflect", reflect_type="odd")
-        out = np.empty((*data.shape[:-1], stop - start))
-        weights = np.vander(at % 1, 6, increasing=True) @ _SPLINE_PIECES.T / 120 if self.rate != self.sfreq else None
-        for taps, rows in zip(self.taps, (~self.is_brain, self.is_brain), strict=True):
-            if rows.any():
-                spare = reach - len(taps) // 2
-                piece = data[..., rows, spare : data.shape[-1] - spare]
-                flat = piece.reshape(-1, piece.shape[-1])
-                if len(taps) > 1:
-                    flat = oaconvolve(flat, taps[None], "valid", axes=1)
-                if weights is not None:
-                    flat = _interpolate(np.ascontiguousarray(flat), at.astype(np.int64) - 2 - first, weights)
-                out[..., rows, :] = flat.reshape(*piece.shape[:-1], -1)
+        old_rows, new_rows = data.reshape(-1, data.shape[-1]), out.reshape(-1, stop - start)
+        is_brain = np.resize(self.is_brain, len(old_rows))
+        for taps, rows in zip(self.taps, map(np.flatnonzero, (~is_brain, is_brain)), strict=True):
+            spare = reach - len(taps) // 2
+            if len(taps) == 1:
+                new_rows[rows] = old_rows[rows, spare : data.shape[-1] - spare]
+            elif len(rows):
+                self._filter_rows(old_rows[:, spare : data.shape[-1] - spare], rows, taps, at - first, new_rows)
         return out
+
+    def _filter_rows(self, data: Array, rows: Array, taps: Array, at: Array, out: Array) -> None:
+        """From those rows of `data` to those of `out`. The times `at` count from the first sample that `taps` fit."""
+        length, n_fft = data.shape[1], fft.next_fast_len(data.shape[1], real=True)
+        response = fft.rfft(taps, n_fft).astype(np.result_type(data, np.complex64))
+        if is_resampled := self.rate != self.sfreq:
+            firsts = np.floor(at).astype(np.int64) - 2 + len(taps) - 1
+            weights = (np.vander(at % 1, 6, increasing=True) @ _SPLINE_PIECES.T / 120).astype(data.dtype)
+        # Without its level, a row keeps its digits, and a flat one stays exactly flat.
+        levels = np.nan_to_num(data[:, length // 2, None], posinf=0, neginf=0)
+        gain = float(taps.sum())
+        size = _LANES * max(_GROUP_VALUES // (_LANES * n_fft), 1)
+        padded = np.zeros((min(size, len(rows)), n_fft), data.dtype)
+        for group in np.split(rows, range(size, len(rows), size)):
+            for row, target in zip(group, padded, strict=False):
+                np.subtract(data[row], levels[row], out=target[:length])
+            filtered = _convolved(padded[: len(group)], taps, response)
+            filtered = _interpolate(filtered, firsts, weights) if is_resampled else filtered[:, len(taps) - 1 : length]
+            for row, values in zip(group, filtered, strict=True):
+                np.add(values, levels[row] * gain, out=out[row])

@@ -16,12 +16,14 @@ from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.reference import Reference
-from synchroscope.analysis.recording.preparation.streaming import transformed
+from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALUES, transformed
 from synchroscope.analysis.recording.read import explaining, quietly
-from synchroscope.analysis.recording.signals import good_channels, log, require_recording
+from synchroscope.analysis.recording.signals import Trials, good_channels, log, require_recording
 from synchroscope.analysis.recording.tables.events import apply_events
 from synchroscope.analysis.recording.timeline import Inst, Mark, add_marks, is_continuous, set_marks
 from synchroscope.analysis.settings import Names, Settings, option
+
+Periods = Mapping[str, Sequence[tuple[float, float]]]
 
 
 class Preparation(Settings):
@@ -95,9 +97,22 @@ def _select_trials(epochs: Inst, settings: Preparation) -> tuple[Inst, cutting.C
     return epochs[np.unique(kept)], counts
 
 
-def cut_trials(
-    inst: Inst, settings: Preparation, periods: Mapping[str, Sequence[tuple[float, float]]] | None = None
-) -> Inst:
+def _segments(
+    raw: Inst, settings: Preparation, periods: Periods | None, lean: bool
+) -> tuple[cutting.Cuttings, dict[str, Any]]:
+    """With their step for the history."""
+    periods = periods or {name: cutting.period_spans(raw, name) for name in settings.periods}
+    length = max(int(settings.segment * raw.info["sfreq"] + 1e-6), 2)
+    onsets = cutting.period_onsets(raw, periods, length)
+    cuttings = cutting.cut(raw, onsets, 0, length, settings.reject_uv, settings.max_trials, lean)
+    return cuttings, {"periods": dict(periods), "segment": settings.segment}
+
+
+def _note_cutting(epochs: Inst, step: dict[str, Any], settings: Preparation, counts: cutting.Counts) -> None:
+    extend_history(epochs, {**step, **settings.model_dump(include={"reject_uv", "max_trials"}), "trials": counts})
+
+
+def cut_trials(inst: Inst, settings: Preparation, periods: Periods | None = None) -> Inst:
     """Trials or segments from a prepared signal. `periods` stands in for the marked ones."""
     sfreq = inst.info["sfreq"]
     step: dict[str, Any]
@@ -108,16 +123,31 @@ def cut_trials(
         elif settings.events:
             first, last = round(settings.tmin * sfreq), round(settings.tmax * sfreq)
             onsets = cutting.event_onsets(inst, settings.events)
-            epochs, counts = cutting.cut(inst, onsets, first, last - first + 1, settings.reject_uv, settings.max_trials)
+            cuttings = cutting.cut(inst, onsets, first, last - first + 1, settings.reject_uv, settings.max_trials)
+            epochs, counts = cuttings.as_epochs(inst.info, cuttings.data, first / sfreq), cuttings.counts
             step = settings.model_dump(include={"events", "tmin", "tmax"})
         else:
-            periods = periods or {name: cutting.period_spans(inst, name) for name in settings.periods}
-            length = max(int(settings.segment * sfreq + 1e-6), 2)
-            onsets = cutting.period_onsets(inst, periods, length)
-            epochs, counts = cutting.cut(inst, onsets, 0, length, settings.reject_uv, settings.max_trials)
-            step = {"periods": dict(periods), "segment": settings.segment}
-    extend_history(epochs, {**step, **settings.model_dump(include={"reject_uv", "max_trials"}), "trials": counts})
+            cuttings, step = _segments(inst, settings, periods, lean=False)
+            epochs, counts = cuttings.as_epochs(inst.info, cuttings.data, 0), cuttings.counts
+    _note_cutting(epochs, step, settings, counts)
     return epochs
+
+
+def cut_for_analysis(inst: Inst, settings: Preparation, periods: Periods | None = None) -> tuple[Inst, Trials]:
+    """The Epochs of `cut_trials`, and their Trials.
+
+    The segments of a long recording come in single precision, which MNE cannot hold. Their Epochs then have the
+    events, channels and history, but no samples.
+    """
+    if not is_continuous(inst) or settings.events or len(inst.ch_names) * inst.n_times <= MOST_HELD_VALUES:
+        epochs = cut_trials(inst, settings, periods)
+        return epochs, Trials.of(epochs)
+    with quietly():
+        cuttings, step = _segments(inst, settings, periods, lean=True)
+        epochs = cuttings.as_epochs(inst.info, np.zeros((len(cuttings.data), len(inst.ch_names), 1)), 0)
+    _note_cutting(epochs, step, settings, cuttings.counts)
+    times = np.arange(cuttings.data.shape[2]) / inst.info["sfreq"]
+    return epochs, Trials.from_samples(cuttings.data, good_channels(inst), times, epochs)
 
 
 def apply_preparation(inst: Inst, settings: Preparation) -> Inst:
@@ -175,7 +205,8 @@ def prepare(
     -------
     mne.io.Raw or mne.Epochs
         ``Epochs`` if trials were given or asked for. Results made from it record these steps. A long ``Raw``
-        is not loaded: it reads and filters the original's file on demand.
+        is not loaded: it reads and filters the original's file on demand, in single precision, and keeps up to
+        640 MB of the outcome for the next analysis.
     """
     settings = Preparation.from_call({**locals(), "shapes": shapes or {}})
     if events_table is not None:

@@ -22,7 +22,9 @@ FEWEST_FOR_CSD = 12
 
 
 def _less_mean(brain: list[int], good: list[int], data: Array) -> Array:
-    data[..., brain, :] -= data[..., good, :].mean(axis=-2, keepdims=True)
+    mean = sum(data[..., row, :] for row in good) / len(good)  # Row by row, since a list of rows would be copied.
+    for row in brain:
+        data[..., row, :] -= mean
     return data
 
 
@@ -31,11 +33,11 @@ def _differences(firsts: list[int], seconds: list[int], data: Array) -> Array:
 
 
 def _weighted(weights: Array, rows: list[int], data: Array) -> Array:
-    return np.asarray(weights @ data[..., rows, :])
+    return np.asarray(weights.astype(data.dtype) @ data[..., rows, :])
 
 
 def _mixed_in_place(weights: Array, rows: list[int], data: Array) -> Array:
-    data[..., rows, :] = weights @ data[..., rows, :]
+    data[..., rows, :] = weights.astype(data.dtype) @ data[..., rows, :]
     return data
 
 

@@ -51,7 +51,7 @@ def test_any_piece_of_a_streamed_preparation_is_that_of_the_whole(raw, reference
         piece = streamed.get_data([3, 1], start, start + length)
     assert (whole.preload, streamed.preload, streamed.ch_names) == (True, False, whole.ch_names)
     expected = whole.get_data([3, 1])
-    np.testing.assert_allclose(piece, expected[:, start : start + length], atol=1e-9 * expected.std())
+    np.testing.assert_allclose(piece, expected[:, start : start + length], atol=1e-6 * np.ptp(expected))
 
 
 @given(st.integers(0, 11_999), st.integers(1, 5000), st.permutations(range(17)))
@@ -157,7 +157,7 @@ def test_a_long_job_changes_queue_steps_aside_and_resumes_after_a_cancel(raw, tm
         (lambda: sy.synchrony(as_raw(noise(64, 20_000), SFREQ), measures="plv", step=0.02), "average the pairs"),
         (lambda: sy.delays(as_epochs(noise(100, 32, 400), SFREQ)), "fewer channels, trials or frequencies"),
         (lambda: sy.clusters(as_raw(noise(64, 60_000), SFREQ), window=300), "another window length"),
-        (lambda: sy.prepare(raw_of(noise(8, 10**6)), marks=[("a", 0, 5000)], periods="a"), "max_trials"),
+        (lambda: sy.prepare(raw_of(noise(12, 10**6)), marks=[("a", 0, 5000)], periods="a"), "max_trials"),
     ],
 )
 def test_work_that_cannot_fit_is_refused_with_the_setting_to_change(monkeypatch, analyse, remedy):

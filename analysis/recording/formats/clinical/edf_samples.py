@@ -15,7 +15,7 @@ from synchroscope.analysis.recording.formats.shared.frames import Stored
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 
 INT24 = "int24"
-_WORTH_COMPILING, _PIECE_VALUES = 2**19, 2**22
+_WORTH_COMPILING, _PIECE_VALUES = 2**17, 2**20
 _WORTH_SEEKING = 2**14  # unwanted bytes in each record
 _TRIGGER_BITS = 2**17 - 1  # Above them, BioSemi keeps the amplifier's state.
 # A slow signal is resampled with this much more on each side, so that reads in pieces show no seams.
@@ -70,13 +70,13 @@ def place_in_record(signals: list[Signal]) -> int:
 def _decode(records: Array, columns: Array, per_record: int, skipped: int, scales: Array, out: Array, at: int) -> None:
     """Fill `out` (channel, time) from sample `at` on. The first record's `skipped` samples are not wanted."""
     for row in range(len(out)):
-        step, offset, unit = scales[0, row], scales[1, row], scales[2, row]
+        step, offset, unit, level = scales[0, row], scales[1, row], scales[2, row], scales[3, row]
         for record in range(len(records)):
             first = at + record * per_record - skipped
             low, high = max(at - first, 0), min(out.shape[1] - first, per_record)
             source, target = records[record, columns[row] + low :], out[row, first + low :]
             for k in range(high - low):
-                target[k] = (source[k] * step + offset) * unit
+                target[k] = (source[k] * step + offset) * unit - level
 
 
 @dataclass
@@ -158,10 +158,14 @@ class Records(Stored):
         return np.asarray(mne.filter.resample(values, length, len(values), npad=0, verbose="critical")[wanted])
 
     def fill(self, out: Array, rows: Array, start: int, stop: int) -> None:
+        self.fill_less(out, rows, start, stop, np.zeros(len(rows)))
+
+    def fill_less(self, out: Array, rows: Array, start: int, stop: int, levels: Array) -> None:
+        """Each row less its level, which is taken off before the values are rounded to the type of `out`."""
         signals = [self.signals[row] for row in rows]
         is_slow = np.array([signal.per_record < self.per_record for signal in signals], bool)
         for index in np.flatnonzero(is_slow):
-            out[index] = self._resampled(rows[index], start, stop)
+            out[index] = self._resampled(rows[index], start, stop) - levels[index]
         if is_slow.all():
             return
         # Long reads of plain EDF take one compiled pass. NumPy makes four, and holds the GIL between them.
@@ -172,9 +176,10 @@ class Records(Stored):
             skipped, at = max(-at, 0), max(at, 0)
             if compiled:
                 columns = np.array([(signal.at - low) // 2 for signal in signals])
-                scales = np.array([*zip(*(signal.scale for signal in signals), strict=True), self.volts[rows]])
+                steps, offsets = np.transpose([signal.scale for signal in signals])
+                scales = np.array([steps, offsets, self.volts[rows], levels])
                 _decode(content.view("<i2"), columns, self.per_record, skipped, scales, out, at)
                 continue
             for index in np.flatnonzero(~is_slow):
                 values = self._values(rows[index], content, low)[skipped : skipped + out.shape[1] - at]
-                out[index, at : at + len(values)] = values
+                out[index, at : at + len(values)] = values - levels[index]

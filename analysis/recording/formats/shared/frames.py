@@ -100,6 +100,10 @@ class Matrix(Stored):
     def n_times(self) -> int:
         return int(self.values.shape[1])
 
+    @property
+    def nbytes(self) -> int:
+        return int(self.values.nbytes)
+
     def fill(self, out: Array, rows: Array, start: int, stop: int) -> None:
         np.multiply(self.values[rows, start:stop], self.volts[rows, None], out=out)
 
