@@ -155,3 +155,8 @@ class Filters:
             filtered = _interpolate(filtered, firsts, weights) if is_resampled else filtered[:, len(taps) - 1 : length]
             for row, values in zip(group, filtered, strict=True):
                 np.add(values, levels[row] * gain, out=out[row])
+
+
+def compile_filters() -> None:
+    for precision in (np.float32, np.float64):
+        _interpolate(np.zeros((1, 6), precision), np.zeros(1, np.int64), np.zeros((1, 6), precision))

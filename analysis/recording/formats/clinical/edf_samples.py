@@ -79,6 +79,11 @@ def _decode(records: Array, columns: Array, per_record: int, skipped: int, scale
                 target[k] = (source[k] * step + offset) * unit - level
 
 
+def compile_decoding() -> None:
+    for precision in (np.float32, np.float64):
+        _decode(np.zeros((1, 1), "<i2"), np.zeros(1, int), 1, 0, np.zeros((4, 1)), np.zeros((1, 1), precision), 0)
+
+
 @dataclass
 class Records(Stored):
     """Slower signals come resampled to the fastest rate."""
