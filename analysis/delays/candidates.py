@@ -142,12 +142,44 @@ def likeliest_delay(differences: Array, omegas: Array, weights: Array, max_delay
 
 
 @kernel
-def estimate(differences: Array, omegas: Array, weights: Array, max_delay: float) -> Array:
-    """The delay and its runner-up for each row of (resample, point). Without weights, by Algorithm 1."""
-    delays = np.empty((len(differences), 2))
-    for row in range(len(differences)):
+def estimate(differences: Array, omegas: Array, weights: Array, sizes: Array, max_delay: float) -> Array:
+    """The delay and its runner-up for regions of these sizes, whose points lie end to end.
+
+    The weights start again when they run out, so that resamples can share them. Without any, by Algorithm 1.
+    """
+    delays, start = np.empty((len(sizes), 2)), 0
+    for region in range(len(sizes)):
+        stop = start + sizes[region]
         if len(weights):
-            delays[row, 0], delays[row, 1] = likeliest_delay(differences[row], omegas[row], weights, max_delay)
+            in_turn = weights[start % len(weights) :]
+            best, second = likeliest_delay(differences[start:stop], omegas[start:stop], in_turn, max_delay)
         else:
-            delays[row, 0], delays[row, 1] = best_delay(differences[row], omegas[row], max_delay)
+            best, second = best_delay(differences[start:stop], omegas[start:stop], max_delay)
+        delays[region, 0], delays[region, 1], start = best, second, stop
     return delays
+
+
+@kernel
+def _best_fit(differences: Array, omegas: Array, turn: float, centre: float, reach: float, count: int) -> float:
+    """The most that Σ cos(Δφ − turn − ωτ) reaches, for `count` delays τ within `reach` of the centre."""
+    heights = np.zeros(count)
+    for point in range(len(omegas)):
+        first, step = (
+            differences[point] - turn - omegas[point] * (centre - reach),
+            omegas[point] * 2 * reach / (count - 1),
+        )
+        for at in range(count):
+            heights[at] += _cosine(first - at * step)
+    return float(heights.max())
+
+
+@kernel
+def look_inverted(differences: Array, omegas: Array, sizes: Array, delays: Array, reaches: Array) -> Array:
+    """For each region: whether opposite signs and a delay within its reach fit as well as its own delay does."""
+    verdicts, start = np.empty(len(sizes)), 0
+    for region in range(len(sizes)):
+        stop = start + sizes[region]
+        inverted = _best_fit(differences[start:stop], omegas[start:stop], np.pi, 0.0, reaches[region], 31)
+        upright = _best_fit(differences[start:stop], omegas[start:stop], 0.0, delays[region], 1e-3, 5)
+        verdicts[region], start = inverted >= upright, stop
+    return verdicts

@@ -15,12 +15,13 @@ from synchroscope.analysis.delays.residuals import orders_within
 from synchroscope.analysis.measures.kernels import integer_phases, unit_phasors
 from synchroscope.analysis.stats.surrogates import generator
 
-Detector = Literal["mpd", "coherence"]
+Detector = Literal["mpd", "plv", "coherence"]
 
 _C = 4 / np.pi**2  # ρ = ½ + c·Σ cos(kΔφ)/k² over odd k
 _REMAINDER = np.pi**2 / 8 - 1 - 1 / 9  # Σ 1/k² from k = 5
 _SHUFFLED_PAIRS, _MOST_ROUNDS = 3000, 200
 _TAIL_POINTS = 200
+_WHOLE_VECTORS = 64  # phases; a loop's last few would take longer than all the rest
 _COUNTABLE = 20  # exceedances that make an empirical quantile trustworthy
 
 
@@ -78,35 +79,33 @@ def circular_moments(parts: Array) -> Array:
 
 
 @inlined
-def _repeat(rows: Array, start: int, length: int, out: Array) -> None:
+def _repeat(rows: Array, start: int, stop: int, middle: int, length: int, out: Array) -> None:
+    """Fill the columns from `start` to `stop` with those that follow `start + middle`, over and over."""
     for row in range(len(rows)):
-        for begin in range(0, out.shape[1], length):
-            original, copy = rows[row, start:], out[row, begin:]
+        for begin in range(start, stop, length):
+            original, copy = rows[row, start + middle :], out[row, begin:]
             for k in range(length):
                 copy[k] = original[k]
 
 
 @kernel
-def _score_pairs(phases: Array, moments: Array, orders: Array, n_times: int) -> tuple[Array, Array]:
-    """From (channel, trial, shift × time): the best score over shifts as (pair, time), and each shuffle's best."""
-    n_channels, n, n_points = phases.shape
-    n_shifts, f = n_points // n_times, np.float32
-    zero = n_shifts // 2 * n_times
+def _score_pairs(phases: Array, terms: Array, orders: Array, n_times: int, n_moments: int) -> tuple[Array, Array]:
+    """From (channel, trial, moment × shift × time): the best score over shifts as (pair, time); each shuffle's best."""
+    n_channels, n_trials, width = phases.shape
+    n_points, n, f = terms.shape[2], n_trials * n_moments, np.float32
+    zero = n_points // n_times // 2 * n_times
     n_pairs = n_channels * (n_channels - 1) // 2
     best, null = np.full((n_pairs, n_times), -np.inf, np.float32), np.empty((len(orders) - 1, n_pairs), np.float32)
     # The source is repeated for each shift, so that one long loop vectorises.
-    source, m = np.empty((n, n_points), np.int16), np.empty((8, n_points), np.float32)
-    distance, slope, offset = (
-        np.empty(n_points, np.int32),
-        np.empty(n_points, np.float32),
-        np.empty(n_points, np.float32),
-    )
+    source, m = np.zeros((n_trials, width), np.int16), np.empty((8, n_points), np.float32)
+    distance, slope, offset = np.empty(width, np.int32), np.empty(n_points, np.float32), np.empty(n_points, np.float32)
     pair = 0
     for first in range(n_channels):
-        _repeat(phases[first], zero, n_times, source)
-        _repeat(moments[first], zero, n_times, m)
+        for start in range(0, n_moments * n_points, n_points):
+            _repeat(phases[first], start, start + n_points, zero, n_times, source)
+        _repeat(terms[first], 0, n_points, zero, n_times, m)
         for second in range(first + 1, n_channels):
-            k = moments[second]
+            k = terms[second]
             for p in range(n_points):
                 series = (
                     m[0, p] * k[0, p] + m[1, p] * k[1, p] + m[2, p] * k[2, p] + m[3, p] * k[3, p] + m[4, p] * k[4, p]
@@ -116,6 +115,9 @@ def _score_pairs(phases: Array, moments: Array, orders: Array, n_times: int) -> 
                 offset[p], slope[p] = (f(0.5) - f(_C) * series) * scale, scale / f(32768 * n)
             for turn in range(len(orders)):
                 summed_distance(source, phases[second], 0, orders[turn, first], orders[turn, second], distance)
+                for start in range(n_points, n_moments * n_points, n_points):
+                    for p in range(n_points):
+                        distance[p] += distance[start + p]
                 if turn == 0:
                     for start in range(0, n_points, n_times):
                         for t in range(n_times):
@@ -132,32 +134,86 @@ def _score_pairs(phases: Array, moments: Array, orders: Array, n_times: int) -> 
 
 
 def _mpd_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
-    moments = np.add.outer(bands.shifts, bands.times).ravel()
-    n_channels, n_trials = orders.shape[1:]
-    phases, terms = (
-        np.empty((n_channels, n_trials, len(moments)), np.int16),
-        np.empty((n_channels, 8, len(moments)), np.float32),
-    )
-    for first in range(0, n_channels, 8):
+    """The scores as (pair, time), and each shuffle's best as (shuffle, pair). The first order is the true one."""
+    times = np.add.outer(bands.shifts, bands.times).ravel()
+    width = len(bands.moments) * len(times)
+    phases = np.zeros((bands.n_channels, bands.n_trials, width + -width % _WHOLE_VECTORS), np.int16)
+    terms = np.empty((bands.n_channels, 8, len(times)), np.float32)
+    for first in range(0, bands.n_channels, 8):
         checkpoint()
-        for channel, signal in enumerate(bands.at(index, moments, slice(first, first + 8)), first):
-            phases[channel] = integer_phases(signal)
+        for channel, signal in enumerate(bands.at(index, times, slice(first, first + 8)), first):
+            phases[channel, :, :width] = integer_phases(signal).reshape(bands.n_trials, width)
             terms[channel] = circular_moments(unit_phasors(signal).view(np.float32))
-    return _score_pairs(phases, terms, orders, len(bands.times))
+    return _score_pairs(phases, terms, orders, len(bands.times), len(bands.moments))
+
+
+@kernel
+def _reordered(parts: Array, order: Array) -> Array:
+    """From (channel, time, part, moment, trial) to (time, part, channel, moment, trial), in each channel's order."""
+    n_channels, n_times, _, n_moments, n_trials = parts.shape
+    out = np.empty((n_times, 2, n_channels, n_moments, n_trials), np.float32)
+    for channel in range(n_channels):
+        trials = order[channel]
+        for time in range(n_times):
+            for row in range(2 * n_moments):
+                part, moment = divmod(row, n_moments)
+                source, target = parts[channel, time, part, moment], out[time, part, channel, moment]
+                for k in range(n_trials):
+                    target[k] = source[np.uint64(trials[k])]
+    return out
+
+
+def _coherencies(parts: Array, orders: Array) -> Array:
+    """(order, time, pair), from (channel, time, part, moment, trial) of unit length, by one matrix product."""
+    n_channels, n_times = parts.shape[:2]
+    first, second = np.triu_indices(n_channels, 1)
+    coherencies = np.empty((len(orders), n_times, len(first)), np.complex64)
+    for coherency, order in zip(coherencies, orders, strict=True):
+        rows = _reordered(parts, order).reshape(n_times, 2 * n_channels, -1)
+        products = (rows @ rows.swapaxes(1, 2)).reshape(n_times, 2, n_channels, 2, n_channels)
+        coherency.real = (products[:, 0, :, 0] + products[:, 1, :, 1])[:, first, second]
+        coherency.imag = (products[:, 1, :, 0] - products[:, 0, :, 1])[:, first, second]
+    return coherencies
+
+
+def _to_unit_length(parts: Array) -> None:
+    parts /= np.sqrt(np.einsum("ctpmr,ctpmr->ct", parts, parts))[..., None, None, None] + 1e-30
+
+
+def _plv_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
+    """As `_mpd_scores`, from the first term of ρ's series alone, which holds 98.6% of its variance.
+
+    Within a narrow band a delay only turns the phase, so the best one follows from the mean phasor, and none is tried.
+    """
+    parts = bands.parts(index, bands.times)
+    parts /= np.sqrt(parts[:, :, :1] ** 2 + parts[:, :, 1:] ** 2 + 1e-30)
+    parts -= parts.mean(axis=(3, 4), keepdims=True)
+    _to_unit_length(parts)
+    coherencies = _coherencies(parts, orders)
+    reach = np.float32(min(2 * np.pi * bands.freqs[index] * bands.shifts[-1], np.pi))
+    turns = np.angle(coherencies)
+    fitted = turns.clip(-reach, reach)  # ωτ
+    # Phases that keep to one axis, as after a response of varying size, agree along it more often by chance.
+    products = np.einsum("ctpmr,ctqmr->pqtc", parts, parts)
+    axes = products[0, 0] - products[1, 1] + 2j * products[0, 1]  # Σ z², as (time, channel)
+    first, second = np.triu_indices(bands.n_channels, 1)
+    shared_axis = axes[:, first] * axes[:, second].conj()
+    spread = 1 + np.abs(shared_axis) * np.cos(np.angle(shared_axis) - 2 * fitted)
+    variance = (_C**2 / 2 * spread + 1 / 12 - _C**2 / 2) / (bands.n_observations - 1)
+    scores = _C * np.abs(coherencies) * np.cos(turns - fitted) / np.sqrt(variance)
+    return scores[0].T.copy(), scores[1:].max(axis=1)
 
 
 def _coherence_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
-    signals = bands.at(index, bands.times).transpose(2, 0, 1)
-    signals /= np.linalg.norm(signals, axis=2, keepdims=True) + 1e-30
-    first, second = np.triu_indices(signals.shape[1], 1)
+    parts = bands.parts(index, bands.times)
+    _to_unit_length(parts)
+    squared = np.abs(_coherencies(parts, orders)) ** 2
+    # For Gaussian noise this has the tail exp(−u²/2), like the other detectors' scores.
+    scores = np.sqrt(-2 * (bands.n_observations - 2) * np.log1p(-squared.clip(0, 0.9999)))
+    return scores[0].T.copy(), scores[1:].max(axis=1)
 
-    def scores(order: Array) -> Array:
-        shuffled = np.take_along_axis(signals, order[None], axis=2)
-        squared = np.abs((shuffled @ shuffled.conj().swapaxes(1, 2))[:, first, second]) ** 2
-        # For Gaussian noise this has the tail exp(−u²/2), like the other detector's score.
-        return np.asarray(np.sqrt(-2 * (signals.shape[2] - 2) * np.log1p(-squared.clip(0, 0.9999))).T)
 
-    return scores(orders[0]), np.array([scores(order).max(axis=1) for order in orders[1:]])
+_SCORES = {"mpd": _mpd_scores, "plv": _plv_scores, "coherence": _coherence_scores}
 
 
 def family_threshold(maxima: Array, n_pairs: int, alpha: float) -> float:
@@ -187,12 +243,10 @@ def detect(bands: Bands, detector: Detector, alpha: float, seed: int) -> Detecti
     n_pairs = math.comb(bands.n_channels, 2)
     orders = orders_within(generator(seed, 8), n_rounds(n_pairs) + 1, np.arange(bands.n_channels), bands.groups)
     orders[0] = np.arange(bands.n_trials)
-    orders = bands.observations(orders)
-    score = _mpd_scores if detector == "mpd" else _coherence_scores
 
     def at_frequency(index: int) -> Arrays:
-        best, null = score(bands, index, orders)
-        inflation = math.sqrt(bands.redundancy(index))
+        best, null = _SCORES[detector](bands, index, orders)
+        inflation = math.sqrt(bands.redundancy[index])
         return {"best": best / inflation, "null": null / inflation}
 
     rows = list(map_chunks(lambda: at_frequency, range(len(bands.freqs)), "Detecting synchrony"))

@@ -7,15 +7,15 @@ the largest t that any pair reaches by chance.
 """
 
 import math
+import threading
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.threads import parallel_map
-from synchroscope.analysis.delays.bands import Bands
+from synchroscope.analysis.compute.threads import kernel, parallel_map, thread_pool
+from synchroscope.analysis.delays.bands import Bands, in_tiles, mean_power
 from synchroscope.analysis.delays.detection import family_threshold
 from synchroscope.analysis.delays.residuals import outlier_weights
 from synchroscope.analysis.stats.surrogates import generator
@@ -24,12 +24,13 @@ _MOMENTS_PER_SPAN = 3
 _PEAK = 1.5  # times the power of the spectrum's trend
 _TO_PEAKS, _TO_WHOLE_TRIALS = 0.75, 0.5  # shares of the false alarms
 _REVERSALS = 200
-_MOST_BOXES = 4  # of one pair
+MOST_BOXES = 4  # of one pair
+_TILE, _BATCH_VALUES, _BATCHES_PER_TASK = 4, 2**20, 16
 _STRONGEST = 37.0  # The normal tail ends here in double precision.
 
 
-def _unit_length(by_trial: Array) -> Array:
-    return np.asarray(by_trial / (np.sqrt(np.einsum("...r,...r->...", by_trial, by_trial))[..., None] + 1e-30))
+def _lengths(by_trial: Array) -> Array:
+    return np.asarray(np.sqrt(np.einsum("...r,...r->...", by_trial, by_trial)) + 1e-30)
 
 
 def _from_sums(sums: Array, n_trials: int, n_means: float) -> Array:
@@ -39,16 +40,77 @@ def _from_sums(sums: Array, n_trials: int, n_means: float) -> Array:
     return np.asarray(np.sign(sums) * np.minimum(-special.ndtri(special.stdtr(freedom, -t)), _STRONGEST))
 
 
-def standard_errors(by_trial: Array, n_means: float) -> float:
-    """How far the mean of the trials lies from 0, after `n_means` evoked responses were taken from them."""
-    return float(_from_sums(_unit_length(by_trial).sum(), len(by_trial), n_means))
+def standard_errors(by_trial: Array, n_means: float) -> Array:
+    """How far the mean of the trials (last axis) lies from 0, after `n_means` evoked responses were taken from them."""
+    by_trial = by_trial.astype(float)
+    return _from_sums(by_trial.sum(axis=-1) / _lengths(by_trial), by_trial.shape[-1], n_means)
 
 
-def _balanced(signals: Array) -> Array:
-    """(channel, freq, time, trial, moment), scaled so that no band and no outlying trial drowns the others."""
-    power = (signals.real**2 + signals.imag**2).mean(axis=(2, 4), keepdims=True)
-    weights = outlier_weights(power, axis=3, most=1)
-    return np.asarray(signals * np.sqrt(weights / ((weights * power).mean(axis=3, keepdims=True) + 1e-30)))
+def _balanced(bands: Bands, rows: Array, times: Array) -> tuple[Array, Array]:
+    """(freq, channel, time, part, moment, trial), scaled so that no band and no outlying trial drowns the others.
+
+    Also each band's typical log power before that.
+    """
+    signals = np.empty((len(rows), bands.n_channels, len(times), 2, len(bands.moments), bands.n_trials), np.float32)
+
+    def fill(row: int) -> float:
+        band = bands.parts(rows[row], times, out=signals[row])
+        squares = (band[:, :, 0] ** 2 + band[:, :, 1] ** 2).reshape(bands.n_channels, -1)
+        squares.sort(axis=1)  # faster than np.median
+        medians = np.sqrt(squares[:, [(squares.shape[1] - 1) // 2, squares.shape[1] // 2]]).mean(axis=1)
+        power = mean_power(band).mean(axis=1)  # (channel, trial)
+        weights = outlier_weights(power, axis=1, most=1)
+        band *= np.sqrt(weights / ((weights * power).mean(axis=1, keepdims=True) + 1e-30))[:, None, None, None]
+        return float(2 * np.log(medians + 1e-30).mean())
+
+    with thread_pool() as spread:
+        return signals, np.array(list(spread(fill, range(len(rows)))))
+
+
+@kernel
+def _trial_products(signals: Array, channels: Array) -> tuple[Array, Array]:
+    """Of each pair's x·y* by trial, scaled to unit length in each band.
+
+    Its imaginary part as (freq, time, pair, trial), and the sum of its real part as (pair, freq).
+    """
+    n_freqs, _, n_times, _, n_moments, n_trials = signals.shape
+    imaginary = np.zeros((n_freqs, n_times, len(channels), n_trials), np.float32)
+    in_phase, real = np.empty((len(channels), n_freqs), np.float32), np.empty(n_trials, np.float32)
+    for row in range(n_freqs):
+        for pair in range(len(channels)):
+            real[:] = 0
+            imaginary_square = real_sum = real_square = np.float32(0)
+            for time in range(n_times):
+                x, y = signals[row, channels[pair, 0], time], signals[row, channels[pair, 1], time]
+                imag = imaginary[row, time, pair]
+                for moment in range(n_moments):
+                    a, b, c, d = x[0, moment], x[1, moment], y[0, moment], y[1, moment]
+                    for k in range(n_trials):
+                        real[k] += a[k] * c[k] + b[k] * d[k]
+                        imag[k] += b[k] * c[k] - a[k] * d[k]
+                for k in range(n_trials):
+                    imaginary_square += imag[k] * imag[k]
+            scale = np.float32(1) / (np.sqrt(imaginary_square) + np.float32(1e-30))
+            for time in range(n_times):
+                imag = imaginary[row, time, pair]
+                for k in range(n_trials):
+                    imag[k] *= scale
+            for k in range(n_trials):
+                real_sum += real[k]
+                real_square += real[k] * real[k]
+            in_phase[pair, row] = real_sum / (np.sqrt(real_square) + np.float32(1e-30))
+    return imaginary, in_phase
+
+
+@kernel
+def _keep_largest(sums: Array, lengths: Array, largest: Array) -> None:
+    """Raise (test, reversal) to any pair's |sum| over its length, from (test, pair, reversal) and (test, pair)."""
+    for test in range(len(largest)):
+        so_far = largest[test]
+        for pair in range(sums.shape[1]):
+            reversed_sums, scale = sums[test, pair], np.float32(1) / lengths[test, pair]
+            for k in range(len(so_far)):
+                so_far[k] = max(so_far[k], abs(reversed_sums[k]) * scale)
 
 
 def _stretches(count: int, shortest: int) -> list[slice]:
@@ -61,14 +123,13 @@ def _stretches(count: int, shortest: int) -> list[slice]:
     return stretches
 
 
-class Box(NamedTuple):
-    """A part of the plane in which a pair has a relation that mixing cannot give."""
+@dataclass(frozen=True)
+class Boxes:
+    """Parts of the plane in which a pair has a relation that mixing cannot give. The best is first; none overlap."""
 
-    fmin: float
-    fmax: float
-    tmin: float
-    tmax: float
-    evidence: float  # in standard errors
+    bands: Array  # (pair, rank, 2): from and to, in Hz; NaN where a pair has no more boxes
+    spans: Array  # the same in s
+    evidence: Array  # (pair, rank): in standard errors
 
 
 @dataclass
@@ -78,8 +139,10 @@ class _Tests:
     weights: Array  # (test, point)
     limits: Array  # (test, 2): the part of the axis that each stands for
 
-    def overlapping(self, test: int) -> Array:
-        return np.asarray((self.limits[:, 0] <= self.limits[test, 1]) & (self.limits[:, 1] >= self.limits[test, 0]))
+    def overlapping(self, tests: Array) -> Array:
+        """(one of `tests`, test)."""
+        starts, stops = self.limits.T
+        return np.asarray((starts <= stops[tests, None]) & (stops >= starts[tests, None]))
 
 
 def _frequency_tests(freqs: Array, widths: Array, max_delay: float) -> _Tests:
@@ -109,7 +172,7 @@ def _shares(favour: Array, part: float) -> Array:
     return np.asarray(1 - part + part * favour / favour.mean() if favour.any() else np.ones(len(favour)))
 
 
-def _priorities(signals: Array, freqs: Array, over_freq: _Tests, over_time: _Tests) -> Array:
+def _priorities(log_power: Array, freqs: Array, over_freq: _Tests, over_time: _Tests) -> Array:
     """(freq test, time test): each test's share of the false alarms, over an even share.
 
     Delays are likeliest in a rhythm, and often last the whole trial. Power is the same in a trial played backwards, so
@@ -117,7 +180,6 @@ def _priorities(signals: Array, freqs: Array, over_freq: _Tests, over_time: _Tes
     """
     peaks = np.zeros(len(freqs))
     if len(freqs) > 2:
-        log_power = 2 * np.log(np.median(np.abs(signals), axis=(2, 3)) + 1e-30).mean(axis=0)
         trend = stats.siegelslopes(log_power, np.log(freqs))
         over_trend = np.exp(log_power - trend.intercept - trend.slope * np.log(freqs))
         peaks = np.where(over_trend > _PEAK, over_trend - 1, 0)
@@ -132,7 +194,7 @@ def _weighed(evidence: Array, priorities: Array) -> Array:
 
 def _distinct_bands(bands: Bands) -> Array:
     """Bands nearer than half a filter's width hold much the same."""
-    kept, widths = [0], 2 / bands.bank.spans
+    kept, widths = [0], 2 / bands.spans
     for index in range(1, len(bands.freqs)):
         if bands.freqs[index] - bands.freqs[kept[-1]] >= 0.45 * widths[index]:
             kept.append(index)
@@ -140,63 +202,85 @@ def _distinct_bands(bands: Bands) -> Array:
 
 
 @dataclass(frozen=True)
-class PairEvidence:
-    boxes: list[Box]  # best first; none overlap
-    best: float  # the evidence of its best test, even if that is too little for a box
-    freqs: Array
-    in_phase: Array  # (freq): Re(x·y*) in standard errors. Mixing makes it positive, or negative with opposite signs.
-
-
-@dataclass
 class Screening:
-    pairs: list[PairEvidence]  # in the order of `np.triu_indices`
+    """Pairs are in the order of `np.triu_indices`."""
+
+    boxes: Boxes
+    best: Array  # (pair): the evidence of its best test, even if that is too little for a box
+    in_phase: (
+        Array  # (pair, freq): Re(x·y*) in standard errors. Mixing makes it positive, or negative with opposite signs.
+    )
+    freqs: Array
     threshold: float  # which any test of any pair exceeds with a chance of alpha
+
+    def of_pairs(self, pairs: Array) -> "Screening":
+        boxes = Boxes(self.boxes.bands[pairs], self.boxes.spans[pairs], self.boxes.evidence[pairs])
+        return Screening(boxes, self.best[pairs], self.in_phase[pairs], self.freqs, self.threshold)
+
+
+class Design:
+    """Where the plane is looked at, and the weights of the tests."""
+
+    def __init__(self, bands: Bands, max_delay: float) -> None:
+        self.rows = _distinct_bands(bands)
+        n_times = math.ceil(np.ptp(bands.times) * _MOMENTS_PER_SPAN / bands.spans.min()) + 1
+        self.times = np.linspace(bands.times[0], bands.times[-1], n_times)
+        self.over_freq = _frequency_tests(bands.freqs[self.rows], 2 / bands.spans[self.rows], max_delay)
+        self.over_time = _time_tests(self.times)
+        self.shape = len(self.over_freq.weights), len(self.over_time.weights)
+
+    def sums(self, values: Array) -> Array:
+        """From (freq, time, pair, any) to (test, pair, any)."""
+        by_row = values.reshape(*values.shape[:2], -1)
+        by_row = self.over_time.weights @ by_row if len(self.times) > 1 else by_row
+        return np.asarray(self.over_freq.weights @ by_row.reshape(len(self.rows), -1)).reshape(-1, *values.shape[2:])
+
+    def boxes(self, evidence: Array, threshold: float) -> Boxes:
+        """From (pair, freq test, time test), which is used up."""
+        bands, spans = np.full((2, len(evidence), MOST_BOXES, 2), np.nan)
+        boxes, pairs = Boxes(bands, spans, np.full((len(evidence), MOST_BOXES), np.nan)), np.arange(len(evidence))
+        for rank in range(MOST_BOXES):
+            passes = evidence.max(axis=(1, 2)) > threshold
+            pairs, evidence = pairs[passes], evidence[passes]
+            in_freq, in_time = np.divmod(evidence.reshape(-1, math.prod(self.shape)).argmax(axis=1), self.shape[1])
+            bands[pairs, rank], spans[pairs, rank] = self.over_freq.limits[in_freq], self.over_time.limits[in_time]
+            boxes.evidence[pairs, rank] = evidence.max(axis=(1, 2))
+            evidence[self.over_freq.overlapping(in_freq)[:, :, None] & self.over_time.overlapping(in_time)[:, None]] = 0
+        return boxes
 
 
 def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening:
     """Test every pair in boxes of all sizes. No delays are tried, and the null is one matrix product."""
-    rows, spans, n_trials = _distinct_bands(bands), bands.bank.spans, bands.n_trials
-    n_times = math.ceil(np.ptp(bands.times) * _MOMENTS_PER_SPAN / spans.min()) + 1
-    times = np.linspace(bands.times[0], bands.times[-1], n_times)
-    signals = np.stack([bands.at(index, times).swapaxes(1, 2) for index in rows], axis=1)
-    over_freq, over_time = _frequency_tests(bands.freqs[rows], 2 / spans[rows], max_delay), _time_tests(times)
-    priorities = _priorities(signals, bands.freqs[rows], over_freq, over_time)
-    signals = _balanced(signals.reshape(*signals.shape[:3], n_trials, -1))
-    signals = np.ascontiguousarray(signals.transpose(0, 4, 1, 2, 3))  # (channel, moment, freq, time, trial)
+    design, n_trials, n_means = Design(bands, max_delay), bands.n_trials, len(bands.groups)
+    signals, log_power = _balanced(bands, design.rows, design.times)
+    priorities = _priorities(log_power, bands.freqs[design.rows], design.over_freq, design.over_time).ravel()
     signs = generator(seed, 8, 1).choice(np.array([-1, 1], np.float32), (_REVERSALS, n_trials))
-
-    def with_later_channels(first: int) -> tuple[Array, Array, Array]:
-        n_pairs = bands.n_channels - first - 1
-        sums, in_phase = np.empty((n_pairs, *priorities.shape), np.float32), np.empty((n_pairs, len(rows)))
-        largest_by_chance = np.zeros((_REVERSALS, priorities.size), np.float32)
-        for pair, y in enumerate(signals[first + 1 :]):
-            cross = (signals[first] * y.conj()).sum(axis=0)  # (freq, time, trial)
-            imaginary = _unit_length(cross.imag.reshape(len(rows), -1)).reshape(cross.shape)
-            by_trial = over_freq.weights @ (over_time.weights @ imaginary).reshape(len(rows), -1)
-            by_trial = _unit_length(by_trial.reshape(-1, n_trials))
-            sums[pair] = np.abs(by_trial.sum(axis=1)).reshape(priorities.shape)
-            in_phase[pair] = _unit_length(cross.real.sum(axis=1)).sum(axis=1)
-            np.maximum(largest_by_chance, np.abs(signs @ by_trial.T), out=largest_by_chance)
-        return sums, in_phase, largest_by_chance
-
-    sums, in_phase, maxima = zip(
-        *parallel_map(with_later_channels, range(bands.n_channels - 1), "Looking for delays"), strict=True
-    )
-    null = _weighed(_from_sums(np.max(maxima, axis=0), n_trials, 0), priorities.ravel())
-    threshold, n_means = family_threshold(null.max(axis=1), 1, alpha), len(bands.groups)
+    channels = np.column_stack(np.triu_indices(bands.n_channels, 1))
+    evidence = np.empty((len(channels), len(priorities)), np.float32)
+    in_phase = np.empty((len(channels), len(design.rows)))
     # Student's tail is slow to compute, and smooth.
     grid = np.linspace(0, math.sqrt(n_trials), 2000)
     on_grid = _from_sums(grid, n_trials, n_means)
+    batch = int(np.clip(_BATCH_VALUES // (len(priorities) * (n_trials + _REVERSALS)), 1, _TILE**2))
+    largest_by_chance, lock = np.zeros((len(priorities), _REVERSALS), np.float32), threading.Lock()
 
-    def pair_evidence(pair_sums: Array, real: Array) -> PairEvidence:
-        tests, boxes = _weighed(np.interp(pair_sums, grid, on_grid), priorities), list[Box]()
-        best = float(tests.max())
-        while len(boxes) < _MOST_BOXES and tests.max() > threshold:
-            in_freq, in_time = divmod(int(tests.argmax()), tests.shape[1])
-            (fmin, fmax), (tmin, tmax) = over_freq.limits[in_freq], over_time.limits[in_time]
-            boxes.append(Box(fmin, fmax, tmin, tmax, float(tests.max())))
-            tests[np.ix_(over_freq.overlapping(in_freq), over_time.overlapping(in_time))] = 0
-        return PairEvidence(boxes, best, bands.freqs[rows], real)
+    def test(share: Array) -> None:
+        largest = np.zeros_like(largest_by_chance)
+        for pairs in np.split(share, range(batch, len(share), batch)):
+            imaginary, real = _trial_products(signals, channels[pairs])
+            by_trial = design.sums(imaginary)  # (test, pair, trial)
+            lengths = _lengths(by_trial)
+            sums = np.abs(design.sums(imaginary.sum(axis=3, keepdims=True))[..., 0]) / lengths
+            evidence[pairs], in_phase[pairs] = _weighed(np.interp(sums.T, grid, on_grid), priorities), real
+            reversed_sums = (imaginary.reshape(-1, n_trials) @ signs.T).reshape(*imaginary.shape[:3], -1)
+            _keep_largest(design.sums(reversed_sums), lengths, largest)
+        with lock:
+            np.maximum(largest_by_chance, largest, out=largest_by_chance)
 
-    real_parts = _from_sums(np.concatenate(in_phase), n_trials, n_means)
-    return Screening(list(map(pair_evidence, np.concatenate(sums), real_parts)), threshold)
+    order, per_task = in_tiles(bands.n_channels, _TILE), batch * _BATCHES_PER_TASK
+    parallel_map(test, np.split(order, range(per_task, len(order), per_task)), "Looking for delays")
+    null = _weighed(_from_sums(largest_by_chance.T, n_trials, 0), priorities)
+    threshold, best = family_threshold(null.max(axis=1), 1, alpha), evidence.max(axis=1).astype(float)
+    boxes = design.boxes(evidence.reshape(-1, *design.shape), threshold)
+    in_phase = np.sign(in_phase) * np.interp(np.abs(in_phase), grid, on_grid)
+    return Screening(boxes, best, in_phase, bands.freqs[design.rows], threshold)

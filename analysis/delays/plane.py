@@ -1,4 +1,4 @@
-"""The time-frequency plane of every channel, and what one pair shows at a set of its points."""
+"""The time-frequency plane of every channel, and what pairs of them show at its points."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -6,130 +6,185 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.compute.progress import checkpoint
+from synchroscope.analysis.compute.threads import kernel, thread_pool
 from synchroscope.analysis.delays import candidates
-from synchroscope.analysis.delays.bands import Bands
+from synchroscope.analysis.delays.bands import Bands, mean_power
+from synchroscope.analysis.delays.regions import Regions
 from synchroscope.analysis.delays.residuals import outlier_weights
 from synchroscope.analysis.delays.settings import DelaySettings
-from synchroscope.analysis.measures.kernels import unit_phasors
 from synchroscope.analysis.stats.surrogates import generator
 
-Pair = tuple[int, int]
 _RESPONDS = 7.0  # the evoked power, over what a mean of that many trials has by chance
 
 
-class Region(NamedTuple):
-    """Points of the plane."""
-
-    rows: Array  # frequencies
-    columns: Array  # times
-
-    @classmethod
-    def of(cls, rows: Array, columns: Array) -> "Region":
-        """A rectangle."""
-        return cls(np.repeat(rows, len(columns)), np.tile(columns, len(rows)))
-
-    def subset(self, points: Array) -> "Region":
-        return Region(self.rows[points], self.columns[points])
-
-
 class Relation(NamedTuple):
-    """Of a pair at each (point), or (resample, point)."""
+    """Of a pair at each point."""
 
     differences: Array  # the mean phase difference Δφ (eq. 8)
     omegas: Array
     coherency: Array
 
 
+# The kernels take signals as (line, real or imaginary part, observation). A line is one channel at one point.
+
+
 @kernel
-def _cross_terms(
-    x: Array, y: Array, dx: Array, dy: Array, rows: Array, columns: Array, by_trial: bool
-) -> tuple[Array, Array]:
-    """x·conj(y) and its weighted twin as (part, point, observation), or summed over those; and each |x|·|y|."""
-    n = x.shape[2] // 2
-    terms, sizes = np.empty((4, len(rows), n if by_trial else 1), np.float32), np.empty(len(rows), np.float32)
-    products = np.empty((4, n), np.float32)
-    for point in range(len(rows)):
-        row, column = rows[point], columns[point]
-        a, b, da, db = x[row, column], y[row, column], dx[row, column], dy[row, column]
-        first = second = np.float32(0)
-        for k in range(n):
-            ar, ai, br, bi = a[2 * k], a[2 * k + 1], b[2 * k], b[2 * k + 1]
-            products[0, k], products[1, k] = ar * br + ai * bi, ai * br - ar * bi
-            products[2, k] = da[2 * k] * br + da[2 * k + 1] * bi + ar * db[2 * k] + ai * db[2 * k + 1]
-            products[3, k] = da[2 * k + 1] * br - da[2 * k] * bi + ai * db[2 * k] - ar * db[2 * k + 1]
-            first, second = first + ar * ar + ai * ai, second + br * br + bi * bi
-        sizes[point] = np.sqrt(first) * np.sqrt(second)
-        for part in range(4):
-            total = np.float32(0)
-            for k in range(n):
-                total += products[part, k]
-            for k in range(terms.shape[2]):
-                terms[part, point, k] = products[part, k] if by_trial else total
-    return terms, sizes
+def _cross_sums(signals: Array, offsets: Array, first: Array, second: Array) -> Array:
+    """(4, point): the parts of Σ x·conj(y), and of its twin Σ dx·conj(y) + x·conj(dy)."""
+    sums = np.empty((4, len(first)), np.float32)
+    for point in range(len(first)):
+        x, y, dx, dy = signals[first[point]], signals[second[point]], offsets[first[point]], offsets[second[point]]
+        real = imag = twin_real = twin_imag = np.float32(0)
+        for k in range(x.shape[1]):
+            a, b, c, d = x[0, k], x[1, k], y[0, k], y[1, k]
+            real += a * c + b * d
+            imag += b * c - a * d
+            twin_real += dx[0, k] * c + dx[1, k] * d + a * dy[0, k] + b * dy[1, k]
+            twin_imag += dx[1, k] * c - dx[0, k] * d + b * dy[0, k] - a * dy[1, k]
+        sums[0, point], sums[1, point], sums[2, point], sums[3, point] = real, imag, twin_real, twin_imag
+    return sums
+
+
+@kernel
+def _cross_by_trial(signals: Array, offsets: Array, first: Array, second: Array, n_trials: int) -> Array:
+    """(4, point, trial): as `_cross_sums`, but summed only over the moments of each trial."""
+    sums = np.zeros((4, len(first), n_trials), np.float32)
+    for point in range(len(first)):
+        x, y, dx, dy = signals[first[point]], signals[second[point]], offsets[first[point]], offsets[second[point]]
+        real, imag, twin_real, twin_imag = sums[0, point], sums[1, point], sums[2, point], sums[3, point]
+        for start in range(0, x.shape[1], n_trials):
+            a, b, c, d = x[0, start:], x[1, start:], y[0, start:], y[1, start:]
+            da, db, dc, dd = dx[0, start:], dx[1, start:], dy[0, start:], dy[1, start:]
+            for k in range(n_trials):
+                real[k] += a[k] * c[k] + b[k] * d[k]
+                imag[k] += b[k] * c[k] - a[k] * d[k]
+            for k in range(n_trials):
+                twin_real[k] += da[k] * c[k] + db[k] * d[k] + a[k] * dc[k] + b[k] * dd[k]
+                twin_imag[k] += db[k] * c[k] - da[k] * d[k] + b[k] * dc[k] - a[k] * dd[k]
+    return sums
+
+
+@kernel
+def _add_imaginary(signals: Array, first: Array, second: Array, weights: Array, targets: Array, out: Array) -> None:
+    """Add each point's weighted Im(x·conj(y)) to its row of (target, trial)."""
+    n_trials = out.shape[1]
+    for point in range(len(first)):
+        x, y, sums, weight = signals[first[point]], signals[second[point]], out[targets[point]], weights[point]
+        for start in range(0, x.shape[1], n_trials):
+            a, b, c, d = x[0, start:], x[1, start:], y[0, start:], y[1, start:]
+            for k in range(n_trials):
+                sums[k] += weight * (b[k] * c[k] - a[k] * d[k])
 
 
 @dataclass
 class Plane:
     bands: Bands
     settings: DelaySettings
-    signals: Array  # (channel, freq, time, observation)
+    signals: Array  # (line, part, observation); the lines are (freq, channel, time)
     offsets: Array  # the same, weighted by the distance from each band's centre; 0 for the paper's estimator
-    resamples: Array  # (observation, resample): how often each is drawn
-    responds: Array  # (channel, freq, time): whether it has an evoked response then, within an octave
-    spans: Array  # of the filters
+    norms: Array  # (line): of the signals
+    resamples: Array  # (trial, resample): how often each is drawn
+    responds: Array  # (line): whether the channel has an evoked response then, within an octave
 
     @classmethod
     def of(cls, bands: Bands, settings: DelaySettings) -> Self:
-        signals, n = bands.plane(), bands.n_trials
-        power = signals.real**2 + signals.imag**2
-        chance = power.mean(axis=-1)[:, None] / np.array([len(trials) for trials in bands.groups])[:, None, None]
-        responds = (bands.evoked_power() > _RESPONDS * chance).any(axis=1) & (not bands.is_pooled)
-        # Jitter cancels the faster part of a response in the mean, and leaves it in the trials.
-        is_near = np.abs(np.log2(bands.freqs[:, None] / bands.freqs)) <= 1
-        responds = is_near @ responds
-        if settings.estimator == "paper":
-            signals, offsets = unit_phasors(signals), np.zeros(signals.shape, signals.dtype)
-        else:
-            trial_power = power.reshape(*power.shape[:3], n, -1).mean(axis=(2, 4))[:, :, None]
-            gains = np.sqrt(outlier_weights(trial_power, axis=3)).repeat(len(bands.moments), axis=3)
-            offsets = bands.plane(by_offset=True)
-            signals *= gains
-            offsets *= gains
+        n, lines = bands.n_trials, (len(bands.freqs), bands.n_channels, len(bands.times))
+        signals, offsets = (np.zeros((*lines, 2, len(bands.moments), n), np.float32) for _ in range(2))
+
+        def fill(index: int) -> tuple[Array, Array]:
+            checkpoint()
+            band = bands.parts(index, bands.times, out=signals[index])
+            power = mean_power(band)  # (channel, time, trial)
+            if settings.estimator == "paper":
+                band /= np.sqrt((band**2).sum(axis=2, keepdims=True) + 1e-30)
+            else:
+                gains = np.sqrt(outlier_weights(power.mean(axis=1), axis=1))[:, None, None, None]
+                band *= gains
+                bands.parts(index, bands.times, by_offset=True, out=offsets[index])
+                offsets[index] *= gains
+            return power.mean(axis=2), np.sqrt(np.einsum("ctpmr,ctpmr->ct", band, band))
+
+        with thread_pool() as spread:
+            power, norms = map(np.array, zip(*spread(fill, range(len(bands.freqs))), strict=True))
         draws = generator(settings.seed, 9).multinomial(max(n // 2, 2), np.full(n, 1 / n), settings.n_resamples)
-        resamples = draws.T.repeat(len(bands.moments), axis=0).astype(np.float32)
-        return cls(bands, settings, signals, offsets, resamples, responds, bands.bank.spans)
+        signals, offsets = (values.reshape(norms.size, 2, -1) for values in (signals, offsets))
+        responds = _responds(bands, power).ravel()
+        return cls(bands, settings, signals, offsets, norms.ravel(), draws.T.astype(np.float32), responds)
 
-    def _products(self, pair: Pair, region: Region, by_trial: bool) -> tuple[Array, Array]:
-        x, y, dx, dy = (values[channel].view(np.float32) for values in (self.signals, self.offsets) for channel in pair)
-        return _cross_terms(x, y, dx, dy, region.rows.copy(), region.columns.copy(), by_trial)
 
-    def relation(self, pair: Pair, region: Region, draws: Array | None = None) -> Relation:
-        """Of all observations, or of each column of `draws` (observation, resample)."""
-        terms, sizes = self._products(pair, region, draws is not None)
-        sums = terms[..., 0] if draws is None else (terms @ draws).swapaxes(1, 2)
-        cross = sums[0] + 1j * sums[1]
+def _responds(bands: Bands, power: Array) -> Array:
+    """From the mean power of the trials; both are (freq, channel, time)."""
+    if bands.is_pooled:
+        return np.zeros(power.shape, bool)
+    chance = power[:, :, None] / np.array([len(trials) for trials in bands.groups])[:, None]
+    responds = (bands.evoked_power() > _RESPONDS * chance).any(axis=2)
+    # Jitter cancels the faster part of a response in the mean, and leaves it in the trials.
+    is_near = np.abs(np.log2(bands.freqs[:, None] / bands.freqs)) <= 1
+    return np.array([responds[near].any(axis=0) for near in is_near])
+
+
+class PairPlanes:
+    """The planes of some pairs, whose relation is computed once at the points that matter."""
+
+    def __init__(self, plane: Plane, channels: Array, matters: Array) -> None:
+        """`channels` is (pair, 2), and `matters` a mask (pair, freq, time)."""
+        self._plane, self._channels, self.shape = plane, channels, matters.shape
+        self.bands, self.settings = plane.bands, plane.settings
+        # Point by point, so that pairs find a channel that they share in the cache.
+        rows, columns, pairs = np.nonzero(matters.transpose(1, 2, 0))
+        first, second = self._lines(pairs, rows, columns)
+        sums = _cross_sums(plane.signals, plane.offsets, first, second)
+        coherency = (sums[0] + 1j * sums[1]) / (plane.norms[first] * plane.norms[second] + 1e-30)
+        self._relation = Relation(*self._phases_and_omegas(sums, rows), coherency)
+        self._places = np.zeros(self.shape, np.int32)
+        self._places[pairs, rows, columns] = np.arange(len(rows))
+
+    def _lines(self, pairs: Array | int, rows: Array, columns: Array) -> tuple[Array, Array]:
+        n_times = len(self.bands.times)
+        origins = rows * (self.bands.n_channels * n_times) + columns
+        return origins + self._channels[pairs, 0] * n_times, origins + self._channels[pairs, 1] * n_times
+
+    def _phases_and_omegas(self, sums: Array, rows: Array) -> tuple[Array, Array]:
+        real, imag, twin_real, twin_imag = sums
         # A filter passes the phase of whatever is shared within it, which need not lie at its centre.
-        offset = (sums[2] * sums[0] + sums[3] * sums[1]) / (2 * (sums[0] ** 2 + sums[1] ** 2) + 1e-30)
-        centres = self.bands.freqs[region.rows]
-        reach = np.minimum(1 / self.spans[region.rows], centres / 2)
-        omegas = 2 * np.pi * (centres + offset.clip(-reach, reach))
-        return Relation(
-            np.ascontiguousarray(np.angle(cross), float), np.ascontiguousarray(omegas), cross / (sizes + 1e-30)
-        )
+        offset = (twin_real * real + twin_imag * imag) / (2 * (real**2 + imag**2) + 1e-30)
+        centres = self.bands.freqs[rows]
+        reach = np.minimum(1 / self.bands.spans[rows], centres / 2)
+        omegas = 2 * np.pi * (centres + np.minimum(np.maximum(offset, -reach), reach))
+        return np.arctan2(imag, real).astype(float), omegas
 
-    def imaginary_parts(self, pair: Pair, region: Region) -> Array:
-        """(point, trial): each trial's share of the imaginary coherency."""
-        terms, sizes = self._products(pair, region, True)
-        return np.asarray(terms[1].reshape(len(sizes), self.bands.n_trials, -1).sum(axis=2) / (sizes[:, None] + 1e-30))
+    def relation(self, regions: Regions) -> Relation:
+        places = self._places[regions.points]
+        return Relation(*(values[places] for values in self._relation))
 
-    def estimate(self, differences: Array, omegas: Array, coherency: Array) -> Array:
-        """(resample, 2): the delay and its runner-up."""
-        weights = np.empty(0) if self.settings.estimator == "paper" else precision(coherency)
-        return candidates.estimate(differences, omegas, weights, self.settings.max_delay)
+    def resampled(self, pair: int, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """The phase differences and ω of one pair, as (resample, point)."""
+        plane, (first, second) = self._plane, self._lines(pair, rows, columns)
+        by_trial = _cross_by_trial(plane.signals, plane.offsets, first, second, self.bands.n_trials)
+        return self._phases_and_omegas(plane.resamples.T @ by_trial.swapaxes(1, 2), rows)
+
+    def imaginary_sums(self, regions: Regions, weights: Array, targets: Array) -> Array:
+        """(target, trial): each trial's share of the imaginary coherency, as a weighted sum over a target's points."""
+        order, norms = np.lexsort((regions.columns, regions.rows)), self._plane.norms
+        first, second = self._lines(*(indices[order] for indices in regions.points))
+        weights = (weights[order] / (norms[first] * norms[second] + 1e-30)).astype(np.float32)
+        sums = np.zeros((targets.max(initial=-1) + 1, self.bands.n_trials), np.float32)
+        _add_imaginary(self._plane.signals, first, second, weights, targets[order], sums)
+        return sums
+
+    def both_respond(self, regions: Regions) -> Array:
+        """(point): whether both channels have an evoked response there."""
+        first, second = self._lines(*regions.points)
+        return np.asarray(self._plane.responds[first] & self._plane.responds[second])
+
+    def estimate(self, relation: Relation, sizes: Array) -> Array:
+        """(region, 2): the delay and its runner-up, for regions of these sizes. Resamples share one coherency."""
+        weights = np.empty(0) if self.settings.estimator == "paper" else precision(relation.coherency)
+        return candidates.estimate(relation.differences, relation.omegas, weights, sizes, self.settings.max_delay)
 
 
 def precision(coherency: Array) -> Array:
     """The variance of a phase difference is ∝ (1 − c²)/c²."""
-    squared = np.abs(coherency).astype(float).clip(0, 0.99) ** 2
+    squared = np.minimum(np.abs(coherency).astype(float), 0.99) ** 2
     return np.asarray(squared / (1 - squared))

@@ -1,67 +1,91 @@
-"""From one pair's significant points to regions that each hold one relation."""
+"""Many regions of the time-frequency plane at once. A grid has thousands of pairs, too many to take one by one."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.delays import candidates
-from synchroscope.analysis.delays.evidence import Box
-from synchroscope.analysis.delays.plane import Pair, Plane, Region
-from synchroscope.analysis.phase.trial_phases import within
 
-_EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
-_DISAGREEMENT = 3.0  # standard errors
-_CARRIES = 0.5  # of the strongest band's evidence
-_MOST_SPLITS = 2
+_EIGHT_NEIGHBOURS = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))  # within one pair's plane
 
 
-def _connected(mask: Array) -> list[Region]:
-    labelled, _ = ndimage.label(mask, _EIGHT_NEIGHBOURS)
-    return [Region(*points) for points in ndimage.value_indices(labelled, ignore_value=0).values()]
+@dataclass(frozen=True)
+class Regions:
+    """Their points lie end to end, in the order of (row, column) within each region. None is empty."""
 
+    pairs: Array  # (region): the pair that each belongs to
+    sizes: Array  # (region): in points
+    rows: Array  # (point): frequencies
+    columns: Array  # (point): times
 
-def _is_large(plane: Plane, region: Region) -> bool:
-    bands, span = plane.bands, plane.spans[region.rows[0]]
-    lasts = bands.is_pooled or np.ptp(bands.times[region.columns]) >= span / 5
-    return bool(lasts and np.ptp(bands.freqs[region.rows]) >= 1.5 / span)
+    @classmethod
+    def filling(cls, mask: Array) -> "Regions":
+        """One region for each pair that has points in the mask (pair, freq, time)."""
+        pairs, rows, columns = np.nonzero(mask)
+        return cls(*np.unique(pairs, return_counts=True), rows.copy(), columns.copy())
 
+    @classmethod
+    def connected(cls, mask: Array) -> "Regions":
+        """The points of the mask (pair, freq, time), joined over 8 neighbours."""
+        labels = ndimage.label(mask, _EIGHT_NEIGHBOURS)[0][mask]
+        order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)[1:]
+        pairs, rows, columns = (indices[order] for indices in np.nonzero(mask))
+        return cls(pairs[np.cumsum(sizes) - sizes], sizes, rows, columns)
 
-def _split(plane: Plane, pair: Pair, region: Region, splits: int) -> list[Region]:
-    """The region, with its large parts that disagree with it on the delay set apart."""
-    settings, bands = plane.settings, plane.bands
-    if not splits or np.ptp(bands.freqs[region.rows]) < 3 / plane.spans.max():
-        return [region]
-    differences, omegas, coherency = plane.relation(pair, region)
-    delay, _ = candidates.best_delay(differences, omegas, settings.max_delay)
-    strength = np.abs(coherency).clip(1e-3, 1)
-    n_independent = bands.n_observations / bands.redundancy(region.rows[0])
-    error = np.sqrt((1 - strength**2) / (2 * n_independent)) / strength
-    residual = np.abs(np.angle(np.exp(1j * (differences - omegas * np.nan_to_num(delay)))))
-    dissents, is_taken = np.zeros((2, *plane.signals.shape[1:3]), bool)
-    dissents[region] = residual > np.maximum(_DISAGREEMENT * error, omegas * settings.zero_lag)
-    parts = [part for part in _connected(dissents) if _is_large(plane, part)]
-    for part in parts:
-        is_taken[part] = True
-    if is_taken[region].all():
-        return [region]
-    rest = region.subset(~is_taken[region])
-    return [rest, *(piece for part in parts for piece in _split(plane, pair, part, splits - 1))]
+    def __len__(self) -> int:
+        return len(self.pairs)
 
+    def __add__(self, other: "Regions") -> "Regions":
+        return Regions(
+            np.concatenate([self.pairs, other.pairs]),
+            np.concatenate([self.sizes, other.sizes]),
+            np.concatenate([self.rows, other.rows]),
+            np.concatenate([self.columns, other.columns]),
+        )
 
-def pair_regions(plane: Plane, pair: Pair, scores: Array, threshold: float) -> list[Region]:
-    """The regions of `scores` (freq, time)."""
-    return [piece for region in _connected(scores > threshold) for piece in _split(plane, pair, region, _MOST_SPLITS)]
+    @cached_property
+    def starts(self) -> Array:
+        """(region): its first point."""
+        return np.asarray(np.cumsum(self.sizes) - self.sizes)
 
+    @cached_property
+    def owners(self) -> Array:
+        """(point): its region."""
+        return np.repeat(np.arange(len(self)), self.sizes)
 
-def box_region(plane: Plane, box: Box) -> Region:
-    rows = np.flatnonzero(within(plane.bands.freqs, box.fmin, box.fmax))
-    return Region.of(rows, np.flatnonzero(within(plane.bands.times, box.tmin, box.tmax)))
+    @cached_property
+    def points(self) -> tuple[Array, Array, Array]:
+        """An index into (pair, freq, time)."""
+        return self.pairs[self.owners], self.rows, self.columns
 
+    def where(self, is_kept: Array) -> "Regions":
+        """The regions in a mask (region)."""
+        at = is_kept[self.owners]
+        return Regions(self.pairs[is_kept], self.sizes[is_kept], self.rows[at], self.columns[at])
 
-def delayed_part(plane: Plane, pair: Pair, region: Region) -> Region:
-    """The region, without the bands at its top and bottom that mixing alone can explain."""
-    rows = np.unique(region.rows)
-    by_trial = (region.rows == rows[:, None]).astype(np.float32) @ plane.imaginary_parts(pair, region)
-    strengths = np.abs(by_trial.sum(axis=1)) / (np.linalg.norm(by_trial, axis=1) + 1e-30)
-    carrying = rows[strengths >= _CARRIES * strengths.max()]
-    return region.subset((region.rows >= carrying[0]) & (region.rows <= carrying[-1]))
+    def reduced_to(self, is_kept: Array) -> "Regions":
+        """The points in a mask (point). Regions that keep none are dropped."""
+        sizes = self.sum(is_kept)
+        return Regions(self.pairs[sizes > 0], sizes[sizes > 0], self.rows[is_kept], self.columns[is_kept])
+
+    def mask(self, shape: tuple[int, ...]) -> Array:
+        """(pair, freq, time)."""
+        mask = np.zeros(shape, bool)
+        mask[self.points] = True
+        return mask
+
+    # From values at each point to one for each region.
+
+    def sum(self, values: Array) -> Array:
+        return np.asarray(np.add.reduceat(values, self.starts))
+
+    def min(self, values: Array) -> Array:
+        return np.asarray(np.minimum.reduceat(values, self.starts))
+
+    def max(self, values: Array) -> Array:
+        return np.asarray(np.maximum.reduceat(values, self.starts))
+
+    def extent(self, values: Array) -> Array:
+        return np.asarray(self.max(values) - self.min(values))

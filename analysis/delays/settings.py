@@ -13,6 +13,7 @@ from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.settings import Names, option, require_order
 
 _USUAL_TOP = 30.0  # Hz
+_MOST_FOR_MPD = 32  # channels
 _SCALP_ZERO_LAG = 0.0075  # s, as in the paper
 _SHORTEST_ZERO_LAG = 0.001  # s; amplifiers' filters differ by a fraction of this
 
@@ -22,6 +23,11 @@ def proposed_zero_lag(kind: Kind, sfreq: float) -> float:
     if kind != "intracranial":
         return _SCALP_ZERO_LAG
     return round(min(max(1 / sfreq, _SHORTEST_ZERO_LAG), _SCALP_ZERO_LAG), 4)
+
+
+def proposed_detector(n_channels: int) -> Detector:
+    """The paper's detector tries every delay for every pair, which keeps the user waiting when there are many."""
+    return "mpd" if n_channels <= _MOST_FOR_MPD else "plv"
 
 
 class DelaySettings(PhaseSettings):
@@ -37,7 +43,9 @@ class DelaySettings(PhaseSettings):
     )
     tmin: float | None = option(None, "From (s)", "Use only the part of each trial from this time on.")
     tmax: float | None = option(None, "To (s)", "Use only the part of each trial up to this time.")
-    detector: Detector = option("mpd", "Detector", "The paper's mean phase difference, or coherence.")
+    detector: Detector = option(
+        "mpd", "Detector", "The paper's mean phase difference; PLV, which is much like it and far faster; or coherence."
+    )
     estimator: Literal["weighted", "paper"] = option(
         "weighted",
         "Delay estimate",

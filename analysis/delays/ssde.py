@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks, split
+from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks
 from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.progress import part, report
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.delays import candidates
-from synchroscope.analysis.delays.bands import Bands
-from synchroscope.analysis.delays.detection import detect, n_rounds, summed_distance
-from synchroscope.analysis.delays.events import Event, Findings, pair_events
-from synchroscope.analysis.delays.evidence import screen
+from synchroscope.analysis.delays.bands import Bands, in_tiles
+from synchroscope.analysis.delays.describing import EVENT, Findings
+from synchroscope.analysis.delays.detection import Detection, detect, n_rounds, summed_distance
+from synchroscope.analysis.delays.events import find_events
+from synchroscope.analysis.delays.evidence import Screening, screen
 from synchroscope.analysis.delays.network import link_events
-from synchroscope.analysis.delays.plane import Pair, Plane, Region
+from synchroscope.analysis.delays.plane import PairPlanes, Plane
+from synchroscope.analysis.delays.regions import Regions
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.kernels import integer_phases
@@ -32,7 +33,8 @@ from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import record
 
 FEWEST_TRIALS = 5
-_CHUNKS_OF_PAIRS = 48
+_TILE = 16  # channels; a chunk holds the pairs between two such sets
+_FEWEST_CHUNKS = 8
 _NULL_HYPOTHESIS = "The two channels are unrelated within a trial, though each may respond to the event."
 _IN_SECONDS = ("delay", "delay_low", "delay_high", "runner_up", "tmin", "tmax")
 _SHARED_REFERENCE = (
@@ -72,30 +74,38 @@ def _bands(trials: Trials, settings: DelaySettings) -> Bands:
     # How many pairs hold events is not known yet; in real recordings, most do.
     seconds = detecting + n_pairs * (0.005 + 1e-8 * n_phases)
     announce("Estimating these delays", seconds, memory, "Use fewer channels, trials or frequencies.")
-    return bands
+    return bands.transform()
 
 
-def _as_arrays(regions: list[tuple[Pair, Event | None]]) -> Arrays:
-    events = [(pair, event) for pair, event in regions if event]
-    return {
-        **{f.name: np.array([getattr(event, f.name) for _, event in events], f.type) for f in fields(Event)},
-        "pair": np.array([pair for pair, _ in events], int).reshape(-1, 2),
-        "fits": np.array([event is not None for _, event in regions], bool),
-    }
+def _as_arrays(events: Array, channels: Array) -> Arrays:
+    return {"events": events, "channels": channels}
 
 
-def _estimator(bands: Bands, settings: DelaySettings) -> Callable[[list[Findings]], Arrays]:
+def _estimator(bands: Bands, settings: DelaySettings) -> Callable[[Findings], Arrays]:
     plane = Plane.of(bands, settings)
-    return lambda chunk: _as_arrays(
-        [(findings.pair, event) for findings in chunk for event in pair_events(plane, findings)]
-    )
+    return lambda findings: _as_arrays(*find_events(plane, findings))
 
 
-def _event_table(estimates: Arrays, names: list[str], zero_lag: float) -> xr.Dataset:
+def _estimates(bands: Bands, settings: DelaySettings, detection: Detection, screening: Screening) -> Arrays:
+    """The events of the pairs that pass either test, and their channels."""
+    is_related = (detection.scores.max(axis=(1, 2)) > detection.threshold) | (screening.best > screening.threshold)
+    order, channels = in_tiles(bands.n_channels, _TILE), np.column_stack(np.triu_indices(bands.n_channels, 1))
+    related = order[is_related[order]]
+    if not len(related):
+        return _as_arrays(np.empty(0, EVENT), channels[:0])
+    n_chunks = max(math.ceil(len(related) / _TILE**2), min(len(related) // _TILE + 1, _FEWEST_CHUNKS))
+    chunks = [
+        Findings(channels[pairs], detection.scores[pairs], detection.threshold, screening.of_pairs(pairs))
+        for pairs in np.array_split(related, n_chunks)
+    ]
+    return joined(list(map_chunks(partial(_estimator, bands, settings), chunks, "Estimating delays")))
+
+
+def _event_table(estimates: Array, pairs: Array, names: list[str], zero_lag: float) -> xr.Dataset:
     """Clear delays come first, by their evidence; then the other events, by their score."""
     is_clear = (np.abs(estimates["delay"]) >= zero_lag) & ~estimates["ambiguous"]
-    order = np.lexsort((-estimates["score"], -np.where(is_clear, estimates["evidence"], 0)))
-    columns, pairs = {f.name: estimates[f.name][order] for f in fields(Event)}, estimates["pair"][order]
+    order = np.lexsort((*pairs.T[::-1], -estimates["score"], -np.where(is_clear, estimates["evidence"], 0)))
+    columns, pairs = {name: estimates[name][order] for name in EVENT.names or ()}, pairs[order]
     flipped = columns["delay"] < 0
     pairs[flipped] = pairs[flipped, ::-1]
     for name in ("delay", "delay_low", "delay_high", "runner_up", "psi"):
@@ -124,31 +134,19 @@ def _caveats(events: xr.Dataset, reference: str) -> list[str]:
 
 def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
     facts = trials.facts()
-    trials = trials.subset(names=sorted(trials.names))  # The second of a pair is the one that is shifted.
     bands = _bands(trials, settings)
     with part(0, 0.1):
         screening = screen(bands, settings.max_delay, settings.alpha, settings.seed)
     with part(0.1, 0.7):
         detection = detect(bands, settings.detector, settings.alpha, settings.seed)
-    pairs = list(combinations(range(bands.n_channels), 2))
-    locks = detection.scores.max(axis=(1, 2)) > detection.threshold
-    related = np.flatnonzero(locks | np.array([bool(pair.boxes) for pair in screening.pairs]))
-    chunks = [
-        [
-            Findings(pairs[i], detection.scores[i], detection.threshold, screening.pairs[i], screening.threshold)
-            for i in numbers
-        ]
-        for numbers in split(related, values_each=0, fewest=_CHUNKS_OF_PAIRS)
-    ]
     with part(0.7, 1):
-        estimates = joined(
-            list(map_chunks(partial(_estimator, bands, settings), chunks, "Estimating delays")) or [_as_arrays([])]
-        )
-    events = _event_table(estimates, trials.names, settings.zero_lag)
+        estimates = _estimates(bands, settings, detection, screening)
+    fits = np.isfinite(estimates["events"]["delay"])
+    events = _event_table(estimates["events"][fits], estimates["channels"][fits], bands.names, settings.zero_lag)
     facts |= {
         "threshold": detection.threshold,
         "evidence_threshold": screening.threshold,
-        "n_out_of_range": int((~estimates["fits"]).sum()),
+        "n_out_of_range": int((~fits).sum()),
         "over": "segments" if bands.is_pooled else "trials",
         "notes": [*facts["notes"], *_caveats(events, facts["reference"])],
     }
@@ -160,18 +158,20 @@ def event_detail(
 ) -> xr.Dataset:
     """For two channels in a box: ρ against the delay at each frequency, and the density of candidate delays."""
     bands = _bands(trials, settings)
+    pair = np.array([[bands.names.index(name) for name in trials.names[:2]]])
     rows, columns = np.flatnonzero(within(bands.freqs, *band)), np.flatnonzero(within(bands.times, *span))
     shifts = np.linspace(-settings.max_delay, settings.max_delay, 121)
     times, order = bands.times[columns], np.arange(bands.n_observations)
 
     def rho(index: int) -> Array:
-        source = integer_phases(np.tile(bands.at(index, times, 0), len(shifts)))
-        sink = integer_phases(bands.at(index, np.add.outer(shifts, times).ravel(), 1))
+        source = integer_phases(np.tile(bands.at(index, times, pair[0, 0]), len(shifts)))
+        sink = integer_phases(bands.at(index, np.add.outer(shifts, times).ravel(), pair[0, 1]))
         distance = np.empty(source.shape[1], np.int32)
         summed_distance(source, sink, 0, order, order, distance)
         return np.asarray(1 - distance.reshape(len(shifts), -1).mean(axis=1) / (32768 * len(order)))
 
-    differences, omegas, _ = Plane.of(bands, settings).relation((0, 1), Region.of(rows, columns))
+    box = np.outer(within(bands.freqs, *band), within(bands.times, *span))[None]
+    differences, omegas, _ = PairPlanes(Plane.of(bands, settings), pair, box).relation(Regions.filling(box))
     grid, heights = candidates.density(
         differences, omegas, candidates.kernel_width(differences, omegas), settings.max_delay
     )
@@ -224,7 +224,8 @@ def delays(
     phase, bandwidth, n_cycles
         ``"quadrature"``, ``"hilbert"`` or ``"morlet"``, as for `synchrony`.
     detector, estimator
-        ``"mpd"`` or ``"coherence"``; ``"weighted"`` or ``"paper"`` (see ``docs/delays.md``).
+        The detector of locking is ``"mpd"`` (the paper's), ``"plv"`` (much like it, and far faster for many channels)
+        or ``"coherence"``. The estimator is ``"weighted"`` or ``"paper"`` (see ``docs/delays.md``).
     n_resamples, seed
         Resamples of half the trials, for each delay's interval and runner-up.
 

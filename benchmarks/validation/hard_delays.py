@@ -58,9 +58,10 @@ NULLS = {
 
 def passes_screening(epochs):
     """No arrow is clear unless its pair passes this first step of `sy.delays`, so the rest can be spared."""
-    trials, settings = Trials.of(epochs, sorted(epochs.ch_names)), DelaySettings()
-    bands = Bands(trials, settings.bank(trials), settings.max_delay)
-    return any(pair.boxes for pair in screen(bands, settings.max_delay, settings.alpha, settings.seed).pairs)
+    trials, settings = Trials.of(epochs), DelaySettings()
+    bands = Bands(trials, settings.bank(trials), settings.max_delay).transform()
+    screening = screen(bands, settings.max_delay, settings.alpha, settings.seed)
+    return screening.best.max() > screening.threshold
 
 
 def arrows_in(null, seed):

@@ -33,7 +33,7 @@ def clear_delays(events):
 
 def bands_of(data):
     trials = Trials.of(epochs_of(data))
-    return Bands(trials, DelaySettings(freqs=[10, 30]).bank(trials), 0.075)
+    return Bands(trials, DelaySettings(freqs=[10, 30]).bank(trials), 0.075).transform()
 
 
 def test_bands_at_any_moment_are_the_quadrature_filters():
