@@ -36,16 +36,25 @@
     return `upload-${hash}`;
   }
 
+  // A FreeSurfer folder also holds the MRI with the face, which need not leave this computer.
+  function anatomyAmong(files) {
+    const WANTED = /^([lr]h[._]pial(\.T1)?|.*pial.*\.gii(\.gz)?|aparc\+aseg\.(mgz|nii|nii\.gz)|.*aparcaseg.*\.nii\.gz)$/i;
+    const wanted = files.filter(([name, file]) => !name.includes("/") || (WANTED.test(file.name) && !/inflated/i.test(file.name)));
+    if (!wanted.length) throw new Error("This folder has no lh.pial, rh.pial or aparc+aseg.mgz. Choose the files themselves.");
+    return wanted;
+  }
+
   // `gathering` resolves to a list of [path, file].
   async function upload(gathering) {
     if (busy) return;
     busy = true;
     set("upload-error", { children: "" });
     try {
-      const files = await gathering;
+      const anatomy = zone()?.parentElement.dataset.anatomy ?? ""; // the recording that it is for
+      const files = anatomy ? anatomyAmong(await gathering) : await gathering;
       const total = files.reduce((sum, [, file]) => sum + file.size, 0);
       const key = fingerprint(files);
-      const asked = new URLSearchParams({ bytes: total, files: files.length, resume: localStorage[key] ?? "" });
+      const asked = new URLSearchParams({ bytes: total, files: files.length, anatomy, resume: localStorage[key] ?? "" });
       const { upload, received } = await send("POST", `?${asked}`);
       localStorage[key] = upload;
       let sent = 0;
@@ -61,8 +70,9 @@
         }
       }
       show("Checking the files", 1);
-      const { recordings } = await send("POST", `/${upload}/finish`);
+      const { recordings } = await send("POST", `/${upload}/${anatomy ? `anatomy/${encodeURIComponent(anatomy)}` : "finish"}`);
       localStorage.removeItem(key);
+      if (anatomy) return window.dash_clientside.set_props("nudge", { data: Date.now() });
       if (zone()?.dataset.receiver) return window.dash_clientside.set_props(zone().dataset.receiver, { data: recordings });
       const one = { path: "/prepare", search: `?recording=${recordings[0]}` };
       window.dash_clientside.shell.go(recordings.length === 1 ? one : { path: "/", search: `?added=${Date.now()}` });

@@ -11,7 +11,9 @@ from flask import Blueprint, request
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.sources import safe_relative_path
+from synchroscope.workspace import anatomy_changes
 from synchroscope.workspace.faults import explained
+from synchroscope.workspace.jobs import anatomy_tasks
 from synchroscope.workspace.services import Services
 
 _SPARE_BYTES = 2**28
@@ -50,7 +52,8 @@ def upload_routes(services: Services) -> Blueprint:
     @routes.post("")
     def begin() -> dict[str, Any]:
         """With `resume`, the upload of that name goes on if it is still here."""
-        _check_size(size := request.args.get("bytes", 0, int), request.args.get("files", 0, int))
+        size, n_files = request.args.get("bytes", 0, int), request.args.get("files", 0, int)
+        (anatomy_tasks.check_size if request.args.get("anatomy") else _check_size)(size, n_files)
         try:
             folder = store.incoming(request.args.get("resume", ""))
         except InputError:
@@ -87,5 +90,10 @@ def upload_routes(services: Services) -> Blueprint:
             limits.READING_SECONDS + 10 * sum(_sizes(store.incoming(upload)).values()) / limits.READING_BYTES_PER_SECOND
         )
         return {"recordings": services.calls.send("upload", seconds, name=upload).result()}
+
+    @routes.post("/<upload>/anatomy/<recording>")
+    def finish_anatomy(upload: str, recording: str) -> dict[str, Any]:
+        anatomy_changes.add(services, recording, upload)
+        return {}
 
     return routes

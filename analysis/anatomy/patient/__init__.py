@@ -1,0 +1,1 @@
+"""The patient's own anatomy: reading surfaces and a label volume, and fitting them to the contacts."""
