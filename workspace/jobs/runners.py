@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.anatomy.regions_locking import region_locking
 from synchroscope.analysis.clusters.comparing.comparison import CompareSettings, compare_sets
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import run_clusters, window_matrix
@@ -193,6 +194,11 @@ def _window(work: _Work) -> xr.Dataset:
     return window_matrix(work.inst(), ClusterSettings.checked(**work.settings), *work.task.options["span"])
 
 
+def _regions(work: _Work) -> xr.Dataset:
+    settings, options = ClusterSettings.checked(**work.settings), work.task.options
+    return region_locking(work.inst(), settings, dict(options["channels"]), options["spans"])
+
+
 def _locking(work: _Work) -> xr.Dataset:
     options = work.task.options
     return contact_locking(work.signal(), LockingSettings.checked(**work.settings), options["span"], options["onset"])
@@ -213,6 +219,7 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "clusters": lambda work: run_clusters(work.inst(), ClusterSettings.checked(**work.settings)),
     "window": _window,
     "compare": _compare,
+    "regions": _regions,
     "locking": _locking,
     "seizures": _seizures,
     "neighbourhoods": _local(neighbourhood_maps),

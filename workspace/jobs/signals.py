@@ -30,7 +30,7 @@ _MOST_VALUES = 8  # of each kind, since an open file or a header takes memory to
 
 
 def _phase_memo() -> Memo[TrialPhases]:
-    return Memo(lambda phases: getattr(phases, "nbytes", 0), _PHASE_BYTES, 2)
+    return Memo(lambda phases: phases.nbytes, _PHASE_BYTES, 2)
 
 
 @dataclass

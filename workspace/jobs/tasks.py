@@ -1,6 +1,6 @@
 """From a setup and a selection to the tasks whose results the views need."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -107,6 +107,11 @@ class Plan:
             for name in self.setup.preparation.periods
         }
 
+    @property
+    def _period(self) -> list[Range] | None:
+        """The spans of the selected condition, if that is a period."""
+        return dict(zip("ab", self.periods.values(), strict=False)).get(self.selection.condition)
+
     def _clipped(self, spans: list[Range], to: Range) -> list[Range]:
         return [(max(start, to[0]), min(stop, to[1])) for start, stop in spans if start < to[1] and stop > to[0]]
 
@@ -126,8 +131,7 @@ class Plan:
     @property
     def delay_spans(self) -> list[Range]:
         """The selected time, widened until it holds enough segments."""
-        whole = [(0.0, self.summary.duration)]
-        spans = dict(zip("ab", self.periods.values(), strict=False)).get(self.selection.condition, whole)
+        spans = [(0.0, self.summary.duration)] if self._period is None else self._period
         if not self.selection.time:
             return spans
         (start, stop), step = self.selection.time, self.setup.preparation.segment / 2
@@ -286,6 +290,14 @@ class Plan:
     def window(self, start: float, stop: float) -> Task:
         return self._task("window", self.cluster_settings, True, span=(start, stop), condition=self._condition)
 
+    def regions(self, channels: Mapping[str, list[str]]) -> Task:
+        """`channels` are by region. Without a selected band, that of the clusters is used."""
+        fmin, fmax = self._band if self.selection.band else (self.setup.clusters.fmin, self.setup.clusters.fmax)
+        settings = ClusterSettings.checked(method="focal", fmin=fmin, fmax=fmax)
+        spans = ([self.selection.time] if self.selection.time else self._period) if self.over_time else None
+        members = list(channels.items())
+        return self._task("regions", settings, True, channels=members, spans=spans, condition=self._condition)
+
     def compare(self, sides: Sequence[Sequence[tuple[str, Sequence[Range] | None]]], settings: CompareSettings) -> Task:
         """Each side lists the keys of cluster results, with the spans of each that count."""
         return self._task("compare", settings, True, sides=sides)
@@ -327,7 +339,7 @@ class Plan:
     def propagation(self) -> Task:
         """Without a selected time, a period stands for its longest stretch. A few channels cannot show a wave."""
         span, channels = self.selection.time, self.selection.channels
-        if not span and (spans := dict(zip("ab", self.periods.values(), strict=False)).get(self.selection.condition)):
+        if not span and (spans := self._period):
             span = max(spans, key=lambda stretch: stretch[1] - stretch[0])
         (tmin, tmax), (fmin, fmax) = span or (None, None), self._band
         picks = list(channels) if len(channels) >= FEWEST_FOR_WAVE else None
