@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import model_validator
 
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.delays.settings import DelaySettings, proposed_zero_lag
+from synchroscope.analysis.delays.settings import DelaySettings, proposed_detector, proposed_zero_lag
 from synchroscope.analysis.maps.modes import ModeSettings
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.topography.topography import TopographySettings
@@ -52,7 +52,8 @@ class Setup(Settings):
 
     format: Literal[1] = 1
     settled: bool = True  # False: the rest is still to be proposed, once the file has been read this way
-    # Which proposals it gets. 1 keeps the recorded reference and the papers' methods; 2 resamples only above 1100 Hz.
+    # Which proposals it gets. 1 keeps the recorded reference and the papers' methods. 2 resamples only
+    # above 1100 Hz, and keeps the paper's detector of delays.
     proposal: int = 3
     log_frequencies: bool = False  # whether the map's frequencies, unless given a step, rise by a constant factor
     space: Literal["", "fsaverage", "MNI152", "individual"] = ""  # of the positions, as the user says if no file does
@@ -260,12 +261,15 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     top = min(_IMPLANT_TOP, math.floor(_TOP_SHARE * (resample or summary.sfreq)))
     if summary.kind == "intracranial" and top >= _LOWEST_WIDE_TOP:
         setup = setup.changed(log_frequencies=True).with_changes("synchrony", fmax=top)
-    # Channels are sampled in turn at the recorded rate, and resampling adds no delay between them.
-    sampling_rate = summary.sfreq if earlier.proposal > 2 else resample or summary.sfreq
+    delays = setup.delays.changed(zero_lag=proposed_zero_lag(summary.kind, resample or summary.sfreq))
+    if earlier.proposal > 2:
+        # Channels are sampled in turn at the recorded rate, and resampling adds no delay between them.
+        zero_lag = proposed_zero_lag(summary.kind, summary.sfreq)
+        delays = delays.changed(zero_lag=zero_lag, detector=proposed_detector(len(summary.brain)))
     return setup.changed(
         preparation=_with_best_reference(summary, preparation).changed(notch=notch),
         clusters=ClusterSettings(method="focal"),
-        delays=setup.delays.changed(zero_lag=proposed_zero_lag(summary.kind, sampling_rate)),
+        delays=delays,
     )
 
 

@@ -56,6 +56,10 @@ class Memo(Generic[Value]):
         self.trim()
         return value
 
+    def clear(self) -> None:
+        with self._guard:
+            self._values.clear()
+
     def trim(self) -> None:
         """Drop the values that were used longest ago, until the rest fit. Call it after one has grown."""
         with self._guard:

@@ -37,7 +37,7 @@ from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.seizures.course import Episode, follow_seizures
 from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
-from synchroscope.workspace.jobs import study_tasks
+from synchroscope.workspace.jobs import anatomy_tasks, study_tasks
 from synchroscope.workspace.jobs.signals import Cut, Signals
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Prepared
@@ -231,6 +231,7 @@ _KINDS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "survey": lambda work: study_tasks.run_survey(work.task, work.signals),
     "subject": lambda work: study_tasks.run_subject(work.task, work.signals),
     "study": lambda work: study_tasks.run_gathering(work.task, work.store),
+    anatomy_tasks.KIND: lambda work: anatomy_tasks.run_fit(work.task, work.store),
     "template": lambda _work: run_template(),
     "modes": lambda work: run_modes(work.inst(), ModeSettings.checked(**work.settings)),
 }

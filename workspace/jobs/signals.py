@@ -8,6 +8,7 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.memo import Memo
+from synchroscope.analysis.compute.memory import release_memory
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
@@ -64,6 +65,12 @@ class Signals:
         )
         self._prepared: Memo[Inst] = Memo(held_bytes, _PREPARED_BYTES, _MOST_VALUES)
         self._cuts: Memo[Cut] = Memo(lambda cut: cut.nbytes, _CUT_BYTES, _MOST_VALUES)
+
+    def forget(self) -> None:
+        """Let go of every recording, and so of its open files."""
+        for memo in (self._opened, self._prepared, self._cuts):
+            memo.clear()
+        release_memory()
 
     def _identity(self, recording: str, reading: Reading, *more: Any) -> str:
         return digest([self._store.content(self._store.entry(recording)), reading.model_dump(), *more])
