@@ -16,6 +16,7 @@
       link.ariaCurrent = location.pathname.startsWith(shell().prefix() + page) ? "page" : null;
       link.hidden = "optional" in link.dataset && !(suited.recording === recording && suited.pages.includes(page));
     }
+    document.body.classList.toggle("has-coordinates", suited.recording === recording && suited.pages.includes("anatomy"));
     document.getElementById("steps").hidden = !recording;
     document.getElementById("open-result").textContent = menu().querySelector("[aria-current] b")?.textContent ?? "";
   }

@@ -6,7 +6,7 @@
   let isPaused = matchMedia("(prefers-reduced-motion: reduce)").matches;
   let loading;
 
-  const load = () =>
+  const loadPlotly = () =>
     (loading ??= new Promise((onload, onerror) => {
       const src = `${window.dash_clientside.shell.prefix()}plotly.js`;
       document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
@@ -14,6 +14,9 @@
       loading = null;
       throw error;
     }));
+
+  // Everything that it takes to draw this figure at once.
+  const load = (figure) => Promise.all([loadPlotly(), figure && window.dash_clientside.brain.fetchMesh(figure)]);
 
   const sizeOf = (plot) => ({ width: Math.max(plot.clientWidth, 40), height: Math.max(plot.clientHeight, 40) });
 
@@ -50,7 +53,9 @@
   }
 
   function listen(plot, onGesture) {
-    plot.on("plotly_click", ({ points: [{ x, y, customdata, curveNumber }] }) => onGesture("point", { x, y, customdata, trace: curveNumber }));
+    const onPoint = ({ x, y, customdata, curveNumber }) => onGesture("point", { x, y, customdata, trace: curveNumber });
+    plot.on("plotly_click", ({ points }) => plot.layout.scene || onPoint(points[0]));
+    window.dash_clientside.brain.listen(plot, onPoint);
     plot.on("plotly_selected", (box) => {
       const [x, y] = ["x", "y"].map((letter) => Object.entries(box?.range ?? {}).find(([axis]) => axis[0] === letter)?.[1]);
       if (!x || !y) return;
@@ -70,7 +75,9 @@
     shown.set(plot, now);
     const moves = before && movedShapes(before, now);
     if (moves && !plot.layout.selections?.length) return moves.length && move(plot, moves);
-    await window.Plotly.react(plot, data, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG);
+    await window.dash_clientside.brain.withMesh(plot, data, (traces) =>
+      window.Plotly.react(plot, traces, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG),
+    );
     if (!before) listen(plot, onGesture);
     animate(plot, figure.animation);
   }

@@ -67,7 +67,7 @@
 
   async function follow(lines, views, signal) {
     for await (const line of lines) {
-      if (line.content && views[line.view].classList.contains("view-graph")) await dash().plots.load();
+      if (line.content && views[line.view].classList.contains("view-graph")) await dash().plots.load(line.content);
       if (signal.aborted || views[line.view]?.isConnected === false) return;
       if (line.view) {
         await show(views[line.view], line);
@@ -101,7 +101,7 @@
     const address = location.href;
     const drawn = Object.fromEntries(Object.entries(views).map(([name, view]) => [name, versions.get(view) ?? null]));
     // The overview draws small, except in an enlarged card.
-    const path = document.querySelector(".enlarged") ? "" : location.pathname;
+    const path = location.pathname + (document.querySelector(".enlarged") ? "/enlarged" : "");
     const body = JSON.stringify({ search: location.search, path, theme: root.dataset.mantineColorScheme, drawn, ...action });
     try {
       const options = { method: "POST", headers: { "Content-Type": "application/json" }, body, signal: own.signal };

@@ -43,6 +43,7 @@ _RESULT_GROUPS = {
         "synchrony": ResultPage("When, and in which rhythm"),
         "clusters": ResultPage("Which channels form groups, and which groups recur"),
         "contacts": ResultPage("Those groups beside the clinical zones", _is_implant),
+        "anatomy": ResultPage("Where the contacts lie in the brain", lambda context: context.has_coordinates),
         "modes": ResultPage("In the signal's own rhythms, without fixed bands"),
     },
     "What differs between A and B": {

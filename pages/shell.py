@@ -23,6 +23,7 @@ from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import data, icon, message
 from synchroscope.pages import home, learn, navigation, recordings, report
+from synchroscope.pages.anatomy import anatomy
 from synchroscope.pages.prepare import prepare
 from synchroscope.pages.results import (
     clusters,
@@ -48,6 +49,7 @@ PAGES: dict[str, Callable[[Selection], list[Any]]] = {
     "synchrony": synchrony.layout,
     "clusters": clusters.layout,
     "contacts": contacts.layout,
+    "anatomy": anatomy.layout,
     "compare": compare.layout,
     "topography": topography.layout,
     "delays": delays.layout,

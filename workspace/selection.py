@@ -11,6 +11,18 @@ from synchroscope.analysis.stats.significance import Correction
 
 Range = tuple[float, float]
 Test = Literal["", "shuffle", "shift", "phase", "conditions", "baseline"]
+ByContact = Literal[
+    "clusters",
+    "share",
+    "window",
+    "participation",
+    "local-a",
+    "local-b",
+    "difference",
+    "joining",
+    "latency",
+    "electrode",
+]
 _LISTS = ("channels", "second", "show", "set_a", "set_b")
 _RANGES = ("time", "band", "zoom")
 
@@ -46,6 +58,9 @@ class Selection(BaseModel):
     mode: int | None = Field(None, ge=1)
     seizure: int | None = Field(None, ge=1)
     zone: Literal["onset", "resected", "eloquent"] = "onset"  # what a click on a contact marks
+    colour: ByContact = "clusters"  # of the contacts on the brain
+    size: ByContact | Literal["", "equal"] = ""  # "" follows the colour
+    form: Literal["flat", "3d"] = "flat"
     set_a: tuple[str, ...] = ()  # the recordings that are compared
     set_b: tuple[str, ...] = ()
     compared: Literal["mean_plv", "share"] = "mean_plv"

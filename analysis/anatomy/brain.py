@@ -9,10 +9,9 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.anatomy.mesh import Hemisphere, Mesh
+from synchroscope.analysis.anatomy.mesh import HEMISPHERES, Hemisphere, Mesh
 from synchroscope.analysis.anatomy.outlines import SIDES, Side, Silhouette, silhouette
 
-_HEMISPHERES: tuple[Hemisphere, ...] = ("left", "right")
 _MOST_TRIANGLES = 20_480  # of a hemisphere, as in fsaverage5; a browser without a graphics card can turn no more
 
 
@@ -26,9 +25,9 @@ class Brain:
     def of(cls, hemispheres: Mapping[Hemisphere, Mesh], is_template: bool = False) -> Self:
         """From the outer surface of one hemisphere or both, at any resolution."""
         silhouettes = {
-            side: silhouette([mesh for name, mesh in hemispheres.items() if {name, side} != {*_HEMISPHERES}], side)
+            side: silhouette([mesh for name, mesh in hemispheres.items() if {name, side} != {*HEMISPHERES}], side)
             for side in SIDES
-            if side in hemispheres or side not in _HEMISPHERES
+            if side in hemispheres or side not in HEMISPHERES
         }
         meshes = {name: mesh.simplified(_MOST_TRIANGLES) for name, mesh in hemispheres.items()}
         return cls(meshes, silhouettes, is_template)
@@ -54,7 +53,7 @@ class Brain:
     def from_dataset(cls, stored: xr.Dataset) -> Self:
         hemispheres = {
             name: Mesh(stored[f"{name}_vertices"].values, stored[f"{name}_triangles"].values)
-            for name in _HEMISPHERES
+            for name in HEMISPHERES
             if f"{name}_vertices" in stored
         }
         silhouettes = {

@@ -8,6 +8,7 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 
 Hemisphere = Literal["left", "right"]
+HEMISPHERES: tuple[Hemisphere, ...] = ("left", "right")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
+from synchroscope.analysis.anatomy.regions import region_words
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in
 from synchroscope.analysis.recording.electrodes.grouping import split_contact
@@ -261,6 +262,10 @@ class Picture:
             line={"color": colour, "width": width, "dash": dash},
         )
 
+    def _heading(self, name: str) -> str:
+        region = region_words(self.layout.regions, name)
+        return f"<b>{plain(name)}</b>" + f"<br>{plain(region)}" * bool(region)
+
     def finish(
         self, details: Mapping[str, str], selected: Sequence[str] = (), dots: bool = True, on_colour: bool = False
     ) -> None:
@@ -290,7 +295,7 @@ class Picture:
             textposition="bottom center",
             textfont=font,
             customdata=[["channel", name] for name in names],
-            hovertext=[f"<b>{plain(name)}</b><br>{details.get(name, 'not analysed')}{marked[name]}" for name in names],
+            hovertext=[f"{self._heading(name)}<br>{details.get(name, 'not analysed')}{marked[name]}" for name in names],
             hoverinfo="text",
             hoverlabel={"bgcolor": self.theme.paper, "font": {"color": self.theme.text}},
         )

@@ -48,6 +48,7 @@ def _scale(colours: list[str]) -> Scale:
 
 
 MAGNITUDE = _scale(sequential.Viridis)
+EARLY_TO_LATE = _scale(sequential.Viridis[::-1])  # The earliest are the brightest.
 DIVERGING = _scale(diverging.RdBu[::-1])
 
 
@@ -104,6 +105,24 @@ def colour_bar(title: str, **options: Any) -> dict[str, Any]:
         "ticklen": 2,
         **options,
     }
+
+
+def bar_below(title: str, x: float, length: float, **options: Any) -> dict[str, Any]:
+    bar = colour_bar(
+        title,
+        orientation="h",
+        x=x,
+        len=length,
+        y=0,
+        yanchor="top",
+        ypad=7,
+        thickness=8,
+        nticks=4,
+        tickangle=0,
+        **options,
+    )
+    bar["title"]["side"] = "bottom"
+    return bar
 
 
 def label(text: str, x: Any, y: Any, xref: Any = "paper", yref: Any = "paper", **options: Any) -> Annotation:

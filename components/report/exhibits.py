@@ -10,6 +10,7 @@ from synchroscope.analysis.maps.confounds import verdict
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components.figures import study
+from synchroscope.components.figures.anatomy.exhibits import brain_pictures
 from synchroscope.components.figures.clusters import bit_strings, comparison, groups
 from synchroscope.components.figures.delays import arrows, event_detail, wave_words, waves
 from synchroscope.components.figures.maps import modes, topoplots
@@ -61,7 +62,7 @@ def _clusters(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
             "Recurring clusters",
             "",
             groups.letters_figure(result, layout, (), _THEME),
-            groups.group_table(result, order),
+            groups.group_table(result, order, layout.regions),
         ),
         Exhibit("Time in a cluster", "", groups.share_figure(result, layout, (), _THEME)),
     ]
@@ -222,4 +223,6 @@ _BY_ANALYSIS: dict[str, Callable[[xr.Dataset, Layout], list[Exhibit]]] = {
 
 
 def exhibits_of(result: xr.Dataset) -> list[Exhibit]:
-    return _BY_ANALYSIS[result.attrs["analysis"]](result, Layout.model_validate_json(result.attrs["layout"]))
+    layout = Layout.model_validate_json(result.attrs["layout"])
+    on_brain = [Exhibit(*picture) for picture in brain_pictures(result, layout, _THEME)]
+    return [*_BY_ANALYSIS[result.attrs["analysis"]](result, layout), *on_brain]

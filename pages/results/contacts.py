@@ -14,6 +14,7 @@ from synchroscope.components.content import Drawn
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.clusters import groups
 from synchroscope.components.figures.plots import Figure
+from synchroscope.pages.anatomy import anatomy
 from synchroscope.pages.results import clusters
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
@@ -26,10 +27,6 @@ _HELP = Help(
         "this recording."
     ),
     "clusters",
-)
-_CAVEAT = (
-    "Chance is for as many contacts drawn at random. Neighbours tend to share both clusters and zones, and p is not "
-    "corrected, so it flatters. Overlap does not locate a focus."
 )
 
 
@@ -65,25 +62,20 @@ def _load_overlap(context: Context) -> xr.Dataset:
     return result
 
 
-def _load_space(context: Context) -> xr.Dataset:
-    if not any(place.xyz for place in context.layout.places.values()):
-        raise EmptyError("The contacts have no x, y and z. Load their positions on the Prepare page.")
-    return clusters.load(context)
-
-
-def _draw_space(context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    missing = sum(not place.xyz for place in context.layout.places.values())
-    return groups.space_figure(
-        result, context.layout, context.theme
-    ), "Drag to turn it." + f" Not drawn: {counted(missing, 'contact')} without coordinates." * bool(missing)
-
-
 LETTERS = View("letters", load=clusters.load, draw=_draw_letters, react=_on_contact)
 SHARE = View("share", load=clusters.load, draw=_draw_share, react=_on_contact)
 OVERLAP = View(
-    "overlap", "table", load=_load_overlap, draw=lambda c, result: (groups.overlap_table(result, c.layout), _CAVEAT)
+    "overlap",
+    "table",
+    load=_load_overlap,
+    draw=lambda c, result: (groups.overlap_table(result, c.layout), groups.OVERLAP_CAVEAT),
 )
-SPACE = View("space", load=_load_space, draw=_draw_space)
+SPACE = View(
+    "space",
+    load=lambda context: anatomy.load_shown(context, "clusters"),
+    draw=anatomy.draw_turning,
+    react=_on_contact,
+)
 
 
 def layout(selection: Selection) -> list[Any]:
@@ -99,7 +91,7 @@ def layout(selection: Selection) -> list[Any]:
         ),
         card("Time in a cluster", [SHARE]),
         card("Overlap with the marked zones", [OVERLAP]),
-        card("In three dimensions", [SPACE]),
+        card("In three dimensions", [SPACE], page="anatomy"),
     ]
     return toolbar.page(cards, "even top-heavy", ["clusters"])
 

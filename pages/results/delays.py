@@ -55,13 +55,11 @@ def _lagged(context: Context, events: pd.DataFrame) -> pd.DataFrame:
     return events[~events["zero_lag"] & shown]
 
 
-def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def arrows_in_selection(context: Context, result: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """The events that get an arrow, those without a delay, and the caption."""
     events, selection, layout = _in_selection(context, result), context.selection, context.layout
     lagged, instant = _lagged(context, events), arrows.without_delay(events, result.attrs["evidence_threshold"])
     drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, selection.event)
-    figure = arrows.arrows_figure(
-        drawn, instant, selection.event, layout, selection.channels, context.theme, context.large
-    )
     event = chosen_event(context) or next(drawn.itertuples(), None)
     sentences = [
         f"{arrows.describe(event)}."
@@ -81,10 +79,18 @@ def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         )
     else:
         sentences.append(f"{counted(result.attrs['n_trials'], 'trial')}.")
-    return figure, " ".join(sentences)
+    return drawn, instant, " ".join(sentences)
 
 
-def _on_event(context: Context, gesture: Gesture) -> Selection | None:
+def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    (drawn, instant, caption), selection = arrows_in_selection(context, result), context.selection
+    figure = arrows.arrows_figure(
+        drawn, instant, selection.event, context.layout, selection.channels, context.theme, context.large
+    )
+    return figure, caption
+
+
+def on_event(context: Context, gesture: Gesture) -> Selection | None:
     number = int(gesture.row) if gesture.row else gesture.event
     if number is None:
         return on_electrode(context, gesture)
@@ -175,8 +181,8 @@ def _draw_mvar(context: Context, featured: tuple[Any, xr.Dataset]) -> tuple[Any,
     return mvar_figure(model, context.time_title, context.theme), mvar_verdict(model, (event.tmin, event.tmax))
 
 
-ARROWS = View("arrows", has_result=True, load=_load, draw=_draw_arrows, react=_on_event)
-EVENTS = View("events", "table", has_result=True, load=_load_events, draw=_draw_events, react=_on_event)
+ARROWS = View("arrows", has_result=True, load=_load, draw=_draw_arrows, react=on_event)
+EVENTS = View("events", "table", has_result=True, load=_load_events, draw=_draw_events, react=on_event)
 DETAIL = View("event-detail", has_result=True, load=_load_detail, draw=_draw_detail)
 MVAR = View("mvar", has_result=True, load=_load_mvar, draw=_draw_mvar)
 NETWORK = View(
@@ -186,9 +192,9 @@ NETWORK = View(
         arrows.network_figure(links, c.layout, c.theme),
         "Electrodes with no delay among them form a group. The strongest links are drawn.",
     ),
-    react=_on_event,
+    react=on_event,
 )
-LINKS = View("links", "table", load=_load_links, draw=_draw_links, react=_on_event, repeats="network")
+LINKS = View("links", "table", load=_load_links, draw=_draw_links, react=on_event, repeats="network")
 
 
 def layout(selection: Selection) -> list[Any]:

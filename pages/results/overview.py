@@ -2,14 +2,21 @@
 
 from typing import Any
 
+from dash import html
+
 from synchroscope.components.controls.cards import card
+from synchroscope.pages.anatomy.overview import DRAWINGS
 from synchroscope.pages.results import clusters, delays, findings, synchrony, topography
 from synchroscope.pages.shared import controls, toolbar
+from synchroscope.pages.shared.views import ON_BRAIN
 from synchroscope.workspace.selection import Selection
+
+ON_BRAIN.update(DRAWINGS)
 
 
 def layout(selection: Selection) -> list[Any]:
     local = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
+    on_brain = html.Div(controls.switch(selection, "brain", "Contacts on the brain"), className="with-coordinates")
     cards = [
         card(
             "Synchrony map",
@@ -18,7 +25,7 @@ def layout(selection: Selection) -> list[Any]:
             synchrony.MAP_HELP,
             page="synchrony",
         ),
-        card("Clusters", [clusters.STRINGS, clusters.WINDOW], hint=clusters.HELP, page="clusters"),
+        card("Clusters", [clusters.STRINGS, clusters.WINDOW], [on_brain], clusters.HELP, page="clusters"),
         card("Topography", [topography.LOCAL, topography.P_VALUES], [local], topography.HELP, page="topography"),
         card("Delays", [delays.ARROWS], hint=delays.HELP, page="delays"),
     ]

@@ -45,7 +45,7 @@ def _selected_window(context: Context, result: xr.Dataset) -> int | None:
     return int(np.abs(result["window"].values - time).argmin())
 
 
-def _load_shown(context: Context) -> xr.Dataset:
+def load_shown(context: Context) -> xr.Dataset:
     """The selected window, or else the whole selection."""
     result = load(context)
     index = _selected_window(context, result)
@@ -60,7 +60,7 @@ def _draw_map(context: Context, shown: xr.Dataset) -> tuple[Any, str]:
 
 
 def _load_fit(context: Context) -> xr.Dataset:
-    shown = _load_shown(context)
+    shown = load_shown(context)
     if shown["latency"].isnull().all():
         raise EmptyError("No channels are alike enough here to be timed. Select a time and band with a shared rhythm.")
     return shown
@@ -94,7 +94,7 @@ def _on_window(context: Context, gesture: Gesture) -> Selection | None:
 
 MAP = View(
     "wave",
-    load=_load_shown,
+    load=load_shown,
     draw=_draw_map,
     react=on_electrode,
     as_table=lambda _, shown: waves.latency_table(shown),

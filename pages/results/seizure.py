@@ -7,19 +7,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from dash import ALL, Input, Output, State, callback, ctx, dcc, no_update
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.seizures.marks import edge_of
 from synchroscope.components import words
-from synchroscope.components.controls.cards import Help, card, icon
+from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.seizures import seizure_figures
 from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement, seconds
 from synchroscope.pages.results.seizure_results import Followed, load
-from synchroscope.pages.shared import controls, recording_sets, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go, toggled
+from synchroscope.pages.shared import recording_sets, toolbar
+from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, toggled
+from synchroscope.pages.shared.playback import Player
 from synchroscope.pages.shared.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
@@ -215,7 +215,7 @@ def report_views(context: Context) -> tuple[str, ...]:
 def layout(_selection: Selection) -> list[Any]:
     cards = [
         card("Which seizures", [CHOOSER], classes="across flow"),
-        card("Contacts over time", [RASTER], controls.key_buttons("seizure-move", _MOVES), _HELP),
+        card("Contacts over time", [RASTER], _PLAYER.buttons(), _HELP),
         card("On the electrodes", [JOINING, MOMENT]),
         card("Several seizures", [ALIGNED], hint=_SEVERAL_HELP),
         card("How alike they are", [LIKENESS]),
@@ -224,7 +224,7 @@ def layout(_selection: Selection) -> list[Any]:
     ]
     return [
         *toolbar.page(cards, "wide-left with-chooser seizure-rows", checks=["seizure"]),
-        dcc.Interval("seizure-player", interval=_PLAY_MILLISECONDS, disabled=True),
+        _PLAYER.timer(),
     ]
 
 
@@ -242,30 +242,8 @@ def _moved(followed: Followed, selection: Selection, direction: int, restart: bo
     return selection.changed(window=round(float(times[step]), 3), at=None)
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Output("seizure-player", "disabled"),
-    Output({"seizure-move": "play"}, "children"),
-    Input({"seizure-move": ALL}, "n_clicks"),
-    Input("seizure-player", "n_intervals"),
-    State("seizure-player", "disabled"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def move(_clicks: Any, _ticks: Any, paused: bool, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    # A click that arrives with a tick must not be lost.
-    clicked = [one["seizure-move"] for one in ctx.triggered_prop_ids.values() if one != "seizure-player"]
-    name, context = next(iter(clicked), "tick"), Context(search)
-    if name == "play" and not paused:
-        return no_update, True, icon("play")
-    try:
-        moved = _moved(load(context), context.selection, -1 if name == "back" else 1, restart=name == "play")
-    except (NotReadyError, EmptyError, InputError):
-        return no_update, True, icon("play")
-    if name == "play":
-        return go(moved, replace=True), False, icon("pause")
-    if name == "tick" and moved == context.selection:
-        return no_update, True, icon("play")
-    return go(moved, replace=True), no_update, no_update
+def _after(context: Context, move: str) -> Selection:
+    return _moved(load(context), context.selection, -1 if move == "back" else 1, restart=move == "play")
+
+
+_PLAYER = Player("seizure-move", _MOVES, _after, _PLAY_MILLISECONDS)

@@ -32,23 +32,23 @@ HELP = Help(
 )
 
 
-def _load_test(context: Context) -> xr.Dataset:
+def load_test(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.topography())
 
 
 def _load_p_values(context: Context) -> xr.Dataset:
-    result = _load_test(context)
+    result = load_test(context)
     if not can_be_significant(n := int(result.attrs["n_trials"]), n, paired=False):
         unit = "segment" if context.plan.over_time else "trial"
         raise EmptyError(f"There are too few data to test: {counted(n, unit)} on each side, and it takes four.")
     return result
 
 
-def _load_means(context: Context) -> xr.Dataset:
+def load_means(context: Context) -> xr.Dataset:
     """From the stored maps if they cover the selection, so that a new box needs no job."""
     plan, selection = context.plan, context.selection
     if plan.compared_periods != plan.periods:
-        return _load_test(context)
+        return load_test(context)
     maps = context.analysed(plan.neighbourhoods())
     span = None if plan.over_time else selection.time
     return box_means(
@@ -63,7 +63,7 @@ def _load_means(context: Context) -> xr.Dataset:
     )
 
 
-def _caption(context: Context, result: xr.Dataset) -> str:
+def box_words(context: Context, result: xr.Dataset) -> str:
     attrs = result.attrs
     band = words.span(attrs["fmin"], attrs["fmax"], "Hz")
     if not context.plan.over_time:
@@ -91,7 +91,7 @@ def _conditions(measure: str | None) -> Any:
             context.theme,
             context.large,
         )
-        return figure, _caption(context, result)
+        return figure, box_words(context, result)
 
     return draw
 
@@ -100,15 +100,25 @@ def _p_name(measure: str) -> str:
     return "p" if measure == "hts" else f"{measure}_p"
 
 
-def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    selection = context.selection
-    measure, label = selection.local, selection.local.upper()
-    p = result[f"{_p_name(measure)}_corrected"]
-    where = where_higher(result[f"{measure}_difference"], p, 6 if context.large else 3)
+def corrected_p(result: xr.Dataset, measure: str) -> xr.DataArray:
+    return result[f"{_p_name(measure)}_corrected"]
+
+
+def p_words(context: Context, result: xr.Dataset) -> str:
+    measure, label = context.selection.local, context.selection.local.upper()
+    where = where_higher(result[f"{measure}_difference"], corrected_p(result, measure), 6 if context.large else 3)
     text = f"{label} is {where}. {verdict(result, measure)}" if where else "No electrode differs significantly."
     if context.large and not where:
         text += f" Null hypothesis: {result.attrs['null_hypothesis']}"
-    return p_figure(p, label, context.layout, selection.channels, context.theme, context.large), text
+    return text
+
+
+def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+    measure, selected = context.selection.local, context.selection.channels
+    figure = p_figure(
+        corrected_p(result, measure), measure.upper(), context.layout, selected, context.theme, context.large
+    )
+    return figure, p_words(context, result)
 
 
 def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, str]:
@@ -133,11 +143,11 @@ def _on_row(context: Context, gesture: Gesture) -> Selection | None:
     return context.neighbourhood(gesture.row) if gesture.row else None
 
 
-LOCAL = View("local", weight=3, load=_load_means, draw=_conditions(None), react=on_electrode)
-LOCAL_HTS = View("local-hts", load=_load_means, draw=_conditions("hts"), react=on_electrode)
-LOCAL_S = View("local-s", load=_load_means, draw=_conditions("s"), react=on_electrode)
+LOCAL = View("local", weight=3, load=load_means, draw=_conditions(None), react=on_electrode)
+LOCAL_HTS = View("local-hts", load=load_means, draw=_conditions("hts"), react=on_electrode)
+LOCAL_S = View("local-s", load=load_means, draw=_conditions("s"), react=on_electrode)
 P_VALUES = View("p-values", has_result=True, load=_load_p_values, draw=_draw_p, react=on_electrode, repeats="local")
-TABLE = View("electrode-table", "table", load=_load_test, draw=_draw_table, react=_on_row)
+TABLE = View("electrode-table", "table", load=load_test, draw=_draw_table, react=_on_row)
 
 
 def layout(selection: Selection) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import xarray as xr
 from flask import current_app
 
+from synchroscope.analysis.anatomy.regions import Regions, with_labels
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording.electrodes.layout import Layout
@@ -17,6 +18,7 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.results import DamagedError
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES
+from synchroscope.workspace.jobs.anatomy_tasks import fit_task, labels_of
 from synchroscope.workspace.jobs.table import Job, Task
 from synchroscope.workspace.jobs.tasks import Plan, Prepared, inspect_task
 from synchroscope.workspace.selection import Selection
@@ -63,6 +65,7 @@ class Context:
         self.selection, self.services = Selection.parse(search), services()
         self.theme = THEMES.get(theme or "", THEMES["light"])
         self.large = not (path or "").endswith("/overview")
+        self._is_overview = (path or "").removesuffix("/enlarged").endswith("/overview")
         self.shared: dict[type, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
 
@@ -88,6 +91,10 @@ class Context:
 
     def result(self, task: Task) -> xr.Dataset:
         self.used.append(self.ready(task))
+        return self.unlisted(task)
+
+    def unlisted(self, task: Task) -> xr.Dataset:
+        """A result that is no analysis, and so belongs in no download or report."""
         return self.stored(task, lambda task: self.services.store.result(task.key))
 
     def stored(self, task: Task, read: Callable[[Task], Value]) -> Value:
@@ -144,7 +151,26 @@ class Context:
 
     @cached_property
     def layout(self) -> Layout:
-        return self.prepared.layout.model_copy(update={"zones": self.services.notes.zones(self.entry.id)})
+        return self.prepared.layout.model_copy(update={"zones": self.zones, "regions": self.regions})
+
+    @cached_property
+    def zones(self) -> dict[str, list[str]]:
+        return self.services.notes.zones(self.entry.id, self.summary.zones)
+
+    @cached_property
+    def regions(self) -> Regions:
+        """By contact. The patient's label volume beats the tables."""
+        task = fit_task(self.services.store, self.entry.id, self.summary)
+        return with_labels(self.summary.regions, labels_of(self.unlisted(task)) if task else {})
+
+    @property
+    def has_coordinates(self) -> bool:
+        """Whether there are implanted contacts to draw in space."""
+        return self.summary.kind != "scalp" and any(channel.position for channel in self.summary.channels)
+
+    @property
+    def replaces_cells(self) -> bool:
+        return self._is_overview and "brain" in self.selection.show and self.has_coordinates
 
     def analysed(self, task: Task) -> xr.Dataset:
         """The result of an analysis. A fault in the preparation is reported first, and once."""

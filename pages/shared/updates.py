@@ -20,7 +20,7 @@ from synchroscope.components.controls.cards import content_id
 from synchroscope.pages.navigation import suited_pages
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, UnansweredError
 from synchroscope.pages.shared.tour import with_truth
-from synchroscope.pages.shared.views import VIEWS, Gesture, View
+from synchroscope.pages.shared.views import ON_BRAIN, VIEWS, Gesture, View
 from synchroscope.workspace.faults import DISK_ERRORS, explained
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.storage.store import digest
@@ -63,7 +63,8 @@ class _Update:
         return digest([inputs, drafts, self._context.theme.paper, self._context.large])
 
     def _picture(self, view: View, loaded: Any) -> Line:
-        content, caption = view.draw(self._context, loaded)
+        draw = ON_BRAIN[view.name] if view.name in ON_BRAIN and self._context.replaces_cells else view.draw
+        content, caption = draw(self._context, loaded)
         caption = with_truth(view, self._context, content, caption)
         if view.body == "table":
             if len(content.rows) > _MOST_ROWS:

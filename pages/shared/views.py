@@ -63,6 +63,8 @@ class View(Frame):
 
 
 VIEWS: dict[str, View] = {}
+# How the overview draws some of them when a brain replaces the cells.
+ON_BRAIN: dict[str, Callable[[Context, Loaded], Drawn[Content]]] = {}
 
 
 def on_electrode(context: Context, gesture: Gesture) -> Selection | None:

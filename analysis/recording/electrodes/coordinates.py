@@ -19,10 +19,12 @@ from synchroscope.analysis.recording.timeline import Inst
 _UNIT_NAMES = {1.0: "m", 1e-2: "cm", 1e-3: "mm", 1e-6: "µm"}
 _HEAD_RADIUS = 0.095  # m
 _WIDEST_HEAD = 0.35  # m, with room for a poor measurement
+_TEMPLATE_REACH = (0.01, 0.2)  # m, from a template's origin to the furthest contact; a wrong unit is ten times off
 # Where x, y and z point, by the appendix on coordinate systems of BIDS. Its other systems are all RAS.
 _NOSE_ALONG_X = ("ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa")
 _RIGHT_ALONG_X = ("captrak", "elektaneuromag", "neuromag", "chietiitab", "acpc", "scanras", "fsnative", "individual")
 _TEMPLATE = re.compile(r"mni|fsaverage|fslr|icbm|ixi|talairach|colin|nihpd|oasis|uncinfant", re.IGNORECASE)
+_PATIENT = re.compile(r"acpc|scan|(fs)?native|individual|patient|subject|t[12]w?$|mri?$|ct$|tkr", re.IGNORECASE)
 _AXES = re.compile(r"\b(RAS|ALS|LPS|LAS)\b")
 _DIRECTIONS = {"R": (1, 0, 0), "L": (-1, 0, 0), "A": (0, 1, 0), "P": (0, -1, 0), "S": (0, 0, 1)}
 _LANDMARKS = (("nas", "nasion", "nz", "fidnz"), ("lpa", "fidt9"), ("rpa", "fidt10"))
@@ -35,6 +37,16 @@ def space_of(inst: Inst) -> str | None:
 
 def is_template(space: str | None) -> bool:
     return bool(space and _TEMPLATE.match(space))
+
+
+def is_patient_space(space: str) -> bool:
+    return bool(_PATIENT.match(space))
+
+
+def axes_of(space: str | None) -> str | None:
+    """Where x, y and z point in a space of this name, as in "RAS". None if the name does not say."""
+    name = (space or "").lower()
+    return "ALS" if name in _NOSE_ALONG_X else "RAS" if name in _RIGHT_ALONG_X or is_template(name) else None
 
 
 @dataclass
@@ -59,14 +71,8 @@ class CoordinateSystem:
         # Free text may name the patient, so only a bare word is kept.
         is_named = re.fullmatch(r"[\w+-]{2,40}", name) and name.lower() not in ("other", "unknown")
         space = name if is_named else space_in_name if (space_in_name or "other").lower() != "other" else None
-        axes: str | None
-        if space and space.lower() in _NOSE_ALONG_X:
-            axes = "ALS"
-        elif space and (space.lower() in _RIGHT_ALONG_X or is_template(space)):
-            axes = "RAS"
-        else:
-            codes = set(_AXES.findall(f"{name} {description}"))
-            axes = codes.pop() if len(codes) == 1 else None
+        codes = set(_AXES.findall(f"{name} {description}"))
+        axes = axes_of(space) or (codes.pop() if len(codes) == 1 else None)
         landmarks = fields.get("AnatomicalLandmarkCoordinates")
         is_alike = fields.get("AnatomicalLandmarkCoordinateSystem", name) == name and isinstance(landmarks, dict)
         return cls(space, "" if unit == "n/a" else unit[:20], axes, landmarks if is_alike else None)
@@ -76,9 +82,11 @@ class CoordinateSystem:
         return "pixels" in (self.unit.lower(), (self.space or "").lower())
 
 
-def _fits_a_head(places: Array, kind: Kind) -> bool:
+def _fits_a_head(places: Array, kind: Kind, space: str | None) -> bool:
     """`places` (electrodes, 3) in m."""
     reach, extent = np.linalg.norm(places, axis=1).max(), np.ptp(places, axis=0).max()
+    if kind != "scalp" and is_template(space):
+        return bool(_TEMPLATE_REACH[0] < reach < _TEMPLATE_REACH[1])
     # Metres that are called mm come to less than 0.2 mm, and even a microelectrode array reaches further.
     return bool((0.04 if kind == "scalp" else 2e-4) < reach < 1 and extent < _WIDEST_HEAD)
 
@@ -100,11 +108,13 @@ def _likeliest_scale(places: Array, kind: Kind) -> float:
     return 1e-3 if (is_flat and pitch < 0.5) or (kind == "intracranial" and pitch >= 1.8) else 1e-2
 
 
-def metres_per_unit(places: Array, unit: str, kind: Kind, source: str, notes: list[str]) -> float:
+def metres_per_unit(
+    places: Array, unit: str, kind: Kind, source: str, notes: list[str], space: str | None = None
+) -> float:
     """The stated unit, unless no head could hold `places` (electrodes, 3) in it; else the likeliest."""
     places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
     stated = METRES_PER_UNIT.get(folded(unit))
-    if not len(places) or (stated and _fits_a_head(stated * places, kind)):
+    if not len(places) or (stated and _fits_a_head(stated * places, kind, space)):
         return stated or 1.0
     scale = _likeliest_scale(places, kind)
     taken = f"were taken as {_UNIT_NAMES[scale]}" if scale in _UNIT_NAMES else "were scaled to a usual head"

@@ -20,9 +20,9 @@ from synchroscope.components import words
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.clusters.bit_strings import group_colour, is_focal
-from synchroscope.components.figures.electrodes import ZONE_STYLES, Picture
+from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.maps import topoplots
-from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace, plain
+from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
 LIKE_LEAKAGE = "It rests on adjacent contacts that lock without delay, which one source seen by both also gives."
@@ -203,34 +203,3 @@ def overlap_table(result: xr.Dataset, layout: Layout) -> tables.Table:
         tables.column("p_corrected", "p corrected", 3, minWidth=84),
     ]
     return tables.Table(columns, sorted(rows, key=lambda row: row["p_corrected"]))
-
-
-def space_figure(result: xr.Dataset, layout: Layout, theme: Theme) -> Figure:
-    """The contacts that have coordinates, coloured by group, with rings for the zones."""
-    placed = {name: 1000 * np.array(place.xyz) for name, place in layout.places.items() if place.xyz}
-    letters = _letters(result, layout)
-    codes = _colours(letters)
-
-    def points(names: Sequence[str], **trace: Any) -> Trace:
-        x, y, z = np.array([placed[name] for name in names]).reshape(-1, 3).T.tolist()
-        return {"type": "scatter3d", "mode": "markers", "x": x, "y": y, "z": z, **trace}
-
-    hover = [f"{plain(name)}<br>groups: {', '.join(letters[name]) or 'none'}" for name in placed]
-    colours = [CATEGORIES[codes[name]] if name in codes else theme.dim for name in placed]
-    data = [
-        points(list(placed), marker={"size": 5, "color": colours}, hovertext=hover, hoverinfo="text", showlegend=False)
-    ]
-    for number, (zone, contacts) in enumerate(layout.zones.items()):
-        marker = {"size": 9 + 3 * number, "symbol": "circle-open", "color": ZONE_STYLES[zone][0]}
-        data.append(points(channels_in(contacts, list(placed)), marker=marker, name=ZONES[zone], hoverinfo="skip"))
-    axes = {
-        f"{name}axis": {"title": {"text": f"{name} (mm)"}, "gridcolor": theme.line, "nticks": 4, "showspikes": False}
-        for name in "xyz"
-    }
-    # Seen from outside the head, along the line from its centre to the contacts.
-    centre = np.mean(list(placed.values()), axis=0) + np.array([1e-6, 0, 0])
-    eye = dict(zip("xyz", (3.4 * centre / np.linalg.norm(centre)).tolist(), strict=True))
-    scene = {**axes, "aspectmode": "data", "camera": {"eye": eye}, "dragmode": "turntable"}
-    return plots.figure(
-        theme, data, scene=scene, showlegend=bool(layout.zones), uirevision="kept", dragmode="turntable"
-    )

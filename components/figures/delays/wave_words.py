@@ -124,6 +124,8 @@ def windows_sentence(result: xr.Dataset) -> str:
         return f"None of the {total} windows has a clear wave."
     speeds = dict.fromkeys(speed_text(float(speed)) for speed in with_wave["window_speed"].quantile([0, 1]))
     sentence = f"A wave in {count} of {total} windows, at {' to '.join(speeds).replace(' m/s to', ' to')}."
+    # Waves must pass a test that allows for the number of windows, so chance gives far fewer than 5% of them.
+    sentence += f" Chance alone would give none, {1 / ALPHA - 1:.0f} times in {1 / ALPHA:.0f}."
     steadiness = np.linalg.norm(with_wave["window_direction"].mean("window"))
     course = "holds" if steadiness > 0.9 else "wanders" if steadiness > 0.6 else "changes from window to window"
     return f"{sentence} Its direction {course}." if count > 1 else sentence

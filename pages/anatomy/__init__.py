@@ -1,0 +1,1 @@
+"""The Anatomy page, and the contacts on a brain wherever else they are shown."""
