@@ -25,6 +25,7 @@ CHOICES = {
     "signed-rank": "Signed-rank",
     "rank-sum": "Rank-sum",
     "mpd": "Mean phase difference",
+    "plv": "Phase-locking value",
     "coherence": "Coherence",
     "weighted": "Weighted",
     "paper": "As in the paper",

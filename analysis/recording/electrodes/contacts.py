@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ Numbering = Literal[
 Source = Literal["user", "table", "stated", "coordinates", "names"]
 Pair = tuple[str, str]
 _CONTACT = re.compile(r"(.*?)[ _-]?(\d{1,4})(['’]?)")
+_HYPHEN = re.compile("-")
 # Contacts lie apart beyond this many pitches, and beyond this many deviations of the spacing.
 _APART_PITCHES, _APART_DEVIATIONS = 1.8, 8
 
@@ -123,9 +125,10 @@ class Electrode:
 
 
 def _halves(name: str) -> Iterator[Pair]:
-    return ((name[: hyphen.start()], name[hyphen.end() :]) for hyphen in re.finditer("-", name))
+    return ((name[: hyphen.start()], name[hyphen.end() :]) for hyphen in _HYPHEN.finditer(name))
 
 
+@lru_cache(maxsize=4096)
 def split_contact(name: str) -> tuple[str, int] | None:
     """The electrode and number in "G12", "L'1" or "LFP_0". A bipolar "G1-G2" counts as its first contact."""
     name = next((pair[0] for pair in _halves(name) if all(map(_CONTACT.fullmatch, pair))), name)
@@ -135,6 +138,11 @@ def split_contact(name: str) -> tuple[str, int] | None:
 
 def numbered_groups(names: Sequence[str]) -> dict[str, dict[str, int]]:
     """The numbers of the contacts by electrode. Case does not matter; a repeated number is left out."""
+    return {stem: dict(numbers) for stem, numbers in _numbered_groups(tuple(names)).items()}
+
+
+@lru_cache(maxsize=256)
+def _numbered_groups(names: tuple[str, ...]) -> dict[str, dict[str, int]]:
     groups: dict[str, dict[str, int]] = defaultdict(dict)
     spellings: dict[str, str] = {}
     for name, active in active_names(names).items():

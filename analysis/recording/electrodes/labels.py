@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import mne
 import numpy as np
@@ -68,11 +68,13 @@ def _scalp_spellings() -> dict[str, str]:
     return {name.lower(): name for name in [*scalp_positions(), *_PLACED_LIKE]}
 
 
+@lru_cache(maxsize=4096)
 def strip_label(label: str) -> str:
     """Drop what systems add around a name: "EEG Fp1-Ref", "POL G12" and "Fc5." """
     return _REFERENCE_SUFFIX.sub("", _PREFIX.sub("", label.strip())).strip(" .") or label.strip() or "unnamed"
 
 
+@lru_cache(maxsize=4096)
 def type_from_label(label: str) -> str | None:
     """The type of a lead that is not a brain signal, or None."""
     name = strip_label(label).lower()
@@ -90,6 +92,11 @@ def active_names(names: Sequence[str]) -> dict[str, str]:
 
     In a bipolar montage no electrode is subtracted that often, so those names stay whole.
     """
+    return dict(_active_names(tuple(names)))
+
+
+@lru_cache(maxsize=256)
+def _active_names(names: tuple[str, ...]) -> dict[str, str]:
     halves = {name: [part.strip() for part in name.rpartition("-")[::2]] for name in names}
     counts = Counter(
         reference.lower()
