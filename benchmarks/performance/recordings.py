@@ -1,5 +1,7 @@
 """Long simulated recordings, written without holding them."""
 
+from itertools import count, repeat
+
 import edfio
 import numpy as np
 
@@ -11,17 +13,22 @@ _PIECE = 600  # s, repeated
 _ELECTRODES = [side + site for site in "AHPOTIMC" for side in "LR"]
 
 
-def _write(path, microvolts, labels, per_record, record_seconds, n_records):
-    """An EDF file in which the samples repeat until there are `n_records`."""
+def _write(path, pieces, labels, per_record, record_seconds, n_records):
+    """An EDF file of `n_records`, from pieces (channel, time) in µV that hold whole records."""
+    ranges = {"physical_range": (-1000, 1000), "digital_range": (-30_000, 30_000)}
     signals = [
-        edfio.EdfSignal(row, per_record, label=label, physical_dimension="uV", physical_range=(-1000, 1000))
-        for label, row in zip(labels, microvolts, strict=True)
+        edfio.EdfSignal(np.zeros(per_record), per_record, label=label, physical_dimension="uV", **ranges)
+        for label in labels
     ]
-    content, header = edfio.Edf(signals).to_bytes(), 256 * (len(labels) + 1)
-    with path.open("wb") as file:
-        file.write(content[:236] + f"{n_records:<8}{record_seconds:<8.7g}".encode() + content[252:header])
-        for count in np.diff([*range(0, n_records, microvolts.shape[1] // per_record), n_records]):
-            file.write(content[header : header + count * 2 * len(labels) * per_record])
+    header = edfio.Edf(signals).to_bytes()[: 256 * (len(labels) + 1)]
+    unfinished = path.with_suffix(".part")
+    with unfinished.open("wb") as file:
+        file.write(header[:236] + f"{n_records:<8}{record_seconds:<8.7g}".encode() + header[252:])
+        while n_records:
+            records = np.rint(30 * next(pieces)).astype("<i2").reshape(len(labels), -1, per_record)[:, :n_records]
+            file.write(records.swapaxes(0, 1).tobytes())
+            n_records -= records.shape[1]
+    unfinished.replace(path)
 
 
 def long_edf(folder, n_channels, sfreq, hours):
@@ -33,7 +40,7 @@ def long_edf(folder, n_channels, sfreq, hours):
     values = sy.simulate.coloured_noise((n_channels, seconds * sfreq), exponent=0.5)
     tenth = seconds * sfreq // 10
     values[PLANTED, :tenth] += 1.5 * sy.simulate.coloured_noise((tenth,), exponent=0.5, seed=1)
-    _write(path, 30 * values, [f"G{number + 1}" for number in range(n_channels)], sfreq, 1, round(3600 * hours))
+    _write(path, repeat(30 * values), [f"G{number + 1}" for number in range(n_channels)], sfreq, 1, round(3600 * hours))
     return path
 
 
@@ -43,15 +50,22 @@ def clinic_clip(folder, n_channels=128, sfreq=1024, seconds=1200):
     if path.exists():
         return path
     per_record = round(sfreq)
-    n_records = min(seconds, 2**25 // (n_channels * per_record))
-    n_times = n_records * per_record
-    times = np.arange(n_times) / sfreq
-    values = sy.simulate.coloured_noise((n_channels, n_times), exponent=1)
-    values += 0.7 * sy.simulate.coloured_noise((n_times,), exponent=1, seed=1) + 0.3 * np.sin(2 * np.pi * 50 * times)
-    wandering = np.cumsum(np.random.default_rng(2).normal(size=n_times)) * 2 / np.sqrt(sfreq)
-    for step, contact in enumerate(LOCKED):
-        rhythm = np.sin(2 * np.pi * 9 * (times - 0.008 * step) + wandering)
-        values[contact, : n_times // 3] += rhythm[: n_times // 3]
+    n_times = min(seconds, 2**25 // (n_channels * per_record)) * per_record
+    noise = sy.simulate.coloured_noise((n_channels + 1, n_times), exponent=1).astype(np.float32)
+    rng = np.random.default_rng(2)
+
+    def pieces():
+        for start in count(0, n_times):
+            times = (start + np.arange(n_times)) / sfreq
+            # Each channel is shifted anew, since a relation that repeated would not count as chance.
+            *contacts, reference = (np.roll(row, rng.integers(n_times)) for row in noise)
+            values = np.array(contacts)
+            values += (0.7 * reference + 0.3 * np.sin(2 * np.pi * 50 * times)).astype(np.float32)
+            wandering = np.cumsum(rng.normal(size=n_times)) * 2 / np.sqrt(sfreq)
+            for step, contact in enumerate(LOCKED):
+                values[contact] += (times % 240 < 80) * np.sin(2 * np.pi * 9 * (times - 0.008 * step) + wandering)
+            yield 40 * values
+
     labels = [f"{_ELECTRODES[index // 16]}{index % 16 + 1}" for index in range(n_channels)]
-    _write(path, 40 * values, labels, per_record, round(per_record / sfreq, 6), seconds)
+    _write(path, pieces(), labels, per_record, round(per_record / sfreq, 6), seconds)
     return path
