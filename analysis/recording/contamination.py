@@ -23,13 +23,15 @@ _HUM, _COPIES = "Mains hum at", "Some channels hold the same signal"
 def mains_hum(stretches: Array, sfreq: float) -> tuple[float | None, Array]:
     """Of (stretch, channel, time): the mains frequency, if it stands out, and the channels in which it does."""
     n_stretches, n_channels, n_times = stretches.shape
-    freqs, resolution = fft.rfftfreq(n_times, 1 / sfreq), sfreq / n_times
+    n_fft = fft.next_fast_len(n_times, real=True)
+    freqs, resolution = fft.rfftfreq(n_fft, 1 / sfreq), sfreq / n_times
     taper = np.hanning(n_times + 1)[:-1]
     log_power, total = np.zeros((n_channels, len(freqs))), np.zeros(n_channels)
     for stretch in stretches:
-        spectrum = np.abs(fft.rfft((stretch - stretch.mean(axis=1, keepdims=True)) * taper)) ** 2
+        coefficients = fft.rfft((stretch - stretch.mean(axis=1, keepdims=True)) * taper, n_fft)
+        spectrum = coefficients.real**2 + coefficients.imag**2
         log_power += np.log(spectrum + 1e-60)
-        total += np.log(spectrum[:, freqs >= _SLOW].sum(axis=1) + 1e-60)
+        total += np.log(spectrum[:, np.searchsorted(freqs, _SLOW) :].sum(axis=1) * n_times / n_fft + 1e-60)
     # Geometric means, since hum is steady and a burst of fast activity is not. That of noise is e^−γ of its mean.
     power, least = np.exp(log_power / n_stretches), _LEAST_SHARE * np.exp(total / n_stretches)
     ratio = _LINE_RATIO * np.exp(np.euler_gamma) * (1 + 4 / n_stretches)  # Few stretches give a ragged spectrum.

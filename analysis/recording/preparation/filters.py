@@ -121,7 +121,7 @@ class Filters:
         reach = len(self.taps[1]) // 2
         low, high = max(first - reach, stretch[0]), min(last + reach, stretch[1])
         data = read(low, high)
-        out = np.empty((*data.shape[:-1], stop - start), data.dtype)
+        out: Array = np.empty((*data.shape[:-1], stop - start), data.dtype)
         if high - low < reach:  # Mirrored many times over, it becomes a ramp that needs more digits.
             data = data.astype(float, copy=False)
         if any(missing := (low - first + reach, last + reach - high)):
