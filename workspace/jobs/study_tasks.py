@@ -28,17 +28,17 @@ class Source(BaseModel):
     recording: str
     content: str
     reading: Reading
-    own: Preparation
+    marked: Preparation
 
     @classmethod
     def of(cls, store: Store, recording: str) -> "Source":
         content = store.content(store.entry(recording))
         if not (name := store.last_setup(recording)):
-            return cls(recording=recording, content=content, reading=Reading(), own=Preparation())
+            return cls(recording=recording, content=content, reading=Reading(), marked=Preparation())
         setup = store.setup(name)
         marks = [mark for mark in setup.preparation.marks if mark.is_bad]
-        own = Preparation(bads=setup.preparation.bads, marks=marks, shapes=setup.preparation.shapes)
-        return cls(recording=recording, content=content, reading=setup.reading, own=own)
+        marked = Preparation(bads=setup.preparation.bads, marks=marks, shapes=setup.preparation.shapes)
+        return cls(recording=recording, content=content, reading=setup.reading, marked=marked)
 
 
 def subject_task(
@@ -49,7 +49,7 @@ def subject_task(
     members = [sources[number] for number in numbers]
     options = {
         "parts": [{**part.model_dump(), "recording": numbers.index(part.recording)} for part in subject.parts],
-        "sources": [source.model_dump(mode="json", include={"reading", "own"}) for source in members],
+        "sources": [source.model_dump(mode="json", include={"reading", "marked"}) for source in members],
         "preparation": preparation.model_dump(mode="json"),
         "order": order and order.model_dump(mode="json"),
     }
@@ -76,7 +76,7 @@ def gathering_task(
 def _conditions(task: Task, signals: Signals) -> Conditions:
     def opened(number: int) -> tuple[Inst, Preparation]:
         source, recording = task.options["sources"][number], (task.recording, *task.others)[number]
-        return signals.opened(recording, Reading(**source["reading"]))[0].inst, Preparation(**source["own"])
+        return signals.opened(recording, Reading(**source["reading"]))[0].inst, Preparation(**source["marked"])
 
     return trials_of(
         [Part(**part) for part in task.options["parts"]], opened, Preparation(**task.options["preparation"])
