@@ -1,10 +1,10 @@
 """How strongly each two regions lock, against a chance level that is measured on the same signals."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.focal import usual_band
@@ -20,7 +20,9 @@ from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
 
 Range = tuple[float, float]
-_FEWEST_WINDOWS, _WANTED_WINDOWS, _MOST_WINDOWS = 6, 16, 60
+_FEWEST_WINDOWS, _WANTED_WINDOWS, _MOST_WINDOWS = 8, 20, 60
+_SURROGATES = 999
+_ANY_TURN = np.exp(2j * np.pi * np.arange(16) / 16).tolist()
 _USUAL_SECONDS, _FEWEST_CYCLES = 2.0, 4  # of a window; the cycles are those of the band's lower end
 
 
@@ -29,7 +31,7 @@ def _spread(count: int) -> Array:
 
 
 def _windows(signals: Continuous | Trials, spans: Sequence[Range] | None, fmin: float) -> Iterator[Array]:
-    """(channel, time) each. They never overlap, so that each is a test of its own."""
+    """(channel, time) each. They never overlap, and are spread over the time if there are too many."""
     if isinstance(signals, Trials):
         yield from signals.data[_spread(len(signals))]
         return
@@ -58,27 +60,31 @@ def _counted_pairs(inst: Inst, names: Sequence[str]) -> tuple[Array, Array]:
     return is_counted, is_counted & (electrodes[:, None] == electrodes) & (electrodes != "")
 
 
-def pair_locking(phasors: Array) -> Array:
-    """(4, channel, channel) from (channel, time): PLV, its chance level, its delayed part, and that part's level.
+def pair_means(phasors: Array) -> tuple[Array, Array]:
+    """(channel, channel) each, from (channel, time): ⟨exp(j(φ_j − φ_k))⟩, whose size is PLV, and PLV by chance.
 
     For chance, one channel of the pair runs backwards. That keeps its spectrum, and breaks any relation.
     """
     forwards = phasors @ phasors.conj().T / phasors.shape[1]
     backwards = phasors @ phasors[:, ::-1].T / phasors.shape[1]
-    return np.abs([forwards, backwards, forwards.imag, backwards.imag])
+    return forwards, np.abs(backwards)
 
 
-def _corrected_p(excess: Array, is_tested: Array) -> Array:
-    """A one-sided t test over the windows of (window, region, region), corrected by Holm's method."""
-    cells = np.nonzero(np.triu(is_tested))
-    excess = excess[:, *cells]
-    error = np.maximum(excess.std(axis=0, ddof=1), 1e-4) / np.sqrt(len(excess))
-    p = stats.t.sf(excess.mean(axis=0) / error, len(excess) - 1)
-    order = np.argsort(p)
-    p[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
-    corrected = np.full(is_tested.shape, np.nan)
-    corrected[cells] = corrected[cells[::-1]] = p
-    return corrected
+def _corrected_p(by_cell: Sequence[Array], turns: Sequence[complex], rng: np.random.Generator) -> Array:
+    """Whether each cell's pairs, (window, pair), keep their phase differences from one window to another.
+
+    Unrelated regions would not, however their rhythms swell or narrow together. So each surrogate multiplies every
+    window by one of `turns`, and the largest score among the cells corrects for their number.
+    """
+    scores = []
+    for means in by_cell:
+        agreement = np.triu(means @ means.conj().T, k=2)  # A narrow rhythm can last into the next window.
+        factors = rng.choice(np.array(turns), (1 + _SURROGATES, len(means)))
+        factors[0] = 1
+        sums = ((factors @ agreement) * factors.conj()).sum(axis=1).real
+        scores.append(sums / max(sums.std(), 1e-12))
+    observed, null = np.array(scores)[:, :1], np.max(scores, axis=0)[1:]
+    return np.asarray((1 + (null >= observed - 1e-6).sum(axis=1)) / (1 + _SURROGATES))
 
 
 def region_locking(
@@ -94,35 +100,43 @@ def region_locking(
     is_member = np.array([np.isin(signals.names, names) for names in channels.values()])
     rows = np.flatnonzero(is_member.any(axis=0))
     is_counted, is_on_one = (pairs[np.ix_(rows, rows)] for pairs in _counted_pairs(inst, signals.names))
-    membership = is_member[:, rows].astype(float)  # (region, channel)
-
-    def summed(pairs: Array) -> Array:
-        """By cell. Within a region, the matrix holds each pair twice."""
-        return np.asarray(membership @ pairs @ membership.T / (1 + np.eye(len(membership))))
-
-    if not (n_pairs := summed(is_counted)).any():
+    pairs_of = {}  # the indices of its pairs' channels, by cell
+    for first, second in combinations_with_replacement(range(len(channels)), 2):
+        is_in_cell = is_counted & np.outer(is_member[first, rows], is_member[second, rows])
+        if is_in_cell.any():
+            pairs_of[first, second] = np.nonzero(np.triu(is_in_cell) if first == second else is_in_cell)
+    if not pairs_of:
         raise InputError("The channels with a region are all neighbours, so no pair of them can be judged.")
-    means = []
+
+    measured = []
     for window in _windows(signals, spans, band[0]):
         checkpoint()
         if not has_flat_row(window[rows]):
-            phasors = window_phasors(window[rows][None], signals.sfreq, settings)[0]
-            means.append(summed(pair_locking(phasors) * is_counted) / np.where(n_pairs, n_pairs, np.nan))
-    if len(means) < _FEWEST_WINDOWS:
+            measured.append(pair_means(window_phasors(window[rows][None], signals.sfreq, settings)[0]))
+    if len(measured) < _FEWEST_WINDOWS:
         raise InputError(
             f"Comparing regions from {band[0]:.3g} Hz needs {_FEWEST_WINDOWS} trials, or "
             f"{_FEWEST_WINDOWS * _FEWEST_CYCLES / band[0]:.3g} s of clean signal. Select more time or a higher band."
         )
-    plv, chance, delayed, delayed_chance = np.stack(means, axis=1)  # (window, region, region) each
+    means, chance = map(np.array, zip(*measured, strict=True))  # (window, channel, channel) each
+    by_cell, rng = [means[:, *pairs] for pairs in pairs_of.values()], np.random.default_rng(settings.seed)
+
+    def matrix(values: Sequence[float] | Array, empty: float = np.nan) -> Array:
+        first, second = np.array(list(pairs_of)).T
+        filled = np.full((len(channels), len(channels)), empty)
+        filled[first, second] = filled[second, first] = values
+        return filled
+
     cells = {
-        "plv": plv.mean(axis=0),
-        "chance": chance.mean(axis=0),
-        "p_corrected": _corrected_p(plv - chance, n_pairs > 0),
-        "delayed_p_corrected": _corrected_p(delayed - delayed_chance, n_pairs > 0),
-        "n_pairs": n_pairs.round().astype(int),
-        "n_pairs_on_one_electrode": summed(is_on_one).round().astype(int),
+        "plv": matrix([np.abs(cell).mean() for cell in by_cell]),
+        "chance": matrix([chance[:, *pairs].mean() for pairs in pairs_of.values()]),
+        "p_corrected": matrix(_corrected_p(by_cell, _ANY_TURN, rng)),
+        # What one source or reference gives has no imaginary part, so that part's sign would be random.
+        "delayed_p_corrected": matrix(_corrected_p([cell.imag for cell in by_cell], (1, -1), rng)),
+        "n_pairs": matrix([cell.shape[1] for cell in by_cell], 0),
+        "n_pairs_on_one_electrode": matrix([is_on_one[pairs].sum() for pairs in pairs_of.values()], 0),
     }
     variables = {name: (("region", "other"), values) for name, values in cells.items()}
-    attrs = record("regions", settings, fmin=band[0], fmax=band[1], n_windows=len(means), **signals.facts())
+    attrs = record("regions", settings, fmin=band[0], fmax=band[1], n_windows=len(measured), **signals.facts())
     result = xr.Dataset(variables, {"region": list(channels), "other": list(channels)}, attrs)
     return result.assign(n_channels=("region", is_member.sum(axis=1)))
