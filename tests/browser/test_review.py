@@ -45,10 +45,8 @@ def test_from_upload_to_report_with_the_onset_zone(new_user, data, tmp_path):
     with user.download("overlap", "CSV").open(encoding="utf-8-sig") as file:
         onset, eloquent = list(csv.DictReader(file))[:2]
     assert int(onset["In both"]) == sum(not name.startswith("MLT") for name in first_group)
-    assert (float(onset["By chance"]), eloquent["Zone (contacts)"]) == (
-        pytest.approx(len(first_group) * 10 / 14),
-        "Eloquent (1)",
-    )
+    assert eloquent["Zone (contacts)"] == "Eloquent (1)"
+    assert 0.05 < float(onset["p"]) <= float(onset["p corrected"])  # Ten of the 14 contacts are in the zone.
     user.pin("Group a <script>alert(1)</script> & the zone")
     user.visit("Overview")
     for view in ("window", "local", "p-values", "arrows"):

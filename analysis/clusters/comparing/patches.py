@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.electrodes.layout import Layout
 
-_ANCHORS = 3  # A contact is placed by its distances to this many of the nearest that are placed already.
-_OTHER_ELECTRODE = 1.0  # the cost of changing electrode where the group does not, or the reverse
+_ANCHOR_WEIGHTS = (2, 1, 1)  # A contact is placed by its distances to the three nearest that are placed already.
+_LEAVING, _STAYING = 20.0, 1.0  # the costs of changing electrode where the group does not, and of the reverse
 _UNKNOWN_GAP = 3.0  # contacts, between electrodes that follow each other and have no coordinates
 _LEEWAY = 0.05  # Places whose costs differ by less count as equally good.
 
@@ -65,11 +65,14 @@ def _grown(geometry: Geometry, members: Array, starts: Array, rng: np.random.Gen
     cost_of_taking[patches, starts] = np.inf
     for step, member in enumerate(members[1:], 1):
         cost = cost_of_taking.copy()
-        for anchor in np.argsort(log_distance[member, members[:step]], kind="stable")[:_ANCHORS]:
+        anchors = np.argsort(log_distance[member, members[:step]], kind="stable")
+        for anchor, weight in zip(anchors, _ANCHOR_WEIGHTS, strict=False):
             pair = member, members[anchor]
             # (anchor's place, candidate): how unlike the group's pair the two would be.
-            misfit = (log_distance - log_distance[pair]) ** 2
-            misfit += np.float32(_OTHER_ELECTRODE) * (same_electrode != same_electrode[pair])
+            misfit = weight * (log_distance - log_distance[pair]) ** 2
+            misfit += np.float32(_LEAVING if same_electrode[pair] else _STAYING) * (
+                same_electrode != same_electrode[pair]
+            )
             cost += misfit[placed[anchor]]
         placed.append(cost.argmin(axis=1))
         cost_of_taking[patches, placed[-1]] = np.inf

@@ -103,7 +103,7 @@ def _coordinates(
             raise InputError(f"{table.name} has no z, which positions on the scalp need. {_ADVICE}")
         places[:, 2] = 0
         table.notes.append(f"{table.name} has no z, so its contacts were taken to lie in one plane.")
-    places *= metres_per_unit(places, unit or system.unit, recording.kind, table.name, table.notes)
+    places *= metres_per_unit(places, unit or system.unit, recording.kind, table.name, table.notes, system.space)
     if system.axes:
         return places @ turn_to_ras(system.axes)
     for landmarks in (dict(zip(names, places, strict=True)), system.landmarks or {}):

@@ -182,24 +182,25 @@ def share_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], th
 
 
 def overlap_table(result: xr.Dataset, layout: Layout) -> tables.Table:
-    """The least likely overlaps first."""
     channels = result["channel"].values.tolist()
     members = members_of(result, channels)
     rows = [
         {
             "id": f"{letter}-{zone}",
-            "group": f"{letter} ({len(members[letter])})",
+            "group": letter,
+            "size": len(members[letter]),
             "zone": f"{ZONES[zone]} ({len(channels_in(layout.zones[zone], channels))})",
             **asdict(overlap),
         }
         for (letter, zone), overlap in overlaps(members, layout.zones, layout, channels).items()
     ]
     columns = [
-        tables.column("group", "Group (contacts)", minWidth=84),
+        tables.column("group", "Group"),
+        tables.column("size", "Contacts", 0, minWidth=76),
         tables.column("zone", "Zone (contacts)", flex=2, minWidth=125),
         tables.column("shared", "In both", 0),
         tables.column("expected", "By chance", 1, minWidth=72),
-        tables.column("p", "p alone", 3),
+        tables.column("p", "p", 3),
         tables.column("p_corrected", "p corrected", 3, minWidth=84),
     ]
-    return tables.Table(columns, sorted(rows, key=lambda row: row["p_corrected"]))
+    return tables.Table(columns, rows)
