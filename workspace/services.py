@@ -10,13 +10,14 @@ from filelock import FileLock, Timeout
 
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.limits import USUAL_CACHE_GB
+from synchroscope.analysis.limits import READING_SECONDS, USUAL_CACHE_GB
 from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.workspace.jobs.calls import WorkerCalls
 from synchroscope.workspace.jobs.supervisor import Supervisor
 from synchroscope.workspace.jobs.table import Job, Jobs, Task
 from synchroscope.workspace.jobs.tasks import Prepared
+from synchroscope.workspace.storage.anatomies import Anatomy
 from synchroscope.workspace.storage.eviction import Evictor
 from synchroscope.workspace.storage.notes import Notes
 from synchroscope.workspace.storage.store import Entry, Store
@@ -77,7 +78,8 @@ class Services:
     def disk_use(self, entry: Entry) -> tuple[int, int]:
         """The bytes of its files, and of its results."""
         results = [*self._result_files(entry), *self.store.unfinished(entry.id).glob("*/*")]
-        return sum(map(_size, self.store.own_files(entry))), sum(map(_size, results))
+        file_bytes = sum(map(_size, self.store.own_files(entry))) + Anatomy(self.store, entry.id).size
+        return file_bytes, sum(map(_size, results))
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.store.root).free
@@ -93,6 +95,7 @@ class Services:
             self.studies.remove_members(study.id, [entry.id])
         self.notes.forget(entry.id)
         self.store.delete(entry)
+        self.calls.send("forget", READING_SECONDS)  # Windows deletes no file that the worker still holds open.
 
     def demo(self, name: str) -> list[str]:
         """The ids of its recordings."""

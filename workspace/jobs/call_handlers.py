@@ -8,6 +8,7 @@ from synchroscope.analysis.clusters.comparing.zones import read_zones
 from synchroscope.analysis.lessons.table import EXPERIMENTS
 from synchroscope.analysis.simulate.demos import write_demo, write_grid_positions
 from synchroscope.analysis.study.labels import find_participants, propose_labels, read_participants
+from synchroscope.workspace.jobs.anatomy_tasks import add_anatomy
 from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.trace_calls import TRACE_CALLS
@@ -56,6 +57,8 @@ CALLS: dict[str, Callable[..., Any]] = {
     "variables": _variables,
     "upload": _upload,
     "demo": _demo,
+    "anatomy": lambda runner, recording, name: add_anatomy(runner.store, recording, name),
+    "forget": lambda runner: runner.signals.forget(),
     "labels": _labels,
     "participants": lambda runner, table: _with_notes(read_participants, runner.store.table(table)),
     "lesson": lambda _runner, lesson, values: EXPERIMENTS[lesson].run(**values),

@@ -11,16 +11,21 @@ import time
 from collections import OrderedDict
 from concurrent.futures import Future
 from contextlib import suppress
+from operator import attrgetter
 from typing import IO, Any
 
 import numpy as np
 
+from synchroscope.analysis.compute.threads import n_cores
 from synchroscope.analysis.errors import InputError
 from synchroscope.workspace.storage.store import digest
 
 _KEPT_BYTES = 200 * 10**6  # of answers that may be asked for again
 _MOST_KEPT = 2000
 _FAILURE_SECONDS = 5  # after which a failed call is tried again
+# A class asks for these by the dozen. All at once, each would take as long as all together.
+_TAKING_TURNS = ("lesson",)
+_WANTED_SECONDS = 4  # A page that has not asked for this long has moved on.
 
 
 def _pack(value: Any) -> Any:
@@ -45,10 +50,17 @@ def from_line(line: bytes) -> dict[str, Any]:
 
 
 class WorkerCall(Future[Any]):
-    def __init__(self, question: bytes, patience: float) -> None:
+    def __init__(self, number: int, name: str, arguments: dict[str, Any], patience: float) -> None:
         super().__init__()
-        self.question, self.patience, self.since = question, patience, time.monotonic()
-        self.answer_bytes = 0
+        self.number, self.patience, self.since = number, patience, time.monotonic()
+        self.question = to_line({"id": number, "name": name, "with": arguments})
+        self.takes_turns = name in _TAKING_TURNS
+        self.times_asked, self.last_asked, self.answer_bytes = 1, self.since, 0
+
+    @property
+    def demand(self) -> tuple[bool, int]:
+        """Pages ask again while they wait, so this grows with their number and with the wait."""
+        return time.monotonic() - self.last_asked < _WANTED_SECONDS, self.times_asked
 
     def fail(self, message: str) -> None:
         self.since = time.monotonic()
@@ -65,21 +77,20 @@ class WorkerCalls:
     def __init__(self) -> None:
         self._guard, self._numbers = threading.RLock(), itertools.count()
         self._writing = threading.Lock()
+        self._unsent: list[WorkerCall] = []
         self._open: dict[int, WorkerCall] = {}
         self._kept: OrderedDict[str, WorkerCall] = OrderedDict()
         self._pipe: IO[bytes] | None = None
 
-    def _register(self, name: str, patience: float, arguments: dict[str, Any]) -> WorkerCall:
-        number = next(self._numbers)
-        call = self._open[number] = WorkerCall(to_line({"id": number, "name": name, "with": arguments}), patience)
+    def _add(self, name: str, patience: float, arguments: dict[str, Any]) -> WorkerCall:
+        with self._guard:
+            self._unsent.append(call := WorkerCall(next(self._numbers), name, arguments, patience))
         return call
 
     def send(self, name: str, patience: float, /, **arguments: Any) -> WorkerCall:
         """After `patience` s, the worker counts as hung."""
-        with self._guard:
-            call, pipe = self._register(name, patience, arguments), self._pipe
-        if pipe:
-            self._write(pipe, call)
+        call = self._add(name, patience, arguments)
+        self._dispatch()
         return call
 
     def shared(self, name: str, patience: float, /, **arguments: Any) -> WorkerCall:
@@ -87,14 +98,13 @@ class WorkerCalls:
         key = digest([name, arguments])
         with self._guard:
             if (call := self._kept.get(key)) and not call.has_lapsed:
+                call.times_asked, call.last_asked = call.times_asked + 1, time.monotonic()
                 self._kept.move_to_end(key)
                 return call
+            self._kept.pop(key, None)
             self._forget_oldest()
-            call, pipe = self._register(name, patience, arguments), self._pipe
-            self._kept[key] = call
-            self._kept.move_to_end(key)
-        if pipe:
-            self._write(pipe, call)
+            call = self._kept[key] = self._add(name, patience, arguments)
+        self._dispatch()
         return call
 
     def _forget_oldest(self) -> None:
@@ -106,9 +116,21 @@ class WorkerCalls:
             if call.done():
                 excess -= self._kept.pop(key).answer_bytes
 
-    def _write(self, pipe: IO[bytes], call: WorkerCall) -> None:
+    def _dispatch(self) -> None:
+        """Send the worker every call that need not wait for its turn."""
+        with self._guard:
+            if not (pipe := self._pipe):
+                return
+            free_turns = n_cores() - sum(call.takes_turns for call in self._open.values())
+            in_line = sorted(
+                (call for call in self._unsent if call.takes_turns), key=attrgetter("demand"), reverse=True
+            )
+            due = [call for call in self._unsent if not call.takes_turns] + in_line[:free_turns]
+            for call in due:
+                self._unsent.remove(call)
+                self._open[call.number], call.since = call, time.monotonic()
         with self._writing, suppress(OSError, ValueError):  # The worker has died, which its supervisor will see.
-            pipe.write(call.question)
+            pipe.writelines(call.question for call in due)
             pipe.flush()
 
     def listen(self, questions: IO[bytes], answers: IO[bytes]) -> None:
@@ -116,10 +138,8 @@ class WorkerCalls:
         if not answers.readline():
             return
         with self._guard:
-            self._pipe, waiting = questions, list(self._open.values())
-        for call in waiting:
-            call.since = time.monotonic()
-            self._write(questions, call)
+            self._pipe = questions
+        self._dispatch()
         for line in answers:
             if line.endswith(b"\n"):
                 answer = from_line(line)
@@ -130,15 +150,17 @@ class WorkerCalls:
                     call.fail(answer["error"])
                 else:
                     call.set_result(answer["outcome"])
+                self._dispatch()
 
     @property
     def is_overdue(self) -> bool:
         now = time.monotonic()
         with self._guard:
-            return bool(self._pipe) and any(now - call.since > call.patience for call in self._open.values())
+            return any(now - call.since > call.patience for call in self._open.values())
 
     def abandon(self, message: str) -> None:
         with self._guard:
-            self._pipe, lost, self._open = None, self._open, {}
-        for call in lost.values():
+            lost = [*self._open.values(), *self._unsent]
+            self._pipe, self._open, self._unsent = None, {}, []
+        for call in lost:
             call.fail(message)

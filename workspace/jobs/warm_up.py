@@ -6,6 +6,8 @@ import mne
 import numpy as np
 
 import synchroscope as sy
+from synchroscope.analysis.recording.formats.clinical.edf_samples import compile_decoding
+from synchroscope.analysis.recording.preparation.filters import compile_filters
 
 
 def _trials() -> mne.EpochsArray:
@@ -48,7 +50,16 @@ def _modes_and_lessons() -> None:
 
 
 # What the overview needs comes first.
-REHEARSALS = (_clusters, _topography, _delays, _other_measures, _other_clusters, _modes_and_lessons)
+REHEARSALS = (
+    compile_decoding,
+    compile_filters,
+    _clusters,
+    _topography,
+    _delays,
+    _other_measures,
+    _other_clusters,
+    _modes_and_lessons,
+)
 
 
 def rehearse(analysis: Callable[[], None]) -> None:

@@ -11,7 +11,7 @@ from flask import Flask
 
 from synchroscope.analysis.errors import InputError
 
-_THREADS = 16
+_THREADS = 72  # Most only wait for the worker, one for each browser of a class.
 _LARGEST_REQUEST = 64 * 2**20
 _HELD_IN_MEMORY = 16 * 2**20  # An upload's chunk must not spill into a temporary folder.
 _CONNECTIONS = 800  # A browser keeps up to six open.
