@@ -88,7 +88,7 @@ def open_demo(clicks: list[int | None]) -> Any:
         return no_update
     name = ctx.triggered_id["demo"]
     selection = Selection(recording=services().demo(name)[0], setup=services().store.save_setup(UNSETTLED))
-    return go(*tour.stop_at(name, 1, selection)) if name in tour.TOURS else go(selection, "/overview")
+    return go(*tour.stop_at(name, 1, selection))
 
 
 @callback(Output("go", "data", allow_duplicate=True), Input("model", "value"), prevent_initial_call=True)

@@ -20,7 +20,7 @@ def _box(x: tuple[float, float], y: tuple[float, float]) -> list[dict[str, Any]]
 def _shows_electrodes(trace: dict[str, Any]) -> bool:
     match trace.get("customdata"):
         case [["channel", _], *_]:
-            return True
+            return "z" not in trace
     return False
 
 

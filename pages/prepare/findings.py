@@ -8,6 +8,7 @@ from typing import Any, get_args
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
 
+from synchroscope.analysis.anatomy.regions import region_words
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.limits import TABLE_BYTES
 from synchroscope.analysis.recording.model import BRAIN_TYPES
@@ -171,6 +172,7 @@ def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
             "use": c.name not in bads and c.type in BRAIN_TYPES,
             "label": c.label,
             "type": _TYPES.get(c.type, c.type),
+            "region": region_words(context.regions, c.name),
             "flags": ", ".join(c.flags),
             "brain": c.type in BRAIN_TYPES,
         }
@@ -187,6 +189,7 @@ def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
         tables.column("id", "Name"),
         tables.column("label", "In the file"),
         tables.column("type", "Type", editable=True, singleClickEdit=True, cellClass="editable", **editor),
+        *[tables.column("region", "Region", flex=1.5)] * any(row["region"] for row in rows),
         tables.column("flags", "Problems", flex=1.5),
     ]
     return tables.Table(columns, rows), "Untick a channel to leave it out. Click a type to change it."

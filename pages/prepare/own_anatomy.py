@@ -30,7 +30,7 @@ _INVITATION = (
 
 def _fit(context: Context) -> xr.Dataset | None:
     task = fit_task(context.services.store, context.entry.id, context.summary)
-    return context.stored(task, lambda task: context.services.store.result(task.key)) if task else None
+    return context.unlisted(task) if task else None
 
 
 def surfaces(context: Context) -> xr.Dataset | None:

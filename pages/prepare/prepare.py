@@ -1,6 +1,7 @@
 """The Prepare page: what was found, the proposed settings, and the one button that runs everything."""
 
 from collections import Counter
+from contextlib import suppress
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
@@ -13,7 +14,7 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import words
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import card
-from synchroscope.pages.prepare import findings, layout_editor
+from synchroscope.pages.prepare import findings, layout_editor, white_matter
 from synchroscope.pages.shared import toolbar
 from synchroscope.pages.shared.context import Context, NotReadyError, go, services
 from synchroscope.pages.shared.views import View
@@ -141,10 +142,17 @@ def _draw_form(context: Context, setup: Setup) -> tuple[Any, None]:
     ), None
 
 
+def _load_form(context: Context) -> Setup:
+    if task := context.plan.head_start():  # The worker filters a large recording while the user reads this page.
+        with suppress(InputError):  # The form must not wait for it, nor fail with it.
+            context.services.request(task)
+    return context.setup
+
+
 FORM = View(
     "settings",
     "html",
-    load=lambda context: (context.summary, context.setup)[1],
+    load=_load_form,
     draw=_draw_form,
     version=findings.reading_version,
 )
@@ -165,7 +173,7 @@ def layout(selection: Selection) -> list[Any]:
         card("What was found", [findings.FOUND], classes="flow found"),
         card("Electrode positions", [layout_editor.PREVIEW, layout_editor.EDITOR], classes="positions"),
         card("What to compare, and how to prepare it", [FORM], classes="flow across"),
-        card("Channels", [findings.CHANNELS], classes="across channel-list"),
+        card("Channels", [findings.CHANNELS], white_matter.controls(), classes="across channel-list"),
     ]
     return [html.Div(bar, className="toolbar sticky"), html.Div(cards, className="board prepare")]
 

@@ -67,6 +67,30 @@ TOURS = {
             "Now switch on the planted truth.",
         ),
     ],
+    "depths": [
+        Stop(
+            "overview",
+            "Six minutes from seven depth electrodes, with a seizure in the last. L and R name the side. AM is aimed "
+            "at the amygdala, HA and HP at the hippocampus, OF at the orbitofrontal cortex and CI at the cingulate.",
+            {"band": (4, 30)},
+        ),
+        Stop(
+            "anatomy",
+            "The same contacts in a template brain. Cluster a lies in the left amygdala and hippocampus, "
+            "and spikes long before the seizure.",
+            {"group": "a"},
+        ),
+        Stop(
+            "seizure",
+            "The seizure starts in the left hippocampus. The amygdala joins after 15 s, the orbitofrontal cortex "
+            "after 25 s, and the other hippocampus last.",
+            {"band": (4, 30)},
+        ),
+        Stop(
+            "delays",
+            "A contact in the temporal cortex leads one in the frontal cortex. Now switch on the planted truth.",
+        ),
+    ],
     "flanker": [
         Stop(
             "overview",
