@@ -16,6 +16,7 @@ from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import ALL_EVENTS
 from synchroscope.analysis.recording.on_demand import read_single
+from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.tables.text import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, is_continuous, marks_of, span_index
@@ -52,6 +53,7 @@ def marks_called(marks: Sequence[Mark], wanted: str, what: str) -> list[Mark]:
 
 def condition(epochs: Inst, wanted: str) -> Array:
     """The indices of the trials of one condition, or else of those in which these events occur."""
+    wanted = masking.name_now(wanted, masking.renamed_in(epochs))
     name_now = _present_name(wanted, epochs.event_id)
     if codes := [code for name, code in epochs.event_id.items() if is_called(name, name_now)]:
         return np.flatnonzero(np.isin(epochs.events[:, 2], codes))
@@ -62,6 +64,7 @@ def condition(epochs: Inst, wanted: str) -> Array:
 
 
 def has_event(inst: Inst, wanted: str) -> bool:
+    wanted = masking.name_now(wanted, masking.renamed_in(inst))
     try:
         return (
             len(marks_called(marks_of(inst), wanted, "event") if is_continuous(inst) else condition(inst, wanted)) > 0

@@ -17,6 +17,7 @@ from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.reference import Reference
 from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALUES, transformed
+from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.read import explaining, quietly
 from synchroscope.analysis.recording.signals import Trials, good_channels, log, require_recording
 from synchroscope.analysis.recording.tables.events import apply_events
@@ -61,11 +62,22 @@ class Preparation(Settings):
             raise InputError(f"The trial runs from {self.tmin:g} to {self.tmax:g} s. Let it end after it starts.")
         return self
 
+    def masked(self, renamed: masking.Renamed) -> Self:
+        """Settings from before the masking name events as the file does, with the patient's name in them."""
+        if not renamed:
+            return self
+        return self.changed(
+            events=[masking.name_now(name, renamed) for name in self.events],
+            periods=[masking.name_now(name, renamed) for name in self.periods],
+            marks=[mark.changed(name=masking.name_now(mark.name, renamed)) for mark in self.marks],
+        )
+
 
 def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False) -> Inst:
     """Everything but the cutting: bad channels, marks, filters and reference."""
     require_recording(inst)
     require_channels(settings.bads, inst.ch_names)
+    settings = settings.masked(masking.renamed_in(inst))
     if not is_continuous(inst) and (settings.marks or settings.periods):
         raise InputError("The recording is already cut into trials, so it has no periods. Choose events instead.")
     with quietly():
@@ -114,7 +126,7 @@ def _note_cutting(epochs: Inst, step: dict[str, Any], settings: Preparation, cou
 
 def cut_trials(inst: Inst, settings: Preparation, periods: Periods | None = None) -> Inst:
     """Trials or segments from a prepared signal. `periods` stands in for the marked ones."""
-    sfreq = inst.info["sfreq"]
+    sfreq, settings = inst.info["sfreq"], settings.masked(masking.renamed_in(inst))
     step: dict[str, Any]
     with quietly():
         if not is_continuous(inst):
@@ -142,6 +154,7 @@ def cut_for_analysis(inst: Inst, settings: Preparation, periods: Periods | None 
     if not is_continuous(inst) or settings.events or len(inst.ch_names) * inst.n_times <= MOST_HELD_VALUES:
         epochs = cut_trials(inst, settings, periods)
         return epochs, Trials.of(epochs)
+    settings = settings.masked(masking.renamed_in(inst))
     with quietly():
         cuttings, step = _segments(inst, settings, periods, lean=True)
         epochs = cuttings.as_epochs(inst.info, np.zeros((len(cuttings.data), len(inst.ch_names), 1)), 0)
@@ -217,10 +230,10 @@ def prepare(
         with explaining(table):
             added = apply_events(recording, table)
         for note in recording.notes:
-            log.info(note)
+            log.info(masking.masked_text(inst, note))
         inst = recording.inst
-        extend_history(inst, {"events_table": table.name})
-        set_marks(inst, recording.marks)
+        extend_history(inst, {"events_table": masking.masked_text(inst, table.name)})
+        set_marks(inst, masking.masked_marks(inst, recording.marks))
         if not settings.events and not settings.periods:
             settings = settings.changed(events=sorted({mark.name for mark in added if not mark.is_bad}))
     return apply_preparation(inst, settings)

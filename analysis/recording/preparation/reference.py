@@ -79,7 +79,7 @@ def _bipolar(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
     types = inst.get_channel_types()
     names = {pair: labels.pair_name(*pair) for pair in pairs}
     info = mne.create_info(list(names.values()), inst.info["sfreq"], [types[i] for i in firsts])
-    info["description"] = inst.info["description"]
+    info.update({key: inst.info[key] for key in ("description", "temp") if key in inst.info})  # history and masks
     result, known = channels_only(info), positions_of(inst)
     set_positions(result, {names[a, b]: (known[a] + known[b]) / 2 for a, b in pairs if a in known and b in known})
     return result.info, partial(_differences, firsts, seconds)
