@@ -14,6 +14,7 @@ from synchroscope.analysis.recording.electrodes.implant import Remembered, remem
 from synchroscope.analysis.recording.electrodes.layout import Layout, build_layout, regions_of
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind, Recording
+from synchroscope.analysis.recording.privacy.masking import renamed_in
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.regions.labels import Region
 from synchroscope.analysis.recording.timeline import Mark, clean_spans, is_continuous, marks_of
@@ -47,6 +48,7 @@ class Summary(BaseModel):
     space: str | None = None  # of the positions, such as "fsaverage"
     regions: dict[str, Region] = {}  # by contact, as its tables state them
     zones: dict[str, list[str]] = {}  # the contacts that its tables mark, by zone
+    renamed: dict[str, str] = {}  # the masked texts of events, by the digest of what the file says
 
     @classmethod
     def of(cls, recording: Recording, quality: Quality) -> Self:
@@ -90,6 +92,7 @@ class Summary(BaseModel):
             remembered=remembered(inst),
             space=space_of(inst),
             regions=regions_of(inst),
+            renamed=renamed_in(inst),
             zones=recording.stated.zones,
         )
 
