@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.anatomy.regions import describe
+from synchroscope.analysis.anatomy.regions import Regions, describe, region_words
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.maps.confounds import verdict
 from synchroscope.analysis.recording.electrodes.layout import Layout
@@ -108,9 +108,11 @@ def difference_statement(
     return Statement(f"Local synchrony at {band} is {', and '.join(clauses)}.", _joined(doubts))
 
 
-def delay_statement(event: Any, n_clear: int) -> Statement:
+def delay_statement(event: Any, n_clear: int, regions: Regions | None = None) -> Statement:
+    source, sink = (region_words(regions or {}, name) for name in (event.source, event.sink))
+    route = (f", within {source}" if source == sink else f", from {source} to {sink}") * bool(source and sink)
     rank = f", the best supported of {n_clear} delays" * (n_clear > 1)
-    return Statement(f"{arrows.describe(event)}{rank}.", "A lead is not proof of influence.")
+    return Statement(f"{arrows.describe(event)}{route}{rank}.", "A lead is not proof of influence.")
 
 
 def wave_statement(result: xr.Dataset) -> Statement:

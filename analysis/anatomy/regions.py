@@ -84,7 +84,7 @@ def describe(regions: Regions, channels: Sequence[str]) -> str:
     parts = _without_repeated_sides(sorted(named, key=lambda region: sides.index(region.side)))
     if others:
         other_sides = {region.side for region in others} - set(sides)
-        where = f" (also on the {other_sides.pop()})" if other_sides and any(sides) else ""
+        where = f" reaching the {' and '.join(sorted(other_sides))} side" if other_sides else ""
         parts.append(f"{len(others)} more region{'s' * (len(others) > 1)}{where}")
     if n_unlabelled := sum(not set(listed) & set(ranked) for listed in of_channel):
         parts.append(f"{n_unlabelled} unlabelled channel{'s' * (n_unlabelled > 1)}")

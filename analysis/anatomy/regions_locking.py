@@ -137,6 +137,8 @@ def region_locking(
         "n_pairs_on_one_electrode": matrix([is_on_one[pairs].sum() for pairs in pairs_of.values()], 0),
     }
     variables = {name: (("region", "other"), values) for name, values in cells.items()}
-    attrs = record("regions", settings, fmin=band[0], fmax=band[1], n_windows=len(measured), **signals.facts())
+    are_trials = isinstance(signals, Trials) and not signals.are_segments
+    facts = {"fmin": band[0], "fmax": band[1], "n_windows": len(measured), "are_trials": int(are_trials)}
+    attrs = record("regions", settings, **facts, **signals.facts())
     result = xr.Dataset(variables, {"region": list(channels), "other": list(channels)}, attrs)
     return result.assign(n_channels=("region", is_member.sum(axis=1)))

@@ -1,11 +1,13 @@
-"""The locking between regions: as a matrix, as a table, and in a sentence."""
+"""The locking between regions as a matrix, a table and a sentence; and regions as a column of other tables."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.anatomy.regions import Regions, region_words
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components import words
@@ -14,10 +16,12 @@ from synchroscope.components.figures import plots
 from synchroscope.components.figures.plots import Figure, Theme, plain
 
 _MOST_WRITTEN = 10  # regions; among more, the cells have no room for their counts
+_NEARLY_ALL, _FEWEST_TO_GENERALISE = 0.8, 6  # a share of the cells, and their number
 _LEAST_TOP = 0.2  # of the colour scale, so that faint locking looks faint
 _SHORT_FORMS = {
     **{"left ": "L ", "right ": "R ", " gyrus": " g.", " sulcus": " s.", " cortex": ""},
     **{"superior": "sup.", "inferior": "inf.", "middle": "mid.", "anterior": "ant.", "posterior": "post."},
+    **{"lateral": "lat.", "occipitotemporal": "occ.-temp.", " of the": ""},
 }
 
 
@@ -58,8 +62,8 @@ def _hover(cell: dict[str, Any]) -> str:
 
 def _short(name: str) -> str:
     for long, short in _SHORT_FORMS.items():
-        name = name.replace(long, short)
-    return plots.short(name, 24)
+        name = re.sub(rf"\b{long}\b", short, name)
+    return plots.short(name, 27)
 
 
 def matrix_figure(result: xr.Dataset, theme: Theme) -> Figure:
@@ -77,14 +81,22 @@ def matrix_figure(result: xr.Dataset, theme: Theme) -> Figure:
     heatmap = {"type": "heatmap", "xgap": 1, "ygap": 1, "hoverongaps": False, "hoverinfo": "text", "text": hover}
     scale = {"colorscale": plots.MAGNITUDE, "zmin": 0, "zmax": top, "colorbar": plots.colour_bar("PLV above chance")}
     grey = {"colorscale": [[0, theme.empty], [1, theme.empty]], "zmin": -1, "zmax": 1, "showscale": False}
-    ticks = {"tickvals": list(range(size)), "tickfont": {"size": 10 if size <= 16 else 8}, "ticklen": 0}
+    ticks = {"tickvals": list(range(size)), "ticklen": 0}
+    small, usual = {"size": 8}, {"size": 10}
     numbers = [str(number) for number in range(1, size + 1)]
     rows = [f"{_short(name)}  {number}" for name, number in zip(names, numbers, strict=True)]
     return plots.figure(
         theme,
         [{**heatmap, **grey, "z": plots.packed(by_chance)}, {**heatmap, **scale, "z": plots.packed(excess)}],
-        xaxis=plots.axis(theme, "Region, by its number", ticktext=numbers, tickangle=0, **ticks),
-        yaxis=plots.axis(theme, ticktext=rows, autorange="reversed", **ticks),
+        xaxis=plots.axis(
+            theme,
+            "Region, by its number",
+            ticktext=numbers,
+            tickangle=0 if size <= 16 else -90,
+            tickfont=usual if size <= _MOST_WRITTEN else small,
+            **ticks,
+        ),
+        yaxis=plots.axis(theme, ticktext=rows, autorange="reversed", tickfont=usual if size <= 16 else small, **ticks),
         annotations=notes,
     )
 
@@ -109,8 +121,21 @@ def caption(result: xr.Dataset) -> str:
     finding = f"No two regions lock above chance at {band}."
     if between:
         finding = f"Strongest at {band}: {_title(between[0])} ({_pairs(between[0])})."
+    doubts = ["Neighbours on one electrode inflate a cell, though pairs that touch are left out."]
+    if len(between) > _NEARLY_ALL * max(sum(cell["row"] != cell["column"] for cell in cells), _FEWEST_TO_GENERALISE):
+        doubts.insert(0, "Nearly all cells beat chance, as a shared reference makes them.")
+    if result.attrs["are_trials"]:
+        doubts.append("So does a response to the event.")
     counts = "Numbers count pairs" if result.sizes["region"] <= _MOST_WRITTEN else "Point at a cell for its pairs"
-    return (
-        f"{finding} {counts}; grey is chance; • locks with a delay. Contacts on one electrode inflate a cell, though "
-        "those that touch are left out, and so does a shared reference."
-    )
+    return " ".join([finding, *doubts, f"{counts}; grey is chance, and a dot a delay."])
+
+
+def with_regions(table: tables.Table, regions: Regions, **titles: str) -> tables.Table:
+    """A column of regions after each of these fields of channel names, if any is known."""
+    rows = [{**row, **{f"{field}_region": region_words(regions, row[field]) for field in titles}} for row in table.rows]
+    columns = []
+    for column in table.columns:
+        columns.append(column)
+        if (field := column["field"]) in titles and any(row[f"{field}_region"] for row in rows):
+            columns.append(tables.column(f"{field}_region", titles[field], flex=2, minWidth=120))
+    return tables.Table(columns, rows)

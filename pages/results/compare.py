@@ -10,6 +10,7 @@ from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.clusters import comparison
 from synchroscope.components.figures.differences import A_MINUS_B, B_MINUS_A, Direction, direction_of
 from synchroscope.components.figures.maps.topoplots import conditions_figure, p_figure
+from synchroscope.components.figures.regions import with_regions
 from synchroscope.pages import navigation
 from synchroscope.pages.shared import controls, recording_sets, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, attribute
@@ -96,10 +97,8 @@ def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     frame = (
         result[list(titles)].to_dataframe().sort_values(list(titles)[-1], kind="stable").rename_axis("id").reset_index()
     )
-    return tables.Table(
-        [tables.column("id", "Contact"), *(tables.column(name, title, 3) for name, title in titles.items())],
-        frame.to_dict("records"),
-    ), None
+    columns = [tables.column("id", "Contact"), *(tables.column(name, title, 3) for name, title in titles.items())]
+    return with_regions(tables.Table(columns, frame.to_dict("records")), context.regions, id="Region"), None
 
 
 def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:

@@ -99,7 +99,7 @@ def _delay(context: Context) -> Iterator[Finding]:
     for event in arrows.strongest(clear, context.layout, 1, None).itertuples():
         pair = (event.source, event.sink)
         yield Finding(
-            findings.delay_statement(event, len(clear)),
+            findings.delay_statement(event, len(clear), context.layout.regions),
             "delays",
             "arrows",
             context.selection.changed(event=event.Index, channels=pair),

@@ -17,6 +17,7 @@ from synchroscope.analysis.anatomy.regions import (
 )
 from synchroscope.analysis.anatomy.regions_locking import pair_means, region_locking
 from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.components.controls import tables
 from synchroscope.components.figures import regions as figures
 from synchroscope.components.figures.plots import THEMES
 
@@ -33,7 +34,7 @@ SETTINGS = ClusterSettings(method="focal", fmin=8, fmax=30)
         ("A1 B1 A3", "left hippocampus, amygdala and right hippocampus"),
         ("A4 A5 A1", "left hippocampus and white matter"),
         ("A2-A3 A3-A4", "left amygdala and hippocampus"),
-        ("A1 A3 A6 A7 B1", "left hippocampus, amygdala, insula and 2 more regions (also on the right)"),
+        ("A1 A3 A6 A7 B1", "left hippocampus, amygdala, insula and 2 more regions reaching the right side"),
         ("A1 A2 X1", "left hippocampus and 1 unlabelled channel"),
         ("A1 X1 X2", ""),
         ("", ""),
@@ -54,6 +55,12 @@ def test_a_bipolar_channel_has_both_of_its_regions():
     assert region_words(REGIONS, "A3-A4") == "left amygdala / white matter"
     assert in_white_matter(REGIONS, channels) == ["A4-A5"]
     assert channels_by_region(REGIONS, channels) == {"left amygdala": ["A3-A4"], "left hippocampus": ["A1-A2"]}
+
+
+def test_a_table_gets_regions_only_if_there_are_any():
+    table = tables.Table([tables.column("id", "Contact"), tables.column("p", "p")], [{"id": "B1", "p": 1}])
+    assert figures.with_regions(table, REGIONS, id="Region").texts() == [["B1", "right hippocampus", "1"]]
+    assert figures.with_regions(table, {}, id="Region").titles == table.titles
 
 
 def test_a_label_volume_wins_only_where_it_names_a_region():
