@@ -4,7 +4,7 @@
   const requests = new Map(); // by the mesh's key
   const meshes = new Map();
   const wholeTraces = new WeakMap(); // by element: its trace with the mesh filled in
-  const built = new WeakMap(); // by Plotly's object: the trace that it was built from
+  const cameras = new WeakMap(); // by element: where the user has turned it
   const meshTrace = (traces) => traces.find((trace) => trace.fetched);
 
   function fetchMesh(figure) {
@@ -19,25 +19,49 @@
     return requests.get(key);
   }
 
-  // Plotly has no setting for either of these: it builds every trace of a scene anew when one changes, and lets a
-  // see-through mesh hide what is behind it from the mouse.
-  function freeze(plot, trace) {
-    const object = plot._fullLayout?.scene?._scene?.traces[trace.uid];
-    if (!object) return;
-    built.set(object, trace);
-    object.update = (data) => built.get(object) === wholeTraces.get(plot) || Object.getPrototypeOf(object).update.call(object, data);
-    object.mesh.drawPick = () => {};
+  // Plotly has no setting for either of these. It builds every trace of a scene anew when one changes, and it lets
+  // traces without hover, even a see-through mesh, hide the contacts from the mouse.
+  function adjustScene(plot) {
+    const builtFrom = wholeTraces.get(plot);
+    for (const object of Object.values(plot._fullLayout.scene?._scene?.traces ?? {})) {
+      if (object.mesh) {
+        const { update } = Object.getPrototypeOf(object);
+        object.update = (data) => (wholeTraces.get(plot) === builtFrom ? (object.data = data) : update.call(object, data));
+      }
+      for (const part of [object.mesh, object.linePlot, object.scatterPlot].filter(Boolean)) {
+        if (object.data.hoverinfo === "skip") part.drawPick = () => {};
+        else delete part.drawPick;
+        part.dirty = true;
+      }
+    }
   }
 
-  async function withMesh(plot, traces, draw) {
+  // Seen through the brain, the far side's letter would seem to stand on the near hemisphere.
+  function hideFarLabel(plot, camera) {
+    const eye = [camera.eye.x, camera.eye.y, camera.eye.z];
+    const towardsEye = ({ name }) => name.split(",").reduce((sum, part, axis) => sum + part * eye[axis], 0) / Math.hypot(...eye);
+    plot.dataset.hiddenLabel = plot.layout.scene.annotations.findIndex((label) => towardsEye(label) < -0.7);
+  }
+
+  // Plotly's own `react`, for a figure that may name a mesh.
+  async function draw(plot, traces, layout, config) {
     const named = meshTrace(traces);
-    if (!named) return draw(traces);
-    const { fetched, ...look } = named;
-    const text = JSON.stringify([fetched.key, look]);
-    const whole = wholeTraces.get(plot)?.meta === text ? wholeTraces.get(plot) : { ...look, ...meshes.get(fetched.key), meta: text };
-    wholeTraces.set(plot, whole);
-    await draw(traces.map((trace) => (trace === named ? whole : trace)));
-    freeze(plot, whole);
+    if (named) {
+      const { fetched, ...look } = named;
+      const meta = JSON.stringify([fetched.key, look]);
+      if (wholeTraces.get(plot)?.meta !== meta) wholeTraces.set(plot, { ...look, ...meshes.get(fetched.key), meta });
+    }
+    if (layout.scene && cameras.has(plot)) layout.scene = { ...layout.scene, camera: cameras.get(plot) };
+    await window.Plotly.react(plot, traces.map((trace) => (trace === named ? wholeTraces.get(plot) : trace)), layout, config);
+    if (!plot.layout?.scene) return;
+    adjustScene(plot);
+    hideFarLabel(plot, plot.layout.scene.camera);
+  }
+
+  function onTurn(plot, camera) {
+    if (!camera) return;
+    cameras.set(plot, camera);
+    hideFarLabel(plot, camera);
   }
 
   // Plotly reports a click in a scene for as long as the button is down, and also when a turn begins.
@@ -45,6 +69,7 @@
     let hovered, pressed;
     plot.on("plotly_hover", ({ points }) => (hovered = points[0]));
     plot.on("plotly_unhover", () => (hovered = null));
+    for (const type of ["plotly_relayouting", "plotly_relayout"]) plot.on(type, (change) => onTurn(plot, change["scene.camera"]));
     plot.addEventListener("pointerdown", (event) => (pressed = event), { capture: true });
     plot.addEventListener("pointerup", ({ clientX, clientY }) => {
       const isStill = pressed && Math.hypot(clientX - pressed.clientX, clientY - pressed.clientY) < MOST_MOVED;
@@ -52,5 +77,5 @@
     });
   }
 
-  window.dash_clientside = { ...window.dash_clientside, brain: { fetchMesh, withMesh, listen } };
+  window.dash_clientside = { ...window.dash_clientside, brain: { fetchMesh, draw, listen } };
 })();

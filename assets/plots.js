@@ -2,6 +2,7 @@
 (() => {
   // Plotly's own toolbar would offer to upload the patient's data.
   const CONFIG = { showSendToCloud: false, displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
+  CONFIG.plotGlPixelRatio = Math.min(devicePixelRatio, 2); // Plotly's 2 takes four times as long without a graphics card.
   const shown = new Map(); // by element: its figure's parts, each with its text
   let isPaused = matchMedia("(prefers-reduced-motion: reduce)").matches;
   let loading;
@@ -75,9 +76,7 @@
     shown.set(plot, now);
     const moves = before && movedShapes(before, now);
     if (moves && !plot.layout.selections?.length) return moves.length && move(plot, moves);
-    await window.dash_clientside.brain.withMesh(plot, data, (traces) =>
-      window.Plotly.react(plot, traces, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG),
-    );
+    await window.dash_clientside.brain.draw(plot, data, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG);
     if (!before) listen(plot, onGesture);
     animate(plot, figure.animation);
   }

@@ -12,7 +12,7 @@ import xarray as xr
 from synchroscope.analysis.anatomy.mesh import HEMISPHERES, Hemisphere, Mesh
 from synchroscope.analysis.anatomy.outlines import SIDES, Side, Silhouette, silhouette
 
-_MOST_TRIANGLES = 20_480  # of a hemisphere, as in fsaverage5; a browser without a graphics card can turn no more
+_MOST_TRIANGLES = 8000  # of a hemisphere, so that a browser without a graphics card can still turn it
 
 
 @dataclass(frozen=True, eq=False)

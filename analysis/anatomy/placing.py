@@ -107,7 +107,10 @@ def _wires(layout: Layout, placed: list[str]) -> list[Pair]:
         for name, other in pairwise(placed)
         if electrode[name] == electrode[other] and electrode[name] not in ("", *grids)
     ]
-    return in_mesh + [pair for pair in in_line if pair not in layout.apart and pair[::-1] not in layout.apart]
+    # A shaft can have long gaps by design. Contacts of a strip that lie apart may be on two strips.
+    shafts = {panel.name for panel in layout.panels if panel.kind == "shaft"}
+    apart = {frozenset(pair) for pair in layout.apart if layout.places[pair[0]].electrode not in shafts}
+    return in_mesh + [pair for pair in in_line if frozenset(pair) not in apart]
 
 
 def _distance_outside(brain: Brain, points: Array) -> Array:

@@ -34,7 +34,7 @@ _HELP = Help(
     "those selected on the other pages. A template is an average brain, so it cannot tell which fold a contact is in.",
     "clusters",
 )
-_ROOM = (930, 520)  # pixels, on a laptop
+_ROOM, _ENLARGED_ROOM = (920, 550), (1330, 660)  # pixels, on a laptop
 Part = TypeVar("Part")
 
 
@@ -83,15 +83,15 @@ def _load(context: Context) -> Shown:
     return load_shown(context, selection.colour, selection.size, "arrows" in selection.show)
 
 
-def draw_turning(context: Context, shown: Shown) -> Drawn[Figure]:
-    figure = turning_figure(shown.scene, shown.painting, ground.mesh_address(context))
+def draw_turning(context: Context, shown: Shown, is_small: bool = False) -> Drawn[Figure]:
+    figure = turning_figure(shown.scene, shown.painting, ground.mesh_address(context), is_small)
     return figure, f"{shown.caption} Drag to turn it."
 
 
 def _draw(context: Context, shown: Shown) -> Drawn[Figure]:
     if context.selection.form == "3d":
         return draw_turning(context, shown)
-    return flat_figure(shown.scene, shown.painting, _ROOM), shown.caption
+    return flat_figure(shown.scene, shown.painting, _ENLARGED_ROOM if context.is_enlarged else _ROOM), shown.caption
 
 
 def _table(context: Context, shown: Shown) -> tables.Table:
@@ -138,10 +138,6 @@ REPORT_TITLES = {
     _DELAYS.name: "Delays",
     _JOINING.name: "When each contact joins",
 }
-
-
-def has_coordinates(context: Context) -> bool:
-    return context.has_coordinates
 
 
 def report_views(context: Context) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
@@ -61,6 +62,7 @@ def placement_of(context: Context) -> Placement:
     alone = Placement.of(summary.layout(context.setup.preparation.shapes), positions, analysed)
     if not alone.channels:
         raise EmptyError("None of the analysed channels has x, y and z. Load their positions on the Prepare page.")
+    alone = replace(alone, unplaced=[name for name in alone.unplaced if name in context.prepared.channels])
     placement = alone.on_patient(patient) if patient else alone.in_space(space, lambda: _template(context))
     with _guard:
         _kept[key] = placement

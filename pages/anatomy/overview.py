@@ -17,13 +17,13 @@ from synchroscope.pages.anatomy.ground import scene_of
 from synchroscope.pages.results import clusters, delays, topography
 from synchroscope.pages.shared.context import Context
 
-_ENLARGED = (2.0, 2.9)  # times as wide and as high
+_ENLARGED = (2.0, 3.3)  # times as wide and as high
 _MOST_LINES = 40
 
 
 def _figure(context: Context, drawings: list[Painting], width: int, n_views: int = 1) -> Figure:
     """`width` is the view's, in pixels on a laptop."""
-    room = (int(_ENLARGED[0] * width), int(_ENLARGED[1] * 215)) if context.large else (width, 215)
+    room = (int(_ENLARGED[0] * width), int(_ENLARGED[1] * 195)) if context.large else (width, 195)
     return side_by_side(scene_of(context), drawings, room, n_views)
 
 

@@ -73,8 +73,7 @@ OVERLAP = View(
 SPACE = View(
     "space",
     load=lambda context: anatomy.load_shown(context, "clusters"),
-    draw=anatomy.draw_turning,
-    react=_on_contact,
+    draw=lambda context, shown: anatomy.draw_turning(context, shown, is_small=not context.is_enlarged),
 )
 
 

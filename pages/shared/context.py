@@ -3,6 +3,7 @@
 import copy
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
@@ -65,6 +66,7 @@ class Context:
         self.selection, self.services = Selection.parse(search), services()
         self.theme = THEMES.get(theme or "", THEMES["light"])
         self.large = not (path or "").endswith("/overview")
+        self.is_enlarged = (path or "").endswith("/enlarged")
         self._is_overview = (path or "").removesuffix("/enlarged").endswith("/overview")
         self.shared: dict[type, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
@@ -139,7 +141,11 @@ class Context:
 
     @cached_property
     def setup(self) -> Setup:
-        return self.stored_setup if self.stored_setup.settled else propose(self.summary, self.stored_setup)
+        setup = self.stored_setup if self.stored_setup.settled else propose(self.summary, self.stored_setup)
+        with suppress(NotReadyError, InputError):  # Settings can be changed even while the file does not open.
+            if renamed := self.summary.renamed:  # An older setup names events as the file does, unmasked.
+                return setup.changed(preparation=setup.preparation.masked(renamed))
+        return setup
 
     @cached_property
     def plan(self) -> Plan:

@@ -60,7 +60,7 @@ class _Update:
         selection = self._context.selection
         selection = selection if view.follows_window or selection.window is None else selection.changed(window=0.0)
         inputs = view.version(self._context) if view.version else [selection.search(), self._revision]
-        return digest([inputs, drafts, self._context.theme.paper, self._context.large])
+        return digest([inputs, drafts, self._context.theme.paper, self._context.large, self._context.is_enlarged])
 
     def _picture(self, view: View, loaded: Any) -> Line:
         draw = ON_BRAIN[view.name] if view.name in ON_BRAIN and self._context.replaces_cells else view.draw

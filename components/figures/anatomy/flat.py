@@ -10,18 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from synchroscope.analysis.anatomy.mesh import HEMISPHERES
 from synchroscope.analysis.anatomy.outlines import Side
 from synchroscope.analysis.arrays import Array
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.anatomy.paintings import Painting
 from synchroscope.components.figures.anatomy.panels import (
     Panel,
+    arranged,
     bounds,
     clearest_first,
     filling,
-    in_rows,
     panels_of,
     pixels_per_mm,
+    spread,
 )
 from synchroscope.components.figures.anatomy.scene import UNPAINTED, Scene, bar_marker
 from synchroscope.components.figures.plots import Figure, Trace
@@ -41,6 +43,7 @@ _EDGES: dict[Side, tuple[str, str]] = {
 }
 _ROOMY = 400  # pixels of width, from which a figure has room for the names of the electrodes
 _SMALLEST_LETTERED = 10  # pixels
+_ARC_POINTS, _BOW = 9, 0.16
 _GAP = np.full((1, 2), np.nan)
 _AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 
@@ -93,7 +96,7 @@ class _Sheet:
             source = "data:image/png;base64," + base64.b64encode(silhouette.shadows).decode()
             style = {"sizing": "stretch", "layer": "below", "opacity": 0.75 if self.scene.is_dark else 0.3}
             images.append({"source": source, "xref": "x", "yref": "y", **place, "sizey": top - bottom, **style})
-        fill = {"fill": "toself", "fillcolor": f"rgba(200,195,190,{0.24 if self.scene.is_dark else 0.1})"}
+        fill = {"fill": "toself", "fillcolor": f"rgba(200,195,190,{0.3 if self.scene.is_dark else 0.1})"}
         line = {"color": UNPAINTED if images else theme.line, "width": 1}
         return _scatter("lines", _broken(outlines), line=line, **(fill if images else {})), images
 
@@ -114,12 +117,17 @@ class _Sheet:
         spots = np.array([panel.at([name]) for panel, _, name in shown])
         return _scatter("markers", spots, marker={"size": sizes, "opacity": 1, "line": {"width": 0}, **marker})
 
+    def _zone_width(self, zone: str) -> float:
+        """The pixels that its outline adds to a contact."""
+        return 1 + 0.36 * self.largest * (1 + list(self.scene.zones).index(zone))
+
     def zones(self) -> list[Trace]:
         """A disc under a slightly smaller blank one: where contacts lie close, one line then runs round them all."""
-        step, traces = max(0.38 * self.largest, 4), []
-        for place, (zone, names) in reversed(list(enumerate(self.scene.zones.items(), 1))):
-            traces.append(self._discs(names, place * step + 1, color=self.scene.zone_colour(zone)) | {"name": zone})
-            traces.append(self._discs(names, (place - 0.6) * step + 1, color=self.scene.theme.paper))
+        traces = []
+        for zone, names in reversed(self.scene.zones.items()):
+            wider = self._zone_width(zone)
+            traces.append(self._discs(names, wider, color=self.scene.zone_colour(zone)) | {"name": zone})
+            traces.append(self._discs(names, wider - 0.22 * self.largest, color=self.scene.theme.paper))
         return traces
 
     def channels(self) -> Trace:
@@ -134,10 +142,13 @@ class _Sheet:
         ]
         spots = np.array([panel.at([name])[0] for panel, _, name in shown]).reshape(-1, 2)
         sizes = np.array([self.diameter(name, painting) for _, painting, name in shown])
-        self.taken += list(np.column_stack([spots, *[self.pixel * sizes / 2] * 2]))
-        for spot, size, (_, painting, name) in zip(spots, sizes, shown, strict=True):
+        for place, (spot, size, (_, painting, name)) in enumerate(zip(spots, sizes, shown, strict=True)):
+            outlined = size + max((self._zone_width(zone) for zone in self.scene.zones_of(name)), default=0)
+            self.taken.append(np.array([*spot, *[self.pixel * outlined / 2] * 2]))
             if name in painting.letters and size >= _SMALLEST_LETTERED:
-                self.texts.append((spot, painting.letters[name], 0.7 * size, "white"))
+                to_later = np.linalg.norm(spots[place + 1 :] - spot, axis=1) / self.pixel
+                if (to_later > 0.6 * size).all():  # Or it is covered.
+                    self.texts.append((spot, painting.letters[name], 0.7 * size, "white"))
         theme = self.scene.theme
         marker = {
             "size": sizes.round(1).tolist(),
@@ -164,68 +175,91 @@ class _Sheet:
         style = {"symbol": "square-open", "color": self.scene.theme.alert, "line": {"width": 1.8}}
         return self._discs(names, 0.3 * self.largest, **style) | {"name": "selected"}
 
-    def _label_beside(self, spot: Array, away: Array, text: str, size: float, colour: str) -> bool:
-        """In a free place near the spot, as far as may be in the direction `away`. False if there is none."""
+    def _label_beside(
+        self, spot: Array, away: Array, text: str, size: float, colour: str, gaps: Sequence[float] = (0.5, 1.1)
+    ) -> Array | None:
+        """In a free place near the spot, as far as may be in the direction `away`. None if there is none."""
         half = self.pixel * np.array([0.31 * size * len(text), 0.5 * size])
         taken = np.array(self.taken).reshape(-1, 4)
-        for gap in (0.5, 1.1):
+        for gap in gaps:
             for step in _AROUND[np.argsort(-_AROUND @ away / np.linalg.norm(_AROUND, axis=1), kind="stable")]:
                 place = spot + step * (half + self.pixel * (gap * self.largest + 1) / np.linalg.norm(step))
                 if (np.abs(taken[:, :2] - place) >= taken[:, 2:] + half).any(axis=1).all():
                     self.taken.append(np.concatenate([place, half]))
                     self.texts.append((place, plots.plain(text), size, colour))
-                    return True
-        return False
+                    return np.asarray(place)
+        return None
+
+    def _arc(self, start: Array, end: Array) -> Array:
+        """(points, 2), bowed to its left: a straight arrow along an electrode would cover its contacts."""
+        length, disc = float(np.linalg.norm(end - start)), self.largest * self.pixel
+        left = np.array([[0, -1], [1, 0]]) @ (end - start) / length
+        gap = min(0.35 * disc / length, 0.1)
+        share = np.linspace(gap, 1 - gap, _ARC_POINTS)[:, None]
+        return np.asarray(start + share * (end - start) + 4 * share * (1 - share) * _BOW * length * left)
 
     def links(self) -> list[Trace]:
-        shown = [
-            (link, panel.at([link.source, link.sink]))
+        arcs = [
+            (link, self._arc(*ends))
             for panel, painting in self.drawings
             for link in self.scene.links(painting)
             if panel.spots.keys() >= {link.source, link.sink}
+            # Seen end on, it has no direction.
+            and np.ptp(ends := panel.at([link.source, link.sink]), axis=0).max() > 2 * self.pixel
         ]
-        if not shown:
+        if not arcs:
             return []
         traces = []
-        for colour in dict.fromkeys(link.colour for link, _ in shown):
-            lines, heads = [], []
-            for link, (start, end) in shown:
-                length = float(np.linalg.norm(end - start))
-                if link.colour == colour and length > 3 * self.pixel:  # Seen end on, it has no direction.
-                    gap = min(0.3 * self.largest * self.pixel / length, 0.2) * (end - start)
-                    lines.append(np.array([start + gap, end - gap]))
-                    heads += [0, 0.85 * self.largest * bool(link.label), 0]
-                    self.taken += [np.array([*spot, self.pixel, self.pixel]) for spot in np.linspace(start, end, 9)]
-            marker = {"symbol": "arrow", "angleref": "previous", "size": heads, "color": colour, "opacity": 1}
-            style = {"line": {"color": colour, "width": 1.8}, "marker": marker | {"line": {"width": 0}}}
-            traces.append(_scatter("lines+markers", _broken(lines), name="links", **style))
-        for link, (start, end) in shown:
-            is_longest = np.linalg.norm(end - start) >= max(np.linalg.norm(b - a) for n, (a, b) in shown if n is link)
-            if link.label and is_longest:
-                self._label_beside((start + end) / 2, np.array([0, 1]), link.label, 11, link.colour)
+        for colour in dict.fromkeys(link.colour for link, _ in arcs):
+            alike = [(link, arc) for link, arc in arcs if link.colour == colour]
+            head = max(0.65 * self.largest, 7)
+            sizes = [size for link, _ in alike for size in (*[0] * (_ARC_POINTS - 1), head * bool(link.label), 0)]
+            marker = {"symbol": "arrow", "angleref": "previous", "size": sizes, "color": colour, "opacity": 1}
+            style = {"line": {"color": colour, "width": 1.4}, "marker": marker | {"line": {"width": 0}}}
+            traces.append(_scatter("lines+markers", _broken([arc for _, arc in alike]), name="links", **style))
+        self.taken += [np.array([*spot, self.pixel, self.pixel]) for _, arc in arcs for spot in arc]
+        # A short one answers only at its label, or it would take the clicks on its contacts.
+        handles = [
+            (link, arc[_ARC_POINTS // 2])
+            for link, arc in arcs
+            if np.linalg.norm(arc[-1] - arc[0]) > 2 * self.largest * self.pixel
+        ]
+        for link in dict.fromkeys(link for link, _ in arcs if link.label):
+            longest = max((arc for one, arc in arcs if one == link), key=lambda arc: np.linalg.norm(arc[-1] - arc[0]))
+            apex = longest[_ARC_POINTS // 2]
+            place = self._label_beside(apex, apex - longest.mean(axis=0), link.label, 10, link.colour, (0.1, 0.5))
+            handles += [] if place is None else [(link, place)]
         targets = {
-            "customdata": [["event", link.event] for link, _ in shown],
-            "hovertext": [link.hover for link, _ in shown],
+            "customdata": [["event", link.event] for link, _ in handles],
+            "hovertext": [link.hover for link, _ in handles],
             "hoverinfo": "text",
         }
-        middles = np.array([ends.mean(axis=0) for _, ends in shown])
-        return [*traces, _scatter("markers", middles, marker={"size": 3, "opacity": 0}, **targets)]
+        places = np.array([place for _, place in handles])
+        return [*traces, _scatter("markers", places, marker={"size": 3, "opacity": 0}, **targets)]
+
+    def _write(self, x: float, y: float, text: str, size: float, is_bold: bool = False) -> None:
+        theme, text = self.scene.theme, self.scene.side_label(text)
+        style = (f"<b>{text}</b>", size, theme.text) if is_bold else (text, size, theme.dim)
+        self.texts.append((np.array([x, y]), *style))
+        self.taken.append(np.array([x, y, 0.3 * size * len(text) * self.pixel, 0.5 * size * self.pixel]))
 
     def label_sides(self) -> None:
-        theme = self.scene.theme
+        """A small view has its title below, between the labels of its edges."""
         for panel, _ in self.drawings:
             left, right, bottom, top = panel.box
-            title = self.scene.side_label(_TITLES[panel.side])
-            labels = [((left + right) / 2, top - 10 * self.pixel, title, 11 if self.has_names else 9)]
+            is_hemisphere = panel.silhouette and panel.side in HEMISPHERES
+            title = f"{panel.side.capitalize()} hemisphere" if is_hemisphere else _TITLES[panel.side]
+            low = bottom + self.pixel * (12 if self.has_names or not panel.silhouette else 2)
+            if self.has_names or not panel.silhouette:
+                self._write((left + right) / 2, top - 10 * self.pixel, title, 11 if self.has_names else 9)
+            else:
+                self._write((left + right) / 2, low, title, 9)
             for x, inwards, edge in zip((left, right), (1, -1), _EDGES[panel.side], strict=True):
-                text = self.scene.side_label(edge)
-                size = (14 if self.has_names else 11) if len(edge) == 1 else 10 if self.has_names else 9
-                labels.append((x + inwards * self.pixel * (13 + 2 * len(text)), bottom + 13 * self.pixel, text, size))
-            for x, y, text, size in labels:
-                is_side = text.rstrip("?") in "LR"
-                style = (f"<b>{text}</b>", size, theme.text) if is_side else (text, size, theme.dim)
-                self.texts.append((np.array([x, y]), *style))
-                self.taken.append(np.array([x, y, 0.3 * size * len(text) * self.pixel, 0.5 * size * self.pixel]))
+                x += inwards * (0.1 * (right - left) + len(edge) * self.pixel)
+                if len(edge) == 1:
+                    self._write(x, low, edge, 14 if self.has_names else 11, is_bold=True)
+                elif self.has_names or not panel.silhouette:
+                    self._write(x, low, edge, 10)
 
     def name_electrodes(self) -> None:
         """At the last contact, which on a shaft is the outermost; else at the first."""
@@ -234,7 +268,10 @@ class _Sheet:
                 if names[0] in panel.spots and electrode != "contacts":
                     spots, name = panel.at(names), electrode[:12]
                     for end in (spots[-1], spots[0]):
-                        if self._label_beside(end, end - spots.mean(axis=0), name, 10, self.scene.theme.text):
+                        if (
+                            self._label_beside(end, end - spots.mean(axis=0), name, 10, self.scene.theme.text)
+                            is not None
+                        ):
                             break
 
     def ruler(self) -> Trace:
@@ -259,7 +296,10 @@ class _Sheet:
         x, y = bounds([panel for panel, _ in self.drawings])
         hidden = {"visible": False, "fixedrange": True}
         axes = {"xaxis": {**hidden, "range": x}, "yaxis": {**hidden, "range": y, "scaleanchor": "x"}}
-        notes = [*notes, self.scene.ground_note(11 if self.has_names else 9)]
+        ground = self.scene.ground_note(11 if self.has_names else 9) | {"yshift": min(14 - margin["b"], 0)}
+        if extras and not self.has_names:  # The titles of the colour bars leave room on the left only.
+            ground |= {"x": 0, "xanchor": "left"}
+        notes = [*notes, ground]
         return plots.figure(self.scene.theme, data, images=images, annotations=notes, margin=margin, **axes)
 
 
@@ -288,9 +328,9 @@ def side_by_side(scene: Scene, paintings: Sequence[Painting], room: tuple[int, i
     views = clearest_first(scene.placement)[:n_views]
     has_bars, legend = any(painting.scale for painting in paintings), paintings[-1].legend
     title_lines = 1 + max(painting.title.count("<br>") for painting in paintings)
-    margin = {"l": 2, "r": 2, "t": 4 + 14 * title_lines, "b": 48 if has_bars else 28 if legend else 14}
+    margin = {"l": 2, "r": 2, "t": 4 + 14 * title_lines, "b": 48 if has_bars else 32 if legend else 20}
     room = (room[0], room[1] - margin["t"] - margin["b"])
-    panels = in_rows([view for _ in paintings for view in views], len(paintings) * len(views))
+    panels = spread(arranged([[view for _ in paintings for view in views]]), room)
     drawings = [(panel, paintings[place // len(views)]) for place, panel in enumerate(panels)]
     notes, bars, units = [], [], [painting.unit for painting in paintings]
     for place, painting in enumerate(paintings):
@@ -301,10 +341,6 @@ def side_by_side(scene: Scene, paintings: Sequence[Painting], room: tuple[int, i
             bar = plots.bar_below(painting.unit, place / len(paintings) + share / 2, min(0.8 * share, 0.4))
             bars.append(_bar(painting, bar))
     if legend:
-        style = {"yanchor": "top", "yshift": -11, "borderpad": 0, "font": {"size": 10}}
+        style = {"yanchor": "top", "yshift": -6, "borderpad": 0, "font": {"size": 10}}
         notes.append(plots.label(scene.key(legend, 9, with_zones=False), 0.5, 0, **style))
-    sheet = _sheet(scene, drawings, room, room[1] >= _ROOMY)
-    figure = sheet.figure(bars, notes, margin)
-    if has_bars:
-        figure["layout"]["annotations"][-1] |= {"x": 0, "xanchor": "left"}
-    return figure
+    return _sheet(scene, drawings, room, room[1] >= _ROOMY).figure(bars, notes, margin)

@@ -57,6 +57,8 @@ def panels_of(placement: Placement) -> tuple[Panel, ...]:
     points = placement.contacts | placement.channels
     hemispheres, panels = _hemispheres(placement, points), []
     sides: list[Side] = [*sorted(set(hemispheres.values())), "top", "front"]
+    if not placement.brain and not np.ptp([point[2] for point in points.values()]):  # A table without z.
+        sides = ["top"]
     for side in sides:
         names = [name for name in points if side in ("top", "front", hemispheres[name])]
         seen = seen_from(side, np.array([points[name] for name in names]))
@@ -85,19 +87,17 @@ def clearest_first(placement: Placement) -> tuple[Panel, ...]:
     return tuple(sorted(panels, key=clarity, reverse=True))
 
 
-def in_rows(panels: Sequence[Panel], n_columns: int) -> list[Panel]:
-    """All on one scale, each row centred. The top of the figure is at 0."""
-    placed, top = [], 0.0
-    for start in range(0, len(panels), n_columns):
-        row = panels[start : start + n_columns]
-        sizes = np.array([panel.high - panel.low for panel in row])
-        left, height = -sizes[:, 0].sum() / 2, sizes[:, 1].max()
-        for panel, size in zip(row, sizes, strict=True):
-            pad = np.array([0, (height - size[1]) / 2])
-            shift = np.array([left, top - height]) - (panel.low - pad)
-            placed.append(replace(panel, low=panel.low - pad, high=panel.high + pad, shift=shift))
-            left += size[0]
-        top -= height
+def arranged(lines: Sequence[Sequence[Panel]], as_columns: bool = False) -> list[Panel]:
+    """All on one scale: in rows from the top down, or in columns from the left. Each line is centred."""
+    along, across = (np.array([0, -1]), np.array([1, 0]))[:: 1 if as_columns else -1]
+    placed, start = [], 0.0
+    for line in lines:
+        sizes = np.array([panel.high - panel.low for panel in line])
+        lengths, breadth = sizes @ np.abs(along), (sizes @ np.abs(across)).max()
+        for panel, offset in zip(line, lengths.cumsum() - lengths / 2 - lengths.sum() / 2, strict=True):
+            centre = offset * along + (start + breadth / 2) * across
+            placed.append(replace(panel, shift=centre - (panel.low + panel.high) / 2))
+        start += breadth
     return placed
 
 
@@ -111,7 +111,18 @@ def pixels_per_mm(panels: Sequence[Panel], room: tuple[int, int]) -> float:
     return min(room[0] / (x[1] - x[0]), room[1] / (y[1] - y[0]))
 
 
+def spread(row: Sequence[Panel], room: tuple[int, int]) -> list[Panel]:
+    """With the spare width between them, so that their titles have room."""
+    left, right = bounds(row)[0]
+    gap = (room[0] / pixels_per_mm(row, room) - (right - left)) / len(row)
+    return [replace(panel, shift=panel.shift + np.array([place * gap, 0])) for place, panel in enumerate(row)]
+
+
 def filling(panels: Sequence[Panel], room: tuple[int, int]) -> list[Panel]:
-    """In the rows that make them largest in this many pixels."""
-    options = (in_rows(panels, n_columns) for n_columns in range(len(panels), 0, -1))
+    """Arranged to be largest in this many pixels."""
+    options = [
+        arranged([panels]),
+        arranged([line for line in (panels[:2], panels[2:]) if line]),
+        arranged([panels[:2], *([panel] for panel in panels[2:])], as_columns=True),
+    ]
     return max(options, key=lambda placed: pixels_per_mm(placed, room))

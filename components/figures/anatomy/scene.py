@@ -44,12 +44,15 @@ class Scene:
         marked = {zone: channels_in(self.layout.zones.get(zone, ()), channels) for zone in ZONE_STYLES}
         return {zone: names for zone, names in marked.items() if names}
 
+    def zones_of(self, name: str) -> list[str]:
+        return [zone for zone, names in self.zones.items() if name in names]
+
     def zone_colour(self, zone: str) -> str:
         colour = ZONE_STYLES[zone][0]
         return self.theme.text if self.is_dark and colour == "#000000" else colour
 
     def hover(self, name: str, painting: Painting) -> str:
-        zones = [ZONES[zone] for zone, names in self.zones.items() if name in names]
+        zones = [ZONES[zone] for zone in self.zones_of(name)]
         lines = [plain(region_words(self.layout.regions, name)), painting.details.get(name, "not analysed"), *zones]
         return "<br>".join([f"<b>{plain(name)}</b>", *filter(None, lines)])
 
@@ -65,10 +68,10 @@ class Scene:
 
     def key(self, legend: dict[str, str], size: int = 11, with_zones: bool = True) -> str:
         """The legend as one text, which Plotly draws in a fraction of the time of its own."""
-        entries = [("●", colour, meaning) for meaning, colour in legend.items()]
+        entries = [("⬤", colour, meaning) for meaning, colour in legend.items()]
         entries += [("<b>◯</b>", self.zone_colour(zone), ZONES[zone].lower()) for zone in self.zones if with_zones]
         return "  ".join(
-            f'<span style="color:{colour};font-size:{size + 2}px">{sign}</span> {meaning}'
+            f'<span style="color:{colour};font-size:{size}px">{sign}</span> {meaning}'
             for sign, colour, meaning in entries
         )
 

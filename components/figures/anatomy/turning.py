@@ -14,8 +14,8 @@ from synchroscope.components.figures.anatomy.scene import UNPAINTED, Scene, bar_
 from synchroscope.components.figures.plots import Figure, Trace
 
 _GAP = np.full((1, 3), np.nan)
-_LIGHTING = {"ambient": 0.35, "diffuse": 0.75, "specular": 0.05, "roughness": 0.9, "fresnel": 0}
-_EYE_DISTANCE = 1.25
+_LIGHTING = {"ambient": 0.55, "diffuse": 0.6, "specular": 0.05, "roughness": 0.9, "fresnel": 0}
+_EYE_DISTANCE = 1.15
 _DIRECTIONS = {"L": (-1, 0, 0), "R": (1, 0, 0), "front": (0, 1, 0), "back": (0, -1, 0)}
 
 
@@ -56,7 +56,7 @@ def _links(scene: Scene, painting: Painting, head: float) -> list[Trace]:
     for colour in dict.fromkeys(link.colour for link in links):
         ends = [(places[link.source], places[link.sink]) for link in links if link.colour == colour]
         lines = [line for start, end in ends for line in _arrow(start, end, head)]
-        traces.append(_scatter("lines", _broken(lines), line={"color": colour, "width": 5}, name="links"))
+        traces.append(_scatter("lines", _broken(lines), line={"color": colour, "width": 3}, name="links"))
     targets = {
         "customdata": [["event", link.event] for link in links],
         "hovertext": [link.hover for link in links],
@@ -67,23 +67,35 @@ def _links(scene: Scene, painting: Painting, head: float) -> list[Trace]:
     return [*traces, _scatter("markers", middles, **targets)] if links else []
 
 
-def _contacts(scene: Scene, painting: Painting) -> list[Trace]:
+def _contacts(scene: Scene, painting: Painting, zoom: float) -> list[Trace]:
     placement, theme = scene.placement, scene.theme
     places = placement.channels
-    sizes = {name: 10 + 10 * painting.weights.get(name, 0) if name in painting.colours else 7 for name in places}
+    sizes = {name: 10 + 10 * painting.weights.get(name, 0) if name in painting.colours else 8 for name in places}
     colours = [painting.colours.get(name, UNPAINTED if name in painting.details else theme.line) for name in places]
 
     def around(names: Sequence[str], wider: float, colour: str, symbol: str) -> Trace:
         names = [name for name in names if name in places]
-        marker = {"size": [sizes[name] + wider for name in names], "color": colour, "symbol": symbol, "opacity": 1}
-        return _scatter("markers", [places[name] for name in names], marker=marker | {"line": {"width": 2}})
+        marker = {
+            "size": [zoom * (sizes[name] + wider) for name in names],
+            "color": colour,
+            "symbol": symbol,
+            "opacity": 1,
+        }
+        return _scatter(
+            "markers", [places[name] for name in names], marker=marker | {"line": {"width": 1, "color": colour}}
+        )
 
     wires = [np.array([placement.contacts[name] for name in pair]) for pair in placement.wires]
     return [
         _scatter(
             "markers",
             list(places.values()),
-            marker={"size": list(sizes.values()), "color": colours, "opacity": painting.opacity, "line": {"width": 0}},
+            marker={
+                "size": [zoom * size for size in sizes.values()],
+                "color": colours,
+                "opacity": painting.opacity,
+                "line": {"width": 0},
+            },
             customdata=[["channel", name] for name in places],
             hovertext=[scene.hover(name, painting) for name in places],
             hoverinfo="text",
@@ -98,39 +110,56 @@ def _contacts(scene: Scene, painting: Painting) -> list[Trace]:
     ]
 
 
+def _names(scene: Scene, gap: float) -> Trace:
+    """Beyond each electrode's last contact, which on a shaft is the outermost."""
+    places, names = [], []
+    for electrode, members in scene.placement.members().items():
+        points = np.array([scene.placement.contacts[name] for name in members])
+        outwards = points[-1] - points.mean(axis=0)
+        places.append(points[-1] + gap * outwards / max(float(np.linalg.norm(outwards)), 1e-9))
+        names.append(plots.short(electrode, 12))
+    font = {"size": 11, "color": scene.theme.text}
+    return _scatter("text", places, text=names, textfont=font, textposition="middle center")
+
+
 def _eye(scene: Scene, centre: Array) -> Array:
     """Outside the head on the side of the contacts, or in front if they lie on both; and a little above."""
     points = np.array(list(scene.placement.contacts.values()))
     if scene.placement.brain:
         to_the_right = float(np.sign(points[:, 0] - centre[0]).mean())
-        direction = np.array([to_the_right, 1.15 - abs(to_the_right), 0.3 + 0.5 * (1 - abs(to_the_right))])
+        direction = np.array([np.sign(to_the_right), 0.1, 0.25] if abs(to_the_right) > 0.9 else [0, 1, 0.25])
     else:  # Square on to a grid.
         normal = np.linalg.svd(points - points.mean(axis=0))[2][-1]
         direction = normal * (1 if normal @ points.mean(axis=0) >= 0 else -1) + np.array([0.05, -0.2, 0.05])
     return np.asarray(_EYE_DISTANCE * direction / np.linalg.norm(direction))
 
 
-def turning_figure(scene: Scene, painting: Painting, mesh_address: str) -> Figure:
+def turning_figure(scene: Scene, painting: Painting, mesh_address: str, is_small: bool = False) -> Figure:
     """`mesh_address` answers with `mesh_arrays` of the scene's brain."""
     placement, theme, brain = scene.placement, scene.theme, scene.placement.brain
     surfaces = [mesh.vertices for mesh in brain.hemispheres.values()] if brain else []
     points = np.concatenate([list(placement.contacts.values()), *surfaces])
-    centre, extent = (points.min(axis=0) + points.max(axis=0)) / 2, max(float(np.ptp(points, axis=0).max()), 1.0)
-    data = _contacts(scene, painting) + _links(scene, painting, extent / 30)
+    body = np.concatenate(surfaces) if surfaces else points
+    centre = (body.min(axis=0) + body.max(axis=0)) / 2
+    half_sizes = np.abs(points - centre).max(axis=0)
+    extent = max(2 * float(half_sizes.max()), 1.0)
+    data = [*_contacts(scene, painting, 0.4 if is_small else 1), *_links(scene, painting, extent / 45)]
+    data += [] if is_small else [_names(scene, extent / 25)]
     if painting.scale:
         data.append(_scatter("markers", _GAP, marker=bar_marker(painting, plots.colour_bar(painting.unit, len=0.8))))
     if brain:
-        look = {"color": "#d8d2cc", "opacity": 0.22 if scene.is_dark else 0.3, "lighting": _LIGHTING}
+        look = {"color": "#c9c4bf", "opacity": 0.1, "lighting": _LIGHTING}
         fetched = {"key": brain.fingerprint, "address": mesh_address}
         data.append({"type": "mesh3d", "uid": "brain", "hoverinfo": "skip", **look, "fetched": fetched})
 
-    reach = np.maximum(np.ptp(points, axis=0) / 2, 0.2 * extent) + 0.06 * extent
+    reach = np.maximum(half_sizes, 0.2 * extent) + 0.06 * extent
     labels = [
         {
             **dict(zip("xyz", (centre + reach * direction).tolist(), strict=True)),
             "text": f"<b>{scene.side_label(text)}</b>" if len(text) == 1 else scene.side_label(text),
             "font": {"size": 16 if len(text) == 1 else 11, "color": theme.text if len(text) == 1 else theme.dim},
             "showarrow": False,
+            "name": ",".join(map(str, direction)),  # The browser hides the one on the far side.
         }
         for text, direction in _DIRECTIONS.items()
     ]
@@ -147,6 +176,5 @@ def turning_figure(scene: Scene, painting: Painting, mesh_address: str) -> Figur
         scene={**axes, "aspectmode": "cube", "camera": camera, "dragmode": "turntable", "annotations": labels},
         annotations=[scene.ground_note(), *[key] * bool(key["text"])],
         margin={"l": 2, "r": 2, "t": 2, "b": 18},
-        uirevision=placement.ground,
         dragmode="turntable",
     )
