@@ -1,5 +1,6 @@
-"""`lowest` or `newest`: installs those versions of the dependencies in a temporary folder, and runs smoke.py there."""
+"""Installs the lowest or the newest versions of the dependencies in a temporary folder, and runs smoke.py there."""
 
+import argparse
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,7 @@ ROOT = Path(__file__).parents[2]
 RESOLUTIONS = {"lowest": "lowest-direct", "newest": "highest"}
 
 
-def try_versions(which, folder, *smoke_arguments, python=sys.executable):
+def try_versions(which, folder, python, is_quick):
     ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks", "docs", "*.egg-info")
     source = shutil.copytree(ROOT, folder / "source", ignore=ignored)
     uv, installed = [sys.executable, "-m", "uv", "--quiet"], folder / "environment" / "bin" / "python"
@@ -21,11 +22,16 @@ def try_versions(which, folder, *smoke_arguments, python=sys.executable):
         [*uv, "venv", "--no-python-downloads", "--python", python, folder / "environment"],
         [*install, "--resolution", RESOLUTIONS[which], *requirements],
         [*install, "--no-deps", source],
-        [installed, "-P", Path(__file__).with_name("smoke.py"), *smoke_arguments],
+        [installed, "-P", Path(__file__).with_name("smoke.py"), *["quick"] * is_quick],
     ):
         subprocess.run(command, cwd=folder, check=True)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("which", choices=RESOLUTIONS)
+    parser.add_argument("--python", default=sys.executable, help="the interpreter to try")
+    parser.add_argument("--quick", action="store_true", help="leave out what takes long to compile")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        try_versions(sys.argv[1], Path(temporary), python=[sys.executable, *sys.argv[2:]][-1])
+        try_versions(arguments.which, Path(temporary), arguments.python, arguments.quick)

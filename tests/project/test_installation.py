@@ -1,4 +1,4 @@
-"""Installing outside the checkout, the Dockerfile, and the manual's examples."""
+"""Installing outside the checkout, with the lowest versions, and by the Dockerfile."""
 
 import json
 import os
@@ -34,7 +34,7 @@ def instructions(name):
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     """A repository with the files of the checkout."""
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks", "*.egg-info")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks", "docs", "*.egg-info")
     folder = shutil.copytree(ROOT, tmp_path_factory.mktemp("source") / "repository", ignore=ignored)
     for command in ("init -q", "add .", "-c user.name=test -c user.email= commit -qm copy"):
         run("git", *command.split(), cwd=folder)
@@ -77,6 +77,13 @@ def test_an_installed_copy_serves_and_analyses(source, tmp_path, origin, borrows
     flags = ["--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed"] * borrows
     run(programs / "python", "-m", "pip", "install", "--quiet", *flags, target, cwd=tmp_path)
     assert_works(programs, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_lowest_versions_of_the_dependencies_work():
+    assert run(sys.executable, "-P", Path(__file__).with_name("other_versions.py"), "lowest", "--quick").endswith(
+        "works.\n"
+    )
 
 
 @pytest.mark.skipif(not (Path(sys.executable).parent / "hadolint").exists(), reason="needs hadolint")

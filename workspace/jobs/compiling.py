@@ -60,24 +60,22 @@ def kernels_of(module: ModuleType) -> list[Any]:
     return [value for value in vars(module).values() if is_jitted(value) and value.__module__ == module.__name__]
 
 
-def _last_change(module: ModuleType, modules: dict[str, ModuleType]) -> float:
-    """Of the module, or of any of `modules` that it draws on."""
-    others = {name: other for name, other in modules.items() if other is not module}
+def _drawn_on(module: ModuleType, modules: list[ModuleType]) -> list[ModuleType]:
+    """Those of `modules` that it imports, directly or through one another."""
     homes = {
         value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
         for value in vars(module).values()
     }
-    changes = [_last_change(other, others) for name, other in others.items() if name in homes]
-    return max([Path(str(module.__file__)).stat().st_mtime, *changes])
+    others = [other for other in modules if other is not module]
+    direct = [other for other in others if other.__name__ in homes]
+    return [*direct, *(indirect for other in direct for indirect in _drawn_on(other, others))]
 
 
 def discard_outdated(modules: list[ModuleType]) -> None:
     """A kernel holds a copy of those that it calls, but Numba notices a change only in the kernel's own file."""
-    by_name = {module.__name__: module for module in modules}
     for module in modules:
-        changed, stem = _last_change(module, by_name), module.__name__.rpartition(".")[2]
-        if changed == Path(str(module.__file__)).stat().st_mtime:
-            continue
+        changed = max((Path(str(other.__file__)).stat().st_mtime for other in _drawn_on(module, modules)), default=0)
+        stem = module.__name__.rpartition(".")[2]
         for folder in filter(None, {function.stats.cache_path for function in kernels_of(module)}):
             for machine_code in Path(folder).glob(f"{stem}.*.nbc"):
                 if machine_code.stat().st_mtime < changed:

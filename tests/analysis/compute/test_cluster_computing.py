@@ -1,5 +1,6 @@
 """A real Dask scheduler and worker processes."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -87,6 +88,43 @@ def test_the_command_and_the_server_use_it(cluster, recording, tmp_path):
         expected = sy.clusters(sy.prepare(sy.read(recording), reference="average"), method="focal")
         xr.testing.assert_equal(services.store.result(task.key), expected)
     assert before < between < tasks_done(cluster)
+
+
+def test_the_workers_find_files_that_were_named_from_another_folder(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # The workers stay where they were started.
+    for seed in range(4):
+        write_edf(
+            tmp_path / f"sub-{seed // 2}_task-{'ab'[seed % 2]}_eeg.edf",
+            SCALP,
+            np.round(30 * noise(16, 2000, seed=seed)),
+        )
+    monkeypatch.setattr(streaming, "MOST_HELD_VALUES", 0)
+
+    def analyse():
+        maps = sy.synchrony(sy.read("sub-0_task-a_eeg.edf"), freqs=[10], decim=4)
+        return maps, sy.study(".", freqs=[10], cache="kept")
+
+    with on(cluster):
+        remote = analyse()
+    assert remote[1].sizes["subject"] == 2
+    assert len(list(tmp_path.glob("kept/*.npz"))) >= 2
+    for theirs, ours in zip(remote, analyse(), strict=True):
+        xr.testing.assert_identical(theirs, ours)
+
+
+def test_the_server_computes_for_itself_what_the_workers_cannot_read(cluster):
+    here = os.getpid()
+
+    def measure(chunk):
+        if chunk >= 2 and os.getpid() != here:
+            raise PermissionError
+        return {"chunk": chunk, "is_here": os.getpid() == here}
+
+    dask = scheduler.Cluster(cluster.address)
+    outcomes = [tuple(arrays.values()) for arrays in dask.spread_or_stay(lambda: measure, range(4))]
+    assert outcomes == [(0, False), (1, False), (2, True), (3, True)]
+    with pytest.raises(sy.InputError, match="cannot read the recording"):
+        list(dask.spread(lambda: measure, range(4)))
 
 
 def test_another_release_on_a_worker_is_refused(cluster, recording, monkeypatch):

@@ -1,0 +1,71 @@
+"""Prints the kernels that the overviews of the demos and of a clinic's clip need, but the warm-up left out.
+
+It needs a process of its own, in which nothing else has loaded a kernel.
+"""
+
+import json
+import sys
+from concurrent.futures import Future
+from pathlib import Path
+
+from performance.recordings import clinic_clip
+from synchroscope.analysis.simulate.demos import DEMOS
+from synchroscope.app import create_app
+from synchroscope.pages.results import overview
+from synchroscope.workspace.jobs.call_handlers import CALLS
+from synchroscope.workspace.jobs.compiling import kernel_modules, kernels_of
+from synchroscope.workspace.jobs.runners import Runner
+from synchroscope.workspace.jobs.warm_up import compile_kernels
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.services import Services
+from synchroscope.workspace.web.access import Access
+
+
+class WithoutWorker(Services):
+    """Does the worker's work at once, in this process."""
+
+    def __init__(self, root, browse):
+        super().__init__(root, browse)
+        self.runner = Runner(self.store)
+        self.calls.send = self.calls.shared = self._call
+
+    def _call(self, name, _patience, /, **arguments):
+        (call := Future()).set_result(CALLS[name](self.runner, **arguments))
+        return call
+
+    def request(self, task):
+        if not self.store.has_result(task.key):
+            self.store.save_result(task.key, self.runner.run(task))
+
+
+def loaded_kernels():
+    kernels = [function for module in kernel_modules() for function in kernels_of(module)]
+    return {f"{kernel.__module__}.{kernel.__name__}{types}" for kernel in kernels for types in kernel.signatures}
+
+
+def show_overview(app, recording):
+    selection = Selection(recording=recording)
+    with app.server.test_request_context():
+        parts = [part for top in overview.layout(selection) for part in top._traverse()]
+    ids = [part.id for part in parts if isinstance(getattr(part, "id", None), str)]
+    views = [name.removeprefix("view-") for name in ids if name.startswith("view-")]
+    asked = {"search": selection.search(), "path": "/overview", "drawn": dict.fromkeys(views)}
+    lines = map(json.loads, app.server.test_client().post("/api/views", json=asked).text.splitlines())
+    ready = {line["view"] for line in lines if line.get("style") == "ready"}
+    assert {"map", "strings", "p-values", "arrows"} <= ready, ready
+
+
+def main(folder):
+    compile_kernels()
+    rehearsed = loaded_kernels()
+    assert rehearsed
+    services = WithoutWorker(folder / "data", folder)
+    app = create_app(services, Access())
+    for name in DEMOS.keys() - {"study"}:
+        show_overview(app, services.demo(name)[0])
+    show_overview(app, services.open_in_place(clinic_clip(folder, seconds=150).name).id)
+    print(*sorted(loaded_kernels() - rehearsed), sep="\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
