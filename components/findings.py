@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.anatomy.regions import Regions, describe, region_words
+from synchroscope.analysis.anatomy.regions import Regions, region_words
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.maps.confounds import verdict
 from synchroscope.analysis.recording.electrodes.layout import Layout
@@ -16,7 +16,7 @@ from synchroscope.components import words
 from synchroscope.components.figures.clusters.bit_strings import is_focal
 from synchroscope.components.figures.clusters.groups import LIKE_LEAKAGE, is_like_leakage, members_of, stability_of
 from synchroscope.components.figures.delays import arrows, wave_words
-from synchroscope.components.figures.seizures.seizure_words import Statement, seconds, where
+from synchroscope.components.figures.seizures.seizure_words import Statement, located, seconds
 
 Range = tuple[float, float]
 _STABLE = 0.5  # of its cluster's windows
@@ -29,12 +29,6 @@ def _joined(sentences: Sequence[str]) -> str:
 
 def _listed(names: Sequence[str], word: str) -> str:
     return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else names[0]
-
-
-def located(names: Sequence[str], layout: Layout) -> str:
-    """As "6 contacts on LA and LH (left hippocampus and amygdala)"."""
-    contacts, regions = where(names, layout), describe(layout.regions, names)
-    return f"{contacts.rstrip(',')} ({regions}){',' * contacts.endswith(',')}" if regions else contacts
 
 
 def _within(result: xr.Dataset, time: Range | None) -> xr.Dataset:

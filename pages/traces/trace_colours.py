@@ -73,7 +73,7 @@ def coloured_rows(context: Context, traces: Sequence[Trace]) -> tuple[list[Row],
         for row, is_member in zip(rows, touching(traces, members, recorded), strict=True):
             if is_member and not row.colour:
                 row.colour = legend[title] = colour
-    zones = context.services.notes.zones(context.entry.id)
+    zones = context.zones
     for zone, title in ZONES.items():
         colour = context.theme.text if zone == "resected" else ZONE_STYLES[zone][0]  # Black is lost on a dark page.
         for row in rows:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.anatomy.regions import describe
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.recording.electrodes.layout import Layout, Panel
 from synchroscope.components import words
@@ -68,6 +69,12 @@ def where(names: Sequence[str], layout: Layout) -> str:
     return f"{len(names)} contacts {place}" if count == len(names) else f"{len(names)} contacts, most of them {place},"
 
 
+def located(names: Sequence[str], layout: Layout) -> str:
+    """As "6 contacts on LA and LH (left hippocampus and amygdala)"."""
+    contacts, regions = where(names, layout), describe(layout.regions, names)
+    return f"{contacts.rstrip(',')} ({regions}){',' * contacts.endswith(',')}" if regions else contacts
+
+
 def _baseline_doubts(course: xr.Dataset) -> list[str]:
     length = float(course["searched_from"] - course["first"])
     doubts = [f"The baseline lasts only {length:.0f} s."] * (length < _SHORT_BASELINE)
@@ -93,7 +100,7 @@ def joining_statement(result: xr.Dataset, layout: Layout, seizure: int | None = 
     when = f"From {seconds(start + float(course['onset']))}" + " or earlier" * is_already
     when = "From the start" if is_already and not course["baseline_is_adjacent"] else when
     later = f"; {n_later} more {'follows' if n_later == 1 else 'follow'}" * bool(n_later)
-    finding = f"{when}, {where(first, layout)} lock{'s' * (len(first) == 1)} at {band_of(result)}{later}."
+    finding = f"{when}, {located(first, layout)} lock{'s' * (len(first) == 1)} at {band_of(result)}{later}."
     doubts = [
         "They are locked in the first searched window, so their order is unknown."
         if is_already
