@@ -51,6 +51,7 @@ _COORDINATE_TITLES = {
 _ROW_TITLES, _COLUMN_TITLES = ("row", "gridrow", "zeile"), ("col", "column", "gridcol", "gridcolumn", "spalte")
 _ADVICE = 'Give it the columns "name", and "x", "y" and "z", or "row" and "col".'
 _GRID_SIZE = 64
+_FEWEST_TO_JUDGE_SIZE = 6
 
 
 def _cells(recording: Recording, table: Table, rows: Mapping[int, int], columns: list[int]) -> dict[str, Cell]:
@@ -103,7 +104,9 @@ def _coordinates(
             raise InputError(f"{table.name} has no z, which positions on the scalp need. {_ADVICE}")
         places[:, 2] = 0
         table.notes.append(f"{table.name} has no z, so its contacts were taken to lie in one plane.")
-    places *= metres_per_unit(places, unit or system.unit, recording.kind, table.name, table.notes, system.space)
+    # A few contacts may truly lie close to a template's origin, so only more can show that its unit is wrong.
+    space = system.space if np.isfinite(places).all(axis=1).sum() >= _FEWEST_TO_JUDGE_SIZE else None
+    places *= metres_per_unit(places, unit or system.unit, recording.kind, table.name, table.notes, space)
     if system.axes:
         return places @ turn_to_ras(system.axes)
     for landmarks in (dict(zip(names, places, strict=True)), system.landmarks or {}):
