@@ -181,8 +181,8 @@ def section(runs=45):
         table(["Unrelated clusters", "One cluster", "Three clusters", "One, without coordinates"], false),
         paragraph(
             f"""Over all of these, {np.mean(rates):.1%} pass, and {max(rates):.1%} on the worst implant. The price is
-            that true overlaps are often missed: an implant has only so many places where a patch fits, so a match can
-            seldom be rarer than one in twenty. The next table gives the misses for a cluster as large as the onset
+            that true overlaps are often missed: an implant has only so many places where a patch fits, so only a close
+            match is rare enough. The next table gives the misses for a cluster as large as the onset
             zone, again with the simpler test in brackets."""
         ),
         table(["Related cluster", "Missed alone", "Missed beside two unrelated clusters"], missed),
