@@ -1,7 +1,6 @@
 """How much memory this process may still take, and giving back what it has freed."""
 
 import ctypes
-import gc
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,11 +28,11 @@ _VERSION_2 = _Controller("", "memory.max", "memory.current", ("active_file", "in
 
 
 def _room_in_group(folder: Path, controller: _Controller) -> int:
-    limit = int((folder / controller.limit).read_text())
+    limit = int((folder / controller.limit).read_text("utf-8"))
     try:
-        counters = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        counters = dict(line.split() for line in (folder / "memory.stat").read_text("utf-8").splitlines())
         file_cache = sum(int(counters.get(name, 0)) for name in controller.file_cache)
-        return limit - int((folder / controller.usage).read_text()) + file_cache
+        return limit - int((folder / controller.usage).read_text("utf-8")) + file_cache
     except (OSError, ValueError):  # Some sandboxes show only the limit.
         return limit - int(psutil.Process().memory_info().rss)
 
@@ -42,7 +41,7 @@ def _room_in_containers() -> Iterator[int]:
     """Under the limit of the process's control group, and of each group above it."""
     groups = {_VERSION_1: Path(), _VERSION_2: Path()}
     with suppress(OSError, ValueError):
-        for line in _MEMBERSHIPS.read_text().splitlines():
+        for line in _MEMBERSHIPS.read_text("utf-8").splitlines():
             _, resources, path = line.split(":", 2)
             if not resources or "memory" in resources.split(","):
                 groups[_VERSION_1 if resources else _VERSION_2] = Path(path.lstrip("/"))
@@ -70,7 +69,6 @@ def free_memory() -> float:
 
 def release_memory() -> None:
     """Hand freed memory back to the system. The GNU C library would keep it for the thread that used it."""
-    gc.collect()
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):  # Other C libraries lack the call, and the need.
             ctypes.CDLL(None).malloc_trim(0)

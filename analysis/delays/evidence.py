@@ -23,7 +23,7 @@ from synchroscope.analysis.stats.surrogates import generator
 _MOMENTS_PER_SPAN = 3
 _PEAK = 1.5  # times the power of the spectrum's trend
 _TO_PEAKS, _TO_WHOLE_TRIALS = 0.75, 0.5  # shares of the false alarms
-_REVERSALS = 200
+REVERSALS = 200
 MOST_BOXES = 4  # of one pair
 _TILE, _BATCH_VALUES, _BATCHES_PER_TASK = 4, 2**20, 16
 _STRONGEST = 37.0  # The normal tail ends here in double precision.
@@ -254,15 +254,15 @@ def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening
     design, n_trials, n_means = Design(bands, max_delay), bands.n_trials, len(bands.groups)
     signals, log_power = _balanced(bands, design.rows, design.times)
     priorities = _priorities(log_power, bands.freqs[design.rows], design.over_freq, design.over_time).ravel()
-    signs = generator(seed, 8, 1).choice(np.array([-1, 1], np.float32), (_REVERSALS, n_trials))
+    signs = generator(seed, 8, 1).choice(np.array([-1, 1], np.float32), (REVERSALS, n_trials))
     channels = np.column_stack(np.triu_indices(bands.n_channels, 1))
     evidence = np.empty((len(channels), len(priorities)), np.float32)
     in_phase = np.empty((len(channels), len(design.rows)))
     # Student's tail is slow to compute, and smooth.
     grid = np.linspace(0, math.sqrt(n_trials), 2000)
     on_grid = _from_sums(grid, n_trials, n_means)
-    batch = int(np.clip(_BATCH_VALUES // (len(priorities) * (n_trials + _REVERSALS)), 1, _TILE**2))
-    largest_by_chance, lock = np.zeros((len(priorities), _REVERSALS), np.float32), threading.Lock()
+    batch = int(np.clip(_BATCH_VALUES // (len(priorities) * (n_trials + REVERSALS)), 1, _TILE**2))
+    largest_by_chance, lock = np.zeros((len(priorities), REVERSALS), np.float32), threading.Lock()
 
     def test(share: Array) -> None:
         largest = np.zeros_like(largest_by_chance)
@@ -279,8 +279,9 @@ def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening
 
     order, per_task = in_tiles(bands.n_channels, _TILE), batch * _BATCHES_PER_TASK
     parallel_map(test, np.split(order, range(per_task, len(order), per_task)), "Looking for delays")
-    null = _weighed(_from_sums(largest_by_chance.T, n_trials, 0), priorities)
-    threshold, best = family_threshold(null.max(axis=1), 1, alpha), evidence.max(axis=1).astype(float)
+    tops = _weighed(np.interp(largest_by_chance.T, grid, _from_sums(grid, n_trials, 0)), priorities).argmax(axis=1)
+    null = _weighed(_from_sums(largest_by_chance[tops, np.arange(REVERSALS)], n_trials, 0), priorities[tops])
+    threshold, best = family_threshold(null, 1, alpha), evidence.max(axis=1).astype(float)
     boxes = design.boxes(evidence.reshape(-1, *design.shape), threshold)
     in_phase = np.sign(in_phase) * np.interp(np.abs(in_phase), grid, on_grid)
     return Screening(boxes, best, in_phase, bands.freqs[design.rows], threshold)

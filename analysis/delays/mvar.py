@@ -44,17 +44,21 @@ class _Model(NamedTuple):
     influence: Array  # (source, sink, time): the root of Wald's statistic for all of the source's lags
 
 
-def _terms(data: Array, order: int) -> Array:
-    """(moment, trial, lag, channel): each channel's present, then its past from lag 1 on."""
-    recent = np.lib.stride_tricks.sliding_window_view(data, order + 1, axis=2)[..., ::-1]
-    return np.ascontiguousarray(recent.transpose(2, 0, 3, 1))
+def _products(data: Array, order: int, length: int, centres: Array) -> Array:
+    """(time, lag, channel, lag, channel) from (time, channel, trial): summed over trials, averaged over each window.
 
-
-def _products(terms: Array, length: int, centres: Array) -> Array:
-    """(time, lag, channel, lag, channel): summed over the trials, and averaged over each window."""
-    flat = terms.reshape(*terms.shape[:2], -1)
-    products = uniform_filter1d(flat.swapaxes(1, 2) @ flat, length, axis=0)[centres]
-    return np.asarray(products.reshape(len(centres), *terms.shape[2:], *terms.shape[2:]))
+    Two lags' product depends only on the later moment and the gap, so each of those is computed once.
+    """
+    n_times, n_channels, n_trials = data.shape
+    rows = np.pad(data, ((order, 0), (0, 0), (0, 0))).reshape(-1, n_trials)
+    recent = np.lib.stride_tricks.sliding_window_view(rows, (order + 1) * n_channels, axis=0)[::n_channels]
+    by_gap = (data @ recent).reshape(n_times, n_channels, order + 1, n_channels)[:, :, ::-1]
+    by_gap = uniform_filter1d(by_gap, length, axis=0)  # (time, later channel, gap, earlier channel)
+    products = np.empty((len(centres), order + 1, n_channels, order + 1, n_channels))
+    for lag in range(order + 1):
+        with_earlier = by_gap[centres + order - lag, :, : order + 1 - lag]
+        products[:, lag, :, lag:], products[:, lag:, :, lag] = with_earlier, with_earlier.transpose(0, 2, 3, 1)
+    return products
 
 
 def _backwards(products: Array) -> Array:
@@ -84,6 +88,25 @@ def _net_influence(products: Array, n_trials: int, length: int) -> Array:
     return np.asarray(gain - gain.swapaxes(0, 1))
 
 
+def _announce(trials: Trials, order: int, n_windows: int, n_surrogates: int) -> None:
+    n_channels, size = len(trials.names), trials.data.size
+    n_terms, n_gaps = n_channels * (order + 1), len(trials.times) * n_channels**2 * (order + 1)
+    products = 1e-3 + size * (1e-8 + 2e-10 * n_terms) + 1e-8 * n_gaps
+    fits = n_windows * n_terms**2 * (5e-8 + 2e-10 * n_terms)
+    memory = 16 * size + n_cores() * (24 * size + 16 * n_gaps + 40 * n_windows * n_terms**2)
+    remedy = "Pick fewer channels, or lower the order."
+    announce("This MVAR model", (1 + n_surrogates) * (products + fits), memory, remedy)
+
+
+def _standardised(trials: Trials, groups: list[Array]) -> tuple[Array, Array]:
+    """(time, channel, trial) with a variance of 1, and each channel's former standard deviation."""
+    data = trials.data - trials.data.mean(axis=2, keepdims=True, dtype=float)
+    for members in groups:
+        data[members] -= data[members].mean(axis=0)  # The response to the event is not coupling.
+    scale = data.std(axis=(0, 2))
+    return np.ascontiguousarray((data / scale[:, None]).T), scale
+
+
 def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
     trials.require(5, "The MVAR model", "Cut more trials.")
     order, n_channels = settings.order or min(math.ceil(0.075 * trials.sfreq), 30), len(trials.names)
@@ -100,24 +123,18 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
             f"The window lasts {settings.window:g} s, which the trials have no room for. Use a shorter one."
         )
     centres = np.arange(length // 2, n_moments - length // 2, max(length // 20, 1))
-    n_products = n_moments * n_channels * (order + 1) * (n_channels * (order + 1) + len(trials))
-    seconds = 2 * (1 + settings.n_surrogates) * n_products * (1e-8 + 5e-11 * len(trials))
-    announce("This MVAR model", seconds, 24 * n_products * n_cores(), "Pick fewer channels, or lower the order.")
-    data, groups = trials.data - trials.data.mean(axis=2, keepdims=True), condition_groups(trials.conditions)
-    for members in groups:
-        data[members] -= data[members].mean(axis=0)  # The response to the event is not coupling.
-    scale = data.std(axis=(0, 2))
-    data /= scale[:, None]
-    terms, others = _terms(data, order), ~np.eye(n_channels, dtype=bool)
-    products = _products(terms, length, centres)
+    _announce(trials, order, len(centres), settings.n_surrogates)
+    groups, others = condition_groups(trials.conditions), ~np.eye(n_channels, dtype=bool)
+    data, scale = _standardised(trials, groups)
+    products = _products(data, order, length, centres)
     model = _fit(products, len(trials), length)
 
     def largest_by_chance(draw: tuple[Array, Array]) -> tuple[float, float]:
         orders, is_reversed = draw
-        shuffled = _terms(data[orders.T, np.arange(n_channels)], order)
-        turned = _products(terms[:, is_reversed], length, centres) if is_reversed.any() else 0 * products
+        shuffled = np.ascontiguousarray(data[:, np.arange(n_channels)[:, None], orders])
+        turned = _products(data.compress(is_reversed, 2), order, length, centres) if is_reversed.any() else 0 * products
         return (
-            _fit(_products(shuffled, length, centres), len(trials), length).t[others].max(),
+            _fit(_products(shuffled, order, length, centres), len(trials), length).t[others].max(),
             _net_influence(products - turned + _backwards(turned), len(trials), length).max(),
         )
 

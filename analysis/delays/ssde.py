@@ -17,8 +17,9 @@ from synchroscope.analysis.compute.progress import part, report
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands, in_tiles
+from synchroscope.analysis.delays.costs import filtering_cost, search_cost
 from synchroscope.analysis.delays.describing import EVENT, Findings
-from synchroscope.analysis.delays.detection import Detection, detect, n_rounds, summed_distance
+from synchroscope.analysis.delays.detection import Detection, detect, summed_distance
 from synchroscope.analysis.delays.events import find_events
 from synchroscope.analysis.delays.evidence import Screening, screen
 from synchroscope.analysis.delays.network import link_events
@@ -62,17 +63,12 @@ def _cropped(trials: Trials, settings: DelaySettings) -> Trials:
     return replace(trials, data=trials.data[..., is_kept], times=trials.times[is_kept])
 
 
-def _bands(trials: Trials, settings: DelaySettings) -> Bands:
+def _bands(trials: Trials, settings: DelaySettings, in_detail: bool = False) -> Bands:
     trials.require(FEWEST_TRIALS, "Estimating delays", "Cut more trials, or shorter segments.")
     report("Filtering into bands")
     trials = _cropped(trials, settings)
     bands = Bands(trials, settings.bank(trials), settings.max_delay)
-    n_channels, n_points = len(trials.names), len(bands.freqs) * len(bands.times)
-    n_pairs, n_phases = math.comb(n_channels, 2), n_points * bands.n_observations
-    detecting = n_phases * len(bands.shifts) * (3e-9 * n_channels + 6e-11 * n_pairs * (1 + n_rounds(n_pairs)))
-    memory = n_channels * (32 * n_phases + 4 * n_points * n_channels)
-    # How many pairs hold events is not known yet; in real recordings, most do.
-    seconds = detecting + n_pairs * (0.005 + 1e-8 * n_phases)
+    seconds, memory = filtering_cost(bands) if in_detail else search_cost(bands, settings)
     announce("Estimating these delays", seconds, memory, "Use fewer channels, trials or frequencies.")
     return bands.transform()
 
@@ -157,7 +153,7 @@ def event_detail(
     trials: Trials, settings: DelaySettings, band: tuple[float, float], span: tuple[float, float]
 ) -> xr.Dataset:
     """For two channels in a box: ρ against the delay at each frequency, and the density of candidate delays."""
-    bands = _bands(trials, settings)
+    bands = _bands(trials, settings, in_detail=True)
     pair = np.array([[bands.names.index(name) for name in trials.names[:2]]])
     rows, columns = np.flatnonzero(within(bands.freqs, *band)), np.flatnonzero(within(bands.times, *span))
     shifts = np.linspace(-settings.max_delay, settings.max_delay, 121)

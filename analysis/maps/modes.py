@@ -1,5 +1,6 @@
 """Synchrony within each mode of a multivariate empirical mode decomposition (Mutlu & Aviyente 2011, §3.2)."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Self
 
@@ -24,7 +25,7 @@ from synchroscope.analysis.maps.measuring import (
 )
 from synchroscope.analysis.maps.planning import MapPlan
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
+from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, require_size, sifting_seconds
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
@@ -74,11 +75,25 @@ class ModeSettings(MemdSettings):
         return SynchronySettings.checked(**self.model_dump(include=shared))
 
 
+def _announce(n_segments: int, n_channels: int, n_times: int, settings: ModeSettings, reading: float = 0) -> None:
+    if n_times < 16:
+        raise InputError(f"The time span holds only {n_times} samples. Choose a longer one.")
+    require_size(n_channels, n_times)
+    rounds, n_modes, values = 1 + settings.n_surrogates, math.log2(n_times), n_channels * n_times
+    measuring = n_modes * n_segments * values * (4e-8 * rounds + 1.5e-8 * _CHANCE_DRAWS)
+    seconds = reading + rounds * n_segments * sifting_seconds(n_channels, n_times, settings) + measuring
+    # The modes are held twice while they are stacked; each segment that is being sifted takes several times its own.
+    at_once = min(rounds * n_segments, n_cores())
+    memory = n_modes * values * (18 * n_segments * min(rounds, 1 + n_cores()) + 30 * at_once)
+    announce("Finding these modes", seconds, memory, "Choose a shorter span, or fewer channels, trials or surrogates.")
+
+
 def _segments(inst: Inst, settings: ModeSettings) -> tuple[Continuous | Trials, Array, Array]:
-    """The signals, their data as (segment, channel, time), and its times."""
+    """The signals, their data as (segment, channel, time), and its times. The cost is told before any are read."""
     if not is_continuous(inst):
         trials = Trials.of(inst, settings.for_maps.channels)
         columns = within(trials.times, settings.tmin, settings.tmax)
+        _announce(len(trials), len(trials.names), int(columns.sum()), settings)
         return trials, trials.data[..., columns], trials.times[columns]
     signal = Continuous.of(inst, settings.for_maps.channels)
     start = round((settings.tmin or 0) * signal.sfreq)
@@ -87,6 +102,7 @@ def _segments(inst: Inst, settings: ModeSettings) -> tuple[Continuous | Trials, 
     start, stop = max(((max(a, start), min(b, stop)) for a, b in signal.spans), key=lambda span: span[1] - span[0])
     if stop <= start:
         raise InputError("The time span holds no good data. Move it.")
+    _announce(1, len(signal.names), stop - start, settings, signal.reading_seconds(stop - start))
     return signal, signal.read(start, stop)[None], np.arange(start, stop) / signal.sfreq
 
 
@@ -140,12 +156,7 @@ def run_modes(inst: Inst, settings: ModeSettings) -> xr.Dataset:
     over = settings.over or ("time" if is_continuous(inst) else "trials")
     if over == "trials" and len(data) < 2:
         raise InputError('Synchrony over trials needs two or more trials. Average over time instead (over="time").')
-    if len(times) < 16:
-        raise InputError(f"The time span holds only {len(times)} samples. Choose a longer one.")
     rounds = 1 + settings.n_surrogates
-    seconds, copies = rounds * len(data) * sifting_seconds(*data.shape[1:]), min(rounds, 1 + n_cores())
-    remedy = "Choose a shorter span, or fewer channels, trials or surrogates."
-    announce("Finding these modes", seconds, 200 * data.size * copies, remedy)
     with part(0, 0.9 / rounds):
         coefficients, freqs, energy = _sifted(data, signals.sfreq, settings, in_parallel=True)
     plan = MapPlan(settings.for_maps, signals.names, freqs, times if over == "trials" else times[:1])

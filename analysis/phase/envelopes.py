@@ -1,96 +1,179 @@
-"""The envelopes of a multichannel signal. Arrays are (time, channel), with the channels padded to whole `LANES`."""
+"""The envelopes of a multichannel signal. Signals are (bundle, time, lane): each bundle holds `LANES` channels."""
+
+from typing import Any
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.threads import kernel
-from synchroscope.analysis.compute.vectors import BYTES, load, splat, store, total
+from synchroscope.analysis.compute.threads import inlined, kernel
+from synchroscope.analysis.compute.vectors import BYTES, load, root, splat, store, zipped
 
 LANES = BYTES // 8
 _MIRRORED = 2
+_KNOTS, _INVERSE, _PIVOTS, _UPPER = range(4)  # the rows of a spline's system of equations
+_PIECE = 4 * LANES  # the coefficients of one cubic
+_HUGE = 1e200
 
 
-@kernel
-def _extrema(projection: Array, maxima: Array, minima: Array) -> tuple[int, int]:
-    """Fill in the turning points, leaving room for the mirrored ones. A plateau counts once, at its middle."""
-    n_max = n_min = _MIRRORED
-    rising, changed = 0, 0
+def bundled(signal: Array) -> Array:
+    """From (time, channel). The last bundle is filled with zeros."""
+    bundles = np.zeros((-(-signal.shape[1] // LANES), len(signal), LANES))
+    for bundle, first in zip(bundles, range(0, signal.shape[1], LANES), strict=True):
+        bundle[:, : signal.shape[1] - first] = signal[:, first : first + LANES]
+    return bundles
+
+
+@inlined
+def _turning_points(projection: Array, turns: Array, out: Array) -> int:
+    """Where the projection turns round, at maxima and minima by turns. A plateau counts once, at its middle."""
+    count, n_level, later, last = 0, 0, projection[1:], projection[2:]
+    for t in range(len(last)):
+        turns[t] = (later[t] > projection[t]) != (last[t] > later[t])
+        n_level += (later[t] == projection[t]) | (last[t] == later[t])
+    if not n_level:
+        for t in range(len(last)):
+            out[np.uint64(count)] = t + 1  # Always written and only sometimes kept: a branch could not be predicted.
+            count += turns[t]
+        return count
+    rising = changed = 0
     for t in range(1, len(projection)):
         sign = (projection[t] > projection[t - 1]) - (projection[t] < projection[t - 1])
-        # Always written and only sometimes kept, since a branch here cannot be predicted.
-        maxima[np.uint64(n_max)] = minima[np.uint64(n_min)] = (changed + t - 1) >> 1
-        n_max += rising - sign == 2
-        n_min += sign - rising == 2
+        out[count] = (changed + t - 1) >> 1
+        count += rising * sign < 0
         rising, changed = (sign, t) if sign else (rising, changed)
-    return n_max - _MIRRORED, n_min - _MIRRORED
+    return count
+
+
+@inlined
+def _prepare_spline(extrema: Array, n_times: int, samples: Array, system: Array) -> int:
+    """Mirror the extrema at both ends, and factorise the tridiagonal system, which all channels share.
+
+    `samples` gets the place of each knot's value. Returns the number of knots.
+    """
+    count, mirrored = len(extrema), min(len(extrema), _MIRRORED)
+    n, knots, inverse, pivots, upper = (
+        count + 2 * mirrored,
+        system[_KNOTS],
+        system[_INVERSE],
+        system[_PIVOTS],
+        system[_UPPER],
+    )
+    for k in range(count):
+        samples[mirrored + k], knots[mirrored + k] = extrema[k] * LANES, extrema[k]
+    for k in range(mirrored):
+        early, late = extrema[k], extrema[count - 1 - k]
+        samples[mirrored - 1 - k], knots[mirrored - 1 - k] = early * LANES, -early
+        samples[n - mirrored + k], knots[n - mirrored + k] = late * LANES, 2 * (n_times - 1) - late
+    for k in range(n - 1):
+        inverse[k] = 1 / (knots[k + 1] - knots[k])
+    # Each pivot is a ratio of leading minors. That way no step waits for the division before it.
+    upper[0], earlier_minor, minor = 0.0, 0.0, 1.0
+    for k in range(1, n - 1):
+        before, after = knots[k] - knots[k - 1], knots[k + 1] - knots[k]
+        earlier_minor, minor = minor, 2 * (before + after) * minor - before * before * earlier_minor
+        pivots[k] = earlier_minor / minor
+        upper[k] = after * pivots[k]
+        if minor > _HUGE:
+            earlier_minor, minor = pivots[k], 1.0
+    return n
+
+
+@inlined
+def _fit_spline(bundle: Array, samples: Array, system: Array, n: int, pieces: Array) -> None:
+    """The natural cubic spline through `n` knots: for each piece, its coefficients in the time since its knot."""
+    knots, inverse, pivots, upper = system[_KNOTS], system[_INVERSE], system[_PIVOTS], system[_UPPER]
+    bend, right = splat(0.0), load(bundle, samples[1])  # A bend is a sixth of the curvature.
+    slope = (right - load(bundle, samples[0])) * splat(inverse[0])
+    store(pieces, 0, bend)
+    for k in range(1, n - 1):
+        left, right, earlier = right, load(bundle, samples[k + 1]), slope
+        slope = (right - left) * splat(inverse[k])
+        bend = (slope - earlier) * splat(pivots[k]) - splat((knots[k] - knots[k - 1]) * pivots[k]) * bend
+        store(pieces, k * _PIECE, bend)
+    bend = splat(0.0)
+    for back in range(n - 1):
+        k, at = np.uint64(n - 2 - back), (n - 2 - back) * _PIECE
+        later, bend = bend, load(pieces, at) - splat(upper[k]) * bend
+        left, per_step, step = load(bundle, samples[k]), splat(inverse[k]), splat(knots[k + np.uint64(1)] - knots[k])
+        store(pieces, at, left)
+        store(pieces, at + LANES, (right - left) * per_step - step * (bend + bend + later))
+        store(pieces, at + 2 * LANES, bend * splat(3.0))
+        store(pieces, at + 3 * LANES, (later - bend) * per_step)
+        right = left
+
+
+@inlined
+def _add_splines(
+    knots: Array, other_knots: Array, pieces: Array, other_pieces: Array, sums: Array, squares: Array
+) -> None:
+    """Add two splines to `sums` (time, lane), and the square of their difference to `squares`."""
+    i = j = start = 0
+    while start < len(sums):
+        end, other_end = knots[np.uint64(i + 1)], other_knots[np.uint64(j + 1)]
+        stop, at, other = min(int(min(end, other_end)), len(sums)), i * _PIECE, j * _PIECE
+        a0, a1 = load(pieces, at), load(pieces, at + LANES)
+        a2, a3 = load(pieces, at + 2 * LANES), load(pieces, at + 3 * LANES)
+        b0, b1 = load(other_pieces, other), load(other_pieces, other + LANES)
+        b2, b3 = load(other_pieces, other + 2 * LANES), load(other_pieces, other + 3 * LANES)
+        x, y = splat(start - knots[np.uint64(i)]), splat(start - other_knots[np.uint64(j)])
+        for place in range(start * LANES, stop * LANES, LANES):
+            a, b = a0 + x * (a1 + x * (a2 + x * a3)), b0 + y * (b1 + y * (b2 + y * b3))
+            store(sums, place, load(sums, place) + a + b)
+            store(squares, place, load(squares, place) + (a - b) * (a - b))
+            x, y = x + splat(1.0), y + splat(1.0)
+        i, j, start = i + (end <= other_end), j + (other_end <= end), max(start, stop)
+
+
+@inlined
+def _folded(a: Any, b: Any) -> Any:
+    """Each value's two halves added up, in lanes that alternate between the values."""
+    low, high = zipped(a, b)
+    return low + high
+
+
+@inlined
+def _add_lengths(squares: Array, distance: Array) -> None:
+    """Add the root of each row's sum to `distance`, and clear the rows. Eight rows are summed at once."""
+    for t in range(0, len(distance), LANES):
+        at, half = t * LANES, 4 * LANES
+        first = _folded(load(squares, at), load(squares, at + half))
+        second = _folded(load(squares, at + LANES), load(squares, at + LANES + half))
+        third = _folded(load(squares, at + 2 * LANES), load(squares, at + 2 * LANES + half))
+        fourth = _folded(load(squares, at + 3 * LANES), load(squares, at + 3 * LANES + half))
+        store(distance, t, load(distance, t) + root(_folded(_folded(first, third), _folded(second, fourth))))
+        for row in range(LANES):
+            store(squares, at + row * LANES, splat(0.0))
 
 
 @kernel
-def _envelope(signal: Array, extrema: Array, count: int, scratch: Array, curvature: Array, out: Array) -> None:
-    """The natural cubic spline through `signal` at the extrema, mirrored at both ends."""
-    n_times, width = signal.shape
-    mirrored = min(count, _MIRRORED)
-    samples = extrema[_MIRRORED - mirrored : _MIRRORED + count + mirrored]
-    n, knots, inverse, pivots, upper = len(samples), scratch[0], scratch[1], scratch[2], scratch[3]
-    for k in range(n):
-        knots[k] = samples[k]
-    for k in range(mirrored):
-        samples[mirrored - 1 - k], samples[n - mirrored + k] = samples[mirrored + k], samples[n - mirrored - 1 - k]
-        knots[mirrored - 1 - k] = -samples[mirrored + k]
-        knots[n - mirrored + k] = 2 * (n_times - 1) - samples[n - mirrored - 1 - k]
-    for k in range(n - 1):
-        inverse[k] = 1 / (knots[k + 1] - knots[k])
-    # One tridiagonal elimination serves all channels, since they share the knots.
-    upper[0] = 0
-    for k in range(1, n - 1):
-        before, after = knots[k] - knots[k - 1], knots[k + 1] - knots[k]
-        pivots[k] = 1 / (2 * (before + after) - before * upper[k - 1])
-        upper[k] = after * pivots[k]
-
-    for lane in range(0, width, LANES):
-        bend, right = splat(0.0), load(signal, samples[1] * width + lane)  # A bend is a sixth of the curvature.
-        slope = (right - load(signal, samples[0] * width + lane)) * splat(inverse[0])
-        store(curvature, 0, bend)
-        for k in range(1, n - 1):
-            left, right, earlier = right, load(signal, samples[k + 1] * width + lane), slope
-            slope = (right - left) * splat(inverse[k])
-            bend = (slope - earlier - splat(knots[k] - knots[k - 1]) * bend) * splat(pivots[k])
-            store(curvature, k * LANES, bend)
-        bend = splat(0.0)
-        for k in range(n - 2, -1, -1):
-            later, bend = bend, load(curvature, k * LANES) - splat(upper[k]) * bend
-            left, per_step = load(signal, samples[k] * width + lane), splat(inverse[k])
-            linear = (right - left) * per_step - splat(knots[k + 1] - knots[k]) * (bend + bend + later)
-            square, cube, right = bend * splat(3.0), (later - bend) * per_step, left
-            first = max(int(knots[k]), 0)
-            x = splat(first - knots[k])
-            for t in range(first, min(int(knots[k + 1]), n_times)):
-                store(out, t * width + lane, left + x * (linear + x * (square + x * cube)))
-                x = x + splat(1.0)
+def _aligned(n_rows: int) -> Array:
+    """An empty (row, lane), with no row across two lines of the cache."""
+    room = np.empty((n_rows + 1) * LANES)
+    first = -np.int64(room.ctypes.data) % BYTES // 8
+    return room[first : first + n_rows * LANES].reshape(n_rows, LANES)
 
 
 @kernel
 def summed_envelopes(signal: Array, projections: Array) -> tuple[Array, Array, int]:
     """Over the directions that oscillate: the sum of both envelopes, of their distance (time), and the count."""
-    n_times, width = signal.shape
-    sums, distance, squares, used = np.zeros(signal.shape), np.zeros(n_times), np.empty(n_times), 0
-    top, bottom, room = np.empty(signal.shape), np.empty(signal.shape), n_times + 2 * _MIRRORED
-    maxima, minima = np.zeros(room, np.int64), np.zeros(room, np.int64)
-    scratch, curvature = np.empty((4, room)), np.empty((room, LANES))
+    n_bundles, n_times, _ = signal.shape
+    sums, n_oscillating = _aligned(n_bundles * n_times).reshape(signal.shape), 0
+    squares, distance = _aligned(n_times + -n_times % LANES), np.zeros(n_times + -n_times % LANES)
+    sums[:], squares[:] = 0, 0
+    turns, turning_points, room = np.empty(n_times, np.uint8), np.empty(n_times, np.int64), n_times // 2 + 2 * _MIRRORED
+    samples, systems = np.empty((2, room), np.int64), np.empty((2, 4, room))
+    pieces, other_pieces = _aligned(4 * room), _aligned(4 * room)
     for projection in projections:
-        n_max, n_min = _extrema(projection, maxima, minima)
-        if n_max + n_min < 3:
+        count = _turning_points(projection, turns, turning_points)
+        if count < 3:
             continue
-        used += 1
-        _envelope(signal, maxima, n_max, scratch, curvature, top)
-        _envelope(signal, minima, n_min, scratch, curvature, bottom)
-        for t in range(n_times):
-            square = splat(0.0)
-            for at in range(t * width, (t + 1) * width, LANES):
-                high, low = load(top, at), load(bottom, at)
-                store(sums, at, load(sums, at) + high + low)
-                square = square + (high - low) * (high - low)
-            squares[t] = total(square)
-        for t in range(n_times):
-            distance[t] += np.sqrt(squares[t])
-    return sums, distance, used
+        n_oscillating += 1
+        # It does not matter which of the two envelopes is the upper one.
+        n_knots = _prepare_spline(turning_points[0:count:2], n_times, samples[0], systems[0])
+        n_other_knots = _prepare_spline(turning_points[1:count:2], n_times, samples[1], systems[1])
+        for bundle in range(n_bundles):
+            _fit_spline(signal[bundle], samples[0], systems[0], n_knots, pieces)
+            _fit_spline(signal[bundle], samples[1], systems[1], n_other_knots, other_pieces)
+            _add_splines(systems[0, _KNOTS], systems[1, _KNOTS], pieces, other_pieces, sums[bundle], squares)
+        _add_lengths(squares, distance)
+    return sums, distance[:n_times], n_oscillating

@@ -1,5 +1,7 @@
 """Multivariate empirical mode decomposition (Rehman & Mandic 2010; Mutlu & Aviyente 2011, §2.3)."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +9,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.compute.threads import Spread, thread_pool
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.phase.envelopes import LANES, summed_envelopes
+from synchroscope.analysis.phase.envelopes import LANES, bundled, summed_envelopes
 from synchroscope.analysis.phase.spectral import analytic
 from synchroscope.analysis.settings import Settings, option, seed_option
 
@@ -29,6 +31,9 @@ class MemdSettings(Settings):
     )
     seed: int = seed_option()
 
+    def directions_for(self, n_channels: int) -> int:
+        return self.n_directions or max(64, 2 * (n_channels + self.noise_channels))
+
 
 def directions(n_channels: int, count: int, rng: np.random.Generator) -> Array:
     """Evenly spread unit vectors: a fan in the plane, else random orthonormal bases, which never bunch."""
@@ -39,19 +44,19 @@ def directions(n_channels: int, count: int, rng: np.random.Generator) -> Array:
     return bases.reshape(-1, n_channels)[:count]
 
 
-def _in_lanes(values: Array) -> Array:
-    return np.ascontiguousarray(np.pad(values, ((0, 0), (0, -values.shape[1] % LANES))), float)
-
-
 def mean_envelope(signal: Array, compass: Array, spread: Spread = map) -> tuple[Array, Array, int]:
     """The mean (time, channel) and amplitude (time) of the envelopes, and how many directions oscillate."""
-    padded = _in_lanes(signal)
+    bundles = bundled(signal)
     shares = np.split(compass, range(_DIRECTIONS_PER_TASK, len(compass), _DIRECTIONS_PER_TASK))
-    parts = spread(lambda vectors: summed_envelopes(padded, projections=vectors @ signal.T), shares)
-    sums, distance, n_oscillating = map(sum, zip(*parts, strict=True))
+    parts = spread(lambda vectors: summed_envelopes(bundles, projections=vectors @ signal.T), shares)
+    sums, distance, n_oscillating = next(parts)
+    for more_sums, more_distance, count in parts:
+        sums += more_sums
+        distance += more_distance
+        n_oscillating += count
     n_envelopes = 2 * max(n_oscillating, 1)  # an upper and a lower one in each direction
-    mean = np.asarray(sums)[:, : signal.shape[1]] / n_envelopes
-    amplitude = np.asarray(distance) / n_envelopes
+    mean = np.hstack(sums)[:, : signal.shape[1]] / n_envelopes
+    amplitude = distance / n_envelopes
     return mean, amplitude, n_oscillating
 
 
@@ -63,32 +68,39 @@ def _sift(signal: Array, compass: Array, progress: float, spread: Spread) -> Arr
         mean, amplitude, n_oscillating = mean_envelope(mode, compass, spread)
         if n_oscillating < len(compass) / 2:
             return mode if step else None
-        size = np.linalg.norm(mean, axis=1)
+        size = np.sqrt(np.einsum("tc,tc->t", mean, mean))
         if np.mean(size > _SMALL * amplitude) <= _SMALL_EXCEPTIONS and (size <= _NEVER * amplitude).all():
             break
         mode = mode - mean
     return mode
 
 
-def sifting_seconds(n_channels: int, n_times: int) -> float:
-    """Roughly, on one core."""
-    return 4e-8 * (n_channels + 10) * n_times * max(64, 2 * n_channels)
+def sifting_seconds(n_channels: int, n_times: int, settings: MemdSettings | None = None) -> float:
+    """Roughly, on one core. There is about one mode for each octave, and each takes some ten steps."""
+    settings = settings or MemdSettings()
+    n_bundles = math.ceil((n_channels + settings.noise_channels) / LANES)
+    per_octave = 1.5e-3 + settings.directions_for(n_channels) * n_times * (9e-8 + 4.5e-8 * n_bundles)
+    return per_octave * math.log2(max(n_times, 2))
+
+
+def require_size(n_channels: int, n_times: int) -> None:
+    if not 2 <= n_channels <= MOST_CHANNELS:
+        raise InputError(
+            f"MEMD takes 2 to {MOST_CHANNELS} channels, as (channel, time), but got {n_channels}. Pick channels."
+        )
+    if n_channels * n_times > MOST_VALUES:
+        raise InputError(
+            f"MEMD takes {MOST_VALUES // n_channels} samples of {n_channels} channels at most, but got {n_times}. "
+            "Choose a shorter span or fewer channels, or resample."
+        )
 
 
 def decompose(data: Array, settings: MemdSettings) -> Array:
     """From (channel, time) to (mode, channel, time), fastest first; the last is the residue."""
     n_channels, n_times = data.shape
-    if not 2 <= n_channels <= MOST_CHANNELS:
-        raise InputError(
-            f"MEMD takes 2 to {MOST_CHANNELS} channels, as (channel, time), but got {n_channels}. Pick channels."
-        )
-    if data.size > MOST_VALUES:
-        raise InputError(
-            f"MEMD takes {MOST_VALUES // n_channels} samples of {n_channels} channels at most, but got {n_times}. "
-            "Choose a shorter span or fewer channels, or resample."
-        )
-    width = n_channels + settings.noise_channels
-    count = settings.n_directions or max(64, 2 * width)
+    require_size(n_channels, n_times)
+    data = data.astype(float, copy=False)
+    width, count = n_channels + settings.noise_channels, settings.directions_for(n_channels)
     if count < 2 * width:
         raise InputError(f"{width} channels need at least {2 * width} directions, not {count}. Use more.")
     scale = data.std(axis=1, keepdims=True)
@@ -163,4 +175,4 @@ def memd(array: ArrayLike, *, n_directions: int | None = None, noise_channels: i
         raise InputError(f"MEMD takes real numbers as (channel, time), but got {data.dtype} of shape {data.shape}.")
     if not np.isfinite(data).all():
         raise InputError("The array has missing or infinite values. Cut them out first.")
-    return decompose(data.astype(float), settings)
+    return decompose(data, settings)

@@ -54,6 +54,15 @@ def _patterns_in(trials: Trials, span: Span, band: Band) -> Array:
     return np.asarray(patterns[:, is_evoked & (at_response > _VARIES * usual)[is_evoked].any()])
 
 
+def _octaves(band: Band) -> list[Band]:
+    return [(low, 2 * low) for low in _OCTAVES.tolist() if low < band[1] and 2 * low >= band[0]] or [band]
+
+
+def evoked_seconds(trials: Trials, band: Band) -> float:
+    """Of `induced` and `evoked_patterns`, on one core."""
+    return float(trials.data.size * (1e-8 + 1.5e-8 * len(_octaves(band))))
+
+
 def evoked_patterns(trials: Trials, span: Span, band: Band) -> Array:
     """(channel, pattern), orthonormal: how an evoked response that varies in this time lies over the channels.
 
@@ -61,6 +70,5 @@ def evoked_patterns(trials: Trials, span: Span, band: Band) -> Array:
     There are none for a steady response, which the subtraction removes. Each octave that touches the band is searched
     alone, since in a wide band the background would hide the response.
     """
-    octaves = [(low, 2 * low) for low in _OCTAVES.tolist() if low < band[1] and 2 * low >= band[0]]
-    patterns = np.hstack([_patterns_in(trials, span, octave) for octave in octaves or [band]])
+    patterns = np.hstack([_patterns_in(trials, span, octave) for octave in _octaves(band)])
     return np.linalg.svd(patterns, full_matrices=False)[0][:, : _most_patterns(trials)] if patterns.size else patterns

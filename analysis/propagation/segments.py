@@ -60,9 +60,12 @@ class Spectra:
         bins = bins if len(bins) else np.abs(freqs - sum(band) / 2).argmin(keepdims=True)
 
         turn = 2 * np.pi * (np.arange(length) + 0.5) / length
-        tapers = np.array([1 - np.cos(turn), np.sin(turn)])[:, None]  # Hann's, and its derivative
-        tapered = [fft.rfft(tapers * (data - data.mean(axis=1, keepdims=True)))[..., bins] for data in segments]
-        values, by_slope = np.transpose(tapered, (1, 3, 0, 2)) / (np.abs(tapered).max() + 1e-300)
+        tapers = np.column_stack([1 - np.cos(turn), np.sin(turn)])  # Hann's, and its derivative
+        # Few bins are wanted, so a matrix product is faster than a whole transform, whatever the length.
+        waves = tapers[..., None] * np.exp(-2j * np.pi * np.outer(np.arange(length), bins) / length)[:, None]
+        basis = (waves - waves.mean(axis=0)).reshape(length, -1).view(float)  # blind to the signal's mean
+        tapered = np.array([(data @ basis).view(complex).reshape(-1, 2, len(bins)) for data in segments])
+        values, by_slope = tapered.transpose(2, 3, 0, 1) / (np.abs(tapered).max() + 1e-300)
 
         power = np.abs(values) ** 2
         relative_power = (power / (power.mean(axis=1, keepdims=True) + 1e-30)).mean(axis=(0, 2), keepdims=True)

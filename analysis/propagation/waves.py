@@ -8,12 +8,19 @@ import xarray as xr
 from scipy import stats
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.progress import report
-from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.propagation.estimate import FEWEST_FOR_WAVE, Sites, Wave
-from synchroscope.analysis.propagation.evoked import evoked_patterns, has_evoked, induced
-from synchroscope.analysis.propagation.segments import Band, shortest_segment, spectra_of
+from synchroscope.analysis.propagation.evoked import evoked_patterns, evoked_seconds, has_evoked, induced
+from synchroscope.analysis.propagation.segments import (
+    Band,
+    segment_length,
+    segment_starts,
+    shortest_segment,
+    spectra_of,
+)
 from synchroscope.analysis.propagation.settings import PropagationSettings
 from synchroscope.analysis.recording.electrodes.channels import positions_of
 from synchroscope.analysis.recording.electrodes.layout import Layout
@@ -122,21 +129,48 @@ def _notes(names: list[str], sites: Sites, wave: Wave) -> list[str]:
     return []
 
 
+def _stretch_cost(signals: Continuous | Trials, spans: list[Span], band: Band, most: int) -> tuple[float, float]:
+    """The core seconds and bytes of one wave, from reading its segments on."""
+    if not spans:
+        return 0, 0
+    n_trials, n_channels = 1 if isinstance(signals, Continuous) else len(signals), len(signals.names)
+    length = segment_length(spans, n_trials, band, signals.sfreq)
+    count = min(n_trials * len(segment_starts(spans, length)), most)
+    n_bins = 1 + (band[1] - band[0]) * length / signals.sfreq
+    reading = signals.reading_seconds(count * length) if isinstance(signals, Continuous) else 0
+    spectra = count * n_channels * (length * (1e-9 + 1e-10 * n_bins) + 6e-8 * n_bins)
+    fitting = 0.008 + n_bins * (count**2 * (1e-8 + 2e-10 * n_channels) + 1e-7 * n_channels**2)
+    memory = 2e6 + 1e5 * n_channels + n_bins * (60 * count * n_channels + 12 * count**2 + 40 * n_channels**2)
+    return reading + spectra + fitting, memory
+
+
+def _announce(signals: Continuous | Trials, spans: list[Span], span: Span, windows: list[Span], band: Band) -> None:
+    seconds, memory = _stretch_cost(signals, _clipped(spans, span), band, _MOST_SEGMENTS)
+    for window in windows:
+        window_seconds, window_memory = _stretch_cost(signals, _clipped(spans, window), band, _MOST_IN_WINDOW)
+        seconds, memory = seconds + window_seconds, max(memory, n_cores() * window_memory)
+    if isinstance(signals, Trials) and has_evoked(signals):
+        seconds, memory = seconds + evoked_seconds(signals, band), memory + 3 * signals.data.nbytes
+    announce("Following these waves", seconds, memory, "Pick fewer channels or trials, or a narrower band.")
+
+
 def find_propagation(
     signals: Continuous | Trials, sites: Sites, settings: PropagationSettings, *, by_window: bool = True
 ) -> xr.Dataset:
     sfreq, band = signals.sfreq, settings.band(signals.sfreq)
     source: Continuous | Array
-    evoked = None
     if isinstance(signals, Continuous):
         source, n_trials, first_time, spans = signals, 1, 0.0, signals.spans
         span = _selected(settings, first_time, signals.n_times, sfreq)
     else:
         source, first_time, spans = signals.data, float(signals.times[0]), [(0, len(signals.times))]
         span = _selected(settings, first_time, len(signals.times), sfreq)
-        if has_evoked(signals) and span[1] > span[0]:
-            source, evoked = induced(signals), evoked_patterns(signals, span, band)
         n_trials, by_window = len(source), by_window and not signals.are_segments
+    _announce(signals, spans, span, windows_in(span, n_trials, band, sfreq) if by_window else [], band)
+    evoked = None
+    if isinstance(signals, Trials) and has_evoked(signals) and span[1] > span[0]:
+        source, evoked = induced(signals), evoked_patterns(signals, span, band)
+        n_trials = len(source)
 
     report("Timing the channels")
     spectra = spectra_of(source, _clipped(spans, span), band, sfreq, _MOST_SEGMENTS)

@@ -1,11 +1,13 @@
 """One try at a job: its progress, its move to the long queue, its kept chunks and its outcome."""
 
+import gc
 import shutil
 import time
 from pathlib import Path
 
 from synchroscope.analysis.compute.chunks import Draft, Executor, Venue, running_at
 from synchroscope.analysis.compute.cost import Cost, announcing_to
+from synchroscope.analysis.compute.memory import release_memory
 from synchroscope.analysis.compute.progress import report, reporting_to
 from synchroscope.analysis.errors import RateNeededError
 from synchroscope.analysis.results import save
@@ -94,3 +96,9 @@ class Attempt:
         except Exception as error:
             message = explained(error, f"a {self._job.task.kind} job")
             self._jobs.update(self._job, state="failed", error=message, needs_rate=isinstance(error, RateNeededError))
+        else:
+            release_memory()
+            return
+        # Only now has the exception let go of the stopped work's frames, which may hold each other.
+        gc.collect()
+        release_memory()
