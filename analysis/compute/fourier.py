@@ -36,11 +36,16 @@ def plan(n: int) -> Plan | None:
     return np.array(radices, np.int64), np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32), places
 
 
-def bundles(*shape: int, make: Callable[..., Array] = np.zeros) -> Array:
-    """An array of (*shape, 2, LANES), aligned so that no load straddles two cache lines."""
-    size = math.prod(shape) * _STEP
+def aligned(*shape: int, make: Callable[..., Array] = np.empty) -> Array:
+    """A float32 array that starts on a cache line, so that no load straddles two."""
+    size = math.prod(shape)
     memory = make(size + LANES, np.float32)
-    return memory[-memory.ctypes.data % BYTES // 4 :][:size].reshape(*shape, 2, LANES)
+    return memory[-memory.ctypes.data % BYTES // 4 :][:size].reshape(shape)
+
+
+def bundles(*shape: int, make: Callable[..., Array] = np.zeros) -> Array:
+    """An aligned array of (*shape, 2, LANES)."""
+    return aligned(*shape, 2, LANES, make=make)
 
 
 @kernel
@@ -100,6 +105,23 @@ def _even_radix(x: Array, start: int, stop: int, span: int, radix: Any, turns: A
 
 
 @inlined
+def _radix_three(x: Array, start: int, stop: int, span: int, turns: Array, back: Any) -> None:
+    gap, step, one = span // 3 * _STEP, len(turns) // span, 2 if back else 1
+    half, sine = splat(np.float32(0.5)), splat(np.float32(np.sqrt(0.75)))
+    for base in range(start, stop, span):
+        for q in range(span // 3):
+            at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
+            ar, ai = _fetch(x, at, turns, 0)
+            br, bi = _fetch(x, at + gap, turns, before)
+            cr, ci = _fetch(x, at + 2 * gap, turns, 2 * before)
+            br, bi, cr, ci = br + cr, bi + ci, (br - cr) * sine, (bi - ci) * sine
+            _put(x, at, ar + br, ai + bi, turns, 0)
+            ar, ai = ar - br * half, ai - bi * half
+            _put(x, at + one * gap, ar + ci, ai - cr, turns, after)
+            _put(x, at + (3 - one) * gap, ar - ci, ai + cr, turns, 2 * after)
+
+
+@inlined
 def _odd_radix(x: Array, start: int, stop: int, span: int, radix: int, turns: Array, back: Any, folded: Array) -> None:
     """Inputs r and radix − r meet cosines as their sum and sines as their difference; so do the outputs."""
     gap, step, share, index = span // radix * _STEP, len(turns) // span, len(turns) // radix, np.uint64
@@ -136,7 +158,9 @@ def _stages(x: Array, start: int, stop: int, radices: Array, span: int, turns: A
         radix, stage_span = radices[stage], span
         for earlier in range(stage):
             stage_span //= radices[earlier]
-        if radix % 2:
+        if radix == 3:
+            _radix_three(x, start, stop, stage_span, turns, back)
+        elif radix % 2:
             _odd_radix(x, start, stop, stage_span, radix, turns, back, folded)
         elif radix == 2:
             _even_radix(x, start, stop, stage_span, radix, turns, back)
@@ -163,6 +187,15 @@ def transform(x: Array, plan: Plan, back: Any) -> None:
         _stages(x, 0 * n, n, radices[:outer], n, turns, back, folded)
 
 
+@kernel
+def transform_each(x: Array, plan: Plan, back: Any) -> None:
+    """As `transform`, for short bundles that lie end to end. A call for each would cost as much as the work."""
+    radices, turns, _ = plan
+    memory = np.empty((_LARGEST_RADIX + 2) * _STEP, np.float32)
+    folded = memory[(BYTES - memory.ctypes.data % BYTES) // 4 :]
+    _stages(x, 0 * len(x), len(x), radices, len(turns), turns, back, folded)
+
+
 def quick_length(least: int) -> int:
     """A length of at least `least` that is mostly made of fours."""
-    return min(odd << max((-(-least // odd) - 1).bit_length(), 0) for odd in (1, 3, 5))
+    return min(odd << max((-(-least // odd) - 1).bit_length(), 0) for odd in (1, 3, 5, 9))

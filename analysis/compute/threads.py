@@ -23,13 +23,19 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _in_pool = ContextVar("in_pool", default=False)
 
 
+def _cached(function: Function, **options: Any) -> Function:
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=True, **options)(function))
+    except RuntimeError:  # No cache folder can be written, so each process compiles for itself.
+        return cast(Function, numba.njit(nogil=True, **options)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, keep the machine code on disk, and run without the GIL.
 
     Copy arrays in loops: one assignment of an array to a slice adds three seconds of compiling.
     """
-    compiler = numba.njit(nogil=True, cache=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Function, compiler(function))
+    return _cached(function, fastmath=_FAST_MATH, error_model="numpy")
 
 
 def inlined(function: Function) -> Function:
@@ -40,7 +46,7 @@ def inlined(function: Function) -> Function:
 
 def exact_kernel(function: Function) -> Function:
     """A kernel that rounds as NumPy does."""
-    return cast(Function, numba.njit(nogil=True, cache=True)(function))
+    return _cached(function)
 
 
 @cache

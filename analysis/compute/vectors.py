@@ -86,6 +86,20 @@ def root(_typing: Any, lanes: Any) -> Any:
     return lanes(lanes), emit
 
 
+@_intrinsic
+def inverse_root(_typing: Any, lanes: Any) -> Any:
+    """1/√x for x > 0. Where the processor has one, LLVM refines its estimate, at half the cost of dividing."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        vector, name = values[0].type, f"llvm.sqrt.{lanes.suffix}"
+        sqrt = _cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
+        return builder.fdiv(
+            vector([1.0] * vector.count), builder.call(sqrt, values, fastmath=("fast",)), flags=("fast",)
+        )
+
+    return lanes(lanes), emit
+
+
 def _zipped(builder: Any, a: Any, b: Any) -> list[Any]:
     count = a.type.count
     order = [lane // 2 + lane % 2 * count for lane in range(2 * count)]
@@ -121,6 +135,72 @@ def transpose_square(_typing: Any, source: Any, at: Any, step: Any, target: Any,
             builder.store(row, address, align=4)
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+
+@_intrinsic
+def smaller(_typing: Any, a: Any, b: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), values[1], values[0])
+
+    return a(a, b), emit
+
+
+# Integers travel in the lanes of single-precision floats: a pair of 16 bits, or a sum of 32.
+_N_WHOLE = BYTES // 4
+_WHOLE, _HALVES = ir.VectorType(ir.IntType(32), _N_WHOLE), ir.VectorType(ir.IntType(16), 2 * _N_WHOLE)
+_WIDENED = ir.VectorType(ir.IntType(32), 2 * _N_WHOLE)
+
+
+def _every(number: int) -> Any:
+    return _WHOLE([number] * _N_WHOLE)
+
+
+@_intrinsic
+def paired(_typing: Any, first: Any, second: Any) -> Any:
+    """Both rounded to 16-bit integers, which processors multiply and add in one step."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        # Adding 1.5·2²³ rounds a float, and leaves the integer in its lowest bits.
+        rounder = values[0].type([1.5 * 2**23] * _N_WHOLE)
+        low, high = (builder.bitcast(builder.fadd(value, rounder), _WHOLE) for value in values)
+        both = builder.or_(builder.and_(low, _every(0xFFFF)), builder.shl(high, _every(16)))
+        return builder.bitcast(both, values[0].type)
+
+    return first(first, second), emit
+
+
+@_intrinsic
+def turned(_typing: Any, pairs: Any) -> Any:
+    """From `paired` (a, b) to (b, −a)."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        whole = builder.bitcast(values[0], _WHOLE)
+        both = builder.sub(builder.lshr(whole, _every(16)), builder.shl(whole, _every(16)))
+        return builder.bitcast(both, values[0].type)
+
+    return pairs(pairs), emit
+
+
+@_intrinsic
+def plus_products(_typing: Any, sums: Any, x: Any, y: Any) -> Any:
+    """sums + x₁·y₁ + x₂·y₂ in each lane, for `paired` x and y. The sums are 32-bit integers."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        products = builder.mul(*(builder.sext(builder.bitcast(value, _HALVES), _WIDENED) for value in values[1:]))
+        even, odd = (builder.shuffle_vector(products, products, _WHOLE([*range(k, 2 * _N_WHOLE, 2)])) for k in (0, 1))
+        return builder.bitcast(builder.add(builder.bitcast(values[0], _WHOLE), builder.add(even, odd)), values[0].type)
+
+    return sums(sums, x, y), emit
+
+
+@_intrinsic
+def as_floats(_typing: Any, sums: Any) -> Any:
+    """The sums of `plus_products`."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.sitofp(builder.bitcast(values[0], _WHOLE), values[0].type)
+
+    return sums(sums), emit
 
 
 def _define(operation: Any, instruction: str) -> None:

@@ -20,12 +20,12 @@ EVERY_COLUMN = slice(None)
 class Maps:
     """Each measure's (freq, time[, channel or pair]). Several threads fill it, each its own rows."""
 
-    def __init__(self, plan: MapPlan, n_columns: int | None = None) -> None:
-        """With `n_columns`, a piece of the planned maps, to `merge` into them."""
+    def __init__(self, plan: MapPlan, n_columns: int | None = None, values: Values | None = None) -> None:
+        """With `n_columns`, a piece of the planned maps, to `merge` into them. `values` are those already measured."""
         self._plan, settings = plan, plan.settings
         self.valid = np.zeros((len(plan.freqs), n_columns or len(plan.times)), bool)
         tested = settings.definitions if settings.n_surrogates else []
-        self.values = self._blank(settings.definitions)
+        self.values = values or self._blank(settings.definitions)
         self._scores, self._p, self._null = self._blank(tested), self._blank(tested), self._blank(tested)
         # For each part of the map that was tested, every surrogate's largest score.
         self._maxima: dict[str, list[Array]] = {measure.name: [] for measure in tested}

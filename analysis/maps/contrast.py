@@ -13,8 +13,9 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.maps import confounds, evoked
 from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
 from synchroscope.analysis.maps.conditions import balanced, pooled
+from synchroscope.analysis.maps.costs import announce_maps, load_of_trials
 from synchroscope.analysis.maps.measuring import Band, Values, measure
-from synchroscope.analysis.maps.planning import TrialPlan, load_of_trials, plan_moments
+from synchroscope.analysis.maps.planning import TrialPlan, plan_moments
 from synchroscope.analysis.maps.power import decibels, power_rows
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
@@ -61,7 +62,7 @@ def _difference(a: Values, b: Values) -> Values:
 def _tested(phases: TrialPhases, settings: SynchronySettings, in_halves: bool, attrs: Attrs, stage: str) -> xr.Dataset:
     """The first half of the trials less the second, or else each moment less the baseline."""
     plan = plan_moments(phases, settings)
-    plan.announce(load_of_trials(phases))
+    announce_maps(plan, load_of_trials(phases))
     maps = Maps(plan)
     maps.valid[:] = phases.valid[:, plan.moments]
     if not in_halves or settings.needs_baseline:

@@ -8,12 +8,14 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.maps.planning import MapPlan
 from synchroscope.analysis.measures import multivariate, pairwise
-from synchroscope.analysis.measures.ensemble import ChanceSquares, Ensemble
+from synchroscope.analysis.measures.ensemble import ChanceSquares, Ensemble, above_chance
 
 Band = Mapping[int, Array]  # complex coefficients, for each row of `MapPlan.band`
 Values = dict[str, Array]  # by measure: (point), (point, channel) or (point, pair)
 STAGE = "Measuring synchrony"
 CHANCE_STAGE = "Finding the chance level"
+FROM_CONTRIBUTIONS = {"hts", "hts_contribution", "hts2_unbiased"}
+_FROM_CHANCE_PLV = {"ppc", "s_unbiased"}
 _CHUNK_ENTRIES = 2**18  # of observations or matrices at a time, which stay in the cache
 
 
@@ -44,6 +46,13 @@ def measure(
     return {name: np.concatenate(chunks, dtype=np.float32) for name, chunks in pieces.items()}
 
 
+def of_contributions(plan: MapPlan, locking: Array, squares: ChanceSquares) -> Values:
+    """As `measure`, for the measures `FROM_CONTRIBUTIONS`, from each channel's PLV to the rest as (point, channel)."""
+    hts = multivariate.hts_of_contributions(locking)
+    values = {"hts": hts, "hts_contribution": locking, "hts2_unbiased": above_chance(hts**2, squares.hts)}
+    return {name: values[name].astype(np.float32) for name in plan.settings.measures}
+
+
 def mean_over_segments(values: Values, n_segments: int) -> Values:
     """From (segment × window, …) to (window, …). Over time, trials are averaged after the measure."""
     return {name: array.reshape(n_segments, -1, *array.shape[1:]).mean(axis=0) for name, array in values.items()}
@@ -60,8 +69,16 @@ def chance_over_trials(plan: MapPlan, index: int, unrelated: Band, baseline: Arr
 
 def chance_over_time(plan: MapPlan, index: int, unrelated: Band) -> Chance:
     """From windows of unrelated signals, (window, channel, sample)."""
-    ensemble = Ensemble(unrelated[index])
+    ensemble, measures = Ensemble(unrelated[index]), set(plan.settings.measures)
+    # Each square is found only if a measure is corrected by it.
     squares = ChanceSquares(
-        hts=float((multivariate.hts(ensemble) ** 2).mean()), plv=float((pairwise.plv(ensemble) ** 2).mean())
+        hts=float((multivariate.hts(ensemble) ** 2).mean()) if "hts2_unbiased" in measures else np.nan,
+        plv=float((pairwise.plv(ensemble) ** 2).mean()) if measures & _FROM_CHANCE_PLV else np.nan,
     )
     return Chance(_levels(measure(plan, index, unrelated, squares=squares)), squares)
+
+
+def chance_of_contributions(plan: MapPlan, unrelated: Array) -> Chance:
+    """As `chance_over_time`, from what `of_contributions` takes."""
+    squares = ChanceSquares(hts=float((unrelated**2).mean()), plv=np.nan)
+    return Chance(_levels(of_contributions(plan, unrelated, squares)), squares)

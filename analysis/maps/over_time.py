@@ -11,28 +11,34 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks, offer, split
 from synchroscope.analysis.compute.progress import checkpoint, part
-from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.maps.assembling import Maps
+from synchroscope.analysis.maps.costs import Load, announce_fused, announce_maps
 from synchroscope.analysis.maps.measuring import (
-    CHANCE_STAGE,
+    FROM_CONTRIBUTIONS,
     STAGE,
     Band,
     Chance,
     Values,
-    chance_over_time,
     mean_over_segments,
     measure,
+    of_contributions,
 )
-from synchroscope.analysis.maps.planning import Load, WindowPlan, plan_windows
+from synchroscope.analysis.maps.planning import WindowPlan, plan_windows
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.phase.bank import LINEAR_PHASES
+from synchroscope.analysis.maps.window_chance import find_chance, n_chance_windows, probe_of
+from synchroscope.analysis.measures.hts_over_time import SlidingContributions
+from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
-from synchroscope.analysis.stats.surrogates import generator, phase_randomised, scrambler
+from synchroscope.analysis.stats.surrogates import generator, scrambler
 
-_BLOCK_VALUES = 2**19  # channels × samples read at a time
-_PROBE_VALUES = 2**20  # of those, to find the chance level
-_CHANCE_WINDOWS = 1024  # shared among the channels
+_BLOCK_VALUES = 2**23  # channels × samples read at a time, at most
+_BLOCK_PHASES = 2**18  # channels × thinned samples at one frequency, which stay in the cache
+_SURROGATE_BLOCK_VALUES = 2**22  # surrogates are made within a block, so this shapes their results
+_COEFFICIENT_SECONDS, _FUSED_SECONDS = 3e-9, 2.2e-9  # to filter and gather a value; to filter it and add it to HTS
+_ROW_SECONDS = 2e-4  # of Python, for each frequency of each block
+_WIDEST_GAP = 512  # thinned samples between windows that cost less to filter than a block of its own
 
 
 class _Filtered(NamedTuple):
@@ -49,12 +55,12 @@ def maps_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datase
     plan = plan_windows(signal, settings)
     blocks = plan.blocks(_windows_per_block(plan))
     lengths = [_samples_read(plan, columns) for columns in blocks]
-    plan.announce(_load(signal, plan, lengths))
+    _announce(signal, plan, lengths)
     maps = Maps(plan)
 
     chance_share = min(0.1, 1 / len(blocks))
     with part(0, chance_share):
-        chance = _find_chance(plan, _probe(signal, plan))
+        chance = find_chance(plan, probe_of(signal, plan))
 
     def assemble() -> xr.Dataset:
         return maps.dataset(plan.attrs(signal), chance)
@@ -72,13 +78,15 @@ def maps_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datase
 def maps_within_trials(trials: Trials, settings: SynchronySettings) -> xr.Dataset:
     plan = plan_windows(trials, settings)
     bank, windows, starts = plan.bank, plan.windows, plan.starts
-    seconds, _ = bank.cost(trials.data.shape, windows.decim)
-    plan.announce(Load(windows.length * len(trials), trials.data.size / windows.decim, 1, seconds))
+    seconds, memory = bank.cost(trials.data.shape, windows.decim)
+    n_values = trials.data.size / windows.decim
+    seconds += _COEFFICIENT_SECONDS * n_values * len(plan.freqs)
+    announce_maps(plan, Load(windows.length * len(trials), seconds, memory, n_values, surrogate="shift"))
     maps = Maps(plan)
     samples_to_edge = np.minimum(starts, len(trials.times) - starts - windows.samples)
     maps.valid[:] = bank.clear_of_edges(samples_to_edge / trials.sfreq)
 
-    chance = _find_chance(plan, trials.data[len(trials) // 2])
+    chance = find_chance(plan, trials.data[len(trials) // 2])
     rows = bank.filter_trials(trials.data, windows.decim)
     _measure_and_test(maps, plan, chance, _Filtered(rows, slice(None), starts, np.arange(len(starts)), 0))
     return maps.dataset(plan.attrs(trials), chance)
@@ -89,7 +97,7 @@ def _measure_blocks(
 ) -> Arrays:
     """The piece of the maps that these blocks fill, side by side. It may be computed on another machine."""
     piece = Maps(plan, sum(len(blocks[number]) for number in numbers))
-    bank, windows, padding = plan.bank, plan.windows, _padding(plan)
+    bank, windows, padding = plan.bank, plan.windows, plan.padding
     n_filled = 0
     for number in numbers.tolist():
         checkpoint()
@@ -99,7 +107,7 @@ def _measure_blocks(
 
         span = signal.spans[plan.stretch[blocks[number][0]]]
         start, stop = starts[0], starts[-1] + windows.samples
-        data = _read_padded(signal, span, start - padding, stop + padding)  # (channel, time)
+        data = _read_padded(signal, span, start - padding, stop + padding, bank.is_linear)  # (channel, time)
         offsets = starts - start
         # A channel that is flat throughout a window has no phase there.
         has_phase = np.array([not has_flat_row(data[:, at : at + windows.samples]) for at in offsets + padding])
@@ -108,16 +116,43 @@ def _measure_blocks(
         if not has_phase.any():
             continue
 
-        rows = bank.filter(data[None] - data.mean(axis=1, keepdims=True), windows.decim)
         unpadded = slice(padding // windows.decim, (padding + stop - start - 1) // windows.decim + 1)
+        rows = _filter_block(plan, data)
+        del data  # Before the measures take their memory.
         _measure_and_test(
             piece, plan, chance, _Filtered(rows, unpadded, offsets[has_phase], columns[has_phase], number)
         )
-        del rows, data  # Before the next block's take their memory.
+        del rows
     return piece.arrays()
 
 
+def _filter_block(plan: WindowPlan, data: Array) -> Rows:
+    if not plan.bank.is_linear:
+        return plan.bank.filter(data[None] - data.mean(axis=1, keepdims=True), plan.windows.decim)
+    # The block has its own padding, and only that feels the wrap-around.
+    return Convolution(data[None], plan.bank.filters()._replace(padding=0), plan.windows.decim, large_offset=0)
+
+
+def _is_hts_alone(plan: WindowPlan) -> bool:
+    return FROM_CONTRIBUTIONS.issuperset(plan.settings.measures) and not plan.settings.n_surrogates
+
+
+def _measure_hts(maps: Maps, plan: WindowPlan, chance: Sequence[Chance], block: _Filtered, rows: Convolution) -> None:
+    starts = block.starts // plan.windows.decim + (block.unpadded.start or 0)
+    contributions = SlidingContributions(starts, plan.windows.length, len(plan.names))
+
+    def fill_row(index: int) -> None:
+        squares = chance[index].squares
+        assert squares
+        maps.store(index, block.columns, of_contributions(plan, contributions(rows.in_bundles(index)), squares))
+
+    parallel_map(fill_row, range(len(plan.freqs)), STAGE)
+
+
 def _measure_and_test(maps: Maps, plan: WindowPlan, chance: Sequence[Chance], block: _Filtered) -> None:
+    if _is_hts_alone(plan) and isinstance(block.rows, Convolution) and block.rows.n_segments == 1:
+        _measure_hts(maps, plan, chance, block, block.rows)
+        return
     settings, gather = plan.settings, partial(plan.windows.gather, starts=block.starts)
 
     def fill_row(index: int) -> None:
@@ -139,60 +174,53 @@ def _measure_and_test(maps: Maps, plan: WindowPlan, chance: Sequence[Chance], bl
     parallel_map(fill_row, range(len(plan.freqs)), STAGE)
 
 
-def _find_chance(plan: WindowPlan, probe: Array) -> list[Chance]:
-    """By row, from unrelated signals with the spectra of the probe, (channel, time)."""
-    windows = plan.windows
-    starts = windows.starts(probe.shape[1])[:: max(windows.length // windows.step, 1)]
-    starts = starts[1:-1] if len(starts) > 2 else starts  # The outer windows feel the edges.
-    n_wanted = np.clip(_CHANCE_WINDOWS // len(probe), 8, 256) if plan.settings.phase in LINEAR_PHASES else 1
-    n_draws = math.ceil(n_wanted / len(starts))
-    unrelated = phase_randomised(probe, generator(plan.settings.seed, 0), plan.ranks, n_draws)
-    rows = plan.bank.filter(unrelated, windows.decim)
-
-    def of_row(index: int) -> Chance:
-        return chance_over_time(plan, index, {row: windows.gather(rows(row).T, starts) for row in plan.band(index)})
-
-    return parallel_map(of_row, range(len(plan.freqs)), CHANCE_STAGE)
-
-
-def _probe(signal: Continuous, plan: WindowPlan) -> Array:
-    """(channel, time): a few windows from the middle of the longest unbroken stretch."""
-    start, stop = max(signal.spans, key=lambda span: span[1] - span[0])
-    n_windows = np.clip(_PROBE_VALUES // (len(plan.names) * plan.windows.samples), 3, 12)
-    margin = max(stop - start - n_windows * plan.windows.samples, 0) // 2
-    return signal.read(start + margin, stop - margin)
-
-
-def _read_padded(signal: Continuous, span: tuple[int, int], start: int, stop: int) -> Array:
+def _read_padded(signal: Continuous, span: tuple[int, int], start: int, stop: int, single: bool) -> Array:
     """Samples `start` to `stop`. Beyond the span the level at its end is held, so an offset makes no step."""
-    data = signal.read(max(start, span[0]), min(stop, span[1]))
+    data = (signal.read_single if single else signal.read)(max(start, span[0]), min(stop, span[1]))
     widths = (max(span[0] - start, 0), max(stop - span[1], 0))
+    if not any(widths):
+        return data
     return np.pad(data, ((0, 0), widths), "mean", stat_length=max(round(signal.sfreq / 4), 1))
 
 
 def _windows_per_block(plan: WindowPlan) -> int:
-    settings, windows = plan.settings, plan.windows
-    if settings.phase not in LINEAR_PHASES:
+    windows, n_channels = plan.windows, max(len(plan.names), 32)
+    if not plan.bank.is_linear:
         return len(plan.starts)  # MEMD depends on all that it is given, so it takes each stretch whole.
-    if windows.step > 4 * windows.length and not settings.n_surrogates:
-        return 1  # What lies between them need not be filtered.
-    n_fitting = _BLOCK_VALUES / (max(len(plan.names), 32) * windows.step * windows.decim)
-    n_windows = max(n_fitting, 2 * windows.length / windows.step)
-    return math.ceil(n_windows * (8 if settings.n_surrogates else 1))  # Surrogates are made within a block.
-
-
-def _padding(plan: WindowPlan) -> int:
-    """The samples read on each side of a block: the filters' reach, in whole thinned samples."""
-    decim = plan.windows.decim
-    return math.ceil(plan.bank.padding / decim) * decim if plan.settings.phase in LINEAR_PHASES else 0
+    fewest = 2 * windows.length / windows.step
+    if plan.settings.n_surrogates:
+        return math.ceil(max(_SURROGATE_BLOCK_VALUES / (n_channels * windows.step * windows.decim), 8 * fewest))
+    first_window = windows.length + 2 * plan.padding // windows.decim  # thinned samples, as is all below
+    if windows.step - first_window > _WIDEST_GAP:
+        return 1
+    # Long enough that little of it is padding and overlap.
+    wanted = max(_BLOCK_PHASES // min(n_channels, 64), 5 * (first_window - windows.step))
+    n_samples = min(wanted, _BLOCK_VALUES // (n_channels * windows.decim))
+    return max((n_samples - first_window) // windows.step + 1, math.ceil(fewest))
 
 
 def _samples_read(plan: WindowPlan, block: Array) -> int:
-    return int(plan.starts[block[-1]] - plan.starts[block[0]]) + plan.windows.samples + 2 * _padding(plan)
+    return int(plan.starts[block[-1]] - plan.starts[block[0]]) + plan.windows.samples + 2 * plan.padding
 
 
-def _load(signal: Continuous, plan: WindowPlan, block_lengths: Sequence[int]) -> Load:
-    n_channels, n_samples, decim = len(plan.names), sum(block_lengths), plan.windows.decim
-    filtering_seconds, _ = plan.bank.cost((1, n_channels, n_samples), decim)
-    seconds = filtering_seconds + signal.reading_seconds(n_samples)
-    return Load(plan.windows.length, n_channels * n_samples / decim, max(block_lengths) / n_samples, seconds)
+def _announce(signal: Continuous, plan: WindowPlan, block_lengths: Sequence[int]) -> None:
+    """The signals that give the chance level count as more of the recording."""
+    n_channels, windows, longest = len(plan.names), plan.windows, max(block_lengths)
+    n_chance_samples = n_chance_windows(plan) * windows.samples * 3 // 2
+    n_samples = sum(block_lengths) + n_chance_samples
+    seconds, _ = plan.bank.cost((1, n_channels, n_samples), windows.decim)
+    seconds += signal.reading_seconds(sum(block_lengths)) + 1e-8 * n_channels * n_chance_samples
+    seconds += _ROW_SECONDS * len(plan.freqs) * len(block_lengths) * (1 + plan.settings.n_surrogates)
+    _, block_bytes = plan.bank.cost((1, n_channels, longest), windows.decim)
+    memory = max(
+        (block_bytes + 8 * n_channels * longest) * min(n_cores(), len(block_lengths)),
+        12 * n_channels * n_chance_samples,
+    )
+    # Channels are filtered 16 at a time.
+    n_filtered = 16 * math.ceil(n_channels / 16) * n_samples / windows.decim * len(plan.freqs)
+    if _is_hts_alone(plan) and plan.bank.is_linear:
+        announce_fused(plan, seconds + _FUSED_SECONDS * n_filtered, memory)
+        return
+    seconds += _COEFFICIENT_SECONDS * n_filtered
+    row_values, held = n_channels * longest / windows.decim, longest / sum(block_lengths)
+    announce_maps(plan, Load(windows.length, seconds, memory, row_values, n_chance_windows(plan), held, "shift"))

@@ -1,5 +1,6 @@
 """Synchrony at each moment of a trial, across the trials."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -7,10 +8,11 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint
-from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
+from synchroscope.analysis.maps.costs import announce_fused, announce_maps, load_of_trials
 from synchroscope.analysis.maps.measuring import STAGE, Band, Chance, Values, chance_over_trials, measure
-from synchroscope.analysis.maps.planning import TrialPlan, load_of_trials, plan_moments
+from synchroscope.analysis.maps.planning import TrialPlan, plan_moments
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.measures import all_pairs
 from synchroscope.analysis.phase.trial_phases import TrialPhases
@@ -18,21 +20,22 @@ from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES, generator, scrambler, trial_orders
 
 _CHANCE_DRAWS = 2048  # shared among the channels: a large group varies little from draw to draw
+_FEWEST_FOR_ALL_PAIRS = 2**20  # pairs × trials × moments; fewer take a millisecond either way
 
 
 def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dataset:
     trials = phases.trials
     trials.require(2, "Synchrony over trials", 'One trial always gives 1. Average over time instead (over="time").')
     plan = plan_moments(phases, settings)
-    plan.announce(load_of_trials(phases))
-    maps = Maps(plan)
-    maps.valid[:] = phases.valid[:, plan.moments]
-
-    only_pairs = settings.measures == ["plv"] and not (settings.n_surrogates or settings.average_pairs)
-    fill_row = _fill_plv_row if only_pairs and phases.in_lanes else _fill_row
-    work = partial(fill_row, maps, plan, phases, _shuffles(phases, settings.seed))
-    stage = "Testing against surrogates" if settings.n_surrogates else STAGE
-    chance = parallel_map(work, range(len(plan.freqs)), stage)
+    shuffles, rows = _shuffles(phases, settings.seed), range(len(plan.freqs))
+    if _is_all_pairs(phases, settings):
+        maps, chance = _all_pairs_plv(plan, phases, shuffles)
+    else:
+        announce_maps(plan, load_of_trials(phases, len(shuffles)))
+        maps = Maps(plan)
+        maps.valid[:] = phases.valid[:, plan.moments]
+        stage = "Testing against surrogates" if settings.n_surrogates else STAGE
+        chance = parallel_map(partial(_fill_row, maps, plan, phases, shuffles), rows, stage)
 
     test = {"null_hypothesis": NULL_HYPOTHESES[settings.surrogate or "shuffle"]} if settings.n_surrogates else {}
     return maps.dataset(record("synchrony", settings, over="trials", **test, **trials.facts()), chance)
@@ -59,15 +62,30 @@ def _fill_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Array,
     return chance_over_trials(plan, index, unrelated, baseline=band[index][plan.baseline].take(shuffles[:1]))
 
 
-def _fill_plv_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Array, index: int) -> Chance:
-    """As `_fill_row`, but faster, for the PLV of every pair without a test."""
-    assert phases.in_lanes
-    phasors = phases.in_lanes(index)
-    plv = all_pairs.locking(phasors, len(plan.names), len(phases.trials))  # (time, pair)
-    maps.store(index, EVERY_COLUMN, {"plv": plv[_reported(plan)]})
-    del plv  # Its memory serves the chance level.
-    moments = _moments_for_chance(phases.valid[index], len(shuffles))
-    return chance_over_trials(plan, index, {index: all_pairs.gathered(phasors, moments, shuffles)})
+def _is_all_pairs(phases: TrialPhases, settings: SynchronySettings) -> bool:
+    is_plain_plv = settings.measures == ["plv"] and not (settings.n_surrogates or settings.average_pairs)
+    n_products = math.comb(len(phases.trials.names), 2) * len(phases.trials) * len(phases.times)
+    return is_plain_plv and phases.can_refilter and n_products >= _FEWEST_FOR_ALL_PAIRS
+
+
+def _all_pairs_plv(plan: TrialPlan, phases: TrialPhases, shuffles: Array) -> tuple[Maps, list[Chance]]:
+    """What `_fill_row` gives for every row, but faster."""
+    data = phases.trials.data
+    seconds, memory = phases.bank.cost(data.shape, phases.decim)
+    n_values = len(plan.freqs) * phases.row_bytes / 8
+    seconds += n_values * (8e-10 + len(plan.names) * (1.5e-11 + 5e-10 / len(data)))
+    announce_fused(plan, seconds, memory + n_cores() * 2500 * len(data) * len(plan.names))
+    convolution = phases.bank.convolve_trials(data, phases.decim, multiple=all_pairs.LENGTH_MULTIPLE)
+    plv = all_pairs.blank_maps(len(plan.freqs), convolution)  # (freq, pair, time)
+
+    def fill_row(index: int) -> Chance:
+        moments = _moments_for_chance(phases.valid[index], len(shuffles))
+        return Chance({"plv": all_pairs.fill_row(convolution, index, shuffles, moments, plv[index])}, None)
+
+    chance = parallel_map(fill_row, range(len(plan.freqs)), STAGE)
+    maps = Maps(plan, values={"plv": plv[:, :, _reported(plan)].swapaxes(1, 2)})
+    maps.valid[:] = phases.valid[:, plan.moments]
+    return maps, chance
 
 
 def _reported(plan: TrialPlan) -> slice:

@@ -1,14 +1,11 @@
-"""The plan of a map: its frequencies, its moments or sliding windows, and what it will cost."""
+"""The plan of a map: its frequencies, and its moments or sliding windows."""
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.cost import announce
-from synchroscope.analysis.compute.threads import n_cores
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.measures.table import Measure
@@ -21,17 +18,6 @@ from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES
 
 _USUAL_WINDOW = 2.0  # s
 _FEWEST_SAMPLES = 8
-_PAIR_BY_PAIR = ("pli", "wpli", "dpli", "mpd", "entropy")
-_DECOMPOSED = ("s", "s_unbiased", "to_cluster", "cluster_strength", "mean_field_misfit", "mean_field_residual")
-
-
-class Load(NamedTuple):
-    """How much work some maps are."""
-
-    observations: int  # at each point
-    phases: float  # at each frequency
-    held: float = 1.0  # the share of them that is in memory at once
-    more_seconds: float = 0.0
 
 
 @dataclass
@@ -68,25 +54,6 @@ class MapPlan:
         is_adjacent = np.abs(np.arange(len(self.freqs)) - index) <= 1
         return list(np.flatnonzero(is_near | is_adjacent).tolist())
 
-    def announce(self, load: Load) -> None:
-        """Tell the cost, or refuse the work. Call it before the maps take their memory."""
-        settings, n_channels = self.settings, len(self.names)
-        n_points, rounds = len(self.freqs) * len(self.times), 1 + settings.n_surrogates
-
-        by_pairs = sum(name in _PAIR_BY_PAIR for name in settings.measures)
-        point_seconds = load.observations * n_channels * (3e-9 + n_channels * (6e-11 + 4e-10 * by_pairs))
-        point_seconds += 6e-8 * n_channels**2 * any(name in _DECOMPOSED for name in settings.measures)
-        phase_seconds = 1e-8 * load.phases * len(self.freqs) + load.more_seconds
-        seconds = phase_seconds + point_seconds * n_points * rounds
-
-        result_bytes = 4 * n_points * sum(math.prod(self.point_shape(measure)) for measure in settings.definitions)
-        null_copies = 3 * settings.n_surrogates * n_cores() * load.held / len(self.freqs)
-        phase_bytes = (16 + 40 * n_cores()) * load.phases * load.held
-        memory = result_bytes * (1 + 8 * (rounds > 1) + null_copies) + phase_bytes + 5e7 * n_cores()
-
-        remedy = "Pick fewer channels, average the pairs, or use coarser steps in time (decim, step) or frequency."
-        announce("These maps", seconds, memory, remedy)
-
 
 @dataclass
 class TrialPlan(MapPlan):
@@ -111,10 +78,6 @@ def plan_moments(phases: TrialPhases, settings: SynchronySettings) -> TrialPlan:
     moments = np.flatnonzero(within(phases.times, settings.tmin, settings.tmax))
     baseline = _baseline_moment(phases, settings.baseline)
     return TrialPlan(settings, phases.trials.names, phases.bank.freqs, phases.times[moments], moments, baseline)
-
-
-def load_of_trials(phases: TrialPhases) -> Load:
-    return Load(len(phases.trials), phases.trials.data.size / phases.decim)
 
 
 @dataclass(frozen=True)
@@ -156,6 +119,12 @@ class WindowPlan(MapPlan):
     starts: Array  # (time), in samples
     stretch: Array  # (time): the unbroken stretch that holds each window, or −1
     ranks: Array  # (channel): by name, so that surrogates do not depend on the order of the channels
+
+    @property
+    def padding(self) -> int:
+        """The samples read on each side of a block: the filters' reach, in whole thinned samples."""
+        decim = self.windows.decim
+        return math.ceil(self.bank.padding / decim) * decim if self.bank.is_linear else 0
 
     def blocks(self, most_windows: int) -> list[Array]:
         """Runs of columns to work on together. None crosses a gap."""

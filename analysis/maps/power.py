@@ -5,19 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.measures.kernels import squared_sizes
-from synchroscope.analysis.phase.bank import PhaseSettings
+from synchroscope.analysis.phase.bank import Bank, PhaseSettings
+from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows
-from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.phase.trial_phases import TrialPhases, channel_pieces
+
+
+def _wavelets(bank: Bank) -> Bank:
+    """Not every phase comes with a power."""
+    return bank if bank.settings.phase == "morlet" else replace(bank, settings=PhaseSettings())
 
 
 def power_rows(phases: TrialPhases) -> Rows:
-    """Frequency index → (trial, channel, time), from Morlet wavelets, since not every phase comes with a power."""
-    bank = phases.bank if phases.bank.settings.phase == "morlet" else replace(phases.bank, settings=PhaseSettings())
-    data = phases.trials.data - phases.trials.data.mean(axis=-1, keepdims=True)
-    rows = bank.filter(data, phases.decim)
-    scale = np.abs(data).max(axis=(0, 2))[:, None]  # The filter divides each channel by this.
-    return lambda index: squared_sizes(rows(index)) * scale**2
+    """Frequency index → (trial, channel, time), from Morlet wavelets."""
+    rows = Convolution(phases.trials.data, _wavelets(phases.bank).filters(), phases.decim, large_offset=0)
+    return lambda index: squared_sizes(rows(index)) * rows.scales[:, None] ** 2
 
 
 def decibels(power: Array) -> Array:
@@ -26,5 +30,14 @@ def decibels(power: Array) -> Array:
 
 def box_power(phases: TrialPhases, box: Array) -> Array:
     """(trial, channel) in dB. Every frequency of the box counts alike, as it does for synchrony."""
-    power, rows = power_rows(phases), np.flatnonzero(box.any(axis=1)).tolist()
-    return np.asarray(np.mean([decibels(power(row)[..., box[row]].mean(axis=-1)) for row in rows], axis=0))
+    rows = np.flatnonzero(box.any(axis=1)).tolist()
+    filters, weights = _wavelets(phases.bank).filters(rows), box.astype(np.float32)
+
+    def of_channels(channels: slice) -> Array:
+        filtered = Convolution(phases.trials.data[:, channels], filters, phases.decim, large_offset=0)
+        # Channel first, as the coefficients lie in memory.
+        sums = np.array([squared_sizes(filtered(row).swapaxes(0, 1)) @ weights[row] for row in rows])
+        power = sums / box[rows].sum(axis=1)[:, None, None] * filtered.scales[:, None] ** 2  # (freq, channel, trial)
+        return np.asarray(decibels(power).mean(axis=0))
+
+    return np.concatenate(parallel_map(of_channels, channel_pieces(phases.trials.data), "Comparing power")).T

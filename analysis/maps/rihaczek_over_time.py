@@ -16,6 +16,7 @@ from synchroscope.analysis.compute.chunks import Arrays, map_chunks
 from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.maps.assembling import Maps
+from synchroscope.analysis.maps.costs import Load, announce_maps
 from synchroscope.analysis.maps.measuring import (
     CHANCE_STAGE,
     STAGE,
@@ -25,7 +26,7 @@ from synchroscope.analysis.maps.measuring import (
     mean_over_segments,
     measure,
 )
-from synchroscope.analysis.maps.planning import Load, WindowPlan, plan_windows
+from synchroscope.analysis.maps.planning import WindowPlan, plan_windows
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
@@ -60,7 +61,7 @@ class _Source:
 
 def rihaczek_maps(signals: Continuous | Trials, settings: SynchronySettings) -> xr.Dataset:
     plan = plan_windows(signals, settings)
-    plan.announce(_load(plan, n_trials=1 if isinstance(signals, Continuous) else len(signals)))
+    announce_maps(plan, _load(plan, n_trials=1 if isinstance(signals, Continuous) else len(signals)))
     maps = Maps(plan)
     blocks = plan.blocks(_WINDOWS_PER_BLOCK)
     source = _Source(signals, plan.windows.samples)
@@ -144,6 +145,7 @@ def _load(plan: WindowPlan, n_trials: int) -> Load:
     settings, windows, n_windows = plan.settings, plan.windows, len(plan.starts)
     values_per_window = n_trials * len(plan.names) * windows.samples
     n_filterings = 1 + settings.n_surrogates * (settings.surrogate == "phase")
-    seconds, _ = plan.bank.cost((n_windows, values_per_window), windows.decim)
-    held = min(_WINDOWS_PER_BLOCK / n_windows, 1)
-    return Load(windows.length * n_trials, n_windows * values_per_window / windows.decim, held, n_filterings * seconds)
+    seconds, memory = plan.bank.cost((n_windows * n_trials, len(plan.names), windows.samples), windows.decim)
+    held, n_values = min(_WINDOWS_PER_BLOCK / n_windows, 1), n_windows * values_per_window / windows.decim
+    seconds = n_filterings * seconds + 1e-8 * n_values * len(plan.freqs)
+    return Load(windows.length * n_trials, seconds, memory * held, n_values * held, 0, held, "shift")

@@ -14,6 +14,7 @@ from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.maps.planning import design_windows
 from synchroscope.analysis.maps.power import power_rows
 from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.measures.kernels import squared_sizes
 from synchroscope.analysis.phase.spectral import morlet_gain
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Continuous
@@ -44,10 +45,15 @@ def power_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datas
     bins, taper = fft.rfftfreq(length, 1 / signal.sfreq), hann(windows.samples, sym=False)
     gains = np.array([morlet_gain(bins, *wavelet) ** 2 for wavelet in zip(bank.freqs, bank.cycles, strict=True)])
     weights = gains / gains.sum(axis=1, keepdims=True) * 2 / (signal.sfreq * (taper**2).sum())  # (freq, bin)
+    single_taper = (taper * _MICROVOLTS).astype(np.float32)  # Squares of volts would be too small for it.
+
+    def of_window(data: Array) -> Array:
+        """(freq), from (channel, time)."""
+        tapered = (data - data.mean(axis=1, keepdims=True)) * single_taper
+        return _decibels(weights @ squared_sizes(fft.rfft(tapered, length)).T / _MICROVOLTS**2)
 
     def measure(columns: Array) -> list[Array]:
-        centred = (data - data.mean(axis=1, keepdims=True) for data in signal.windows(starts[columns], windows.samples))
-        return [_decibels(weights @ (np.abs(fft.rfft(data * taper, length)) ** 2).T) for data in centred]
+        return [of_window(data) for data in signal.windows(starts[columns], windows.samples, single=True)]
 
     power = np.full((len(bank.freqs), len(starts)), np.nan)
     if len(clean := np.flatnonzero(span_index(signal.spans, starts, windows.samples) >= 0)):

@@ -1,63 +1,191 @@
-"""The PLV of every pair across trials, straight from the filters' output and for 16 moments at once."""
+"""The PLV of every pair across trials, straight from the spectra, for 16 moments at once.
+
+A signal's moments t = 16·(P·m + p) + lane are Σ_k [X_k·g_k·exp(2πjk(16p + lane)/n)]·exp(2πjkm/M), with n = 16·P·M.
+So each of P passes takes one short transform of length M, whose lanes are already the moments, and a pass stays in the
+cache at any sampling rate. The phasors are rounded to pairs of 16-bit integers, which moves a PLV by less than 10⁻⁴.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import LANES, transpose
-from synchroscope.analysis.compute.threads import kernel
-from synchroscope.analysis.compute.vectors import load, root, splat, store
+from synchroscope.analysis.compute.fourier import BACK, LANES, Plan, aligned, bundles, plan, transform_each
+from synchroscope.analysis.compute.threads import inlined, kernel
+from synchroscope.analysis.compute.vectors import (
+    as_floats,
+    inverse_root,
+    load,
+    paired,
+    plus_products,
+    root,
+    smaller,
+    splat,
+    store,
+    turned,
+)
+from synchroscope.analysis.phase.convolution import Convolution
 
+LENGTH_MULTIPLE = LANES * 16  # of the `Convolution`
 _STEP = 2 * LANES
+_TOGETHER = 4  # signals that are transformed in one call
+_BINS_PER_SAMPLE = 3  # of a short transform; with more, folding them costs more than a longer transform
 
 
 @kernel
-def _block(x: Array, n: int, n_trials: int, sizes: Array) -> None:
-    """Fill `sizes` (pair, moment), two first channels by four second ones at a time."""
-    size = n_trials * _STEP
+def _weights(bins: Array, gains: Array, turns: Array, first_moment: int, out: Array) -> None:
+    """g_k·exp(2πjk·t/n) for the 16 moments t from the first on, as a bundle (bin)."""
+    for k in range(len(bins)):
+        for lane in range(LANES):
+            turn = bins[k] * (first_moment + lane) % len(turns)
+            out[k, 0, lane], out[k, 1, lane] = gains[k] * turns[turn, 0], -gains[k] * turns[turn, 1]
+
+
+@inlined
+def _plus_bin(sums: Any, x: Array, at: int, cos: Any, sin: Any) -> tuple[Any, Any]:
+    real, imag = splat(x[np.uint64(at)]), splat(x[np.uint64(at + LANES)])
+    return sums[0] + real * cos - imag * sin, sums[1] + real * sin + imag * cos
+
+
+@inlined
+def _fold(x: Array, lane: int, weights: Array, ends: Array, out: Array) -> None:
+    """The weighted bins of four signals from `lane` on. Those of each place in the short transform lie together."""
+    begin, zero = 0, splat(np.float32(0))
+    for place in range(len(ends)):
+        a = b = c = d = (zero, zero)
+        end = ends[place] * _STEP
+        while begin < end:
+            cos, sin, at = load(weights, begin), load(weights, begin + LANES), begin + lane
+            a, b = _plus_bin(a, x, at, cos, sin), _plus_bin(b, x, at + 1, cos, sin)
+            c, d = _plus_bin(c, x, at + 2, cos, sin), _plus_bin(d, x, at + 3, cos, sin)
+            begin += _STEP
+        for signal, (real, imag) in enumerate((a, b, c, d)):
+            store(out, (signal * len(ends) + place) * _STEP, real)
+            store(out, (signal * len(ends) + place) * _STEP + LANES, imag)
+
+
+@kernel
+def _phasors(
+    spectra: Array,
+    folding: tuple[Array, Array, Array],
+    work: tuple[Array, Array, Array],
+    short: Plan,
+    unit: float,
+    out: Array,
+) -> None:
+    """One pass. `out` is (block, signal, moment), each a `paired` phasor of size `unit`."""
+    (ends, sources, signs), (weights, passed, signals) = folding, work
+    length, size, flat = len(ends), splat(np.float32(unit)), passed.reshape(-1)
+    for group in range(len(spectra)):
+        for k in range(len(sources)):
+            at = (group * spectra.shape[1] + sources[k]) * _STEP
+            store(passed, k * _STEP, load(spectra, at))
+            store(passed, k * _STEP + LANES, load(spectra, at + LANES) * splat(signs[k]))
+        for lane in range(0, LANES, _TOGETHER):
+            _fold(flat, lane, weights, ends, signals)
+            transform_each(signals, short, BACK)
+            for block in range(len(out)):
+                for signal in range(_TOGETHER):
+                    at, to = (signal * length + block) * _STEP, block * out.shape[1] + group * LANES + lane + signal
+                    real, imag = load(signals, at), load(signals, at + LANES)
+                    scale = size * inverse_root(real * real + imag * imag + splat(np.float32(1e-30)))
+                    store(out, to * LANES, paired(real * scale, imag * scale))
+
+
+@kernel
+def _locking(x: Array, n: int, n_trials: int, unit: float, out: Array, to: int) -> None:
+    """From (channel × trial, moment) to 16 columns of `out` (pair, time), two first channels by four second ones."""
+    size, scale = n_trials * LANES, np.float32(1 / (n_trials * unit * unit))
     for i in range(0, n - 1, 2):
         for j in range(i + 1, n, 4):
             j1, j2, j3 = min(j + 1, n - 1) * size, min(j + 2, n - 1) * size, min(j + 3, n - 1) * size
             r0 = r1 = r2 = r3 = r4 = r5 = r6 = r7 = i0 = i1 = i2 = i3 = i4 = i5 = i6 = i7 = splat(np.float32(0))
-            for at in range(0, size, _STEP):
-                a, b = load(x, i * size + at), load(x, i * size + at + LANES)
-                e, f = load(x, (i + 1) * size + at), load(x, (i + 1) * size + at + LANES)
-                c, d = load(x, j * size + at), load(x, j * size + at + LANES)
-                r0, i0, r4, i4 = r0 + a * c + b * d, i0 + b * c - a * d, r4 + e * c + f * d, i4 + f * c - e * d
-                c, d = load(x, j1 + at), load(x, j1 + at + LANES)
-                r1, i1, r5, i5 = r1 + a * c + b * d, i1 + b * c - a * d, r5 + e * c + f * d, i5 + f * c - e * d
-                c, d = load(x, j2 + at), load(x, j2 + at + LANES)
-                r2, i2, r6, i6 = r2 + a * c + b * d, i2 + b * c - a * d, r6 + e * c + f * d, i6 + f * c - e * d
-                c, d = load(x, j3 + at), load(x, j3 + at + LANES)
-                r3, i3, r7, i7 = r3 + a * c + b * d, i3 + b * c - a * d, r7 + e * c + f * d, i7 + f * c - e * d
+            for at in range(0, size, LANES):
+                # Re x·conj(y) is the dot product of x and y, and Im x·conj(y) that of −jx and y.
+                a, b = load(x, i * size + at), load(x, (i + 1) * size + at)
+                c, d = turned(a), turned(b)
+                y = load(x, j * size + at)
+                r0, i0 = plus_products(r0, a, y), plus_products(i0, c, y)
+                r4, i4 = plus_products(r4, b, y), plus_products(i4, d, y)
+                y = load(x, j1 + at)
+                r1, i1 = plus_products(r1, a, y), plus_products(i1, c, y)
+                r5, i5 = plus_products(r5, b, y), plus_products(i5, d, y)
+                y = load(x, j2 + at)
+                r2, i2 = plus_products(r2, a, y), plus_products(i2, c, y)
+                r6, i6 = plus_products(r6, b, y), plus_products(i6, d, y)
+                y = load(x, j3 + at)
+                r3, i3 = plus_products(r3, a, y), plus_products(i3, c, y)
+                r7, i7 = plus_products(r7, b, y), plus_products(i7, d, y)
             sums = ((r0, i0), (r1, i1), (r2, i2), (r3, i3), (r4, i4), (r5, i5), (r6, i6), (r7, i7))
-            for place, (real, imag) in enumerate(sums):
+            for place, (real_sum, imag_sum) in enumerate(sums):
                 first, second = i + place // 4, j + place % 4
                 if first < second < n:
                     pair = first * (2 * n - first - 1) // 2 + second - first - 1
-                    store(sizes, pair * LANES, root(real * real + imag * imag))
+                    real, imag = as_floats(real_sum) * splat(scale), as_floats(imag_sum) * splat(scale)
+                    plv = smaller(root(real * real + imag * imag), splat(np.float32(1)))
+                    store(out, pair * out.shape[1] + to, plv)
 
 
 @kernel
-def locking(phasors: Array, n_channels: int, n_trials: int) -> Array:
-    """(moment, pair), from `Convolution.phasors_in_lanes`. Moments beyond the last are meaningless."""
-    n_pairs = n_channels * (n_channels - 1) // 2
-    sizes, out = np.empty(n_pairs * LANES, np.float32), np.empty(len(phasors) * n_pairs * LANES, np.float32)
-    for block in range(len(phasors)):
-        _block(phasors[block], n_channels, n_trials, sizes)
-        for k in range(len(sizes)):
-            sizes[k] = min(sizes[k] / np.float32(n_trials), np.float32(1))
-        transpose(sizes, 0, LANES, (n_pairs, LANES), out, block * len(sizes), n_pairs)
-    return out.reshape(-1, n_pairs)
+def _measure_pass(
+    phasors: Array, blocks: Array, shuffles: Array, moments: Array, unit: float, drawn: Array, out: Array
+) -> None:
+    """Fill these blocks of `out`, and copy each draw whose moment lies in one into its lane of `drawn`."""
+    _, n_channels, n_trials = shuffles.shape
+    index = np.uint64
+    for number in range(len(blocks)):
+        block = phasors[number].reshape(-1)
+        _locking(block, n_channels, n_trials, unit, out, blocks[number] * LANES)
+        for draw in range(len(moments)):
+            if moments[draw] // LANES == blocks[number]:
+                source, order = block[moments[draw] % LANES :], shuffles[draw].reshape(-1)
+                target = drawn[draw // LANES].reshape(-1)[draw % LANES :]
+                for signal in range(len(order)):
+                    target[index(signal * LANES)] = source[index(order[signal] * LANES)]
 
 
-@kernel
-def gathered(phasors: Array, moments: Array, signals: Array) -> Array:
-    """Complex (draw, channel, trial): at each draw's moment, the values of its `signals`."""
-    out, flat, index = np.empty(signals.shape, np.complex64), phasors.reshape(-1), np.uint64
-    for draw in range(len(signals)):
-        start = moments[draw] // LANES * phasors.shape[1] * _STEP + moments[draw] % LANES
-        drawn, target = signals[draw].reshape(-1), out[draw].reshape(-1)
-        for k in range(len(drawn)):
-            at = start + drawn[k] * _STEP
-            target[k] = complex(flat[index(at)], flat[index(at + LANES)])
-    return out
+def _pass_length(n_blocks: int, n_bins: int) -> int:
+    """M: the shortest that divides the blocks and is not crowded by the bins."""
+    enough = max(n_bins / _BINS_PER_SAMPLE, 32)
+    return next((length for length in range(16, n_blocks, 16) if length >= enough and n_blocks % length == 0), n_blocks)
+
+
+def blank_maps(n_rows: int, convolution: Convolution) -> Array:
+    """(row, pair, time), with time filled up to whole blocks."""
+    return aligned(n_rows, math.comb(convolution.n_channels, 2), -(-convolution.n_kept // LANES) * LANES)
+
+
+def fill_row(convolution: Convolution, index: int, shuffles: Array, moments: Array, out: Array) -> float:
+    """Write one row's PLV into `out` (pair, time), and return its chance level.
+
+    That is the mean over draws. Each takes one of `moments`, and reorders its flat (channel, trial) by `shuffles`.
+    """
+    bins, gains = convolution.response(index, with_ripple=False)
+    n_long, n_short, spectra = convolution.n_long, convolution.n_short, convolution.spectra
+    length = _pass_length(n_short // LANES, len(bins))
+    short, whole = plan(length), plan(n_short)
+    assert short
+    assert whole
+    places = short[2][bins % length]
+    order = np.argsort(places, kind="stable")
+    bins, gains = bins[order].astype(np.int64), gains[order]
+    sources, signs = np.minimum(bins, n_long - bins), np.where(2 * bins > n_long, -1, 1).astype(np.float32)
+    folding = np.bincount(places, minlength=length).cumsum(), sources, signs
+
+    # The largest size at which a sum over the trials fits 32 bits.
+    unit = min(math.sqrt(2**31 / convolution.n_segments), 2**15) - 2.0
+    n_passes, n_blocks = n_short // LANES // length, out.shape[1] // LANES
+    n_signals = len(spectra) * LANES + 1  # One more keeps the blocks from fighting for the same places in the cache.
+    phasors = aligned(-(-n_blocks // n_passes), n_signals, LANES)
+    weights, passed, signals = (bundles(n, make=np.empty) for n in (len(bins), len(bins), _TOGETHER * length))
+    drawn = aligned(-(-len(moments) // LANES), n_signals, LANES, make=np.zeros)
+    for first in range(min(n_passes, n_blocks)):
+        blocks = np.arange(first, n_blocks, n_passes)
+        _weights(bins, gains, whole[1], first * LANES, weights)
+        _phasors(spectra, folding, (weights, passed, signals), short, unit, phasors[: len(blocks)])
+        _measure_pass(phasors, blocks, shuffles, moments, unit, drawn, out)
+
+    unrelated = aligned(len(out), len(drawn) * LANES)
+    _measure_pass(drawn, np.arange(len(drawn)), shuffles, moments[:0], unit, drawn, unrelated)
+    return float(unrelated[:, : len(moments)].mean())

@@ -63,8 +63,12 @@ class Ensemble:
         Samples in time are not independent, so there 1/N is measured on surrogates.
         """
         squares = self.chance_squares or ChanceSquares(1 / self.n, 1 / self.n)
-        chance = squares.hts if of_hts else squares.plv
-        return np.asarray((square - chance) / (1 - chance) if chance < 0.999 else square * np.nan)
+        return above_chance(square, squares.hts if of_hts else squares.plv)
+
+
+def above_chance(square: Array, chance: float) -> Array:
+    """Rescaled so that chance is 0 and 1 stays 1."""
+    return np.asarray((square - chance) / (1 - chance) if chance < 0.999 else square * np.nan)
 
 
 def phasors(ensemble: Ensemble) -> Array:

@@ -25,10 +25,13 @@ def hts_contribution(ensemble: Ensemble) -> Array:
     return np.asarray(np.minimum(locking, 1))
 
 
-def hts(ensemble: Ensemble) -> Array:
-    """√(Σ_i PLV_i² / M) (eq. 24)."""
-    locking = ensemble.shared(hts_contribution)
+def hts_of_contributions(locking: Array) -> Array:
+    """√(Σ_i PLV_i² / M) (eq. 24), along the last axis."""
     return np.asarray(np.sqrt((locking**2).mean(axis=-1)))
+
+
+def hts(ensemble: Ensemble) -> Array:
+    return hts_of_contributions(ensemble.shared(hts_contribution))
 
 
 def hts2_unbiased(ensemble: Ensemble) -> Array:

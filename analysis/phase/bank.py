@@ -1,11 +1,11 @@
 """The ways to get a phase at each frequency, behind one interface."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any, Literal, Self
 
-import mne
 import numpy as np
 from pydantic import model_validator
 
@@ -13,9 +13,16 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase import spectral
-from synchroscope.analysis.phase.convolution import Convolution
+from synchroscope.analysis.phase.convolution import (
+    NEGLIGIBLE_GAIN,
+    Convolution,
+    Filters,
+    Response,
+    response_of,
+    spectra_bytes,
+)
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
-from synchroscope.analysis.phase.rihaczek import rihaczek_rows
+from synchroscope.analysis.phase.rihaczek import rihaczek_cost, rihaczek_rows
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.settings import Positives, Settings, option, require_order, seed_option
@@ -26,6 +33,8 @@ _USUAL_TOP = 40.0  # Hz
 _MOST_DEFAULT_FREQS = 60
 _MOST_FREQS = 2000
 _LARGE_OFFSET = 5.0  # standard deviations
+_WAVELET_REACH = math.sqrt(-2 * math.log(NEGLIGIBLE_GAIN))  # standard deviations of its gain
+_MOST_KEPT_RESPONSES = 256
 
 
 def phase_option(default: Phase) -> Any:
@@ -65,6 +74,9 @@ class Bank:
     sfreq: float
     freqs: Array
     duration: float  # s, of each trial or window
+    _responses: dict[tuple[int, int, float], Response] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def design(cls, settings: PhaseSettings, sfreq: float, duration: float, what: str = "trials") -> Self:
@@ -106,7 +118,7 @@ class Bank:
             raise InputError(f"Steps of {step:g} Hz give more than {_MOST_FREQS} frequencies. Use a larger step.")
         return np.round(np.arange(low, max(high, low) + step * 1e-6, step, dtype=float), 9)
 
-    @property
+    @cached_property
     def cycles(self) -> Array:
         """By default, wavelets of half a second or half a trial, but of 3 to 7 cycles."""
         usual = np.clip(self.freqs * min(self.duration, 1) / 2, 3, 7)
@@ -124,10 +136,17 @@ class Bank:
         return np.asarray((self.cycles if self.settings.phase == "morlet" else 2) / self.freqs)
 
     @property
+    def is_linear(self) -> bool:
+        return self.settings.phase in LINEAR_PHASES
+
+    def _reach(self, span: float) -> int:
+        n_spans = {"morlet": 0.8, "quadrature": 3, "hilbert": 6}.get(self.settings.phase, 0)
+        return math.ceil(n_spans * span * self.sfreq) + 1
+
+    @property
     def padding(self) -> int:
         """Samples beyond which a linear filter's response has died away."""
-        reach = {"morlet": 0.8, "quadrature": 3, "hilbert": 6}.get(self.settings.phase, 0)
-        return math.ceil(reach * float(self.spans.max()) * self.sfreq) + 1
+        return self._reach(float(self.spans.max()))
 
     def gain(self, index: int, freqs: Array) -> Array:
         """The frequency response of a linear filter."""
@@ -140,10 +159,25 @@ class Bank:
 
     def _taps(self, index: int) -> Array:
         if self.settings.phase == "morlet":
-            return np.asarray(
-                mne.time_frequency.morlet(self.sfreq, self.freqs[index], self.cycles[index], zero_mean=True)
-            )
+            return spectral.morlet_taps(self.sfreq, self.freqs[index], self.cycles[index])
         return spectral.impulse_response(partial(self.gain, index), self.sfreq, self.padding)
+
+    def _response(self, index: int, n: int, negligible: float) -> Response:
+        """Kept, since every block of a recording needs the same."""
+        if (response := self._responses.get((index, n, negligible))) is None:
+            if len(self._responses) >= _MOST_KEPT_RESPONSES:
+                self._responses.clear()
+            response = self._responses[index, n, negligible] = response_of(self._taps(index), n, negligible)
+        return response
+
+    def filters(self, rows: Sequence[int] | None = None) -> Filters:
+        """The linear filters, if only these rows will be asked for."""
+        wanted = slice(None) if rows is None else list(rows)
+        tops = (
+            self.freqs * (1 + _WAVELET_REACH / self.cycles) if self.settings.phase == "morlet" else self.freqs * np.inf
+        )
+        top = min(float(tops[wanted].max()) / self.sfreq, 0.5)
+        return Filters(self._response, self._reach(float(self.spans[wanted].max())), top)
 
     def cost(self, shape: tuple[int, ...], decim: int) -> tuple[float, float]:
         """The core seconds and bytes of `filter`, before any frequency is asked for."""
@@ -151,13 +185,17 @@ class Bank:
         if self.settings.phase == "memd":
             return shape[0] * sifting_seconds(*shape[1:]), 100 * size
         if self.settings.phase == "rid-rihaczek":
-            return 4e-7 * size, size * (24 + 100 / decim)
-        return 3e-8 * size, 48 * size
+            return rihaczek_cost(shape, len(self.freqs), self.settings.rid_sigma, decim)
+        memory = spectra_bytes(shape, self.filters(), decim)
+        if self.settings.phase == "morlet":
+            return 1.5e-9 * size, memory
+        # These filters ripple far beyond their band, so each reads most of the spectrum.
+        return 1e-8 * size + 1.5e-10 * memory * len(self.freqs), memory + 8 * size
 
     def filter(self, data: Array, decim: int, by_time: bool = False) -> Rows:
         """Complex coefficients of (segment, channel, time), one frequency at a time."""
-        if self.settings.phase in LINEAR_PHASES:
-            return Convolution(data, self.padding, decim, self._taps, by_time)
+        if self.is_linear:
+            return Convolution(data, self.filters(), decim, math.inf, by_time)
         if self.settings.phase == "rid-rihaczek":
             return rihaczek_rows(data, self.sfreq, self.freqs, self.settings.rid_sigma, decim)
         sifting = MemdSettings(seed=self.settings.seed)
@@ -170,11 +208,19 @@ class Bank:
 
         return nearest_modes
 
+    def convolve_trials(
+        self, data: Array, decim: int, by_time: bool = False, rows: Sequence[int] | None = None, multiple: int = 2
+    ) -> Convolution:
+        """`filter_trials` with linear filters, for some rows or all."""
+        if self.settings.phase != "morlet":
+            data = spectral.tapered(data, remove_trend=True)
+        # Small offsets stay, so that wavelet phases are MNE's right up to the edge.
+        return Convolution(data, self.filters(rows), decim, _LARGE_OFFSET, by_time, multiple)
+
     def filter_trials(self, data: Array, decim: int, by_time: bool = False) -> Rows:
         """As `filter`, for pieces cut from a longer signal, whose abrupt ends must not ring."""
-        if self.settings.phase in ("hilbert", "quadrature"):
-            return self.filter(spectral.tapered(data, remove_trend=True), decim, by_time)
-        # Small offsets stay, so that wavelet phases are MNE's right up to the edge.
+        if self.is_linear:
+            return self.convolve_trials(data, decim, by_time)
         mean = data.mean(axis=-1, keepdims=True)
         is_large = np.abs(mean) > _LARGE_OFFSET * data.std(axis=-1, keepdims=True)
         return self.filter(data - mean * is_large if is_large.any() else data, decim, by_time)

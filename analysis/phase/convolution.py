@@ -1,135 +1,152 @@
-"""Many signals through many filters: one transform of each signal, and one back for each filter."""
+"""Many signals through many filters: one transform of each signal, and a short one back for each filter.
+
+A filter reads only the bins that it passes, and the transform back has only the samples that are kept. So the cost of
+a frequency does not depend on the sampling rate.
+"""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.fourier import BACK, LANES, Plan, bundles, plan, quick_length, transform, transpose
-from synchroscope.analysis.compute.threads import kernel, n_cores, thread_pool
-from synchroscope.analysis.compute.vectors import load, root, splat, store, transpose_square, zipped
-from synchroscope.analysis.phase.spectral import unit_scale
+from synchroscope.analysis.compute.real_fourier import mean_and_variance, real_spectra
+from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.compute.vectors import load, splat, store, zipped
 
-_NEGLIGIBLE_GAIN = 1e-8  # of the largest: below single precision
+# Of the largest gain. Between the two lies only the ripple from cutting a wavelet off at 5 standard deviations.
+NEGLIGIBLE_GAIN, _NEGLIGIBLE_RIPPLE = 1e-6, 1e-7
+_MOST_DECIM_WITH_RIPPLE = 4  # beyond it, reading the ripple's bins would cost more than the transform back
 _STEP = 2 * LANES
-Filter = tuple[Array, Array, Array, Plan]  # the bins that it passes, their gains, a spare bundle, and its plan
+Response = tuple[Array, Array]  # the bins that a filter passes, rising, and their gains
+
+
+class Filters(NamedTuple):
+    response: Callable[[int, int, float], Response]  # of a row, with the other arguments of `response_of`
+    padding: int  # zeros to add, so that the end of a signal does not wrap around to its start
+    top: float  # the highest frequency that they pass, as a share of the sampling rate
+
+
+def response_of(taps: Array, n: int, negligible: float) -> Response:
+    """In a transform of length `n`. With the middle tap at lag 0, the gain is real and the filter delays nothing."""
+    centred = np.zeros(n, complex)
+    np.add.at(centred, (np.arange(len(taps)) - len(taps) // 2) % n, taps)
+    gain = fft.fft(centred).real
+    bins = np.flatnonzero(np.abs(gain) > negligible * gain.max())
+    return bins.astype(np.int32), gain[bins].astype(np.float32)
 
 
 @kernel
-def _mirror(halves: Array, bundle: Array) -> None:
-    """From the spectra of real signals, as (signal, pairs of floats), to a bundle with every frequency."""
-    n = len(bundle)
-    for k in range(n):
-        at, sign = (2 * k, 1) if 2 * k <= n else (2 * (n - k), -1)
-        for lane in range(len(halves)):
-            bundle[k, 0, lane], bundle[k, 1, lane] = halves[lane, np.uint64(at)], sign * halves[lane, np.uint64(at + 1)]
-
-
-@kernel
-def _filtered(spectrum: Array, band_pass: Filter) -> Array:
-    bins, gain, folded, plan = band_pass
-    places, fold = plan[2], 0  # Thinning in time is folding in frequency.
-    for at in range(0, folded.size, LANES):
-        store(folded, at, splat(np.float32(0)))
-    for k in range(len(bins)):
-        while bins[k] - fold >= len(folded):
-            fold += len(folded)
-        at, to, weight = bins[k] * _STEP, places[bins[k] - fold] * _STEP, splat(gain[k])
-        store(folded, to, load(folded, to) + weight * load(spectrum, at))
-        store(folded, to + LANES, load(folded, to + LANES) + weight * load(spectrum, at + LANES))
-    transform(folded, plan, BACK)
-    return folded
-
-
-@kernel
-def _coefficients(spectra: Array, band_pass: Filter, out: Array, by_time: bool) -> None:
-    """`out` is (time, signal) or else (signal, time), as pairs of floats."""
-    n_times, n_signals = (len(out), out.shape[1] // 2) if by_time else (out.shape[1] // 2, len(out))
+def _filter(spectra: Array, n_long: int, bins: Array, gains: Array, inverse: Plan, out: Array) -> None:
+    """From half spectra (group, bin) to the filtered and thinned signals (group, time). Both are bundles."""
+    places = inverse[2]
+    n_short = len(places)
     for group in range(len(spectra)):
-        signals = _filtered(spectra[group], band_pass)
-        first, count = group * LANES, min(LANES, n_signals - group * LANES)
+        spectrum, folded, fold = spectra[group], out[group], 0
+        for at in range(0, n_short * _STEP, LANES):
+            store(folded, at, splat(np.float32(0)))
+        for k in range(len(bins)):
+            while bins[k] - fold >= n_short:  # Thinning in time is folding in frequency.
+                fold += n_short
+            is_negative = 2 * bins[k] > n_long  # Then it is the conjugate of its mirror image.
+            at, to = (n_long - bins[k] if is_negative else bins[k]) * _STEP, places[bins[k] - fold] * _STEP
+            real_gain, imag_gain = splat(gains[k]), splat(-gains[k] if is_negative else gains[k])
+            store(folded, to, load(folded, to) + real_gain * load(spectrum, at))
+            store(folded, to + LANES, load(folded, to + LANES) + imag_gain * load(spectrum, at + LANES))
+        transform(folded, inverse, BACK)
+
+
+@kernel
+def _unbundle(signals: Array, first: int, out: Array, by_time: bool) -> None:
+    """From bundles (group, time) to `out`: (time, signal) or else (signal, time), as pairs of floats."""
+    n_times, n_signals = (len(out), out.shape[1] // 2) if by_time else (out.shape[1] // 2, len(out))
+    for group in range(len(signals)):
+        bundle, count = signals[group], min(LANES, n_signals - first)
         if not by_time:
-            shape = (2 * n_times, count)
-            transpose(signals.reshape(-1), 0, LANES, shape, out.reshape(-1), first * 2 * n_times, 2 * n_times)
+            shape, lanes = (2 * n_times, count), np.int64(LANES)
+            transpose(bundle.reshape(-1), np.int64(0), lanes, shape, out.reshape(-1), first * 2 * n_times, 2 * n_times)
         elif count == LANES:
             for t in range(n_times):
-                low, high = zipped(load(signals, 2 * t * LANES), load(signals, (2 * t + 1) * LANES))
+                low, high = zipped(load(bundle, t * _STEP), load(bundle, t * _STEP + LANES))
                 store(out, 2 * (t * n_signals + first), low)
                 store(out, 2 * (t * n_signals + first) + LANES, high)
         else:
             for t in range(n_times):
                 target = out[t, 2 * first :]
                 for lane in range(count):
-                    target[2 * lane], target[2 * lane + 1] = signals[t, 0, lane], signals[t, 1, lane]
+                    target[2 * lane], target[2 * lane + 1] = bundle[t, 0, lane], bundle[t, 1, lane]
+        first += LANES
 
 
-@kernel
-def _phasors(spectra: Array, band_pass: Filter, n_times: int, out: Array) -> None:
-    square = np.zeros((LANES, 2, LANES), np.float32)
-    for group in range(len(spectra)):
-        signals = _filtered(spectra[group], band_pass)
-        for block in range(len(out)):
-            for t in range(min(LANES, n_times - block * LANES)):
-                at = (block * LANES + t) * _STEP
-                real, imag = load(signals, at), load(signals, at + LANES)
-                scale = splat(np.float32(1)) / root(real * real + imag * imag + splat(np.float32(1e-30)))
-                store(square, t * _STEP, real * scale)
-                store(square, t * _STEP + LANES, imag * scale)
-            for part in (0, LANES):
-                transpose_square(square, part, _STEP, out, (block * len(spectra) + group) * LANES * _STEP + part, _STEP)
+def thinned_length(n_times: int, decim: int, multiple: int = 2) -> int:
+    """Of the transform back. The transform there is `decim` times as long."""
+    return multiple * quick_length(math.ceil(n_times / (decim * multiple)))
+
+
+def spectra_bytes(shape: tuple[int, ...], filters: Filters, decim: int) -> float:
+    """What a `Convolution` of (…, time) holds."""
+    n_long = thinned_length(shape[-1] + filters.padding, decim) * decim
+    return 8 * LANES * math.ceil(math.prod(shape[:-1]) / LANES) * n_long * min(filters.top, 0.5)
 
 
 class Convolution:
-    """Of (segment, channel, time), padded with zeros, with each row's taps; every `decim`th sample is kept.
+    """Of (segment, channel, time) with each row's filter. Every `decim`th sample is kept.
 
-    With `by_time`, each moment's values lie together in memory, as measures over trials read them.
+    A signal first loses its mean if that exceeds `large_offset` standard deviations. Each channel is divided by its
+    entry in `scales`, so that single precision serves any unit. With `by_time`, each moment's values lie together in
+    memory, as measures over trials read them.
     """
 
-    def __init__(self, data: Array, padding: int, decim: int, taps_of: Callable[[int], Array], by_time: bool) -> None:
-        self._shape, self._taps_of, self._by_time = data.shape, taps_of, by_time
-        n_times = data.shape[2]
-        self._n_kept = math.ceil(n_times / decim)
-        self._n_short = quick_length(math.ceil((n_times + padding) / decim))  # of the transform back
-        n_long = self._n_short * decim  # of the transform there
-        signals = unit_scale(data).swapaxes(0, 1).reshape(-1, n_times)  # (channel × segment, time)
-        self._spectra = bundles(math.ceil(len(signals) / LANES), n_long)
+    _CACHED_SAMPLES = 4096  # of bundles at a time
 
-        def fill(groups: Array) -> None:
-            for group in groups.tolist():
-                # In double precision, or a strong band's rounding would swamp a weak one.
-                in_double = np.ascontiguousarray(signals[group * LANES : (group + 1) * LANES], float)
-                halves = fft.rfft(in_double, n_long)
-                _mirror(halves.view(float), self._spectra[group])
+    def __init__(
+        self, data: Array, filters: Filters, decim: int, large_offset: float, by_time: bool = False, multiple: int = 2
+    ) -> None:
+        self._filters, self._by_time = filters, by_time
+        self.n_segments, self.n_channels, n_times = data.shape
+        self.n_kept = math.ceil(n_times / decim)
+        self.n_short = thinned_length(n_times + filters.padding, decim, multiple)
+        self.n_long = self.n_short * decim
 
-        with thread_pool() as spread:
-            list(spread(fill, np.array_split(np.arange(len(self._spectra)), n_cores())))
+        signals = data.swapaxes(0, 1)  # (channel, segment, time)
+        mean, variance = mean_and_variance(signals)
+        offsets = np.where(np.abs(mean) / large_offset > np.sqrt(variance), mean, 0) if large_offset else mean
+        sizes = np.sqrt((variance + (mean - offsets) ** 2).mean(axis=1))
+        self.scales = np.where(sizes > 0, sizes, 1)  # (channel)
+        n_bins = min(math.ceil(filters.top * self.n_long), self.n_long // 2) + 1
+        self.spectra = real_spectra(signals, offsets, 1 / self.scales[:, None], self.n_long, n_bins)
 
-    def _filter(self, index: int) -> Filter:
-        inverse = plan(self._n_short)
+    def response(self, index: int, with_ripple: bool = True) -> Response:
+        """Of one row, within the bins that `spectra` holds, and with the factor of the transform back."""
+        with_ripple &= self.n_long <= _MOST_DECIM_WITH_RIPPLE * self.n_short
+        bins, gains = self._filters.response(index, self.n_long, _NEGLIGIBLE_RIPPLE if with_ripple else NEGLIGIBLE_GAIN)
+        is_held = np.minimum(bins, self.n_long - bins) < self.spectra.shape[1]
+        return bins[is_held], gains[is_held] / np.float32(self.n_short)
+
+    def _filter(self, response: Response, spectra: Array, out: Array) -> Array:
+        inverse = plan(self.n_short)
         assert inverse
-        taps = self._taps_of(index)
-        lags = np.arange(len(taps)) - len(taps) // 2
-        # With the middle tap at lag 0, the gain is real and the filter delays nothing.
-        centred = np.zeros(self._spectra.shape[1], complex)
-        np.add.at(centred, lags % len(centred), taps)
-        gain = (fft.fft(centred).real / self._n_short).astype(np.float32)
-        bins = np.flatnonzero(np.abs(gain) > _NEGLIGIBLE_GAIN * gain.max())
-        return bins, gain[bins], bundles(self._n_short), inverse
+        _filter(spectra, self.n_long, *response, inverse, out)
+        return out[: len(spectra)]
+
+    def in_bundles(self, index: int) -> Array:
+        """Coefficients as bundles (group of channel × segment, time). Those beyond `n_kept` mean nothing."""
+        # One more sample keeps the groups from fighting for the same places in the cache.
+        out = bundles(len(self.spectra), self.n_short + 1, make=np.empty)
+        return self._filter(self.response(index), self.spectra, out)
 
     def __call__(self, index: int) -> Array:
         """Complex coefficients (segment, channel, time)."""
-        n_segments, n_channels, _ = self._shape
-        shape = (n_channels * n_segments, self._n_kept)
+        shape = (self.n_channels * self.n_segments, self.n_kept)
         out = np.empty(shape[::-1] if self._by_time else shape, np.complex64)
-        _coefficients(self._spectra, self._filter(index), out.view(np.float32), self._by_time)
+        response, n_groups = self.response(index), min(max(self._CACHED_SAMPLES // self.n_short, 1), len(self.spectra))
+        scratch = bundles(n_groups, self.n_short, make=np.empty)
+        for first in range(0, len(self.spectra), n_groups):
+            signals = self._filter(response, self.spectra[first : first + n_groups], scratch)
+            _unbundle(signals, first * LANES, out.view(np.float32), self._by_time)
         if self._by_time:
-            return out.reshape(self._n_kept, n_channels, -1).T
-        return out.reshape(-1, n_segments, self._n_kept).swapaxes(0, 1)
-
-    def phasors_in_lanes(self, index: int) -> Array:
-        """exp(jφ) as bundles (block of moments, channel × segment), with one moment in each lane."""
-        out = bundles(-(-self._n_kept // LANES), len(self._spectra) * LANES, make=np.empty)
-        _phasors(self._spectra, self._filter(index), self._n_kept, out)
-        return out
+            return out.reshape(self.n_kept, self.n_channels, -1).T
+        return out.reshape(-1, self.n_segments, self.n_kept).swapaxes(0, 1)

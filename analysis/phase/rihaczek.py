@@ -10,9 +10,25 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.progress import checkpoint
+from synchroscope.analysis.compute.threads import n_cores, thread_pool
 from synchroscope.analysis.phase.spectral import Rows, unit_scale
 
 _NEGLIGIBLE = 4.0  # θτ/√σ beyond which the kernel is below 1e-7
+
+
+def _reach(size: int, sigma: float) -> int:
+    """Where both θ and τ lie more than this many steps from 0, the kernel is negligible."""
+    return min(math.ceil(math.sqrt(_NEGLIGIBLE * math.sqrt(sigma) * size / (2 * np.pi))), (size - 1) // 2)
+
+
+def rihaczek_cost(shape: tuple[int, ...], n_freqs: int, sigma: float, decim: int) -> tuple[float, float]:
+    """The core seconds and bytes for (…, time), with every frequency."""
+    n_values, n_near = math.prod(shape), 2 * _reach(2 * shape[-1], sigma) + 1
+    segment_bytes = 50 * n_near * math.prod(shape[-2:]) * n_cores()
+    return n_values * n_near * (4e-8 + n_freqs * (3e-10 + 1e-9 / decim)), n_values * (
+        20 + 4 * n_near / decim
+    ) + segment_bytes
 
 
 def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: int) -> Rows:
@@ -22,9 +38,7 @@ def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: 
     """
     n_times = data.shape[-1]
     size = fft.next_fast_len(2 * n_times)  # Padded, so that no lag wraps around.
-    # Where both θ and τ lie more than `reach` steps from 0, the kernel is negligible.
-    reach = math.ceil(math.sqrt(_NEGLIGIBLE * math.sqrt(sigma) * size / (2 * np.pi)))
-    reach = min(reach, (size - 1) // 2)
+    reach = _reach(size, sigma)
     near = np.arange(-reach, reach + 1)
     lags = fft.fftfreq(size, 1 / size)  # τ
     thetas = 2 * np.pi * fft.fftfreq(size)
@@ -44,7 +58,10 @@ def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: 
     padded[..., :n_times] = unit_scale(data - data.mean(axis=-1, keepdims=True))
     smoothed = np.empty((*data.shape[:-1], len(near), len(times)), np.float32)
     slow = np.empty((*data.shape[:-1], len(near), len(freqs)), np.complex64)
-    for index, segment in enumerate(padded):
+
+    def transform(index: int) -> None:
+        checkpoint()
+        segment = padded[index]
         # Short lags: x(t)x(t − τ), smoothed along time.
         products = fft.rfft(segment[:, None] * segment[:, shifted])
         smoothed[index] = fft.irfft(products * short_lag_kernel, size)[..., times]
@@ -52,6 +69,9 @@ def rihaczek_rows(data: Array, sfreq: float, freqs: Array, sigma: float, decim: 
         spectrum = fft.fft(segment)
         ambiguity = fft.ifft(spectrum[:, shifted[::-1]] * spectrum.conj()[:, None])
         slow[index] = (ambiguity * long_lag_kernel) @ lag_waves
+
+    with thread_pool() as spread:
+        list(spread(transform, range(len(padded))))
 
     def row(index: int) -> Array:
         waves = lag_waves[near, index]

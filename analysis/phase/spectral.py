@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.signal import detrend
 from scipy.signal.windows import tukey
 
 from synchroscope.analysis.arrays import Array
@@ -23,7 +22,10 @@ def unit_scale(data: Array) -> Array:
 
 
 def tapered(data: Array, remove_trend: bool = False) -> Array:
-    centred = detrend(data) if remove_trend else data - data.mean(axis=-1, keepdims=True)
+    centred = data - data.mean(axis=-1, keepdims=True)
+    if remove_trend and data.shape[-1] > 1:
+        line = np.linspace(-1, 1, data.shape[-1], dtype=centred.dtype)
+        centred -= (centred @ (line / (line @ line)))[..., None] * line
     return np.asarray(centred * taper(data.shape[-1]))
 
 
@@ -51,6 +53,16 @@ def morlet_gain(freqs: Array, centre: float, n_cycles: float) -> Array:
     """A Gaussian around `centre` Hz with a standard deviation of centre/n_cycles, on the positive frequencies."""
     deviations = (freqs - centre) * n_cycles / centre
     return np.asarray(np.exp(-0.5 * deviations**2) * (freqs > 0))
+
+
+def morlet_taps(sfreq: float, centre: float, n_cycles: float) -> Array:
+    """MNE's wavelet with a mean of zero: ±5 standard deviations long, with an energy of 2."""
+    deviation = n_cycles / (2 * np.pi * centre)  # s
+    later = np.arange(0, 5 * deviation, 1 / sfreq)
+    times = np.concatenate([-later[:0:-1], later])
+    oscillation = np.exp(2j * np.pi * centre * times) - np.exp(-(n_cycles**2) / 2)
+    taps = oscillation * np.exp(-0.5 * (times / deviation) ** 2)
+    return np.asarray(taps * np.sqrt(2) / np.linalg.norm(taps))
 
 
 def impulse_response(gain: Callable[[Array], Array], sfreq: float, reach: int) -> Array:

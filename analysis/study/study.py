@@ -148,6 +148,11 @@ def _visit_all(visits: Sequence[_Visit], stage: str) -> tuple[dict[str, Arrays],
     return {name: arrays for name, arrays in outcomes.items() if name not in errors}, errors
 
 
+def _anchored(source: Source) -> Source:
+    """A cluster's worker has a working folder of its own, so it needs whole paths."""
+    return Path(source).absolute() if isinstance(source, str | os.PathLike) else source
+
+
 def run_study(
     rows: Sequence[Row], settings: StudySettings, preparation: Preparation, reading: Reading, cache: Path | None
 ) -> xr.Dataset:
@@ -157,9 +162,12 @@ def run_study(
     if cache:
         cache.mkdir(parents=True, exist_ok=True, mode=0o700)
 
+    tables = {name: table for name, table in reading if name.endswith("_table") and table}
+    reading = reading.changed(**{name: str(_anchored(table)) for name, table in tables.items()})
+
     def visit(subject: Subject, orders: Sequence[Order] = ()) -> _Visit:
-        recordings = {part.recording: rows[part.recording][0] for part in subject.parts}
-        return _Visit(subject, recordings, reading, preparation, orders, cache)
+        recordings = {part.recording: _anchored(rows[part.recording][0]) for part in subject.parts}
+        return _Visit(subject, recordings, reading, preparation, orders, cache and cache.absolute())
 
     read, unread = _visit_all(list(map(visit, subjects)), "Reading each subject")
     surveys = {name: Survey.model_validate_json(str(arrays["survey"])) for name, arrays in read.items()}

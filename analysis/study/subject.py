@@ -168,7 +168,7 @@ def measure(conditions: Conditions, order: Order) -> Arrays:
     Neighbourhoods also get `power` (condition, channel, freq, time) in dB, and `induced`: their maps without the evoked
     response, if there is one that can be subtracted.
     """
-    layers: dict[str, list[Array | tuple[Array, Array]]] = defaultdict(list)  # by condition
+    layers: dict[str, list[Array]] = defaultdict(list)  # by condition
     for name, sets in conditions.items():
         trials = _drawn(sets, name, order)
         trials = evoked.without_evoked(trials) if order.subtract_evoked else trials
@@ -178,10 +178,10 @@ def measure(conditions: Conditions, order: Order) -> Arrays:
             continue
         neighbourhoods = Neighbourhoods(order.channels, order.neighbours)
         power_at = power_rows(phases)
-        layers["maps"].append(neighbourhoods.maps(phases, phases.valid))
+        layers["maps"].append(neighbourhoods.maps(phases, phases.valid)[0])
         power = np.stack([power_at(row).mean(axis=0) for row in range(len(phases.bank.freqs))], axis=1)
         layers["power"].append(decibels(power))
         if not (order.subtract_evoked or trials.are_segments) and len(trials) >= evoked.FEWEST_TRIALS:
-            layers["induced"].append(neighbourhoods.maps(evoked.induced_phases(phases), phases.valid))
+            layers["induced"].append(neighbourhoods.maps(evoked.induced_phases(phases), phases.valid)[0])
     arrays = {name: np.array(layer, np.float32) for name, layer in layers.items() if len(layer) == len(conditions)}
     return {**arrays, "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}

@@ -1,22 +1,31 @@
 """HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. 2016, §VI C)."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.threads import kernel, parallel_map
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.measures import kernels
-from synchroscope.analysis.measures.ensemble import locking
-from synchroscope.analysis.measures.kernels import mean_products
-from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
+from synchroscope.analysis.maps.topography import kernels
+from synchroscope.analysis.measures.multivariate import hts_of_contributions, s_of_eigenvalues
 from synchroscope.analysis.measures.small_matrices import eigenvalues
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 
 Neighbours = Mapping[str, Sequence[str]]
 LOCAL_MEASURES = ("hts", "s")
+
+
+class Splits:
+    """Ways to mark half of some trials. `marked` is 0 or 1 as (trial, split), and `trials` are their indices."""
+
+    def __init__(self, trials: Array, marked: Array) -> None:
+        self.trials, self.signs, self.codes = trials, 2 * marked - 1, kernels.split_codes(marked)
+
+
+def _as_floats(coefficients: Array) -> Array:
+    return np.ascontiguousarray(coefficients, np.complex64).view(np.float32)
 
 
 class Neighbourhoods:
@@ -33,92 +42,49 @@ class Neighbourhoods:
         self.n_channels = len(names)
         self._batches = [np.array(groups) for groups in by_size.values()]  # (group, member), the centre first
 
-    def measure(self, coefficients: Array) -> tuple[Array, Array]:
-        """HTS and S as (point, channel), from (point, channel, trial). NaN for a channel with no neighbours."""
-        phasors = kernels.unit_phasors(coefficients)
-        matrices = locking(mean_products(phasors))
-        hts, s = np.full((2, len(phasors), self.n_channels), np.nan, np.float32)
+    def measure(self, coefficients: Array, trials: Array) -> Array:
+        """HTS and S over some trials as (measure, channel, point). NaN for a channel without neighbours."""
+        values = np.full((2, self.n_channels, len(coefficients)), np.nan, np.float32)
         for groups in self._batches:
-            hts[:, groups[:, 0]] = np.sqrt((np.abs(_residuals(phasors, groups).mean(axis=-1)) ** 2).mean(axis=-1))
-            s[:, groups[:, 0]] = s_of_eigenvalues(eigenvalues(matrices[:, groups[:, :, None], groups[:, None, :]]))
-        return hts, s
+            matrices = kernels.local_locking(_as_floats(coefficients), trials, groups)
+            diagonals = np.einsum("...ii->...i", matrices)
+            values[0, groups[:, 0]] = hts_of_contributions(diagonals).T
+            diagonals[...] = 1
+            values[1, groups[:, 0]] = s_of_eigenvalues(eigenvalues(matrices)).T
+        return values
 
-    def maps(self, phases: TrialPhases, mask: Array) -> tuple[Array, Array]:
-        """HTS and S as (channel, freq, time), NaN outside `mask`."""
-        hts, s = np.full((2, *mask.shape, self.n_channels), np.nan, np.float32)
+    def maps(self, phases: TrialPhases, mask: Array, sides: Sequence[Array] | None = None) -> Array:
+        """(side, HTS or S, channel, freq, time), NaN outside `mask`. A side is some trials; by default, one has all."""
+        sides = sides or [np.arange(len(phases.trials))]
+        values = np.full((len(sides), 2, self.n_channels, *mask.shape), np.nan, np.float32)
 
-        def fill(index: int) -> None:
-            hts[index, mask[index]], s[index, mask[index]] = self.measure(phases.at(index)[mask[index]])
+        def fill(index: int, coefficients: Array) -> None:
+            columns = run_of(mask[index])
+            values[..., index, columns] = [self.measure(coefficients[columns], trials) for trials in sides]
 
-        parallel_map(fill, np.flatnonzero(mask.any(axis=1)).tolist(), "Measuring neighbourhoods")
-        return np.moveaxis(hts, 2, 0), np.moveaxis(s, 2, 0)
+        phases.by_frequency(fill, np.flatnonzero(mask.any(axis=1)).tolist(), "Measuring neighbourhoods")
+        return values
 
     def box_means(self, phases: TrialPhases, box: Array) -> Array:
         """(measure, channel): HTS and S."""
-        return np.array([values[:, box].mean(axis=1) for values in self.maps(phases, box)])
+        return np.asarray(self.maps(phases, box)[0][..., box].mean(axis=-1))
 
-    def _by_channel(
-        self, of_groups: Callable[[Array, Array, Array], Array], coefficients: Array, splits: Array
-    ) -> Array:
-        phasors = kernels.unit_phasors(coefficients)
-        sums = np.full((self.n_channels, splits.shape[1]), np.nan, np.float32)
+    def split_differences(self, coefficients: Array, points: Array, splits: Splits) -> Array:
+        """(measure, channel, split): the marked trials less the rest, summed over some points.
+
+        The measures are HTS, and the pairs' mean PLV², which is S's leading term and needs no eigenvalues.
+        """
+        n_marked = len(splits.trials) / 2
+        sums = np.full((2, self.n_channels, splits.signs.shape[1]), np.nan, np.float32)
         for groups in self._batches:
-            sums[groups[:, 0]] = of_groups(phasors, groups, splits)
+            hts, weights = kernels.split_sums(_as_floats(coefficients), points, splits.trials, groups, splits.codes)
+            sums[0, groups[:, 0]] = hts / (n_marked * math.sqrt(groups.shape[1]))
+            # If F and T sum a pair's products over the marked trials and all, |F|² − |T − F|² = Re((2F − T)·conj(T)).
+            sums[1, groups[:, 0]] = weights @ splits.signs / (n_marked**2 * math.comb(groups.shape[1], 2))
         return sums
 
-    def split_differences(self, coefficients: Array, splits: Array) -> Array:
-        """(channel, split): HTS of the trials marked 1 in each (trial, split), less the rest, summed over points."""
-        return self._by_channel(_hts_differences, coefficients, splits)
 
-    def split_square_differences(self, coefficients: Array, splits: Array) -> Array:
-        """The same for the pairs' mean PLV², which is S's leading term and needs no eigenvalues."""
-        return self._by_channel(_square_differences, coefficients, splits)
-
-
-def _hts_differences(phasors: Array, groups: Array, splits: Array) -> Array:
-    """(group, split)."""
-    sums = np.zeros((len(groups), splits.shape[1]), np.float32)
-    for residuals in _residuals(phasors, groups):
-        # A trial's residual does not depend on its condition, so one product serves every split.
-        parts = np.concatenate([residuals.real, residuals.imag], axis=1)
-        first = (parts.reshape(-1, len(splits)) @ splits).reshape(*parts.shape[:2], -1)
-        _add_differences(first, parts.sum(axis=-1), sums)
-    return np.asarray(sums / (len(splits) / 2 * np.sqrt(groups.shape[1])))
-
-
-def _square_differences(phasors: Array, groups: Array, splits: Array) -> Array:
-    """(group, split).
-
-    If F and T sum a pair's products over the marked trials and over all, |F|² − |T − F|² = Re((2F − T)·conj(T)).
-    """
-    first, second = np.triu_indices(groups.shape[1], 1)
-    members = np.sort([groups[:, first], groups[:, second]], axis=0).reshape(2, -1)
-    pairs, places = np.unique(members, return_inverse=True, axis=1)  # Neighbourhoods share most of their pairs.
-    weights = np.zeros((pairs.shape[1], len(splits)), np.float32)  # (pair, trial)
-    for point in phasors:
-        products = point[pairs[0]] * point[pairs[1]].conj()
-        weights += (products * products.sum(axis=1, keepdims=True).conj()).real
-    by_group = weights[places.reshape(len(groups), -1)].mean(axis=1)
-    return np.asarray(by_group @ (2 * splits - 1) / (len(splits) / 2) ** 2)
-
-
-def _residuals(phasors: Array, groups: Array) -> Array:
-    """(point, group, member, trial)."""
-    members = phasors.take(groups.ravel(), axis=1).reshape(-1, groups.shape[1], phasors.shape[2])
-    return kernels.residual_phasors(members).reshape(len(phasors), *groups.shape, -1)
-
-
-@kernel
-def _add_differences(first: Array, totals: Array, out: Array) -> None:
-    n_groups, n_parts, n_splits = first.shape
-    ones, others = np.empty(n_splits, np.float32), np.empty(n_splits, np.float32)
-    for group in range(n_groups):
-        ones[:] = others[:] = 0
-        for part in range(n_parts):
-            total = totals[group, part]
-            for split in range(n_splits):
-                value = first[group, part, split]
-                ones[split] += value * value
-                others[split] += (total - value) * (total - value)
-        for split in range(n_splits):
-            out[group, split] += np.sqrt(ones[split]) - np.sqrt(others[split])
+def run_of(row: Array) -> slice:
+    """A row of a box, which has no holes, as a slice, which copies nothing."""
+    columns = np.flatnonzero(row)
+    return slice(columns[0], columns[-1] + 1)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import synchroscope as sy
 from builders import SCALP, epochs_of, noise
-from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
+from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods, Splits
 from synchroscope.analysis.stats.ranks import rank_test
 from validation.inputs import measure
 
@@ -32,9 +32,8 @@ def test_the_values_are_the_maps_of_each_neighbourhood_averaged_over_the_box():
 def test_the_permutation_kernel_is_hts_of_each_split():
     phases, neighbours = 3 * noise(5, 6), {"a": ["b", "c", "d", "e"], "b": ["a", "c"]}
     splits = np.array([np.isin(range(6), chosen) for chosen in combinations(range(6), 3)])
-    found = Neighbourhoods("abcde", neighbours).split_differences(
-        np.exp(1j * phases)[None], splits.T.astype(np.float32)
-    )
+    marked = Splits(np.arange(6), splits.T.astype(np.float32))
+    found, _ = Neighbourhoods("abcde", neighbours).split_differences(np.exp(1j * phases)[None], np.arange(1), marked)
     for row, members in ((0, slice(5)), (1, slice(3))):
         expected = [measure("hts", phases[members, s]) - measure("hts", phases[members, ~s]) for s in splits]
         np.testing.assert_allclose(found[row], expected, atol=1e-5)

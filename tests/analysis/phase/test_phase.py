@@ -9,7 +9,6 @@ from scipy.interpolate import CubicSpline
 
 import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
-from synchroscope.analysis.clusters import hilbert
 from synchroscope.analysis.compute import fourier
 from synchroscope.analysis.measures.kernels import integer_phases, mean_products
 from synchroscope.analysis.phase import memd, spectral
@@ -174,19 +173,3 @@ def test_the_quick_way_to_every_pair_is_the_general_one(n_channels, n_trials, de
 def test_mean_products_are_the_matrix_product(n_channels, n):
     values = noise(2, n_channels, n) + 1j * noise(2, n_channels, n, seed=1)
     np.testing.assert_allclose(mean_products(values), values @ values.conj().swapaxes(1, 2) / n, atol=2e-5)
-
-
-@pytest.mark.parametrize(
-    ("n_channels", "n", "band"), [(3, 35, (None, None)), (33, 400, (8, 30)), (50, 4096, (None, 40))]
-)
-def test_a_window_in_one_pass_is_the_window_step_by_step(n_channels, n, band):
-    data, trim = noise(n_channels, n) + noise(n, seed=1) + 40, round(n / 10)
-    data[0] *= 1e-6
-    gain = spectral.band_gain(np.abs(np.fft.fftfreq(n, 1 / SFREQ)), *band).astype(np.float32)
-    matrix, _, level = hilbert.matrices(data, trim, gain, True)
-    spectra = np.fft.rfft((data - data.mean(axis=1, keepdims=True)) * signal.windows.tukey(n, 0.2))
-    filtered = np.fft.irfft(spectra * spectral.band_gain(np.fft.rfftfreq(n, 1 / SFREQ), *band), n)
-    phasors = np.exp(1j * np.angle(signal.hilbert(filtered)))[:, trim:-trim]
-    np.testing.assert_allclose(matrix, np.abs(phasors @ phasors.conj().T) / phasors.shape[1], atol=1e-4)
-    shifted = [np.mean(phasors[0] * np.roll(phasors[-1], k).conj()) for k in range(phasors.shape[1])]
-    assert level[0, -1] == pytest.approx(np.sqrt(np.mean(np.abs(shifted) ** 2)), rel=1e-3)

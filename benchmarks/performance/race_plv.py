@@ -1,0 +1,176 @@
+"""All-pairs PLV beside NumPy's matrix product, and the hand-written parts of the maps beside the libraries."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import mne
+import numpy as np
+from mne_connectivity import spectral_connectivity_epochs
+from scipy import fft
+
+import synchroscope as sy
+from performance.races import Race, agreeing, timed
+from synchroscope.analysis.compute import fourier
+from synchroscope.analysis.compute.real_fourier import real_spectra
+from synchroscope.analysis.compute.threads import n_cores, on_one_core, single_threaded_blas
+from synchroscope.analysis.maps.topography import kernels as topography
+from synchroscope.analysis.measures import kernels, small_matrices
+from synchroscope.analysis.measures.hts_over_time import SlidingContributions
+from validation.inputs import as_epochs
+
+RATES = (256, 512, 999.41, 1024, 2048)
+_FREQS, _N_CYCLES = np.arange(8.0, 38), 7
+_N_TRIALS, _N_CHANNELS, _SECONDS = 60, 32, 2
+_N_DRAWS = 64  # of shuffled trials for the chance level, as many as `synchrony` takes
+
+
+def numpy_plv(epochs):
+    """PLV (freq, time, pair) and its chance level (freq): in single precision, with a frequency on each core."""
+    data = epochs.get_data(copy=False).swapaxes(0, 1)
+    n_channels, n_trials, n_times = data.shape
+    wavelets = mne.time_frequency.morlet(epochs.info["sfreq"], _FREQS, _N_CYCLES, zero_mean=True)
+    n_fft = fft.next_fast_len(n_times + len(wavelets[0]) // 2, real=True)
+    spectra = fft.fft(np.ascontiguousarray(data, np.float32), n_fft, workers=n_cores())
+    first, second = np.triu_indices(n_channels, 1)
+    orders = np.random.default_rng(0).permuted(np.tile(np.arange(n_trials), (_N_DRAWS, n_channels, 1)), axis=2)
+    moments = np.linspace(0, n_times - 1, _N_DRAWS).astype(int)
+
+    def plv(phasors):
+        return np.abs((phasors @ phasors.conj().swapaxes(1, 2))[:, first, second]) / n_trials
+
+    def at_frequency(wavelet):
+        gain = fft.fft(np.roll(np.pad(wavelet, (0, n_fft - len(wavelet))), -(len(wavelet) // 2))).real
+        coefficients = fft.ifft(spectra * gain.astype(np.float32), overwrite_x=True)[..., :n_times]
+        phasors = np.ascontiguousarray(coefficients.transpose(2, 0, 1))  # (time, channel, trial)
+        phasors *= 1 / np.abs(phasors)
+        return plv(phasors), plv(np.take_along_axis(phasors[moments], orders, axis=2)).mean()
+
+    with single_threaded_blas(), ThreadPoolExecutor(n_cores()) as pool:
+        return [np.array(by_freq) for by_freq in zip(*pool.map(at_frequency, wavelets), strict=True)]
+
+
+def _usual(epochs, ours):
+    """mne-connectivity's time, scaled from its first two frequencies."""
+    options = {"method": "plv", "mode": "cwt_morlet", "cwt_freqs": _FREQS[:2], "cwt_n_cycles": _N_CYCLES}
+    result, seconds = timed(partial(spectral_connectivity_epochs, epochs, block_size=8, **options))
+    first, second = np.triu_indices(_N_CHANNELS, 1)
+    agreeing(ours["plv"][:, :2], result.get_data("dense")[second, first], 1e-3)
+    return "mne-connectivity, on one core, scaled from 2 frequencies", seconds * len(_FREQS) / 2
+
+
+def all_pairs(sfreq):
+    epochs = as_epochs(sy.simulate.coloured_noise((_N_TRIALS, _N_CHANNELS, round(_SECONDS * sfreq))), sfreq)
+    ours, seconds = timed(lambda: sy.synchrony(epochs, freqs=_FREQS, n_cycles=_N_CYCLES, measures="plv"), 6)
+    (theirs, chance), peer_seconds = timed(partial(numpy_plv, epochs), 3)
+    agreeing(ours["plv_chance"], chance, 5e-3)
+    return Race(
+        f"All-pairs Morlet PLV at {sfreq:g} Hz: {_N_CHANNELS} channels, {_N_TRIALS} trials of {_SECONDS} s, "
+        f"{len(_FREQS)} frequencies",
+        seconds,
+        "SciPy's FFT and NumPy's matrix product",
+        peer_seconds,
+        agreeing(ours["plv"].transpose("freq", "time", "pair"), theirs, 1e-3),
+        *_usual(epochs, ours),
+    )
+
+
+def _noise(*shape, kind=np.float32):
+    real, imag = np.random.default_rng(0).normal(size=(2, *shape))
+    return (real + 1j * imag if kind is np.complex64 else real).astype(kind)
+
+
+def _complex(bundles):
+    """From (group, sample) to (signal, sample)."""
+    return (bundles[:, :, 0] + 1j * bundles[:, :, 1]).swapaxes(1, 2).reshape(-1, bundles.shape[1])
+
+
+def _part(work, ours, peer, theirs, limit, as_theirs=np.asarray):
+    """Both on one core. `as_theirs` only reorders our answer for the comparison."""
+    with single_threaded_blas():
+        (answer, seconds), (peers, peer_seconds) = on_one_core(lambda _: [timed(ours, 12), timed(theirs, 12)])(None)
+    return Race(f"{work}, on one core", seconds, peer, peer_seconds, agreeing(as_theirs(answer), peers, limit))
+
+
+def _transforms():
+    n, signals = 4096, _noise(8, 4096, 2, fourier.LANES) / 64
+    plan, work, by_row = fourier.plan(n), fourier.bundles(8, n), np.ascontiguousarray(_complex(signals))
+
+    def ours():
+        for source, bundle in zip(signals, work, strict=True):
+            bundle[:] = source
+            fourier.transform(bundle, plan, fourier.FORWARD)
+        return work
+
+    name = "Complex transforms: 128 signals of 4096 samples"
+    yield _part(name, ours, "SciPy", partial(fft.fft, by_row), 1e-4, lambda out: _complex(out)[:, plan[2]])
+
+    trials, offsets = _noise(1024, 1000) / 32, _noise(1024) / 32
+    yield _part(
+        "Half spectra, centred and scaled: 1024 trials of 1000 samples, padded to 2048",
+        partial(real_spectra, trials, offsets, 0.5, 2048, 1025),
+        "SciPy",
+        lambda: fft.rfft((trials - offsets[:, None]) * np.float32(0.5), 2048),
+        1e-4,
+        _complex,
+    )
+
+
+def _phasors(values):
+    return values * (1 / np.abs(values))
+
+
+def _measures():
+    values = _noise(128, 32, 60, kind=np.complex64)
+
+    def products():
+        phasors = _phasors(values)
+        return phasors @ phasors.conj().swapaxes(1, 2) / np.float32(60)
+
+    name = "Mean products of phasors: 128 moments, 32 channels, 60 trials"
+    yield _part(name, partial(kernels.mean_products, values, True), "NumPy's matrix product", products, 1e-5)
+
+    bundles, starts = fourier.bundles(8, 4096), np.arange(0, 3585, 256)
+    bundles[:] = _noise(*bundles.shape)
+    by_row = np.ascontiguousarray(_complex(bundles))
+
+    def contributions():
+        phasors = _phasors(by_row)
+        halves = (phasors * _phasors(phasors.sum(axis=0) - phasors).conj()).reshape(128, -1, 256).sum(axis=2)
+        return np.abs(halves[:, :-1] + halves[:, 1:]).T / 512
+
+    name = "HTS in sliding windows: 128 channels, 4096 samples"
+    yield _part(name, partial(SlidingContributions(starts, 512, 128), bundles), "NumPy", contributions, 1e-4)
+
+
+def _neighbourhoods():
+    halves = _noise(4096, 5, 5) / 4
+    matrices = halves + halves.swapaxes(1, 2)
+    ours, theirs = partial(small_matrices.eigenvalues, matrices), partial(np.linalg.eigvalsh, matrices)
+    yield _part("Eigenvalues of 4096 matrices of 5 × 5", ours, "LAPACK", theirs, 1e-4, np.sort)
+
+    n_parts, n_trials, n_splits = 40, 400, 1000
+    marked = (_noise(n_trials, n_splits) > 0).astype(np.float32)
+    codes, parts = topography.split_codes(marked), fourier.bundles(n_parts, 432)
+    parts[:, :n_trials, 0] = _noise(n_parts, n_trials, fourier.LANES) / 20
+    by_row = parts[:, :n_trials, 0].swapaxes(1, 2).reshape(-1, n_trials)
+    tables, sums = fourier.aligned(512, fourier.LANES), fourier.aligned(n_parts, n_splits, fourier.LANES)
+
+    def by_tables():
+        for part, out in zip(parts, sums, strict=True):
+            topography.subset_sums(part, 0, codes, tables, out)
+        return sums
+
+    yield _part(
+        "The topography's sums over 1000 permutations of 400 trials",
+        by_tables,
+        "NumPy's matrix product",
+        lambda: by_row @ marked,
+        1e-4,
+        lambda out: out.swapaxes(1, 2).reshape(-1, n_splits),
+    )
+
+
+def races(_folder):
+    yield from map(all_pairs, RATES)
+    for parts in (_transforms, _measures, _neighbourhoods):
+        yield from parts()
