@@ -14,7 +14,8 @@ from synchroscope.components.controls.cards import card
 from synchroscope.components.controls.tables import Table
 from synchroscope.pages import home
 from synchroscope.pages.shared.context import Context, EmptyError, go, services
-from synchroscope.pages.shared.views import Gesture, View, refresh
+from synchroscope.pages.shared.views import Gesture, View, notify, refresh
+from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
@@ -208,6 +209,15 @@ def layout(selection: Selection) -> list[Any]:
     return [html.Div(cards, className="board wide-left bare"), confirm]
 
 
+def _delete(entry: Entry) -> None:
+    try:
+        services().delete(entry)
+    except OSError as error:
+        notify(explained(error, "a deletion"))
+    if services().store.is_being_deleted(entry.id):
+        notify(f"Some files of {entry.name} are still open. They are removed once they are closed.")
+
+
 @callback(
     Output("go", "data", allow_duplicate=True),
     Input({"recording": ALL}, "n_clicks"),
@@ -225,7 +235,7 @@ def manage(_clicks: Any, name: str | None, search: str) -> Any:
     except InputError:
         return go(selection.changed(focus=""), replace=True)
     if action == "confirm":
-        services().delete(entry)
+        _delete(entry)
         return go(Selection(find=selection.find), replace=True)
     if action == "rename" and name and name.strip():
         services().store.save_entry(entry.model_copy(update={"name": name.strip()[:200]}))

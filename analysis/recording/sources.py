@@ -6,10 +6,11 @@ import shutil
 import zipfile
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.recording.file_names import Arrivals, storable_path
 from synchroscope.analysis.recording.formats.intracranial.neuralynx_files import leading_file
 from synchroscope.analysis.recording.formats.unread import NATUS_SUFFIXES, refusal
 
@@ -51,7 +52,6 @@ _SIDE_TABLE = re.compile(
 )
 _FIF_ANNOTATIONS = re.compile(r"[-_]annot\.fif(\.gz)?$", re.IGNORECASE)
 _ANY_RATIO_BYTES = 2**28  # Up to this size, an archive may shrink as much as it likes.
-_LONGEST_NAME, _LONGEST_PATH = 255, 900
 
 
 def suffix_of(path: Path) -> str:
@@ -66,18 +66,6 @@ def _stem(path: Path) -> str:
 def natural_order(name: str) -> list[str | int]:
     """A sort key that puts A2 before A10."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", name.lower()))]
-
-
-def safe_relative_path(name: str) -> Path:
-    """A path from a zip or a browser that cannot leave the folder it is put in."""
-    parts = PurePosixPath(name.encode(errors="replace").decode().replace("\\", "/")).parts
-    too_long = (
-        any(len(part.encode()) > _LONGEST_NAME for part in parts) or len("/".join(parts).encode()) > _LONGEST_PATH
-    )
-    # Windows drops the dots and spaces at the end of a name.
-    if not parts or parts[0].startswith("/") or too_long or not all(part.strip(". ") for part in parts):
-        raise InputError(f"The file name {name[:80]!r} is too long or points outside its folder. Rename it.")
-    return Path(*(re.sub(r'[\x00-\x1f<>:"|?*]', "_", part) for part in parts))
 
 
 def most_unpacked(archive: Path, n_archives: int = 1) -> int:
@@ -117,11 +105,10 @@ def unpack(archive: Path, folder: Path, n_archives: int = 1) -> None:
             if suffix_of(Path(archive.stem)) in FOLDER_SUFFIXES and not any(
                 suffix_of(Path(part)) in FOLDER_SUFFIXES for entry in entries for part in entry.filename.split("/")
             ):
-                folder = folder / safe_relative_path(archive.stem)
+                folder = folder / storable_path(archive.stem)
+            arrivals = Arrivals(folder)
             for entry in entries:
-                target = folder / safe_relative_path(entry.filename)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with opened.open(entry) as source, target.open("wb") as file:
+                with opened.open(entry) as source, arrivals.place(entry.filename).open("wb") as file:
                     shutil.copyfileobj(source, file)
     except InputError:
         raise

@@ -10,8 +10,9 @@ from pydantic import BaseModel
 from synchroscope.analysis.anatomy.patient.frames import Frame
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.results import replacing
+from synchroscope.workspace.storage.records import read_model, write_text
 from synchroscope.workspace.storage.removal import remove
-from synchroscope.workspace.storage.store import Store, read_model, write_text
+from synchroscope.workspace.storage.store import Store
 
 DAMAGED = "The stored anatomy is damaged. Delete it, and add its files again."
 changing = threading.Lock()  # for whoever reads the anatomy in order to change it

@@ -8,72 +8,42 @@ import shutil
 import time
 from collections import Counter
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import Any, Literal, TypeVar
 
 import xarray as xr
-from pydantic import BaseModel
+from filelock import FileLock
+from pydantic import BaseModel, Field
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
-from synchroscope.analysis.recording import sources
+from synchroscope.analysis.recording import file_names, sources
 from synchroscope.analysis.recording.sidecars import inherited_files
-from synchroscope.analysis.results import DamagedError, encoded, flush, load, replacing
+from synchroscope.analysis.results import DamagedError, encoded, flush, load, patiently, replacing
+from synchroscope.workspace.storage.records import FORMAT, GONE, Entry, digest, file_digest, read_model, write_text
+from synchroscope.workspace.storage.removal import is_removed, remove
 
-FORMAT = 1
+__all__ = ["FORMAT", "Entry", "Store", "digest", "read_model", "write_text"]
+
 _FOLDERS = ("files", "incoming", "recordings", "results", "setups", "studies", "tables")
 _OTHER_NAMES = ("format.json", "jobs-1", "notes.sqlite", "server.lock", "cookie-key")
-_GONE = "This link points to {} that is not here. It may have been deleted."
 _DAMAGED = "A stored result was damaged, and has been removed. Try again, and it is computed anew."
 _RESUMABLE_SECONDS, _TOUCH_SECONDS = 7 * 86_400, 30
-_FILING = "filing-"
+_FILING, _DELETING = "filing-", "deleting-"
 _ID = re.compile(r"[0-9a-f]{20}")
-
-
-def digest(value: Any) -> str:
-    """A short name for anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
-
-
-def write_text(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
-
-
-class Entry(BaseModel):
-    """One recording. An upload that holds several shares its files among their entries."""
-
-    format: Literal[1] = 1
-    id: str
-    name: str
-    upload: str | None  # its folder under files/; None if it is read in place
-    main: str  # relative to that folder, or absolute if read in place
-    content: str = ""
-    added: float
-    demo: str | None = None
-
-
-Model = TypeVar("Model", bound=BaseModel)
-
-
-def read_model(model: type[Model], path: Path, what: str) -> Model:
-    try:
-        values = json.loads(path.read_bytes())
-        if values["format"] <= FORMAT:
-            return model.model_validate(values)
-    except FileNotFoundError:
-        raise InputError(_GONE.format(what)) from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"The file of {what} is damaged ({path.name}). Restore it from a backup.") from None
-    raise InputError(f"This is {what} from a newer Synchroscope. Upgrade, or use another data folder.")
 
 
 class _Marker(BaseModel):
     format: int = FORMAT
+
+
+class _Deletion(BaseModel):
+    format: int = FORMAT
+    id: str = Field(pattern=f"^{_ID.pattern}$")
+    upload: str | None
+    parts: list[str]  # relative to files/
 
 
 class Store:
@@ -96,16 +66,18 @@ class Store:
 
     def sweep(self) -> None:
         """Finish or remove what a crash left half done, and remove uploads that nobody came back to."""
+        self.finish_deleting()
         for listing in list((self.root / "files").glob(f"{_FILING}*.json")):
             if listing.with_suffix("").is_dir():
                 self._finish_filing(listing.with_suffix(""))
-            listing.unlink(missing_ok=True)
+        for rest in list((self.root / "files").glob(f"{_FILING}*")):
+            is_removed(rest)
         self._list_strays()
-        folders = ("files", "results", "setups", "studies", "recordings/*")
+        folders = ("files", "results", "setups", "studies", "recordings/*", "recordings/*/anatomy")
         for pattern in (".*", *(f"{folder}/.*" for folder in folders)):
             for path in self.root.glob(pattern):
                 if re.match(r"\.[0-9a-f]{32}\.", path.name):
-                    path.unlink()
+                    is_removed(path)
         for folder in (self.root / "incoming").iterdir():
             if time.time() - folder.stat().st_mtime > _RESUMABLE_SECONDS:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -115,15 +87,16 @@ class Store:
         entries = self.entries()
         if len(entries) < len(list((self.root / "recordings").glob("*/recording.json"))):
             return  # A damaged one may own them.
+        owned = {entry.upload for entry in (*entries, *self._being_deleted().values())}
         for folder in list((self.root / "files").iterdir()):
-            if _ID.fullmatch(folder.name) and folder.name not in {entry.upload for entry in entries}:
+            if _ID.fullmatch(folder.name) and folder.name not in owned:
                 with suppress(InputError):  # They hold no recording, and are gone.
                     self.add_files(folder.rename(self.root / "incoming" / folder.name))
 
     def place(self, folder: str, name: str, what: str, suffix: str = "") -> Path:
         path = self.root / folder / f"{name}{suffix}"
         if not _ID.fullmatch(name) or not path.exists():
-            raise InputError(_GONE.format(what))
+            raise InputError(GONE.format(what))
         return path
 
     def folder(self, recording: str) -> Path:
@@ -163,12 +136,12 @@ class Store:
             archives = [path for path in folder.rglob("*") if path.suffix.lower() == ".zip" and path.is_file()]
             for archive in archives:
                 sources.unpack(archive, archive.parent, len(archives))
-                archive.unlink()
+                remove(archive)
             files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
             mains = sources.find_recordings(folder)
             if not mains:
                 raise sources.nothing_to_open(files)
-            hashes = {path: _file_digest(path) for path in files}
+            hashes = {path: file_digest(path) for path in files}
             upload = digest([(path.relative_to(folder).as_posix(), checksum) for path, checksum in hashes.items()])
         except InputError:  # After any other fault, the upload can resume.
             shutil.rmtree(folder, ignore_errors=True)
@@ -196,8 +169,13 @@ class Store:
         # One rename takes the upload over. From then on, its list lets a restart finish the filing.
         filing = self.root / "files" / f"{_FILING}{folder.name}"
         write_text(filing.with_suffix(".json"), json.dumps([entry.model_dump() for entry in entries]))
-        folder.rename(filing)
-        return self._finish_filing(filing)
+        patiently(partial(folder.rename, filing))
+        with self._moving_files():
+            return self._finish_filing(filing)
+
+    def _moving_files(self) -> FileLock:
+        """The server deletes and the worker files, and the same recording may be uploaded anew meanwhile."""
+        return FileLock(self.root / "server.lock-files")
 
     def _finish_filing(self, filing: Path) -> list[Entry]:
         entries = [Entry(**values) for values in json.loads(filing.with_suffix(".json").read_bytes())]
@@ -207,10 +185,10 @@ class Store:
         for path in [path for path in filing.rglob("*") if is_needed and path.is_file()]:
             if not (kept := self.root / "files" / upload / path.relative_to(filing)).exists():
                 kept.parent.mkdir(parents=True, exist_ok=True)
-                path.rename(kept)
+                patiently(partial(path.rename, kept))
         entries = [self._keep(entry) for entry in entries]
-        shutil.rmtree(filing)
-        filing.with_suffix(".json").unlink()
+        remove(filing.with_suffix(".json"))
+        is_removed(filing)
         return entries
 
     def add_in_place(self, path: Path) -> Entry:
@@ -252,12 +230,37 @@ class Store:
         return [part for part in parts if part not in needed or part.is_relative_to(main)]
 
     def delete(self, entry: Entry) -> None:
-        files = self.own_files(entry)
-        shutil.rmtree(self.folder(entry.id))
-        for path in files:
-            path.unlink()
-        if entry.upload and all(other.upload != entry.upload for other in self.entries()):
-            shutil.rmtree(self.root / "files" / entry.upload)
+        """It is unlisted at once. Windows removes no open file, so `finish_deleting` comes back for those."""
+        listing, files = self.folder(entry.id) / "recording.json", self.root / "files"
+        parts = [path.relative_to(files).as_posix() for path in self.own_files(entry)]
+        deletion = _Deletion(id=entry.id, upload=entry.upload, parts=parts)
+        with self._moving_files():
+            write_text(files / f"{_DELETING}{entry.id}.json", deletion.model_dump_json())
+            remove(listing)
+        self.finish_deleting()
+
+    def _being_deleted(self) -> dict[Path, _Deletion]:
+        deletions = {}
+        for path in (self.root / "files").glob(f"{_DELETING}*.json"):
+            with suppress(InputError):
+                deletions[path] = read_model(_Deletion, path, "a deletion")
+        return deletions
+
+    def is_being_deleted(self, recording: str) -> bool:
+        return any(deletion.id == recording for deletion in self._being_deleted().values())
+
+    def finish_deleting(self) -> None:
+        for note, deletion in self._being_deleted().items():
+            with self._moving_files():
+                folder, files = self.root / "recordings" / deletion.id, self.root / "files"
+                if (folder / "recording.json").exists():  # It has been added again.
+                    is_removed(note)
+                    continue
+                paths = [folder, *(files / part for part in deletion.parts)]
+                if deletion.upload and all(other.upload != deletion.upload for other in self.entries()):
+                    paths.append(files / deletion.upload)
+                if not [path for path in paths if not is_removed(path)]:
+                    is_removed(note)
 
     def content(self, entry: Entry) -> str:
         """What identifies the data. Files read in place are too large to hash, so their sizes and dates stand in."""
@@ -284,7 +287,7 @@ class Store:
 
     def last_setup(self, recording: str) -> str | None:
         path = self.folder(recording) / "setup.json"
-        return str(json.loads(path.read_text())["setup"]) if path.exists() else None
+        return str(json.loads(patiently(path.read_bytes))["setup"]) if path.exists() else None
 
     def setup(self, name: str) -> Setup:
         return _load_setup(self.place("setups", name, "a set of settings", ".json"))
@@ -292,14 +295,15 @@ class Store:
     def save_table(self, name: str, content: bytes) -> str:
         if len(content) > limits.TABLE_BYTES:
             raise InputError(f"A table may take {limits.TABLE_BYTES / 1e6:.0f} MB. Check that this is the right file.")
-        relative = Path(hashlib.sha256(content).hexdigest()[:20], sources.safe_relative_path(name).name)
+        relative = Path(hashlib.sha256(content).hexdigest()[:20], file_names.storable_path(name).name)
+        file_names.check_length(self.root / "tables" / relative, file_names.DRAFT_MARGIN)
         (self.root / "tables" / relative.parent).mkdir(exist_ok=True)
         with replacing(self.root / "tables" / relative) as draft:
             draft.write_bytes(content)
         return relative.as_posix()
 
     def table(self, name: str) -> Path:
-        return self.root / "tables" / sources.safe_relative_path(name)
+        return self.root / "tables" / file_names.safe_relative_path(name)
 
     def result_path(self, key: str) -> Path:
         return self.root / "results" / f"{key}.nc"
@@ -344,17 +348,12 @@ class Store:
 
     def discard_result(self, key: str) -> None:
         for suffix in (".nc", ".sha256"):
-            self.result_path(key).with_suffix(suffix).unlink(missing_ok=True)
+            remove(self.result_path(key).with_suffix(suffix))
 
 
 def _title(main: Path) -> str:
     """A Neuralynx recording is its folder, and its main file only one of the channels."""
     return main.parent.name if sources.suffix_of(main) == ".ncs" and main.parent.name else main.name
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @lru_cache(maxsize=256)
@@ -370,7 +369,7 @@ def _load_draft(path: Path, _number: int) -> xr.Dataset:
 def _is_intact(path: Path) -> bool:
     """netCDF itself does not notice a changed number. A result may have no checksum."""
     checksum = path.with_suffix(".sha256")
-    return not checksum.exists() or checksum.read_bytes() == _file_digest(path).encode()
+    return not checksum.exists() or checksum.read_bytes() == file_digest(path).encode()
 
 
 @lru_cache(maxsize=96)

@@ -10,7 +10,8 @@ from flask import Blueprint, request
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.sources import safe_relative_path
+from synchroscope.analysis.recording.file_names import Arrivals
+from synchroscope.analysis.results import patiently
 from synchroscope.workspace import anatomy_changes
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs import anatomy_tasks
@@ -41,7 +42,7 @@ def _sizes(folder: Path) -> dict[str, int]:
 
 def upload_routes(services: Services) -> Blueprint:
     routes, store = Blueprint("uploads", __name__, url_prefix="/api/uploads"), services.store
-    running_sizes = lru_cache(maxsize=64)(_sizes)
+    running_sizes, arrivals = lru_cache(maxsize=64)(_sizes), lru_cache(maxsize=64)(Arrivals)
 
     @routes.errorhandler(InputError)
     @routes.errorhandler(OSError)
@@ -65,16 +66,16 @@ def upload_routes(services: Services) -> Blueprint:
 
     @routes.put("/<upload>")
     def receive(upload: str) -> dict[str, Any]:
-        folder, name = store.incoming(upload), safe_relative_path(request.args.get("name", ""))
-        path, sizes, offset = folder / name, running_sizes(folder), request.args.get("offset", 0, int)
+        folder = store.incoming(upload)
+        path = arrivals(folder).place(request.args.get("name", ""))
+        name, sizes, offset = path.relative_to(folder), running_sizes(folder), request.args.get("offset", 0, int)
         if not 0 <= offset <= (path.stat().st_size if path.exists() else 0):
             raise InputError(f"A part of {path.name} went missing on the way. Drop the files again.")
         after = {**sizes, name.as_posix(): offset + (request.content_length or 0)}
         _check_size(sum(after.values()), len(after))
         _check_room(folder, request.content_length or 0)
-        path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-        with path.open("r+b") as file:  # A chunk that is sent again replaces itself.
+        with patiently(lambda: path.open("r+b")) as file:  # A chunk that is sent again replaces itself.
             file.seek(offset)
             shutil.copyfileobj(request.stream, file)
             sizes[name.as_posix()] = file.truncate()
