@@ -119,7 +119,8 @@ def region_locking(
             f"{_FEWEST_WINDOWS * _FEWEST_CYCLES / band[0]:.3g} s of clean signal. Select more time or a higher band."
         )
     means, chance = map(np.array, zip(*measured, strict=True))  # (window, channel, channel) each
-    by_cell, rng = [means[:, *pairs] for pairs in pairs_of.values()], np.random.default_rng(settings.seed)
+    by_cell = [means[:, first, second] for first, second in pairs_of.values()]
+    rng = np.random.default_rng(settings.seed)
 
     def matrix(values: Sequence[float] | Array, empty: float = np.nan) -> Array:
         first, second = np.array(list(pairs_of)).T
@@ -129,7 +130,7 @@ def region_locking(
 
     cells = {
         "plv": matrix([np.abs(cell).mean() for cell in by_cell]),
-        "chance": matrix([chance[:, *pairs].mean() for pairs in pairs_of.values()]),
+        "chance": matrix([chance[:, first, second].mean() for first, second in pairs_of.values()]),
         "p_corrected": matrix(_corrected_p(by_cell, _ANY_TURN, rng)),
         # What one source or reference gives has no imaginary part, so that part's sign would be random.
         "delayed_p_corrected": matrix(_corrected_p([cell.imag for cell in by_cell], (1, -1), rng)),

@@ -81,7 +81,7 @@ def matrix_figure(result: xr.Dataset, theme: Theme) -> Figure:
     heatmap = {"type": "heatmap", "xgap": 1, "ygap": 1, "hoverongaps": False, "hoverinfo": "text", "text": hover}
     scale = {"colorscale": plots.MAGNITUDE, "zmin": 0, "zmax": top, "colorbar": plots.colour_bar("PLV above chance")}
     grey = {"colorscale": [[0, theme.empty], [1, theme.empty]], "zmin": -1, "zmax": 1, "showscale": False}
-    ticks = {"tickvals": list(range(size)), "ticklen": 0}
+    ticks: dict[str, Any] = {"tickvals": list(range(size)), "ticklen": 0}
     small, usual = {"size": 8}, {"size": 10}
     numbers = [str(number) for number in range(1, size + 1)]
     rows = [f"{_short(name)}  {number}" for name, number in zip(names, numbers, strict=True)]

@@ -76,7 +76,7 @@ def _grown(geometry: Geometry, members: Array, starts: Array, rng: np.random.Gen
             cost += misfit[placed[anchor]]
         placed.append(cost.argmin(axis=1))
         cost_of_taking[patches, placed[-1]] = np.inf
-    return np.isinf(cost_of_taking)
+    return np.asarray(np.isinf(cost_of_taking))
 
 
 def like_patches(geometry: Geometry, members: Array, count: int, rng: np.random.Generator) -> Array:

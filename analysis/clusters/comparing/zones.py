@@ -31,7 +31,7 @@ class Overlap:
 def _shares_reaching(shared: Array) -> Array:
     """For each of (patch, zone), the share of the patches with at least as many channels in that zone."""
     tails = [np.cumsum(np.bincount(counts)[::-1])[::-1][counts] for counts in shared.T]
-    return np.column_stack(tails) / len(shared)
+    return np.asarray(np.column_stack(tails) / len(shared))
 
 
 def overlaps(

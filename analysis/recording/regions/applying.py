@@ -7,6 +7,7 @@ from pathlib import Path
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.electrodes.channels import positions_of
 from synchroscope.analysis.recording.electrodes.coordinates import is_template, space_of
+from synchroscope.analysis.recording.electrodes.labels import active_names
 from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.regions.columns import region_columns, regions_by_row, side_and_tissue_columns
@@ -75,6 +76,10 @@ def apply_regions(recording: Recording, tables: Sequence[Table]) -> None:
         for contact, region in _by_contact(recording, table).items():
             earlier = regions.get(contact, Region())
             regions[contact] = Region(region.name or earlier.name, region.side or earlier.side)
+    # "LA1-G2" lies where LA1 does if G2 is the common reference, and its bipolar pairs are named after LA1.
+    for channel, contact in active_names(recording.inst.ch_names).items():
+        if region := regions.get(channel) or regions.get(contact):
+            regions[channel] = regions[contact] = region
     if regions:
         extend_history(recording.inst, {"regions": _with_sides(recording, regions)})
 

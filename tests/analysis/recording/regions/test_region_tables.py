@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import synchroscope as sy
 from builders import noise, write_edf
+from synchroscope.analysis.anatomy.regions import region_words
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.regions.atlases import DESTRIEUX, atlas_words
@@ -140,6 +141,11 @@ def test_contacts_keep_their_regions_in_a_bipolar_file_and_through_a_result(tmp_
     write_edf(tmp_path / "a.edf", NAMES, np.round(30 * noise(4, 800)))
     prepared = sy.prepare(sy.read(tmp_path / "a.edf", kind="intracranial"), reference="bipolar")
     assert layout_of(prepared).regions == summary.regions
+
+
+def test_a_common_reference_lends_no_channel_its_region(tmp_path):
+    summary = with_table(tmp_path, {"region": ["insula"] * 3 + ["WM"]}, ["A1-A4", "A2-A4", "A3-A4"])
+    assert [region_words(summary.regions, channel.name) for channel in summary.brain] == ["insula"] * 3
 
 
 def test_a_faulty_column_of_zones_spoils_nothing_else(tmp_path):
