@@ -15,7 +15,7 @@ from synchroscope.components.figures.clusters import groups
 from synchroscope.components.figures.clusters.bit_strings import Colouring
 from synchroscope.components.figures.delays import arrows, wave_words, waves
 from synchroscope.components.figures.differences import direction_of, diverging_colours, shared_colours
-from synchroscope.components.figures.maps.topoplots import _P_COLOURS, _P_LIMITS
+from synchroscope.components.figures.maps.topoplots import P_COLOURS, P_LIMITS
 from synchroscope.components.figures.plots import CATEGORIES, EARLY_TO_LATE, Theme, plain
 from synchroscope.components.figures.seizures.seizure_words import seconds
 
@@ -148,12 +148,12 @@ def of_difference(result: xr.Dataset, measure: str, label: str) -> Painting:
 
 def of_p_values(p_values: xr.DataArray) -> Painting:
     p = p_values.to_series().dropna()
-    levels = {str(name): sum(value <= limit for limit in _P_LIMITS) for name, value in p.items()}
+    levels = {str(name): sum(value <= limit for limit in P_LIMITS) for name, value in p.items()}
     return Painting(
-        colours={name: _P_COLOURS[level] for name, level in levels.items() if level},
-        weights={name: level / len(_P_LIMITS) for name, level in levels.items()},
+        colours={name: P_COLOURS[level] for name, level in levels.items() if level},
+        weights={name: level / len(P_LIMITS) for name, level in levels.items()},
         details={str(name): f"corrected p {value:.3f}" for name, value in p.items()},
-        legend={f"≤ {limit:g}": colour for limit, colour in zip(_P_LIMITS, _P_COLOURS[1:], strict=True)},
+        legend={f"≤ {limit:g}": colour for limit, colour in zip(P_LIMITS, P_COLOURS[1:], strict=True)},
     )
 
 
@@ -169,16 +169,16 @@ def of_joining(joins: xr.DataArray, unit: str) -> Painting:
 
 def of_latencies(result: xr.Dataset) -> Painting:
     """Pale if the order may be chance."""
-    low, high = waves._limits(result)
+    low, high = waves.latency_limits(result)
     scale = {"colorscale": EARLY_TO_LATE, "zmin": low, "zmax": high}
     painting = of_values(1000 * result["latency"], "Early to late (ms)", scale, digits=1)
-    return replace(painting, opacity=1 if wave_words.has_order(result) else waves._PALED)
+    return replace(painting, opacity=1 if wave_words.has_order(result) else waves.PALED)
 
 
 def delay_links(lagged: pd.DataFrame, selected_event: int | None, theme: Theme) -> list[Link]:
     links = []
     for event in lagged.itertuples():
-        is_doubtful = arrows._is_doubtful(event)
+        is_doubtful = arrows.is_doubtful(event)
         colour = theme.alert if event.Index == selected_event else theme.dim if is_doubtful else theme.text
         label = f"{1000 * event.delay:.0f} ms{'?' * is_doubtful}"
         links.append(Link(event.source, event.sink, colour, plain(arrows.describe(event)), event.Index, label))
@@ -191,7 +191,7 @@ def undelayed_links(events: pd.DataFrame, selected_event: int | None, theme: The
             event.source,
             event.sink,
             theme.alert if event.Index == selected_event else CATEGORIES[2],
-            plain(arrows._describe_line(event)),
+            plain(arrows.describe_line(event)),
             event.Index,
         )
         for event in events.itertuples()

@@ -65,7 +65,7 @@ def _list_delays(picture: Picture, events: Sequence[Any], arrows: Sequence[_Arro
     pitch = (1 + is_wrapped) * 1.3 * size + 8  # pixels
     for number, (event, arrow) in enumerate(zip(events, arrows, strict=True)):
         pair = " → ".join(plots.short(name, _LONGEST_NAME) for name in (event.source, event.sink))
-        delay = f"<b>{1000 * event.delay:.0f} ms{'?' * _is_doubtful(event)}</b>"
+        delay = f"<b>{1000 * event.delay:.0f} ms{'?' * is_doubtful(event)}</b>"
         style = {"font": {"size": size, "color": arrow.colour}, "yshift": pitch * ((len(events) - 1) / 2 - number)}
         style |= {"captureevents": True, "name": f"event:{arrow.event}", "hovertext": arrow.hover}
         picture.notes.append(plots.label(f"{pair}{'<br>' if is_wrapped else '  '}{delay}", 0.5, 0.5, **style))
@@ -97,7 +97,7 @@ def _psi_disagrees(event: Any) -> bool:
     return not pd.isna(event.psi) and not event.psi_agrees
 
 
-def _is_doubtful(event: Any) -> bool:
+def is_doubtful(event: Any) -> bool:
     return bool(event.ambiguous or _psi_disagrees(event))
 
 
@@ -126,7 +126,7 @@ def describe(event: Any) -> str:
     return f"{words.leads(event.source, event.sink, event.delay)}{or_more} ({', '.join(details)})"
 
 
-def _describe_line(event: Any) -> str:
+def describe_line(event: Any) -> str:
     relation = "no delay" if event.zero_lag else "no delay that mixing cannot explain"
     return f"{event.source} and {event.sink}, {relation} ({words.span(event.fmin, event.fmax, 'Hz')})"
 
@@ -145,7 +145,7 @@ def arrows_figure(
     _backdrop(picture, (0, 0.385), "<b>With a delay</b>: from the leader")
     events, arrows = list(lagged.itertuples()), []
     for event in events:
-        colour = theme.alert if event.Index == selected_event else theme.dim if _is_doubtful(event) else theme.accent
+        colour = theme.alert if event.Index == selected_event else theme.dim if is_doubtful(event) else theme.accent
         start, end = picture.spots([event.source, event.sink])
         arrows.append(_Arrow(start, end, plain(describe(event)), event.Index, colour))
         _draw_arrow(picture, arrows[-1])
@@ -166,7 +166,7 @@ def arrows_figure(
             type="scatter", mode="lines", x=plots.packed(x), y=plots.packed(y), line={"color": colour, "width": 1.5}
         )
     x, y = ends.mean(axis=1).T.tolist()
-    hovers = [plain(_describe_line(event)) for event in lines.itertuples()]
+    hovers = [plain(describe_line(event)) for event in lines.itertuples()]
     picture.trace(
         type="scatter",
         mode="markers",

@@ -15,8 +15,7 @@ from synchroscope.components.figures.delays.wave_words import has_order, has_wav
 from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.plots import Figure, Theme, plain
 
-_EARLY_TO_LATE = [[1 - share, colour] for share, colour in reversed(plots.MAGNITUDE)]  # Early is bright.
-_PALED = 0.3
+PALED = 0.3
 _ARROW_LENGTH = 0.7  # of the electrode, in its direction
 _WORTH_AN_ARROW = 0.35  # of the wave's speed, along an electrode or the drawing of the head
 _MOST_IN_ROW = 10
@@ -27,7 +26,7 @@ def _latencies_ms(result: xr.Dataset) -> dict[str, float]:
     return dict(zip(result["channel"].values.tolist(), (1000 * result["latency"].values).tolist(), strict=True))
 
 
-def _limits(result: xr.Dataset) -> tuple[float, float]:
+def latency_limits(result: xr.Dataset) -> tuple[float, float]:
     """In ms. A few channels far outside the wave must not take the whole scale."""
     latency = 1000 * result["latency"].values[result["in_plane"].values if has_wave(result) else slice(None)]
     if np.isnan(latency).all():
@@ -63,12 +62,19 @@ def arrows_of(result: xr.Dataset, layout: Layout) -> list[Array]:
 
 
 def _draw(picture: Picture, result: xr.Dataset, width: float, smooth: bool, **colours: object) -> None:
-    low, high = _limits(result)
-    opacity = 1 if has_order(result) else _PALED
+    low, high = latency_limits(result)
+    opacity = 1 if has_order(result) else PALED
     if opacity < 1:  # Plotly would pick the type's colour for the cells at full strength.
         colours["textfont"] = {"color": picture.theme.text}
     picture.paint(
-        _latencies_ms(result), smooth, None, colorscale=_EARLY_TO_LATE, zmin=low, zmax=high, opacity=opacity, **colours
+        _latencies_ms(result),
+        smooth,
+        None,
+        colorscale=plots.EARLY_TO_LATE,
+        zmin=low,
+        zmax=high,
+        opacity=opacity,
+        **colours,
     )
     refs = picture.refs
     for tail, tip in arrows_of(result, picture.layout):
@@ -125,7 +131,7 @@ def windows_figure(result: xr.Dataset, layout: Layout, selected_window: int | No
         if index == selected_window:
             picture.shapes.append(plots.rectangle((0, 1), (0, 1), theme.alert, xref=frame[0], yref=frame[1]))
     ends = plots.colour_bar("", tickvals=[0.05, 0.95], ticktext=["Early", "Late"], ticks="", len=0.8)
-    scale = {"color": [0], "cmin": 0, "cmax": 1, "colorscale": _EARLY_TO_LATE, "colorbar": ends}
+    scale = {"color": [0], "cmin": 0, "cmax": 1, "colorscale": plots.EARLY_TO_LATE, "colorbar": ends}
     picture.trace(type="scatter", mode="markers", x=[None], y=[None], marker=scale)
     return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
 

@@ -16,8 +16,8 @@ from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.plots import Figure, Theme
 from synchroscope.components.words import told_apart
 
-_P_LIMITS = (0.1, SIGNIFICANT, 0.01)
-_P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
+P_LIMITS = (0.1, SIGNIFICANT, 0.01)
+P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
 _BAR_ROOM = 50  # px
 
 
@@ -27,24 +27,6 @@ def _by_channel(values: xr.DataArray) -> dict[str, float]:
 
 def _details(values: dict[str, float], name: str) -> dict[str, str]:
     return {channel: f"{name} {value:.3f}" if np.isfinite(value) else "no value" for channel, value in values.items()}
-
-
-def _bar_below(title: str, x: float, length: float, **options: Any) -> dict[str, Any]:
-    bar = plots.colour_bar(
-        title,
-        orientation="h",
-        x=x,
-        len=length,
-        y=0,
-        yanchor="top",
-        ypad=7,
-        thickness=8,
-        nticks=4,
-        tickangle=0,
-        **options,
-    )
-    bar["title"]["side"] = "bottom"
-    return bar
 
 
 def side_title(letter: str, name: str, width: int) -> str:
@@ -73,12 +55,12 @@ def conditions_figure(
     width = 36 if large else 23
     titles = [side_title(letter, name, width) for letter, name in zip("AB", told_apart(names, width + 4), strict=True)]
     drawings: tuple[tuple[xr.DataArray, str, dict[str, Any]], ...] = (
-        (a, titles[0], {**shared, "colorbar": _bar_below(label, 0.33, 0.45)}),
+        (a, titles[0], {**shared, "colorbar": plots.bar_below(label, 0.33, 0.45)}),
         (b, titles[1], {**shared, "showscale": False}),
         (
             difference,
             f"<b>{direction.label}</b>",
-            {**diverging_colours(difference), "colorbar": _bar_below("Difference", 0.84, 0.27)},
+            {**diverging_colours(difference), "colorbar": plots.bar_below("Difference", 0.84, 0.27)},
         ),
     )
     for index, (values, title, colours) in enumerate(drawings):
@@ -94,12 +76,12 @@ def p_figure(
 ) -> Figure:
     """Never interpolated: a p-value belongs to its electrode."""
     p, picture = _by_channel(p_values), Picture(layout, theme, large)
-    levels = {
-        name: float(sum(value <= limit for limit in _P_LIMITS)) for name, value in p.items() if np.isfinite(value)
-    }
-    bar = _bar_below("Corrected p", 0.5, 0.85, tickvals=[0.5, 1.5, 2.5], ticktext=[f"{limit:g}" for limit in _P_LIMITS])
+    levels = {name: float(sum(value <= limit for limit in P_LIMITS)) for name, value in p.items() if np.isfinite(value)}
+    bar = plots.bar_below(
+        "Corrected p", 0.5, 0.85, tickvals=[0.5, 1.5, 2.5], ticktext=[f"{limit:g}" for limit in P_LIMITS]
+    )
     picture.begin(title=f"<b>p</b> for {label}")
-    picture.paint(levels, smooth=False, colorscale=plots.steps(_P_COLOURS), zmin=-0.5, zmax=3.5, colorbar=bar)
+    picture.paint(levels, smooth=False, colorscale=plots.steps(P_COLOURS), zmin=-0.5, zmax=3.5, colorbar=bar)
     picture.finish(_details(p, "corrected p"), selected, on_colour=True)
     return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
 

@@ -18,7 +18,6 @@ from synchroscope.components.figures.plots import Figure, Theme
 from synchroscope.components.figures.seizures.seizure_words import seconds
 
 CHANGE = "PLV² over baseline"
-_EARLY_TO_LATE = [[1 - place, colour] for place, colour in plots.MAGNITUDE[::-1]]  # The earliest are the brightest.
 _LEAST_REACH = 0.3  # of the colour scale, so that a recording without a change looks pale
 _MOST_TICKS = 26
 _MOST_PANEL_COLUMNS = 100
@@ -145,11 +144,16 @@ def joining_figure(
     known = joins.values[np.isfinite(joins.values)]
     first = float(known.min()) if len(known) else 0.0
     last = max(float(known.max(initial=first)), first + 2)
-    colours: dict[str, Any] = {"colorscale": _EARLY_TO_LATE, "zmin": first, "zmax": last, "colorbar": _bar_below(unit)}
+    colours: dict[str, Any] = {
+        "colorscale": plots.EARLY_TO_LATE,
+        "zmin": first,
+        "zmax": last,
+        "colorbar": _bar_below(unit),
+    }
     if picture.on_head and len(known):  # A painted head would lend their colour to those that do not join.
-        shades = plots.sample(_EARLY_TO_LATE, (known - first) / (last - first))
+        shades = plots.sample(plots.EARLY_TO_LATE, (known - first) / (last - first))
         picture.discs(dict(zip(joins["channel"].values[np.isfinite(joins.values)], shades, strict=True)))
-        scale = {"colorscale": _EARLY_TO_LATE, "color": [first], "cmin": first, "cmax": last, "showscale": True}
+        scale = {"colorscale": plots.EARLY_TO_LATE, "color": [first], "cmin": first, "cmax": last, "showscale": True}
         picture.trace(type="scatter", mode="markers", x=[None], y=[None], marker=scale | {"colorbar": _bar_below(unit)})
     else:
         picture.paint(times, **colours)
