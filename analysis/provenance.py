@@ -8,6 +8,7 @@ from typing import Any
 
 import synchroscope as sy
 from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.recording.privacy.masking import MASK
 
 Record = Mapping[str, Any]
 REPRODUCIBLE = (
@@ -42,6 +43,7 @@ import synchroscope as sy
 
 files = [Path(name) for name in sys.argv[1:]]
 '''
+_MASKED_TABLE = "# The name of a table was masked, as in [name]. Put its real name in its place."
 # The order of the files could otherwise swap two groups without a word.
 _MATCHING = '''descriptions = {}
 
@@ -99,6 +101,8 @@ class _Script:
             for key in sorted(options)
             if key.endswith("_table") and key.isidentifier()
         )
+        if MASK.search(tables) and _MASKED_TABLE not in self.lines:
+            self.lines.append(_MASKED_TABLE)
         return self._assign(
             "recording", _call("read", file + tables, {k: v for k, v in options.items() if not k.endswith("_table")})
         )
@@ -114,7 +118,7 @@ class _Script:
                 periods = {f"period {n}": spans for n, spans in enumerate(step["periods"].values(), 1)}
                 options |= {
                     "periods": list(periods),
-                    "marks": [(own, *span) for own, spans in periods.items() for span in spans],
+                    "marks": [(title, *span) for title, spans in periods.items() for span in spans],
                 }
             if "events_table" in step:  # Merged into the marks here, and cut in a later step.
                 name = self._read(

@@ -10,7 +10,7 @@ from dash import dcc, html
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components.controls.cards import card
-from synchroscope.components.report import document
+from synchroscope.components.report import document, free_text
 from synchroscope.components.report.exhibits import exhibits_of
 from synchroscope.pages.results import findings, propagation, seizure, seizure_results
 from synchroscope.pages.shared import controls, pins, reference_check, toolbar
@@ -162,42 +162,51 @@ def build_study(search: str) -> str:
     return document.render([section], [result])
 
 
-def _load(context: Context) -> list[str]:
-    """Waits until every figure of the report is computed; returns what had to be left out."""
+def _free_text(context: Context, records: list[Any]) -> free_text.Texts:
+    texts = {
+        free_text.MARKS: [*(mark.name for mark in context.marks), *context.summary.events],
+        "Notes of pins": [pin.note for pin in pins.pins_of(context)],
+        "Regions": sorted({region.name for region in context.regions.values()}),
+    }
     if study := _study_context(context):
-        _ = StudyContext.of(study).result
-    reasons = (_loaded(VIEWS[name], shown)[1] for _, shown, names in _contents(context) for name in names)
-    missing = list(dict.fromkeys(filter(None, reasons)))
+        texts[free_text.LABELS] = [StudyContext.of(study).study.name]
+        records = [*records, StudyContext.of(study).result.attrs]
+    return free_text.texts_in(records, texts)
+
+
+def _load(context: Context) -> tuple[list[str], free_text.Texts]:
+    """Waits until every figure of the report is computed; returns what had to be left out, and its free text."""
+    reasons, used = [], dict[str, Task]()
+    for _, shown, names in _contents(context):
+        reasons += [_loaded(VIEWS[name], shown)[1] for name in names]
+        used |= {task.key: task for task in shown.used}
     findings.finished_survey(context)
-    return missing
+    records = [context.services.store.result(key).attrs for key in used]
+    return list(dict.fromkeys(filter(None, reasons))), _free_text(context, records)
 
 
-def _draw_download(context: Context, missing: list[str]) -> tuple[Any, None]:
+def _draw_download(context: Context, loaded: tuple[list[str], free_text.Texts]) -> tuple[Any, None]:
+    missing, texts = loaded
     held = (
+        "It is one HTML file that opens without a network, and prints. "
         "It holds the findings, the overview and the traces as they are selected now, "
         f"{counted(len(pins.pins_of(context)), 'pin')} with notes and figures, the preparation, "
         "settings and versions, a methods paragraph, and a Python script that computes the numbers again."
     )
-    privacy = "No name, birth date or id from the header is in it. Notes and the texts of marks appear as written."
-    button = dmc.Button("Download the report", **{"data-download": "report.html"})
-    gaps = (
-        [
-            html.P("Some figures are replaced by their message:"),
-            html.Ul([html.Li(reason) for reason in missing], className="notes"),
-        ]
-        if missing
-        else []
+    privacy = (
+        "The names, numbers and birth date in the file's header are masked in its marks. "
+        "Other names cannot be recognised, and the report may hold this text as written:"
     )
-    return html.Div(
-        [
-            html.P("One HTML file that opens without a network, and prints."),
-            html.P(held),
-            html.P(privacy),
-            button,
-            *gaps,
-        ],
-        className="prose",
-    ), None
+    children = [
+        html.P(held),
+        html.P([html.B("Read before you share. "), privacy]),
+        free_text.listing(texts),
+        dmc.Button("Download the report", **{"data-download": "report.html"}),
+    ]
+    if missing:
+        children.append(html.P("Some figures are replaced by their message:"))
+        children.append(html.Ul([html.Li(reason) for reason in missing], className="notes"))
+    return html.Div(children, className="prose"), None
 
 
 def _load_pins(context: Context) -> list[Pin]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from synchroscope.analysis.recording.electrodes.stated import Stated
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Gap, Inst, Mark, is_continuous, marks_of
 
 Kind = Literal["scalp", "intracranial", "unknown"]
@@ -25,6 +26,7 @@ class Recording:
     arrives_loaded: bool = False  # from `sy.read`; programs rely on that to call MNE's in-place methods
     cap: str | None = None  # the electrode cap that the format implies
     declared_types: dict[str, str] = field(default_factory=dict)  # by label; these beat any guess
+    identity: Identity = field(default_factory=Identity)  # of the patient and the staff in the header
     stated: Stated = field(default_factory=Stated)
 
     def __post_init__(self) -> None:

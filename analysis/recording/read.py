@@ -25,6 +25,7 @@ from synchroscope.analysis.recording.formats.shared.printing import unprinted
 from synchroscope.analysis.recording.formats.shared.triggers import read_triggers
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
+from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.quality import Quality, assess
 from synchroscope.analysis.recording.timeline import (
     Inst,
@@ -158,6 +159,34 @@ def _forget_identity(inst: Inst) -> None:
         inst.info["description"] = None
 
 
+@contextmanager
+def _masked_errors(recording: Recording) -> Iterator[None]:
+    """A table's error can quote one of its cells."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (recording.identity.masked(str(error)),)
+        raise
+
+
+def _mask_events(recording: Recording) -> None:
+    masking.watch_for(inst := recording.inst, recording.identity)
+    if is_continuous(inst):
+        recording.marks = masking.masked_marks(inst, recording.marks)
+    else:
+        masking.mask_trials(inst)
+    if n_masked := len(set(masking.renamed_in(inst).values())):
+        recording.notes.append(
+            f"Masked a name, number or birth date from the file's header in {counted(n_masked, 'text')} of events."
+        )
+
+
+def _tables_on_record(recording: Recording, applied: Mapping[str, str], reading: Reading) -> dict[str, str]:
+    """A table that is named after the patient is left out if a script would find it by itself, and else masked."""
+    masked = {argument: recording.identity.masked(name) for argument, name in applied.items()}
+    return {argument: name for argument, name in masked.items() if name == applied[argument] or dict(reading)[argument]}
+
+
 def _fingerprint(inst: Inst) -> str:
     """Tells the recordings behind a result apart, without naming their files."""
     first = inst.get_data(stop=min(inst.n_times, 1000)) if is_continuous(inst) else inst.get_data(item=0)
@@ -180,9 +209,9 @@ def open_recording(
     take_unnamed = take_unnamed_tables or (path.is_dir() and main != path)
     tables = sidecars.Sidecars(main, explaining, take_unnamed, top)
 
-    with quietly(), explaining(main):
-        with unprinted:
-            recording = _read_file(main, reading.sfreq)
+    with quietly(), explaining(main), unprinted:
+        recording = _read_file(main, reading.sfreq)
+    with quietly(), explaining(main), _masked_errors(recording):
         _forget_identity(recording.inst)
         tables.apply_channels(recording, reading.channels_table)
         channels.identify_channels(recording, reading.kind, reading.types)
@@ -191,19 +220,23 @@ def open_recording(
         if is_continuous(recording.inst):
             read_triggers(recording)
             tables.apply_events(recording, reading.events_table)
-            _settle_timeline(recording)
         elif reading.events_table:
             raise InputError(f"{main.name} is already cut into trials. Leave out the events table.")
+        _mask_events(recording)
+        if is_continuous(recording.inst):
+            _settle_timeline(recording)
         inst = recording.inst
         quality = assess(inst)
         choices = reading.model_dump(include={"sfreq", "kind", "types"}, exclude_defaults=True)
-        extend_history(inst, {"read": {**choices, **tables.applied}, "recording": _fingerprint(inst)})
+        choices |= _tables_on_record(recording, tables.applied, reading)
+        extend_history(inst, {"read": choices, "recording": _fingerprint(inst)})
     flat = [name for name, faults in quality.flags.items() if "flat" in faults and name not in inst.info["bads"]]
     if flat:
         inst.info["bads"] += flat
         recording.notes.append(f"Flat, so marked bad: {listing(flat)}.")
     if not math.isclose(rate := inst.info["sfreq"], round(rate), abs_tol=1e-6):
         recording.notes.append(f"The sampling rate is not a whole number. It is used as it is: {rate:.7g} Hz.")
+    recording.notes = [recording.identity.masked(note) for note in recording.notes]
     return recording, quality
 
 
@@ -235,6 +268,8 @@ def read(
     -------
     mne.io.Raw or mne.Epochs
         Gaps are annotated ``BAD_gap`` on the true timeline, and flat channels are in ``info["bads"]``.
+        In the names of events, the header's names, record numbers and birth date become ``[name]``, ``[id]`` and
+        ``[birth date]``. `prepare` still takes the names as the file has them.
         What else was found is logged to the ``synchroscope`` logger at level INFO.
     """
     tables = {"events_table": events_table, "positions_table": positions_table, "channels_table": channels_table}

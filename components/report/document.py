@@ -149,7 +149,7 @@ def render(
             "methods": provenance.methods_paragraph(records),
             "notes": dict.fromkeys(note for record in records for note in json.loads(record["notes"])),
             "preparation": " ".join(
-                dict.fromkeys(own for record in records for own in provenance.preparation_sentences(record))
+                dict.fromkeys(text for record in records for text in provenance.preparation_sentences(record))
             ),
             "versions": " / ".join(dict.fromkeys(_listed(json.loads(record["versions"])) for record in records)),
             "script": provenance.script(records),

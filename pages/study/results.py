@@ -20,6 +20,7 @@ from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, attribute, services
 from synchroscope.pages.shared.views import Gesture, View, refresh
 from synchroscope.pages.study.context import StudyContext
+from synchroscope.pages.study.report_texts import texts_card
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.studies import Study
 
@@ -230,6 +231,7 @@ def layout(selection: Selection) -> list[Any]:
         card("Telling two sites apart", [ROC], hint=_ROC_HELP, classes="third"),
         card("Electrodes", [ELECTRODES], classes="half"),
         card("Subjects", [MEMBERS], classes="half"),
+        texts_card(),
     ]
     summary = html.Div([SUMMARY.render(), SUMMARY.caption()], className="toolbar summary")
     return [html.Div(bar, className="toolbar"), summary, html.Div(cards, className="board study")]

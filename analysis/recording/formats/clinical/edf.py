@@ -1,5 +1,6 @@
 """EDF and BDF, with or without the annotations and gaps of EDF+."""
 
+import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from synchroscope.analysis.recording.formats.clinical.edf_samples import INT24, 
 from synchroscope.analysis.recording.formats.shared.frames import recording_of
 from synchroscope.analysis.recording.formats.shared.headers import moment, number, start_of
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Gap, Mark, pauses
 
 BLOCK = 256  # bytes in the fixed header, and in each signal's header
@@ -99,6 +101,14 @@ def _start(fixed: bytes) -> datetime | None:
     return start_of(day, moment(text_of(fixed[176:184]), "%H.%M.%S", "%H:%M:%S"))
 
 
+def identity_of(patient: bytes, investigation: bytes) -> Identity:
+    """EDF+ follows the date with the investigation's number and the technician. Plain EDF has free text there."""
+    words = investigation.split()
+    if words[:1] == [b"Startdate"]:
+        return Identity.of(patient, codes=words[2:3]) | Identity.of(*words[3:4])
+    return Identity.of(patient, codes=re.findall(rb"\d{5,}", investigation))
+
+
 def _gaps(starts: Array, records: Records) -> list[Gap]:
     name, per_record = records.path.name, records.per_record
     if np.isnan(starts).any():
@@ -133,6 +143,7 @@ def read_edf(path: Path) -> Recording:
     n_records = count_records(path, (path.stat().st_size - header_bytes) // record_bytes, int(announced), seconds)
     records = Records(path, header_bytes, record_bytes, n_records, seconds or 1.0, channels)
     recording = recording_of_records(records, start := _start(fixed))
+    recording.identity = identity_of(fixed[8:88], fixed[88:168])
 
     # The labels as they are, where MNE has numbered those that repeat.
     labels = [signal.label or name for signal, name in zip(channels, recording.labels, strict=True)]

@@ -1,7 +1,7 @@
 """GDF 1 and 2: EDF's records under a binary header, followed by a table of events."""
 
 import struct
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from synchroscope.analysis.recording.formats.clinical.edf_samples import INT24, 
 from synchroscope.analysis.recording.formats.shared.headers import moment, start_of
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Mark
 
 _TYPES = {
@@ -67,6 +68,14 @@ def _start(fixed: bytes, is_version_1: bool) -> datetime | None:
         return start_of(moment(stamp[:8], "%Y%m%d"), moment(stamp[8:14], "%H%M%S"))
     days = int.from_bytes(fixed[168:176], "little") / _DAY - _DAYS_TO_1970
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(days) if 0 < days < 24_000 else None
+
+
+def _identity(fixed: bytes, is_version_1: bool) -> Identity:
+    if is_version_1:
+        return edf.identity_of(fixed[8:88], fixed[88:168])
+    days = int.from_bytes(fixed[176:184], "little") // _DAY - _DAYS_TO_1970
+    born = date(1970, 1, 1) + timedelta(days) if abs(days) < 40_000 else None
+    return edf.identity_of(fixed[8:74], fixed[88:152]) | Identity.of(born=born)
 
 
 def _read_events(recording: Recording, table: bytes, version: float, name: str) -> None:
@@ -131,6 +140,7 @@ def read_gdf(path: Path) -> Recording:
     channels = [signal for signal in signals if signal.per_record]
     records = Records(path, header_bytes, record_bytes, announced if announced > 0 else present, seconds, channels)
     recording = edf.recording_of_records(records, _start(fixed, is_version_1))
+    recording.identity = _identity(fixed, is_version_1)
     if sparse := [signal.label for signal in signals if not signal.per_record]:
         recording.notes.append(f"Left out, as they have no steady rate: {listing(sparse)}.")
     _read_events(recording, table, version, path.name)

@@ -19,6 +19,7 @@ from synchroscope.analysis.recording.formats.shared.headers import moment, start
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Mark
 
 # Places in the header, in bytes.
@@ -44,6 +45,11 @@ def _start(path: Path) -> datetime | None:
     day, month, year, hour, minute, second = np.fromfile(path, np.uint8, 6, offset=_DATE).tolist()
     date = moment(f"{1900 + year} {month} {day}", "%Y %m %d")
     return start_of(date, moment(f"{hour} {minute} {second}", "%H %M %S"))
+
+
+def _identity(path: Path) -> Identity:
+    surname, name, month, day, year = struct.unpack_from("22s20s3B", np.fromfile(path, np.uint8, _DATE), _PATIENT)
+    return Identity.of(name, surname, born=moment(f"{1900 + year} {month} {day}", "%Y %m %d"))
 
 
 def _header(path: Path) -> bytearray:
@@ -133,6 +139,7 @@ def read_micromed(path: Path) -> Recording:
     layout = reader.get_analogsignal_buffer_description(0, 0, "0")
     fetch = _Fetch(path.absolute(), layout["file_offset"], np.dtype((f"<{layout['dtype']}", (len(channels),))))
     recording = recording_from(fetched(path, fetch, channels, counts.sum()), channels, sfreq, _start(path))
+    recording.identity = _identity(path)
     starts = np.array([reader.get_signal_t_start(0, segment, 0) for segment in segments])
     Blocks.from_starts(starts, counts, sfreq).apply(recording, [])
     recording.marks, recording.marks_skip_gaps = _marks(reader, sfreq), True

@@ -10,6 +10,7 @@ from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, truncated
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 
 
 def read_nicolet(path: Path) -> Recording:
@@ -28,5 +29,6 @@ def read_nicolet(path: Path) -> Recording:
     start = headers.start_of(headers.moment(day, "%Y-%m-%d"), headers.moment(clock, "%H:%M:%S.%f", "%H:%M:%S"))
     samples = Frames(path, f"<i{width}", count, [(0, n_times)], steps)
     recording = recording_of(samples, labels, ["µV"] * count, headers.number(header["sample_freq"]), start)
+    recording.identity = Identity.of(codes=map(header.get, ("pat_id", "adm_id", "rec_id")))
     recording.notes += notes
     return recording

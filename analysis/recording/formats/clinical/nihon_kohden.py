@@ -14,6 +14,7 @@ from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, optional_companion, truncated
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Gap, Mark
 
 _DEVICES = (b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A", b"DAE-2100")
@@ -21,6 +22,7 @@ _INDEX, _INDEX_ENTRY = 0x91, 20  # a count of blocks, and then an entry for each
 _EXTENSION = 0x3EE  # the address of the further header of an EEG-1200
 _BLOCK_HEADER, _CHANNEL_ENTRY = 0x27, 10
 _LOG_ENTRY, _FIRST_SUB_LOG = 45, 22
+_PATIENT_FIELDS = ((0x604, 10), (0x61C, 10), (0x62E, 20), (0x660, 10), (0x6AA, 20))  # in the .PNT file
 _DC_INPUTS, _MARK_INPUTS = range(42, 74), (76, 77)
 _MICROVOLT_STEP, _DC_MICROVOLT_STEP = 6399.902 / 65535, 24_005_460 / 65535
 # The maker's name for each electrode code.
@@ -161,6 +163,14 @@ def _start(path: Path, first: _Block) -> datetime | None:
     return headers.start_of(start, start)
 
 
+def _identity(path: Path) -> Identity:
+    if not (source := optional_companion(path, f"{path.stem}.PNT")):
+        return Identity()
+    content = source.read_bytes()
+    number, investigation, name, born, technician = (content[at : at + length] for at, length in _PATIENT_FIELDS)
+    return Identity.of(name, born, codes=[number, investigation]) | Identity.of(technician)
+
+
 def read_nihon_kohden(path: Path) -> Recording:
     blocks, notes = _read_blocks(path), list[str]()
     codes, names = blocks[0].codes, _names(path, notes)
@@ -172,6 +182,7 @@ def read_nihon_kohden(path: Path) -> Recording:
     samples = Frames(path, "<u2", len(codes) + 1, [(b.offset, b.n_times) for b in blocks], steps, zero=0x8000)
     recording = recording_of(samples, labels, ["µV"] * len(codes), blocks[0].sfreq, _start(path, blocks[0]), types)
     recording.marks, recording.gaps = _events(path, notes), _gaps(blocks)
+    recording.identity = _identity(path)
     if (unread := path.stat().st_size - max(block.end for block in blocks)) > 10**6:
         notes.append(f"The last {unread / 1e6:.0f} MB of the file belong to no block of samples, and were not read.")
     recording.notes += notes

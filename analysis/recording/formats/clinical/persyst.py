@@ -11,6 +11,7 @@ from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import companion
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Gap, Mark, pauses
 
 _TYPES = {"0": "<i2", "7": "<i4"}
@@ -85,8 +86,10 @@ def read_persyst(path: Path) -> Recording:
 
     samples = Frames(data, dtype, count, [(offset, n_times)], np.full(count, headers.number(layout["calibration"])))
     labels = _labels(sections.get("channelmap", []), count, notes)
-    start = _start(headers.settings_of(sections.get("patient", [])), stamps)
-    recording = recording_of(samples, labels, ["µV"] * count, sfreq, start)
+    patient = headers.settings_of(sections.get("patient", []))
+    recording = recording_of(samples, labels, ["µV"] * count, sfreq, _start(patient, stamps))
+    recording.identity = Identity.of(*map(patient.get, ("first", "mi", "middle", "last", "id", "birthdate")))
+    recording.identity |= Identity.of(patient.get("physician")) | Identity.of(patient.get("technician"))
     recording.marks = _comments(sections.get("comments", []), notes)
     recording.gaps = _gaps(stamps, sfreq)
     recording.notes += notes

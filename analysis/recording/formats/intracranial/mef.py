@@ -23,10 +23,12 @@ from synchroscope.analysis.recording.formats.shared.fetched import (
 from synchroscope.analysis.recording.formats.shared.handles import Aliases, Reopening
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.recording.tables.table import decode
 
 _TEXT_FIELDS = ("text", "annotation", "epoch_type")
+_SUBJECT_FIELDS = ("subject_name_1", "subject_name_2", "subject_ID")
 _LOG = "SyLg"  # The recording program's log, which names users and patients.
 
 
@@ -124,12 +126,14 @@ def read_mef(path: Path) -> Recording:
             step = _stated(metadata[name], "units_conversion_factor", path)  # 0 where it is not known
             channels.append(Channel(name, unit if step else "", step or 1.0))
         contents, events = session.get_channel_toc(kept[0]), _events(session, kept)
+        subject = metadata[kept[0]]["section_3"]
+        identity = Identity.of(*(_value(subject, field) for field in _SUBJECT_FIELDS))
         misses_records = any(path.glob("[!.]*.rdat")) and "records_info" not in session.session_md
     sfreq, n_times = timing[:2]
     recording = recording_from(
         fetched(path, _Fetch(path.absolute(), holder, kept), channels, n_times, holds_integers=False), channels, sfreq
     )
-    recording.kind = "intracranial"
+    recording.kind, recording.identity = "intracranial", identity
     Blocks.from_starts(contents[3] / 1e6, contents[1], sfreq).apply(recording, events)
     if misses_records:
         recording.notes.append("The session's notes were not read. Give its folder the name of the .rdat file in it.")

@@ -17,6 +17,7 @@ from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetc
 from synchroscope.analysis.recording.formats.shared.headers import start_of
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 
 # The standard has no column for an electrode's name. These are the ones in use, the likeliest first.
 _LABEL_COLUMNS = ("label", "channel_name", "name", "channel_label", "electrode_name", "origchannel_name", "labels")
@@ -117,6 +118,15 @@ def _place(recording: Recording, table: Any, rows: list[int]) -> None:
     recording.notes.append(f"The electrode positions were taken to be in {unit}, with x right, y forward and z up.")
 
 
+def _identity(content: Any) -> Identity:
+    identity = Identity.of(codes=[content.session_id])
+    if subject := content.subject:
+        identity |= Identity.of(subject.subject_id, born=subject.date_of_birth)
+    for experimenter in content.experimenter or ():
+        identity |= Identity.of(experimenter)
+    return identity
+
+
 def _read_content(content: Any, path: Path) -> Recording:
     signals, others = _signals(content, path)
     table, rows, scales, notes = signals[0].electrodes.table, [], [], list[str]()
@@ -143,6 +153,7 @@ def _read_content(content: Any, path: Path) -> Recording:
     holds_integers = all(series.data.dtype.kind in "iu" for series in signals)
     recording = recording_from(fetched(path, fetch, channels, n_times, holds_integers), channels, blocks.sfreq, start)
     recording.notes += notes
+    recording.identity = _identity(content)
     blocks.apply(recording, events_of(content, recording.notes))
     _place(recording, table, rows)
 

@@ -1,5 +1,7 @@
 """ANT Neuro's .cnt, through antio, which is installed on request."""
 
+import os
+import re
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,9 +12,13 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
+from synchroscope.analysis.recording.formats.shared.headers import moment
 from synchroscope.analysis.recording.formats.shared.parts import optional_companion, truncated
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Mark
+
+_MOST_CHUNKS, _LONGEST_INFO = 64, 2**16
 
 
 def is_ant(path: Path) -> bool:
@@ -39,6 +45,28 @@ def _check_length(path: Path) -> None:
         width = 8 if file.read(4) == b"RF64" else 4
         if int.from_bytes(file.read(width), "little") > path.stat().st_size:
             raise truncated(path.name)
+
+
+def _info_chunk(path: Path) -> bytes:
+    with path.open("rb") as file:
+        width = 8 if file.read(4) == b"RF64" else 4
+        file.seek(8 + width)
+        for _ in range(_MOST_CHUNKS):
+            title, size = file.read(4), int.from_bytes(file.read(width), "little")
+            if title in (b"info", b""):
+                return file.read(min(size, _LONGEST_INFO))
+            file.seek(min(size + size % 2, path.stat().st_size), os.SEEK_CUR)
+    return b""
+
+
+def _identity(path: Path) -> Identity:
+    """Read here, since antio crashes when it is asked for the patient of a file that has none."""
+    fields = dict(re.findall(rb"\[(\w+)\]\n([^\n]*)", _info_chunk(path)))
+    born = None
+    if parts := re.match(rb"(?:\d+ ){3}(\d+) (\d+) (\d+)", fields.get(b"SubjectDateOfBirth", b"")):  # C's struct tm
+        born = moment(f"{1900 + int(parts[3])} {int(parts[2]) + 1} {int(parts[1])}", "%Y %m %d")
+    patient = Identity.of(fields.get(b"SubjectName"), fields.get(b"SubjectID"), born=born)
+    return patient | Identity.of(fields.get(b"Physician")) | Identity.of(fields.get(b"Technician"))
 
 
 def _marks(reader: Any, sfreq: float, n_times: int) -> list[Mark]:
@@ -74,6 +102,7 @@ def read_ant(path: Path) -> Recording:
     sfreq, n_times = reader.get_sample_frequency(), reader.get_sample_count()
     recording = recording_from(fetched(path, _Fetch(path.absolute()), channels, n_times), channels, sfreq)
     recording.marks = _marks(reader, sfreq, n_times)
+    recording.identity = _identity(path)
     if not events_file and not recording.marks:
         recording.notes.append(f"The companion file {path.stem}.evt is missing, so there are no events.")
     return recording

@@ -14,8 +14,9 @@ from synchroscope.analysis.recording.formats.shared.frames import Frames, Matrix
 from synchroscope.analysis.recording.formats.shared.matlab import number_or_nan, read_variables, rows_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, truncated
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 
-_FIELDS = ["EEG", "data", "trials", "nbchan", "pnts", "srate", "xmin", "chanlocs", "event", "epoch"]
+_FIELDS = ["EEG", "data", "trials", "nbchan", "pnts", "srate", "xmin", "chanlocs", "event", "epoch", "subject"]
 _TYPES = {
     **{kind: kind for kind in ("ecog", "seeg", "dbs", "csd", "ecg", "eog", "emg", "resp", "stim", "misc")},
     **{"ekg": "ecg", "heog": "eog", "veog": "eog", "trig": "stim", "trigger": "stim"},
@@ -70,6 +71,7 @@ def _from_dataset(dataset: dict[str, Any], path: Path) -> Recording:
         label: "seeg" if kind == "dbs" else kind for label, kind in recording.declared_types.items()
     }
     recording.notes += notes
+    recording.identity = Identity.of(eeglab_events.name_of(dataset.get("subject")).removesuffix(".0"))
     recording.arrives_loaded = isinstance(samples, Matrix)
     _place(recording.inst, channels)
 

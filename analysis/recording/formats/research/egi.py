@@ -1,5 +1,7 @@
 """EGI: the simple binary format (.raw), and Net Station's folders (.mff), which MNE reads."""
 
+import html
+import re
 import struct
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +20,7 @@ from synchroscope.analysis.recording.formats.shared.printing import unprinted
 from synchroscope.analysis.recording.formats.shared.triggers import levels_of
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.on_demand import RawOnDemand
+from synchroscope.analysis.recording.privacy.identity import IDENTIFYING_TITLE, Identity
 from synchroscope.analysis.recording.timeline import Inst, Mark, marks_of, runs, uncalibrated
 
 _NETS = {32: "GSN-HydroCel-32", 64: "GSN-HydroCel-65_1.0", 128: "GSN-HydroCel-129", 256: "GSN-HydroCel-257"}
@@ -86,6 +89,13 @@ class _MffSamples:
             out[:] = self.raw.get_data(rows, start, stop)
 
 
+def _identity(subject_file: Path) -> Identity:
+    """Each site names the fields as it likes."""
+    text = subject_file.read_text("utf-8", "replace") if subject_file.is_file() else ""
+    fields = re.findall(r"<name>([^<]*)</name>\s*<data[^>/]*>([^<]*)<", text)
+    return Identity.of(*(html.unescape(value) for title, value in fields if IDENTIFYING_TITLE.search(title)))
+
+
 def _read_mff(path: Path) -> Recording:
     categories = path / "categories.xml"
     if categories.is_file() and b">#seg<" in categories.read_bytes():  # Each average counts its segments.
@@ -99,7 +109,7 @@ def _read_mff(path: Path) -> Recording:
             (link := Path(folder) / "a.mff").symlink_to(path.absolute())
             stored = mne.io.read_raw_egi(link, preload=True)
     recording = Recording(RawOnDemand(uncalibrated(stored.info), _MffSamples(stored), path.absolute()))
-    recording.marks = marks_of(stored)
+    recording.marks, recording.identity = marks_of(stored), _identity(path / "subject.xml")
     return recording
 
 

@@ -15,6 +15,7 @@ from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.confinement import leads_elsewhere, require_own
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.sources import most_unpacked
 from synchroscope.analysis.recording.timeline import is_continuous
 
@@ -45,6 +46,13 @@ def _following(path: Path) -> list[str]:
     return names
 
 
+def _identity(info: mne.Info) -> Identity:
+    subject = info["subject_info"] or {}
+    fields = map(subject.get, ("first_name", "middle_name", "last_name", "his_id"))
+    patient = Identity.of(*fields, codes=[str(subject.get("id", ""))], born=subject.get("birthday"))
+    return patient | Identity.of(info["experimenter"])
+
+
 def _read_content(path: Path, name: str, parts: list[Path], preload: bool) -> Recording:
     content = mne.what(path)
     if content == "evoked":
@@ -60,6 +68,7 @@ def _read_content(path: Path, name: str, parts: list[Path], preload: bool) -> Re
         recording = Recording(mne.read_epochs(path, proj=False))
     else:
         recording = Recording(mne.io.read_raw_fif(path, allow_maxshield="yes", preload=preload))
+    recording.identity = _identity(recording.inst.info)
     if n_pending := sum(not projector["active"] for projector in recording.inst.info["projs"]):
         recording.notes.append(
             f"The file has {counted(n_pending, 'projector')} that had not been applied. The signals are used as stored."

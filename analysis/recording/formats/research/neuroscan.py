@@ -13,6 +13,7 @@ from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import recording_of
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Mark
 
 _HEADER, _ELECTRODE = 900, 75
@@ -73,6 +74,11 @@ def _read_events(recording: Recording, table: bytes, records: Records) -> None:
         )
 
 
+def _identity(header: bytes) -> Identity:
+    number, operator, doctor, referrer, _hospital, patient = struct.unpack_from("20s" * 6, header, 21)
+    return Identity.of(patient, number) | Identity.of(operator) | Identity.of(doctor) | Identity.of(referrer)
+
+
 def read_neuroscan(path: Path) -> Recording:
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -97,6 +103,7 @@ def read_neuroscan(path: Path) -> Recording:
     start = headers.start_of(day, headers.moment(text_of(header[235:247]), "%H:%M:%S"))
     labels = [signal.label or f"Ch{n}" for n, signal in enumerate(records.signals, 1)]
     recording = recording_of(records, labels, ["µV"] * count, sfreq, start)
+    recording.identity = _identity(header)
     recording.notes += records.notes()
     if len(readings) > 1:
         bits = 8 * np.dtype(records.signals[0].dtype).itemsize

@@ -16,6 +16,7 @@ from synchroscope.analysis.recording.formats.shared.fetched import Channel, reco
 from synchroscope.analysis.recording.formats.shared.frames import Matrix
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.privacy.identity import IDENTIFYING_TITLE, Identity
 from synchroscope.analysis.recording.sources import most_unpacked
 
 _BRAIN_STREAMS = ("eeg", "ieeg", "ecog", "seeg", "lfp", "exg")
@@ -103,6 +104,11 @@ def _events(stream: Any) -> list[Event]:
     return [Event(name[:_LONGEST_MARKER], time) for name, time in zip(names, times, strict=True) if name]
 
 
+def _identity(streams: list[Any]) -> Identity:
+    subjects = [subject for stream in streams if isinstance(subject := _child(stream["info"], "desc", "subject"), dict)]
+    return Identity.of(*(_text(one, tag) for one in subjects for tag in one if IDENTIFYING_TITLE.search(tag)))
+
+
 def _check_size(path: Path) -> None:
     limits.check_loaded(path.stat().st_size, path.name)
     with gzip.open(path) if path.suffix.lower() == ".xdfz" else path.open("rb") as file:
@@ -136,6 +142,7 @@ def read_xdf(path: Path) -> Recording:
     if is_assumed:
         channels = [replace(channel, unit="" if channel.type == "misc" else "uV") for channel in channels]
     recording = recording_from(Matrix(path, numbers), channels, blocks.sfreq)
+    recording.identity = _identity(streams)
     blocks.apply(recording, [event for stream in streams if _is_markers(stream) for event in _events(stream)])
 
     if is_assumed:

@@ -1,0 +1,132 @@
+"""Masking the names of events, so that no two merge, and so that a setup or script with an earlier name still works.
+
+What this needs rides in `info["temp"]`, as digests. MNE copies that entry, and writes it to no file.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count
+
+from synchroscope.analysis.recording.privacy.identity import Identity, digest
+from synchroscope.analysis.recording.tables.text import decode
+from synchroscope.analysis.recording.timeline import Inst, Mark
+
+Renamed = Mapping[str, str]  # each masked text, by the digest of what the file says
+MASK = re.compile(r"\[(?:name|id|birth date)(?: \d+)?\]")
+_FEWEST_OF_A_TYPE = 3
+_TRIGGER = re.compile(r"[A-Za-z]? *\d{1,5}")
+# Both surnames and usual names of conditions. They are the latter where they recur, alone.
+_CONDITION_WORDS = re.compile(
+    "black|white|gr[ae]y|green|brown|blue|red|yellow|long|short|high|low|fast|slow|small|little|young|old|light|dark|"
+    "bright|hand|foot|face|house|car|word|bell|tone|win|loss|miss|hit|good|happy|love|early|late|back|close|still|mark",
+    re.IGNORECASE,
+)
+_MOST_CUTS = 40
+
+
+@dataclass(frozen=True, repr=False)
+class _Masks:
+    identity: Identity = field(default_factory=Identity)
+    renamed: Renamed = field(default_factory=dict)
+
+
+def _masks_of(inst: Inst) -> _Masks:
+    return masks if isinstance(masks := inst.info.get("temp"), _Masks) else _Masks()
+
+
+def watch_for(inst: Inst, identity: Identity) -> None:
+    if identity:
+        inst.info["temp"] = _Masks(identity)
+
+
+def renamed_in(inst: Inst) -> dict[str, str]:
+    return dict(_masks_of(inst).renamed)
+
+
+def masked_text(inst: Inst, text: str) -> str:
+    """For any text that is not an event's name."""
+    return _masks_of(inst).identity.masked(text)
+
+
+def _alias(tag: str) -> str:
+    """A period that is named after a mark has spaces for its slashes."""
+    return digest(f"/{tag.replace('/', ' ')}")
+
+
+def _tags(name: str, identity: Identity) -> list[str]:
+    """The parts between slashes, each of which selects its events. A slash within a date does not part it."""
+    matches = identity.matches(name) if "/" in name else []
+    cuts = [at for at, sign in enumerate(name) if sign == "/" and not any(m.start < at < m.stop for m in matches)]
+    return [name[start + 1 : stop] for start, stop in zip([-1, *cuts], [*cuts, len(name)], strict=True)]
+
+
+def _event_types(counts: Counter[str]) -> set[str]:
+    """The tags that equal a name or a number of the patient's by chance, if at all."""
+    triggers = {tag for tag in counts if _TRIGGER.fullmatch(tag)}
+    conditions = {tag for tag in counts if _CONDITION_WORDS.fullmatch(tag) and counts[tag] >= _FEWEST_OF_A_TYPE}
+    return conditions | triggers if sum(counts[tag] for tag in triggers) >= _FEWEST_OF_A_TYPE else conditions
+
+
+def masked_names(inst: Inst, names: Iterable[str]) -> dict[str, str]:
+    """The new name of each that changes. `names` has one for every event."""
+    masks = _masks_of(inst)
+    if not (identity := masks.identity):
+        return {}
+    occurrences, renamed = Counter(names), dict(masks.renamed)
+    tags = {name: _tags(name, identity) for name in occurrences}
+    counts = Counter(tag for name in occurrences.elements() for tag in tags[name])
+    taken, changed = {*counts, *renamed.values()}, {}
+    for tag in sorted(counts.keys() - _event_types(counts)):
+        if digest(tag) not in renamed and identity.matches(tag):
+            candidates = (identity.masked(tag, number) for number in count(1))
+            renamed[digest(tag)] = masked = next(candidate for candidate in candidates if candidate not in taken)
+            taken.add(masked)
+            if "/" in tag:
+                renamed[_alias(tag)] = masked
+        changed[tag] = renamed.get(digest(tag), tag)
+    inst.info["temp"] = _Masks(identity, renamed)
+    joined = {name: "/".join(changed.get(tag, tag) for tag in tags[name]) for name in occurrences}
+    return {name: masked for name, masked in joined.items() if masked != name}
+
+
+def masked_marks(inst: Inst, marks: Sequence[Mark]) -> list[Mark]:
+    names = masked_names(inst, (mark.name for mark in marks))
+    return [mark.changed(name=names[mark.name]) if mark.name in names else mark for mark in marks]
+
+
+def mask_trials(epochs: Inst) -> None:
+    """Their conditions, the texts in their metadata, and the annotations that they keep."""
+    by_code = {code: name for name, code in epochs.event_id.items()}
+    metadata, annotations = epochs.metadata, epochs.annotations
+    cells = [] if metadata is None else [cell for cell in metadata.to_numpy().ravel() if isinstance(cell, str)]
+    notes = [] if annotations is None else [str(text) for text in annotations.description]
+    conditions = [*epochs.event_id, *(by_code[code] for code in epochs.events[:, 2] if code in by_code)]
+    names = masked_names(epochs, [*conditions, *cells, *notes])
+    epochs.event_id = {names.get(name, name): code for name, code in epochs.event_id.items()}
+    if in_cells := {cell: names[cell] for cell in cells if cell in names}:
+        epochs.metadata = metadata.astype(object).replace(in_cells).infer_objects()
+    if in_notes := {note: names[note] for note in notes if note in names}:
+        annotations.rename(in_notes)
+
+
+def _with_tags_replaced(name: str, renamed: Renamed) -> str:
+    cuts = [-1, *[at for at, sign in enumerate(name) if sign in "/ "][:_MOST_CUTS], len(name)]
+    spans = [(start + 1, stop) for start in cuts for stop in cuts if stop > start]
+    for start, stop in sorted(spans, key=lambda span: span[0] - span[1]):  # the longest first
+        tag = name[start:stop]
+        if masked := renamed.get(digest(tag)) or ("/" not in tag and renamed.get(_alias(tag))):
+            return _with_tags_replaced(name[:start], renamed) + masked + _with_tags_replaced(name[stop:], renamed)
+    return name
+
+
+def name_now(earlier: str, renamed: Renamed) -> str:
+    """What a name from before the masking has become, also within a longer one such as "before Smith's seizure"."""
+    spellings = [earlier] if renamed else []
+    for code_page in ("latin-1", "cp1252") if renamed and not earlier.isascii() else ():
+        with suppress(UnicodeEncodeError):  # Earlier versions may have read the name in the wrong one.
+            spellings.append(decode(earlier.encode(code_page)))
+    masked = ((spelling, _with_tags_replaced(spelling, renamed)) for spelling in spellings)
+    return next((new for old, new in masked if new != old), earlier)
