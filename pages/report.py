@@ -12,7 +12,7 @@ from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components.controls.cards import card
 from synchroscope.components.report import document, free_text
 from synchroscope.components.report.exhibits import exhibits_of
-from synchroscope.pages.results import findings, propagation, seizure, seizure_results
+from synchroscope.pages.results import findings, propagation, regions, seizure, seizure_results
 from synchroscope.pages.shared import controls, pins, reference_check, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, services
 from synchroscope.pages.shared.views import VIEWS, View
@@ -32,6 +32,7 @@ _TITLES = {
     "letters": "Recurring clusters on the electrodes",
     "share": "Time in a cluster",
     "overlap": "Overlap with the marked zones",
+    "regions": regions.TITLE,
     "local": "Local synchrony",
     "local-hts": "Local HTS",
     "local-s": "Local S",
@@ -92,6 +93,7 @@ def _contents(context: Context) -> Iterator[tuple[document.Section, Context, tup
         "groups",
         "letters",
         *(["overlap"] if context.layout.zones else []),
+        *(["regions"] if regions.has_regions(context) else []),
         *_OVERVIEW[3:],
     )
     selection = context.selection
