@@ -84,11 +84,11 @@
   async function begin(action) {
     latest?.abort();
     clearTimeout(timer);
-    const own = (latest = new AbortController());
+    const request = (latest = new AbortController());
     const views = Object.fromEntries(currentViews().map((view) => [nameOf(view), view]));
-    const end = () => own === latest && (document.body.classList.toggle("updating", Boolean(isQueued)), announce());
+    const end = () => request === latest && (document.body.classList.toggle("updating", Boolean(isQueued)), announce());
     const fail = (error) => {
-      if (own.signal.aborted) return;
+      if (request.signal.aborted) return;
       if (!(error instanceof Event) && !/fetch|network|load failed|input stream/i.test(error.message)) return console.error(error);
       document.body.classList.add("offline");
       timer = setTimeout(update, RETRY_MILLISECONDS);
@@ -104,7 +104,7 @@
     const path = location.pathname + (document.querySelector(".enlarged") ? "/enlarged" : "");
     const body = JSON.stringify({ search: location.search, path, theme: root.dataset.mantineColorScheme, drawn, ...action });
     try {
-      const options = { method: "POST", headers: { "Content-Type": "application/json" }, body, signal: own.signal };
+      const options = { method: "POST", headers: { "Content-Type": "application/json" }, body, signal: request.signal };
       const response = await fetch(`${dash().shell.prefix()}api/views`, options);
       if (response.status === 401) return location.reload();
       if (!response.ok) throw new Error("network");
@@ -117,7 +117,7 @@
         dash().shell.go({ search: go, quietly: true });
         unannounced ??= setTimeout(announce, ANNOUNCE_MILLISECONDS);
       }
-      follow(lines, views, own.signal).catch(fail).finally(end);
+      follow(lines, views, request.signal).catch(fail).finally(end);
     } catch (error) {
       fail(error);
       end();

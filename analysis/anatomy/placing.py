@@ -20,7 +20,7 @@ from synchroscope.analysis.recording.preparation.reference import contacts_of
 # What the contacts are drawn on, or else why they are drawn alone.
 Ground = Literal["template", "patient", "patient space", "unknown space", "other space", "misses"]
 FAR_OUTSIDE = 10.0  # mm; the outer contacts of a depth electrode can lie this far from the cortex, in bone or scalp
-_MOST_OUTSIDE = 0.25  # of the contacts; real implants on fsaverage have up to a tenth
+_MOST_OUTSIDE = 0.25  # of the contacts; real implants on fsaverage stay under a tenth
 _NEAR_ORIGIN = 8.0  # mm; no implant lies wholly this close to the anterior commissure
 _SIDE_IN_NAME = re.compile(r"(?:EEG |POL )?([LR])[A-Z]")
 

@@ -138,16 +138,16 @@ def _propagation(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
 
 
 def _modes(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:
-    chosen, measures = (
+    mode, measures = (
         int(result.attrs["chosen_mode"]),
         [MEASURES[name] for name in json.loads(result.attrs["settings"])["measures"]],
     )
     by_mode = [
-        Exhibit(f"{m.label} in each mode", "", modes.mode_synchrony_figure(result, m, chosen, _TIME, _THEME))
+        Exhibit(f"{m.label} in each mode", "", modes.mode_synchrony_figure(result, m, mode, _TIME, _THEME))
         for m in measures
         if m.of == "group"
     ]
-    return [Exhibit("Modes", "", modes.modes_figure(result, chosen, _TIME, _THEME)), *by_mode]
+    return [Exhibit("Modes", "", modes.modes_figure(result, mode, _TIME, _THEME)), *by_mode]
 
 
 def _mvar(result: xr.Dataset, _layout: Layout) -> list[Exhibit]:

@@ -15,7 +15,7 @@ from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.anatomy.exhibits import printed_figure
 from synchroscope.components.figures.anatomy.flat import flat_figure
-from synchroscope.components.figures.anatomy.paintings import Painting
+from synchroscope.components.figures.anatomy.paintings import Link, Painting
 from synchroscope.components.figures.anatomy.scene import Scene, ground_sentence
 from synchroscope.components.figures.anatomy.turning import turning_figure
 from synchroscope.components.figures.plots import Figure
@@ -34,7 +34,7 @@ _HELP = Help(
     "those selected on the other pages. A template is an average brain, so it cannot tell which fold a contact is in.",
     "clusters",
 )
-_ROOM, _ENLARGED_ROOM = (920, 550), (1330, 660)  # pixels, on a laptop
+_ROOM = (920, 550)  # pixels, on a laptop
 Part = TypeVar("Part")
 
 
@@ -72,7 +72,7 @@ def load_shown(context: Context, colour: ByContact | None, size: str = "", has_a
         painting = painting.sized_by(sizes)
         sentences.append(f"Larger contacts {sizing.larger}." if sizes.weights and sizing.larger else reason)
     if has_arrows:
-        links, caption = _or_reason(delay_arrows, context, [])
+        links, caption = _or_reason(delay_arrows, context, list[Link]())
         painting, n_missing = replace(painting, links=links), len(links) - len(scene.links(Painting(links=links)))
         sentences += [caption, f"Arrows that lack coordinates: {n_missing}." * bool(n_missing)]
     return Shown(scene, painting, sentences)
@@ -91,7 +91,7 @@ def draw_turning(context: Context, shown: Shown, is_small: bool = False) -> Draw
 def _draw(context: Context, shown: Shown) -> Drawn[Figure]:
     if context.selection.form == "3d":
         return draw_turning(context, shown)
-    return flat_figure(shown.scene, shown.painting, _ENLARGED_ROOM if context.is_enlarged else _ROOM), shown.caption
+    return flat_figure(shown.scene, shown.painting, _ROOM), shown.caption
 
 
 def _table(context: Context, shown: Shown) -> tables.Table:
@@ -150,8 +150,8 @@ def layout(selection: Selection) -> list[Any]:
     colours = {str(name): choice.title for name, choice in CHOICES.items()}
     sizes = {"": "As the colour", "equal": "All alike"} | {n: c.title for n, c in CHOICES.items() if c.larger}
     tools = [
-        html.Div(["Colour", controls.choice(selection, "colour", "Colour by", colours, 176)], className="named"),
-        html.Div(["Size", controls.choice(selection, "size", "Size by", sizes, 160)], className="named"),
+        html.Div(["Colour", controls.choice(selection, "colour", "Colour by", colours, 196)], className="named"),
+        html.Div(["Size", controls.choice(selection, "size", "Size by", sizes, 150)], className="named"),
         controls.switch(selection, "arrows", "Delay arrows"),
         controls.segments(selection, "form", "Form", {"flat": "Flat views", "3d": "3-D"}),
     ]

@@ -16,6 +16,7 @@ from synchroscope.analysis.anatomy.placing import Placement
 from synchroscope.analysis.anatomy.template import to_template
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.electrodes.coordinates import is_patient_space, is_template
+from synchroscope.analysis.recording.model import IMPLANT_TYPES
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.figures.anatomy.scene import Scene
 from synchroscope.components.figures.anatomy.turning import mesh_arrays
@@ -58,7 +59,9 @@ def placement_of(context: Context) -> Placement:
         if key in _kept:
             _kept.move_to_end(key)
             return _kept[key]
-    positions = {channel.name: np.array(channel.position) for channel in summary.channels if channel.position}
+    # Scalp leads beside an implant would count as contacts that miss the brain.
+    contacts = [channel for channel in summary.brain if channel.type in IMPLANT_TYPES] or summary.brain
+    positions = {channel.name: np.array(channel.position) for channel in contacts if channel.position}
     alone = Placement.of(summary.layout(context.setup.preparation.shapes), positions, analysed)
     if not alone.channels:
         raise EmptyError("None of the analysed channels has x, y and z. Load their positions on the Prepare page.")

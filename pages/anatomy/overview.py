@@ -17,7 +17,7 @@ from synchroscope.pages.anatomy.ground import scene_of
 from synchroscope.pages.results import clusters, delays, topography
 from synchroscope.pages.shared.context import Context
 
-_ENLARGED = (2.0, 3.3)  # times as wide and as high
+_ENLARGED = (1.45, 2.4)  # times as wide and as high
 _MOST_LINES = 40
 
 

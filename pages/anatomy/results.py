@@ -106,7 +106,7 @@ CHOICES: dict[ByContact, Choice] = {
     "participation": Choice("Participation", _participation, "take more part in their cluster"),
     "local-a": Choice("Local synchrony in A", partial(_local, "a"), "lock more with their neighbours in A"),
     "local-b": Choice("Local synchrony in B", partial(_local, "b"), "lock more with their neighbours in B"),
-    "difference": Choice("Its difference", _difference, "differ more between A and B"),
+    "difference": Choice("Local synchrony: difference", _difference, "differ more between A and B"),
     "joining": Choice("Time of joining a seizure", _joining, "join earlier"),
     "latency": Choice("Latency", _latency, "are earlier"),
     "electrode": Choice("Electrode", _electrodes, ""),

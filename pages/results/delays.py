@@ -12,6 +12,7 @@ from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.delays import arrows
 from synchroscope.components.figures.delays.event_detail import detail_figure, mvar_figure, mvar_verdict
+from synchroscope.components.figures.regions import with_regions
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError
 from synchroscope.pages.shared.views import Gesture, View, on_electrode
@@ -111,6 +112,7 @@ def _load_events(context: Context) -> pd.DataFrame:
 def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
     attrs = _load(context).attrs
     table = arrows.event_table(events, None if context.plan.over_time else "Time (s)", context.selection.event)
+    table = with_regions(table, context.regions, source="Leader's region", sink="Follower's region")
     caption = f"{counted(len(events), 'event')}. A clear delay needs evidence above {attrs['evidence_threshold']:.1f}."
     if attrs["reference"] in ("recorded", "average"):
         caption += " A shared reference can make delays too short."

@@ -9,6 +9,7 @@ from dash import html
 from synchroscope.analysis.propagation.estimate import FEWEST_FOR_WAVE
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.delays import wave_words, waves
+from synchroscope.components.figures.regions import with_regions
 from synchroscope.pages.results import delays
 from synchroscope.pages.shared import toolbar
 from synchroscope.pages.shared.context import Context, EmptyError
@@ -97,7 +98,7 @@ MAP = View(
     load=load_shown,
     draw=_draw_map,
     react=on_electrode,
-    as_table=lambda _, shown: waves.latency_table(shown),
+    as_table=lambda context, shown: with_regions(waves.latency_table(shown), context.regions, channel="Region"),
     has_result=True,
     follows_window=True,
 )

@@ -14,6 +14,7 @@ from synchroscope.analysis.seizures.marks import edge_of
 from synchroscope.components import words
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.maps.time_frequency import Overlays
+from synchroscope.components.figures.regions import with_regions
 from synchroscope.components.figures.seizures import seizure_figures
 from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement, seconds
 from synchroscope.pages.results.seizure_results import Followed, load
@@ -170,6 +171,7 @@ def _draw_usual_change(context: Context, followed: Followed) -> tuple[Any, None]
 
 def _draw_table(context: Context, followed: Followed) -> tuple[Any, str]:
     table = seizure_figures.contact_table(followed.result, followed.seizure, context.layout)
+    table = with_regions(table, context.regions, id="Region")
     return table, f"The rise is in PLV² above chance, over {_averaged(followed, followed.shown.onset)}."
 
 

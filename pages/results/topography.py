@@ -14,6 +14,7 @@ from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.differences import direction_of, where_higher
 from synchroscope.components.figures.maps.topoplots import conditions_figure, p_figure
+from synchroscope.components.figures.regions import with_regions
 from synchroscope.pages import navigation
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, attribute
@@ -134,9 +135,8 @@ def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, str]:
         tables.column("id", "Electrode", minWidth=84),
         *(tables.column(name, title, 3, minWidth=88 if "corrected" in name else 58) for name, title in numbers.items()),
     ]
-    return tables.Table(
-        columns, frame.to_dict("records")
-    ), "Choose the box before looking at the difference, or p is too hopeful."
+    table = with_regions(tables.Table(columns, frame.to_dict("records")), context.regions, id="Region")
+    return table, "Choose the box before looking at the difference, or p is too hopeful."
 
 
 def _on_row(context: Context, gesture: Gesture) -> Selection | None:

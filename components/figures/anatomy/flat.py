@@ -251,13 +251,23 @@ class _Sheet:
             title = f"{panel.side.capitalize()} hemisphere" if is_hemisphere else _TITLES[panel.side]
             low = bottom + self.pixel * (12 if self.has_names or not panel.silhouette else 2)
             if self.has_names or not panel.silhouette:
-                self._write((left + right) / 2, top - 10 * self.pixel, title, 11 if self.has_names else 9)
+                self._write(
+                    (left + right) / 2,
+                    top - (6 if panel.silhouette else 11) * self.pixel,
+                    title,
+                    11 if self.has_names else 9,
+                )
             else:
                 self._write((left + right) / 2, low, title, 9)
             for x, inwards, edge in zip((left, right), (1, -1), _EDGES[panel.side], strict=True):
-                x += inwards * (0.1 * (right - left) + len(edge) * self.pixel)
+                x += inwards * max(
+                    0.1 * (right - left) + len(edge) * self.pixel, 28 * self.pixel * (not panel.silhouette)
+                )
                 if len(edge) == 1:
                     self._write(x, low, edge, 14 if self.has_names else 11, is_bold=True)
+                    if not panel.silhouette:  # There the letter is a direction, and not the hemisphere beside it.
+                        arrow = np.array([x - inwards * 17 * self.pixel, low])
+                        self.texts.append((arrow, "←" if inwards > 0 else "→", 12, self.scene.theme.text))
                 elif self.has_names or not panel.silhouette:
                     self._write(x, low, edge, 10)
 
@@ -296,7 +306,8 @@ class _Sheet:
         x, y = bounds([panel for panel, _ in self.drawings])
         hidden = {"visible": False, "fixedrange": True}
         axes = {"xaxis": {**hidden, "range": x}, "yaxis": {**hidden, "range": y, "scaleanchor": "x"}}
-        ground = self.scene.ground_note(11 if self.has_names else 9) | {"yshift": min(14 - margin["b"], 0)}
+        size = 11 if self.has_names else 9
+        ground = self.scene.ground_note(size) | {"yshift": size + 6 - margin["b"]}
         if extras and not self.has_names:  # The titles of the colour bars leave room on the left only.
             ground |= {"x": 0, "xanchor": "left"}
         notes = [*notes, ground]
@@ -320,7 +331,7 @@ def flat_figure(scene: Scene, painting: Painting, room: tuple[int, int]) -> Figu
     sheet = _sheet(scene, [(panel, painting) for panel in panels], room, room[0] >= _ROOMY)
     bars = [_bar(painting, plots.colour_bar(painting.unit, len=0.8))] if painting.scale else []
     key = plots.label(scene.key(painting.legend), 0, 0, xanchor="left", yanchor="top", borderpad=0)
-    return sheet.figure(bars, [key] if key["text"] else [], {"l": 2, "r": 2, "t": 2, "b": 18})
+    return sheet.figure(bars, [key] if key["text"] else [], {"l": 2, "r": 2, "t": 4, "b": 18})
 
 
 def side_by_side(scene: Scene, paintings: Sequence[Painting], room: tuple[int, int], n_views: int = 1) -> Figure:

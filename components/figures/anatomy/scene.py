@@ -64,7 +64,8 @@ class Scene:
 
     def ground_note(self, size: int = 11) -> Annotation:
         style = {"xanchor": "right", "yanchor": "top", "borderpad": 0, "font": {"size": size, "color": self.theme.dim}}
-        return plots.label(_GROUND_LABELS[self.placement.ground], 1, 0, **style)
+        missing = f"; {len(self.placement.unplaced)} not drawn" * bool(self.placement.unplaced)
+        return plots.label(_GROUND_LABELS[self.placement.ground] + missing, 1, 0, **style)
 
     def key(self, legend: dict[str, str], size: int = 11, with_zones: bool = True) -> str:
         """The legend as one text, which Plotly draws in a fraction of the time of its own."""
