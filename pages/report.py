@@ -12,6 +12,7 @@ from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components.controls.cards import card
 from synchroscope.components.report import document, free_text
 from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.anatomy import anatomy
 from synchroscope.pages.results import findings, propagation, regions, seizure, seizure_results
 from synchroscope.pages.shared import controls, pins, reference_check, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, services
@@ -48,6 +49,7 @@ _TITLES = {
     "sides-s": "All contacts together",
     **seizure.REPORT_TITLES,
     **propagation.TITLES,
+    **anatomy.REPORT_TITLES,
     **{view.name: reference_check.title_of(name) for name, view in reference_check.CHECKS.items()},
 }
 _OVERVIEW = ("map", "strings", "window", "local", "p-values", "arrows")
@@ -62,6 +64,7 @@ _BY_PAGE = {
     "propagation": (*propagation.TITLES, "arrows"),
     "modes": ("modes", "mode-synchrony"),
     "traces": ("traces",),
+    "anatomy": (anatomy.PINNED.name,),
 }
 
 
@@ -98,6 +101,8 @@ def _contents(context: Context) -> Iterator[tuple[document.Section, Context, tup
     )
     selection = context.selection
     yield section("Overview", selection.search(), views)
+    if context.has_coordinates:
+        yield section("On the brain", selection.search(), anatomy.report_views(context))
     yield section("Traces", _traces_selection(context).search(), _BY_PAGE["traces"])
     if seizure_results.has_seizures(context):
         yield section("Seizures", selection.search(), seizure.report_views(context))
