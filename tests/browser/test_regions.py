@@ -24,6 +24,10 @@ def test_regions_and_zones_come_with_the_table(user, tmp_path):
 
     user.visit("Anatomy")
     expect(user.card("regions")).to_contain_text("left amygdala and left hippocampus (16 pairs, none on one electrode)")
+    user.visit("Report")
+    report = user.page.request.get(user.page.url.replace("/report", "/export/report.html")).text()
+    assert "Locking between regions" in report
+    assert "<td>left amygdala and hippocampus</td>" in report
     user.visit("Contacts")
     expect(user.view("overlap")).to_contain_text("Onset zone (6)")
     user.click_electrode("letters", "LA1")
