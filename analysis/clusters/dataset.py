@@ -73,6 +73,7 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
         "label": (by_channel, label),
         "participation": (by_channel, done["participation"]),
         "mean_plv": (by_channel, done["mean_plv"]),
+        "plv2": (by_channel, done["plv2"]),
         "p": (by_channel, p.astype(np.float32)),
         "significant": (by_channel, significant),
         "eigenvalue": (("window", "rank"), eigenvalue),

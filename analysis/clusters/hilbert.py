@@ -10,29 +10,41 @@ import threading
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.products import packed_locking, store_packed
-from synchroscope.analysis.clusters.sampling import HilbertFilter, Sampling, hilbert_filter
-from synchroscope.analysis.compute.fourier import BACK, FORWARD, LANES, Plan, bundles, transform, transpose
+from synchroscope.analysis.clusters.focal import usual_band
+from synchroscope.analysis.clusters.products import locking_between, locking_within, store_packed
+from synchroscope.analysis.clusters.sampling import HilbertFilter, Sampling, hilbert_filter, quick_plan, single_taper
+from synchroscope.analysis.compute.fourier import (
+    BACK,
+    FORWARD,
+    LANES,
+    Plan,
+    bundles,
+    quick_length,
+    transform,
+    transpose,
+)
 from synchroscope.analysis.compute.threads import inlined, kernel
 from synchroscope.analysis.compute.vectors import load, root, splat, store
-from synchroscope.analysis.phase.spectral import taper
 
 _STEP = 2 * LANES
 
 
 @kernel
-def _condition(data: Array, window: Array, out: Array) -> None:
-    """Centre, scale and taper each row. Those of `out` that are left over become 0."""
-    n = len(window)
+def _condition(data: Array, window: Array, out: Array) -> Array:
+    """Centre, scale and taper each row, and return the scales. The rows of `out` that are left over become 0."""
+    n, scales = len(window), np.empty(len(data))
     out[len(data) :] = 0
     for channel in range(len(data)):
-        row, target, total, size = np.ascontiguousarray(data[channel]), out[channel], 0.0, 0.0
-        for t in range(n):
-            total += row[t]
+        row, target = np.ascontiguousarray(data[channel]), out[channel]
+        total = size = data.dtype.type(0)
+        for t in range(n):  # Measured from the first sample, so that an offset costs no digits.
+            total += row[t] - row[0]
             size += abs(row[t] - row[0])
-        mean, scale = total / n, n / size if size > 0 else 0.0
+        first, mean, scale = row[0], data.dtype.type(total / n), data.dtype.type(n / size if size > 0 else 0)
         for t in range(n):
-            target[t] = np.float32((row[t] - mean) * scale) * window[t]
+            target[t] = np.float32((row[t] - first - mean) * scale) * window[t]
+        scales[channel] = scale
+    return scales
 
 
 @inlined
@@ -100,6 +112,19 @@ def _powers(phasors: Array, plan: Plan, group: int, out: Array) -> None:
         store(out, k * out.shape[1] + group * LANES, a * a + b * b)
 
 
+@kernel
+def _band_powers(signal: Array, n_times: int, plan: Plan, first: int, out: Array) -> None:
+    """4·|X|² and 4·|Y|² from bin `first` on, of the signals x + jy, whose spectra are Z_k ± conj(Z_−k)."""
+    _clear(signal, n_times)
+    transform(signal, plan, FORWARD)
+    places, least = plan[2], splat(np.float32(1e-30))
+    for k in range(len(out)):
+        at, mirrored = places[first + k] * _STEP, places[len(places) - first - k] * _STEP
+        a, b, c, d = load(signal, at), load(signal, at + LANES), load(signal, mirrored), load(signal, mirrored + LANES)
+        store(out, k * _STEP, (a + c) * (a + c) + (b - d) * (b - d) + least)
+        store(out, k * _STEP + LANES, (a - c) * (a - c) + (b + d) * (b + d) + least)
+
+
 class _Room(threading.local):
     """Kept from window to window, since fresh memory costs more than the arithmetic."""
 
@@ -116,20 +141,42 @@ class _Room(threading.local):
 _room = _Room()
 
 
-def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array, Array, Array]:
-    """PLV, its real part and its chance level, of (channel, time). Without `with_chance`, that is NaN."""
+def _into_bundle(channels: Array, signal: Array) -> Array:
+    """Up to 32 channels become the start of `signal`, centred and tapered. Returns what each was multiplied by."""
+    n = channels.shape[1]
+    rows = _room.bundles("real", n).reshape(_STEP, n)
+    scales = _condition(channels, single_taper(n), rows)
+    transpose(rows.reshape(-1), 0, n, rows.shape, signal.reshape(-1), 0, _STEP)
+    return scales
+
+
+def band_level(data: Array, sampling: Sampling) -> Array:
+    """(channel): the band's mean level in dB. Unlike total power, it also shows a change in its weak parts."""
+    n, sfreq, length = sampling.n_times, sampling.sfreq, quick_length(sampling.n_times)
+    low, high = usual_band(sfreq, *sampling.band) if sampling.flatten else sampling.band
+    last = min(math.ceil((high or sfreq / 2) * length / sfreq), length // 2)
+    first = min(max(math.floor((low or 0) * length / sfreq), 1), last)
+    signal, powers, levels = _room.bundles("signal", length), _room.bundles("powers", last + 1 - first), []
+    for start in range(0, len(data), _STEP):
+        scales = _into_bundle(data[start : start + _STEP], signal)
+        _band_powers(signal, n, quick_plan(length), first, powers)
+        log_power = np.ones(len(powers), np.float32) @ np.log(powers, out=powers).reshape(-1, _STEP) / len(powers)
+        levels.append(10 / np.log(10) * log_power[: len(scales)] - 20 * np.log10(2 * n * scales.clip(1e-36)))
+    return np.concatenate(levels)
+
+
+def _phasors(data: Array, sampling: Sampling, with_chance: bool, name: str = "packed") -> tuple[Array, Array]:
+    """The packed phasors of (channel, time), and their power as (frequency, channel). Both lie in the room."""
     (n_channels, n), design = data.shape, hilbert_filter(sampling)
     n_groups, n_back = -(-n_channels // LANES), len(design.back[2])
     n_bins = sampling.chance_length if with_chance else 0
     signal, real = _room.bundles("signal", len(design.forward[2])), _room.bundles("real", max(n, n_back))
     imag = signal if sampling.is_broadband else _room.bundles("imag", n_back)
-    packed, phasors = _room.bundles("packed", n_groups, sampling.n_kept), _room.bundles("phasors", n_bins)
+    packed, phasors = _room.bundles(name, n_groups, sampling.n_kept), _room.bundles("phasors", n_bins)
     width = n_groups * LANES
     powers = _room.bundles("powers", -(-n_groups // 2), n_bins).reshape(-1)[: n_bins * width].reshape(n_bins, width)
-    rows, window = real[:n].reshape(_STEP, n), taper(n).astype(np.float32)
     for first in range(0, n_groups, 2):
-        _condition(data[first * LANES : (first + 2) * LANES], window, rows)
-        transpose(rows.reshape(-1), 0, n, rows.shape, signal.reshape(-1), 0, _STEP)
+        _into_bundle(data[first * LANES : (first + 2) * LANES], signal)
         if sampling.is_broadband:
             _filter_broadband(signal, n, design, real)
         else:
@@ -138,8 +185,20 @@ def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array,
             _normalise(real, imag, sampling.first_kept * _STEP + (group - first) * LANES, packed[group], phasors)
             if with_chance:
                 _powers(phasors, design.chance, group, powers)
-    plv, in_phase = packed_locking(packed, n_channels)
+    return packed, powers[:, :n_channels]
+
+
+def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array, Array, Array]:
+    """PLV, its real part and its chance level, of (channel, time). Without `with_chance`, that is NaN."""
+    packed, powers = _phasors(data, sampling, with_chance)
+    plv, in_phase = locking_within(packed, len(data))
     if not with_chance:
         return plv, in_phase, np.full_like(plv, np.nan)
     # By Parseval's theorem, the mean of PLV² over all shifts of one channel is the product of the two power spectra.
-    return plv, in_phase, np.sqrt((powers.T @ powers)[:n_channels, :n_channels] / float(n_bins * sampling.n_kept**3))
+    return plv, in_phase, np.sqrt(powers.T @ powers / float(len(powers) * sampling.n_kept**3))
+
+
+def plv_across(window: Array, other: Array, sampling: Sampling) -> Array:
+    """(channel of window, channel of other)."""
+    first, second = _phasors(window, sampling, False)[0], _phasors(other, sampling, False, "other")[0]
+    return locking_between(first, second, len(window))

@@ -113,6 +113,13 @@ def _by_participation(eigenvalues: Array, eigenvectors: Array) -> Array:
     return assignment
 
 
+@kernel
+def _decomposed(matrix: Array) -> tuple[Array, Array]:
+    """In the matrix's own precision, whereas NumPy always takes double."""
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    return eigenvalues.astype(np.float64), eigenvectors.astype(np.float64)
+
+
 def _by_component(matrix: Array, eigenvalues: Array, eigenvectors: Array) -> Array:
     """Wholly unconnected clusters of equal strength share an eigenvalue, whose eigenvectors could mix them."""
     if matrix.all():
@@ -137,12 +144,12 @@ def focal_partition(matrix: Array, excess: Array) -> Partition:
 
 
 def partition(matrix: Array, settings: MatrixSettings) -> Partition:
-    matrix = matrix.astype(float)
+    given, matrix = matrix, matrix.astype(float)
     if settings.method == "focal":  # A matrix alone tells neither its chance level nor which channels are near.
         unknown = np.zeros(matrix.shape, np.int8)
         excess, _ = focal.above_floor(matrix, chance=unknown, rings=unknown)
         return focal_partition(matrix, excess)
-    eigenvalues, eigenvectors = np.linalg.eigh(matrix)  # Eq. 10: R·v_c = λ_c·v_c, ascending.
+    eigenvalues, eigenvectors = _decomposed(given)  # Eq. 10: R·v_c = λ_c·v_c, ascending.
     if settings.method == "mean-field":
         rho = fit_mean_field(matrix[None])[0]
         is_member = (rho >= rho.max() / 2) & (rho > 1e-3)

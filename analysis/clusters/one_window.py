@@ -64,6 +64,18 @@ def plv_matrix(data: Array, sampling: Sampling, settings: ClusterSettings) -> Ar
     return measure_pairs(data, sampling, settings, with_chance=False).plv
 
 
+def plv_across(window: Array, other: Array, sampling: Sampling, settings: ClusterSettings) -> Array:
+    """(channel of window, channel of other), from (channel, time) each."""
+    if settings.phase == "hilbert":
+        return hilbert.plv_across(window, other, sampling)
+    return plv_matrix(np.vstack([window, other]), sampling, settings)[: len(window), len(window) :]
+
+
+def mean_squares(plv: Array) -> Array:
+    """(channel): the mean of PLV² over a channel's partners."""
+    return np.asarray((np.vecdot(plv, plv) - plv.diagonal() ** 2) / (len(plv) - 1))
+
+
 def _without_leakage(pairs: Pairs, wiring: Wiring, excess: Array, error: Array) -> Array:
     """The focal excess if adjacent contacts count only where they lock with a delay."""
     lagged = np.sqrt(np.maximum(pairs.plv**2 - pairs.in_phase**2, 0))
@@ -94,6 +106,7 @@ def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) 
         "participation": parts.participation.astype(np.float32),
         "eigenvalue": parts.eigenvalue,
         "mean_plv": ((pairs.plv.sum(axis=1) - 1) / (len(pairs.plv) - 1)).astype(np.float32),
+        "plv2": mean_squares(pairs.plv),
         "shared": np.array(focal.shared_floor(pairs.plv, pairs.chance), np.float32),
         "score": chance.cluster_scores(pair_scores, parts.label),
     }

@@ -1,95 +1,52 @@
 """The mean products of phasors, from pairs of 16-bit integers: processors multiply and add those in one step.
 
-Rounding moves a phase by about 10⁻⁴, and a mean over many samples by far less. The indices are those of `vectors`.
+Rounding moves a phase by about 10⁻⁴, and a mean over many samples by far less.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import extending
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.fourier import LANES
 from synchroscope.analysis.compute.threads import inlined, kernel
-from synchroscope.analysis.compute.vectors import load, splat, store
+from synchroscope.analysis.compute.vectors import as_floats, load, paired, plus_products, splat, store
 
 _UNIT = 2048  # the size of a phasor
 _TILE = 128  # samples, which stay in the cache; their sum is at most √2·_TILE·_UNIT², which fits 32 bits
 _STEP = 2 * LANES
-_intrinsic: Callable[[Any], Any] = extending.intrinsic
-_WHOLE, _HALVES = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.IntType(16), 2 * LANES)
-_WIDENED = ir.VectorType(ir.IntType(32), 2 * LANES)
-
-
-@_intrinsic
-def _paired(_typing: Any, first: Any, second: Any) -> Any:
-    """Both are rounded, and take the place of one float in each lane."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        # Adding 1.5·2²³ rounds a float, and leaves the integer in its lowest bits.
-        rounder = values[0].type([1.5 * 2**23] * LANES)
-        low, high = (builder.bitcast(builder.fadd(value, rounder), _WHOLE) for value in values)
-        both = builder.or_(builder.and_(low, _WHOLE([0xFFFF] * LANES)), builder.shl(high, _WHOLE([16] * LANES)))
-        return builder.bitcast(both, values[0].type)
-
-    return first(first, second), emit
-
-
-@_intrinsic
-def _plus_products(_typing: Any, sums: Any, x: Any, y: Any) -> Any:
-    """sums + x₁·y₁ + x₂·y₂ in each lane, for `_paired` x and y. The sums are 32-bit integers."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        products = builder.mul(*(builder.sext(builder.bitcast(value, _HALVES), _WIDENED) for value in values[1:]))
-        even, odd = (builder.shuffle_vector(products, products, _WHOLE([*range(k, 2 * LANES, 2)])) for k in (0, 1))
-        return builder.bitcast(builder.add(builder.bitcast(values[0], _WHOLE), builder.add(even, odd)), values[0].type)
-
-    return sums(sums, x, y), emit
-
-
-@_intrinsic
-def _as_floats(_typing: Any, sums: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.sitofp(builder.bitcast(values[0], _WHOLE), values[0].type)
-
-    return sums(sums), emit
 
 
 @inlined
 def store_packed(packed: Array, time: int, real: Any, imag: Any) -> None:
     """Put the phasors a + jb into a bundle as the pairs (a, b) and (a − b, a + b)."""
     a, b = real * splat(np.float32(_UNIT)), imag * splat(np.float32(_UNIT))
-    store(packed, time * _STEP, _paired(a, b))
-    store(packed, time * _STEP + LANES, _paired(a - b, a + b))
+    store(packed, time * _STEP, paired(a, b))
+    store(packed, time * _STEP + LANES, paired(a - b, a + b))
 
 
 @inlined
 def _four_rows(sums: Any, x: Array, at: int, y: Any) -> Any:
     """Four channels from `at` on, each times a whole bundle."""
     return (
-        _plus_products(sums[0], splat(x[np.uint64(at)]), y),
-        _plus_products(sums[1], splat(x[np.uint64(at + 1)]), y),
-        _plus_products(sums[2], splat(x[np.uint64(at + 2)]), y),
-        _plus_products(sums[3], splat(x[np.uint64(at + 3)]), y),
+        plus_products(sums[0], splat(x[np.uint64(at)]), y),
+        plus_products(sums[1], splat(x[np.uint64(at + 1)]), y),
+        plus_products(sums[2], splat(x[np.uint64(at + 2)]), y),
+        plus_products(sums[3], splat(x[np.uint64(at + 3)]), y),
     )
 
 
 @inlined
 def _add_rows(sums: Any, out: Array, to: int, width: int) -> None:
     for row in range(4):
-        store(out, to + row * width, load(out, to + row * width) + _as_floats(sums[row]))
+        store(out, to + row * width, load(out, to + row * width) + as_floats(sums[row]))
 
 
 @kernel
-def packed_locking(packed: Array, n_channels: int) -> tuple[Array, Array]:
-    """The size and the real part of the mean x·conj(y), as (channel, channel), from bundles (group, time).
-
-    The real part is symmetric and the imaginary one antisymmetric, so one matrix holds their sum, and so both.
-    """
-    n_groups, n_times = packed.shape[:2]
-    width, size, x = n_groups * LANES, n_times * _STEP, packed.reshape(-1)
+def _summed_products(first: Array, second: Array, n_channels: int) -> Array:
+    """(channel of first, channel of second): the real plus the imaginary part of the mean conj(x)·y."""
+    n_groups, n_times = first.shape[:2]
+    width, size, x, y = n_groups * LANES, n_times * _STEP, first.reshape(-1), second.reshape(-1)
     sums, zero = np.zeros((width, width), np.float32), splat(np.float32(0))
     for start in range(0, size, _TILE * _STEP):
         for left in range(0, n_groups, 2):
@@ -98,7 +55,7 @@ def packed_locking(packed: Array, n_channels: int) -> tuple[Array, Array]:
                 origin = i // LANES * size + i % LANES
                 top_left = top_right = bottom_left = bottom_right = (zero, zero, zero, zero)
                 for at in range(start, min(start + _TILE * _STEP, size), _STEP):
-                    of_left, of_right = load(x, left * size + at + LANES), load(x, right * size + at + LANES)
+                    of_left, of_right = load(y, left * size + at + LANES), load(y, right * size + at + LANES)
                     top_left = _four_rows(top_left, x, origin + at, of_left)
                     top_right = _four_rows(top_right, x, origin + at, of_right)
                     bottom_left = _four_rows(bottom_left, x, origin + at + 4, of_left)
@@ -108,10 +65,30 @@ def packed_locking(packed: Array, n_channels: int) -> tuple[Array, Array]:
                 if right > left:
                     _add_rows(top_right, sums, i * width + right * LANES, width)
                     _add_rows(bottom_right, sums, (i + 4) * width + right * LANES, width)
-    plv, in_phase = np.ones((n_channels, n_channels), np.float32), np.ones((n_channels, n_channels), np.float32)
-    full = n_times * _UNIT**2
+    return sums
+
+
+@kernel
+def _parts(forwards: Array, backwards: Array, n_channels: int, full: float) -> tuple[Array, Array]:
+    """Swapping x and y keeps the real part and flips the imaginary one, so the two sums give both."""
+    plv, in_phase = np.empty((n_channels, n_channels), np.float32), np.empty((n_channels, n_channels), np.float32)
     for i in range(n_channels):
-        for j in range(i):
-            in_phase[i, j] = in_phase[j, i] = (sums[i, j] + sums[j, i]) / (2 * full)
-            plv[i, j] = plv[j, i] = min(np.sqrt((sums[i, j] ** 2 + sums[j, i] ** 2) / 2) / full, 1)
+        for j in range(n_channels):
+            in_phase[i, j] = (forwards[i, j] + backwards[j, i]) / np.float32(2 * full)
+            size = np.sqrt((np.float64(forwards[i, j]) ** 2 + np.float64(backwards[j, i]) ** 2) / 2)
+            plv[i, j] = min(size / full, 1)
     return plv, in_phase
+
+
+def locking_within(packed: Array, n_channels: int) -> tuple[Array, Array]:
+    """The size and the real part of the mean x·conj(y), as (channel, channel), from bundles (group, time)."""
+    sums = _summed_products(packed, packed, n_channels)
+    plv, in_phase = _parts(sums, sums, n_channels, float(packed.shape[1] * _UNIT**2))
+    plv.flat[:: n_channels + 1] = in_phase.flat[:: n_channels + 1] = 1
+    return plv, in_phase
+
+
+def locking_between(first: Array, second: Array, n_channels: int) -> Array:
+    """PLV as (channel of first, channel of second)."""
+    sums = _summed_products(first, second, n_channels), _summed_products(second, first, n_channels)
+    return _parts(*sums, n_channels, float(first.shape[1] * _UNIT**2))[0]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,10 +12,11 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import focal
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute import fourier
-from synchroscope.analysis.phase.spectral import TAPER, band_gain
+from synchroscope.analysis.phase.spectral import TAPER, band_gain, taper
 
 _SAMPLES_PER_CYCLE = 3  # at the top of the band
-_FEWEST_KEPT = 2048  # samples; the fewer there are, the more it matters which ones are taken
+_BROADBAND_SURROGATE_RATE = 124.0  # Hz at least, so that mains hum stays a wave
+_FEWEST_KEPT = 2000  # samples; the fewer there are, the more it matters which ones are taken
 _NEGLIGIBLE_ENERGY = 1e-6  # share of an impulse response
 _NEGLIGIBLE_GAIN = 1e-6  # of the largest
 
@@ -23,13 +25,19 @@ def trim(length: int) -> int:
     return round(TAPER * length)
 
 
-def _quick_length(least: int) -> int:
-    return min(odd << max((-(-least // odd) - 1).bit_length(), 0) for odd in (1, 3, 5, 9, 15))
+def _n_kept(length: int) -> int:
+    return length - 2 * trim(length)
 
 
-def _plan(length: int) -> fourier.Plan:
+def _barely_padded(least: int) -> int:
+    """A length with a quick transform, a few percent longer at most. Twos are the cheapest factors."""
+    twos = 1 << max(least.bit_length() - 6, 0)
+    return next(length for length in count(-(-least // twos) * twos, twos) if fourier.plan(length))
+
+
+def quick_plan(length: int) -> fourier.Plan:
     plan = fourier.plan(length)
-    assert plan, "The lengths of this module have only small factors."
+    assert plan, "The length has a large prime factor."
     return plan
 
 
@@ -49,14 +57,15 @@ class Sampling:
     def of(cls, n_times: int, sfreq: float, settings: ClusterSettings) -> Self:
         """Without a band, every sample counts. Its surrogates need fewer, as each is scored against its own chance."""
         band, flatten = (settings.fmin, settings.fmax), settings.method == "focal"
-        has_top, n_kept = flatten or settings.fmax is not None, n_times - 2 * trim(n_times)
-        widest = min(sfreq / (_SAMPLES_PER_CYCLE * focal.usual_band(sfreq, *band)[1]), n_kept / _FEWEST_KEPT)
+        has_top, n_kept = flatten or settings.fmax is not None, _n_kept(n_times)
+        least_rate = _SAMPLES_PER_CYCLE * focal.usual_band(sfreq, *band)[1] if has_top else _BROADBAND_SURROGATE_RATE
+        widest = min(sfreq / least_rate, n_kept / _FEWEST_KEPT)
         can_thin = settings.phase == "hilbert" and (has_top or settings.fmin is None)
         surrogate_step = fft.prev_fast_len(max(int(widest), 1), real=True) if can_thin else 1
         step = surrogate_step if has_top else 1
         # Padding lowers the chance level of slow waves a little, so surrogates are padded by the same share.
-        thinned_kept = n_kept if surrogate_step == 1 else n_kept // surrogate_step + 2
-        chance_length = fft.next_fast_len(thinned_kept) * surrogate_step // step
+        thinned_kept = max(-(-n_kept // surrogate_step), _n_kept(n_times // surrogate_step))
+        chance_length = _barely_padded(thinned_kept) * surrogate_step // step
         return cls(n_times, sfreq, band, flatten, step, surrogate_step, chance_length)
 
     def of_surrogates(self) -> Self:
@@ -75,7 +84,7 @@ class Sampling:
 
     @property
     def n_kept(self) -> int:
-        return (self.n_times - 2 * trim(self.n_times)) // self.step
+        return _n_kept(self.n_times) // self.step
 
 
 @lru_cache(maxsize=8)
@@ -87,8 +96,13 @@ def window_gain(sampling: Sampling) -> Array:
     return band_gain(freqs, *sampling.band)
 
 
+@lru_cache(maxsize=8)
+def single_taper(n_times: int) -> Array:
+    return taper(n_times).astype(np.float32)
+
+
 class HilbertFilter(NamedTuple):
-    """All arrays are (frequency), of the frequencies that pass."""
+    """Places and gains are those of the frequencies that pass."""
 
     forward: fourier.Plan
     back: fourier.Plan  # `step` times shorter: adding the frequencies that fall together leaves every `step`th sample
@@ -110,14 +124,15 @@ def hilbert_filter(sampling: Sampling) -> HilbertFilter:
     if n % step == 0 and fft.next_fast_len(n) == n:
         length = n
     else:
-        length = step * _quick_length(-(-(n if dies_out else 2 * (n - trim(n))) // step))
+        length = step * fourier.quick_length(-(-(n if dies_out else 2 * (n - trim(n))) // step))
     lags = (np.arange(length) + length // 2) % length - length // 2
     of_real, of_imag = fft.fft(responses[:, lags % n]) / length
-    forward, back = _plan(length), _plan(length // step)
+    forward, back = quick_plan(length), quick_plan(length // step)
     bins = np.argsort(forward[2])
     sizes = np.maximum(np.abs(of_real), np.abs(of_imag))
     if not sampling.is_broadband:
         bins = bins[sizes[bins] > _NEGLIGIBLE_GAIN * sizes.max()]
     gains = of_real.real[bins].astype(np.float32), of_imag.imag[bins].astype(np.float32)
     targets = back[2][bins % (length // step)]
-    return HilbertFilter(forward, back, _plan(sampling.chance_length), forward[2][bins], targets, *gains)
+    chance = quick_plan(sampling.chance_length)
+    return HilbertFilter(forward, back, chance, forward[2][bins], targets, *gains)

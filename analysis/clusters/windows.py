@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.chance import mixed_trials, stretches, unrelated_windows
 from synchroscope.analysis.clusters.comparing import window_chance
 from synchroscope.analysis.clusters.dataset import Windows, as_dataset
 from synchroscope.analysis.clusters.estimates import announce_over_time
@@ -17,6 +16,7 @@ from synchroscope.analysis.clusters.one_window import best_score, judge, measure
 from synchroscope.analysis.clusters.over_trials import over_trials, pooled_phasors, products_of
 from synchroscope.analysis.clusters.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.unrelated import mixed_trials, stretches, unrelated_windows
 from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks, offer, split
 from synchroscope.analysis.compute.progress import checkpoint, part
@@ -39,8 +39,8 @@ def _null_scores(
     signals: Continuous | Trials, starts: Array, sampling: Sampling, wiring: Wiring, settings: ClusterSettings
 ) -> Array:
     """The best cluster's score in each surrogate window. `starts` are those of a recording's windows, in samples."""
-    ranks, count = signals.name_ranks, settings.n_surrogates
-    plan = stretches(starts, sampling, signals.spans, len(ranks), count) if isinstance(signals, Continuous) else []
+    ranks, count, length = signals.name_ranks, settings.n_surrogates, sampling.n_times
+    plan = stretches(starts, length, signals.spans, len(ranks), count) if isinstance(signals, Continuous) else []
     of_surrogates = sampling.of_surrogates() if isinstance(signals, Continuous) else sampling
 
     def surrogates(number: int) -> Iterator[Array]:
@@ -57,7 +57,7 @@ def _null_scores(
             scores.append(best_score(measure_pairs(window, of_surrogates, settings), wiring, settings))
         return {"null": np.array(scores)}
 
-    chunks = split(np.arange(len(plan) or count), len(ranks) * sampling.n_times)
+    chunks = split(np.arange(len(plan) or count), len(ranks) * length)
     scored = map_chunks(lambda: score, chunks, "Finding the chance level")
     return np.concatenate([[], *(chunk["null"] for chunk in scored)])
 

@@ -44,15 +44,24 @@ def scrambler(kind: Surrogate, rng: np.random.Generator, ranks: Array, n_times: 
     return lambda values: fft.ifft(fft.fft(values, axis=0) * turns, axis=0)
 
 
-def phase_randomised(data: Array, rng: np.random.Generator, ranks: Array, count: int) -> Array:
-    """(count, channel, time): real signals with the spectra of `data`, each on its own scale, and unrelated phases."""
+def amplitude_spectra(data: Array) -> Array:
+    """Of (channel, time), each on its own scale and without its mean."""
     # Without the line from first sample to last, the wrap-around adds no broadband step.
     line = (data[:, -1:] - data[:, :1]) * np.linspace(0, 1, data.shape[1])
-    spectrum = np.abs(fft.rfft(data - line))
-    spectrum[:, 0] = 0
-    spectrum /= spectrum.max(axis=1, keepdims=True).clip(1e-300)
+    spectra = np.abs(fft.rfft(data - line))
+    spectra[:, 0] = 0
+    return np.asarray(spectra / spectra.max(axis=1, keepdims=True).clip(1e-300))
+
+
+def with_random_phases(spectra: Array, n_times: int, rng: np.random.Generator, ranks: Array, count: int) -> Array:
+    """(count, channel, time). It takes one number from `rng` for each value of `spectra`, draw after draw."""
     # Sines in single precision vectorise, and are ten times as fast.
-    angles = (2 * np.pi * rng.random((count, *spectrum.shape))).astype(np.float32)[:, ranks]
+    angles = (2 * np.pi * rng.random((count, *spectra.shape))).astype(np.float32)[:, ranks]
     turned = np.empty(angles.shape, np.complex64)
-    turned.real, turned.imag = spectrum * np.cos(angles), spectrum * np.sin(angles)
-    return np.asarray(fft.irfft(turned, data.shape[1]))
+    turned.real, turned.imag = spectra * np.cos(angles), spectra * np.sin(angles)
+    return np.asarray(fft.irfft(turned, n_times))
+
+
+def phase_randomised(data: Array, rng: np.random.Generator, ranks: Array, count: int) -> Array:
+    """(count, channel, time): real signals with the spectra of `data`, each on its own scale, and unrelated phases."""
+    return with_random_phases(amplitude_spectra(data), data.shape[1], rng, ranks, count)

@@ -10,13 +10,12 @@ from itertools import islice
 
 import numpy as np
 import xarray as xr
-from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters import focal
 from synchroscope.analysis.clusters.comparing.above_chance import has_next
-from synchroscope.analysis.clusters.one_window import plv_matrix, stacked
-from synchroscope.analysis.clusters.over_trials import products_of, shuffled_products
+from synchroscope.analysis.clusters.hilbert import band_level
+from synchroscope.analysis.clusters.one_window import mean_squares, plv_across, plv_matrix, stacked
+from synchroscope.analysis.clusters.over_trials import shuffled_products
 from synchroscope.analysis.clusters.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks, split
@@ -24,7 +23,6 @@ from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
-from synchroscope.analysis.phase.spectral import taper
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.stats.surrogates import generator
 
@@ -35,38 +33,16 @@ _MIXED_TRIALS = 8
 _SHUFFLES = 4
 
 
-def _mean_squares(matrix: Array) -> Array:
-    """(channel): the mean of PLV² over a channel's partners."""
-    squares = matrix.astype(float) ** 2
-    return np.asarray((squares.sum(axis=1) - squares.diagonal()) / (len(matrix) - 1))
-
-
 def _s(matrix: Array) -> Array:
     return s_of_eigenvalues(np.linalg.eigvalsh(matrix.astype(float)))
 
 
-def _band_level(data: Array, sampling: Sampling) -> Array:
-    """(channel): the band's mean level in dB. Unlike total power, it also shows a change in its weak parts."""
-    n_times, sfreq, length = sampling.n_times, sampling.sfreq, fft.next_fast_len(sampling.n_times, real=True)
-    low, high = focal.usual_band(sfreq, *sampling.band) if sampling.flatten else sampling.band
-    first = max(math.floor((low or 0) * length / sfreq), 1)
-    last = math.ceil((high or sfreq / 2) * length / sfreq)
-    padded = np.zeros((len(data), length), np.float32)
-    np.subtract(data, data.mean(axis=1, keepdims=True), out=padded[:, :n_times])
-    padded[:, :n_times] *= (taper(n_times) / n_times).astype(np.float32)
-    sizes = np.abs(fft.rfft(padded)[:, first : last + 1])
-    return np.asarray(20 / np.log(10) * np.log(np.maximum(sizes, 1e-36, out=sizes), out=sizes).mean(axis=1))
-
-
 def _of_pair(window: Array, following: Array, mixed: Array, sampling: Sampling, settings: ClusterSettings) -> Arrays:
     """From (channel, time) each. In `mixed`, the channels come from different times."""
-    n = len(window)
-    matrix = plv_matrix(np.vstack([window, following]), sampling, settings)
-    across = matrix[:n, n:]
+    across = plv_across(window, following, sampling, settings)
     return {
-        "plv2": np.array([_mean_squares(matrix[:n, :n]), _mean_squares(matrix[n:, n:])]),
-        "power": np.array([_band_level(data, sampling) for data in (window, following)]),
-        "plv2_chance": (_mean_squares(across) + _mean_squares(across.T)) / 2,
+        "power": np.array([band_level(data, sampling) for data in (window, following)]),
+        "plv2_chance": (mean_squares(across) + mean_squares(across.T)) / 2,
         # Eigenvalues depend on how the pairs fit together, so S needs the matrix of one set of signals.
         "s_chance": _s(plv_matrix(mixed, sampling, settings)),
     }
@@ -92,18 +68,18 @@ def _between_windows(
                 pairs.append({"row": np.array(row), **_of_pair(window, following, mixed, sampling, settings)})
         return stacked(pairs)
 
-    values: Arrays = {name: np.full((n_windows, n_channels), np.nan) for name in ("plv2", "plv2_chance", "power")}
+    values: Arrays = {name: np.full((n_windows, n_channels), np.nan) for name in ("plv2_chance", "power")}
     values["s_chance"] = np.full(n_windows, np.nan)
     measured = np.flatnonzero(has_next(result))[:: stride(n_windows, n_channels, length)]
     chunks = split(measured, 3 * n_channels * length, fewest=4)
     if pieces := list(filter(None, map_chunks(lambda: measure, chunks, _STAGE))):
         pairs = joined(pieces)
-        for name in ("plv2", "power"):
-            values[name][pairs["row"] + 1] = pairs[name][:, 1]
-            values[name][pairs["row"]] = pairs[name][:, 0]
+        values["power"][pairs["row"] + 1] = pairs["power"][:, 1]
+        values["power"][pairs["row"]] = pairs["power"][:, 0]
         for name in ("plv2_chance", "s_chance"):
             values[name][pairs["row"]] = pairs[name]
-    return values
+    # Coupling is compared with the chance of the same windows, so it is left out where that was not measured.
+    return values | {"plv2": np.where(np.isnan(values["power"]), np.nan, result["plv2"].values)}
 
 
 def _along_recording(result: xr.Dataset, signal: Continuous, sampling: Sampling, settings: ClusterSettings) -> Arrays:
@@ -142,7 +118,7 @@ def _with_values(result: xr.Dataset, values: Arrays) -> xr.Dataset:
 def from_next_window(
     result: xr.Dataset, signals: Continuous | Trials, sampling: Sampling, settings: ClusterSettings
 ) -> xr.Dataset:
-    """Add ``plv2``, ``plv2_chance`` and ``power`` on (window, channel), and ``s_chance`` on (window).
+    """Add ``plv2_chance`` and ``power`` on (window, channel), and ``s_chance`` on (window).
 
     A window's chance comes from it and the next one, and is NaN if there is none.
     """
@@ -161,8 +137,7 @@ def by_shuffling(result: xr.Dataset, pieces: list[Array], trials: Trials, settin
         products = shuffled_products(pieces[row], generator(settings.seed, 12, row), trials.name_ranks)
         shuffled = list(map(locking, islice(products, _SHUFFLES)))
         return {
-            "plv2": _mean_squares(locking(products_of(pieces[row]))),
-            "plv2_chance": np.mean([_mean_squares(matrix) for matrix in shuffled], axis=0),
+            "plv2_chance": np.mean([mean_squares(matrix) for matrix in shuffled], axis=0),
             "s_chance": np.mean([_s(matrix) for matrix in shuffled], axis=0),
         }
 

@@ -6,10 +6,8 @@ from scipy import linalg, signal
 
 import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
-from synchroscope.analysis.clusters import chance
+from synchroscope.analysis.clusters import unrelated
 from synchroscope.analysis.clusters.agreement import group_by_agreement, usual_least_duration
-from synchroscope.analysis.clusters.sampling import Sampling
-from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.wiring import bipolar_weights
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.components.figures.clusters import bit_strings, groups
@@ -68,7 +66,7 @@ def test_every_method_gives_the_same_variables():
 def test_what_all_share_is_reported_and_is_no_cluster():
     data = noise(16, 16_000)
     data[:, 8000:] += noise(8000, seed=1)
-    result = focal(raw_of(data), window=4)
+    result = focal(raw_of(data), window=4, n_surrogates=199)
     # Gaussian signals with a correlation of ½ have a PLV of π/8·₂F₁(½, ½; 2; ¼).
     assert float(result["shared"].sel(window=slice(43, None)).mean()) == pytest.approx(0.406, abs=0.02)
     assert float(result["shared"].sel(window=slice(37)).max()) < 0.06
@@ -155,7 +153,7 @@ def test_false_clusters_make_no_group(n_windows, n_channels):
 def test_surrogate_stretches_stay_within_unbroken_spans(lengths, count):
     spans = [(4000 * number, 4000 * number + length) for number, length in enumerate(lengths)]
     starts = np.concatenate([np.arange(first, last - 99, 80) for first, last in spans])
-    plan = chance.stretches(starts, Sampling.of(100, SFREQ, ClusterSettings()), spans, 8, count)
+    plan = unrelated.stretches(starts, 100, spans, 8, count)
     assert sum(stretch.n_surrogates for stretch in plan) == count
     assert all(any(first <= start <= stop - 100 <= last - 100 for first, last in spans) for start, stop, _ in plan)
 

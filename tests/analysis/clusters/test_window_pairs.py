@@ -8,7 +8,7 @@ from scipy import signal
 
 import synchroscope as sy
 from builders import epochs_of, noise, raw_of
-from synchroscope.analysis.clusters import chance, focal, hilbert, over_trials
+from synchroscope.analysis.clusters import focal, hilbert, over_trials, unrelated
 from synchroscope.analysis.clusters.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import window_matrix
@@ -105,7 +105,9 @@ def test_the_kept_samples_fit_their_buffers(n_times, sfreq, options):
 def test_thinned_surrogates_keep_a_rhythm_and_lose_its_locking():
     sampling, times = Sampling.of(20_972, 1024, ClusterSettings(method="focal")), np.arange(43_200) / 1024
     data = 0.2 * noise(8, len(times)) + noise(len(times), seed=1) + np.sin(2 * np.pi * 23 * times)
-    windows = np.array(list(chance.unrelated_windows(data, sampling, 6, np.random.default_rng(0), np.arange(8))))
+    windows = np.array(
+        [*map(np.copy, unrelated.unrelated_windows(data, sampling, 6, np.random.default_rng(0), np.arange(8)))]
+    )
     freqs, power = signal.welch(windows, sampling.of_surrogates().sfreq, nperseg=256)
     assert (windows.shape, freqs[power.mean(axis=(0, 1)).argmax()]) == ((6, 8, 5243), 23)
     assert abs(np.corrcoef(np.hstack(list(windows)))[np.triu_indices(8, 1)].mean()) < 0.1
