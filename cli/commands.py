@@ -255,6 +255,7 @@ def report(arguments: argparse.Namespace) -> None:
     # Only a report needs the figures, and they take a while to import.
     from synchroscope.components.report.document import Section, render
     from synchroscope.components.report.exhibits import exhibits_of
+    from synchroscope.components.report.free_text import texts_in
 
     _check_target(arguments.out, ".html")
     paths = expanded(arguments.results)
@@ -268,6 +269,8 @@ def report(arguments: argparse.Namespace) -> None:
         Section(f"Result {n}: {result.attrs['analysis']}", exhibits=exhibits_of(result))
         for n, result in enumerate(results, 1)
     ]
+    for kind, texts in texts_in([result.attrs for result in results]).items():
+        _say(f"Free text in the report. {kind}: {' | '.join(texts)}")
     with replacing(arguments.out) as draft:
         draft.write_text(render(sections, results), encoding="utf-8")
     print(printable(f"Wrote {arguments.out}"))

@@ -13,12 +13,17 @@ from synchroscope.analysis.recording.preparation.filters import compile_filters
 def _trials() -> mne.EpochsArray:
     noise = np.random.default_rng(0).normal(size=(24, 4, 128))
     noise[:, 1] = noise[:, 0] + 0.1 * noise[:, 1]
+    noise[:, 2] += 3 * np.roll(noise[:, 0], 1, axis=-1)  # A delay, or the kernels that estimate one would not run.
     return mne.EpochsArray(noise, mne.create_info(["G1", "G2", "G3", "G4"], 64, "ecog"))
 
 
 def _continuous() -> mne.io.RawArray:
     trials = _trials()
     return mne.io.RawArray(np.hstack(list(trials.get_data())), trials.info)
+
+
+def _map() -> None:
+    sy.synchrony(_continuous(), freqs=[10], measures="hts")
 
 
 def _clusters() -> None:
@@ -31,7 +36,8 @@ def _topography() -> None:
 
 
 def _delays() -> None:
-    sy.delays(_trials(), fmin=8, fmax=14)
+    for detector in ("plv", "mpd"):
+        sy.delays(_trials(), fmin=8, fmax=14, detector=detector)
 
 
 def _other_measures() -> None:
@@ -53,6 +59,7 @@ def _modes_and_lessons() -> None:
 REHEARSALS = (
     compile_decoding,
     compile_filters,
+    _map,
     _clusters,
     _topography,
     _delays,
