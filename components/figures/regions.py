@@ -123,11 +123,11 @@ def caption(result: xr.Dataset) -> str:
         finding = f"Strongest at {band}: {_title(between[0])} ({_pairs(between[0])})."
     doubts = ["Neighbours on one electrode inflate a cell, though pairs that touch are left out."]
     if len(between) > _NEARLY_ALL * max(sum(cell["row"] != cell["column"] for cell in cells), _FEWEST_TO_GENERALISE):
-        doubts.insert(0, "Nearly all cells beat chance, as a shared reference makes them.")
+        doubts.insert(0, "Nearly all cells beat chance, which a shared reference can cause.")
     if result.attrs["are_trials"]:
         doubts.append("So does a response to the event.")
     counts = "Numbers count pairs" if result.sizes["region"] <= _MOST_WRITTEN else "Point at a cell for its pairs"
-    return " ".join([finding, *doubts, f"{counts}; grey is chance, and a dot a delay."])
+    return " ".join([finding, *doubts, f"{counts}; grey is chance; a dot marks a delay."])
 
 
 def with_regions(table: tables.Table, regions: Regions, **titles: str) -> tables.Table:

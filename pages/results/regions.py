@@ -42,7 +42,7 @@ def _load(context: Context) -> xr.Dataset:
 def _draw(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     caption = figures.caption(result)
     if n_left_out := len(context.prepared.channels) - int(result["n_channels"].sum()):
-        caption += f" Left out: {counted(n_left_out, 'channel')} in no one grey region."
+        caption += f" Left out: {counted(n_left_out, 'channel')} without a single grey region."
     return figures.matrix_figure(result, context.theme), caption
 
 

@@ -78,8 +78,8 @@ def apply_regions(recording: Recording, tables: Sequence[Table]) -> None:
             regions[contact] = Region(region.name or earlier.name, region.side or earlier.side)
     # "LA1-G2" lies where LA1 does if G2 is the common reference, and its bipolar pairs are named after LA1.
     for channel, contact in active_names(recording.inst.ch_names).items():
-        if region := regions.get(channel) or regions.get(contact):
-            regions[channel] = regions[contact] = region
+        if stated := regions.get(channel) or regions.get(contact):
+            regions[channel] = regions[contact] = stated
     if regions:
         extend_history(recording.inst, {"regions": _with_sides(recording, regions)})
 
