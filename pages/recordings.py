@@ -51,7 +51,7 @@ def _load_entries(context: Context) -> list[Entry]:
 
 
 def _draw_entries(context: Context, entries: list[Entry]) -> Drawn[Table]:
-    sizes = [context.services.disk_use(entry) for entry in entries]
+    sizes = context.services.disk_uses(entries)
     rows = [
         {
             "id": entry.id,
