@@ -10,8 +10,8 @@ from dash import html
 from synchroscope.analysis.provenance import Record
 
 Texts = dict[str, list[str]]  # by their kind
-MARKS, FILES, LABELS = "Marks and conditions", "Names of files", "Labels in the study"
-_EVENT_CODE = re.compile(r"(\w+/)?[A-Za-z]? *\d{1,3}|BAD_(gap|flat)|(first|second) half")
+MARKS, FILES, LABELS = "Marks and conditions", "Files and seizures", "Labels in the study"
+_EVENT_CODE = re.compile(r"(\w+/)?[A-Za-z]? *\d{1,3}|BAD_(gap|flat)|(first|second) half|segments")
 _HOLDS_TEXTS = ("preparation", "inputs", "parts", "conditions")
 
 

@@ -23,7 +23,8 @@ from synchroscope.workspace.storage.anatomies import DAMAGED, Anatomy
 _PART_WORDS = {"left": "left surface", "right": "right surface", "labels": "label volume"}
 _CHOICE_WORDS = {"scanner": "Scanner RAS", "surface": "FreeSurfer's tkrRAS", "unstated": "As in these files"}
 _INVITATION = (
-    "See the contacts on the patient's brain, and name their regions. Use the MRI on which the contacts were located. "
+    "To see the contacts on the patient's brain and name their regions, add lh.pial, rh.pial and aparc+aseg.mgz, or "
+    "the whole FreeSurfer folder. They must come from the MRI on which the contacts were located. "
     "Only shapes and region numbers are kept, and they are deleted with the recording."
 )
 
@@ -71,7 +72,7 @@ def _draw(context: Context, fit: xr.Dataset | None) -> Drawn[Children]:
     heading = dmc.Text(f"{'In use' if fits else 'Not in use'}{': ' * bool(added)}{added}", size="xs", fw=600)
     children = [
         dmc.Group([heading, _button("Delete", "delete")], justify="space-between", wrap="nowrap"),
-        dmc.Text(message, size="xs", id="own-anatomy-message", className="" if fits else "error"),
+        dmc.Text(message, size="xs", id="own-anatomy-message", className="" if fits else "error", ta="left", fz="xs"),
         dmc.Group([] if fit is None else _frame_choices(fit), gap=6),
     ]
     return dmc.Stack(children, gap=4, px="xs"), None
@@ -86,7 +87,7 @@ STATUS = View("own-anatomy", "html", load=_fit, draw=_draw, version=_version)
 
 def card(selection: Selection) -> html.Section:
     section = cards.card("The patient's own brain", [STATUS])
-    zone = drop_zone("", "Drop lh.pial, rh.pial and aparc+aseg.mgz here, or the FreeSurfer folder.")
+    zone = drop_zone("", "Drop here, or")
     section.children.insert(-1, html.Div(zone, style={"margin": "0 8px"}, **cards.data(anatomy=selection.recording)))
     return section
 

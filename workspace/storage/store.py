@@ -87,7 +87,7 @@ class Store:
         entries = self.entries()
         if len(entries) < len(list((self.root / "recordings").glob("*/recording.json"))):
             return  # A damaged one may own them.
-        owned = {entry.upload for entry in (*entries, *self._being_deleted().values())}
+        owned = {entry.upload for entry in entries} | {deletion.upload for deletion in self._being_deleted().values()}
         for folder in list((self.root / "files").iterdir()):
             if _ID.fullmatch(folder.name) and folder.name not in owned:
                 with suppress(InputError):  # They hold no recording, and are gone.

@@ -89,8 +89,8 @@ def _frame_sentence(frame: Frame, is_stated: bool, n_frames: int) -> str:
     if n_frames > 1:
         return f"The contacts are taken to be in {FRAME_WORDS[frame]}, which fit."
     return (
-        f"The contacts are taken to be in {FRAME_WORDS[frame]}. Check the picture: a shift would go unnoticed, "
-        "since these files do not hold FreeSurfer's offset (c_ras), as aparc+aseg.mgz does."
+        f"The contacts are taken to be in {FRAME_WORDS[frame]}. These files do not give the offset between "
+        "scanner and surface coordinates, so check the picture for a shift."
     )
 
 

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,14 +39,15 @@ def is_surface(path: Path) -> bool:
 
 
 def _read_freesurfer(path: Path) -> Surface:
-    from nibabel.freesurfer import read_geometry
+    from nibabel.freesurfer.io import read_geometry
 
     content = files.unpacked_bytes(path)
     counts_at = content.index(b"\n", content.index(b"\n") + 1) + 1
     n_vertices, n_triangles = struct.unpack_from(">2I", content, counts_at)
     if (footer_at := counts_at + 8 + 12 * (n_vertices + n_triangles)) > len(content):
         raise EOFError
-    mesh, footer = Mesh(*read_geometry(path)), content[footer_at : footer_at + 4096]
+    mesh = Mesh(*read_geometry(path))  # type: ignore[no-untyped-call]
+    footer = content[footer_at : footer_at + 4096]
     # nibabel drops the footer of a surface in scanner coordinates, which would then pass for the other kind.
     lines = dict(re.findall(rb"(valid|[xyzc]ras) *= *([^\n#]*)", footer))
     to_scanner = None
@@ -79,10 +81,10 @@ def _gifti_to_scanner(fields: Mapping[str, str]) -> Array | None:
 
 
 def _read_gifti(path: Path) -> tuple[Surface, Mapping[str, str]] | None:
-    from nibabel.gifti import GiftiImage
+    from nibabel.gifti.gifti import GiftiImage
 
     _check_gifti(content := files.unpacked_bytes(path), path)
-    image = GiftiImage.from_bytes(content)
+    image: Any = GiftiImage.from_bytes(content)
     points, triangles = (image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle"))
     if not points or not triangles:
         return None

@@ -117,9 +117,11 @@ class Identity:
             # The few letters beside a number are a hospital's or a study's.
             names.append(re.sub(r"\w+=|(?<![^\W\d_])[^\W\d_]{1,3}-?(?=\d)", " ", text))
         for name in (*names, " ".join(names)):
-            keys = dict.fromkeys(_name_keys(name), "name") | keys
+            for key in _name_keys(name):
+                keys.setdefault(key, "name")
         for number in numbers:
-            keys = dict.fromkeys(_code_keys(number), "id") | keys
+            for key in _code_keys(number):
+                keys.setdefault(key, "id")
         return cls({digest(key): kind for key, kind in keys.items()})
 
     def __or__(self, other: "Identity") -> "Identity":

@@ -48,7 +48,8 @@ def _start(path: Path) -> datetime | None:
 
 
 def _identity(path: Path) -> Identity:
-    surname, name, month, day, year = struct.unpack_from("22s20s3B", np.fromfile(path, np.uint8, _DATE), _PATIENT)
+    header = np.fromfile(path, np.uint8, _DATE).tobytes()
+    surname, name, month, day, year = struct.unpack_from("22s20s3B", header, _PATIENT)
     return Identity.of(name, surname, born=moment(f"{1900 + year} {month} {day}", "%Y %m %d"))
 
 
