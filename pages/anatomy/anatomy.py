@@ -101,7 +101,7 @@ def _table(context: Context, shown: Shown) -> tables.Table:
             "id": name,
             "electrode": placement.electrodes[name],
             "region": region_words(context.layout.regions, name),
-            **dict(zip("xyz", point.tolist(), strict=True)),
+            **dict(zip("xyz", point.round(2).tolist(), strict=True)),
             "shown": shown.painting.details.get(name, "not analysed").replace("<br>", "; "),
         }
         for name, point in placement.channels.items()

@@ -44,7 +44,7 @@ def _local(context: Context, result: xr.Dataset) -> Drawn[Figure]:
         replace(paintings.of_side(result, measure, side, label), title=side_title(side.upper(), name, width))
         for side, name in zip("ab", names, strict=True)
     ]
-    difference = replace(paintings.of_difference(result, measure, label), unit="Difference", letters={})
+    difference = replace(paintings.of_difference(result, measure, label), unit="Difference")
     return _figure(context, [*sides, difference], 480), topography.box_words(context, result)
 
 

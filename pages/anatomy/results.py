@@ -67,7 +67,7 @@ def _difference(context: Context) -> Painted:
     result, measure = topography.load_test(context), context.selection.local
     painting = paintings.of_difference(result, measure, f"Local {measure.upper()}")
     where = where_higher(result[f"{measure}_difference"], topography.corrected_p(result, measure), 4)
-    finding = f"It is {where} (★)." if where else "No contact differs significantly."
+    finding = f"Diamonds differ significantly: it is {where}." if where else "No contact differs significantly."
     sides = ", ".join(f"{letter} is {name}" for letter, name in zip("AB", context.prepared.conditions, strict=False))
     return painting, f"Locking with the nearest neighbours; {sides}. {topography.box_words(context, result)}{finding}"
 

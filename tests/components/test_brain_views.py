@@ -133,6 +133,15 @@ def test_values_zones_selection_and_arrows_land_on_their_contacts():
     assert np.linalg.norm(heads - spots[np.equal(names, "LT4")], axis=1) == pytest.approx([0, 0, 0], abs=5)
 
 
+def test_every_significant_contact_is_a_diamond_however_small():
+    variables = {"hts_difference": ("channel", [0.001, 0.5, 0.4]), "p_corrected": ("channel", [0.01, 0.2, 0.03])}
+    result = xr.Dataset(variables, {"channel": ["LF1", "LF2", "LF3"]}, {"analysis": "topography"})
+    painting = paintings.of_difference(result, "hts", "Local HTS")
+    for figure in (flat_figure(scene(), painting, ROOM), turning_figure(scene(), painting, "")):
+        symbols = zip(contacts_of(figure)["customdata"], contacts_of(figure)["marker"]["symbol"], strict=True)
+        assert {name for (_, name), symbol in symbols if symbol == "diamond"} == {"LF1", "LF3"}
+
+
 @pytest.mark.parametrize("space", ["fsaverage", None])
 def test_the_report_of_a_saved_result_has_flat_views_and_the_credit(space):
     exhibit = exhibits_of(sy.clusters(recording(space), window=5))[-1]

@@ -54,8 +54,8 @@ def brain_pictures(result: xr.Dataset, layout: Layout, theme: Theme) -> list[tup
     placement = Placement.of(layout, positions, layout).in_space(_space_of(result), template_brain)
     title, paint = _PAINTED[result.attrs["analysis"]]
     painting = paint(result, layout, theme)
-    star = "A star marks a significant difference. " * ("★" in painting.letters.values())
+    marks = "Diamonds differ significantly. " * bool(painting.significant)
     pale = "The colours are pale, since their order may be chance. " * (painting.opacity < 1)
-    caption = star + pale + ground_sentence(placement) + f" {CREDIT} {LICENCE}" * (placement.ground == "template")
+    caption = marks + pale + ground_sentence(placement) + f" {CREDIT} {LICENCE}" * (placement.ground == "template")
     where = "on the brain" if placement.brain else "in space"
     return [(f"{title}, {where}", caption, printed_figure(Scene(placement, layout, theme), painting))]

@@ -152,6 +152,7 @@ class _Sheet:
         theme = self.scene.theme
         marker = {
             "size": sizes.round(1).tolist(),
+            "symbol": [painting.symbol(name) for _, painting, name in shown],
             "color": [
                 painting.colours.get(name, UNPAINTED if name in painting.details else theme.paper)
                 for _, painting, name in shown
@@ -181,10 +182,12 @@ class _Sheet:
         """In a free place near the spot, as far as may be in the direction `away`. None if there is none."""
         half = self.pixel * np.array([0.31 * size * len(text), 0.5 * size])
         taken = np.array(self.taken).reshape(-1, 4)
+        low, high = np.transpose(bounds([panel for panel, _ in self.drawings]))
         for gap in gaps:
             for step in _AROUND[np.argsort(-_AROUND @ away / np.linalg.norm(_AROUND, axis=1), kind="stable")]:
                 place = spot + step * (half + self.pixel * (gap * self.largest + 1) / np.linalg.norm(step))
-                if (np.abs(taken[:, :2] - place) >= taken[:, 2:] + half).any(axis=1).all():
+                is_inside = (low <= place - half).all() and (place + half <= high).all()
+                if is_inside and (np.abs(taken[:, :2] - place) >= taken[:, 2:] + half).any(axis=1).all():
                     self.taken.append(np.concatenate([place, half]))
                     self.texts.append((place, plots.plain(text), size, colour))
                     return np.asarray(place)

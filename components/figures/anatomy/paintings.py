@@ -41,11 +41,15 @@ class Painting:
     weights: dict[str, float] = field(default_factory=dict)  # from 0 to 1, for the size
     details: dict[str, str] = field(default_factory=dict)  # on hover
     letters: dict[str, str] = field(default_factory=dict)
+    significant: frozenset[str] = frozenset()  # drawn as diamonds
     legend: dict[str, str] = field(default_factory=dict)  # colours by their meaning
     scale: dict[str, Any] | None = None  # a heatmap's colorscale, zmin and zmax
     unit: str = ""  # of the scale
     opacity: float = 1.0
     links: list[Link] = field(default_factory=list)
+
+    def symbol(self, name: str) -> str:
+        return "diamond" if name in self.significant else "circle"
 
     def sized_by(self, other: "Painting") -> "Painting":
         details = {
@@ -137,13 +141,13 @@ def of_side(result: xr.Dataset, measure: str, side: str, label: str) -> Painting
 
 
 def of_difference(result: xr.Dataset, measure: str, label: str) -> Painting:
-    """Where the result holds a test, a star marks the significant contacts."""
+    """Where the result holds a test, the significant contacts are marked."""
     direction = direction_of(result)
     difference = direction.of(result[f"{measure}_difference"])
     painting = of_values(difference, f"{label}, {direction.label}", diverging_colours(difference))
     p_name = "p_corrected" if measure == "hts" else f"{measure}_p_corrected"
     significant = result["channel"].values[result[p_name].values <= SIGNIFICANT].tolist() if p_name in result else []
-    return replace(painting, title=f"<b>{direction.label}</b>", letters=dict.fromkeys(significant, "★"))
+    return replace(painting, title=f"<b>{direction.label}</b>", significant=frozenset(significant))
 
 
 def of_p_values(p_values: xr.DataArray) -> Painting:

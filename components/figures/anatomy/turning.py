@@ -93,6 +93,7 @@ def _contacts(scene: Scene, painting: Painting, zoom: float) -> list[Trace]:
             marker={
                 "size": [zoom * size for size in sizes.values()],
                 "color": colours,
+                "symbol": list(map(painting.symbol, places)),
                 "opacity": painting.opacity,
                 "line": {"width": 0},
             },
