@@ -70,15 +70,13 @@ def chance_over_trials(plan: MapPlan, index: int, unrelated: Band, baseline: Arr
 def chance_over_time(plan: MapPlan, index: int, unrelated: Band) -> Chance:
     """From windows of unrelated signals, (window, channel, sample)."""
     ensemble, measures = Ensemble(unrelated[index]), set(plan.settings.measures)
+    if measures <= FROM_CONTRIBUTIONS:
+        locking = multivariate.hts_contribution(ensemble)
+        squares = ChanceSquares(hts=float((locking**2).mean()), plv=np.nan)
+        return Chance(_levels(of_contributions(plan, locking, squares)), squares)
     # Each square is found only if a measure is corrected by it.
     squares = ChanceSquares(
         hts=float((multivariate.hts(ensemble) ** 2).mean()) if "hts2_unbiased" in measures else np.nan,
         plv=float((pairwise.plv(ensemble) ** 2).mean()) if measures & _FROM_CHANCE_PLV else np.nan,
     )
     return Chance(_levels(measure(plan, index, unrelated, squares=squares)), squares)
-
-
-def chance_of_contributions(plan: MapPlan, unrelated: Array) -> Chance:
-    """As `chance_over_time`, from what `of_contributions` takes."""
-    squares = ChanceSquares(hts=float((unrelated**2).mean()), plv=np.nan)
-    return Chance(_levels(of_contributions(plan, unrelated, squares)), squares)

@@ -209,12 +209,15 @@ def _announce(signal: Continuous, plan: WindowPlan, block_lengths: Sequence[int]
     n_chance_samples = n_chance_windows(plan) * windows.samples * 3 // 2
     n_samples = sum(block_lengths) + n_chance_samples
     seconds, _ = plan.bank.cost((1, n_channels, n_samples), windows.decim)
-    seconds += signal.reading_seconds(sum(block_lengths)) + 1e-8 * n_channels * n_chance_samples
+    seconds += (
+        signal.reading_seconds(sum(block_lengths))
+        + (2e-8 + 3e-9 * len(plan.freqs) / windows.decim) * n_channels * n_chance_samples
+    )
     seconds += _ROW_SECONDS * len(plan.freqs) * len(block_lengths) * (1 + plan.settings.n_surrogates)
     _, block_bytes = plan.bank.cost((1, n_channels, longest), windows.decim)
     memory = max(
         (block_bytes + 8 * n_channels * longest) * min(n_cores(), len(block_lengths)),
-        12 * n_channels * n_chance_samples,
+        10 * n_channels * n_chance_samples,
     )
     # Channels are filtered 16 at a time.
     n_filtered = 16 * math.ceil(n_channels / 16) * n_samples / windows.decim * len(plan.freqs)

@@ -1,28 +1,21 @@
 """The chance level of a map over time, from unrelated signals with the spectra of a stretch of the real ones."""
 
 import math
+from typing import cast
 
 import numpy as np
-from scipy import fft
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map, thread_pool
-from synchroscope.analysis.maps.measuring import (
-    CHANCE_STAGE,
-    FROM_CONTRIBUTIONS,
-    Chance,
-    chance_of_contributions,
-    chance_over_time,
-)
+from synchroscope.analysis.maps.measuring import CHANCE_STAGE, Chance, chance_over_time
 from synchroscope.analysis.maps.planning import WindowPlan
-from synchroscope.analysis.measures.hts_over_time import SlidingContributions
-from synchroscope.analysis.phase.convolution import Convolution
+from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.recording.signals import Continuous
-from synchroscope.analysis.stats.surrogates import generator, phase_randomised
+from synchroscope.analysis.stats.surrogates import amplitude_spectra, generator, with_random_phases
 
 _PROBE_VALUES = 2**20  # channels × samples
 _CHANCE_WINDOWS = 1024  # shared among the channels
-_LONG_WINDOW = 4096  # samples
+_VALUES_AT_ONCE = 2**20  # of unrelated signals that a core makes, unless one draw has more
 
 
 def probe_of(signal: Continuous, plan: WindowPlan) -> Array:
@@ -39,44 +32,29 @@ def n_chance_windows(plan: WindowPlan) -> int:
 
 def find_chance(plan: WindowPlan, probe: Array) -> list[Chance]:
     """By row, from a probe (channel, time)."""
-    windows = plan.windows
-    if plan.bank.is_linear and windows.samples > _LONG_WINDOW:
-        return _from_looped_draws(plan, probe)
-    starts = windows.starts(probe.shape[1])[:: max(windows.length // windows.step, 1)]
+    windows, n_times = plan.windows, probe.shape[1]
+    starts = windows.starts(n_times)[:: max(windows.length // windows.step, 1)]
     starts = starts[1:-1] if len(starts) > 2 else starts  # The outer windows feel the edges.
-    n_draws = math.ceil(n_chance_windows(plan) / len(starts))
-    unrelated = phase_randomised(probe, generator(plan.settings.seed, 0), plan.ranks, n_draws)
-    rows = plan.bank.filter(unrelated, windows.decim)
+    needed = slice(0, None)
+    if plan.bank.is_linear:
+        needed = slice(max(starts[0] - plan.padding, 0), starts[-1] + windows.samples + plan.padding)
+    spectra, n_draws = amplitude_spectra(probe), math.ceil(n_chance_windows(plan) / len(starts))
 
-    def of_row(index: int) -> Chance:
-        return chance_over_time(plan, index, {row: windows.gather(rows(row).T, starts) for row in plan.band(index)})
+    def filtered(draws: Array) -> Rows:
+        rng = generator(plan.settings.seed, 0)
+        # The draws share one stream, so skipping the earlier ones' numbers lets each core make its own.
+        cast(np.random.PCG64, rng.bit_generator).advance(int(draws[0]) * spectra.size)
+        unrelated = with_random_phases(spectra, n_times, rng, plan.ranks, len(draws))
+        return plan.bank.filter(unrelated[..., needed], windows.decim)
 
-    return parallel_map(of_row, range(len(plan.freqs)), CHANCE_STAGE)
-
-
-def _from_looped_draws(plan: WindowPlan, probe: Array) -> list[Chance]:
-    """A surrogate is periodic. So it has no edges, and all of it serves, which long windows need to be quick."""
-    windows, filters = plan.windows, plan.bank.filters()._replace(padding=0)
-    probe = probe[:, : fft.prev_fast_len(probe.shape[1], real=True)]
-    n_windows, padding = max(round(probe.shape[1] / windows.samples), 1), plan.padding
-    starts = padding + windows.length * windows.decim * np.arange(n_windows)
-
-    def draw(number: int) -> Convolution:
-        unrelated = phase_randomised(probe, generator(plan.settings.seed, 0, number), plan.ranks, 1)
-        after = max(starts[-1] + windows.samples - probe.shape[1], 0)
-        return Convolution(np.pad(unrelated, ((0, 0), (0, 0), (padding, after)), "wrap"), filters, windows.decim, 0)
-
+    batches = np.array_split(np.arange(n_draws), min(math.ceil(n_draws * probe.size / _VALUES_AT_ONCE), n_draws))
     with thread_pool() as spread:
-        draws = list(spread(draw, range(math.ceil(n_chance_windows(plan) / n_windows))))
-    contributions = SlidingContributions(starts // windows.decim, windows.length, len(probe))
+        by_batch = list(spread(filtered, batches))
 
     def in_windows(row: int) -> Array:
-        return np.concatenate([windows.gather(rows(row).T, starts) for rows in draws])
+        return np.concatenate([windows.gather(rows(row).T, starts - needed.start) for rows in by_batch])
 
     def of_row(index: int) -> Chance:
-        if FROM_CONTRIBUTIONS.issuperset(plan.settings.measures):
-            locking = np.concatenate([contributions(rows.in_bundles(index)) for rows in draws])
-            return chance_of_contributions(plan, locking)
         return chance_over_time(plan, index, {row: in_windows(row) for row in plan.band(index)})
 
     return parallel_map(of_row, range(len(plan.freqs)), CHANCE_STAGE)

@@ -87,7 +87,7 @@ def _mean_products(parts: Array, of_phasors: bool, tile: Array, out: Array) -> N
             size = min(2 * _TILE, length - start)
             for first in range(0, n_channels, LANES):
                 at, shape = (point * n_channels + first) * length + start, (min(LANES, n_channels - first), size)
-                transpose(source, at, length, shape, target, first * 2 * _TILE, LANES)
+                transpose(source, at, length, shape, target, first * 2 * _TILE, np.int64(LANES))
                 for to in range(first * 2 * _TILE, first * 2 * _TILE + size * LANES * of_phasors, 2 * LANES):
                     real, imag = load(target, to), load(target, to + LANES)
                     scale = splat(np.float32(1)) / root(real * real + imag * imag + splat(_TINY))

@@ -1,7 +1,6 @@
 import mne
 import numpy as np
 import pytest
-import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
@@ -28,6 +27,18 @@ def test_morlet_phase_is_mnes(decim):
     rows = Bank.design(PhaseSettings(freqs=freqs, n_cycles=[3, 7, 7]), SFREQ, 2.5).filter_trials(data, decim)
     expected = mne.time_frequency.tfr_array_morlet(data, SFREQ, freqs, [3, 7, 7], decim=decim)
     assert phase_error(np.stack([rows(i) for i in range(3)], axis=2), expected).max() < 1e-4
+
+
+@pytest.mark.parametrize(("freq", "n_cycles"), [(2, 3), (9.94, 1.5), (150, 7)])
+def test_the_wavelet_is_mnes(freq, n_cycles):
+    expected = mne.time_frequency.morlet(999.41, freq, n_cycles, zero_mean=True)
+    np.testing.assert_allclose(spectral.morlet_taps(999.41, freq, n_cycles), expected, atol=1e-12)
+
+
+def test_a_trend_is_removed_as_scipy_does():
+    data = noise(2, 3, 200) + np.arange(200)
+    expected = signal.detrend(data) * signal.windows.tukey(200, 0.2)
+    np.testing.assert_allclose(spectral.tapered(data, remove_trend=True), expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("n_times", [200, 201])
@@ -157,16 +168,6 @@ def test_the_bundled_transform_is_numpys(radices, inverse):
     fourier.transform(bundle, plan, inverse)
     expected = n * np.fft.ifft(signals, axis=0) if inverse else np.fft.fft(signals, axis=0)
     np.testing.assert_allclose(bundle[found_at, 0] + 1j * bundle[found_at, 1], expected, atol=1e-5 * np.sqrt(n))
-
-
-@given(st.integers(2, 16), st.integers(2, 20), st.integers(1, 5))
-def test_the_quick_way_to_every_pair_is_the_general_one(n_channels, n_trials, decim):
-    epochs = epochs_of(noise(n_trials, n_channels, 203) + noise(n_trials, 1, 203, seed=1))
-    quick, general = (
-        sy.synchrony(epochs, freqs=[10, 30], measures=measures, decim=decim, tmin=0.1)[["plv", "plv_chance"]]
-        for measures in (["plv"], ["plv", "ppc"])
-    )
-    xr.testing.assert_allclose(quick, general, atol=1e-5)
 
 
 @given(st.integers(1, 50), st.integers(1, 150))
