@@ -3,23 +3,26 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from typing import Self
+from functools import partial, reduce
+from typing import NamedTuple, Self
 
 import mne
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import fftconvolve
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.fourier import LANES
 from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.timeline import Span
+from synchroscope.analysis.recording.preparation.lane_filter import LaneFilter
+from synchroscope.analysis.recording.timeline import Span, runs
 
 _ALIAS_GUARD = 0.4  # of the new rate; the filter then stops fully at half of it
 _GROUP_VALUES = 2**18  # transformed at a time, so that they stay in the processor's cache
-_LANES = 4  # rows that SciPy transforms at once
+_SCIPY_ROWS = 4  # rows that SciPy transforms at once
 _NOTCH_WIDTH, _NOTCH_FLANK = 2.0, 0.5  # Hz; mains drifts, and its amplitude varies
 # A quintic spline's coefficients are the samples filtered by the inverse of its values at whole steps.
 _SPLINE_REACH = 48
@@ -36,6 +39,13 @@ _SPLINE_PIECES = np.array(
         [0, 0, 0, 0, 0, 1],
     ]
 )  # (neighbour, power of the fraction), in 120ths
+
+
+class _Points(NamedTuple):
+    """Each new sample as a weighted sum of successive filtered ones."""
+
+    firsts: Array  # (point)
+    weights: Array  # (point, neighbour)
 
 
 def check_band(low: float | None, high: float | None, sfreq: float) -> None:
@@ -79,6 +89,42 @@ def _convolved(data: Array, taps: Array, response: Array) -> Array:
     filtered = fft.irfft(fft.rfft(np.where(is_missing, 0, data)) * response, length)
     filtered[maximum_filter1d(is_missing, len(taps), mode="constant", origin=len(taps) // 2)] = np.nan
     return np.asarray(filtered)
+
+
+def _middles(data: Array) -> Array:
+    """Of (row, time). Less this level, a row keeps its digits, and a flat one stays exactly flat."""
+    return np.asarray(np.nan_to_num(data[:, data.shape[1] // 2], posinf=0, neginf=0))
+
+
+def _filter_in_lanes(data: Array, spare: int, is_wanted: Array, taps: Array, points: _Points, out: Array) -> Array:
+    """Filter the wanted rows that lie 16 or more in a row, and return which are left. `spare` is cut off each end."""
+    is_left, levels = is_wanted.copy(), _middles(data)
+    if long_runs := [(first, last) for first, last in runs(is_wanted) if last - first >= LANES]:
+        lanes = LaneFilter(taps, data.shape[1] - 2 * spare, *points)
+        for first, last in long_runs:
+            for row in (*range(first, last - LANES, LANES), last - LANES):
+                lanes.apply(data, row, spare, levels[row : row + LANES], out)
+            is_left[first:last] = ~np.isfinite(out[first:last, 0])  # A missing value has spread along the row.
+    return is_left
+
+
+def _filter_rows(data: Array, rows: Array, taps: Array, points: _Points, out: Array) -> None:
+    """From those rows of `data` to those of `out`."""
+    length, n_fft = data.shape[1], fft.next_fast_len(data.shape[1], real=True)
+    response = fft.rfft(taps, n_fft).astype(np.result_type(data, np.complex64))
+    levels, gain, lag = _middles(data), float(taps.sum()), len(taps) - 1
+    size = _SCIPY_ROWS * max(_GROUP_VALUES // (_SCIPY_ROWS * n_fft), 1)
+    padded = np.zeros((min(size, len(rows)), n_fft), data.dtype)
+    for group in np.split(rows, range(size, len(rows), size)):
+        for row, target in zip(group, padded, strict=False):
+            np.subtract(data[row], levels[row], out=target[:length])
+        filtered = _convolved(padded[: len(group)], taps, response)
+        is_resampled = points.weights.shape[1] > 1
+        filtered = (
+            _interpolate(filtered, points.firsts + lag, points.weights) if is_resampled else filtered[:, lag:length]
+        )
+        for row, values in zip(group, filtered, strict=True):
+            np.add(values, levels[row] * gain, out=out[row])
 
 
 @dataclass(frozen=True)
@@ -127,36 +173,32 @@ class Filters:
         if any(missing := (low - first + reach, last + reach - high)):
             data = np.pad(data, [*[(0, 0)] * (data.ndim - 1), missing], "reflect", reflect_type="odd")
         old_rows, new_rows = data.reshape(-1, data.shape[-1]), out.reshape(-1, stop - start)
-        is_brain = np.resize(self.is_brain, len(old_rows))
-        for taps, rows in zip(self.taps, map(np.flatnonzero, (~is_brain, is_brain)), strict=True):
+        is_brain, points = np.resize(self.is_brain, len(old_rows)), self._points(at - first, data.dtype)
+        for taps, is_left in zip(self.taps, (~is_brain, is_brain), strict=True):
             spare = reach - len(taps) // 2
+            needed = old_rows[:, spare : data.shape[-1] - spare]
             if len(taps) == 1:
-                new_rows[rows] = old_rows[rows, spare : data.shape[-1] - spare]
-            elif len(rows):
-                self._filter_rows(old_rows[:, spare : data.shape[-1] - spare], rows, taps, at - first, new_rows)
+                new_rows[is_left] = needed[is_left]
+                continue
+            if data.dtype == np.float32:
+                is_left = _filter_in_lanes(np.ascontiguousarray(old_rows), spare, is_left, taps, points, new_rows)
+            if is_left.any():
+                _filter_rows(needed, np.flatnonzero(is_left), taps, points, new_rows)
         return out
 
-    def _filter_rows(self, data: Array, rows: Array, taps: Array, at: Array, out: Array) -> None:
-        """From those rows of `data` to those of `out`. The times `at` count from the first sample that `taps` fit."""
-        length, n_fft = data.shape[1], fft.next_fast_len(data.shape[1], real=True)
-        response = fft.rfft(taps, n_fft).astype(np.result_type(data, np.complex64))
-        if is_resampled := self.rate != self.sfreq:
-            firsts = np.floor(at).astype(np.int64) - 2 + len(taps) - 1
-            weights = (np.vander(at % 1, 6, increasing=True) @ _SPLINE_PIECES.T / 120).astype(data.dtype)
-        # Without its level, a row keeps its digits, and a flat one stays exactly flat.
-        levels = np.nan_to_num(data[:, length // 2, None], posinf=0, neginf=0)
-        gain = float(taps.sum())
-        size = _LANES * max(_GROUP_VALUES // (_LANES * n_fft), 1)
-        padded = np.zeros((min(size, len(rows)), n_fft), data.dtype)
-        for group in np.split(rows, range(size, len(rows), size)):
-            for row, target in zip(group, padded, strict=False):
-                np.subtract(data[row], levels[row], out=target[:length])
-            filtered = _convolved(padded[: len(group)], taps, response)
-            filtered = _interpolate(filtered, firsts, weights) if is_resampled else filtered[:, len(taps) - 1 : length]
-            for row, values in zip(group, filtered, strict=True):
-                np.add(values, levels[row] * gain, out=out[row])
+    def _points(self, at: Array, precision: DTypeLike) -> _Points:
+        """For new samples at these times, in old ones."""
+        if self.rate == self.sfreq:
+            return _Points(np.arange(len(at)), np.ones((len(at), 1), precision))
+        weights = np.vander(at % 1, 6, increasing=True) @ _SPLINE_PIECES.T / 120
+        return _Points(np.floor(at).astype(np.int64) - 2, weights.astype(precision))
 
 
 def compile_filters() -> None:
+    filters = Filters.design(100, np.arange(LANES + 1) > 0, None, None, None, 50)
     for precision in (np.float32, np.float64):
-        _interpolate(np.zeros((1, 6), precision), np.zeros(1, np.int64), np.zeros((1, 6), precision))
+        filters.apply(partial(_silence, precision), (0, 400), 0, 200)
+
+
+def _silence(precision: DTypeLike, start: int, stop: int) -> Array:
+    return np.zeros((LANES + 1, stop - start), precision)

@@ -7,6 +7,8 @@ import mne
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.ndimage import map_coordinates
 
 import synchroscope as sy
@@ -63,13 +65,27 @@ def test_it_is_mnes_filter_and_scipys_spline_despite_a_large_offset():
 def test_the_reduced_rate_neither_aliases_nor_shifts(sfreq):
     kept, removed = [3.0, 41.0, 137.0, 190.0], [251.0, 310.0, 470.0]
     tones = np.array(kept + removed)[:, None]
-    raw = raw_of(np.cos(2 * np.pi * tones * np.arange(round(40 * sfreq)) / sfreq), sfreq=sfreq)
+    waves = np.cos(2 * np.pi * tones * np.arange(round(40 * sfreq)) / sfreq)
+    raw = raw_of(np.resize(waves, (16, waves.shape[1])), sfreq=sfreq)
     signal = sy.prepare(raw, notch=50, resample=500)
-    data, times = signal.get_data()[:, 2500:-2500], signal.times[2500:-2500]
+    data, times = signal.get_data()[: len(tones), 2500:-2500], signal.times[2500:-2500]
     gains = 2 * (data * np.exp(-2j * np.pi * tones * times)).mean(axis=1)[: len(kept)]
     np.testing.assert_allclose(np.abs(gains), 1, atol=0.01)
     np.testing.assert_allclose(np.angle(gains), 0, atol=1e-5)
     assert np.abs(data[len(kept) :]).max() < 0.003
+
+
+@given(st.sampled_from([200, 77.7, 330]), st.integers(0, 36), st.integers(0, 1500), st.integers(1, 800))
+def test_sixteen_channels_at_once_are_filtered_as_scipy_does_it(rate, other_lead, start, length):
+    values = (noise(37, 6000) + 3 * noise(37, 1)).astype(np.float32)
+    values[5], values[30, 1000] = 0.7, np.nan
+    filters = Filters.design(SFREQ, np.arange(37) != other_lead, None, 2, 30, rate)
+    single, double = (
+        filters.apply(lambda a, b, data=data: data[:, a:b], (0, 6000), start, start + length)
+        for data in (values, values.astype(float))
+    )
+    assert (single.dtype, np.ptp(single[5])) == (np.float32, 0)
+    np.testing.assert_allclose(single, double, atol=TOLERANCE * np.ptp(values[0]))
 
 
 def test_threads_and_copies_share_each_block(filtered_spans):
