@@ -1,8 +1,11 @@
 """The server's one handle on everything that is kept and run."""
 
 import shutil
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -10,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.limits import READING_SECONDS, USUAL_CACHE_GB
+from synchroscope.analysis.limits import FILES, READING_SECONDS, USUAL_CACHE_GB
 from synchroscope.analysis.recording import sources
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.workspace.jobs.calls import WorkerCalls
@@ -75,11 +78,26 @@ class Services:
     def _result_files(self, entry: Entry) -> list[Path]:
         return [path for past in self.notes.results(entry.id) if (path := self.store.result_path(past.key)).exists()]
 
-    def disk_use(self, entry: Entry) -> tuple[int, int]:
-        """The bytes of its files, and of its results."""
-        results = [*self._result_files(entry), *self.store.unfinished(entry.id).glob("*/*")]
-        file_bytes = sum(map(_size, self.store.own_files(entry))) + Anatomy(self.store, entry.id).size
-        return file_bytes, sum(map(_size, results))
+    def disk_uses(self, entries: Sequence[Entry]) -> list[tuple[int, int]]:
+        """For each, the bytes of its files and of its results. A file that several need is divided among them."""
+        uploaded = [entry for entry in self.store.entries() if entry.upload]
+        per_upload = Counter(entry.upload for entry in uploaded)
+        parts: dict[str, list[Path]] = {}
+        for entry in uploaded:
+            with suppress(FileNotFoundError):  # It has just been deleted.
+                parts[entry.id] = (
+                    _uploaded_parts(self.store.main_file(entry), entry.added)
+                    if per_upload[entry.upload] > 1
+                    else [path for path in self.store.top_folder(entry).rglob("*") if path.is_file()]
+                )
+        sharers = Counter(chain.from_iterable(parts.values()))
+
+        def use(entry: Entry) -> tuple[int, int]:
+            file_bytes = sum(_size(path) // sharers[path] for path in parts.get(entry.id, []))
+            results = [*self._result_files(entry), *self.store.unfinished(entry.id).glob("*/*")]
+            return file_bytes + Anatomy(self.store, entry.id).size, sum(map(_size, results))
+
+        return list(map(use, entries))
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.store.root).free
@@ -126,6 +144,12 @@ class Services:
         if not self.browse or name not in self.browsable():
             raise InputError("That file is no longer in the server's folder. Reload the page.")
         return self.store.add_in_place(self.browse / name)
+
+
+@lru_cache(maxsize=FILES)
+def _uploaded_parts(main: Path, _added: float) -> list[Path]:
+    """Finding them takes a look at every file beside it, and an upload does not change."""
+    return sources.parts_of(main)
 
 
 def _size(path: Path) -> int:

@@ -24,10 +24,11 @@ def _continuous() -> mne.io.RawArray:
 
 def _map() -> None:
     sy.synchrony(_continuous(), freqs=[10], measures="hts")
+    sy.synchrony(_trials(), freqs=[10], measures=["hts", "s", "mean_plv"])
 
 
 def _clusters() -> None:
-    sy.clusters(_continuous(), window=0.625, method="focal", n_surrogates=0)
+    sy.clusters(_continuous(), window=0.625, method="focal", n_surrogates=19)
 
 
 def _topography() -> None:
