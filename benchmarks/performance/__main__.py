@@ -1,81 +1,136 @@
-"""Write docs/performance.md. The simulated recordings take 3 GB in a temporary folder, or in the one named."""
+"""Write docs/performance.md. The simulated recordings take 15 GB in a temporary folder, or in the one named."""
 
 import platform
 import sys
 import tempfile
 import warnings
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
 import mne
 import psutil
+from playwright.sync_api import sync_playwright
 
-from performance import browser, long, races
+from driving import launch
+from performance import browser, classroom, clinic, first_start, long, races
 from synchroscope.analysis.compute.threads import n_cores
 from validation.markdown import paragraph, table
 
 
-def _ratio(value):
-    return f"{value:.0f}×" if value >= 1 else f"{1 / value:.1f} times as long"
+@contextmanager
+def _chromium():
+    with sync_playwright() as playwright:
+        yield launch(playwright)
+
+
+def _table(titles, rows):
+    def shown():
+        for row in rows:
+            print(*row, sep=" | ", flush=True)
+            yield row
+
+    return table(titles, shown())
 
 
 def _race_row(race):
-    lead = race.theirs / race.ours
-    met = "Goal met" if lead >= race.goal else "Floor met" if lead >= race.floor else "**Below the floor**"
-    times = [f"{race.ours:.3g} s", f"{race.theirs:.3g} s"]
-    targets = f"{_ratio(race.floor)}, {_ratio(race.goal)}"
-    return [race.work, race.peer, *times, _ratio(lead), f"{targets}. {met}", race.agreement]
-
-
-def _shown(rows):
-    for row in rows:
-        print(*row, sep=" | ", flush=True)
-        yield row
-
-
-def page(folder):
-    peers = ", ".join(f"{name} {version(name)}" for name in ("mne-connectivity", "pysdkit", "numpy", "numba"))
-    machine = f"{n_cores()} {platform.machine()} cores and {psutil.virtual_memory().total / 1e9:.0f} GB"
+    usual = f"{race.usual}: {race.usual_seconds:.3g} s" if race.usual else ""
     return [
-        "# Performance",
-        paragraph(
-            f"""`make bench` writes this page from `benchmarks/performance`, here on {machine}, with Python
-            {platform.python_version()}, {peers}. On a shared or virtual machine, a time can vary twofold from run to
-            run, and threefold in the browser. For long recordings and sizing, see [scaling](scaling.md)."""
-        ),
-        "## Beside the peers",
-        paragraph(
-            "Public calls after warm-up, except for ρ, which has none of its own. Short ones take the best of a few."
-        ),
-        table(
-            ["Work", "Peer", "Ours", "Peer's", "Lead", "Floor, goal", "Agreement"],
-            _shown(_race_row(race(folder)) for race in races.RACES),
-        ),
-        "## Long and wide recordings",
-        paragraph(
-            """From opening the EDF file to the result. The peak is that of the whole process, with its libraries; the
-            estimate is what the analysis announces for itself. Clusters use windows of 20.48 s, with 199 surrogates, or
-            19 for 256 channels. The 390 hours are the file of 39, joined ten times."""
-        ),
-        table(
-            ["Channels, rate, length", "Work", "Time", "Peak memory", "Result", "Estimate"],
-            _shown(long.row(folder, *case) for case in long.CASES),
-        ),
-        "## In the browser",
-        paragraph(
-            """Headless Chromium without a graphics card, on the same cores as the server and the worker. A click is on
-            the cluster timeline, and lasts until the last linked figure is drawn; each row has the median and the 95th
-            percentile of 40 or more. Most of that time is Plotly's drawing, of two figures on the Overview and five on
-            the Clusters page. The aims are 200 ms for 95% of clicks, and no response over 2 MB. Responses are those
-            that carry figures and tables, not the scripts, which load once."""
-        ),
-        table(["What", "Measured"], _shown(browser.rows(folder))),
+        race.work,
+        f"{race.ours:.3g} s",
+        f"{race.peer}: {race.theirs:.3g} s",
+        f"{race.lead:.1f}×",
+        usual,
+        race.agreement,
     ]
 
+
+def introduction(_folder):
+    names = "mne", "mne-connectivity", "modewise", "numpy", "scipy", "numba"
+    machine = f"{n_cores()} {platform.machine()} cores and {psutil.virtual_memory().total / 1e9:.0f} GB"
+    yield "# Performance"
+    yield paragraph(
+        f"""`make bench` writes this page from `benchmarks/performance`. This run had {machine}, with Python
+        {platform.python_version()}, {", ".join(f"{name} {version(name)}" for name in names)}. The browser is a headless
+        Chromium without a graphics card, and shares those cores with the server and the worker. On a shared or virtual
+        machine, a time can vary twofold from run to run. For choosing a machine, see [scaling](scaling.md)."""
+    )
+
+
+def clinic_clips(folder):
+    yield "## A clinic's clip"
+    yield paragraph(
+        """The clip is a simulated EDF file with 20 minutes of 128 depth contacts at 1024 Hz. It has a shared reference,
+        mains hum, and six contacts that lock at times. It is opened in the app, on a server that has shown one demo,
+        and **Analyse** is pressed at once, with the proposed settings. One unit is the time that MNE takes to load the
+        same file and filter it to 1–40 Hz. The time for a box is the median of three, each two minutes long."""
+    )
+    with _chromium() as chromium:
+        yield _table(["What", "Time", "Units"], clinic.clip_rows(chromium, folder))
+        yield paragraph(
+            """Clinics often record at rates that make awkward transforms. These are the times from **Analyse** to all
+            four views for the same clip at other rates, each from a single run."""
+        )
+        yield _table(["Rate", "Time", "Nearest round rate", "Time", "Ratio"], clinic.rate_rows(chromium, folder))
+        yield paragraph(
+            """Larger recordings are opened in the same way. The plain read is MNE reading the whole file once, a minute
+            at a time, without filtering it. All the files are in the system's cache."""
+        )
+        titles = ["Recording and views", "To Prepare", "From Analyse", "Plain read", "Ratio", "Worker's peak memory"]
+        yield _table(titles, clinic.large_rows(chromium, folder))
+
+
+def peers(folder):
+    yield "## Beside the peers"
+    yield paragraph(
+        """Each peer is the quickest that we found for the same work on the same cores. Our kernels are compiled
+        beforehand, and short calls take the best of a few. The last rows compare hand-written code with the library
+        call that it replaces."""
+    )
+    titles = ["Work", "Ours", "Strongest peer", "Lead", "What users run today", "Agreement"]
+    yield _table(titles, map(_race_row, races.all_races(folder)))
+
+
+def library(folder):
+    yield "## Library calls and their estimates"
+    yield paragraph(
+        """These are timed from opening the EDF file to the result, each in a new process. The memory is how far that
+        process grew. The estimate is what the analysis announces before it starts. Clusters use windows of 20.48 s and
+        199 surrogates."""
+    )
+    titles = ["Channels, rate, length", "Work", "Time", "Memory", "Estimate"]
+    yield _table(titles, (long.row(folder, *case) for case in long.CASES))
+
+
+def in_the_browser(folder):
+    yield "## In the browser"
+    yield paragraph(
+        """A click lasts until the last linked figure is drawn, and includes any analysis that it starts. Each row of
+        clicks gives the median and the 95th percentile of 20 or more. The responses are those that carry figures and
+        tables. The scripts load only once, and are not counted."""
+    )
+    with _chromium() as chromium:
+        yield _table(["What", "Measured"], browser.rows(chromium, folder))
+
+
+def starting(folder):
+    yield "## The first start"
+    yield paragraph(first_start.__doc__)
+    yield _table(["What", "Measured"], first_start.rows(folder))
+
+
+def teaching(folder):
+    yield "## A class"
+    yield paragraph(classroom.__doc__)
+    yield _table(["What", "Measured"], classroom.rows(folder))
+
+
+SECTIONS = [introduction, clinic_clips, peers, library, in_the_browser, starting, teaching]
 
 if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as temporary:
-        text = "\n\n".join(page(Path(sys.argv[1] if len(sys.argv) > 1 else temporary))) + "\n"
+        recordings = Path(sys.argv[1] if len(sys.argv) > 1 else temporary)
+        text = "\n\n".join(block for section in SECTIONS for block in section(recordings)) + "\n"
     Path(__file__).parents[2].joinpath("docs", "performance.md").write_text(text, encoding="utf-8")

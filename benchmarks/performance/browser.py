@@ -1,16 +1,14 @@
 """What a user waits for, in Chromium."""
 
-import os
 import tempfile
-import time
 from itertools import cycle
-from unittest.mock import patch
+from urllib.parse import urlencode
 
 import numpy as np
-from playwright.sync_api import sync_playwright
 
-from driving import User, launch, new_profile, running_server
-from performance.recordings import long_edf
+from driving import User, new_profile, running_server
+from performance.recordings import clinic_clip, long_edf
+from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.components.lessons.texts import LESSONS
 
 # From the mouse button's release to the last figure that it redraws.
@@ -29,42 +27,49 @@ DRAWN = """() => window.drawn > window.clicked && performance.now() - window.dra
     && !document.querySelector("body.updating, body.busy")"""
 
 
-def start_up(browser):
-    """Seconds to the first page, and from there to a demo's overview, with no kernel compiled."""
-    with tempfile.TemporaryDirectory() as data, tempfile.TemporaryDirectory() as kernels:
-        began = time.perf_counter()
-        with patch.dict(os.environ, NUMBA_CACHE_DIR=kernels), running_server(data) as server:
-            user = User(new_profile(browser), server.url)
-            user.open()
-            first_page = time.perf_counter()
-            user.page.get_by_role("button", name="Scalp experiment").click()
-            user.page.wait_for_selector("#view-map .status-ready", state="attached", timeout=120_000)
-            first_view = time.perf_counter()
-            user.settle()
-            times = first_page - began, first_view - first_page, time.perf_counter() - first_page
-            user.page.context.close()
-    names = "From `serve` to the first page", "Then to a demo's map, nothing compiled", "And to all its views"
-    return [[name, f"{seconds:.1f} s"] for name, seconds in zip(names, times, strict=True)]
+def moments(user, view, count):
+    """Places along a timeline."""
+    layout = user.figure(view)["layout"]
+    height = np.mean(layout["yaxis"].get("range", [5]))
+    return [(moment, height) for moment in np.linspace(*layout["xaxis"]["range"], count + 2)[1:-1]]
 
 
-def click(user, moment):
-    user.page.mouse.move(*user.pixel("strings", moment, 5), steps=2)
-    user.page.wait_for_timeout(120)
-    user.page.mouse.down()
-    user.page.mouse.up()
+def contacts(user, view, count):
+    return list(user.electrodes(view).values())[::3][:count]
 
 
-def clicks(users, count):
-    """The users take turns to click along the cluster timeline; the median and 95th percentile."""
+def clicks(users, view, places):
+    """The users take turns to click; the median and the 95th percentile."""
     for user in users:
         user.page.evaluate(STOPWATCH)
-    start, stop = users[0].figure("strings")["layout"]["xaxis"]["range"]
     waits = []
-    for user, moment in zip(cycle(users), np.linspace(start, stop, count + 2)[1:-1], strict=False):
-        click(user, moment)
+    for user, place in zip(cycle(users), places, strict=False):
+        user.page.mouse.move(*user.pixel(view, *place), steps=2)
+        user.page.wait_for_timeout(120)
+        user.page.mouse.down()
+        user.page.mouse.up()
         user.page.wait_for_function(DRAWN, polling=100)
         waits.append(user.page.evaluate("window.drawn - window.clicked"))
     return "{:.0f} ms, {:.0f} ms".format(*np.percentile(waits, [50, 95]))
+
+
+PAGES = {
+    "Clinic clip": {
+        "Overview": ("strings", moments),
+        "Clusters": ("strings", moments),
+        "Traces": ("navigator", moments),
+        "Synchrony": ("channels", contacts),
+        "Topography": ("local-hts", contacts),
+        "Compare": ("sides", contacts),
+        "Contacts": ("share", contacts),
+        "Delays": ("arrows", contacts),
+    },
+    DEMOS["depths"].title: {
+        "Anatomy": ("brain", contacts),
+        "Seizure": ("raster", moments),
+        "Propagation": ("wave", contacts),
+    },
+}
 
 
 def opened(browser, server, path, sizes):
@@ -80,28 +85,33 @@ def crowd(browser, server, folder):
     sizes = []
     user = opened(browser, server, long_edf(folder, 32, 200, 39), sizes)
     user.visit("Clusters")
-    rows = [["39 hours, Clusters page: a click", clicks([user], 40)]]
+    rows = [["39 hours, Clusters page: a click", clicks([user], "strings", moments(user, "strings", 40))]]
     address, others = user.page.url, [User(new_profile(browser), server.url) for _ in range(9)]
     for other in others:
         other.open(address)
     user.follow("Synchrony")
     user.page.wait_for_selector("#view-map .status-filling", timeout=120_000)
-    rows.append(["The same, in nine browsers by turns, while a tenth shows a long job", clicks(others, 45)])
+    waits = clicks(others, "strings", moments(others[0], "strings", 45))
+    rows.append(["The same, in nine browsers by turns, while a tenth shows a long job", waits])
     assert user.page.locator("#view-map .status-filling").count()
     for each in (user, *others):
         each.page.context.close()
     return [*rows, ["Largest response there", f"{max(sizes) / 1e6:.2f} MB"]]
 
 
-def wide(browser, server, folder):
+def every_page(browser, server, folder):
+    """The pages that need coordinates or a seizure use the depth demo, and the others the clinic clip."""
     sizes = []
-    user = opened(browser, server, long_edf(folder, 128, 200, 0.02), sizes)
-    user.visit("Traces")
-    user.visit("Overview")
-    rows = [["128 channels, Overview: a click", clicks([user], 40)]]
-    user.visit("Clusters")
+    user = opened(browser, server, clinic_clip(folder), sizes)
+    for recording, pages in PAGES.items():
+        if recording != "Clinic clip":
+            user.open_demo(recording)
+        for page, (view, places) in pages.items():
+            user.open(f"{page.lower()}?{urlencode({name: user.query[name][0] for name in ('recording', 'setup')})}")
+            what = "the timeline" if places is moments else "a contact"
+            yield [f"{recording}, {page}: a click on {what}", clicks([user], view, places(user, view, 20))]
     user.page.context.close()
-    return [*rows, ["Largest response there", f"{max(sizes) / 1e6:.2f} MB"]]
+    yield ["Largest response there", f"{max(sizes) / 1e6:.2f} MB"]
 
 
 def lessons(browser, server):
@@ -117,9 +127,8 @@ def lessons(browser, server):
     return [["New noise in a lesson: the median of five, in the quickest and the slowest", times]]
 
 
-def rows(folder):
-    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as data:
-        browser = launch(playwright)
-        found = start_up(browser)
-        with running_server(data, "--recordings", folder) as server:
-            return found + wide(browser, server, folder) + lessons(browser, server) + crowd(browser, server, folder)
+def rows(browser, folder):
+    with tempfile.TemporaryDirectory() as data, running_server(data, "--recordings", folder) as server:
+        yield from every_page(browser, server, folder)
+        yield from lessons(browser, server)
+        yield from crowd(browser, server, folder)
