@@ -166,7 +166,7 @@ def describe(planes: PairPlanes, findings: Findings, regions: Regions, rank: int
     is_supported = _weigh(planes, findings.screening, regions, events, rank)
     _fall_back(events, cycles, is_supported, planes.settings.max_delay)
     inverts = np.full(len(regions), np.nan)
-    for index in np.flatnonzero(is_supported & (planes.settings.n_resamples > 0)):
+    for index in np.flatnonzero(is_supported & (planes.settings.n_resamples > 0)).tolist():
         inverts[index] = resample(planes, regions, relation.coherency, cycles, index, events[index])
     _doubt(planes, regions, events, cycles, is_supported, inverts)
     return events

@@ -108,9 +108,11 @@ class Plane:
         with thread_pool() as spread:
             power, norms = map(np.array, zip(*spread(fill, range(len(bands.freqs))), strict=True))
         draws = generator(settings.seed, 9).multinomial(max(n // 2, 2), np.full(n, 1 / n), settings.n_resamples)
-        signals, offsets = (values.reshape(norms.size, 2, -1) for values in (signals, offsets))
-        responds = _responds(bands, power).ravel()
-        return cls(bands, settings, signals, offsets, norms.ravel(), draws.T.astype(np.float32), responds)
+        by_line = (norms.size, 2, bands.n_observations)
+        resamples, responds = draws.T.astype(np.float32), _responds(bands, power).ravel()
+        return cls(
+            bands, settings, signals.reshape(by_line), offsets.reshape(by_line), norms.ravel(), resamples, responds
+        )
 
 
 def _responds(bands: Bands, power: Array) -> Array:

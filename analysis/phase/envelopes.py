@@ -92,9 +92,10 @@ def _fit_spline(bundle: Array, samples: Array, system: Array, n: int, pieces: Ar
         store(pieces, k * _PIECE, bend)
     bend = splat(0.0)
     for back in range(n - 1):
-        k, at = np.uint64(n - 2 - back), (n - 2 - back) * _PIECE
-        later, bend = bend, load(pieces, at) - splat(upper[k]) * bend
-        left, per_step, step = load(bundle, samples[k]), splat(inverse[k]), splat(knots[k + np.uint64(1)] - knots[k])
+        piece, at = np.uint64(n - 2 - back), (n - 2 - back) * _PIECE
+        later, bend = bend, load(pieces, at) - splat(upper[piece]) * bend
+        left, per_step = load(bundle, samples[piece]), splat(inverse[piece])
+        step = splat(knots[piece + np.uint64(1)] - knots[piece])
         store(pieces, at, left)
         store(pieces, at + LANES, (right - left) * per_step - step * (bend + bend + later))
         store(pieces, at + 2 * LANES, bend * splat(3.0))

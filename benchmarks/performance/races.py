@@ -6,7 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
-_MODULES = ("race_plv", "race_clusters", "race_memd", "race_kernels")
+_MODULES = ("race_plv", "race_clusters", "race_memd", "race_kernels", "race_filter")
 
 
 @dataclass

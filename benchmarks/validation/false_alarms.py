@@ -125,6 +125,7 @@ def _ratio(null):
 
 SSDE = {  # channels, trials and options
     "SSDE": (N_CHANNELS, N_TRIALS, {"fmin": 4, "fmax": 14}),
+    "SSDE, PLV": (N_CHANNELS, N_TRIALS, {"fmin": 4, "fmax": 14, "detector": "plv"}),
     "SSDE, coherence": (N_CHANNELS, N_TRIALS, {"fmin": 4, "fmax": 14, "detector": "coherence"}),
     "SSDE, 30 channels and 80 trials": (30, 80, {"fmin": 2, "fmax": 12}),
 }

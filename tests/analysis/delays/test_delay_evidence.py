@@ -118,7 +118,9 @@ def test_tmin_and_tmax_keep_the_rest_of_the_trial_out():
         sy.delays(epochs, tmin=30)
 
 
-@pytest.mark.parametrize("options", [{}, {"detector": "coherence"}, {"estimator": "paper"}, {"phase": "morlet"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"detector": "plv"}, {"detector": "coherence"}, {"estimator": "paper"}, {"phase": "morlet"}]
+)
 def test_segments_are_pooled_over_their_length(options):
     segments = segments_of(rhythm((10, 20), [0, 0.02], 1, n_times=12_001)[0])
     events = sy.delays(segments, **BAND, **options).to_dataframe()

@@ -87,7 +87,15 @@ def test_the_extrapolated_threshold_is_the_true_quantile():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"estimator": "paper"}, {"detector": "coherence"}, {"phase": "morlet"}, {"phase": "hilbert"}]
+    "options",
+    [
+        {},
+        {"estimator": "paper"},
+        {"detector": "plv"},
+        {"detector": "coherence"},
+        {"phase": "morlet"},
+        {"phase": "hilbert"},
+    ],
 )
 def test_a_delay_is_found_with_its_direction_band_and_time(options):
     signals = np.concatenate([source((12, 18), [0.032, 0]) * (np.arange(400) > 200), np.zeros((60, 1, 400))], axis=1)
@@ -128,8 +136,9 @@ def test_a_delay_is_not_swallowed_by_a_region_without_one():
 
 
 @pytest.mark.parametrize("size", [0.5, 3, 100])
-def test_responses_to_the_event_give_no_events(size):
-    assert events_of(np.repeat(size * source((6, 20), [0, 0.03, 0.01], 1), 60, axis=0)).empty
+@pytest.mark.parametrize("detector", ["mpd", "plv"])
+def test_responses_to_the_event_give_no_events(size, detector):
+    assert events_of(np.repeat(size * source((6, 20), [0, 0.03, 0.01], 1), 60, axis=0), detector=detector).empty
 
 
 def test_one_frequency_cannot_tell_the_cycle():
