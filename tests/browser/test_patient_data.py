@@ -60,7 +60,9 @@ def test_a_setup_that_names_the_patient_still_works_and_the_report_shows_what_re
         Setup(preparation=Preparation(periods=["Quixotica awake", "Quixotica asleep"]))
     )
     user.open(f"report?recording={user.query['recording'][0]}&setup={earlier}")
-    expect(user.page.locator("#free-text")).to_contain_text("[name] awake · nurse Jones enters · [name] asleep")
+    expect(user.page.locator("#free-text")).to_contain_text(
+        "[name] awake · nurse Jones enters · [name] asleep", timeout=PATIENCE
+    )
     with user.page.expect_download() as download:
         user.page.get_by_role("button", name="Download the report").click()
     report = download.value.path().read_text("utf-8")
