@@ -3,6 +3,7 @@
   // Plotly's own toolbar would offer to upload the patient's data.
   const CONFIG = { showSendToCloud: false, displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
   CONFIG.plotGlPixelRatio = Math.min(devicePixelRatio, 2); // Plotly's 2 takes four times as long without a graphics card.
+  const AT_ONCE = { transition: { duration: 0 }, frame: { duration: 0, redraw: false }, mode: "immediate" };
   const shown = new Map(); // by element: its figure's parts, each with its text
   let isPaused = matchMedia("(prefers-reduced-motion: reduce)").matches;
   let loading;
@@ -53,6 +54,14 @@
     return window.Plotly.relayout(plot, Object.fromEntries(shapes.map(([n, shape]) => [`shapes[${n}].opacity`, shape.opacity ?? 1])));
   }
 
+  // On a flat view of the brain, a click often changes only the squares round the selection, which are drawn last.
+  function hasOnlyNewSelection(data, before, now) {
+    const last = data.length - 1;
+    const isSame = (key) => key === String(last) || before[key] === now[key];
+    const isSelection = (trace) => trace?.type === "scatter" && trace.name === "selected";
+    return [before, now].every((parts) => isSelection(parts[last]?.value) && Object.keys(parts).every(isSame));
+  }
+
   function listen(plot, onGesture) {
     const onPoint = ({ x, y, customdata, curveNumber }) => onGesture("point", { x, y, customdata, trace: curveNumber });
     plot.on("plotly_click", ({ points }) => plot.layout.scene || onPoint(points[0]));
@@ -76,6 +85,10 @@
     shown.set(plot, now);
     const moves = before && movedShapes(before, now);
     if (moves && !plot.layout.selections?.length) return moves.length && move(plot, moves);
+    if (before && hasOnlyNewSelection(data, before, now)) {
+      const frame = { data: [structuredClone(figure.data.at(-1))], traces: [data.length - 1] };
+      return window.Plotly.animate(plot, frame, AT_ONCE).catch(() => {});
+    }
     await window.dash_clientside.brain.draw(plot, data, { ...Object.fromEntries(layout), ...sizeOf(plot) }, CONFIG);
     if (!before) listen(plot, onGesture);
     animate(plot, figure.animation);
@@ -85,7 +98,6 @@
   function animate(plot, animation) {
     clearInterval(plot.animating);
     if (!animation) return;
-    const atOnce = { transition: { duration: 0 }, frame: { duration: 0, redraw: false }, mode: "immediate" };
     let frame = 0;
     showPause();
     plot.animating = setInterval(() => {
@@ -93,7 +105,7 @@
       if (isPaused || document.hidden) return;
       frame = (frame + 1) % animation.traces[0].x.length;
       const data = animation.traces.map(({ x, y }) => ({ x: x[frame], y: y[frame] }));
-      window.Plotly.animate(plot, { data }, atOnce).catch(() => {}); // A redraw cuts it short.
+      window.Plotly.animate(plot, { data }, AT_ONCE).catch(() => {}); // A redraw cuts it short.
     }, 1000 / animation.rate);
   }
 

@@ -53,6 +53,11 @@ def test_the_template_appears_once_the_space_is_given_and_a_click_selects(user, 
     user.click_electrode("brain", "LF3")
     assert user.query["channels"][0] == "LF3"
     assert set(user.query["channels"]) == {f"LF{n}" for n in range(1, 6)}
+    squares = user.graph("brain").locator(".scatterlayer .trace").last.locator(".point")
+    expect(squares).to_have_count(3 * 5)
+    user.click_electrode("brain", "LF3")
+    expect(squares).to_have_count(0)
+    expect(user.graph("brain")).to_contain_text("From above")
 
 
 @pytest.mark.slow
@@ -96,9 +101,13 @@ def test_flat_views_replace_the_cells_and_go_into_the_report(user, tmp_path):
         expect(user.graph(view)).to_contain_text("Template brain")
     user.visit("Anatomy")
     assert violations(user.page) == {}
+    across = "graph => graph._fullLayout.xaxis._m"  # pixels a millimetre
+    scale = user.graph("brain").evaluate(across)
     for title in ("Participation", "Local synchrony: difference", "Time of joining a seizure", "Latency"):
         user.choose("Colour by", title)
         assert "view-brain" not in user.unfilled()
+    user.choose("Colour by", "Recurring clusters")
+    assert user.graph("brain").evaluate(across) == pytest.approx(scale)
     user.visit("Report")
     report = html.unescape(user.download("download", "Download the report").read_text("utf-8"))
     assert "Template brain: FreeSurfer's fsaverage5" in report

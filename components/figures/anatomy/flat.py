@@ -174,7 +174,9 @@ class _Sheet:
         """Squares, as on the grid, so that they cannot be taken for a zone."""
         names = [name for name in self.scene.selected if name in self.scene.placement.channels]
         style = {"symbol": "square-open", "color": self.scene.theme.alert, "line": {"width": 1.8}}
-        return self._discs(names, 0.3 * self.largest, **style) | {"name": "selected"}
+        squares = self._discs(names, 0.3 * self.largest, **style) | {"name": "selected"}
+        # The browser redraws this trace by itself, which Plotly can do only if it has a point.
+        return squares if names else squares | _xy(_GAP)
 
     def _label_beside(
         self, spot: Array, away: Array, text: str, size: float, colour: str, gaps: Sequence[float] = (0.5, 1.1)
@@ -307,7 +309,8 @@ class _Sheet:
         font = {"size": np.round(sizes, 1).tolist(), "color": list(colours)}
         data += [_scatter("text", np.array(spots), text=list(texts), textfont=font), *extras, self.selection()]
         x, y = bounds([panel for panel, _ in self.drawings])
-        hidden = {"visible": False, "fixedrange": True}
+        # Plotly would otherwise widen the ranges in place, a little more with every redrawing.
+        hidden = {"visible": False, "fixedrange": True, "constrain": "domain"}
         axes = {"xaxis": {**hidden, "range": x}, "yaxis": {**hidden, "range": y, "scaleanchor": "x"}}
         size = 11 if self.has_names else 9
         ground = self.scene.ground_note(size) | {"yshift": size + 6 - margin["b"]}
