@@ -141,7 +141,8 @@ class Context:
 
     @cached_property
     def setup(self) -> Setup:
-        setup = self.stored_setup if self.stored_setup.settled else propose(self.summary, self.stored_setup)
+        if not (setup := self.stored_setup).settled:
+            setup = _proposed(self.summary.model_dump_json(), setup.model_dump_json())
         with suppress(NotReadyError, InputError):  # Settings can be changed even while the file does not open.
             if renamed := self.summary.renamed:  # An older setup names events as the file does, unmasked.
                 return setup.changed(preparation=setup.preparation.masked(renamed))
@@ -224,6 +225,12 @@ class Context:
 
 def toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
     return tuple(other for other in names if other != name) if name in names else (*names, name)
+
+
+@lru_cache(maxsize=16)
+def _proposed(summary: str, earlier: str) -> Setup:
+    """Working out an implant's layout for it would add 20 ms to every click."""
+    return propose(Summary.model_validate_json(summary), Setup.model_validate_json(earlier))
 
 
 @lru_cache(maxsize=64)
