@@ -155,7 +155,7 @@ def test_a_long_job_changes_queue_steps_aside_and_resumes_after_a_cancel(raw, tm
     ("analyse", "remedy"),
     [
         (lambda: sy.synchrony(as_raw(noise(64, 20_000), SFREQ), measures="plv", step=0.02), "average the pairs"),
-        (lambda: sy.delays(as_epochs(noise(100, 32, 400), SFREQ)), "fewer channels, trials or frequencies"),
+        (lambda: sy.delays(as_epochs(noise(200, 48, 400), SFREQ)), "fewer channels, trials or frequencies"),
         (lambda: sy.clusters(as_raw(noise(64, 60_000), SFREQ), window=300), "another window length"),
         (lambda: sy.prepare(raw_of(noise(12, 10**6)), marks=[("a", 0, 5000)], periods="a"), "max_trials"),
     ],
