@@ -19,6 +19,7 @@ _STEP = 2 * LANES
 _LARGEST_RADIX = 31
 FORWARD, BACK = np.False_, np.True_  # Python's own would each be compiled separately.
 _CACHED = 192  # samples of a bundle that stay in the fastest cache
+Size = Any  # an integer; kernels pass a constant as np.int64, or each value would be compiled separately
 Plan = tuple[Array, Array, Array]  # the radices; exp(−2πjk/n) as (k, real or imaginary); where each frequency lies
 
 
@@ -49,7 +50,9 @@ def bundles(*shape: int, make: Callable[..., Array] = np.zeros) -> Array:
 
 
 @kernel
-def transpose(source: Array, at: int, step: int, shape: tuple[int, int], target: Array, to: int, to_step: int) -> None:
+def transpose(
+    source: Array, at: Size, step: Size, shape: tuple[Size, Size], target: Array, to: Size, to_step: Size
+) -> None:
     """Copy `shape` (rows, columns) between flat arrays, which is how signals get into bundles and out again."""
     n_rows, n_columns = shape
     if min(shape) < LANES:

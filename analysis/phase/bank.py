@@ -183,7 +183,7 @@ class Bank:
         """The core seconds and bytes of `filter`, before any frequency is asked for."""
         size = math.prod(shape)
         if self.settings.phase == "memd":
-            return shape[0] * sifting_seconds(*shape[1:]), 100 * size
+            return shape[0] * sifting_seconds(shape[1], shape[2]), 100 * size
         if self.settings.phase == "rid-rihaczek":
             return rihaczek_cost(shape, len(self.freqs), self.settings.rid_sigma, decim)
         memory = spectra_bytes(shape, self.filters(), decim)

@@ -33,11 +33,11 @@ def test_the_permutation_kernel_is_hts_of_each_split():
     phases, neighbours = 3 * noise(5, 6), {"a": ["b", "c", "d", "e"], "b": ["a", "c"]}
     splits = np.array([np.isin(range(6), chosen) for chosen in combinations(range(6), 3)])
     marked = Splits(np.arange(6), splits.T.astype(np.float32))
-    found, _ = Neighbourhoods("abcde", neighbours).split_differences(np.exp(1j * phases)[None], np.arange(1), marked)
+    measured, _ = Neighbourhoods("abcde", neighbours).split_differences(np.exp(1j * phases)[None], np.arange(1), marked)
     for row, members in ((0, slice(5)), (1, slice(3))):
         expected = [measure("hts", phases[members, s]) - measure("hts", phases[members, ~s]) for s in splits]
-        np.testing.assert_allclose(found[row], expected, atol=1e-5)
-    assert np.isnan(found[2:]).all()
+        np.testing.assert_allclose(measured[row], expected, atol=1e-5)
+    assert np.isnan(measured[2:]).all()
 
 
 @pytest.mark.parametrize("correction", ["family-wise", "fdr"])
@@ -73,8 +73,8 @@ def test_subjects_are_compared_by_ranks(paired):
 @pytest.mark.parametrize("paired", [True, False])
 def test_the_permuted_ranks_agree_with_scipy_for_one_channel(paired):
     a, b = noise(12, 1) + 0.5, noise(12, 1, seed=1)
-    found = rank_test(a, b, paired, 20_000, "family-wise", 0)
-    assert found.p_corrected[0] == pytest.approx(
+    measured = rank_test(a, b, paired, 20_000, "family-wise", 0)
+    assert measured.p_corrected[0] == pytest.approx(
         (stats.wilcoxon if paired else stats.mannwhitneyu)(a, b).pvalue[0], abs=0.015
     )
 
