@@ -27,6 +27,11 @@ def _window_seconds(n_channels: int, sampling: Sampling, settings: ClusterSettin
     return seconds + _partition_seconds(n_channels, settings)
 
 
+def _copied(trials: Trials) -> int:
+    """Bytes. Often the trials are only a view of what the caller holds."""
+    return trials.data.nbytes if trials.data.flags.owndata else 0
+
+
 def announce_over_time(
     signals: Continuous | Trials, n_windows: int, n_between: float, sampling: Sampling, settings: ClusterSettings
 ) -> None:
@@ -38,10 +43,10 @@ def announce_over_time(
     seconds += settings.n_surrogates * (drawing + _window_seconds(n_channels, surrogate, settings))
     memory = 90 * n_windows * n_channels + n_cores() * (30 * values + 3e7)
     if isinstance(signals, Continuous):
-        n_read = n_windows + 1.8 * n_between + min(settings.n_surrogates, max(24, 1e8 / values))
+        n_read = n_windows + 1.8 * n_between + min(settings.n_surrogates, n_windows)
         seconds += n_read * signals.reading_seconds(sampling.n_times)
     else:
-        memory += signals.data.nbytes
+        memory += _copied(signals)
     announce(_WHAT, seconds, memory, "Use another window length or fewer channels, or resample.")
 
 
@@ -52,5 +57,5 @@ def announce_over_trials(trials: Trials, n_windows: int, length: int, settings: 
     seconds = n_trials * _phase_seconds(n_channels, n_times, settings)
     seconds += (_SHUFFLES_A_WINDOW * n_windows + settings.n_surrogates) * each_matrix
     seconds += (3 * n_windows + settings.n_surrogates) * _partition_seconds(n_channels, settings)
-    memory = trials.data.nbytes + 8 * pooled * (n_windows + min(n_cores(), n_windows)) + 2.5e7 * n_cores()
+    memory = _copied(trials) + 8 * pooled * (n_windows + min(n_cores(), n_windows)) + 2.5e7 * n_cores()
     announce(_WHAT, seconds, memory, "Use fewer trials or channels, or resample.")
