@@ -70,6 +70,7 @@
       const [x, y] = ["x", "y"].map((letter) => Object.entries(box?.range ?? {}).find(([axis]) => axis[0] === letter)?.[1]);
       if (!x || !y) return;
       shown.set(plot, {}); // Plotly has noted the selection in the traces.
+      window.Plotly.Fx.unhover(plot); // The label of the box's first corner would stay.
       onGesture("box", { x, y });
     });
     plot.on("plotly_clickannotation", ({ annotation }) => annotation.name && onGesture("label", annotation.name));

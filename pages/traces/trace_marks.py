@@ -85,7 +85,7 @@ def _draw(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
     ]
     editable: dict[str, Any] = {"editable": {"function": "params.data.own"}}
     columns = [
-        tables.column("name", "Mark", flex=2, tooltipField="name", **editable),
+        tables.column("name", "Mark", flex=2, wrapText=True, autoHeight=True, **editable),
         tables.column("start", "From (s)", 2, minWidth=60, **editable),
         tables.column("stop", "To (s)", 2, minWidth=60, **editable),
         tables.remover("remove"),

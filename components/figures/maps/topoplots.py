@@ -1,5 +1,6 @@
 """Values per electrode: local synchrony in two conditions, its p-values, and single measures."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -19,6 +20,13 @@ from synchroscope.components.words import told_apart
 P_LIMITS = (0.1, SIGNIFICANT, 0.01)
 P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
 _BAR_ROOM = 50  # px
+
+
+def _difference_colours(difference: xr.DataArray) -> dict[str, Any]:
+    """On so short a bar, Plotly's own ticks can leave only the 0."""
+    colours = diverging_colours(difference)
+    tick = math.floor(10 * colours["zmax"]) / 10
+    return {**colours, "colorbar": plots.bar_below("Difference", 0.84, 0.27, tickvals=[-tick, 0, tick])}
 
 
 def _by_channel(values: xr.DataArray) -> dict[str, float]:
@@ -60,7 +68,7 @@ def conditions_figure(
         (
             difference,
             f"<b>{direction.label}</b>",
-            {**diverging_colours(difference), "colorbar": plots.bar_below("Difference", 0.84, 0.27)},
+            _difference_colours(difference),
         ),
     )
     for index, (values, title, colours) in enumerate(drawings):
