@@ -12,16 +12,27 @@ import synchroscope as sy
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.results import load, save
 from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.workspace.jobs.anatomy_tasks import fit_task, labels_of
 from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.tasks import Plan, inspect_task
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.services import Services
+from synchroscope.workspace.storage.anatomies import Anatomy
+
+
+def unpacked(name, folder):
+    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures" / name, folder)
+    return folder
 
 
 @pytest.fixture
 def folder(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures/data-folder-1.zip", tmp_path)
-    return tmp_path
+    return unpacked("data-folder-1.zip", tmp_path)
+
+
+@pytest.fixture
+def folder_with_anatomy(tmp_path):
+    return unpacked("data-folder-1-anatomy.zip", tmp_path)
 
 
 @pytest.mark.parametrize("has_checksums", [True, False])
@@ -62,6 +73,40 @@ def test_format_1_opens_whole(folder, has_checksums):
     anew = runner.run(Plan(selection, entry.content, setup, summary).clusters())
     assert json.loads(anew.attrs["layout"])["panels"][0]["shape"]["rows"] == 2
     assert (anew.sizes["channel"], anew["tmin"].min() > 1.5) == (5, True)
+
+
+def test_format_1_with_an_anatomy_opens_whole(folder_with_anatomy):
+    services = Services(folder_with_anatomy)
+    store, runner = services.store, Runner(services.store)
+    (entry,), (study,) = store.entries(), services.studies.all()
+    (pin,) = services.notes.pins(entry.id)
+    selection = Selection.parse(pin.search)
+    setup = store.setup(selection.setup)
+    assert (pin.page, selection.colour, selection.form, study.settings.subtract_evoked) == (
+        "anatomy",
+        "latency",
+        "3d",
+        True,
+    )
+    assert (setup.space, setup.log_frequencies, setup.clusters.method) == ("individual", True, "focal")
+    assert setup.preparation.periods == ["before seizure", "during seizure"]
+
+    inspected = runner.run(inspect_task(entry.id, entry.content, setup.reading))
+    summary = Summary.model_validate_json(inspected.attrs["summary"])
+    assert services.notes.zones(entry.id, summary.zones) == {"onset": ["H1", "H3"], "resected": ["H1"]}
+    fit = runner.run(fit_task(store, entry.id, summary))
+    assert (fit.attrs["frame"], labels_of(fit)["H1"]) == ("surface", "Left-Hippocampus")
+
+    results = [store.result(path.stem) for path in folder_with_anatomy.glob("results/*.nc")]
+    by_analysis = {result.attrs.get("analysis"): result for result in results}
+    assert all(exhibits_of(by_analysis[name]) for name in ("clusters", "delays", "propagation", "seizures"))
+
+
+def test_a_newer_anatomy_is_refused(folder_with_anatomy):
+    (listing,) = folder_with_anatomy.glob("recordings/*/anatomy/anatomy.json")
+    listing.write_text(json.dumps({**json.loads(listing.read_text("utf-8")), "format": 2}))
+    with pytest.raises(sy.InputError, match="newer Synchroscope"):
+        Anatomy(Services(folder_with_anatomy).store, listing.parents[1].name).entry()
 
 
 @pytest.mark.parametrize(
