@@ -34,7 +34,7 @@ def _compile(_arguments: argparse.Namespace) -> None:
     if not compiling.can_keep_kernels():
         raise InputError("Compiled code cannot be kept here. Set NUMBA_CACHE_DIR to a folder that you can write to.")
     if not compiling.is_compiled():
-        print("Preparing the analyses for this computer. This takes about a minute, and only once.", file=sys.stderr)
+        print("Preparing the analyses for this computer. This takes a minute or two, and only once.", file=sys.stderr)
         compiling.compile_for_good()
 
 
