@@ -152,7 +152,7 @@ class Filters:
     @property
     def gains(self) -> Array:
         """(channel): what becomes of a constant."""
-        return np.where(self.is_brain, self.taps[1].sum(), self.taps[0].sum())
+        return np.asarray(np.where(self.is_brain, self.taps[1].sum(), self.taps[0].sum()))
 
     def new_sample(self, sample: int) -> int:
         return math.ceil(float(sample * self.rate / self.sfreq) - 1e-6)
