@@ -80,7 +80,8 @@ def _announce(n_segments: int, n_channels: int, n_times: int, settings: ModeSett
         raise InputError(f"The time span holds only {n_times} samples. Choose a longer one.")
     require_size(n_channels, n_times)
     rounds, n_modes, values = 1 + settings.n_surrogates, math.log2(n_times), n_channels * n_times
-    measuring = n_modes * n_segments * values * (4e-8 * rounds + 1.5e-8 * _CHANCE_DRAWS)
+    scrambling = 1e-7 if n_segments == 1 or settings.over == "time" else 1.5e-8  # Shuffling trials needs no transform.
+    measuring = n_modes * n_segments * values * (4e-8 * rounds + scrambling * _CHANCE_DRAWS)
     seconds = reading + rounds * n_segments * sifting_seconds(n_channels, n_times, settings) + measuring
     # The modes are held twice while they are stacked; each segment that is being sifted takes several times its own.
     at_once = min(rounds * n_segments, n_cores())

@@ -19,6 +19,7 @@ MOST_VALUES = 4_000_000  # channels × samples; the time grows with this times t
 _SMALL, _SMALL_EXCEPTIONS, _NEVER = 0.075, 0.075, 0.75
 _MOST_SIFTS = 100
 _DIRECTIONS_PER_TASK = 32
+_CACHED_VALUES = 2**20  # Larger signals do not stay in the processor's cache.
 _NOISE_LEVEL = 0.2  # of each channel's standard deviation
 
 
@@ -80,7 +81,8 @@ def sifting_seconds(n_channels: int, n_times: int, settings: MemdSettings | None
     settings = settings or MemdSettings()
     n_bundles = math.ceil((n_channels + settings.noise_channels) / LANES)
     per_octave = 1.5e-3 + settings.directions_for(n_channels) * n_times * (9e-8 + 4.5e-8 * n_bundles)
-    return per_octave * math.log2(max(n_times, 2))
+    slowing = 1.3 if n_bundles * LANES * n_times > _CACHED_VALUES else 1
+    return slowing * per_octave * math.log2(max(n_times, 2))
 
 
 def require_size(n_channels: int, n_times: int) -> None:
