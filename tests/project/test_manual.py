@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def test_the_examples_run(page, folder, monkeypatch):
         for line in re.findall(r"^(?:\w+=\S+ )*synchroscope (.*)", text.replace("\\\n", ""), re.MULTILINE):
             words = shlex.split(line, comments=True)
             if words[0] == "serve" or "--scheduler" in words:
-                assert arguments._parser(words[0]).parse_args(words).action
+                assert arguments._parser(*words).parse_args(words).action
             else:
                 assert cli.main(words) == 0
 
@@ -46,3 +47,9 @@ def test_every_link_has_its_target(page):
         assert target.exists()
         titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def test_the_reference_follows_the_docstrings():
+    page = runpy.run_path(ROOT / "docs/scripts/reference.py")["page"]()
+    assert all(f"### {name}\n" in page for name in ("read", "delays", "kuramoto"))
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == page, "Run make manual."
