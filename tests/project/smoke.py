@@ -16,6 +16,7 @@ import threadpoolctl
 
 import synchroscope as sy
 from synchroscope import cli
+from synchroscope.analysis.anatomy.template import template_brain
 from synchroscope.analysis.compute.chunks import keep, kept
 from synchroscope.analysis.results import load
 
@@ -77,5 +78,6 @@ if __name__ == "__main__":
     is_quick = sys.argv[1:] == ["quick"]
     try_commands(QUICK if is_quick else QUICK + FURTHER)
     try_libraries()
+    assert is_quick or template_brain()
     try_server(["lesson-locking-1"] if is_quick else ["lesson-locking-1", "map", "strings", "p-values", "arrows"])
     print("It works.")
