@@ -84,8 +84,8 @@ def peers(folder):
     yield "## Beside the peers"
     yield paragraph(
         """Each peer is the quickest that we found for the same work on the same cores. Our kernels are compiled
-        beforehand, and short calls take the best of a few. The last rows compare hand-written code with the library
-        call that it replaces."""
+        beforehand, and short calls take the best of a few. The rows for single steps compare hand-written code with
+        the library call that it replaces."""
     )
     titles = ["Work", "Ours", "Strongest peer", "Lead", "What users run today", "Agreement"]
     yield _table(titles, map(_race_row, races.all_races(folder)))

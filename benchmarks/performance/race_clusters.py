@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_limits
 import synchroscope as sy
 from performance.races import Race, agreeing, timed
 from performance.recordings import clinic_clip, long_edf
+from synchroscope.analysis.clusters import hilbert
 from synchroscope.analysis.clusters.comparing.window_chance import stride
+from synchroscope.analysis.clusters.products import locking_within
 from synchroscope.analysis.clusters.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.unrelated import even_shares
@@ -141,6 +143,18 @@ def races_on(raw, title, with_usual):
         yield Race(work, seconds, peer, of_windows + of_null, agreement, *(usual if peer_step == 1 else ()))
 
 
+def window_products():
+    """The hand-written product of 16-bit phasors, on those of one window."""
+    sampling, data = Sampling.of(4096, 200, ClusterSettings()), sy.simulate.coloured_noise((128, 4096))
+    packed = hilbert._phasors(data, sampling, with_chance=False)[0]
+    phasors = _phasors(_spectra(data.astype(np.float32)), 4096)
+    with threadpool_limits(1):
+        (ours, _), seconds = timed(lambda: locking_within(packed, 128), 12)
+        theirs, peer_seconds = timed(lambda: _plv(phasors, phasors), 12)
+    work = f"A window's PLV from its phasors: 128 channels, {phasors.shape[1]} samples, on one core"
+    return Race(work, seconds, "NumPy's matrix product", peer_seconds, agreeing(ours, theirs, 1e-3))
+
+
 def races(folder):
     long = sy.read(long_edf(folder, 32, 200, 6))
     sy.clusters(long.copy().crop(0, 60))
@@ -148,3 +162,4 @@ def races(folder):
     for sfreq in RATES:
         raw = sy.read(clinic_clip(folder, 128, sfreq))
         yield from races_on(raw, f"128 contacts at {sfreq:g} Hz", with_usual=sfreq == RATES[0])
+    yield window_products()
