@@ -11,11 +11,11 @@ from synchroscope.analysis.errors import InputError
 if TYPE_CHECKING:
     from synchroscope import simulate
     from synchroscope.analysis.clusters.comparing.comparison import compare
-    from synchroscope.analysis.clusters.matrix import cluster_matrix
+    from synchroscope.analysis.clusters.methods.matrix import cluster_matrix
     from synchroscope.analysis.clusters.windows import clusters
     from synchroscope.analysis.delays.mvar import mvar
     from synchroscope.analysis.delays.ssde import delays
-    from synchroscope.analysis.maps.contrast import contrast
+    from synchroscope.analysis.maps.contrasts.contrast import contrast
     from synchroscope.analysis.maps.modes import modes
     from synchroscope.analysis.maps.synchrony import synchrony
     from synchroscope.analysis.maps.topography.topography import topography
@@ -47,10 +47,10 @@ __all__ = [
 
 # Loaded on first use: MNE and numba take seconds to import.
 _HOMES = {
-    "cluster_matrix": "clusters.matrix",
+    "cluster_matrix": "clusters.methods.matrix",
     "clusters": "clusters.windows",
     "compare": "clusters.comparing.comparison",
-    "contrast": "maps.contrast",
+    "contrast": "maps.contrasts.contrast",
     "delays": "delays.ssde",
     "memd": "phase.memd",
     "modes": "maps.modes",

@@ -22,7 +22,7 @@ from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import run_delays
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.exploration import propose_cutting
-from synchroscope.analysis.maps.contrast import ContrastSettings, run_contrast
+from synchroscope.analysis.maps.contrasts.contrast import ContrastSettings, run_contrast
 from synchroscope.analysis.maps.modes import ModeSettings, run_modes
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.synchrony import run_synchrony

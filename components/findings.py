@@ -9,7 +9,7 @@ import xarray as xr
 
 from synchroscope.analysis.anatomy.regions import Regions, region_words
 from synchroscope.analysis.errors import counted
-from synchroscope.analysis.maps.confounds import verdict
+from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.reference_check import Check, differences
 from synchroscope.components import words

@@ -5,7 +5,7 @@ from urllib.parse import parse_qs, urlencode
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from synchroscope.analysis.clusters.matrix import Method
+from synchroscope.analysis.clusters.methods.matrix import Method
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.stats.significance import Correction
 

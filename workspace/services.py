@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.limits import FILES, READING_SECONDS, USUAL_CACHE_GB
-from synchroscope.analysis.recording import sources
+from synchroscope.analysis.recording.files import sources
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.workspace.jobs.calls import WorkerCalls
 from synchroscope.workspace.jobs.supervisor import Supervisor

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.focal import usual_band
+from synchroscope.analysis.clusters.methods.focal import usual_band
+from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.clusters.one_window import window_phasors
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.electrodes.layout import layout_of

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import binom
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters import focal
+from synchroscope.analysis.clusters.methods import focal
 from synchroscope.analysis.clusters.recurring import Groups, usual_duration
 
 _LEAST_JACCARD = 0.3  # of a cluster with its group

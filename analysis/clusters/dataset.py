@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters import agreement, focal, recurring
+from synchroscope.analysis.clusters import agreement, recurring
+from synchroscope.analysis.clusters.methods import focal
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.chunks import Arrays, joined
 from synchroscope.analysis.errors import InputError

@@ -1,6 +1,6 @@
 """What finding clusters will take. Times are seconds of one core, and include the chance level between windows."""
 
-from synchroscope.analysis.clusters.sampling import Sampling
+from synchroscope.analysis.clusters.pairs.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.threads import n_cores

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters import chance, focal, hilbert
-from synchroscope.analysis.clusters.matrix import focal_members, focal_partition, misfit, partition
-from synchroscope.analysis.clusters.sampling import Sampling, trim, window_gain
+from synchroscope.analysis.clusters import chance
+from synchroscope.analysis.clusters.methods import focal
+from synchroscope.analysis.clusters.methods.matrix import focal_members, focal_partition, misfit, partition
+from synchroscope.analysis.clusters.methods.wiring import Wiring
+from synchroscope.analysis.clusters.pairs import hilbert
+from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim, window_gain
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.kernels import mean_products, unit_phasors

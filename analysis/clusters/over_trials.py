@@ -8,11 +8,11 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.dataset import Windows
 from synchroscope.analysis.clusters.estimates import announce_over_trials
+from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.clusters.one_window import Pairs, best_score, judge, stacked, window_phasors
-from synchroscope.analysis.clusters.sampling import trim
+from synchroscope.analysis.clusters.pairs.sampling import trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.unrelated import even_shares
-from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.compute.threads import parallel_map

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.sampling import Sampling, quick_plan
+from synchroscope.analysis.clusters.pairs.sampling import Sampling, quick_plan
 from synchroscope.analysis.compute.fourier import BACK, LANES, Plan, bundles, quick_length, transform, transpose
 from synchroscope.analysis.compute.real_fourier import mean_and_variance, real_spectra
 from synchroscope.analysis.compute.threads import kernel

@@ -11,13 +11,13 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.comparing import window_chance
 from synchroscope.analysis.clusters.dataset import Windows, as_dataset
 from synchroscope.analysis.clusters.estimates import announce_over_time
-from synchroscope.analysis.clusters.matrix import check_size
+from synchroscope.analysis.clusters.methods.matrix import check_size
+from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.clusters.one_window import best_score, judge, measure_pairs, plv_matrix, stacked
 from synchroscope.analysis.clusters.over_trials import over_trials, pooled_phasors, products_of
-from synchroscope.analysis.clusters.sampling import Sampling, trim
+from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.unrelated import mixed_trials, stretches, unrelated_windows
-from synchroscope.analysis.clusters.wiring import Wiring
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks, offer, split
 from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.errors import InputError

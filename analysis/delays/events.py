@@ -6,11 +6,11 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint
-from synchroscope.analysis.delays.describing import Findings, describe
+from synchroscope.analysis.delays.estimation.describing import Findings, describe
+from synchroscope.analysis.delays.estimation.outlines import box_mask, delayed_parts, locked_regions
+from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.evidence import MOST_BOXES
-from synchroscope.analysis.delays.outlines import box_mask, delayed_parts, locked_regions
 from synchroscope.analysis.delays.plane import PairPlanes, Plane
-from synchroscope.analysis.delays.regions import Regions
 
 
 class _Described(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.compute.threads import kernel, thread_pool
-from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands, mean_power
-from synchroscope.analysis.delays.regions import Regions
+from synchroscope.analysis.delays.estimation import candidates
+from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.residuals import outlier_weights
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.stats.surrogates import generator

@@ -15,16 +15,16 @@ from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks
 from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.progress import part, report
 from synchroscope.analysis.compute.threads import parallel_map
-from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands, in_tiles
 from synchroscope.analysis.delays.costs import filtering_cost, search_cost
-from synchroscope.analysis.delays.describing import EVENT, Findings
 from synchroscope.analysis.delays.detection import Detection, detect, summed_distance
+from synchroscope.analysis.delays.estimation import candidates
+from synchroscope.analysis.delays.estimation.describing import EVENT, Findings
+from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.events import find_events
 from synchroscope.analysis.delays.evidence import Screening, screen
 from synchroscope.analysis.delays.network import link_events
 from synchroscope.analysis.delays.plane import PairPlanes, Plane
-from synchroscope.analysis.delays.regions import Regions
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.kernels import integer_phases

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.matrix import Method, cluster_matrix
+from synchroscope.analysis.clusters.methods.matrix import Method, cluster_matrix
 from synchroscope.analysis.clusters.recurring import STRONGEST
 from synchroscope.analysis.clusters.windows import clusters
 from synchroscope.analysis.lessons.outcome import Outcome

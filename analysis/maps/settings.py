@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import field_validator, model_validator
 
 from synchroscope.analysis.errors import InputError, listing, unknown_name
-from synchroscope.analysis.maps.evoked import subtract_evoked_option
+from synchroscope.analysis.maps.contrasts.evoked import subtract_evoked_option
 from synchroscope.analysis.measures.table import MEASURES, Measure
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.recording.electrodes.channels import require_channels

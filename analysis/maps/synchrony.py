@@ -6,11 +6,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.evoked import without_evoked
-from synchroscope.analysis.maps.over_time import maps_over_time, maps_within_trials
+from synchroscope.analysis.maps.contrasts.evoked import without_evoked
 from synchroscope.analysis.maps.over_trials import maps_over_trials
-from synchroscope.analysis.maps.rihaczek_over_time import rihaczek_maps
 from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.windowed.over_time import maps_over_time, maps_within_trials
+from synchroscope.analysis.maps.windowed.rihaczek_over_time import rihaczek_maps
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous

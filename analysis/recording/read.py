@@ -16,9 +16,9 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.recording import sidecars, sources
-from synchroscope.analysis.recording.confinement import require_no_stray_links, require_own
 from synchroscope.analysis.recording.electrodes import channels
+from synchroscope.analysis.recording.files import sidecars, sources
+from synchroscope.analysis.recording.files.confinement import require_no_stray_links, require_own
 from synchroscope.analysis.recording.formats import readers
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.formats.shared.printing import unprinted

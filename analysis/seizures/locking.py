@@ -16,8 +16,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal.windows import tukey
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.focal import flattening_gain
-from synchroscope.analysis.clusters.wiring import Wiring
+from synchroscope.analysis.clusters.methods.focal import flattening_gain
+from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.preparation.filters import check_band

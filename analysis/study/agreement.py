@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, counted, listing, unknown_name
-from synchroscope.analysis.maps.evoked import FEWEST_TRIALS
+from synchroscope.analysis.maps.contrasts.evoked import FEWEST_TRIALS
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.study.design import ALL_TRIALS, Subject
 from synchroscope.analysis.study.settings import StudySettings

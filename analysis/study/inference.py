@@ -12,7 +12,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.errors import counted, listing
-from synchroscope.analysis.maps import confounds
+from synchroscope.analysis.maps.contrasts import confounds
 from synchroscope.analysis.maps.topography.of_trials import box_extent
 from synchroscope.analysis.phase.trial_phases import box_mask
 from synchroscope.analysis.recording.contamination import gathered_contamination

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.evoked import subtract_evoked_option
+from synchroscope.analysis.maps.contrasts.evoked import subtract_evoked_option
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.settings import Names, option, require_order
 from synchroscope.analysis.stats.significance import Correction

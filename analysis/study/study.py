@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 from synchroscope.analysis.compute.chunks import Arrays, keep, kept, map_chunks
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording import sources
+from synchroscope.analysis.recording.files import sources
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.recording.quality import Quality

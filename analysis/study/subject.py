@@ -13,8 +13,8 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
-from synchroscope.analysis.maps import evoked
-from synchroscope.analysis.maps.conditions import on_common_channels
+from synchroscope.analysis.maps.contrasts import evoked
+from synchroscope.analysis.maps.contrasts.conditions import on_common_channels
 from synchroscope.analysis.maps.power import decibels, power_rows
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.measures import multivariate

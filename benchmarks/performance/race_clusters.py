@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 import synchroscope as sy
 from performance.races import Race, agreeing, timed
 from performance.recordings import clinic_clip, long_edf
-from synchroscope.analysis.clusters import hilbert
 from synchroscope.analysis.clusters.comparing.window_chance import stride
-from synchroscope.analysis.clusters.products import locking_within
-from synchroscope.analysis.clusters.sampling import Sampling
+from synchroscope.analysis.clusters.pairs import hilbert
+from synchroscope.analysis.clusters.pairs.products import locking_within
+from synchroscope.analysis.clusters.pairs.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.unrelated import even_shares
 from synchroscope.analysis.compute.threads import n_cores

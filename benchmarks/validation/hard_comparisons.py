@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 import synchroscope as sy
-from synchroscope.analysis.maps.confounds import CAUTION, differs, verdict
+from synchroscope.analysis.maps.contrasts.confounds import CAUTION, differs, verdict
 from validation.hard import nulls, real, scenes, truth
 from validation.markdown import paragraph, table
 

@@ -3,7 +3,7 @@
 import dash_mantine_components as dmc
 from dash import dcc, html
 
-from synchroscope.analysis.recording.sources import SUPPORTED
+from synchroscope.analysis.recording.files.sources import SUPPORTED
 from synchroscope.components.controls.cards import data, icon
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import counted, listing
-from synchroscope.analysis.maps.confounds import verdict
+from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.stats.roc import roc_curve
 from synchroscope.analysis.study.inference import MEASURES, by_side, tidy_rows
 from synchroscope.components import words

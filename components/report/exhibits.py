@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.maps.confounds import verdict
+from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components.figures import study

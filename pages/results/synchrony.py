@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.errors import counted
-from synchroscope.analysis.maps.confounds import verdict
+from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.measures.mean_field import POOR_FIT
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.stats.permutations import can_be_significant

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from synchroscope.analysis.errors import counted
-from synchroscope.analysis.maps.confounds import verdict
+from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.maps.topography.of_trials import box_means
 from synchroscope.analysis.phase.trial_phases import box_mask
 from synchroscope.analysis.stats.permutations import can_be_significant

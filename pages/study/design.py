@@ -8,8 +8,8 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_pat
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.limits import TABLE_BYTES
+from synchroscope.analysis.recording.files.sources import natural_order
 from synchroscope.analysis.recording.preparation.prepare import Preparation
-from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.simulate import subjects
 from synchroscope.analysis.study.labels import with_groups
 from synchroscope.analysis.study.settings import StudySettings

@@ -1,7 +1,7 @@
 import numpy as np
 
 from builders import SCALP, noise, write_edf
-from synchroscope.analysis.recording import sources
+from synchroscope.analysis.recording.files import sources
 from synchroscope.workspace.services import Services
 from waiting import add
 

@@ -11,7 +11,7 @@ from flask import Flask
 from builders import SCALP, microvolts, write_edf
 from synchroscope.analysis import results
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording import file_names, sources
+from synchroscope.analysis.recording.files import file_names, sources
 from synchroscope.workspace.storage.eviction import Evictor
 from synchroscope.workspace.storage.store import Store
 from synchroscope.workspace.web.uploads import upload_routes

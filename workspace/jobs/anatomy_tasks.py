@@ -14,7 +14,7 @@ from synchroscope.analysis.anatomy.patient import files
 from synchroscope.analysis.anatomy.patient.fit import Contacts, Fit, fit_contacts
 from synchroscope.analysis.anatomy.patient.parts import Parts
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording import sources
+from synchroscope.analysis.recording.files import sources
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.storage import anatomies

@@ -15,8 +15,8 @@ from synchroscope.analysis.delays.mvar import MvarSettings, fit_mvar
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import event_detail, find_delays
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.contrast import contrast_maps
-from synchroscope.analysis.maps.evoked import induced_phases
+from synchroscope.analysis.maps.contrasts.contrast import contrast_maps
+from synchroscope.analysis.maps.contrasts.evoked import induced_phases
 from synchroscope.analysis.maps.modes import ModeSettings, run_modes
 from synchroscope.analysis.maps.over_trials import maps_over_trials
 from synchroscope.analysis.maps.settings import SynchronySettings

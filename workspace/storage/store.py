@@ -19,8 +19,8 @@ from pydantic import BaseModel, Field
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
-from synchroscope.analysis.recording import file_names, sources
-from synchroscope.analysis.recording.sidecars import inherited_files
+from synchroscope.analysis.recording.files import file_names, sources
+from synchroscope.analysis.recording.files.sidecars import inherited_files
 from synchroscope.analysis.results import DamagedError, encoded, flush, load, patiently, replacing
 from synchroscope.workspace.storage.records import FORMAT, GONE, Entry, digest, file_digest, read_model, write_text
 from synchroscope.workspace.storage.removal import is_removed, remove

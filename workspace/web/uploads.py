@@ -10,7 +10,7 @@ from flask import Blueprint, request
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.file_names import Arrivals
+from synchroscope.analysis.recording.files.file_names import Arrivals
 from synchroscope.analysis.results import patiently
 from synchroscope.workspace import anatomy_changes
 from synchroscope.workspace.faults import explained

@@ -13,10 +13,10 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.comparing.above_chance import has_next
-from synchroscope.analysis.clusters.hilbert import band_level
 from synchroscope.analysis.clusters.one_window import mean_squares, plv_across, plv_matrix, stacked
 from synchroscope.analysis.clusters.over_trials import shuffled_products
-from synchroscope.analysis.clusters.sampling import Sampling, trim
+from synchroscope.analysis.clusters.pairs.hilbert import band_level
+from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks, split
 from synchroscope.analysis.compute.progress import checkpoint

@@ -10,8 +10,8 @@ import xarray as xr
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks
 from synchroscope.analysis.compute.progress import part
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps import confounds, evoked
-from synchroscope.analysis.maps.conditions import on_common_channels
+from synchroscope.analysis.maps.contrasts import confounds, evoked
+from synchroscope.analysis.maps.contrasts.conditions import on_common_channels
 from synchroscope.analysis.maps.power import box_power
 from synchroscope.analysis.maps.topography.neighbourhoods import LOCAL_MEASURES, Neighbourhoods, Neighbours
 from synchroscope.analysis.maps.topography.of_trials import local_dataset

@@ -8,8 +8,8 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.progress import part
-from synchroscope.analysis.maps import confounds, evoked
-from synchroscope.analysis.maps.conditions import balanced
+from synchroscope.analysis.maps.contrasts import confounds, evoked
+from synchroscope.analysis.maps.contrasts.conditions import balanced
 from synchroscope.analysis.maps.power import box_power
 from synchroscope.analysis.maps.topography.neighbourhoods import (
     LOCAL_MEASURES,

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.maps.evoked import subtract_evoked_option
+from synchroscope.analysis.maps.contrasts.evoked import subtract_evoked_option
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.settings import Names, option, require_order

@@ -6,8 +6,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.conditions import pooled
-from synchroscope.analysis.maps.confounds import warn_of_doubts
+from synchroscope.analysis.maps.contrasts.conditions import pooled
+from synchroscope.analysis.maps.contrasts.confounds import warn_of_doubts
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbours
 from synchroscope.analysis.maps.topography.of_subjects import compare_subjects
 from synchroscope.analysis.maps.topography.of_trials import compare_trials

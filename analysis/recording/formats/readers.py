@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording import sources
-from synchroscope.analysis.recording.confinement import is_within, leads_elsewhere
+from synchroscope.analysis.recording.files import sources
+from synchroscope.analysis.recording.files.confinement import is_within, leads_elsewhere
 from synchroscope.analysis.recording.formats.clinical import edf, gdf, micromed, nicolet, nihon_kohden, persyst
 from synchroscope.analysis.recording.formats.intracranial import blackrock, mef, neuralynx, nwb
 from synchroscope.analysis.recording.formats.plain import columns, mat_files, matrices

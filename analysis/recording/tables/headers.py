@@ -8,7 +8,7 @@ from pathlib import Path
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.sources import TABLE_SUFFIXES
+from synchroscope.analysis.recording.files.sources import TABLE_SUFFIXES
 from synchroscope.analysis.recording.tables.cells import is_missing, is_number, line_numbers, quoted
 from synchroscope.analysis.recording.tables.table import Table, find_title, is_unit_row, too_many_cells, with_units
 from synchroscope.analysis.recording.tables.text import COMMENT, Row, filled_width, read_bytes, split_line, text_lines

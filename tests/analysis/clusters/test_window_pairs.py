@@ -8,8 +8,10 @@ from scipy import signal
 
 import synchroscope as sy
 from builders import epochs_of, noise, raw_of
-from synchroscope.analysis.clusters import focal, hilbert, over_trials, unrelated
-from synchroscope.analysis.clusters.sampling import Sampling
+from synchroscope.analysis.clusters import over_trials, unrelated
+from synchroscope.analysis.clusters.methods import focal
+from synchroscope.analysis.clusters.pairs import hilbert
+from synchroscope.analysis.clusters.pairs.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import window_matrix
 from synchroscope.analysis.phase.spectral import band_gain

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
-from synchroscope.analysis.delays import candidates, detection
+from synchroscope.analysis.delays import detection
 from synchroscope.analysis.delays.bands import Bands
+from synchroscope.analysis.delays.estimation import candidates
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import event_detail
 from synchroscope.analysis.phase.spectral import band_gain

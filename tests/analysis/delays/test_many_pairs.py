@@ -11,12 +11,12 @@ from scipy import ndimage
 import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
 from synchroscope.analysis.delays.bands import Bands
-from synchroscope.analysis.delays.describing import Findings
 from synchroscope.analysis.delays.detection import detect
+from synchroscope.analysis.delays.estimation.describing import Findings
+from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.events import find_events
 from synchroscope.analysis.delays.evidence import screen
 from synchroscope.analysis.delays.plane import Plane
-from synchroscope.analysis.delays.regions import Regions
 from synchroscope.analysis.delays.settings import DelaySettings, proposed_detector
 from synchroscope.analysis.delays.ssde import find_delays
 from synchroscope.analysis.recording.signals import Trials

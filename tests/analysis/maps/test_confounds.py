@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import synchroscope as sy
 from builders import epochs_of, noise
-from synchroscope.analysis.maps.confounds import verdict
+from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.results import load, save
 from synchroscope.cli import main
 from synchroscope.components.figures.differences import direction_of, diverging_colours

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 import synchroscope as sy
 from builders import noise
 from synchroscope.analysis.compute.cost import announcing_to
-from synchroscope.analysis.maps import over_trials, window_chance
+from synchroscope.analysis.maps import over_trials
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods, Splits
+from synchroscope.analysis.maps.windowed import window_chance
 from synchroscope.analysis.phase import trial_phases
 
 TOLERANCE = 1e-4

@@ -21,7 +21,7 @@ import builders
 import synchroscope as sy
 from builders import SCALP, SFREQ, microvolts, noise, patched, raw_of, replaced, write_edf
 from synchroscope.analysis.recording.electrodes import labels
-from synchroscope.analysis.recording.file_names import safe_relative_path
+from synchroscope.analysis.recording.files.file_names import safe_relative_path
 
 NAMES, VALUES = SCALP[:4], microvolts()
 # Reads each file with 1 GB of address space and 20 s of processor time to spare, for all of them.

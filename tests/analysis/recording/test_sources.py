@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import synchroscope as sy
 import system_files as files
 from builders import noise, raw_of
-from synchroscope.analysis.recording.sources import find_recordings
+from synchroscope.analysis.recording.files.sources import find_recordings
 from synchroscope.workspace.storage.store import Store
 from system_files import counts_of
 

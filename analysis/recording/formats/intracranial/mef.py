@@ -12,6 +12,7 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.recording.files.sources import natural_order
 from synchroscope.analysis.recording.formats.intracranial.mef_checks import check_blocks, check_session, damaged
 from synchroscope.analysis.recording.formats.shared.fetched import (
     Channel,
@@ -24,7 +25,6 @@ from synchroscope.analysis.recording.formats.shared.handles import Aliases, Reop
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
-from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.recording.tables.table import decode
 
 _TEXT_FIELDS = ("text", "annotation", "epoch_type")

@@ -12,7 +12,8 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.confinement import require_own
+from synchroscope.analysis.recording.files.confinement import require_own
+from synchroscope.analysis.recording.files.sources import natural_order
 from synchroscope.analysis.recording.formats.intracranial.neuralynx_files import (
     HEADER_BYTES,
     RECORD,
@@ -29,7 +30,6 @@ from synchroscope.analysis.recording.formats.shared.fetched import (
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.sources import natural_order
 from synchroscope.analysis.recording.tables.table import decode
 
 _RECORD_SAMPLES = 512

@@ -10,8 +10,8 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.recording.confinement import leads_elsewhere
 from synchroscope.analysis.recording.electrodes.channels import set_positions
+from synchroscope.analysis.recording.files.confinement import leads_elsewhere
 from synchroscope.analysis.recording.formats.intracranial.nwb_events import events_of, text_of
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
 from synchroscope.analysis.recording.formats.shared.headers import start_of

@@ -12,11 +12,11 @@ from mne.io.constants import FIFF
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted
-from synchroscope.analysis.recording.confinement import leads_elsewhere, require_own
+from synchroscope.analysis.recording.files.confinement import leads_elsewhere, require_own
+from synchroscope.analysis.recording.files.sources import most_unpacked
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
-from synchroscope.analysis.recording.sources import most_unpacked
 from synchroscope.analysis.recording.timeline import is_continuous
 
 _LONGEST_NAME = 4096

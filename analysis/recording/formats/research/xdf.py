@@ -12,12 +12,12 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.files.sources import most_unpacked
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, recording_from
 from synchroscope.analysis.recording.formats.shared.frames import Matrix
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy.identity import IDENTIFYING_TITLE, Identity
-from synchroscope.analysis.recording.sources import most_unpacked
 
 _BRAIN_STREAMS = ("eeg", "ieeg", "ecog", "seeg", "lfp", "exg")
 _TYPES = {

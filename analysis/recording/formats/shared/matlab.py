@@ -11,7 +11,7 @@ import numpy as np
 from pymatreader import read_mat
 
 from synchroscope.analysis import limits
-from synchroscope.analysis.recording.confinement import leads_elsewhere
+from synchroscope.analysis.recording.files.confinement import leads_elsewhere
 
 _HEADER, _COMPRESSED = 128, 15
 

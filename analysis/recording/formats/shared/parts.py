@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.confinement import require_own
+from synchroscope.analysis.recording.files.confinement import require_own
 
 
 def truncated(name: str) -> InputError:

@@ -14,8 +14,8 @@ from scipy.io import loadmat, savemat
 import builders
 import synchroscope as sy
 from builders import SCALP, SFREQ, marks_in, microvolts, raw_of, write_edf
+from synchroscope.analysis.recording.files.sources import find_recordings
 from synchroscope.analysis.recording.read import Reading, open_recording
-from synchroscope.analysis.recording.sources import find_recordings
 from synchroscope.analysis.recording.summary import Summary
 
 NAMES, VALUES = SCALP[:4], microvolts()

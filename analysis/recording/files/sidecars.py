@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording import bids, sources
-from synchroscope.analysis.recording.confinement import is_within, require_own
 from synchroscope.analysis.recording.electrodes.coordinates import CoordinateSystem, is_template
+from synchroscope.analysis.recording.files import bids, sources
+from synchroscope.analysis.recording.files.confinement import is_within, require_own
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.regions import applying
 from synchroscope.analysis.recording.tables import channel_rows

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.delays import candidates
+from synchroscope.analysis.delays.estimation import candidates
+from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.plane import PairPlanes, Relation
-from synchroscope.analysis.delays.regions import Regions
 
 _MOST_POINTS = 96  # per resample; neighbouring points repeat each other
 _MOST_INVERTED = 0.02  # of the resamples

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters import focal
-from synchroscope.analysis.clusters.markov import coarse_grain
+from synchroscope.analysis.clusters.methods import focal
+from synchroscope.analysis.clusters.methods.markov import coarse_grain
 from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.mean_field import POOR_FIT, fit_mean_field, residuals_and_cost

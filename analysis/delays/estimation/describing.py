@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.delays import candidates
+from synchroscope.analysis.delays.estimation import candidates
+from synchroscope.analysis.delays.estimation.regions import Regions
+from synchroscope.analysis.delays.estimation.voting import Cycles, resample
 from synchroscope.analysis.delays.evidence import Screening, standard_errors
 from synchroscope.analysis.delays.plane import PairPlanes, Relation, precision
-from synchroscope.analysis.delays.regions import Regions
 from synchroscope.analysis.delays.residuals import every_other
-from synchroscope.analysis.delays.voting import Cycles, resample
 
 _DECISIVE_SHARE = 0.8
 _AGREES = 3.0  # standard errors, for a box's evidence to be of the delay that was estimated in it

@@ -26,7 +26,7 @@ from synchroscope.analysis.maps.measuring import (
 )
 from synchroscope.analysis.maps.planning import WindowPlan, plan_windows
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.window_chance import find_chance, n_chance_windows, probe_of
+from synchroscope.analysis.maps.windowed.window_chance import find_chance, n_chance_windows, probe_of
 from synchroscope.analysis.measures.hts_over_time import SlidingContributions
 from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.file_names import Arrivals, storable_path
+from synchroscope.analysis.recording.files.file_names import Arrivals, storable_path
 from synchroscope.analysis.recording.formats.intracranial.neuralynx_files import leading_file
 from synchroscope.analysis.recording.formats.unread import NATUS_SUFFIXES, refusal
 

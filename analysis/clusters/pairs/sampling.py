@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters import focal
+from synchroscope.analysis.clusters.methods import focal
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute import fourier
 from synchroscope.analysis.phase.spectral import TAPER, band_gain, taper

@@ -10,9 +10,9 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps import confounds, evoked
 from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
-from synchroscope.analysis.maps.conditions import balanced, pooled
+from synchroscope.analysis.maps.contrasts import confounds, evoked
+from synchroscope.analysis.maps.contrasts.conditions import balanced, pooled
 from synchroscope.analysis.maps.costs import announce_maps, load_of_trials
 from synchroscope.analysis.maps.measuring import Band, Values, measure
 from synchroscope.analysis.maps.planning import TrialPlan, plan_moments

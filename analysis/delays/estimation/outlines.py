@@ -3,11 +3,11 @@
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.delays import candidates
 from synchroscope.analysis.delays.bands import Bands
+from synchroscope.analysis.delays.estimation import candidates
+from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.evidence import Boxes
 from synchroscope.analysis.delays.plane import PairPlanes
-from synchroscope.analysis.delays.regions import Regions
 
 _DISAGREEMENT = 3.0  # standard errors
 _CARRIES = 0.5  # of the strongest band's evidence

@@ -10,9 +10,15 @@ import threading
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.focal import usual_band
-from synchroscope.analysis.clusters.products import locking_between, locking_within, store_packed
-from synchroscope.analysis.clusters.sampling import HilbertFilter, Sampling, hilbert_filter, quick_plan, single_taper
+from synchroscope.analysis.clusters.methods.focal import usual_band
+from synchroscope.analysis.clusters.pairs.products import locking_between, locking_within, store_packed
+from synchroscope.analysis.clusters.pairs.sampling import (
+    HilbertFilter,
+    Sampling,
+    hilbert_filter,
+    quick_plan,
+    single_taper,
+)
 from synchroscope.analysis.compute.fourier import (
     BACK,
     FORWARD,

@@ -1,0 +1,1 @@
+"""Differences between conditions, and what else than coupling could cause them."""

@@ -1,0 +1,1 @@
+"""Maps in sliding windows, which average over time instead of over trials."""

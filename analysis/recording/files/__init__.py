@@ -1,0 +1,1 @@
+"""Which files make up a recording and describe it, and which names they may have."""
