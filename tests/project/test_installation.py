@@ -41,9 +41,9 @@ def source(tmp_path_factory):
     return folder
 
 
-def environment(folder, borrows):
+def environment(folder, borrows=False, with_pip=False):
     """With `borrows`, it sees the tests' own libraries, but not the checkout, which only a hook makes importable."""
-    venv.create(folder, with_pip=not borrows)
+    venv.create(folder, with_pip=with_pip)
     if borrows:
         next(folder.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text("\n".join(site.getsitepackages()))
     return folder / "bin"
@@ -62,10 +62,8 @@ def assert_works(programs, folder):
         assert not [part for part in parts if urllib.request.urlopen(server.url + part).read(9) == b"<!DOCTYPE"]
 
 
-@pytest.mark.parametrize(
-    ("origin", "borrows"),
-    [("wheel", True), *(pytest.param(origin, False, marks=pytest.mark.slow) for origin in ("wheel", "git"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("origin", "borrows"), [("wheel", False), ("git", True)])
 def test_an_installed_copy_serves_and_analyses(source, tmp_path, origin, borrows):
     target = f"git+{source.as_uri()}"
     if origin == "wheel":
@@ -74,8 +72,11 @@ def test_an_installed_copy_serves_and_analyses(source, tmp_path, origin, borrows
             files = [path for path in [*source.rglob("*.py"), *source.glob("assets/*")] if "build" not in path.parts]
             assert {f"synchroscope/{path.relative_to(source)}" for path in files} <= set(wheel.namelist())
     programs = environment(tmp_path / "environment", borrows)
-    flags = ["--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed"] * borrows
-    run(programs / "python", "-m", "pip", "install", "--quiet", *flags, target, cwd=tmp_path)
+    if borrows:
+        flags = ["--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed"]
+        run(programs / "python", "-m", "pip", "install", "--quiet", *flags, target, cwd=tmp_path)
+    else:  # The dependencies take pip minutes, and the Dockerfile's test has it install them.
+        run(sys.executable, "-m", "uv", "--quiet", "pip", "install", "--python", programs / "python", target)
     assert_works(programs, tmp_path)
 
 
@@ -94,8 +95,9 @@ def test_the_dockerfile_passes_its_linter():
 @pytest.mark.slow
 def test_the_dockerfiles_steps_give_a_healthy_server_with_a_login(source, tmp_path):
     """All but the making of its user. The server listens on a free port."""
-    programs = environment(tmp_path / "environment", False)
+    programs = environment(tmp_path / "environment", with_pip=True)
     settings = {"PATH": f"{programs}:{os.environ['PATH']}", "SYNCHROSCOPE_DATA_DIR": str(tmp_path / "data")}
+    settings["PIP_COMPILE"] = "false"  # Only the modules that are used get compiled, which halves the time.
     options = {"env": os.environ | settings, "cwd": source}
     for step in (part for line in instructions("RUN") for part in line.split("&&") if "pip" in part):
         run(*shlex.split(step), **options)
