@@ -58,6 +58,7 @@ def test_hilbert_follows_the_slow_wave_and_rid_rihaczek_cannot_see_an_offset():
     assert np.abs(np.angle(np.exp(1j * (found["phases"][1] - found["true_phase"])))).max() < 0.3
 
 
+@pytest.mark.slow
 def test_only_markov_separates_equal_clusters_exactly_and_the_mean_field_finds_one_group():
     found = run("clusters", finder="markov")
     assert (found["strings"] == found["groups"]).mean() > 0.9

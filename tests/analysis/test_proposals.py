@@ -75,9 +75,8 @@ def test_a_setup_that_was_stored_before_it_was_settled_keeps_the_proposal_of_its
     assert (setup.preparation.reference, setup.clusters.method) == ("recorded", "eigen")
 
 
-@pytest.mark.parametrize(
-    "name", [*(pytest.param(name, marks=pytest.mark.slow) for name in ("grid", "delays")), "flanker"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["grid", "delays", "flanker"])
 def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants(tmp_path, name):
     demo = DEMOS[name]
     raw, summary = opened(demo.build(demo), tmp_path)

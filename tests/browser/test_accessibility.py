@@ -23,7 +23,7 @@ OF_A_RECORDING = [
 ]
 
 
-@pytest.fixture(params=["light", pytest.param("dark", marks=pytest.mark.slow)])
+@pytest.fixture(params=["light", "dark"])
 def reader(request):
     return (
         request.getfixturevalue("user")
@@ -32,6 +32,7 @@ def reader(request):
     )
 
 
+@pytest.mark.slow
 def test_the_pages_of_a_recording(reader):
     reader.open_demo("Scalp experiment")
     reader.page.get_by_label("Show the planted truth").click()
@@ -49,6 +50,7 @@ def test_the_pages_of_a_recording(reader):
     assert {name: own for name, own in found.items() if own} == {}
 
 
+@pytest.mark.slow
 def test_the_other_pages(reader):
     found = {}
     for address in ["", "recordings", "study", "elsewhere", "learn", *(f"learn?lesson={name}" for name in LESSONS)]:
@@ -57,6 +59,7 @@ def test_the_other_pages(reader):
     assert {name: own for name, own in found.items() if own} == {}
 
 
+@pytest.mark.slow
 def test_the_keyboard_alone_opens_a_demo_and_selects(new_user):
     def tab_to(text):
         for _ in range(60):

@@ -1,11 +1,13 @@
 """The findings in words, above the overview and at the head of the report."""
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from builders import write_edf
 
 
+@pytest.mark.slow
 def test_a_seizure_is_told_with_its_doubt_and_leads_to_its_view(user, data):
     user.upload(data / "onset-zone" / "pt01_sz1_14ch_m10_p20.edf")
     user.press("Analyse")
@@ -29,6 +31,7 @@ def test_a_seizure_is_told_with_its_doubt_and_leads_to_its_view(user, data):
     assert 'id="traces"' in report
 
 
+@pytest.mark.slow
 def test_in_noise_nothing_stands_out(user, tmp_path):
     values = np.round(30 * np.random.default_rng(3).standard_normal((6, 8000)))
     user.upload(write_edf(tmp_path / "quiet.edf", [f"G{number}" for number in range(1, 7)], values))

@@ -29,6 +29,7 @@ def test_a_lesson_fits_a_projector_and_answers_its_controls(user, name):
     assert before != moved != drawn(user)
 
 
+@pytest.mark.slow
 def test_a_link_restores_a_lesson_whose_edges_were_clicked_and_leads_to_its_demo_and_back(user):
     user.open("learn")
     user.page.get_by_role("link", name="Build a network").click()

@@ -16,6 +16,7 @@ def outlines(user):
     return [trace for trace in user.figure("map")["data"] if trace.get("line", {}).get("color") == "black"]
 
 
+@pytest.mark.slow
 def test_a_cell_of_the_matrix_puts_its_pair_on_the_map(explorer):
     explorer.visit("Synchrony")
     explorer.choose("Measure", "wPLI", explorer.card("matrix"))
@@ -35,6 +36,7 @@ def test_rv_compares_two_clicked_groups(explorer):
     assert "Rv between (P7 and P3) and (O1)" in explorer.caption("map")
 
 
+@pytest.mark.slow
 def test_the_mean_field_topography_warns_that_there_are_two_clusters(explorer):
     explorer.visit("Synchrony")
     explorer.choose("Measure", "To-cluster strength", explorer.card("channels"))
@@ -61,6 +63,7 @@ def test_significant_areas_are_outlined_and_rid_rihaczek_comes_with_its_warning(
     assert "cannot tell who leads" in explorer.status("matrix")
 
 
+@pytest.mark.slow
 def test_chance_clusters_are_hidden_until_asked_for_and_other_methods_can_be_chosen(explorer):
     explorer.visit("Clusters")
     expect(explorer.graph("strings")).not_to_contain_text("not above chance")
@@ -73,6 +76,7 @@ def test_chance_clusters_are_hidden_until_asked_for_and_other_methods_can_be_cho
     assert set(DEMO.cluster.channels) == explorer.groups()[0]
 
 
+@pytest.mark.slow
 def test_the_delays_page_shows_the_evidence(explorer):
     explorer.visit("Delays")
     assert explorer.unfilled() == {}
@@ -86,6 +90,7 @@ def test_the_delays_page_shows_the_evidence(explorer):
     assert explorer.query["channels"] == ["O2", "F8"]
 
 
+@pytest.mark.slow
 def test_the_topography_page_lists_the_patch_first(explorer):
     explorer.visit("Topography")
     assert explorer.unfilled() == {}
@@ -103,6 +108,7 @@ def test_the_topography_says_whether_its_finding_survives_and_can_subtract_the_r
     assert "less the evoked response" in explorer.caption("local-hts")
 
 
+@pytest.mark.slow
 def test_a_mode_is_chosen_by_band_or_by_click(user, data):
     user.upload(data / "onset-zone/pt01_sz1_14ch_m10_p20.edf")
     user.press("Analyse")

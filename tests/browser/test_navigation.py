@@ -42,6 +42,7 @@ def offered(user):
     return names
 
 
+@pytest.mark.slow
 def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     user.open()
     assert entries(user) == ["Recordings", "Study", "Learn"]
@@ -65,6 +66,7 @@ def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     expect(user.page.locator(".menu")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_a_grid_gets_every_page_and_its_full_toolbar_fits_one_row(user, data):
     user.upload(data / "grid-seizure/sample_ecog.edf")
     user.press("Analyse")
@@ -79,6 +81,7 @@ def test_a_grid_gets_every_page_and_its_full_toolbar_fits_one_row(user, data):
     user.page.evaluate("document.body.classList.remove('busy')")
 
 
+@pytest.mark.slow
 def test_a_card_fills_the_window_by_keyboard_and_still_answers_the_mouse(user):
     user.open_demo("Scalp experiment")
     before = user.graph("map").bounding_box()

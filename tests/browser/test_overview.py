@@ -29,6 +29,7 @@ def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
     assert user.unfilled() == {}
 
 
+@pytest.mark.slow
 def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user, data):
     user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.set", "eeglab_data.fdt")))
     user.press("Analyse")
@@ -64,9 +65,8 @@ def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user,
     assert "over 40 trials" in user.caption("map")
 
 
-@pytest.mark.parametrize(
-    "name", [*(pytest.param(name, marks=pytest.mark.slow) for name in ("grid", "delays")), "flanker"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["grid", "delays", "flanker"])
 def test_a_demo_shows_what_was_planted_and_its_tour_runs(user, name):
     demo = DEMOS[name]
     user.open_demo(demo.title)
@@ -95,6 +95,7 @@ def test_a_demo_shows_what_was_planted_and_its_tour_runs(user, name):
     assert demo.lead.text in user.caption("arrows")
 
 
+@pytest.mark.slow
 def test_an_electrode_gets_its_letter_back_when_it_rejoins_a_cluster(user):
     def letters_at(moment):
         user.click("strings", moment, 3)
@@ -105,6 +106,7 @@ def test_an_electrode_gets_its_letter_back_when_it_rejoins_a_cluster(user):
     assert during == again == 5 > after
 
 
+@pytest.mark.slow
 def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
     user.open_demo("Scalp experiment")
     user.press("Settings")
@@ -118,6 +120,7 @@ def test_wrong_settings_fail_one_view_and_leave_the_rest(user):
     assert "are too long for" in user.status("arrows")
 
 
+@pytest.mark.slow
 def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
     user.open_demo("Scalp experiment")
     user.press("Settings")
@@ -137,6 +140,7 @@ def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
     expect(user.view("jobs")).to_contain_text("Nothing is running")
 
 
+@pytest.mark.slow
 def test_a_dead_link_and_nonsense_in_the_address_are_harmless(user):
     user.open("overview?recording=0123456789abcdef0123")
     assert "not here" in user.status("map")
@@ -145,6 +149,7 @@ def test_a_dead_link_and_nonsense_in_the_address_are_harmless(user):
     assert user.unfilled() == {}
 
 
+@pytest.mark.slow
 def test_the_dark_scheme_reaches_the_figures_and_no_figure_offers_an_upload(new_user):
     user = new_user(color_scheme="dark")
     user.open_demo("Scalp experiment")

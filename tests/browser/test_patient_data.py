@@ -15,6 +15,7 @@ from synchroscope.workspace.storage.store import Store
 SHAFT = [f"LH{number}" for number in range(1, 9)]
 
 
+@pytest.mark.slow
 def test_an_anatomy_is_added_names_the_regions_once_its_frame_is_known_and_is_deleted(user, server, tmp_path):
     places = brains.HIPPOCAMPUS + brains.C_RAS + np.outer(range(8), [-3, 0, 3])
     rows = "".join(f"{name}\t{x}\t{y}\t{z}\n" for name, (x, y, z) in zip(SHAFT, places, strict=True))

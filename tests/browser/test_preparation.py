@@ -15,6 +15,7 @@ def grid_file(tmp_path, request):
     return write_edf(tmp_path / f"grid-{seed}.edf", GRID, np.round(30 * noise(20, 40 * SFREQ, seed=seed)))
 
 
+@pytest.mark.slow
 def test_a_file_of_several_chunks_arrives_whole_with_a_progress_bar(user, tmp_path):
     path = write_edf(tmp_path / "long.edf", GRID, np.round(30 * noise(20, 2400 * SFREQ)))
     user.open()
@@ -26,6 +27,7 @@ def test_a_file_of_several_chunks_arrives_whole_with_a_progress_bar(user, tmp_pa
     expect(user.view("found")).to_contain_text("40 min at 200 Hz")
 
 
+@pytest.mark.slow
 def test_dropped_files_are_taken(user, grid_file):
     user.open()
     script = (
@@ -108,6 +110,7 @@ def test_an_events_table_gives_the_conditions_and_rejection_is_counted(user, dat
     expect(user.page.get_by_label("Condition A").first).to_have_value("square (80)")
 
 
+@pytest.mark.slow
 def test_a_layout_is_previewed_saved_and_reused(user, grid_file, tmp_path):
     user.upload(grid_file)
     user.fill("G rows", 2)
@@ -142,6 +145,7 @@ def test_positions_come_from_a_file_and_letters_can_be_separate_electrodes(user,
     assert user.electrodes("preview")["C4"] == (5, 2)
 
 
+@pytest.mark.slow
 def test_every_guess_about_a_channel_can_be_overruled(user, tmp_path):
     user.upload(
         write_edf(tmp_path / "inputs.edf", [f"EEG Ch{n}-Ref" for n in range(1, 7)], np.round(30 * noise(6, 8000)))
@@ -159,6 +163,7 @@ def test_every_guess_about_a_channel_can_be_overruled(user, tmp_path):
     assert list(user.electrodes("window")) == ["Ch2-Ch3", "Ch3-Ch4", "Ch4-Ch5"]
 
 
+@pytest.mark.slow
 def test_traces_page_mark_and_share_the_selection(user, grid_file):
     def limits():
         return user.figure("traces")["layout"]["xaxis"]["range"]

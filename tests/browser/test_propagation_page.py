@@ -14,6 +14,7 @@ def address(user, data):
     return f"?recording={user.query['recording'][0]}&band=1,13"
 
 
+@pytest.mark.slow
 def test_a_wave_is_drawn_exported_and_followed_by_window(user, address):
     user.open(f"propagation{address}")
     assert user.unfilled() == {}

@@ -1,5 +1,7 @@
 """Reading a real seizure on the Traces page."""
 
+import shutil
+
 import pytest
 from playwright.sync_api import expect
 
@@ -16,8 +18,10 @@ def point_and_press(user, time, key):
     user.settle()
 
 
-def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user, data):
-    user.upload(*sorted((data / "grid-seizure").iterdir()))
+@pytest.mark.slow
+def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user, data, tmp_path):
+    # Under other names, since marks stay with a recording, and other tests open this one.
+    user.upload(*(shutil.copy(path, tmp_path / f"marked_{path.name}") for path in (data / "grid-seizure").iterdir()))
     user.visit("Traces")
     assert "mains hum at 60 Hz" in user.caption("traces")
     user.choose("Montage", "Bipolar")

@@ -1,6 +1,7 @@
 import csv
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from builders import SFREQ, noise, raw_of
@@ -19,6 +20,7 @@ def restless_grid(folder):
     return path
 
 
+@pytest.mark.slow
 def test_a_cluster_holds_and_what_the_reference_made_does_not(user, tmp_path):
     user.upload(restless_grid(tmp_path))
     expect(user.view("settings")).to_contain_text("Proposed reference: as recorded, since")

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from builders import SFREQ, noise, write_edf
@@ -8,6 +9,7 @@ TIPS = {"LA": "Left-Amygdala", "LH": "Left-Hippocampus", "RH": "Right-Hippocampu
 LOCKED = ["LA1", "LA2", "LA3", "LH1", "LH2", "LH3"]
 
 
+@pytest.mark.slow
 def test_regions_and_zones_come_with_the_table(user, tmp_path):
     data = noise(len(NAMES), 40 * SFREQ) + 1.5 * np.outer(np.isin(NAMES, LOCKED), noise(40 * SFREQ, seed=1))
     rows = [

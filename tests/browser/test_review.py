@@ -96,6 +96,7 @@ def two_hours(server_folder):
     return "two-hours.edf", members, kept
 
 
+@pytest.mark.slow
 def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays(user, two_hours):
     name, members, kept = two_hours
     user.open()
@@ -181,6 +182,7 @@ def test_contacts_with_coordinates_show_in_three_dimensions(user, data):
     assert (contacts["type"], len(contacts["x"]), contacts["x"][0]) == ("scatter3d", 64, pytest.approx(-13.2))
 
 
+@pytest.mark.slow
 def test_recordings_are_found_renamed_and_deleted_with_their_results(user, server, tmp_path):
     user.upload(write_edf(tmp_path / "to-delete.edf", ["G1", "G2", "G3", "G4"], np.round(30 * noise(4, 6000, seed=77))))
     user.press("Analyse")

@@ -23,6 +23,7 @@ def two_seizures(folder):
     return path
 
 
+@pytest.mark.slow
 def test_contacts_join_in_order_and_the_page_plays_and_exports(user, tmp_path):
     user.upload(two_seizures(tmp_path))
     user.open("seizure?" + user.page.url.partition("?")[2])

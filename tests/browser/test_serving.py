@@ -55,6 +55,7 @@ def tls_proxy(folder):
         proxy.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 def test_behind_a_tls_proxy_under_a_prefix_an_upload_resumes_after_the_server_is_killed(browser, tmp_path):
     recording = write_edf(tmp_path / "long.edf", SCALP, np.round(30 * noise(16, 4000 * SFREQ)))

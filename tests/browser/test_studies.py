@@ -37,6 +37,7 @@ def pick(user, label, *names):
     user.page.keyboard.press("Escape")
 
 
+@pytest.mark.slow
 def test_two_groups_from_a_participants_table(user, data):
     start(user, *sorted((data / "erp-20-subjects").iterdir()))
     assert violations(user.page) == {}
@@ -64,6 +65,7 @@ def open_advanced(user):
     return user.view("study-form")
 
 
+@pytest.mark.slow
 def test_eyes_open_against_closed_with_a_bad_file_and_a_subject_added_later(user, data, server, tmp_path):
     def subject_results():
         return {path: path.stat().st_ino for path in (server.folder / "results").glob("*.nc")}

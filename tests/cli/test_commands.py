@@ -85,6 +85,7 @@ def test_bad_input_gives_one_message(recording, words, cause, capsys, monkeypatc
     assert cause in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEMOS)
 def test_a_demo_is_an_ordinary_file_that_shows_what_was_planted(tmp_path, name):
     demo, path = DEMOS[name], tmp_path / "demo.edf"

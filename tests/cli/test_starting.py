@@ -31,6 +31,7 @@ def test_help_loads_no_engine():
     assert loaded_by(ASKING_FOR_HELP) & {"argparse", "numpy", "pydantic", "mne", "numba", "dash"} == {"argparse"}
 
 
+@pytest.mark.slow
 def test_the_server_and_the_worker_load_a_formats_or_a_brains_library_only_when_it_is_used():
     late = {"nilearn", "nibabel", "sklearn", "pynwb", "hdmf", "neo", "pymef", "pyxdf", "mffpy", "antio"}
     late |= {"matplotlib", "distributed"}

@@ -23,7 +23,8 @@ def test_the_sequential_test_tells_the_two_rates_apart():
     assert not stays_nominal(lambda seed: seed % 4 == 3)
 
 
-@pytest.mark.parametrize("real", [pytest.param(False, marks=pytest.mark.slow), True], ids=["noise", "real"])
+@pytest.mark.slow
+@pytest.mark.parametrize("real", [False, True], ids=["noise", "real"])
 @pytest.mark.parametrize("test", [test for test in false_alarms.TESTS if test not in false_alarms.SSDE])
 def test_false_alarms_stay_near_five_percent(test, real, request):
     if real:

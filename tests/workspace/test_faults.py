@@ -54,6 +54,7 @@ def view(server, search, name="strings", **action):
     return eventually(settled)
 
 
+@pytest.mark.slow
 def test_a_server_survives_a_full_disk_a_damaged_result_and_a_second_server(tmp_path):
     def room(size):
         """Writes beyond this size really fail, as on a full disk."""
@@ -104,6 +105,7 @@ def test_a_result_that_meets_a_full_disk_leaves_nothing_behind(tmp_path):
     assert not list(tmp_path.glob("results/*.nc"))
 
 
+@pytest.mark.slow
 def test_a_server_killed_in_mid_write_loses_no_finished_mark_or_layout(tmp_path):
     def gesture(search, name, kind, **report):
         sent = {"view": name, "kind": kind, "report": report}
@@ -142,6 +144,7 @@ while True:
 """
 
 
+@pytest.mark.slow
 def test_a_file_that_hangs_or_crashes_its_reader_fails_alone_and_can_be_tried_again(tmp_path, monkeypatch):
     with Services(tmp_path) as services:
         entry = add(services.store)

@@ -41,6 +41,7 @@ def services(tmp_path_factory):
         yield running
 
 
+@pytest.mark.slow
 def test_the_worker_gives_the_librarys_numbers_and_a_repeat_needs_no_job(services):
     entry = add(services.store)
     task = plan_for(services, entry).clusters()
@@ -75,6 +76,7 @@ def test_short_jobs_pass_a_long_one_and_cancelling_frees_its_queue(services):
     assert services.request(slow).state == "cancelled"
 
 
+@pytest.mark.slow
 def test_a_killed_worker_fails_its_job_and_is_replaced(services):
     entry = add(services.store, seed=3)
     slow = slow_task(services, entry)

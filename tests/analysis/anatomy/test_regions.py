@@ -96,6 +96,7 @@ def test_two_coupled_regions_stand_out_and_only_a_delay_earns_its_mark(delay):
     assert len(figures.cell_table(result).rows) == 6
 
 
+@pytest.mark.slow
 def test_unrelated_rhythms_of_one_frequency_that_swell_together_seldom_pass():
     narrow = signal.butter(2, (9, 11), "bandpass", fs=SFREQ, output="sos")
     swelling = 3 * (1 + np.sin(np.arange(20 * SFREQ) / SFREQ))

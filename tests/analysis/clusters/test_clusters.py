@@ -40,6 +40,7 @@ def test_windows_follow_the_papers_recipe():
     np.testing.assert_allclose(result["participation"][1, :4], values[-1] * vectors[:, -1] ** 2, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_real_grid_synchronises_at_the_seizure(data):
     raw = sy.read(data / "grid-seizure/sample_ecog.edf")
     s = sy.clusters(raw, window=2, picks=[f"C{n}" for n in range(1, 65)])["s"]

@@ -150,6 +150,7 @@ def plain_excess(raw, farthest):
     return (within - chance) / (1 - chance)
 
 
+@pytest.mark.slow
 def test_eight_seizures_agree_with_plain_numpy(data):
     sides = [
         [sy.read(data / f"grid-eight-seizures/sz{n}_{state}.edf") for n in range(1, 9)] for state in ("ict", "pre")

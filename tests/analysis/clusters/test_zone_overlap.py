@@ -55,6 +55,7 @@ def test_a_small_group_on_a_small_zone_passes():
     assert overlaps({"a": NAMES[3:7]}, {"onset": NAMES[3:7]}, LAYOUT, NAMES)["a", "onset"].p_corrected < 0.03
 
 
+@pytest.mark.slow
 def test_unrelated_compact_clusters_seldom_pass_on_real_implants(data):
     rng, implants = np.random.default_rng(1), hard_zones.implants()
     outcomes = [

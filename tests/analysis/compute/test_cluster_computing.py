@@ -56,6 +56,7 @@ def tasks_done(cluster):
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", ["windows", "map", "pairs", "subjects"])
 def test_the_cluster_gives_the_local_result(cluster, recording, monkeypatch, chunks):
     monkeypatch.setattr(streaming, "MOST_HELD_VALUES", 0)
@@ -74,6 +75,7 @@ def test_the_cluster_gives_the_local_result(cluster, recording, monkeypatch, chu
     xr.testing.assert_identical(remote, analyse())
 
 
+@pytest.mark.slow
 def test_the_command_and_the_server_use_it(cluster, recording, tmp_path):
     expected, before = sy.clusters(sy.read(recording)), tasks_done(cluster)
     assert (

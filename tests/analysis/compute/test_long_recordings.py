@@ -104,6 +104,7 @@ def test_a_stopped_analysis_resumes_from_its_chunks_and_drafts_are_true(raw, tmp
     assert computed[2 * len(first_run) - 1] == first_run[-1] - 5  # in the stage that was stopped
 
 
+@pytest.mark.slow
 def test_a_long_job_changes_queue_steps_aside_and_resumes_after_a_cancel(raw, tmp_path, monkeypatch):
     monkeypatch.setattr(jobs, "LONG_SECONDS", 0)
     services, computed = Services(tmp_path, raw.filenames[0].parent), []

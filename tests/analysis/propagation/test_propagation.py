@@ -195,6 +195,7 @@ def test_bad_input_names_its_cause(options, message):
         sy.propagation(recording(SHAFT, {"LA1": 0}), **options)
 
 
+@pytest.mark.slow
 def test_the_hard_nulls_give_few_waves():
     assert np.mean([list(hard_waves.false_waves(seed).values()) for seed in range(9)]) <= 0.08
 
