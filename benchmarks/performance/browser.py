@@ -11,9 +11,12 @@ from performance.recordings import clinic_clip, long_edf
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.components.lessons.texts import LESSONS
 
-# From the mouse button's release to the last figure that it redraws.
+# From the mouse button's release to the last figure that it redraws, or to the answer if it redraws none.
 STOPWATCH = """() => {
     addEventListener("mouseup", () => { window.clicked = performance.now(); }, true);
+    new MutationObserver(() => {
+        if (!document.querySelector("body.updating") && !(window.drawn > window.clicked)) drawn = performance.now();
+    }).observe(document.body, {attributeFilter: ["class"]});
     for (const graph of document.querySelectorAll(".js-plotly-plot"))
         graph.on("plotly_afterplot", () => { window.drawn = performance.now(); });
 }"""

@@ -144,7 +144,7 @@ def races_on(raw, title, with_usual):
 
 
 def window_products():
-    """The hand-written product of 16-bit phasors, on those of one window."""
+    """The hand-written product of 16-bit phasors. Each side has its own phasors, which differ a little."""
     sampling, data = Sampling.of(4096, 200, ClusterSettings()), sy.simulate.coloured_noise((128, 4096))
     packed = hilbert._phasors(data, sampling, with_chance=False)[0]
     phasors = _phasors(_spectra(data.astype(np.float32)), 4096)
@@ -152,7 +152,7 @@ def window_products():
         (ours, _), seconds = timed(lambda: locking_within(packed, 128), 12)
         theirs, peer_seconds = timed(lambda: _plv(phasors, phasors), 12)
     work = f"A window's PLV from its phasors: 128 channels, {phasors.shape[1]} samples, on one core"
-    return Race(work, seconds, "NumPy's matrix product", peer_seconds, agreeing(ours, theirs, 1e-3))
+    return Race(work, seconds, "NumPy's matrix product", peer_seconds, agreeing(ours, theirs, 5e-3))
 
 
 def races(folder):

@@ -74,7 +74,15 @@ def _draw_sides(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     measure, direction = context.selection.compared, _direction(context, result)
     label, names = comparison.label_of(result, measure), _names(context)
     figure = conditions_figure(
-        result, measure, label, context.layout, names, (), context.theme, context.large, direction
+        result,
+        measure,
+        label,
+        context.layout,
+        names,
+        context.selection.channels,
+        context.theme,
+        context.large,
+        direction,
     )
     notes = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
     return figure, " ".join([f"Red is higher in {direction.label[0]}.", *notes])
@@ -83,7 +91,9 @@ def _draw_sides(context: Context, result: xr.Dataset) -> tuple[Any, str]:
 def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     measure = context.selection.compared
     p, label = result[f"{measure}_p_corrected"], comparison.label_of(result, measure)
-    figure = p_figure(p, label[0].lower() + label[1:], context.layout, (), context.theme, context.large)
+    figure = p_figure(
+        p, label[0].lower() + label[1:], context.layout, context.selection.channels, context.theme, context.large
+    )
     return figure, f"{comparison.finding(result, measure)} Null hypothesis: {result.attrs['null_hypothesis']}"
 
 
