@@ -1,10 +1,11 @@
 // The download buttons of the views. Figures are saved in the browser; the rest comes from the server.
-document.addEventListener("click", (event) => {
+document.addEventListener("click", async (event) => {
   const button = event.target.closest("[data-download]");
   if (!button) return;
   const [view, format] = button.dataset.download.split(".");
   if (format === "png" || format === "svg") {
     const graph = document.querySelector(`#view-${view} .js-plotly-plot`);
+    await window.dash_clientside.plots.complete(graph);
     const size = { width: graph.clientWidth, height: graph.clientHeight, scale: format === "png" ? 3 : 1 };
     window.Plotly.downloadImage(graph, { format, filename: view, ...size });
   } else {

@@ -5,6 +5,7 @@
   CONFIG.plotGlPixelRatio = Math.min(devicePixelRatio, 2); // Plotly's 2 takes four times as long without a graphics card.
   const AT_ONCE = { transition: { duration: 0 }, frame: { duration: 0, redraw: false }, mode: "immediate" };
   const shown = new Map(); // by element: its figure's parts, each with its text
+  const unfinished = new WeakMap(); // by element: its whole figure, if only a part is drawn
   let isPaused = matchMedia("(prefers-reduced-motion: reduce)").matches;
   let loading;
 
@@ -27,6 +28,7 @@
       const size = sizeOf(target);
       if (target.isConnected && (size.width !== target.layout.width || size.height !== target.layout.height)) {
         window.Plotly.relayout(target, size);
+        complete(target);
       }
     }
   });
@@ -38,19 +40,19 @@
     return now[key].value;
   }
 
-  // If nothing else has changed, the shapes that have moved sideways.
+  // If nothing else has changed, the shapes that have moved sideways or have another path.
   function movedShapes(before, now) {
     const keys = new Set([...Object.keys(before), ...Object.keys(now)]);
     if ([...keys].some((key) => key !== "shapes" && before[key] !== now[key])) return null;
     const [old, shapes] = [before, now].map((parts) => JSON.parse(parts.shapes?.text ?? "[]"));
-    const unplaced = (all) => JSON.stringify(all.map((shape) => ({ ...shape, x0: 0, x1: 0 })));
+    const unplaced = (all) => JSON.stringify(all.map((shape) => ({ ...shape, x0: 0, x1: 0, path: 0 })));
     if (unplaced(old) !== unplaced(shapes)) return null;
-    return [...shapes.entries()].filter(([n, { x0, x1 }]) => x0 !== old[n].x0 || x1 !== old[n].x1);
+    return [...shapes.entries()].filter(([n, shape]) => JSON.stringify(shape) !== JSON.stringify(old[n]));
   }
 
   // Told of new coordinates, Plotly draws the whole figure again; told of an opacity, only that shape.
   function move(plot, shapes) {
-    for (const [n, { x0, x1 }] of shapes) Object.assign(plot.layout.shapes[n], { x0, x1 });
+    for (const [n, shape] of shapes) Object.assign(plot.layout.shapes[n], shape);
     return window.Plotly.relayout(plot, Object.fromEntries(shapes.map(([n, shape]) => [`shapes[${n}].opacity`, shape.opacity ?? 1])));
   }
 
@@ -77,12 +79,25 @@
     resizes.observe(plot);
   }
 
-  async function draw(plot, figure, onGesture) {
+  function draw(plot, figure, onGesture) {
+    if (figure.leastHeight) plot.closest(".view").style.minHeight = `${figure.leastHeight}px`;
+    const inSight = window.dash_clientside.traces.inSight(plot, figure);
+    unfinished.set(plot, inSight !== figure && figure);
+    return render(plot, inSight, onGesture);
+  }
+
+  // Draws what was left out as out of sight.
+  async function complete(plot) {
+    const figure = unfinished.get(plot);
+    unfinished.delete(plot);
+    if (figure) await render(plot, figure);
+  }
+
+  async function render(plot, figure, onGesture) {
     const before = shown.get(plot);
     const now = {};
     const data = figure.data.map((trace, index) => reused(before ?? {}, now, index, trace));
     const layout = Object.entries(figure.layout).map(([key, value]) => [key, reused(before ?? {}, now, key, value)]);
-    if (figure.leastHeight) plot.closest(".view").style.minHeight = `${figure.leastHeight}px`;
     shown.set(plot, now);
     const moves = before && movedShapes(before, now);
     if (moves && !plot.layout.selections?.length) return moves.length && move(plot, moves);
@@ -125,5 +140,5 @@
     }
   }
 
-  window.dash_clientside = { ...window.dash_clientside, plots: { load, draw, forgetRemoved } };
+  window.dash_clientside = { ...window.dash_clientside, plots: { load, draw, complete, forgetRemoved } };
 })();

@@ -1,8 +1,25 @@
-// The pointer on the traces: a line that tells its time, and the keys that mark a seizure there.
+// The traces: which rows need drawing, the pointer's line that tells its time, and the keys that mark a seizure there.
 (() => {
   const line = Object.assign(document.createElement("div"), { className: "trace-pointer", ariaHidden: true });
   const reading = line.appendChild(document.createElement("span"));
+  const SPARE_PIXELS = 60;
   let pointer;
+
+  // The figure without the rows that are scrolled out of sight, which makes turning a page several times as quick.
+  function inSight(plot, figure) {
+    const { meta, margin, yaxis, annotations } = figure.layout;
+    if (!meta?.levels) return figure;
+    const [page, frame] = [plot, plot.closest(".views")].map((element) => element.getBoundingClientRect());
+    const [bottom, top] = yaxis.range;
+    const isHidden = meta.levels.map((level) => {
+      const y = page.top + margin.t + ((level - top) / (bottom - top)) * (page.height - margin.t - margin.b);
+      return y < frame.top - SPARE_PIXELS || y > frame.bottom + SPARE_PIXELS;
+    });
+    if (!isHidden.includes(true)) return figure;
+    const unless = (part, row) => (isHidden[row] ? { ...part, visible: false } : part);
+    const names = annotations.map((note) => unless(note, note.name?.match(/^row:(\d+)$/)?.[1]));
+    return { ...figure, data: figure.data.map((trace, index) => unless(trace, index - 1)), layout: { ...figure.layout, annotations: names } };
+  }
 
   // The plot, the time and the distance from the plot's left edge; nothing if the pointer is elsewhere.
   function underPointer() {
@@ -52,4 +69,10 @@
 
   // Ahead of the list of marks, which keeps the focus after a click and would take the key for an edit.
   document.addEventListener("keydown", onKey, { capture: true });
+
+  const drawAllRows = () => window.dash_clientside.plots.complete(document.querySelector("#view-traces .plot"));
+  document.addEventListener("scroll", drawAllRows, { capture: true, passive: true });
+  window.addEventListener("resize", drawAllRows);
+
+  window.dash_clientside = { ...window.dash_clientside, traces: { inSight } };
 })();

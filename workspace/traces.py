@@ -17,6 +17,7 @@ _MOST_POINTS, _FEWEST_PER_TRACE = 120_000, 500
 _FILTERED_TYPES = (*BRAIN_TYPES, "ecg", "eog", "emg")  # A filter would ruin triggers and slow sensors.
 _GAPS = ("BAD_gap", "BAD_missing")
 _SPREAD_SECONDS = 5
+_MEDIAN_OF = 1000  # samples at most, to centre a trace
 
 
 class Display(Settings):
@@ -118,9 +119,8 @@ def read_page(inst: Inst, start: float, seconds: float, display: Display | None 
     first = min(max(round(start * sfreq), 0), total - 1)
     last = min(first + max(round(seconds * sfreq), 2), total)
     data = source.continuous(first, last) if is_continuous(inst) else source.trials(first, last)
-    present = np.isfinite(data).all(axis=0)
-    if present.any():
-        data = data - np.median(data[:, present], axis=1, keepdims=True)
+    if len(present := np.flatnonzero(np.isfinite(data).all(axis=0))):
+        data = data - np.median(data[:, present[:: math.ceil(len(present) / _MEDIAN_OF)]], axis=1, keepdims=True)
     points = min(max(_MOST_POINTS // len(data), _FEWEST_PER_TRACE), display.most_points)
     return _thinned(data, first, sfreq, points)
 

@@ -24,9 +24,8 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.phase.spectral import TAPER
 from synchroscope.analysis.recording.preparation.filters import check_band
-from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
-from synchroscope.analysis.recording.timeline import Inst, is_continuous
-from synchroscope.analysis.results import record
+from synchroscope.analysis.recording.signals import Continuous, Trials, good_channels, has_flat_row
+from synchroscope.analysis.recording.timeline import Inst, clean_spans, is_continuous
 from synchroscope.analysis.stats.surrogates import generator
 
 _USUAL_WINDOWS = (20.48, 10.0, 5.0, 2.0)  # s; the first is the paper's 4096 samples at 200 Hz
@@ -124,20 +123,18 @@ def _window_length(signals: Continuous | Trials, settings: ClusterSettings) -> i
 
 
 def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: float) -> xr.Dataset:
-    """The PLV matrix behind the window that covers `tmin` to `tmax`."""
+    """The PLV matrix behind the window that covers `tmin` to `tmax`. The picks must be the result's channels."""
     if is_continuous(inst):
-        signals: Continuous | Trials = (signal := Continuous.of(inst, settings.picks))
+        names = good_channels(inst, settings.picks)
+        signal = Continuous(names, inst.info["sfreq"], {}, inst, clean_spans(inst))  # Its checks would take longest.
         sampling = _sampling(signal, settings)
         start = round(tmin * signal.sfreq) - trim(sampling.n_times)
         plv = plv_matrix(signal.read_single(start, start + sampling.n_times), sampling, settings)
     else:
-        signals = trials = Trials.of(inst, settings.picks)
+        names = (trials := Trials.of(inst, settings.picks)).names
         first, last = (round((t - trials.times[0]) * trials.sfreq) - trim(len(trials.times)) for t in (tmin, tmax))
         plv = locking(products_of(pooled_phasors(trials, [slice(first, last)], settings)[0]))
-    matrix = {"plv": (("channel", "other"), plv)}
-    return xr.Dataset(
-        matrix, {"channel": signals.names, "other": signals.names}, record("window", settings, **signals.facts())
-    )
+    return xr.Dataset({"plv": (("channel", "other"), plv)}, {"channel": names, "other": names})
 
 
 def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:

@@ -113,6 +113,17 @@ def _keep_largest(sums: Array, lengths: Array, largest: Array) -> None:
                 so_far[k] = max(so_far[k], abs(reversed_sums[k]) * scale)
 
 
+@kernel
+def _interpolated(values: Array, step: float, table: Array) -> Array:
+    """As `np.interp` on a grid of 0, `step`, 2·`step`…, without its search. The values are not negative."""
+    flat, out = values.ravel(), np.empty(values.size)
+    for k in range(len(flat)):
+        place = min(flat[k] / step, len(table) - 1)
+        below = min(int(place), len(table) - 2) if place > 0 else 0
+        out[k] = table[below] + (place - below) * (table[below + 1] - table[below])
+    return out.reshape(values.shape)
+
+
 def _stretches(count: int, shortest: int) -> list[slice]:
     """Of an axis: lengths that double from `shortest` up to the whole, each overlapping the next by half."""
     stretches, length = [slice(0, count)], shortest
@@ -271,7 +282,7 @@ def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening
             by_trial = design.sums(imaginary)  # (test, pair, trial)
             lengths = _lengths(by_trial)
             sums = np.abs(design.sums(imaginary.sum(axis=3, keepdims=True))[..., 0]) / lengths
-            evidence[pairs], in_phase[pairs] = _weighed(np.interp(sums.T, grid, on_grid), priorities), real
+            evidence[pairs], in_phase[pairs] = _weighed(_interpolated(sums, grid[1], on_grid).T, priorities), real
             reversed_sums = (imaginary.reshape(-1, n_trials) @ signs.T).reshape(*imaginary.shape[:3], -1)
             _keep_largest(design.sums(reversed_sums), lengths, largest)
         with lock:

@@ -26,6 +26,7 @@ _MOST_NAMED = 40
 _MOST_IN_A_ROW = 8  # numbers, in a small drawing
 _TAG_PITCH = 1.3  # cells
 _HALO = "1px 0 1px white, -1px 0 1px white, 0 1px 1px white, 0 -1px 1px white"
+_SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1), (np.nan, np.nan)])
 _NOSE = "M -0.12,0.992 L 0,1.12 L 0.12,0.992"
 _EAR = "M {0}0.99,0.13 C {0}1.1,0.22 {0}1.12,-0.22 {0}0.99,-0.15"
 
@@ -237,9 +238,7 @@ class Picture:
         )
         self.axes[f"xaxis{self._suffix}"]["range"][1] += max(_TAG_PITCH * len(spots), 1) if self._is_one_long_row else 1
 
-    def outline(
-        self, names: Sequence[str], colour: str, width: float = 2, inset: float = 0.0, dash: str = "solid"
-    ) -> None:
+    def outline(self, names: Sequence[str], colour: str, width: float = 2, inset: float = 0.0) -> None:
         names = [name for name in names if name in self.layout.places]
         if self.on_head:
             marker = {
@@ -249,18 +248,25 @@ class Picture:
             }
             self.points(names, mode="markers", marker=marker)
             return
-        half = 0.5 - inset
-        corners = np.array(
-            [(-half, -half), (half, -half), (half, half), (-half, half), (-half, -half), (np.nan, np.nan)]
-        )
-        x, y = (self.spots(names)[:, None] + corners).reshape(-1, 2).T
+        x, y = (self.spots(names)[:, None] + (0.5 - inset) * _SQUARE).reshape(-1, 2).T
         self.trace(
             type="scatter",
             mode="lines",
             x=plots.packed(x),
             y=plots.packed(y),
-            line={"color": colour, "width": width, "dash": dash},
+            line={"color": colour, "width": width},
         )
+
+    def _mark_selected(self, names: Sequence[str], colour: str, width: float, dash: str = "solid") -> None:
+        """Among cells it is a shape, there even if empty: the browser can move that without redrawing the numbers."""
+        if self.on_head:
+            if names:
+                self.outline(names, colour, width)
+            return
+        corners = self.spots([name for name in names if name in self.layout.places]) - 0.5
+        path = "".join(f"M{x:g},{y:g}H{x + 1:g}V{y + 1:g}H{x:g}Z" for x, y in corners) or "M0,0"
+        line = {"color": colour, "width": width, "dash": dash}
+        self.shapes.append({"type": "path", "name": "selected", "path": path, "line": line, **self.refs})
 
     def _heading(self, name: str) -> str:
         region = region_words(self.layout.regions, name)
@@ -276,9 +282,8 @@ class Picture:
             self.outline(contacts, "white", 3 if self.large else 2.2, inset)
             self.outline(contacts, colour, 1.8 if self.large else 1.3, inset)
         marked = {name: "".join(f"<br>{ZONES[z]}" for z in zones if name in zones[z]) for name in self.layout.places}
-        if selected:
-            self.outline(selected, self.theme.paper, 4)
-            self.outline(selected, self.theme.alert, 2, dash="dot" if zones else "solid")
+        self._mark_selected(selected, self.theme.paper, 4)
+        self._mark_selected(selected, self.theme.alert, 2, dash="dot" if zones else "solid")
         names = list(self.layout.places)
         dot = {"size": 4, "color": "#111", "line": {"color": "white", "width": 0.7}}
         named = self.on_head and self.large and len(names) <= _MOST_NAMED

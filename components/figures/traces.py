@@ -180,7 +180,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
         dragmode="select",
         selectdirection="h",
         margin={**MARGINS, "t": 40, "b": 4},
-        meta={"clock": sheet.clock},  # for the pointer's line
+        meta={"clock": sheet.clock, "levels": levels},  # for traces.js
     )
     return {**figure, "leastHeight": _FRAME_PIXELS + round(_ROW_PIXELS * levels[-1]) * (not sheet.fits_screen)}
 

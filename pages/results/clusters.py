@@ -155,9 +155,8 @@ def _draw_participation(context: Context, result: xr.Dataset) -> tuple[Any, None
 
 def _load_matrix(context: Context) -> xr.Dataset:
     window = (result := load(context)).isel(window=shown_window(result, context.selection))
-    variables = context.call_worker(
-        "variables", "Measuring", task=context.plan.window(float(window["tmin"]), float(window["tmax"]))
-    )
+    task = context.plan.window((float(window["tmin"]), float(window["tmax"])), result["channel"].values.tolist())
+    variables = context.call_worker("variables", "Measuring", task=task)
     return xr.Dataset(
         {"plv": (("channel", "other"), variables["plv"])}, {side: variables[side] for side in ("channel", "other")}
     )

@@ -41,7 +41,14 @@ def chosen_event(context: Context) -> Any:
 
 def _in_selection(context: Context, result: xr.Dataset) -> pd.DataFrame:
     """The events that overlap the box, and touch the chosen channels."""
-    events, selection = result.to_dataframe(), context.selection
+    if "events" not in context.shared:  # A grid has tens of thousands, and every view of the page asks.
+        context.shared["events"] = _selected(context, result.to_dataframe())
+    events: pd.DataFrame = context.shared["events"]
+    return events
+
+
+def _selected(context: Context, events: pd.DataFrame) -> pd.DataFrame:
+    selection = context.selection
     if selection.band:
         events = events[(events["fmax"] >= selection.band[0]) & (events["fmin"] <= selection.band[1])]
     if selection.time and not context.plan.over_time:

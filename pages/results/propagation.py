@@ -108,6 +108,7 @@ WINDOWS = View(
     load=_load_windows,
     draw=_draw_windows,
     react=_on_window,
+    version=lambda context: [context.plan.propagation().key, context.selection.window],
     as_table=lambda _, result: waves.window_table(result),
     has_result=True,
     follows_window=True,

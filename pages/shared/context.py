@@ -68,7 +68,7 @@ class Context:
         self.large = not (path or "").endswith("/overview")
         self.is_enlarged = (path or "").endswith("/enlarged")
         self._is_overview = (path or "").removesuffix("/enlarged").endswith("/overview")
-        self.shared: dict[type, Any] = {}  # what a page works out once for all its views
+        self.shared: dict[type | str, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
 
     def under(self, setup: Setup) -> "Context":
@@ -210,7 +210,8 @@ class Context:
                 for span in spans
             ]
             overlays.marks = [mark for mark in self.summary.marks if mark.start > 0]
-            overlays.clock = self.summary.clock_start if self.large or self.summary.duration > _CLOCK_FROM else None
+            if self.large or self.summary.duration > _CLOCK_FROM:
+                overlays.clock = self.summary.clock_start or None  # Midnight sharp is what a blanked clock shows.
         return overlays
 
     def neighbourhood(self, name: str) -> Selection:

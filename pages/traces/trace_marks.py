@@ -84,10 +84,11 @@ def _draw(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
         for key, mark in marks.items()
     ]
     editable: dict[str, Any] = {"editable": {"function": "params.data.own"}}
+    width = max(60, 22 + 7 * len(f"{context.summary.duration:.2f}"))  # px
     columns = [
         tables.column("name", "Mark", flex=2, wrapText=True, autoHeight=True, **editable),
-        tables.column("start", "From (s)", 2, minWidth=60, **editable),
-        tables.column("stop", "To (s)", 2, minWidth=60, **editable),
+        tables.column("start", "From (s)", 2, minWidth=width, **editable),
+        tables.column("stop", "To (s)", 2, minWidth=width, **editable),
         tables.remover("remove"),
     ]
     return tables.Table(columns, rows), _HELP

@@ -287,8 +287,9 @@ class Plan:
         """Each episode is a name, and the keys of the locking in its baseline and in its searched time."""
         return self._task("seizures", None, True, episodes=episodes, averaged=averaged)
 
-    def window(self, start: float, stop: float) -> Task:
-        return self._task("window", self.cluster_settings, True, span=(start, stop), condition=self._condition)
+    def window(self, span: Range, channels: list[str]) -> Task:
+        settings = self.cluster_settings.changed(picks=channels)
+        return self._task("window", settings, True, span=span, condition=self._condition)
 
     def regions(self, channels: Mapping[str, list[str]]) -> Task:
         """`channels` are by region. Without a selected band, that of the clusters is used."""

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.memo import Memo
 from synchroscope.analysis.errors import unknown_name
 from synchroscope.analysis.recording.electrodes import caps, kinds, labels
 from synchroscope.analysis.recording.electrodes.channels import positions_of
@@ -224,6 +225,10 @@ def _electrodes(
     return group_electrodes(contacts, positions, shapes, cells, statements, known.electrodes)
 
 
+# Every job, and every page of traces, asks for the same one.
+_layouts: Memo[Layout] = Memo(lambda _layout: 0, most_bytes=0, most_values=8)
+
+
 def build_layout(
     types: Mapping[str, str],
     positions: Mapping[str, Array],
@@ -231,7 +236,19 @@ def build_layout(
     cells: Mapping[str, Cell],
     known: Remembered,
 ) -> Layout:
-    """The layout of the brain channels among `types`, bad ones included."""
+    """The layout of the brain channels among `types`, bad ones included. It is shared, and must not be changed."""
+    places = [(name, *map(float, position)) for name, position in positions.items()]
+    key = repr((types, places, shapes, cells, known))
+    return _layouts.get(key, lambda: _new_layout(types, positions, shapes, cells, known))
+
+
+def _new_layout(
+    types: Mapping[str, str],
+    positions: Mapping[str, Array],
+    shapes: Mapping[str, Shape],
+    cells: Mapping[str, Cell],
+    known: Remembered,
+) -> Layout:
     brain = {name: kind for name, kind in types.items() if kind in BRAIN_TYPES}
     names = list(brain)
     positions = {name: np.asarray(positions[name]) for name in names if name in positions}

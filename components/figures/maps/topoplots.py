@@ -99,7 +99,9 @@ def channel_figure(
 ) -> Figure:
     picture = Picture(layout, theme, large=True)
     picture.begin()
-    picture.paint(_by_channel(values), colorscale=plots.MAGNITUDE, colorbar=plots.colour_bar(label, len=0.85))
+    # Plotly would centre its scale on a value that all share, so that 0 everywhere looked like a finding.
+    limits = {"zmin": 0, "zmax": 1} if values.min() == values.max() else {}
+    picture.paint(_by_channel(values), colorscale=plots.MAGNITUDE, colorbar=plots.colour_bar(label, len=0.85), **limits)
     if second:
         picture.outline(second, theme.paper, 4)
         picture.outline(second, plots.CATEGORIES[0], 2.5)
