@@ -41,7 +41,8 @@ def aligned(*shape: int, make: Callable[..., Array] = np.empty) -> Array:
     """A float32 array that starts on a cache line, so that no load straddles two."""
     size = math.prod(shape)
     memory = make(size + LANES, np.float32)
-    return memory[-memory.ctypes.data % BYTES // 4 :][:size].reshape(shape)
+    start = -memory.__array_interface__["data"][0] % BYTES // 4
+    return memory[start : start + size].reshape(shape)
 
 
 def bundles(*shape: int, make: Callable[..., Array] = np.zeros) -> Array:

@@ -1,6 +1,8 @@
 """A cache, bounded in bytes, for large values that several threads want at once."""
 
+import math
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
@@ -10,6 +12,7 @@ from synchroscope.analysis.compute.progress import checkpoint
 
 Value = TypeVar("Value")
 _SHARE_OF_MEMORY = 0.25  # The rest is for the work itself.
+_LOOK_SECONDS = 0.25  # between looks at the free memory, each of which reads several files
 
 
 def affordable(wanted: float, held: float = 0) -> float:
@@ -28,6 +31,7 @@ class Memo(Generic[Value]):
         self._guard = threading.Lock()
         self._values: OrderedDict[Hashable, Value] = OrderedDict()
         self._computing: dict[Hashable, threading.Event] = {}
+        self._room, self._next_look = most_bytes, -math.inf
 
     @property
     def nbytes(self) -> float:
@@ -64,7 +68,8 @@ class Memo(Generic[Value]):
         """Drop the values that were used longest ago, until the rest fit. Call it after one has grown."""
         with self._guard:
             sizes = [self._bytes_of(value) for value in self._values.values()]
-            room = affordable(self._most_bytes, sum(sizes)) if len(sizes) > 1 else 0
-            while len(sizes) > 1 and (sum(sizes) > room or len(sizes) > self._most_values):
+            if len(sizes) > 1 and time.monotonic() >= self._next_look:
+                self._room, self._next_look = affordable(self._most_bytes, sum(sizes)), time.monotonic() + _LOOK_SECONDS
+            while len(sizes) > 1 and (sum(sizes) > self._room or len(sizes) > self._most_values):
                 self._values.popitem(last=False)
                 del sizes[0]

@@ -32,9 +32,9 @@ class Filters(NamedTuple):
 
 def response_of(taps: Array, n: int, negligible: float) -> Response:
     """In a transform of length `n`. With the middle tap at lag 0, the gain is real and the filter delays nothing."""
-    centred = np.zeros(n, complex)
-    np.add.at(centred, (np.arange(len(taps)) - len(taps) // 2) % n, taps)
-    gain = fft.fft(centred).real
+    centred, first = np.zeros((len(taps) // n + 2) * n, complex), -(len(taps) // 2) % n
+    centred[first : first + len(taps)] = taps
+    gain = fft.fft(centred.reshape(-1, n).sum(axis=0)).real
     bins = np.flatnonzero(np.abs(gain) > negligible * gain.max())
     return bins.astype(np.int32), gain[bins].astype(np.float32)
 

@@ -59,16 +59,17 @@ def assess(inst: Inst) -> Quality:
     flat, clipped, roughness, trend = map(np.array, zip(*map(_traits, data.swapaxes(0, 1)), strict=True))
     noisy = roughness > _NOISY_RATIO * np.median(roughness[~flat]) if (~flat).sum() > 2 else np.zeros_like(flat)
     mains, hums = mains_hum(data, sfreq)
-    faint = mains
+    faint, copied = mains, copies(data)
     if hums.sum() < 2:
-        faint, fainter_hums = mains_hum(data - data.mean(axis=1, keepdims=True), sfreq)
+        data -= data.mean(axis=1, keepdims=True)
+        faint, fainter_hums = mains_hum(data, sfreq)
         faint = faint if fainter_hums.sum() >= 2 else None
     # Hum in most channels is a matter for the notch filter, not a fault of one channel.
     widespread = hums.mean() >= 0.25
     faults = {"flat": flat, "clipped": clipped, "very noisy": noisy, "line noise": hums & (not widespread)}
     names = [inst.ch_names[pick] for pick in picks]
     flags = {name: [fault for fault, has_it in faults.items() if has_it[i]] for i, name in enumerate(names)}
-    for copy, original, is_mirrored in copies(data):
+    for copy, original, is_mirrored in copied:
         flags[names[copy]].append(f"{'mirror image' if is_mirrored else 'copy'} of {names[original]}")
     return Quality(
         flags={name: problems for name, problems in flags.items() if problems},

@@ -17,6 +17,7 @@ from synchroscope.workspace.jobs.table import WAITING, Job, Jobs
 from synchroscope.workspace.storage.notes import Notes
 
 _REPORT_SECONDS, _DRAFT_SECONDS = 0.15, 1.5
+_LONGEST_PAUSE = 5.0  # s; drafts come less and less often, since the browser may draw them on the same cores
 _WORK_PER_DRAFT = 10  # times as long as the last draft took
 _MUCH_SHORTER = 4  # A long job steps aside for one that is this many times shorter than its rest.
 
@@ -32,7 +33,7 @@ class _DeferredError(_StoppedError):
 class Attempt:
     def __init__(self, job: Job, jobs: Jobs, notes: Notes, runner: Runner, spread: Executor) -> None:
         self._job, self._jobs, self._notes, self._runner, self._spread = job, jobs, notes, runner, spread
-        self._is_long, self._stopped = job.queue == "long", False
+        self._is_long, self._stopped, self._n_drafts = job.queue == "long", False, 0
         # A job that was thought short also shows its result so far, once it turns out to keep someone waiting.
         self._reported, self._next_draft = 0.0, 0.0 if self._is_long else time.monotonic() + _DRAFT_SECONDS
 
@@ -69,7 +70,9 @@ class Attempt:
         save(draft().assign_attrs(draft=1), self._made_folder() / "draft.nc")
         job.drafts += 1
         self._jobs.update(job, drafts=job.drafts)
-        self._next_draft = time.monotonic() + max(_DRAFT_SECONDS, _WORK_PER_DRAFT * (time.monotonic() - began))
+        pause = min(_DRAFT_SECONDS * (1 + self._n_drafts / 2), _LONGEST_PAUSE)
+        self._next_draft = time.monotonic() + max(pause, _WORK_PER_DRAFT * (time.monotonic() - began))
+        self._n_drafts += 1
         other = self._jobs.next_in("long") if self._is_long else None
         if other and _MUCH_SHORTER * other.seconds_left < job.seconds_left:
             raise _DeferredError

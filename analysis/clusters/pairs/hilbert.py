@@ -6,6 +6,7 @@ Both filters are real, so two signals can share a transform: 16 channels are the
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from synchroscope.analysis.compute.fourier import (
     FORWARD,
     LANES,
     Plan,
-    bundles,
+    aligned,
     quick_length,
     transform,
     transpose,
@@ -60,9 +61,16 @@ def _clear(bundle: Array, start: int) -> None:
 
 
 @kernel
-def _filter_band(signal: Array, n_times: int, design: HilbertFilter, real: Array, imag: Array) -> None:
-    """From a bundle, which is overwritten, to the two parts of its analytic signal."""
+def _into_bundle(rows: Array, signal: Array) -> None:
+    """(32, time) becomes the start of `signal`, and zeros the rest."""
+    zero, n_times = np.int64(0), rows.shape[1]
+    transpose(rows.reshape(-1), zero, n_times, rows.shape, signal.reshape(-1), zero, np.int64(_STEP))
     _clear(signal, n_times)
+
+
+@kernel
+def _filter_band(signal: Array, design: HilbertFilter, real: Array, imag: Array) -> None:
+    """From a bundle, which is overwritten, to the two parts of its analytic signal."""
     _clear(real, 0)
     _clear(imag, 0)
     transform(signal, design.forward, FORWARD)
@@ -81,7 +89,6 @@ def _filter_band(signal: Array, n_times: int, design: HilbertFilter, real: Array
 @kernel
 def _filter_broadband(signal: Array, n_times: int, design: HilbertFilter, real: Array) -> None:
     """The real part is the signal less its mean, and needs no transform. `signal` becomes the imaginary part."""
-    _clear(signal, n_times)
     for half in (0, LANES):
         mean = splat(np.float32(0))
         for at in range(half, n_times * _STEP, _STEP):
@@ -119,9 +126,9 @@ def _powers(phasors: Array, plan: Plan, group: int, out: Array) -> None:
 
 
 @kernel
-def _band_powers(signal: Array, n_times: int, plan: Plan, first: int, out: Array) -> None:
+def _band_powers(rows: Array, signal: Array, plan: Plan, first: int, out: Array) -> None:
     """4·|X|² and 4·|Y|² from bin `first` on, of the signals x + jy, whose spectra are Z_k ± conj(Z_−k)."""
-    _clear(signal, n_times)
+    _into_bundle(rows, signal)
     transform(signal, plan, FORWARD)
     places, least = plan[2], splat(np.float32(1e-30))
     for k in range(len(out)):
@@ -131,29 +138,50 @@ def _band_powers(signal: Array, n_times: int, plan: Plan, first: int, out: Array
         store(out, k * _STEP + LANES, (a - c) * (a - c) + (b + d) * (b + d) + least)
 
 
+class _Scratch(NamedTuple):
+    """Bundles (sample) for 32 channels at a time, and what is gathered for all."""
+
+    rows: Array  # (32, time)
+    signal: Array
+    real: Array
+    imag: Array
+    phasors: Array  # empty if the chance level is not wanted
+    powers: Array  # of the phasors, as (frequency, channel)
+    packed: Array  # (group, time)
+
+
+@kernel
+def _two_groups(scratch: _Scratch, first: int, design: HilbertFilter, is_broadband: bool, first_kept: int) -> None:
+    """From the conditioned rows to the groups of 16 channels from `first` on. One call, as each costs the GIL."""
+    rows, signal, real, imag, phasors, powers, packed = scratch
+    _into_bundle(rows, signal)
+    if is_broadband:
+        _filter_broadband(signal, rows.shape[1], design, real)
+    else:
+        _filter_band(signal, design, real[: len(imag)], imag)
+    for group in range(first, min(first + 2, len(packed))):
+        _normalise(real, imag, first_kept * _STEP + (group - first) * LANES, packed[group], phasors)
+        if len(phasors):
+            _powers(phasors, design.chance, group, powers)
+
+
 class _Room(threading.local):
     """Kept from window to window, since fresh memory costs more than the arithmetic."""
 
     def __init__(self) -> None:
         self._held: dict[str, Array] = {}
 
+    def floats(self, name: str, *shape: int) -> Array:
+        size, held = math.prod(shape), self._held.get(name)
+        if held is None or len(held) < size:
+            held = self._held[name] = aligned(size)
+        return held[:size].reshape(shape)
+
     def bundles(self, name: str, *shape: int) -> Array:
-        size = math.prod(shape)
-        if name not in self._held or len(self._held[name]) < size:
-            self._held[name] = bundles(size, make=np.empty)
-        return self._held[name][:size].reshape(*shape, 2, LANES)
+        return self.floats(name, *shape, 2, LANES)
 
 
 _room = _Room()
-
-
-def _into_bundle(channels: Array, signal: Array) -> Array:
-    """Up to 32 channels become the start of `signal`, centred and tapered. Returns what each was multiplied by."""
-    n = channels.shape[1]
-    rows = _room.bundles("real", n).reshape(_STEP, n)
-    scales = _condition(channels, single_taper(n), rows)
-    transpose(rows.reshape(-1), 0, n, rows.shape, signal.reshape(-1), 0, _STEP)
-    return scales
 
 
 def band_level(data: Array, sampling: Sampling) -> Array:
@@ -163,9 +191,10 @@ def band_level(data: Array, sampling: Sampling) -> Array:
     last = min(math.ceil((high or sfreq / 2) * length / sfreq), length // 2)
     first = min(max(math.floor((low or 0) * length / sfreq), 1), last)
     signal, powers, levels = _room.bundles("signal", length), _room.bundles("powers", last + 1 - first), []
+    rows = _room.floats("real", _STEP, n)
     for start in range(0, len(data), _STEP):
-        scales = _into_bundle(data[start : start + _STEP], signal)
-        _band_powers(signal, n, quick_plan(length), first, powers)
+        scales = _condition(data[start : start + _STEP], single_taper(n), rows)
+        _band_powers(rows, signal, quick_plan(length), first, powers)
         log_power = np.ones(len(powers), np.float32) @ np.log(powers, out=powers).reshape(-1, _STEP) / len(powers)
         levels.append(10 / np.log(10) * log_power[: len(scales)] - 20 * np.log10(2 * n * scales.clip(1e-36)))
     return np.concatenate(levels)
@@ -173,25 +202,31 @@ def band_level(data: Array, sampling: Sampling) -> Array:
 
 def _phasors(data: Array, sampling: Sampling, with_chance: bool, name: str = "packed") -> tuple[Array, Array]:
     """The packed phasors of (channel, time), and their power as (frequency, channel). Both lie in the room."""
-    (n_channels, n), design = data.shape, hilbert_filter(sampling)
+    (n_channels, n), design, is_broadband = data.shape, hilbert_filter(sampling), sampling.is_broadband
     n_groups, n_back = -(-n_channels // LANES), len(design.back[2])
     n_bins = sampling.chance_length if with_chance else 0
     signal, real = _room.bundles("signal", len(design.forward[2])), _room.bundles("real", max(n, n_back))
-    imag = signal if sampling.is_broadband else _room.bundles("imag", n_back)
-    packed, phasors = _room.bundles(name, n_groups, sampling.n_kept), _room.bundles("phasors", n_bins)
-    width = n_groups * LANES
-    powers = _room.bundles("powers", -(-n_groups // 2), n_bins).reshape(-1)[: n_bins * width].reshape(n_bins, width)
+    scratch = _Scratch(
+        rows=_room.floats("real", _STEP, n),  # They are done with before `real` is written.
+        signal=signal,
+        real=real,
+        imag=signal if is_broadband else _room.bundles("imag", n_back),
+        phasors=_room.bundles("phasors", n_bins),
+        powers=_room.floats("powers", n_bins, n_groups * LANES),
+        packed=_room.bundles(name, n_groups, sampling.n_kept),
+    )
     for first in range(0, n_groups, 2):
-        _into_bundle(data[first * LANES : (first + 2) * LANES], signal)
-        if sampling.is_broadband:
-            _filter_broadband(signal, n, design, real)
-        else:
-            _filter_band(signal, n, design, real[:n_back], imag)
-        for group in range(first, min(first + 2, n_groups)):
-            _normalise(real, imag, sampling.first_kept * _STEP + (group - first) * LANES, packed[group], phasors)
-            if with_chance:
-                _powers(phasors, design.chance, group, powers)
-    return packed, powers[:, :n_channels]
+        _condition(data[first * LANES : (first + 2) * LANES], single_taper(n), scratch.rows)
+        _two_groups(scratch, first, design, is_broadband, sampling.first_kept)
+    return scratch.packed, scratch.powers[:, :n_channels]
+
+
+@kernel
+def _scaled_root(values: Array, divisor: float) -> Array:
+    for row in values:
+        for k in range(len(row)):
+            row[k] = np.sqrt(row[k] / np.float32(divisor))
+    return values
 
 
 def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array, Array, Array]:
@@ -201,7 +236,7 @@ def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array,
     if not with_chance:
         return plv, in_phase, np.full_like(plv, np.nan)
     # By Parseval's theorem, the mean of PLV² over all shifts of one channel is the product of the two power spectra.
-    return plv, in_phase, np.sqrt(powers.T @ powers / float(len(powers) * sampling.n_kept**3))
+    return plv, in_phase, _scaled_root(powers.T @ powers, float(len(powers) * sampling.n_kept**3))
 
 
 def plv_across(window: Array, other: Array, sampling: Sampling) -> Array:

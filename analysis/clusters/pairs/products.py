@@ -80,11 +80,13 @@ def _parts(forwards: Array, backwards: Array, n_channels: int, full: float) -> t
     return plv, in_phase
 
 
+@kernel
 def locking_within(packed: Array, n_channels: int) -> tuple[Array, Array]:
     """The size and the real part of the mean x·conj(y), as (channel, channel), from bundles (group, time)."""
     sums = _summed_products(packed, packed, n_channels)
     plv, in_phase = _parts(sums, sums, n_channels, float(packed.shape[1] * _UNIT**2))
-    plv.flat[:: n_channels + 1] = in_phase.flat[:: n_channels + 1] = 1
+    for channel in range(n_channels):
+        plv[channel, channel] = in_phase[channel, channel] = 1
     return plv, in_phase
 
 

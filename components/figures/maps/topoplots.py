@@ -100,7 +100,7 @@ def channel_figure(
     picture = Picture(layout, theme, large=True)
     picture.begin()
     # Plotly would centre its scale on a value that all share, so that 0 everywhere looked like a finding.
-    limits = {"zmin": 0, "zmax": 1} if values.min() == values.max() else {}
+    limits: dict[str, Any] = {"zmin": 0, "zmax": 1} if values.min() == values.max() else {}
     picture.paint(_by_channel(values), colorscale=plots.MAGNITUDE, colorbar=plots.colour_bar(label, len=0.85), **limits)
     if second:
         picture.outline(second, theme.paper, 4)

@@ -28,6 +28,7 @@ def test_the_value_used_longest_ago_goes_first():
 
 
 def test_it_keeps_less_when_memory_is_short(monkeypatch):
+    monkeypatch.setattr(memos, "_LOOK_SECONDS", 0)
     memo = Memo(len, 1000)
     memo.get("a", lambda: bytes(100))
     memo.get("b", lambda: bytes(50))
