@@ -43,8 +43,9 @@ def announce_over_time(
     seconds += settings.n_surrogates * (drawing + _window_seconds(n_channels, surrogate, settings))
     memory = 90 * n_windows * n_channels + n_cores() * (30 * values + 3e7)
     if isinstance(signals, Continuous):
-        n_read = n_windows + 1.8 * n_between + min(settings.n_surrogates, n_windows)
-        seconds += n_read * signals.reading_seconds(sampling.n_times)
+        n_read = (n_windows + 1.8 * n_between + min(settings.n_surrogates, n_windows)) * sampling.n_times
+        seconds += signals.reading_seconds(n_read)
+        memory += signals.reading_bytes(n_read)
     else:
         memory += _copied(signals)
     announce(_WHAT, seconds, memory, "Use another window length or fewer channels, or resample.")

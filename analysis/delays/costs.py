@@ -47,7 +47,7 @@ def search_cost(bands: Bands, settings: DelaySettings) -> tuple[float, float]:
     seconds += _screening_seconds(bands, design) + n_freqs * _detecting_seconds(bands, settings.detector)
     n_points = n_freqs * len(bands.times)
     seconds += n_pairs * n_points * (6e-10 * bands.n_observations + 1e-7 + 1.5e-9 * settings.n_resamples)
-    seconds += 2e-5 * n_pairs
+    seconds += 1e-4 * n_pairs
     # The scores and their copies; then the pairs that the cores work on at once.
     memory += n_points * (12 * n_pairs + 40 * min(n_pairs, n_cores() * min(n_pairs / 8, 256))) + 2e6 * n_cores()
     return seconds, memory

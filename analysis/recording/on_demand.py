@@ -18,7 +18,7 @@ _LOADED_SECONDS, _STORED_SECONDS = 1e-9, 2e-9  # of one core, for each value
 class Samples(Protocol):
     """It is copied and pickled with its Raw, so it holds paths and no open files.
 
-    It may also offer `fill_less` for `read_single`, `nbytes` for `held_bytes`, and `reading_seconds`.
+    It may also offer `fill_less` for `read_single`, `nbytes` for `held_bytes`, `reading_seconds` and `reading_bytes`.
     """
 
     @property
@@ -83,6 +83,12 @@ def reading_seconds(raw: Any, n_rows: int, n_samples: float) -> float:
     if estimate := _direct(raw, "reading_seconds"):
         return float(estimate(n_rows, n_samples))
     return n_rows * n_samples * (_LOADED_SECONDS if raw.preload else _STORED_SECONDS)
+
+
+def reading_bytes(raw: Any, n_samples: float) -> float:
+    """The memory that stays taken once so many samples have been read."""
+    estimate = _direct(raw, "reading_bytes")
+    return float(estimate(n_samples)) if estimate else 0.0
 
 
 def held_bytes(inst: Any) -> int:

@@ -17,7 +17,7 @@ from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.history import history_of, reference_of
 from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import BRAIN_TYPES
-from synchroscope.analysis.recording.on_demand import read_single, reading_seconds
+from synchroscope.analysis.recording.on_demand import read_single, reading_bytes, reading_seconds
 from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
 
 log = logging.getLogger("synchroscope")
@@ -61,7 +61,8 @@ def has_flat_row(data: Array) -> bool:
 def _flat_rows(data: Array) -> Array:
     """Of (…, time): which rows hold one value throughout."""
     is_flat = data[..., 0] == data[..., data.shape[-1] // 2]  # Few rows need a full look.
-    is_flat[is_flat] = np.ptp(data[is_flat], axis=1) == 0
+    if is_flat.any():
+        is_flat[is_flat] = np.ptp(data[is_flat], axis=1) == 0
     return np.asarray(is_flat)
 
 
@@ -236,6 +237,10 @@ class Continuous(Signals):
     def reading_seconds(self, n_samples: float) -> float:
         """Roughly, on one core. A long prepared recording is filtered as it is read."""
         return reading_seconds(self.raw, len(self.names), n_samples)
+
+    def reading_bytes(self, n_samples: float) -> float:
+        """A long prepared recording also keeps what it has filtered."""
+        return reading_bytes(self.raw, n_samples)
 
     @cached_property
     def _rows(self) -> Array:

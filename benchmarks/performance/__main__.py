@@ -94,18 +94,19 @@ def peers(folder):
 def library(folder):
     yield "## Library calls and their estimates"
     yield paragraph(
-        """These are timed from opening the EDF file to the result, each in a new process. The memory is how far that
-        process grew. The estimate is what the analysis announces before it starts. Clusters use windows of 20.48 s and
-        199 surrogates."""
+        """Each row runs in a new process, and the memory is how far that process grew. Opening is `sy.read` of an EDF
+        file and `sy.prepare`, which also cuts any trials. A continuous recording is read and filtered during the
+        analysis. The estimate is what the analysis announces before it starts. Clusters over time use windows of
+        20.48 s, and all clusters use 199 surrogates."""
     )
-    titles = ["Channels, rate, length", "Work", "Time", "Memory", "Estimate"]
+    titles = ["Channels, rate, length", "Work", "Opening", "Analysis", "Its estimate"]
     yield _table(titles, (long.row(folder, *case) for case in long.CASES))
 
 
 def in_the_browser(folder):
     yield "## In the browser"
     yield paragraph(
-        """A click lasts until the last linked figure is drawn, and includes any analysis that it starts. Each row of
+        """A click lasts until every view of the page is redrawn, or says that it waits for a new analysis. Each row of
         clicks gives the median and the 95th percentile of 20 or more. The responses are those that carry figures and
         tables. The scripts load only once, and are not counted."""
     )

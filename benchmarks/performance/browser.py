@@ -11,14 +11,15 @@ from performance.recordings import clinic_clip, long_edf
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.components.lessons.texts import LESSONS
 
-# From the mouse button's release to the last figure that it redraws, or to the answer if it redraws none.
+# `answered` is when every view has been redrawn or says that it waits for a job, and `drawn` when none waits.
 STOPWATCH = """() => {
-    addEventListener("mouseup", () => { window.clicked = performance.now(); }, true);
+    const start = () => { window.clicked = performance.now(); window.answered = window.drawn = undefined; };
+    addEventListener("mouseup", start, true);
     new MutationObserver(() => {
-        if (!document.querySelector("body.updating") && !(window.drawn > window.clicked)) drawn = performance.now();
+        if (document.querySelector("body.updating")) return;
+        window.answered ??= performance.now();
+        if (!document.querySelector("body.busy")) window.drawn ??= performance.now();
     }).observe(document.body, {attributeFilter: ["class"]});
-    for (const graph of document.querySelectorAll(".js-plotly-plot"))
-        graph.on("plotly_afterplot", () => { window.drawn = performance.now(); });
 }"""
 # One lesson's figure moves all the time, so there the end of the update counts.
 REDRAWN = """() => {
@@ -52,8 +53,9 @@ def clicks(users, view, places):
         user.page.mouse.down()
         user.page.mouse.up()
         user.page.wait_for_function(DRAWN, polling=100)
-        waits.append(user.page.evaluate("window.drawn - window.clicked"))
-    return "{:.0f} ms, {:.0f} ms".format(*np.percentile(waits, [50, 95]))
+        waits.append(user.page.evaluate("[answered - clicked, drawn - clicked]"))
+    answered, drawn = ("{:.0f} ms, {:.0f} ms".format(*np.percentile(times, [50, 95])) for times in np.transpose(waits))
+    return answered if drawn == answered else f"{answered}. With the analyses that it starts: {drawn}"
 
 
 PAGES = {

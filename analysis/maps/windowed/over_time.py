@@ -215,7 +215,7 @@ def _announce(signal: Continuous, plan: WindowPlan, block_lengths: Sequence[int]
     )
     seconds += _ROW_SECONDS * len(plan.freqs) * len(block_lengths) * (1 + plan.settings.n_surrogates)
     _, block_bytes = plan.bank.cost((1, n_channels, longest), windows.decim)
-    memory = max(
+    memory = signal.reading_bytes(sum(block_lengths)) + max(
         (block_bytes + 8 * n_channels * longest) * min(n_cores(), len(block_lengths)),
         10 * n_channels * n_chance_samples,
     )

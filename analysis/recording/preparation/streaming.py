@@ -116,6 +116,10 @@ class _Blocks:
         computing = reading_seconds(recipe.source, len(recipe.rows), n_old) + each * len(recipe.rows) * n_old
         return computing + _COPY_SECONDS * n_rows * n_samples
 
+    def reading_bytes(self, n_samples: float) -> float:
+        """The blocks that will be kept besides those that are."""
+        return min(4 * self._n_channels * n_samples, max(self._most_bytes - self._blocks.nbytes, 0))
+
     def _compute(self, start: int, stop: int) -> _Block:
         recipe = self._recipe
         levels = self._source_levels.at(recipe.stretch_of(start)[0])
