@@ -76,6 +76,7 @@
       onGesture("box", { x, y });
     });
     plot.on("plotly_clickannotation", ({ annotation }) => annotation.name && onGesture("label", annotation.name));
+    if (plot.layout.meta?.levels) plot.on("plotly_afterplot", window.dash_clientside.traces.showRuler);
     resizes.observe(plot);
   }
 

@@ -1,8 +1,10 @@
-// The traces: which rows need drawing, the pointer's line that tells its time, and the keys that mark a seizure there.
+// The traces: the rows and the time axis while they scroll, the pointer's line, and the keys that mark a seizure there.
 (() => {
   const line = Object.assign(document.createElement("div"), { className: "trace-pointer", ariaHidden: true });
   const reading = line.appendChild(document.createElement("span"));
+  const ruler = Object.assign(document.createElement("div"), { className: "trace-ruler", ariaHidden: true });
   const SPARE_PIXELS = 60;
+  const TITLE_PIXELS = 22; // above the page's own time axis
   let pointer;
 
   // The figure without the rows that are scrolled out of sight, which makes turning a page several times as quick.
@@ -19,6 +21,17 @@
     const unless = (part, row) => (isHidden[row] ? { ...part, visible: false } : part);
     const names = annotations.map((note) => unless(note, note.name?.match(/^row:(\d+)$/)?.[1]));
     return { ...figure, data: figure.data.map((trace, index) => unless(trace, index - 1)), layout: { ...figure.layout, annotations: names } };
+  }
+
+  // Once the page's time axis has scrolled away, the one of the whole recording would be taken for it.
+  function showRuler() {
+    const plot = document.querySelector("#view-traces .plot");
+    const axis = plot?._fullLayout?.xaxis;
+    if (!axis?.tickvals || plot.closest(".views").scrollTop <= TITLE_PIXELS) return ruler.remove();
+    const tick = (text, left) => Object.assign(document.createElement("span"), { textContent: text, style: `left: ${left}px` });
+    const ticks = axis.tickvals.map((time, n) => tick(axis.ticktext[n], axis._offset + axis.d2p(time)));
+    ruler.replaceChildren(plot.layout.meta.clock === null ? "Time (s)" : "Time of day", ...ticks);
+    document.getElementById("view-navigator").append(ruler);
   }
 
   // The plot, the time and the distance from the plot's left edge; nothing if the pointer is elsewhere.
@@ -70,9 +83,9 @@
   // Ahead of the list of marks, which keeps the focus after a click and would take the key for an edit.
   document.addEventListener("keydown", onKey, { capture: true });
 
-  const drawAllRows = () => window.dash_clientside.plots.complete(document.querySelector("#view-traces .plot"));
+  const drawAllRows = () => window.dash_clientside.plots.complete(document.querySelector("#view-traces .plot")).then(showRuler);
   document.addEventListener("scroll", drawAllRows, { capture: true, passive: true });
   window.addEventListener("resize", drawAllRows);
 
-  window.dash_clientside = { ...window.dash_clientside, traces: { inSight } };
+  window.dash_clientside = { ...window.dash_clientside, traces: { inSight, showRuler } };
 })();

@@ -1,10 +1,12 @@
 """Reading a real seizure on the Traces page."""
 
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import expect
 
+from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.components.figures.plots import CATEGORIES
 
 
@@ -62,3 +64,30 @@ def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user,
     members = user.groups()[0]
     assert {contact for pair in coloured for contact in pair.split("-")} >= members
     assert all(members & set(pair.split("-")) for pair in coloured)
+
+
+@pytest.mark.slow
+def test_rows_out_of_sight_are_saved_and_scroll_in_below_their_own_time_axis(new_user):
+    def undrawn():
+        return sum(line.get("visible") is False for line in user.figure("traces")["data"])
+
+    user = new_user(viewport={"width": 1366, "height": 500})
+    user.open_demo(DEMOS["grid"].title)
+    user.visit("Traces")
+    assert undrawn() > 0
+    names = [name for name in texts(user) if re.fullmatch(r"G\d+", name)]
+    saved = user.download("traces", "SVG").read_text("utf-8")
+    assert len(names) > 30
+    assert set(names) <= set(re.findall(r"G\d+", saved))
+
+    user.page.keyboard.press("ArrowRight")
+    user.settle()
+    assert undrawn() > 0
+    user.view("traces").evaluate("view => view.closest('.views').scrollBy(0, 10000)")
+    expect(user.view("traces").get_by_text(names[-1], exact=True)).to_be_visible()
+    assert undrawn() == 0
+
+    user.page.keyboard.press("ArrowRight")
+    user.settle()
+    tick = user.page.locator(".trace-ruler").get_by_text("25", exact=True).bounding_box()
+    assert tick["x"] + tick["width"] / 2 == pytest.approx(user.pixel("traces", 25, 5)[0], abs=2)
