@@ -2,8 +2,10 @@
 
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from multiprocessing import get_context
 from pathlib import Path
 
 import mne
@@ -12,6 +14,16 @@ import psutil
 
 from driving import User, new_profile, running_server
 from performance.recordings import clinic_clip
+from synchroscope.analysis.clusters.windows import run_clusters
+from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.synchrony import run_synchrony
+from synchroscope.analysis.recording.preparation.prepare import prepare_signal
+from synchroscope.analysis.recording.read import Reading, open_recording
+from synchroscope.analysis.recording.summary import Summary
+from synchroscope.workspace.jobs.tasks import Plan
+from synchroscope.workspace.jobs.warm_up import compile_kernels
+from synchroscope.workspace.selection import Selection
 
 VIEWS = ["map", "strings", "window", "local", "p-values", "arrows"]
 ROUND_RATES = {256: 250, 512: 500, 999.41: 1000, 1024: 1000, 2048: 2000}
@@ -57,12 +69,15 @@ def plain_read(path):
     return _best_of(1, read)
 
 
-def _worker_peak(server):
+def _peak(process):
     """Bytes. Linux keeps the high-water mark; elsewhere only the present size is known."""
-    worker = max(psutil.Process(server.pid).children(), key=lambda child: child.memory_info().rss)
     with suppress(FileNotFoundError):
-        return 1024 * int(Path(f"/proc/{worker.pid}/status").read_text().split("VmHWM:")[1].split()[0])
-    return worker.memory_info().rss
+        return 1024 * int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+    return process.memory_info().rss
+
+
+def _worker_peak(server):
+    return max(map(_peak, psutil.Process(server.pid).children()))
 
 
 @dataclass
@@ -137,14 +152,38 @@ def rate_rows(browser, folder):
         yield [f"{sfreq} Hz", f"{ours:.1f} s", f"{rounded} Hz", f"{plain:.1f} s", f"{ours / plain:.2f}"]
 
 
+def _map_and_clusters(path):
+    """With the app's proposed settings. Seconds to open, seconds to analyse, and the process's peak memory."""
+    mne.set_log_level("error")
+    compile_kernels()
+    began = time.perf_counter()
+    recording, quality = open_recording(path, Reading())
+    summary = Summary.of(recording, quality)
+    setup = propose(summary, Setup())
+    maps = SynchronySettings(**Plan(Selection(), "", setup, summary).synchrony().options["settings"])
+    opened = time.perf_counter()
+    signal = prepare_signal(recording.inst, setup.preparation)
+    run_synchrony(signal, maps)
+    run_clusters(signal, setup.clusters)
+    return opened - began, time.perf_counter() - opened, _peak(psutil.Process())
+
+
+def _large_row(name, opening, analysing, peak, reading):
+    seconds = [f"{value:.1f} s" for value in (opening, analysing, reading)]
+    return [name, *seconds, f"{analysing / reading:.1f}", f"{peak / 1e9:.2f} GB"]
+
+
 def large_rows(browser, folder):
+    night = clinic_clip(folder, sfreq=512, seconds=21_600)
     cases = [
         ("256 contacts, 2048 Hz, 20 min: four views", clinic_clip(folder, 256, 2048), VIEWS),
         ("128 contacts, 1024 Hz, 200 min: four views", clinic_clip(folder, seconds=12_000), VIEWS),
-        ("128 contacts, 512 Hz, 6 h: map and clusters", clinic_clip(folder, sfreq=512, seconds=21_600), VIEWS[:3]),
+        ("128 contacts, 512 Hz, 6 h: map and clusters, while the other views start", night, VIEWS[:3]),
     ]
     for name, path, views in cases:
         reading = plain_read(path)
         with analysed(browser, path, views) as visit:
-            seconds = [f"{value:.1f} s" for value in (visit.opening, visit.all_views, reading)]
-            yield [name, *seconds, f"{visit.all_views / reading:.1f}", f"{_worker_peak(visit.server) / 1e9:.2f} GB"]
+            yield _large_row(name, visit.opening, visit.all_views, _worker_peak(visit.server), reading)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        measured = pool.submit(_map_and_clusters, night).result()
+    yield _large_row("The same map and clusters alone, outside the app", *measured, reading)
