@@ -210,14 +210,14 @@ def _halves_table():
     ]
 
 
-def section(runs=6):
+def section(runs=6, null_runs=24):
     not_run = [paragraph("Not run: this needs the real recordings.")]
     return [
         "## Clusters on the hard benchmark",
         "### Planted clusters",
         *(_planted_table(runs) if real.data_folder() else not_run),
         "### False clusters",
-        *_null_table(runs),
+        *_null_table(null_runs),
         "### The same groups from odd and even windows",
         *(_halves_table() if real.data_folder() else not_run),
     ]
