@@ -138,6 +138,8 @@ class Trials(Signals):
             )
         rows = None if names == epochs.ch_names else [epochs.ch_names.index(name) for name in names]
         data = np.ascontiguousarray(epochs.get_data(rows, copy=False, verbose="critical"))
+        if epochs.preload and rows is None:
+            data = data.view()  # An array that owns its samples counts as a copy in the estimates.
         return cls.from_samples(data, names, epochs.times, epochs)
 
     @classmethod

@@ -74,7 +74,7 @@ def clinic_clips(folder):
         yield _table(["Rate", "Time", "Nearest round rate", "Time", "Ratio"], clinic.rate_rows(chromium, folder))
         yield paragraph(
             """Larger recordings are opened in the same way. The plain read is MNE reading the whole file once, a minute
-            at a time, without filtering it. All the files are in the system's cache."""
+            at a time, without filtering it. It is the best of three, so that the file is in the system's cache."""
         )
         titles = ["Recording and views", "To Prepare", "From Analyse", "Plain read", "Ratio", "Worker's peak memory"]
         yield _table(titles, clinic.large_rows(chromium, folder))

@@ -66,7 +66,7 @@ def plain_read(path):
         for start in range(0, raw.n_times, step):
             raw.get_data(start=start, stop=min(start + step, raw.n_times))
 
-    return _best_of(1, read)
+    return _best_of(3, read)
 
 
 def _peak(process):

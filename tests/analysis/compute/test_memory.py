@@ -15,6 +15,8 @@ import pytest
 
 import synchroscope as sy
 from builders import noise
+from synchroscope.analysis.clusters.settings import ClusterSettings
+from synchroscope.analysis.clusters.windows import run_clusters
 from synchroscope.analysis.compute import memory
 from synchroscope.analysis.compute.cost import announcing_to
 from synchroscope.analysis.compute.progress import report
@@ -83,6 +85,7 @@ def trials_of(*shape):
     [
         (find_delays, lambda: trials_of(100, 12, 300), DelaySettings(detector="plv")),
         (fit_mvar, lambda: trials_of(200, 3, 600), MvarSettings(n_surrogates=19)),
+        (run_clusters, lambda: as_epochs(noise(2000, 32, 200), 200), ClusterSettings(n_surrogates=19)),
         (run_modes, lambda: as_raw(noise(16, 1500), 200), ModeSettings()),
         (partial(run_propagation, by_window=False), lambda: as_raw(noise(48, 60_000), 200), PropagationSettings()),
     ],
