@@ -72,7 +72,9 @@
       const [x, y] = ["x", "y"].map((letter) => Object.entries(box?.range ?? {}).find(([axis]) => axis[0] === letter)?.[1]);
       if (!x || !y) return;
       shown.set(plot, {}); // Plotly has noted the selection in the traces.
-      window.Plotly.Fx.unhover(plot); // The label of the box's first corner would stay.
+      // The label of the box's first corner would stay, or come back with the next drawing.
+      window.Plotly.Fx.unhover(plot);
+      plot._fullLayout._hoversubplot = null;
       onGesture("box", { x, y });
     });
     plot.on("plotly_clickannotation", ({ annotation }) => annotation.name && onGesture("label", annotation.name));

@@ -212,7 +212,9 @@ def strings_figure(
     axes = {"xaxis": time_axis(overlays, limits, theme), "yaxis": rows}
     if is_focal(result):  # What it leaves out of the clusters must be seen, on the Overview too.
         data.append(_line(result, "shared", SHARED, edges, theme.text))
-        top = max(1.6 * float(result["shared"].max()), _LOWEST_TOP)  # Its name goes above the line.
+        shared = result["shared"]
+        below_name = float(shared[: len(shared) // 3 + 1].max())  # The name goes above the line's first third.
+        top = max(1.6 * float(shared.max()), 0 if large else min(3 * below_name, 1), _LOWEST_TOP)
         axes["yaxis2"] = plots.axis(theme, "PLV", domain=[0, 0.19], range=[0, top], nticks=3, tickfont={"size": 9})
         font = {"size": 10, "color": theme.dim}
         notes.append(

@@ -16,6 +16,7 @@ from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.plots import Figure, Theme, plain
 
 _MOST_LINES = 40
+_NUMBER_ROOM = 0.27  # cells, that a line keeps clear of the number at each end
 _MOST_LINKS = 3
 _HEAD_RADIUS = {True: 120, False: 72}  # pixels on a laptop, in a large picture and a small one
 _SIDES = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
@@ -157,6 +158,9 @@ def arrows_figure(
     _backdrop(picture, (0.615, 1), "<b>No delay</b>: often a shared source")
     lines = strongest(instant, layout, _MOST_LINES, selected_event)
     ends = np.array([picture.spots([event.source, event.sink]) for event in lines.itertuples()]).reshape(-1, 2, 2)
+    if not picture.on_head:
+        inwards = ends[:, ::-1] - ends
+        ends = ends + _NUMBER_ROOM * inwards / np.linalg.norm(inwards, axis=2, keepdims=True).clip(1)
     for colour, drawn in (
         (plots.CATEGORIES[2], lines.index != selected_event),
         (theme.alert, lines.index == selected_event),
