@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,14 @@ _LONGEST_NAME, _ONE_LINE = 12, 10  # characters: of a name in a label, and of tw
 
 def strongest(events: pd.DataFrame, layout: Layout, most: int, always: int | None = None) -> pd.DataFrame:
     """One event per pair of drawn electrodes; events come strongest first."""
-    events = events[events["source"].isin(list(layout.places)) & events["sink"].isin(list(layout.places))]
-    events = pd.concat([events[events.index == always], events])
-    pairs = pd.Series([frozenset(pair) for pair in zip(events["source"], events["sink"], strict=True)], dtype=object)
-    return events[~pairs.duplicated().to_numpy()].head(most)
+    sources, sinks, chosen = events["source"].array, events["sink"].array, np.flatnonzero(events.index == always)
+    rows: dict[frozenset[str], int] = {}
+    for row in chain(chosen.tolist(), range(len(events))):
+        if len(rows) == most:  # There can be tens of thousands more.
+            break
+        if (pair := frozenset((sources[row], sinks[row]))) <= layout.places.keys():
+            rows.setdefault(pair, row)
+    return events.iloc[list(rows.values())]
 
 
 def _backdrop(picture: Picture, x: tuple[float, float], title: str) -> None:
