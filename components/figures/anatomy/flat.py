@@ -182,7 +182,7 @@ class _Sheet:
         self, spot: Array, away: Array, text: str, size: float, colour: str, gaps: Sequence[float] = (0.5, 1.1)
     ) -> Array | None:
         """In a free place near the spot, as far as may be in the direction `away`. None if there is none."""
-        half = self.pixel * np.array([0.31 * size * len(text), 0.5 * size])
+        half = self.pixel * size * np.array([sum(0.37 if sign.isupper() else 0.3 for sign in text), 0.5])
         taken = np.array(self.taken).reshape(-1, 4)
         low, high = np.transpose(bounds([panel for panel, _ in self.drawings]))
         for gap in gaps:
