@@ -107,6 +107,9 @@ def table(identity: Any) -> Any:
         dashGridOptions={
             "theme": _THEME,
             "animateRows": False,
+            # A screen reader gets every cell of a row, in the order shown.
+            "ensureDomOrder": True,
+            "suppressColumnVirtualisation": True,
             "stopEditingWhenCellsLoseFocus": True,
             "suppressScrollOnNewData": True,
         },

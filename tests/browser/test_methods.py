@@ -81,7 +81,7 @@ def test_the_delays_page_shows_the_evidence(explorer):
     explorer.visit("Delays")
     assert explorer.unfilled() == {}
     event = explorer.rows("events")[0]
-    assert (event[:3], event[-1]) == (["O2", "F8", "30"], "PSI agrees")
+    assert (event[:3], event[-2:]) == (["O2", "F8", "30"], ["yes", "PSI agrees"])
     assert explorer.rows("links")[0][1:3] == ["O2", "F8"]
     expect(explorer.graph("event-detail")).to_contain_text("runner-up")
     expect(explorer.graph("mvar")).to_contain_text("O2 → F8")
