@@ -27,7 +27,9 @@ from synchroscope.workspace.web.uploads import upload_routes
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>{%metas%}<title>{%title%}</title><link rel="icon" href="PREFIX/assets/logo.svg">{%css%}</head>
-<body>{%app_entry%}<div hidden>{%config%}{%scripts%}{%renderer%}</div></body>
+<body>{%app_entry%}
+<div hidden>{%config%}<script src="PREFIX/assets/natives.js"></script>{%scripts%}{%renderer%}</div>
+</body>
 </html>"""
 # Windows' registry may call a script plain text, and browsers then refuse to run it.
 _OWN_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -50,6 +52,7 @@ def create_app(services: Services, access: Access) -> dash.Dash:
     app = dash.Dash(
         __name__,
         assets_folder=str(Path(__file__).parent / "assets"),
+        assets_ignore=r"natives\.js",
         index_string=_INDEX.replace("PREFIX", access.prefix),
         requests_pathname_prefix=f"{access.prefix}/",
         routes_pathname_prefix="/",

@@ -79,17 +79,20 @@
     });
     plot.on("plotly_clickannotation", ({ annotation }) => annotation.name && onGesture("label", annotation.name));
     if (plot.layout.meta?.levels) plot.on("plotly_afterplot", window.dash_clientside.traces.showRuler);
+    plot.on("plotly_afterplot", () => window.dash_clientside.cells.showNumbers(plot));
+    window.dash_clientside.cells.showNumbers(plot);
     resizes.observe(plot);
   }
 
   function draw(plot, figure, onGesture) {
     if (figure.leastHeight) plot.closest(".view").style.minHeight = `${figure.leastHeight}px`;
-    const inSight = window.dash_clientside.traces.inSight(plot, figure);
-    unfinished.set(plot, inSight !== figure && figure);
-    return render(plot, inSight, onGesture);
+    const { cells, traces } = window.dash_clientside;
+    const part = cells.withoutNumbers(traces.inSight(plot, figure));
+    unfinished.set(plot, part !== figure && figure);
+    return render(plot, part, onGesture);
   }
 
-  // Draws what was left out as out of sight.
+  // Draws what was left out for speed.
   async function complete(plot) {
     const figure = unfinished.get(plot);
     unfinished.delete(plot);

@@ -9,7 +9,7 @@
 
   // The figure without the rows that are scrolled out of sight, which makes turning a page several times as quick.
   function inSight(plot, figure) {
-    const { meta, margin, yaxis, annotations } = figure.layout;
+    const { meta, margin, yaxis } = figure.layout;
     if (!meta?.levels) return figure;
     const [page, frame] = [plot, plot.closest(".views")].map((element) => element.getBoundingClientRect());
     const [bottom, top] = yaxis.range;
@@ -18,9 +18,12 @@
       return y < frame.top - SPARE_PIXELS || y > frame.bottom + SPARE_PIXELS;
     });
     if (!isHidden.includes(true)) return figure;
-    const unless = (part, row) => (isHidden[row] ? { ...part, visible: false } : part);
-    const names = annotations.map((note) => unless(note, note.name?.match(/^row:(\d+)$/)?.[1]));
-    return { ...figure, data: figure.data.map((trace, index) => unless(trace, index - 1)), layout: { ...figure.layout, annotations: names } };
+    const names = figure.data.at(-1);
+    const seen = (values) => values.filter((_, n) => !isHidden[names.customdata[n]]);
+    const [x, y, text, customdata, color] = [names.x, names.y, names.text, names.customdata, names.textfont.color].map(seen);
+    // A click reports a line's index, so those above keep their places.
+    const lines = figure.data.slice(0, isHidden.lastIndexOf(false) + 2).map((trace, index) => (isHidden[index - 1] ? { visible: false } : trace));
+    return { ...figure, data: [...lines, { ...names, x, y, text, customdata, textfont: { ...names.textfont, color } }] };
   }
 
   // Once the page's time axis has scrolled away, the one of the whole recording would be taken for it.
@@ -66,6 +69,9 @@
   document.addEventListener("click", (event) => {
     const button = event.target.closest("[data-marks]");
     if (button) mark(button.dataset.marks);
+    // Plotly hears no click outside its axes, where the names are.
+    const name = event.target.closest("#view-traces .textpoint");
+    if (name) window.dash_clientside.views.update({ gesture: { view: "traces", kind: "label", report: `row:${name.__data__.data}` } });
   });
 
   function onKey(event) {

@@ -6,6 +6,7 @@
   const root = document.documentElement;
   const dash = () => window.dash_clientside;
   const versions = new WeakMap();
+  const columns = new WeakMap(); // by table: those that it has, as text
   const nameOf = (view) => view.id.slice("view-".length);
   const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
   let turn = Promise.resolve();
@@ -41,8 +42,14 @@
     caption?.classList.toggle("stale", line.style === "stale");
     if (line.content && view.classList.contains("view-graph")) {
       await dash().plots.draw(view.querySelector(".plot"), line.content, (kind, report) => gesture(line.view, kind, report));
+    } else if (line.content && view.classList.contains("view-table")) {
+      // Told of its columns, a table builds all its cells anew.
+      const { columnDefs, rowData } = line.content;
+      const text = JSON.stringify(columnDefs);
+      dash().set_props({ view: line.view, body: "table" }, columns.get(view) === text ? { rowData } : line.content);
+      columns.set(view, text);
     } else if (line.content) {
-      dash().set_props({ view: line.view, body: view.classList.contains("view-table") ? "table" : "html" }, line.content);
+      dash().set_props({ view: line.view, body: "html" }, line.content);
     }
     versions.set(view, line.version);
     showStatus(view, line);

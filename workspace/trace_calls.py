@@ -19,7 +19,8 @@ def _signal(runner: Runner, task: dict[str, Any]) -> Inst:
 
 
 def _page(runner: Runner, task: dict[str, Any], start: float, seconds: float, display: dict[str, Any]) -> Any:
-    return vars(read_page(_signal(runner, task), start, seconds, Display(**display)))
+    page = read_page(_signal(runner, task), start, seconds, Display(**display))
+    return {**vars(page), "data": page.data.astype("float32")}
 
 
 TRACE_CALLS: dict[str, Callable[..., Any]] = {

@@ -110,6 +110,7 @@ def table(identity: Any) -> Any:
             # A screen reader gets every cell of a row, in the order shown.
             "ensureDomOrder": True,
             "suppressColumnVirtualisation": True,
+            "rowBuffer": 4,
             "stopEditingWhenCellsLoseFocus": True,
             "suppressScrollOnNewData": True,
         },

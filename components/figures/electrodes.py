@@ -20,6 +20,7 @@ from synchroscope.components.figures.plots import Figure, Theme, plain
 
 # A colour and an inset for each zone, so that all three can show on one contact.
 ZONE_STYLES = {"onset": ("#e00028", 0.06), "resected": ("#000000", 0.17), "eloquent": ("#8a2be2", 0.28)}
+_BLANK = "\N{NO-BREAK SPACE}"  # Plotly removes an empty label, and does not bring it back when the figure is updated.
 _PIXELS = 72
 _REACH = 0.56  # of the head's radius; nothing is painted further than this from an electrode
 _MOST_NAMED = 40
@@ -122,21 +123,21 @@ class Picture:
                 }
             )
         elif len(self.layout.panels) > 1:
-            font = {"size": 10 if self.large else 8, "color": self.theme.dim}
-            for panel in self.layout.panels:
-                name = plots.short(panel.name, max(2 * panel.shape.columns + 1, 5) * (2 if self.large else 1))
-                self.notes.append(
-                    plots.label(
-                        name,
-                        panel.x - 0.5,
-                        panel.y - 0.5,
-                        **self.refs,
-                        xanchor="left",
-                        yanchor="bottom",
-                        borderpad=0,
-                        font=font,
-                    )
-                )
+            self._name_panels()
+
+    def _name_panels(self) -> None:
+        """As one trace, since Plotly takes ten times as long over as many annotations."""
+        panels, room = self.layout.panels, 2 if self.large else 1
+        self.trace(
+            type="scatter",
+            mode="text",
+            x=[panel.x - 0.5 for panel in panels],
+            y=[panel.y - 0.5 for panel in panels],
+            text=[plots.short(panel.name, max(2 * panel.shape.columns + 1, 5) * room) or _BLANK for panel in panels],
+            textposition="top right",
+            textfont={"size": 10 if self.large else 8, "color": self.theme.dim},
+            cliponaxis=False,
+        )
 
     def _cells(self, values: Mapping[str, float], texts: Mapping[str, str], **trace: Any) -> None:
         columns, rows = self.size
@@ -144,7 +145,7 @@ class Picture:
         for name, value in values.items():
             place = self.layout.places[name]
             z[int(place.y), int(place.x)], text[int(place.y), int(place.x)] = value, texts.get(name, "")
-        labels = {"text": text.tolist(), "texttemplate": "%{text}"} if texts else {}
+        labels = {"text": text.tolist(), "texttemplate": "%{text}", "meta": "cells"} if texts else {}
         self.trace(type="heatmap", z=plots.packed(z), xgap=1, ygap=1, **labels, **trace)
 
     def _cell_names(self) -> dict[str, str]:
@@ -176,7 +177,8 @@ class Picture:
                 numbers = {}
             texts = {name: numbers.get(name, "") + texts.get(name, "") for name in {*numbers, *texts}}
             blank = dict.fromkeys(self.layout.places.keys() - values.keys(), 0.0)
-            self._cells(blank, texts, colorscale=plots.steps([self.theme.empty]), zmin=-1, zmax=1, showscale=False)
+            if blank:
+                self._cells(blank, texts, colorscale=plots.steps([self.theme.empty]), zmin=-1, zmax=1, showscale=False)
             if values:
                 self._cells(values, texts, **colours)
         elif values:
@@ -205,8 +207,7 @@ class Picture:
         names = list(self.layout.places)
         size = 15 * min((36 / max(len(names), 36)) ** 0.4, 1)
         marker = {"size": size, "color": [colours.get(name, self.theme.empty) for name in names], "line": {"width": 0}}
-        # Plotly removes an empty label, and does not bring it back when the figure is updated.
-        letters = [(texts or {}).get(name, "\N{NO-BREAK SPACE}") for name in names]
+        letters = [(texts or {}).get(name, _BLANK) for name in names]
         self.points(
             names, mode="markers+text", marker=marker, text=letters, textfont={"size": 0.62 * size, "color": "white"}
         )
@@ -292,13 +293,14 @@ class Picture:
             "color": "#111" if on_colour else self.theme.dim,
             "shadow": _HALO if on_colour else "none",
         }
+        # Points that are not drawn still answer to the mouse, and cost nothing.
+        look: dict[str, Any] = {"mode": "markers", "marker": dot} if self.on_head and dots else {"mode": "none"}
+        if named:
+            look = {"mode": "markers+text", "marker": dot if dots else {"size": 12, "opacity": 0}, "textfont": font}
+            look |= {"text": list(map(plain, names)), "textposition": "bottom center"}
         self.points(
             names,
-            mode="markers+text" if named else "markers",
-            marker=dot if self.on_head and dots else {"size": 4 if dots else 12, "opacity": 0},
-            text=list(map(plain, names)),
-            textposition="bottom center",
-            textfont=font,
+            **look,
             customdata=[["channel", name] for name in names],
             hovertext=[f"{self._heading(name)}<br>{details.get(name, 'not analysed')}{marked[name]}" for name in names],
             hoverinfo="text",

@@ -100,12 +100,27 @@ def _levels(rows: Sequence[Row], heading_rows: float) -> tuple[list[float], list
     return levels, headings
 
 
-def _name_label(row: Row, number: int, level: float, colour: str) -> dict[str, Any]:
+def _name(row: Row) -> str:
     text = plots.short(row.trace.name, 15 - 2 * len(row.zone_colours))
     text = f"<s>{text}</s>" if row.is_bad else f"<b>{text}</b>" if row.is_selected else text
     squares = "".join(f"<span style='color:{zone}'>■</span>" for zone in row.zone_colours)
-    options = {"xanchor": "right", "borderpad": 0, "xshift": -2, "font": {"size": 10, "color": colour}}
-    return plots.label(f"{squares} {text}", 0, level, "paper", "y", captureevents=True, name=f"row:{number}", **options)
+    return f"{squares} {text}\N{NO-BREAK SPACE}"
+
+
+def _names(rows: Sequence[Row], levels: Sequence[float], colours: Mapping[int, str], left: float) -> dict[str, Any]:
+    """Of the rows whose numbers have a colour. As annotations, they would take a quarter of the drawing's time."""
+    return {
+        "type": "scatter",
+        "mode": "text",
+        "x": [left] * len(colours),
+        "y": [levels[number] for number in colours],
+        "text": [_name(rows[number]) for number in colours],
+        "customdata": list(colours),  # for traces.js
+        "textposition": "middle left",
+        "textfont": {"size": 10, "color": list(colours.values())},
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
 
 
 def _scale_bar(sheet: Sheet, level: float, theme: Theme) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -135,6 +150,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
     # Beside coloured traces the rest step back, which also frees the colour of the text for the resected zone.
     plain_colour = theme.dim if any(row.colour for row in rows) else theme.text
     lines, (shapes, notes), last_named = [plots.selectable()], mark_shapes(sheet.marks, sheet.limits, theme), -np.inf
+    name_colours = {}
     for number, (row, level, values) in enumerate(zip(rows, levels, downwards, strict=True)):
         colour = theme.line if row.is_bad else row.colour or plain_colour
         lines.append(
@@ -144,7 +160,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
                 "x0": start,
                 "dx": step,
                 "y": plots.packed(level + values),
-                "line": {"color": colour, "width": 0.9 if row.colour else 0.7},
+                "line": {"color": colour, "width": 0.9 if row.colour else 0.7, "simplify": False},
                 "hovertemplate": f"{plain(row.trace.name)}{row.hint}<extra></extra>",
             }
         )
@@ -152,7 +168,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
             band = (level - 0.5, level + 0.5)
             shapes.append(plots.rectangle(sheet.limits, band, colour, 0, fillcolor=_SELECTED_FILL, layer="below"))
         if level - last_named > 0.9 * crowding:
-            notes.append(_name_label(row, number, level, theme.dim if row.is_bad else colour))
+            name_colours[number] = theme.dim if row.is_bad else colour
             last_named = level
     for number, (level, title) in enumerate(headings):
         heading = f"<b>{plots.short(title, 18)}</b>"
@@ -172,7 +188,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
     top = -0.5 - crowding * min(2, len(rows) / 16)  # room for the names of marks
     figure = plots.figure(
         theme,
-        lines,
+        [*lines, _names(rows, levels, name_colours, sheet.limits[0])],
         xaxis=_time_axis(sheet, theme),
         yaxis={"visible": False, "range": [levels[-1] + crowding, top], "fixedrange": True},
         shapes=shapes,
@@ -194,7 +210,7 @@ def moment_figure(
     # Days into a recording, a list of times in single precision would be too coarse.
     common = {"type": "scatter", "mode": "lines", "x0": start, "dx": step, "hoverinfo": "skip"}
     lines = [
-        {**common, "y": plots.packed(row - values), "line": {"color": colour, "width": 0.9}}
+        {**common, "y": plots.packed(row - values), "line": {"color": colour, "width": 0.9, "simplify": False}}
         for row, (values, colour) in enumerate(zip(scaled, colours, strict=True))
     ]
     ticks: dict[str, Any] = {

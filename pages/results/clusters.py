@@ -214,8 +214,10 @@ STRINGS = _WindowView(
 )
 WINDOW = _WindowView("window", load=load, draw=_draw_window, react=on_electrode, fills="clusters", repeats="strings")
 PARTICIPATION = _WindowView("participation", load=load, draw=_draw_participation, react=on_electrode, repeats="strings")
-MATRIX = _WindowView("window-matrix", weight=1.15, load=_load_matrix, draw=_draw_matrix, repeats="strings")
-MOMENT = _WindowView("moment", load=_load_moment, draw=_draw_moment)
+MATRIX = _WindowView(
+    "window-matrix", weight=1.15, load=_load_matrix, draw=_draw_matrix, repeats="strings", calls_worker=True
+)
+MOMENT = _WindowView("moment", load=_load_moment, draw=_draw_moment, calls_worker=True)
 GROUPS = View(
     "groups",
     "html",

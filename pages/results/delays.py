@@ -1,5 +1,7 @@
 """The Delays page: who leads whom, and the evidence for it."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -17,6 +19,7 @@ from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError
 from synchroscope.pages.shared.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.storage.store import Store
 
 HELP = Help(
     "An arrow runs from the channel that leads. It is drawn only where a shared source or reference cannot explain the "
@@ -30,21 +33,38 @@ def _load(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.delays())
 
 
+@lru_cache(maxsize=8)
+def _event_frame(store: Store, key: str) -> pd.DataFrame:
+    """A grid has tens of thousands of events, and every click asks for them."""
+    return store.result(key).to_dataframe()
+
+
+def _events(context: Context) -> pd.DataFrame:
+    _load(context)
+    return _event_frame(context.services.store, context.plan.delays().key)
+
+
+def _once(context: Context, name: str, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """For all the views of the page."""
+    if name not in context.shared:
+        context.shared[name] = make()
+    frame: pd.DataFrame = context.shared[name]
+    return frame
+
+
 def chosen_event(context: Context) -> Any:
     """The selected event, provided that it is of the selected pair."""
-    result, selection = _load(context), context.selection
-    if selection.event is None or selection.event >= result.sizes["event"]:
+    events, selection = _events(context), context.selection
+    if selection.event is None or selection.event >= len(events):
         return None
-    event = next(result.isel(event=[selection.event]).to_dataframe().itertuples())
+    event = next(events.iloc[[selection.event]].itertuples())
     return event if {event.source, event.sink} == set(selection.channels) else None
 
 
-def _in_selection(context: Context, result: xr.Dataset) -> pd.DataFrame:
+def _in_selection(context: Context) -> pd.DataFrame:
     """The events that overlap the box, and touch the chosen channels."""
-    if "events" not in context.shared:  # A grid has tens of thousands, and every view of the page asks.
-        context.shared["events"] = _selected(context, result.to_dataframe())
-    events: pd.DataFrame = context.shared["events"]
-    return events
+    events = _events(context)
+    return _once(context, "events", lambda: _selected(context, events))
 
 
 def _selected(context: Context, events: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +85,7 @@ def _lagged(context: Context, events: pd.DataFrame) -> pd.DataFrame:
 
 def arrows_in_selection(context: Context, result: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """The events that get an arrow, those without a delay, and the caption."""
-    events, selection, layout = _in_selection(context, result), context.selection, context.layout
+    events, selection, layout = _in_selection(context), context.selection, context.layout
     lagged, instant = _lagged(context, events), arrows.without_delay(events, result.attrs["evidence_threshold"])
     drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, selection.event)
     event = chosen_event(context) or next(drawn.itertuples(), None)
@@ -109,11 +129,11 @@ def on_event(context: Context, gesture: Gesture) -> Selection | None:
 
 
 def _load_events(context: Context) -> pd.DataFrame:
-    events = _in_selection(context, _load(context))
-    events = pd.concat([_lagged(context, events), events[events["zero_lag"]]])
-    if events.empty:
+    events = _in_selection(context)
+    listed = _once(context, "listed events", lambda: pd.concat([_lagged(context, events), events[events["zero_lag"]]]))
+    if listed.empty:
         raise EmptyError("No events in the selection. Widen it, or use more trials.")
-    return events
+    return listed
 
 
 def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
@@ -129,10 +149,10 @@ def _draw_events(context: Context, events: pd.DataFrame) -> tuple[Any, str]:
 
 
 def _load_links(context: Context) -> pd.DataFrame:
-    links = arrows.link_table(_in_selection(context, _load(context)))
-    if links.empty:
+    events = _in_selection(context)
+    if not (events["link"] > 0).any():
         raise EmptyError("There are no clear delays in the selection to summarise.")
-    return links
+    return _once(context, "links", lambda: arrows.link_table(events))
 
 
 def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
@@ -164,7 +184,7 @@ def _draw_links(context: Context, links: pd.DataFrame) -> tuple[Any, None]:
 
 def _featured(context: Context) -> Any:
     """The chosen event, or else the strongest in the selection."""
-    return chosen_event(context) or next(_load_events(context).itertuples())
+    return chosen_event(context) or next(_load_events(context).head(1).itertuples())
 
 
 def _load_detail(context: Context) -> tuple[Any, xr.Dataset]:
@@ -191,7 +211,7 @@ def _draw_mvar(context: Context, featured: tuple[Any, xr.Dataset]) -> tuple[Any,
 
 
 ARROWS = View("arrows", has_result=True, load=_load, draw=_draw_arrows, react=on_event)
-EVENTS = View("events", "table", has_result=True, load=_load_events, draw=_draw_events, react=on_event)
+EVENTS = View("events", "table", has_result=True, load=_load_events, draw=_draw_events, react=on_event, most_rows=200)
 DETAIL = View("event-detail", has_result=True, load=_load_detail, draw=_draw_detail)
 MVAR = View("mvar", has_result=True, load=_load_mvar, draw=_draw_mvar)
 NETWORK = View(

@@ -4,6 +4,7 @@ One request applies the user's gesture, asks each view for its results, which su
 each view's state, with a new picture if it needs one. Dash's callbacks would take three round trips for that.
 """
 
+import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import plotly
 from dash import ALL, ClientsideFunction, Input, clientside_callback
 from flask import Blueprint, Response, abort, request, send_file, stream_with_context
 from plotly.io.json import to_json_plotly
+from plotly.utils import PlotlyJSONEncoder
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import content_id
@@ -27,7 +29,6 @@ from synchroscope.workspace.storage.store import digest
 
 routes = Blueprint("updates", __name__)
 Line = dict[str, Any]
-_MOST_ROWS = 1000
 _CALL_SECONDS = 0.7  # After that, the view says that it is waiting.
 
 
@@ -58,7 +59,9 @@ class _Update:
 
     def _version(self, view: View, drafts: int = 0) -> str:
         selection = self._context.selection
-        selection = selection if view.follows_window or selection.window is None else selection.changed(window=0.0)
+        if not view.follows_window:
+            moved = [name for name in ("window", "at") if getattr(selection, name) is not None]
+            selection = selection.changed(**dict.fromkeys(moved, 0.0)) if moved else selection
         inputs = view.version(self._context) if view.version else [selection.search(), self._revision]
         return digest([inputs, drafts, self._context.theme.paper, self._context.large, self._context.is_enlarged])
 
@@ -67,9 +70,9 @@ class _Update:
         content, caption = draw(self._context, loaded)
         caption = with_truth(view, self._context, content, caption)
         if view.body == "table":
-            if len(content.rows) > _MOST_ROWS:
-                caption = f"{caption or ''} The first {_MOST_ROWS} rows are listed; the CSV has all."
-            content = {"columnDefs": content.columns, "rowData": content.rows[:_MOST_ROWS]}
+            if len(content.rows) > view.most_rows:
+                caption = f"{caption or ''} The first {view.most_rows} rows are listed; the CSV has all."
+            content = {"columnDefs": content.columns, "rowData": content.rows[: view.most_rows]}
         return {"content": {"children": content} if view.body == "html" else content, "caption": caption}
 
     def _draft(self, view: View, job: Job) -> Line:
@@ -105,10 +108,13 @@ class _Update:
                 return None
             return {"view": view.name, **self._stalled(view, error)}
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self, is_gesture: bool) -> Iterator[Line]:
         # The worker runs the calls while the other views are drawn.
         self._context.patience, later = 0, []
-        for view in (VIEWS[name] for name in self._drawn):
+        views = [VIEWS[name] for name in self._drawn]
+        if is_gesture:  # The words are worked out last, while the browser draws the pictures.
+            views.sort(key=lambda view: (not view.calls_worker, view.body == "html"))
+        for view in views:
             if line := self._line(view):
                 yield line
             else:
@@ -164,6 +170,14 @@ def _act(context: Context, sent: dict[str, Any]) -> Line:
     return {}
 
 
+def _as_text(line: Line) -> str:
+    """Plotly's encoder takes several passes, and is needed only to turn NaN into null."""
+    try:
+        return json.dumps(line, allow_nan=False, separators=(",", ":"), default=PlotlyJSONEncoder().default) + "\n"
+    except ValueError:
+        return f"{to_json_plotly(line)}\n"
+
+
 @routes.post("/api/views")
 def update() -> Response:
     sent = request.get_json()
@@ -173,9 +187,9 @@ def update() -> Response:
     first = _act(Context(search, theme, path), sent)
 
     def text() -> Iterator[str]:
-        yield to_json_plotly(first) + "\n"
-        for line in _Update(Context(first.get("go", search), theme, path), sent["drawn"]).lines():
-            yield to_json_plotly(line) + "\n"
+        yield _as_text(first)
+        context = Context(first.get("go", search), theme, path)
+        yield from map(_as_text, _Update(context, sent["drawn"]).lines("gesture" in sent))
 
     # A proxy that gathered the lines would delay the first picture until the last.
     return Response(stream_with_context(text()), mimetype="application/x-ndjson", headers={"X-Accel-Buffering": "no"})

@@ -43,7 +43,9 @@ class View(Frame):
     version: Callable[[Context], Version] | None = None  # what it depends on, if not the whole selection
     repeats: str = ""  # a view beside it that shows the same messages
     as_table: Callable[[Context, Loaded], Table] | None = None  # for a list that is not drawn as a table
-    follows_window: bool = False  # Most views do not, and need no redrawing as the timeline plays.
+    follows_window: bool = False  # Most views do not, and need no redrawing as the timeline plays or a page is turned.
+    calls_worker: bool = False  # at each gesture; then it asks first
+    most_rows: int = 1000  # of a table on the page
     fills: str = ""  # the kind of task whose unfinished result it can draw
     has_result: bool = False  # whether the last result that it loads is offered as netCDF
 

@@ -131,7 +131,7 @@ NAVIGATOR = View(
 )
 # Never seen. It waits for the chosen cluster in the place of the traces, which take its colour once it is there.
 COLOURS = View("trace-colours", "html", load=chosen_clusters, draw=lambda _context, _result: (None, None))
-TRACES = View("traces", load=_load_traces, draw=_draw_traces, react=_on_traces, version=_version)
+TRACES = View("traces", load=_load_traces, draw=_draw_traces, react=_on_traces, version=_version, calls_worker=True)
 
 
 def _numbers(selection: Selection, name: str, values: tuple[float, ...], label: str, none: str = "") -> dict[str, str]:

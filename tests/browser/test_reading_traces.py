@@ -11,7 +11,10 @@ from synchroscope.components.figures.plots import CATEGORIES
 
 
 def texts(user):
-    return [note["text"].strip() for note in user.figure("traces")["layout"]["annotations"]]
+    figure = user.figure("traces")
+    return [
+        text.strip() for text in (*(n["text"] for n in figure["layout"]["annotations"]), *figure["data"][-1]["text"])
+    ]
 
 
 def point_and_press(user, time, key):
@@ -58,7 +61,8 @@ def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user,
     user.press("Display")
     expect(user.page.get_by_label("Clock time")).not_to_be_checked()
     user.press("Display")
-    lines = user.figure("traces")["data"][1:]
+    user.download("traces", "SVG")  # which draws the rows that are out of sight
+    lines = user.figure("traces")["data"][1:-1]
     coloured = {line["hovertemplate"].split("<")[0] for line in lines if line["line"]["color"] == CATEGORIES[0]}
     user.visit("Clusters")
     members = user.groups()[0]
@@ -69,14 +73,15 @@ def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user,
 @pytest.mark.slow
 def test_rows_out_of_sight_are_saved_and_scroll_in_below_their_own_time_axis(new_user):
     def undrawn():
-        return sum(line.get("visible") is False for line in user.figure("traces")["data"])
+        figure = user.figure("traces")
+        return len(figure["layout"]["meta"]["levels"]) - sum("line" in trace for trace in figure["data"])
 
     user = new_user(viewport={"width": 1366, "height": 500})
     user.open_demo(DEMOS["grid"].title)
     user.visit("Traces")
     assert undrawn() > 0
-    names = [name for name in texts(user) if re.fullmatch(r"G\d+", name)]
     saved = user.download("traces", "SVG").read_text("utf-8")
+    names = [name for name in texts(user) if re.fullmatch(r"G\d+", name)]
     assert len(names) > 30
     assert set(names) <= set(re.findall(r"G\d+", saved))
 

@@ -165,11 +165,12 @@ def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], 
     else:
         scale = {"colorscale": plots.steps(colours), "zmin": -0.5, "zmax": len(colours) - 0.5, "showscale": False}
         picture.paint(dict(codes), smooth=False, texts=texts, **scale)
+    analysed = set(result["channel"].values.tolist())
     details = {
         name: "<br>".join(f"group {letter}, stability {stability[letter][name]:.0%}" for letter in text)
         or "in no group"
         for name, text in letters.items()
-        if name in result["channel"].values
+        if name in analysed
     }
     picture.finish(details, selected, dots=False)
     return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
