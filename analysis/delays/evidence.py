@@ -113,15 +113,11 @@ def _keep_largest(sums: Array, lengths: Array, largest: Array) -> None:
                 so_far[k] = max(so_far[k], abs(reversed_sums[k]) * scale)
 
 
-@kernel
 def _interpolated(values: Array, step: float, table: Array) -> Array:
     """As `np.interp` on a grid of 0, `step`, 2·`step`…, without its search. The values are not negative."""
-    flat, out = values.ravel(), np.empty(values.size)
-    for k in range(len(flat)):
-        place = min(flat[k] / step, len(table) - 1)
-        below = min(int(place), len(table) - 2) if place > 0 else 0
-        out[k] = table[below] + (place - below) * (table[below + 1] - table[below])
-    return out.reshape(values.shape)
+    places = np.minimum(values / step, len(table) - 1)
+    below = np.minimum(places.astype(int), len(table) - 2)
+    return np.asarray(table[below] + (places - below) * np.diff(table)[below])
 
 
 def _stretches(count: int, shortest: int) -> list[slice]:
@@ -294,5 +290,5 @@ def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening
     null = _weighed(_from_sums(largest_by_chance[tops, np.arange(REVERSALS)], n_trials, 0), priorities[tops])
     threshold, best = family_threshold(null, 1, alpha), evidence.max(axis=1).astype(float)
     boxes = design.boxes(evidence.reshape(-1, *design.shape), threshold)
-    in_phase = np.sign(in_phase) * np.interp(np.abs(in_phase), grid, on_grid)
+    in_phase = np.sign(in_phase) * _interpolated(np.abs(in_phase), grid[1], on_grid)
     return Screening(boxes, best, in_phase, bands.freqs[design.rows], threshold)
