@@ -3,7 +3,7 @@
   const SVG = "http://www.w3.org/2000/svg";
   const ENTITIES = { "&lt;": "<", "&gt;": ">", "&#123;": "{", "&amp;": "&" }; // those of plots.plain
   const LINE_HEIGHT = 1.3;
-  const DARKEST_FOR_DARK_TYPE = 140; // brightness, of 255
+  const DARKEST_FOR_DARK_TYPE = 128; // brightness, of 255
   const pen = document.createElement("canvas").getContext("2d");
 
   const isCells = (trace) => trace.meta === "cells";

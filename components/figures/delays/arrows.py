@@ -18,6 +18,7 @@ from synchroscope.components.figures.plots import Figure, Theme, plain
 
 _MOST_LINES = 40
 _NUMBER_ROOM = 0.27  # cells, that a line keeps clear of the number at each end
+_OVER_NUMBERS = 0.45  # opacity of long lines, through which the numbers that they cross can be read
 _MOST_LINKS = 3
 _HEAD_RADIUS = {True: 120, False: 72}  # pixels on a laptop, in a large picture and a small one
 _SIDES = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
@@ -163,17 +164,18 @@ def arrows_figure(
     _backdrop(picture, (0.615, 1), "<b>No delay</b>: often a shared source")
     lines = strongest(instant, layout, _MOST_LINES, selected_event)
     ends = np.array([picture.spots([event.source, event.sink]) for event in lines.itertuples()]).reshape(-1, 2, 2)
+    is_selected, crosses_numbers = lines.index == selected_event, np.zeros(len(lines), bool)
     if not picture.on_head:
         inwards = ends[:, ::-1] - ends
+        crosses_numbers = np.abs(inwards).max(axis=(1, 2), initial=0) > 1
         ends = ends + _NUMBER_ROOM * inwards / np.linalg.norm(inwards, axis=2, keepdims=True).clip(1)
-    for colour, drawn in (
-        (plots.CATEGORIES[2], lines.index != selected_event),
-        (theme.alert, lines.index == selected_event),
+    for colour, opacity, drawn in (
+        (plots.CATEGORIES[2], _OVER_NUMBERS, crosses_numbers & ~is_selected),
+        (plots.CATEGORIES[2], 1, ~crosses_numbers & ~is_selected),
+        (theme.alert, 1, is_selected),
     ):
         x, y = np.pad(ends[drawn], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
-        picture.trace(
-            type="scatter", mode="lines", x=plots.packed(x), y=plots.packed(y), line={"color": colour, "width": 1.5}
-        )
+        picture.trace(**plots.line(x, y, colour, opacity=opacity))
     x, y = ends.mean(axis=1).T.tolist()
     hovers = [plain(describe_line(event)) for event in lines.itertuples()]
     picture.trace(
