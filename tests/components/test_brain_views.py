@@ -5,6 +5,7 @@ import html
 import mne
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 import xarray as xr
 
 import synchroscope as sy
@@ -29,18 +30,18 @@ POINTS = {
 }
 
 
-def recording(space="fsaverage"):
+def recording(space="fsaverage", points=POINTS):
     rng = np.random.default_rng(0)
-    signals = rng.normal(size=(len(POINTS), 3000))
+    signals = rng.normal(size=(len(points), 3000))
     signals[:3] += 2 * rng.normal(size=3000)
-    raw = mne.io.RawArray(signals, mne.create_info(list(POINTS), 100, "seeg"))
-    set_positions(raw, {name: point / 1000 for name, point in POINTS.items()})
+    raw = mne.io.RawArray(signals, mne.create_info(list(points), 100, "seeg"))
+    set_positions(raw, {name: point / 1000 for name, point in points.items()})
     extend_history(raw, {"coordinates": {"space": space}})
     return raw
 
 
-def scene(space="fsaverage", selected=(), **marks):
-    raw = recording()
+def scene(space="fsaverage", selected=(), points=POINTS, **marks):
+    raw = recording(points=points)
     layout = layout_of(raw)
     placement = Placement.of(layout, positions_of(raw), layout).in_space(space, template_brain)
     return Scene(placement, layout.model_copy(update=marks), THEMES["light"], selected)
@@ -98,6 +99,19 @@ def test_the_turning_view_keeps_the_coordinates_and_only_names_its_mesh():
     assert labels["<b>L</b>"]["x"] < -60 < 60 < labels["<b>R</b>"]["x"]
     assert all(np.diff(space[f"{axis}axis"]["range"]) > 0 for axis in "xyz")
     assert not {*"xyzijk"} & figure["data"][-1].keys()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_turning_view_starts_with_every_contact_of_a_tilted_grid_in_sight(seed):
+    flat = np.array([(10 * column, 10 * row, 0) for row in range(8) for column in range(8)])
+    tilted = Rotation.random(random_state=seed).apply(flat) + 5
+    figure = turning_figure(scene(None, points={f"G{n}": point for n, point in enumerate(tilted, 1)}), Painting(), "")
+    space = figure["layout"]["scene"]
+    low, high = np.transpose([space[f"{axis}axis"]["range"] for axis in "xyz"])
+    eye = np.array([space["camera"]["eye"][axis] for axis in "xyz"])
+    rays = (tilted - (low + high) / 2) / (high - low) - eye
+    angles = np.degrees(np.arccos(rays @ -eye / np.linalg.norm(rays, axis=1) / np.linalg.norm(eye)))
+    assert 15 < angles.max() < 22.5
 
 
 @pytest.mark.parametrize(

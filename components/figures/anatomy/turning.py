@@ -15,7 +15,8 @@ from synchroscope.components.figures.plots import Figure, Trace
 
 _GAP = np.full((1, 3), np.nan)
 _LIGHTING = {"ambient": 0.55, "diffuse": 0.6, "specular": 0.05, "roughness": 0.9, "fresnel": 0}
-_EYE_DISTANCE = 1.15
+_EYE_DISTANCE = 1.15  # sides of the cube
+_HALF_VIEW = np.radians(21)  # Plotly's camera sees 22.5° up and down.
 _DIRECTIONS = {"L": (-1, 0, 0), "R": (1, 0, 0), "front": (0, 1, 0), "back": (0, -1, 0)}
 
 
@@ -123,8 +124,8 @@ def _names(scene: Scene, gap: float) -> Trace:
     return _scatter("text", places, text=names, textfont=font, textposition="middle center")
 
 
-def _eye(scene: Scene, centre: Array) -> Array:
-    """Outside the head on the side of the contacts, or in front if they lie on both; and a little above."""
+def _eye(scene: Scene, centre: Array, side: float) -> Array:
+    """On the side of the contacts, or in front if they lie on both; a little above, and far enough to see them all."""
     points = np.array(list(scene.placement.contacts.values()))
     if scene.placement.brain:
         to_the_right = float(np.sign(points[:, 0] - centre[0]).mean())
@@ -132,7 +133,10 @@ def _eye(scene: Scene, centre: Array) -> Array:
     else:  # Square on to a grid.
         normal = np.linalg.svd(points - points.mean(axis=0))[2][-1]
         direction = normal * (1 if normal @ points.mean(axis=0) >= 0 else -1) + np.array([0.05, -0.2, 0.05])
-    return np.asarray(_EYE_DISTANCE * direction / np.linalg.norm(direction))
+    direction = direction / np.linalg.norm(direction)
+    in_cube = (points - centre) / side
+    nearness, off_axis = in_cube @ direction, np.linalg.norm(np.cross(in_cube, direction), axis=1)
+    return np.asarray(max(_EYE_DISTANCE, *(nearness + off_axis / np.tan(_HALF_VIEW))) * direction)
 
 
 def turning_figure(scene: Scene, painting: Painting, mesh_address: str, is_small: bool = False) -> Figure:
@@ -165,11 +169,12 @@ def turning_figure(scene: Scene, painting: Painting, mesh_address: str, is_small
         for text, direction in _DIRECTIONS.items()
     ]
     # A cube, so that a millimetre is as long along every axis. Each rises with its coordinate: nothing is mirrored.
+    side = 1.2 * extent
     axes = {
-        f"{name}axis": {"visible": False, "showspikes": False, "range": [middle - 0.6 * extent, middle + 0.6 * extent]}
+        f"{name}axis": {"visible": False, "showspikes": False, "range": [middle - side / 2, middle + side / 2]}
         for name, middle in zip("xyz", centre.tolist(), strict=True)
     }
-    camera = {"eye": dict(zip("xyz", _eye(scene, centre).tolist(), strict=True))}
+    camera = {"eye": dict(zip("xyz", _eye(scene, centre, side).tolist(), strict=True))}
     key = plots.label(scene.key(painting.legend), 0, 0, xanchor="left", yanchor="top", borderpad=0)
     return plots.figure(
         theme,
