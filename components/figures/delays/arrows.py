@@ -111,7 +111,7 @@ def is_doubtful(event: Any) -> bool:
 def _remarks(event: Any) -> list[str]:
     """What speaks for and against a delay. Older results lack some of the columns."""
     if event.zero_lag:
-        return ["no delay"]
+        return ["no delay: neither leads"]
     remarks = {
         "ambiguous": event.ambiguous,
         "may be a sign flip": event.inverted,
