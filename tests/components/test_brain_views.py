@@ -5,8 +5,8 @@ import html
 import mne
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 import xarray as xr
+from scipy.spatial.transform import Rotation
 
 import synchroscope as sy
 from synchroscope.analysis.anatomy.placing import Placement
