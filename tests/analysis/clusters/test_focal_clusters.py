@@ -165,7 +165,7 @@ def test_pictures_keep_numbers_and_letters_and_open_older_results():
     result, layout = focal(raw), layout_of(raw)
     colouring = bit_strings.Colouring.of(result, theme, False, False)
     assert (colouring.codes[:, MEMBERS] == 1).all()
-    _, cells, tags, *_ = bit_strings.window_figure(result, colouring, 0, "", layout, (), theme, True)["data"]
+    cells, tags, *_ = bit_strings.window_figure(result, colouring, 0, "", layout, (), theme, True)["data"]
     assert (set(map(str, range(1, 17))) <= set(np.ravel(cells["text"])), tags["text"]) == (True, ["a"])
     assert {"3a", "6a"} <= set(np.ravel(groups.letters_figure(result, layout, (), theme)["data"][1]["text"]))
     older = focal(raw, method="eigen").drop_vars(["shared", "group_stability"])
