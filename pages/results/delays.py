@@ -207,7 +207,8 @@ def _load_mvar(context: Context) -> tuple[Any, xr.Dataset]:
 
 def _draw_mvar(context: Context, featured: tuple[Any, xr.Dataset]) -> tuple[Any, str]:
     event, model = featured
-    return mvar_figure(model, context.time_title, context.theme), mvar_verdict(model, (event.tmin, event.tmax))
+    verdict = mvar_verdict(model, (event.tmin, event.tmax), event.zero_lag)
+    return mvar_figure(model, context.time_title, context.theme), verdict
 
 
 ARROWS = View("arrows", has_result=True, load=_load, draw=_draw_arrows, react=on_event)

@@ -85,8 +85,8 @@ def _directions(result: xr.Dataset) -> list[tuple[str, str]]:
     return [(first, second), (second, first)]
 
 
-def mvar_verdict(result: xr.Dataset, span: tuple[float, float] | None = None) -> str:
-    """Of one pair, in the windows that overlap `span`."""
+def mvar_verdict(result: xr.Dataset, span: tuple[float, float] | None = None, zero_lag: bool = False) -> str:
+    """Of one pair, in the windows that overlap `span`. `zero_lag` says that the event it checks has no delay."""
     if "net_influence" not in result:
         return "Above the dotted line, one channel's past helps to predict the other, as a shared source also does."
     if span:
@@ -97,9 +97,11 @@ def mvar_verdict(result: xr.Dataset, span: tuple[float, float] | None = None) ->
         for source, sink in _directions(result)
         if (result["p_corrected"].sel(source=source, sink=sink) <= 0.05).any()
     ]
-    if len(leads) == 2:
-        return "MVAR finds a lead in both directions, at different times."
-    return f"MVAR finds that {leads[0]}." if leads else "MVAR finds no lead that a shared source cannot explain."
+    if not leads:
+        return "MVAR finds no lead that a shared source cannot explain."
+    finding = "a lead in both directions, at different times" if len(leads) == 2 else f"that {leads[0]}"
+    doubt = " But this event has no delay, and one pair in 20 can pass by chance." if zero_lag else ""
+    return f"MVAR finds {finding}.{doubt}"
 
 
 def mvar_figure(result: xr.Dataset, time_title: str, theme: Theme) -> Figure:

@@ -153,6 +153,7 @@ def test_mvar_tells_a_lead_from_a_shared_source():
     assert (shared["p_shuffled"] <= 0.05).sum("time").values[[0, 1], [1, 0]].all()  # The paper's test is fooled.
     assert event_detail.mvar_verdict(shared) == "MVAR finds no lead that a shared source cannot explain."
     assert event_detail.mvar_verdict(led) == "MVAR finds that Fp1 leads Fp2."
+    assert ["by chance" in event_detail.mvar_verdict(model, zero_lag=True) for model in (shared, led)] == [False, True]
 
 
 def test_mvar_fits_one_model_to_segments():
