@@ -9,6 +9,7 @@
   function go(order) {
     if (!order) return;
     const path = order.path ? prefix() + order.path.slice(1) : location.pathname;
+    if (path !== location.pathname) scrollTo(0, 0); // Or the next page would open as far down as this one is.
     history[order.replace ? "replaceState" : "pushState"]({}, "", path + order.search);
     if (!order.quietly) announce();
   }

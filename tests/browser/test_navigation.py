@@ -126,3 +126,19 @@ def test_every_released_address_opens_its_view(user):
     user.open(f"{user.url}contacts?{search}")
     expect(user.page.locator("#open-result")).to_have_text("Contacts")
     assert "view-letters" not in user.unfilled()
+
+
+@pytest.mark.slow
+def test_another_page_opens_at_its_top_and_a_selection_keeps_the_place(user, data):
+    user.upload(data / "grid-seizure/sample_ecog.edf")
+    user.page.set_viewport_size({"width": 1366, "height": 500})
+    user.page.evaluate("scrollTo(0, 400)")
+    assert user.page.evaluate("scrollY") == 400
+    user.press("Analyse")
+    assert user.page.evaluate("scrollY") == 0
+
+    user.visit("Delays")
+    user.page.evaluate("scrollTo(0, 60)")
+    user.click_electrode("arrows", "C28")
+    assert "C28" in user.query["channels"]
+    assert user.page.evaluate("scrollY") == 60
