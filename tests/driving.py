@@ -10,6 +10,7 @@ from urllib.parse import parse_qs, urlparse
 
 from playwright.sync_api import expect
 
+LAPTOP = {"width": 1366, "height": 768}
 PATIENCE = 120_000  # ms; the first analysis may have to compile its kernels
 # A busy browser can spend the whole quiet time on one task, so the polls that found it idle are counted too.
 # Tables draw their headers and cells some frames after their data arrive.
@@ -72,7 +73,7 @@ def launch(playwright):
 
 
 def new_profile(browser, **options):
-    return browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options})
+    return browser.new_context(**{"viewport": LAPTOP, **options})
 
 
 class User:
@@ -184,9 +185,13 @@ class User:
         if settle:
             self.settle()
 
-    def click(self, view, x, y):
-        self.page.mouse.move(*self.pixel(view, x, y), steps=2)
-        self.page.wait_for_timeout(120)  # Plotly reports the point that it last found under the mouse.
+    def _pause(self, milliseconds):
+        """By the page's own clock, so that its earlier timers have fired however busy the machine is."""
+        self.page.evaluate("wait => new Promise(done => setTimeout(done, wait))", milliseconds)
+
+    def click(self, view, x, y, axes=""):
+        self.page.mouse.move(*self.pixel(view, x, y, axes), steps=2)
+        self._pause(120)  # Plotly reports the point that it last found under the mouse.
         self.page.mouse.down()
         self.page.mouse.up()
         self.settle()
@@ -210,7 +215,8 @@ class User:
         return [note["hovertext"] for note in notes if note.get("name", "").startswith("event")]
 
     def rows(self, view):
-        script = "rows => rows.map(row => [...row.querySelectorAll('.ag-cell')].map(cell => cell.innerText))"
+        """A table that is scrolled out of sight is not rendered, and so has no `innerText`."""
+        script = "rows => rows.map(row => [...row.querySelectorAll('.ag-cell')].map(cell => cell.textContent))"
         return self.view(view).locator(".ag-row:has(.ag-cell)").evaluate_all(script)
 
     def cell(self, view, row, column):
@@ -218,7 +224,7 @@ class User:
 
     def fill(self, label, value, within=None):
         (within or self.page).get_by_label(label, exact=True).locator("visible=true").first.fill(str(value))
-        self.page.wait_for_timeout(350)  # Some fields wait for the typing to end.
+        self._pause(350)  # Some fields wait for the typing to end.
         self.settle()
 
     def facts(self):

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from driving import User, launch, new_profile, running_server
+from driving import LAPTOP, User, launch, new_profile, running_server
 
 expect.set_options(timeout=30_000)
 
@@ -52,5 +52,5 @@ def user(browser, server, tabs):
     user.page.unroute_all()
     user.open("elsewhere")
     user.page.evaluate("dash_clientside.set_props('notifications', {clean: true})")
-    assert user.faults == []
+    assert (user.faults, user.page.viewport_size) == ([], LAPTOP)
     tabs.append(user)

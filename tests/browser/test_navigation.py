@@ -129,9 +129,9 @@ def test_every_released_address_opens_its_view(user):
 
 
 @pytest.mark.slow
-def test_another_page_opens_at_its_top_and_a_selection_keeps_the_place(user, data):
+def test_another_page_opens_at_its_top_and_a_selection_keeps_the_place(new_user, data):
+    user = new_user(viewport={"width": 1366, "height": 500})
     user.upload(data / "grid-seizure/sample_ecog.edf")
-    user.page.set_viewport_size({"width": 1366, "height": 500})
     user.page.evaluate("scrollTo(0, 400)")
     assert user.page.evaluate("scrollY") == 400
     user.press("Analyse")

@@ -33,10 +33,7 @@ def test_contacts_join_in_order_and_the_page_plays_and_exports(user, tmp_path):
     assert set(user.figure("raster")["data"][0]["y"][4:6]) == {"G9", "G10"}
 
     user.view("aligned").scroll_into_view_if_needed()
-    user.page.mouse.move(*user.pixel("aligned", 5, "G2", axes="2"), steps=2)
-    user.page.wait_for_timeout(120)
-    user.page.mouse.down()
-    user.page.mouse.up()
+    user.click("aligned", 5, "G2", axes="2")
     expect(user.card("raster")).to_contain_text("Seizure 2 (")
     with user.download("joining-table", "CSV").open(encoding="utf-8-sig") as file:
         joins = {row["Contact"]: float(time) for row in csv.DictReader(file) if (time := row["Joins at (s)"])}
