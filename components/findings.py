@@ -14,7 +14,12 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.reference_check import Check, differences
 from synchroscope.components import words
 from synchroscope.components.figures.clusters.bit_strings import is_focal
-from synchroscope.components.figures.clusters.groups import LIKE_LEAKAGE, is_like_leakage, members_of, stability_of
+from synchroscope.components.figures.clusters.groups import (
+    LIKE_ONE_SOURCE,
+    is_like_one_source,
+    members_of,
+    stability_of,
+)
 from synchroscope.components.figures.delays import arrows, wave_words
 from synchroscope.components.figures.seizures.seizure_words import Statement, located, seconds
 
@@ -68,7 +73,9 @@ def cluster_statement(
     n_unstable = sum(stability[name] < _STABLE for name in members)
     doubts = [
         f"{counted(n_unstable, 'member')} {'is' if n_unstable == 1 else 'are'} often absent." * bool(n_unstable),
-        LIKE_LEAKAGE if is_like_leakage(result, letter) else "Neighbours can share a source, in healthy cortex too.",
+        LIKE_ONE_SOURCE
+        if is_like_one_source(result, letter)
+        else "Neighbours can share a source, in healthy cortex too.",
     ]
     finding = f"{located(members, layout)} lock together at {band} for {share} of {when} (cluster {letter}){others}."
     return Statement(finding, _joined(doubts))

@@ -16,6 +16,8 @@ from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.stats.significance import exceedance
 
+_OFTEN_DELAYED = 0.2  # of a group's windows; mixing alone stays below this on the hard benchmark
+
 
 @dataclass
 class Windows:
@@ -43,12 +45,12 @@ def _groups(
     return groups, {"max_distance": distance, "min_duration": least}
 
 
-def _like_leakage(groups: recurring.Groups, is_beyond: Array) -> list[str]:
-    """The groups that mostly rest on adjacent contacts without delay. `is_beyond` is (window, channel)."""
+def _without_delay(groups: recurring.Groups, has_delay: Array) -> list[str]:
+    """The groups that seldom lock with a delay. `has_delay` is (window, channel)."""
     return [
         letter
         for number, letter in enumerate(groups.letters, 1)
-        if is_beyond[groups.index == number].sum() < (groups.index == number).sum() / 2
+        if has_delay[groups.index == number].mean() < _OFTEN_DELAYED
     ]
 
 
@@ -68,6 +70,8 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     starts, label, eigenvalue = windows.starts[done["number"]], done["label"], done["eigenvalue"]
     p = exceedance(done["score"], windows.null) if settings.n_surrogates else np.full(label.shape, np.nan)
     significant = p <= settings.alpha if settings.n_surrogates else label > 0
+    if settings.method == "focal" and settings.n_surrogates:
+        significant &= ~done["like_leakage"]
     groups, limits = _groups(label * significant, done["participation"], seconds, settings)
     by_channel = ("window", "channel")
     variables: Variables = {
@@ -88,9 +92,8 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     variables |= {name: ("window", done[name]) for name in ("cost", "misfit", "fits") if name in done}
     facts = {**signals.facts(), **limits}
     facts["notes"] = [*facts["notes"], *_advice(done, settings)]
-    if settings.method == "focal" and settings.n_surrogates:
-        is_beyond = exceedance(done["score_beyond_leakage"], windows.null) <= settings.alpha
-        facts["leakage_groups"] = _like_leakage(groups, is_beyond)
+    if settings.method == "focal":
+        facts["groups_without_delay"] = _without_delay(groups, done["has_delay"])
     if settings.method == "focal" and settings.phase == "hilbert":
         facts["flattened_band"] = list(focal.usual_band(signals.sfreq, settings.fmin, settings.fmax))
     coords = {

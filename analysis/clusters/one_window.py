@@ -9,6 +9,7 @@ from scipy import fft
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import chance
 from synchroscope.analysis.clusters.methods import focal
+from synchroscope.analysis.clusters.methods.leakage import judge_leakage
 from synchroscope.analysis.clusters.methods.matrix import focal_members, focal_partition, misfit, partition
 from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.clusters.pairs import hilbert
@@ -21,8 +22,6 @@ from synchroscope.analysis.measures.mean_field import POOR_FIT, residuals_and_co
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
 from synchroscope.analysis.phase.spectral import tapered, unit_scale
-
-_LAGGED_BY_CHANCE = 1.5  # errors of PLV, which is two standard deviations of its imaginary part
 
 
 class Pairs(NamedTuple):
@@ -78,17 +77,10 @@ def mean_squares(plv: Array) -> Array:
     return np.asarray((np.vecdot(plv, plv) - plv.diagonal() ** 2) / (len(plv) - 1))
 
 
-def _without_leakage(pairs: Pairs, wiring: Wiring, excess: Array, error: Array) -> Array:
-    """The focal excess if adjacent contacts count only where they lock with a delay."""
-    lagged = np.sqrt(np.maximum(pairs.plv**2 - pairs.in_phase**2, 0))
-    of_adjacent = np.clip(lagged - _LAGGED_BY_CHANCE * error, 0, excess)
-    return np.where(wiring.rings == 1, of_adjacent, excess)
-
-
 def best_score(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> float:
     evidence = wiring.discounted(pairs.plv, pairs.in_phase)
     if settings.method == "focal":
-        excess, error = focal.above_floor(evidence, pairs.chance, wiring.rings)
+        excess, error, _ = focal.above_floor(evidence, pairs.chance, wiring.rings)
         pair_scores, label = excess / error, focal_members(excess)[0]
     else:
         pair_scores, label = chance.above_chance(evidence, pairs.chance), partition(pairs.plv, settings).label
@@ -98,7 +90,7 @@ def best_score(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> float
 def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> Arrays:
     evidence = wiring.discounted(pairs.plv, pairs.in_phase)
     if settings.method == "focal":
-        excess, error = focal.above_floor(evidence, pairs.chance, wiring.rings)
+        excess, error, usual = focal.above_floor(evidence, pairs.chance, wiring.rings)
         pair_scores, parts = excess / error, focal_partition(pairs.plv, excess)
     else:
         pair_scores, parts = chance.above_chance(evidence, pairs.chance), partition(pairs.plv, settings)
@@ -113,8 +105,8 @@ def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) 
         "score": chance.cluster_scores(pair_scores, parts.label),
     }
     if settings.method == "focal":
-        beyond_leakage = _without_leakage(pairs, wiring, excess, error) / error
-        outcome["score_beyond_leakage"] = chance.cluster_scores(beyond_leakage, parts.label)
+        lagged = np.sqrt(np.maximum(pairs.plv**2 - pairs.in_phase**2, 0))
+        outcome |= judge_leakage(parts.label, wiring.rings == 1, evidence - usual, lagged, error)._asdict()
     if settings.method == "mean-field":
         residuals, cost = residuals_and_cost(pairs.plv, parts.participation)
         fits = misfit(residuals) <= max(POOR_FIT, float(np.median(pairs.chance)))

@@ -200,6 +200,7 @@ def clusters(
         all channels share, on (window); ``group_members`` and ``group_stability`` on (group, channel), and
         ``group_duration`` (group). The coordinate ``window`` is the centre in s, between ``tmin`` and ``tmax``.
         ``plv2``, ``plv2_chance``, ``s_chance`` and ``power`` serve `compare`. The mean field adds ``cost``,
-        ``misfit`` and ``fits`` on (window).
+        ``misfit`` and ``fits`` on (window). A focal cluster that leakage between neighbours can explain is not
+        ``significant``, whatever its ``p``.
     """
     return run_clusters(inst, ClusterSettings.from_call(locals()))

@@ -1,12 +1,12 @@
 """Clusters on the hard benchmark: planted in real recordings, in nulls, and from odd and even windows."""
 
-import json
 from functools import cache, partial
 
 import mne
 import numpy as np
 
 import synchroscope as sy
+from synchroscope.components.figures.clusters.groups import is_like_one_source
 from validation.hard import real, scenes, truth
 from validation.markdown import paragraph, table
 
@@ -98,7 +98,14 @@ def nulls():
         )
         for kind in ("grid", "depth")
     }
-    scalp = {"Scalp, 60 dipoles": partial(_scene, "scalp")}
+    mixed |= {
+        f"{kind.capitalize()}, uneven leakage, average reference": partial(_scene, kind, new_reference="average")
+        for kind in ("grid", "depth")
+    }
+    scalp = {
+        f"Scalp, 60 dipoles, {title} reference": partial(_scene, "scalp", new_reference=reference)
+        for title, reference in (("mastoid", "recorded"), ("average", "average"))
+    }
     return {**(unrelated if real.data_folder() else {}), **rereferenced, **mixed, **scalp}
 
 
@@ -114,10 +121,10 @@ def false_alarms(make, methods, runs):
 
 
 def false_groups(make, runs):
-    """The number of recurring focal groups in all runs, and of those that are not marked as like leakage."""
+    """The number of recurring focal groups in all runs, and of those that are not marked as like one source."""
     results = [analysed(make(run), "focal", run) for run in range(runs)]
-    count = sum(result.sizes["group"] for result in results)
-    return count, count - sum(len(json.loads(result.attrs["leakage_groups"])) for result in results)
+    is_marked = [is_like_one_source(result, letter) for result in results for letter in result["group"].values]
+    return len(is_marked), is_marked.count(False)
 
 
 def halves(raw, method):
@@ -180,31 +187,37 @@ def _null_table(runs):
         paragraph(
             f"""The target is {TARGETS["null"]:.0%}, and the focal method meets it in {n_met} of {len(rates)} rows.
             With a shared reference, leakage or dipoles, the channels do lock although their sources do not. Only the
-            focal method tries to take that out. It cannot where some neighbours share more of a source than others do,
-            since that looks the same as a small cluster without delays. Groups that rest on such neighbours are
-            marked instead."""
+            focal method tries to take that out. It cannot where one strong source reaches contacts that are not
+            adjacent, since that is the same as a patch which locks without delays. The app says of such a group that it
+            could be one source."""
         ),
         table(
-            ["Null", f"Recurring groups in {runs} recordings", "Not marked"],
-            [[title, *false_groups(make, runs)] for title, make in nulls().items() if "leakage" in title],
+            ["Null", f"Recurring groups in {runs} recordings", "Without that remark"],
+            [
+                [title, *false_groups(make, runs)]
+                for title, make in nulls().items()
+                if "leakage" in title or "dipoles" in title
+            ],
         ),
     ]
 
 
 def _halves_table():
-    rows = []
+    rows, agreements = [], []
     for name in (*TUNED_ON, "ieeg-bids", "grid-eight-seizures, ictal", *SCALP):
         for reference in ("recorded", "average"):
             raw = sy.prepare(recording(name), reference=reference)
             odd, even = halves(raw, "focal")
             scores = [*agreement(odd, even), agreement(*halves(raw, "eigen"))[0]]
+            agreements.append(scores[0])
             counts = f"{len(odd)} and {len(even)}"
             rows.append([f"`{name}`", f"{raw.times[-1]:.0f}", reference, counts, *(f"{score:.2f}" for score in scores)])
     return [
         paragraph(
             f"""Odd and even windows of untouched recordings, analysed apart. Each focal group is matched with the most
             similar one of the other half, so a group that only one half has counts as about 0. The target is a Jaccard
-            index of {TARGETS["halves"]}."""
+            index of {TARGETS["halves"]}. For all groups, the mean is {np.mean(agreements):.2f}, and
+            {sum(round(score, 2) >= TARGETS["halves"] for score in agreements)} of {len(rows)} rows meet it."""
         ),
         table(["Recording", "Length (s)", "Reference", "Groups", "All groups", "Group a", "Eigenvalues, all"], rows),
     ]

@@ -20,6 +20,7 @@ from synchroscope.components.figures.clusters.bit_strings import (
     Colouring,
     is_focal,
     is_pooled,
+    like_leakage,
     strings_figure,
     window_behind,
     window_figure,
@@ -88,8 +89,12 @@ def _finding(result: xr.Dataset, order: list[str], regions: Regions) -> str:
         where = describe(regions, members)
         finding = f"Commonest (a): {words.channels(members)}{f' ({where})' * bool(where)}."
         finding = f"{count} groups recur. {finding}" if count > 1 and is_focal(result) else finding
+    elif result["significant"].any():
+        finding = "No cluster recurs."
+    elif like_leakage(result).any():
+        finding = "No cluster is more than chance, or leakage between neighbours."
     else:
-        finding = "No cluster recurs." if result["significant"].any() else "No cluster beats chance."
+        finding = "No cluster beats chance."
     if is_focal(result):
         shared = result["shared"].values
         finding += f" {SHARED.capitalize()}: {np.median(shared):.2f}, up to {shared.max():.2f}."

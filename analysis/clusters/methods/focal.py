@@ -3,6 +3,8 @@
 Matrices are (channel, channel). `chance` is each pair's root-mean-square PLV when its channels are unrelated.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
@@ -74,8 +76,13 @@ def _usual_plv(plv: Array, rings: Array) -> tuple[Array, float]:
     return usual.clip(0, 1), _SPREADS * float(median - quartile)
 
 
-def above_floor(plv: Array, chance: Array, rings: Array) -> tuple[Array, Array]:
-    """Each pair's locking beyond chance and the floor, 0 on the diagonal; and the size of its error."""
+class Reduced(NamedTuple):
+    excess: Array  # each pair's locking beyond chance, the floor and a margin; 0 on the diagonal
+    error: Array  # the size of its error
+    usual: Array  # the PLV that it would have outside any cluster
+
+
+def above_floor(plv: Array, chance: Array, rings: Array) -> Reduced:
     usual, usual_scatter = _usual_plv(plv, rings)
     coupling = np.sqrt(np.maximum(plv**2 - chance**2, 0))
     floor = np.sqrt(np.maximum(usual**2 - _MEDIAN_SQUARE * chance**2, 0))
@@ -83,7 +90,7 @@ def above_floor(plv: Array, chance: Array, rings: Array) -> tuple[Array, Array]:
     margin = np.maximum(scatter, float(_off_diagonal(chance).mean()))
     excess = np.maximum(coupling - floor - margin, 0)
     np.fill_diagonal(excess, 0)
-    return excess, np.maximum(chance, scatter).clip(1e-6)
+    return Reduced(excess, np.maximum(chance, scatter).clip(1e-6), usual)
 
 
 @kernel

@@ -147,7 +147,7 @@ def partition(matrix: Array, settings: MatrixSettings) -> Partition:
     given, matrix = matrix, matrix.astype(float)
     if settings.method == "focal":  # A matrix alone tells neither its chance level nor which channels are near.
         unknown = np.zeros(matrix.shape, np.int8)
-        excess, _ = focal.above_floor(matrix, chance=unknown, rings=unknown)
+        excess = focal.above_floor(matrix, chance=unknown, rings=unknown).excess
         return focal_partition(matrix, excess)
     eigenvalues, eigenvectors = _decomposed(given)  # Eq. 10: R·v_c = λ_c·v_c, ascending.
     if settings.method == "mean-field":

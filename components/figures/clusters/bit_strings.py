@@ -19,7 +19,7 @@ from synchroscope.components.figures.maps.time_frequency import Overlays, haloed
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace
 
 _GREYS = ("#737d87", "#8c959f", "#a4adb6", "#b9c0c7")  # clusters of no coloured group, by rank
-_BELOW_CHANCE = "#d9cfc1"
+_BELOW_CHANCE, _LIKE_LEAKAGE = "#d9cfc1", "#b39b78"
 _MOST_COLUMNS = 300  # fewer than the pixels of the narrowest timeline, so that none is dropped
 _MOST_TICKS, _MOST_SMALL_TICKS = 16, 11
 _MOST_ENTRIES = 5  # that fit one row of a small legend; the electrodes beside it show the letters too
@@ -31,6 +31,12 @@ SHARED = "shared by all contacts"
 
 def is_focal(result: xr.Dataset) -> bool:
     return bool(json.loads(result.attrs.get("settings", "{}")).get("method") == "focal")
+
+
+def like_leakage(result: xr.Dataset) -> Array:
+    """(window, channel): the clusters that beat chance, but that leakage between neighbours can explain."""
+    alpha = json.loads(result.attrs.get("settings", "{}")).get("alpha", 0)
+    return np.asarray((result["p"].values <= alpha) & ~result["significant"].values & is_focal(result))
 
 
 @dataclass
@@ -62,11 +68,12 @@ class Colouring:
             letters = [*letters, *[""] * len(ranks)]
         if below_chance:
             codes = np.where((label > 0) & ~significant, len(colours) + 1, codes)
+            codes[like_leakage(result)] = len(colours) + 2
         return cls(
             codes,
-            [theme.empty, *colours, _BELOW_CHANCE],
-            ["no cluster", *names, "not above chance"],
-            ["", *letters, ""],
+            [theme.empty, *colours, _BELOW_CHANCE, _LIKE_LEAKAGE],
+            ["no cluster", *names, "not above chance", "like leakage"],
+            ["", *letters, "", ""],
         )
 
     @property

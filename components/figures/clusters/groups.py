@@ -25,7 +25,7 @@ from synchroscope.components.figures.maps import topoplots
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
-LIKE_LEAKAGE = "It rests on adjacent contacts that lock without delay, which one source seen by both also gives."
+LIKE_ONE_SOURCE = "It locks without delay, as it would if all its members saw one source."
 OVERLAP_CAVEAT = (
     "Chance is for patches of the group's size and shape, laid elsewhere on this implant. Go by the corrected p, which "
     "allows for every row. The test misses many true overlaps, and overlap does not locate a focus."
@@ -47,8 +47,8 @@ def stability_of(result: xr.Dataset, letter: str) -> dict[str, float]:
     return dict(zip(result["channel"].values.tolist(), member_stability(is_in_group).tolist(), strict=True))
 
 
-def is_like_leakage(result: xr.Dataset, letter: str) -> bool:
-    return letter in json.loads(result.attrs.get("leakage_groups", "[]"))
+def is_like_one_source(result: xr.Dataset, letter: str) -> bool:
+    return letter in json.loads(result.attrs.get("groups_without_delay", "[]"))
 
 
 def _stabilities(result: xr.Dataset, letter: str, members: Sequence[str]) -> str:
@@ -68,7 +68,7 @@ def group_table(result: xr.Dataset, order: Sequence[str], regions: Regions | Non
             "share": 100 * seconds / total,
             "regions": describe(regions or {}, members),
             "contacts": ", ".join(members),
-            "doubt": LIKE_LEAKAGE * is_like_leakage(result, letter),
+            "doubt": LIKE_ONE_SOURCE * is_like_one_source(result, letter),
             "stability": _stabilities(result, letter, members),
             "bits": "".join(str(int(name in members)) for name in order),
         }

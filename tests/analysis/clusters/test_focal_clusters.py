@@ -14,7 +14,6 @@ from synchroscope.components.figures.clusters import bit_strings, groups
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES
 from validation import hard_clusters
-from validation.hard import scenes, truth
 from validation.inputs import as_raw
 
 MEMBERS = [2, 3, 4, 5]
@@ -204,14 +203,3 @@ def test_a_short_real_clip_has_a_few_groups_of_neighbours(data, file):
     on_grid = result["group_members"].values[:, :64].reshape(-1, 8, 8)
     touches = np.array([signal.convolve2d(cells, np.ones((3, 3)), "same") > 1 for cells in on_grid])
     assert touches[on_grid].mean() > 0.85
-
-
-def test_groups_from_leakage_are_marked_and_a_planted_one_is_not():
-    rng, raw = np.random.default_rng(0), scenes.scene("grid", 100).raw(32)
-    members = truth.patch(raw, 6, rng)
-    leaky = focal(raw, window=2)
-    planted = focal(truth.plant(raw, dict.fromkeys(members, 0), truth.BANDS["beta"], 1, rng), window=2)
-    assert leaky.sizes["group"] > 0
-    assert all(row["doubt"] for row in groups.group_table(leaky, raw.ch_names).rows)
-    first = groups.group_table(planted, raw.ch_names).rows[0]
-    assert (set(first["contacts"].split(", ")), first["doubt"]) == (set(members), "")
