@@ -25,7 +25,7 @@ from synchroscope.components.figures.maps import topoplots
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
-LIKE_ONE_SOURCE = "It locks without delay, as it would if all its members saw one source."
+LIKE_ONE_SOURCE = "It locks without delay: one source could do that."
 OVERLAP_CAVEAT = (
     "Chance is for patches of the group's size and shape, laid elsewhere on this implant. Go by the corrected p, which "
     "allows for every row. The test misses many true overlaps, and overlap does not locate a focus."
