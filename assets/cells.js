@@ -38,7 +38,7 @@
     return node;
   }
 
-  function numbers({ trace, z }, layout) {
+  function numbers({ trace, z }, layout, givenInk) {
     const [across, up] = [trace.xaxis, trace.yaxis].map((id) => layout[`${id[0]}axis${id.slice(1)}`]);
     const cells = trace.text
       .flatMap((texts, row) => texts.map((text, column) => ({ row, column, text: text.replace(/&[#\w]+;/g, (entity) => ENTITIES[entity] ?? entity) })))
@@ -46,7 +46,7 @@
     const [width, height] = [across, up].map((axis) => Math.abs(axis.c2p(1) - axis.c2p(0)) - 1);
     const longest = Math.max(...cells.map(({ text }) => text.length));
     const size = Math.floor(Math.min(width / ((longest * LINE_HEIGHT) / 2), height / LINE_HEIGHT, layout.font.size));
-    const ink = inkFor(trace);
+    const ink = givenInk ? () => givenInk : inkFor(trace);
     const label = ({ row, column, text }) =>
       svg("text", { x: Math.round(across.c2p(column)), y: Math.round(up.c2p(row)) + 0.35 * size, fill: ink(z[row][column]) }, text);
     const style = { class: "cell-numbers", "text-anchor": "middle", "font-size": size, "font-family": layout.font.family };
@@ -57,7 +57,8 @@
     for (const old of plot.querySelectorAll(".cell-numbers")) old.remove();
     for (const node of plot.querySelectorAll("g.hm")) {
       const [drawn] = node.__data__;
-      if (isCells(drawn.trace) && !drawn.trace.texttemplate) node.append(numbers(drawn, plot._fullLayout));
+      if (!isCells(drawn.trace) || drawn.trace.texttemplate) continue;
+      node.append(numbers(drawn, plot._fullLayout, plot.data[drawn.trace.index].textfont?.color));
     }
   }
 

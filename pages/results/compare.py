@@ -104,9 +104,10 @@ def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
         del parts["p_corrected"]
     titles = {f"{measure}_{part}": title for part, title in parts.items()}
     result = result.assign({f"{measure}_difference": direction.of(result[f"{measure}_difference"])})
-    frame = (
-        result[list(titles)].to_dataframe().sort_values(list(titles)[-1], kind="stable").rename_axis("id").reset_index()
-    )
+    frame = result[list(titles)].to_dataframe().rename_axis("id").reset_index()
+    frame = frame.sort_values(f"{measure}_difference", key=abs, ascending=False, kind="stable")
+    if "p_corrected" in parts:
+        frame = frame.sort_values(f"{measure}_p_corrected", kind="stable")
     columns = [tables.column("id", "Contact"), *(tables.column(name, title, 3) for name, title in titles.items())]
     return with_regions(tables.Table(columns, frame.to_dict("records")), context.regions, id="Region"), None
 

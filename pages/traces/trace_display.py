@@ -170,5 +170,5 @@ class Montage:
             remarks.append(f"Not in this montage: {listing(missing, 4)}.")
         is_notched = self.display.notch or (self._is_analysed and self.context.setup.preparation.notch)
         if (hum := summary.line_frequency) and not is_notched and (self.display.lowpass or np.inf) > hum:
-            remarks.append(f"There is mains hum at {hum:g} Hz; the notch hides it.")
+            remarks.append(f"There is mains hum at {hum:g} Hz; choose a notch to hide it.")
         return remarks

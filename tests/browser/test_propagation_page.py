@@ -40,3 +40,18 @@ def test_a_pinned_window_is_in_the_report(user, address):
     report = html.unescape(user.download("download", "Download the report").read_text("utf-8"))
     assert "At 2–4 s and 1–13 Hz, a wave travels" in report
     assert "sy.propagation(" in report
+
+
+@pytest.mark.slow
+def test_a_real_clip_without_a_wave_or_a_test_stays_readable(user, data):
+    user.upload(*(data / "grid-seizure").iterdir())
+    user.press("Analyse")
+    user.visit("Propagation")
+    assert "no wave stands out" in user.caption("wave")
+    inks = user.graph("wave").locator(".cell-numbers text").evaluate_all("all => all.map(n => n.getAttribute('fill'))")
+    assert (len(inks), "#ffffff" in inks) == (76, False)  # The cells are pale.
+
+    user.visit("Compare")
+    changes = [abs(float(row[-1].replace("−", "-"))) for row in user.rows("sides-table")]
+    assert changes == sorted(changes, reverse=True)
+    assert changes[0] > 0.2
