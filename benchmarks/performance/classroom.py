@@ -24,7 +24,7 @@ STUDENTS, REAL_STUDENTS = 60, 2
 LESSON = "learn?lesson=locking&trials=8&locking=0.2&seed=1"
 PRESENTER_MOVES, OWN_MOVES = 6, 4
 THINKING_SECONDS = (2, 6)
-POLL_SECONDS, VIEW_POLL_SECONDS = 1, 0.1  # as in meeting.js and views.js
+POLL_SECONDS, VIEW_POLL_SECONDS = 1, 0.1  # as in presenter.js and views.js
 CONNECTIONS = 6
 
 

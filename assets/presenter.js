@@ -2,7 +2,7 @@
 (() => {
   const POLL_MILLISECONDS = 1000;
   // Kept per tab and across reloads.
-  const state = JSON.parse(sessionStorage.meeting ?? "null") ?? { me: String(crypto.getRandomValues(new Uint32Array(4))) };
+  const state = JSON.parse(sessionStorage.presenter ?? "null") ?? { me: String(crypto.getRandomValues(new Uint32Array(4))) };
   let presenters = [];
   let shown = "";
   let lastSeen = {};
@@ -35,7 +35,7 @@
     // A follower may look around, and rejoins at the presenter's next move.
     if (leader && leader.path + leader.search !== state.led) shell.go({ ...leader, replace: true });
     Object.assign(state, { following: leader?.id, led: leader && leader.path + leader.search });
-    sessionStorage.meeting = JSON.stringify(state);
+    sessionStorage.presenter = JSON.stringify(state);
     showButtons();
 
     if (answer.revision !== lastSeen.revision) views.update();
