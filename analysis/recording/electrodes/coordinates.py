@@ -20,6 +20,8 @@ _UNIT_NAMES = {1.0: "m", 1e-2: "cm", 1e-3: "mm", 1e-6: "µm"}
 _HEAD_RADIUS = 0.095  # m
 _WIDEST_HEAD = 0.35  # m, with room for a poor measurement
 _TEMPLATE_REACH = (0.01, 0.2)  # m, from a template's origin to the furthest contact; a wrong unit is ten times off
+_FEWEST_FOR_A_MIDDLE = 4
+_STRAY = 10  # times as far from the middle as the median electrode
 # Where x, y and z point, by the appendix on coordinate systems of BIDS. Its other systems are all RAS.
 _NOSE_ALONG_X = ("ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa")
 _RIGHT_ALONG_X = ("captrak", "elektaneuromag", "neuromag", "chietiitab", "acpc", "scanras", "fsnative", "individual")
@@ -108,11 +110,27 @@ def _likeliest_scale(places: Array, kind: Kind) -> float:
     return 1e-3 if (is_flat and pitch < 0.5) or (kind == "intracranial" and pitch >= 1.8) else 1e-2
 
 
+def _from_middle(places: Array) -> Array:
+    """(electrode): the distance from the median place; NaN without coordinates."""
+    known = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
+    if len(known) < _FEWEST_FOR_A_MIDDLE:
+        return np.zeros(len(places))
+    return np.asarray(np.linalg.norm(places - np.median(known, axis=0), axis=1))
+
+
+def outside_the_head(places: Array) -> Array:
+    """(electrode): whether it lies too far from the others for one head. `places` (electrodes, 3) in m."""
+    return np.asarray(_from_middle(places) > _WIDEST_HEAD)
+
+
 def metres_per_unit(
     places: Array, unit: str, kind: Kind, source: str, notes: list[str], space: str | None = None
 ) -> float:
     """The stated unit, unless no head could hold `places` (electrodes, 3) in it; else the likeliest."""
     places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
+    if len(places):  # A typing error, a placeholder such as −999 or a row of sums must not rescale the rest.
+        distances = _from_middle(places)
+        places = places[distances <= _STRAY * np.median(distances)]
     stated = METRES_PER_UNIT.get(folded(unit))
     if not len(places) or (stated and _fits_a_head(stated * places, kind, space)):
         return stated or 1.0

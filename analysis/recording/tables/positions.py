@@ -15,6 +15,7 @@ from synchroscope.analysis.recording.electrodes.channels import set_positions
 from synchroscope.analysis.recording.electrodes.coordinates import (
     CoordinateSystem,
     metres_per_unit,
+    outside_the_head,
     turn_by_landmarks,
     turn_to_ras,
 )
@@ -23,7 +24,14 @@ from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.regions.applying import anatomy_columns
 from synchroscope.analysis.recording.regions.columns import region_columns
-from synchroscope.analysis.recording.tables.cells import METRES_PER_UNIT, bracketed, folded, is_missing, unit_after
+from synchroscope.analysis.recording.tables.cells import (
+    METRES_PER_UNIT,
+    bracketed,
+    folded,
+    is_missing,
+    line_numbers,
+    unit_after,
+)
 from synchroscope.analysis.recording.tables.channel_rows import GROUP_TITLES, copy_texts, rows_by_channel
 from synchroscope.analysis.recording.tables.headers import read_titled_table
 from synchroscope.analysis.recording.tables.names import (
@@ -107,6 +115,10 @@ def _coordinates(
     # A few contacts may truly lie close to a template's origin, so only more can show that its unit is wrong.
     space = system.space if np.isfinite(places).all(axis=1).sum() >= _FEWEST_TO_JUDGE_SIZE else None
     places *= metres_per_unit(places, unit or system.unit, recording.kind, table.name, table.notes, space)
+    if (is_outside := outside_the_head(places)).any():
+        lines = line_numbers(np.array(table.lines)[is_outside].tolist())
+        table.notes.append(f"Some coordinates in {table.name} lie too far from the rest, and were not used ({lines}).")
+        places[is_outside] = np.nan
     if system.axes:
         return places @ turn_to_ras(system.axes)
     for landmarks in (dict(zip(names, places, strict=True)), system.landmarks or {}):

@@ -146,6 +146,17 @@ def test_positions_are_in_the_unit_and_axes_that_the_table_states(opened, header
     assert "no unit" not in notes
 
 
+@pytest.mark.parametrize("header", ["name,x,y,z", "name,x (m),y (m),z (m)"])
+@pytest.mark.parametrize("stray", ["Total,0.66,0.44,0.77", "G12,-999,-999,-999", "G12,0.02,40,0.07"])
+def test_one_stray_row_does_not_rescale_the_others(opened, header, stray):
+    rows = [f"G{n},{n / 100},0.04,0.07" for n in range(1, 12)]
+    inst, notes = opened("positions_table", "\n".join([header, *rows, stray]), GRID)
+    positions = positions_of(inst)
+    assert list(positions) == GRID[:11]
+    assert positions["G2"] == pytest.approx([0.02, 0.04, 0.07])
+    assert "too far from the rest, and were not used (line 13)" in notes
+
+
 def test_a_microelectrode_array_without_a_unit_is_in_millimetres(data):
     recording, _ = open_recording(data / "seizure-waves", Reading())
     positions = positions_of(recording.inst)
