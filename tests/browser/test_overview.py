@@ -102,7 +102,10 @@ def test_an_electrode_gets_its_letter_back_when_it_rejoins_a_cluster(user):
         return "".join(user.graph("window").locator(".textpoint").all_text_contents())
 
     user.open_demo("Scalp experiment")
-    during, after, again = (letters_at(moment).count("b") for moment in (0.3, 1.1, 0.3))
+    user.visit("Clusters")
+    letter = chr(ord("a") + user.groups().index(set(DEMOS["flanker"].patch.channels)))
+    user.visit("Overview")
+    during, after, again = (letters_at(moment).count(letter) for moment in (0.3, 1.1, 0.3))
     assert during == again == 5 > after
 
 
