@@ -9,7 +9,6 @@ from statistics import median
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import model_validator
 
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.delays.settings import DelaySettings, proposed_detector, proposed_zero_lag
@@ -52,9 +51,6 @@ class Setup(Settings):
 
     format: Literal[1] = 1
     settled: bool = True  # False: the rest is still to be proposed, once the file has been read this way
-    # Which proposals it gets. 1 keeps the recorded reference and the papers' methods. 2 resamples only
-    # above 1100 Hz, and keeps the paper's detector of delays.
-    proposal: int = 3
     log_frequencies: bool = False  # whether the map's frequencies, unless given a step, rise by a constant factor
     space: Literal["", "fsaverage", "MNI152", "individual"] = ""  # of the positions, as the user says if no file does
     reading: Reading = Reading()
@@ -64,12 +60,6 @@ class Setup(Settings):
     topography: TopographySettings = TopographySettings()
     delays: DelaySettings = DelaySettings()
     modes: ModeSettings = ModeSettings()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _stored_earlier(cls, values: Any) -> Any:
-        """A link to a setup that was stored unsettled must show what it always showed."""
-        return {"proposal": 1, **values} if isinstance(values, dict) and "format" in values else values
 
     def with_changes(self, section: str, **values: Any) -> "Setup":
         return self.changed(**{section: getattr(self, section).changed(**values)})
@@ -111,12 +101,9 @@ def clean_seconds(summary: Summary, start: float, stop: float) -> float:
     return sum(max(min(stop, last) - max(start, first), 0) for first, last in summary.clean_spans)
 
 
-def propose_periods(summary: Summary, added: Sequence[Mark] | None = None) -> tuple[list[str], list[Mark]]:
-    """The names of two periods, and the marks that must be added for them.
-
-    `added` are the user's marks. With None, as in the first proposal, neither they nor a seizure's end count.
-    """
-    added_edges = [mark for mark in added or () if edge_of(mark.name)]
+def propose_periods(summary: Summary, added: Sequence[Mark] = ()) -> tuple[list[str], list[Mark]]:
+    """The names of two periods, and the marks that must be added for them. `added` are the user's marks."""
+    added_edges = [mark for mark in added if edge_of(mark.name)]
     totals = {name: sum(lengths) for name, lengths in _durations(summary).items()}
     long = sorted(
         (name for name in totals if totals[name] >= min(_PERIOD_SECONDS, summary.duration / 4)),
@@ -125,7 +112,7 @@ def propose_periods(summary: Summary, added: Sequence[Mark] | None = None) -> tu
     spans = sorted((m.start, m.stop) for m in summary.marks if m.name in long)
     if len(long) == 2 and not added_edges and all(a[1] <= b[0] + 1 / summary.sfreq for a, b in pairwise(spans)):
         return sorted(long), []
-    if added is not None and (periods := seizure_periods(seizures_of(summary.marks, added), summary.duration)):
+    if periods := seizure_periods(seizures_of(summary.marks, added), summary.duration):
         return [BEFORE, DURING], periods
     end, margin = summary.duration, min(summary.duration / 5, 20)
     moments = [
@@ -174,7 +161,7 @@ def _left_out(summary: Summary) -> list[str]:
     return list(dict.fromkeys(bads + (strays if len(brain) - len(strays) >= 2 else [])))
 
 
-def propose_cutting(summary: Summary, added: Sequence[Mark] | None = None) -> dict[str, Any]:
+def propose_cutting(summary: Summary, added: Sequence[Mark] = ()) -> dict[str, Any]:
     """The part of a preparation that gives trials. `added` is as for `propose_periods`."""
     events = propose_events(summary)
     if not summary.continuous:
@@ -223,19 +210,19 @@ def is_large(summary: Summary) -> bool:
     return summary.continuous and len(summary.channels) * summary.duration * summary.sfreq > MOST_HELD_VALUES
 
 
-def _reduced_rate(summary: Summary, is_analysed_whole: bool, proposal: int) -> float | None:
-    is_slow = proposal > 2 and is_analysed_whole and is_large(summary) and summary.sfreq >= _WORTH_REDUCING
+def _reduced_rate(summary: Summary, is_analysed_whole: bool) -> float | None:
+    is_slow = is_analysed_whole and is_large(summary) and summary.sfreq >= _WORTH_REDUCING
     return _REDUCED_RATE if is_slow or (summary.sfreq > _HIGH_RATE and summary.duration > 60) else None
 
 
 def propose(summary: Summary, earlier: Setup) -> Setup:
     """Settings that suit the recording. The reading, and what the user marked or arranged, stay."""
     names, kept = {channel.name for channel in summary.channels}, earlier.preparation
-    cutting = propose_cutting(summary, None if earlier.proposal == 1 else kept.marks)
+    cutting = propose_cutting(summary, kept.marks)
     marks = cutting.pop("marks", [])
     marks += [mark for mark in kept.marks if mark.name not in {new.name for new in marks}]
     electrodes = {panel.name for panel in summary.layout({}).panels}
-    resample = _reduced_rate(summary, "periods" in cutting, earlier.proposal)
+    resample = _reduced_rate(summary, "periods" in cutting)
     preparation = Preparation.checked(
         notch=_notch(summary, summary.line_frequency),
         highpass=0.5 if summary.drifts and summary.continuous and summary.duration > 8 else None,
@@ -249,23 +236,18 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     length = preparation.segment if preparation.periods else preparation.tmax - preparation.tmin
     length = length if summary.continuous else summary.duration
     setup = Setup(
-        proposal=earlier.proposal,
         space=earlier.space,
         reading=earlier.reading,
         preparation=preparation,
         delays=DelaySettings(max_delay=round(min(0.075, length / 5), 3)),
     )
-    if earlier.proposal == 1:
-        return setup
     notch = preparation.notch or _notch(summary, summary.faint_line_frequency)
     top = min(_IMPLANT_TOP, math.floor(_TOP_SHARE * (resample or summary.sfreq)))
     if summary.kind == "intracranial" and top >= _LOWEST_WIDE_TOP:
         setup = setup.changed(log_frequencies=True).with_changes("synchrony", fmax=top)
-    delays = setup.delays.changed(zero_lag=proposed_zero_lag(summary.kind, resample or summary.sfreq))
-    if earlier.proposal > 2:
-        # Channels are sampled in turn at the recorded rate, and resampling adds no delay between them.
-        zero_lag = proposed_zero_lag(summary.kind, summary.sfreq)
-        delays = delays.changed(zero_lag=zero_lag, detector=proposed_detector(len(summary.brain)))
+    # Channels are sampled in turn at the recorded rate, and resampling adds no delay between them.
+    zero_lag = proposed_zero_lag(summary.kind, summary.sfreq)
+    delays = setup.delays.changed(zero_lag=zero_lag, detector=proposed_detector(len(summary.brain)))
     return setup.changed(
         preparation=_with_best_reference(summary, preparation).changed(notch=notch),
         clusters=ClusterSettings(method="focal"),

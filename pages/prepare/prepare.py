@@ -27,7 +27,7 @@ _MOST_CHOICES = 300
 def _period_marks(context: Context) -> tuple[list[str], list[Mark]]:
     """The periods to offer first, and the marks that they need beyond those there are."""
     setup = context.setup
-    names, marks = propose_periods(context.summary, None if setup.proposal == 1 else setup.preparation.marks)
+    names, marks = propose_periods(context.summary, setup.preparation.marks)
     known = {mark.name for mark in context.marks}
     return setup.preparation.periods or names, [mark for mark in marks if mark.name not in known]
 

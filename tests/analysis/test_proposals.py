@@ -1,6 +1,5 @@
 """What the app proposes for each kind of recording, and that the demos show their plants with it."""
 
-import json
 from itertools import pairwise
 
 import numpy as np
@@ -64,15 +63,6 @@ def test_faulty_channels_stay_out_of_the_average_and_hum_in_a_few_gets_the_notch
 
     preparation = propose(summary_of(CAP, tmp_path, change=spoil), Setup()).preparation
     assert (preparation.bads, preparation.notch) == (CAP[:2], 50)
-
-
-def test_a_setup_that_was_stored_before_it_was_settled_keeps_the_proposal_of_its_day(tmp_path):
-    summary, stored = summary_of(CAP, tmp_path), Setup(settled=False).model_dump(mode="json")
-    assert propose(summary, Setup(**stored)).preparation.reference == "average"
-    del stored["proposal"]
-    saved_again = Setup.model_validate_json(Setup.model_validate_json(json.dumps(stored)).model_dump_json())
-    setup = propose(summary, saved_again)
-    assert (setup.preparation.reference, setup.clusters.method) == ("recorded", "eigen")
 
 
 @pytest.mark.slow

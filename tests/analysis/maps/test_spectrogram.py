@@ -42,7 +42,7 @@ def test_trials_give_the_same_density():
 
 
 @pytest.mark.parametrize(("sfreq", "kind", "top"), [(400, "ecog", 150), (200, "seeg", 75), (128, "ecog", 40)])
-def test_implants_get_a_wide_logarithmic_map_and_earlier_setups_keep_theirs(tmp_path, sfreq, kind, top):
+def test_implants_get_a_wide_logarithmic_map(tmp_path, sfreq, kind, top):
     white(sfreq, kind).save(tmp_path / "a_raw.fif")
     summary = Summary.of(*open_recording(tmp_path / "a_raw.fif", Reading()))
 
@@ -51,7 +51,6 @@ def test_implants_get_a_wide_logarithmic_map_and_earlier_setups_keep_theirs(tmp_
 
     setup = propose(summary, Setup())
     assert plan(setup).frequency_limits == (2, top)
-    assert plan(propose(summary, Setup(format=1, settled=False, proposal=1))).frequency_limits == (2, 40)
     if top > 40:
         freqs = np.array(plan(setup).synchrony().options["settings"]["freqs"])
         np.testing.assert_allclose(freqs[1:] / freqs[:-1], (top / 2) ** (1 / (len(freqs) - 1)), rtol=0.01)

@@ -18,10 +18,9 @@ def periods(setup):
     return [[(m.start, m.stop) for m in preparation.marks if m.name == name] for name in preparation.periods]
 
 
-def test_periods_run_from_onset_to_end_but_not_for_an_earlier_link(tmp_path):
+def test_periods_run_from_onset_to_end(tmp_path):
     summary = summary_with(tmp_path, {30: "eeg sz start", 40: "eeg sz end", 80: "eeg sz start", 95: "eeg sz end"})
     assert periods(propose(summary, Setup())) == [[(0, 30), (60, 80)], [(30, 40), (80, 95)]]
-    assert periods(propose(summary, Setup(format=1, settled=False, proposal=1))) == [[(0, 30)], [(30, 100)]]
 
 
 def test_many_seizures_are_periods_and_no_trials(tmp_path):

@@ -183,12 +183,10 @@ def clip(tmp_path):
     return write_edf(tmp_path / "clip.edf", SHAFT, np.round(values), rates=[1024] * 6)
 
 
-def test_a_large_recording_is_proposed_a_lower_rate_but_a_stored_setup_keeps_its_own(clip, monkeypatch):
+def test_a_large_recording_is_proposed_a_lower_rate(clip, monkeypatch):
     summary = Summary.of(*open_recording(clip, Reading()))
     setup = propose(summary, Setup())
     assert (setup.preparation.resample, setup.synchrony.fmax, setup.delays.zero_lag) == (500, 150, 0.001)
-    for proposal in (1, 2):
-        assert propose(summary, Setup(format=1, settled=False, proposal=proposal)).preparation.resample is None
     monkeypatch.setattr(exploration, "MOST_HELD_VALUES", 6 * 40 * 1024)
     assert propose(summary, Setup()).preparation.resample is None
 
