@@ -11,14 +11,14 @@ from typing import Any, Literal
 import numpy as np
 
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.delays.settings import DelaySettings, proposed_detector, proposed_zero_lag
+from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.maps.modes import ModeSettings
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.topography.topography import TopographySettings
 from synchroscope.analysis.phase.bank import Bank
-from synchroscope.analysis.recording.model import IMPLANT_TYPES
 from synchroscope.analysis.recording.preparation.prepare import Preparation
-from synchroscope.analysis.recording.preparation.reference_choice import Advice, advise
+from synchroscope.analysis.recording.preparation.proposal import advice_without, proposed_filters, proposed_reference
+from synchroscope.analysis.recording.preparation.reference_choice import Advice
 from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALUES
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.summary import Summary
@@ -149,18 +149,6 @@ def _trial_limits(summary: Summary, events: list[str]) -> dict[str, float]:
     return {"tmin": round(-length / 4, 3), "tmax": round(3 * length / 4, 3)}
 
 
-def _left_out(summary: Summary) -> list[str]:
-    """Bad channels, and those that do not belong with the rest: scalp leads beside an implant, or unplaced ones."""
-    brain = summary.brain
-    strays = []
-    if summary.kind == "intracranial":
-        strays = [channel.name for channel in brain if channel.type not in IMPLANT_TYPES]
-    elif summary.kind == "scalp":
-        strays = [channel.name for channel in brain if not channel.position]
-    bads = [channel.name for channel in summary.channels if channel.bad]
-    return list(dict.fromkeys(bads + (strays if len(brain) - len(strays) >= 2 else [])))
-
-
 def propose_cutting(summary: Summary, added: Sequence[Mark] = ()) -> dict[str, Any]:
     """The part of a preparation that gives trials. `added` is as for `propose_periods`."""
     events = propose_events(summary)
@@ -189,21 +177,7 @@ def with_seizure_periods(setup: Setup, summary: Summary) -> Setup:
 
 
 def reference_advice(summary: Summary, preparation: Preparation) -> Advice:
-    good = [channel for channel in summary.brain if channel.name not in preparation.bads]
-    is_csd = any(channel.type == "csd" for channel in good)
-    return advise(summary.layout(preparation.shapes), [channel.name for channel in good], is_csd)
-
-
-def _notch(summary: Summary, mains: float | None) -> float | None:
-    return mains if mains and mains < summary.sfreq / 2 - 3 else None
-
-
-def _with_best_reference(summary: Summary, preparation: Preparation) -> Preparation:
-    """A new reference would spread a channel's noise to the others, and give a flat one their signal."""
-    faulty = [channel.name for channel in summary.brain if {"flat", "very noisy"} & set(channel.flags)]
-    cleaned = preparation.changed(bads=list(dict.fromkeys(preparation.bads + faulty)))
-    reference = reference_advice(summary, cleaned).best
-    return preparation if reference == "recorded" else cleaned.changed(reference=reference)
+    return advice_without(summary, preparation.bads, preparation.shapes)
 
 
 def is_large(summary: Summary) -> bool:
@@ -223,36 +197,21 @@ def propose(summary: Summary, earlier: Setup) -> Setup:
     marks += [mark for mark in kept.marks if mark.name not in {new.name for new in marks}]
     electrodes = {panel.name for panel in summary.layout({}).panels}
     resample = _reduced_rate(summary, "periods" in cutting)
+    shapes = {name: shape for name, shape in kept.shapes.items() if name in electrodes}
     preparation = Preparation.checked(
-        notch=_notch(summary, summary.line_frequency),
-        highpass=0.5 if summary.drifts and summary.continuous and summary.duration > 8 else None,
         resample=resample,
         max_trials=_MOST_TRIALS if "periods" in cutting else None,
-        bads=list(dict.fromkeys(_left_out(summary) + [name for name in kept.bads if name in names])),
         marks=marks,
-        shapes={name: shape for name, shape in kept.shapes.items() if name in electrodes},
+        shapes=shapes,
+        **proposed_filters(summary),
+        **proposed_reference(summary, [name for name in kept.bads if name in names], shapes),
         **cutting,
     )
-    length = preparation.segment if preparation.periods else preparation.tmax - preparation.tmin
-    length = length if summary.continuous else summary.duration
-    setup = Setup(
-        space=earlier.space,
-        reading=earlier.reading,
-        preparation=preparation,
-        delays=DelaySettings(max_delay=round(min(0.075, length / 5), 3)),
-    )
-    notch = preparation.notch or _notch(summary, summary.faint_line_frequency)
+    setup = Setup(space=earlier.space, reading=earlier.reading, preparation=preparation)
     top = min(_IMPLANT_TOP, math.floor(_TOP_SHARE * (resample or summary.sfreq)))
     if summary.kind == "intracranial" and top >= _LOWEST_WIDE_TOP:
         setup = setup.changed(log_frequencies=True).with_changes("synchrony", fmax=top)
-    # Channels are sampled in turn at the recorded rate, and resampling adds no delay between them.
-    zero_lag = proposed_zero_lag(summary.kind, summary.sfreq)
-    delays = setup.delays.changed(zero_lag=zero_lag, detector=proposed_detector(len(summary.brain)))
-    return setup.changed(
-        preparation=_with_best_reference(summary, preparation).changed(notch=notch),
-        clusters=ClusterSettings(method="focal"),
-        delays=delays,
-    )
+    return setup
 
 
 def log_spaced(settings: SynchronySettings, rate: float, duration: float) -> SynchronySettings:

@@ -70,7 +70,10 @@ def _literal(value: Any) -> str:
 def _call(function: str, data: str, options: Mapping[str, Any]) -> str:
     """Values are written as literals, so no name from a file can become code."""
     parameters = inspect.signature(getattr(sy, function)).parameters
-    given = {k: v for k, v in options.items() if k in parameters and v not in (None, [], {}, parameters[k].default)}
+    usual: dict[str, tuple[Any, ...]] = {
+        k: (p.default, [], {}) if p.default == "auto" else (p.default, [], {}, None) for k, p in parameters.items()
+    }
+    given = {k: v for k, v in options.items() if k in usual and v not in usual[k]}
     arguments = [data, *(f"{name}={_literal(value)}" for name, value in given.items())]
     return (
         f"sy.{function}({', '.join(arguments)})"
@@ -111,7 +114,7 @@ class _Script:
         start = max((index for index, step in enumerate(history) if "read" in step), default=-1)
         name = self._read(history[start] if start >= 0 else {})
         for step in history[start + 1 :]:
-            options = dict(step)
+            options = {"notch": None, "highpass": None, **step} if "reference" in step else dict(step)
             if "bads" in step:  # The list is complete, and may clear channels that the file calls bad.
                 name = self._assign("copy", f"{name}.copy()", '.info["bads"] = []')
             if "periods" in step:
@@ -240,6 +243,8 @@ def preparation_sentences(record: Record) -> list[str]:
         sentences += [f"{words} {step[key]:g} Hz." for words, key in filters.items() if step.get(key)]
         if step.get("bads"):
             sentences.append(f"Channels left out: {', '.join(step['bads'])}.")
+        if step.get("unaveraged"):
+            sentences.append(f"Channels kept out of the average: {', '.join(step['unaveraged'])}.")
         if "tmin" in step:
             sentences.append(f"Trials ran from {step['tmin']:g} to {step['tmax']:g} s around each event.")
         if "segment" in step:

@@ -19,7 +19,7 @@ from synchroscope.analysis.settings import Settings
 
 RESULT_FORMAT = 1
 # Raise this when a change alters any number, so that cached results are computed anew.
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)  # s, between tries at a file that is held open
 
 Attrs = dict[str, Any]  # a result's record, or facts for it, by name

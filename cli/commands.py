@@ -84,6 +84,8 @@ def _given(arguments: argparse.Namespace, model: type[Settings]) -> dict[str, An
     for name, value in values.items():
         if shape_of(model.model_fields[name])[0] is dict:
             values[name] = dict(item.rpartition("=")[::2] for item in value)
+        elif value == "none":
+            values[name] = None
     return values
 
 

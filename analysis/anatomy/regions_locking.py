@@ -119,6 +119,8 @@ def region_locking(
             f"{_FEWEST_WINDOWS * _FEWEST_CYCLES / band[0]:.3g} s of clean signal. Select more time or a higher band."
         )
     means, chance = map(np.array, zip(*measured, strict=True))  # (window, channel, channel) each
+    if (limits := Wiring.of(inst, signals.names).limits) is not None:  # The reference alone makes no finding.
+        means -= means.real.mean(axis=0).clip(*limits[:, rows[:, None], rows])
     by_cell = [means[:, first, second] for first, second in pairs_of.values()]
     rng = np.random.default_rng(settings.seed)
 

@@ -5,13 +5,14 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from synchroscope.analysis.clusters.methods.matrix import MatrixSettings
+from synchroscope.analysis.clusters.methods.matrix import MatrixSettings, Method, method_option
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.bank import Phase, phase_option
 from synchroscope.analysis.settings import Names, option, require_order, seed_option
 
 
 class ClusterSettings(MatrixSettings):
+    method: Method = method_option("focal")
     window: float | None = option(
         None,
         "Window (s)",

@@ -161,7 +161,7 @@ def clusters(
     inst: Inst,
     *,
     window: float | None = None,
-    method: str = "eigen",
+    method: str = "focal",
     n_clusters: int | None = None,
     fmin: float | None = None,
     fmax: float | None = None,

@@ -6,7 +6,7 @@ from synchroscope.analysis.compute.threads import n_cores
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.detection import Detector, n_rounds
 from synchroscope.analysis.delays.evidence import REVERSALS, Design
-from synchroscope.analysis.delays.settings import DelaySettings
+from synchroscope.analysis.delays.settings import SettledDelays
 
 
 def filtering_cost(bands: Bands) -> tuple[float, float]:
@@ -40,7 +40,7 @@ def _detecting_seconds(bands: Bands, detector: Detector) -> float:
     return 5e-4 + rounds * (3e-5 + n_values * (2e-9 + 5e-11 * bands.n_channels) + 3e-8 * n_pairs * len(bands.times))
 
 
-def search_cost(bands: Bands, settings: DelaySettings) -> tuple[float, float]:
+def search_cost(bands: Bands, settings: SettledDelays) -> tuple[float, float]:
     """Of the whole analysis. How many pairs hold events is not known yet; in real recordings, many do."""
     (seconds, memory), design = filtering_cost(bands), Design(bands, settings.max_delay)
     n_pairs, n_freqs = math.comb(bands.n_channels, 2), len(bands.freqs)

@@ -5,7 +5,8 @@ looks the same when played backwards, whereas true influence then turns round. T
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.ndimage import uniform_filter1d
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.threads import n_cores, parallel_map
+from synchroscope.analysis.delays.dependence import dependencies, sparsest
 from synchroscope.analysis.delays.residuals import condition_groups, orders_within
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.signals import Trials
@@ -65,26 +67,30 @@ def _backwards(products: Array) -> Array:
     return products[:, ::-1, :, ::-1]
 
 
-def _fit(products: Array, n_trials: int, length: int) -> _Model:
-    """Eq. 14 by least squares."""
+def _fit(products: Array, n_trials: int, length: int, tied: Array) -> _Model:
+    """Eq. 14 by least squares. The sums of channels in `tied` (channel, dependency) are 0, and get no weight."""
     n_times, order, n_channels = len(products), products.shape[1] - 1, products.shape[2]
     sums = products.reshape(n_times, (order + 1) * n_channels, -1)
     now, past = slice(n_channels), slice(n_channels, None)
     # A slight ridge keeps band-limited signals, whose lags nearly repeat each other, solvable.
-    inverse = np.linalg.inv(sums[:, past, past] + 1e-9 * n_trials * np.eye(n_channels * order))
+    void = np.kron(np.eye(order), tied @ tied.T)
+    inverse = np.linalg.inv(sums[:, past, past] + n_trials * (void + 1e-9 * np.eye(len(void)))) - void / n_trials
     weights = inverse @ sums[:, past, now]
     unexplained = np.einsum("tii->ti", sums[:, now, now]) - (weights * sums[:, past, now]).sum(axis=1)
     noise = (unexplained / (n_trials * length - n_channels * order)).clip(1e-30)[:, None, None, :]
     weights = weights.reshape(n_times, order, n_channels, n_channels).swapaxes(1, 2)  # (time, source, lag, sink)
+    if tied.size:  # A channel's own past is no link, so it may be as large as it likes.
+        is_link = ~np.eye(n_channels, dtype=bool)[:, None]
+        weights = sparsest(sparsest(weights, tied, is_link).swapaxes(1, 3), tied, is_link).swapaxes(1, 3)
     covariance = np.einsum("tasbs->tsab", inverse.reshape(n_times, order, n_channels, order, n_channels))
     t = np.abs(weights) / np.sqrt((np.einsum("tsaa->tsa", covariance)[..., None] * noise).clip(1e-30))
     wald = (weights * np.linalg.solve(covariance, weights) / noise).sum(axis=2)
     return _Model(weights.transpose(1, 3, 2, 0), t.transpose(1, 3, 2, 0), np.sqrt(wald.clip(0)).transpose(1, 2, 0))
 
 
-def _net_influence(products: Array, n_trials: int, length: int) -> Array:
+def _net_influence(products: Array, fit: Callable[[Array], _Model]) -> Array:
     """(source, sink, time): the influence less that in the other direction, less the same played backwards."""
-    gain = _fit(products, n_trials, length).influence - _fit(_backwards(products), n_trials, length).influence
+    gain = fit(products).influence - fit(_backwards(products)).influence
     return np.asarray(gain - gain.swapaxes(0, 1))
 
 
@@ -127,15 +133,18 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
     groups, others = condition_groups(trials.conditions), ~np.eye(n_channels, dtype=bool)
     data, scale = _standardised(trials, groups)
     products = _products(data, order, length, centres)
-    model = _fit(products, len(trials), length)
+    tied = dependencies(data)
+    fit = partial(_fit, n_trials=len(trials), length=length, tied=tied)
+    model = fit(products)
 
     def largest_by_chance(draw: tuple[Array, Array]) -> tuple[float, float]:
         orders, is_reversed = draw
         shuffled = np.ascontiguousarray(data[:, np.arange(n_channels)[:, None], orders])
+        shuffled -= tied @ (tied.T @ shuffled)  # Surrogates pass through the same reference.
         turned = _products(data.compress(is_reversed, 2), order, length, centres) if is_reversed.any() else 0 * products
         return (
-            _fit(_products(shuffled, order, length, centres), len(trials), length).t[others].max(),
-            _net_influence(products - turned + _backwards(turned), len(trials), length).max(),
+            fit(_products(shuffled, order, length, centres)).t[others].max(),
+            _net_influence(products - turned + _backwards(turned), fit).max(),
         )
 
     orders = orders_within(generator(settings.seed, 10), settings.n_surrogates, trials.name_ranks, groups)
@@ -147,7 +156,7 @@ def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
         for values in (
             model.t.max(axis=2),
             (model.t.argmax(axis=2) + 1) / trials.sfreq,
-            _net_influence(products, len(trials), length),
+            _net_influence(products, fit),
         )
     )
     links = ("source", "sink", "time")
@@ -191,7 +200,8 @@ def mvar(
 ) -> xr.Dataset:
     """Fit an autoregressive model of `order` samples across trials, in a `window` (s) that slides along them.
 
-    Segments of a period have no time of their own, and get one window.
+    Segments of a period have no time of their own, and get one window. Where channels are sums of others, as under
+    the average reference, many models fit alike, and the one with the sparsest links is given.
 
     Returns
     -------

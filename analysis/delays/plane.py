@@ -12,7 +12,7 @@ from synchroscope.analysis.delays.bands import Bands, mean_power
 from synchroscope.analysis.delays.estimation import candidates
 from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.residuals import outlier_weights
-from synchroscope.analysis.delays.settings import DelaySettings
+from synchroscope.analysis.delays.settings import SettledDelays
 from synchroscope.analysis.stats.surrogates import generator
 
 _RESPONDS = 7.0  # the evoked power, over what a mean of that many trials has by chance
@@ -80,7 +80,7 @@ def _add_imaginary(signals: Array, first: Array, second: Array, weights: Array, 
 @dataclass
 class Plane:
     bands: Bands
-    settings: DelaySettings
+    settings: SettledDelays
     signals: Array  # (line, part, observation); the lines are (freq, channel, time)
     offsets: Array  # the same, weighted by the distance from each band's centre; 0 for the paper's estimator
     norms: Array  # (line): of the signals
@@ -88,7 +88,7 @@ class Plane:
     responds: Array  # (line): whether the channel has an evoked response then, within an octave
 
     @classmethod
-    def of(cls, bands: Bands, settings: DelaySettings) -> Self:
+    def of(cls, bands: Bands, settings: SettledDelays) -> Self:
         n, lines = bands.n_trials, (len(bands.freqs), bands.n_channels, len(bands.times))
         signals, offsets = (np.zeros((*lines, 2, len(bands.moments), n), np.float32) for _ in range(2))
 

@@ -25,7 +25,7 @@ from synchroscope.analysis.delays.events import find_events
 from synchroscope.analysis.delays.evidence import Screening, screen
 from synchroscope.analysis.delays.network import link_events
 from synchroscope.analysis.delays.plane import PairPlanes, Plane
-from synchroscope.analysis.delays.settings import DelaySettings
+from synchroscope.analysis.delays.settings import DelaySettings, SettledDelays
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.kernels import integer_phases
 from synchroscope.analysis.phase.trial_phases import within
@@ -38,17 +38,9 @@ _TILE = 16  # channels; a chunk holds the pairs between two such sets
 _FEWEST_CHUNKS = 8
 _NULL_HYPOTHESIS = "The two channels are unrelated within a trial, though each may respond to the event."
 _IN_SECONDS = ("delay", "delay_low", "delay_high", "runner_up", "tmin", "tmax")
-_SHARED_REFERENCE = (
-    "Whatever two channels share at once, such as their reference, pulls the delay between them towards 0. "
-    "The delays may be too short, and their intervals do not allow for that. Compare with another reference."
-)
-_JITTER = (
-    "Some delays lie where both channels respond to the event. If that response varies in time or size from trial to "
-    "trial, it gives such a delay without any coupling."
-)
 
 
-def _cropped(trials: Trials, settings: DelaySettings) -> Trials:
+def _cropped(trials: Trials, settings: SettledDelays) -> Trials:
     """The rest is cut off before filtering, which would smear it into this part."""
     if settings.tmin is None and settings.tmax is None:
         return trials
@@ -63,7 +55,7 @@ def _cropped(trials: Trials, settings: DelaySettings) -> Trials:
     return replace(trials, data=trials.data[..., is_kept], times=trials.times[is_kept])
 
 
-def _bands(trials: Trials, settings: DelaySettings, in_detail: bool = False) -> Bands:
+def _bands(trials: Trials, settings: SettledDelays, in_detail: bool = False) -> Bands:
     trials.require(FEWEST_TRIALS, "Estimating delays", "Cut more trials, or shorter segments.")
     report("Filtering into bands")
     trials = _cropped(trials, settings)
@@ -77,12 +69,12 @@ def _as_arrays(events: Array, channels: Array) -> Arrays:
     return {"events": events, "channels": channels}
 
 
-def _estimator(bands: Bands, settings: DelaySettings) -> Callable[[Findings], Arrays]:
+def _estimator(bands: Bands, settings: SettledDelays) -> Callable[[Findings], Arrays]:
     plane = Plane.of(bands, settings)
     return lambda findings: _as_arrays(*find_events(plane, findings))
 
 
-def _estimates(bands: Bands, settings: DelaySettings, detection: Detection, screening: Screening) -> Arrays:
+def _estimates(bands: Bands, settings: SettledDelays, detection: Detection, screening: Screening) -> Arrays:
     """The events of the pairs that pass either test, and their channels."""
     is_related = (detection.scores.max(axis=(1, 2)) > detection.threshold) | (screening.best > screening.threshold)
     order, channels = in_tiles(bands.n_channels, _TILE), np.column_stack(np.triu_indices(bands.n_channels, 1))
@@ -118,18 +110,8 @@ def _event_table(estimates: Array, pairs: Array, names: list[str], zero_lag: flo
     return events.assign(link=("event", link_events(events, zero_lag)))
 
 
-def _caveats(events: xr.Dataset, reference: str) -> list[str]:
-    is_clear = ~events["zero_lag"] & ~events["ambiguous"]
-    is_shortened = is_clear & (events["mixed"] | (reference in ("recorded", "average")))
-    return [
-        note
-        for note, concerned in ((_SHARED_REFERENCE, is_shortened), (_JITTER, is_clear & events["evoked"]))
-        if concerned.any()
-    ]
-
-
 def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
-    facts = trials.facts()
+    facts, settings = trials.facts(), settings.settled(trials)
     bands = _bands(trials, settings)
     with part(0, 0.1):
         screening = screen(bands, settings.max_delay, settings.alpha, settings.seed)
@@ -144,7 +126,6 @@ def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
         "evidence_threshold": screening.threshold,
         "n_out_of_range": int((~fits).sum()),
         "over": "segments" if bands.is_pooled else "trials",
-        "notes": [*facts["notes"], *_caveats(events, facts["reference"])],
     }
     return events.assign_attrs(record("delays", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
 
@@ -153,6 +134,7 @@ def event_detail(
     trials: Trials, settings: DelaySettings, band: tuple[float, float], span: tuple[float, float]
 ) -> xr.Dataset:
     """For two channels in a box: ρ against the delay at each frequency, and the density of candidate delays."""
+    settings = settings.settled(trials)
     bands = _bands(trials, settings, in_detail=True)
     pair = np.array([[bands.names.index(name) for name in trials.names[:2]]])
     rows, columns = np.flatnonzero(within(bands.freqs, *band)), np.flatnonzero(within(bands.times, *span))
@@ -190,15 +172,15 @@ def delays(
     fmin: float | None = None,
     fmax: float | None = None,
     fstep: float | None = None,
-    max_delay: float = 0.075,
+    max_delay: float | None = None,
     alpha: float = 0.05,
-    zero_lag: float = 0.0075,
+    zero_lag: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     phase: str = "quadrature",
     bandwidth: float | None = None,
     n_cycles: ArrayLike | None = None,
-    detector: str = "mpd",
+    detector: str | None = None,
     estimator: str = "weighted",
     n_resamples: int = 100,
     picks: Sequence[str] | None = None,
@@ -211,7 +193,8 @@ def delays(
     freqs, fmin, fmax, fstep
         The centres of the bands in Hz; by default 2 to 30 in steps of 0.5.
     max_delay, zero_lag
-        The longest delay looked for, and the length below which a delay counts as none, in s.
+        The longest delay looked for, and the length below which a delay counts as none, in s. By default 75 ms, or a
+        fifth of a shorter trial; and 7.5 ms on the scalp, but one sample between implanted contacts.
     tmin, tmax
         Use only this part of each trial, in s. Segments of a period are always pooled over their whole length.
     alpha
@@ -221,7 +204,8 @@ def delays(
         ``"quadrature"``, ``"hilbert"`` or ``"morlet"``, as for `synchrony`.
     detector, estimator
         The detector of locking is ``"mpd"`` (the paper's), ``"plv"`` (much like it, and far faster for many channels)
-        or ``"coherence"``. The estimator is ``"weighted"`` or ``"paper"`` (see ``docs/delays.md``).
+        or ``"coherence"``; by default the first up to 32 channels, and else the second.
+        The estimator is ``"weighted"`` or ``"paper"`` (see ``docs/delays.md``).
     n_resamples, seed
         Resamples of half the trials, for each delay's interval and runner-up.
 

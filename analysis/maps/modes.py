@@ -25,8 +25,10 @@ from synchroscope.analysis.maps.measuring import (
 )
 from synchroscope.analysis.maps.planning import MapPlan
 from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, require_size, sifting_seconds
 from synchroscope.analysis.phase.trial_phases import within
+from synchroscope.analysis.recording.preparation.weights import reference_weights
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import Variables, record
@@ -126,11 +128,13 @@ def _sifted(data: Array, sfreq: float, settings: ModeSettings, in_parallel: bool
     return _Modes(np.stack(signals, axis=1), np.mean(freqs, axis=0), np.mean(energy, axis=0))
 
 
-def _unrelated(data: Array, kind: Surrogate, rng: np.random.Generator, ranks: Array) -> Array:
+def _unrelated(data: Array, kind: Surrogate, rng: np.random.Generator, ranks: Array, ties: Ties) -> Array:
     """(segment, channel, time): one surrogate of the signals themselves."""
     if kind == "shuffle":
-        return np.asarray(data[trial_orders(rng, 1, ranks, len(data))[0].T, np.arange(len(ranks))])
-    return np.concatenate([phase_randomised(segment, rng, ranks, 1) for segment in data])
+        unrelated = data[trial_orders(rng, 1, ranks, len(data))[0].T, np.arange(len(ranks))]
+    else:
+        unrelated = np.concatenate([phase_randomised(segment, rng, ranks, 1) for segment in data])
+    return ties.at(None, unrelated.T, kind == "shuffle")(unrelated.T).T.copy()
 
 
 def _surrogate_values(
@@ -138,13 +142,14 @@ def _surrogate_values(
     signals: Continuous | Trials,
     freqs: Array,
     kind: Surrogate,
+    ties: Ties,
     measure_mode: Callable[[Array, int], Values],
     settings: ModeSettings,
 ) -> list[list[Values]]:
     """By surrogate and mode (§4.5). Each is sifted anew, since sifting together makes channels a little alike."""
 
     def of_surrogate(number: int) -> list[Values]:
-        unrelated = _unrelated(data, kind, generator(settings.seed, 14, number), signals.name_ranks)
+        unrelated = _unrelated(data, kind, generator(settings.seed, 14, number), signals.name_ranks, ties)
         modes = _sifted(unrelated, signals.sfreq, settings, in_parallel=False)
         nearest = (choose_mode(modes.freqs, modes.energy, freq, freq) for freq in freqs)
         return [measure_mode(modes.coefficients[match], index) for index, match in enumerate(nearest)]
@@ -164,12 +169,14 @@ def run_modes(inst: Inst, settings: ModeSettings) -> xr.Dataset:
     maps = Maps(plan)  # Each row is a mode.
     maps.valid[:] = True
     kind: Surrogate = "shuffle" if over == "trials" else "phase"
+    ties = Ties(reference_weights(signals, data[:8]), data, signals.sfreq)
 
     def find_chance(index: int) -> Chance:
         draws = []  # (time, channel, segment) each
+        tie = ties.at(max(freqs[index], 1e-3), coefficients[index].T, kind == "shuffle")
         for draw in range(_CHANCE_DRAWS):
             scramble = scrambler(kind, generator(settings.seed, 5, draw), signals.name_ranks, len(times), len(data))
-            draws.append(scramble(coefficients[index].T))
+            draws.append(tie(scramble(coefficients[index].T)))
         if over == "trials":
             some_moments = np.concatenate([unrelated[:: len(times) // 8] for unrelated in draws])
             return chance_over_trials(plan, index, {index: some_moments})
@@ -187,7 +194,9 @@ def run_modes(inst: Inst, settings: ModeSettings) -> xr.Dataset:
 
     observed = parallel_map(lambda index: measure_mode(coefficients[index], index), range(len(freqs)), STAGE)
     with part(1 / rounds, 1):
-        nulls = _surrogate_values(data, signals, freqs, kind, measure_mode, settings) if settings.n_surrogates else []
+        nulls = (
+            _surrogate_values(data, signals, freqs, kind, ties, measure_mode, settings) if settings.n_surrogates else []
+        )
     for index, values in enumerate(observed):
         maps.store(index, EVERY_COLUMN, values)
         maps.test(index, EVERY_COLUMN, [by_mode[index] for by_mode in nulls])

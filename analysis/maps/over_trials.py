@@ -11,11 +11,13 @@ from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
 from synchroscope.analysis.maps.costs import announce_fused, announce_maps, load_of_trials
-from synchroscope.analysis.maps.measuring import STAGE, Band, Chance, Values, chance_over_trials, measure
+from synchroscope.analysis.maps.measuring import CHANCE_STAGE, STAGE, Band, Chance, Values, chance_over_trials, measure
 from synchroscope.analysis.maps.planning import TrialPlan, plan_moments
 from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.measures import all_pairs
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.preparation.weights import reference_weights
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES, generator, scrambler, trial_orders
 
@@ -28,37 +30,50 @@ def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dat
     trials.require(2, "Synchrony over trials", 'One trial always gives 1. Average over time instead (over="time").')
     plan = plan_moments(phases, settings)
     shuffles, rows = _shuffles(phases, settings.seed), range(len(plan.freqs))
+    # RID-Rihaczek's distribution is no linear function of the signal, so it cannot be mixed.
+    weights = None if settings.phase == "rid-rihaczek" else reference_weights(trials, trials.data[:8])
+    ties = Ties(weights, trials.data, trials.sfreq)
     if _is_all_pairs(phases, settings):
         maps, chance = _all_pairs_plv(plan, phases, shuffles)
+        if weights is not None:
+            chance = parallel_map(
+                lambda row: _chance(plan, phases, shuffles, ties, row, {row: phases.at(row)}), rows, CHANCE_STAGE
+            )
     else:
         announce_maps(plan, load_of_trials(phases, len(shuffles)))
         maps = Maps(plan)
         maps.valid[:] = phases.valid[:, plan.moments]
         stage = "Testing against surrogates" if settings.n_surrogates else STAGE
-        chance = parallel_map(partial(_fill_row, maps, plan, phases, shuffles), rows, stage)
+        chance = parallel_map(partial(_fill_row, maps, plan, phases, shuffles, ties), rows, stage)
 
     test = {"null_hypothesis": NULL_HYPOTHESES[settings.surrogate or "shuffle"]} if settings.n_surrogates else {}
     return maps.dataset(record("synchrony", settings, over="trials", **test, **trials.facts()), chance)
 
 
-def _fill_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Array, index: int) -> Chance:
+def _fill_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Array, ties: Ties, index: int) -> Chance:
     """Filter, measure and test one frequency, and return its chance level."""
     settings, ranks = plan.settings, phases.trials.name_ranks
     band = {row: phases.at(row) for row in plan.band(index)}  # (time, channel, trial)
-    n_times, n_channels, n_trials = band[index].shape
+    (n_times, _, n_trials), kind = band[index].shape, settings.surrogate or "shuffle"
 
     maps.store(index, EVERY_COLUMN, _measure_moments(plan, index, band))
     nulls = []
+    tie = {row: ties.at(plan.freqs[row], band[row], kind == "shuffle") for row in band if settings.n_surrogates}
     for surrogate in range(settings.n_surrogates):
         checkpoint()
         rng = generator(settings.seed, 1, surrogate)
-        scramble = scrambler(settings.surrogate or "shuffle", rng, ranks, n_times, n_trials)
-        nulls.append(_measure_moments(plan, index, {row: scramble(band[row]) for row in band}))
+        scramble = scrambler(kind, rng, ranks, n_times, n_trials)
+        nulls.append(_measure_moments(plan, index, {row: tie[row](scramble(band[row])) for row in band}))
     maps.test(index, EVERY_COLUMN, nulls)
+    return _chance(plan, phases, shuffles, ties, index, band)
 
+
+def _chance(plan: TrialPlan, phases: TrialPhases, shuffles: Array, ties: Ties, index: int, band: Band) -> Chance:
+    _, n_channels, n_trials = band[index].shape
     moments = _moments_for_chance(phases.valid[index], len(shuffles))
     drawn = shuffles + moments[:, None, None] * n_channels * n_trials  # indices into the flat coefficients
     unrelated = {row: band[row].take(drawn) for row in band}  # (draw, channel, trial)
+    unrelated = {row: ties.at(plan.freqs[row], draws, keep_evoked=True)(draws) for row, draws in unrelated.items()}
     return chance_over_trials(plan, index, unrelated, baseline=band[index][plan.baseline].take(shuffles[:1]))
 
 

@@ -18,6 +18,7 @@ from synchroscope.analysis.recording.history import history_of, reference_of
 from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.on_demand import read_single, reading_bytes, reading_seconds
+from synchroscope.analysis.recording.overlap import without_overlap
 from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
 
 log = logging.getLogger("synchroscope")
@@ -152,11 +153,18 @@ class Trials(Signals):
         still = _flat_rows(data)
         flat = still[~still.all(axis=1)].sum(axis=0) >= (~still.all(axis=1)).sum() / 2
         names = _without_flat(names, flat, notes)
-        usable = ~still[:, ~flat].any(axis=1)
+        usable = np.asarray(~still[:, ~flat].any(axis=1))
         if not usable.all():
             notes.append(f"Left out {counted(int((~usable).sum()), 'trial')} in which a channel is flat.")
         if flat.any() or not usable.all():
             data = data[np.ix_(usable, ~flat)]
+        is_apart = without_overlap(data, epochs.events[usable, 0], epochs.events[usable, 2])
+        if not is_apart.all():
+            notes.append(
+                f"The trials overlap, so {is_apart.sum()} of {len(data)} were used, which share no more than their "
+                "ends. Cut shorter trials to use all."
+            )
+            data, usable[usable] = data[is_apart], is_apart
         sfreq = epochs.info["sfreq"]
         length = min(round(_PROBE_SECONDS * sfreq), data.shape[2])
         step = max(int(len(data) * length / (_N_PROBES * _PROBE_SECONDS * sfreq)), 1)

@@ -7,7 +7,7 @@ import numpy as np
 import synchroscope as sy
 from synchroscope.analysis.delays.bands import Bands
 from synchroscope.analysis.delays.evidence import screen
-from synchroscope.analysis.delays.settings import DelaySettings, proposed_zero_lag
+from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.recording.signals import Trials
 from validation.hard import nulls, real, scenes, truth
 from validation.inputs import real_eeg
@@ -19,10 +19,6 @@ STRENGTHS = (0.5, 1, 2)
 
 def clear(result):
     return result.to_dataframe().query("not zero_lag and not ambiguous")
-
-
-def _zero_lag(epochs):
-    return proposed_zero_lag("scalp" if "eeg" in epochs else "intracranial", epochs.info["sfreq"])
 
 
 def _scene(kind, seed, sfreq=SFREQ, **options):
@@ -58,7 +54,7 @@ NULLS = {
 
 def passes_screening(epochs):
     """No arrow is clear unless its pair passes this first step of `sy.delays`, so the rest can be spared."""
-    trials, settings = Trials.of(epochs), DelaySettings()
+    settings = DelaySettings().settled(trials := Trials.of(epochs))
     bands = Bands(trials, settings.bank(trials), settings.max_delay).transform()
     screening = screen(bands, settings.max_delay, settings.alpha, settings.seed)
     return screening.best.max() > screening.threshold
@@ -67,7 +63,7 @@ def passes_screening(epochs):
 def arrows_in(null, seed):
     """For each clear arrow of one data set, whether it is marked as lying in an evoked response."""
     epochs = NULLS[null](seed)
-    return clear(sy.delays(epochs, zero_lag=_zero_lag(epochs)))["evoked"].tolist() if passes_screening(epochs) else []
+    return clear(sy.delays(epochs))["evoked"].tolist() if passes_screening(epochs) else []
 
 
 def false_arrows(null, runs):
@@ -89,7 +85,7 @@ def planted(band, strength, is_untouched, seed):
     epochs.pick(rng.choice(epochs.ch_names, 8, replace=False).tolist())
     (leader, follower), delay = epochs.ch_names[:2], rng.uniform(0.012, 0.04)
     epochs = truth.plant(epochs, {leader: 0, follower: delay}, (low, high), strength, rng, against=(low, high))
-    arrows = clear(sy.delays(epochs, zero_lag=_zero_lag(epochs), **({"fmin": 30, "fmax": 60} if high > 30 else {})))
+    arrows = clear(sy.delays(epochs, **({"fmin": 30, "fmax": 60} if high > 30 else {})))
     arrows = arrows.query("source in [@leader, @follower] and sink in [@leader, @follower]")
     arrows = arrows[(arrows["fmax"] >= low) & (arrows["fmin"] <= high)]
     if arrows.empty:

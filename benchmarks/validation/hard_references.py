@@ -7,7 +7,6 @@ import numpy as np
 import synchroscope as sy
 from synchroscope.analysis import reference_check
 from synchroscope.analysis.recording.preparation.reference import contacts_of
-from synchroscope.analysis.recording.preparation.reference_choice import BEST
 from synchroscope.components.words import CHOICES
 from validation.hard import nulls, real, scenes, truth
 from validation.markdown import paragraph, table
@@ -149,7 +148,7 @@ def _rows(kind, runs):
     for reference, values in scores.items():
         yield [
             kind.capitalize(),
-            CHOICES[reference] + " (proposed)" * (reference == BEST[kind][0]),
+            CHOICES[reference] + " (proposed)" * (reference == "average"),
             *("not run" if np.isnan(mean) else f"{mean:.2f}" for mean in values.mean(axis=0)),
             f"{overall[reference].mean():.2f}",
             "best" if reference == best else f"{behind[reference].mean():.2f} ± {error[reference]:.2f}",

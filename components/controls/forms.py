@@ -1,9 +1,11 @@
 """Form fields made from the settings models."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from types import NoneType
+from typing import Any, TypeVar, get_args
 
 import dash_mantine_components as dmc
+from pydantic.fields import FieldInfo
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.settings import Place, Settings, shape_of
@@ -14,6 +16,10 @@ Kind = TypeVar("Kind", bound=Settings)
 
 def field_id(form: str, section: Any, name: Any) -> dict[str, Any]:
     return {"form": form, "section": section, "name": name}
+
+
+def _may_be_empty(info: FieldInfo) -> bool:
+    return NoneType in get_args(info.annotation)
 
 
 def field(form: str, section: str, settings: Settings, name: str, **options: Any) -> Any:
@@ -27,7 +33,7 @@ def field(form: str, section: str, settings: Settings, name: str, **options: Any
         **options,
     }
     common["inputWrapperOrder"] = ["label", "input", "description"]
-    empty = {"placeholder": options.get("placeholder", "Automatic")} if info.default is None else {}
+    empty = {"placeholder": options.get("placeholder", "Automatic")} if _may_be_empty(info) else {}
     if choices:
         return dmc.Select(
             **{"data": words.options(choices), "value": value, "allowDeselect": info.default is None, **empty, **common}
@@ -72,6 +78,6 @@ def values_by_section(ids: Sequence[Mapping[str, Any]], values: Sequence[Any]) -
 def filled_in(settings: Kind, values: Mapping[str, Any]) -> Kind:
     for name, value in values.items():
         info = type(settings).model_fields[name]
-        if value is None and info.default is not None:
+        if value is None and not _may_be_empty(info):
             raise InputError(f"Fill in “{info.title}”. The usual value is {info.default}.")
     return settings.changed(**values)

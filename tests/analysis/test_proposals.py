@@ -43,11 +43,11 @@ def summary_of(names, folder, kind="eeg", change=lambda values: None):
     [
         (CAP, "eeg", "average", "recorded average bipolar csd"),
         (["Fz", "Cz", "Pz", "Oz"], "eeg", "recorded", "recorded bipolar"),
-        (SHAFTS, "seeg", "recorded", "recorded average bipolar laplacian"),
+        (SHAFTS, "seeg", "average", "recorded average bipolar laplacian"),
         ([f"{a}-{b}" for a, b in pairwise(CAP)], "eeg", "recorded", "recorded"),
         ([f"LA{n}-LA{n + 1}" for n in range(1, 10)], "seeg", "recorded", "recorded"),
         ([f"{name}-A1" for name in CAP], "eeg", "average", "recorded average bipolar csd"),
-        ([f"ch{n}" for n in range(20)], "eeg", "recorded", "recorded average"),
+        ([f"ch{n}" for n in range(20)], "eeg", "average", "recorded average"),
     ],
 )
 def test_each_kind_gets_its_reference_and_those_to_check_against(tmp_path, names, kind, proposed, suitable):

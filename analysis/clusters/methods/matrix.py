@@ -1,7 +1,7 @@
 """The clusters of one PLV matrix R, (channel, channel). Equations are those of Bialonski & Lehnertz (2006)."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -23,14 +23,16 @@ _ROUNDING = 1e-6
 _MOST_STEPS, _SETTLED = 50, 1e-18  # of the power iteration; a squared change
 
 
-class MatrixSettings(Settings):
-    method: Method = option(
-        "eigen",
-        "Method",
+def method_option(default: Method) -> Any:
+    help_text = (
         "Focal finds compact groups in real recordings. Eigenvalues are the paper's method; Markov also separates "
-        "equally strong clusters; the mean field fits one.",
-        form="basic",
+        "equally strong clusters; the mean field fits one."
     )
+    return option(default, "Method", help_text, form="basic")
+
+
+class MatrixSettings(Settings):
+    method: Method = method_option("eigen")
     n_clusters: int | None = option(None, "Number of clusters", "For Markov. Empty: chosen from the data.", ge=1)
 
 

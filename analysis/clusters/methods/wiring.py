@@ -1,6 +1,5 @@
 """What pairs of channels have in common before any brain activity: a contact in their reference, or nearness."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -12,34 +11,12 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.electrodes.layout import Layout, layout_of
 from synchroscope.analysis.recording.history import reference_of
 from synchroscope.analysis.recording.preparation.reference import local_average_weights
+from synchroscope.analysis.recording.preparation.weights import bipolar_weights
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.timeline import Inst
 
-_MOST_PAIRS_OF_A_CONTACT = 4  # A contact in more bipolar channels than this is a common reference.
 _RINGS = (1.25, 1.75, 2.5)  # outer edges, in electrode spacings: side by side, diagonal, and one between
 _FEWEST_IN_A_RING = 20  # pairs; among fewer, one cluster could pass for what is usual
-
-
-def _ends(name: str) -> tuple[str, str] | None:
-    """The two contacts of a name such as "A1-A2", "A1-2" or "A-1-A-2"."""
-    parts = name.lower().replace(" ", "").split("-")
-    if len(parts) % 2:
-        return None
-    first, second = "-".join(parts[: len(parts) // 2]), "-".join(parts[len(parts) // 2 :])
-    numbered = re.fullmatch(r"(.*\D)\d+", first)
-    return first, numbered[1] + second if numbered and second.isdecimal() else second
-
-
-def bipolar_weights(names: Sequence[str]) -> Array | None:
-    """(channel, contact) from the names, so that files stored as bipolar count too. None if they form no chain."""
-    ends = {row: pair for row, name in enumerate(names) if (pair := _ends(name))}
-    if not {first for first, _ in ends.values()} & {second for _, second in ends.values()}:
-        return None
-    contacts = sorted({contact for pair in ends.values() for contact in pair})
-    weights = np.zeros((len(names), len(contacts)))
-    for row, (first, second) in ends.items():
-        weights[row, [contacts.index(first), contacts.index(second)]] = 1, -1
-    return weights[:, np.count_nonzero(weights, axis=0) <= _MOST_PAIRS_OF_A_CONTACT]
 
 
 def _reference_limits(inst: Inst, layout: Layout, names: Sequence[str]) -> Array | None:

@@ -26,10 +26,12 @@ from synchroscope.analysis.maps.measuring import (
 )
 from synchroscope.analysis.maps.planning import WindowPlan, plan_windows
 from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.maps.windowed.window_chance import find_chance, n_chance_windows, probe_of
 from synchroscope.analysis.measures.hts_over_time import SlidingContributions
 from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows
+from synchroscope.analysis.recording.preparation.weights import reference_weights
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.stats.surrogates import generator, scrambler
 
@@ -49,6 +51,7 @@ class _Filtered(NamedTuple):
     starts: Array  # (window), in samples from the start of that part
     columns: Array  # (window), of the maps that they fill
     number: int  # of the block, which seeds its surrogates
+    ties: Ties
 
 
 def maps_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Dataset:
@@ -60,12 +63,13 @@ def maps_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datase
 
     chance_share = min(0.1, 1 / len(blocks))
     with part(0, chance_share):
-        chance = find_chance(plan, probe_of(signal, plan))
+        weights = reference_weights(signal, probe := probe_of(signal, plan))
+        chance = find_chance(plan, probe, Ties(weights, probe, signal.sfreq))
 
     def assemble() -> xr.Dataset:
         return maps.dataset(plan.attrs(signal), chance)
 
-    work = partial(_measure_blocks, signal, plan, chance, blocks)
+    work = partial(_measure_blocks, signal, plan, chance, weights, blocks)
     chunks = split(np.arange(len(blocks)), 4 * len(plan.names) * max(lengths) * (1 + settings.n_surrogates))
     with part(chance_share, 1):
         for numbers, piece in zip(chunks, map_chunks(lambda: work, chunks, STAGE), strict=True):
@@ -86,14 +90,20 @@ def maps_within_trials(trials: Trials, settings: SynchronySettings) -> xr.Datase
     samples_to_edge = np.minimum(starts, len(trials.times) - starts - windows.samples)
     maps.valid[:] = bank.clear_of_edges(samples_to_edge / trials.sfreq)
 
-    chance = find_chance(plan, trials.data[len(trials) // 2])
+    ties = Ties(reference_weights(trials, trials.data[:8]), trials.data, trials.sfreq)
+    chance = find_chance(plan, trials.data[len(trials) // 2], ties)
     rows = bank.filter_trials(trials.data, windows.decim)
-    _measure_and_test(maps, plan, chance, _Filtered(rows, slice(None), starts, np.arange(len(starts)), 0))
+    _measure_and_test(maps, plan, chance, _Filtered(rows, slice(None), starts, np.arange(len(starts)), 0, ties))
     return maps.dataset(plan.attrs(trials), chance)
 
 
 def _measure_blocks(
-    signal: Continuous, plan: WindowPlan, chance: Sequence[Chance], blocks: Sequence[Array], numbers: Array
+    signal: Continuous,
+    plan: WindowPlan,
+    chance: Sequence[Chance],
+    weights: Array | None,
+    blocks: Sequence[Array],
+    numbers: Array,
 ) -> Arrays:
     """The piece of the maps that these blocks fill, side by side. It may be computed on another machine."""
     piece = Maps(plan, sum(len(blocks[number]) for number in numbers))
@@ -118,9 +128,11 @@ def _measure_blocks(
 
         unpadded = slice(padding // windows.decim, (padding + stop - start - 1) // windows.decim + 1)
         rows = _filter_block(plan, data)
+        # Only surrogates need the block's own amplitudes.
+        ties = Ties(weights, data if plan.settings.n_surrogates else data[:, :1].copy(), signal.sfreq)
         del data  # Before the measures take their memory.
         _measure_and_test(
-            piece, plan, chance, _Filtered(rows, unpadded, offsets[has_phase], columns[has_phase], number)
+            piece, plan, chance, _Filtered(rows, unpadded, offsets[has_phase], columns[has_phase], number, ties)
         )
         del rows
     return piece.arrays()
@@ -164,11 +176,12 @@ def _measure_and_test(maps: Maps, plan: WindowPlan, chance: Sequence[Chance], bl
 
         maps.store(index, block.columns, by_window({row: gather(band[row]) for row in band}))
         nulls = []
+        tie = {row: block.ties.at(plan.freqs[row], gather(band[row])) for row in band if settings.n_surrogates}
         for surrogate in range(settings.n_surrogates):
             checkpoint()
             rng = generator(settings.seed, 1, block.number, surrogate)
             scramble = scrambler(settings.surrogate or "shift", rng, plan.ranks, n_times, n_segments)
-            nulls.append(by_window({row: gather(scramble(band[row])) for row in band}))
+            nulls.append(by_window({row: tie[row](gather(scramble(band[row]))) for row in band}))
         maps.test(index, block.columns, nulls)
 
     parallel_map(fill_row, range(len(plan.freqs)), STAGE)

@@ -9,6 +9,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map, thread_pool
 from synchroscope.analysis.maps.measuring import CHANCE_STAGE, Chance, chance_over_time
 from synchroscope.analysis.maps.planning import WindowPlan
+from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.recording.signals import Continuous
 from synchroscope.analysis.stats.surrogates import amplitude_spectra, generator, with_random_phases
@@ -30,7 +31,7 @@ def n_chance_windows(plan: WindowPlan) -> int:
     return int(np.clip(_CHANCE_WINDOWS // len(plan.names), 8, 256)) if plan.bank.is_linear else 1
 
 
-def find_chance(plan: WindowPlan, probe: Array) -> list[Chance]:
+def find_chance(plan: WindowPlan, probe: Array, ties: Ties) -> list[Chance]:
     """By row, from a probe (channel, time)."""
     windows, n_times = plan.windows, probe.shape[1]
     starts = windows.starts(n_times)[:: max(windows.length // windows.step, 1)]
@@ -52,7 +53,8 @@ def find_chance(plan: WindowPlan, probe: Array) -> list[Chance]:
         by_batch = list(spread(filtered, batches))
 
     def in_windows(row: int) -> Array:
-        return np.concatenate([windows.gather(rows(row).T, starts - needed.start) for rows in by_batch])
+        unrelated = np.concatenate([windows.gather(rows(row).T, starts - needed.start) for rows in by_batch])
+        return ties.at(plan.freqs[row], unrelated)(unrelated)
 
     def of_row(index: int) -> Chance:
         return chance_over_time(plan, index, {row: in_windows(row) for row in plan.band(index)})

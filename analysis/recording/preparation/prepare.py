@@ -3,42 +3,48 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.electrodes.channels import require_channels
 from synchroscope.analysis.recording.electrodes.grouping import Shape
-from synchroscope.analysis.recording.electrodes.layout import remember_layout
-from synchroscope.analysis.recording.history import extend_history
+from synchroscope.analysis.recording.electrodes.layout import layout_of, remember_layout
+from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.preparation import cutting
-from synchroscope.analysis.recording.preparation.reference import Reference
+from synchroscope.analysis.recording.preparation.proposal import proposed_filters, proposed_reference
+from synchroscope.analysis.recording.preparation.reference import Reference, pools_of
 from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALUES, transformed
 from synchroscope.analysis.recording.privacy import masking
+from synchroscope.analysis.recording.quality import assess
 from synchroscope.analysis.recording.read import explaining, quietly
 from synchroscope.analysis.recording.signals import Trials, good_channels, log, require_recording
+from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.tables.events import apply_events
 from synchroscope.analysis.recording.timeline import Inst, Mark, add_marks, is_continuous, set_marks
 from synchroscope.analysis.settings import Names, Settings, option
 
 Periods = Mapping[str, Sequence[tuple[float, float]]]
+Auto = Literal["auto"]
+_UNCHANGED = {"reference": "recorded", "notch": None, "highpass": None}
 
 
 class Preparation(Settings):
-    reference: Reference = option(
-        "recorded", "Reference", "A shared reference raises all synchrony without delay.", form="basic"
+    reference: Reference | Auto = option(
+        "auto", "Reference", "A shared reference raises all synchrony without delay.", form="basic"
     )
-    notch: float | None = option(
-        None,
+    notch: Annotated[float, Field(ge=10)] | Auto | None = option(
+        "auto",
         "Remove mains hum (Hz)",
         "50 or 60, with its harmonics. Shared hum looks like synchrony.",
         form="basic",
-        ge=10,
     )
-    highpass: float | None = option(None, "High-pass (Hz)", "Removes slower drift.", form="basic", ge=0.01)
+    highpass: Annotated[float, Field(ge=0.01)] | Auto | None = option(
+        "auto", "High-pass (Hz)", "Removes slower drift.", form="basic"
+    )
     lowpass: float | None = option(None, "Low-pass (Hz)", "Removes faster activity.", form="basic", ge=0.5)
     resample: float | None = option(None, "Resample to (Hz)", "A lower rate is faster.", ge=10, le=20_000)
     tmin: float = option(-0.5, "Trial start (s)", "Relative to the event.", form="none")
@@ -51,6 +57,7 @@ class Preparation(Settings):
     events: Names = option([], "Events", "Cut trials around the events with these names.", form="none")
     periods: Names = option([], "Periods", "Cut segments from the periods with these names.", form="none")
     bads: Names = option([], "Bad channels", "Channels to leave out.", form="none")
+    unaveraged: Names = option([], "Not averaged", "Good channels to keep out of the average's mean.", form="none")
     marks: list[Mark] = option([], "Marks", "Periods to add, as NAME:START:STOP; BAD… marks a bad span.", form="none")
     shapes: dict[str, Shape] = option({}, "Electrode shapes", "As NAME=ROWSxCOLUMNS[:NUMBERING].", form="none")
 
@@ -73,10 +80,23 @@ class Preparation(Settings):
         )
 
 
+def _with_proposals(inst: Inst, settings: Preparation) -> dict[str, Any]:
+    """The settings, with what is proposed in place of "auto". A signal that was prepared before needs nothing more."""
+    open_ones = [name for name in _UNCHANGED if getattr(settings, name) == "auto"]
+    if not open_ones or any("reference" in step for step in history_of(inst)):
+        return settings.model_dump() | {name: _UNCHANGED[name] for name in open_ones}
+    summary = Summary.of(Recording(inst, kind=layout_of(inst, settings.shapes).kind), assess(inst))
+    proposed = {name: value for name, value in proposed_filters(summary).items() if name in open_ones}
+    if "reference" in open_ones:
+        proposed |= proposed_reference(summary, settings.bads, settings.shapes)
+        proposed["unaveraged"] += settings.unaveraged
+    return settings.model_dump() | proposed
+
+
 def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False) -> Inst:
     """Everything but the cutting: bad channels, marks, filters and reference."""
     require_recording(inst)
-    require_channels(settings.bads, inst.ch_names)
+    require_channels([*settings.bads, *settings.unaveraged], inst.ch_names)
     settings = settings.masked(masking.renamed_in(inst))
     if not is_continuous(inst) and (settings.marks or settings.periods):
         raise InputError("The recording is already cut into trials, so it has no periods. Choose events instead.")
@@ -88,11 +108,16 @@ def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False
         layout = remember_layout(inst, settings.shapes)
         # Recorded in full, since bipolar channels no longer show the size of their grid.
         shapes = {panel.name: panel.shape.model_dump() for panel in layout.panels if panel.kind != "other"}
-        steps = settings.model_dump(include={"reference", "notch", "highpass", "lowpass", "resample", "marks"})
-        extend_history(inst, {**{k: v for k, v in steps.items() if v}, "bads": inst.info["bads"], "shapes": shapes})
-        filters = (settings.notch, settings.highpass, settings.lowpass, settings.resample)
-        if any(filters) or settings.reference != "recorded":
-            inst = transformed(inst, layout, settings.reference, *filters)
+        chosen = _with_proposals(inst, settings)
+        inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *chosen["bads"]]))
+        filters = {name: chosen[name] for name in ("notch", "highpass", "lowpass", "resample")}
+        reference, unaveraged = chosen["reference"], chosen["unaveraged"] if chosen["reference"] == "average" else []
+        step = {"reference": reference, **filters, "marks": chosen["marks"], "unaveraged": unaveraged}
+        step["recorded_rate"] = settings.resample and inst.info["sfreq"]
+        step["pools"] = reference != "recorded" and pools_of(inst, unaveraged)
+        extend_history(inst, {**{k: v for k, v in step.items() if v}, "bads": inst.info["bads"], "shapes": shapes})
+        if any(filters.values()) or reference != "recorded":
+            inst = transformed(inst, layout, reference, unaveraged, *filters.values())
         return inst
 
 
@@ -171,12 +196,13 @@ def apply_preparation(inst: Inst, settings: Preparation) -> Inst:
 def prepare(
     inst: Inst,
     *,
-    notch: float | None = None,
-    highpass: float | None = None,
+    notch: float | Auto | None = "auto",
+    highpass: float | Auto | None = "auto",
     lowpass: float | None = None,
     resample: float | None = None,
-    reference: str = "recorded",
+    reference: str = "auto",
     bads: Sequence[str] = (),
+    unaveraged: Sequence[str] = (),
     marks: Sequence[tuple[str, float, float]] = (),
     shapes: Mapping[str, tuple[int, int] | tuple[int, int, str]] | None = None,
     events: str | Sequence[str] = (),
@@ -190,17 +216,21 @@ def prepare(
 ) -> Inst:
     """Filter, re-reference and cut a copy of a recording. No filter or trial crosses a gap or bad span.
 
+    What is left at ``"auto"`` is what the app proposes, unless the recording has been prepared before.
+
     Parameters
     ----------
     inst
         An MNE ``Raw`` or ``Epochs``.
     notch, highpass, lowpass, resample
-        In Hz. The notch includes the harmonics.
+        In Hz. The notch includes the harmonics. By default, hum and drift are removed if there are any; ``None``
+        keeps them.
     reference
         ``"recorded"``, ``"average"``, ``"bipolar"``, ``"csd"`` for the scalp, or ``"laplacian"`` for implants.
         The last takes from each contact the mean of those that touch it, and marks one without any as bad.
-    bads
-        Further channels to leave out.
+        By default it is the average from 16 channels on, and channels that would spoil it are left out.
+    bads, unaveraged
+        Further channels to leave out; channels to analyse, but to keep out of the average's mean.
     marks
         Periods to add, as (name, start, stop) in s. A name that starts with ``BAD`` marks a bad span.
     shapes

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache, partial
-from typing import Literal
+from typing import Literal, TypedDict
 
 import mne
 import numpy as np
@@ -13,6 +13,7 @@ from synchroscope.analysis.recording.electrodes import labels
 from synchroscope.analysis.recording.electrodes.channels import positions_of, set_positions, standard_positions
 from synchroscope.analysis.recording.electrodes.layout import Layout, fit_sphere
 from synchroscope.analysis.recording.model import BRAIN_TYPES
+from synchroscope.analysis.recording.preparation.heads import heads_of
 from synchroscope.analysis.recording.signals import good_channels
 from synchroscope.analysis.recording.timeline import Inst
 
@@ -21,10 +22,24 @@ Mix = Callable[[Array], Array]  # from old channels to new, of (…, channel, ti
 FEWEST_FOR_CSD = 12
 
 
-def _less_mean(brain: list[int], good: list[int], data: Array) -> Array:
-    mean = sum(data[..., row, :] for row in good) / len(good)  # Row by row, since a list of rows would be copied.
-    for row in brain:
-        data[..., row, :] -= mean
+class Pool(TypedDict):
+    """The brain `channels` of one head or implant, and the `contacts` among them that their reference is made of."""
+
+    channels: list[str]
+    contacts: list[str]
+
+
+def pools_of(inst: Inst, unaveraged: Collection[str] = ()) -> list[Pool]:
+    brain = [name for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True) if kind in BRAIN_TYPES]
+    usable = set(good_channels(inst)) - set(unaveraged)
+    return [Pool(channels=head, contacts=[name for name in head if name in usable]) for head in heads_of(brain)]
+
+
+def _less_means(pools: list[tuple[list[int], list[int]]], data: Array) -> Array:
+    for channels, contacts in pools:
+        mean = sum(data[..., row, :] for row in contacts) / len(contacts)  # A list of rows would be copied.
+        for row in channels:
+            data[..., row, :] -= mean
     return data
 
 
@@ -41,12 +56,12 @@ def _mixed_in_place(weights: Array, rows: list[int], data: Array) -> Array:
     return data
 
 
-def _average(inst: Inst) -> tuple[mne.Info, Mix]:
-    brain = [i for i, kind in enumerate(inst.get_channel_types()) if kind in BRAIN_TYPES]
-    good = [inst.ch_names.index(name) for name in good_channels(inst)]
-    if len(good) < 3:
+def _average(inst: Inst, unaveraged: Collection[str]) -> tuple[mne.Info, Mix]:
+    pools, row = pools_of(inst, unaveraged), inst.ch_names.index
+    if any(len(pool["contacts"]) < 3 for pool in pools):
         raise InputError("An average reference makes two channels mirror images. Keep the recorded reference.")
-    return inst.info, partial(_less_mean, brain, good)
+    rows = [(list(map(row, pool["channels"])), list(map(row, pool["contacts"]))) for pool in pools]
+    return inst.info, partial(_less_means, rows)
 
 
 def bipolar_pairs(layout: Layout, good: Collection[str]) -> list[tuple[str, str]]:
@@ -130,22 +145,37 @@ def _current_source_density(inst: Inst, layout: Layout) -> tuple[mne.Info, Mix]:
         )
     if len(good) < FEWEST_FOR_CSD:
         raise InputError(f"Current source density needs {FEWEST_FOR_CSD} or more electrodes. Choose another reference.")
-    centre, radius = fit_sphere(np.array([known[name] for name in good]))
+    if len(heads_of(good)) > 1:
+        raise InputError("Current source density would join the heads in this file. Choose the average reference.")
     rows = [inst.ch_names.index(name) for name in good]
-    impulses = mne.io.RawArray(np.eye(len(good)), mne.pick_info(inst.info, rows))
-    response = mne.preprocessing.compute_current_source_density(impulses, sphere=(*centre, radius))
+    response = _csd_response(mne.pick_info(inst.info, rows), np.array([known[name] for name in good]))
     return response.info, partial(_weighted, response.get_data(), rows)
 
 
+def _csd_response(info: mne.Info, points: Array) -> Inst:
+    centre, radius = fit_sphere(points)
+    impulses = mne.io.RawArray(np.eye(len(points)), info, verbose="critical")
+    return mne.preprocessing.compute_current_source_density(impulses, sphere=(*centre, radius), verbose="critical")
+
+
+def csd_weights(points: Array) -> Array:
+    """(channel, electrode), for electrodes at `points` (electrode, xyz)."""
+    inst = channels_only(mne.create_info(len(points), 1.0, "eeg"))
+    set_positions(inst, dict(zip(inst.ch_names, points, strict=True)))
+    return np.asarray(_csd_response(inst.info, points).get_data())
+
+
 def channels_only(info: mne.Info) -> Inst:
-    return mne.io.RawArray(np.zeros((len(info["chs"]), 1)), info)
+    return mne.io.RawArray(np.zeros((len(info["chs"]), 1)), info, verbose="critical")
 
 
-def rereferencing(info: mne.Info, reference: Reference, layout: Layout) -> tuple[mne.Info, Mix]:
+def rereferencing(
+    info: mne.Info, reference: Reference, layout: Layout, unaveraged: Collection[str] = ()
+) -> tuple[mne.Info, Mix]:
     """The channels under a new reference, and how to get them."""
     inst = channels_only(info)
     if reference == "average":
-        return _average(inst)
+        return _average(inst, unaveraged)
     if reference == "bipolar":
         return _bipolar(inst, layout)
     if reference == "laplacian":

@@ -174,6 +174,7 @@ def transformed(
     inst: Inst,
     layout: Layout,
     reference: Reference,
+    unaveraged: list[str],
     notch: float | None,
     low: float | None,
     high: float | None,
@@ -188,7 +189,7 @@ def transformed(
     highpass = max(info["highpass"], low or 0)
     lowpass = min(info["lowpass"], high or rate / 2, rate / 2)
     note_filtering(info, rate, highpass, lowpass)
-    info, mix = rereferencing(info, reference, layout)
+    info, mix = rereferencing(info, reference, layout, unaveraged)
     if not is_continuous(inst):
         trials, length = inst.get_data(rows), len(inst.times)
         data = [

@@ -38,7 +38,8 @@ def _opened(name):
     _, files, mains = RECORDINGS[name]
     raws = [sy.read(data_folder() / file).pick(["eeg", "ecog", "seeg"], exclude="bads").load_data() for file in files]
     raw = mne.concatenate_raws(raws, verbose="error")
-    return sy.prepare(raw, notch=mains, resample=_HIGHEST_RATE if raw.info["sfreq"] > _HIGHEST_RATE else None)
+    rate = _HIGHEST_RATE if raw.info["sfreq"] > _HIGHEST_RATE else None
+    return sy.prepare(raw, notch=mains, highpass=None, reference="recorded", resample=rate).load_data()
 
 
 def recording(name):

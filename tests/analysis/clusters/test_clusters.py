@@ -27,7 +27,7 @@ def planted(*shape):
 
 def test_windows_follow_the_papers_recipe():
     data = planted(8, 20_000) + 100
-    result = sy.clusters(raw_of(data), window=20.48)
+    result = sy.clusters(raw_of(data), window=20.48, method="eigen")
     np.testing.assert_allclose(result["tmin"].values[1:], result["tmax"].values[:-1])
     assert (result["tmax"] - result["tmin"]).values == pytest.approx(16.38)
     window = data[:, 3276 : 3276 + 4096]
@@ -43,7 +43,7 @@ def test_windows_follow_the_papers_recipe():
 @pytest.mark.slow
 def test_the_real_grid_synchronises_at_the_seizure(data):
     raw = sy.read(data / "grid-seizure/sample_ecog.edf")
-    s = sy.clusters(raw, window=2, picks=[f"C{n}" for n in range(1, 65)])["s"]
+    s = sy.clusters(raw, window=2, method="eigen", picks=[f"C{n}" for n in range(1, 65)])["s"]
     assert s.sel(window=slice(0, 6)).values == pytest.approx(0.24, abs=0.015)
     assert s.sel(window=slice(8, None)).values == pytest.approx(0.385, abs=0.03)
 
@@ -100,7 +100,9 @@ def test_a_band_finds_the_cluster_in_it(phase):
     data[:3] += np.sin(2 * np.pi * 8 * times + 2 * np.sin(3 * times))
     data[3:] += np.sin(2 * np.pi * 40 * times + 2 * np.sin(5 * times))
     for band, members in (((5, 11), slice(3)), ((32, 48), slice(3, 6))):
-        result = sy.clusters(raw_of(data), window=6, fmin=band[0], fmax=band[1], phase=phase, n_surrogates=0)
+        result = sy.clusters(
+            raw_of(data), window=6, fmin=band[0], fmax=band[1], phase=phase, method="eigen", n_surrogates=0
+        )
         assert (result["label"][:, members] == 1).all()
         assert result["participation"][:, members].min() > 0.7
 

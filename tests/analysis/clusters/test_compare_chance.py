@@ -28,7 +28,7 @@ def narrow_rhythms(seconds, seed, n_coupled=0):
 
 
 def clusters_of(data, **options):
-    return sy.clusters(raw_of(data, NAMES, SFREQ, "ecog"), window=2, n_surrogates=0, **options)
+    return sy.clusters(raw_of(data, NAMES, SFREQ, "ecog"), window=2, method="eigen", n_surrogates=0, **options)
 
 
 def differing(result, name="mean_plv"):
@@ -80,7 +80,7 @@ def test_a_long_recording_measures_only_some_windows(monkeypatch, broadband):
 @pytest.mark.parametrize("over", ["time", "trials"])
 def test_the_chance_of_trials_holds_their_evoked_response(over):
     data = noise(40, 16, 128) + 2 * np.sin(2 * np.pi * 8 * np.arange(128) / SFREQ)
-    result = sy.clusters(epochs_of(data, NAMES, SFREQ, "ecog"), over=over, n_surrogates=0)
+    result = sy.clusters(epochs_of(data, NAMES, SFREQ, "ecog"), over=over, method="eigen", n_surrogates=0)
     assert result["plv2"].mean() > 0.3
     assert float(result["plv2_chance"].mean()) == pytest.approx(float(result["plv2"].mean()), abs=0.01)
     assert float(result["s_chance"].mean()) == pytest.approx(float(result["s"].mean()), abs=0.01)
@@ -155,7 +155,9 @@ def test_eight_seizures_agree_with_plain_numpy(data):
     sides = [
         [sy.read(data / f"grid-eight-seizures/sz{n}_{state}.edf") for n in range(1, 9)] for state in ("ict", "pre")
     ]
-    result = sy.compare(*[[sy.clusters(raw, window=2, n_surrogates=0) for raw in side] for side in sides], paired=True)
+    result = sy.compare(
+        *[[sy.clusters(raw, window=2, method="eigen", n_surrogates=0) for raw in side] for side in sides], paired=True
+    )
     # Any two windows give nearly what neighbours do, and neighbours give the same.
     for farthest, tolerance in ((5, 0.04), (1, 0.005)):
         ictal, before = (np.array([plain_excess(raw, farthest) for raw in side]) for side in sides)

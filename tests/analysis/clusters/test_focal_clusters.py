@@ -8,8 +8,8 @@ import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
 from synchroscope.analysis.clusters import unrelated
 from synchroscope.analysis.clusters.agreement import group_by_agreement, usual_least_duration
-from synchroscope.analysis.clusters.methods.wiring import bipolar_weights
 from synchroscope.analysis.recording.electrodes.layout import layout_of
+from synchroscope.analysis.recording.preparation.weights import bipolar_weights
 from synchroscope.components.figures.clusters import bit_strings, groups
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES

@@ -16,6 +16,7 @@ from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import window_matrix
 from synchroscope.analysis.phase.spectral import band_gain
 
+PAPER = {"method": "eigen"}
 EXACT, THINNED = 5e-4, 0.02  # the tolerances of one pair's PLV in docs/clusters.md
 
 
@@ -34,7 +35,7 @@ def plain_products(data, sfreq, **options):
 
 
 def one_pass(data, sfreq, **options):
-    return hilbert.matrices(data, Sampling.of(data.shape[1], sfreq, ClusterSettings(**options)), True)
+    return hilbert.matrices(data, Sampling.of(data.shape[1], sfreq, ClusterSettings(**PAPER | options)), True)
 
 
 def drifting(n_channels, n_times):
@@ -68,9 +69,11 @@ def test_the_papers_window_keeps_its_tolerance_at_clinical_rates(sfreq, options)
 @pytest.mark.parametrize(("options", "tolerance"), [({}, EXACT), ({"fmin": 4, "fmax": 30}, THINNED)])
 def test_a_real_grid_keeps_the_tolerance(data, options, tolerance):
     raw = sy.read(data / "grid-seizure/sample_ecog.edf").pick([f"C{n}" for n in range(1, 65)])
-    window = sy.clusters(raw, window=20.48, n_surrogates=0, **options).isel(window=0)
+    window = sy.clusters(raw, window=20.48, n_surrogates=0, **PAPER | options).isel(window=0)
     plain = np.abs(plain_products(raw.get_data(stop=20_468), raw.info["sfreq"], **options))
-    shown = window_matrix(raw, ClusterSettings(window=20.48, **options), float(window["tmin"]), float(window["tmax"]))
+    shown = window_matrix(
+        raw, ClusterSettings(window=20.48, **PAPER | options), float(window["tmin"]), float(window["tmax"])
+    )
     np.testing.assert_allclose(shown["plv"], plain, atol=tolerance)
     np.testing.assert_allclose(window["mean_plv"], (plain.sum(axis=1) - 1) / 63, atol=tolerance / 4)
 
@@ -98,7 +101,7 @@ def test_the_chance_level_is_that_of_all_shifts_with_or_without_padding(n_times,
 )
 def test_the_kept_samples_fit_their_buffers(n_times, sfreq, options):
     """The kernels do not check their indices."""
-    of_window = Sampling.of(n_times, sfreq, ClusterSettings(**options))
+    of_window = Sampling.of(n_times, sfreq, ClusterSettings(**PAPER | options))
     for sampling in (of_window, of_window.of_surrogates()):
         assert 0 < sampling.n_kept <= sampling.chance_length
         assert (sampling.first_kept + sampling.n_kept - 1) * sampling.step < sampling.n_times
@@ -142,4 +145,6 @@ def test_trials_in_batches_give_the_plain_pooled_matrix(monkeypatch):
     data = noise(10, 5, 300) + noise(10, 1, 300, seed=1)
     pooled = np.hstack([plain_phasors(trial, 200)[:, 20:40] for trial in data])
     plain = np.linalg.eigvalsh(np.abs(pooled @ pooled.conj().T) / pooled.shape[1])[::-1]
-    np.testing.assert_allclose(sy.clusters(epochs_of(data), n_surrogates=0)["eigenvalue"][1], plain, atol=EXACT)
+    np.testing.assert_allclose(
+        sy.clusters(epochs_of(data), n_surrogates=0, **PAPER)["eigenvalue"][1], plain, atol=EXACT
+    )

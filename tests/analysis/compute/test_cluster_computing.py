@@ -104,7 +104,7 @@ def test_the_workers_find_files_that_were_named_from_another_folder(cluster, tmp
 
     def analyse():
         maps = sy.synchrony(sy.read("sub-0_task-a_eeg.edf"), freqs=[10], decim=4)
-        return maps, sy.study(".", freqs=[10], cache="kept")
+        return maps, sy.study(".", freqs=[10], cache="kept", preparation={"reference": "recorded"})
 
     with on(cluster):
         remote = analyse()

@@ -67,7 +67,8 @@ def test_the_filters_are_mnes_and_the_interpolation_is_scipys(raw):
     data = mne.filter.notch_filter(raw.get_data(SCALP[0]), SFREQ, [50], notch_widths=2, pad="reflect")
     data = mne.filter.filter_data(data, SFREQ, 1, 70, pad="reflect")[0]
     same, found = (
-        sy.prepare(raw, notch=50, highpass=1, lowpass=70, resample=rate).get_data(SCALP[0])[0] for rate in (None, 330)
+        sy.prepare(raw, notch=50, highpass=1, lowpass=70, resample=rate, reference="recorded").get_data(SCALP[0])[0]
+        for rate in (None, 330)
     )
     np.testing.assert_allclose(same, data, atol=1e-6 * data.std())
     expected = map_coordinates(data, [np.arange(len(found)) * SFREQ / 330], order=5, mode="mirror")

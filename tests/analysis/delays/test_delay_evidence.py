@@ -1,5 +1,3 @@
-import json
-
 import mne
 import numpy as np
 import pytest
@@ -10,7 +8,6 @@ from scipy import stats
 import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
 from synchroscope.analysis.delays import evidence, residuals
-from synchroscope.analysis.delays.settings import proposed_zero_lag
 from synchroscope.components.figures.delays import arrows, event_detail
 from validation import hard_delays
 from validation.hard import truth
@@ -88,7 +85,6 @@ def test_a_delay_beside_a_shared_signal_says_that_it_may_be_longer():
     assert [clear(result)["mixed"].iloc[0] for result in (alone, shared)] == [False, True]
     assert clear(shared)["delay_high"].iloc[0] < 0.019 < clear(alone)["delay_high"].iloc[0]
     assert "ms or more" in arrows.describe(next(clear(shared).itertuples()))
-    assert "too short" in json.loads(shared.attrs["notes"])[-1]
 
 
 def test_a_delay_in_every_other_trial_does_not_recur():
@@ -104,7 +100,6 @@ def test_a_response_with_jitter_is_marked():
     result = sy.delays(epochs.pick(epochs.ch_names[:5]), fmax=12, zero_lag=0.002)
     assert len(clear(result)) > 0
     assert clear(result)["evoked"].mean() > 0.8
-    assert "respond to the event" in result.attrs["notes"]
 
 
 def test_tmin_and_tmax_keep_the_rest_of_the_trial_out():
@@ -130,12 +125,11 @@ def test_segments_are_pooled_over_their_length(options):
         sy.delays(segments, tmin=1)
 
 
-def test_a_short_delay_between_contacts_is_clear_with_the_proposed_limit():
-    assert [proposed_zero_lag(kind, 500) for kind in ("scalp", "unknown", "intracranial")] == [0.0075, 0.0075, 0.002]
-    assert [proposed_zero_lag("intracranial", sfreq) for sfreq in (100, 2048)] == [0.0075, 0.001]
+def test_a_short_delay_between_contacts_is_clear_by_default():
     epochs = with_noise(2 * rhythm((10, 24), [0, 0.006]))
     assert clear(sy.delays(epochs, **BAND)).empty
-    event = clear(sy.delays(epochs, zero_lag=proposed_zero_lag("intracranial", SFREQ), **BAND)).iloc[0]
+    epochs.set_channel_types(dict.fromkeys(epochs.ch_names, "ecog"))
+    event = clear(sy.delays(epochs, **BAND)).iloc[0]
     assert event["delay"] == pytest.approx(0.006, abs=0.0005)
 
 

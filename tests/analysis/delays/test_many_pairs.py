@@ -17,13 +17,13 @@ from synchroscope.analysis.delays.estimation.regions import Regions
 from synchroscope.analysis.delays.events import find_events
 from synchroscope.analysis.delays.evidence import screen
 from synchroscope.analysis.delays.plane import Plane
-from synchroscope.analysis.delays.settings import DelaySettings, proposed_detector
+from synchroscope.analysis.delays.settings import DelaySettings, SettledDelays
 from synchroscope.analysis.delays.ssde import find_delays
 from synchroscope.analysis.recording.signals import Trials
 from validation.hard import truth
 from validation.inputs import as_epochs
 
-SETTINGS = DelaySettings(fmin=6, fmax=24, fstep=1)
+SETTINGS = SettledDelays(fmin=6, fmax=24, fstep=1, max_delay=0.075, zero_lag=0.0075, detector="mpd")
 # From the version that took the pairs one by one: the two thresholds, then each event's
 # source, sink, fmin, fmax, delay, score and evidence.
 EARLIER_RESULTS = {
@@ -58,6 +58,7 @@ def delayed_and_shared(over, delays=(0, 0.02, 0.02)):
 
 
 def bands_of(trials, settings=SETTINGS):
+    settings = settings.settled(trials)
     return Bands(trials, settings.bank(trials), settings.max_delay).transform()
 
 
@@ -113,7 +114,8 @@ def test_the_plv_detector_scores_as_the_papers_does(response):
     paper, plv = (detect(bands, detector, 0.05, 0) for detector in ("mpd", "plv"))
     assert np.sqrt(np.mean((paper.scores - plv.scores) ** 2)) < 0.25
     assert plv.threshold == pytest.approx(paper.threshold, abs=0.25)
-    assert [proposed_detector(count) for count in (32, 33)] == ["mpd", "plv"]
+    many = [Trials.of(as_epochs(noise(5, count, 64), 64)) for count in (32, 33)]
+    assert [DelaySettings().settled(trials).detector for trials in many] == ["mpd", "plv"]
 
 
 def test_the_plv_detector_keeps_its_false_alarm_rate():

@@ -42,7 +42,15 @@ def rows_of(n_subjects, n_trials=lambda subject, side: 8, names=lambda subject: 
 @pytest.fixture(scope="module")
 def errors():
     rows = [{"recording": simulated_subject(n), "subject": n} for n in range(1, 20)]
-    return sy.study(rows, between=["error", "correct"], freqs=[4, 5, 6, 7, 8], sites=["FCz", "CPz"], **BOX, **GROUPS)
+    return sy.study(
+        rows,
+        between=["error", "correct"],
+        freqs=[4, 5, 6, 7, 8],
+        sites=["FCz", "CPz"],
+        preparation={"reference": "recorded"},
+        **BOX,
+        **GROUPS,
+    )
 
 
 def test_theta_after_errors_is_found_at_the_front_and_not_at_the_back(errors):

@@ -67,7 +67,7 @@ def test_the_reduced_rate_neither_aliases_nor_shifts(sfreq):
     tones = np.array(kept + removed)[:, None]
     waves = np.cos(2 * np.pi * tones * np.arange(round(40 * sfreq)) / sfreq)
     raw = raw_of(np.resize(waves, (16, waves.shape[1])), sfreq=sfreq)
-    signal = sy.prepare(raw, notch=50, resample=500)
+    signal = sy.prepare(raw, notch=50, resample=500, reference="recorded")
     data, times = signal.get_data()[: len(tones), 2500:-2500], signal.times[2500:-2500]
     gains = 2 * (data * np.exp(-2j * np.pi * tones * times)).mean(axis=1)[: len(kept)]
     np.testing.assert_allclose(np.abs(gains), 1, atol=0.01)
@@ -186,7 +186,7 @@ def clip(tmp_path):
 def test_a_large_recording_is_proposed_a_lower_rate(clip, monkeypatch):
     summary = Summary.of(*open_recording(clip, Reading()))
     setup = propose(summary, Setup())
-    assert (setup.preparation.resample, setup.synchrony.fmax, setup.delays.zero_lag) == (500, 150, 0.001)
+    assert (setup.preparation.resample, setup.synchrony.fmax) == (500, 150)
     monkeypatch.setattr(exploration, "MOST_HELD_VALUES", 6 * 40 * 1024)
     assert propose(summary, Setup()).preparation.resample is None
 

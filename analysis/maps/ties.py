@@ -1,0 +1,85 @@
+"""Passing surrogates through the reference of the real signals.
+
+A reference ties channels together: under the average, they add up to zero. Surrogates cut every tie, so they are mixed
+again until they correlate as unrelated contacts would under that reference.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from synchroscope.analysis.arrays import Array
+
+_SAMPLE_VALUES = 2**21  # from which the spectra are estimated
+_STEPS_PER_OCTAVE = 3
+_FEWEST_BINS = 64  # over all stretches; a ragged spectrum would make the contacts seem unequal
+_LEAST_VARIANCE = 0.01  # of a contact, against the typical one
+
+
+def _unchanged(values: Array) -> Array:
+    return values
+
+
+class Ties:
+    """Of a reference with `weights` (channel, contact), if any, and a `sample` (…, channel, time) of its channels."""
+
+    def __init__(self, weights: Array | None, sample: Array, sfreq: float) -> None:
+        self._weights, self._sfreq = weights, sfreq
+        stretches = sample.reshape(-1, *sample.shape[-2:])
+        self._sample = stretches[:: math.ceil(stretches.size / _SAMPLE_VALUES)]
+        self._mixings: dict[int | None, Array] = {}
+
+    @cached_property
+    def _spectra(self) -> Array:
+        """(channel, bin): the power of the changes from sample to sample, whose spectrum is nearly level."""
+        changes = np.diff(self._sample.astype(float))
+        return np.asarray((np.abs(fft.rfft(changes * np.hanning(changes.shape[-1]))) ** 2).mean(axis=0))
+
+    @cached_property
+    def _to_contacts(self) -> Array:
+        assert self._weights is not None
+        return np.linalg.pinv(self._weights**2)
+
+    def _power(self, step: int | None) -> Array:
+        if step is None:
+            return np.asarray(self._spectra.mean(axis=1))
+        freqs = fft.rfftfreq(self._sample.shape[-1] - 1, 1 / self._sfreq).clip(1e-3)
+        distance = np.abs(_STEPS_PER_OCTAVE * np.log2(freqs) - step)
+        count = max(np.count_nonzero(distance <= 1), math.ceil(_FEWEST_BINS / len(self._sample)))
+        return np.asarray(self._spectra[:, np.argsort(distance)[:count]].mean(axis=1))
+
+    def _mixing(self, step: int | None) -> Array:
+        """The square root of the correlations, with each contact as loud as the channels' power implies."""
+        weights, power = self._weights, self._power(step)
+        assert weights is not None
+        reach = (weights**2).sum(axis=1)
+        is_tied = reach > 0
+        power = power / max(np.median(power[is_tied] / reach[is_tied]), 1e-300)
+        variances = (1 + self._to_contacts @ (power - reach)).clip(_LEAST_VARIANCE)
+        covariance = (weights * variances) @ weights.T + np.diag(~is_tied)
+        sizes = np.sqrt(covariance.diagonal())
+        eigenvalues, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+        return np.asarray((vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T)
+
+    def at(self, freq: float | None, like: Array, keep_evoked: bool = False) -> Callable[[Array], Array]:
+        """A function that ties surrogates (point, channel, observation) of the size of `like`, at `freq` or overall.
+
+        With `keep_evoked`, the mean over the observations stays: shuffling trials has left it as it was.
+        """
+        if self._weights is None:
+            return _unchanged
+        step = None if freq is None else round(_STEPS_PER_OCTAVE * math.log2(freq))
+        if step not in self._mixings:
+            self._mixings[step] = self._mixing(step)
+        sizes = (like.var(axis=2).mean(axis=0) if keep_evoked else like.var(axis=(0, 2))).clip(1e-30) ** 0.5
+        mixing = (sizes[:, None] * self._mixings[step] / sizes).astype(like.real.dtype)
+
+        def tie(values: Array) -> Array:
+            evoked = values.mean(axis=2, keepdims=True) if keep_evoked else 0
+            rest = np.ascontiguousarray(values - evoked, like.dtype)
+            return np.asarray((mixing @ rest.view(mixing.dtype)).view(like.dtype) + evoked)
+
+        return tie
