@@ -15,6 +15,6 @@ ENV SYNCHROSCOPE_DATA_DIR=/data NUMBA_CACHE_DIR=/home/synchroscope/kernels
 RUN synchroscope compile
 VOLUME /data
 EXPOSE 8050
-# The server is well if it asks for a login. Off loopback it always does, with SYNCHROSCOPE_TOKEN or a token that it prints.
+# The server is well if it asks for a login, which takes SYNCHROSCOPE_TOKEN or the token that it prints.
 HEALTHCHECK --start-period=60s CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8050, timeout=20); c.request('GET', '/'); raise SystemExit(c.getresponse().status != 401)"]
 CMD ["synchroscope", "serve", "--host", "0.0.0.0"]

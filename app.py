@@ -9,6 +9,7 @@ import signal
 import sys
 import warnings
 from pathlib import Path
+from urllib.parse import urlencode
 
 import dash
 import mne
@@ -66,17 +67,17 @@ def create_app(services: Services, access: Access) -> dash.Dash:
     app.server.config["SERVICES"] = services
     for routes in (upload_routes(services), presenter_routes(services), exports.routes, updates.routes):
         app.server.register_blueprint(routes)
-    app.layout = shell.layout(has_login=bool(access.token))
+    app.layout = shell.layout()
     guard(app.server, access, services.store.root, app.csp_hashes())
     return app
 
 
 def _announce(url: str, host: str, access: Access) -> None:
-    lines = [f"Synchroscope is at {url} (Ctrl+C stops it)"]
+    """A token that the user chose may be a password of theirs, and is not printed."""
+    login = f"?token={access.token}" if access.is_generated else ""
+    lines = [f"Synchroscope is at {url}{login} (Ctrl+C stops it)"]
     if access.origin:
-        lines.append(f"Through the proxy, it is at {access.origin}{access.prefix}/")
-    if access.is_generated:
-        lines.append(f"Log in with this token, or set your own in SYNCHROSCOPE_TOKEN: {access.token}")
+        lines.append(f"Through the proxy, it is at {access.origin}{access.prefix}/{login}")
     if not is_loopback(host) and not access.origin.startswith("https"):
         lines.append("Other machines can reach it too, but without encryption. On a shared network, use a TLS proxy.")
     print("\n".join(lines), flush=True)
@@ -89,17 +90,17 @@ def serve(arguments: argparse.Namespace) -> None:
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     os.umask(0o077)
-    access = Access.settle(
-        arguments.host, arguments.token or os.environ.get("SYNCHROSCOPE_TOKEN", ""), arguments.public_url
-    )
     services = Services(arguments.data_dir, arguments.recordings, arguments.scheduler, arguments.cache_gb)
+    token = arguments.token or os.environ.get("SYNCHROSCOPE_TOKEN", "")
+    access = Access.settle(services.store.root, token, arguments.public_url)
     listeners = claim_port(arguments.host, arguments.port)
     url = f"{local_url(arguments.host, listeners[0].getsockname()[1])}{access.prefix}/"
     with services:  # The worker starts up while the app is built.
         server = create_server(create_app(services, access).server, listeners, access.prefix)
         _announce(url, arguments.host, access)
         if not arguments.no_browser and is_at_desktop():
-            open_browser(f"{access.origin}{access.prefix}/" if access.origin else url)
+            address = f"{access.origin}{access.prefix}/" if access.origin else url
+            open_browser(f"{address}?{urlencode({'token': access.token})}", services.store.root / "open.html")
         server.run()
 
 

@@ -43,14 +43,11 @@ _MAP_WINDOWS = 100  # beyond this many, windows grow longer
 _LONGEST_WINDOW = 20.0  # s
 _RESPONSE = re.compile(r"(^|/)(rt|resp|button|key|sync|new segment|comment)", re.IGNORECASE)
 _SEIZURE = re.compile(r"\bsz|seiz|ictal|onset|anfall|crise", re.IGNORECASE)
-_PROPOSED_PERIOD = re.compile(r"(before|during|after) .+|(first|second) half")
 
 
 class Setup(Settings):
     """The two conditions are the preparation's events or periods; a single event is split into halves."""
 
-    format: Literal[1] = 1
-    settled: bool = True  # False: the rest is still to be proposed, once the file has been read this way
     log_frequencies: bool = False  # whether the map's frequencies, unless given a step, rise by a constant factor
     space: Literal["", "fsaverage", "MNI152", "individual"] = ""  # of the positions, as the user says if no file does
     reading: Reading = Reading()
@@ -159,21 +156,6 @@ def propose_cutting(summary: Summary, added: Sequence[Mark] = ()) -> dict[str, A
     if events and not (DURING in periods and any(map(edge_of, events))):
         return {"events": events, **_trial_limits(summary, events)}
     return {"periods": periods, "marks": marks, "segment": _segment_length(summary, periods, marks)}
-
-
-def with_seizure_periods(setup: Setup, summary: Summary) -> Setup:
-    """After the user marked a seizure's onset or end: proposed periods follow, and those that were chosen stay."""
-    preparation = setup.preparation
-    added_names = {mark.name for mark in preparation.marks}
-    if not preparation.periods or not all(
-        _PROPOSED_PERIOD.fullmatch(name) and name in added_names for name in preparation.periods
-    ):
-        return setup
-    added = [mark for mark in preparation.marks if mark.name not in preparation.periods]
-    periods, marks = propose_periods(summary, added)
-    marks += [mark for mark in added if mark.name not in periods]
-    segment = min(preparation.segment, _segment_length(summary, periods, marks))
-    return setup.with_changes("preparation", periods=periods, marks=marks, segment=segment)
 
 
 def reference_advice(summary: Summary, preparation: Preparation) -> Advice:

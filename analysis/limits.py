@@ -5,6 +5,8 @@ from synchroscope.analysis.errors import InputError
 UPLOAD_BYTES = 500 * 10**9  # also of an unpacked zip
 FILES = 20_000  # in one upload or zip
 ZIP_RATIO = 200  # Recordings shrink to a half or a tenth.
+ZIP_DEPTH = 4  # zips within each other
+EVENTS = 100_000  # in one recording
 TABLE_BYTES = 20 * 10**6  # of a table that goes with a recording
 TEXT_BYTES = 2 * 10**9  # of a recording that is a table
 CHANNELS = 4096
@@ -21,6 +23,14 @@ def check_channels(count: int, name: str) -> None:
         raise InputError(
             f"{name} declares {count:,} channels, and 1 to {CHANNELS:,} are accepted. "
             "It may be damaged. Export it again, with the channels that you need."
+        )
+
+
+def check_events(count: int, name: str) -> None:
+    if count > EVENTS:
+        raise InputError(
+            f"{name} and its tables hold {count:,} events, and up to {EVENTS:,} are accepted. "
+            "Export it with the events that you need, or in shorter parts."
         )
 
 

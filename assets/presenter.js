@@ -1,4 +1,4 @@
-// Presenting and following, and redrawing when a colleague changes the shared notes.
+// Presenting and following, and redrawing when a colleague changes anything shared.
 (() => {
   const POLL_MILLISECONDS = 1000;
   // Kept per tab and across reloads.
@@ -27,7 +27,9 @@
     const page = location.pathname.slice(shell.prefix().length);
     const body = JSON.stringify({ me: state.me, presenting: state.presenting, page, search: location.search });
     const options = { method: "POST", headers: { "Content-Type": "application/json" }, body };
-    const answer = await fetch(`${shell.prefix()}api/meeting`, options).then((response) => response.json()).catch(() => null);
+    const response = await fetch(`${shell.prefix()}api/meeting`, options).catch(() => null);
+    if (response?.status === 401) return location.reload(); // Another tab has logged out.
+    const answer = await response?.json().catch(() => null);
     if (!answer) return;
 
     presenters = answer.presenters;
@@ -49,6 +51,7 @@
     poll();
   });
   window.addEventListener("_dashprivate_pushstate", () => state.presenting && poll());
+  document.addEventListener("visibilitychange", () => document.hidden || poll());
   (async function keepPolling() {
     await poll().finally(() => setTimeout(keepPolling, POLL_MILLISECONDS));
   })();

@@ -30,15 +30,13 @@
     window.dash_clientside.set_props("notifications", { sendNotifications: [note] });
   }
 
-  const hiddenModes = (mode) => [mode !== "events", mode !== "periods"];
-
   // Whether the check's cards are hidden, and the look and label of its button.
   function referenceCheck(search) {
     const isOn = new URLSearchParams(search).getAll("show").includes("references");
     return isOn ? [false, "filled", "Close the check of references"] : [true, "default", "Check against other references"];
   }
 
-  const shell = { go, announce, route, currentRoute, prefix, notify, hiddenModes, referenceCheck };
+  const shell = { go, announce, route, currentRoute, prefix, notify, referenceCheck };
   window.dash_clientside = { ...window.dash_clientside, shell };
 
   document.addEventListener("click", (event) => {

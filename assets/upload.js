@@ -75,7 +75,7 @@
       if (anatomy) return window.dash_clientside.set_props("nudge", { data: Date.now() });
       if (zone()?.dataset.receiver) return window.dash_clientside.set_props(zone().dataset.receiver, { data: recordings });
       const one = { path: "/prepare", search: `?recording=${recordings[0]}` };
-      window.dash_clientside.shell.go(recordings.length === 1 ? one : { path: "/", search: `?added=${Date.now()}` });
+      window.dash_clientside.shell.go(recordings.length === 1 ? one : { path: "/", search: `?added=${recordings[0]}` });
     } catch (error) {
       set("upload-error", { children: error.message });
     } finally {

@@ -12,6 +12,7 @@
   let turn = Promise.resolve();
   let latest, timer, isQueued, unannounced, isAnnouncing;
   let polls = 0;
+  let waitingEdits = 0;
 
   // Nothing, while the page on the screen is still the last address's. Views behind an enlarged card wait.
   function currentViews() {
@@ -40,6 +41,8 @@
     const caption = document.getElementById(`caption-${line.view}`);
     if (caption && "caption" in line) caption.textContent = line.caption ?? "";
     caption?.classList.toggle("stale", line.style === "stale");
+    // While an edit waits its turn, these values are from before it.
+    if (line.fields && (line.content || !waitingEdits)) dash().forms.show(line.view, line.fields, Boolean(line.content));
     if (line.content && view.classList.contains("view-graph")) {
       await dash().plots.draw(view.querySelector(".plot"), line.content, (kind, report) => gesture(line.view, kind, report));
     } else if (line.content && view.classList.contains("view-table")) {
@@ -88,16 +91,18 @@
   }
 
   // Resolves once the server has acted, so that the next request cannot cut off a gesture.
-  async function begin(action) {
+  async function begin(action, onAnswer) {
     latest?.abort();
     clearTimeout(timer);
     const request = (latest = new AbortController());
     const views = Object.fromEntries(currentViews().map((view) => [nameOf(view), view]));
+    let hasAnswer = false;
     const end = () => request === latest && (document.body.classList.toggle("updating", Boolean(isQueued)), announce());
     const fail = (error) => {
       if (request.signal.aborted) return;
       if (!(error instanceof Event) && !/fetch|network|load failed|input stream/i.test(error.message)) return console.error(error);
       document.body.classList.add("offline");
+      if (action?.gesture && !hasAnswer) dash().shell.notify("The server did not answer, so that may not have been saved.");
       timer = setTimeout(update, RETRY_MILLISECONDS);
     };
     if (!Object.keys(views).length) {
@@ -117,9 +122,15 @@
       if (!response.ok) throw new Error("network");
       document.body.classList.remove("offline");
       const lines = linesOf(response);
-      const { go, notice } = (await lines.next()).value;
-      if (notice) dash().shell.notify(notice);
-      if (location.href !== address) return end();
+      const { go, notice, refusal } = (await lines.next()).value;
+      hasAnswer = true;
+      if (notice) dash().shell.notify(notice, "blue");
+      (onAnswer ?? ((problem) => problem && dash().shell.notify(problem)))(refusal);
+      if (location.href !== address) {
+        // A link that was followed meanwhile takes a form's last edit along.
+        if (onAnswer && go && location.search === new URL(address).search) dash().shell.go({ search: go, replace: true });
+        return end();
+      }
       if (go !== undefined && go !== location.search) {
         dash().shell.go({ search: go, quietly: true });
         unannounced ??= setTimeout(announce, ANNOUNCE_MILLISECONDS);
@@ -131,17 +142,20 @@
     }
   }
 
-  function update(action) {
+  function update(action, onAnswer) {
     if (!action && isQueued) return;
     isQueued = true;
+    waitingEdits += Boolean(onAnswer);
     document.body.classList.add("updating");
     turn = turn.then(() => {
       isQueued = false;
-      return begin(action);
+      waitingEdits -= Boolean(onAnswer);
+      return begin(action, onAnswer);
     });
   }
 
-  const gesture = (view, kind, report) => update({ gesture: { view, kind, report } });
+  // `onAnswer` gets the reason if the server refuses it.
+  const gesture = (view, kind, report, onAnswer) => update({ gesture: { view, kind, report } }, onAnswer);
 
   function onTable() {
     const { triggered } = dash().callback_context;
@@ -151,7 +165,7 @@
     }
   }
 
-  window.dash_clientside = { ...window.dash_clientside, views: { update, onTable, onNudge: () => update() } };
+  window.dash_clientside = { ...window.dash_clientside, views: { update, gesture, answered: () => turn, onTable, onNudge: () => update() } };
 
   for (const type of ["_dashprivate_pushstate", "popstate"]) window.addEventListener(type, () => isAnnouncing || update());
   new MutationObserver(() => update()).observe(root, { attributeFilter: ["data-mantine-color-scheme"] });
@@ -163,6 +177,9 @@
     dash().plots.forgetRemoved();
     update();
   }).observe(document.body, { childList: true, subtree: true });
+
+  // After the first click of two, the next row has moved under the pointer.
+  document.addEventListener("click", (event) => event.detail > 1 && event.target.closest(".remove, .once") && event.stopPropagation(), true);
 
   document.addEventListener("click", (event) => {
     const button = event.target.closest("[data-jobs]");

@@ -99,7 +99,7 @@ def _parser(*words: str) -> argparse.ArgumentParser:
         "--token",
         default="",
         help="a password or token to log in with; SYNCHROSCOPE_TOKEN keeps it out of the process list. "
-        "Off loopback, one is made if none is set",
+        "If none is set, one is made and kept in the data folder",
     )
     serve.add_argument(
         "--public-url",

@@ -1,18 +1,19 @@
 """The first page: drop a recording, open a demo, or return to an earlier one."""
 
+from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, callback, ctx, dcc, get_relative_path, html, no_update
 
-from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.components.controls.cards import icon
 from synchroscope.components.controls.drop_zone import drop_zone
 from synchroscope.pages.shared import tour
-from synchroscope.pages.shared.context import UNSETTLED, go, services
-from synchroscope.pages.shared.views import notify
+from synchroscope.pages.shared.context import Context, go, services
+from synchroscope.pages.shared.views import View, notify
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
@@ -41,9 +42,57 @@ def _demos() -> list[Any]:
 
 def address(entry: Entry) -> str:
     """Where the recording was left: its overview, or its preparation if that was never seen."""
-    setup = services().store.last_setup(entry.id)
-    page = "/overview" if setup or entry.demo else "/prepare"
+    setup = None
+    with suppress(InputError):  # Its own page tells of the damage.
+        setup = services().store.last_setup(entry.id)
+    page = "/overview" if (setup or entry.demo) and not services().problem(entry) else "/prepare"
     return str(get_relative_path(page + Selection(recording=entry.id, setup=setup or "").search()))
+
+
+Tile = tuple[str, str, str]  # a recording's name, its address, and why it does not open
+
+
+def _tiles(context: Context, entries: list[Entry]) -> list[Tile]:
+    return [(entry.name, address(entry), context.services.problem(entry)) for entry in entries]
+
+
+def _links(tiles: list[Tile], **properties: Any) -> html.Div:
+    links = [
+        dcc.Link(
+            [icon("alert"), html.Div([name, html.Span(problem)])] if problem else name,
+            href=href,
+            className="tile problem" if problem else "tile",
+        )
+        for name, href, problem in tiles
+    ]
+    return html.Div(links, className="tiles", **properties)
+
+
+def _load_latest(context: Context) -> list[Tile]:
+    return _tiles(context, context.services.store.entries()[:_MOST_LISTED])
+
+
+def _draw_latest(_context: Context, tiles: list[Tile]) -> tuple[Any, None]:
+    return [html.H2("Latest recordings"), _links(tiles, id="recordings")] if tiles else None, None
+
+
+def _load_added(context: Context) -> list[Tile]:
+    entries = context.services.store.entries() if context.selection.added else []
+    upload = next((entry.upload for entry in entries if entry.id == context.selection.added), None)
+    return _tiles(context, [entry for entry in entries if upload and entry.upload == upload])
+
+
+def _draw_added(_context: Context, tiles: list[Tile]) -> tuple[Any, None]:
+    if not tiles:
+        return None, None
+    faulty = [tile for tile in tiles if tile[2]]
+    but = f", of which {len(faulty)} cannot be opened yet" if faulty else ""
+    heading = html.H2(f"Added {counted(len(tiles), 'recording')}{but}. Click one to open it.")
+    return html.Div([heading, _links(list(dict.fromkeys([*faulty, *tiles])))], id="added", role="status"), None
+
+
+LATEST = View("latest", "html", load=_load_latest, draw=_draw_latest, version=_load_latest)
+ADDED = View("added", "html", load=_load_added, draw=_draw_added, version=_load_added)
 
 
 def layout(_selection: Selection) -> list[Any]:
@@ -57,6 +106,7 @@ def layout(_selection: Selection) -> list[Any]:
             "Drop a recording here",
             "Drop its companion files, electrode table and events table along with it, or a whole folder or zip.",
         ),
+        html.Div(ADDED.render(), className="in-flow"),
         *_demos(),
     ]
     if services().browse:
@@ -70,15 +120,7 @@ def layout(_selection: Selection) -> list[Any]:
             **{"aria-label": "File on the server"},
         )
         children += [html.H2("Or open a file from the server's folder"), select]
-    if entries := services().store.entries():
-        children += [
-            html.H2("Latest recordings"),
-            html.Div(
-                [dcc.Link(entry.name, href=address(entry), className="tile") for entry in entries[:_MOST_LISTED]],
-                className="tiles",
-                id="recordings",
-            ),
-        ]
+    children.append(html.Div(LATEST.render(), className="in-flow"))
     return [html.Div(children, className="home")]
 
 
@@ -87,7 +129,8 @@ def open_demo(clicks: list[int | None]) -> Any:
     if not any(clicks):
         return no_update
     name = ctx.triggered_id["demo"]
-    selection = Selection(recording=services().demo(name)[0], setup=services().store.save_setup(UNSETTLED))
+    recording = services().demo(name)[0]
+    selection = Selection(recording=recording, setup=services().store.save_setup(recording, {}))
     return go(*tour.stop_at(name, 1, selection))
 
 

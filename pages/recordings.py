@@ -1,12 +1,13 @@
 """The Recordings page: everything on this server, its past results, and the jobs that are running."""
 
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update, set_props
 
-from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.components import words
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import tables
@@ -15,13 +16,12 @@ from synchroscope.components.controls.tables import Table
 from synchroscope.pages import home
 from synchroscope.pages.shared.context import Context, EmptyError, go, services
 from synchroscope.pages.shared.views import Gesture, View, notify, refresh
-from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
 # The kinds of result that are worth listing, and the page that shows each.
-_KINDS = {
+LISTED_KINDS = {
     "synchrony": ("Synchrony map", "synchrony"),
     "contrast": ("Contrast", "synchrony"),
     "clusters": ("Clusters", "clusters"),
@@ -30,7 +30,7 @@ _KINDS = {
     "delays": ("Delays", "delays"),
     "modes": ("Modes", "modes"),
 }
-_MOST_RESULTS = 50
+_MOST_RESULTS, _NOTE_LETTERS = 50, 80
 
 
 def _when(seconds: float) -> str:
@@ -56,6 +56,7 @@ def _draw_entries(context: Context, entries: list[Entry]) -> Drawn[Table]:
         {
             "id": entry.id,
             "name": entry.name,
+            "problem": context.services.problem(entry),
             "added": _when(entry.added),
             "files": files / 1e6 if entry.upload else None,
             "results": results / 1e6,
@@ -65,6 +66,7 @@ def _draw_entries(context: Context, entries: list[Entry]) -> Drawn[Table]:
     ]
     columns = [
         tables.column("name", "Name", flex=3),
+        *[tables.column("problem", "Problem", flex=2, cellClass="problem")] * any(row["problem"] for row in rows),
         tables.column("added", "Added", minWidth=130),
         tables.column("files", "Files (MB)", 1),
         tables.column("results", "Results (MB)", 1),
@@ -90,9 +92,13 @@ def _draw_focus(context: Context, entry: Entry) -> Drawn[Children]:
         for label in ("Rename", "Delete")
     ]
     items: list[Any] = []
-    for past in context.services.notes.results(entry.id):
-        if past.kind in _KINDS and len(items) < _MOST_RESULTS and context.services.store.result_path(past.key).exists():
-            (title, page), selection = _KINDS[past.kind], Selection.parse(past.search)
+    for past in context.services.store.past_results(entry.id):
+        if (
+            past.kind in LISTED_KINDS
+            and len(items) < _MOST_RESULTS
+            and context.services.store.result_path(past.key).exists()
+        ):
+            (title, page), selection = LISTED_KINDS[past.kind], Selection.parse(past.search)
             about = [
                 _when(past.made),
                 selection.time and words.span(*selection.time, "s"),
@@ -105,7 +111,7 @@ def _draw_focus(context: Context, entry: Entry) -> Drawn[Children]:
                     [
                         link,
                         html.Span(f" {' · '.join(filter(None, about))} ", className="dim"),
-                        html.A("netCDF", href=get_relative_path(f"/export/results/{past.key}.nc")),
+                        html.A("netCDF", href=get_relative_path(f"/export/results/{entry.id}/{past.key}.nc")),
                     ]
                 )
             )
@@ -153,7 +159,7 @@ def _on_job(context: Context, gesture: Gesture) -> None:
 
 
 def _entries_version(context: Context) -> Any:
-    return [context.selection.search(), [(entry.id, entry.name) for entry in context.services.store.entries()]]
+    return [context.selection.search(), context.services.store.last_change]
 
 
 ENTRIES = View(
@@ -163,6 +169,7 @@ ENTRIES = View(
     draw=_draw_entries,
     react=lambda c, gesture: c.selection.changed(focus=gesture.row),
     version=_entries_version,
+    can_download=False,
 )
 FOCUS = View(
     "focus", "html", load=_load_focus, draw=_draw_focus, version=lambda context: _load_focus(context).model_dump_json()
@@ -173,6 +180,7 @@ JOBS = View(
     load=_load_jobs,
     draw=_draw_jobs,
     react=_on_job,
+    can_download=False,
     version=lambda c: [(job.attempt, job.stage, job.progress) for job in _load_jobs(c)],
 )
 
@@ -195,7 +203,7 @@ def layout(selection: Selection) -> list[Any]:
         justify="end",
     )
     confirm = dmc.Modal(
-        dmc.Stack([dmc.Text(id="deletion"), buttons]),
+        dmc.Stack([html.Div(id="deletion", className="prose"), buttons]),
         id="confirm",
         title="Delete this recording?",
         keepMounted=True,
@@ -209,13 +217,19 @@ def layout(selection: Selection) -> list[Any]:
     return [html.Div(cards, className="board wide-left bare"), confirm]
 
 
-def _delete(entry: Entry) -> None:
-    try:
-        services().delete(entry)
-    except OSError as error:
-        notify(explained(error, "a deletion"))
-    if services().store.is_being_deleted(entry.id):
-        notify(f"Some files of {entry.name} are still open. They are removed once they are closed.")
+def _consequences(entry: Entry) -> list[Any]:
+    """What goes with it, by name."""
+    kept = "Its uploaded files go too." if entry.upload else "The file in the server's folder stays."
+    parts: list[Any] = [
+        html.P(f"{entry.name} will be removed for everyone, with its marks, zones, tables, anatomy and results. {kept}")
+    ]
+    with suppress(InputError):  # They are damaged.
+        if pins := services().history.facts(entry).pins.values():
+            items = [html.Li(f"{pin.page.capitalize()}: {pin.note[:_NOTE_LETTERS]}".removesuffix(": ")) for pin in pins]
+            parts += [html.P(f"Its {counted(len(pins), 'pin')} will go:"), html.Ul(items)]
+    if studies := [f"“{study.name}”" for study in services().studies.holding(entry.id)]:
+        parts.append(html.P(f"It will be listed as gone, and left out, in {listing(studies, len(studies))}."))
+    return parts
 
 
 @callback(
@@ -235,14 +249,12 @@ def manage(_clicks: Any, name: str | None, search: str) -> Any:
     except InputError:
         return go(selection.changed(focus=""), replace=True)
     if action == "confirm":
-        _delete(entry)
+        if not services().delete(entry.id):
+            notify(f"Some files of {entry.name} are still open. They are removed once they are closed.")
         return go(Selection(find=selection.find), replace=True)
-    if action == "rename" and name and name.strip():
-        services().store.save_entry(entry.model_copy(update={"name": name.strip()[:200]}))
+    if action == "rename" and (name or "").strip() != entry.name:
+        services().store.change_entry(entry.id, given_name=(name or "").strip()[:200])
         refresh()
-    kept = "Its uploaded files go too." if entry.upload else "The file in the server's folder stays."
-    set_props(
-        "deletion",
-        {"children": f"{entry.name} will be removed for everyone, with its results, pins and marked contacts. {kept}"},
-    )
+    if action == "delete":
+        set_props("deletion", {"children": _consequences(entry)})
     return no_update

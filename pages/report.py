@@ -19,8 +19,9 @@ from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
 from synchroscope.pages.shared.views import VIEWS, View
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace.jobs.table import Task
+from synchroscope.workspace.names import without_file_names
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.storage.notes import Pin
+from synchroscope.workspace.storage.facts import Pin
 
 _TITLES = {
     "map": "Synchrony map",
@@ -109,9 +110,10 @@ def _contents(context: Context) -> Iterator[tuple[document.Section, Context, tup
     yield section("Propagation", findings.wave_selection(context).search(), (propagation.MAP.name,))
     if selection.set_a and selection.set_b:
         yield section("Comparison", selection.search(), _BY_PAGE["compare"])
-    for number, pin in enumerate(pins.pins_of(context), 1):
-        views = seizure.report_views(Context(pin.search)) if pin.page == "seizure" else _BY_PAGE.get(pin.page, ())
-        yield section(f"Pin {number}", pin.search, views, pin.note)
+    for place, (number, pin) in enumerate(pins.pins_of(context).items(), 1):
+        search = pins.search_of(number, pin)
+        views = seizure.report_views(Context(search)) if pin.page == "seizure" else _BY_PAGE.get(pin.page, ())
+        yield section(f"Pin {place}", search, views, f"{pin.note}\n{pins.changes_since(context, pin)}".strip())
 
 
 def _loaded(view: View, context: Context) -> tuple[Any, str]:
@@ -121,15 +123,16 @@ def _loaded(view: View, context: Context) -> tuple[Any, str]:
     except NotReadyError as error:
         if error.job.active:
             raise
-        return None, error.job.error or "Cancelled."
+        reason = error.job.error or "Cancelled."
     except (EmptyError, InputError) as error:
-        return None, str(error)
+        reason = str(error)
+    return None, context.masked(without_file_names(reason, [context.entry]))
 
 
 def _study_section(context: Context) -> tuple[document.Section, xr.Dataset]:
     study = StudyContext.of(context)
     return document.Section(
-        f"Study: {study.study.name}", TRUTH * study.study.simulated, exhibits_of(study.result)
+        f"Study: {study.name}", TRUTH * study.study.simulated, exhibits_of(study.result)
     ), study.result
 
 
@@ -172,11 +175,11 @@ def build_study(search: str) -> str:
 def _free_text(context: Context, records: list[Any]) -> free_text.Texts:
     texts = {
         free_text.MARKS: [*(mark.name for mark in context.marks), *context.summary.events],
-        "Notes of pins": [pin.note for pin in pins.pins_of(context)],
+        "Notes of pins": [pin.note for pin in pins.pins_of(context).values()],
         "Regions": sorted({region.name for region in context.regions.values()}),
     }
     if study := _study_context(context):
-        texts[free_text.LABELS] = [StudyContext.of(study).study.name]
+        texts[free_text.LABELS] = [StudyContext.of(study).name]
         records = [*records, StudyContext.of(study).result.attrs]
     return free_text.texts_in(records, texts)
 
@@ -201,7 +204,7 @@ def _draw_download(context: Context, loaded: tuple[list[str], free_text.Texts]) 
         "settings and versions, a methods paragraph, and a Python script that computes the numbers again."
     )
     privacy = (
-        "The names, numbers and birth date in the file's header are masked in its marks. "
+        "The names, numbers and birth date in the file's header are masked in marks, notes and regions. "
         "Other names cannot be recognised, and the report may hold this text as written:"
     )
     children = [
@@ -216,16 +219,22 @@ def _draw_download(context: Context, loaded: tuple[list[str], free_text.Texts]) 
     return html.Div(children, className="prose"), None
 
 
-def _load_pins(context: Context) -> list[Pin]:
+def _load_pins(context: Context) -> dict[int, Pin]:
     if not (pinned := pins.pins_of(context)):
         raise EmptyError("No pins yet. On any page, press Pin to keep that view with a note.")
     return pinned
 
 
-def _draw_pins(_context: Context, pinned: list[Pin]) -> tuple[Any, str]:
+def _draw_pins(context: Context, pinned: dict[int, Pin]) -> tuple[Any, str]:
     items = [
-        html.Li([dcc.Link(pin.page.capitalize(), href=pins.address(pin)), pins.edit_button(pin), html.P(pin.note)])
-        for pin in pinned
+        html.Li(
+            [
+                dcc.Link(pin.page.capitalize(), href=pins.address(number, pin)),
+                pins.edit_button(number),
+                html.P([pin.note, html.Span(pins.changes_since(context, pin), className="problem since")]),
+            ]
+        )
+        for number, pin in pinned.items()
     ]
     return html.Ol(items, className="pins"), "Open the first pin to step through them all, with Page Down and Page Up."
 

@@ -37,6 +37,7 @@ from synchroscope.pages.results import (
     synchrony,
     topography,
 )
+from synchroscope.pages.shared import history, notices
 from synchroscope.pages.shared.context import Context, go
 from synchroscope.pages.study import design, results
 from synchroscope.pages.traces import traces
@@ -68,24 +69,23 @@ OTHER_PAGES: dict[str, Callable[[Selection], list[Any]]] = {
 }
 
 
-def layout(has_login: bool) -> Any:
+def layout() -> Any:
     brand = dcc.Link([icon("logo"), "Synchroscope"], href=get_relative_path("/"), className="brand")
     toggle = dmc.ColorSchemeToggle(
         lightIcon=icon("sun"), darkIcon=icon("moon"), variant="subtle", color="gray", **{"aria-label": "Light or dark"}
     )
-    presenting = [
+    buttons = [
+        history.button(),
         dmc.Button("Follow the presenter", id="follow", size="compact-sm", display="none"),
         dmc.Button("Present", id="present", variant="subtle", size="compact-sm"),
+        html.Form(html.Button("Log out", className="plain"), action=get_relative_path("/logout"), method="post"),
     ]
-    if has_login:
-        button = html.Button("Log out", className="plain")
-        presenting.append(html.Form(button, action=get_relative_path("/logout"), method="post"))
     children = [
         dcc.Location(id="url", refresh=False),
         *(dcc.Store(name) for name in ("go", "route", "nudge")),
         dmc.NotificationContainer(id="notifications", position="bottom-center"),
         html.A("Skip to the content", href="#page", className="skip"),
-        html.Header([brand, navigation.menu(), *presenting, toggle], className="masthead"),
+        html.Header([brand, navigation.menu(), *buttons, toggle], className="masthead"),
         html.P("The server does not answer. This page carries on when it is back.", id="offline", role="alert"),
         html.Main(id="page", tabIndex=-1),
         html.Footer(
@@ -122,18 +122,15 @@ def show_page(route: str, path: str, search: str) -> Any:
         return framed(_nothing("There is no such page. The name at the top left leads to the first one."))
     if selection.recording and not selection.setup:
         # Fixed in the link at once, or a colleague's changes to the settings would change this view too.
-        with suppress(InputError):
+        with suppress(InputError, OSError):
             context = Context(search)
-            set_props(
-                "go",
-                {
-                    "data": go(
-                        selection.changed(setup=context.services.store.save_setup(context.stored_setup)), replace=True
-                    )
-                },
-            )
+            setup = context.setup_name or context.services.store.save_setup(context.entry.id, {})
+            set_props("go", {"data": go(selection.changed(setup=setup), replace=True)})
     try:
-        return framed((OTHER_PAGES.get(name) or (PAGES[name] if selection.recording else home.layout))(selection))
+        if name in PAGES and selection.recording:
+            return framed([notices.strip(), *PAGES[name](selection), history.drawer()])
+        strip = [] if name == "learn" else [notices.strip()]
+        return framed([*strip, *OTHER_PAGES.get(name, home.layout)(selection)])
     except InputError as error:
         return framed(_nothing(str(error)))
 

@@ -1,5 +1,6 @@
 """A real server, and a user at a browser."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -10,6 +11,8 @@ from urllib.parse import parse_qs, urlparse
 
 from playwright.sync_api import expect
 
+TOKEN = "only-for-tests"
+LOGIN = {"Authorization": f"token {TOKEN}"}
 LAPTOP = {"width": 1366, "height": 768}
 PATIENCE = 120_000  # ms; the first analysis may have to compile its kernels
 # A busy browser can spend the whole quiet time on one task, so the polls that found it idle are counted too.
@@ -53,11 +56,14 @@ PIXEL = """([graph, x, y, axes]) => {
 
 
 @contextmanager
-def running_server(data_dir, *flags, program=(sys.executable, "-P", "-m", "synchroscope.cli"), **options):
+def running_server(data_dir, *flags, program=(sys.executable, "-P", "-m", "synchroscope.cli"), token=TOKEN, **options):
+    """With an empty `token` it makes its own, as it does for users."""
+    options["env"] = {**options.get("env", os.environ), "SYNCHROSCOPE_TOKEN": token}
     command = [*program, "serve", "--port", "0", "--data-dir", data_dir, *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
-            process.url = re.search(r"http://\S+/", process.stdout.readline())[0]
+            process.printed = re.search(r"http://\S+", process.stdout.readline())[0]
+            process.url = process.printed.partition("?")[0]
             process.folder = data_dir
             yield process
         finally:
@@ -79,8 +85,10 @@ def new_profile(browser, **options):
 class User:
     """Drives one browser tab, and collects every console error and outside request in `faults`."""
 
-    def __init__(self, profile, url):
+    def __init__(self, profile, url, token=TOKEN):
         self.url, self.faults = url, []
+        if token:
+            profile.request.get(url, params={"token": token}, max_redirects=0)
         self.page = profile.new_page()
         self.page.set_default_timeout(40_000)
         self.page.add_init_script(COUNT_REQUESTS)
@@ -224,7 +232,7 @@ class User:
 
     def fill(self, label, value, within=None):
         (within or self.page).get_by_label(label, exact=True).locator("visible=true").first.fill(str(value))
-        self._pause(350)  # Some fields wait for the typing to end.
+        self._pause(700)  # Fields wait for the typing to end.
         self.settle()
 
     def facts(self):

@@ -66,6 +66,7 @@ class Selection(BaseModel):
     compared: Literal["mean_plv", "share"] = "mean_plv"
     with_study: str = ""  # in the report
     pin: int | None = None
+    added: str = ""  # one of the recordings that were just dropped
     find: str = ""  # among the recordings
     focus: str = ""
     show: tuple[str, ...] = ()  # switches that are on

@@ -1,11 +1,12 @@
 """The server's one handle on everything that is kept and run."""
 
+import json
 import shutil
-from collections import Counter
+import time
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -13,20 +14,29 @@ from filelock import FileLock, Timeout
 
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.limits import FILES, READING_SECONDS, USUAL_CACHE_GB
+from synchroscope.analysis.exploration import Setup
+from synchroscope.analysis.limits import READING_SECONDS, USUAL_CACHE_GB
 from synchroscope.analysis.recording.files import sources
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.summary import Summary
+from synchroscope.workspace.choices import in_effect
 from synchroscope.workspace.jobs.calls import WorkerCalls
 from synchroscope.workspace.jobs.supervisor import Supervisor
 from synchroscope.workspace.jobs.table import Job, Jobs, Task
-from synchroscope.workspace.jobs.tasks import Prepared
+from synchroscope.workspace.jobs.tasks import Prepared, inspect_task
+from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.anatomies import Anatomy
-from synchroscope.workspace.storage.eviction import Evictor
-from synchroscope.workspace.storage.notes import Notes
-from synchroscope.workspace.storage.store import Entry, Store
+from synchroscope.workspace.storage.eviction import evict
+from synchroscope.workspace.storage.facts import Facts
+from synchroscope.workspace.storage.history import History
+from synchroscope.workspace.storage.migration.upgrade import upgrade
+from synchroscope.workspace.storage.owners import Owners, files_under
+from synchroscope.workspace.storage.removal import is_removed
+from synchroscope.workspace.storage.store import Choices, Entry, Store, write_text
 from synchroscope.workspace.storage.studies import Studies
 
-_DEMO_SECONDS = 600
+_DEMO_SECONDS, _TIDY_SECONDS = 600, 20
+_MOST_CHECKS = 4  # new recordings that wait to be read at a time, so that they hold up nobody
 
 
 class Services:
@@ -48,22 +58,66 @@ class Services:
             raise InputError(
                 "Another Synchroscope is using this data folder. Stop it, or choose another with --data-dir."
             ) from None
-        self.jobs, self.notes, self.calls = Jobs.repaired(self.store.root), Notes(self.store.root), WorkerCalls()
-        self.studies = Studies(self.store)
-        self.evictor = Evictor(self.store, self.jobs, 1e9 * cache_gb)
-        self.supervisor = Supervisor(self.store, self.jobs, self.calls, scheduler, self.evictor.when_due)
+        upgrade(self.store)
+        self.jobs, self.calls = Jobs(self.store.root), WorkerCalls()
+        self.history, self.studies = History(self.store), Studies(self.store)
+        self.supervisor = Supervisor(self.store, self.jobs, self.calls, scheduler, self._look_around)
+        self.unchecked: deque[str] = deque()  # new recordings, which are read so that the lists can tell if they open
+        self._cache_bytes, self._next_tidying = 1e9 * cache_gb, 0.0
         self._demos: dict[str, list[str]] = {}
 
     def __enter__(self) -> Self:
+        self.finish_deleting()
         self.store.sweep()
+        self.history.renew_backups()
         self.store.make_private()
         self.supervisor.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.supervisor.stop()
-        self.jobs.close()
         self._lock.release()
+
+    def _look_around(self) -> None:
+        """Twice a second."""
+        self._check_recordings()
+        if time.monotonic() > self._next_tidying:
+            self._next_tidying = time.monotonic() + _TIDY_SECONDS
+            self.finish_deleting()
+            self.store.expire_uploads()
+            evict(self.store, self.jobs, self._cache_bytes)
+
+    def _check_recordings(self) -> None:
+        readings = [job for job in self.jobs.all() if job.task.kind == "inspect"]
+        for job in readings:
+            with suppress(InputError):  # It has just been deleted.
+                if job.state == "failed" and not (path := self._failure_path(job.task)).exists():
+                    write_text(path, "Needs its sampling rate" if job.needs_rate else "Cannot be read")
+                    self.store.announce_change()
+        for _ in range(min(len(self.unchecked), _MOST_CHECKS - sum(job.active for job in readings))):
+            with suppress(InputError):
+                self.request(self.inspection(self.store.entry(self.unchecked.popleft())))
+
+    def _failure_path(self, inspection: Task) -> Path:
+        return self.store.folder(inspection.recording) / "unreadable" / inspection.key
+
+    def inspection(self, entry: Entry) -> Task:
+        return inspect_task(entry.id, self.store.content(entry), self.history.facts(entry).reading)
+
+    def problem(self, entry: Entry) -> str:
+        """Why it does not open, in a few words. Empty if nothing is known against it."""
+        if not self.store.main_file(entry).exists():
+            return "Its file is missing"
+        with suppress(InputError, OSError):
+            if (self.store.folder(entry.id) / "unreadable").exists():
+                task = self.inspection(entry)
+                if (path := self._failure_path(task)).exists() and not self.store.result_path(task.key).exists():
+                    return path.read_text("utf-8")
+        try:
+            self.store.require_unreplaced(entry)
+        except InputError:
+            return "Its file has changed"
+        return ""
 
     def request(self, task: Task) -> Job | None:
         """Have a task computed. None means that its result is ready."""
@@ -72,48 +126,59 @@ class Services:
     def summary(self, task: Task) -> Summary:
         return _summary(self.store.result(task.key).attrs["summary"])
 
+    def identity(self, inspection: Task) -> Identity:
+        return _identity(self.store.result(inspection.key).attrs["summary"])
+
     def prepared(self, task: Task) -> Prepared:
         return _prepared(self.store.result(task.key).attrs["prepared"])
 
-    def _result_files(self, entry: Entry) -> list[Path]:
-        return [path for past in self.notes.results(entry.id) if (path := self.store.result_path(past.key)).exists()]
+    def setup(self, inspection: Task, facts: Facts, choices: Choices) -> Setup:
+        """The one in effect."""
+        summary = self.store.result(inspection.key).attrs["summary"]
+        return _setup(summary, json.dumps([facts.without_pins, choices]))
 
     def disk_uses(self, entries: Sequence[Entry]) -> list[tuple[int, int]]:
         """For each, the bytes of its files and of its results. A file that several need is divided among them."""
-        uploaded = [entry for entry in self.store.entries() if entry.upload]
-        per_upload = Counter(entry.upload for entry in uploaded)
-        parts: dict[str, list[Path]] = {}
-        for entry in uploaded:
-            with suppress(FileNotFoundError):  # It has just been deleted.
-                parts[entry.id] = (
-                    _uploaded_parts(self.store.main_file(entry), entry.added)
-                    if per_upload[entry.upload] > 1
-                    else [path for path in self.store.top_folder(entry).rglob("*") if path.is_file()]
-                )
-        sharers = Counter(chain.from_iterable(parts.values()))
+        store, uploads = self.store, defaultdict(list)
+        for entry in store.entries():
+            uploads[entry.upload].append(entry)
+        shares: dict[Path, int] = {}
+        for upload in {entry.upload for entry in entries if entry.upload} & uploads.keys():
+            mains = frozenset(map(store.main_file, uploads[upload]))
+            shares |= _shares(store.root / "files" / upload, mains, uploads[upload][0].added)
 
         def use(entry: Entry) -> tuple[int, int]:
-            file_bytes = sum(_size(path) // sharers[path] for path in parts.get(entry.id, []))
-            results = [*self._result_files(entry), *self.store.unfinished(entry.id).glob("*/*")]
-            return file_bytes + Anatomy(self.store, entry.id).size, sum(map(_size, results))
+            try:
+                results = [
+                    *map(store.result_path, store.result_keys(entry.id)),
+                    *store.unfinished(entry.id).glob("*/*"),
+                ]
+                return shares.get(store.main_file(entry), 0) + Anatomy(store, entry.id).size, sum(map(_size, results))
+            except InputError:  # It has just been deleted.
+                return 0, 0
 
         return list(map(use, entries))
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.store.root).free
 
-    def delete(self, entry: Entry) -> None:
-        """Remove a recording with its jobs, results and notes. A file that is read in place stays."""
-        for job in self.jobs.all():
-            if entry.id in (job.task.recording, *job.task.others):
-                self.jobs.remove(job.task.key)
-        for path in self._result_files(entry):
-            self.store.discard_result(path.stem)
-        for study in self.studies.all():
-            self.studies.remove_members(study.id, [entry.id])
-        self.notes.forget(entry.id)
-        self.store.delete(entry)
+    def delete(self, recording: str) -> bool:
+        """Remove it with everything of it. A file that is read in place stays. False if something has to wait."""
+        deletion.begin(self.store, recording)
         self.calls.send("forget", READING_SECONDS)  # Windows deletes no file that the worker still holds open.
+        self.finish_deleting()
+        return recording not in deletion.under_way(self.store).values()
+
+    def finish_deleting(self) -> None:
+        """A deleted recording's folder goes last, so that this comes back after a crash, or for an open file."""
+        for folder, recording in deletion.under_way(self.store).items():
+            with self.store.changing, self.store.moving_files(), suppress(OSError):
+                is_done = not folder.exists() or deletion.finish(self.store, folder, recording)
+                if not (self.store.root / "recordings" / recording).exists():  # Or it has been added again.
+                    self.jobs.forget(recording)
+                    self.studies.forget_file_name(recording)  # The one thing that is written, now that there is room.
+                if is_done:
+                    is_removed(folder)
 
     def demo(self, name: str) -> list[str]:
         """The ids of its recordings."""
@@ -146,10 +211,28 @@ class Services:
         return self.store.add_in_place(self.browse / name)
 
 
-@lru_cache(maxsize=FILES)
-def _uploaded_parts(main: Path, _added: float) -> list[Path]:
-    """Finding them takes a look at every file beside it, and an upload does not change."""
-    return sources.parts_of(main)
+@lru_cache(maxsize=256)
+def _shares(top: Path, mains: frozenset[Path], _added: float) -> dict[Path, int]:
+    """The bytes of an upload, by main file."""
+    owners, by_owners = Owners(top, mains), Counter[frozenset[Path]]()
+    for path in files_under(top):
+        by_owners[frozenset(owners.of(path)) or mains] += _size(path)
+    shares = Counter[Path]()
+    for sharing, size in by_owners.items():
+        shares.update(dict.fromkeys(sharing, size // len(sharing)))
+    return shares
+
+
+@lru_cache(maxsize=64)
+def _setup(summary: str, facts_and_choices: str) -> Setup:
+    """Working out an implant's layout for it would add 20 ms to every click."""
+    values, choices = json.loads(facts_and_choices)
+    return in_effect(_summary(summary), Facts(values), choices)
+
+
+@lru_cache(maxsize=1024)
+def _identity(summary: str) -> Identity:
+    return Identity(**json.loads(summary)["identity"])
 
 
 def _size(path: Path) -> int:

@@ -14,6 +14,7 @@ from synchroscope.analysis.recording.electrodes.implant import Remembered, remem
 from synchroscope.analysis.recording.electrodes.layout import Layout, build_layout, regions_of
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind, Recording
+from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.privacy.masking import renamed_in
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.regions.labels import Region
@@ -48,6 +49,7 @@ class Summary(BaseModel):
     space: str | None = None  # of the positions, such as "fsaverage"
     regions: dict[str, Region] = {}  # by contact, as its tables state them
     zones: dict[str, list[str]] = {}  # the contacts that its tables mark, by zone
+    identity: Identity = Identity()  # as digests, with which typed texts are masked
     renamed: dict[str, str] = {}  # the masked texts of events, by the digest of what the file says
 
     @classmethod
@@ -92,6 +94,7 @@ class Summary(BaseModel):
             remembered=remembered(inst),
             space=space_of(inst),
             regions=regions_of(inst),
+            identity=recording.identity,
             renamed=renamed_in(inst),
             zones=recording.stated.zones,
         )

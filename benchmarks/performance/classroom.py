@@ -18,7 +18,7 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from driving import User, launch, new_profile, running_server
+from driving import LOGIN, User, launch, new_profile, running_server
 
 STUDENTS, REAL_STUDENTS = 60, 2
 LESSON = "learn?lesson=locking&trials=8&locking=0.2&seed=1"
@@ -38,7 +38,7 @@ class Replayer:
         self.search, self.led, self.shown_at, self.errors = "", None, {}, []
 
     def ask(self, connection, path, body=None):
-        connection.request("POST" if body else "GET", path, body, {"Content-Type": "application/json"})
+        connection.request("POST" if body else "GET", path, body, {"Content-Type": "application/json", **LOGIN})
         response = connection.getresponse()
         content = response.read()
         if response.status not in (200, 204):

@@ -23,7 +23,7 @@ from synchroscope.components.figures.anatomy.turning import mesh_arrays
 from synchroscope.pages.prepare import own_anatomy
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, go
 from synchroscope.pages.shared.updates import routes
-from synchroscope.pages.shared.views import View
+from synchroscope.pages.shared.views import View, refresh
 from synchroscope.workspace.jobs.template_task import template_task
 
 _ANSWERS = {"fsaverage": "fsaverage (MNI305)", "MNI152": "MNI152", "individual": "The patient's own scan"}
@@ -120,7 +120,7 @@ QUESTION = View(
     "html",
     load=_load_question,
     draw=_draw_question,
-    version=lambda context: [context.selection.setup, _load_question(context)],
+    version=lambda context: [context.selection.pin, _load_question(context)],
 )
 
 
@@ -135,4 +135,7 @@ def answer(_clicks: Any, search: str) -> Any:
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         return no_update
     context, space = Context(search), ctx.triggered_id["space"]
-    return go(context.with_setup(context.setup.changed(space="" if space == context.setup.space else space)))
+    refresh()
+    return go(
+        context.edit({"space": None if space == context.setup.space or space not in _ANSWERS else space}), replace=True
+    )

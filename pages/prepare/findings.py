@@ -1,6 +1,5 @@
 """The parts of the Prepare page that say what the file holds, and let the user correct it."""
 
-import base64
 import re
 from collections import Counter
 from typing import Any, get_args
@@ -9,17 +8,18 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
 
 from synchroscope.analysis.anatomy.regions import region_words
-from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.limits import TABLE_BYTES
+from synchroscope.analysis.errors import counted, listing
 from synchroscope.analysis.recording.model import BRAIN_TYPES
-from synchroscope.analysis.recording.read import ChannelType, Reading
+from synchroscope.analysis.recording.read import ChannelType
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.components import words
-from synchroscope.components.controls import cards, tables
+from synchroscope.components.controls import cards, forms, tables
+from synchroscope.pages.shared import table_uploads
 from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import Gesture, View, notify
+from synchroscope.pages.shared.views import Gesture, View, refresh
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.storage.facts import Facts, Values, is_of_patient
 
 _TYPES = {
     "eeg": "EEG",
@@ -39,15 +39,10 @@ _OPEN_NOTES = 8
 _HEADING = {"fontSize": 14, "marginTop": 8}
 
 
-def reading_version(context: Context) -> str:
-    return context.inspection.key
-
-
 def table_upload(context: Context, name: str, label: str) -> Any:
     """A button that attaches a table, and another that takes it off again."""
-    button = dmc.Button(label, variant="default", size="xs")
-    upload = dcc.Upload(button, id={"table": name}, max_size=2 * TABLE_BYTES)
-    attached = getattr(context.stored_setup.reading, name)
+    upload = table_uploads.button(label, {"table": name})
+    attached = getattr(context.facts.reading, name)
     remove = attached and dmc.Button(
         f"Remove {attached.partition('/')[2]}", id={"forget": name}, variant="subtle", size="xs"
     )
@@ -70,12 +65,17 @@ def _load(context: Context) -> Summary | Job:
         return error.job
 
 
+def _last_correction(context: Context) -> str:
+    """The field of `Reading` that was set last. It is the likely cause of a fault, and the others are kept."""
+    keys = [key for edit in context.services.history.edits(context.entry) for key in edit.changes]
+    standing = [key for key in keys if key.startswith(("reading/", "type/")) and key in context.facts.values]
+    return standing[-1].removeprefix("reading/") if standing and standing[-1].startswith("reading/") else "types"
+
+
 def _problem(context: Context, job: Job) -> Any:
     remedies: list[Any] = [_rate_form(None)] if job.needs_rate else []
-    if context.stored_setup.reading != Reading():
-        remedies.append(
-            dmc.Button("Undo my corrections to the file", id={"forget": "all"}, variant="default", size="xs")
-        )
+    if context.facts.of("reading") or context.facts.of("type"):
+        remedies.append(dmc.Button("Undo the last correction", id={"forget": "last"}, variant="default", size="xs"))
     remedies.append(dcc.Link("Choose other files", href=get_relative_path("/")))
     message = job.error.replace(" (sfreq)", "")
     return dmc.Stack(
@@ -144,10 +144,10 @@ def _notes(notes: list[str]) -> list[Any]:
 def _draw_found(context: Context, summary: Summary | Job) -> tuple[Any, None]:
     if isinstance(summary, Job):
         return _problem(context, summary), None
-    reading, facts = context.stored_setup.reading, _facts(summary, context.setup.preparation.bads)
+    reading, facts = context.facts.reading, _facts(summary, context.setup.preparation.bads)
     kinds = words.options(["scalp", "intracranial"])
     kind = dmc.Select(
-        id="kind",
+        id=forms.field_id("found", "reading", "kind"),
         data=kinds,
         value=None if summary.kind == "unknown" else summary.kind,
         placeholder="Not recognised",
@@ -196,58 +196,43 @@ def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
 
 
 def _on_channels(context: Context, gesture: Gesture) -> Selection | None:
-    setup = context.setup
+    changes: Values = {}
     for edit in gesture.edits:
-        name, bads = edit["rowId"], setup.preparation.bads
         if edit["colId"] == "use":
-            setup = setup.with_changes(
-                "preparation", bads=[bad for bad in bads if bad != name] + [name] * (not edit["value"])
-            )
+            changes[f"bad/{edit['rowId']}"] = not edit["value"]
         else:
-            kind = next(kind for kind, label in _TYPES.items() if label == edit["value"])
-            setup = setup.with_changes("reading", types={**setup.reading.types, name: kind})
-    return context.with_setup(setup) if gesture.edits else None
+            changes[f"type/{edit['rowId']}"] = next(kind for kind, label in _TYPES.items() if label == edit["value"])
+    return context.edit(changes).changed(event=None, mode=None) if changes else None
 
 
-FOUND = View(
-    "found",
-    "html",
-    load=_load,
-    draw=_draw_found,
-    version=lambda c: [c.selection.setup, reading_version(c), isinstance(_load(c), Job)],
-)
+def reread(context: Context, **changes: Any) -> Selection:
+    """Read the file another way, for everyone. None takes a correction back. What the user chose stays."""
+
+    def change(facts: Facts) -> Values:
+        values = {f"reading/{name}": value for name, value in changes.items() if name != "types"}
+        values |= {f"type/{name}": None for name in facts.of("type") if "types" in changes}
+        _ = facts.with_changes(values).reading  # Raises if it is impossible.
+        return values
+
+    return context.edit(change).cleared()
+
+
+def attach(context: Context, field: str, name: str, content: bytes) -> str:
+    """Keep a table for this field of `Reading`, with the recording or its patient. Returns the field's value."""
+    store, entry = context.services.store, context.entry
+    with store.changing:
+        own = store.folder(entry.id)
+        return store.save_table(
+            store.patient_folder(entry.patient) if is_of_patient(f"reading/{field}") else own, name, content
+        )
+
+
+def _on_found(context: Context, gesture: Gesture) -> Selection | None:
+    return reread(context, kind=gesture.setting[2], types=None) if gesture.setting else None
+
+
+FOUND = View("found", "html", load=_load, draw=_draw_found, react=_on_found, is_form=True)
 CHANNELS = View("channel-table", "table", load=lambda context: context.summary, draw=_draw_channels, react=_on_channels)
-
-
-def _reread(context: Context, **changes: Any) -> Any:
-    """Read the file another way. What is proposed depends on that, so it is proposed afresh."""
-    try:
-        setup = context.stored_setup.with_changes("reading", **changes)
-    except InputError as error:
-        notify(str(error))
-        return no_update
-    if setup == context.stored_setup:
-        return no_update
-    return go(context.with_setup(setup.changed(settled=False)).cleared())
-
-
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input("kind", "value"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def set_kind(kind: str | None, search: str) -> Any:
-    context = Context(search)
-    summary = _load_or_none(context)
-    return _reread(context, kind=kind, types={}) if kind and summary and kind != summary.kind else no_update
-
-
-def _load_or_none(context: Context) -> Summary | None:
-    try:
-        return context.summary
-    except NotReadyError:
-        return None
 
 
 @callback(
@@ -263,11 +248,13 @@ def correct(contents: list[str | None], _clicks: Any, names: list[str], rate: An
     if not ctx.triggered_id or not (value := ctx.triggered[0]["value"]):
         return no_update
     context, what = Context(search), ctx.triggered_id.get("forget")
+    changes: dict[str, Any]
     if what is None:
-        stored = context.services.store.save_table(
-            names[contents.index(value)], base64.b64decode(value.partition(",")[2])
+        field = ctx.triggered_id["table"]
+        changes = {field: attach(context, field, names[contents.index(value)], table_uploads.take(value))}
+    else:
+        changes = (
+            {"sfreq": rate or None} if what == "rate" else {_last_correction(context) if what == "last" else what: None}
         )
-        return _reread(context, **{ctx.triggered_id["table"]: stored})
-    return _reread(
-        context, **(dict(Reading()) if what == "all" else {"sfreq": rate or None} if what == "rate" else {what: None})
-    )
+    refresh()
+    return go(reread(context, **changes), replace=True)

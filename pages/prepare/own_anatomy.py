@@ -79,7 +79,7 @@ def _draw(context: Context, fit: xr.Dataset | None) -> Drawn[Children]:
 
 
 def _version(context: Context) -> Any:
-    return [context.entry.id, context.selection.setup, context.services.notes.revision(context.entry.id)]
+    return [context.entry.id, context.selection.pin]
 
 
 STATUS = View("own-anatomy", "html", load=_fit, draw=_draw, version=_version)

@@ -5,31 +5,24 @@ from contextlib import suppress
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
-from dash import ALL, ClientsideFunction, Input, Output, State, callback, clientside_callback, ctx, html, no_update
+from dash import Input, Output, callback, html, no_update
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.exploration import Setup, propose_periods, reference_advice
+from synchroscope.analysis.exploration import Setup, propose_events, reference_advice
 from synchroscope.analysis.recording.preparation.reference import Reference
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import words
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import card
 from synchroscope.pages.prepare import findings, layout_editor, white_matter
-from synchroscope.pages.shared import toolbar
-from synchroscope.pages.shared.context import Context, NotReadyError, go, services
-from synchroscope.pages.shared.views import View
+from synchroscope.pages.shared import live_forms, toolbar
+from synchroscope.pages.shared.context import Context, go, services
+from synchroscope.pages.shared.views import Gesture, View
+from synchroscope.workspace.choices import offered_periods
 from synchroscope.workspace.selection import Selection
 
 _FORM = "prepare"
 _MOST_CHOICES = 300
-
-
-def _period_marks(context: Context) -> tuple[list[str], list[Mark]]:
-    """The periods to offer first, and the marks that they need beyond those there are."""
-    setup = context.setup
-    names, marks = propose_periods(context.summary, setup.preparation.marks)
-    known = {mark.name for mark in context.marks}
-    return setup.preparation.periods or names, [mark for mark in marks if mark.name not in known]
 
 
 def _pair(kind: str, options: dict[str, str], names: list[str], **second: Any) -> list[Any]:
@@ -71,7 +64,6 @@ def _conditions(context: Context) -> Any:
     alone = {
         "clearable": True,
         "placeholder": "None",
-        "description": "Without B, the first half of A is compared with the second.",
         "clearButtonProps": {"aria-label": "No condition B"},
     }
     by_events = _pair(
@@ -79,9 +71,9 @@ def _conditions(context: Context) -> Any:
     )
     if not summary.continuous:
         return forms.grid(by_events, 4)
-    periods, new_marks = _period_marks(context)
+    periods, new_marks = offered_periods(context.summary, context.facts)
     spans: dict[str, list[Mark]] = {}
-    for mark in [*context.marks, *new_marks]:
+    for mark in dict.fromkeys([*context.marks, *new_marks]):
         if mark.stop > mark.start and not mark.is_bad:
             spans.setdefault(mark.name, []).append(mark)
     labels = {
@@ -89,7 +81,11 @@ def _conditions(context: Context) -> Any:
         for n, m in spans.items()
     }
     by_periods = _pair(
-        "period", labels, periods, allowDeselect=False, description="Mark periods of your own on the Traces page."
+        "period",
+        labels,
+        preparation.periods or periods,
+        **alone,
+        description="Mark periods of your own on the Traces page.",
     )
     modes = [
         {"value": "events", "label": "Trials around events", "disabled": not events},
@@ -105,12 +101,12 @@ def _conditions(context: Context) -> Any:
     return dmc.Stack(
         [
             dmc.Group([mode, findings.table_upload(context, "events_table", "Events from a table…")]),
-            html.Div(
-                forms.grid([*by_events, timing("tmin"), timing("tmax")], 4),
-                id="by-events",
-                hidden=bool(preparation.periods),
+            forms.grid(
+                [*by_periods, timing("segment")]
+                if preparation.periods
+                else [*by_events, timing("tmin"), timing("tmax")],
+                4,
             ),
-            html.Div(forms.grid([*by_periods, timing("segment")], 4), id="by-periods", hidden=not preparation.periods),
         ],
         gap="sm",
     )
@@ -149,13 +145,36 @@ def _load_form(context: Context) -> Setup:
     return context.setup
 
 
-FORM = View(
-    "settings",
-    "html",
-    load=_load_form,
-    draw=_draw_form,
-    version=findings.reading_version,
-)
+def _with_conditions(context: Context, name: str, value: str | None) -> Setup:
+    """Choosing for one side what the other has swaps them."""
+    preparation = context.setup.preparation
+    if name == "mode":
+        kind = str(value)
+        events = propose_events(context.summary) or [name for name, _ in Counter(context.summary.events).most_common(1)]
+        names = events if kind == "events" else offered_periods(context.summary, context.facts)[0]
+    else:
+        kind, side = f"{name.partition('-')[0]}s", "ab".index(name[-1])
+        pair = [*getattr(preparation, kind), None, None][:2]
+        pair[side], pair[1 - side] = value, pair[side] if pair[1 - side] == value else pair[1 - side]
+        names = list(filter(None, pair))
+    if not names:
+        raise InputError("Choose condition A first.")
+    return context.setup.with_changes("preparation", **{"events": [], "periods": [], kind: names})
+
+
+def _on_form(context: Context, gesture: Gesture) -> Selection | None:
+    """Every change is saved as it is made, so that none is lost on the way to another page."""
+    if not gesture.setting:
+        return None
+    section, name, value = gesture.setting
+    if section == "conditions":
+        setup = _with_conditions(context, name, value)
+    else:
+        setup = context.setup.changed(**{section: forms.filled_in(getattr(context.setup, section), {name: value})})
+    return None if setup == context.setup else context.with_setup(setup).cleared()
+
+
+FORM = View("settings", "html", load=_load_form, draw=_draw_form, react=_on_form, is_form=True)
 
 
 def layout(selection: Selection) -> list[Any]:
@@ -165,9 +184,9 @@ def layout(selection: Selection) -> list[Any]:
         name = "No recording"
     bar = [
         html.H1(name),
-        html.P(id="setup-error", className="error", role="alert"),
+        html.Span(style={"flex": 1}),
         *toolbar.job_buttons(),
-        dmc.Button("Analyse", id="analyse", size="sm", px="xl"),
+        *live_forms.submit_button("Analyse", "analyse", size="sm", px="xl"),
     ]
     cards = [
         card("What was found", [findings.FOUND], classes="flow found"),
@@ -178,51 +197,11 @@ def layout(selection: Selection) -> list[Any]:
     return [html.Div(bar, className="toolbar sticky"), html.Div(cards, className="board prepare")]
 
 
-def _setup_from(context: Context, sections: dict[str, dict[str, Any]]) -> Setup:
-    setup, picked = context.setup, sections.pop("conditions")
-    kind = "period" if picked.get("mode") == "periods" else "event"
-    names = [name for name in (picked[f"{kind}-a"], picked[f"{kind}-b"]) if name]
-    if not picked[f"{kind}-a"] or len(set(names)) < max(len(names), 2 if kind == "period" else 1):
-        raise InputError("Choose two different conditions." if names else "Choose the event to cut trials around.")
-    preparation = setup.preparation
-    electrodes = {panel.name for panel in context.summary.layout(preparation.shapes).panels}
-    sections["preparation"] |= {
-        "events": names if kind == "event" else [],
-        "periods": names if kind == "period" else [],
-        "marks": [*preparation.marks, *(mark for mark in _period_marks(context)[1] if mark.name in names)]
-        if kind == "period"
-        else preparation.marks,
-        "shapes": {name: shape for name, shape in preparation.shapes.items() if name in electrodes},
-    }
-    return setup.changed(**{name: forms.filled_in(getattr(setup, name), values) for name, values in sections.items()})
-
-
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Output("setup-error", "children"),
-    Input("analyse", "n_clicks"),
-    Input(forms.field_id(_FORM, ALL, ALL), "value"),
-    State(forms.field_id(_FORM, ALL, ALL), "id"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def save(clicks: int | None, values: list[Any], ids: list[dict[str, str]], search: str) -> Any:
-    """Every change is saved as it is made, so that none is lost on the way to another page."""
-    context, run = Context(search), bool(clicks) and "analyse.n_clicks" in ctx.triggered_prop_ids
-    try:
-        setup = _setup_from(context, forms.values_by_section(ids, values)) if ids else context.setup
-    except NotReadyError:
-        return no_update, "The file is still being read." * run
-    except InputError as error:
-        return no_update, str(error)
-    if run:
-        return go(Selection(recording=context.entry.id, setup=context.with_setup(setup).setup), "/overview"), ""
-    return no_update if setup == context.setup else go(context.with_setup(setup).cleared(), replace=True), ""
-
-
-clientside_callback(
-    ClientsideFunction("shell", "hiddenModes"),
-    Output("by-events", "hidden"),
-    Output("by-periods", "hidden"),
-    Input(forms.field_id(_FORM, "conditions", "mode"), "value"),
-)
+@callback(Output("go", "data", allow_duplicate=True), Input("analyse-asked", "data"), prevent_initial_call=True)
+def analyse(asked: dict[str, str] | None) -> Any:
+    if not asked:
+        return no_update
+    context = Context(asked["search"])
+    name = context.setup_name or context.services.store.save_setup(context.entry.id, {})
+    context.services.store.remember_setup(context.entry.id, name)
+    return go(Selection(recording=context.entry.id, setup=name), "/overview")

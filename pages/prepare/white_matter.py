@@ -7,9 +7,9 @@ from dash import ALL, Input, Output, State, callback, ctx, no_update
 
 from synchroscope.analysis.anatomy.regions import in_white_matter
 from synchroscope.analysis.errors import InputError, counted
-from synchroscope.analysis.exploration import Setup
 from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import View, notify
+from synchroscope.pages.shared.views import View, notify, refresh
+from synchroscope.workspace.storage.facts import Values
 
 
 def _channels(context: Context) -> list[str]:
@@ -50,12 +50,13 @@ def controls() -> list[Any]:
     return [BUTTON.render()]
 
 
-def with_white_matter(context: Context, is_analysed: bool) -> Setup:
+def with_white_matter(context: Context, is_analysed: bool) -> Values:
+    """The edit that leaves it out, or takes it back."""
     channels = _channels(context)
     bads = [name for name in context.setup.preparation.bads if name not in channels] + channels * (not is_analysed)
     if sum(channel.name not in bads for channel in context.summary.brain) < 2:
         raise InputError("Fewer than two channels would be left without the white matter, so it was kept.")
-    return context.setup.with_changes("preparation", bads=bads)
+    return {f"bad/{name}": not is_analysed for name in channels}
 
 
 @callback(
@@ -69,8 +70,9 @@ def switch(_clicks: Any, search: str) -> Any:
         return no_update
     context = Context(search)
     try:
-        setup = with_white_matter(context, ctx.triggered_id["white-matter"] == "take")
+        change = with_white_matter(context, ctx.triggered_id["white-matter"] == "take")
     except (InputError, NotReadyError) as error:
         notify(str(error) if isinstance(error, InputError) else "The recording is still being read. Try again.")
         return no_update
-    return go(context.with_setup(setup).cleared(), replace=True)
+    refresh()
+    return go(context.edit(change).cleared(), replace=True)

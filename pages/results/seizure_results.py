@@ -134,7 +134,8 @@ def _in_sets(context: Context) -> list[Planned]:
         raise EmptyError("Choose one baseline for each recording with seizures, in the same order, or one for all.")
 
     def source(recording: str) -> _Source:
-        return _Source(context.services.store.entry(recording).name, recording_sets.plan_alike(context, recording))
+        plan = recording_sets.plan_alike(context, recording)  # First, since the name is masked with the header's.
+        return _Source(recording_sets.label_of(context, recording), plan)
 
     sources = recording_sets.for_each(context, [*quiet_set, *ictal_set], source)
     planned = []

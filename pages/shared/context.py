@@ -12,23 +12,24 @@ from flask import current_app
 
 from synchroscope.analysis.anatomy.regions import Regions, with_labels
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.results import DamagedError
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES
+from synchroscope.workspace import choices
 from synchroscope.workspace.jobs.anatomy_tasks import fit_task, labels_of
 from synchroscope.workspace.jobs.table import Job, Task
 from synchroscope.workspace.jobs.tasks import Plan, Prepared, inspect_task
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.services import Services
-from synchroscope.workspace.storage.store import Entry
+from synchroscope.workspace.storage.facts import Facts, Values, new_mark
+from synchroscope.workspace.storage.store import Choices, Entry, StoredSetup
 
 _CLOCK_FROM = 1800  # s; on the overview, a shorter recording has no room for clock times
 Value = TypeVar("Value")
-UNSETTLED = Setup(settled=False)
 
 
 class NotReadyError(Exception):
@@ -70,6 +71,7 @@ class Context:
         self._is_overview = (path or "").removesuffix("/enlarged").endswith("/overview")
         self.shared: dict[type | str, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
+        self.notice = ""  # what a gesture has to tell its user
 
     def under(self, setup: Setup) -> "Context":
         """The same selection with other settings, which are not saved."""
@@ -124,16 +126,26 @@ class Context:
 
     @cached_property
     def _content(self) -> str:
+        self.services.store.require_unreplaced(self.entry)
         return self.services.store.content(self.entry)
 
     @cached_property
-    def stored_setup(self) -> Setup:
-        name = self.selection.setup or self.services.store.last_setup(self.entry.id)
-        return self.services.store.setup(name) if name else UNSETTLED
+    def facts(self) -> Facts:
+        """Today's, or under a pin those that it was made with."""
+        facts = self.services.history.facts(self.entry)
+        return Facts(pin.facts) if (pin := facts.pins.get(self.selection.pin or 0)) else facts
+
+    @cached_property
+    def setup_name(self) -> str:
+        return self.selection.setup or self.services.store.last_setup(self.entry.id) or ""
+
+    @cached_property
+    def stored_setup(self) -> StoredSetup:
+        return self.services.store.setup(self.entry.id, self.setup_name) if self.setup_name else StoredSetup()
 
     @property
     def inspection(self) -> Task:
-        return inspect_task(self.entry.id, self._content, self.stored_setup.reading)
+        return inspect_task(self.entry.id, self._content, self.facts.reading)
 
     @cached_property
     def summary(self) -> Summary:
@@ -141,12 +153,15 @@ class Context:
 
     @cached_property
     def setup(self) -> Setup:
-        if not (setup := self.stored_setup).settled:
-            setup = _proposed(self.summary.model_dump_json(), setup.model_dump_json())
-        with suppress(NotReadyError, InputError):  # Settings can be changed even while the file does not open.
-            if renamed := self.summary.renamed:  # An older setup names events as the file does, unmasked.
-                return setup.changed(preparation=setup.preparation.masked(renamed))
-        return setup
+        """The settings in effect, with the facts that they need."""
+        chosen = self.stored_setup.choices
+        return self.stored(self.inspection, lambda task: self.services.setup(task, self.facts, chosen))
+
+    def masked(self, text: str) -> str:
+        """Without what the file's header says of the patient. While the file does not open, nothing is exported."""
+        with suppress(NotReadyError, InputError):
+            return self.summary.identity.masked(text)
+        return text
 
     @cached_property
     def plan(self) -> Plan:
@@ -162,7 +177,7 @@ class Context:
 
     @cached_property
     def zones(self) -> dict[str, list[str]]:
-        return self.services.notes.zones(self.entry.id, self.summary.zones)
+        return self.facts.zones(self.summary.zones)
 
     @cached_property
     def regions(self) -> Regions:
@@ -184,9 +199,38 @@ class Context:
         _ = self.prepared
         return self.result(task)
 
+    def edit(self, change: Values | Callable[[Facts], Values]) -> Selection:
+        """Change today's facts, for everyone. The selection that is returned shows them, and so leaves a pin."""
+        self.services.history.edit(self.entry, change)
+        return self.selection.changed(pin=None)
+
+    def with_choices(self, chosen: Choices) -> Selection:
+        """Events and modes are numbered per result, so their choice lapses."""
+        name = self.services.store.save_setup(self.entry.id, chosen)
+        self.services.store.remember_setup(self.entry.id, name)
+        return self.selection.changed(setup=name, event=None, mode=None)
+
     def with_setup(self, setup: Setup) -> Selection:
-        """Save changed settings. Events and modes are numbered per result, so their choice lapses."""
-        return self.selection.changed(setup=self.services.store.save_setup(setup, self.entry.id), event=None, mode=None)
+        """Save as chosen each setting that differs from the one in effect. Facts are changed with `edit`."""
+        changes, chosen = choices.changes_between(self.setup, setup), self.stored_setup.choices
+        chosen = chosen | {section: chosen.get(section, {}) | values for section, values in changes.items()}
+        preparation = self.services.setup(self.inspection, self.facts, chosen).preparation
+        for section, values in changes.items():
+            choices.require_possible(self.summary, preparation, section, values)
+        offered, marks = choices.offered_periods(self.summary, self.facts)
+        if "periods" in changes.get("preparation", {}) and not set(preparation.periods) <= set(offered):
+            # A proposed period that is compared with another must outlast the proposal.
+            kept = [new_mark(mark) for mark in marks if mark.name in preparation.periods]
+            self.edit({key: value for one in kept for key, value in one.items()})
+        return self.with_choices(chosen)
+
+    def without_conditions(self) -> Selection:
+        """With the proposed ones again."""
+        chosen = self.stored_setup.choices
+        rest = {
+            name: value for name, value in chosen.get("preparation", {}).items() if name not in ("events", "periods")
+        }
+        return self.with_choices(chosen | {"preparation": rest})
 
     @property
     def marks(self) -> list[Mark]:
@@ -226,12 +270,6 @@ class Context:
 
 def toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
     return tuple(other for other in names if other != name) if name in names else (*names, name)
-
-
-@lru_cache(maxsize=16)
-def _proposed(summary: str, earlier: str) -> Setup:
-    """Working out an implant's layout for it would add 20 ms to every click."""
-    return propose(Summary.model_validate_json(summary), Setup.model_validate_json(earlier))
 
 
 @lru_cache(maxsize=64)

@@ -2,18 +2,27 @@
 
 from typing import Any
 
-from flask import Blueprint, Response, request, send_file
+import xarray as xr
+from flask import Blueprint, Response, request
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.privacy.records import masked_within
+from synchroscope.analysis.results import encoded
 from synchroscope.pages import report
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, services
+from synchroscope.pages.recordings import LISTED_KINDS
+from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
 from synchroscope.pages.shared.views import VIEWS
+from synchroscope.workspace.selection import Selection
 
 routes = Blueprint("exports", __name__, url_prefix="/export")
 
 
 def _attachment(content: bytes, name: str, kind: str) -> Response:
     return Response(content, mimetype=kind, headers={"Content-Disposition": f"attachment; filename={name}"})
+
+
+def _netcdf(result: xr.Dataset, name: str) -> Response:
+    return _attachment(bytes(encoded(result)), f"{name}.nc", "application/x-netcdf")
 
 
 @routes.errorhandler(InputError)
@@ -39,9 +48,14 @@ def study_report() -> Response:
     )
 
 
-@routes.get("/results/<key>.nc")
-def past_result(key: str) -> Response:
-    return send_file(services().store.result_file(key), as_attachment=True, download_name="result.nc")
+@routes.get("/results/<recording>/<key>.nc")
+def past_result(recording: str, key: str) -> Response:
+    """It may be from a version that did not yet mask typed marks."""
+    context = Context(Selection(recording=recording).search())
+    result = context.services.store.result(key)
+    if context.services.store.past_result(recording, key).kind not in LISTED_KINDS:
+        raise InputError("There is no such download.")
+    return _netcdf(result.assign_attrs(masked_within(result.attrs, context.summary.identity)), "result")
 
 
 @routes.get("/<name>.<any(csv, nc):suffix>")
@@ -52,4 +66,4 @@ def of_view(name: str, suffix: str) -> Any:
     loaded = view.load(context)
     if suffix == "csv":
         return _attachment(view.table(context, loaded).csv(), f"{name}.csv", "text/csv")
-    return send_file(services().store.result_file(context.used[-1].key), as_attachment=True, download_name=f"{name}.nc")
+    return _netcdf(context.services.store.result(context.used[-1].key), name)

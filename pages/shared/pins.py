@@ -1,6 +1,5 @@
 """Pinning a view with a note, and stepping through the pins as an agenda."""
 
-from dataclasses import asdict
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -20,45 +19,64 @@ from dash import (
 )
 
 from synchroscope.components.controls.cards import icon
-from synchroscope.pages.shared.context import Context, services
+from synchroscope.pages.shared import edit_words
+from synchroscope.pages.shared.context import Context
 from synchroscope.pages.shared.views import View, notify, refresh
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.storage.notes import Pin
+from synchroscope.workspace.storage.facts import Facts, Pin, Values
 
 _LONGEST_NOTE = 10_000
 
 
-def pins_of(context: Context) -> list[Pin]:
-    return context.services.notes.pins(context.entry.id)
+def pins_of(context: Context) -> dict[int, Pin]:
+    """By number, with the patient's name masked in their notes."""
+    pins = context.services.history.facts(context.entry).pins
+    return {number: pin.model_copy(update={"note": context.masked(pin.note)}) for number, pin in pins.items()}
 
 
-def address(pin: Pin) -> str:
-    return str(get_relative_path(f"/{pin.page}{Selection.parse(pin.search).changed(pin=pin.id).search()}"))
+def search_of(number: int, pin: Pin) -> str:
+    """The selection that shows it with its own facts."""
+    return Selection.parse(pin.search).changed(pin=number).search()
 
 
-def edit_button(pin: Pin) -> Any:
-    return dmc.Button("Edit", id={"pin": pin.id}, variant="subtle", size="compact-sm")
+def address(number: int, pin: Pin) -> str:
+    return str(get_relative_path(f"/{pin.page}{search_of(number, pin)}"))
 
 
-def _draw_agenda(context: Context, pins: list[Pin]) -> tuple[Any, None]:
-    place = next((index for index, pin in enumerate(pins) if pin.id == context.selection.pin), None)
-    if place is None:
+def changes_since(context: Context, pin: Pin) -> str:
+    """A sentence on what has been edited since it was pinned. Empty if nothing has."""
+    changes = edit_words.between(pin.facts, context.services.history.facts(context.entry).without_pins)
+    # A table's name is a file's, which belongs in no report.
+    unnamed = {
+        key: (old, new and "another") if key.endswith("_table") else (old, new) for key, (old, new) in changes.items()
+    }
+    return context.masked(f"Changed since it was pinned: {edit_words.describe(unnamed)}") if changes else ""
+
+
+def edit_button(number: int) -> Any:
+    return dmc.Button("Edit", id={"pin": number}, variant="subtle", size="compact-sm")
+
+
+def _draw_agenda(context: Context, pins: dict[int, Pin]) -> tuple[Any, None]:
+    numbers = list(pins)
+    if (number := context.selection.pin) is None or number not in pins:
         return None, None
+    place, pin = numbers.index(number), pins[number]
 
     def step(offset: int, label: str, name: str, key: str) -> Any:
         if not 0 <= place + offset < len(pins):
             return None
-        return dcc.Link(html.Span([icon(name), label], **{"data-keys": key}), href=address(pins[place + offset]))  # type: ignore[arg-type]
+        other = numbers[place + offset]
+        return dcc.Link(html.Span([icon(name), label], **{"data-keys": key}), href=address(other, pins[other]))  # type: ignore[arg-type]
 
-    leave = dcc.Link(
-        "Close", href=get_relative_path(f"/{pins[place].page}{context.selection.changed(pin=None).search()}")
-    )
+    changes = changes_since(context, pin)
+    today = get_relative_path(f"/{pin.page}{context.selection.changed(pin=None).search()}")
     parts = [
         html.B(f"Pin {place + 1} of {len(pins)}"),
-        html.P(pins[place].note),
+        html.P([pin.note, html.Span(f"Shown as it was. {changes}", className="problem since") if changes else None]),
         step(-1, "Previous pin", "back", "PageUp"),
         step(1, "Next pin", "forward", "PageDown"),
-        leave,
+        dcc.Link("Close, and show as it is now" if changes else "Close", href=today),
     ]
     return html.Div(parts, id="agenda"), None
 
@@ -76,7 +94,7 @@ def editor() -> Any:
     )
     buttons = [
         dmc.Button("Remove pin", id={"pin-action": "remove"}, variant="default"),
-        dmc.Button("Save", id={"pin-action": "save"}),
+        dmc.Button("Save", id={"pin-action": "save"}, className="once"),
     ]
     content = [dmc.Stack([note, dmc.Group(buttons, justify="end")]), dcc.Store("pin-edited")]
     return dmc.Modal(
@@ -101,14 +119,36 @@ def editor() -> Any:
 def open_editor(_clicks: Any, path: str, search: str) -> Any:
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         return no_update
-    context = Context(search)
-    new = Pin(0, context.entry.id, strip_relative_path(path), context.selection.changed(pin=None).search(), "", 0)
-    pin = (
-        next((pin for pin in pins_of(context) if pin.id == ctx.triggered_id["pin"]), None)
-        if ctx.triggered_id["pin"]
-        else new
-    )
-    return (True, pin.note, asdict(pin), "inline-block" if pin.id else "none") if pin else no_update
+    context, number = Context(search), ctx.triggered_id["pin"]
+    if number:
+        pin = context.services.history.facts(context.entry).pins.get(number)
+    else:
+        shown = context.selection.changed(pin=None).search()
+        pin = Pin(page=strip_relative_path(path), search=shown, note="", facts=context.facts.without_pins)
+    if not pin:
+        return no_update
+    return True, pin.note, {"number": number, "pin": pin.model_dump()}, "inline-block" if number else "none"
+
+
+def save(context: Context, number: int, opened: Pin, note: str | None) -> bool:
+    """Give the pin as it was `opened` a note, or remove it with None. Number 0 is a new one.
+
+    False if a colleague has changed it meanwhile. It then stays, and the note becomes a pin of its own.
+    """
+    history, is_as_opened = context.services.history, True
+
+    def change(facts: Facts) -> Values:
+        nonlocal is_as_opened
+        present = facts.pins.get(number)
+        is_as_opened = not number or present == opened or (present is None and note is None)
+        if note is None:
+            return {f"pin/{number}": None} if is_as_opened else {}
+        keys = (key for edit in history.edits(context.entry) for key in edit.changes if key.startswith("pin/"))
+        unused = max((int(key.removeprefix("pin/")) for key in keys), default=0) + 1
+        return {f"pin/{number if number and is_as_opened else unused}": opened.model_dump() | {"note": note}}
+
+    context.edit(change)
+    return is_as_opened
 
 
 @callback(
@@ -120,13 +160,13 @@ def open_editor(_clicks: Any, path: str, search: str) -> Any:
 def close_editor(_clicks: Any, note: str | None, edited: dict[str, Any] | None) -> None:
     if not edited or not ctx.triggered[0]["value"]:
         return
-    pin = Pin(**{**edited, "note": (note or "").strip()[:_LONGEST_NOTE]})
-    if ctx.triggered_id["pin-action"] == "remove":
-        if not services().notes.remove_pin(pin):
-            notify("A colleague has just changed this note, so it was not removed.")
-    elif not services().notes.save_pin(pin):
-        notify("A colleague changed this pin meanwhile. Your note was saved as a new pin.")
-    elif not pin.id:
+    pin, is_removing = Pin(**edited["pin"]), ctx.triggered_id["pin-action"] == "remove"
+    if not save(
+        Context(pin.search), edited["number"], pin, None if is_removing else (note or "").strip()[:_LONGEST_NOTE]
+    ):
+        outcome = "so it was not removed" if is_removing else "so your note was saved as a new pin"
+        notify(f"A colleague has just changed this pin, {outcome}.")
+    elif not edited["number"]:
         notify("Pinned. The pins are on the Report page.", "green")
     set_props("pin-editor", {"opened": False})
     refresh()

@@ -14,6 +14,7 @@ from synchroscope.analysis.errors import InputError, counted
 from synchroscope.pages.shared.context import Context, NotReadyError, go
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Plan
+from synchroscope.workspace.names import without_file_names
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
@@ -25,13 +26,26 @@ _SHARED_STEPS = {"reference", "notch", "highpass", "lowpass", "resample", "shape
 def plan_alike(context: Context, recording: str) -> Plan:
     """Another recording, prepared like this one but with its own marks."""
     is_open = recording == context.entry.id
-    other = Context(Selection(recording=recording, setup=context.selection.setup * is_open).search())
+    own = {"setup": context.selection.setup, "pin": context.selection.pin} if is_open else {}
+    other = Context(Selection(recording=recording).changed(**own).search())
     if not other.summary.continuous:
         raise InputError("It is already cut into trials. Choose continuous recordings.")
     names = {channel.name for channel in other.summary.channels}
     bads = sorted(names & {*context.setup.preparation.bads, *other.setup.preparation.bads})
     shared = context.setup.preparation.model_dump(include=_SHARED_STEPS)
     return replace(other.plan, setup=other.setup.with_changes("preparation", **shared, bads=bads))
+
+
+def label_of(context: Context, recording: str) -> str:
+    """For pictures and results, which can be exported: the name that it was given, or else its place in its set."""
+    if name := context.services.store.entry(recording).given_name:
+        return Context(Selection(recording=recording).search()).masked(name)
+    sets = {"A": context.selection.set_a, "B": context.selection.set_b}
+    return next((f"Recording {s}{sets[s].index(recording) + 1}" for s in sets if recording in sets[s]), "The recording")
+
+
+def _about(context: Context, recording: str, message: str) -> str:
+    return f"{label_of(context, recording)}: {without_file_names(message, [context.services.store.entry(recording)])}"
 
 
 def _gathered(context: Context, steps: Sequence[tuple[str, Callable[[], Value]]], noun: str) -> list[Value]:
@@ -42,10 +56,10 @@ def _gathered(context: Context, steps: Sequence[tuple[str, Callable[[], Value]]]
             values.append(step())
         except NotReadyError as error:
             if error.job.state == "failed":
-                error.job.error = f"{context.services.store.entry(recording).name}: {error.job.error}"
+                error.job.error = _about(context, recording, error.job.error)
             waiting.append(error)
         except InputError as error:
-            raise InputError(f"{context.services.store.entry(recording).name}: {error}") from None
+            raise InputError(_about(context, recording, str(error))) from None
     if waiting:
         first = min(waiting, key=lambda error: error.job.active)
         first.job.stage = f"{noun} {len(values) + 1} of {len(steps)}: {first.job.stage.lower()}"
@@ -66,18 +80,20 @@ def _pattern(name: str) -> str:
 
 
 def set_name(context: Context, recordings: tuple[str, ...]) -> str:
-    """What the recordings' names share, with the numbers blanked."""
-    names = [context.services.store.entry(recording).name for recording in recordings]
+    """What the names that the recordings were given share, with the numbers blanked; or else how many they are."""
+    names = [label_of(context, recording) for recording in recordings]
     patterns = {_pattern(name) for name in names}
     if len(names) == 1:
         return names[0]
-    return f"{patterns.pop()} ({len(names)})" if len(patterns) == 1 else counted(len(names), "recording")
+    are_named = all(context.services.store.entry(recording).given_name for recording in recordings)
+    return f"{patterns.pop()} ({len(names)})" if are_named and len(patterns) == 1 else counted(len(names), "recording")
 
 
 def is_b_earlier(context: Context) -> bool:
     """Sets carry no times, so A counts as the earlier unless only B's name says that it is."""
     sets = context.selection.set_a, context.selection.set_b
-    a_is_earlier, b_is_earlier = (bool(_EARLIER.search(set_name(context, side))) for side in sets)
+    entry = context.services.store.entry
+    a_is_earlier, b_is_earlier = (all(_EARLIER.search(entry(one).name) for one in side) for side in sets)
     return b_is_earlier and not a_is_earlier
 
 
@@ -94,19 +110,25 @@ def chooser(
     context: Context, entries: list[Entry], path: str, fields: dict[str, tuple[str, str]], extras: Sequence[Any] = ()
 ) -> html.Div:
     """`fields` gives each set's label, and what stands in it while it is empty."""
-    selection, data = context.selection, [{"value": entry.id, "label": entry.name} for entry in entries]
+    selection = context.selection
     style = {
-        "data": data,
         "searchable": True,
         "size": "xs",
         "style": {"flex": 1},
         "clearable": True,
         "clearButtonProps": {"aria-label": "Empty the set"},
     }
+
+    def options(side: str) -> list[dict[str, str]]:
+        """A chosen recording shows the number that it has in the pictures."""
+        places = {one: f"{side[-1].upper()}{place}: " for place, one in enumerate(getattr(selection, side), 1)}
+        return [{"value": entry.id, "label": places.get(entry.id, "") + entry.name} for entry in entries]
+
     sets = [
         dmc.MultiSelect(
             id={"set": side},
             label=label,
+            data=options(side),
             value=list(getattr(selection, side)),
             placeholder="" if getattr(selection, side) else placeholder,
             **style,

@@ -20,10 +20,11 @@ from plotly.utils import PlotlyJSONEncoder
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import content_id
 from synchroscope.pages.navigation import suited_pages
+from synchroscope.pages.shared import live_forms
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, UnansweredError
 from synchroscope.pages.shared.tour import with_truth
 from synchroscope.pages.shared.views import ON_BRAIN, VIEWS, Gesture, View
-from synchroscope.workspace.faults import DISK_ERRORS, explained
+from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.storage.store import digest
 
@@ -55,15 +56,16 @@ class _Update:
     def __init__(self, context: Context, drawn: dict[str, str | None]) -> None:
         self._context, self._drawn = context, drawn
         self._statuses: dict[str, _Status] = {}
-        self._revision = context.services.notes.revision(context.selection.recording)
+        self._revision = context.services.history.revision(context.selection.recording)
 
     def _version(self, view: View, drafts: int = 0) -> str:
         selection = self._context.selection
         if not view.follows_window:
             moved = [name for name in ("window", "at") if getattr(selection, name) is not None]
             selection = selection.changed(**dict.fromkeys(moved, 0.0)) if moved else selection
-        inputs = view.version(self._context) if view.version else [selection.search(), self._revision]
-        return digest([inputs, drafts, self._context.theme.paper, self._context.large, self._context.is_enlarged])
+        inputs = view.version(self._context) if view.version else selection.search()
+        looks = self._context.theme.paper, self._context.large, self._context.is_enlarged
+        return digest([inputs, self._revision, drafts, looks])
 
     def _picture(self, view: View, loaded: Any) -> Line:
         draw = ON_BRAIN[view.name] if view.name in ON_BRAIN and self._context.replaces_cells else view.draw
@@ -92,15 +94,23 @@ class _Update:
             line = {"style": "stale" if before else "waiting", "version": before, "progress": job.progress}
             with suppress(InputError, EmptyError):  # The job has just finished, or has too little to show.
                 line |= self._draft(view, job) if view.can_draft(job) else {}
-        if not isinstance(error, (NotReadyError, EmptyError, InputError, *DISK_ERRORS)):
+        if not isinstance(error, (NotReadyError, EmptyError, InputError, OSError)):
             line["fault"] = True
         beside = self._statuses.get(view.repeats)
         return line if beside and beside.message == status.message else {**line, "message": status.message}
+
+    def _form(self, view: View, loaded: Any) -> Line:
+        picture = self._picture(view, loaded)
+        structure, fields = live_forms.take_apart(picture)
+        line = {"view": view.name, "style": "ready", "version": digest(structure), "fields": fields}
+        return line if line["version"] == self._drawn[view.name] else line | picture
 
     def _line(self, view: View) -> Line | None:
         """None if it needs a call that has not been waited for."""
         try:
             loaded = view.load(self._context)
+            if view.is_form:
+                return self._form(view, loaded)
             line = {"view": view.name, "style": "ready", "version": self._version(view)}
             return line if line["version"] == self._drawn[view.name] else line | self._picture(view, loaded)
         except Exception as error:
@@ -129,6 +139,8 @@ class _Update:
 def _gesture(kind: str, report: Any) -> Gesture:
     if kind == "key":
         return Gesture(key=report["key"], x=report.get("x"))
+    if kind == "field":
+        return Gesture(setting=(report["section"], report["name"], None if report["value"] == "" else report["value"]))
     if kind == "box":
         return Gesture(x_range=tuple(report["x"]), y_range=tuple(report["y"]))
     if kind == "label":
@@ -162,11 +174,14 @@ def _act(context: Context, sent: dict[str, Any]) -> Line:
             _steer_jobs(context, [VIEWS[name] for name in sent["drawn"]], action)
         if (gesture := sent.get("gesture")) and (react := VIEWS[gesture["view"]].react):
             selection = react(context, _gesture(gesture["kind"], gesture["report"]))
-            return {"go": selection.search()} if selection else {}
+            line = {"notice": context.notice} if context.notice else {}
+            return line | {"go": selection.search()} if selection else line
     except (NotReadyError, EmptyError):
-        pass  # A click on a stale picture.
+        # A click on a stale picture needs no word, but something that was typed does.
+        if sent.get("gesture", {}).get("kind") in ("field", "cellValueChanged", "key"):
+            return {"refusal": "The recording is still being worked on, so that was not saved. Try again."}
     except Exception as error:
-        return {"notice": explained(error, "a gesture")}
+        return {"refusal": explained(error, "a gesture")}
     return {}
 
 
@@ -185,6 +200,8 @@ def update() -> Response:
         abort(400)
     search, theme, path = (str(sent.get(key, "")) for key in ("search", "theme", "path"))
     first = _act(Context(search, theme, path), sent)
+    if (gesture := sent.get("gesture", {})).get("kind") == "cellValueChanged" and gesture["view"] in sent["drawn"]:
+        sent["drawn"][gesture["view"]] = ""  # The cell shows what was typed, which need not be what is in effect.
 
     def text() -> Iterator[str]:
         yield _as_text(first)

@@ -32,6 +32,7 @@ class Gesture:
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     edits: list[dict[str, Any]] = field(default_factory=list)
+    setting: tuple[str, str, Any] | None = None  # of a form's field: its section, its name and its value
     key: str | None = None  # pressed with the pointer at `x`, if it was on the picture
 
 
@@ -46,11 +47,15 @@ class View(Frame):
     follows_window: bool = False  # Most views do not, and need no redrawing as the timeline plays or a page is turned.
     calls_worker: bool = False  # at each gesture; then it asks first
     most_rows: int = 1000  # of a table on the page
+    can_download: bool = True  # Not a list of files, whose names may be patients'.
+    is_form: bool = False  # see `live_forms`
     fills: str = ""  # the kind of task whose unfinished result it can draw
     has_result: bool = False  # whether the last result that it loads is offered as netCDF
 
     @property
     def downloads(self) -> list[str]:
+        if not self.can_download:
+            return []
         return [*super().downloads, *["csv"] * bool(self.as_table), *["nc"] * self.has_result]
 
     def table(self, context: Context, loaded: Loaded) -> Table:

@@ -1,31 +1,36 @@
 """The Study page: the stored studies, and the design of one: who is in it, and what is compared."""
 
-import base64
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update, set_props
 
 from synchroscope.analysis.errors import InputError, counted
-from synchroscope.analysis.limits import TABLE_BYTES
 from synchroscope.analysis.recording.files.sources import natural_order
-from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.simulate import subjects
-from synchroscope.analysis.study.labels import with_groups
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.components.content import Children, Drawn
-from synchroscope.components.controls import tables
+from synchroscope.components.controls import forms, tables
 from synchroscope.components.controls.cards import card, icon, labelled
 from synchroscope.components.controls.drop_zone import drop_zone
 from synchroscope.components.controls.tables import Table
+from synchroscope.pages.shared import live_forms, table_uploads
 from synchroscope.pages.shared.context import Context, EmptyError, go, services
-from synchroscope.pages.shared.views import Gesture, View, notify, refresh
-from synchroscope.pages.study import form
-from synchroscope.pages.study.context import StudyContext
+from synchroscope.pages.shared.views import Gesture, View, refresh
+from synchroscope.pages.study import form, members
+from synchroscope.pages.study.context import GONE, StudyContext
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.storage.studies import Member, Study
+from synchroscope.workspace.storage.studies import Study
 
 _LONGEST_LABEL = 80
+_AS_SIMULATED = {
+    "reference": "recorded",
+    "notch": None,
+    "highpass": None,
+    "tmin": -0.5,
+    "tmax": 1.5,
+    "max_trials": None,
+}
 _SIMULATED = StudySettings(
     by="conditions",
     between=["error", "correct"],
@@ -79,40 +84,61 @@ def _start() -> list[Any]:
     return [html.Div(children, className="home")]
 
 
-def _load_members(context: Context) -> Study:
-    if not (study := StudyContext.of(context).study).members:
+def _member_rows(context: Context) -> list[dict[str, Any]]:
+    study = StudyContext.of(context)
+    if not study.study.members:
         raise EmptyError("No recordings yet. Drop them on this page, or add some that are on the server.")
-    return study
+    rows = []
+    for member in study.study.members:
+        entry, problem = study.entries.get(member.recording), study.problem(member)
+        said = "Gone: it was deleted" if problem == GONE else (entry and context.services.problem(entry)) or problem
+        name = ": ".join(filter(None, [entry.name if entry else "", said]))
+        labels = {"subject": study.subjects[member.recording], "condition": member.condition, "group": member.group}
+        use = member.use and not problem
+        rows.append({"id": member.recording, "use": use, "name": name, "faulty": bool(said), "remove": "✕", **labels})
+    return rows
 
 
-def _draw_members(context: Context, study: Study) -> Drawn[Table]:
-    names = {entry.id: entry.name for entry in context.services.store.entries()}
-    rows = [
-        {"id": m.recording, "name": names.get(m.recording, ""), "remove": "✕", **m.model_dump()} for m in study.members
-    ]
+def _draw_members(_context: Context, rows: list[dict[str, Any]]) -> Drawn[Table]:
     editable: dict[str, Any] = {"editable": True, "singleClickEdit": True, "cellClass": "editable", "flex": 1.3}
     columns = [
         tables.column("use", "Use", cellDataType="boolean", editable=True, minWidth=52, maxWidth=52),
-        tables.column("name", "Recording", flex=2.4, tooltipField="name"),
+        tables.column(
+            "name", "Recording", flex=2.4, tooltipField="name", cellClassRules={"problem": "params.data.faulty"}
+        ),
         *(tables.column(name, name.capitalize(), **editable) for name in ("subject", "condition", "group")),
         tables.remover("remove"),
     ]
-    count = counted(len({member.subject for member in study.used}), "subject")
+    used = [row for row in rows if row["use"]]
+    count = counted(len({row["subject"] for row in used}), "subject")
     advice = "Click a cell to change it. Leave the condition empty if the conditions are events within the recordings."
-    return tables.Table(columns, rows), f"{count}, {counted(len(study.used), 'recording')}. {advice}"
+    return tables.Table(columns, rows), f"{count}, {counted(len(used), 'recording')}. {advice}"
 
 
 def _on_members(context: Context, gesture: Gesture) -> None:
     def change(study: Study) -> None:
-        for edit in gesture.edits:
-            value = bool(edit["value"]) if edit["colId"] == "use" else str(edit["value"] or "").strip()[:_LONGEST_LABEL]
+        for edit in (edit for edit in gesture.edits if edit["colId"] in ("use", "subject", "condition", "group")):
+            value = edit.get("value")
+            value = bool(value) if edit["colId"] == "use" else str(value or "").strip()[:_LONGEST_LABEL]
             for member in (other for other in study.members if other.recording == edit["rowId"]):
-                setattr(member, edit["colId"], value or member.subject if edit["colId"] == "subject" else value)
+                setattr(member, edit["colId"], value)
+        if gesture.x == "remove":
+            study.members = [member for member in study.members if member.recording != gesture.row]
 
-    if gesture.edits:
+    if gesture.edits or gesture.x == "remove":
         context.services.studies.edit(context.selection.study, change)
-    elif gesture.x == "remove" and gesture.row:
-        context.services.studies.remove_members(context.selection.study, [gesture.row])
+
+
+def _draw_name(_context: Context, name: str) -> Drawn[Children]:
+    return dmc.TextInput(
+        id=forms.field_id("study", "title", "name"), value=name, w=300, **labelled("Name of the study")
+    ), None
+
+
+def _on_name(context: Context, gesture: Gesture) -> None:
+    if not gesture.setting or not (name := str(gesture.setting[2] or "").strip()[:200]):
+        raise InputError("A study needs a name.")
+    context.services.studies.edit(context.selection.study, lambda study: setattr(study, "name", name))
 
 
 def _addable(context: Context) -> list[dict[str, str]]:
@@ -138,11 +164,7 @@ def _draw_adder(context: Context, options: list[dict[str, str]]) -> Drawn[Childr
     row = [
         dmc.MultiSelect(id="study-additions", data=options, value=[], **style, **labelled("Recordings on this server")),
         dmc.Button("Add", id={"study-action": "add"}, variant="default", size="xs"),
-        dcc.Upload(
-            dmc.Button("Groups from a table…", variant="default", size="xs"),
-            id="participants",
-            max_size=2 * TABLE_BYTES,
-        ),
+        table_uploads.button("Groups from a table…", "participants"),
     ]
     return dmc.Group(row, gap="xs", align="start"), None
 
@@ -150,10 +172,14 @@ def _draw_adder(context: Context, options: list[dict[str, str]]) -> Drawn[Childr
 MEMBERS = View(
     "members",
     "table",
-    load=_load_members,
+    load=_member_rows,
     draw=_draw_members,
     react=_on_members,
-    version=lambda c: StudyContext.of(c).version["members"],
+    version=_member_rows,
+    can_download=False,
+)
+NAME = View(
+    "study-name", "html", load=lambda c: StudyContext.of(c).study.name, draw=_draw_name, react=_on_name, is_form=True
 )
 ADDER = View("adder", "html", load=_addable, draw=_draw_adder, version=_addable)
 
@@ -161,13 +187,12 @@ ADDER = View("adder", "html", load=_addable, draw=_draw_adder, version=_addable)
 def layout(selection: Selection) -> list[Any]:
     if not selection.study:
         return _start()
-    study = services().studies.get(selection.study)
+    services().studies.get(selection.study)  # Raises if it is gone.
     bar = [
         html.H1("Study"),
-        dmc.TextInput(id="study-name", value=study.name, debounce=400, w=300, **labelled("Name of the study")),
-        html.P(id="study-error", className="error", role="alert"),
+        NAME.render(),
         dmc.Button("Delete", id={"study-action": "ask"}, variant="default"),
-        dmc.Button("Analyse", id="analyse-study", px="xl"),
+        *live_forms.submit_button("Analyse", "analyse-study", px="xl"),
     ]
     buttons = [
         dmc.Button("Keep it", id={"study-action": "keep"}, variant="default"),
@@ -196,30 +221,6 @@ def layout(selection: Selection) -> list[Any]:
     return [html.Div(bar, className="toolbar sticky"), html.Div(cards, className="board design"), confirm]
 
 
-def _add(context: Context, study: str, recordings: list[str]) -> None:
-    """Labels are proposed from all the names together, and given to the newcomers only."""
-    known = [member.recording for member in context.services.studies.get(study).members]
-    entries = [
-        context.services.store.entry(recording) for recording in dict.fromkeys(recordings) if recording not in known
-    ]
-    new = [entry.id for entry in sorted(entries, key=lambda entry: natural_order(entry.main))]
-    if not new:
-        return
-    labels, notes = context.call_worker("labels", recordings=known + new, top=str(context.services.browse or ""))
-
-    def change(stored: Study) -> None:
-        present, groups = {member.recording for member in stored.members}, {m.subject: m.group for m in stored.members}
-        for recording, label in zip(new, labels[len(known) :], strict=True):
-            if recording not in present:
-                stored.members.append(
-                    Member(recording=recording, **{**label, "group": groups.get(label["subject"], label["group"])})
-                )
-
-    context.services.studies.edit(study, change)
-    if notes:
-        notify(" ".join(notes))
-
-
 def _new_name() -> str:
     return f"Study {len(services().studies.all()) + 1}"
 
@@ -235,7 +236,7 @@ def take_upload(recordings: list[str] | None, search: str) -> Any:
         return no_update
     context = Context(search)
     study = context.selection.study or context.services.studies.create(_new_name()).id
-    _add(context, study, recordings)
+    members.add(context, study, recordings)
     refresh()
     return no_update if context.selection.study else go(Selection(study=study))
 
@@ -248,10 +249,10 @@ def create(clicks: list[int | None]) -> Any:
         return go(Selection(study=services().studies.create(_new_name()).id))
 
     def as_in_the_papers(study: Study) -> None:
-        study.simulated, study.settings, study.preparation = True, _SIMULATED, Preparation()
+        study.simulated, study.settings, study.preparation = True, _SIMULATED, dict(_AS_SIMULATED)
 
     recordings, study = services().demo("study"), services().studies.create("Simulated errors and correct responses").id
-    _add(Context(None), study, recordings)
+    members.add(Context(None), study, recordings)
     services().studies.edit(study, as_in_the_papers)
     return go(Selection(study=study), "/study-results")
 
@@ -273,20 +274,16 @@ def act(_clicks: Any, picked: list[str] | None, search: str) -> Any:
         return go(Selection())
     if action == "add":
         folders = [option[1:] for option in picked or () if option.startswith("/")]
-        in_place = [context.services.store.add_in_place(path).id for path in context.services.browsable_in(folders)]
-        _add(
+        in_place = [
+            entry.id for entry in context.services.store.add_all_in_place(context.services.browsable_in(folders))
+        ]
+        members.add(
             context,
             context.selection.study,
             [*(option for option in picked or () if not option.startswith("/")), *in_place],
         )
         refresh()
     return no_update
-
-
-@callback(Input("study-name", "value"), State("url", "search"), prevent_initial_call=True)
-def rename(name: str | None, search: str) -> None:
-    if name and name.strip():
-        services().studies.edit(Selection.parse(search).study, lambda study: setattr(study, "name", name.strip()[:200]))
 
 
 @callback(
@@ -299,17 +296,5 @@ def load_participants(contents: str | None, name: str, search: str) -> None:
     if not contents:
         return
     context = Context(search)
-    groups, notes = context.call_worker(
-        "participants", table=context.services.store.save_table(name, base64.b64decode(contents.partition(",")[2]))
-    )
-
-    def change(study: Study) -> None:
-        if not study.members:
-            raise InputError("Add the recordings first, and then their groups.")
-        for member, label in zip(study.members, with_groups(study.members, groups, name, notes), strict=True):
-            member.group = label.group
-
-    context.services.studies.edit(context.selection.study, change)
-    if notes:
-        notify(" ".join(notes))
+    members.take_groups(context, name, *table_uploads.read(context, "participants", name, contents))
     refresh()

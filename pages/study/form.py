@@ -3,7 +3,7 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, html, no_update
+from dash import Input, Output, callback, html, no_update
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.study.design import groups_in
@@ -12,8 +12,9 @@ from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import labelled
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, go
-from synchroscope.pages.shared.views import View, refresh
+from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.pages.study.context import StudyContext
+from synchroscope.workspace.choices import require_possible
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.studies import Study
 
@@ -42,7 +43,7 @@ def _comparison(study_context: StudyContext, settings: StudySettings) -> list[An
         {
             "value": "groups",
             "label": "Groups of subjects",
-            "disabled": not groups_in(study_context.study.used) and settings.by != "groups",
+            "disabled": not groups_in(study_context.labels) and settings.by != "groups",
         },
     ]
     names, options = [*settings.between, None, None], study_context.choices(settings.by)
@@ -87,14 +88,14 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> Draw
             value=selected,
             searchable=True,
             limit=300,
-            placeholder="" if selected else placeholder,
+            placeholder=placeholder,
         )
 
     cutting = [
-        several("events", "Cut trials around", list(example.events), "Automatic"),
+        several("events", "Cut trials around", list(example.events), "Add an event"),
         *preparing("tmin", "tmax", "segment"),
     ]
-    bads = several("bads", "Leave out in everyone", [channel.name for channel in example.brain], "No channel")
+    bads = several("bads", "Leave out in everyone", [channel.name for channel in example.brain], "Add a channel")
     advanced = [*preparing(*forms.names_in(preparation, "advanced")), *analysing(*forms.names_in(settings, "advanced"))]
     parts = [
         *_comparison(study_context, settings),
@@ -107,54 +108,54 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> Draw
     return dmc.Stack(parts, gap="xs"), None
 
 
-def _version(context: Context) -> Any:
-    """Typing in the form must not redraw it."""
-    study_context, settings = _load(context)
-    return [settings.by, study_context.choices("groups"), study_context.choices(None)]
+def _compared(shown: StudySettings, name: str, value: str | None) -> dict[str, Any]:
+    """The settings that one field of the comparison changes. Choosing for one side what the other has swaps them."""
+    if name == "by":
+        return {"by": value, "between": [], "condition": None}
+    if name == "condition":
+        return {"condition": value}
+    pair, side = [*shown.between, None, None][:2], "ab".index(name)
+    pair[side], pair[1 - side] = value, pair[side] if pair[1 - side] == value else pair[1 - side]
+    return {"by": shown.by, "between": list(filter(None, pair))}
 
 
-FORM = View("study-form", "html", load=_load, draw=_draw, version=_version)
-
-
-def _apply(study_context: StudyContext, sections: dict[str, dict[str, Any]]) -> Any:
-    picked, (_, shown) = sections["design"], _load(study_context.context)
-    comparison = {
-        "between": [picked[side] for side in "ab" if picked[side] and picked["a"]],
-        "condition": picked.get("condition"),
-    }
-    if picked["by"] != shown.by:
-        comparison = {"between": [], "condition": None}
-    preparation = forms.filled_in(study_context.preparation, sections["preparation"])
+def _on_form(context: Context, gesture: Gesture) -> None:
+    """Only the edited field is written, so a colleague's other changes stay."""
+    if not gesture.setting:
+        return
+    section, name, value = gesture.setting
 
     def change(study: Study) -> None:
-        study.preparation = preparation
-        study.settings = forms.filled_in(study.settings, {**sections["settings"], **comparison, "by": picked["by"]})
+        study_context, shown = _load(Context(context.selection.search()))  # as it is now that nobody else can write
+        preparation = study_context.preparation
+        if section == "preparation":
+            preparation = forms.filled_in(preparation, {name: value})
+            values = preparation.model_dump(
+                mode="json", include={"tmin", "tmax"} if name in ("tmin", "tmax") else {name}
+            )
+            study.preparation |= values
+        else:
+            values = _compared(shown, name, value) if section == "design" else {name: value}
+            study.settings = forms.filled_in(study.settings, values)
+            values = study.settings.model_dump(include=set(values))
+        require_possible(study_context.example, preparation, section, values)
 
-    study_context.context.services.studies.edit(study_context.study.id, change)
+    context.services.studies.edit(context.selection.study, change)
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Output("study-error", "children"),
-    Input("analyse-study", "n_clicks"),
-    Input(forms.field_id(_FORM, ALL, ALL), "value"),
-    State(forms.field_id(_FORM, ALL, ALL), "id"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def save(clicks: int | None, values: list[Any], ids: list[dict[str, str]], search: str) -> Any:
-    """Every change is saved as it is made."""
-    run = bool(clicks) and "analyse-study.n_clicks" in ctx.triggered_prop_ids
+FORM = View("study-form", "html", load=_load, draw=_draw, react=_on_form, is_form=True)
+
+
+@callback(Output("go", "data", allow_duplicate=True), Input("analyse-study-asked", "data"), prevent_initial_call=True)
+def analyse(asked: dict[str, str] | None) -> Any:
+    if not asked:
+        return no_update
+    study_context = StudyContext(Context(asked["search"]))
     try:
-        if ids:
-            _apply(StudyContext(Context(search)), forms.values_by_section(ids, values))
-        if run:
-            _ = (study_context := StudyContext(Context(search))).settings
-            study_context.retry_failed()
-            return go(Selection(study=study_context.study.id), "/study-results"), ""
+        _ = study_context.settings
     except NotReadyError:
-        return no_update, "The first recording is still being read." * run
-    except (InputError, EmptyError) as error:
-        return no_update, str(error)
-    refresh()
-    return no_update, ""
+        raise InputError("The first recording is still being read.") from None
+    except EmptyError as error:
+        raise InputError(str(error)) from None
+    study_context.retry_failed()
+    return go(Selection(study=study_context.study.id), "/study-results")

@@ -12,7 +12,7 @@ from synchroscope.pages.study.context import StudyContext
 
 def _load(context: Context) -> free_text.Texts:
     study = StudyContext.of(context)
-    return free_text.texts_in([study.result.attrs], {free_text.LABELS: [study.study.name]})
+    return free_text.texts_in([study.result.attrs], {free_text.LABELS: [study.name]})
 
 
 def _draw(_context: Context, texts: free_text.Texts) -> Drawn[Children]:

@@ -246,10 +246,11 @@ def layout(selection: Selection) -> list[Any]:
 def pick(_values: Any, search: str) -> str:
     """Groups and sites are saved apart, so that an unfinished choice of one does not hold up the other."""
     picked = {field["id"]["study-pick"]: field.get("value") or [] for field in ctx.inputs_list[0]}
-    problems: list[str] = []
+    edited, problems = {identity["study-pick"] for identity in ctx.triggered_prop_ids.values()}, list[str]()
 
     def change(study: Study) -> None:
-        for names in (list(_PICKERS)[:3], ["sites"]):
+        # Only what was edited is written, since a colleague may have changed the rest.
+        for names in filter(edited.intersection, (list(_PICKERS)[:3], ["sites"])):
             values: dict[str, Any] = {name: picked[name] for name in names}
             try:
                 StudySettings.checked(**values)
@@ -258,7 +259,7 @@ def pick(_values: Any, search: str) -> str:
                 problems.append(str(error))
             study.settings = study.settings.changed(**values)
 
-    if picked:
+    if len(edited) == 1:  # All of them report when they are drawn.
         services().studies.edit(Selection.parse(search).study, change)
         refresh()
     return " ".join(problems)

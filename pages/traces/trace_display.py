@@ -152,7 +152,7 @@ class Montage:
         filters = _filter_words(display.highpass, display.lowpass, display.notch)
         if self._is_analysed:
             reference = f"reference: {words.CHOICES[preparation.reference].lower()}"
-            steps = [reference, *_filter_words(preparation.highpass, preparation.lowpass, preparation.notch)]
+            steps = [reference, *_filter_words(**preparation.model_dump(include={"highpass", "lowpass", "notch"}))]
             return ", then ".join([f"As analysed ({', '.join(steps)})", *filter(None, [", ".join(filters)])])
         name = {
             "recorded": "As recorded",

@@ -1,22 +1,25 @@
 """Marking on the traces: bad spans, periods, a seizure's onset and end, and the list of all marks."""
 
+from collections.abc import Callable
 from typing import Any
 
 import dash_mantine_components as dmc
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.exploration import with_seizure_periods
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import seizures_of
 from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import data, labelled
 from synchroscope.pages.shared import controls
 from synchroscope.pages.shared.context import Context, EmptyError
 from synchroscope.pages.shared.views import Gesture, View
+from synchroscope.workspace import choices
 from synchroscope.workspace.selection import Range, Selection
+from synchroscope.workspace.storage.facts import Facts, Values, new_mark
+from synchroscope.workspace.storage.records import digest
 
 _HELP = "Drag across the traces to select or mark. Click a mark to go there; double-click one of yours to edit it."
 _SEIZURE_KEYS = {"o": "seizure onset", "e": "seizure end"}
+_LONGEST_NAME = 200
 _SAME_SEIZURE = 5.0  # s; a mark this near to one of its kind corrects it
 
 
@@ -27,31 +30,50 @@ def _require_continuous(context: Context) -> None:
         )
 
 
-def _with_marks(context: Context, marks: list[Mark], **changes: Any) -> Selection:
-    """Proposed periods follow the marks of seizures."""
-    setup = context.setup.with_changes("preparation", marks=marks, **changes)
-    in_file, before = context.summary.marks, context.setup.preparation.marks
-    if seizures_of(in_file, marks) != seizures_of(in_file, before):
-        setup = with_seizure_periods(setup, context.summary)
-    return context.with_setup(setup)
+def _require_within(context: Context, mark: Mark) -> None:
+    end = context.summary.duration
+    if mark.start < 0 or mark.start >= end + 0.005 or mark.stop >= end + 0.005:
+        time = mark.start if not 0 <= mark.start <= end else mark.stop
+        raise InputError(f"The recording runs from 0 to {end:.2f} s, so “{mark.name}” cannot lie at {time:g} s.")
+
+
+def _edit_marks(context: Context, change: Callable[[Facts], Values]) -> Selection:
+    """Refused if it makes the compared periods overlap."""
+    summary, chosen = context.summary, context.stored_setup.choices
+
+    def checked(facts: Facts) -> Values:
+        changes = change(facts)
+        before, after = (
+            list(choices.overlaps(summary, context.services.setup(context.inspection, state, chosen).preparation))
+            for state in (facts, facts.with_changes(changes))
+        )
+        if len(after) > len(before):
+            raise InputError(f"{next(words for words in after if words not in before)} Shorten the other one first.")
+        return changes
+
+    return context.edit(checked).changed(event=None, mode=None)
 
 
 def add_span(context: Context, name: str, span: Range) -> Selection:
     _require_continuous(context)
-    mark = Mark(name=name, start=max(span[0], 0), stop=min(span[1], context.summary.duration))
-    return _with_marks(context, [*context.setup.preparation.marks, mark])
+    _require_within(context, Mark(name=name, start=max(span[0], 0), stop=max(span[0], 0)))
+    mark = Mark.checked(name=name, start=max(span[0], 0), stop=min(span[1], context.summary.duration))
+    return _edit_marks(context, lambda _facts: new_mark(mark))
 
 
-def with_seizure_mark(marks: list[Mark], name: str, time: float) -> list[Mark]:
-    """Add an onset or an end. It replaces one nearby, unless a mark of the other kind lies between them."""
-    others = [mark.start for mark in marks if mark.name != name and mark.name in _SEIZURE_KEYS.values()]
+def seizure_mark(marks: dict[str, Mark], name: str, time: float) -> Values:
+    """The edit that adds an onset or an end. It moves one nearby, unless a mark of the other kind lies between them."""
+    others = [mark.start for mark in marks.values() if mark.name != name and mark.name in _SEIZURE_KEYS.values()]
 
     def is_corrected(mark: Mark) -> bool:
         early, late = sorted((mark.start, time))
         is_near = mark.name == name and mark.start == mark.stop and late - early <= _SAME_SEIZURE
         return is_near and not any(early < other < late for other in others)
 
-    return [*(mark for mark in marks if not is_corrected(mark)), Mark(name=name, start=time, stop=time)]
+    new, corrected = Mark(name=name, start=time, stop=time), [key for key in marks if is_corrected(marks[key])]
+    if not corrected:
+        return new_mark(new)
+    return {f"mark/{key}": None for key in corrected} | {f"mark/{corrected[0]}": new.model_dump()}
 
 
 def mark_seizure(context: Context, gesture: Gesture) -> Selection | None:
@@ -64,8 +86,22 @@ def mark_seizure(context: Context, gesture: Gesture) -> Selection | None:
         if not selected or context.setup.preparation.events:  # Around events, a selected time recurs in every trial.
             raise InputError(f"Point at the {name} in the traces, and press {str(gesture.key).upper()}.")
         time = selected[gesture.key == "e"]
-    time = round(min(max(float(time), 0), context.summary.duration), 3)
-    return _with_marks(context, with_seizure_mark(context.setup.preparation.marks, name, time))
+    time = round(float(time), 3)
+    _require_within(context, Mark(name=name, start=time, stop=time))
+    return _edit_marks(context, lambda facts: seizure_mark(facts.marks, name, time))
+
+
+def _proposed_marks(context: Context, facts: Facts) -> dict[str, Mark]:
+    """By the id that each keeps once it is edited."""
+    return {digest(mark.model_dump())[:12]: mark for mark in choices.offered_periods(context.summary, facts)[1]}
+
+
+def _listed(context: Context) -> dict[str, Mark]:
+    """By the id of their rows."""
+    in_use = context.setup.preparation.periods
+    proposed = {key: mark for key, mark in _proposed_marks(context, context.facts).items() if mark.name in in_use}
+    in_file = {f"file-{index}": mark for index, mark in enumerate(context.summary.marks)}
+    return proposed | choices.typed_marks(context.summary, context.facts) | in_file
 
 
 def _load(context: Context) -> list[Mark]:
@@ -77,11 +113,14 @@ def _load(context: Context) -> list[Mark]:
 
 
 def _draw(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
-    added = {f"own-{index}": mark for index, mark in enumerate(context.setup.preparation.marks)}
-    marks = added | {f"file-{index}": mark for index, mark in enumerate(context.summary.marks)}
     rows = [
-        {"id": key, "own": key in added, "remove": "✕" * (key in added), **mark.model_dump()}
-        for key, mark in marks.items()
+        {
+            "id": key,
+            "own": not key.startswith("file-"),
+            "remove": "✕" * (key in context.facts.marks),
+            **mark.model_dump(),
+        }
+        for key, mark in _listed(context).items()
     ]
     editable: dict[str, Any] = {"editable": {"function": "params.data.own"}}
     width = max(60, 22 + 7 * len(f"{context.summary.duration:.2f}"))  # px
@@ -94,34 +133,72 @@ def _draw(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
     return tables.Table(columns, rows), _HELP
 
 
-def _edited(mark: Mark, column: str, value: Any) -> Mark:
+def _edited(context: Context, mark: Mark, column: str, value: Any) -> Mark:
     """A moment stays a moment when its start is changed."""
+    if column == "name":
+        if not (name := str(value or "").strip()[:_LONGEST_NAME]):
+            raise InputError("A mark needs a name. To remove it, click its ✕.")
+        return mark.changed(name=name)
+    try:
+        time = float(str(value).replace(",", "."))
+    except ValueError:
+        raise InputError("Type the time in seconds, as in 12.5.") from None
     is_moved = column == "start" and mark.start == mark.stop
-    return mark.changed(start=value, stop=value) if is_moved else mark.changed(**{column: value})
+    mark = mark.changed(start=time, stop=time) if is_moved else mark.changed(**{column: time})
+    _require_within(context, mark)
+    return mark
+
+
+def _is_only(context: Context, key: str) -> bool:
+    """Whether no other mark has this one's name."""
+    marks = _listed(context)
+    return key in marks and sum(mark.name == marks[key].name for mark in marks.values()) == 1
+
+
+def _change(context: Context, key: str, column: str, value: Any) -> Selection:
+    """Editing a proposed period makes facts of all that were proposed with it, so that none moves again."""
+    is_renamed = column == "name" and _is_only(context, key)
+
+    def change(facts: Facts) -> Values:
+        marks, periods, changes = facts.marks, facts.periods, dict[str, Any]()
+        if key not in marks:
+            marks, periods = _proposed_marks(context, facts), choices.offered_periods(context.summary, facts)[0]
+            changes = {f"mark/{other}": mark.model_dump() for other, mark in marks.items()}
+        if key not in marks:
+            raise InputError("That mark has just been removed or moved. History, at the top, can bring it back.")
+        mark = _edited(context, marks[key], column, value)
+        periods = [mark.name if is_renamed and name == marks[key].name else name for name in periods]
+        return changes | {f"mark/{key}": mark.model_dump(), "periods": periods or None}
+
+    chosen, old = context.stored_setup.choices, _listed(context).get(key)
+    selection, periods = _edit_marks(context, change), chosen.get("preparation", {}).get("periods", [])
+    if not (is_renamed and old and old.name in periods):
+        return selection
+    periods = [_edited(context, old, column, value).name if name == old.name else name for name in periods]
+    return context.with_choices(chosen | {"preparation": chosen["preparation"] | {"periods": periods}}).changed(
+        pin=None
+    )
+
+
+def _remove(context: Context, key: str) -> Selection:
+    compared = context.stored_setup.choices.get("preparation", {}).get("periods", ())
+    if _is_only(context, key) and (name := _listed(context)[key].name) in compared:
+        raise InputError(f"“{name}” is being compared. Choose another period on Prepare first, or edit its times.")
+    return _edit_marks(context, lambda _facts: {f"mark/{key}": None})
 
 
 def _react(context: Context, gesture: Gesture) -> Selection | None:
-    preparation = context.setup.preparation
-    marks, periods = list(preparation.marks), preparation.periods
-    if gesture.row:
-        origin, index = gesture.row.split("-")
-        if gesture.x != "remove" or origin != "own":
-            start = (marks if origin == "own" else context.summary.marks)[int(index)].start
-            return context.selection.changed(at=round(start - context.selection.seconds / 10, 2))
-        gone = marks.pop(int(index))
-        if gone.name in periods and gone.name not in [mark.name for mark in [*marks, *context.summary.marks]]:
-            raise InputError(
-                f'"{gone.name}" is being compared. Choose another period on the Prepare page first, or edit its times.'
-            )
+    selection = None
     for edit in gesture.edits:
-        at = int(edit["rowId"].split("-")[1])
-        old, marks[at] = marks[at], _edited(marks[at], edit["colId"], edit["value"])
-        if old.name not in [mark.name for mark in [*marks, *context.summary.marks]]:
-            periods = [marks[at].name if name == old.name else name for name in periods]
-    return _with_marks(context, marks, periods=periods)
+        selection = _change(context, edit["rowId"], edit["colId"], edit.get("value"))
+    if gesture.x == "remove" and gesture.row in context.facts.marks:
+        return _remove(context, gesture.row)
+    if mark := _listed(context).get(gesture.row or ""):
+        return context.selection.changed(at=round(mark.start - context.selection.seconds / 10, 2))
+    return selection
 
 
-MARKS = View("marks", "table", load=_load, draw=_draw, react=_react, version=lambda context: context.selection.setup)
+MARKS = View("marks", "table", load=_load, draw=_draw, react=_react, version=lambda c: [c.setup_name, c.selection.pin])
 
 
 def tools(selection: Selection) -> list[Any]:

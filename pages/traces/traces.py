@@ -16,7 +16,7 @@ from synchroscope.components.figures.trace_marks import navigator_figure
 from synchroscope.components.figures.traces import Sheet, row_heights, traces_figure
 from synchroscope.pages.results import clusters
 from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, NotReadyError, go, toggled
+from synchroscope.pages.shared.context import Context, NotReadyError, go
 from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.pages.traces import trace_marks
 from synchroscope.pages.traces.trace_colours import chosen_clusters, coloured_rows, ready_clusters
@@ -80,8 +80,7 @@ def _draw_traces(context: Context, loaded: tuple[Montage, Page, Array]) -> tuple
 
 
 def _version(context: Context) -> Any:
-    notes = context.services.notes.revision(context.selection.recording)
-    return [context.selection.search(), notes, ready_clusters(context) is None]
+    return [context.selection.search(), ready_clusters(context) is None]
 
 
 def _toggle_bad(context: Context, number: int) -> Selection | None:
@@ -91,8 +90,7 @@ def _toggle_bad(context: Context, number: int) -> Selection | None:
     name, *others = traces[number].contacts
     if others:
         raise InputError(f"Either {name} or {others[0]} could be at fault. Mark it bad in the montage “As recorded”.")
-    bads = list(toggled(tuple(context.setup.preparation.bads), name))
-    selection = context.with_setup(context.setup.with_changes("preparation", bads=bads))
+    selection = context.edit({f"bad/{name}": name not in context.setup.preparation.bads}).changed(event=None, mode=None)
     recorded = [channel.name for channel in context.summary.channels]
     is_selected = any(name in contacts_of(channel, recorded) for channel in selection.channels)
     return selection.changed(channels=()) if is_selected else selection

@@ -51,7 +51,7 @@ def summary_of(names, folder, kind="eeg", change=lambda values: None):
     ],
 )
 def test_each_kind_gets_its_reference_and_those_to_check_against(tmp_path, names, kind, proposed, suitable):
-    setup = propose(summary := summary_of(names, tmp_path, kind), Setup(settled=False))
+    setup = propose(summary := summary_of(names, tmp_path, kind), Setup())
     assert (setup.preparation.reference, setup.clusters.method) == (proposed, "focal")
     assert reference_advice(summary, setup.preparation).suitable == suitable.split()
 

@@ -8,8 +8,6 @@ from playwright.sync_api import expect
 
 from builders import microvolts, write_edf
 from driving import PATIENCE
-from synchroscope.analysis.exploration import Setup
-from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.workspace.storage.store import Store
 
 SHAFT = [f"LH{number}" for number in range(1, 9)]
@@ -49,7 +47,7 @@ def test_an_anatomy_is_added_names_the_regions_once_its_frame_is_known_and_is_de
     user.settle()
     assert "hippocampus" not in str(user.figure("brain"))
     assert not fits[0].exists()
-    assert not (store.folder(recording) / "anatomy").exists()
+    assert not (store.patient_folder(store.entry(recording).patient) / "anatomy").exists()
 
 
 @pytest.mark.slow
@@ -57,9 +55,8 @@ def test_a_setup_that_names_the_patient_still_works_and_the_report_shows_what_re
     notes = [(1, 9, "Quixotica awake"), (11, 9, "Quixotica asleep"), (5, None, "nurse Jones enters")]
     path = write_edf(tmp_path / "b.edf", SHAFT, microvolts(8, 20), notes, patient=edfio.Patient(name="Quixotica_John"))
     user.upload(path)
-    earlier = Store(server.folder).save_setup(
-        Setup(preparation=Preparation(periods=["Quixotica awake", "Quixotica asleep"]))
-    )
+    chosen = {"preparation": {"events": [], "periods": ["Quixotica awake", "Quixotica asleep"]}}
+    earlier = Store(server.folder).save_setup(user.query["recording"][0], chosen)
     user.open(f"report?recording={user.query['recording'][0]}&setup={earlier}")
     expect(user.page.locator("#free-text")).to_contain_text(
         "[name] awake · nurse Jones enters · [name] asleep", timeout=PATIENCE

@@ -61,7 +61,7 @@ def test_behind_a_tls_proxy_under_a_prefix_an_upload_resumes_after_the_server_is
     recording = write_edf(tmp_path / "long.edf", SCALP, np.round(30 * noise(16, 4000 * SFREQ)))
     with tls_proxy(tmp_path) as proxy:
         url = f"https://localhost:{proxy.server_port}/lab/sync/"
-        user, offsets, held = User(new_profile(browser, ignore_https_errors=True), url), [], []
+        user, offsets, held = User(new_profile(browser, ignore_https_errors=True), url, token=""), [], []
         flags = tmp_path / "data", "--public-url", url, "--token", "correct horse"
         with running_server(*flags) as server:
             proxy.target = urlsplit(server.url).netloc
@@ -92,7 +92,7 @@ def test_behind_a_tls_proxy_under_a_prefix_an_upload_resumes_after_the_server_is
             assert next((tmp_path / "data/files").rglob("long.edf")).read_bytes() == recording.read_bytes()
             user.visit("Traces")
             assert user.unfilled() == {}
-            assert b"first half" in user.download("marks", "CSV").read_bytes()
+            assert b"From (s)" in user.download("marks", "CSV").read_bytes()
             assert user.faults == []
             user.page.get_by_role("button", name="Log out").click()
             expect(user.page.get_by_label("Password or token")).to_be_visible()

@@ -41,12 +41,12 @@ def pick(user, label, *names):
 def test_two_groups_from_a_participants_table(user, data):
     start(user, *sorted((data / "erp-20-subjects").iterdir()))
     assert violations(user.page) == {}
-    assert user.rows("members")[0][2:5] == ["co2a0000364", "", "alcoholic"]
+    assert user.rows("members")[0][2:5] == ["Subject 1", "", "alcoholic"]
     user.fill("Frequency step (Hz)", 4, within=open_advanced(user))
     user.press("Analyse")
     summary = user.view("study-summary").inner_text()
     assert "A: alcoholic (10 subjects), B: control (10 subjects)" in summary
-    assert [part for part in ("rank-sum", "Cz (co2a0000368)", "HTS of about 0.45") if part not in summary] == []
+    assert [part for part in ("rank-sum", "Cz (Subject 3)", "HTS of about 0.45") if part not in summary] == []
     assert user.unfilled().keys() == {"view-study-groups", "view-study-comparisons", "view-study-roc"}
 
     user.click_electrode("study-hts", "O1")

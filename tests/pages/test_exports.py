@@ -27,7 +27,6 @@ def test_downloading_an_unfinished_analysis_says_why(tmp_path, ending, reason, d
     (job,) = services.jobs.all()
     services.jobs.update(job, **ending)
     answer = app.test_client().get(address)
-    services.jobs.close()
     assert (answer.status_code, answer.mimetype) == (409, "text/plain")
     assert reason in answer.text
     assert "Content-Disposition" not in answer.headers

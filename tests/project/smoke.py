@@ -58,8 +58,9 @@ def try_server(views):
     command = [sys.executable, "-P", "-m", "synchroscope", "serve", "--port", "0", "--data-dir", "data"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
-            url = re.search(r"http://\S+/", server.stdout.readline())[0]
-            page = urllib.request.urlopen(url).read().decode()
+            printed = re.search(r"http://\S+", server.stdout.readline())[0]
+            urllib.request.install_opener(urllib.request.build_opener(urllib.request.HTTPCookieProcessor()))
+            url, page = printed.partition("?")[0], urllib.request.urlopen(printed).read().decode()
             for part in [*re.findall(r'(?:src|href)="/([^"]+)', page), "plotly.js", "_dash-layout"]:
                 assert urllib.request.urlopen(url + part).read(9) != b"<!DOCTYPE", part
             upload = f"{url}api/uploads/{post(f'{url}api/uploads', b'')[0]['upload']}"

@@ -55,11 +55,12 @@ def assert_works(programs, folder):
     write_edf(folder / "a.edf", SCALP[:3], (30 * noise(3, 6000)).round())
     run(programs / "synchroscope", "run", "mvar", "a.edf", "--out", "a.nc", cwd=folder)
     assert xr.load_dataset(folder / "a.nc")["score"].notnull().any()
-    with running_server(folder / "data", program=[programs / "synchroscope"], cwd=folder) as server:
-        page = urllib.request.urlopen(server.url).read().decode()
+    with running_server(folder / "data", program=[programs / "synchroscope"], cwd=folder, token="") as server:
+        browser = urllib.request.build_opener(urllib.request.HTTPCookieProcessor())
+        page = browser.open(server.printed).read().decode()
         parts = [*re.findall(r'(?:src|href)="/([^"]+)', page), "plotly.js", "_dash-layout"]
         assert {"assets/views.js", "assets/style.css"} <= {part.partition("?")[0] for part in parts}
-        assert not [part for part in parts if urllib.request.urlopen(server.url + part).read(9) == b"<!DOCTYPE"]
+        assert not [part for part in parts if browser.open(server.url + part).read(9) == b"<!DOCTYPE"]
 
 
 @pytest.mark.slow
@@ -108,8 +109,7 @@ def test_the_dockerfiles_steps_give_a_healthy_server_with_a_login(source, tmp_pa
         [*json.loads(instructions("CMD")[0]), "--port", "0"], stdout=subprocess.PIPE, text=True, **options
     ) as server:
         try:
-            check[-1] = check[-1].replace("8050", re.search(r":(\d+)/", server.stdout.readline())[1])
-            assert "Log in with this token" in server.stdout.readline()
+            check[-1] = check[-1].replace("8050", re.search(r":(\d+)/\?token=\w+", server.stdout.readline())[1])
             run(*check, **options)
         finally:
             server.terminate()

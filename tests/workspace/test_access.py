@@ -2,6 +2,7 @@
 
 import http.client
 import stat
+from queue import Queue
 from urllib.parse import urlsplit
 
 import pytest
@@ -11,42 +12,42 @@ import synchroscope as sy
 from driving import running_server
 from synchroscope.workspace.storage.store import Store
 from synchroscope.workspace.web import access as accesses
+from synchroscope.workspace.web import desktop
 from synchroscope.workspace.web.access import Access, guard
 
 TOKEN = "correct horse"
 PAGE = {"Accept": "text/html,*/*;q=0.8,application/signed-exchange;v=b3;q=0.7"}
 
 
-def guarded(folder, host="127.0.0.1", token="", public_url=""):
+def guarded(folder, token="", public_url=""):
     app = Flask("test")
     app.add_url_rule("/<path:path>", "any", lambda path: "secret", methods=["GET", "POST"])
-    guard(app, Access.settle(host, token, public_url), folder, [])
+    guard(app, Access.settle(folder, token, public_url), folder, [])
     return app.test_client()
 
 
-@pytest.mark.parametrize(
-    ("host", "public_url", "has_token"),
-    [
-        ("127.0.0.1", "", False),
-        ("::1", "", False),
-        ("localhost", "", False),
-        ("0.0.0.0", "", True),
-        ("", "", True),
-        ("lab-pc", "", True),
-        ("127.0.0.1", "https://lab.example/s", True),
-    ],
-)
-def test_a_token_is_made_wherever_others_can_reach(host, public_url, has_token):
-    first, second = (Access.settle(host, "", public_url).token for _ in range(2))
-    assert (len(first) >= 32 and first != second) == has_token
+def test_a_data_folder_keeps_the_token_that_was_made_for_it_unless_it_could_be_guessed(tmp_path):
+    first, again, other = (Access.settle(tmp_path / name, "", "").token for name in "aab")
+    assert (len(first), first == again, first == other) == (48, True, False)
+    assert stat.S_IMODE((tmp_path / "a/token").stat().st_mode) == 0o600
+    (tmp_path / "a/token").write_text("")
+    assert len(Access.settle(tmp_path / "a", "", "").token) == 48
+
+
+def test_the_browser_is_opened_without_the_token_on_its_command_line(tmp_path, monkeypatch):
+    opened = Queue()
+    monkeypatch.setattr(desktop.webbrowser, "open", opened.put)
+    desktop.open_browser("http://127.0.0.1:8050/?token=secret", tmp_path / "open.html")
+    assert opened.get(timeout=30) == (tmp_path / "open.html").as_uri()
+    assert "0;url=http://127.0.0.1:8050/?token=secret" in (tmp_path / "open.html").read_text()
 
 
 @pytest.mark.parametrize(
     ("token", "url"), [("short", ""), ("", "lab.example/s"), ("", 'https://lab.example/"x'), ("", "https://a:b")]
 )
-def test_a_weak_token_or_a_faulty_address_is_refused(token, url):
+def test_a_weak_token_or_a_faulty_address_is_refused(tmp_path, token, url):
     with pytest.raises(sy.InputError):
-        Access.settle("0.0.0.0", token, url)
+        Access.settle(tmp_path, token, url)
 
 
 @pytest.mark.parametrize(
@@ -55,17 +56,17 @@ def test_a_weak_token_or_a_faulty_address_is_refused(token, url):
         ({"Host": "localhost:8050", "Origin": "http://localhost:8050"}, 200),
         ({"Host": "[::1]:8050"}, 200),
         ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}, 200),
-        ({"Host": "rebound.example:8050"}, 403),
-        ({"Host": "localhost.example"}, 403),
         ({"Origin": "https://other.example"}, 403),
         ({"Origin": "http://localhost:9999"}, 403),
         ({"Origin": "null"}, 403),
         ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "image"}, 403),
-        ({"X-Forwarded-For": "192.0.2.1"}, 403),
     ],
 )
 def test_another_site_cannot_reach_a_local_server(tmp_path, headers, status):
-    assert guarded(tmp_path).get("/a", headers=headers).status_code == status
+    assert (
+        guarded(tmp_path, TOKEN).get("/a", headers={**headers, "Authorization": f"token {TOKEN}"}).status_code == status
+    )
+    assert guarded(tmp_path).get("/a", headers=headers).status_code in (401, 403)
 
 
 def test_a_login_sets_a_guarded_cookie_that_outlasts_a_restart_but_not_a_new_token(tmp_path):
@@ -109,7 +110,8 @@ def test_repeated_failures_wait_ever_longer_and_only_for_that_client(tmp_path, m
     assert attempt(TOKEN).text == "secret"
 
 
-def test_every_route_of_the_real_server_needs_the_token_and_the_folder_is_private(tmp_path):
+@pytest.mark.parametrize("flags", [(), ("--public-url", "https://lab.example")])
+def test_every_route_of_the_real_server_needs_the_token_and_the_folder_is_private(tmp_path, flags):
     def ask(method, path, **headers):
         connection = http.client.HTTPConnection(urlsplit(server.url).netloc)
         connection.request(method, path, headers=headers)
@@ -121,8 +123,8 @@ def test_every_route_of_the_real_server_needs_the_token_and_the_folder_is_privat
         "/export/report.html /x"
     )
     posts = "/_dash-update-component /api/views /api/meeting /api/uploads /api/uploads/a/finish"
-    with running_server(tmp_path, "--public-url", "https://lab.example") as server:
-        token = [server.stdout.readline() for _ in range(2)][1].split()[-1]
+    with running_server(tmp_path, *flags, token="") as server:
+        token = server.printed.partition("?token=")[2]
         requests = [
             *(("GET", p) for p in gets.split()),
             *(("POST", p) for p in posts.split()),
@@ -141,7 +143,7 @@ def test_every_route_of_the_real_server_needs_the_token_and_the_folder_is_privat
             "data:",
             "blob:",
         }
-        assert "Secure" in ask("GET", f"/?token={token}").headers["Set-Cookie"]
+        assert ("Secure" in ask("GET", f"/?token={token}").headers["Set-Cookie"]) == bool(flags)
         assert [
             path for path in (tmp_path, *tmp_path.iterdir()) if path.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO)
         ] == []

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 
 from builders import SCALP, noise, write_edf
@@ -6,7 +8,7 @@ from synchroscope.workspace.services import Services
 from waiting import add
 
 
-def test_each_recording_counts_its_files_and_a_large_upload_is_searched_once_for_each(tmp_path, monkeypatch):
+def test_each_recording_counts_its_files_and_a_large_upload_is_listed_only_a_few_times(tmp_path, monkeypatch):
     services = Services(tmp_path)
     folder, sizes = services.store.new_incoming(), {}
     for number in range(1, 9):
@@ -14,8 +16,9 @@ def test_each_recording_counts_its_files_and_a_large_upload_is_searched_once_for
         sizes[path.name] = path.stat().st_size
     entries = [*services.store.add_files(folder), add(services.store, "alone.edf")]
     sizes["alone.edf"] = services.store.main_file(entries[-1]).stat().st_size
-    searched, parts_of = [], sources.parts_of
-    monkeypatch.setattr(sources, "parts_of", lambda main: searched.append(main) or parts_of(main))
-    for _ in range(2):
-        assert services.disk_uses(entries) == [(sizes[entry.name], 0) for entry in entries]
-    assert len(searched) == 8
+    listings, iterdir = [], Path.iterdir
+    monkeypatch.setattr(sources, "_CLOCK_TICK", 0)
+    monkeypatch.setattr(Path, "iterdir", lambda path: listings.append(path) or iterdir(path))
+    assert services.disk_uses(entries) == [(sizes[entry.name], 0) for entry in entries]
+    services.delete(entries[0].id)
+    assert 0 < listings.count(services.store.top_folder(entries[0])) <= 3  # A listing is kept for 2 s.

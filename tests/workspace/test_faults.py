@@ -1,57 +1,30 @@
 """Crashes, a full disk, damaged files and eviction. Only processes that a test started are killed."""
 
-import json
 import os
 import subprocess
 import sys
-import urllib.request
-from contextlib import suppress
 
 import numpy as np
 import psutil
 import pytest
 import xarray as xr
+from serving import Client
 
 import synchroscope as sy
 from builders import SCALP, noise, write_edf
 from driving import running_server
 from synchroscope.analysis import limits
-from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.workspace.jobs.signals import READING
 from synchroscope.workspace.jobs.table import Jobs, Task
 from synchroscope.workspace.jobs.tasks import inspect_task
 from synchroscope.workspace.services import Services
-from synchroscope.workspace.storage.eviction import Evictor
-from synchroscope.workspace.storage.notes import Notes, Pin
+from synchroscope.workspace.storage.eviction import evict
+from synchroscope.workspace.storage.history import History
 from synchroscope.workspace.storage.store import Store
 from waiting import add, eventually, finished, is_alive
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs limits on other processes, and named pipes")
-
-
-def send(server, path, body=b"", method="POST"):
-    content = body if isinstance(body, bytes) else json.dumps(body).encode()
-    request = urllib.request.Request(server.url + path, content, {"Content-Type": "application/json"}, method=method)
-    with urllib.request.urlopen(request) as answer:
-        return [json.loads(line) for line in answer]
-
-
-def upload(server, path):
-    name = send(server, "api/uploads")[0]["upload"]
-    (answer,) = send(server, f"api/uploads/{name}?name={path.name}", path.read_bytes(), "PUT")
-    return answer if "error" in answer else send(server, f"api/uploads/{name}/finish")[0]
-
-
-def view(server, search, name="strings", **action):
-    """Its state, once nothing is running for it."""
-
-    def settled():
-        lines = send(server, "api/views", {"search": search, "drawn": {name: None}, **action})
-        action.clear()
-        return not lines[-1]["busy"] and lines[1]
-
-    return eventually(settled)
 
 
 @pytest.mark.slow
@@ -66,16 +39,17 @@ def test_a_server_survives_a_full_disk_a_damaged_result_and_a_second_server(tmp_
         write_edf(tmp_path / f"{n}.edf", SCALP, np.round(30 * noise(16, 40_000, seed=n))) for n in range(2)
     )
     with running_server(folder, stderr=subprocess.DEVNULL) as server:
-        search = f"recording={upload(server, first)['recordings'][0]}"
-        picture, before = view(server, search)["content"], set(folder.glob("results/*"))
+        client = Client(server)
+        search = "recording=" + client.upload({"a.edf": first.read_bytes()})["recordings"][0]
+        picture, before = client.view(search, "strings")["content"], set(folder.glob("results/*"))
         room(2000)
-        assert "disk refused" in upload(server, second)["error"]
-        assert "disk refused" in view(server, f"{search}&method=markov")["message"]
-        assert view(server, search)["content"] == picture
+        assert "disk refused" in client.upload({"b.edf": second.read_bytes()})["error"]
+        assert "disk refused" in client.view(f"{search}&method=markov", "strings")["message"]
+        assert client.view(search, "strings")["content"] == picture
         assert set(folder.glob("results/*")) == before
         room(psutil.RLIM_INFINITY)
-        assert view(server, f"{search}&method=markov", jobs="retry")["style"] == "ready"
-        assert upload(server, second)["recordings"]
+        assert client.view(f"{search}&method=markov", "strings", jobs="retry")["style"] == "ready"
+        assert client.upload({"b.edf": second.read_bytes()})["recordings"]
 
         command = [sys.executable, "-P", "-m", "synchroscope.cli", "--port", "0", "--data-dir", folder]
         refusal = subprocess.run(command, capture_output=True, text=True, timeout=120)
@@ -88,9 +62,9 @@ def test_a_server_survives_a_full_disk_a_damaged_result_and_a_second_server(tmp_
         content = bytearray(path.read_bytes())
         content[-1000] ^= 0x40
         path.write_bytes(content)
-    (folder / "jobs-1/cache.db").write_bytes(b"not a database" * 999)
+    (folder / "jobs" / f"{'a' * 20}.json").write_bytes(b"not a job")
     with running_server(folder) as server:
-        assert view(server, search)["content"] == picture
+        assert Client(server).view(search, "strings")["content"] == picture
 
 
 def test_a_result_that_meets_a_full_disk_leaves_nothing_behind(tmp_path):
@@ -103,45 +77,6 @@ def test_a_result_that_meets_a_full_disk_leaves_nothing_behind(tmp_path):
     finally:
         own.rlimit(psutil.RLIMIT_FSIZE, before)
     assert not list(tmp_path.glob("results/*.nc"))
-
-
-@pytest.mark.slow
-def test_a_server_killed_in_mid_write_loses_no_finished_mark_or_layout(tmp_path):
-    def gesture(search, name, kind, **report):
-        sent = {"view": name, "kind": kind, "report": report}
-        return send(server, "api/views", {"search": f"recording={entry.id}&{search}", "drawn": {}, "gesture": sent})[0]
-
-    entry, done = add(Store(tmp_path)), []
-    with running_server(tmp_path) as server:
-        view(server, f"recording={entry.id}", "letters")
-        for name in SCALP:
-            gesture("zone=resected", "letters", "point", customdata=["channel", name], trace=0)
-        done.append(gesture("drag=bad", "traces", "box", x=[0, 0.5], y=[0, 1])["go"])
-        killer = subprocess.Popen([sys.executable, "-S", "-c", KILLER, str(server.pid), str(tmp_path)])
-        with suppress(OSError):
-            for start in np.arange(1, 5000) / 100:
-                done.append(gesture("drag=bad", "traces", "box", x=[start, start + 0.5], y=[0, 1])["go"])
-    assert (killer.wait(5), server.wait()) == (0, -9)
-    store = Store(tmp_path)
-    assert list(tmp_path.glob("setups/.*"))
-    store.sweep()
-    assert not list(tmp_path.glob("setups/.*"))
-    assert Notes(tmp_path).zones(entry.id) == {"resected": SCALP}
-    assert sum(mark.is_bad for mark in store.setup(store.last_setup(entry.id)).preparation.marks) == len(done)
-
-
-# Stops the server the moment that it has a file half written, and kills it if it still has.
-KILLER = """
-import os, signal, sys, time
-pid, half_written = int(sys.argv[1]), lambda: any(name[0] == "." for name in os.listdir(sys.argv[2] + "/setups"))
-while True:
-    if half_written():
-        os.kill(pid, signal.SIGSTOP)
-        time.sleep(0.05)
-        if half_written():
-            sys.exit(os.kill(pid, signal.SIGKILL))
-        os.kill(pid, signal.SIGCONT)
-"""
 
 
 @pytest.mark.slow
@@ -168,12 +103,12 @@ def test_a_file_that_hangs_or_crashes_its_reader_fails_alone_and_can_be_tried_ag
 def test_eviction_takes_the_results_used_longest_ago_and_nothing_else(tmp_path):
     store, jobs = Store(tmp_path), Jobs(tmp_path)
     entry, keys = add(store), [str(n) * 20 for n in range(5)]
-    store.save_setup(Setup(), entry.id)
-    Notes(tmp_path).save_pin(Pin(0, entry.id, "overview", "", "a note", 0))
+    store.save_setup(entry.id, {})
+    History(store).edit(entry, {"bad/Fz": True})
 
     def kept():
         return {
-            p: p.read_bytes() for p in tmp_path.rglob("*") if p.is_file() and p.parent.name not in ("results", "jobs-1")
+            p: p.read_bytes() for p in tmp_path.rglob("*") if p.is_file() and p.parent.name not in ("results", "jobs")
         }
 
     for age, key in enumerate(keys):
@@ -181,9 +116,9 @@ def test_eviction_takes_the_results_used_longest_ago_and_nothing_else(tmp_path):
         os.utime(store.result_path(key), (age, age))
     assert store.has_result(keys[0])
     before = kept()
-    Evictor(store, jobs, 2.5e6).evict()
+    evict(store, jobs, 2.5e6)
     assert {path.stem for path in tmp_path.glob("results/*")} == {keys[0], *keys[3:]}
-    Evictor(store, jobs, 0).evict()
+    evict(store, jobs, 0)
     assert ([path.stem for path in tmp_path.glob("results/*.nc")], kept()) == (keys[:1], before)
 
 

@@ -12,7 +12,8 @@ from builders import SCALP, microvolts, write_edf
 from synchroscope.analysis import results
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files import file_names, sources
-from synchroscope.workspace.storage.eviction import Evictor
+from synchroscope.workspace.services import Services
+from synchroscope.workspace.storage.eviction import evict
 from synchroscope.workspace.storage.store import Store
 from synchroscope.workspace.web.uploads import upload_routes
 
@@ -48,28 +49,27 @@ def stored_files(store):
     return sorted(path.name for top in ("files", "recordings") for path in (store.root / top).rglob("*.*"))
 
 
-@pytest.mark.parametrize("comes_back", ["start", "round"])
-def test_a_recording_with_an_open_file_is_unlisted_at_once_and_removed_later(tmp_path, held_open, comes_back):
-    store = Store(tmp_path)
+def test_a_recording_with_an_open_file_is_unlisted_at_once_and_removed_later(tmp_path, held_open):
+    store = (services := Services(tmp_path)).store
     (entry,) = filed(store, "a.edf")
     held_open.add("a.edf")
-    store.delete(entry)
+    assert not services.delete(entry.id)
     store.sweep()  # It must not take the file for a stray, and list it again.
-    assert (store.entries(), store.is_being_deleted(entry.id), "a.edf" in stored_files(store)) == ([], True, True)
+    assert (store.entries(), "a.edf" in stored_files(store)) == ([], True)
     held_open.clear()
-    store.sweep() if comes_back == "start" else Evictor(store, None, 1e9).when_due()
+    services.finish_deleting()
     assert stored_files(store) == []
 
 
 def test_a_pending_deletion_spares_its_neighbour_and_the_same_recording_added_again(tmp_path, held_open):
-    store = Store(tmp_path)
+    store = (services := Services(tmp_path)).store
     first, _ = filed(store, "a.edf", "b.edf")
     held_open.add("a.edf")
-    store.delete(first)
+    services.delete(first.id)
     filed(store, "a.edf", "b.edf")
     held_open.clear()
-    store.sweep()
-    assert stored_files(store) == ["a.edf", "b.edf", "recording.json", "recording.json"]
+    services.finish_deleting()
+    assert stored_files(store) == ["a.edf", "b.edf", *["recording.backup"] * 2, *["recording.json"] * 2]
 
 
 def test_eviction_passes_over_a_result_that_is_open(tmp_path, held_open):
@@ -79,7 +79,7 @@ def test_eviction_passes_over_a_result_that_is_open(tmp_path, held_open):
         store.result_path(key).with_suffix(".sha256").touch()
         os.utime(store.result_path(key), (age, age))
     held_open.add("a.nc")
-    Evictor(store, None, 250).evict()
+    evict(store, None, 250)
     assert sorted(path.name for path in (tmp_path / "results").iterdir()) == ["a.nc", "a.sha256", "c.nc", "c.sha256"]
 
 
@@ -110,7 +110,7 @@ def test_a_path_too_long_for_windows_is_refused_with_the_remedy(tmp_path, window
     with pytest.raises(InputError, match=r"\d+ characters too long for Windows. Drop the recording"):
         sources.unpack(archive, tmp_path)
     with pytest.raises(InputError, match="too long for Windows"):
-        Store(tmp_path / "data").save_table("a" * 200 + ".tsv", b"")
+        Store(tmp_path / "data").save_table(tmp_path, "a" * 200 + ".tsv", b"")
     monkeypatch.setattr(file_names, "_has_long_paths", lambda: True)
     sources.unpack(archive, tmp_path)
     assert (tmp_path / name).exists()

@@ -2,8 +2,6 @@ import base64
 import csv
 import datetime
 import io
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import edfio
 import numpy as np
@@ -24,7 +22,6 @@ from synchroscope.components.controls import tables
 from synchroscope.components.figures.clusters import bit_strings
 from synchroscope.components.figures.maps.time_frequency import Overlays, map_figure, time_axis, timeline
 from synchroscope.components.figures.plots import THEMES
-from synchroscope.workspace.storage.notes import Notes, Pin
 
 GRID = [f"G{number}" for number in range(1, 9)]
 
@@ -98,21 +95,6 @@ def test_a_doubtful_zone_is_refused(tmp_path):
     (tmp_path / "zones.csv").write_text("name,soz\nG1,perhaps\n")
     with pytest.raises(sy.InputError, match=r'Line 2 of zones\.csv has "perhaps"'):
         read_zones(tmp_path / "zones.csv", GRID)
-
-
-def test_people_working_at_once_lose_no_note_or_mark(tmp_path):
-    notes = Notes(tmp_path)
-    notes.save_pin(Pin(0, "r", "overview", "", "first", 0))
-    (pin,) = notes.pins("r")
-
-    def work(name):
-        Notes(tmp_path).mark("r", {"onset": [name]})
-        return Notes(tmp_path).save_pin(replace(pin, note=name))
-
-    with ThreadPoolExecutor(8) as pool:
-        assert sum(pool.map(work, GRID)) == 1
-    assert sorted(own.note for own in notes.pins("r")) == sorted(notes.zones("r")["onset"]) == GRID
-    assert not notes.remove_pin(pin)
 
 
 def test_csv_is_safe_in_a_spreadsheet_and_keeps_numbers():

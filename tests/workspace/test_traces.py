@@ -16,7 +16,8 @@ from synchroscope.analysis.recording.summary import Channel
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components.figures.plots import THEMES
 from synchroscope.components.figures.traces import Row, Sheet, row_heights, time_of_day, traces_figure
-from synchroscope.pages.traces.trace_marks import with_seizure_mark
+from synchroscope.pages.traces.trace_marks import seizure_mark
+from synchroscope.workspace.storage.facts import Facts, new_mark
 from synchroscope.workspace.traces import Display, read_page
 
 SFREQ = 200
@@ -165,9 +166,9 @@ def test_the_clock_passes_midnight_without_a_date():
 
 
 def test_a_second_key_press_moves_a_mark_of_the_same_seizure_only():
-    marks = [Mark(name="rest", start=10, stop=10)]
+    facts = Facts(new_mark(Mark(name="rest", start=10, stop=10)))
     for name, time in [("onset", 10), ("onset", 11), ("end", 13), ("onset", 15), ("onset", 60)]:
-        marks = with_seizure_mark(marks, f"seizure {name}", time)
-    assert [(mark.name.split()[-1], mark.start) for mark in marks] == [
+        facts = facts.with_changes(seizure_mark(facts.marks, f"seizure {name}", time))
+    assert [(mark.name.split()[-1], mark.start) for mark in facts.marks.values()] == [
         *(("rest", 10), ("onset", 11), ("end", 13), ("onset", 15), ("onset", 60))
     ]

@@ -1,6 +1,5 @@
 import os
 
-import diskcache
 import numpy as np
 import pytest
 from flask import Flask
@@ -94,13 +93,6 @@ def test_interrupted_jobs_queue_again_after_a_restart(tmp_path):
     assert jobs.claim("short")
 
 
-def test_the_job_table_loads_no_pickle(tmp_path):
-    jobs = Jobs(tmp_path)
-    diskcache.Cache(tmp_path / "jobs-1").set("key", {"a": "pickle"})
-    with pytest.raises(ValueError, match="pickled"):
-        jobs.get("key")
-
-
 def test_chunks_may_repeat_but_not_skip_or_leave_the_folder(services, tmp_path):
     app, store, content = Flask("test"), services.store, write_edf(tmp_path / "a.edf", SCALP).read_bytes()
     app.register_blueprint(upload_routes(services))
@@ -165,13 +157,13 @@ def test_deleting_one_recording_of_an_upload_spares_the_rest_and_it_can_come_bac
             write_edf(folder / name, SCALP, np.round(30 * noise(16, 400, seed=seed)))
         return store.add_files(folder)
 
-    store = Store(tmp_path)
+    store = (services := Services(tmp_path)).store
     first, second = upload()
-    store.delete(first)
+    services.delete(first.id)
     assert [store.main_file(entry).exists() for entry in (first, second)] == [False, True]
     assert store.main_file(upload()[0]).exists()
     for entry in (first, second):
-        store.delete(entry)
+        services.delete(entry.id)
     assert not list((tmp_path / "files").iterdir())
 
 

@@ -50,7 +50,12 @@ def show_overview(app, recording):
     ids = [part.id for part in parts if isinstance(getattr(part, "id", None), str)]
     views = [name.removeprefix("view-") for name in ids if name.startswith("view-")]
     asked = {"search": selection.search(), "path": "/overview", "drawn": dict.fromkeys(views)}
-    lines = map(json.loads, app.server.test_client().post("/api/views", json=asked).text.splitlines())
+    lines = map(
+        json.loads,
+        app.server.test_client()
+        .post("/api/views", json=asked, headers={"Authorization": "token a token"})
+        .text.splitlines(),
+    )
     ready = {line["view"] for line in lines if line.get("style") == "ready"}
     assert {"map", "strings", "p-values", "arrows"} <= ready, ready
 
@@ -60,7 +65,7 @@ def main(folder):
     rehearsed = loaded_kernels()
     assert rehearsed
     services = WithoutWorker(folder / "data", folder)
-    app = create_app(services, Access())
+    app = create_app(services, Access("a token"))
     for name in DEMOS.keys() - {"study"}:
         show_overview(app, services.demo(name)[0])
     show_overview(app, services.open_in_place(clinic_clip(folder, seconds=150).name).id)

@@ -9,12 +9,11 @@ from synchroscope.analysis.compute.chunks import Draft, Executor, Venue, running
 from synchroscope.analysis.compute.cost import Cost, announcing_to
 from synchroscope.analysis.compute.memory import release_memory
 from synchroscope.analysis.compute.progress import report, reporting_to
-from synchroscope.analysis.errors import RateNeededError
+from synchroscope.analysis.errors import InputError, RateNeededError
 from synchroscope.analysis.results import save
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.table import WAITING, Job, Jobs
-from synchroscope.workspace.storage.notes import Notes
 
 _REPORT_SECONDS, _DRAFT_SECONDS = 0.15, 1.5
 _LONGEST_PAUSE = 5.0  # s; drafts come less and less often, since the browser may draw them on the same cores
@@ -31,8 +30,8 @@ class _DeferredError(_StoppedError):
 
 
 class Attempt:
-    def __init__(self, job: Job, jobs: Jobs, notes: Notes, runner: Runner, spread: Executor) -> None:
-        self._job, self._jobs, self._notes, self._runner, self._spread = job, jobs, notes, runner, spread
+    def __init__(self, job: Job, jobs: Jobs, runner: Runner, spread: Executor) -> None:
+        self._job, self._jobs, self._runner, self._spread = job, jobs, runner, spread
         self._is_long, self._stopped, self._n_drafts = job.queue == "long", False, 0
         # A job that was thought short also shows its result so far, once it turns out to keep someone waiting.
         self._reported, self._next_draft = 0.0, 0.0 if self._is_long else time.monotonic() + _DRAFT_SECONDS
@@ -83,9 +82,15 @@ class Attempt:
         with reporting_to(self._hear_progress), announcing_to(self._hear_cost), running_at(venue):
             result = self._runner.run(task)
             report("Saving", 1.0)
-        for recording in (task.recording, *task.others):  # First, so that no result outlives its recording unlisted.
-            self._notes.add_result(recording, task.key, task.kind, task.search)
+        for recording in task.recordings:  # First, so that no result outlives its recording unlisted.
+            store.list_result(recording, task.key, task.kind, task.search)
         store.save_result(task.key, result)
+        try:
+            for recording in task.recordings:
+                store.folder(recording)
+        except InputError:  # It was deleted just now.
+            store.discard_result(task.key)
+            raise
         self._jobs.remove(task.key)
         shutil.rmtree(self._folder, ignore_errors=True)
 

@@ -60,7 +60,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "anatomy": lambda runner, recording, name: add_anatomy(runner.store, recording, name),
     "forget": lambda runner: runner.signals.forget(),
     "labels": _labels,
-    "participants": lambda runner, table: _with_notes(read_participants, runner.store.table(table)),
+    "participants": lambda _runner, table: _with_notes(read_participants, Path(table)),
     "lesson": lambda _runner, lesson, values: EXPERIMENTS[lesson].run(**values),
-    "zones": lambda runner, table, channels: _with_notes(read_zones, runner.store.table(table), channels),
+    "zones": lambda _runner, table, channels: _with_notes(read_zones, Path(table), channels),
 }

@@ -16,6 +16,7 @@ from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.on_demand import held_bytes
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.prepare import Preparation, cut_for_analysis, prepare_signal
+from synchroscope.analysis.recording.privacy.table_names import forget_table_names
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.signals import Trials
@@ -79,10 +80,12 @@ class Signals:
         def compute() -> tuple[Recording, Quality]:
             report(READING)
             names = {key: name for key, name in reading if key.endswith("_table")}
-            resolved = reading.changed(**{key: str(self._store.table(name)) for key, name in names.items() if name})
             entry = self._store.entry(recording)
+            paths = {key: str(self._store.table(entry, name)) for key, name in names.items() if name}
             file, top = self._store.main_file(entry), self._store.top_folder(entry)
-            return open_recording(file, resolved, take_unnamed_tables=True, top=top)
+            opened = open_recording(file, reading.changed(**paths), take_unnamed_tables=True, top=top)
+            forget_table_names(opened[0].inst, paths)
+            return opened
 
         return self._opened.get(self._identity(recording, reading), compute)
 

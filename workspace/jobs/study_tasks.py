@@ -17,7 +17,8 @@ from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.subject import Conditions, Order, measure, survey, trials_of
 from synchroscope.workspace.jobs.signals import Signals
 from synchroscope.workspace.jobs.table import Task
-from synchroscope.workspace.storage.store import Store, digest
+from synchroscope.workspace.storage.facts import Facts
+from synchroscope.workspace.storage.store import Entry, Store, digest
 
 _DIMS = {"freq": ("freq",), "time": ("time",), "valid": ("freq", "time")}
 
@@ -31,14 +32,10 @@ class Source(BaseModel):
     marked: Preparation
 
     @classmethod
-    def of(cls, store: Store, recording: str) -> "Source":
-        content = store.content(store.entry(recording))
-        if not (name := store.last_setup(recording)):
-            return cls(recording=recording, content=content, reading=Reading(), marked=Preparation())
-        setup = store.setup(name)
-        marks = [mark for mark in setup.preparation.marks if mark.is_bad]
-        marked = Preparation(bads=setup.preparation.bads, marks=marks, shapes=setup.preparation.shapes)
-        return cls(recording=recording, content=content, reading=setup.reading, marked=marked)
+    def of(cls, store: Store, entry: Entry, facts: Facts) -> "Source":
+        spans = [mark.changed(name="BAD_marked") for mark in facts.marks.values() if mark.is_bad]
+        marked = Preparation(bads=facts.bads(), marks=spans, shapes=facts.shapes)
+        return cls(recording=entry.id, content=store.content(entry), reading=facts.reading, marked=marked)
 
 
 def subject_task(
@@ -75,7 +72,7 @@ def gathering_task(
 
 def _conditions(task: Task, signals: Signals) -> Conditions:
     def opened(number: int) -> tuple[Inst, Preparation]:
-        source, recording = task.options["sources"][number], (task.recording, *task.others)[number]
+        source, recording = task.options["sources"][number], task.recordings[number]
         return signals.opened(recording, Reading(**source["reading"]))[0].inst, Preparation(**source["marked"])
 
     return trials_of(

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from synchroscope.workspace.faults import DISK_ERRORS
 from synchroscope.workspace.jobs.calls import WorkerCalls
 from synchroscope.workspace.jobs.signals import READING
 from synchroscope.workspace.jobs.table import WAITING, Job, Jobs
@@ -69,7 +68,7 @@ class Supervisor:
         listener = threading.Thread(target=self._calls.listen, args=(process.stdin, process.stdout), daemon=True)
         listener.start()
         while not has_hung and process.poll() is None and not self._stopping.wait(_ROUND_SECONDS):
-            with suppress(*DISK_ERRORS):
+            with suppress(OSError):
                 has_hung = bool(self._hung()) or self._calls.is_overdue
                 self._tidy()
         process.kill()
@@ -94,6 +93,6 @@ class Supervisor:
         while not self._stopping.is_set():
             has_hung = self._one_life()
             while not self._stopping.wait(_ROUND_SECONDS):
-                with suppress(*DISK_ERRORS):  # On a full disk, this waits for room.
+                with suppress(OSError):  # On a full disk, this waits for room.
                     self._blame(has_hung)
                     break

@@ -1,26 +1,26 @@
 """The job table, which the server and the worker share. A job leaves it when its result is stored."""
 
-import gc
 import json
 import os
-import shutil
-import sqlite3
 import time
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Self
+from threading import Lock
+from typing import Any, Literal
 from uuid import uuid4
 
-import diskcache
-from diskcache.core import MODE_PICKLE
+from filelock import FileLock
 from pydantic import BaseModel
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.compute.cost import Cost
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.results import METHOD_VERSION
-from synchroscope.workspace.storage.store import digest
+from synchroscope.analysis.results import METHOD_VERSION, patiently
+from synchroscope.workspace.storage.folder import ID
+from synchroscope.workspace.storage.records import digest
+from synchroscope.workspace.storage.removal import remove
 
 State = Literal["queued", "running", "failed", "cancelled"]
 Queue = Literal["quick", "short", "long"]
@@ -38,6 +38,10 @@ class Task(BaseModel):
     others: list[str] = []  # further recordings that it draws on
     search: str = ""  # the view that first asked for it
     quick: bool = False  # has a queue of its own, so that a click does not wait behind a long analysis
+
+    @property
+    def recordings(self) -> list[str]:
+        return [self.recording, *self.others]
 
     @property
     def key(self) -> str:
@@ -73,39 +77,20 @@ class Job(BaseModel):
         return self.state in ("queued", "running")
 
 
-class _JsonOnly(diskcache.Disk):  # type: ignore[misc]
-    """Loading a pickle runs code, so none is ever loaded."""
-
-    def get(self, key: Any, raw: bool) -> Any:
-        if not raw:
-            raise ValueError("The job table holds a pickled key.")
-        return key
-
-    def store(self, value: Any, read: bool, key: Any = None) -> Any:
-        return super().store(json.dumps(value), read, key)
-
-    def fetch(self, mode: int, filename: str, value: Any, read: bool) -> Any:
-        if mode == MODE_PICKLE:
-            raise ValueError("The job table holds a pickled value.")
-        return json.loads(super().fetch(mode, filename, value, read))
-
-
 class Jobs:
+    """A file for each job, so that removing one leaves no trace of it in a journal, and needs no room on the disk."""
+
     def __init__(self, root: Path) -> None:
-        self._table = diskcache.Cache(str(root / "jobs-1"), disk=_JsonOnly, eviction_policy="none")
-        self._bell = root / "jobs-1" / "queued"
+        self._folder, self._bell = root / "jobs", root / "jobs" / "queued"
+        self._folder.mkdir(exist_ok=True)
         if not self._bell.exists():
             self._bell.touch()
+        self._among_threads, self._among_processes = Lock(), FileLock(self._folder / "lock")
 
-    @classmethod
-    def repaired(cls, root: Path) -> Self:
-        """A damaged table is begun afresh, since the pages ask again for what they need."""
-        with suppress(sqlite3.DatabaseError, ValueError, TypeError), closing(cls(root)) as jobs:
-            jobs.all()
-            return jobs  # It opens again at its next use.
-        gc.collect()  # Closes a table that failed while it opened. Windows deletes no open file.
-        shutil.rmtree(root / "jobs-1")
-        return cls(root)
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        with self._among_threads, self._among_processes.acquire(poll_interval=0.001):
+            yield
 
     @property
     def last_queued(self) -> int:
@@ -115,18 +100,29 @@ class Jobs:
     def _ring(self) -> None:
         os.utime(self._bell, ns=(now := time.time_ns(), now))
 
-    def close(self) -> None:
-        self._table.close()
+    def _path(self, key: str) -> Path:
+        return self._folder / f"{key if key.isalnum() else ''}.json"
+
+    def _keys(self) -> list[str]:
+        return [path.stem for path in self._folder.iterdir() if path.suffix == ".json" and ID.fullmatch(path.stem)]
 
     def get(self, key: str) -> Job | None:
-        stored = self._table.get(key, retry=True)
-        return Job(**stored) if stored else None
+        """A damaged one counts as none, since the pages ask again for what they need."""
+        with suppress(FileNotFoundError, ValueError):
+            return Job.model_validate(json.loads(patiently(self._path(key).read_bytes)))
+        return None
 
     def all(self) -> list[Job]:
-        return sorted(filter(None, map(self.get, list(self._table))), key=lambda job: job.submitted)
+        return sorted(filter(None, map(self.get, self._keys())), key=lambda job: job.submitted)
 
     def _put(self, job: Job) -> Job:
-        self._table.set(job.task.key, job.model_dump(), retry=True)
+        draft = self._folder / "draft"  # It is not flushed: a job need not outlast a power cut.
+        try:
+            draft.write_text(json.dumps(job.model_dump()), encoding="utf-8")
+            patiently(partial(draft.replace, self._path(job.task.key)))
+        except OSError:
+            remove(draft)
+            raise
         return job
 
     def submit(self, task: Task, is_done: Callable[[], bool]) -> Job | None:
@@ -135,9 +131,9 @@ class Jobs:
             return None
         if job := self.get(task.key):
             return job
-        if len(self._table) >= limits.JOBS and sum(job.active for job in self.all()) >= limits.JOBS:
+        if len(self._keys()) >= limits.JOBS and sum(job.active for job in self.all()) >= limits.JOBS:
             raise InputError(f"{limits.JOBS:,} jobs are waiting already. Wait, or cancel some on the Recordings page.")
-        with self._table.transact(retry=True):
+        with self._changing():
             if is_done():
                 return None
             job = self.get(task.key) or self._put(Job(task=task, attempt=uuid4().hex, submitted=time.time()))
@@ -157,7 +153,7 @@ class Jobs:
 
     def update(self, job: Job, **changes: Any) -> bool:
         """Change a job that is still active. False means that it was cancelled meanwhile."""
-        with self._table.transact(retry=True):
+        with self._changing():
             current = self.get(job.task.key)
             if not current or current.attempt != job.attempt or not current.active:
                 return False
@@ -171,7 +167,16 @@ class Jobs:
             self.update(job, state="cancelled")
 
     def remove(self, key: str) -> None:
-        self._table.delete(key, retry=True)
+        with self._changing():
+            remove(self._path(key))
+
+    def forget(self, recording: str) -> None:
+        """Remove every job that draws on it, and whatever is damaged or half written."""
+        with self._changing():
+            remove(self._folder / "draft")
+            for key in self._keys():
+                if not (job := self.get(key)) or recording in job.task.recordings:
+                    remove(self._path(key))
 
     def retry(self, key: str) -> None:
         """Forget a failed or cancelled job, so that it is submitted again when it is next needed."""

@@ -31,6 +31,7 @@ from synchroscope.workspace.selection import Range, Selection
 Periods = dict[str, list[Range]]
 _MEASURED_TOGETHER = ["hts", "hts2_unbiased", "s", "mean_plv"]  # so that switching among them is instant
 _SHARING_ALL_WORK = ["hts", "hts2_unbiased"]  # In a large recording, the others would hold up the first map.
+_OVER_SETS = ("compare", "seizures")  # Their results are deleted with any recording of the sets.
 _SURROGATES = 199
 _FEWEST_TO_COMPARE, _FEWEST_FOR_DELAYS = 4, 12  # segments
 _MOST_BOX_WINDOWS = 40
@@ -72,6 +73,7 @@ class Plan:
         return Task(
             kind=kind,
             recording=self.selection.recording,
+            others=[*self.selection.set_a, *self.selection.set_b] if kind in _OVER_SETS else [],
             content=self.content,
             options=options,
             search=self.selection.search(),

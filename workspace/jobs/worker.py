@@ -18,21 +18,20 @@ from synchroscope.analysis.compute.chunks import Executor, on_this_machine
 from synchroscope.analysis.compute.progress import reporting_to
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.compute.threads import single_threaded_blas
-from synchroscope.workspace.faults import DISK_ERRORS, explained
+from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs.attempt import Attempt
 from synchroscope.workspace.jobs.call_handlers import CALLS
 from synchroscope.workspace.jobs.calls import from_line, to_line
 from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.table import LONG_SECONDS, Jobs, Queue
 from synchroscope.workspace.jobs.warm_up import compile_kernels
-from synchroscope.workspace.storage.notes import Notes
 from synchroscope.workspace.storage.store import Store
 
 _IDLE_SECONDS, _RECHECK_SECONDS = 0.015, 1.0  # The second is for file systems whose clock is coarse.
 _NICENESS = {"quick": 0, "short": 5, "long": 15}
 
 
-def _serve_queue(queue: Queue, jobs: Jobs, notes: Notes, runner: Runner, spread: Executor) -> None:
+def _serve_queue(queue: Queue, jobs: Jobs, runner: Runner, spread: Executor) -> None:
     if sys.platform == "linux":  # Only there does a thread have a priority of its own, which its pools inherit.
         os.nice(_NICENESS[queue])
     emptied = (0, 0.0)  # when a job was last queued, and when the queue then found none
@@ -41,7 +40,7 @@ def _serve_queue(queue: Queue, jobs: Jobs, notes: Notes, runner: Runner, spread:
         if queued == emptied[0] and time.monotonic() - emptied[1] < _RECHECK_SECONDS:
             time.sleep(_IDLE_SECONDS)
         elif job := jobs.claim(queue):
-            thread = _begin(Attempt(job, jobs, notes, runner, spread).run)
+            thread = _begin(Attempt(job, jobs, runner, spread).run)
             # A job that far outlasts its estimate carries on beside the next.
             thread.join(None if queue == "long" else 2 * LONG_SECONDS)
         else:
@@ -65,7 +64,7 @@ def _compile_ahead(jobs: Jobs) -> None:
     """One thread compiles at a time, so this gives way to the jobs that someone is waiting for."""
 
     def give_way(_news: object) -> None:
-        with suppress(*DISK_ERRORS):
+        with suppress(OSError):
             while any(job.active and job.queue != "long" for job in jobs.all()):
                 time.sleep(_RECHECK_SECONDS)
 
@@ -109,12 +108,12 @@ def main(root: Path, scheduler: str, offered: Path | None = None) -> None:
     warnings.simplefilter("ignore")
     single_threaded_blas()
     logging.getLogger("synchroscope").setLevel(logging.ERROR)
-    shared = Jobs(root), Notes(root), Runner(Store(root, offered))
+    shared = Jobs(root), Runner(Store(root, offered))
     for queue in ("quick", "short", "long"):
         spread = Cluster(scheduler).spread_or_stay if scheduler and queue != "quick" else on_this_machine
         _begin(partial(_serve_queue, queue, *shared, spread))
     threading.Thread(target=_compile_ahead, args=shared[:1], daemon=True).start()
-    _serve_calls(shared[2], questions, answers)
+    _serve_calls(shared[1], questions, answers)
     os._exit(0)
 
 

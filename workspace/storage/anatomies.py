@@ -1,4 +1,4 @@
-"""The patient's own anatomy, kept in its recording's folder. The uploaded files, whose headers name people, are not."""
+"""The patient's own anatomy, kept in the patient's folder. The uploaded files, whose headers name people, are not."""
 
 import hashlib
 import threading
@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from synchroscope.analysis.anatomy.patient.frames import Frame
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.results import replacing
-from synchroscope.workspace.storage.records import read_model, write_text
+from synchroscope.workspace.storage.records import DamagedRecordError, read_model, write_text
 from synchroscope.workspace.storage.removal import remove
 from synchroscope.workspace.storage.store import Store
 
@@ -26,10 +26,10 @@ class AnatomyEntry(BaseModel):
 
 
 class Anatomy:
-    """Of one recording."""
+    """Of a recording's patient."""
 
     def __init__(self, store: Store, recording: str) -> None:
-        self._folder = store.folder(recording) / "anatomy"
+        self._folder = store.patient_folder(store.entry(recording).patient) / "anatomy"
         self._listing = self._folder / "anatomy.json"
 
     def _arrays_path(self, content: str) -> Path:
@@ -44,7 +44,10 @@ class Anatomy:
         return sum(path.stat().st_size for path in self._folder.glob("[!.]*.npz"))
 
     def entry(self) -> AnatomyEntry | None:
-        return read_model(AnatomyEntry, self._listing, "an anatomy") if self.is_added else None
+        try:
+            return read_model(AnatomyEntry, self._listing, "an anatomy") if self.is_added else None
+        except DamagedRecordError:
+            raise InputError(DAMAGED) from None
 
     def arrays(self, content: str) -> bytes:
         path = self._arrays_path(content)
@@ -55,7 +58,7 @@ class Anatomy:
     def save(self, arrays: bytes, parts: list[Literal["left", "right", "labels"]]) -> None:
         """The listing is switched last, so a crash leaves the earlier anatomy whole. New files ask anew."""
         entry = AnatomyEntry(content=hashlib.sha256(arrays).hexdigest(), parts=parts)
-        self._folder.mkdir(exist_ok=True)
+        self._folder.mkdir(parents=True, exist_ok=True)
         with replacing(path := self._arrays_path(entry.content)) as draft:
             draft.write_bytes(arrays)
         write_text(self._listing, entry.model_dump_json())

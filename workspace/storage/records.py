@@ -1,7 +1,8 @@
-"""The small JSON files of the data folder, and the names that are made from their content."""
+"""The small JSON files of the data folder, their backups, and the names that are made from their content."""
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -10,8 +11,21 @@ from pydantic import BaseModel
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.results import patiently, replacing
 
-FORMAT = 1
 GONE = "This link points to {} that is not here. It may have been deleted."
+
+
+class Record(BaseModel):
+    format: Literal[2] = 2
+
+
+class DamagedRecordError(InputError):
+    def __init__(self, what: str, path: Path) -> None:
+        super().__init__(f"The file of {what} is damaged. The Recordings page offers the remedy.")
+        self.what, self.path = what, path
+
+
+class NewerFormatError(InputError):
+    """It is refused, and left as it is."""
 
 
 def file_digest(path: Path) -> str:
@@ -25,34 +39,61 @@ def digest(value: Any) -> str:
 
 
 def write_text(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
+    """Makes the file's own folder, but none above it, so that a late write cannot bring back what was deleted."""
+    path.parent.mkdir(exist_ok=True)
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
-class Entry(BaseModel):
-    """One recording. An upload that holds several shares its files among their entries."""
-
-    format: Literal[1] = 1
-    id: str
-    name: str
-    upload: str | None  # its folder under files/; None if it is read in place
-    main: str  # relative to that folder, or absolute if read in place
-    content: str = ""
-    added: float
-    demo: str | None = None
+def stamp(path: Path) -> tuple[int, ...]:
+    """Changes whenever the file does. Empty if there is none."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return ()
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_model(model: type[Model], path: Path, what: str) -> Model:
+    """A file with a checksum must match it."""
     try:
         values = json.loads(patiently(path.read_bytes))
-        if values["format"] <= FORMAT:
+        if values["format"] > model.model_fields["format"].default:
+            raise NewerFormatError(f"This is {what} from a newer Synchroscope. Upgrade, or use another data folder.")
+        if "checksum" not in values or values.pop("checksum") == digest(values):
             return model.model_validate(values)
     except FileNotFoundError:
-        raise InputError(GONE.format(what)) from None
+        if not backup_of(path).exists():
+            raise InputError(GONE.format(what)) from None
+    except NewerFormatError:
+        raise
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"The file of {what} is damaged ({path.name}). Restore it from a backup.") from None
-    raise InputError(f"This is {what} from a newer Synchroscope. Upgrade, or use another data folder.")
+        pass
+    raise DamagedRecordError(what, path)
+
+
+def backup_of(path: Path) -> Path:
+    return path.with_suffix(".backup")
+
+
+def keep(path: Path, values: dict[str, Any]) -> None:
+    """Write what cannot be made again: with a checksum, and then once more as its backup."""
+    text = json.dumps({**values, "checksum": digest(values)})
+    write_text(path, text)
+    with suppress(OSError):  # The change is stored, and must not be reported as refused.
+        write_text(backup_of(path), text)
+
+
+def read_backup(model: type[Model], path: Path) -> Model | None:
+    """None unless there is a sound one."""
+    try:
+        return read_model(model, backup_of(path), "a backup")
+    except InputError:
+        return None
+
+
+def restore(path: Path) -> None:
+    write_text(path, backup_of(path).read_text("utf-8"))

@@ -1,84 +1,120 @@
 """Stored studies: who is in each, and its settings. Everyone who opens one shares it."""
 
-import threading
+import re
 import time
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Any
 from uuid import uuid4
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.preparation.prepare import Preparation
-from synchroscope.analysis.study.labels import Label
 from synchroscope.analysis.study.settings import StudySettings
-from synchroscope.workspace.storage.store import Store, read_model, write_text
+from synchroscope.workspace.storage.folder import ID, DataFolder, Entry
+from synchroscope.workspace.storage.records import Record, backup_of, keep, read_model, stamp
+from synchroscope.workspace.storage.removal import remove
+
+_CODE = re.compile(r"(sub(j|ject)?|s|p|vp)?[-_ ]?\d{1,3}", re.IGNORECASE)  # such as sub-01, which names nobody
 
 
-class Member(Label):
+class Member(BaseModel):
     recording: str
+    filed_as: str  # the subject, as the names of the files tell. It may be a person's name, and is never exported.
+    number: int  # of that subject within the study
+    subject: str = ""  # as a user typed it
+    condition: str = ""
+    group: str = ""
     use: bool = True
 
 
-class Study(BaseModel):
-    format: Literal[1] = 1
+class Study(Record):
     id: str
     name: str
     added: float
-    members: list[Member] = []
-    preparation: Preparation | None = None  # None: still to be proposed, from its first recording
+    members: list[Member] = Field([])
+    preparation: dict[str, Any] = Field({})  # what was chosen; the rest is proposed from its first recording
     settings: StudySettings = StudySettings()
     simulated: bool = False
+    earlier_defaults: dict[str, Any] = Field({})  # of a preparation from format 1, until its page has told of them
 
-    @property
-    def used(self) -> list[Member]:
-        return [member for member in self.members if member.use]
+    def number_for(self, filed_as: str) -> int:
+        numbers = {member.filed_as: member.number for member in self.members}
+        return numbers.get(filed_as) or max(numbers.values(), default=0) + 1
+
+    def subjects(self, entries: Mapping[str, Entry]) -> dict[str, str]:
+        """By recording: the typed label, else the name that its one recording was given, else a neutral one."""
+        sizes = Counter(member.number for member in self.members)
+        given = {m.recording: entries[m.recording].given_name for m in self.members if m.recording in entries}
+        uses = Counter(given.values())
+
+        def proposed(member: Member) -> str:
+            if (name := given.get(member.recording)) and sizes[member.number] == uses[name] == 1:
+                return name
+            is_code = _CODE.fullmatch(member.filed_as) and not member.filed_as.startswith("Subject ")
+            return member.filed_as if is_code and not uses[member.filed_as] else f"Subject {member.number}"
+
+        return {member.recording: member.subject or proposed(member) for member in self.members}
 
 
 class Studies:
-    def __init__(self, store: Store) -> None:
-        self._store, self._editing = store, threading.Lock()
+    def __init__(self, store: DataFolder) -> None:
+        self._store = store
 
-    def _path(self, study: str) -> Path:
-        return self._store.place("studies", study, "a study", ".json")
+    def ids(self) -> list[str]:
+        """Also of the damaged ones."""
+        return sorted({path.stem for path in self._store.root.glob("studies/*") if ID.fullmatch(path.stem)})
+
+    def path(self, study: str) -> Path:
+        return self._store.root / "studies" / f"{study if study.isalnum() else ''}.json"
 
     def get(self, study: str) -> Study:
-        return read_model(Study, self._path(study), "a study")
+        return read_model(Study, self.path(study), "a study")
 
     def all(self) -> list[Study]:
+        """The sound ones, the latest first."""
         studies = []
-        for path in self._store.root.glob("studies/[!.]*.json"):
+        for study in self.ids():
             with suppress(InputError):
-                studies.append(self.get(path.stem))
+                studies.append(self.get(study))
         return sorted(studies, key=lambda study: -study.added)
 
-    def _save(self, study: Study) -> Study:
-        write_text(self._store.root / "studies" / f"{study.id}.json", study.model_dump_json())
+    def holding(self, recording: str) -> list[Study]:
+        return [study for study in self.all() if any(member.recording == recording for member in study.members)]
+
+    def save(self, study: Study) -> Study:
+        settings = study.settings.model_dump(mode="json", exclude_defaults=True)
+        keep(self.path(study.id), {**study.model_dump(mode="json"), "settings": settings})
         return study
 
     def create(self, name: str) -> Study:
-        return self._save(Study(id=uuid4().hex[:20], name=name, added=time.time()))
+        return self.save(Study(id=uuid4().hex[:20], name=name, added=time.time()))
 
     def edit(self, study: str, change: Callable[[Study], object]) -> Study:
-        """`change` gets the latest version, so that two people who edit different cells lose nothing."""
-        with self._editing:
+        """`change` gets the latest version, so that two people who edit different things lose nothing."""
+        with self._store.changing:
             change(stored := self.get(study))
-            return self._save(stored)
+            return self.save(stored)
 
-    def revision(self, study: str) -> int:
-        try:
-            return self._path(study).stat().st_mtime_ns
-        except (InputError, FileNotFoundError):
-            return 0
+    def revision(self, study: str) -> tuple[int, ...]:
+        return stamp(self.path(study))
 
     def delete(self, study: str) -> None:
-        with self._editing:
-            self._path(study).unlink()
+        with self._store.changing:
+            remove(backup_of(self.path(study)))
+            remove(self.path(study))
 
-    def remove_members(self, study: str, recordings: Sequence[str]) -> None:
-        def remove(stored: Study) -> None:
-            stored.members = [member for member in stored.members if member.recording not in recordings]
+    def forget_file_name(self, recording: str) -> None:
+        """Of a deleted recording. Its row stays, so that the study can say who is gone."""
 
-        self.edit(study, remove)
+        def forget(study: Study) -> None:
+            for member in study.members:
+                if member.recording == recording and not _CODE.fullmatch(member.filed_as):
+                    member.filed_as = f"Subject {member.number}"
+
+        for study in self.holding(recording):
+            self.edit(study.id, forget)
+            if backup_of(path := self.path(study.id)).exists() and backup_of(path).read_bytes() != path.read_bytes():
+                remove(backup_of(path))  # The disk had no room for a new one.

@@ -1,9 +1,10 @@
-"""Who may reach the server, after Jupyter Server: anyone on this machine, or else whoever has the token."""
+"""Who may reach the server, after Jupyter Server: whoever has the token, on this machine too."""
 
 import hashlib
 import hmac
 import ipaddress
 import math
+import re
 import secrets
 import threading
 from collections import OrderedDict
@@ -18,12 +19,11 @@ from urllib.parse import quote, urlencode, urlsplit
 from flask import Flask, Response, render_template_string, request, session
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.workspace.storage.store import write_text
+from synchroscope.workspace.storage.records import write_text
 
 _SHORTEST_TOKEN = 8
 _FREE_TRIES, _LONGEST_WAIT, _MOST_CLIENTS = 5, 300, 10_000
 _LOGIN_DAYS = 14
-_PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP")
 _POLICY = (
     "default-src 'self'; script-src 'self' {}; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "font-src 'self' data:; object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
@@ -51,7 +51,7 @@ _LOGIN = """<!DOCTYPE html>
 <input id="token" name="token" type="password" autocomplete="current-password" autofocus required>
 <p role="alert" style="color: #b4380b">{{ problem }}</p>
 <button>Log in</button>
-<p>Whoever runs this server has it. A token that was not chosen is printed when the server starts.</p>
+<p>The address that the server printed when it started logs you in. Or ask whoever runs it.</p>
 </form></main></body>
 </html>"""
 
@@ -63,15 +63,24 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def _secret(path: Path) -> str:
+    """It is made when there is none, or when what there is could be guessed."""
+    if not path.exists() or not re.fullmatch(rb"[0-9a-f]{48,}", path.read_bytes().strip()):
+        write_text(path, secrets.token_hex(24))
+        path.chmod(0o600)
+    return path.read_text("ascii").strip()
+
+
 @dataclass(frozen=True)
 class Access:
-    token: str = ""  # empty: no login
+    token: str
     is_generated: bool = False
     origin: str = ""  # of a reverse proxy
     prefix: str = ""  # the path under which it serves the app, without the last slash
 
     @classmethod
-    def settle(cls, host: str, token: str, public_url: str) -> Self:
+    def settle(cls, folder: Path, token: str, public_url: str) -> Self:
+        """Without a `token`, the one that is kept in the data folder is used, so that bookmarks outlast a restart."""
         if token and len(token) < _SHORTEST_TOKEN:
             raise InputError(
                 f"The token is too short. Use {_SHORTEST_TOKEN} or more characters, or none to have one made."
@@ -86,13 +95,7 @@ class Access:
         if public_url and not is_sound:
             raise InputError("--public-url is the address that browsers use, as in https://lab.example/synchroscope.")
         origin = f"{url.scheme}://{url.netloc.lower()}".removesuffix(":443" if url.scheme == "https" else ":80")
-        is_generated = not token and bool(public_url or not is_loopback(host))
-        return cls(
-            secrets.token_hex(24) if is_generated else token,
-            is_generated,
-            origin * bool(public_url),
-            url.path.rstrip("/"),
-        )
+        return cls(token or _secret(folder / "token"), not token, origin if public_url else "", url.path.rstrip("/"))
 
     def accepts(self, offered: str) -> bool:
         """Digests, so that not even the length shows in the time that it takes."""
@@ -127,13 +130,7 @@ def _refusal(text: str, status: int) -> Response:
 
 
 def _foreign(access: Access) -> Response | None:
-    """Refuse what another site's page sends, even through a name of its own that leads here."""
-    if not access.token:
-        name = request.host.rpartition(":")[0] if request.host.rpartition(":")[2].isdigit() else request.host
-        if not is_loopback(name.strip("[]").lower()) or any(header in request.headers for header in _PROXY_HEADERS):
-            return _refusal(
-                "Without a login, this server answers only at localhost. Behind a proxy, give --public-url.", 403
-            )
+    """Refuse what another site's page sends."""
     origin = request.headers.get("Origin")
     if (
         origin is not None
@@ -194,11 +191,10 @@ def _log_in(access: Access, throttle: Throttle, ended: set[str]) -> Response | N
 
 def _keep_logins(server: Flask, access: Access, folder: Path) -> set[str]:
     """Logins outlast a restart, and end when the token changes. Returns those that were logged out, as they grow."""
-    if not (path := folder / "cookie-key").exists():
-        write_text(path, secrets.token_hex(32))
+    key = _secret(folder / "cookie-key").encode()
     server.config.update(
-        SECRET_KEY=hmac.digest(path.read_bytes(), access.token.encode(errors="replace"), "sha256"),
-        SESSION_COOKIE_NAME=f"synchroscope-{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}",  # Ports share cookies.
+        SECRET_KEY=hmac.digest(key, access.token.encode(errors="replace"), "sha256"),
+        SESSION_COOKIE_NAME=f"synchroscope-{hashlib.sha256(key).hexdigest()[:8]}",  # Ports share cookies.
         SESSION_COOKIE_HTTPONLY=True,
         SESSION_COOKIE_SAMESITE="Lax",
         SESSION_COOKIE_SECURE=access.origin.startswith("https"),
@@ -225,10 +221,10 @@ def _keep_logins(server: Flask, access: Access, folder: Path) -> set[str]:
 def guard(server: Flask, access: Access, folder: Path, script_hashes: Sequence[str]) -> None:
     """Put every route of `server`, present or future, behind the checks."""
     throttle, policy = Throttle(), _POLICY.format(" ".join(script_hashes))
-    ended = _keep_logins(server, access, folder) if access.token else set()
+    ended = _keep_logins(server, access, folder)
 
     def check() -> Response | None:
-        return _foreign(access) or (_log_in(access, throttle, ended) if access.token else None)
+        return _foreign(access) or _log_in(access, throttle, ended)
 
     server.before_request_funcs.setdefault(None, []).insert(0, check)  # Before anything of Dash's own.
 

@@ -1,10 +1,13 @@
 """Opening the browser of someone who has started the server by hand."""
 
+import html
 import os
 import sys
 import threading
 import webbrowser
 from pathlib import Path
+
+from synchroscope.workspace.storage.records import write_text
 
 _REMOTE_SIGNS = ("SSH_CONNECTION", "SSH_CLIENT", "SSH_TTY", "KUBERNETES_SERVICE_HOST", "container")
 _TEST_SIGNS = ("CI", "PYTEST_CURRENT_TEST")
@@ -20,6 +23,11 @@ def is_at_desktop() -> bool:
     return has_screen and sys.stdout is not None and sys.stdout.isatty()
 
 
-def open_browser(url: str) -> None:
-    """In a thread, since some browsers return only when they are closed."""
-    threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+def open_browser(url: str, page: Path) -> None:
+    """By way of a private `page` that leads there, since other accounts can read the browser's command line."""
+    link = html.escape(url)
+    write_text(
+        page, f'<!DOCTYPE html><meta http-equiv="refresh" content="0;url={link}"><a href="{link}">Synchroscope</a>'
+    )
+    # In a thread, since some browsers return only when they are closed.
+    threading.Thread(target=webbrowser.open, args=(page.as_uri(),), daemon=True).start()

@@ -89,5 +89,5 @@ def create_server(app: Flask, listeners: list[socket.socket], prefix: str) -> An
         max_request_body_size=_LARGEST_REQUEST,
         inbuf_overflow=_HELD_IN_MEMORY,
         outbuf_overflow=2 * _HELD_IN_MEMORY,
-        clear_untrusted_proxy_headers=False,  # The guard looks for them.
+        clear_untrusted_proxy_headers=False,  # The guard reads a proxy's.
     )

@@ -1,4 +1,4 @@
-"""The route that open pages poll: who is presenting what, and whether shared notes have changed."""
+"""The route that open pages poll: who is presenting what, and whether anything shared has changed."""
 
 import re
 import threading
@@ -39,7 +39,7 @@ def presenter_routes(services: Services) -> Blueprint:
             if page == "recordings"
             else []
         )
-        revisions = services.notes.revision(selection.recording), services.studies.revision(selection.study)
-        return {"presenters": others, "revision": digest([*revisions, jobs])}
+        revisions = services.history.revision(selection.recording), services.studies.revision(selection.study)
+        return {"presenters": others, "revision": digest([*revisions, services.store.last_change, jobs])}
 
     return routes

@@ -16,6 +16,7 @@ from synchroscope.workspace import anatomy_changes
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs import anatomy_tasks
 from synchroscope.workspace.services import Services
+from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD
 
 _SPARE_BYTES = 2**28
 
@@ -54,12 +55,13 @@ def upload_routes(services: Services) -> Blueprint:
     def begin() -> dict[str, Any]:
         """With `resume`, the upload of that name goes on if it is still here."""
         size, n_files = request.args.get("bytes", 0, int), request.args.get("files", 0, int)
-        (anatomy_tasks.check_size if request.args.get("anatomy") else _check_size)(size, n_files)
+        is_anatomy = bool(request.args.get("anatomy"))
+        (anatomy_tasks.check_size if is_anatomy else _check_size)(size, n_files)
         try:
             folder = store.incoming(request.args.get("resume", ""))
         except InputError:
             _check_room(store.root, size)
-            folder = store.new_incoming()
+            folder = store.new_incoming(ANATOMY_UPLOAD) if is_anatomy else store.new_incoming()
         received = _sizes(folder)
         _check_room(folder, size - sum(received.values()))
         return {"upload": folder.name, "received": received}
@@ -90,7 +92,9 @@ def upload_routes(services: Services) -> Blueprint:
         seconds = (
             limits.READING_SECONDS + 10 * sum(_sizes(store.incoming(upload)).values()) / limits.READING_BYTES_PER_SECOND
         )
-        return {"recordings": services.calls.send("upload", seconds, name=upload).result()}
+        recordings = services.calls.send("upload", seconds, name=upload).result()
+        services.unchecked.extend(recordings)
+        return {"recordings": recordings}
 
     @routes.post("/<upload>/anatomy/<recording>")
     def finish_anatomy(upload: str, recording: str) -> dict[str, Any]:

@@ -18,22 +18,14 @@ from synchroscope.analysis.recording.tables.events import apply_events
 from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES
 from synchroscope.analysis.recording.tables.table import Table
 
-__all__ = ["Sidecars", "apply_events", "inherited_files"]
+__all__ = ["Sidecars", "apply_events"]
 
 Outcome = TypeVar("Outcome")
 _ZONE_KINDS = ("soz", "zones")
-_KINDS = ("channels", "electrodes", "events", *_ZONE_KINDS)
 
 
 def _stem(main: Path) -> str:
     return main.name[: -len(sources.suffix_of(main)) or None]
-
-
-def inherited_files(main: Path, top: Path) -> list[Path]:
-    """The tables and JSON files that may describe the recording, in its folder and above it."""
-    folders, suffixes = bids.folders_of(main, top), (*TITLED_SUFFIXES, ".json")
-    kinds = (*_KINDS, "coordsystem", "ieeg")
-    return [path for what in kinds for path in bids.describing(folders, _stem(main), what, suffixes)]
 
 
 def _space_in_name(path: Path) -> str | None:

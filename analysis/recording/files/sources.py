@@ -3,9 +3,12 @@
 import errno
 import re
 import shutil
+import time
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 from synchroscope.analysis import limits
@@ -51,6 +54,9 @@ _SIDE_TABLE = re.compile(
     re.IGNORECASE,
 )
 _FIF_ANNOTATIONS = re.compile(r"[-_]annot\.fif(\.gz)?$", re.IGNORECASE)
+_NAMED_IN_HEADER = re.compile(rb"^\s*(?:data|marker)?file\s*=(?:.*[/\\])?(.*)$", re.IGNORECASE | re.MULTILINE)
+_HEADER_BYTES = 2**16
+_CLOCK_TICK, _LISTING_SECONDS = 0.03, 2  # s; a folder's date may stay the same for changes this close together
 _ANY_RATIO_BYTES = 2**28  # Up to this size, an archive may shrink as much as it likes.
 
 
@@ -59,7 +65,7 @@ def suffix_of(path: Path) -> str:
     return next((suffix for suffix in _LONG_SUFFIXES if name.endswith(suffix)), path.suffix.lower())
 
 
-def _stem(path: Path) -> str:
+def stem_of(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix_of(path))]
 
 
@@ -81,6 +87,16 @@ def _declared_entries(archive: Path) -> int:
             if zipfile.is_zipfile(archive)
             else 0
         )
+
+
+def would_overwrite(archive: Path) -> bool:
+    """Whether unpacking the zip where it lies would replace a file."""
+    with suppress(Exception):  # Unpacking says what is wrong with it.
+        if _declared_entries(archive) <= limits.FILES:
+            with zipfile.ZipFile(archive) as opened:
+                paths = (storable_path(name) for name in opened.namelist())
+                return any((archive.parent / path).is_file() for path in paths if not path.name.startswith("."))
+    return False
 
 
 def unpack(archive: Path, folder: Path, n_archives: int = 1) -> None:
@@ -120,17 +136,40 @@ def unpack(archive: Path, folder: Path, n_archives: int = 1) -> None:
         ) from None
 
 
-class _Folder:
+class Folder:
     """The names in a folder, listed once. Case does not count in them, since Windows wrote most."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.by_name = {entry.name.lower(): entry for entry in sorted(path.iterdir())}
+        self.paths = sorted(path.iterdir())
+        self.by_name = {entry.name.lower(): entry for entry in self.paths}
         self.suffixes = {suffix_of(entry) for entry in self.by_name.values()}
 
     def namesake(self, path: Path, *suffixes: str) -> Path | None:
-        names = ((_stem(path) + suffix).lower() for suffix in suffixes)
+        names = ((stem_of(path) + suffix).lower() for suffix in suffixes)
         return next((self.by_name[name] for name in names if name in self.by_name), None)
+
+    @cached_property
+    def by_stem(self) -> dict[str, list[Path]]:
+        """A later part of a split FIF file also stands under the stem of its first."""
+        paths = defaultdict(list)
+        for path in self.paths:
+            for stem in {stem_of(path).lower(), stem_of(self.first_split(path)).lower()}:
+                paths[stem].append(path)
+        return dict(paths)
+
+    @cached_property
+    def unclaimed_samples(self) -> list[Path]:
+        """EEGLAB's data files whose header has been renamed."""
+        return [path for path in self.paths if suffix_of(path) == ".fdt" and not self.namesake(path, ".set")]
+
+    def named_by(self, header: Path) -> list[Path]:
+        """The files that a header of BrainVision or Persyst names, which may have another stem than its own."""
+        with suppress(OSError), header.open("rb") as file:
+            names = [name.strip() for name in _NAMED_IN_HEADER.findall(file.read(_HEADER_BYTES))]
+            spellings = {name.decode(code, "replace").lower() for name in names for code in ("utf-8", "cp1252")}
+            return [self.by_name[name] for name in spellings if name in self.by_name]
+        return []
 
     @cached_property
     def neuralynx_file(self) -> Path | None:
@@ -173,7 +212,7 @@ def main_of(path: Path) -> Path | None:
         return path if suffix in FOLDER_SUFFIXES else None
     if suffix in MAIN_SUFFIXES and suffix not in _MAINS_OF and not _BIDS_SPLIT.search(path.name):
         return path
-    folder = _Folder(path.parent)
+    folder = Folder(path.parent)
     if _BIDS_SPLIT.search(path.name):
         return folder.first_split(path)
     if main := folder.namesake(path, *_MAINS_OF.get(suffix, ())):
@@ -184,19 +223,34 @@ def main_of(path: Path) -> Path | None:
     return path if is_nihon_kohden or folder.is_main(path) else None
 
 
+@lru_cache(maxsize=64)
+def _listed(folder: Path, _version: object) -> Folder:
+    return Folder(folder)
+
+
+def listed(folder: Path) -> Folder:
+    """Its listing, which is made anew only when it may have changed."""
+    changed, now = folder.stat().st_mtime_ns, time.time()
+    is_recent = abs(now - changed / 1e9) < _CLOCK_TICK
+    return Folder(folder) if is_recent else _listed(folder, (changed, now // _LISTING_SECONDS))
+
+
 def parts_of(main: Path) -> list[Path]:
     """The files that a reader takes for this recording, or may take."""
-    folder, stem = _Folder(main.parent), _stem(main).lower()
-    is_neuralynx = suffix_of(main) == ".ncs"
-    parts: list[Path] = []
-    for path in main.parent.iterdir():
-        if is_neuralynx:
-            is_part = suffix_of(path) in (".ncs", ".nev")
-        else:
-            is_part = _stem(path).lower() == stem or folder.first_split(path) == main
-        if is_part:
-            parts += path.rglob("*") if suffix_of(path) in FOLDER_SUFFIXES and path.is_dir() else [path]
-    return sorted(part for part in parts if part.is_file())
+    try:
+        folder, suffix = listed(main.parent), suffix_of(main)
+    except OSError:
+        return []
+    if suffix == ".ncs":
+        paths = [path for path in folder.paths if suffix_of(path) in (".ncs", ".nev")]
+    else:
+        paths = [*folder.by_stem.get(stem_of(main).lower(), ())]
+    if suffix in (".vhdr", ".lay"):
+        paths += folder.named_by(main)
+    elif suffix == ".set" and not folder.namesake(main, ".fdt"):
+        paths += folder.unclaimed_samples
+    inner = [part for path in paths if suffix_of(path) in FOLDER_SUFFIXES for part in path.rglob("*")]
+    return sorted(part for part in {*paths, *inner} if part.is_file())
 
 
 def without_copies(recordings: Sequence[Path], top: Path) -> list[Path]:
@@ -220,15 +274,15 @@ def without_copies(recordings: Sequence[Path], top: Path) -> list[Path]:
     return [path for path in recordings if not any(folder.parent in with_originals for folder in aside_of(path))]
 
 
-def _visible(folder: Path) -> Iterator[tuple[_Folder, Path]]:
+def _visible(folder: Path) -> Iterator[tuple[Folder, Path]]:
     """Links to folders are not followed, and a folder that is one recording is not entered."""
     try:
-        listed = _Folder(folder)
+        within = Folder(folder)
     except (PermissionError, FileNotFoundError):
         return
-    for path in sorted(folder.iterdir()):
+    for path in within.paths:
         if not path.name.startswith((".", "__MACOSX")):
-            yield listed, path
+            yield within, path
             if suffix_of(path) not in FOLDER_SUFFIXES and path.is_dir() and not path.is_symlink():
                 yield from _visible(path)
 
@@ -239,7 +293,7 @@ def find_recordings(folder: Path, all_tables: bool = False) -> list[Path]:
     Tables count only if there is no other kind: anywhere, or with `all_tables` in their own folder.
     `all_tables` is for choosing among files, so it also keeps the copies in a BIDS set.
     """
-    mains = [path for listed, path in _visible(folder) if listed.is_main(path)]
+    mains = [path for within, path in _visible(folder) if within.is_main(path)]
     taken = {path.parent for path in mains if suffix_of(path) not in TABLE_SUFFIXES}
     if taken and not all_tables:
         taken = {path.parent for path in mains}
@@ -271,7 +325,7 @@ def nothing_to_open(files: list[Path]) -> InputError:
             )
         if suffix in _MAINS_OF:
             return InputError(
-                f"{path.name} is a companion of {_stem(path)}{_MAINS_OF[suffix][0]}, which is missing. {together}"
+                f"{path.name} is a companion of {stem_of(path)}{_MAINS_OF[suffix][0]}, which is missing. {together}"
             )
     cause = f"There is no recording in {listing(path.name for path in files)}" if files else "There are no files"
     return InputError(f"{cause}. Use {SUPPORTED}.")

@@ -102,6 +102,7 @@ def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False
         raise InputError("The recording is already cut into trials, so it has no periods. Choose events instead.")
     with quietly():
         inst = inst.copy()
+        settings = settings.changed(marks=masking.masked_marks(inst, settings.marks))
         inst.info["bads"] = list(dict.fromkeys([*([] if replace_bads else inst.info["bads"]), *settings.bads]))
         if is_continuous(inst):
             add_marks(inst, settings.marks)
@@ -117,7 +118,7 @@ def prepare_signal(inst: Inst, settings: Preparation, replace_bads: bool = False
         step["pools"] = reference != "recorded" and pools_of(inst, unaveraged)
         extend_history(inst, {**{k: v for k, v in step.items() if v}, "bads": inst.info["bads"], "shapes": shapes})
         if any(filters.values()) or reference != "recorded":
-            inst = transformed(inst, layout, reference, unaveraged, *filters.values())
+            inst = masking.hand_on(inst, transformed(inst, layout, reference, unaveraged, *filters.values()))
         return inst
 
 
@@ -167,7 +168,7 @@ def cut_trials(inst: Inst, settings: Preparation, periods: Periods | None = None
             cuttings, step = _segments(inst, settings, periods, lean=False)
             epochs, counts = cuttings.as_epochs(inst.info, cuttings.data, 0), cuttings.counts
     _note_cutting(epochs, step, settings, counts)
-    return epochs
+    return masking.hand_on(inst, epochs)
 
 
 def cut_for_analysis(inst: Inst, settings: Preparation, periods: Periods | None = None) -> tuple[Inst, Trials]:
@@ -185,7 +186,7 @@ def cut_for_analysis(inst: Inst, settings: Preparation, periods: Periods | None 
         epochs = cuttings.as_epochs(inst.info, np.zeros((len(cuttings.data), len(inst.ch_names), 1)), 0)
     _note_cutting(epochs, step, settings, cuttings.counts)
     times = np.arange(cuttings.data.shape[2]) / inst.info["sfreq"]
-    return epochs, Trials.from_samples(cuttings.data, good_channels(inst), times, epochs)
+    return masking.hand_on(inst, epochs), Trials.from_samples(cuttings.data, good_channels(inst), times, epochs)
 
 
 def apply_preparation(inst: Inst, settings: Preparation) -> Inst:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import combinations, permutations, product
+from itertools import combinations, count, permutations, product
 from typing import Literal, Self
 
 from synchroscope.analysis.recording.privacy.spelling import Token, dates_in, folded, spellings, tokens_of
@@ -58,6 +58,11 @@ def _texts(fields: Iterable[Field]) -> Iterator[str]:
 
 def _is_telling(word: str) -> bool:
     return len(word) > 1 and word not in _HARMLESS and bool(word.strip("x"))
+
+
+def may_be_name(text: str) -> bool:
+    """Whether it has a word that is not among those known to name nobody."""
+    return any(len(word) > 2 and _is_telling(word) for word in map(folded, re.findall(r"[^\W\d_]+", text)))
 
 
 def _name_keys(name: str) -> set[str]:
@@ -172,3 +177,12 @@ class Identity:
         for match in reversed(self.matches(text)):
             text = f"{text[: match.start]}[{match.kind}{f' {number}' * (number > 1)}]{text[match.stop :]}"
         return text
+
+    def masked_apart(self, texts: Iterable[str]) -> dict[str, str]:
+        """Each text as masked, with numbers where two would otherwise become one."""
+        masks = {text: text for text in texts}
+        taken = set(masks)
+        for text in filter(self.matches, masks):
+            masks[text] = next(mask for number in count(1) if (mask := self.masked(text, number)) not in taken)
+            taken.add(masks[text])
+        return masks

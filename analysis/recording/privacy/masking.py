@@ -1,6 +1,6 @@
 """Masking the names of events, so that no two merge, and so that a setup or script with an earlier name still works.
 
-What this needs rides in `info["temp"]`, as digests. MNE copies that entry, and writes it to no file.
+What this needs rides on the Raw or Epochs itself, as digests. MNE copies it with them, and writes it to no file.
 """
 
 import re
@@ -10,7 +10,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 
+from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.privacy.identity import Identity, digest
+from synchroscope.analysis.recording.privacy.records import masked_within
 from synchroscope.analysis.recording.tables.text import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark
 
@@ -25,6 +27,7 @@ _CONDITION_WORDS = re.compile(
     re.IGNORECASE,
 )
 _MOST_CUTS = 40
+_ATTRIBUTE = "_synchroscope_masks"
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,12 +37,23 @@ class _Masks:
 
 
 def _masks_of(inst: Inst) -> _Masks:
-    return masks if isinstance(masks := inst.info.get("temp"), _Masks) else _Masks()
+    masks: _Masks = getattr(inst, _ATTRIBUTE, _Masks())
+    return masks
+
+
+def hand_on(source: Inst, made: Inst) -> Inst:
+    """Give the masks to what was made from `source`, and return that."""
+    setattr(made, _ATTRIBUTE, _masks_of(source))
+    return made
 
 
 def watch_for(inst: Inst, identity: Identity) -> None:
+    """From now on, this identity is masked in what is added. In the history, where the regions are, it is at once."""
     if identity:
-        inst.info["temp"] = _Masks(identity)
+        setattr(inst, _ATTRIBUTE, _Masks(identity))
+        steps, inst.info["description"] = history_of(inst), None
+        for step in masked_within(steps, identity):
+            extend_history(inst, step)
 
 
 def renamed_in(inst: Inst) -> dict[str, str]:
@@ -87,7 +101,7 @@ def masked_names(inst: Inst, names: Iterable[str]) -> dict[str, str]:
             if "/" in tag:
                 renamed[_alias(tag)] = masked
         changed[tag] = renamed.get(digest(tag), tag)
-    inst.info["temp"] = _Masks(identity, renamed)
+    setattr(inst, _ATTRIBUTE, _Masks(identity, renamed))
     joined = {name: "/".join(changed.get(tag, tag) for tag in tags[name]) for name in occurrences}
     return {name: masked for name, masked in joined.items() if masked != name}
 
@@ -98,13 +112,14 @@ def masked_marks(inst: Inst, marks: Sequence[Mark]) -> list[Mark]:
 
 
 def mask_trials(epochs: Inst) -> None:
-    """Their conditions, the texts in their metadata, and the annotations that they keep."""
+    """Their conditions, the texts in their metadata, the annotations that they keep, and why trials were dropped."""
     by_code = {code: name for name, code in epochs.event_id.items()}
     metadata, annotations = epochs.metadata, epochs.annotations
     cells = [] if metadata is None else [cell for cell in metadata.to_numpy().ravel() if isinstance(cell, str)]
     notes = [] if annotations is None else [str(text) for text in annotations.description]
     conditions = [*epochs.event_id, *(by_code[code] for code in epochs.events[:, 2] if code in by_code)]
-    names = masked_names(epochs, [*conditions, *cells, *notes])
+    names = masked_names(epochs, [*conditions, *cells, *notes, *{why for whys in epochs.drop_log for why in whys}])
+    epochs.drop_log = tuple(tuple(names.get(why, why) for why in whys) for whys in epochs.drop_log)
     epochs.event_id = {names.get(name, name): code for name, code in epochs.event_id.items()}
     if in_cells := {cell: names[cell] for cell in cells if cell in names}:
         epochs.metadata = metadata.astype(object).replace(in_cells).infer_objects()

@@ -27,8 +27,8 @@ from synchroscope.analysis.anatomy.patient.frames import surface_to_scanner
 from synchroscope.analysis.anatomy.patient.parts import Parts
 from synchroscope.analysis.errors import InputError
 from synchroscope.workspace.jobs.anatomy_tasks import add_anatomy
+from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage.anatomies import Anatomy
-from synchroscope.workspace.storage.store import Store
 
 NIBABEL, NILEARN = (Path(find_spec(name).origin).parent for name in ("nibabel", "nilearn"))
 FSAVERAGE = [NILEARN / f"datasets/data/fsaverage5/pial_{side}.gii.gz" for side in ("left", "right")]
@@ -196,7 +196,7 @@ def test_what_unpacks_to_too_much_is_refused(tmp_path, monkeypatch):
 
 
 def test_only_numbers_are_stored_parts_add_up_and_all_goes_with_the_recording(tmp_path):
-    store = Store(tmp_path / "data")
+    store = (services := Services(tmp_path / "data")).store
     write_edf((folder := store.new_incoming()) / "a.edf", SCALP[:2])
     (entry,) = store.add_files(folder)
     anatomy = Anatomy(store, entry.id)
@@ -216,5 +216,5 @@ def test_only_numbers_are_stored_parts_add_up_and_all_goes_with_the_recording(tm
     arrays.write_bytes(arrays.read_bytes()[:-1])
     with pytest.raises(InputError, match="damaged"):
         anatomy.arrays(anatomy.entry().content)
-    store.delete(entry)
+    services.delete(entry.id)
     assert not list(store.root.rglob("*anatomy*"))

@@ -9,6 +9,7 @@ import synchroscope as sy
 import system_files as files
 from builders import noise, raw_of
 from synchroscope.analysis.recording.files.sources import find_recordings
+from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage.store import Store
 from system_files import counts_of
 
@@ -116,12 +117,12 @@ def test_no_part_may_lie_in_another_folder(tmp_path, write, part):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_two_sessions_of_one_upload_keep_their_own_results_and_files(tmp_path, write):
-    store = Store(tmp_path)
+    store = (services := Services(tmp_path)).store
     incoming = store.new_incoming()
     write(incoming / "monday"), write(incoming / "tuesday", seed=1)
     monday, tuesday = store.add_files(incoming)
     assert store.content(monday) != store.content(tuesday)
-    store.delete(monday)
+    services.delete(monday.id)
     assert {
         path.parts[2] for path in (p.relative_to(tmp_path) for p in tmp_path.glob("files/**/*") if p.is_file())
     } == {"tuesday"}

@@ -1,10 +1,12 @@
 import mne
 
 from builders import SFREQ, noise, raw_of
-from synchroscope.analysis.exploration import Setup, propose, with_seizure_periods
+from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.workspace.choices import in_effect
+from synchroscope.workspace.storage.facts import Facts, new_mark
 
 
 def summary_with(folder, marks):
@@ -31,16 +33,14 @@ def test_many_seizures_are_periods_and_no_trials(tmp_path):
 def test_proposed_periods_follow_the_users_marks_and_chosen_ones_stay(tmp_path):
     summary = summary_with(tmp_path, {30: "eeg sz start"})
 
-    def marked(setup, name, start, stop=None):
-        marks = [*setup.preparation.marks, Mark(name=name, start=start, stop=stop or start)]
-        return with_seizure_periods(setup.with_changes("preparation", marks=marks), summary)
+    def marked(facts, name, start, stop=None):
+        return facts.with_changes(new_mark(Mark(name=name, start=start, stop=stop or start)))
 
-    setup = marked(propose(summary, Setup()), "seizure onset", 26)
-    assert periods(setup) == [[(0, 26)], [(26, 100)]]
-    setup = marked(setup, "seizure end", 50)
-    assert periods(setup) == [[(0, 26)], [(26, 50)]]
+    facts = marked(Facts(), "seizure onset", 26)
+    assert periods(in_effect(summary, facts, {})) == [[(0, 26)], [(26, 100)]]
+    facts = marked(facts, "seizure end", 50)
+    assert periods(setup := in_effect(summary, facts, {})) == [[(0, 26)], [(26, 50)]]
     assert len(setup.preparation.marks) == 4
-    setup = marked(marked(setup, "awake", 0, 10), "asleep", 70, 90).with_changes(
-        "preparation", periods=["awake", "asleep"]
-    )
-    assert periods(marked(setup, "seizure onset", 60)) == [[(0, 10)], [(70, 90)]]
+    facts = marked(marked(marked(facts, "awake", 0, 10), "asleep", 70, 90), "seizure onset", 60)
+    chosen = {"preparation": {"events": [], "periods": ["awake", "asleep"]}}
+    assert periods(in_effect(summary, facts, chosen)) == [[(0, 10)], [(70, 90)]]
