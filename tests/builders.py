@@ -1,6 +1,7 @@
 """Small recordings for tests, in memory and in each file format; and running a report's script."""
 
 import html
+import io
 import re
 import runpy
 import struct
@@ -70,6 +71,12 @@ def write_edf(path, labels, values=None, annotations=(), rates=None, **header):
     ]
     edfio.Edf(signals, annotations=[edfio.EdfAnnotation(*note) for note in annotations], **header).write(path)
     return path
+
+
+def edf_bytes(labels=SCALP, seconds=60, seed=0, notes=(), name="X"):
+    """Of noise, with the patient's `name` in its header."""
+    values = np.round(30 * noise(len(labels), seconds * SFREQ, seed=seed))
+    return write_edf(io.BytesIO(), labels, values, notes, patient=edfio.Patient(name=name)).getvalue()
 
 
 def write_interrupted_edf(path, starts, note=(0.5, "mark"), labels=SCALP[:4], last=None):

@@ -81,10 +81,15 @@ class Client:
             name = f"{one['id']}_{one['property']}".replace("-", "_")
             return [] if one["id"].startswith("{") else {**one, "value": states.get(name)}
 
-        output, _, output_prop = spec["output"].rpartition(".")
+        def target(text):
+            name, _, its_property = text.rpartition(".")
+            return {"id": json.loads(name) if name.startswith("{") else name, "property": its_property}
+
+        output = spec["output"]
+        several = [target(part) for part in output.strip(".").split("...") if "." in part]
         body = {
             "output": spec["output"],
-            "outputs": {"id": output, "property": output_prop} if output else [],
+            "outputs": several[0] if len(several) == 1 else several,
             "inputs": list(map(filled, spec["inputs"])),
             "state": list(map(filled, spec["state"])),
             "changedPropIds": [f"{key}.{prop}"],

@@ -18,6 +18,15 @@ def add(store, name="a.edf", seed=0):
     return store.add_files(folder)[0]
 
 
+def filed(store, files):
+    """The entries of an upload of these contents, by their paths."""
+    folder = store.new_incoming()
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    return store.add_files(folder)
+
+
 def eventually(condition):
     deadline = time.monotonic() + 120
     while not (outcome := condition()):

@@ -173,7 +173,7 @@ class Services:
         """A deleted recording's folder goes last, so that this comes back after a crash, or for an open file."""
         for folder, recording in deletion.under_way(self.store).items():
             with self.store.changing, self.store.moving_files(), suppress(OSError):
-                is_done = not folder.exists() or deletion.finish(self.store, folder, recording)
+                is_done = deletion.finish(self.store, folder, recording)
                 if not (self.store.root / "recordings" / recording).exists():  # Or it has been added again.
                     self.jobs.forget(recording)
                     self.studies.forget_file_name(recording)  # The one thing that is written, now that there is room.

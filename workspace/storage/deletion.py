@@ -78,7 +78,9 @@ def _unfinished_uploads(store: DataFolder, entry: Entry | None) -> list[Path]:
 
 
 def finish(store: DataFolder, folder: Path, recording: str) -> bool:
-    """Remove all that lies outside the deleted recording's `folder`. Windows removes no open file: then False."""
+    """Remove everything but the deleted recording's empty `folder`. Windows removes no open file: then False."""
+    if not any(folder.iterdir()):
+        return True
     entry, others = entry_in(folder), store.known_entries()
     staying = [other for other in others.values() if other]
     patient = entry.patient if entry else own_patient(recording)
@@ -93,4 +95,4 @@ def finish(store: DataFolder, folder: Path, recording: str) -> bool:
     if not is_shared:
         paths.append(store.patient_folder(patient))
     paths += [path for path in folder.iterdir() if path.stem not in ("recording", "results")]
-    return all([has_released, _all_removed(paths), _discard_results(store, folder)])
+    return all([has_released, _all_removed(paths), _discard_results(store, folder)]) and _all_removed(folder.iterdir())

@@ -15,7 +15,7 @@ from scipy.io import savemat
 import builders
 import synchroscope as sy
 import system_files
-from builders import SCALP, SFREQ, marks_in, microvolts, patched, raw_of, replaced, write_edf
+from builders import SCALP, SFREQ, edf_bytes, marks_in, microvolts, patched, raw_of, replaced, write_edf
 from synchroscope.analysis import provenance
 from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.privacy.identity import Identity
@@ -239,3 +239,21 @@ def test_the_numbers_in_a_real_nicolet_header_are_masked(data, tmp_path):
     (table := tmp_path / "notes.csv").write_text("onset,event\n1,patient 102 in room 102 (100102)\n")
     raw = sy.read(data / "formats/nicolet/test_nicolet_raw.data", events_table=table)
     assert list(raw.annotations.description) == ["[id] in room 102 ([id])"]
+
+
+def test_trials_of_a_named_patient_are_saved_and_hold_no_name_in_typed_marks_regions_or_the_drop_log(tmp_path):
+    contacts = ["LA1", "LA2", "LA3"]
+    notes = [*((time, None, "cue") for time in range(2, 20, 2)), (4, 0.5, "BAD Quixotica coughs")]
+    (path := tmp_path / "a.edf").write_bytes(edf_bytes(contacts, 24, notes=notes, name="Quixotica"))
+    rows = "".join(f"{name}\t{4 * n}\t0\t0\tlesion (Quixotica MRI)\n" for n, name in enumerate(contacts))
+    (tmp_path / "a_electrodes.tsv").write_text(f"name\tx\ty\tz\tregion\n{rows}")
+    marks = [("Quixotica awake", 0, 10), ("Quixotica asleep", 10, 20)]
+    signal = sy.prepare(sy.read(path), highpass=1, marks=marks)
+    trials = sy.prepare(signal, periods=[name for name, *_ in marks])
+    trials.save(saved := tmp_path / "a-epo.fif")
+    assert (list(trials.event_id), trials.info.get("temp")) == (["[name] awake", "[name] asleep"], None)
+    assert b"quixotica" not in saved.read_bytes().lower()
+
+    raw = mne.io.read_raw_edf(path)
+    mne.Epochs(raw, mne.make_fixed_length_events(raw), tmin=0, tmax=0.9, baseline=None).save(saved, overwrite=True)
+    assert ("BAD [name] coughs",) in sy.read(saved).drop_log
