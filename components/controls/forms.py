@@ -32,7 +32,7 @@ def field(form: str, section: str, settings: Settings, name: str, **options: Any
         "size": "sm",
         **options,
     }
-    common["inputWrapperOrder"] = ["label", "input", "description"]
+    common["inputWrapperOrder"] = ["label", "input", "error", "description"]
     empty = {"placeholder": options.get("placeholder", "Automatic")} if _may_be_empty(info) else {}
     if choices:
         return dmc.Select(

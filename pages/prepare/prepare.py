@@ -32,7 +32,7 @@ def _pair(kind: str, options: dict[str, str], names: list[str], **second: Any) -
         "data": data,
         "searchable": len(data) > 8,
         "limit": _MOST_CHOICES,
-        "inputWrapperOrder": ["label", "input", "description"],
+        "inputWrapperOrder": ["label", "input", "error", "description"],
     }
     values = [*names, None, None]
     return [

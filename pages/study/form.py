@@ -33,7 +33,11 @@ def _load(context: Context) -> tuple[StudyContext, StudySettings]:
 
 
 def _select(name: str, label: str, options: list[str], value: str | None, **more: Any) -> Any:
-    style = {"searchable": len(options) > 8, "limit": 300, "inputWrapperOrder": ["label", "input", "description"]}
+    style = {
+        "searchable": len(options) > 8,
+        "limit": 300,
+        "inputWrapperOrder": ["label", "input", "error", "description"],
+    }
     return dmc.Select(id=forms.field_id(_FORM, "design", name), label=label, data=options, value=value, **style, **more)
 
 
