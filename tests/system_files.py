@@ -18,11 +18,13 @@ def counts_of(n_channels, n_times, seed=0):
     return np.random.default_rng(seed).integers(-500, 500, (n_channels, n_times))
 
 
-def write_trc(path, labels, counts, units=None, pieces=(), notes=(), triggers=(), date=(3, 2, 121, 10, 20, 30)):
+def write_trc(
+    path, labels, counts, units=None, pieces=(), notes=(), triggers=(), date=(3, 2, 121, 10, 20, 30), code_page="cp1252"
+):
     """At 256 Hz, with 0.5 units a step. `pieces` are (sample in the original, sample in this file)."""
     electrodes = b"".join(
         struct.pack(
-            "<2x6s6s5ih8xH", label.encode("cp1252"), b"G2", 0, 65535, 32768 + row, -16384, 16384, unit, 1
+            "<2x6s6s5ih8xH", label.encode(code_page), b"G2", 0, 65535, 32768 + row, -16384, 16384, unit, 1
         ).ljust(128, b"\0")
         for row, (label, unit) in enumerate(zip(labels, units or [0] * len(labels), strict=True))
     )
@@ -76,7 +78,7 @@ def _neuralynx_header(*lines):
     return "\r\n".join([*common, *lines, ""]).encode().ljust(16384, b"\0")
 
 
-def write_ncs(path, label, counts, records, sfreq=1000):
+def write_ncs(path, label, counts, records, sfreq=1000, more=()):
     """Inverted, with 0.5 µV a step. `records` are (start in s, number of valid samples)."""
     content, first = b"", 0
     for start, n_valid in records:
@@ -84,7 +86,7 @@ def write_ncs(path, label, counts, records, sfreq=1000):
         content += struct.pack("<QIII", round(start * 1e6), 1, sfreq, n_valid) + samples.astype("<i2").tobytes()
         first += n_valid
     lines = ["-FileType NCS", f"-AcqEntName {label}", f"-SamplingFrequency {sfreq}", "-ADChannel 1", "-InputRange 1000"]
-    path.write_bytes(_neuralynx_header(*lines, "-ADBitVolts 0.0000005", "-InputInverted True") + content)
+    path.write_bytes(_neuralynx_header(*lines, "-ADBitVolts 0.0000005", "-InputInverted True", *more) + content)
     return path
 
 
@@ -93,7 +95,7 @@ def write_neuralynx_events(path, events):
     path.write_bytes(_neuralynx_header("-FileType Event") + b"".join(records))
 
 
-def write_nsx(path, labels, blocks, precise_clock=False):
+def write_nsx(path, labels, blocks, precise_clock=False, drift=0.0):
     """At 1000 Hz, with 0.25 µV a step. `blocks` are (start in s, counts). A precise clock stamps every sample."""
     ticks, version = (10**9, (b"BRSMPGRP", 3, 0)) if precise_clock else (30_000, (b"NEURALCD", 2, 3))
     date = (2021, 2, 3, 3, 10, 20, 30, 0)
@@ -105,7 +107,7 @@ def write_nsx(path, labels, blocks, precise_clock=False):
     for start, counts in blocks:
         frames = counts.T.astype("<i2")
         if precise_clock:
-            stamps = round(start * ticks) + np.arange(len(frames)) * 10**6
+            stamps = round(start * ticks) + np.round(np.arange(len(frames)) * 1e6 * (1 + drift)).astype(int)
             content += b"".join(
                 struct.pack("<BQI", 1, stamp, 1) + frame.tobytes() for stamp, frame in zip(stamps, frames, strict=True)
             )
@@ -165,21 +167,25 @@ def write_curry(path, groups, values, lists=None, events=(), **settings):
     return path
 
 
-def write_xdf(path, *streams):
-    """A stream is (type, rate, stamps, values (channel, time) or texts, [(label, unit)])."""
+def write_xdf(path, *streams, lags=None):
+    """A stream is (type, rate, stamps, values (channel, time) or texts, [(label, unit, type)]). `lags` go by type."""
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
-    content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    content = b"XDF:" + chunk(1, b"<info><version>1.0</version><datetime>2021-02-03T10:20:30+0100</datetime></info>")
     for number, (kind, rate, stamps, values, channels) in enumerate(streams, 1):
         is_text, stream = isinstance(values, list), struct.pack("<I", number)
-        described = "".join(f"<channel><label>{label}</label><unit>{unit}</unit></channel>" for label, unit in channels)
+        described = "".join(
+            f"<channel><label>{label}</label><unit>{unit}</unit><type>{''.join(sort)}</type></channel>"
+            for label, unit, *sort in channels
+        )
+        lag = f"<synchronization><offset_mean>{lags[kind]}</offset_mean></synchronization>" if lags else ""
         header = (
             f"<info><name>{PATIENT}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
             f"<channel_count>{1 if is_text else len(values)}</channel_count>"
             f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
-            f"<desc><channels>{described}</channels></desc></info>"
+            f"<desc><channels>{described}</channels>{lag}</desc></info>"
         )
         frames = (
             [bytes([1, len(text)]) + text.encode() for text in values]

@@ -1,4 +1,4 @@
-"""Opening a recording in any supported format."""
+"""Opening a recording in any supported format. `_read` is the whole path, with each step once."""
 
 import hashlib
 import logging
@@ -12,30 +12,28 @@ from tempfile import TemporaryDirectory
 from typing import Literal
 
 import mne
-import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.recording.electrodes import channels
-from synchroscope.analysis.recording.files import sidecars, sources
-from synchroscope.analysis.recording.files.confinement import require_no_stray_links, require_own
+from synchroscope.analysis.recording.electrodes.channels import settle_channels
+from synchroscope.analysis.recording.electrodes.coordinates import Axes
+from synchroscope.analysis.recording.electrodes.placing import place_electrodes
+from synchroscope.analysis.recording.events import settle_timeline
+from synchroscope.analysis.recording.files import sources
+from synchroscope.analysis.recording.files.sidecars import Sidecars
 from synchroscope.analysis.recording.formats import readers
-from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.formats.shared.printing import unprinted
-from synchroscope.analysis.recording.formats.shared.triggers import read_triggers
 from synchroscope.analysis.recording.history import extend_history, history_of
-from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
+from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.quality import Quality, assess
+from synchroscope.analysis.recording.regions.applying import name_regions_and_zones
+from synchroscope.analysis.recording.tables.applying import Applied, apply_tables
 from synchroscope.analysis.recording.timeline import (
     Inst,
-    add_marks,
     is_continuous,
-    open_gaps,
-    past_gaps,
-    runs,
+    marks_of,
     set_marks,
-    span_marks,
 )
 from synchroscope.analysis.settings import Settings, option
 
@@ -43,7 +41,6 @@ log = logging.getLogger("synchroscope")
 
 PathLike = str | os.PathLike[str]
 ChannelType = Literal["eeg", "ecog", "seeg", "ecg", "eog", "emg", "resp", "stim", "misc"]
-_PADDING_SEARCH_SECONDS = 30
 
 
 class Reading(Settings):
@@ -64,6 +61,10 @@ class Reading(Settings):
     channels_table: str | None = option(None, "Channels table", "Names, types and status, as in BIDS.", form="none")
     positions_table: str | None = option(
         None, "Electrode positions", "A table of names with x, y, z or row, col; or a montage file.", form="none"
+    )
+    signal: str | None = option(None, "Signal", "Which to read, where an NWB, XDF or MAT file holds several.")
+    axes: Axes | None = option(
+        None, "Axes of the coordinates", "Where x, y and z point in an NWB file; RAS is right, forward and up."
     )
 
 
@@ -94,64 +95,6 @@ def explaining(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _read_file(path: Path, sfreq: float | None) -> Recording:
-    if path.is_file() and path.stat().st_size == 0:
-        raise InputError(f"{path.name} is empty. Copy or export it again.")
-    require_no_stray_links(path)
-    suffix = sources.suffix_of(path)
-    if suffix in readers.MATRIX_READERS:
-        return readers.MATRIX_READERS[suffix](path, sfreq)
-    recording = readers.READERS[suffix](path)
-    inst, rate = recording.inst, recording.inst.info["sfreq"]
-    limits.check_channels(len(inst.ch_names), path.name)
-    if sfreq and not math.isclose(sfreq, rate, rel_tol=1e-3):
-        raise InputError(f"{path.name} states its own rate of {rate:.6g} Hz. Leave the sampling rate empty.")
-    if is_continuous(inst):
-        recording.gaps = [gap for gap in recording.gaps if 0 < gap[0] < inst.n_times]
-        require_own(path, [Path(name) for name in inst.filenames if isinstance(name, str | Path)])
-        limits.check_timeline(rate, inst.n_times + sum(length for _, length in recording.gaps), path.name)
-        try:
-            inst.get_data(start=inst.n_times - 1)
-        except (ValueError, RuntimeError, AssertionError, OSError):
-            raise truncated(path.name) from None
-    return recording
-
-
-def _mark_padding(recording: Recording) -> None:
-    """Mark the constant values with which writers fill up the last record."""
-    raw, sfreq = recording.inst, recording.inst.info["sfreq"]
-    picks = [i for i, kind in enumerate(raw.get_channel_types()) if kind in BRAIN_TYPES]
-    start = max(raw.n_times - round(_PADDING_SEARCH_SECONDS * sfreq), 0)
-    still = runs((np.diff(raw.get_data(picks, start)) == 0).all(axis=0)) if picks else []
-    if still and still[-1][0] > 0 and start + still[-1][1] == raw.n_times - 1:
-        first = start + still[-1][0]
-        seconds = (raw.n_times - first) / sfreq
-        if seconds >= 0.05:
-            add_marks(raw, span_marks("BAD_flat", [(first, raw.n_times)], sfreq))
-            recording.notes.append(f"The last {seconds:.2g} s are flat in every channel, and were marked bad.")
-
-
-def _settle_timeline(recording: Recording) -> None:
-    raw, sfreq = recording.inst, recording.inst.info["sfreq"]
-    gaps = recording.gaps
-    marks = past_gaps(recording.marks, gaps, sfreq) if gaps and recording.marks_skip_gaps else recording.marks
-    missing = sum(length for _, length in gaps)
-    if gaps:
-        recording.inst = open_gaps(raw, gaps, marks)
-        unknown = sum(not length for _, length in gaps)
-        extent = "of unknown length" if not missing else f"{'over ' * bool(unknown)}{missing / sfreq:.4g} s in all"
-        recording.notes.append(
-            f"The recording has {counted(len(gaps), 'gap')}, {extent}. No filter, window or trial crosses one."
-        )
-    else:
-        set_marks(raw, marks)
-    end = (raw.n_times + missing) / sfreq
-    if outside := [mark.name for mark in marks if mark.stop < 0 or mark.start > end]:
-        names = listing(dict.fromkeys(outside), 4)
-        recording.notes.append(f"Left out {counted(len(outside), 'event')} from outside the recording: {names}.")
-    _mark_padding(recording)
-
-
 def _forget_identity(inst: Inst) -> None:
     for key in ("subject_info", "experimenter", "proj_name", "proj_id", "device_info"):
         inst.info[key] = None
@@ -172,7 +115,7 @@ def _masked_errors(recording: Recording) -> Iterator[None]:
 def _mask_events(recording: Recording) -> None:
     masking.watch_for(inst := recording.inst, recording.identity)
     if is_continuous(inst):
-        recording.marks = masking.masked_marks(inst, recording.marks)
+        set_marks(inst, masking.masked_marks(inst, marks_of(inst)))
     else:
         masking.mask_trials(inst)
     if n_masked := len(set(masking.renamed_in(inst).values())):
@@ -193,6 +136,23 @@ def _fingerprint(inst: Inst) -> str:
     return hashlib.sha256(first.tobytes()).hexdigest()[:8]
 
 
+def _read(path: Path, reading: Reading, take_unnamed_tables: bool, top: Path | None) -> tuple[Recording, Applied]:
+    main = sources.main_file(path)
+    sidecars = Sidecars(main, take_unnamed_tables or (path.is_dir() and main != path), top)
+    with explaining(main), unprinted:
+        recording = readers.read_file(main, reading.sfreq, reading.signal, reading.axes)
+        _forget_identity(recording.inst)
+    with explaining(main), _masked_errors(recording):
+        tables = apply_tables(recording, sidecars, dict(reading), reading.kind, explaining)
+        channels = settle_channels(recording, reading.kind, reading.types)
+        place_electrodes(recording, channels)
+        name_regions_and_zones(recording, tables.describing, tables.zones)
+        if is_continuous(recording.inst):
+            settle_timeline(recording, tables.events, main.name)
+        _mask_events(recording)
+    return recording, tables
+
+
 def open_recording(
     path: Path, reading: Reading, take_unnamed_tables: bool = False, top: Path | None = None
 ) -> tuple[Recording, Quality]:
@@ -205,30 +165,13 @@ def open_recording(
             recording, quality = open_recording(Path(folder), reading, top=Path(folder))
             recording.inst.load_data()
             return recording, quality
-    main = readers.main_file(path)
-    take_unnamed = take_unnamed_tables or (path.is_dir() and main != path)
-    tables = sidecars.Sidecars(main, explaining, take_unnamed, top)
-
-    with quietly(), explaining(main), unprinted:
-        recording = _read_file(main, reading.sfreq)
-    with quietly(), explaining(main), _masked_errors(recording):
-        _forget_identity(recording.inst)
-        tables.apply_channels(recording, reading.channels_table)
-        channels.identify_channels(recording, reading.kind, reading.types)
-        tables.apply_positions(recording, reading.positions_table)
-        channels.place_channels(recording, reading.kind, reading.types)
-        if is_continuous(recording.inst):
-            read_triggers(recording)
-            tables.apply_events(recording, reading.events_table)
-        elif reading.events_table:
-            raise InputError(f"{main.name} is already cut into trials. Leave out the events table.")
-        _mask_events(recording)
-        if is_continuous(recording.inst):
-            _settle_timeline(recording)
-        inst = recording.inst
+    with quietly():
+        recording, tables = _read(path, reading, take_unnamed_tables, top)
+    inst = recording.inst
+    with quietly(), explaining(path):
         quality = assess(inst)
-        choices = reading.model_dump(include={"sfreq", "kind", "types"}, exclude_defaults=True)
-        choices |= _tables_on_record(recording, tables.applied, reading)
+        choices = reading.model_dump(include={"sfreq", "kind", "types", "signal", "axes"}, exclude_defaults=True)
+        choices |= _tables_on_record(recording, tables.names, reading)
         extend_history(inst, {"read": choices, "recording": _fingerprint(inst)})
     flat = [name for name, faults in quality.flags.items() if "flat" in faults and name not in inst.info["bads"]]
     if flat:
@@ -249,6 +192,8 @@ def read(
     events_table: PathLike | None = None,
     positions_table: PathLike | None = None,
     channels_table: PathLike | None = None,
+    signal: str | None = None,
+    axes: str | None = None,
 ) -> Inst:
     """Open a recording with clean channel names, types, positions and annotations.
 
@@ -263,6 +208,11 @@ def read(
         ``"scalp"`` or ``"intracranial"``, and types such as ``"ecg"`` by channel name, where the guess is wrong.
     events_table, positions_table, channels_table
         Tables to apply, as text or workbooks, in place of those found beside the recording.
+    signal
+        Which signal to read, where an NWB, XDF or MAT file holds several. A wrong name is answered with the right ones.
+    axes
+        Where x, y and z of an NWB file's electrodes point: ``"RAS"``, ``"LAS"``, ``"LPS"`` or ``"PIR"``. Without it,
+        positions are used only if the file shows their axes.
 
     Returns
     -------
@@ -274,7 +224,8 @@ def read(
     """
     tables = {"events_table": events_table, "positions_table": positions_table, "channels_table": channels_table}
     paths = {name: os.fspath(table) for name, table in tables.items() if table}
-    recording, _ = open_recording(Path(path), Reading.checked(sfreq=sfreq, kind=kind, types=types or {}, **paths))
+    reading = Reading.checked(sfreq=sfreq, kind=kind, types=types or {}, signal=signal, axes=axes, **paths)
+    recording, _ = open_recording(Path(path), reading)
     for note in recording.notes:
         log.info(note)
     inst = recording.inst

@@ -13,7 +13,7 @@ from synchroscope.analysis.recording.electrodes.grouping import Cell, Shape
 from synchroscope.analysis.recording.electrodes.implant import Remembered, remembered
 from synchroscope.analysis.recording.electrodes.layout import Layout, build_layout, regions_of
 from synchroscope.analysis.recording.history import latest
-from synchroscope.analysis.recording.model import BRAIN_TYPES, Kind, Recording
+from synchroscope.analysis.recording.model import BRAIN_TYPES, Choice, Kind, Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.privacy.masking import renamed_in
 from synchroscope.analysis.recording.quality import Quality
@@ -51,6 +51,8 @@ class Summary(BaseModel):
     zones: dict[str, list[str]] = {}  # the contacts that its tables mark, by zone
     identity: Identity = Identity()  # as digests, with which typed texts are masked
     renamed: dict[str, str] = {}  # the masked texts of events, by the digest of what the file says
+    signals: Choice = Choice()
+    axes_are_open: bool = False  # whether the user must say where the axes of the file's coordinates point
 
     @classmethod
     def of(cls, recording: Recording, quality: Quality) -> Self:
@@ -97,6 +99,8 @@ class Summary(BaseModel):
             identity=recording.identity,
             renamed=renamed_in(inst),
             zones=recording.stated.zones,
+            signals=recording.signals,
+            axes_are_open=recording.axes_are_open,
         )
 
     @property

@@ -2,23 +2,28 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
 
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.seizures.wording import Edge, Weight, meaning_of, names_seizure
 
 Range = tuple[float, float]
-Edge = Literal["onset", "end"]
 
-_SEIZURE = re.compile(r"szr?|seiz\w*|ictal|anfall\w*|crise|crisis?|aanval")
-_ONSET = {"onset", "start", "starts", "begin", "begins", "beginn", "début", "debut", "inicio"}
-_END = {"end", "ends", "ended", "offset", "off", "stop", "stops", "over", "termination", "ende", "anfallsende", "fin"}
-_NOT_ICTAL = {"pre", "post", "inter", "before", "during", "after", "no", "not", "non", "free"}
-_QUALIFIERS = {"eeg", "ieeg", "ecog", "seeg", "electrographic", "unequivocal", "clinical"}
+# The names of the marks with which a user says what happened at a moment.
+VERDICTS: dict[Edge | None, str] = {"onset": "seizure onset", "end": "seizure end", None: "no seizure"}
 _BASELINE = re.compile(r"base ?line", re.IGNORECASE)
 _SAME_SEIZURE = 60.0  # s; onsets of different names, such as the electrographic and the clinical one
 _REPEATED_MARK = 10.0  # s; onsets of one name
+_MARKS_AHEAD = 50  # that are searched for a seizure's end
+_SAME_MOMENT = 0.001  # s
+_REMARKED = 120.0  # s before a seizure and after its end, in which a remark on a seizure means that one
+_LONGEST_HINTED = 600.0  # s between an onset and an end, if one of them is only a hint
+_FEWEST_TRIALS, _LONGEST_TRIAL = 8, 30.0  # s; an "onset" that recurs so often and so fast belongs to a task
 _LONGEST_LEAD = 10.0  # s that are searched before the mark, since marks are often late
 _LEAD_SHARE = 0.4  # of the time before the mark, if that is less
 _USUAL_BASELINE = 60.0  # s
@@ -45,53 +50,126 @@ class _Moment(NamedTuple):
     time: float
     edge: Edge
     name: str
-    trust: int
-
-
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    weight: Weight
 
 
 def edge_of(name: str) -> Edge | None:
-    """What a mark's name says of a seizure. A bare "onset" counts, but "stimulus onset" does not."""
-    words = _words(name)
-    is_bare = bool(words & {"onset", "offset"} or words & _QUALIFIERS) and words <= _ONSET | _END | _QUALIFIERS
-    if words & _NOT_ICTAL or not (any(map(_SEIZURE.fullmatch, words)) or (is_bare and words - _QUALIFIERS)):
-        return None
-    return "end" if words & _END else "onset"
+    """What a mark's name says by itself. "Onset LA2" is a seizure's onset, but "stimulus onset" and "start" are not."""
+    meaning = meaning_of(name)
+    return meaning.edge if meaning and meaning.weight > Weight.HINT else None
 
 
-def _moments(marks: Sequence[Mark], trust: int) -> list[_Moment]:
-    moments = []
+def _of_a_task(marks: Sequence[Mark]) -> set[str]:
+    """The names that recur like trials, and do not speak of a seizure."""
+    starts = defaultdict(list)
     for mark in marks:
-        if mark.is_bad or not (edge := edge_of(mark.name)):
+        starts[mark.name].append(mark.start)
+    return {
+        name
+        for name, times in starts.items()
+        if len(times) >= _FEWEST_TRIALS and not names_seizure(name)
+        if median(later - earlier for earlier, later in pairwise(sorted(times))) < _LONGEST_TRIAL
+    }
+
+
+def _moments(marks: Sequence[Mark], weight: Weight | None = None) -> list[_Moment]:
+    """`weight` replaces that of the wording."""
+    moments, of_a_task = [], _of_a_task(marks)
+    for mark in marks:
+        meaning = None if mark.is_bad or mark.name in of_a_task else meaning_of(mark.name)
+        if not meaning or (weight and meaning.weight == Weight.HINT):
             continue
-        words = _words(mark.name)
-        moments.append(_Moment(mark.start, edge, mark.name, trust - ("clinical" in words)))
-        if edge == "onset" and not words & _ONSET and mark.stop > mark.start + 1:  # A span named "seizure".
-            moments.append(_Moment(mark.stop, "end", mark.name, trust))
+        is_span = not meaning.names_edge and mark.stop > mark.start + 1
+        own = weight or (max(meaning.weight, Weight.PLAIN) if is_span else meaning.weight)
+        moments.append(_Moment(mark.start, meaning.edge, mark.name, own))
+        if is_span:
+            moments.append(_Moment(mark.stop, "end", mark.name, own))
     return moments
 
 
+def _is_ended(moment: _Moment, later: Sequence[_Moment]) -> bool:
+    """Whether the next mark that is more than a remark or clinical states an end."""
+    following = next((other for other in later if other.weight > Weight.CLINICAL), None)
+    return bool(following and following.edge == "end" and following.time - moment.time < _LONGEST_HINTED)
+
+
+def _starts_another(moment: _Moment, onset: _Moment | None, end: _Moment | None, later: Sequence[_Moment]) -> bool:
+    """Whether this onset is that of a new seizure, after the one that began at `onset`."""
+    if end and (end.weight > Weight.HINT or moment.weight > Weight.CLINICAL):
+        is_remark = moment.weight <= Weight.REMARK and moment.time - end.time < _REMARKED
+        return _is_ended(moment, later) if is_remark or moment.weight == Weight.HINT else True
+    gap = moment.time - onset.time if onset else math.inf
+    if moment.weight == Weight.HINT:
+        return gap > _LONGEST_HINTED and _is_ended(moment, later)
+    if onset and (moment.name, moment.weight) == (onset.name, onset.weight):
+        return gap > _REPEATED_MARK
+    # What the patient does or says is noted throughout a seizure.
+    is_within = moment.weight <= Weight.CLINICAL or (moment.weight == Weight.PLAIN and _is_ended(moment, later))
+    if onset and onset.weight <= Weight.CLINICAL < moment.weight:
+        return gap > _REMARKED
+    return gap > (LONGEST if is_within and onset and onset.weight >= moment.weight else _SAME_SEIZURE)
+
+
+def _is_better_end(moment: _Moment, onset: _Moment, end: _Moment | None) -> bool:
+    if moment.time <= onset.time:
+        return False
+    if not end:
+        return moment.weight > Weight.HINT or moment.time - onset.time < _LONGEST_HINTED
+    is_near = end.weight == Weight.HINT or moment.weight == Weight.USER or moment.time - end.time < _SAME_SEIZURE
+    return moment.weight > end.weight and is_near
+
+
+def _is_at(mark: Mark, time: float) -> bool:
+    return abs(mark.start - time) < _SAME_MOMENT
+
+
 def seizures_of(in_file: Sequence[Mark], added: Sequence[Mark] = ()) -> list[Seizure]:
-    """In order of time. Of two marks for one edge, the user's beats the file's, and the EEG's the clinical one."""
+    """The seizures in order of time, from the file's marks and those that the user `added`.
+
+    Of two marks for one edge, the user's beats the file's, and the EEG's the clinical one. One of the `VERDICTS` at
+    the very time of a file's mark replaces that mark.
+    """
+    judged = [mark.start for mark in added if mark.name in VERDICTS.values()]
+    denied = [mark.start for mark in added if mark.name == VERDICTS[None]]
+    in_file = [mark for mark in in_file if not any(_is_at(mark, time) for time in denied)]
+    from_file = [moment for moment in _moments(in_file) if not any(abs(moment.time - t) < _SAME_MOMENT for t in judged)]
+    moments = sorted([*from_file, *_moments(added, Weight.USER)])
     onsets: list[_Moment] = []
     ends: dict[int, _Moment] = {}  # by the number of their onset
-    for moment in sorted([*_moments(in_file, 1), *_moments(added, 3)]):
+    for index, moment in enumerate(moments):
         last = len(onsets) - 1
+        onset, end = onsets[last] if onsets else None, ends.get(last)
         if moment.edge == "end":
-            rival = ends.get(last)
-            is_better = not rival or (moment.trust > rival.trust and moment.time - rival.time < _SAME_SEIZURE)
-            if onsets and moment.time > onsets[last].time and is_better:
+            if onset and _is_better_end(moment, onset, end):
                 ends[last] = moment
-            continue
-        gap = moment.time - onsets[last].time if onsets and last not in ends else math.inf
-        is_repeated = bool(onsets) and (moment.name, moment.trust) == (onsets[last].name, onsets[last].trust)
-        if gap > (_REPEATED_MARK if is_repeated else _SAME_SEIZURE):
+        elif _starts_another(moment, onset, end, moments[index + 1 : index + 1 + _MARKS_AHEAD]):
             onsets.append(moment)
-        elif moment.trust > onsets[last].trust:
+        elif onset and not end and moment.weight > onset.weight:
             onsets[last] = moment
     return [Seizure(onset.time, ends[n].time if n in ends else None) for n, onset in enumerate(onsets)]
+
+
+def role_of(mark: Mark, seizures: Sequence[Seizure]) -> Edge | None:
+    """The edge of a seizure that lies at this mark, if any."""
+    if any(_is_at(mark, seizure.onset) for seizure in seizures):
+        return "onset"
+    return "end" if any(seizure.end is not None and _is_at(mark, seizure.end) for seizure in seizures) else None
+
+
+def with_verdict(in_file: Sequence[Mark], added: Sequence[Mark], time: float, edge: Edge | None) -> list[Mark]:
+    """The user's marks, after saying that the file's mark at `time` is an onset, an end or neither.
+
+    This replaces an earlier verdict on that mark, and one that gave the same edge of the same seizure to another.
+    """
+    seizures, replaced = seizures_of(in_file, added), [time]
+    if edge == "onset":
+        replaced += [
+            one.onset for one in seizures if abs(one.onset - time) < _SAME_SEIZURE and time < (one.end or math.inf)
+        ][:1]
+    elif edge == "end":
+        replaced += [one.end or time for one in seizures if one.onset < time][-1:]
+    kept = [mark for mark in added if mark.name not in VERDICTS.values() or not any(_is_at(mark, t) for t in replaced)]
+    return [*kept, Mark(name=VERDICTS[edge], start=time, stop=time)]
 
 
 def marked_baselines(marks: Sequence[Mark]) -> list[Range]:

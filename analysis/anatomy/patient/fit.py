@@ -59,8 +59,14 @@ def _beyond(envelope: Array, points: Array) -> Array:
     return np.asarray((points @ envelope[:, :3].T + envelope[:, 3]).max(axis=1))
 
 
-def _into_anatomy(anatomy: Aligned) -> dict[Frame, Array]:
-    """The affine from each frame that the contacts may be in."""
+def _into_anatomy(anatomy: Aligned, is_in_scanner: bool) -> dict[Frame, Array]:
+    """The affine from each frame that the contacts may be in.
+
+    Surfaces of an unstated frame are either in that of the contacts, or in the other one.
+    """
+    if anatomy.frame == "unstated" and anatomy.to_scanner is not None:
+        affines: dict[Frame, Array] = {"unstated": np.eye(4), "scanner": np.linalg.inv(anatomy.to_scanner)}
+        return affines if is_in_scanner else affines | {"surface": anatomy.to_scanner}
     if anatomy.frame == "scanner" and anatomy.to_scanner is not None:
         return {"scanner": np.eye(4), "surface": anatomy.to_scanner}
     return {anatomy.frame: np.eye(4)}
@@ -94,25 +100,37 @@ def _frame_sentence(frame: Frame, is_stated: bool, n_frames: int) -> str:
     )
 
 
+def _question(frame: Frame, apart: float) -> str:
+    undecided = f"The two kinds lie {apart:.0f} mm apart, and the fit does not decide."
+    if frame != "unstated":
+        return f"Which coordinates are the contacts in? {undecided} Whoever located the contacts will know."
+    return (
+        f"These surfaces do not say whether they are in scanner or surface coordinates. {undecided} Add "
+        'aparc+aseg.mgz, which settles it. Or choose "As in these files" if contacts and surfaces are in the same '
+        "kind, and otherwise that of the contacts."
+    )
+
+
 def fit_contacts(anatomy: Aligned, contacts: Contacts, answer: Frame | None = None) -> Fit:
     """`answer` is the frame that the user says the contacts are in."""
     names, positions = list(contacts.positions), np.array(list(contacts.positions.values()))
     if not names or not positions[:, 2].any():
         return Fit("The contacts have no positions in space. Add an electrode table with x, y and z on Prepare.")
-    affines, hemispheres = _into_anatomy(anatomy), _both_hemispheres(anatomy.meshes)
+    is_in_scanner = (contacts.space or "").lower() == "scanras"
+    affines, hemispheres = _into_anatomy(anatomy, is_in_scanner), _both_hemispheres(anatomy.meshes)
     envelope = ConvexHull(np.vstack(list(hemispheres.values()))).equations
     points = {frame: moved(positions, affine) for frame, affine in affines.items()}
     beyond = {frame: _beyond(envelope, points[frame]) for frame in points}
     n_outside = {frame: int(np.sum(beyond[frame] > OUTSIDE)) for frame in points}
 
     stated = answer if answer in points else None
-    if not stated and (contacts.space or "").lower() == "scanras":
+    if not stated and is_in_scanner:
         if anatomy.frame == "surface":
             return Fit(
                 "The contacts are in the scanner's coordinates, but these surfaces lack the offset to them (c_ras). "
                 "Add aparc+aseg.mgz, which holds it."
             )
-        stated = "scanner" if "scanner" in points else None
+        stated = "scanner" if anatomy.frame == "scanner" else None
     if not stated and is_template(contacts.space):
         return Fit(
             f"The contacts are in a template's space ({contacts.space}), where a patient's own brain does not lie. "
@@ -128,12 +146,8 @@ def fit_contacts(anatomy: Aligned, contacts: Contacts, answer: Frame | None = No
             n_outside if stated or len(points) > 1 else {},
         )
     if not frame:
-        apart = np.linalg.norm(points["scanner"] - points["surface"], axis=1).max()
-        return Fit(
-            f"Which coordinates are the contacts in? The two kinds lie {apart:.0f} mm apart, and the fit does not "
-            "decide. Whoever located the contacts will know.",
-            n_outside,
-        )
+        apart = np.linalg.norm(points["scanner"] - points.get("unstated", points.get("surface", 0)), axis=1).max()
+        return Fit(_question(anatomy.frame, apart), n_outside)
 
     midline = np.mean([vertices[:, 0].mean() for vertices in hemispheres.values()])
     is_left = dict(zip(names, points[frame][:, 0] < midline, strict=True))

@@ -106,6 +106,9 @@ class Parts:
             raise InputError(f"The two hemispheres are given in different coordinates. {_ONE_SCAN}")
         if len(meshes) == 2 and meshes["left"].vertices[:, 0].mean() + 20 > meshes["right"].vertices[:, 0].mean():
             raise InputError("The left hemisphere does not lie to the left of the right one. Check the files' names.")
+        if to_scanner is None:  # Surfaces that may or may not have been moved tell by how much, unless it was zeroed.
+            offsets = (surface.to_scanner for surface in self.surfaces.values())
+            to_scanner = next((affine for affine in offsets if affine is not None and affine[:3, 3].any()), None)
         return Aligned(meshes, None, frames.pop(), to_scanner)
 
     def to_bytes(self) -> bytes:

@@ -88,11 +88,12 @@ def _read_gifti(path: Path) -> tuple[Surface, Mapping[str, str]] | None:
     points, triangles = (image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle"))
     if not points or not triangles:
         return None
-    fields, space = {**image.meta, **points[0].meta}, points[0].coordsys.dataspace
+    fields, system = {**image.meta, **points[0].meta}, points[0].coordsys
     to_scanner = _gifti_to_scanner(fields)
-    # Other programs move the vertices and keep FreeSurfer's fields, but they also name a space.
-    is_from_freesurfer = space == _UNKNOWN_SPACE and to_scanner is not None
-    frame: Frame = "scanner" if space == _SCANNER_SPACE else "surface" if is_from_freesurfer else "unstated"
+    # FreeSurfer's fields stay when the vertices are moved. Only its step from no space to the scanner's shows that
+    # they were not. Before December 2022 it wrote the same header either way.
+    is_unmoved = (system.dataspace, system.xformspace) == (_UNKNOWN_SPACE, _SCANNER_SPACE) and to_scanner is not None
+    frame: Frame = "scanner" if system.dataspace == _SCANNER_SPACE else "surface" if is_unmoved else "unstated"
     return Surface(Mesh(points[0].data.astype(float), triangles[0].data.astype(int)), frame, to_scanner), fields
 
 

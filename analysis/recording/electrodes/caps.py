@@ -12,7 +12,7 @@ from synchroscope.analysis.recording.electrodes.contacts import numbered_groups
 
 _BANK = 32  # BioSemi's inputs come in banks: A1…A32, B1…B32, and so on.
 _BIOSEMI_CAPS = (16, 32, 64, 128, 160, 256)
-_BIOSEMI_LEAD = re.compile(r"status|exg\d", re.IGNORECASE)
+_BIOSEMI_LEAD = re.compile(r"(?i:status|exg?\d)|Trig1")  # as BDF files and the Lab Streaming Layer name them
 _NUMBER_FIRST = re.compile(r"(\d+)([ZLR][A-Z]?)", re.IGNORECASE)
 _FEWEST_FOR_SPHERE = 16
 

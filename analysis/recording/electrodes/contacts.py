@@ -31,6 +31,7 @@ Numbering = Literal[
 Source = Literal["user", "table", "stated", "coordinates", "names"]
 Pair = tuple[str, str]
 _CONTACT = re.compile(r"(.*?)[ _-]?(\d{1,4})(['’]?)")
+_INNER_NUMBER = re.compile(r"([^\W\d]+)_(\d{1,3})((?:_[^\W\d_]+)+)")  # as deep-brain leads have it: LFP_0_R_STN
 _HYPHEN = re.compile("-")
 # Contacts lie apart beyond this many pitches, and beyond this many deviations of the spacing.
 _APART_PITCHES, _APART_DEVIATIONS = 1.8, 8
@@ -130,7 +131,8 @@ def _halves(name: str) -> Iterator[Pair]:
 
 @lru_cache(maxsize=4096)
 def split_contact(name: str) -> tuple[str, int] | None:
-    """The electrode and number in "G12", "L'1" or "LFP_0". A bipolar "G1-G2" counts as its first contact."""
+    """The electrode and number in "G12", "L'1" or "LFP_0_R". A bipolar "G1-G2" counts as its first contact."""
+    name = _INNER_NUMBER.sub(r"\1\3_\2", name) if not _CONTACT.fullmatch(name) else name
     name = next((pair[0] for pair in _halves(name) if all(map(_CONTACT.fullmatch, pair))), name)
     match = _CONTACT.fullmatch(name)
     return (match[1].replace("’", "'") + ("'" if match[3] else ""), int(match[2])) if match else None
@@ -150,6 +152,12 @@ def _numbered_groups(names: tuple[str, ...]) -> dict[str, dict[str, int]]:
             group = groups[spellings.setdefault(contact[0].lower(), contact[0])]
             if contact[1] not in group.values():
                 group[name] = contact[1]
+    # In such names, U stands for a part that is unknown, so ECOG_U_SM and ECOG_L_SM may be one strip.
+    for stem in [stem for stem in groups if "_U_" in stem]:
+        pattern = "_".join("[^_]+" if part == "U" else re.escape(part) for part in stem.split("_"))
+        fitting = [other for other in groups if other != stem and re.fullmatch(pattern, other)]
+        if len(fitting) == 1 and set(groups[stem].values()).isdisjoint(groups[fitting[0]].values()):
+            groups[fitting[0]] = groups.pop(stem) | groups[fitting[0]]
     return dict(groups)
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import mne
 import numpy as np
@@ -16,6 +16,7 @@ from synchroscope.analysis.recording.model import Kind
 from synchroscope.analysis.recording.tables.cells import METRES_PER_UNIT, folded
 from synchroscope.analysis.recording.timeline import Inst
 
+Axes = Literal["RAS", "LAS", "LPS", "PIR"]  # where x, y and z point: right or left, anterior or posterior, and so on
 _UNIT_NAMES = {1.0: "m", 1e-2: "cm", 1e-3: "mm", 1e-6: "µm"}
 _HEAD_RADIUS = 0.095  # m
 _WIDEST_HEAD = 0.35  # m, with room for a poor measurement
@@ -28,7 +29,7 @@ _RIGHT_ALONG_X = ("captrak", "elektaneuromag", "neuromag", "chietiitab", "acpc",
 _TEMPLATE = re.compile(r"mni|fsaverage|fslr|icbm|ixi|talairach|colin|nihpd|oasis|uncinfant", re.IGNORECASE)
 _PATIENT = re.compile(r"acpc|scan|(fs)?native|individual|patient|subject|t[12]w?$|mri?$|ct$|tkr", re.IGNORECASE)
 _AXES = re.compile(r"\b(RAS|ALS|LPS|LAS)\b")
-_DIRECTIONS = {"R": (1, 0, 0), "L": (-1, 0, 0), "A": (0, 1, 0), "P": (0, -1, 0), "S": (0, 0, 1)}
+_DIRECTIONS = {"R": (1, 0, 0), "L": (-1, 0, 0), "A": (0, 1, 0), "P": (0, -1, 0), "S": (0, 0, 1), "I": (0, 0, -1)}
 _LANDMARKS = (("nas", "nasion", "nz", "fidnz"), ("lpa", "fidt9"), ("rpa", "fidt10"))
 
 
@@ -141,6 +142,12 @@ def metres_per_unit(
     elif scale != stated:
         notes.append(f"The coordinates in {source} are said to be in {unit}, which fits no head. They {taken}.")
     return scale
+
+
+def axes_words(axes: str) -> str:
+    """As in "x right, y forward and z up"."""
+    words = {"R": "right", "L": "left", "A": "forward", "P": "backward", "S": "up", "I": "down"}
+    return "x {}, y {} and z {}".format(*(words[letter] for letter in axes))
 
 
 def turn_to_ras(axes: str) -> Array:

@@ -17,7 +17,7 @@ _LEAD_STEM = re.compile(
     r".*(e[ck]g|eog|emg|trig|mark|event|accel|gyro|analog|\$|\.).*|(aux|misc|mkr|bip|ainp|ttl|chin|resp|[ce]q_).*",
     re.IGNORECASE,
 )
-_SPARE_ON_SCALP = re.compile(r"EXG\d|X\d\d?|E")
+_SPARE_ON_SCALP = re.compile(r"EXG?\d|X\d\d?|E")
 _OXIMETER = {"osat", "pr", "pleth"}  # Amplifiers that write these also write their DC inputs.
 _FEWEST_CONTACTS = 4
 _WIDEST_PITCH = 0.0125  # m

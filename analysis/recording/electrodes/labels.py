@@ -30,7 +30,7 @@ _TYPES = {
         r"(event ?)?mark(er)?s? ?\d*|events?|marker_?(hardware|index|type|value\w*)",
     ],
     "resp": [
-        r"resp.*|breath.*|(air)?flow.*|nasal.*|cannula|therm(istor|o.*)?|ptaf|cpap.*",
+        r"resp.*|breath.*|(air)?flow.*|air ?\d?|nasal.*|cannula|therm(istor|o.*)?|ptaf|cpap.*",
         r"thor.*|chest.*|abd(o.*)?|snor(e|ing).*|(ah|png)\d?\+.*",
     ],
     "misc": [
@@ -78,7 +78,10 @@ def strip_label(label: str) -> str:
 def type_from_label(label: str) -> str | None:
     """The type of a lead that is not a brain signal, or None."""
     name = strip_label(label).lower()
-    return next((kind for kind, patterns in _TYPES.items() if re.fullmatch("|".join(patterns), name)), None)
+    # Sites put an x before the names of such leads, so that they sort last.
+    return next(
+        (kind for kind, patterns in _TYPES.items() if re.fullmatch(f"(x[ _-]?)?({'|'.join(patterns)})", name)), None
+    )
 
 
 def scalp_parts(name: str) -> list[str]:

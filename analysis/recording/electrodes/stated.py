@@ -9,7 +9,7 @@ from synchroscope.analysis.arrays import Array
 
 Build = Literal["grid", "strip", "shaft", "surface"]  # "surface" is a grid or a strip
 Size = tuple[int, int]  # rows, columns
-BUILD_OF_TYPE: dict[str, Build] = {"ecog": "surface", "seeg": "shaft"}
+BUILD_OF_TYPE: dict[str, Build] = {"ecog": "surface", "seeg": "shaft", "dbs": "shaft"}
 _BUILDS: dict[Build, str] = {
     "grid": r"grids?",
     "strip": r"strips?",
@@ -28,7 +28,10 @@ class Stated:
     groups: dict[str, str] = field(default_factory=dict)  # "G", or only a class such as "grid"
     electrode_types: dict[str, str] = field(default_factory=dict)  # "grid", "strip", "depth", "surface"…
     dimensions: dict[str, str] = field(default_factory=dict)  # "[2x8]"
-    positions: dict[str, Array] = field(default_factory=dict)  # m, of channels of any type
+    positions: dict[int, Array] = field(default_factory=dict)  # m, by the number of a channel of any type
+    positions_source: str = ""  # the table or montage that gave the positions or the cells
+    space: str | None = None  # of the positions
+    cells: dict[int, tuple[str, int, int]] = field(default_factory=dict)  # electrode, row and column, by number too
     description: str = ""  # BIDS's iEEGElectrodeGroups, such as "ECoG;T[6x8];strip;vT[1x8]"
     zones: dict[str, list[str]] = field(default_factory=dict)  # the clean names of the marked contacts, by zone
 

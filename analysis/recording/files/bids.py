@@ -9,7 +9,7 @@ from typing import Any
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.tables.text import decode, read_bytes
+from synchroscope.analysis.recording.files.text import decode, read_bytes
 
 _DATA_FOLDERS = ("eeg", "ieeg", "meg")
 _ENTITY = re.compile(r"([a-z]+)-([^\W_][\w+-]*)")

@@ -13,11 +13,14 @@ from pathlib import Path
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.recording.files.confinement import is_within, leads_elsewhere
 from synchroscope.analysis.recording.files.file_names import Arrivals, storable_path
-from synchroscope.analysis.recording.formats.intracranial.neuralynx_files import leading_file
-from synchroscope.analysis.recording.formats.unread import NATUS_SUFFIXES, refusal
+from synchroscope.analysis.recording.files.neuralynx_files import leading_file
+from synchroscope.analysis.recording.files.text import readings
+from synchroscope.analysis.recording.files.unread import NATUS_SUFFIXES, refusal
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+TITLED_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")  # of events and the like, the best first
 FOLDER_SUFFIXES = (".mff", ".mefd")
 BLACKROCK_SUFFIXES = (".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6")
 MAIN_SUFFIXES = (
@@ -32,7 +35,7 @@ _MAINS_OF = {
     ".fdt": (".set",),
     ".dat": (".lay", ".vhdr"),
     ".head": (".data",),
-    ".evt": (".cnt",),
+    **dict.fromkeys((".evt", ".seg"), (".cnt",)),
     ".nev": (".ns2", *BLACKROCK_SUFFIXES),
     **dict.fromkeys((".21e", ".pnt"), (".EEG",)),
     **dict.fromkeys((".dap", ".rs3", ".cef", ".ceo"), (".dat",)),
@@ -167,7 +170,7 @@ class Folder:
         """The files that a header of BrainVision or Persyst names, which may have another stem than its own."""
         with suppress(OSError), header.open("rb") as file:
             names = [name.strip() for name in _NAMED_IN_HEADER.findall(file.read(_HEADER_BYTES))]
-            spellings = {name.decode(code, "replace").lower() for name in names for code in ("utf-8", "cp1252")}
+            spellings = {spelling.lower() for name in names for spelling in readings(name)}
             return [self.by_name[name] for name in spellings if name in self.by_name]
         return []
 
@@ -329,3 +332,20 @@ def nothing_to_open(files: list[Path]) -> InputError:
             )
     cause = f"There is no recording in {listing(path.name for path in files)}" if files else "There are no files"
     return InputError(f"{cause}. Use {SUPPORTED}.")
+
+
+def main_file(path: Path) -> Path:
+    """The recording that a folder holds, or that a companion file belongs to."""
+    if main := main_of(path):
+        return main
+    if not path.is_dir():
+        raise nothing_to_open([path])
+    recordings = find_recordings(path)
+    if len(recordings) > 1:
+        names = listing(recording.relative_to(path).as_posix() for recording in recordings)
+        raise InputError(f"There are {len(recordings)} recordings: {names}. Open one of them.")
+    if not recordings:
+        raise nothing_to_open([part for part in sorted(path.rglob("*")) if part.is_file()])
+    if not is_within(recordings[0], path):
+        raise leads_elsewhere(recordings[0])
+    return recordings[0]

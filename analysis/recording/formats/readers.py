@@ -1,16 +1,23 @@
-"""Which file is a recording's main one, and which reader opens it."""
+"""Reading the samples and the header of a file, with the reader of its format."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
-from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis import limits
+from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files import sources
-from synchroscope.analysis.recording.files.confinement import is_within, leads_elsewhere
+from synchroscope.analysis.recording.files.confinement import (
+    require_no_stray_links,
+    require_own,
+)
 from synchroscope.analysis.recording.formats.clinical import edf, gdf, micromed, nicolet, nihon_kohden, persyst
 from synchroscope.analysis.recording.formats.intracranial import blackrock, mef, neuralynx, nwb
 from synchroscope.analysis.recording.formats.plain import columns, mat_files, matrices
 from synchroscope.analysis.recording.formats.research import ant, brainvision, curry, eeglab, egi, fif, neuroscan, xdf
+from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.timeline import is_continuous
 
 
 def _read_cnt(path: Path) -> Recording:
@@ -35,38 +42,54 @@ READERS: dict[str, Callable[[Path], Recording]] = {
     ".gdf": gdf.read_gdf,
     ".trc": micromed.read_micromed,
     ".mefd": mef.read_mef,
-    ".nwb": nwb.read_nwb,
-    ".xdf": xdf.read_xdf,
-    ".xdfz": xdf.read_xdf,
     ".ncs": neuralynx.read_neuralynx,
     **dict.fromkeys(sources.BLACKROCK_SUFFIXES, blackrock.read_blackrock),
     ".cdt": curry.read_curry,
     ".dat": curry.read_curry,
 }
-# These formats may not state their rate.
-MATRIX_READERS: dict[str, Callable[[Path, float | None], Recording]] = {
-    ".mat": mat_files.read_matlab,
-    ".npy": matrices.read_npy,
-    **dict.fromkeys(sources.TABLE_SUFFIXES, columns.read_columns),
-}
 
 
-def _only_recording(folder: Path) -> Path:
-    recordings = sources.find_recordings(folder)
-    if len(recordings) > 1:
-        names = listing(path.relative_to(folder).as_posix() for path in recordings)
-        raise InputError(f"There are {len(recordings)} recordings: {names}. Open one of them.")
-    if not recordings:
-        raise sources.nothing_to_open([path for path in sorted(folder.rglob("*")) if path.is_file()])
-    if not is_within(recordings[0], folder):
-        raise leads_elsewhere(recordings[0])
-    return recordings[0]
+def _read_matrix(path: Path, suffix: str, sfreq: float | None, signal: str | None) -> Recording | None:
+    """The formats that may not state their rate. None for any other."""
+    if suffix == ".mat":
+        return mat_files.read_matlab(path, sfreq, signal)
+    if suffix == ".npy":
+        return matrices.read_npy(path, sfreq)
+    return columns.read_columns(path, sfreq) if suffix in sources.TABLE_SUFFIXES else None
 
 
-def main_file(path: Path) -> Path:
-    """The recording that a folder holds, or that a companion file belongs to."""
-    if main := sources.main_of(path):
-        return main
-    if path.is_dir():
-        return _only_recording(path)
-    raise sources.nothing_to_open([path])
+def _read_format(path: Path, suffix: str, signal: str | None, axes: str | None) -> Recording:
+    if suffix == ".nwb":
+        return nwb.read_nwb(path, signal, axes)
+    return xdf.read_xdf(path, signal) if suffix in (".xdf", ".xdfz") else READERS[suffix](path)
+
+
+def _check(recording: Recording, path: Path, sfreq: float | None) -> None:
+    inst, rate = recording.inst, recording.inst.info["sfreq"]
+    limits.check_channels(len(inst.ch_names), path.name)
+    if sfreq and not math.isclose(sfreq, rate, rel_tol=1e-3):
+        raise InputError(f"{path.name} states its own rate of {rate:.6g} Hz. Leave the sampling rate empty.")
+    if is_continuous(inst):
+        require_own(path, [Path(name) for name in inst.filenames if isinstance(name, str | Path)])
+        try:
+            inst.get_data(start=inst.n_times - 1)
+        except (ValueError, RuntimeError, AssertionError, OSError):
+            raise truncated(path.name) from None
+
+
+def read_file(path: Path, sfreq: float | None, signal: str | None, axes: str | None) -> Recording:
+    """What the file itself holds. The other arguments are the user's answers, as in `Reading`."""
+    if path.is_file() and path.stat().st_size == 0:
+        raise InputError(f"{path.name} is empty. Copy or export it again.")
+    require_no_stray_links(path)
+    suffix = sources.suffix_of(path)
+    if not (recording := _read_matrix(path, suffix, sfreq, signal)):
+        _check(recording := _read_format(path, suffix, signal, axes), path, sfreq)
+    if signal and not recording.signals.offered:
+        raise InputError(f"{path.name} holds one signal, so there is none to choose. Leave the signal empty.")
+    if axes and suffix != ".nwb":
+        raise InputError("Axes can be given only for the coordinates in an NWB file. Leave them empty.")
+    if is_continuous(inst := recording.inst):
+        recording.gaps = [gap for gap in recording.gaps if 0 < gap[0] < inst.n_times]
+        limits.check_timeline(inst.info["sfreq"], inst.n_times + sum(n for _, n in recording.gaps), path.name)
+    return recording

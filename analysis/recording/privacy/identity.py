@@ -3,12 +3,12 @@
 import hashlib
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import combinations, count, permutations, product
 from typing import Literal, Self
 
+from synchroscope.analysis.recording.files.text import readings
 from synchroscope.analysis.recording.privacy.spelling import Token, dates_in, folded, spellings, tokens_of
 
 Kind = Literal["name", "id", "birth date"]
@@ -34,7 +34,6 @@ _TITLES = ("mr", "mrs", "ms", "miss", "herr", "frau", "mme")
 _ID_WORDS = ("id", "mrn", "pat", "patient", "pt", "sub", "subject")
 _SHORTEST_CODE, _SHORTEST_NUMBER_IN_CODE, _SHORTEST_STEM = 4, 5, 4
 _MOST_TOKENS, _MOST_WORDS = 12, 8  # in one match, and in one name
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949")  # A name is too short to tell its own.
 _WITHIN_MATCH = re.compile(r"[\W_]{0,3}")
 
 
@@ -45,13 +44,7 @@ def digest(text: str) -> str:
 def _texts(fields: Iterable[Field]) -> Iterator[str]:
     for value in fields:
         if isinstance(value, bytes):
-            content = value.split(b"\0")[0]
-            try:
-                yield content.decode()
-            except UnicodeDecodeError:
-                for code_page in _CODE_PAGES:
-                    with suppress(UnicodeDecodeError):
-                        yield content.decode(code_page)
+            yield from readings(value.partition(b"\0")[0])
         elif value:
             yield value
 

@@ -6,14 +6,13 @@ What this needs rides on the Raw or Epochs itself, as digests. MNE copies it wit
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 
+from synchroscope.analysis.recording.files.text import mended
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.privacy.identity import Identity, digest
 from synchroscope.analysis.recording.privacy.records import masked_within
-from synchroscope.analysis.recording.tables.text import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark
 
 Renamed = Mapping[str, str]  # each masked text, by the digest of what the file says
@@ -139,9 +138,6 @@ def _with_tags_replaced(name: str, renamed: Renamed) -> str:
 
 def name_now(earlier: str, renamed: Renamed) -> str:
     """What a name from before the masking has become, also within a longer one such as "before Smith's seizure"."""
-    spellings = [earlier] if renamed else []
-    for code_page in ("latin-1", "cp1252") if renamed and not earlier.isascii() else ():
-        with suppress(UnicodeEncodeError):  # Earlier versions may have read the name in the wrong one.
-            spellings.append(decode(earlier.encode(code_page)))
+    spellings = [earlier, *mended(earlier)] if renamed else []
     masked = ((spelling, _with_tags_replaced(spelling, renamed)) for spelling in spellings)
     return next((new for old, new in masked if new != old), earlier)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.electrodes.channels import positions_of
@@ -12,7 +11,7 @@ from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.regions.columns import region_columns, regions_by_row, side_and_tissue_columns
 from synchroscope.analysis.recording.regions.labels import Region
-from synchroscope.analysis.recording.regions.zones import ZONES, read_zones, stated_zones, zone_columns
+from synchroscope.analysis.recording.regions.zones import ZONES, stated_zones, zone_columns, zones_in
 from synchroscope.analysis.recording.tables.names import contacts_of, match_names, name_cells, names_by_row, strictness
 from synchroscope.analysis.recording.tables.table import Table
 
@@ -69,7 +68,7 @@ def _with_sides(recording: Recording, regions: Mapping[str, Region]) -> dict[str
     return {**regions, **sided}
 
 
-def apply_regions(recording: Recording, tables: Sequence[Table]) -> None:
+def _apply_regions(recording: Recording, tables: Sequence[Table]) -> None:
     """Where two tables name a contact's region, the later one counts."""
     regions: dict[str, Region] = {}
     for table in tables:
@@ -98,15 +97,13 @@ def _mark(recording: Recording, source: str, zones: Mapping[str, Sequence[str]],
         recording.notes.append(f"Marked in {source}, but not in the recording: {listing(unknown)}.")
 
 
-def apply_zones(recording: Recording, tables: Sequence[Table]) -> None:
-    """A fault in a column of zones does not spoil the rest of its table."""
-    for table in (replace(table, notes=[]) for table in tables):
-        try:
-            _mark(recording, table.name, *stated_zones(table, recording.inst.ch_names))
-        except InputError as error:
-            table.notes.append(f"The zones in {table.name} were not used. {error}")
-        recording.notes += table.notes
-
-
-def apply_zone_table(recording: Recording, path: Path) -> None:
-    _mark(recording, path.name, *read_zones(path, recording.inst.ch_names, recording.notes))
+def name_regions_and_zones(recording: Recording, describing: Sequence[Table], of_zones: Sequence[Table]) -> None:
+    """Give the placed contacts what the tables of channels and electrodes, and those of zones, say of them."""
+    _apply_regions(recording, describing)
+    for tables, read in (([replace(table, notes=[]) for table in describing], stated_zones), (of_zones, zones_in)):
+        for table in tables:
+            try:
+                _mark(recording, table.name, *read(table, recording.inst.ch_names))
+            except InputError as error:  # A fault in a column of zones does not spoil the rest of its table.
+                table.notes.append(f"The zones in {table.name} were not used. {error}")
+            recording.notes += table.notes

@@ -122,15 +122,24 @@ def _by_zone(table: Table, contacts: Sequence[str]) -> tuple[dict[str, list[str]
     return by_zone, [name for names in by_zone.values() for name in names]
 
 
+def zone_table(path: Path) -> Table:
+    """A table that does nothing but mark zones."""
+    titles, lists = (*NAME_TITLES, *_ZONE_OF), (*_ZONE_TITLES, *NAME_TITLES)
+    return read_titled_table(path, titles, _ADVICE, (*_ZONE_OF, *_ZONE_TITLES, "zone1"), "zone|soz", lists)
+
+
 def read_zones(
     path: Path, channels: Sequence[str], notes: list[str] | None = None
 ) -> tuple[dict[str, list[str]], list[str]]:
-    """The marked contacts by zone, and the marked names that are not among `channels`.
+    """As `zones_in`, from a file. What else was skipped or guessed is added to `notes`."""
+    zones = zones_in(table := zone_table(path), channels)
+    if notes is not None:
+        notes += table.notes
+    return zones
 
-    What else was skipped or guessed is added to `notes`.
-    """
-    titles, lists = (*NAME_TITLES, *_ZONE_OF), (*_ZONE_TITLES, *NAME_TITLES)
-    table = read_titled_table(path, titles, _ADVICE, (*_ZONE_OF, *_ZONE_TITLES, "zone1"), "zone|soz", lists)
+
+def zones_in(table: Table, channels: Sequence[str]) -> tuple[dict[str, list[str]], list[str]]:
+    """The marked contacts by zone, and the marked names that are not among `channels`."""
     contacts = contacts_of(channels)
     if table.find(*NAME_TITLES) is None:
         marked, names = _by_zone(table, contacts)
@@ -140,16 +149,14 @@ def read_zones(
         marked, names = _by_contact(table, contacts, worded_columns)
         table.note_unused({*name_columns, *worded_columns, *zone_columns(table)})
     if not marked:
-        raise InputError(f"{path.name} marks no zone. {_ADVICE}")
+        raise InputError(f"{table.name} marks no zone. {_ADVICE}")
     if not (matches := match_names(names, contacts)):
-        raise no_name_matches(path.name, names, channels)
-    if notes is not None:
-        notes += table.notes
+        raise no_name_matches(table.name, names, channels)
     return _matched(marked, matches, contacts)
 
 
 def stated_zones(table: Table, channels: Sequence[str]) -> tuple[dict[str, list[str]], list[str]]:
-    """As `read_zones`, from a table of channels or electrodes. Most of those mark nothing."""
+    """As `zones_in`, from a table of channels or electrodes. Most of those mark nothing."""
     if not (columns := zone_columns(table)):
         return {}, []
     contacts = contacts_of(channels)

@@ -36,6 +36,18 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d)['’ ](?=\d{3}(?!\d))")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _MINUS_SIGNS = str.maketrans("−–", "--")
+# A file whose only special character is a Western µ cannot be told from one in these scripts.
+_MICRO_UNITS = {
+    unit.encode("cp1252").decode(script): unit
+    for unit in ("µV", "µv", "µs", "µm")
+    for script in ("big5", "cp874", "cp932", "cp949", "gb18030")
+}
+_MICRO_UNIT = re.compile(rf"(?<![^\W_])({'|'.join(_MICRO_UNITS)})(?=(olts?|ec)?\b)")
+
+
+def with_micro_signs(text: str) -> str:
+    """With µV, µs and µm where a word is what another script makes of their bytes."""
+    return text if text.isascii() else _MICRO_UNIT.sub(lambda unit: _MICRO_UNITS[unit[0]], text)
 
 
 def is_blank(cell: str) -> bool:

@@ -65,7 +65,9 @@ def _clock(recording: Recording) -> Clock:
     raw, sfreq = recording.inst, recording.inst.info["sfreq"]
     length = (raw.n_times + sum(missing for _, missing in recording.gaps)) / sfreq
     began = raw.info["meas_date"]
-    return Clock(sfreq, length, began and began.replace(tzinfo=None) + timedelta(seconds=raw.first_time))
+    return Clock(
+        sfreq, length, began and began.replace(tzinfo=None) + timedelta(seconds=raw.first_time), recording.clock_is_utc
+    )
 
 
 def _without_gaps(times: Array, recording: Recording) -> Array:
@@ -83,8 +85,7 @@ def _without_remarks(table: Table) -> None:
     is_remark = [sum(map(bool, cells)) == 1 and not looks_like_time("".join(cells)) for cells in table.rows]
     if len(table.titles) > 1 and any(is_remark) and not all(is_remark):
         table.note_skipped([row for row, remark in enumerate(is_remark) if remark], "no onset")
-        table.lines = [line for line, remark in zip(table.lines, is_remark, strict=True) if not remark]
-        table.rows = [cells for cells, remark in zip(table.rows, is_remark, strict=True) if not remark]
+        table.keep_rows([not remark for remark in is_remark])
 
 
 def _name_columns(table: Table, time_columns: list[int]) -> list[int]:
@@ -271,8 +272,8 @@ def _read_fif(path: Path, recording: Recording) -> tuple[list[str], Array, list[
     return [str(name).strip() or _UNNAMED for name in annotations.description], spans, list(range(1, len(spans) + 1))
 
 
-def apply_events(recording: Recording, path: Path) -> list[Mark]:
-    """The table's events replace those of the file that they repeat; the file's other marks stay."""
+def read_events(recording: Recording, path: Path) -> list[Mark]:
+    """The table's events within the recording, on the timeline of its own marks."""
     names, spans, lines = (_read_fif if path.suffix.lower() == ".fif" else _read_table)(path, recording)
     if not names:
         raise InputError(f"{path.name} lists no events with an onset. Check the table.")
@@ -284,11 +285,14 @@ def apply_events(recording: Recording, path: Path) -> list[Mark]:
             'Give the unit of the onsets, as in "onset (ms)", and check that the table belongs to it.'
         )
     added = [Mark(name=names[row], start=spans[row, 0], stop=spans[row, 1]) for row in np.flatnonzero(is_inside)]
-    starts = spans[is_inside, 0]
-    kept = [mark for mark in recording.marks if mark.is_bad or np.abs(starts - mark.start).min() > 1.5 / clock.sfreq]
-    recording.marks = [*kept, *added]
     note = f"Read {counted(len(added), 'event')} from {path.name}."
     if outside := [lines[row] for row in np.flatnonzero(~is_inside)]:
         note += f" Left out {len(outside)} outside the recording, on {line_numbers(outside)}."
     recording.notes.append(note)
     return added
+
+
+def apply_events(recording: Recording, path: Path) -> list[Mark]:
+    """Add the table's events to a recording that is read already, and return them."""
+    recording.add_events(events := read_events(recording, path))
+    return events

@@ -4,17 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.files.sources import TABLE_SUFFIXES
+from synchroscope.analysis.recording.files.sources import TITLED_SUFFIXES
+from synchroscope.analysis.recording.files.text import read_bytes
 from synchroscope.analysis.recording.tables.cells import is_missing, is_number, line_numbers, quoted
 from synchroscope.analysis.recording.tables.table import Table, find_title, is_unit_row, too_many_cells, with_units
-from synchroscope.analysis.recording.tables.text import COMMENT, Row, filled_width, read_bytes, split_line, text_lines
-from synchroscope.analysis.recording.tables.workbooks import WORKBOOK_SUFFIXES, is_workbook, read_sheets
+from synchroscope.analysis.recording.tables.text import COMMENT, Row, filled_width, split_rows, text_lines
+from synchroscope.analysis.recording.tables.workbooks import is_workbook, read_sheets
 
-TITLED_SUFFIXES = (".tsv", *(suffix for suffix in TABLE_SUFFIXES if suffix != ".tsv"), *WORKBOOK_SUFFIXES)
+__all__ = ["MNE_ANNOTATIONS", "TITLED_SUFFIXES", "read_titled_table"]
+
 MNE_ANNOTATIONS = "# MNE-Annotations"
 _SEPARATORS = "\t;,| "
 _ROWS_SEARCHED = 50
@@ -144,10 +147,10 @@ def read_titled_table(
         lines = text_lines(content, path.name, notes)
 
         def split(separator: str, most: int | None = None) -> list[Row]:
-            return [(number, cells) for number, line in lines[:most] if any(cells := split_line(line, separator))]
+            return list(islice((row for row in split_rows(lines, separator) if any(row[1])), most))
 
         parts = {separator: split(separator, 2 * _ROWS_SEARCHED) for separator in _SEPARATORS}
-        with_other_separators = {number for number, line in lines[:_ROWS_SEARCHED] if re.search("[\t;,|]", line)}
+        with_other_separators = {n for n, _ in parts[" "] if re.search("[\t;,|]", lines[n - 1])}
     if not any(parts.values()):
         raise InputError(f"{path.name} holds no rows. Check that the export finished.")
     headers = [

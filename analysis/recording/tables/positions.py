@@ -11,7 +11,6 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.electrodes import labels
-from synchroscope.analysis.recording.electrodes.channels import set_positions
 from synchroscope.analysis.recording.electrodes.coordinates import (
     CoordinateSystem,
     metres_per_unit,
@@ -20,8 +19,7 @@ from synchroscope.analysis.recording.electrodes.coordinates import (
     turn_to_ras,
 )
 from synchroscope.analysis.recording.electrodes.grouping import Cell
-from synchroscope.analysis.recording.history import extend_history
-from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
+from synchroscope.analysis.recording.model import Kind, Recording
 from synchroscope.analysis.recording.regions.applying import anatomy_columns
 from synchroscope.analysis.recording.regions.columns import region_columns
 from synchroscope.analysis.recording.tables.cells import (
@@ -62,9 +60,9 @@ _GRID_SIZE = 64
 _FEWEST_TO_JUDGE_SIZE = 6
 
 
-def _cells(recording: Recording, table: Table, rows: Mapping[int, int], columns: list[int]) -> dict[str, Cell]:
+def _cells(table: Table, rows: Mapping[int, int], columns: list[int]) -> dict[int, Cell]:
     places, group_column = np.column_stack([table.numbers(column) for column in columns]), table.find(*GROUP_TITLES)
-    cells: dict[str, Cell] = {}
+    cells: dict[int, Cell] = {}
     for channel, row in rows.items():
         if np.isfinite(places[row]).all():
             group = "Grid" if group_column is None else table.rows[row][group_column]
@@ -74,7 +72,7 @@ def _cells(recording: Recording, table: Table, rows: Mapping[int, int], columns:
                     f"Line {table.lines[row]} of {table.name} names a cell that is taken or lies outside "
                     f'0 to {_GRID_SIZE - 1}. Correct it, or add a "group" column to tell electrodes apart.'
                 )
-            cells[recording.inst.ch_names[channel]] = cell
+            cells[channel] = cell
     return cells
 
 
@@ -103,18 +101,18 @@ def _stated_numbers(table: Table, titles: tuple[str, ...]) -> tuple[Array, str]:
 
 
 def _coordinates(
-    recording: Recording, table: Table, titles: tuple[str, ...], names: list[str], system: CoordinateSystem
+    table: Table, titles: tuple[str, ...], names: list[str], system: CoordinateSystem, kind: Kind
 ) -> Array:
     """The coordinates (rows, 3) in m, with x to the right and y to the front as far as that is stated."""
     places, unit = _stated_numbers(table, titles)
     if np.isnan(places[:, 2]).all() and np.isfinite(places).any():
-        if recording.kind == "scalp":
+        if kind == "scalp":
             raise InputError(f"{table.name} has no z, which positions on the scalp need. {_ADVICE}")
         places[:, 2] = 0
         table.notes.append(f"{table.name} has no z, so its contacts were taken to lie in one plane.")
     # A few contacts may truly lie close to a template's origin, so only more can show that its unit is wrong.
     space = system.space if np.isfinite(places).all(axis=1).sum() >= _FEWEST_TO_JUDGE_SIZE else None
-    places *= metres_per_unit(places, unit or system.unit, recording.kind, table.name, table.notes, space)
+    places *= metres_per_unit(places, unit or system.unit, kind, table.name, table.notes, space)
     if (is_outside := outside_the_head(places)).any():
         lines = line_numbers(np.array(table.lines)[is_outside].tolist())
         table.notes.append(f"Some coordinates in {table.name} lie too far from the rest, and were not used ({lines}).")
@@ -122,25 +120,15 @@ def _coordinates(
     if system.axes:
         return places @ turn_to_ras(system.axes)
     for landmarks in (dict(zip(names, places, strict=True)), system.landmarks or {}):
-        if recording.kind == "scalp" and (turn := turn_by_landmarks(landmarks)) is not None:
+        if kind == "scalp" and (turn := turn_by_landmarks(landmarks)) is not None:
             table.notes.append(f"The positions in {table.name} were turned by the nasion and the ears.")
             return np.asarray(places @ turn)
     return places
 
 
-def _facing_forward(positions: dict[str, Array], source: str, notes: list[str]) -> dict[str, Array]:
-    """Standard names show where the nose is, even against what is stated. A few may be so by chance, as A1 or C3."""
-    if 2 * sum(bool(labels.scalp_parts(name)) for name in positions) <= len(positions):
-        return positions
-    turned = labels.facing_forward(positions)
-    if any(not np.allclose(turned[name], place) for name, place in positions.items()):
-        notes.append(f"The positions in {source} were turned, so that they fit the names of the electrodes.")
-    return turned
-
-
 def _midpoints(recording: Recording, names: list[str], places: Array, placed: Mapping[int, int]) -> dict[int, Array]:
     """A bipolar channel that has no row lies halfway between its contacts."""
-    pairs = {c: name.split("-") for c, name in enumerate(recording.inst.ch_names) if c not in placed}
+    pairs = {c: labels.strip_label(label).split("-") for c, label in enumerate(recording.labels) if c not in placed}
     rows = match_names([contact for pair in pairs.values() for contact in pair], names)
     ends = {
         c: places[[rows[n] for n in pair]] for c, pair in pairs.items() if len(pair) == 2 and rows.keys() >= {*pair}
@@ -148,18 +136,14 @@ def _midpoints(recording: Recording, names: list[str], places: Array, placed: Ma
     return {channel: both.mean(axis=0) for channel, both in ends.items() if both.any(axis=1).all()}
 
 
-def _place(recording: Recording, places: Mapping[int, Array], source: str, system: CoordinateSystem) -> set[str]:
-    """Give the channels their positions, and return the names of those that got one."""
-    names = recording.inst.ch_names
-    positions = {names[channel]: place for channel, place in places.items() if np.isfinite(place).all()}
-    if not positions:
-        return set()
-    if recording.kind == "scalp":
-        positions = _facing_forward(positions, source, recording.notes)
-    set_positions(recording.inst, positions)
-    recording.stated.positions |= {recording.labels[names.index(name)]: place for name, place in positions.items()}
-    extend_history(recording.inst, {"coordinates": {"space": system.space}})
-    return set(positions)
+def _state(
+    recording: Recording, places: Mapping[int, Array], source: str, space: str | None, cells: dict[int, Cell]
+) -> None:
+    """A table's coordinates replace all of the file's own."""
+    stated = recording.stated
+    stated.positions_source, stated.cells = source, cells
+    if known := {channel: place for channel, place in places.items() if np.isfinite(place).all()}:
+        stated.positions, stated.space = known, space
 
 
 def _cell_columns(table: Table) -> list[int]:
@@ -171,7 +155,7 @@ def has_positions(table: Table) -> bool:
     return bool(_coordinate_titles(table) or _cell_columns(table))
 
 
-def _from_table(recording: Recording, table: Table, system: CoordinateSystem) -> tuple[set[str], CoordinateSystem]:
+def _from_table(recording: Recording, table: Table, system: CoordinateSystem, kind: Kind) -> None:
     titles, cell_columns = _coordinate_titles(table), _cell_columns(table)
     coordinate_columns = [column for title in titles or () if (column := table.find(title)) is not None]
     if not has_positions(table) and not region_columns(table):
@@ -180,19 +164,23 @@ def _from_table(recording: Recording, table: Table, system: CoordinateSystem) ->
     names, name_columns = name_cells(table)
     rows = rows_by_channel(recording, table, [[name] if name else [] for name in names], table.typed_numbers)
 
-    cells = _cells(recording, table, rows, cell_columns) if cell_columns else {}
+    cells = _cells(table, rows, cell_columns) if cell_columns else {}
     places: dict[int, Array] = {}
     if titles and system.is_in_pixels:
         table.notes.append(f"The coordinates in {table.name} are the pixels of a picture, and were not used.")
     elif titles:
         by_titles = _COORDINATE_TITLES[titles]
         system = replace(system, space=by_titles.space or system.space, axes=by_titles.axes or system.axes)
-        coordinates = _coordinates(recording, table, titles, names, system)
+        coordinates = _coordinates(table, titles, names, system, kind)
         if places := _midpoints(recording, names, coordinates, rows):
             table.notes = [note for note in table.notes if not note.startswith("Named in")] if not rows else table.notes
             table.notes.append(f"Placed {counted(len(places), 'bipolar channel')} halfway between the two contacts.")
         places |= {channel: coordinates[row] for channel, row in rows.items()}
-    if not rows and not places and not match_names(names, contacts_of(recording.inst.ch_names)):
+    if (
+        not rows
+        and not places
+        and not match_names(names, contacts_of([labels.strip_label(label) for label in recording.labels]))
+    ):
         raise no_name_matches(table.name, names, recording.inst.ch_names)
 
     stated = recording.stated
@@ -201,12 +189,13 @@ def _from_table(recording: Recording, table: Table, system: CoordinateSystem) ->
         copy_texts(recording, table, rows, column, texts)
     table.note_unused({*name_columns, *table.typed_numbers, *described, table.find("unit"), *anatomy_columns(table)})
     recording.notes += table.notes
-    if cells:
-        extend_history(recording.inst, {"cells": cells})
-    return _place(recording, places, table.name, system) | set(cells), system
+    if has_positions(table):
+        _state(recording, places, table.name, system.space, cells)
+    else:
+        recording.notes.append(f"{table.name} has regions, but no positions.")
 
 
-def _from_montage(recording: Recording, path: Path) -> set[str]:
+def _from_montage(recording: Recording, path: Path) -> None:
     positions = labels.head_positions(mne.channels.read_custom_montage(path))
     matches = match_names(list(positions), recording.labels, recording.inst.ch_names)
     if not matches:
@@ -214,26 +203,18 @@ def _from_montage(recording: Recording, path: Path) -> set[str]:
     if unknown := [name for name in positions if name not in matches and not is_missing(name)]:
         recording.notes.append(f"Named in {path.name}, but not in the recording: {listing(unknown)}.")
     places = {matches[name]: place for name, place in positions.items() if name in matches}
-    return _place(recording, places, path.name, CoordinateSystem())
+    _state(recording, places, path.name, None, {})
 
 
-def apply_positions(recording: Recording, path: Path, system: CoordinateSystem) -> Table | None:
-    """`system` is what the files beside the table state; the table's own titles beat it. None for a montage."""
-    table = None
+def apply_positions(recording: Recording, path: Path, system: CoordinateSystem, kind: Kind) -> Table | None:
+    """State the positions in a table, which is returned, or in a montage.
+
+    `system` is what the files beside the table state; the table's own titles beat it. `kind` helps to judge the unit.
+    """
     if path.suffix.lower() in MONTAGE_SUFFIXES:
-        placed, system = _from_montage(recording, path), CoordinateSystem()
-    else:
-        companions = (*(titles[0] for titles in _COORDINATE_TITLES), *_ROW_TITLES)
-        table = read_titled_table(path, NAME_TITLES, _ADVICE, companions, "electrode|position|coord")
-        placed, system = _from_table(recording, table, system)
-        if not has_positions(table):
-            recording.notes.append(f"{table.name} has regions, but no positions.")
-            return table
-    inst = recording.inst
-    space = f", in {system.space} space" if system.space and placed else ""
-    note = f"The positions of {counted(len(placed), 'channel')} come from {path.name}{space}."
-    brain = [name for name, kind in zip(inst.ch_names, inst.get_channel_types(), strict=True) if kind in BRAIN_TYPES]
-    if placed and (absent := [name for name in brain if name not in placed]):
-        note += f" It has none for {listing(absent)}."
-    recording.notes.append(note)
+        _from_montage(recording, path)
+        return None
+    companions = (*(titles[0] for titles in _COORDINATE_TITLES), *_ROW_TITLES)
+    table = read_titled_table(path, NAME_TITLES, _ADVICE, companions, "electrode|position|coord")
+    _from_table(recording, table, system, kind)
     return table

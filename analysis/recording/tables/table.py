@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,9 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.files.text import read_bytes
 from synchroscope.analysis.recording.tables.cells import (
+    SECONDS_PER_UNIT,
     SHEET_ERRORS,
     decimal_mark,
     doubtful_mark,
@@ -31,19 +33,16 @@ from synchroscope.analysis.recording.tables.cells import (
 )
 from synchroscope.analysis.recording.tables.text import (
     COMMENT,
-    decode,
-    detect_encoding,
     filled_width,
     likeliest_separator,
-    read_bytes,
-    split_line,
+    split_rows,
     text_lines,
 )
 
-__all__ = ["Table", "decode", "detect_encoding", "is_missing", "is_number", "plain_title", "read_table", "unit_of"]
+__all__ = ["Table", "is_missing", "is_number", "plain_title", "read_table", "unit_of"]
 
 _UNIT = re.compile(
-    r"[(\[]?([mn]?s|m?sec|seconds|min|h|samples|(hh:)?mm:ss|hh:mm|[uµμ]s|[mnuµμ]?v|[mcuµμ]?m|hz|g|units?|-|)[)\]]?",
+    rf"[(\[]?({'|'.join(SECONDS_PER_UNIT)}|samples|(hh:)?mm:ss|hh:mm|[mnuµμ]?v|[mcuµμ]?m|hz|g|units?|-|)[)\]]?",
     re.IGNORECASE,
 )
 _SAMPLE_ROWS = 200
@@ -59,7 +58,6 @@ class Table:
     preamble: list[str]  # comment and title lines
     separator: str  # empty for a workbook
     notes: list[str]
-    n_empty_rows: int = 0  # rows of empty cells inside the table, which were skipped
     # The columns that are read as numbers, where a person may have typed them. None if a program wrote all alike.
     typed_numbers: Collection[int] | None = None
 
@@ -69,6 +67,10 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
+
+    def keep_rows(self, is_kept: Sequence[bool]) -> None:
+        """Drop the other rows."""
+        self.rows, self.lines = list(compress(self.rows, is_kept)), list(compress(self.lines, is_kept))
 
     def title(self, column: int) -> str:
         return self.titles[column] or f"column {column + 1}"
@@ -207,12 +209,13 @@ def read_table(
 ) -> Table:
     """Read a text table. `locate` finds, in its rows, the header (or None) and the first row of data."""
     notes: list[str] = []
-    numbered = text_lines(read_bytes(path, most_bytes), path.name, notes)
-    body = [(n, line) for n, line in numbered if not COMMENT.match(line)]
+    lines = text_lines(read_bytes(path, most_bytes), path.name, notes)
+    numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip()]
+    body = [line for _, line in numbered if not COMMENT.match(line)]
     if not body:
         raise InputError(f"{path.name} holds no rows. Check that the export finished.")
-    separator = likeliest_separator([line for _, line in body])
-    split = [(n, split_line(line, separator)) for n, line in body]
+    separator = likeliest_separator(body)
+    split = [(n, cells) for n, cells in split_rows(lines, separator) if not COMMENT.match(lines[n - 1])]
     filled = [(n, cells) for n, cells in split if any(cells)]
     header, first = locate([cells for _, cells in filled])
     if header is not None and header + 1 < len(filled) and is_unit_row(units := filled[header + 1][1]):
@@ -236,6 +239,12 @@ def read_table(
             raise too_many_cells(n, path.name, len(cells), width)
     if comments := [n for n, line in numbered if n > data[0][0] and COMMENT.match(line)]:
         notes.append(f"Left out {line_numbers(comments)} of {path.name}: marked as a comment.")
+    # Programs write a lost sample as a row of empty cells.
+    above = filled[first - 1][0] if header is not None else data[0][0]
+    if empty := [
+        (n, cells) for n, cells in split if above < n < data[-1][0] and len(cells) >= width and not any(cells)
+    ]:
+        data = sorted(data + empty)
     padding = [""] * width
     return Table(
         name=path.name,
@@ -245,7 +254,6 @@ def read_table(
         preamble=preamble,
         separator=separator,
         notes=notes,
-        n_empty_rows=sum(not any(cells) and data[0][0] < n < data[-1][0] for n, cells in split),
     )
 
 
@@ -254,7 +262,7 @@ def _commented_header(preamble: Sequence[str], separator: str, width: int) -> li
     if not preamble or not COMMENT.match(preamble[-1]) or re.search("[=:]", preamble[-1]):
         return []
     for line in (COMMENT.sub("", preamble[-1], count=1), preamble[-1]):
-        cells = split_line(line, separator)
+        _, cells = next(split_rows([line], separator), (0, []))
         if len(cells) == width and all(cells) and not any(map(is_number, cells)):
             return cells
     return []

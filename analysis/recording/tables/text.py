@@ -1,125 +1,60 @@
-"""From the bytes of a text table to its lines and cells, in any encoding, separator or line ending."""
+"""From the text of a table to its lines and cells, with any separator or line ending."""
 
-import codecs
 import csv
 import re
 import unicodedata
-from collections.abc import Sequence
-from pathlib import Path
-
-from charset_normalizer import from_bytes
+from collections.abc import Iterator, Sequence
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.tables.cells import SHEET_ERRORS
+from synchroscope.analysis.recording.files.text import decode
+from synchroscope.analysis.recording.tables.cells import SHEET_ERRORS, with_micro_signs
 
-Line = tuple[int, str]  # its number in the file, and its text
+__all__ = ["COMMENT", "Row", "decode", "filled_width", "likeliest_separator", "split_rows", "text_lines"]
+
 Row = tuple[int, list[str]]  # the number of its line, and its cells
 
 COMMENT = re.compile(rf'\s*"?(?!{"|".join(map(re.escape, SHEET_ERRORS))})(#|%|//)', re.IGNORECASE)
 # What comes with pasted text: characters without width, a terminal's colours, and the padding of fixed fields.
-_UNSEEN = re.compile(r"[\ufeff\u200b-\u200f\u2060\x00]|\x1b\[[\d;]*m")
+# After a letter of Persian or of an Indian script, a joiner or non-joiner belongs to the word.
+_UNSEEN = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060\x00]|\x1b\[[\d;]*m|[\u200c\u200d](?<![^\x00-\u05ff].)")
 _INNER_NUL = re.compile(r'\x00[^\x00,;|"\s]')
-_ALPHABETS = ["cp1251", "cp1253"]
-_CODE_PAGES = [*_ALPHABETS, "cp932", "gbk", "cp949", "big5"]
 _SAMPLE_ROWS = 200
-_MOST_LINES_IN_A_CELL = 20
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MOST_LINES_IN_A_ROW = 20
 
 
-def detect_encoding(content: bytes) -> tuple[str, bool]:
-    """The encoding, and whether it is certain. A code page can only be guessed."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding, True
-    head = content[:400]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return encoding, True
-    text = content.decode("utf-8", errors="replace")
-    broken = text.count("\ufffd")
-    if not broken or len(text) - len(text.encode("ascii", "ignore")) > 3 * broken:
-        return "utf-8", not broken
-    # Western text has an accent here and there. Other scripts fill whole words.
-    words = re.findall(rb"[\x80-\xff][\x20\x40-\xff]*", content)[:200]
-    if not any(re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\x7e]){2}", word) for word in words):
-        return "cp1252", False
-    # Read as Cyrillic, an alphabet's words keep their case, while double-byte scripts mix cases at random.
-    as_cyrillic = re.findall(r"[^ -~]+", b" ".join(words).decode("cp1251", errors="replace"))
-    is_alphabet = all(re.fullmatch("[А-ЯЁ]?[а-яё]+|[А-ЯЁ]", word) for word in as_cyrillic)
-    best = from_bytes(b" ".join(words), cp_isolation=_ALPHABETS if is_alphabet else _CODE_PAGES).best()
-    return best.encoding if best else _ALPHABETS[0] if is_alphabet else "cp1252", False
-
-
-def _decoded(content: bytes, encoding: str) -> str:
-    """A stray byte within UTF-8 was most likely typed in a Western code page."""
-    if encoding != "utf-8":
-        return content.decode(encoding, errors="replace")
-    text = content.decode(encoding, errors="surrogateescape")
-    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
-
-
-def decode(content: bytes) -> str:
-    return _decoded(content, detect_encoding(content)[0])
-
-
-def read_bytes(path: Path, most_bytes: int) -> bytes:
-    if (size := path.stat().st_size) > most_bytes:
-        raise InputError(
-            f"{path.name} takes {size / 1e6:,.0f} MB, and such a table may take {most_bytes / 1e6:,.0f} MB. "
-            "Check that it is the right file; export a long recording as EDF."
-        )
-    return path.read_bytes()
-
-
-def text_lines(content: bytes, name: str, notes: list[str]) -> list[Line]:
-    """The lines that hold anything."""
-    encoding, is_certain = detect_encoding(content)
-    text = _decoded(content, encoding).rstrip("\x1a\x00").replace("\u00a0", " ")
+def text_lines(content: bytes, name: str, notes: list[str]) -> list[str]:
+    """Every line. Those that only tell a program how to show the table are emptied."""
+    text = decode(content, notes, name).rstrip("\x1a\x00").replace("\u00a0", " ")
     if _INNER_NUL.search(text):
         raise InputError(f"{name} is not a text table. Save it as CSV.")
-    if not is_certain:
-        notes.append(f"{name} is not plain UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.")
-    text = unicodedata.normalize("NFC", _UNSEEN.sub("", text))
-    return [(number, line) for number, line in _lines(text) if not line.lstrip('"').startswith(("sep=", "```"))]
+    text = with_micro_signs(unicodedata.normalize("NFC", _UNSEEN.sub("", text)))
+    lines = re.split(r"\r\r?\n|\n|\r", text)
+    return ["" if line.lstrip('"').startswith(("sep=", "```")) else line for line in lines]
 
 
-def _lines(text: str) -> list[Line]:
-    """A line that ends within a quoted cell takes in those up to the closing quote."""
-    physical = re.split(r"\r\r?\n|\n|\r", text)
-    lines, index = [], 0
-    while index < len(physical):
-        line, last = physical[index], index
-        while line.count('"') % 2 and re.search(r'(^|[,;\t|]) *"([^"]|"")*$', line):
-            following = range(last + 1, min(last + _MOST_LINES_IN_A_CELL, len(physical)))
-            closing = next((later for later in following if physical[later].count('"') % 2), None)
-            if closing is None:
-                # The cell may close on a line on which another opens.
-                closing = next((later for later in following if re.match(r'[^"]*"[,;\t|]', physical[later])), None)
-            if closing is None or not re.match(r'([^"]|"")*" *($|[,;\t|])', physical[closing]):
-                break
-            line, last = " ".join([line, *filter(None, physical[last + 1 : closing + 1])]), closing
-        if line.strip():
-            lines.append((index + 1, line))
-        index = last + 1
-    return lines
+def _quoted_row(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
+    """The cells of the first row, and how many of the lines it takes."""
+    lines = [f"{line.strip() if separator == ' ' else line.rstrip(' ')}\n" for line in lines]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        return [re.sub("\n+", " ", cell) for cell in next(reader)], reader.line_num
+    except csv.Error:  # A stray quote must not swallow the rows below.
+        return next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True)), 1
 
 
-def split_line(line: str, separator: str) -> list[str]:
-    if '"' in line:
-        text = line.strip() if separator == " " else line
-        try:
-            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            raise InputError("The table has a cell that is too long to be read. Save it again as CSV.") from None
-    else:
-        cells = line.split(None if separator == " " else separator)
-    return [cell.strip() for cell in cells]
+def split_rows(lines: Sequence[str], separator: str) -> Iterator[Row]:
+    """The cells of each row. A blank line is no row, and a quoted cell may run over several lines."""
+    index = 0
+    while index < len(lines):
+        cells, n_lines = lines[index].split(None if separator == " " else separator), 1
+        if '"' in lines[index]:
+            try:
+                cells, n_lines = _quoted_row(lines[index : index + _MOST_LINES_IN_A_ROW], separator)
+            except csv.Error:
+                raise InputError("The table has a cell that is too long to be read. Save it again as CSV.") from None
+        if separator in lines[index] or lines[index].strip():
+            yield index + 1, [cell.strip() for cell in cells] or [""] * (len(lines[index]) + 1)
+        index += n_lines
 
 
 def likeliest_separator(lines: Sequence[str]) -> str:

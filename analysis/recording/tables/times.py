@@ -46,6 +46,7 @@ class Clock:
     sfreq: float
     length: float  # s, with the gaps
     start: datetime | None  # of the first sample, by the recording's own clock
+    is_utc: bool = False
 
 
 @dataclass
@@ -271,6 +272,14 @@ def _dated(stamps: _Stamps) -> tuple[str, Array]:
     return name, times
 
 
+def _may_be_times_of_day(stamps: _Stamps, starts_with_hours: bool) -> bool:
+    """Those of a recording of under an hour hardly are if they start with 0, which would be just after midnight."""
+    cells = stamps.cells.values()
+    has_hours = starts_with_hours or all(len(stamp.fields) == 3 for stamp in cells)
+    latest = np.max([stamp.time_of_day for stamp in cells])
+    return bool(has_hours and np.isfinite(latest) and max(latest, stamps.clock.length) > 3600)
+
+
 def _undated(stamps: _Stamps, unit: float | None) -> tuple[str, Array]:
     table, start = stamps.table, stamps.clock.start
     title = table.titles[stamps.column]
@@ -308,11 +317,17 @@ def _undated(stamps: _Stamps, unit: float | None) -> tuple[str, Array]:
                 'minutes. If minutes and seconds are meant, call the column "onset (mm:ss)".'
             )
     if not stamps.n_inside(times):
-        clock = "its clock" if has_clock else "a time of day, since the recording does not say when it began"
+        own = "its clock, which shows UTC" if stamps.clock.is_utc else "its clock"
+        clock = own if has_clock else "a time of day, since the recording does not say when it began"
         raise stamps.fault(
             f", but no time in the table falls within the {stamps.clock.length:.4g} s of the recording, "
             f"whether as time since its start or {'by' if has_clock else 'as'} {clock}. "
             "Check that the table belongs to it."
+        )
+    if not has_clock and not says_elapsed and _may_be_times_of_day(stamps, starts_with_hours):
+        raise stamps.fault(
+            ", which may be a time of day, but the recording does not say when it began. "
+            'Give the time since its start, and call the column "elapsed time".'
         )
     return name, times
 
@@ -327,7 +342,9 @@ def read_moments(
     if stamps.cells:
         is_dated = any(stamp.date for stamp in stamps.cells.values())
         name, stamped = _dated(stamps) if is_dated else _undated(stamps, units[0])
-        table.notes.append(f"The times in {table.name} were read as {name}.")
+        is_in_utc = clock.start and clock.is_utc and "since the start" not in name
+        zone = f" in UTC, by which the recording began at {clock.start:%H:%M:%S}" if is_in_utc else ""
+        table.notes.append(f"The times in {table.name} were read as {name}{zone}.")
         return np.where(np.isnan(stamped), times, stamped), "since the start" not in name or is_dated
     if clock.start and np.nanmin(times[:, 0], initial=np.inf) > 1e8 and np.isfinite(times).any():
         table.notes.append(f"The times in {table.name} were read as counting from 1970.")

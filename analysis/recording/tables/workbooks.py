@@ -12,7 +12,6 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.tables.text import Row
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_UNPACKED_BYTES = 10 * limits.TABLE_BYTES
 _MOST_CELLS = 5_000_000

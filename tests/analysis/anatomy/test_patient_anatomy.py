@@ -48,11 +48,13 @@ def left_centre(fit):
     return (vertices.min(axis=0) + vertices.max(axis=0)) / 2
 
 
-def write_gifti(folder, side, shift=0.0, space=0, has_geometry=True):
+def write_gifti(folder, side, shift=0.0, space=0, has_geometry=True, towards=1):
     vertices, triangles = brains.hemisphere(side)
     rows = {"X": [-1, 0, 0], "Y": [0, 0, -1], "Z": [0, 1, 0], "C": C_RAS} if has_geometry else {}
     fields = {f"VolGeom{axis}_{to}": str(x) for axis, row in rows.items() for to, x in zip("RAS", row, strict=True)}
-    points = GiftiDataArray(np.float32(vertices + shift), "pointset", meta=fields, coordsys=GiftiCoordSystem(space))
+    points = GiftiDataArray(
+        np.float32(vertices + shift), "pointset", meta=fields, coordsys=GiftiCoordSystem(space, towards)
+    )
     path = folder / f"sub-01_hemi-{side[0].upper()}_pial.surf.gii"
     GiftiImage(darrays=[points, GiftiDataArray(np.int32(triangles), "triangle")]).to_filename(path)
     return path
@@ -218,3 +220,14 @@ def test_only_numbers_are_stored_parts_add_up_and_all_goes_with_the_recording(tm
         anatomy.arrays(anatomy.entry().content)
     services.delete(entry.id)
     assert not list(store.root.rglob("*anatomy*"))
+
+
+@pytest.mark.parametrize("shift", [0.0, C_RAS], ids=["surface", "scanner"])
+def test_an_older_gifti_may_be_in_either_frame_so_the_volume_or_the_user_decides(tmp_path, shift):
+    paths = [write_gifti(tmp_path, side, shift, towards=3) for side in ("lh", "rh")]
+    asking = fitted(paths, C_RAS, space="ScanRAS")
+    assert (asking.frame, set(asking.n_outside)) == (None, {"unstated", "scanner"})
+    answered = fitted(paths, C_RAS, space="ScanRAS", answer="unstated" if np.any(shift) else "scanner")
+    settled = fitted([*paths, brains.write_anatomy(tmp_path)[2]], C_RAS, space="ScanRAS")
+    for fit in (answered, settled):
+        assert left_centre(fit) == pytest.approx(brains.CENTRES["lh"] + C_RAS, abs=2)

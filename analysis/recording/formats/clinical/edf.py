@@ -1,4 +1,7 @@
-"""EDF and BDF, with or without the annotations and gaps of EDF+."""
+"""EDF and BDF, with or without the annotations and gaps of EDF+.
+
+MNE's reader joins the records of EDF+D as if there were no gaps, and takes every label for Latin-1.
+"""
 
 import re
 from datetime import datetime, timedelta
@@ -10,6 +13,7 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.electrodes.labels import type_from_label
+from synchroscope.analysis.recording.files.text import decode_fields
 from synchroscope.analysis.recording.formats.clinical.edf_annotations import read_annotations
 from synchroscope.analysis.recording.formats.clinical.edf_samples import INT24, Records, Signal, place_in_record
 from synchroscope.analysis.recording.formats.shared.frames import recording_of
@@ -23,15 +27,8 @@ _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 
 
 def text_of(field: bytes) -> str:
-    return field.split(b"\x00")[0].decode("latin-1").strip()
-
-
-def unit_of(field: bytes) -> str:
-    """The micro sign is not ASCII, so writers spell it in their own code page."""
-    try:
-        return field.decode().strip("\x00 ")
-    except UnicodeDecodeError:
-        return "µV" if field.startswith("мкВ".encode("cp1251")) else text_of(field)
+    """One field by itself, such as a number or a unit. Writers spell the micro sign in a code page of their own."""
+    return decode_fields([field])[0]
 
 
 def fields_of(headers: bytes, at: int, width: int) -> list[bytes]:
@@ -56,14 +53,13 @@ def count_records(path: Path, present: int, announced: int, record_seconds: floa
 
 def recording_of_records(records: Records, start: datetime | None) -> Recording:
     labels = [signal.label or f"Ch{n}" for n, signal in enumerate(records.signals, 1)]
-    triggers = {row: "stim" for row, signal in enumerate(records.signals) if signal.is_status}
     units = [signal.unit for signal in records.signals]
-    recording = recording_of(records, labels, units, records.sfreq, start, triggers)
+    recording = recording_of(records, labels, units, records.sfreq, start)
     recording.notes += records.notes()
     return recording
 
 
-def _read_headers(path: Path) -> tuple[bytes, list[Signal]]:
+def _read_headers(path: Path, notes: list[str]) -> tuple[bytes, list[Signal]]:
     with path.open("rb") as file:
         fixed = file.read(BLOCK)
         if not fixed.startswith((b"0", b"\xffBIOSEMI")):
@@ -77,11 +73,11 @@ def _read_headers(path: Path) -> tuple[bytes, list[Signal]]:
         raise ends_in_header(path)
 
     def numbers(at: int) -> list[float]:
-        return [number(text_of(field) or "0") for field in fields_of(headers, at, 8)]
+        return [number(text or "0") for text in decode_fields(fields_of(headers, at, 8))]
 
     columns = zip(
-        map(text_of, fields_of(headers, 0, 16)),
-        map(unit_of, fields_of(headers, 96, 8)),
+        decode_fields(fields_of(headers, 0, 16), notes),
+        map(text_of, fields_of(headers, 96, 8)),
         [INT24 if fixed[0] == 0xFF else "<i2"] * count,
         map(int, numbers(216)),
         zip(numbers(104), numbers(112), strict=True),
@@ -133,7 +129,8 @@ def _unflagged_gaps(starts: Array, records: Records) -> list[Gap]:
 
 
 def read_edf(path: Path) -> Recording:
-    fixed, signals = _read_headers(path)
+    notes: list[str] = []
+    fixed, signals = _read_headers(path, notes)
     record_bytes, header_bytes = place_in_record(signals), BLOCK * (len(signals) + 1)
     annotations = [signal for signal in signals if signal.label.lower() in _ANNOTATION_LABELS]
     channels = [signal for signal in signals if signal.label.lower() not in _ANNOTATION_LABELS and signal.per_record]
@@ -144,6 +141,7 @@ def read_edf(path: Path) -> Recording:
     records = Records(path, header_bytes, record_bytes, n_records, seconds or 1.0, channels)
     recording = recording_of_records(records, start := _start(fixed))
     recording.identity = identity_of(fixed[8:88], fixed[88:168])
+    recording.notes += notes
 
     # The labels as they are, where MNE has numbered those that repeat.
     labels = [signal.label or name for signal, name in zip(channels, recording.labels, strict=True)]

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.files.text import decode_all
 from synchroscope.analysis.recording.formats.clinical.edf_samples import Records, Signal
-from synchroscope.analysis.recording.formats.shared.headers import decode_texts
 from synchroscope.analysis.recording.timeline import Mark
 
 _STAMP = rb"([+-]\d+[.,]?\d*)(?:\x15(\d*[.,]?\d*))?"
@@ -51,7 +51,7 @@ def read_annotations(
 
     labels = {signal.label for signal in records.signals}
     marks, of_channels = [], set()
-    for (onset, duration, _), text in zip(entries, decode_texts([entry[2] for entry in entries], notes), strict=True):
+    for (onset, duration, _), text in zip(entries, decode_all([entry[2] for entry in entries], notes), strict=True):
         # MNE writes a mark of several channels once for each, as "text@@channel".
         name, _, channel = text.partition("@@")
         if channel in labels:

@@ -38,12 +38,14 @@ class Signal:
 
     @property
     def is_status(self) -> bool:
-        return self.label.lower() in ("status", "trigger")
+        """Whether this is BioSemi's word of trigger lines and status bits."""
+        return self.dtype == INT24 and self.label.lower() == "status"
 
     @cached_property
     def scale(self) -> tuple[float, float]:
         """Step and offset, from a stored number to the signal's unit."""
-        if self.is_status and self.dtype == INT24:
+        # Writers of BDF store codes as they are, and yet give them the range of the other channels.
+        if self.dtype == INT24 and self.label.lower() in ("status", "trigger"):
             return 1.0, 0.0
         step = ((self.physical[1] - self.physical[0]) or 1) / ((self.digital[1] - self.digital[0]) or 1)
         return step, self.physical[0] - self.digital[0] * step
@@ -145,7 +147,7 @@ class Records(Stored):
         numbers = signal.numbers(content[:, signal.at - low : signal.at - low + signal.n_bytes])
         values = np.multiply(numbers, step, dtype=float) + offset
         if signal.is_status:
-            return np.asarray(np.nan_to_num(values).round().astype(np.int64) & _TRIGGER_BITS, float)
+            return np.asarray(numbers & _TRIGGER_BITS, float)
         return np.asarray(values * self.volts[row])
 
     def _resampled(self, row: int, start: int, stop: int) -> Array:
@@ -174,7 +176,7 @@ class Records(Stored):
         if is_slow.all():
             return
         # Long reads of plain EDF take one compiled pass. NumPy makes four, and holds the GIL between them.
-        is_plain = all(s.dtype == "<i2" for s in self.signals) and not any(s.is_status for s in signals)
+        is_plain = all(s.dtype == "<i2" for s in self.signals)
         compiled = is_plain and not is_slow.any() and out.size >= _WORTH_COMPILING and out.flags.c_contiguous
         for record, content, low in self.pieces(signals, start // self.per_record, -(-stop // self.per_record)):
             at = record * self.per_record - start

@@ -1,4 +1,8 @@
-"""GDF 1 and 2: EDF's records under a binary header, followed by a table of events."""
+"""GDF 1 and 2: EDF's records under a binary header, followed by a table of events.
+
+MNE's reader takes GDF 1's millivolts for volts, and fails without a table of events or on channels of different number
+types. It also runs the segments of a paused recording together. The samples are decoded by the code for EDF.
+"""
 
 import struct
 from datetime import UTC, date, datetime, timedelta
@@ -8,6 +12,7 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.files.text import decode_fields
 from synchroscope.analysis.recording.formats.clinical import edf
 from synchroscope.analysis.recording.formats.clinical.edf_samples import INT24, Records, Signal, place_in_record
 from synchroscope.analysis.recording.formats.shared.headers import moment, start_of
@@ -36,11 +41,11 @@ _DAY = 2**32  # in GDF's unit of time
 _DAYS_TO_1970 = 719_529
 
 
-def _signals(headers: bytes, is_version_1: bool, name: str) -> list[Signal]:
+def _signals(headers: bytes, is_version_1: bool, name: str, notes: list[str]) -> list[Signal]:
     def numbers(at: int, layout: str) -> list[float]:
         return [struct.unpack(layout, field)[0] for field in edf.fields_of(headers, at, struct.calcsize(layout))]
 
-    units = [edf.unit_of(field) for field in edf.fields_of(headers, 96, 8 if is_version_1 else 6)]
+    units = [edf.text_of(field) for field in edf.fields_of(headers, 96, 8 if is_version_1 else 6)]
     if not is_version_1:
         codes = map(int, numbers(102, "<H"))
         units = [
@@ -51,7 +56,7 @@ def _signals(headers: bytes, is_version_1: bool, name: str) -> list[Signal]:
         raise InputError(f"{name} stores its samples in a type of number that is not read. Export it as EDF.")
     digital = "<q" if is_version_1 else "<d"
     columns = zip(
-        map(edf.text_of, edf.fields_of(headers, 0, 16)),
+        decode_fields(edf.fields_of(headers, 0, 16), notes),
         units,
         [_TYPES[code] for code in types],
         map(int, numbers(216, "<I")),
@@ -65,7 +70,7 @@ def _signals(headers: bytes, is_version_1: bool, name: str) -> list[Signal]:
 def _start(fixed: bytes, is_version_1: bool) -> datetime | None:
     if is_version_1:
         stamp = edf.text_of(fixed[168:184])
-        return start_of(moment(stamp[:8], "%Y%m%d"), moment(stamp[8:14], "%H%M%S"))
+        return start_of(moment(stamp[:8], "%Y%m%d"), moment(stamp[8:].ljust(8, "0"), "%H%M%S%f") if stamp[8:] else None)
     days = int.from_bytes(fixed[168:176], "little") / _DAY - _DAYS_TO_1970
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(days) if 0 < days < 24_000 else None
 
@@ -114,6 +119,7 @@ def _read_events(recording: Recording, table: bytes, version: float, name: str) 
 
 
 def read_gdf(path: Path) -> Recording:
+    notes: list[str] = []
     with path.open("rb") as file:
         fixed = file.read(edf.BLOCK)
         if not fixed.startswith(b"GDF "):
@@ -126,7 +132,7 @@ def read_gdf(path: Path) -> Recording:
         limits.check_channels(count, path.name)
         if len(headers := file.read(edf.BLOCK * count)) < edf.BLOCK * count:
             raise edf.ends_in_header(path)
-        signals = _signals(headers, is_version_1, path.name)
+        signals = _signals(headers, is_version_1, path.name, notes)
         record_bytes = place_in_record(signals)
         header_bytes = struct.unpack_from("<q" if is_version_1 else "<H", fixed, 184)[0] * (
             1 if is_version_1 else edf.BLOCK
@@ -141,6 +147,7 @@ def read_gdf(path: Path) -> Recording:
     records = Records(path, header_bytes, record_bytes, announced if announced > 0 else present, seconds, channels)
     recording = edf.recording_of_records(records, _start(fixed, is_version_1))
     recording.identity = _identity(fixed, is_version_1)
+    recording.notes += notes
     if sparse := [signal.label for signal in signals if not signal.per_record]:
         recording.notes.append(f"Left out, as they have no steady rate: {listing(sparse)}.")
     _read_events(recording, table, version, path.name)

@@ -1,7 +1,6 @@
-"""Micromed TRC. neo reads the header and the events."""
+"""Micromed TRC. neo reads the header and the events, but not their texts, which it takes for Western European."""
 
 import struct
-import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -14,7 +13,8 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.formats.shared.fetched import Channel, before_null, fetched, recording_from
+from synchroscope.analysis.recording.files.text import decode_fields
+from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
 from synchroscope.analysis.recording.formats.shared.headers import moment, start_of
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks
@@ -24,9 +24,12 @@ from synchroscope.analysis.recording.timeline import Mark
 
 # Places in the header, in bytes.
 _PATIENT, _DATE, _LAYOUT, _VERSION, _ZONES, _FIXED_BYTES = 64, 128, 138, 175, 176, 640
-_ELECTRODE_ZONE, _ELECTRODE_BYTES = 1, 128
+_ORDER_ZONE, _ELECTRODE_ZONE, _NOTE_ZONE = 0, 1, 2
+_ELECTRODE = np.dtype([("type", "V2"), ("label", "S6"), ("reference", "S6"), ("scales", "V114")])
+_NOTE = np.dtype([("sample", "<u4"), ("text", "S40")])
 _LONGEST_HEADER = 2**26
 _MOST_PIECES = 100  # neo joins any further ones without a gap.
+_PRIMES = str.maketrans("’´", "''")
 _UNITS = {"1": "V"}  # neo has no name for volts.
 
 
@@ -54,7 +57,7 @@ def _identity(path: Path) -> Identity:
 
 
 def _header(path: Path) -> bytearray:
-    """Checked, with a valid date and plain labels, and without the patient's details."""
+    """The header of a file that can be read."""
     with path.open("rb") as file:
         fixed = file.read(_FIXED_BYTES)
         if len(fixed) < _FIXED_BYTES:
@@ -75,26 +78,27 @@ def _header(path: Path) -> bytearray:
             or data_bytes % (n_channels * sample_bytes)
         ):
             raise truncated(path.name)
-        header = bytearray(fixed + file.read(first_byte - _FIXED_BYTES))
-    header[_PATIENT:_DATE] = bytes(_DATE - _PATIENT)
-    header[_DATE : _DATE + 6] = bytes([1, 1, 100, 0, 0, 0])
-    start, length = struct.unpack_from("<2I", header, _ZONES + 16 * _ELECTRODE_ZONE + 8)
-    for electrode in range(start, min(start + length, first_byte) - _ELECTRODE_BYTES + 1, _ELECTRODE_BYTES):
-        for label in (slice(electrode + 2, electrode + 8), slice(electrode + 8, electrode + 14)):
-            text = before_null(header[label].decode("cp1252", "replace")).replace("’", "'").replace("´", "'")
-            header[label] = unicodedata.normalize("NFKD", text).encode("ascii", "ignore")[:6].ljust(6, b"\x00")
-    return header
+        return bytearray(fixed + file.read(first_byte - _FIXED_BYTES))
 
 
-def _parsed(path: Path) -> Any:
+def _zone(header: bytearray, number: int, entry: np.dtype[Any]) -> Array:
+    """The entries of one part of the header, as a view of it."""
+    start, length = struct.unpack_from("<2I", header, _ZONES + 16 * number + 8)
+    return np.frombuffer(header, entry, min(length, len(header) - start) // entry.itemsize, start)
+
+
+def _parsed(path: Path, header: bytearray) -> Any:
     from neo.rawio import MicromedRawIO
 
-    header = _header(path)
     with suppress(ValueError):
         reader = MicromedRawIO(str(path))
         reader.parse_header()
         return reader
-    # neo fails on a blanked date and on accents in labels, so it gets a mended header.
+    # neo fails on a blanked date and on labels that are not ASCII, so it gets a header without them.
+    header = header.copy()
+    header[_PATIENT : _DATE + 6] = bytes(_DATE - _PATIENT) + bytes([1, 1, 100, 0, 0, 0])
+    electrodes = _zone(header, _ELECTRODE_ZONE, _ELECTRODE)
+    electrodes["label"] = electrodes["reference"] = b""
     with TemporaryDirectory() as folder:
         with (stand_in := Path(folder, "header.trc")).open("wb") as file:
             file.write(header)
@@ -104,22 +108,27 @@ def _parsed(path: Path) -> Any:
     return reader
 
 
-def _marks(reader: Any, sfreq: float) -> list[Mark]:
+def _marks(reader: Any, header: bytearray, sfreq: float, notes: list[str]) -> list[Mark]:
     """Their times count stored samples."""
-    marks, first_sample = [], reader.info_segments[0][0]
+    typed = _zone(header, _NOTE_ZONE, _NOTE)
+    typed = typed[typed["sample"] > 0]
+    marks = [
+        Mark(name=text or "unnamed", start=sample / sfreq, stop=sample / sfreq)
+        for sample, text in zip(typed["sample"].tolist(), decode_fields(typed["text"], notes), strict=True)
+    ]
     for index, source in enumerate(reader.header["event_channels"]["name"]):
-        for segment in range(reader.segment_count(0)):
-            samples, lengths, texts = reader.get_event_timestamps(0, segment, index)
+        for segment in range(reader.segment_count(0) if source != "Note" else 0):
+            samples, lengths, codes = reader.get_event_timestamps(0, segment, index)
             lengths = np.zeros(len(samples)) if lengths is None else np.maximum(lengths.astype(np.int32), 0)
-            for sample, length, text in zip(samples, lengths, texts, strict=True):
-                name = f"{source} {text}" if source.startswith("Event") else before_null(text)
-                start = (int(sample) - first_sample) / sfreq
-                marks.append(Mark(name=name or "unnamed", start=start, stop=start + length / sfreq))
+            for sample, length, code in zip(samples, lengths, codes, strict=True):
+                name = f"{source} {code}" if source.startswith("Event") else str(code)
+                start = (int(sample) - reader.info_segments[0][0]) / sfreq
+                marks.append(Mark(name=name, start=start, stop=start + length / sfreq))
     return marks
 
 
 def read_micromed(path: Path) -> Recording:
-    reader = _parsed(path)
+    reader = _parsed(path, header := _header(path))
     sfreq, segments = reader.get_signal_sampling_rate(0), range(reader.segment_count(0))
     if len(segments) == _MOST_PIECES:
         raise InputError(
@@ -128,14 +137,14 @@ def read_micromed(path: Path) -> Recording:
     counts = np.array([reader.get_signal_size(0, segment, 0) for segment in segments])
     if (counts <= 0).any():
         raise truncated(path.name)
+    signals, notes = reader.header["signal_channels"], list[str]()
+    inputs = _zone(header, _ORDER_ZONE, np.dtype("<u2"))[: len(signals)]
+    labels = decode_fields(_zone(header, _ELECTRODE_ZONE, _ELECTRODE)["label"][inputs], notes)
     channels = [
         Channel(
-            before_null(signal["name"]),
-            _UNITS.get(signal["units"], str(signal["units"])),
-            signal["gain"],
-            signal["offset"],
+            label.translate(_PRIMES), _UNITS.get(signal["units"], signal["units"]), signal["gain"], signal["offset"]
         )
-        for signal in reader.header["signal_channels"]
+        for label, signal in zip(labels, signals, strict=True)
     ]
     layout = reader.get_analogsignal_buffer_description(0, 0, "0")
     fetch = _Fetch(path.absolute(), layout["file_offset"], np.dtype((f"<{layout['dtype']}", (len(channels),))))
@@ -143,5 +152,6 @@ def read_micromed(path: Path) -> Recording:
     recording.identity = _identity(path)
     starts = np.array([reader.get_signal_t_start(0, segment, 0) for segment in segments])
     Blocks.from_starts(starts, counts, sfreq).apply(recording, [])
-    recording.marks, recording.marks_skip_gaps = _marks(reader, sfreq), True
+    recording.marks, recording.marks_skip_gaps = _marks(reader, header, sfreq, notes), True
+    recording.notes += notes
     return recording

@@ -1,4 +1,7 @@
-"""Nicolet's open export: a text header (.head) and interleaved samples (.data)."""
+"""Nicolet's open export: a text header (.head) and interleaved samples (.data).
+
+MNE's reader fails on a blanked date, and does not notice a truncated file until its end is read.
+"""
 
 from pathlib import Path
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, truncated
@@ -16,7 +20,7 @@ from synchroscope.analysis.recording.privacy.identity import Identity
 def read_nicolet(path: Path) -> Recording:
     notes: list[str] = []
     head = companion(path, f"{path.stem}.head")
-    header = headers.settings_of(headers.decode_texts([head.read_bytes()], notes)[0].splitlines())
+    header = headers.settings_of(decode(head.read_bytes(), notes).splitlines())
     limits.check_channels(count := int(header["num_channels"]), path.name)
     labels = [name.strip() for name in header["elec_names"].strip("[]").split(",")]
     if len(labels) != count:

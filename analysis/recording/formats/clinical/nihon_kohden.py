@@ -1,4 +1,8 @@
-"""Nihon Kohden: blocks of samples (.EEG), with electrode names (.21E) and events (.LOG) beside them."""
+"""Nihon Kohden: blocks of samples (.EEG), with electrode names (.21E) and events (.LOG) beside them.
+
+MNE's reader returns wrong samples, or fails, when a read starts within one block and ends in the next. It ignores the
+blocks' times, refuses more than one control block, and knows only UTF-8 and Latin-1 for the electrodes' names.
+"""
 
 import struct
 from dataclasses import dataclass
@@ -10,6 +14,7 @@ from typing import BinaryIO
 import numpy as np
 
 from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.recording.files.text import decode, decode_all
 from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, optional_companion, truncated
@@ -108,7 +113,7 @@ def _read_blocks(path: Path) -> list[_Block]:
 def _names(path: Path, notes: list[str]) -> dict[int, str]:
     names = dict(enumerate(_DEFAULT_NAMES))
     if electrodes := optional_companion(path, f"{path.stem}.21E"):
-        sections = headers.sections_of(headers.decode_texts([electrodes.read_bytes()], notes)[0])
+        sections = headers.sections_of(decode(electrodes.read_bytes(), notes))
         lines = [line for title in sections if title in ("electrode", "reference") for line in sections[title]]
         names |= {int(code): name for code, name in headers.entries_of(lines) if code.isdigit() and name}
     else:
@@ -143,7 +148,7 @@ def _events(path: Path, notes: list[str]) -> list[Mark]:
             texts.append((entry[:20] + more[:20]).replace(b"\x00", b""))
     if n_unreadable:
         notes.append(f"Ignored {counted(n_unreadable, 'event')} in {source.name} with no time.")
-    names = headers.decode_texts(texts, notes)
+    names = decode_all(texts, notes)
     return [Mark(name=name.strip() or "unnamed", start=at, stop=at) for name, at in zip(names, onsets, strict=True)]
 
 
@@ -159,7 +164,7 @@ def _gaps(blocks: list[_Block]) -> list[Gap]:
 def _start(path: Path, first: _Block) -> datetime | None:
     start = first.start
     if start is None and (patient := optional_companion(path, f"{path.stem}.PNT")):
-        start = headers.moment(patient.read_bytes()[0x40:0x4E].decode("latin-1"), "%Y%m%d%H%M%S")
+        start = headers.moment(decode(patient.read_bytes()[0x40:0x4E]), "%Y%m%d%H%M%S")
     return headers.start_of(start, start)
 
 
@@ -178,7 +183,6 @@ def read_nihon_kohden(path: Path) -> Recording:
     # An input's code, not its name, says that it is no electrode.
     types = {row: "misc" for row, code in enumerate(codes) if code in _DC_INPUTS or code in _MARK_INPUTS}
     steps = np.array([_DC_MICROVOLT_STEP if row in types else _MICROVOLT_STEP for row in range(len(codes))])
-    types |= {row: "stim" for row in types if labels[row].startswith("Mark")}
     samples = Frames(path, "<u2", len(codes) + 1, [(b.offset, b.n_times) for b in blocks], steps, zero=0x8000)
     recording = recording_of(samples, labels, ["µV"] * len(codes), blocks[0].sfreq, _start(path, blocks[0]), types)
     recording.marks, recording.gaps = _events(path, notes), _gaps(blocks)

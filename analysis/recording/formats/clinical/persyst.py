@@ -1,4 +1,8 @@
-"""Persyst: a text layout (.lay) and interleaved samples (.dat)."""
+"""Persyst: a text layout (.lay) and interleaved samples (.dat).
+
+MNE's reader gives names to the wrong channels unless [ChannelMap] is in order, and fails if the patient's fields were
+removed. It ignores HeaderLength, and the pauses in [SampleTimes].
+"""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -7,6 +11,7 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import companion
@@ -15,6 +20,7 @@ from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.timeline import Gap, Mark, pauses
 
 _TYPES = {"0": "<i2", "7": "<i4"}
+_PATIENT_KEYS = ("first", "mi", "middle", "last", "fullname", "id", "medicalrecordn", "birthdate")
 _DAY = 86_400
 _DRIFT = 2e-4  # between the amplifier's clock and the computer's
 _JITTER_SECONDS = 0.02
@@ -61,14 +67,15 @@ def _comments(lines: list[str], notes: list[str]) -> list[Mark]:
 def _start(patient: dict[str, str], stamps: list[tuple[int, float]]) -> datetime | None:
     day = headers.moment(patient.get("testdate", ""), "%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d", "%Y/%m/%d", "%m/%d/%y")
     clock = headers.moment(patient.get("testtime", ""), "%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S")
-    if clock is None and stamps and stamps[0][0] == 0:
-        clock = datetime.fromtimestamp(stamps[0][1] % _DAY, UTC)
+    if stamps and stamps[0][0] == 0:  # This gives the same time more finely.
+        fine = datetime.fromtimestamp(stamps[0][1] % _DAY, UTC)
+        clock = fine if clock is None or clock.time() == fine.time().replace(microsecond=0) else clock
     return headers.start_of(day, clock)
 
 
 def read_persyst(path: Path) -> Recording:
     notes: list[str] = []
-    sections = headers.sections_of(headers.decode_texts([path.read_bytes()], notes)[0])
+    sections = headers.sections_of(decode(path.read_bytes(), notes))
     layout = headers.settings_of(sections.get("fileinfo", []))
     if layout.get("filetype", "interleaved").lower() != "interleaved" or (layout.get("datatype") or "0") not in _TYPES:
         raise InputError(f"{path.name} describes samples in another maker's format. Export them from Persyst as EDF.")
@@ -88,7 +95,7 @@ def read_persyst(path: Path) -> Recording:
     labels = _labels(sections.get("channelmap", []), count, notes)
     patient = headers.settings_of(sections.get("patient", []))
     recording = recording_of(samples, labels, ["µV"] * count, sfreq, _start(patient, stamps))
-    recording.identity = Identity.of(*map(patient.get, ("first", "mi", "middle", "last", "id", "birthdate")))
+    recording.identity = Identity.of(*map(patient.get, _PATIENT_KEYS))
     recording.identity |= Identity.of(patient.get("physician")) | Identity.of(patient.get("technician"))
     recording.marks = _comments(sections.get("comments", []), notes)
     recording.gaps = _gaps(stamps, sfreq)

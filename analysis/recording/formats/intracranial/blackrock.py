@@ -1,6 +1,8 @@
-"""Blackrock NSx, with the events of its .nev file, through neo."""
+"""Blackrock NSx, with the events of its .nev file, through neo. MNE's reader takes no events from that file."""
 
+import struct
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -10,17 +12,20 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.formats.shared.fetched import Channel, before_null, fetched, recording_from
+from synchroscope.analysis.recording.files.text import decode_fields
+from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
 from synchroscope.analysis.recording.formats.shared.handles import Aliases, Reopening
+from synchroscope.analysis.recording.formats.shared.headers import moment, start_of
 from synchroscope.analysis.recording.formats.shared.parts import optional_companion, truncated
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
-from synchroscope.analysis.recording.tables.table import decode
 
 _WITHOUT_SCALES = b"NEURALSG"  # Version 2.1 keeps them in the .nev file.
 _SIGNATURES = (_WITHOUT_SCALES, b"NEURALCD", b"BRSMPGRP")
 _INPUT_CHANGED, _SERIAL = 0x01, 0x80
 _RESTART = "critical load restart"
+_UTF_16 = 1
+_BLOCK_SECONDS = 10  # over which the sampling clock keeps a steady pace against that of the stamps
 
 
 def _open(path: Path, scales_file: Path | None) -> Any:
@@ -28,12 +33,12 @@ def _open(path: Path, scales_file: Path | None) -> Any:
 
     class Reader(BlackrockRawIO):  # type: ignore[misc]
         def _read_nsx_header(self, *arguments: Any) -> Any:
-            """neo decodes the leftovers after a label's end too, and fails on them."""
+            """neo takes labels and units for UTF-8, with the leftovers after their end, and fails on them."""
             basic, channels = super()._read_nsx_header(*arguments)
             channels = np.array(channels)
+            self.texts = {}
             for field in {"electrode_label", "units"} & set(channels.dtype.names or ()):
-                texts = [before_null(text.decode("latin-1")).replace("µ", "u") for text in channels[field]]
-                channels[field] = [text.encode("ascii", "replace") for text in texts]
+                self.texts[field], channels[field] = channels[field].tolist(), b""
             return basic, channels
 
     names = Aliases([path, *filter(None, [scales_file])])
@@ -85,10 +90,12 @@ def _events(events_file: Path, blocks: Blocks, notes: list[str]) -> list[Event]:
             named.append(
                 (f"{'serial ' if reason & _SERIAL else ''}{packet['digital_input']}", packet["timestamp"], run)
             )
-    for packet, run in zip(*reader.nev_data.get("Comments", ([], [])), strict=True):
-        comment = bytes(packet["comment"])
-        text = (comment + b"\x00").decode("utf-16-le", "ignore") if packet["char_set"] == 1 else decode(comment)
-        named.append((before_null(text), packet["timestamp"], run))
+    packets, runs = reader.nev_data.get("Comments", ([], []))
+    texts = decode_fields((b"" if packet["char_set"] == _UTF_16 else packet["comment"] for packet in packets), notes)
+    for packet, text, run in zip(packets, texts, runs, strict=True):
+        if packet["char_set"] == _UTF_16:
+            text = (packet["comment"] + b"\0").decode("utf-16-le", "ignore").partition("\0")[0]
+        named.append((text, packet["timestamp"], run))
 
     n_runs = 1 + max(int(runs.max(initial=0)) for _, runs in reader.nev_data.values())
     first_blocks = [0, *(np.flatnonzero(blocks.firsts[1:] <= blocks.firsts[:-1]) + 1).tolist()]
@@ -106,6 +113,30 @@ def _events(events_file: Path, blocks: Blocks, notes: list[str]) -> list[Event]:
     ]
 
 
+def _blocks(reader: Any, counts: Array, sfreq: float) -> Blocks:
+    """Gemini systems stamp every sample on the clock of the events (PTP), against which the sampling drifts."""
+    blocks, most = [], round(_BLOCK_SECONDS * sfreq)
+    for segment, count in enumerate(counts.tolist()):
+        for first in range(0, count, most):
+            ends = (first, min(first + most, count) - 1)
+            stamps = [reader._get_blackrock_timestamps(0, segment, end, end + 1, 0)[0] for end in ends]
+            blocks.append((*stamps, ends[1] + 1 - first))
+    _close_files(reader)
+    firsts, lasts, sizes = np.reshape(blocks, (-1, 3)).T
+    return Blocks.from_starts(firsts, sizes, sfreq, lasts)
+
+
+def _start(path: Path) -> datetime | None:
+    """Files of version 2.1 have none."""
+    with path.open("rb") as file:
+        if (header := file.read(310)).startswith(_WITHOUT_SCALES):
+            return None
+    year, month, _weekday, day, *clock = struct.unpack_from("<8H", header, 294)
+    if not any((year, *clock)):
+        return None
+    return start_of(moment(f"{year} {month} {day}", "%Y %m %d"), moment("{} {} {} {:03}".format(*clock), "%H %M %S %f"))
+
+
 def read_blackrock(path: Path) -> Recording:
     with path.open("rb") as file:
         if (signature := file.read(8)) not in _SIGNATURES:
@@ -116,24 +147,21 @@ def read_blackrock(path: Path) -> Recording:
     with holder as reader:
         sfreq, segments = reader.get_signal_sampling_rate(0), range(reader.segment_count(0))
         counts = np.array([reader.get_signal_size(0, segment, 0) for segment in segments], np.int64)
-        starts = np.array([reader.get_signal_t_start(0, segment, 0) for segment in segments])
-        signals = reader.header["signal_channels"]
-    if 2 * len(signals) * counts.sum() > path.stat().st_size:
-        raise truncated(path.name)
+        signals, texts = reader.header["signal_channels"], reader.texts
+        if 2 * len(signals) * counts.sum() > path.stat().st_size:
+            raise truncated(path.name)
+        blocks = _blocks(reader, counts, sfreq)
+    notes: list[str] = []
+    labels = decode_fields(texts["electrode_label"], notes) if texts else signals["name"].tolist()
+    units = [decode_fields([unit])[0] for unit in texts["units"]] if texts else signals["units"].tolist()
     channels = [
-        Channel(
-            str(signal["name"]),
-            str(signal["units"]),
-            signal["gain"],
-            signal["offset"],
-            "misc" if signal["name"].startswith("ainp") else None,
-        )
-        for signal in signals
+        Channel(label, unit, signal["gain"], signal["offset"], "misc" if label.startswith("ainp") else None)
+        for label, unit, signal in zip(labels, units, signals, strict=True)
     ]
     fetch = _Fetch(holder, np.cumsum([0, *counts]).tolist())
-    recording = recording_from(fetched(path, fetch, channels, counts.sum()), channels, sfreq)
-    recording.kind = "intracranial"
-    blocks, events = Blocks.from_starts(starts, counts, sfreq), []
+    recording = recording_from(fetched(path, fetch, channels, counts.sum()), channels, sfreq, _start(path))
+    recording.kind, recording.clock_is_utc, events = "intracranial", True, []
+    recording.notes += notes
     if not events_file:
         recording.notes.append(f"The companion file {path.stem}.nev is missing, so there are no events.")
     else:

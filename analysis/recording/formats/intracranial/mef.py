@@ -13,22 +13,23 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.files.sources import natural_order
+from synchroscope.analysis.recording.files.text import decode_fields
 from synchroscope.analysis.recording.formats.intracranial.mef_checks import check_blocks, check_session, damaged
 from synchroscope.analysis.recording.formats.shared.fetched import (
     Channel,
-    before_null,
     commonest,
     fetched,
     recording_from,
 )
 from synchroscope.analysis.recording.formats.shared.handles import Aliases, Reopening
+from synchroscope.analysis.recording.formats.shared.headers import since_1970
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
-from synchroscope.analysis.recording.tables.table import decode
 
 _TEXT_FIELDS = ("text", "annotation", "epoch_type")
 _SUBJECT_FIELDS = ("subject_name_1", "subject_name_2", "subject_ID")
+_DAY = 86_400  # s; an offset from UTC beyond it says that the zone is unknown
 _LOG = "SyLg"  # The recording program's log, which names users and patients.
 
 
@@ -69,7 +70,7 @@ class _Fetch:
 
 def _value(fields: Any, name: str) -> Any:
     value = np.ravel(fields[name])[0]
-    return before_null(decode(bytes(value))) if isinstance(value, bytes) else value.item()
+    return decode_fields([value])[0] if isinstance(value, bytes) else value.item()
 
 
 def _stated(channel: Any, field: str, path: Path) -> Any:
@@ -128,11 +129,13 @@ def read_mef(path: Path) -> Recording:
         contents, events = session.get_channel_toc(kept[0]), _events(session, kept)
         subject = metadata[kept[0]]["section_3"]
         identity = Identity.of(*(_value(subject, field) for field in _SUBJECT_FIELDS))
+        ahead = _value(subject, "GMT_offset")
         misses_records = any(path.glob("[!.]*.rdat")) and "records_info" not in session.session_md
     sfreq, n_times = timing[:2]
-    recording = recording_from(
-        fetched(path, _Fetch(path.absolute(), holder, kept), channels, n_times, holds_integers=False), channels, sfreq
-    )
+    samples = fetched(path, _Fetch(path.absolute(), holder, kept), channels, n_times, holds_integers=False)
+    has_zone = abs(ahead) < _DAY
+    recording = recording_from(samples, channels, sfreq, since_1970(contents[3, 0] / 1e6 + (ahead if has_zone else 0)))
+    recording.clock_is_utc = not has_zone
     recording.kind, recording.identity = "intracranial", identity
     Blocks.from_starts(contents[3] / 1e6, contents[1], sfreq).apply(recording, events)
     if misses_records:

@@ -1,7 +1,8 @@
 """Neurodata Without Borders. pynwb finds the signals, electrodes and events; the samples stay in the file."""
 
+import re
 from dataclasses import dataclass
-from datetime import UTC, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,25 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.recording.electrodes.channels import set_positions
+from synchroscope.analysis.recording.electrodes.coordinates import axes_words, turn_to_ras
 from synchroscope.analysis.recording.files.confinement import leads_elsewhere
 from synchroscope.analysis.recording.formats.intracranial.nwb_events import events_of, text_of
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
-from synchroscope.analysis.recording.formats.shared.headers import start_of
+from synchroscope.analysis.recording.formats.shared.headers import wall_clock
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks
-from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.model import Choice, Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
+from synchroscope.analysis.recording.regions.labels import region_of
 
 # The standard has no column for an electrode's name. These are the ones in use, the likeliest first.
 _LABEL_COLUMNS = ("label", "channel_name", "name", "channel_label", "electrode_name", "origchannel_name", "labels")
 # The largest coordinate of a head, in each unit.
 _EXTENTS = ((0.3, "m", 1.0), (300, "mm", 1e-3), (np.inf, "µm", 1e-6))
+_BAND = re.compile(r"delta|theta|alpha|beta|gamma|ripple|envelope|hilbert|power|(?<!broad)(?<!wide)band", re.IGNORECASE)
+# What the descriptions of x, y and z may say. pynwb's own name no direction, or the schema's whatever the values are.
+_AXES_WORDS = {"LPS": r"\bLPS\b", "LAS": r"\bLAS\b", "RAS": r"RAS\b|(?i:\b(mni|talairach|fsaverage|acpc))"}
+_SIDES = {"left": -1, "right": 1}
+_MOST_ACROSS = 0.1  # of the contacts, which may lie a little beyond the midline
 
 
 @dataclass(frozen=True)
@@ -60,8 +67,24 @@ def _electrode_rows(series: Any) -> list[int]:
     return [int(row) for row in series.electrodes.data[:]]
 
 
-def _signals(content: Any, path: Path) -> tuple[list[Any], list[Any]]:
-    """The series to read and the others. Series of other electrodes at the same times are one recording."""
+def _is_band(series: Any) -> bool:
+    """The schema keeps bands and envelopes in FilteredEphys. Other writers say so in the name."""
+    container = series.parent.neurodata_type
+    return bool(container == "FilteredEphys" or (container != "LFP" and _BAND.search(series.name)))
+
+
+def _rate(series: Any) -> float:
+    return float(series.rate or 1 / np.median(np.diff(series.timestamps[:1000])))
+
+
+def _rank(series: Any) -> tuple[Any, ...]:
+    """The least processed comes first: what was acquired, then the LFP, and last a band of it."""
+    is_acquired = series.data.name.startswith("/acquisition")
+    return _is_band(series), not is_acquired, -len(series.electrodes), -_rate(series), series.data.name
+
+
+def _signals(content: Any, path: Path) -> list[list[Any]]:
+    """The signals, the likeliest first. Series of one sort and of other electrodes at the same times are one."""
     from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
 
     candidates = [
@@ -74,16 +97,29 @@ def _signals(content: Any, path: Path) -> tuple[list[Any], list[Any]]:
         raise InputError(
             f"{path.name} holds no continuous voltages (an ElectricalSeries). Open the file with the raw signals."
         )
-    # What was acquired comes before what was derived from it, and of the same electrodes the slower series.
-    candidates.sort(key=lambda s: (not s.data.name.startswith("/acquisition"), -len(s.electrodes), s.rate or 0, s.name))
-    signals, others, rows = [], [], set[int]()
-    for series in candidates:
-        if _timing(series) == _timing(candidates[0]) and rows.isdisjoint(_electrode_rows(series)):
-            signals.append(series)
-            rows.update(_electrode_rows(series))
+    signals: list[list[Any]] = []
+    for series in sorted(candidates, key=_rank):
+        for parts in signals:
+            is_alike = (_is_band(series), _timing(series)) == (_is_band(parts[0]), _timing(parts[0]))
+            if is_alike and not {row for part in parts for row in _electrode_rows(part)} & {*_electrode_rows(series)}:
+                parts.append(series)
+                break
         else:
-            others.append(series)
-    return sorted(signals, key=_electrode_rows), others
+            signals.append([series])
+    return signals
+
+
+def _name(series: Any) -> str:
+    """Its place in the file, as in "processing/ecephys/LFP/ElectricalSeries", since names alone repeat."""
+    return str(series.data.name).strip("/").removesuffix("/data")
+
+
+def _described(parts: list[Any]) -> str:
+    series = parts[0]
+    sort = "Filtered band" if _is_band(series) else "Processed" if _rank(series)[1] else "As acquired"
+    sort = "LFP" if series.parent.neurodata_type == "LFP" else sort
+    n_channels = sum(len(part.electrodes) for part in parts)
+    return f"{sort}: {listing(part.name for part in parts)} ({counted(n_channels, 'channel')}, {_rate(series):.6g} Hz)"
 
 
 def _column(table: Any, rows: list[int], *titles: str) -> list[Any]:
@@ -104,18 +140,43 @@ def _labels(table: Any, rows: list[int], notes: list[str]) -> list[str]:
     return [f"{stems[groups[row]]}{groups[: row + 1].count(groups[row])}" for row in rows]
 
 
-def _place(recording: Recording, table: Any, rows: list[int]) -> None:
+def _shown_axes(table: Any, rows: list[int], places: Array, is_in_microns: bool) -> str | None:
+    """Where x, y and z point, if the file shows it. The schema prescribes PIR in µm, and many writers use RAS in mm."""
+    told = " ".join(table[axis].description for axis in "xyz")
+    if axes := next((axes for axes, words in _AXES_WORDS.items() if re.search(words, told)), None):
+        return axes
+    texts = _column(table, rows, "hemisphere", "side", "location")
+    sides = np.array([_SIDES.get(region_of(text_of(text)).side or "", 0) for text in texts] or [0] * len(rows))
+
+    def fits(axes: str) -> bool:
+        agreement = sides * (places @ turn_to_ras(axes))[:, 0]
+        return bool(np.sum(agreement < 0) <= _MOST_ACROSS * np.sum(sides != 0))
+
+    if is_in_microns:
+        return "PIR" if fits("PIR") else None
+    # Only an implant on both sides tells which axis runs across.
+    return "RAS" if {-1, 1} <= set(sides) and fits("RAS") and not fits("PIR") else None
+
+
+def _place(recording: Recording, table: Any, rows: list[int], asked: str | None) -> None:
     coordinates = [_column(table, rows, axis) for axis in "xyz"]
     if not all(coordinates):
         return
     places = np.array(coordinates, float).T
-    is_known = np.isfinite(places).all(axis=1) & places.any(axis=1)
-    if len(np.unique(places[is_known], axis=0)) < 2:
+    known = np.flatnonzero(np.isfinite(places).all(axis=1) & places.any(axis=1))
+    if len(np.unique(places := places[known], axis=0)) < 2:
         return
-    unit, metres = next((unit, metres) for extent, unit, metres in _EXTENTS if np.abs(places[is_known]).max() < extent)
-    names = np.array(recording.inst.ch_names)[is_known].tolist()
-    set_positions(recording.inst, dict(zip(names, places[is_known] * metres, strict=True)))
-    recording.notes.append(f"The electrode positions were taken to be in {unit}, with x right, y forward and z up.")
+    unit, metres = next((unit, metres) for extent, unit, metres in _EXTENTS if np.abs(places).max() < extent)
+    shown = _shown_axes(table, [rows[channel] for channel in known], places, unit == "µm")
+    recording.axes_are_open = not shown
+    if not (axes := asked or shown):
+        recording.notes.append(
+            "The file does not show where the axes of its coordinates point, so left and right are unknown, and the "
+            "positions were not used. Say which axes they have."
+        )
+        return
+    recording.stated.positions = dict(zip(known.tolist(), metres * places @ turn_to_ras(axes), strict=True))
+    recording.notes.append(f"The electrode positions were taken to be in {unit}, with {axes_words(axes)}.")
 
 
 def _identity(content: Any) -> Identity:
@@ -127,8 +188,11 @@ def _identity(content: Any) -> Identity:
     return identity
 
 
-def _read_content(content: Any, path: Path) -> Recording:
-    signals, others = _signals(content, path)
+def _read_content(content: Any, path: Path, chosen: str | None, axes: str | None) -> Recording:
+    identity = _identity(content)
+    named = {identity.masked(_name(parts[0])): parts for parts in _signals(content, path)}
+    choice = Choice.of({name: identity.masked(_described(parts)) for name, parts in named.items()}, chosen)
+    signals = sorted(named[choice.chosen], key=_electrode_rows)
     table, rows, scales, notes = signals[0].electrodes.table, [], [], list[str]()
     for series in signals:
         n_channels = 1 if series.data.ndim == 1 else series.data.shape[1]
@@ -148,25 +212,23 @@ def _read_content(content: Any, path: Path) -> Recording:
         limits.check_loaded(64 * n_times, path.name)
         blocks = Blocks.from_stamps(np.asarray(first.timestamps[:n_times], float))
     fetch = _Fetch(path.absolute(), [series.data.name for series in signals])
-    start = content.timestamps_reference_time + timedelta(seconds=float(blocks.firsts[0]))
-    start = start_of(start, start.replace(tzinfo=UTC))  # The time on the wall, as in every other format.
+    start = wall_clock(content.timestamps_reference_time + timedelta(seconds=float(blocks.firsts[0])))
     holds_integers = all(series.data.dtype.kind in "iu" for series in signals)
     recording = recording_from(fetched(path, fetch, channels, n_times, holds_integers), channels, blocks.sfreq, start)
     recording.notes += notes
-    recording.identity = _identity(content)
+    recording.identity, recording.signals = identity, choice
     blocks.apply(recording, events_of(content, recording.notes))
-    _place(recording, table, rows)
+    _place(recording, table, rows, axes)
 
     is_bad = _column(table, rows, "bad", "is_bad") or [not good for good in _column(table, rows, "good", "is_good")]
     if is_bad and all(isinstance(value, bool | np.bool_ | np.integer) for value in is_bad):
         recording.inst.info["bads"] = [name for name, bad in zip(recording.inst.ch_names, is_bad, strict=True) if bad]
-    if others:
-        described = (f"{series.name} ({counted(len(series.electrodes), 'channel')})" for series in others)
-        recording.notes.append(f"Read: {listing(series.name for series in signals)}. Left out: {listing(described)}.")
+    if others := [name for name in named if name != choice.chosen]:
+        recording.notes.append(f"The signal {choice.chosen} was read. You can choose {listing(others)} instead.")
     return recording
 
 
-def read_nwb(path: Path) -> Recording:
+def read_nwb(path: Path, chosen: str | None, axes: str | None) -> Recording:
     import h5py
     from pynwb import NWBHDF5IO
 
@@ -175,4 +237,4 @@ def read_nwb(path: Path) -> Recording:
         if not text_of(file.attrs.get("nwb_version", "")).removeprefix("NWB-").startswith("2"):
             raise InputError(f"{path.name} is not an NWB 2 file. Convert it to NWB 2, or export it as EDF.")
         with NWBHDF5IO(file=file, mode="r") as reader:
-            return _read_content(reader.read(), path)
+            return _read_content(reader.read(), path, chosen, axes)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from synchroscope.analysis.errors import listing
+from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.formats.shared.stamps import Event
-from synchroscope.analysis.recording.tables.table import decode
 
 # Only times are standard in these tables. These are the titles in use for a row's name, the likeliest first.
 _NAME_COLUMNS = (

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.formats.plain import clock
 from synchroscope.analysis.recording.formats.plain.matrices import from_matrix, settle_rate
+from synchroscope.analysis.recording.formats.shared.triggers import pulses_in
 from synchroscope.analysis.recording.formats.shared.units import Units, settle_units, volts_per_unit
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.tables.table import (
@@ -21,7 +22,7 @@ from synchroscope.analysis.recording.tables.table import (
     read_table,
     unit_of,
 )
-from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.recording.timeline import Mark, past_gaps
 
 _COUNTER = re.compile(r"(sample|packet|row|frame)?(index|idx|counter|count|number|num|no|nr)|samples?|n|unnamed0")
 _TRIGGER = re.compile(r"(marker|trigger|trig|event|stim|stimulus|annotation|status|element)s?(channel|id|code|\d)?")
@@ -84,7 +85,7 @@ def _roles(table: Table) -> list[str]:
         elif _NOT_BRAIN.fullmatch(plain):
             role = "other"
         elif not table.is_numeric(column):
-            role = "time" if clock.is_clock_text(table.rows[0][column]) else "other"
+            role = "time" if clock.is_clock_text(next(filter(None, table.texts(column)), "")) else "other"
         elif not plain or plain.isdigit():
             role = clock.role_by_values(table.numbers(column))
         else:
@@ -101,7 +102,8 @@ def _column_marks(table: Table, column: int, is_state: bool, sfreq: float) -> li
     """Each run of one value is an event, or a period if the column holds a state."""
     prefix = ""
     if table.is_numeric(column):
-        codes = ["" if np.isnan(v) or (v == 0 and not is_state) else f"{v:g}" for v in table.numbers(column)]
+        values = table.numbers(column) if is_state else pulses_in(table.numbers(column))
+        codes = ["" if np.isnan(v) or (v == 0 and not is_state) else f"{v:g}" for v in values]
         prefix = f"{plain_title(table.titles[column])} " if is_state else ""
     else:
         codes = ["" if is_missing(cell) else cell for cell in table.texts(column)]
@@ -132,9 +134,12 @@ def read_columns(path: Path, sfreq: float | None) -> Recording:
     notes = list(table.notes)
     stated = _stated_rate(table)
     times = [column for column, role in enumerate(roles) if role == "time"]
+    counters = [column for column, role in enumerate(roles) if role == "counter" and table.is_numeric(column)]
+    if times or counters:  # They show whether a row of empty cells is a lost sample or only a space.
+        table.keep_rows([any(cells) for cells in table.rows])
     measured, gaps = clock.read_clock(table, times, sfreq or stated, notes)
-    if not gaps and "counter" in roles and table.is_numeric(roles.index("counter")):
-        gaps = clock.counter_gaps(table.numbers(roles.index("counter")))
+    if not gaps and counters:
+        gaps = clock.counter_gaps(table.numbers(counters[0]))
     if stated and measured and not sfreq and abs(measured / stated - 1) > 0.05:
         notes.append(f"The header says {stated:g} Hz, which was used, but the times suggest {measured:.4g} Hz.")
     rate = settle_rate(sfreq, stated or measured, notes)
@@ -146,15 +151,16 @@ def read_columns(path: Path, sfreq: float | None) -> Recording:
     if units:
         recording.declared_types = {names[row]: kind for row, kind in units.types.items()}
         notes += units.notes
-    recording.gaps = gaps
+    start, recording.clock_is_utc = clock.read_start(table, times)
+    recording.inst.set_meas_date(start)
     for column, role in enumerate(roles):
         if role in ("trigger", "state"):
             recording.marks += _column_marks(table, column, role == "state", rate)
+    # The onsets in an events table go by the table's own clock, on which a gap takes time.
+    recording.gaps, recording.marks, recording.marks_skip_gaps = gaps, past_gaps(recording.marks, gaps, rate), False
     unused = [c for c, role in enumerate(roles) if role in ("other", "counter", "time")]
     if unused:
         titles = [table.titles[column] or f"column {column + 1}" for column in unused]
         notes.append(f"These columns are not brain signals and were set aside: {listing(titles)}.")
-    if table.n_empty_rows and not measured:
-        notes.append(f"Skipped {counted(table.n_empty_rows, 'empty row')}. Write NaN in a row for a lost sample.")
     recording.notes += notes
     return recording

@@ -1,4 +1,8 @@
-"""FieldTrip's structures of raw or time-locked trials."""
+"""FieldTrip's structures of raw or time-locked trials.
+
+pymatreader parses the file, as it does for MNE. MNE's reader must be told the variable and whether it holds trials,
+refuses cell arrays, and takes microvolts for volts.
+"""
 
 from typing import Any
 
@@ -6,7 +10,6 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.electrodes.labels import facing_forward, scalp_parts
 from synchroscope.analysis.recording.formats.plain.matrices import from_matrix, settle_rate
 from synchroscope.analysis.recording.formats.shared.matlab import strings_of
 from synchroscope.analysis.recording.formats.shared.units import volts_per_unit
@@ -15,11 +18,18 @@ from synchroscope.analysis.recording.model import Recording
 _SPECTRA = {"powspctrm", "fourierspctrm", "crsspctrm", "freq"}
 _METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
 _X_TO_NOSE = ("ctf", "4d", "bti", "eeglab", "als")
-_TYPES = {**{kind: kind for kind in ("ecg", "eog", "emg", "ecog", "seeg")}, "trigger": "stim"}
+_TYPES = {**{kind: kind for kind in ("ecg", "eog", "emg", "ecog", "seeg")}, "dbs": "seeg", "trigger": "stim"}
+
+
+def is_struct_array(value: dict[str, Any]) -> bool:
+    """Whether these are several structures, which come as one with a list in each field."""
+    labels = value.get("label")
+    return "time" in value and isinstance(labels, list) and all(isinstance(item, list | np.ndarray) for item in labels)
 
 
 def is_fieldtrip(value: Any) -> bool:
-    if not isinstance(value, dict) or "label" not in value:
+    """Whether this is one of FieldTrip's structures, of signals or of spectra."""
+    if not isinstance(value, dict) or "label" not in value or is_struct_array(value):
         return False
     return bool(
         ("time" in value and value.keys() & {"trial", "avg", "individual"}) or {"freq", "dimord"} <= value.keys()
@@ -51,9 +61,9 @@ def _place(recording: Recording, elec: dict[str, Any]) -> None:
     if str(elec.get("coordsys")).lower() in _X_TO_NOSE:
         places = np.c_[-places[:, 1], places[:, 0], places[:, 2]]
     is_known = np.isfinite(places).all(axis=1) & places.any(axis=1) & np.isin(labels, recording.labels)
-    positions = {labels[row]: metres * places[row] for row in np.flatnonzero(is_known)}
-    is_cap = sum(bool(scalp_parts(label)) for label in positions) > len(positions) / 2
-    recording.stated.positions = facing_forward(positions) if is_cap else positions
+    recording.stated.positions = {
+        recording.labels.index(labels[row]): metres * places[row] for row in np.flatnonzero(is_known)
+    }
 
 
 def _name_trials(recording: Recording, trialinfo: Array, n_trials: int) -> None:

@@ -1,53 +1,138 @@
-"""What a .mat file may hold: a FieldTrip structure, or a matrix with its rate and names."""
+"""Finding the recording in a MATLAB file: a FieldTrip or EEGLAB structure, or a matrix with its rate and names."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from synchroscope.analysis.errors import InputError, listing
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.formats.plain import fieldtrip
 from synchroscope.analysis.recording.formats.plain.matrices import from_bare_matrix
-from synchroscope.analysis.recording.formats.shared.matlab import read_variables, strings_of
-from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.formats.plain.time_stamps import fit_clock
+from synchroscope.analysis.recording.formats.research import eeglab
+from synchroscope.analysis.recording.formats.shared.matlab import read_variables, rows_of, strings_of
+from synchroscope.analysis.recording.model import Choice, Recording
 
-_RATE_VARIABLES = ("sfreq", "fs", "srate", "fsample", "samplingrate", "samplerate", "samplingfrequency", "sr")
-_NAME_VARIABLES = ("chnames", "labels", "label", "channels", "channelnames", "channellabels")
+# Variables by their names in lower case, without underscores.
+_RATE = re.compile(
+    r"(eeg|ieeg|ecog|lfp|data)?(sfreq|fs|srate|sr|fsamp(le)?|(samp(le|ling)?|smpl?)(rate|freq(uency)?))(hz|eeg|ecog|lfp)?"
+)
+_MAYBE_RATE = re.compile(r"(rate|freq(uency)?|sf|hz)(hz)?")
+_TIMES = re.compile(r"(t|times?|timestamps?|time(vec(tor)?|axis)|tvec|taxis)(?P<unit>s|sec|ms)?")
+_NAMES = re.compile(r".*(label|name|chan|elec|contact|montage|clab).*|chs?")
+_USUAL_HZ = (100, 100_000)
+_SHORTEST_CHANNEL = 100  # samples, for a vector to be one
 
 
-def _variables(content: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+class _Variable(NamedTuple):
+    place: str  # as MATLAB writes it: "data{2}.hdr"
+    key: str  # its own name, in lower case and without underscores
+    value: Any
+
+
+def _variables(content: dict[str, Any]) -> Iterator[_Variable]:
     """The outermost first, since those inside a header may describe the recording as it once was."""
-    variables = [(name, value) for name, value in content.items() if not name.startswith("__")]
-    while variables:
-        yield from variables
-        structs = [value for name, value in variables if isinstance(value, dict) and name != "cfg"]
-        variables = [field for struct in structs for field in struct.items()]
+
+    def inside(place: str, value: Any) -> Iterator[_Variable]:
+        if isinstance(value, dict) and fieldtrip.is_struct_array(value):
+            value = rows_of(value, "label")
+        if isinstance(value, list):
+            cells = ((f"{place}{{{n}}}", cell) for n, cell in enumerate(value, 1) if isinstance(cell, dict | list))
+            yield from (_Variable(name, "", cell) for name, cell in cells)
+        elif isinstance(value, dict):
+            for name in (name for name in value if not name.startswith(("__", "cfg"))):
+                yield _Variable(f"{place}.{name}".lstrip("."), name.lower().replace("_", ""), value[name])
+
+    level = [_Variable("", "", content)]
+    while level:
+        yield from level
+        level = [inner for variable in level for inner in inside(variable.place, variable.value)]
 
 
-def _from_matrices(variables: list[tuple[str, Any]], name: str, sfreq: float | None) -> Recording:
-    numeric = [(key, value) for key, value in variables if isinstance(value, np.ndarray) and value.dtype.kind in "fiu"]
-    if not numeric:
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+
+
+def _samples(variables: list[_Variable], name: str) -> tuple[Array, list[str]]:
+    """The largest matrix or cell of equal trials; or else the vectors of one length, with their variables' names."""
+    arrays = {v.place: v.value for v in variables if _is_numeric(v.value) and not _TIMES.fullmatch(v.key)}
+    for place, _, cells in variables:
+        if isinstance(cells, list) and all(map(_is_numeric, cells)) and len({cell.shape for cell in cells}) == 1:
+            arrays[place] = np.array([cell.T if len(cell) > cell.shape[-1] else cell for cell in cells])
+    if not arrays:
         raise InputError(f"{name} holds no matrix of samples. Save one as (channel, time).")
-    matrix = max((value for _, value in numeric), key=lambda value: (value.size, value.ndim))
-    if len(rivals := [key for key, value in numeric if value.size > matrix.size / 2 and value.ndim > 1]) > 1:
+    matrix = max(arrays.values(), key=lambda value: (value.size, value.ndim))
+    if len(rivals := [place for place, value in arrays.items() if value.size > matrix.size / 2 and value.ndim > 1]) > 1:
         raise InputError(f"{name} holds several large matrices ({listing(rivals)}). Save one recording a file.")
-    plain = [(key.lower().replace("_", ""), value) for key, value in variables]
-    rates = [value for key, value in plain if key in _RATE_VARIABLES and np.size(value) == 1]
-    lists = [labels for key, value in plain if key in _NAME_VARIABLES and (labels := strings_of(value))]
-    fitting = [labels for labels in lists if len(labels) in np.atleast_2d(matrix).shape]
-    stated = float(np.ravel(rates[0])[0]) if rates else None
-    return from_bare_matrix(matrix, name, sfreq, stated, next(iter(fitting + lists), []))
+    vectors = {place.rpartition(".")[2]: value for place, value in arrays.items() if value.shape == (matrix.size,)}
+    if matrix.ndim == 1 and len(vectors) > 1 and matrix.size >= _SHORTEST_CHANNEL:
+        return np.array(list(vectors.values())), list(vectors)
+    return matrix, []
 
 
-def read_matlab(path: Path, sfreq: float | None) -> Recording:
-    content = read_variables(path)
-    variables = list(_variables(content))
-    structs = [(name, value) for name, value in [("", content), *variables] if fieldtrip.is_fieldtrip(value)]
+def _stated_rates(variables: list[_Variable], pattern: re.Pattern[str]) -> Iterator[float]:
+    """A header may give the rate once for each channel, or as text."""
+    for value in (variable.value for variable in variables if pattern.fullmatch(variable.key)):
+        with suppress(TypeError, ValueError):
+            value = value.lower().removesuffix("hz") if isinstance(value, str) else value
+            yield float(np.unique(np.asarray(value, float)).item())
+
+
+def _timed_rates(variables: list[_Variable], n_times: int) -> Iterator[float]:
+    for _, key, times in variables:
+        title = _TIMES.fullmatch(key)
+        if title and _is_numeric(times) and times.shape == (max(n_times, 3),) and (np.diff(times) > 0).all():
+            rate, gaps = fit_clock((times - times[0]) / (1000 if title["unit"] == "ms" else 1))
+            if not gaps:
+                yield rate
+
+
+def _rate(variables: list[_Variable], n_times: int) -> float | None:
+    """Times of no stated unit, and a "frequency" that may be of anything, count only if they give a usual rate."""
+    hints = chain(_timed_rates(variables, n_times), _stated_rates(variables, _MAYBE_RATE))
+    usual = (rate for rate in hints if _USUAL_HZ[0] <= rate <= _USUAL_HZ[1])
+    return next(chain(_stated_rates(variables, _RATE), usual), None)
+
+
+def _names(variables: list[_Variable], shape: tuple[int, ...]) -> list[str]:
+    """A list of texts that fits the matrix. One of any name serves if its texts all differ, unlike units."""
+    lists = [(key, texts) for _, key, value in variables if (texts := strings_of(value))]
+    named = [texts for key, texts in lists if _NAMES.fullmatch(key) and (len(set(texts)) > 1 or 1 in shape)]
+    unnamed = [texts for _, texts in lists if len(set(texts)) == len(texts) > 1]
+    sizes = shape if len(shape) == 2 else shape[1:2]
+    fitting = sorted(
+        (texts for texts in named if len(texts) in sizes), key=lambda texts: len(set(texts)) < len(texts) / 2
+    )
+    return next(iter(fitting + [texts for texts in unnamed if len(texts) in sizes] + named), [])
+
+
+def read_matlab(path: Path, sfreq: float | None, chosen: str | None) -> Recording:
+    """One of the file's structures, also from a cell array; or else its matrix."""
+    variables = list(_variables(read_variables(path)))
+    structs = {
+        v.place or "data": v.value for v in variables if fieldtrip.is_fieldtrip(v.value) or eeglab.is_dataset(v.value)
+    }
     if not structs:
-        return _from_matrices(variables, path.name, sfreq)
-    name, struct = next((pair for pair in structs if "trial" in pair[1]), structs[0])
-    recording = fieldtrip.from_fieldtrip(struct, path.name, sfreq)
-    if others := [other for other, value in structs if value is not struct]:
-        recording.notes.append(f"Only the variable {name} was read, and not {listing(others)}.")
+        matrix, labels = _samples(variables, path.name)
+        rate = _rate(variables, max(matrix.shape, default=1))
+        return from_bare_matrix(
+            matrix, path.name, sfreq, rate, labels or _names(variables, np.atleast_2d(matrix).shape)
+        )
+    offered = {
+        place: f"{place} ({counted(int(struct.get('nbchan') or np.size(struct['label'])), 'channel')})"
+        for place, struct in sorted(structs.items(), key=lambda item: item[1].keys().isdisjoint(("trial", "nbchan")))
+    }
+    choice = Choice.of(offered, chosen)
+    if fieldtrip.is_fieldtrip(struct := structs[choice.chosen]):
+        recording = fieldtrip.from_fieldtrip(struct, path.name, sfreq)
+    else:
+        recording = eeglab.from_dataset(struct | {"srate": sfreq or struct["srate"]}, path)
+    recording.signals = choice
+    if others := [place for place in structs if place != choice.chosen]:
+        recording.notes.append(f"The signal {choice.chosen} was read. You can choose {listing(others)} instead.")
     return recording

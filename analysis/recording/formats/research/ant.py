@@ -1,8 +1,12 @@
-"""ANT Neuro's .cnt, through antio, which is installed on request."""
+"""ANT Neuro's .cnt, through antio, which is installed on request.
+
+MNE's reader, which also uses antio, ignores the pauses in the .seg file, and crashes on a file without a patient.
+"""
 
 import os
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,14 +15,16 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
-from synchroscope.analysis.recording.formats.shared.headers import moment
+from synchroscope.analysis.recording.formats.shared.headers import moment, wall_clock
 from synchroscope.analysis.recording.formats.shared.parts import optional_companion, truncated
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
-from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.recording.timeline import Gap, Mark
 
 _MOST_CHUNKS, _LONGEST_INFO = 64, 2**16
+_DAYS_TO_1970 = 25_569  # from 30 December 1899
 
 
 def is_ant(path: Path) -> bool:
@@ -82,6 +88,21 @@ def _marks(reader: Any, sfreq: float, n_times: int) -> list[Mark]:
     return [Mark(name=name or "unnamed", start=first / sfreq, stop=end / sfreq) for name, first, end in spans]
 
 
+def _pauses(path: Path, start: datetime | None, sfreq: float, n_times: int) -> list[Gap]:
+    """The .seg file has a row for each segment after the first: its day, a fraction of a second, and its samples."""
+    if not (segments := optional_companion(path, f"{path.stem}.seg")):
+        return []
+    rows = [line.split() for line in decode(segments.read_bytes()).splitlines()[1:] if line.strip()]
+    days, fractions, counts = np.array(rows, float).reshape(-1, 3).T
+    firsts = n_times - np.cumsum(counts[::-1])[::-1].astype(int)
+    if (firsts <= 0).any():
+        raise InputError(f"{segments.name} lists more samples than {path.name} holds. Copy both files again.")
+    seconds = np.round((days - _DAYS_TO_1970) * 86_400) + fractions
+    leads = np.append(start.timestamp() if start else np.nan, seconds - firsts / sfreq)
+    lengths = np.nan_to_num(np.diff(leads)).clip(0) * sfreq
+    return [(first, round(length)) for first, length in zip(firsts.tolist(), lengths.tolist(), strict=True)]
+
+
 def read_ant(path: Path) -> Recording:
     if not find_spec("antio"):
         raise InputError(
@@ -100,7 +121,9 @@ def read_ant(path: Path) -> Recording:
         for label, unit in zip(labels, units, strict=True)
     ]
     sfreq, n_times = reader.get_sample_frequency(), reader.get_sample_count()
-    recording = recording_from(fetched(path, _Fetch(path.absolute()), channels, n_times), channels, sfreq)
+    start = wall_clock(reader.get_start_time_and_fraction())
+    recording = recording_from(fetched(path, _Fetch(path.absolute()), channels, n_times), channels, sfreq, start)
+    recording.gaps, recording.clock_is_utc = _pauses(path, start, sfreq, n_times), True
     recording.marks = _marks(reader, sfreq, n_times)
     recording.identity = _identity(path)
     if not events_file and not recording.marks:

@@ -1,4 +1,7 @@
-"""BrainVision: a text header, the samples as numbers or as text, and a text file of markers."""
+"""BrainVision: a text header, the samples as numbers or as text, and a text file of markers.
+
+MNE's reader runs across the pauses between segments, and follows a header's paths out of the recording's folder.
+"""
 
 import re
 from datetime import datetime
@@ -11,6 +14,7 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.electrodes.labels import scalp_parts, strip_label, type_from_label
+from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, Matrix, Stored, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, truncated
@@ -66,7 +70,7 @@ def _binary_samples(data: Path, common: Settings, binary: Settings, steps: Array
 def _text_samples(data: Path, common: Settings, layout: Settings, steps: Array) -> Stored:
     limits.check_loaded(data.stat().st_size, data.name)
     comma = "." if layout.get("decimalsymbol", ".") != "." else " "
-    lines = data.read_text("latin-1").split("\n")[int(layout.get("skiplines") or 0) :]
+    lines = decode(data.read_bytes()).split("\n")[int(layout.get("skiplines") or 0) :]
     skipped = int(layout.get("skipcolumns") or 0)
     rows = [np.array(line.replace(",", comma).split()[skipped:], float) for line in lines if line.strip()]
     if len({len(row) for row in rows}) != 1:
@@ -107,7 +111,7 @@ def _pauses(segments: list[tuple[int, datetime | None]], sfreq: float) -> list[G
 
 def _read_markers(recording: Recording, path: Path) -> None:
     raw, sfreq = recording.inst, recording.inst.info["sfreq"]
-    sections = headers.sections_of(headers.decode_texts([path.read_bytes()], recording.notes)[0])
+    sections = headers.sections_of(decode(path.read_bytes(), recording.notes))
     segments, n_unreadable, n_late = [], 0, 0
     for _, entry in headers.entries_of(sections.get("marker infos", [])):
         kind, description, position, size, _, stamp = _fields(entry, 6)[:6]
@@ -131,7 +135,7 @@ def _read_markers(recording: Recording, path: Path) -> None:
 
 def read_brainvision(path: Path) -> Recording:
     notes: list[str] = []
-    text = headers.decode_texts([path.read_bytes()], notes)[0]
+    text = decode(path.read_bytes(), notes)
     sections = {title: headers.settings_of(lines) for title, lines in headers.sections_of(text).items()}
     common, entries = sections.get("common infos", {}), sections.get("channel infos", {})
     if not all(common.get(key) for key in ("datafile", "numberofchannels", "samplinginterval")):

@@ -14,14 +14,13 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.recording.electrodes.channels import set_positions
 from synchroscope.analysis.recording.electrodes.labels import type_from_label
+from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, recording_from
 from synchroscope.analysis.recording.formats.shared.frames import Frames, Matrix, Stored
 from synchroscope.analysis.recording.formats.shared.headers import moment, start_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, optional_companion, truncated
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
-from synchroscope.analysis.recording.tables.table import decode
 from synchroscope.analysis.recording.timeline import Mark
 
 _COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
@@ -43,8 +42,8 @@ class _Header:
         return [line.strip() for line in block[1].split("\n")[:-1]] if block else []
 
 
-def _read_header(*parts: Path | None) -> _Header:
-    texts = [decode(part.read_bytes()).lstrip("\ufeff") for part in parts if part]
+def _read_header(notes: list[str], *parts: Path | None) -> _Header:
+    texts = [decode(part.read_bytes(), notes) for part in parts if part]
     return _Header("\n".join(texts).replace("\r\n", "\n"))
 
 
@@ -141,6 +140,7 @@ def _as_trials(recording: Recording, header: _Header, path: Path) -> Recording:
 
 
 def read_curry(path: Path) -> Recording:
+    notes: list[str] = []
     if path.suffix.lower() == ".cdt":
         base = path.name
         parameters = optional_companion(path, f"{base}.dpa", f"{base}.dpo")
@@ -149,10 +149,10 @@ def read_curry(path: Path) -> Recording:
                 f"{base} needs its companion file {base}.dpa or {base}.dpo, which is missing. "
                 "Keep the files in one folder, and upload them together."
             )
-        header = _read_header(parameters)
+        header = _read_header(notes, parameters)
     else:
         base = path.stem
-        header = _read_header(companion(path, f"{base}.dap"), companion(path, f"{base}.rs3"))
+        header = _read_header(notes, companion(path, f"{base}.dap"), companion(path, f"{base}.rs3"))
     settings = header.settings("DATA_PARAMETERS")
     is_average = any(int(row.split()[0]) > 1 for row in header.rows("EPOCH_INFORMATION"))
     if is_average or settings.get("frequencydomain", "0") != "0":
@@ -162,16 +162,19 @@ def read_curry(path: Path) -> Recording:
         )
     channels, positions, absent = _channels(header, path)
     if len(channels) != int(settings["numchannels"]):
-        raise InputError(f"The header of {path.name} lists other channels than it declares. Save it astep from Curry.")
+        raise InputError(f"The header of {path.name} lists other channels than it declares. Save it again from Curry.")
     # The interval is the more exact of the two, unless it is only the rate's rounded inverse.
     sfreq, interval = float(settings.get("samplefreqhz", 0)), float(settings.get("sampletimeusec", 0))
     if interval and abs(sfreq * interval / 1e6 - 1) > 1e-4:
         sfreq = 1e6 / interval
     recording = recording_from(_samples(path, settings, channels), channels, sfreq, _start(settings))
-    set_positions(recording.inst, positions)
+    recording.stated.positions = {row: positions[c.label] for row, c in enumerate(channels) if c.label in positions}
+    recording.notes += notes
     if absent:
         recording.notes.append(f"Listed in the header, but not stored in the file: {listing(absent)}.")
     if int(settings.get("numtrials", 1)) > 1:
         return _as_trials(recording, header, path)
-    recording.marks = _marks(_read_header(optional_companion(path, f"{base}.cef", f"{base}.ceo")), sfreq)
+    recording.marks = _marks(
+        _read_header(recording.notes, optional_companion(path, f"{base}.cef", f"{base}.ceo")), sfreq
+    )
     return recording

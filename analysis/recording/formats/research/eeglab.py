@@ -1,6 +1,10 @@
-"""EEGLAB: a MATLAB structure (.set), with its samples inside it or beside it (.fdt)."""
+"""EEGLAB: a MATLAB structure (.set), with its samples inside it or beside it (.fdt).
+
+MNE's reader joins the pieces at a boundary, and names a trial after all its events, not after the one at time 0.
+"""
 
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +15,18 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.formats.research import eeglab_events
 from synchroscope.analysis.recording.formats.shared.frames import Frames, Matrix, Stored, recording_of
+from synchroscope.analysis.recording.formats.shared.headers import moment, start_of
 from synchroscope.analysis.recording.formats.shared.matlab import number_or_nan, read_variables, rows_of
 from synchroscope.analysis.recording.formats.shared.parts import companion, truncated
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
 
 _FIELDS = ["EEG", "data", "trials", "nbchan", "pnts", "srate", "xmin", "chanlocs", "event", "epoch", "subject"]
+_FIELDS += ["etc", "history"]
+_CUT = re.compile(r"pop_select\([^;]*(time|point)|eegrej|pop_(epoch|mergeset|rmdat|clean_rawdata)|blockrange")
 _TYPES = {
-    **{kind: kind for kind in ("ecog", "seeg", "dbs", "csd", "ecg", "eog", "emg", "resp", "stim", "misc")},
-    **{"ekg": "ecg", "heog": "eog", "veog": "eog", "trig": "stim", "trigger": "stim"},
+    **{kind: kind for kind in ("ecog", "seeg", "csd", "ecg", "eog", "emg", "resp", "stim", "misc")},
+    **{"dbs": "seeg", "ekg": "ecg", "heog": "eog", "veog": "eog", "trig": "stim", "trigger": "stim"},
     **dict.fromkeys(("bio", "gsr", "temperature", "meg", "ias", "syst", "chpi", "exci", "eyetrack"), "misc"),
 }
 
@@ -43,9 +50,7 @@ def _place(raw: Any, channels: list[dict[str, Any]]) -> None:
     """EEGLAB's x axis points to the nose, and its y axis to the left ear."""
     x, y, z = np.array([[number_or_nan(channel.get(axis)) for channel in channels] for axis in "XYZ"])
     places = np.c_[-y, x, z]
-    is_known = (
-        np.isfinite(places).all(axis=1) & places.any(axis=1) & np.isin(raw.get_channel_types(), [*BRAIN_TYPES, "dbs"])
-    )
+    is_known = np.isfinite(places).all(axis=1) & places.any(axis=1) & np.isin(raw.get_channel_types(), BRAIN_TYPES)
     if is_known.any():
         # No unit is stated. This takes the power of ten that gives a head its usual size.
         radius = np.linalg.norm(places[is_known], axis=1).mean()
@@ -54,7 +59,24 @@ def _place(raw: Any, channels: list[dict[str, Any]]) -> None:
         raw.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"), on_missing="ignore")
 
 
-def _from_dataset(dataset: dict[str, Any], path: Path) -> Recording:
+def _start(dataset: dict[str, Any]) -> datetime | None:
+    """Importers keep the date and time in etc.T0. After any cut, the first sample no longer lies there."""
+    etc, history = dataset.get("etc"), str(dataset.get("history"))
+    parts = np.ravel(etc.get("T0", [])) if isinstance(etc, dict) else np.array([])
+    if len(parts) != 6 or parts.dtype.kind not in "fiu" or not np.isfinite(parts).all() or _CUT.search(history):
+        return None
+    day, clock = "{:.0f} {:.0f} {:.0f}".format(*parts[:3]), "{:.0f} {:.0f} {:.6f}".format(*parts[3:])
+    return start_of(moment(day, "%Y %m %d"), moment(clock, "%H %M %S.%f"))
+
+
+def is_dataset(value: Any) -> bool:
+    """Whether this is one EEGLAB structure with its samples."""
+    fields = value if isinstance(value, dict) else {}
+    return fields.keys() >= {"srate", "nbchan", "pnts"} and isinstance(fields.get("data"), np.ndarray)
+
+
+def from_dataset(dataset: dict[str, Any], path: Path) -> Recording:
+    """The recording in an EEGLAB structure, which came from the file `path`."""
     count, per_trial, n_trials = (int(dataset.get(key, 1)) for key in ("nbchan", "pnts", "trials"))
     limits.check_channels(count, path.name)
     channels = rows_of(dataset.get("chanlocs"), "labels")
@@ -66,10 +88,7 @@ def _from_dataset(dataset: dict[str, Any], path: Path) -> Recording:
     stated = (_TYPES.get(eeglab_events.name_of(channel.get("type")).lower()) for channel in channels)
     types = {row: kind for row, kind in enumerate(stated) if kind}
     samples = _samples(path, dataset["data"], count, per_trial * n_trials)
-    recording = recording_of(samples, labels, ["µV"] * count, float(dataset["srate"]), types=types)
-    recording.declared_types = {
-        label: "seeg" if kind == "dbs" else kind for label, kind in recording.declared_types.items()
-    }
+    recording = recording_of(samples, labels, ["µV"] * count, float(dataset["srate"]), _start(dataset), types)
     recording.notes += notes
     recording.identity = Identity.of(eeglab_events.name_of(dataset.get("subject")).removesuffix(".0"))
     recording.arrives_loaded = isinstance(samples, Matrix)
@@ -95,4 +114,4 @@ def read_eeglab(path: Path) -> Recording:
         dataset = dataset["EEG"]
     if not {"data", "srate"} <= dataset.keys():
         raise InputError(f"{path.name} is truncated, or holds no single EEGLAB dataset. Save it again from EEGLAB.")
-    return _from_dataset(dataset, path)
+    return from_dataset(dataset, path)

@@ -1,9 +1,13 @@
-"""EGI: the simple binary format (.raw), and Net Station's folders (.mff), which MNE reads."""
+"""EGI: the simple binary format (.raw), and Net Station's folders (.mff), which MNE reads.
+
+MNE's reader of .raw gives an event for each sample that a state lasts, and runs across the starts of epochs.
+"""
 
 import html
 import re
 import struct
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +17,7 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.files.text import decode, decode_fields
 from synchroscope.analysis.recording.formats.shared import headers
 from synchroscope.analysis.recording.formats.shared.frames import Frames, recording_of
 from synchroscope.analysis.recording.formats.shared.parts import truncated
@@ -53,10 +58,10 @@ def _read_simple_binary(path: Path) -> Recording:
             raise InputError(f"{path.name} is not in EGI's simple binary format. Export it as EDF.")
         if len(header) < _HEADER.size:
             raise truncated(path.name)
-        _, *when, _, sfreq, count, _, bits, full_range, n_times, n_codes = _HEADER.unpack(header)
+        _, *when, sfreq, count, _, bits, full_range, n_times, n_codes = _HEADER.unpack(header)
         limits.check_channels(count, path.name)
         limits.check_channels(count + n_codes, path.name)
-        codes = [file.read(4).decode("latin-1") for _ in range(n_codes)]
+        codes = decode_fields(file.read(4) for _ in range(n_codes))
         offset = _HEADER.size + 4 * n_codes
     if path.stat().st_size < offset + n_times * (count + n_codes) * np.dtype(_TYPES[version]).itemsize:
         raise truncated(path.name)
@@ -64,10 +69,10 @@ def _read_simple_binary(path: Path) -> Recording:
     microvolts = full_range / 2**bits if bits and full_range else 1.0  # Both are 0 if the samples are in µV.
     steps = np.array([microvolts] * count + [1.0] * n_codes)
     day = headers.moment("{} {} {}".format(*when[:3]), "%Y %m %d")
-    start = headers.start_of(day, headers.moment("{} {} {}".format(*when[3:]), "%H %M %S"))
+    start = headers.start_of(day, headers.moment("{} {} {} {:03}".format(*when[3:]), "%H %M %S %f"))
     labels = [f"E{n}" for n in range(1, count + 1)] + codes
     samples = Frames(path, _TYPES[version], len(labels), [(offset, n_times)], steps)
-    states = {row: code.strip("\x00 ") or "unnamed" for row, code in enumerate(codes, count)}
+    states = {row: code or "unnamed" for row, code in enumerate(codes, count)}
     recording = recording_of(samples, labels, ["µV"] * len(labels), sfreq, start, dict.fromkeys(states, "stim"))
     _read_states(recording, states)
     return recording
@@ -91,7 +96,7 @@ class _MffSamples:
 
 def _identity(subject_file: Path) -> Identity:
     """Each site names the fields as it likes."""
-    text = subject_file.read_text("utf-8", "replace") if subject_file.is_file() else ""
+    text = decode(subject_file.read_bytes()) if subject_file.is_file() else ""
     fields = re.findall(r"<name>([^<]*)</name>\s*<data[^>/]*>([^<]*)<", text)
     return Identity.of(*(html.unescape(value) for title, value in fields if IDENTIFYING_TITLE.search(title)))
 
@@ -109,6 +114,9 @@ def _read_mff(path: Path) -> Recording:
             (link := Path(folder) / "a.mff").symlink_to(path.absolute())
             stored = mne.io.read_raw_egi(link, preload=True)
     recording = Recording(RawOnDemand(uncalibrated(stored.info), _MffSamples(stored), path.absolute()))
+    # MNE gives the start in UTC, and the other formats by the clock on the wall.
+    if (start := stored.info["meas_date"]) and (offset := stored.info["utc_offset"]):
+        recording.inst.set_meas_date(headers.wall_clock(start.astimezone(datetime.strptime(offset, "%z").tzinfo)))
     recording.marks, recording.identity = marks_of(stored), _identity(path / "subject.xml")
     return recording
 

@@ -37,7 +37,7 @@ def _following(path: Path) -> list[str]:
             elif kind == FIFF.FIFF_REF_ROLE:
                 role = int.from_bytes(file.read(4), "big")
             elif kind == FIFF.FIFF_REF_FILE_NAME and role != FIFF.FIFFV_ROLE_PREV_FILE:
-                names.append(file.read(min(length, _LONGEST_NAME)).decode("latin-1"))
+                names.append(file.read(min(length, _LONGEST_NAME)).decode("latin-1"))  # as MNE will open it
             if following < 0:
                 break
             file.seek(end)

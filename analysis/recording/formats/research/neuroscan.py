@@ -1,4 +1,8 @@
-"""Neuroscan's continuous files: a header, an entry for each electrode, the samples, and a table of events."""
+"""Neuroscan's continuous files: a header, an entry for each electrode, the samples, and a table of events.
+
+MNE's reader fails on an accent in the patient's name, on a rejection that lasts to the end, and on a header that does
+not state its length. It runs across restarts, and takes an electrode with a name of five letters for a bad one.
+"""
 
 import struct
 from pathlib import Path
@@ -7,6 +11,7 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import listing
+from synchroscope.analysis.recording.files.text import decode_fields
 from synchroscope.analysis.recording.formats.clinical.edf import text_of
 from synchroscope.analysis.recording.formats.clinical.edf_samples import Records, Signal, place_in_record
 from synchroscope.analysis.recording.formats.shared import headers
@@ -22,16 +27,16 @@ _EVENT_BYTES = {1: 8, 2: 19, 3: 19}  # by the type of the table
 _DC_RESET, _REJECT, _ACCEPT, _RESTART = 0xB, 0xC, 0xD, 0xE
 
 
-def _signal(entry: bytes, width: int, per_record: int) -> Signal:
+def _signal(label: str, entry: bytes, width: int, per_record: int) -> Signal:
     baseline, sensitivity, calibration = struct.unpack_from("<h10xf8xf", entry, 47)
     step = sensitivity * calibration / 204.8
-    return Signal(text_of(entry[:10]), "µV", f"<i{width}", per_record, (0, step), (baseline, baseline + 1))
+    return Signal(label, "µV", f"<i{width}", per_record, (0, step), (baseline, baseline + 1))
 
 
-def _records(path: Path, header: bytes, entries: list[bytes], n_bytes: int, width: int) -> Records:
+def _records(path: Path, header: bytes, entries: list[tuple[str, bytes]], n_bytes: int, width: int) -> Records:
     """Older amplifiers store a run of samples of one electrode after another."""
     per_record = max(struct.unpack_from("<i", header, 894)[0] // width, 1)
-    signals = [_signal(entry, width, per_record) for entry in entries]
+    signals = [_signal(label, entry, width, per_record) for label, entry in entries]
     size, sfreq = place_in_record(signals), struct.unpack_from("<H", header, 376)[0]
     return Records(path, _HEADER + _ELECTRODE * len(entries), size, n_bytes // size, per_record / sfreq, signals)
 
@@ -97,14 +102,16 @@ def read_neuroscan(path: Path) -> Recording:
 
     # Many headers leave the width of a sample open.
     widths = [width for width in (2, 4) if n_bytes == width * count * n_times] or [2, 4]
-    readings = [_records(path, header, entries, n_bytes, width) for width in widths]
+    notes: list[str] = []
+    named = list(zip(decode_fields((entry[:10] for entry in entries), notes), entries, strict=True))
+    readings = [_records(path, header, named, n_bytes, width) for width in widths]
     records = min(readings, key=_roughness) if len(readings) > 1 else readings[0]
     day = headers.moment(text_of(header[225:235]), "%m/%d/%y", "%m/%d/%Y")
     start = headers.start_of(day, headers.moment(text_of(header[235:247]), "%H:%M:%S"))
     labels = [signal.label or f"Ch{n}" for n, signal in enumerate(records.signals, 1)]
     recording = recording_of(records, labels, ["µV"] * count, sfreq, start)
     recording.identity = _identity(header)
-    recording.notes += records.notes()
+    recording.notes += notes + records.notes()
     if len(readings) > 1:
         bits = 8 * np.dtype(records.signals[0].dtype).itemsize
         recording.notes.append(f"The header does not state the size of a sample. {bits} bits fit best.")

@@ -3,20 +3,23 @@
 import gzip
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from synchroscope.analysis import limits
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.files.sources import most_unpacked
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, recording_from
 from synchroscope.analysis.recording.formats.shared.frames import Matrix
+from synchroscope.analysis.recording.formats.shared.headers import number, wall_clock
 from synchroscope.analysis.recording.formats.shared.stamps import Blocks, Event
-from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.model import Choice, Recording
 from synchroscope.analysis.recording.privacy.identity import IDENTIFYING_TITLE, Identity
 
 _BRAIN_STREAMS = ("eeg", "ieeg", "ecog", "seeg", "lfp", "exg")
@@ -77,23 +80,39 @@ def _described(stream: Any) -> str:
     return f"{_text(info, 'type') or 'no type'} ({counted(int(_text(info, 'channel_count')), 'channel')})"
 
 
+def _stamps(stream: Any) -> Array:
+    """The times of the samples. A stream may state by how much its stamps are late, which pyxdf leaves to us."""
+    lag = number(_text(stream["info"], "desc", "synchronization", "offset_mean") or "0")
+    return np.asarray(stream["time_stamps"] - np.nan_to_num(lag))
+
+
+def _start(header: Any) -> datetime | None:
+    """When the recorder began, which is within about a second of the first sample."""
+    with suppress(ValueError):
+        return wall_clock(datetime.fromisoformat(_text((header or {}).get("info"), "datetime")))
+    return None
+
+
 def _channels(stream: Any) -> list[Channel]:
     count = stream["time_series"].shape[1]
     listed = (_child(stream["info"], "desc", "channels") or {}).get("channel", [])
     stream_type = _TYPES.get(_text(stream["info"], "type").lower())
+    # Many programs call every channel EEG, or every channel ExG. One that tells the two apart means it.
+    stated = {_text(entry, "type").lower() for entry in listed}
+    types = _TYPES | {"eeg": "eeg", "exg": "misc"} if stated >= {"eeg", "exg"} else _TYPES
     return [
         Channel(
             _text(entry, "label") or _text(entry, "name"),
             _text(entry, "unit"),
             float(_text(entry, "scaling_factor") or 1),
-            type=_TYPES.get(_text(entry, "type").lower(), stream_type),
+            type=types.get(_text(entry, "type").lower(), stream_type),
         )
         for entry in (listed if len(listed) == count else [None] * count)
     ]
 
 
 def _events(stream: Any) -> list[Event]:
-    values, times = stream["time_series"], stream["time_stamps"]
+    values, times = stream["time_series"], _stamps(stream)
     if isinstance(values, list):
         names = ["/".join(filter(None, texts)) for texts in values]
     else:
@@ -118,21 +137,22 @@ def _check_size(path: Path) -> None:
             raise InputError(f"{path.name} unpacks to too much. Unpack it yourself, and open the .xdf file.")
 
 
-def read_xdf(path: Path) -> Recording:
+def read_xdf(path: Path, chosen: str | None) -> Recording:
     import pyxdf
 
     _check_size(path)
     with _logged_errors() as errors, gzip.open(path) if path.suffix.lower() == ".xdfz" else path.open("rb") as file:
         # Its own removal of jitter would smear any loss of under 500 samples over the whole recording.
-        streams = [
-            stream for stream in pyxdf.load_xdf(file, dejitter_timestamps=False)[0] if len(stream["time_stamps"])
-        ]
+        streams, header = pyxdf.load_xdf(file, dejitter_timestamps=False)
+    streams = [stream for stream in streams if len(stream["time_stamps"])]
     signals = [stream for stream in streams if not _is_markers(stream) and len(stream["time_stamps"]) > 2]
     if not signals:
         raise InputError(f"{path.name} holds no stream of signals. Select the EEG stream when you record.")
-    signal, *others = sorted(signals, key=_rank, reverse=True)
+    named = {f"stream {stream['info']['stream_id']}": stream for stream in sorted(signals, key=_rank, reverse=True)}
+    choice = Choice.of({name: _described(stream) for name, stream in named.items()}, chosen)
+    signal, others = named.pop(choice.chosen), named.values()
     numbers, stated_rate = signal["time_series"].T, float(_text(signal["info"], "nominal_srate"))
-    blocks = Blocks.from_stamps(signal["time_stamps"], stated_rate)
+    blocks = Blocks.from_stamps(_stamps(signal), stated_rate)
     channels = _channels(signal)
     steps = np.array([[channel.step] for channel in channels])
     if (steps != 1).any():
@@ -141,8 +161,8 @@ def read_xdf(path: Path) -> Recording:
     is_assumed = not any(channel.unit for channel in channels) and np.nanstd(numbers[:, :2000], axis=1).max() > 1e-3
     if is_assumed:
         channels = [replace(channel, unit="" if channel.type == "misc" else "uV") for channel in channels]
-    recording = recording_from(Matrix(path, numbers), channels, blocks.sfreq)
-    recording.identity = _identity(streams)
+    recording = recording_from(Matrix(path, numbers), channels, blocks.sfreq, _start(header))
+    recording.identity, recording.signals = _identity(streams), choice
     blocks.apply(recording, [event for stream in streams if _is_markers(stream) for event in _events(stream)])
 
     if is_assumed:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,6 +21,10 @@ Fetch = Callable[[Array, int, int], Array]
 Key = TypeVar("Key", bound=Hashable)
 
 _PIECE_VALUES = 2**23
+_HALF_TAPS, _KAISER_BETA = (
+    24,
+    7.0,
+)  # of the interpolation between samples, which is exact to 0.1% up to 0.45 of the rate
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,33 @@ class _Fetched(Stored):
                 target += (self.offsets * self.volts)[rows, None]
 
 
+@dataclass(frozen=True)
+class Advanced:
+    """A `Fetch` that reads each channel later by its lag, so that all of them show the same moment."""
+
+    fetch: Fetch
+    lags: Array  # (channel), in samples; they need not be whole
+    edges: Array  # the first sample after each pause, with 0 and the end
+
+    def _row(self, row: int, start: int, stop: int, low: int, high: int) -> Array:
+        """By windowed sinc interpolation. Beyond the stretch from `low` to `high`, its end samples are repeated."""
+        whole = round(self.lags[row])
+        offsets = np.arange(-_HALF_TAPS, _HALF_TAPS + 1) - (self.lags[row] - whole)
+        taps = np.sinc(offsets) * np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / (_HALF_TAPS + 1)) ** 2))
+        places = np.arange(start + whole - _HALF_TAPS, stop + whole + _HALF_TAPS).clip(low, high - 1)
+        numbers = self.fetch(np.array([row]), places[0], places[-1] + 1)[0]
+        return np.correlate(numbers[places - places[0]], taps / taps.sum(), "valid")
+
+    def __call__(self, rows: Array, start: int, stop: int) -> Array:
+        numbers = self.fetch(rows, start, stop)
+        for index in np.flatnonzero(self.lags[rows]):
+            numbers = numbers.astype(float, copy=False)
+            for low, high in pairwise(self.edges.tolist()):
+                if (first := max(start, low)) < (last := min(stop, high)):
+                    numbers[index, first - start : last - start] = self._row(rows[index], first, last, low, high)
+        return numbers
+
+
 def recording_from(
     samples: Stored, channels: Sequence[Channel], sfreq: float, start: datetime | None = None
 ) -> Recording:
@@ -79,8 +111,3 @@ def fetched(path: Path, fetch: Fetch, channels: Sequence[Channel], n_times: int,
 def commonest(keys: Sequence[Key]) -> Key:
     """Of equally common ones, the first."""
     return Counter(keys).most_common(1)[0][0]
-
-
-def before_null(text: str) -> str:
-    """A field of fixed width may hold leftovers after its end, even parts of a name."""
-    return text.partition("\x00")[0].strip()

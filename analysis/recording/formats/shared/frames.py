@@ -11,6 +11,7 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.electrodes.labels import type_from_label
 from synchroscope.analysis.recording.formats.shared.parts import truncated
 from synchroscope.analysis.recording.formats.shared.units import settle_units
 from synchroscope.analysis.recording.model import Recording
@@ -130,6 +131,8 @@ def recording_of(
 
     settled = settle_units(labels, units, peek)
     stated = {**settled.types, **(types or {})}
+    # A spare input that is named as a trigger carries one.
+    stated |= {row: "stim" for row in stated if stated[row] == "misc" and type_from_label(labels[row]) == "stim"}
     samples.volts = np.where([stated.get(row) == "stim" for row in range(len(labels))], 1.0, settled.volts)
     info = mne.create_info(list(labels), sfreq, [stated.get(row, "eeg") for row in range(len(labels))])
     info.set_meas_date(start)

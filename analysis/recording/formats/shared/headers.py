@@ -1,30 +1,12 @@
-"""The text of headers and annotations: its code page, sections, numbers and dates."""
+"""The text of headers and annotations: its sections, numbers and dates."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime
 
-from synchroscope.analysis.recording.tables.text import detect_encoding
-
 _NO_DATE = date(1985, 1, 1)  # EDF's date for a recording whose own is blanked
 _LAST_YEAR = 2037  # FIF stores no later one.
-
-
-def decode_texts(texts: Sequence[bytes], notes: list[str]) -> list[str]:
-    """UTF-8 where it is that. The others share one code page, which is judged from all of them."""
-    decoded: dict[bytes, str] = {}
-    for text in set(texts):
-        with suppress(UnicodeDecodeError):
-            decoded[text] = text.decode("utf-8-sig")
-    if others := sorted(set(texts) - decoded.keys()):
-        encoding, is_certain = detect_encoding(b"\n".join(others))
-        decoded |= {text: text.decode(encoding, errors="replace") for text in others}
-        note = f"Some text in the file is not Unicode. The code page {encoding} was assumed; check its letters."
-        has_letters = any(re.search(r"[^\x00-\x7fµ°]", decoded[text]) for text in others)
-        if has_letters and not is_certain and note not in notes:
-            notes.append(note)
-    return [decoded[text] for text in texts]
 
 
 def sections_of(text: str) -> dict[str, list[str]]:
@@ -67,3 +49,13 @@ def start_of(day: datetime | None, clock: datetime | None) -> datetime | None:
     if clock is None:
         return None
     return datetime.combine(day.date() if day and 1902 <= day.year <= _LAST_YEAR else _NO_DATE, clock.timetz())
+
+
+def wall_clock(start: datetime | None) -> datetime | None:
+    """The date and time as they are written, whatever their zone. MNE calls every start UTC."""
+    return start_of(start, start and start.replace(tzinfo=UTC))
+
+
+def since_1970(seconds: float) -> datetime | None:
+    """None for a stamp that is too small to be a date, and so counts from the start of a session."""
+    return wall_clock(datetime.fromtimestamp(seconds, UTC)) if 1e8 < seconds < 1e10 else None

@@ -34,14 +34,16 @@ class Blocks:
     is_after_pause: Array
 
     @classmethod
-    def from_starts(cls, starts: Array, counts: Array, sfreq: float) -> "Blocks":
+    def from_starts(cls, starts: Array, counts: Array, sfreq: float, lasts: Array | None = None) -> "Blocks":
+        """From the stamp of each block's first sample, and of its last if the file has that too."""
         starts, counts = np.asarray(starts, float), np.asarray(counts, np.int64)
-        excess = np.diff(starts) * sfreq - counts[:-1]
+        lasts = starts + (counts - 1) / sfreq if lasts is None else lasts
+        excess = (starts[1:] - lasts[:-1]) * sfreq - 1
         # A stray stamp is undone by its neighbour; after a pause the clock stays ahead.
         padded = np.pad(excess, 1)
         is_undone = (np.abs(excess + padded[:-2]) < _JITTER_SAMPLES) | (np.abs(excess + padded[2:]) < _JITTER_SAMPLES)
         is_pause = (np.abs(excess) > _JITTER_SAMPLES) & ~is_undone
-        return cls(sfreq, counts, starts, starts + (counts - 1) / sfreq, np.append(False, is_pause))
+        return cls(sfreq, counts, starts, lasts, np.append(False, is_pause))
 
     @classmethod
     def from_stamps(cls, stamps: Array, stated_rate: float = 0) -> "Blocks":
@@ -59,6 +61,11 @@ class Blocks:
         elif abs(round(rate) / rate - 1) < 1e-7:
             rate = round(rate)
         return cls(float(rate), counts, ends[:, 0], ends[:, 1], np.arange(len(counts)) > 0)
+
+    @property
+    def edges(self) -> Array:
+        """The stored samples at which the stretches between pauses start, and then the end."""
+        return np.compress([True, *self.is_after_pause[1:], True], np.append(0, np.cumsum(self.counts)))
 
     def apply(self, recording: Recording, events: Iterable[Event]) -> None:
         """Give the recording its gaps, and its marks on the timeline that includes them."""

@@ -14,6 +14,7 @@ from synchroscope.analysis.recording.timeline import Gap, Inst, Mark, past_gaps
 _PIECE_SAMPLES = 2**20
 _LONGEST_SEARCH = 2e9  # values in a recording that has other events; beyond, the search would delay its opening
 _MOST_CODES = 256  # unless the channel mostly rests
+_FEWEST_NOISY_VALUES = 16
 _PULSE_SECONDS, _PERIOD_SECONDS = 0.5, 1.0  # the longest usual pulse, and the shortest code that counts as held
 _ALL_LINES_HIGH = (0xFF, 0xFFFF)
 _NEW_EPOCH = 2**16  # BioSemi's status bit for a restart after a pause
@@ -99,6 +100,16 @@ def _as_codes(levels: Levels) -> Levels | None:
     return rounded if _is_digital(rounded) else None
 
 
+def pulses_in(values: Array) -> Array:
+    """A column's values as they are if they are codes, and else the pulses of an analogue input, or zeros."""
+    levels = Levels(np.nan_to_num(values), np.arange(len(values) + 1))
+    levels = levels.recoded(levels.values)
+    if _is_digital(levels) or (len(np.unique(levels.values)) <= _FEWEST_NOISY_VALUES and levels.values.min() >= 0):
+        return values
+    codes = _as_codes(levels)
+    return np.zeros(len(values)) if codes is None else np.repeat(codes.values, codes.lengths)
+
+
 def _without_status_bits(levels: Levels) -> Levels:
     """BioSemi has 16 trigger lines. With only eight wired, the upper ones float high."""
     levels = levels.recoded(levels.values & 0xFFFF)
@@ -106,9 +117,13 @@ def _without_status_bits(levels: Levels) -> Levels:
     return levels.recoded(levels.values ^ (commonest & 0xFF00)) if commonest & 0x8000 else levels
 
 
+def _is_bdf(recording: Recording) -> bool:
+    return Path(recording.inst.filenames[0] or "").suffix.lower() == ".bdf"
+
+
 def _restarts(levels: Levels, recording: Recording) -> list[Gap]:
     """The pauses that a BDF file's status shows. Their length is not stored."""
-    if Path(recording.inst.filenames[0] or "").suffix.lower() != ".bdf":
+    if not _is_bdf(recording):
         return []
     epochs = levels.recoded(levels.values & _NEW_EPOCH)
     samples = set(epochs.edges[:-1][epochs.values > 0].tolist()) - {0, *(sample for sample, _ in recording.gaps)}
@@ -188,7 +203,7 @@ def read_triggers(recording: Recording) -> None:
         if (levels := _as_codes(stored)) is None:
             notes.append(f"{label} holds a signal rather than trigger codes, so it gave no events.")
             continue
-        if label.lower() == "status":
+        if label.lower() == "status" or (_is_bdf(recording) and np.abs(levels.values).min() >= _NEW_EPOCH):
             recording.gaps += _restarts(levels, recording)
             levels = _without_status_bits(levels)
         marks = _marks(levels, label, f"{label}/" if len(picks) > 1 else "", sfreq, notes)

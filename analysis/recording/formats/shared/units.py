@@ -9,6 +9,7 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import listing
 from synchroscope.analysis.recording.electrodes.labels import type_from_label
+from synchroscope.analysis.recording.tables.cells import with_micro_signs
 
 # The micro sign, the Greek letter, and what other code pages and lossy conversions make of them.
 _MICRO = "u|mu|mc|mk|micro|mikro|мк|ì|æ|îœ|î¼|ƒê|\x83ê|[âã]?[µμ]|[?\ufffd]+|ï¿½"
@@ -20,7 +21,7 @@ _GUESSES = ((1e-3, "V"), (0.3, "mV"), (np.inf, "µV"))
 
 def volts_per_unit(unit: str) -> float | None:
     """None if the text names no voltage. Case is ignored, since no one records in megavolts."""
-    text = re.sub(r"[\s\x00()\[\]_-]", "", unit).lower()
+    text = re.sub(r"[\s\x00()\[\]_-]", "", with_micro_signs(unit)).lower()
     scales = (scale for prefix, scale in _PREFIXES.items() if re.fullmatch(f"({prefix})(v|volts?|в)", text))
     return next(scales, None)
 

@@ -14,13 +14,13 @@ from implants import NUMBERINGS, SIZES, bent_grid, rows_of, touching
 import synchroscope as sy
 from builders import SFREQ, noise, raw_of, write_edf
 from synchroscope.analysis.recording.electrodes.channels import (
-    identify_channels,
-    place_channels,
     positions_of,
     set_positions,
+    settle_channels,
 )
 from synchroscope.analysis.recording.electrodes.grouping import Shape, group_electrodes
 from synchroscope.analysis.recording.electrodes.layout import layout_of
+from synchroscope.analysis.recording.electrodes.placing import place_electrodes
 from synchroscope.analysis.recording.electrodes.stated import Stated, Statement, read_description
 from synchroscope.analysis.recording.model import Recording
 
@@ -29,11 +29,11 @@ def numbered(stem, first, last):
     return [f"{stem}{number}" for number in range(first, last + 1)]
 
 
-def settled(names, declared=None, **stated):
+def settled(names, declared=None, positions=None, **stated):
+    stated["positions"] = {names.index(name): place for name, place in (positions or {}).items() if name in names}
     recording = Recording(raw_of(noise(len(names), 4 * SFREQ), names), stated=Stated(**stated))
     recording.declared_types = dict.fromkeys(names, declared) if declared else {}
-    identify_channels(recording, None)
-    place_channels(recording)
+    place_electrodes(recording, settle_channels(recording, None))
     return recording
 
 

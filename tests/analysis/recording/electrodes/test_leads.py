@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 import synchroscope as sy
 from builders import noise, raw_of, write_edf
 from synchroscope.analysis.recording.electrodes import labels
-from synchroscope.analysis.recording.electrodes.channels import identify_channels, place_channels, positions_of
+from synchroscope.analysis.recording.electrodes.channels import positions_of, settle_channels
 from synchroscope.analysis.recording.electrodes.layout import layout_of
+from synchroscope.analysis.recording.electrodes.placing import place_electrodes
 from synchroscope.analysis.recording.electrodes.stated import Stated
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 
@@ -44,8 +45,7 @@ def run(stems, count, digits=1):
 
 def identified(names, kind=None, types=None, **fields):
     recording = Recording(raw_of(np.zeros((len(names), 2)), names), **fields)
-    identify_channels(recording, kind, types)
-    place_channels(recording, kind, types)
+    place_electrodes(recording, settle_channels(recording, kind, types))
     return recording
 
 
@@ -124,8 +124,15 @@ def test_stated_types_beat_coordinates_which_beat_names():
     names = run("LA", 8) + run("DC", 4, 2)
     positions = {name: np.array([0.02, 0.02 * (name[0] == "D"), 0.005 * i]) for i, name in enumerate(names)}
     assert types_of(identified(names))["DC01"] == "misc"
-    assert types_of(identified(names, stated=Stated(positions=positions)))["DC01"] == "seeg"
-    stated = identified(names, stated=Stated(positions=positions), declared_types={"DC01": "misc", "LA1": "ecog"})
+    assert (
+        types_of(identified(names, stated=Stated(positions={names.index(n): p for n, p in positions.items()})))["DC01"]
+        == "seeg"
+    )
+    stated = identified(
+        names,
+        stated=Stated(positions={names.index(n): p for n, p in positions.items()}),
+        declared_types={"DC01": "misc", "LA1": "ecog"},
+    )
     assert [types_of(stated)[name] for name in ("DC01", "LA1")] == ["misc", "ecog"]
     assert identified(names[:8], declared_types=dict.fromkeys(names, "eeg")).kind == "scalp"
 
@@ -134,7 +141,7 @@ def test_coordinates_tell_a_cap_from_a_grid_whatever_the_names():
     cap = list(labels.cap_positions("biosemi64").values())
     grid = [np.array([0.01 * row, 0.01 * column, 0.07]) for row in range(8) for column in range(8)]
     for names in (run("G", 64), run("Ch", 64)):
-        kinds = [identified(names, stated=Stated(positions=dict(zip(names, p, strict=True)))).kind for p in (cap, grid)]
+        kinds = [identified(names, stated=Stated(positions=dict(enumerate(p)))).kind for p in (cap, grid)]
         assert kinds == ["scalp", "intracranial"]
 
 
@@ -143,16 +150,14 @@ def test_placeholders_are_no_positions(placeholder):
     raw = raw_of(noise(19, 2), TEN_TWENTY)
     raw.set_montage(mne.channels.make_dig_montage(dict.fromkeys(TEN_TWENTY, placeholder), coord_frame="head"))
     recording = Recording(raw)
-    identify_channels(recording, None)
-    place_channels(recording)
+    place_electrodes(recording, settle_channels(recording))
     np.testing.assert_allclose(positions_of(raw)["O1"], labels.scalp_position("O1"))
 
 
 def test_amplifier_inputs_of_an_intracranial_format_get_no_shape():
     for names, expected in ((run("CSC", 32), "other"), (run("LAHC", 3), "shaft")):
         recording = Recording(raw_of(np.zeros((len(names), 2)), names), kind="intracranial")
-        identify_channels(recording, None)
-        place_channels(recording)
+        place_electrodes(recording, settle_channels(recording))
         assert [panel.kind for panel in layout_of(recording.inst).panels] == [expected]
 
 

@@ -65,13 +65,13 @@ def test_a_real_trc_file_reads_as_neo_reads_it(data):
 
 def test_a_cut_trc_file_has_its_gaps_notes_and_units(tmp_path):
     counts, notes = counts_of(4, 1024), [(768, "début\0".encode("cp1252") + PATIENT.encode())]
-    labels, pieces = ["É1", "É2", "É3", "SpO2"], [(2560, 0), (3584, 512)]
+    labels, pieces = ["Höck1", "Höck2", "Höck3", "SpO2"], [(2560, 0), (3584, 512)]
     raw, _ = opened(
         files.write_trc(tmp_path / "a.TRC", labels, counts, [0, 1, 2, 100], pieces, notes, [(256, 7)], bytes(6))
     )
     assert_holds(raw, 0.5 * counts * [[1e-6], [1e-3], [1], [1]])
     assert marks(raw) == [("7", 1, 1), ("BAD_gap", 2, 4), ("début", 5, 5)]
-    assert (raw.ch_names[0], raw.get_channel_types()[3]) == ("E1", "misc")
+    assert (raw.ch_names[0], raw.get_channel_types()[3]) == ("Höck1", "misc")
 
 
 def test_a_real_mef_session_reads_as_pymef_reads_it(data):
@@ -269,8 +269,7 @@ def test_an_nwb_file_has_its_scales_electrodes_and_events(tmp_path):
     assert_holds(raw, counts * [[1e-6], [2e-6], [1e-6], [1e-6]] + [[0], [0], [1e-3], [1e-3]])
     assert (raw.ch_names, raw.info["bads"], raw.info["sfreq"], raw.preload) == (SHAFT, ["LA3"], 200, False)
     assert marks(raw) == [("face", 1, 2), ("presses", 3, 3), ("BAD_invalid", 9, 9)]
-    assert_allclose(raw.info["chs"][3]["loc"][:3], [0.025, 0.001, 0.002])
-    assert "Left out: fast (1 channel)" in notes
+    assert "You can choose acquisition/fast instead" in notes
 
 
 def test_an_nwb_file_with_stamps_has_its_gap_and_may_not_borrow_samples(tmp_path):

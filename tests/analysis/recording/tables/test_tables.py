@@ -208,7 +208,9 @@ def test_scalp_positions_with_the_nose_along_x_are_turned(tmp_path):
         ("приступ", "cp1251"),
         ("Судороги", "cp1251"),
         ("まばたき", "cp932"),
-        ("fermé", "cp1252"),
+        ("Augen geöffnet", "cp1252"),
+        ("začátek záchvatu a křeče", "cp1250"),
+        ("nöbet başlangıcı", "cp1254"),
     ],
 )
 def test_a_code_page_is_guessed_and_the_guess_is_told(tmp_path, name, encoding):

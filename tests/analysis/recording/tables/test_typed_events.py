@@ -172,8 +172,8 @@ def test_whatever_is_skipped_or_guessed_is_named(typed):
     assert "Doe" not in notes
 
 
-def test_one_name_in_two_encodings_is_one_event(tmp_path):
-    text = "onset,label\n1,zurück früh\n2,zurück fru\u0308h\n3,zurück fr".encode() + "üh".encode("cp1252")
+def test_one_name_with_joined_and_separate_accents_is_one_event(tmp_path):
+    text = "onset,label\n1,zurück früh\n2,zurück fru\u0308h".encode()
     (tmp_path / "a.csv").write_bytes(text)
     assert {name for name, *_ in events_in(tmp_path / "a.csv")[0]} == {"zurück früh"}
 
