@@ -23,7 +23,7 @@ from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALU
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import edge_of, seizures_of
+from synchroscope.analysis.seizures.marks import edge_of, role_of, seizures_of
 from synchroscope.analysis.seizures.periods import BEFORE, DURING, seizure_periods
 from synchroscope.analysis.settings import Settings
 
@@ -42,7 +42,6 @@ _MAP_COLUMNS = 80  # at least, by overlapping the windows
 _MAP_WINDOWS = 100  # beyond this many, windows grow longer
 _LONGEST_WINDOW = 20.0  # s
 _RESPONSE = re.compile(r"(^|/)(rt|resp|button|key|sync|new segment|comment)", re.IGNORECASE)
-_SEIZURE = re.compile(r"\bsz|seiz|ictal|onset|anfall|crise", re.IGNORECASE)
 
 
 class Setup(Settings):
@@ -109,7 +108,8 @@ def propose_periods(summary: Summary, added: Sequence[Mark] = ()) -> tuple[list[
     spans = sorted((m.start, m.stop) for m in summary.marks if m.name in long)
     if len(long) == 2 and not added_edges and all(a[1] <= b[0] + 1 / summary.sfreq for a, b in pairwise(spans)):
         return sorted(long), []
-    if periods := seizure_periods(seizures_of(summary.marks, added), summary.duration):
+    seizures = seizures_of(summary.marks, added)
+    if periods := seizure_periods(seizures, summary.duration):
         return [BEFORE, DURING], periods
     end, margin = summary.duration, min(summary.duration / 5, 20)
     moments = [
@@ -117,9 +117,9 @@ def propose_periods(summary: Summary, added: Sequence[Mark] = ()) -> tuple[list[
         for m in summary.marks
         if not m.is_bad and margin <= m.start <= end - margin and summary.events[m.name] < _FEWEST_TRIALS
     ]
-    seizures = [mark for mark in added_edges if edge_of(mark.name) == "onset" and 1 <= mark.start <= end - 1]
-    seizures += [mark for mark in moments if _SEIZURE.search(mark.name)]
-    if turning := next(iter(seizures or (moments if len(moments) == 1 else [])), None):
+    candidates = [*(mark for mark in added_edges if 1 <= mark.start <= end - 1), *moments]
+    onsets = [mark for mark in candidates if role_of(mark, seizures) == "onset"]
+    if turning := next(iter(onsets or (moments if len(moments) == 1 else [])), None):
         title = turning.name.replace("/", " ")
         names, middle = [f"before {title}", f"after {title}"], turning.start
     else:

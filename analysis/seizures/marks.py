@@ -76,7 +76,8 @@ def _moments(marks: Sequence[Mark], weight: Weight | None = None) -> list[_Momen
     """`weight` replaces that of the wording."""
     moments, of_a_task = [], _of_a_task(marks)
     for mark in marks:
-        meaning = None if mark.is_bad or mark.name in of_a_task else meaning_of(mark.name)
+        is_period = mark.stop > mark.start and mark.name.startswith(("before ", "after "))  # named after a mark
+        meaning = None if mark.is_bad or is_period or mark.name in of_a_task else meaning_of(mark.name)
         if not meaning or (weight and meaning.weight == Weight.HINT):
             continue
         is_span = not meaning.names_edge and mark.stop > mark.start + 1

@@ -14,6 +14,7 @@ from synchroscope.analysis.recording.read import ChannelType
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.components import words
 from synchroscope.components.controls import cards, forms, tables
+from synchroscope.pages.prepare import questions
 from synchroscope.pages.shared import table_uploads
 from synchroscope.pages.shared.context import Context, NotReadyError, go
 from synchroscope.pages.shared.views import Gesture, View, refresh
@@ -160,6 +161,7 @@ def _draw_found(context: Context, summary: Summary | Job) -> tuple[Any, None]:
         html.Dt("Kind"),
         html.Dd(kind),
         *(part for name, text in facts.items() for part in (html.Dt(name), html.Dd(text))),
+        *questions.rows(context, summary),
     ]
     return html.Div([html.Dl(rows), *_notes(summary.notes), _rate_form(reading.sfreq) if reading.sfreq else None]), None
 
@@ -228,7 +230,11 @@ def attach(context: Context, field: str, name: str, content: bytes) -> str:
 
 
 def _on_found(context: Context, gesture: Gesture) -> Selection | None:
-    return reread(context, kind=gesture.setting[2], types=None) if gesture.setting else None
+    if not gesture.setting:
+        return None
+    _, field, value = gesture.setting
+    # Another kind or signal has other channels, or other types for them.
+    return reread(context, **{field: value}, **({} if field == "axes" else {"types": None}))
 
 
 FOUND = View("found", "html", load=_load, draw=_draw_found, react=_on_found, is_form=True)

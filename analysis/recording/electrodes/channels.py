@@ -13,12 +13,9 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import listing, unknown_name
 from synchroscope.analysis.recording.electrodes import caps, implant, kinds, labels
-from synchroscope.analysis.recording.electrodes.caps import standard_positions
 from synchroscope.analysis.recording.history import history_of
 from synchroscope.analysis.recording.model import BRAIN_TYPES, IMPLANT_TYPES, Kind, Recording
 from synchroscope.analysis.recording.timeline import Inst
-
-__all__ = ["standard_positions"]
 
 T = TypeVar("T")
 _LEAD_TITLES = {"ecg": "ECG", "eog": "eye", "emg": "muscle", "resp": "breathing", "stim": "trigger", "misc": "other"}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import chardet
 from chardet import EncodingEra
+from chardet.registry import get_candidates
 
 from synchroscope.analysis.errors import InputError
 
@@ -48,9 +49,14 @@ def decode_fields(fields: Iterable[bytes], notes: list[str] | None = None) -> li
 
 
 def readings(content: bytes) -> list[str]:
-    """Every text that the bytes may be. A name is too short to tell its encoding, and must be masked in all."""
-    found = chardet.detect_all(content, ignore_threshold=True, encoding_era=EncodingEra.MODERN_WEB)
-    return list(dict.fromkeys(content.decode(one["encoding"] or "utf-8", errors="replace") for one in found))
+    """The text in each encoding that chardet knows. A name is too short to tell its own, and must be found in all."""
+    if content.isascii():
+        return [content.decode()]
+    encodings = (
+        one.name for one in get_candidates(EncodingEra.MODERN_WEB) if not one.name.startswith(("utf-16", "utf-32"))
+    )
+    texts = dict.fromkeys(content.decode(encoding, errors="replace") for encoding in encodings)
+    return [text for text in texts if "\ufffd" not in text]
 
 
 def mended(name: str) -> list[str]:

@@ -10,7 +10,8 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.recording.electrodes import labels
-from synchroscope.analysis.recording.electrodes.channels import positions_of, set_positions, standard_positions
+from synchroscope.analysis.recording.electrodes.caps import standard_positions
+from synchroscope.analysis.recording.electrodes.channels import positions_of, set_positions
 from synchroscope.analysis.recording.electrodes.layout import Layout, fit_sphere
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.preparation.heads import heads_of

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import builders
 import synchroscope as sy
 import system_files as files
-from builders import SCALP, marks_in, microvolts, notes_on, replaced, write_edf
+from builders import SCALP, marks_in, microvolts, notes_on, patched, replaced, write_edf
 from synchroscope.analysis.recording.tables.text import split_rows, text_lines
 from system_files import counts_of
 
@@ -82,3 +82,11 @@ def test_cells_come_back_as_the_csv_module_wrote_them(rows, separator):
 def test_a_stray_quote_swallows_no_row():
     lines = ['1,"eyes open', "2,rest", '3,"sz" noted']
     assert list(split_rows(lines, ",")) == [(1, ["1", "eyes open"]), (2, ["2", "rest"]), (3, ["3", "sz noted"])]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("ﾔﾏﾀﾞ", "cp932"), ("Dvořák", "cp1250"), ("Yılmaz", "cp1254"), ("Müller", "utf-8")]
+)
+def test_a_name_is_masked_whatever_the_code_page_of_the_header(name, encoding, tmp_path):
+    path = write_edf(tmp_path / "a.edf", SCALP[:2], annotations=[(1, None, f"{name} awake")])
+    assert marks_in(sy.read(patched(path, 8, f"X X X {name}".encode(encoding)))) == [("[name] awake", 1, 0)]
