@@ -27,8 +27,10 @@
     clearErrors();
     if (!problem) return;
     [field.hasError, field.isRefused, lastRefusal] = [true, true, Date.now()];
-    if (document.getElementById(elementId(field.id))?.closest(".mantine-InputWrapper-root")?.querySelector("label")) dash().set_props(field.id, { error: problem });
-    else dash().shell.notify(problem);
+    const frame = document.getElementById(elementId(field.id))?.closest(".mantine-InputWrapper-root");
+    if (!frame?.querySelector("label")) return dash().shell.notify(problem); // It has no room for words.
+    dash().set_props(field.id, { error: problem });
+    setTimeout(() => frame.scrollIntoView({ block: "nearest" }), SETTLE_MILLISECONDS);
   }
 
   // A value that the server sent, or that is already on its way there, is no edit.

@@ -114,12 +114,12 @@
     for (const kind of ["files", "folder"]) {
       const options = { type: "file", id: `input-${kind}`, multiple: true, hidden: true, webkitdirectory: kind === "folder" };
       const input = holder.appendChild(Object.assign(document.createElement("input"), options));
-      input.addEventListener("change", () => {
-        if (input.files.length) upload(named(input.files));
-        input.value = "";
-      });
+      input.addEventListener("change", () => input.files.length && upload(named(input.files)));
     }
   }).observe(document.body, { childList: true, subtree: true });
+
+  // Or the browser would take a table that is chosen again, perhaps corrected, for no change.
+  document.addEventListener("change", ({ target }) => target.type === "file" && setTimeout(() => (target.value = "")), true);
 
   document.addEventListener("click", (event) => {
     const button = event.target.closest("#choose-files, #choose-folder");

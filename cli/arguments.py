@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import sqlite3
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -174,9 +173,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except PermissionError:
         message = "Permission denied. Check the path and its permissions, and close the file in other programs."
     except OSError as error:
-        message = f"{error.strerror or 'The system refused'}. Check the path and its permissions."
-    except sqlite3.OperationalError as error:
-        message = f"The data folder cannot be written ({error}). Check its free space and permissions."
+        message = f"{error.strerror or 'The system refused'}. Check the path, its permissions and the free space."
     except MemoryError:
         message = "There is not enough memory. Resample, or use fewer channels or trials."
     except KeyboardInterrupt:

@@ -223,10 +223,20 @@ def _consequences(entry: Entry) -> list[Any]:
     parts: list[Any] = [
         html.P(f"{entry.name} will be removed for everyone, with its marks, zones, tables, anatomy and results. {kept}")
     ]
-    with suppress(InputError):  # They are damaged.
-        if pins := services().history.facts(entry).pins.values():
-            items = [html.Li(f"{pin.page.capitalize()}: {pin.note[:_NOTE_LETTERS]}".removesuffix(": ")) for pin in pins]
-            parts += [html.P(f"Its {counted(len(pins), 'pin')} will go:"), html.Ul(items)]
+    own, of_others = [], []
+    for other in services().store.entries():
+        with suppress(InputError):  # They are damaged.
+            for pin in services().history.facts(other).pins.values():
+                title = f"{pin.page.capitalize()}: {pin.note[:_NOTE_LETTERS]}".removesuffix(": ")
+                if other.id == entry.id:
+                    own.append(html.Li(title))
+                elif entry.id in pin.search:
+                    of_others.append(html.Li(f"{other.name}, {title}"))
+    for lead, items in (
+        ("These pins go with it:", own),
+        ("These pins compare it, and will no longer open:", of_others),
+    ):
+        parts += [html.P(lead), html.Ul(items)] if items else []
     if studies := [f"“{study.name}”" for study in services().studies.holding(entry.id)]:
         parts.append(html.P(f"It will be listed as gone, and left out, in {listing(studies, len(studies))}."))
     return parts

@@ -71,6 +71,12 @@ def of_recording(services: Services, recording: str, entry: Entry | None, setup:
     return [*found, *_checked(recording, name, read_setups, None, "propose")]
 
 
+def of_study(services: Services, study: str) -> list[Damage]:
+    backup = read_backup(Study, services.studies.path(study))
+    name = backup.name if backup else f"Study {study[:6]}"
+    return list(_checked(study, name, partial(services.studies.get, study), Study, "delete"))
+
+
 def everywhere(services: Services) -> list[Damage]:
     found = []
     for recording, entry in services.store.known_entries().items():
@@ -78,11 +84,7 @@ def everywhere(services: Services) -> list[Damage]:
             found += of_recording(services, recording, entry)
         except InputError:  # It has just been deleted.
             continue
-    for study in services.studies.ids():
-        backup = read_backup(Study, services.studies.path(study))
-        name = backup.name if backup else f"Study {study[:6]}"
-        found += _checked(study, name, partial(services.studies.get, study), Study, "delete")
-    return found
+    return [*found, *(damage for study in services.studies.ids() for damage in of_study(services, study))]
 
 
 def mend(services: Services, damage: Damage) -> None:

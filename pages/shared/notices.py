@@ -13,7 +13,7 @@ from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.settings import Settings
 from synchroscope.components import words
 from synchroscope.pages.shared import edit_words
-from synchroscope.pages.shared.context import Context, NotReadyError, go
+from synchroscope.pages.shared.context import Context, NotReadyError, go, toggled
 from synchroscope.pages.shared.views import View, refresh
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace import damage
@@ -32,6 +32,12 @@ _REMEDIES: dict[damage.Remedy, tuple[str, str]] = {
     ),
     "upgrade": ("", ""),
 }
+_DAMAGED = {
+    "a recording": "its entry in the list is damaged",
+    "a study": "the study's file is damaged",
+    "a set of settings": "its saved settings are damaged",
+    "the marks, zones and pins": "the file of its marks, zones and pins is damaged",
+}
 _SECTIONS = {"synchrony": "Map", "clusters": "Clusters", "topography": "Topography", "delays": "Delays"}
 
 
@@ -43,18 +49,23 @@ class Notice:
 
 
 def _damages(context: Context) -> list[damage.Damage]:
-    """Of the open recording, or without one, of everything."""
+    """Of the open study or recording, or without one, of everything."""
+    if study := context.selection.study:
+        return damage.of_study(context.services, study)
     if not (recording := context.selection.recording):
         return damage.everywhere(context.services)
     entry = entry_in(context.services.store.folder(recording))
     return damage.of_recording(context.services, recording, entry, context.selection.setup)
 
 
-def _damage_notice(found: damage.Damage) -> Notice:
+def _damage_notice(context: Context, found: damage.Damage) -> Notice:
     if found.remedy == "upgrade":
         return Notice(f"{found.name} was stored by a newer Synchroscope. Upgrade to open it.", is_urgent=True)
-    advice, label = _REMEDIES[found.remedy]
-    return Notice(f"{found.name}: the file of {found.what} is damaged. {advice}", {f"mend-{found.id}": label}, True)
+    if found.id in context.selection.show:
+        buttons = {f"ask-{found.id}": "Keep it", f"mend-{found.id}": "Delete for good"}
+        return Notice(f"{found.name} will be removed for everyone, with all that is stored of it.", buttons, True)
+    (advice, label), action = _REMEDIES[found.remedy], "ask" if found.remedy == "delete" else "mend"
+    return Notice(f"{found.name}: {_DAMAGED[found.what]}. {advice}", {f"{action}-{found.id}": label}, True)
 
 
 def _value_words(value: Any) -> str:
@@ -118,14 +129,17 @@ def _of_recording(context: Context) -> Iterator[Notice]:
 
 def _load(context: Context) -> list[Notice]:
     """It never waits and never fails: the other views say why."""
-    notices: list[Notice] = []
+    if Notice in context.shared:
+        return list(context.shared[Notice])
+    notices: list[Notice] = context.shared.setdefault(Notice, [])
     with suppress(InputError, NotReadyError):
         if context.selection.study:
+            notices += [_damage_notice(context, found) for found in _damages(context)]
             study = StudyContext.of(context)
             if study.study.earlier_defaults and study.used:
                 notices += _followed_notice(list(_followed(study.preparation, study.study.earlier_defaults)), "study")
             return notices
-        notices += map(_damage_notice, _damages(context))
+        notices += [_damage_notice(context, found) for found in _damages(context)]
         for notice in _of_recording(context):
             notice.text = context.masked(notice.text)
             notices.append(notice)
@@ -151,6 +165,8 @@ def strip() -> html.Div:
 
 def _act(context: Context, action: str) -> Any:
     services, selection = context.services, context.selection
+    if action.startswith("ask-"):
+        return go(selection.changed(show=toggled(selection.show, action.removeprefix("ask-"))), replace=True)
     if action.startswith("mend-"):
         for found in (found for found in _damages(context) if action == f"mend-{found.id}"):
             damage.mend(services, found)

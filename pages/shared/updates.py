@@ -56,7 +56,9 @@ class _Update:
     def __init__(self, context: Context, drawn: dict[str, str | None]) -> None:
         self._context, self._drawn = context, drawn
         self._statuses: dict[str, _Status] = {}
-        self._revision = context.services.history.revision(context.selection.recording)
+        selection = context.selection
+        recordings = filter(None, (selection.recording, *selection.set_a, *selection.set_b))
+        self._revision = list(map(context.services.history.revision, recordings))
 
     def _version(self, view: View, drafts: int = 0) -> str:
         selection = self._context.selection

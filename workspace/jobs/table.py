@@ -186,5 +186,7 @@ class Jobs:
     def recover(self) -> None:
         """After a restart, interrupted jobs queue again and old failures are forgotten."""
         for job in self.all():
-            if not self.update(job, state="queued", stage=WAITING):
-                self.remove(job.task.key)
+            with suppress(OSError):  # On a full disk, the server must still start, so that room can be made.
+                if self.update(job, state="queued", stage=WAITING):
+                    continue
+            self.remove(job.task.key)

@@ -127,8 +127,9 @@ class DataFolder:
         return entry
 
     def announce_change(self) -> None:
-        """Have the open lists of recordings look again."""
-        os.utime(self.root / "recordings", ns=(now := time.time_ns(), now))
+        """Have every open page look again."""
+        with suppress(OSError):  # The change itself is stored.
+            os.utime(self.root / "recordings", ns=(now := time.time_ns(), now))
 
     @property
     def last_change(self) -> int:

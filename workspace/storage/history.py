@@ -77,7 +77,7 @@ class History:
         return sorted(joined.values(), key=lambda edit: edit.time)
 
     def revision(self, recording: str) -> Any:
-        """Changes with every edit. Open pages watch it."""
+        """Changes with every edit."""
         try:
             entry = self._store.entry(recording)
             return [entry.given_name, entry.content, *map(stamp, self.paths(entry))]
@@ -99,6 +99,7 @@ class History:
             ]
             if parts:
                 keep(path, Edits(edits=[*read_edits(path).edits, *parts]).model_dump(mode="json"))
+        self._store.announce_change()
 
     def undo(self, entry: Entry, edit_id: str) -> None:
         """Undoing is an edit too, and so can be undone. Asked for twice, it happens once."""

@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.workspace.storage.folder import ID, DataFolder, Entry
-from synchroscope.workspace.storage.records import Record, backup_of, keep, read_model, stamp
+from synchroscope.workspace.storage.records import Record, backup_of, keep, read_model
 from synchroscope.workspace.storage.removal import remove
 
 _CODE = re.compile(r"(sub(j|ject)?|s|p|vp)?[-_ ]?\d{1,3}", re.IGNORECASE)  # such as sub-01, which names nobody
@@ -87,6 +87,7 @@ class Studies:
     def save(self, study: Study) -> Study:
         settings = study.settings.model_dump(mode="json", exclude_defaults=True)
         keep(self.path(study.id), {**study.model_dump(mode="json"), "settings": settings})
+        self._store.announce_change()
         return study
 
     def create(self, name: str) -> Study:
@@ -98,13 +99,11 @@ class Studies:
             change(stored := self.get(study))
             return self.save(stored)
 
-    def revision(self, study: str) -> tuple[int, ...]:
-        return stamp(self.path(study))
-
     def delete(self, study: str) -> None:
         with self._store.changing:
             remove(backup_of(self.path(study)))
             remove(self.path(study))
+        self._store.announce_change()
 
     def forget_file_name(self, recording: str) -> None:
         """Of a deleted recording. Its row stays, so that the study can say who is gone."""

@@ -39,7 +39,6 @@ def presenter_routes(services: Services) -> Blueprint:
             if page == "recordings"
             else []
         )
-        revisions = services.history.revision(selection.recording), services.studies.revision(selection.study)
-        return {"presenters": others, "revision": digest([*revisions, services.store.last_change, jobs])}
+        return {"presenters": others, "revision": digest([services.store.last_change, jobs])}
 
     return routes
