@@ -220,10 +220,15 @@ _TITLES = {
         "Identifying phase synchronization clusters in spatially extended dynamical systems. Phys. Rev. E 74, 051909."
     ),
     "Cruz Oropesa et al. 2020": "A novel methodology to study synchrony, causality and delay in EEG data.",
+    "Maris & Oostenveld 2007": "Nonparametric statistical testing of EEG- and MEG-data.",
     "Mutlu & Aviyente 2011": (
         "Multivariate empirical mode decomposition for quantifying multivariate phase synchronization."
     ),
 }
+_CONTROLS = (
+    "A difference counted only if it held without evoked responses and, between conditions, with equal spectra, and "
+    "if the unnormalised cross-spectra changed with it."
+)
 _CLUSTER_METHODS = {
     "eigen": "eigenvalue decomposition (Bialonski & Lehnertz 2006)",
     "markov": "Markov coarse-graining (Allefeld & Bialonski 2007)",
@@ -289,11 +294,14 @@ def method_sentence(record: Record) -> str:
             f"{phase} gave phase-locking matrices, and {_CLUSTER_METHODS[s['method']]} their clusters{test}. {grouping}"
         )
     if kind == "topography":
+        values = f"{phase} gave HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. 2016)"
+        if "null_hypothesis" not in record:
+            return f"{values}."
         test = f"the {record['test']} test" if "test" in record else f"{s['n_permutations']} permutations of the trials"
-        return (
-            f"{phase} gave HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. "
-            f"2016), compared by {test} with {s['correction']} correction."
-        )
+        correction = f"with {s['correction']} correction"
+        if "searched" in record:
+            correction = "in a cluster-mass test over electrodes, frequencies and times (Maris & Oostenveld 2007)"
+        return f"{values}, compared by {test} {correction}."
     if kind == "study":
         test = (
             f", and compared between {' and '.join(s['between'])} by the two-sided Wilcoxon {record['test']} test with "
@@ -358,6 +366,11 @@ def methods_paragraph(records: Sequence[Record]) -> str:
     sentences = [sentence for record in records for sentence in preparation_sentences(record)]
     for record in records:
         sentences.append(method_sentence(record))
+        if (
+            record["analysis"] in ("topography", "contrast", "study")
+            and record.get("state", "not tested") != "not tested"
+        ):
+            sentences.append(_CONTROLS)
         if json.loads(record["settings"]).get("subtract_evoked"):
             sentences.append(f"For the {record['analysis']}, each condition first lost its own evoked response.")
     return " ".join(

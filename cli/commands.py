@@ -169,9 +169,11 @@ def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
     epochs, names = _load(files[0], arguments, False)
     if isinstance(settings, ContrastSettings) and settings.baseline is not None and not settings.needs_baseline:
         return [epochs, None]
+    if len(names) == 1:
+        return [epochs[cutting.condition(epochs, names[0])], None]
     if len(names) > 2:
         raise InputError(f"Two conditions are compared, but {len(names)} were named. Name two.")
-    names, (first, second) = cutting.two_conditions(epochs, names)
+    first, second = cutting.conditions(epochs, names)
     _say(f"Comparing {names[0]} (a) with {names[1]} (b)")
     return [epochs[first], epochs[second]]
 
@@ -205,13 +207,23 @@ def _study(arguments: argparse.Namespace, settings: StudySettings) -> xr.Dataset
     result = run_study(
         rows_of(arguments.files, arguments.participants), settings, preparation, reading, arguments.cache
     )
-    findings = [study.finding(result, "hts")] if "hts_p" in result else []
-    for line in (study.summary(result), *json.loads(result.attrs["notes"]), *findings):
+    for line in (study.summary(result), *json.loads(result.attrs["notes"]), study.finding(result, "hts")):
         _say(line)
     if arguments.table:
         with replacing(arguments.table) as draft:
             draft.write_bytes(study.tidy_table(result).csv())
     return result
+
+
+def _conclusion(result: xr.Dataset) -> str:
+    from synchroscope.components.figures import differences
+
+    if result.attrs["analysis"] == "contrast":
+        measures = json.loads(result.attrs["settings"])["measures"]
+        return " ".join(differences.outcome(result, name, f"A difference in {name} is shown.") for name in measures)
+    if "p_corrected" not in result:
+        return differences.outcome(result, "hts", "")
+    return f"{differences.local_outcome(result, 'hts', result['p_corrected'], 7)} {differences.scope_text(result)}"
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -226,6 +238,8 @@ def _run(arguments: argparse.Namespace) -> None:
             if isinstance(settings, StudySettings)
             else analyse(*_inputs(arguments, settings), settings)
         )
+    if arguments.analysis in ("topography", "contrast"):
+        _say(_conclusion(result))
     save(result, out)
     print(printable(f"Wrote {out}").ljust(50 * sys.stderr.isatty()))
 

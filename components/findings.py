@@ -9,7 +9,6 @@ import xarray as xr
 
 from synchroscope.analysis.anatomy.regions import Regions, region_words
 from synchroscope.analysis.errors import counted
-from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.reference_check import Check, differences
 from synchroscope.components import words
@@ -102,7 +101,6 @@ def difference_statement(
         return None
     band = words.span(result.attrs["fmin"], result.attrs["fmax"], "Hz")
     doubts = [
-        verdict(result, "hts").replace("Segments have no evoked response. ", ""),
         "Any other change between the periods could cause it." * bool(result.attrs.get("in_segments")),
         "The test is too hopeful if the selection was made by eye." * is_picked,
     ]

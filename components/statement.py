@@ -1,9 +1,8 @@
 """A finding in words, with its state."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-# "explained": by a cause that the text names. "not shown": the text says with how much data. "not tested": and why.
-State = Literal["shown", "explained", "not shown", "not tested"]
+from synchroscope.analysis.stats.significance import State as State
 
 
 class Statement(NamedTuple):

@@ -146,6 +146,11 @@ class TrialPhases:
             can_refilter=False,
         )
 
+    def spaced(self, row: int, columns: Array) -> Array:
+        """Of a run of columns, those that a test needs. Points closer than a sixth of the wavelet repeat each other."""
+        stride = max(int(self.bank.spans[row] / 6 * self.trials.sfreq / self.decim), 1)
+        return np.ascontiguousarray(columns[(len(columns) - 1) % stride // 2 :: stride])
+
     def box(self, fmin: float | None, fmax: float | None, tmin: float | None, tmax: float | None) -> Array:
         return box_mask(self.bank.freqs, self.times, self.valid, (fmin, fmax), (tmin, tmax))
 

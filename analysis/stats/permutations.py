@@ -15,6 +15,29 @@ def can_be_significant(n_a: int, n_b: int, paired: bool) -> bool:
     return (2**n_a if paired else math.comb(n_a + n_b, n_a)) >= _FEWEST_ARRANGEMENTS
 
 
+def half_splits(n_each: int, n_permutations: int, rng: np.random.Generator) -> Array:
+    """(1 + permutation, unit): 1 for A and −1 for B. The first row is the real one, with A's units first."""
+    signs = np.repeat(np.array([1, -1], np.float32), n_each)
+    return np.vstack([signs, rng.permuted(np.tile(signs, (n_permutations, 1)), axis=1)])
+
+
+def standardised(values: Array) -> Array:
+    """(unit, column), scaled so that its product with a row of `half_splits` is their correlation."""
+    centred = values - values.mean(axis=0)
+    lengths = np.sqrt(len(values) * np.einsum("uc,uc->c", centred, centred))
+    centred /= np.where(lengths > 0, lengths, 1)
+    return np.asarray(centred, np.float32)
+
+
+def split_test(values: Array, signs: Array, correction: significance.Correction) -> significance.SignedP:
+    """Two-sided, of each column of (unit, column) between the halves that the first row of `signs` marks."""
+    scores = signs @ standardised(values)
+    sizes = np.abs(scores)
+    p = np.array([significance.exceedance(column[:1], column[1:])[0] for column in sizes.T])
+    maxima = np.fmax.reduce(sizes[1:], axis=1)
+    return significance.SignedP(np.sign(scores[0]), p, significance.corrected(sizes[0], p, maxima, correction))
+
+
 def _sign_flips(differences: Array, n_permutations: int, rng: np.random.Generator) -> Array:
     signs = np.vstack([np.ones(len(differences)), rng.choice([-1.0, 1.0], (n_permutations, len(differences)))])
     return significance.standardised_sizes(signs @ differences / len(differences))

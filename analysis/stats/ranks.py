@@ -36,12 +36,11 @@ def rank_test(
     n_permutations: int,
     correction: significance.Correction,
     seed: int,
-    break_ties: bool = False,
 ) -> RankTest:
     """The two-sided signed-rank or rank-sum test on each column of (subject, channel).
 
     With few subjects, some electrode reaches the highest rank in many permutations, and then no effect can pass the
-    family-wise correction. `break_ties` orders equal ranks by t.
+    family-wise correction. So equal ranks are ordered by t.
     """
     rng, tested = generator(seed, 6), np.isfinite(a).all(axis=0) & np.isfinite(b).all(axis=0)
     p, effect, scores = np.full((3, a.shape[1]), np.nan)
@@ -61,7 +60,7 @@ def rank_test(
         sizes = _alignment(draws - labels.mean(), pooled - pooled.mean(axis=0))
         p[tested] = [stats.mannwhitneyu(x, y).pvalue for x, y in zip(a.T, b.T, strict=True)]
     effects = draws @ ranks / np.maximum(largest, 1)
-    strengths = 4 * largest.max() * np.abs(effects) + sizes if break_ties else np.abs(effects)  # Half a rank is over 1.
+    strengths = 4 * largest.max() * np.abs(effects) + sizes  # Half a rank is over 1.
     effect[tested], scores[tested] = effects[0], strengths[0]
     corrected = significance.corrected(scores, p, strengths[1:].max(axis=1), correction)
     return RankTest(p, np.maximum(corrected, p), effect)

@@ -1,7 +1,7 @@
 """P-values from surrogates or permutations, and their correction for many tests."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.stats import false_discovery_control
@@ -9,8 +9,18 @@ from scipy.stats import false_discovery_control
 from synchroscope.analysis.arrays import Array
 
 Correction = Literal["family-wise", "fdr"]
+# "explained": by a named cause. "not shown": with so much data. "not tested": for a reason.
+State = Literal["shown", "explained", "not shown", "not tested"]
 SIGNIFICANT = 0.05
 _TIE = 1e-4  # standard deviations; single precision must not break a tie in favour of a finding
+
+
+class SignedP(NamedTuple):
+    """The outcome of a two-sided test at each place."""
+
+    sign: Array  # of A − B
+    p: Array
+    p_corrected: Array
 
 
 @dataclass

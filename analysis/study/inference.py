@@ -12,11 +12,13 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.errors import counted, listing
-from synchroscope.analysis.maps.contrasts import confounds
+from synchroscope.analysis.maps.contrasts import controls
+from synchroscope.analysis.maps.topography.across_subjects import compare_sides, in_box, stacked
+from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.maps.topography.of_trials import box_extent
 from synchroscope.analysis.phase.trial_phases import box_mask
 from synchroscope.analysis.recording.contamination import gathered_contamination
-from synchroscope.analysis.results import Variables, record
+from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.stats.ranks import RankTest, rank_test, smallest_p
 from synchroscope.analysis.stats.roc import area_under_curve
 from synchroscope.analysis.study.agreement import Agreement, require_subjects
@@ -26,7 +28,6 @@ from synchroscope.analysis.study.subject import group_quantities
 MEASURES = ("hts", "s")
 _LEVEL = 0.05
 _FEW_TRIALS = 15
-_NULL_HYPOTHESIS = "Across subjects, local synchrony is the same in both."
 
 
 def by_side(result: xr.Dataset, name: str = "value") -> list[xr.DataArray]:
@@ -38,7 +39,7 @@ def by_side(result: xr.Dataset, name: str = "value") -> list[xr.DataArray]:
 
 
 def _test(a: Array, b: Array, paired: bool, settings: StudySettings) -> RankTest:
-    return rank_test(a, b, paired, settings.n_permutations, settings.correction, settings.seed, break_ties=True)
+    return rank_test(a, b, paired, settings.n_permutations, settings.correction, settings.seed)
 
 
 def _reach(sizes: Sequence[int], paired: bool, n_tested: int, settings: StudySettings) -> Iterator[str]:
@@ -54,29 +55,38 @@ def _reach(sizes: Sequence[int], paired: bool, n_tested: int, settings: StudySet
         yield f"With {who}, nothing passes the correction unless {needed} or more electrodes differ at once."
 
 
-def _electrode_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> Iterator[tuple[str, Array]]:
-    for name in MEASURES:
-        sides = [side.sel(measure=name).values for side in by_side(result)]
-        yield from ((f"{name}_{letter}", side.mean(axis=0)) for letter, side in zip("ab", sides, strict=False))
-        if len(sides) == 2:
-            test = _test(sides[0], sides[1], paired, settings)
-            yield f"{name}_difference", sides[0].mean(axis=0) - sides[1].mean(axis=0)
-            yield from ((f"{name}_{part}", values) for part, values in vars(test).items())
-
-
-def _with_confounds(
-    result: xr.Dataset, controls: xr.Dataset, agreement: Agreement, paired: bool, settings: StudySettings
-) -> xr.Dataset:
-    """`controls` has each subject's `power` and perhaps `induced` values."""
-    controls = controls.assign_coords(result.coords).assign_attrs(result.attrs)
-    if "induced" in controls:
-        tests = _electrode_tests(controls.rename(induced="value"), paired, settings)
-        induced = xr.Dataset({name: ("channel", values) for name, values in tests}, {"channel": result["channel"]})
-        result = confounds.with_survival(result, induced, MEASURES)
-    a, b = (side.values for side in by_side(controls, "power"))
-    p_corrected = _test(a, b, paired, settings).p_corrected
-    result = confounds.with_local_power(result, a.mean(axis=0) - b.mean(axis=0), p_corrected, agreement.neighbours)
-    return confounds.with_verdicts(result, MEASURES)
+def _electrode_tests(
+    sides: Sequence[Arrays], freqs: Array, agreement: Agreement, paired: bool, settings: StudySettings
+) -> tuple[Variables, Attrs]:
+    """Each side's means and their tests on (channel), and what these show."""
+    values = {
+        f"{name}_{letter}": side["maps"][:, number].mean(axis=0)
+        for number, name in enumerate(MEASURES)
+        for letter, side in zip("ab", sides, strict=False)
+    }
+    conclusions = dict.fromkeys(MEASURES, controls.ONE_CONDITION)
+    if len(sides) == 2:
+        in_segments = agreement.surveys[agreement.subjects[0].name].in_segments
+        compared = compare_sides(
+            (sides[0], sides[1]),
+            freqs,
+            Neighbourhoods(agreement.channels, agreement.neighbours),
+            lambda a, b: _test(a, b, paired, settings),
+            paired=paired,
+            n_trials=min(agreement.n_trials[subject.name] for subject in agreement.subjects),
+            are_segments=in_segments,
+            has_response=not (in_segments or settings.subtract_evoked),
+        )
+        for name, one in compared.items():
+            conclusions[name] = one.conclusion
+            values |= {
+                f"{name}_difference": values[f"{name}_a"] - values[f"{name}_b"],
+                f"{name}_p": one.plain.p,
+                f"{name}_p_plain_corrected": one.plain.p_corrected,
+                f"{name}_p_corrected": one.p_corrected,
+                f"{name}_effect": one.plain.effect,
+            }
+    return {name: ("channel", row) for name, row in values.items()}, controls.conclusions_as_attrs(conclusions)
 
 
 def _group_tests(result: xr.Dataset, paired: bool, settings: StudySettings) -> Variables:
@@ -112,18 +122,13 @@ def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
     yield from gathered_contamination([survey.origin["notes"] for survey in agreement.surveys.values()])
 
 
-def _box_mean(maps: Array, box: Array) -> Array:
-    """From (…, freq, time) to (…)."""
-    return np.asarray(maps[..., box].mean(axis=-1, dtype=float))
-
-
 def _box_values(
     agreement: Agreement, maps_of: Callable[[str], Sequence[Arrays]], settings: StudySettings
-) -> tuple[Variables, xr.Dataset, Arrays, Array]:
-    """The subjects' means and average maps; the means that check a finding; one subject's maps; and the box."""
-    values, group_values, power, induced = [], [], [], []  # by subject
+) -> tuple[Variables, list[Arrays], Arrays, Array]:
+    """The subjects' means and average maps; what each side gives to the tests; one subject's maps; and the box."""
+    values, group_values = [], []  # by subject
     summed_maps: list[Array | float] = [0.0] * len(settings.between)  # by side
-    n_subjects = [0] * len(settings.between)
+    members: list[list[Arrays]] = [[] for _ in settings.between]  # by side, each subject's means
     order = np.argsort(np.argsort(agreement.channels))  # They were measured in the order of their names.
     for number, subject in enumerate(agreement.subjects):
         report("Gathering the subjects", number / len(agreement.subjects))
@@ -131,17 +136,14 @@ def _box_values(
         box = box_mask(
             local["freq"], local["time"], local["valid"], (settings.fmin, settings.fmax), (settings.tmin, settings.tmax)
         )
-        maps = local["maps"][:, :, order]  # (condition, measure, channel, freq, time)
-        values.append(_box_mean(maps, box).swapaxes(1, 2))
-        power.append(_box_mean(local["power"][:, order], box))
-        if "induced" in local:
-            induced.append(_box_mean(local["induced"][:, :, order], box).swapaxes(1, 2))
-        group_values += [_box_mean(of_groups["maps"], box) for of_groups in groups]
-        sides = [settings.between.index(subject.group)] if settings.by == "groups" else range(len(maps))
-        for side, of_condition in zip(sides, maps, strict=True):
-            summed_maps[side] = summed_maps[side] + of_condition
-            n_subjects[side] += 1
-    grand_averages = np.array([summed / count for summed, count in zip(summed_maps, n_subjects, strict=True)])
+        means = {name: of_box[:, :, order] for name, of_box in in_box(local, box).items()}
+        values.append(means["maps"].swapaxes(1, 2))
+        group_values += [of_groups["maps"][..., box].mean(axis=-1, dtype=float) for of_groups in groups]
+        sides = [settings.between.index(subject.group)] if settings.by == "groups" else range(len(local["maps"]))
+        for condition, side in enumerate(sides):
+            summed_maps[side] = summed_maps[side] + local["maps"][condition][:, order]
+            members[side].append({name: of_box[condition] for name, of_box in means.items()})
+    grand_averages = np.array([summed / len(side) for summed, side in zip(summed_maps, members, strict=True)])
     variables: Variables = {
         "value": (("subject", "condition", "channel", "measure"), np.array(values)),
         "map": (("side", "measure", "channel", "freq", "time"), grand_averages),
@@ -149,10 +151,7 @@ def _box_values(
     }
     if group_values:
         variables["group_value"] = (("subject", "condition", "quantity"), np.array(group_values))
-    controls = xr.Dataset({"power": (("subject", "condition", "channel"), np.array(power))})
-    if len(induced) == len(values):
-        controls["induced"] = (("subject", "condition", "channel", "measure"), np.array(induced))
-    return variables, controls, local, box
+    return variables, list(map(stacked, members)), local, box
 
 
 def combine(
@@ -163,7 +162,7 @@ def combine(
     left_out = {**agreement.left_out, **failed}
     require_subjects(subjects, left_out, settings)
     measured = agreement.model_copy(update={"subjects": subjects})
-    variables, controls, example, box = _box_values(measured, maps_of, settings)
+    variables, sides, example, box = _box_values(measured, maps_of, settings)
     names = [subject.name for subject in subjects]
     first = agreement.surveys[names[0]]
     variables["n_trials"] = ("subject", [agreement.n_trials[name] for name in names])
@@ -180,7 +179,8 @@ def combine(
     }
     result = xr.Dataset(variables, coords, {"by": settings.by})
     paired = settings.by == "conditions" and settings.test != "rank-sum"
-    result = result.assign({name: ("channel", values) for name, values in _electrode_tests(result, paired, settings)})
+    tests, conclusions = _electrode_tests(sides, example["freq"][box.any(axis=1)], measured, paired, settings)
+    result = result.assign(tests)
     if settings.channel_groups:
         result = result.assign(_group_tests(result, paired, settings))
     if settings.sites:
@@ -191,6 +191,7 @@ def combine(
     limits = list(_reach(sizes, paired, n_tested, settings)) if len(sizes) == 2 else []
     facts = {
         **first.origin,
+        **conclusions,
         **box_extent(example["freq"], example["time"], box),
         "notes": [*limits, *_notes(agreement, left_out)],
         "can_be_significant": int(len(sizes) == 2 and smallest_p(sizes[0], sizes[1], paired) <= _LEVEL),
@@ -207,10 +208,14 @@ def combine(
             for part in agreement.surveys[subject.name].inputs
         ],
     }
-    result = result.assign_attrs(record("study", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts))
-    if len(sizes) == 2 and confounds.any_differs(result, MEASURES):
-        return _with_confounds(result, controls, agreement, paired, settings)
-    return result
+    return result.assign_attrs(record("study", settings, null_hypothesis=controls.NULL_HYPOTHESIS, **facts))
+
+
+def as_exploring(result: xr.Dataset) -> xr.Dataset:
+    """For a box that was chosen by eye, in which no p-value holds its rate. Only the plain ones are kept."""
+    untested = dict.fromkeys(MEASURES, controls.EXPLORING)
+    corrected = [name for name in result.data_vars if str(name).endswith("_corrected")]
+    return result.drop_vars(corrected).assign_attrs(controls.conclusions_as_attrs(untested)) if corrected else result
 
 
 def tidy_rows(result: xr.Dataset) -> list[dict[str, Any]]:

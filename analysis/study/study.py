@@ -244,12 +244,12 @@ def study(
     -------
     xarray.Dataset
         ``value`` (subject, condition, channel, measure) and ``n_trials`` (subject); the grand averages ``map``
-        (side, measure, channel, freq, time). On (channel): ``hts_a``, ``hts_b``, ``hts_difference``, ``hts_p``,
-        ``hts_p_corrected`` and the rank-biserial ``hts_effect``, and the same for ``s``. With groups of channels,
+        (side, measure, channel, freq, time). On (channel): ``hts_a``, ``hts_b``, ``hts_difference``, the
+        rank-biserial ``hts_effect``, and ``hts_p``, ``hts_p_plain_corrected`` and ``hts_p_corrected`` as in
+        `topography`; and the same for ``s``. With groups of channels,
         ``group_value`` (subject, condition, quantity) and ``comparison_a``, ``_b``, ``_p`` and ``_effect``; with
         sites, ``auc`` (side, measure). The attributes ``left_out``, ``dropped`` and ``notes`` say which subjects
-        and channels were not used and why, and whether the design can reach significance. If anything differs,
-        a note and the variables of `topography` say whether the evoked response or power may be the cause.
+        and channels were not used and why. ``state`` and ``reason`` are as in `topography`.
     """
     settings, rows = StudySettings.from_call(locals()), rows_of(design, participants)
     result = run_study(

@@ -1,7 +1,6 @@
 """One subject: its trials, what it can offer, and its maps."""
 
 import zlib
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,7 +14,7 @@ from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.maps.contrasts import evoked
 from synchroscope.analysis.maps.contrasts.conditions import on_common_channels
-from synchroscope.analysis.maps.power import decibels, power_rows
+from synchroscope.analysis.maps.topography.across_subjects import stacked, subject_maps
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.measures import multivariate
 from synchroscope.analysis.measures.ensemble import Ensemble
@@ -100,8 +99,7 @@ def trials_of(parts: Sequence[Part], opener: Opener, preparation: Preparation) -
         if events and len(events) < len(present):
             raise InputError("One side is a recording's label and the other an event in it. Choose two of a kind.")
         epochs = _cut(inst, individual, preparation, events)
-        if len(events) == 2:
-            cutting.two_conditions(epochs, events)  # Refuses conditions that share trials.
+        cutting.conditions(epochs, events)  # Refuses conditions that share trials.
         for part in present:
             of_condition = epochs[cutting.condition(epochs, part.event)] if part.event else epochs
             labels.append(part.condition)
@@ -165,23 +163,15 @@ def _group_maps(phases: TrialPhases, groups: Sequence[Sequence[str]]) -> Array:
 def measure(conditions: Conditions, order: Order) -> Arrays:
     """`maps` is (condition, HTS or S, channel, freq, time); for groups, (condition, quantity, freq, time).
 
-    Neighbourhoods also get `power` (condition, channel, freq, time) in dB, and `induced`: their maps without the evoked
-    response, if there is one that can be subtracted.
+    Neighbourhoods also get the other `subject_maps` of each condition.
     """
-    layers: dict[str, list[Array]] = defaultdict(list)  # by condition
+    by_condition = []
     for name, sets in conditions.items():
         trials = _drawn(sets, name, order)
         trials = evoked.without_evoked(trials) if order.subtract_evoked else trials
         phases = TrialPhases.of(trials, order.phases, order.decim)
         if order.groups:
-            layers["maps"].append(_group_maps(phases, order.groups))
-            continue
-        neighbourhoods = Neighbourhoods(order.channels, order.neighbours)
-        power_at = power_rows(phases)
-        layers["maps"].append(neighbourhoods.maps(phases, phases.valid)[0])
-        power = np.stack([power_at(row).mean(axis=0) for row in range(len(phases.bank.freqs))], axis=1)
-        layers["power"].append(decibels(power))
-        if not (order.subtract_evoked or trials.are_segments) and len(trials) >= evoked.FEWEST_TRIALS:
-            layers["induced"].append(neighbourhoods.maps(evoked.induced_phases(phases), phases.valid)[0])
-    arrays = {name: np.array(layer, np.float32) for name, layer in layers.items() if len(layer) == len(conditions)}
-    return {**arrays, "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}
+            by_condition.append({"maps": _group_maps(phases, order.groups).astype(np.float32)})
+        else:
+            by_condition.append(subject_maps(phases, Neighbourhoods(order.channels, order.neighbours), phases.valid))
+    return {**stacked(by_condition), "freq": phases.bank.freqs, "time": phases.times, "valid": phases.valid}

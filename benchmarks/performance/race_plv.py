@@ -13,7 +13,6 @@ from performance.races import Race, agreeing, timed
 from synchroscope.analysis.compute import fourier
 from synchroscope.analysis.compute.real_fourier import real_spectra
 from synchroscope.analysis.compute.threads import n_cores, on_one_core, single_threaded_blas
-from synchroscope.analysis.maps.topography import kernels as topography
 from synchroscope.analysis.measures import kernels, small_matrices
 from synchroscope.analysis.measures.hts_over_time import SlidingContributions
 from validation.inputs import as_epochs
@@ -147,27 +146,6 @@ def _neighbourhoods():
     matrices = halves + halves.swapaxes(1, 2)
     ours, theirs = partial(small_matrices.eigenvalues, matrices), partial(np.linalg.eigvalsh, matrices)
     yield _part("Eigenvalues of 4096 matrices of 5 × 5", ours, "LAPACK", theirs, 1e-4, np.sort)
-
-    n_parts, n_trials, n_splits = 40, 400, 1000
-    marked = (_noise(n_trials, n_splits) > 0).astype(np.float32)
-    codes, parts = topography.split_codes(marked), fourier.bundles(n_parts, 432)
-    parts[:, :n_trials, 0] = _noise(n_parts, n_trials, fourier.LANES) / 20
-    by_row = parts[:, :n_trials, 0].swapaxes(1, 2).reshape(-1, n_trials)
-    tables, sums = fourier.aligned(512, fourier.LANES), fourier.aligned(n_parts, n_splits, fourier.LANES)
-
-    def by_tables():
-        for part, out in zip(parts, sums, strict=True):
-            topography.subset_sums(part, 0, codes, tables, out)
-        return sums
-
-    yield _part(
-        "The topography's sums over 1000 permutations of 400 trials",
-        by_tables,
-        "NumPy's matrix product",
-        lambda: by_row @ marked,
-        1e-4,
-        lambda out: out.swapaxes(1, 2).reshape(-1, n_splits),
-    )
 
 
 def races(_folder):

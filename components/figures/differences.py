@@ -1,6 +1,7 @@
-"""What every picture of a difference shares: which way it is taken, and its colour scale."""
+"""What every picture of a difference shares: which way it is taken, its colour scale, and its words."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -9,7 +10,10 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import listing
+from synchroscope.analysis.maps.contrasts.controls import conclusion_of
+from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.stats.significance import SIGNIFICANT
+from synchroscope.components import words
 from synchroscope.components.figures import plots
 
 Values = TypeVar("Values", Array, xr.DataArray)
@@ -57,6 +61,46 @@ def where_higher(difference: xr.DataArray, p_corrected: xr.DataArray, most: int)
         if len(side)
     ]
     return "; and ".join(clauses)
+
+
+def outcome(result: xr.Dataset, measure: str, shown: str) -> str:
+    """What the test of a difference concludes. `shown` is the sentence for a difference that passed it."""
+    conclusion = conclusion_of(result, measure)
+    if conclusion.state == "shown":
+        return f"{shown} {conclusion.reason}, which can explain the rest." if conclusion.reason else shown
+    if conclusion.state == "explained":
+        return f"{conclusion.reason}, which can explain the difference in {MEASURES[measure].label}."
+    if conclusion.state == "not shown":
+        return f"A difference in {MEASURES[measure].label} is not shown, {conclusion.reason}."
+    return f"Not tested: {conclusion.reason}."
+
+
+def local_outcome(result: xr.Dataset, measure: str, p_corrected: xr.DataArray, most: int) -> str:
+    """`outcome` of a test at each electrode, naming at `most` so many on each side."""
+    where = where_higher(result[f"{measure}_difference"], p_corrected, most)
+    return outcome(result, measure, f"{measure.upper()} is {where}.")
+
+
+def box_text(box: Sequence[float], in_segments: bool) -> str:
+    """From fmin, fmax, tmin and tmax. Time within a segment means nothing."""
+    band = words.span(box[0], box[1], "Hz")
+    return band if in_segments else f"{band}, {words.span(box[2], box[3], 's')}"
+
+
+def box_of(result: xr.Dataset) -> list[float]:
+    return [float(result.attrs[end]) for end in ("fmin", "fmax", "tmin", "tmax")]
+
+
+def scope_text(result: xr.Dataset) -> str:
+    """Which box a topography has tested, and how it came to it."""
+    in_segments = bool(result.attrs.get("in_segments"))
+    if "searched" not in result.attrs:
+        return f"Planned box: {box_text(box_of(result), in_segments)}." if "fmin" in result.attrs else ""
+    searched, others = (json.loads(result.attrs[name]) for name in ("searched", "other_boxes"))
+    text = f"Searched: {box_text(searched, in_segments)}."
+    if searched != box_of(result):
+        text += f" Found: {box_text(box_of(result), in_segments)}."
+    return " ".join([text, *(f"Also: {box_text(box, in_segments)}." for box in others)])
 
 
 def diverging_colours(values: Array | xr.DataArray, centre: float = 0) -> dict[str, Any]:

@@ -9,13 +9,12 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import counted, listing
-from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.stats.roc import roc_curve
 from synchroscope.analysis.study.inference import MEASURES, by_side, tidy_rows
 from synchroscope.components import words
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.differences import diverging_colours, shared_colours, where_higher
+from synchroscope.components.figures.differences import diverging_colours, local_outcome, outcome, shared_colours
 from synchroscope.components.figures.maps.time_frequency import haloed
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace
 from synchroscope.components.words import told_apart
@@ -69,12 +68,9 @@ def summary(result: xr.Dataset) -> str:
 
 
 def finding(result: xr.Dataset, measure: str) -> str:
-    if not result.attrs["can_be_significant"]:
-        return "There are too few subjects for any electrode to differ significantly."
-    where = where_higher(result[f"{measure}_difference"], result[f"{measure}_p_corrected"], 7)
-    if not where:
-        return "No electrode differs significantly."
-    return f"{measure.upper()} is {where}. {verdict(result, measure)}".strip()
+    if (p := result.get(f"{measure}_p_corrected")) is None:
+        return outcome(result, measure, "")
+    return local_outcome(result, measure, p, 7)
 
 
 def leading_channel(result: xr.Dataset, measure: str) -> str:
@@ -171,9 +167,10 @@ def describe_channel(result: xr.Dataset, measure: str, channel: str) -> str:
     }
     if "b" not in values:
         return f"{channel}: mean {values['a']:.3f}."
+    corrected = f", corrected {p_text(values['p_corrected'])}" if "p_corrected" in values else ""
     return (
-        f"{channel}: mean {values['a']:.3f} in A and {values['b']:.3f} in B; {p_text(values['p'])}, corrected "
-        f"{p_text(values['p_corrected'])}; effect size r = {words.number(values['effect'])}."
+        f"{channel}: mean {values['a']:.3f} in A and {values['b']:.3f} in B; plain {p_text(values['p'])}{corrected}; "
+        f"effect size r = {words.number(values['effect'])}."
     )
 
 
@@ -197,6 +194,9 @@ def groups_figure(result: xr.Dataset, theme: Theme) -> Figure:
         showlegend=True,
         legend=_LEGEND,
     )
+
+
+PLAIN_TESTS = "These p-values allow neither for their number, nor for the evoked response, spectrum or noise."
 
 
 def describe_groups(result: xr.Dataset) -> str:
@@ -231,7 +231,7 @@ def electrode_table(result: xr.Dataset, measure: str, selected: str = "") -> tab
         "b": "B",
         "difference": "A − B",
         "effect": "Effect size r",
-        "p": "p",
+        "p": "Plain p",
         "p_corrected": "Corrected p",
     }
     columns = {f"{measure}_{part}": title for part, title in titles.items() if f"{measure}_{part}" in result}
@@ -251,7 +251,7 @@ def comparison_table(result: xr.Dataset) -> tables.Table:
         tables.column("comparison_a", "Mean", 3),
         tables.column("comparison_b", "Against", 3),
         tables.column("comparison_effect", "Effect r", 2),
-        tables.p_column("comparison_p", "p"),
+        tables.p_column("comparison_p", "Plain p"),
     ]
     return tables.Table(columns, frame.rename_axis("id").reset_index().to_dict("records"))
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components.figures import study
 from synchroscope.components.figures.anatomy.exhibits import brain_pictures
 from synchroscope.components.figures.clusters import bit_strings, comparison, groups
 from synchroscope.components.figures.delays import arrows, event_detail, wave_words, waves
+from synchroscope.components.figures.differences import local_outcome, outcome, scope_text
 from synchroscope.components.figures.maps import modes, topoplots
 from synchroscope.components.figures.maps.time_frequency import Overlays, map_figure
 from synchroscope.components.figures.plots import THEMES
@@ -27,7 +27,8 @@ def _maps(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
     for measure in (MEASURES[name] for name in json.loads(result.attrs["settings"])["measures"]):
         parts = [dim for dim in ("pair", "channel") if dim in result[measure.name].dims]
         caption = f"{measure.help} Over {result.attrs['over']}. {result.attrs.get('null_hypothesis', '')}"
-        caption = f"{caption} {verdict(result, measure.name)}".strip()
+        if result.attrs["analysis"] == "contrast":
+            caption += " " + outcome(result, measure.name, "The two differ where the map is outlined.")
         if parts and result.sizes[parts[0]] > 1:
             mean = result[measure.name].where(result["valid"]).mean(["freq", "time"])
             if parts == ["pair"]:
@@ -80,7 +81,8 @@ def _topography(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
     tests = [
         Exhibit(
             title,
-            f"Null hypothesis: {result.attrs['null_hypothesis']} {verdict(result, measure)}".strip(),
+            f"{local_outcome(result, measure, result[name], 7)} {scope_text(result)} "
+            f"Null hypothesis: {result.attrs['null_hypothesis']}",
             topoplots.p_figure(result[name], measure.upper(), layout, (), _THEME, True),
         )
         for measure, name, title in (
@@ -187,7 +189,8 @@ def _study(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
                 Exhibit(label, "", topoplots.channel_figure(result[f"{measure}_a"], label, layout, (), (), _THEME))
             )
             continue
-        p = topoplots.p_figure(result[f"{measure}_p_corrected"], measure.upper(), layout, (), _THEME, True)
+        tested = result.get(f"{measure}_p_corrected")
+        p = None if tested is None else topoplots.p_figure(tested, measure.upper(), layout, (), _THEME, True)
         exhibits += [
             Exhibit(label, "", topoplots.conditions_figure(result, measure, label, layout, names, (), _THEME, False)),
             Exhibit(
@@ -198,7 +201,7 @@ def _study(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
             ),
         ]
     if "group_value" in result:
-        caption = f"{study.describe_groups(result)} These p-values are not corrected."
+        caption = f"{study.describe_groups(result)} {study.PLAIN_TESTS}"
         exhibits.append(
             Exhibit("Groups of channels", caption, study.groups_figure(result, _THEME), study.comparison_table(result))
         )

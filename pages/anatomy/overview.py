@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import xarray as xr
 
+from synchroscope.analysis.maps.topography.of_trials import p_name
 from synchroscope.components.content import Drawn
 from synchroscope.components.figures.anatomy import paintings
 from synchroscope.components.figures.anatomy.flat import side_by_side
@@ -42,15 +43,16 @@ def _local(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     names, label = told_apart(context.prepared.conditions, width + 4), f"Local {measure.upper()}"
     sides = [
         replace(paintings.of_side(result, measure, side, label), title=side_title(side.upper(), name, width))
-        for side, name in zip("ab", names, strict=True)
+        for side, name in zip("ab", names, strict=False)
     ]
-    difference = replace(paintings.of_difference(result, measure, label), unit="Difference")
-    return _figure(context, [*sides, difference], 480), topography.box_words(context, result)
+    if len(sides) == 2:
+        sides.append(replace(paintings.of_difference(result, measure, label), unit="Difference"))
+    return _figure(context, sides, 480), topography.box_words(context, result)
 
 
 def _p_values(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     measure = context.selection.local
-    painting = paintings.of_p_values(topography.corrected_p(result, measure))
+    painting = paintings.of_p_values(result[f"{p_name(measure)}_corrected"])
     figure = _figure(context, [replace(painting, title=f"Corrected <b>p</b> for {measure.upper()}")], 160)
     return figure, topography.p_words(context, result)
 

@@ -9,11 +9,10 @@ from synchroscope.components.figures.anatomy import paintings
 from synchroscope.components.figures.anatomy.paintings import Link, Painting
 from synchroscope.components.figures.clusters.bit_strings import Colouring, is_focal
 from synchroscope.components.figures.delays import wave_words
-from synchroscope.components.figures.differences import where_higher
 from synchroscope.components.words import span
 from synchroscope.pages.anatomy.ground import placement_of
 from synchroscope.pages.results import clusters, delays, propagation, seizure_results, topography
-from synchroscope.pages.shared.context import Context
+from synchroscope.pages.shared.context import Context, EmptyError
 from synchroscope.workspace.selection import ByContact
 
 Painted = tuple[Painting, str]  # with its caption
@@ -56,7 +55,9 @@ def _participation(context: Context) -> Painted:
 
 
 def _local(side: str, context: Context) -> Painted:
-    result, measure = topography.load_means(context), context.selection.local
+    result, measure = topography.load_box(context), context.selection.local
+    if f"{measure}_{side}" not in result:
+        raise EmptyError(topography.ONE_CONDITION)
     name = context.prepared.conditions["ab".index(side)]
     caption = f"Locking with the four nearest neighbours in {side.upper()}, {name}. "
     painting = paintings.of_side(result, measure, side, f"Local {measure.upper()}")
@@ -64,10 +65,11 @@ def _local(side: str, context: Context) -> Painted:
 
 
 def _difference(context: Context) -> Painted:
-    result, measure = topography.load_test(context), context.selection.local
+    result, measure = topography.load_box(context), context.selection.local
+    if f"{measure}_b" not in result:
+        raise EmptyError(topography.ONE_CONDITION)
     painting = paintings.of_difference(result, measure, f"Local {measure.upper()}")
-    where = where_higher(result[f"{measure}_difference"], topography.corrected_p(result, measure), 4)
-    finding = f"Diamonds differ significantly: it is {where}." if where else "No contact differs significantly."
+    finding = ("Diamonds differ significantly. " if painting.significant else "") + topography.p_words(context, result)
     sides = ", ".join(f"{letter} is {name}" for letter, name in zip("AB", context.prepared.conditions, strict=False))
     return painting, f"Locking with the nearest neighbours; {sides}. {topography.box_words(context, result)}{finding}"
 

@@ -26,7 +26,13 @@ def layout(selection: Selection) -> list[Any]:
             page="synchrony",
         ),
         card("Clusters", [clusters.STRINGS, clusters.WINDOW], [on_brain], clusters.HELP, page="clusters"),
-        card("Topography", [topography.LOCAL, topography.P_VALUES], [local], topography.HELP, page="topography"),
+        card(
+            "Topography",
+            [topography.LOCAL, topography.P_VALUES],
+            [topography.offer(), local],
+            topography.HELP,
+            page="topography",
+        ),
         card("Delays", [delays.ARROWS], hint=delays.HELP, page="delays"),
     ]
     return toolbar.page(cards, "even", ["synchrony", "clusters", "topography", "delays"], above=findings.panel())

@@ -7,18 +7,18 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.errors import counted
-from synchroscope.analysis.maps.contrasts.confounds import verdict
 from synchroscope.analysis.measures.mean_field import POOR_FIT
 from synchroscope.analysis.measures.table import MEASURES
-from synchroscope.analysis.stats.permutations import can_be_significant
 from synchroscope.components import words
 from synchroscope.components.controls.cards import Help, card
+from synchroscope.components.figures.differences import outcome
 from synchroscope.components.figures.maps.time_frequency import map_figure, times_per_column
 from synchroscope.components.figures.maps.topoplots import SIGNIFICANT, channel_figure, matrix_figure
 from synchroscope.pages.results import power
 from synchroscope.pages.results.delays import chosen_event
+from synchroscope.pages.results.topography import ONE_CONDITION
 from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, NotReadyError, attribute, toggled
+from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, toggled
 from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.workspace.selection import Selection
 
@@ -72,12 +72,12 @@ def _caption(context: Context, result: xr.Dataset, per_column: int) -> str:
     if settings["phase"] == "rid-rihaczek":
         text += " RID-Rihaczek phase: only what exceeds the chance curve means anything."
     if (p := result.get(f"{measure.name}_p_corrected")) is not None:
-        n = int(attrs.get("n_trials", 0))
-        if context.selection.test == "conditions" and not can_be_significant(n, n, paired=False):
-            return f"{text} There are too few {unit}s to test."
-        outcome = "Outlined:" if (p <= SIGNIFICANT).any() else "Nothing reaches"
-        test = f"{outcome} corrected p ≤ {SIGNIFICANT}. Null hypothesis: {attrs['null_hypothesis']}"
-        return f"{text} {test} {verdict(result, measure.name)}".strip()
+        test = f"Outlined: corrected p ≤ {SIGNIFICANT}."
+        if attrs["analysis"] == "contrast":
+            test = outcome(result, measure.name, test)
+        elif not (p <= SIGNIFICANT).any():
+            test = "Locking above chance is not shown in these times and frequencies."
+        return f"{text} {test} Null hypothesis: {attrs['null_hypothesis']}"
     chance = result[f"{measure.name}_chance"].values
     text += (
         f" Chance: {words.span(np.nanmin(chance), np.nanmax(chance), '').strip()}." if np.isfinite(chance).any() else ""
@@ -173,11 +173,17 @@ def _on_matrix(context: Context, gesture: Gesture) -> Selection | None:
     )
 
 
+def _load_map(context: Context) -> xr.Dataset:
+    if context.selection.test == "conditions" and len(context.prepared.conditions) < 2:
+        raise EmptyError(ONE_CONDITION)
+    return context.analysed(context.plan.synchrony())
+
+
 MAP = View(
     "map",
     fills="synchrony",
     has_result=True,
-    load=lambda context: context.analysed(context.plan.synchrony()),
+    load=_load_map,
     draw=_draw_map,
     react=_on_map,
 )

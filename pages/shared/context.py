@@ -252,6 +252,7 @@ class Context:
                 (letter, span)
                 for letter, spans in zip("AB", self.plan.compared_periods.values(), strict=False)
                 for span in spans
+                if len(self.plan.periods) > 1
             ]
             overlays.marks = [mark for mark in self.summary.marks if mark.start > 0]
             if self.large or self.summary.duration > _CLOCK_FROM:

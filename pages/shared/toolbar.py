@@ -21,7 +21,9 @@ from synchroscope.pages.shared.views import View
 from synchroscope.workspace.jobs.tasks import Prepared
 
 # The topography shares the map's phases, and so their settings.
-_OWN_FIELDS = {"topography": ["subtract_evoked", "n_permutations", "correction", "seed"]}
+_OWN_FIELDS = {
+    "topography": ["fmin", "fmax", "tmin", "tmax", "subtract_evoked", "n_permutations", "correction", "seed"]
+}
 _LONGEST_CONDITION = 30  # letters, on two lines
 SECTION_TITLES = {
     "synchrony": "Synchrony map",
@@ -37,7 +39,7 @@ def settings_fields(context: Context, form: str, section: str) -> list[Any]:
     names = _OWN_FIELDS.get(section) or [*forms.names_in(settings, "basic"), *forms.names_in(settings, "advanced")]
     special = {"phase": {"data": words.options(["quadrature", "morlet", "hilbert"])}} if section == "delays" else {}
     timeless = ["tmin", "tmax"] if context.plan.over_time else []  # Segments have no time of their own.
-    unused = {"delays": ["rid_sigma", *timeless]}.get(section, [])
+    unused = {"delays": ["rid_sigma", *timeless], "topography": timeless}.get(section, [])
     return [forms.field(form, section, settings, name, **special.get(name, {})) for name in names if name not in unused]
 
 
@@ -149,7 +151,7 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
     }
     children += [
         _facts(context, prepared),
-        controls.segments(selection, "condition", "Condition", {"": "All", **names}),
+        controls.segments(selection, "condition", "Condition", {"": "All", **names}) if len(names) > 1 else None,
         _selection_editor(context, prepared),
     ]
     plain = {"variant": "subtle", "size": "compact-sm"}

@@ -213,7 +213,7 @@ class StudyContext:
         failed = self._finished(tasks, "Measuring")
         require_subjects([subject for subject in agreement.subjects if subject.name not in failed], failed, settings)
         measured = {name: of_subject for name, of_subject in tasks.items() if name not in failed}
-        return self.context.result(gathering_task(agreement, measured, failed, settings))
+        return self.context.result(gathering_task(agreement, measured, failed, settings, settings != self.settings))
 
     @property
     def result(self) -> xr.Dataset:

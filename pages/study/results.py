@@ -27,7 +27,7 @@ from synchroscope.workspace.storage.studies import Study
 _MAPS_HELP = Help(
     (
         "The mean over subjects of the clicked electrode's synchrony with its four neighbours. Grey is too near the "
-        "trial's ends. Drag a box to test another; one chosen after looking makes p too small."
+        "trial's ends. Drag a box to explore another. Only the planned box is tested."
     ),
     "transition",
 )
@@ -70,6 +70,12 @@ def _with(variable: str, advice: str) -> Callable[[Context], xr.Dataset]:
     return load
 
 
+def _load_tested(context: Context) -> xr.Dataset:
+    if (result := _load(context)).attrs["state"] == "not tested":
+        raise EmptyError(pictures.finding(result, "hts"))
+    return result
+
+
 def _channel(context: Context, result: xr.Dataset) -> str:
     selection = context.selection
     is_measured = selection.focus in result["channel"] and result["hts_a"].sel(channel=selection.focus).notnull()
@@ -89,6 +95,7 @@ def _on_maps(context: Context, gesture: Gesture) -> Selection | None:
 
 def _draw_summary(context: Context, result: xr.Dataset) -> Drawn[Children]:
     selection, lines = context.selection, [pictures.summary(result)]
+    is_exploring = bool(selection.time or selection.band)
     planned = dcc.Link(
         "Back to the planned box", href=get_relative_path(f"/study-results{selection.cleared().search()}")
     )
@@ -96,7 +103,7 @@ def _draw_summary(context: Context, result: xr.Dataset) -> Drawn[Children]:
     truth = html.P([html.B("Simulated. "), TRUTH]) if StudyContext.of(context).study.simulated else None
     return html.Div(
         [
-            html.P([*lines, " ", planned if selection.time or selection.band else None]),
+            html.P([html.B("Exploring. "), *lines, " ", planned] if is_exploring else lines),
             truth,
             html.Ul(notes, className="warnings") if notes else None,
         ]
@@ -160,7 +167,6 @@ def _version(context: Context) -> Any:
 
 
 _StudyView = partial(View, load=_load, version=_version, repeats="study-maps")
-_TESTED = _with("hts_p", "There is only one side, so nothing is tested.")
 _GROUPED = _with("group_value", "Pick two groups of channels above.")
 MAPS = View("study-maps", load=_load, draw=_draw_maps, react=_on_maps, version=_version)
 SUMMARY = _StudyView(
@@ -175,7 +181,7 @@ SUBJECTS = _StudyView("study-subjects", draw=_draw_subjects)
 LOCAL = {
     measure: [
         _StudyView(f"study-{measure}", weight=3, draw=partial(_draw_local, measure), react=_on_channel),
-        _StudyView(f"study-{measure}-p", load=_TESTED, draw=partial(_draw_p, measure), react=_on_channel),
+        _StudyView(f"study-{measure}-p", load=_load_tested, draw=partial(_draw_p, measure), react=_on_channel),
     ]
     for measure in ("hts", "s")
 }
@@ -189,7 +195,7 @@ COMPARISONS = _StudyView(
     "study-comparisons",
     "table",
     load=_GROUPED,
-    draw=lambda _, result: (pictures.comparison_table(result), "These p-values are not corrected."),
+    draw=lambda _, result: (pictures.comparison_table(result), pictures.PLAIN_TESTS),
 )
 ROC = _StudyView(
     "study-roc",

@@ -54,7 +54,10 @@ def test_conditions_come_from_marks_two_files_or_subjects(recording):
     marked = run("topography", recording, "--marks", "x:0:10", "y:10:26", "--periods", "x", "y", "--segment", "2")
     assert marked.attrs["n_trials"] == 5
     assert (run("topography", recording, recording)["hts_difference"] == 0).all()
-    assert run("topography", recording, recording, "--versus", recording, recording).attrs["test"] == "signed-rank"
+    assert (
+        run("topography", recording, recording, "--versus", recording, recording, "--paired").attrs["test"]
+        == "signed-rank"
+    )
 
 
 def test_info_describes_a_recording(recording, capsys):

@@ -39,12 +39,12 @@ def _phase_memo() -> Memo[TrialPhases]:
 class Cut:
     epochs: Inst  # may lack the samples, if these are segments of periods
     trials: Trials
-    names: list[str]  # of the two conditions
-    split: tuple[Array, Array]  # each one's indices among the trials
+    names: list[str]  # of the one or two conditions
+    split: list[Array]  # each one's indices among the trials
     phases: Memo[TrialPhases] = field(default_factory=_phase_memo)
 
     def of_condition(self, condition: str) -> Array | None:
-        return {"a": self.split[0], "b": self.split[1]}.get(condition)
+        return dict(zip("ab", self.split, strict=False)).get(condition)
 
     @property
     def nbytes(self) -> float:
@@ -53,9 +53,8 @@ class Cut:
 
 
 def _conditions(epochs: Inst, trials: Trials, names: list[str]) -> Cut:
-    names, split = cutting.two_conditions(epochs, names)
-    first, second = (np.flatnonzero(np.isin(trials.indices, side)) for side in split)
-    return Cut(epochs, trials, names, (first, second))
+    split = [np.flatnonzero(np.isin(trials.indices, side)) for side in cutting.conditions(epochs, names)]
+    return Cut(epochs, trials, names, split)
 
 
 class Signals:

@@ -12,7 +12,7 @@ from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.study.agreement import Agreement
 from synchroscope.analysis.study.design import Part, Subject
-from synchroscope.analysis.study.inference import combine
+from synchroscope.analysis.study.inference import as_exploring, combine
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.subject import Conditions, Order, measure, survey, trials_of
 from synchroscope.workspace.jobs.signals import Signals
@@ -56,7 +56,11 @@ def subject_task(
 
 
 def gathering_task(
-    agreement: Agreement, measured: Mapping[str, Sequence[Task]], failed: Mapping[str, str], settings: StudySettings
+    agreement: Agreement,
+    measured: Mapping[str, Sequence[Task]],
+    failed: Mapping[str, str],
+    settings: StudySettings,
+    is_exploring: bool,
 ) -> Task:
     first, *others = dict.fromkeys(
         recording for tasks in measured.values() for recording in (tasks[0].recording, *tasks[0].others)
@@ -65,6 +69,7 @@ def gathering_task(
         "agreement": agreement.model_dump_json(),
         "keys": {name: [task.key for task in tasks] for name, tasks in measured.items()},
         "failed": dict(failed),
+        "is_exploring": is_exploring,
         "settings": settings.model_dump(mode="json"),
     }
     return Task(kind="study", recording=first, others=others, content="", options=options, quick=True)
@@ -90,8 +95,8 @@ def run_subject(task: Task, signals: Signals) -> xr.Dataset:
     dims: dict[str, Any] = {
         **_DIMS,
         "maps": ("condition", "measure", "channel")[: arrays["maps"].ndim - 2] + _DIMS["valid"],
-        "induced": ("condition", "measure", "channel", "freq", "time"),
-        "power": ("condition", "channel", "freq", "time"),
+        "matched": ("condition", "measure", "channel", "freq", "time"),
+        "densities": ("condition", "kind", "channel", "freq", "time"),
     }
     return xr.Dataset({name: (dims[name], values) for name, values in arrays.items()})
 
@@ -102,4 +107,5 @@ def run_gathering(task: Task, store: Store) -> xr.Dataset:
         return [{str(key): variable.values for key, variable in result.variables.items()} for result in results]
 
     agreement = Agreement.model_validate_json(task.options["agreement"])
-    return combine(agreement, maps_of, task.options["failed"], StudySettings(**task.options["settings"]))
+    result = combine(agreement, maps_of, task.options["failed"], StudySettings(**task.options["settings"]))
+    return as_exploring(result) if task.options["is_exploring"] else result

@@ -316,14 +316,17 @@ class Plan:
         )
 
     def neighbourhoods(self) -> Task:
-        untested = TopographySettings().model_dump(include={"n_permutations", "correction"})
-        return self._compare("neighbourhoods", False, self.periods, **untested)
+        """For exploring: the maps in which any box is looked up."""
+        untested = TopographySettings().model_dump(
+            include={"n_permutations", "correction", "fmin", "fmax", "tmin", "tmax"}
+        )
+        return self._compare("neighbourhoods", not is_large(self.summary), self.compared_periods, **untested)
 
     def topography(self) -> Task:
-        span = {} if self.over_time else self._span
-        # Over everything in a large recording it is no quick job, and would take the cores from the first view.
-        quick = bool(self.selection.time or self.selection.band) or not is_large(self.summary)
-        return self._compare("topography", quick, self.compared_periods, fmin=self._band[0], fmax=self._band[1], **span)
+        """The search, or the test of the planned box. Segments have no time to plan."""
+        span = {"tmin": None, "tmax": None} if self.over_time else {}
+        # In a large recording it is no quick job, and would take the cores from the first view.
+        return self._compare("topography", not is_large(self.summary), self.periods, **span)
 
     def _on_delay_trials(self, kind: str, settings: Settings, quick: bool, **options: Any) -> Task:
         periods = {"segments": self.delay_spans} if self.over_time else None

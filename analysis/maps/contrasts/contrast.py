@@ -11,24 +11,27 @@ from synchroscope.analysis.compute.progress import checkpoint, part
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
-from synchroscope.analysis.maps.contrasts import confounds, evoked
+from synchroscope.analysis.maps.contrasts import controls, evoked
 from synchroscope.analysis.maps.contrasts.conditions import balanced, pooled
+from synchroscope.analysis.maps.contrasts.controls import Conclusion, Controlled
+from synchroscope.analysis.maps.contrasts.other_differences import other_differences
+from synchroscope.analysis.maps.contrasts.shared_maps import shared_tests
 from synchroscope.analysis.maps.costs import announce_maps, load_of_trials
 from synchroscope.analysis.maps.measuring import Band, Values, measure
 from synchroscope.analysis.maps.planning import TrialPlan, plan_moments
-from synchroscope.analysis.maps.power import decibels, power_rows
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import Attrs, record
 from synchroscope.analysis.settings import Names, option
-from synchroscope.analysis.stats.permutations import family_wise_p
-from synchroscope.analysis.stats.significance import SIGNIFICANT
+from synchroscope.analysis.stats.permutations import can_be_significant
+from synchroscope.analysis.stats.significance import SignedP
 from synchroscope.analysis.stats.surrogates import generator
 
-_CONDITIONS_NULL = "It makes no difference which condition a trial belongs to."
-_BASELINE_NULL = "The phases at each moment behave as they do at the baseline."
+_BASELINE_NULL = "Each moment differs from the baseline in nothing but the evoked response, the power or the noise."
+_FEWEST_PERMUTATIONS = 19  # for p = 0.05
+_AGAINST_BASELINE = ("than at the baseline", "at the baseline")
 
 
 class ContrastSettings(SynchronySettings):
@@ -102,38 +105,58 @@ def _tested(phases: TrialPhases, settings: SynchronySettings, in_halves: bool, a
     return result
 
 
-def _with_power(result: xr.Dataset, phases: TrialPhases, settings: SynchronySettings, in_halves: bool) -> xr.Dataset:
-    """Test each channel's power at each frequency with a finding, over the times of that finding."""
-    findings = [
-        confounds.differs(result, name).values.reshape(-1, *result["valid"].shape) for name in settings.measures
-    ]
-    region = np.asarray(np.concatenate(findings).any(axis=0))  # (freq, time)
-    rows = np.flatnonzero(region.any(axis=1))
-    plan, power_at = plan_moments(phases, settings), power_rows(phases)
-
-    def levels(row: int) -> Array:
-        """(side, trial, channel) in dB."""
-        power = power_at(row)  # (trial, channel, time)
-        during = power[..., plan.moments[region[row]]]
-        if in_halves:
-            return np.array(np.split(decibels(during.mean(axis=-1)), 2))
-        # The baseline is one moment, so dB come before the mean, or it would seem weaker.
-        return np.array([decibels(during).mean(-1), decibels(power[..., plan.baseline])])
-
-    a, b = np.stack(parallel_map(levels, rows.tolist(), "Comparing power"), axis=-1)  # (trial, channel, freq) each
-    rng = generator(settings.seed, 13)
-    p = family_wise_p(a.reshape(len(a), -1), b.reshape(len(b), -1), not in_halves, settings.n_surrogates, rng)
-    difference, p_corrected = np.full((2, a.shape[1], len(region)), np.nan)  # (channel, freq) each
-    difference[:, rows] = (a - b).mean(axis=0)
-    p_corrected[:, rows] = p.reshape(a.shape[1:])
-    return result.assign(
-        power_difference=(("channel", "freq"), difference, {"units": "dB"}),
-        power_p_corrected=(("channel", "freq"), p_corrected),
-        power_differs=("freq", (p_corrected <= SIGNIFICANT).any(axis=0)),
-    )
+def _signed(result: xr.Dataset, name: str) -> SignedP:
+    return SignedP(np.sign(result[name].values), result[f"{name}_p"].values, result[f"{name}_p_corrected"].values)
 
 
-def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: tuple[Array, Array] | None) -> xr.Dataset:
+def _controlled(
+    result: xr.Dataset, phases: TrialPhases, settings: SynchronySettings, conditions: Array, in_halves: bool
+) -> xr.Dataset:
+    """`result` is the plain test of these phases."""
+    plan, n = plan_moments(phases, settings), result.attrs["n_trials"]
+    groups = [np.flatnonzero(conditions == label) for label in np.unique(conditions)]
+    trials = controls.responseless(phases.trials, groups)
+    if len(trials) < 2:
+        raise InputError("Nearly every trial follows an event of its own kind. Cut trials around one or two kinds.")
+    with part(0, 0.15):
+        shared = shared_tests(trials, phases, plan, result["valid"].values, in_halves)
+    with part(0.15, 0.95):
+        alike = TrialPhases.of(
+            controls.matched_halves(trials) if in_halves else trials, phases.bank.settings, phases.decim
+        )
+        matched = _tested(alike, settings, in_halves, {}, "Testing without the evoked response")
+
+    def causes_at(explained: Array) -> controls.Causes:
+        region = np.zeros(phases.valid.shape, bool)
+        region[:, plan.moments] = explained.reshape(-1, *explained.shape[-2:]).any(axis=0)
+        has_response = not (phases.trials.are_segments or settings.subtract_evoked)
+        everything = np.arange(len(phases.trials)), np.arange(len(plan.names))
+        return other_differences(phases, *everything, region, has_response, None if in_halves else plan.baseline)
+
+    conclusions, are_segments = {}, phases.trials.are_segments
+    for name in settings.measures:
+        controlled, plain = (
+            Controlled(_signed(result, name), _signed(matched, name), shared[name]),
+            result[f"{name}_p_corrected"],
+        )
+        result = result.assign(
+            {
+                f"{name}_p_plain_corrected": plain,
+                f"{name}_p_corrected": plain.copy(data=controlled.p_corrected.astype(np.float32)),
+            }
+        )
+        with part(0.95, 1):
+            if in_halves:
+                amount = controls.amount_of(n, are_segments)
+                conclusions[name] = controls.too_few(n, are_segments) or controlled.conclude(causes_at, amount)
+            elif not can_be_significant(len(trials), len(trials), paired=True):
+                conclusions[name] = Conclusion("not tested", f"{n} trials are too few for it. Cut more trials")
+            else:
+                conclusions[name] = controlled.conclude(causes_at, f"{n} trials", sides=_AGAINST_BASELINE)
+    return result.assign_attrs(controls.conclusions_as_attrs(conclusions))
+
+
+def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: Sequence[Array] | None) -> xr.Dataset:
     """With `split`, the first trials less the second; without, each moment less the baseline."""
     if split is None and settings.needs_baseline:
         raise InputError("The threshold ratio is already a comparison with the baseline. Compare two conditions.")
@@ -141,32 +164,30 @@ def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: tuple
         raise InputError("A contrast needs a second condition or a baseline time. Give one of them.")
     facts, in_halves = phases.trials.facts(split or (None,)), split is not None
     if split:
-        phases = phases.subset(np.concatenate(balanced(*split, settings.seed)))
+        phases = phases.subset(np.concatenate(balanced(split[0], split[1], settings.seed)))
     phases.trials.require(4, "A contrast", "Cut more trials.")
     n = len(phases.trials)
     conditions = evoked.halves(n) if split else phases.trials.conditions
     if settings.subtract_evoked:
         phases = evoked.induced_phases(phases, conditions)
     facts |= {"n_trials": n // 2 if split else n, "in_segments": int(phases.trials.are_segments)}
-    null = _CONDITIONS_NULL if split else _BASELINE_NULL
+    null = controls.NULL_HYPOTHESIS if split else _BASELINE_NULL
     attrs = record("contrast", settings, over="trials", null_hypothesis=null, **facts)
-    with part(0, 0.6):
+    if settings.n_surrogates < _FEWEST_PERMUTATIONS:
+        untested = Conclusion("not tested", f"it takes {_FEWEST_PERMUTATIONS} permutations or more. Raise n_surrogates")
+        attrs |= controls.conclusions_as_attrs(dict.fromkeys(settings.measures, untested))
+    with part(0, 0.45 if settings.n_surrogates else 1):
         result = _tested(phases, settings, in_halves, attrs, "Testing the difference")
-    if not (settings.n_surrogates and confounds.any_differs(result, settings.measures)):
+    if not settings.n_surrogates:
         return result
-    fewest = np.unique(conditions, return_counts=True)[1].min()
-    if not (settings.subtract_evoked or facts["in_segments"]) and fewest >= evoked.FEWEST_TRIALS:
-        with part(0.6, 0.98):
-            induced = _tested(evoked.induced_phases(phases, conditions), settings, in_halves, attrs, confounds.STAGE)
-        result = confounds.with_survival(result, induced, settings.measures)
-    with part(0.98, 1):
-        return confounds.with_verdicts(_with_power(result, phases, settings, in_halves), settings.measures)
+    with part(0.45, 1):
+        return _controlled(result, phases, settings, conditions, in_halves).assign_attrs(attrs)
 
 
 def run_contrast(a: Inst, b: Inst | None, settings: SynchronySettings) -> xr.Dataset:
     trials, split = (Trials.of(a, settings.channels), None) if b is None else pooled(a, b, settings.channels)
     phases = TrialPhases.of(trials, settings, settings.decim)
-    return confounds.warn_of_doubts(contrast_maps(phases, settings, split))
+    return contrast_maps(phases, settings, split)
 
 
 def contrast(
@@ -205,9 +226,9 @@ def contrast(
     -------
     xarray.Dataset
         For each measure, the difference under its own name, the two sides ``<measure>_a`` and
-        ``<measure>_b``, and the two-sided ``<measure>_p`` and ``<measure>_p_corrected``. If anything differs, a note
-        and more variables say whether it may have another cause: ``<measure>_survives`` without the evoked response,
-        from ``<measure>_induced_difference`` and ``<measure>_induced_p_corrected``; and ``power_differs`` on (freq),
-        from ``power_difference`` (dB) and ``power_p_corrected`` on (channel, freq), at the times that differ.
+        ``<measure>_b``, and three two-sided p-values. ``<measure>_p`` is the plain one, and
+        ``<measure>_p_plain_corrected`` is corrected for the whole map. ``<measure>_p_corrected`` also allows for a
+        difference in the evoked response, the spectrum or the sensor noise. The attributes ``<measure>_state`` and
+        ``<measure>_reason`` are as in `topography`; ``state`` and ``reason`` are those of the first measure.
     """
     return run_contrast(a, b, ContrastSettings.from_call(locals()))

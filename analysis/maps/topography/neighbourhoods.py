@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -15,13 +16,6 @@ from synchroscope.analysis.phase.trial_phases import TrialPhases
 
 Neighbours = Mapping[str, Sequence[str]]
 LOCAL_MEASURES = ("hts", "s")
-
-
-class Splits:
-    """Ways to mark half of some trials. `marked` is 0 or 1 as (trial, split), and `trials` are their indices."""
-
-    def __init__(self, trials: Array, marked: Array) -> None:
-        self.trials, self.signs, self.codes = trials, 2 * marked - 1, kernels.split_codes(marked)
 
 
 def _as_floats(coefficients: Array) -> Array:
@@ -41,6 +35,15 @@ class Neighbourhoods:
             )
         self.n_channels = len(names)
         self._batches = [np.array(groups) for groups in by_size.values()]  # (group, member), the centre first
+        members = {group[0]: group for groups in by_size.values() for group in groups}
+        self.others = [members.get(channel, [channel])[1:] for channel in range(len(names))]
+        self.has_neighbours = np.array(list(map(bool, self.others)))
+        # The pairs that lie within a neighbourhood, as (pair, 2); and (channel, pair), which averages over them.
+        within = [(centre, *pair) for centre, group in members.items() for pair in combinations(sorted(group), 2)]
+        centres, pairs = np.array(within)[:, 0], np.array(within)[:, 1:]
+        self.pairs, numbers = np.unique(pairs, axis=0, return_inverse=True)
+        self.pair_means = np.zeros((len(names), len(self.pairs)), np.float32)
+        self.pair_means[centres, numbers.ravel()] = 1 / np.bincount(centres)[centres]
 
     def measure(self, coefficients: Array, trials: Array) -> Array:
         """HTS and S over some trials as (measure, channel, point). NaN for a channel without neighbours."""
@@ -65,23 +68,31 @@ class Neighbourhoods:
         phases.by_frequency(fill, np.flatnonzero(mask.any(axis=1)).tolist(), "Measuring neighbourhoods")
         return values
 
-    def box_means(self, phases: TrialPhases, box: Array) -> Array:
-        """(measure, channel): HTS and S."""
-        return np.asarray(self.maps(phases, box)[0][..., box].mean(axis=-1))
+    def box_means(self, phases: TrialPhases, box: Array, sides: Sequence[Array]) -> Array:
+        """(side, HTS or S, channel)."""
 
-    def split_differences(self, coefficients: Array, points: Array, splits: Splits) -> Array:
-        """(measure, channel, split): the marked trials less the rest, summed over some points.
+        def sums(index: int, coefficients: Array) -> Array:
+            return np.array([self.measure(coefficients[run_of(box[index])], trials).sum(axis=-1) for trials in sides])
 
-        The measures are HTS, and the pairs' mean PLV², which is S's leading term and needs no eigenvalues.
+        by_row = phases.by_frequency(sums, np.flatnonzero(box.any(axis=1)).tolist(), "Measuring neighbourhoods")
+        return np.asarray(np.sum(by_row, axis=0) / int(box.sum()))
+
+    def agreements(self, coefficients: Array, points: Array, trials: Array) -> Array:
+        """(measure, channel, trial), summed over some points: how far each trial has the phase relations of all.
+
+        If F and G sum unit phasors over two halves of the trials, |F|² − |G|² = Re((F − G)·conj(F + G)). So for any
+        split, the halves' mean agreements differ by n times as much as their HTS² does, with n trials in a half.
+        The second measure is the pairs' mean PLV², which is S's leading term and needs no eigenvalues.
         """
-        n_marked = len(splits.trials) / 2
-        sums = np.full((2, self.n_channels, splits.signs.shape[1]), np.nan, np.float32)
+        values = np.zeros((2, self.n_channels, len(trials)), np.float32)
         for groups in self._batches:
-            hts, weights = kernels.split_sums(_as_floats(coefficients), points, splits.trials, groups, splits.codes)
-            sums[0, groups[:, 0]] = hts / (n_marked * math.sqrt(groups.shape[1]))
-            # If F and T sum a pair's products over the marked trials and all, |F|² − |T − F|² = Re((2F − T)·conj(T)).
-            sums[1, groups[:, 0]] = weights @ splits.signs / (n_marked**2 * math.comb(groups.shape[1], 2))
-        return sums
+            sums, size = kernels.agreements(_as_floats(coefficients), points, trials, groups), groups.shape[1]
+            values[0, groups[:, 0]], values[1, groups[:, 0]] = sums[:, 0] / size, sums[:, 1] / math.comb(size, 2)
+        return values
+
+    def around(self, is_centre: Array) -> Array:
+        """The channels of the neighbourhoods of these centres, given as a mask."""
+        return np.unique(np.concatenate([groups[is_centre[groups[:, 0]]].ravel() for groups in self._batches]))
 
 
 def run_of(row: Array) -> slice:

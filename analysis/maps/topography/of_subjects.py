@@ -8,13 +8,12 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks
-from synchroscope.analysis.compute.progress import part
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.contrasts import confounds, evoked
+from synchroscope.analysis.maps.contrasts import controls, evoked
 from synchroscope.analysis.maps.contrasts.conditions import on_common_channels
-from synchroscope.analysis.maps.power import box_power
-from synchroscope.analysis.maps.topography.neighbourhoods import LOCAL_MEASURES, Neighbourhoods, Neighbours
-from synchroscope.analysis.maps.topography.of_trials import local_dataset
+from synchroscope.analysis.maps.topography.across_subjects import compare_sides, in_box, stacked, subject_maps
+from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods, Neighbours
+from synchroscope.analysis.maps.topography.of_trials import box_extent, local_dataset
 from synchroscope.analysis.maps.topography.settings import TopographySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.electrodes.layout import layout_of
@@ -23,12 +22,6 @@ from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.ranks import rank_test
 from synchroscope.analysis.stats.surrogates import generator
-
-_NULL_HYPOTHESIS = "Across subjects, local synchrony is the same in both."
-_PAIRING_ASSUMED = (
-    f"{confounds.CAUTION}: the two lists are equally long, so they were paired in their order. If they hold different "
-    "people, these p-values are wrong: give paired=False (--no-paired). Give paired=True to confirm the pairing."
-)
 
 
 def _equal_draws(sets: Sequence[Trials], paired: bool, seed: int) -> list[Trials]:
@@ -47,7 +40,11 @@ def _equal_draws(sets: Sequence[Trials], paired: bool, seed: int) -> list[Trials
 def compare_subjects(
     a: Sequence[Inst], b: Sequence[Inst], neighbours: Neighbours | None, settings: TopographySettings
 ) -> xr.Dataset:
-    paired = len(a) == len(b) if settings.paired is None else settings.paired
+    if (paired := settings.paired) is None:
+        raise InputError(
+            "Say whether the two lists hold the same subjects. Give paired=True (--paired) if they do, in the same "
+            "order, and paired=False (--no-paired) for two groups of different people."
+        )
     if min(len(a), len(b)) < 2 or (paired and len(a) != len(b)):
         raise InputError(
             f"The lists hold {len(a)} and {len(b)} subjects. Each needs two or more, and paired lists equally many."
@@ -59,8 +56,19 @@ def compare_subjects(
     facts = {**sets[0].facts(), "n_trials": counts, "test": "signed-rank" if paired else "rank-sum"}
     facts |= {"inputs": [trials.as_input() for trials in sets], "n_first": len(a)}
     facts |= {"in_segments": int(sets[0].are_segments), "neighbours": dict(neighbours)}
-    facts["notes"] = [*facts["notes"], *[_PAIRING_ASSUMED] * (paired and settings.paired is None)]
-    attrs = record("topography", settings, null_hypothesis=_NULL_HYPOTHESIS, **facts)
+
+    def measure(trials: Trials) -> Arrays:
+        trials = evoked.without_evoked(trials) if settings.subtract_evoked else trials
+        phases = TrialPhases.of(trials, settings, settings.decim)
+        box = settings.box(phases)
+        extent = box_extent(phases.bank.freqs, phases.times, box)
+        return in_box(subject_maps(phases, hoods, box), box) | {name: np.array(extent[name]) for name in extent}
+
+    subjects = list(map_chunks(lambda: measure, drawn, "Measuring each subject"))
+    extent = {name: subjects[0][name].tolist() for name in ("fmin", "fmax", "tmin", "tmax", "freqs")}
+    if any(subject["freqs"].tolist() != extent["freqs"] for subject in subjects):
+        raise InputError("The subjects' trials allow different frequencies. Cut them alike, or give fmin and fmax.")
+    sides = stacked(subjects[: len(a)]), stacked(subjects[len(a) :])
     test = partial(
         rank_test,
         paired=paired,
@@ -68,34 +76,17 @@ def compare_subjects(
         correction=settings.correction,
         seed=settings.seed,
     )
-
-    def measure(subtract_evoked: bool, trials: Trials) -> Arrays:
-        phases = TrialPhases.of(evoked.without_evoked(trials) if subtract_evoked else trials, settings, settings.decim)
-        return {"means": hoods.box_means(phases, settings.box(phases))}
-
-    def measure_power(trials: Trials) -> Arrays:
-        phases = TrialPhases.of(
-            evoked.without_evoked(trials) if settings.subtract_evoked else trials, settings, settings.decim
-        )
-        return {"power": box_power(phases, settings.box(phases)).mean(axis=0)}
-
-    def compared(subtract_evoked: bool, stage: str) -> xr.Dataset:
-        subjects = map_chunks(lambda: partial(measure, subtract_evoked), drawn, stage)
-        first, second = np.split(np.array([subject["means"] for subject in subjects]), [len(a)])
-        tests = [test(first[:, index], second[:, index]) for index in range(len(LOCAL_MEASURES))]
-        p_values = [(outcome.p, outcome.p_corrected) for outcome in tests]
-        return local_dataset(names, first.mean(axis=0), second.mean(axis=0), p_values, attrs)
-
-    with part(0, 0.5):
-        result = compared(settings.subtract_evoked, "Measuring each subject")
-    if not confounds.any_differs(result, LOCAL_MEASURES):
-        return result
-    if not (settings.subtract_evoked or facts["in_segments"]) and min(counts) >= evoked.FEWEST_TRIALS:
-        with part(0.5, 0.9):
-            result = confounds.with_survival(result, compared(True, confounds.STAGE), LOCAL_MEASURES)
-    with part(0.9, 1):
-        subjects = map_chunks(lambda: measure_power, drawn, "Comparing power")
-        first, second = np.split(np.array([subject["power"] for subject in subjects]), [len(a)])
-    difference, p_corrected = first.mean(axis=0) - second.mean(axis=0), test(first, second, break_ties=True).p_corrected
-    result = confounds.with_local_power(result, difference, p_corrected, neighbours)
-    return confounds.with_verdicts(result, LOCAL_MEASURES)
+    compared = compare_sides(
+        sides,
+        np.array(extent["freqs"]),
+        hoods,
+        test,
+        paired=paired,
+        n_trials=min(counts),
+        are_segments=sets[0].are_segments,
+        has_response=not (sets[0].are_segments or settings.subtract_evoked),
+    )
+    facts |= extent | controls.conclusions_as_attrs({name: one.conclusion for name, one in compared.items()})
+    attrs = record("topography", settings, null_hypothesis=controls.NULL_HYPOTHESIS, **facts)
+    p_values = [(one.plain.p, one.plain.p_corrected, one.p_corrected) for one in compared.values()]
+    return local_dataset(names, np.array([side["maps"].mean(axis=0) for side in sides]), attrs, p_values)

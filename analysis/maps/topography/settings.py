@@ -13,17 +13,21 @@ from synchroscope.analysis.stats import significance
 
 
 class TopographySettings(PhaseSettings):
-    tmin: float | None = option(None, "From (s)", "The start of the box that is averaged.", form="none")
-    tmax: float | None = option(None, "To (s)", "The end of the box.", form="none")
+    fmin: float | None = option(
+        None, "Planned band from (Hz)", "With no planned box, all of the map is searched.", gt=0
+    )
+    fmax: float | None = option(None, "Planned band to (Hz)", "Plan a box before you look at the results.", gt=0)
+    tmin: float | None = option(None, "Planned time from (s)", "The start of the box that is tested.")
+    tmax: float | None = option(None, "Planned time to (s)", "The end of that box.")
     picks: Names | None = option(None, "Channels", "All good brain channels, unless given.", form="none")
     decim: int = option(1, "Keep every nth sample", "Thins the phases, which is faster.", form="none", ge=1)
     subtract_evoked: bool = subtract_evoked_option()
     n_permutations: int = option(999, "Permutations", "The smallest p is 1/(this + 1).", ge=19, le=100_000)
-    correction: significance.Correction = option("family-wise", "Correction", "For testing every electrode.")
+    correction: significance.Correction = option("family-wise", "Correction", "Over the electrodes of a planned box.")
     paired: bool | None = option(
         None,
         "Paired subjects",
-        "For lists of subjects. Unless given, equally long lists are paired, with a warning.",
+        "Needed for lists of subjects: whether they hold the same people, in the same order.",
         form="none",
     )
 
@@ -31,6 +35,10 @@ class TopographySettings(PhaseSettings):
     def _span_in_order(self) -> Self:
         require_order(self.tmin, self.tmax, "box", "s")
         return self
+
+    @property
+    def is_planned(self) -> bool:
+        return any(end is not None for end in (self.fmin, self.fmax, self.tmin, self.tmax))
 
     def box(self, phases: TrialPhases) -> Array:
         return phases.box(self.fmin, self.fmax, self.tmin, self.tmax)

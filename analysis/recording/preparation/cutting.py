@@ -73,15 +73,12 @@ def has_event(inst: Inst, wanted: str) -> bool:
         return False
 
 
-def two_conditions(epochs: Inst, names: Sequence[str]) -> tuple[list[str], tuple[Array, Array]]:
-    """The names and trials of two conditions. A single one is split into its first and second half."""
-    if len(names) == 1:
-        first, second = np.array_split(condition(epochs, names[0]), 2)
-        return [f"{names[0]}, first half", f"{names[0]}, second half"], (first, second)
-    first, second = (condition(epochs, name) for name in names)
-    if np.intersect1d(first, second).size:
+def conditions(epochs: Inst, names: Sequence[str]) -> list[Array]:
+    """The trials of one condition, or of two that share none."""
+    sides = [condition(epochs, name) for name in names]
+    if len(sides) == 2 and np.intersect1d(sides[0], sides[1]).size:
         raise InputError(f'"{names[0]}" and "{names[1]}" share trials. Choose conditions that do not overlap.')
-    return list(names), (first, second)
+    return sides
 
 
 def segment_starts(raw: Inst, periods: Sequence[tuple[float, float]], length: int) -> Array:

@@ -51,6 +51,8 @@ def brain_pictures(result: xr.Dataset, layout: Layout, theme: Theme) -> list[tup
     positions = {name: np.array(place.xyz) for name, place in layout.places.items() if place.xyz}
     if layout.kind != "intracranial" or not positions or result.attrs["analysis"] not in _PAINTED:
         return []
+    if result.attrs["analysis"] == "topography" and "hts_b" not in result:
+        return []
     placement = Placement.of(layout, positions, layout).in_space(_space_of(result), template_brain)
     title, paint = _PAINTED[result.attrs["analysis"]]
     painting = paint(result, layout, theme)

@@ -136,7 +136,7 @@ def of_window(result: xr.Dataset, colouring: Colouring, window: int) -> Painting
 
 def of_side(result: xr.Dataset, measure: str, side: str, label: str) -> Painting:
     """Side "a" or "b" of a comparison, on the scale that both share."""
-    scale = shared_colours(np.array([result[f"{measure}_a"], result[f"{measure}_b"]]))
+    scale = shared_colours(np.array([result[name] for letter in "ab" if (name := f"{measure}_{letter}") in result]))
     return of_values(result[f"{measure}_{side}"], label, scale)
 
 

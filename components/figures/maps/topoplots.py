@@ -17,8 +17,8 @@ from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.plots import Figure, Theme
 from synchroscope.components.words import told_apart
 
-P_LIMITS = (0.1, SIGNIFICANT, 0.01)
-P_COLOURS = ["#b9c0c7", "#fee8b0", "#f59b42", "#a63603"]
+P_LIMITS = (SIGNIFICANT, 0.01)
+P_COLOURS = ["#b9c0c7", "#f59b42", "#a63603"]
 _BAR_ROOM = 50  # px
 
 
@@ -55,7 +55,9 @@ def conditions_figure(
     large: bool,
     direction: Direction | None = None,
 ) -> Figure:
-    """Both conditions on one scale, and their difference on one centred on 0."""
+    """Both conditions on one scale, and their difference on one centred on 0. Or the only condition."""
+    if f"{measure}_b" not in result:
+        return channel_figure(result[f"{measure}_a"], label, layout, selected, (), theme, large)
     picture = Picture(layout, theme, large)
     direction = direction or direction_of(result)
     a, b, difference = result[f"{measure}_a"], result[f"{measure}_b"], direction.of(result[f"{measure}_difference"])
@@ -85,19 +87,23 @@ def p_figure(
     """Never interpolated: a p-value belongs to its electrode."""
     p, picture = _by_channel(p_values), Picture(layout, theme, large)
     levels = {name: float(sum(value <= limit for limit in P_LIMITS)) for name, value in p.items() if np.isfinite(value)}
-    bar = plots.bar_below(
-        "Corrected p", 0.5, 0.85, tickvals=[0.5, 1.5, 2.5], ticktext=[f"{limit:g}" for limit in P_LIMITS]
-    )
+    bar = plots.bar_below("Corrected p", 0.5, 0.85, tickvals=[0.5, 1.5], ticktext=[f"{limit:g}" for limit in P_LIMITS])
     picture.begin(title=f"<b>p</b> for {label}")
-    picture.paint(levels, smooth=False, colorscale=plots.steps(P_COLOURS), zmin=-0.5, zmax=3.5, colorbar=bar)
+    picture.paint(levels, smooth=False, colorscale=plots.steps(P_COLOURS), zmin=-0.5, zmax=2.5, colorbar=bar)
     picture.finish(_details(p, "corrected p"), selected, on_colour=True)
     return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": _BAR_ROOM})
 
 
 def channel_figure(
-    values: xr.DataArray, label: str, layout: Layout, first: Sequence[str], second: Sequence[str], theme: Theme
+    values: xr.DataArray,
+    label: str,
+    layout: Layout,
+    first: Sequence[str],
+    second: Sequence[str],
+    theme: Theme,
+    large: bool = True,
 ) -> Figure:
-    picture = Picture(layout, theme, large=True)
+    picture = Picture(layout, theme, large)
     picture.begin()
     # Plotly would centre its scale on a value that all share, so that 0 everywhere looked like a finding.
     limits: dict[str, Any] = {"zmin": 0, "zmax": 1} if values.min() == values.max() else {}

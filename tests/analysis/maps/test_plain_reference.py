@@ -11,7 +11,7 @@ import synchroscope as sy
 from builders import noise
 from synchroscope.analysis.compute.cost import announcing_to
 from synchroscope.analysis.maps import over_trials
-from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods, Splits
+from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.maps.windowed import window_chance
 from synchroscope.analysis.phase import trial_phases
 
@@ -111,14 +111,13 @@ def test_the_permuted_differences_are_those_of_each_split(n_channels, n_each, n_
     marked = rng.permuted(np.tile(np.arange(2 * n_each) % 2, (3, 1)), axis=1).astype(bool)
     groups = [list(dict.fromkeys((centre + np.arange(4)) % n_channels)) for centre in range(n_channels)]
     hoods = Neighbourhoods(names, {names[group[0]]: [names[k] for k in group[1:]] for group in groups})
-    splits = Splits(trials, marked.T.astype(np.float32))
-    differences = hoods.split_differences(coefficients, np.arange(1, n_points + 1), splits)
+    differences = hoods.agreements(coefficients, np.arange(1, n_points + 1), trials) @ (2 * marked.T - 1) / n_each**2
 
     def measures(some_trials):
         phasors = np.exp(1j * np.angle(coefficients[1:][..., some_trials]))[:, groups].transpose(2, 1, 0, 3)
         first, second = np.triu_indices(len(phasors), 1)
         squares = np.abs((phasors[first] * phasors[second].conj()).mean(axis=-1)) ** 2
-        return np.array([np.sqrt((plain_contributions(phasors) ** 2).mean(axis=0)), squares.mean(axis=0)]).sum(axis=-1)
+        return np.array([(plain_contributions(phasors) ** 2).mean(axis=0), squares.mean(axis=0)]).sum(axis=-1)
 
     for number, is_marked in enumerate(marked):
         expected = measures(trials[is_marked]) - measures(trials[~is_marked])
@@ -137,7 +136,7 @@ def test_a_topography_that_is_filtered_piece_by_piece_is_the_same(monkeypatch, p
         monkeypatch.setattr(trial_phases, "MOST_HELD_BYTES", 500_000)
         monkeypatch.setattr(trial_phases, "_VALUES_PER_PIECE", 50_000)
         streamed = sy.topography(a, b, **options)
-    assert "power_difference" in whole
+    assert whole["s_p_plain_corrected"].min() <= 0.05
     assert costs[0].seconds != costs[1].seconds
     p_values = [name for name in whole.data_vars if "p" in name.split("_")]
     xr.testing.assert_allclose(streamed.drop_vars(p_values), whole.drop_vars(p_values), atol=TOLERANCE)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import synchroscope as sy
 from builders import SCALP, epochs_of, noise
-from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods, Splits
+from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.stats.ranks import rank_test
 from validation.inputs import measure
 
@@ -29,15 +29,16 @@ def test_the_values_are_the_maps_of_each_neighbourhood_averaged_over_the_box():
             assert result[f"{name}_{side}"] == pytest.approx(maps[name].item(), abs=1e-5)
 
 
-def test_the_permutation_kernel_is_hts_of_each_split():
+def test_the_agreements_give_the_squared_hts_of_each_split():
     phases, neighbours = 3 * noise(5, 6), {"a": ["b", "c", "d", "e"], "b": ["a", "c"]}
     splits = np.array([np.isin(range(6), chosen) for chosen in combinations(range(6), 3)])
-    marked = Splits(np.arange(6), splits.T.astype(np.float32))
-    measured, _ = Neighbourhoods("abcde", neighbours).split_differences(np.exp(1j * phases)[None], np.arange(1), marked)
+    agreements, _ = Neighbourhoods("abcde", neighbours).agreements(
+        np.exp(1j * phases)[None], np.arange(1), np.arange(6)
+    )
     for row, members in ((0, slice(5)), (1, slice(3))):
-        expected = [measure("hts", phases[members, s]) - measure("hts", phases[members, ~s]) for s in splits]
-        np.testing.assert_allclose(measured[row], expected, atol=1e-5)
-    assert np.isnan(measured[2:]).all()
+        expected = [measure("hts", phases[members, s]) ** 2 - measure("hts", phases[members, ~s]) ** 2 for s in splits]
+        np.testing.assert_allclose((2 * splits - 1) @ agreements[row] / 9, expected, atol=1e-5)
+    assert not agreements[2:].any()
 
 
 @pytest.mark.parametrize("correction", ["family-wise", "fdr"])

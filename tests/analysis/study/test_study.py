@@ -84,7 +84,7 @@ def test_the_rank_sum_test_and_its_false_discovery_rate_are_scipys(options):
     a, b = (values[::2, 0], values[1::2, 0]) if "by" in options else values.swapaxes(0, 1)
     expected = stats.mannwhitneyu(a, b)
     np.testing.assert_allclose(result["hts_p"], expected.pvalue)
-    np.testing.assert_allclose(result["hts_p_corrected"], stats.false_discovery_control(expected.pvalue))
+    np.testing.assert_allclose(result["hts_p_plain_corrected"], stats.false_discovery_control(expected.pvalue))
     np.testing.assert_allclose(result["hts_effect"], 2 * expected.statistic / (len(a) * len(b)) - 1, atol=1e-12)
 
 
@@ -111,7 +111,7 @@ def test_a_large_effect_in_few_subjects_passes_as_in_the_exact_test(paired, n):
     ]
     null = [max(strongest(*own)) for own in halves]
     exact = [np.mean([own >= observed for own in null]) for observed in strongest(a, b)]
-    found = rank_test(a, b, paired, 20_000, "family-wise", 0, break_ties=True)
+    found = rank_test(a, b, paired, 20_000, "family-wise", 0)
     np.testing.assert_allclose(found.p_corrected, exact, atol=0.012)
     assert exact[0] < 0.02
 

@@ -15,6 +15,7 @@ _SUBJECTS: dict[Kind, str] = {
     "power": "Power is higher",
     "noise": "Noise, or other activity that channels do not share, is stronger",
 }
+IN_A_AND_B = ("in A", "in B")
 _N_PERMUTATIONS = 999
 
 
@@ -25,7 +26,7 @@ class Cause(NamedTuple):
     fmax: float
     size: float  # the largest difference, as a share of the two sides' mean power
 
-    def sentence(self, sides: tuple[str, str] = ("in A", "in B")) -> str:
+    def sentence(self, sides: tuple[str, str] = IN_A_AND_B) -> str:
         """As "The evoked response is larger in B at 4–8 Hz", without a full stop."""
         band = "–".join(dict.fromkeys(f"{round(end, 1):g}" for end in (self.fmin, self.fmax)))
         return f"{_SUBJECTS[self.kind]} {sides[self.sign < 0]} at {band} Hz"

@@ -1,0 +1,53 @@
+"""From the clusters of a search to the box and the electrodes that they stand for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.phase.trial_phases import within
+from synchroscope.analysis.stats.cluster_mass import Clusters
+from synchroscope.analysis.stats.significance import SIGNIFICANT
+
+_BOX_SHARE = 0.4  # of the heaviest frequency's or time's mass
+_ELECTRODE_SHARE = 0.2  # of the heaviest electrode's
+
+
+def _core(masses: Array) -> Array:
+    heavy = np.flatnonzero(masses >= _BOX_SHARE * masses.max())
+    return np.asarray((np.arange(len(masses)) >= heavy[0]) & (np.arange(len(masses)) <= heavy[-1]))
+
+
+def boxes_of(clusters: Clusters, is_found: Array) -> list[Array]:
+    """(freq, time) around the bulk of each cluster's found points, the heaviest first. Chance gives any a fringe."""
+    masses = np.abs(clusters.t) * is_found
+    totals, boxes = np.bincount(clusters.labels.ravel(), masses.ravel()), list[Array]()
+    for label in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]:
+        plane = (masses * (clusters.labels == label)).sum(axis=0)
+        box = np.outer(_core(plane.sum(axis=1)), _core(plane.sum(axis=0)))
+        if not any(plane[earlier].sum() > plane.sum() / 2 for earlier in boxes):
+            boxes.append(box)
+    return boxes
+
+
+def electrode_p(p: Array, t: Array, box: Array, difference: Array) -> Array:
+    """(channel): the smallest `p` (channel, freq, time) in a box, of clusters with the sign of the mean `difference`.
+
+    An electrode that a significant cluster only brushes gets 1. NaN stays NaN.
+    """
+    p, t = p[:, box], t[:, box]
+    p = np.where(t * difference[:, None] > 0, p, 1)
+    masses = (np.abs(t) * (p <= SIGNIFICANT)).sum(axis=1)
+    is_brushed = (masses > 0) & (masses < _ELECTRODE_SHARE * masses.max())
+    return np.where(np.isnan(difference), np.nan, np.where(is_brushed, 1, p.min(axis=1, initial=1)))
+
+
+def searched_p(result: xr.Dataset, measure: str, box: Sequence[float], difference: Array) -> Array:
+    """`electrode_p` of a search's result in a box of fmin, fmax, tmin and tmax, which may have been chosen by eye."""
+    axes = result["freq"].values, result["time"].values
+    cells = [
+        within(axis, *np.clip(ends, axis[0], axis[-1])) for axis, ends in zip(axes, (box[:2], box[2:]), strict=True)
+    ]
+    p, t = (result[f"{measure}_search_{part}"].values for part in ("p", "t"))
+    return electrode_p(p, t, np.outer(cells[0], cells[1]), difference)
