@@ -27,6 +27,7 @@ from synchroscope.analysis.seizures.marks import edge_of, role_of, seizures_of
 from synchroscope.analysis.seizures.periods import BEFORE, DURING, seizure_periods
 from synchroscope.analysis.settings import Settings
 
+WHOLE = "whole recording"
 _FEWEST_TRIALS = 10
 _FEWEST_PER_CONDITION = 5
 _MOST_TRIALS = 200
@@ -45,7 +46,7 @@ _RESPONSE = re.compile(r"(^|/)(rt|resp|button|key|sync|new segment|comment)", re
 
 
 class Setup(Settings):
-    """The two conditions are the preparation's events or periods; a single event is split into halves."""
+    """The conditions, one or two, are the preparation's events or periods."""
 
     log_frequencies: bool = False  # whether the map's frequencies, unless given a step, rise by a constant factor
     space: Literal["", "fsaverage", "MNI152", "individual"] = ""  # of the positions, as the user says if no file does
@@ -98,7 +99,7 @@ def clean_seconds(summary: Summary, start: float, stop: float) -> float:
 
 
 def propose_periods(summary: Summary, added: Sequence[Mark] = ()) -> tuple[list[str], list[Mark]]:
-    """The names of two periods, and the marks that must be added for them. `added` are the user's marks."""
+    """The names of the periods, and the marks that must be added for them. `added` are the user's marks."""
     added_edges = [mark for mark in added if edge_of(mark.name)]
     totals = {name: sum(lengths) for name, lengths in _durations(summary).items()}
     long = sorted(
@@ -122,9 +123,8 @@ def propose_periods(summary: Summary, added: Sequence[Mark] = ()) -> tuple[list[
     if turning := next(iter(onsets or (moments if len(moments) == 1 else [])), None):
         title = turning.name.replace("/", " ")
         names, middle = [f"before {title}", f"after {title}"], turning.start
-    else:
-        names, middle = ["first half", "second half"], end / 2
-    return names, [Mark(name=names[0], start=0, stop=middle), Mark(name=names[1], start=middle, stop=end)]
+        return names, [Mark(name=names[0], start=0, stop=middle), Mark(name=names[1], start=middle, stop=end)]
+    return [WHOLE], [Mark(name=WHOLE, start=0, stop=end)]
 
 
 def _segment_length(summary: Summary, periods: list[str], marks: list[Mark]) -> float:
@@ -139,9 +139,9 @@ def _segment_length(summary: Summary, periods: list[str], marks: list[Mark]) -> 
 
 
 def _trial_limits(summary: Summary, events: list[str]) -> dict[str, float]:
-    """Trials that overlap are not independent, so they are kept shorter than the usual spacing."""
+    """Trials that overlap are not independent, so they are kept shorter than most of their spacings."""
     onsets = sorted(mark.start for mark in summary.marks if mark.name in events)
-    spacing = median(later - earlier for earlier, later in pairwise(onsets))
+    spacing = float(np.quantile(np.diff(onsets), 0.1))
     length = min(2.0, max(round(spacing, 1), 0.8))
     return {"tmin": round(-length / 4, 3), "tmax": round(3 * length / 4, 3)}
 

@@ -80,9 +80,8 @@ def _traces_selection(context: Context) -> Selection:
 
 
 def _sentences(context: Context) -> list[document.Sentence]:
-    survey = findings.finished_survey(context)
-    sentences = [document.Sentence(*finding.statement, anchor=finding.view) for finding in survey.findings]
-    return sentences + [document.Sentence(survey.closing, "")] * bool(survey.closing)
+    found = findings.finished_survey(context).findings
+    return [document.Sentence(*finding.statement, anchor=finding.view) for finding in found]
 
 
 def _contents(context: Context) -> Iterator[tuple[document.Section, Context, tuple[str, ...]]]:

@@ -45,7 +45,7 @@ def _windows(signals: Continuous | Trials, spans: Sequence[Range] | None, fmin: 
         yield signals.read(starts[number], starts[number] + length)
 
 
-def _counted_pairs(inst: Inst, names: Sequence[str]) -> tuple[Array, Array]:
+def _counted_pairs(inst: Inst, names: Sequence[str], limits: Array | None) -> tuple[Array, Array]:
     """(channel, channel) each: the pairs that count, and those among them that lie on one electrode.
 
     Contacts that touch see one source, and channels that share a contact share its signal, so neither counts.
@@ -53,7 +53,7 @@ def _counted_pairs(inst: Inst, names: Sequence[str]) -> tuple[Array, Array]:
     layout = layout_of(inst)
     adjacent = layout.adjacent(names)
     is_neighbour = np.array([np.isin(names, [name, *adjacent[name]]) for name in names])
-    if (limits := Wiring.of(inst, names).limits) is not None:
+    if limits is not None:
         is_neighbour |= (np.abs(limits) == 1).any(axis=0)
     is_counted = ~(is_neighbour | is_neighbour.T)
     electrodes = np.array([layout.places[name].electrode if name in layout.places else "" for name in names])
@@ -99,7 +99,8 @@ def region_locking(
     band = usual_band(signals.sfreq, settings.fmin, settings.fmax)
     is_member = np.array([np.isin(signals.names, names) for names in channels.values()])
     rows = np.flatnonzero(is_member.any(axis=0))
-    is_counted, is_on_one = (pairs[np.ix_(rows, rows)] for pairs in _counted_pairs(inst, signals.names))
+    limits = Wiring.of(signals, band).limits
+    is_counted, is_on_one = (pairs[np.ix_(rows, rows)] for pairs in _counted_pairs(inst, signals.names, limits))
     pairs_of = {}  # the indices of its pairs' channels, by cell
     for first, second in combinations_with_replacement(range(len(channels)), 2):
         is_in_cell = is_counted & np.outer(is_member[first, rows], is_member[second, rows])
@@ -119,7 +120,7 @@ def region_locking(
             f"{_FEWEST_WINDOWS * _FEWEST_CYCLES / band[0]:.3g} s of clean signal. Select more time or a higher band."
         )
     means, chance = map(np.array, zip(*measured, strict=True))  # (window, channel, channel) each
-    if (limits := Wiring.of(inst, signals.names).limits) is not None:  # The reference alone makes no finding.
+    if limits is not None:  # The reference alone makes no finding.
         means -= means.real.mean(axis=0).clip(*limits[:, rows[:, None], rows])
     by_cell = [means[:, first, second] for first, second in pairs_of.values()]
     rng = np.random.default_rng(settings.seed)

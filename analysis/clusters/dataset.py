@@ -1,5 +1,6 @@
 """From the windows' clusters to the result: which beat chance, and which recur."""
 
+import json
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import agreement, recurring
 from synchroscope.analysis.clusters.methods import focal
+from synchroscope.analysis.clusters.methods.lags import recurring_lags
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.chunks import Arrays, joined
 from synchroscope.analysis.errors import InputError
@@ -15,6 +17,7 @@ from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.stats.significance import exceedance
+from synchroscope.analysis.stats.surrogates import generator
 
 _OFTEN_DELAYED = 0.2  # of a group's windows; mixing alone stays below this on the hard benchmark
 
@@ -45,12 +48,22 @@ def _groups(
     return groups, {"max_distance": distance, "min_duration": least}
 
 
-def _without_delay(groups: recurring.Groups, has_delay: Array) -> list[str]:
-    """The groups that seldom lock with a delay. `has_delay` is (window, channel)."""
+def _delayed(done: Arrays, beats_chance: Array, seconds: float, settings: ClusterSettings, over: str) -> Array:
+    """(window, channel): the clusters whose lags are too large for chance in one window, or recur in many."""
+    is_delayed = done["has_delay"] & beats_chance
+    if over == "trials":  # Its windows hold the same trials, so they cannot confirm each other.
+        return np.asarray(is_delayed)
+    groups, _ = _groups(done["label"] * beats_chance, done["participation"], seconds, settings)
+    share = settings.alpha / 2  # The other half is for single windows.
+    return np.asarray(is_delayed | recurring_lags(done["phasor"], groups, share, generator(settings.seed, 8)))
+
+
+def _without_delay(groups: recurring.Groups, is_delayed: Array) -> list[str]:
+    """The groups that seldom lock with a delay."""
     return [
         letter
         for number, letter in enumerate(groups.letters, 1)
-        if has_delay[groups.index == number].mean() < _OFTEN_DELAYED
+        if is_delayed[groups.index == number].mean() < _OFTEN_DELAYED
     ]
 
 
@@ -70,8 +83,11 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     starts, label, eigenvalue = windows.starts[done["number"]], done["label"], done["eigenvalue"]
     p = exceedance(done["score"], windows.null) if settings.n_surrogates else np.full(label.shape, np.nan)
     significant = p <= settings.alpha if settings.n_surrogates else label > 0
-    if settings.method == "focal" and settings.n_surrogates:
-        significant &= ~done["like_leakage"]
+    if settings.method == "focal":
+        delayed = _delayed(done, significant, seconds, settings, over)
+        # On the scalp, every source reaches many electrodes at once.
+        is_conducted = done["like_leakage"] | (json.loads(signals.origin["layout"])["kind"] == "scalp")
+        significant &= delayed | ~is_conducted | (not settings.n_surrogates)
     groups, limits = _groups(label * significant, done["participation"], seconds, settings)
     by_channel = ("window", "channel")
     variables: Variables = {
@@ -93,7 +109,8 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     facts = {**signals.facts(), **limits}
     facts["notes"] = [*facts["notes"], *_advice(done, settings)]
     if settings.method == "focal":
-        facts["groups_without_delay"] = _without_delay(groups, done["has_delay"])
+        variables["delayed"] = (by_channel, delayed)
+        facts["groups_without_delay"] = _without_delay(groups, delayed)
     if settings.method == "focal" and settings.phase == "hilbert":
         facts["flattened_band"] = list(focal.usual_band(signals.sfreq, settings.fmin, settings.fmax))
     coords = {

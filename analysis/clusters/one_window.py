@@ -9,6 +9,7 @@ from scipy import fft
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import chance
 from synchroscope.analysis.clusters.methods import focal
+from synchroscope.analysis.clusters.methods.lags import member_phasors
 from synchroscope.analysis.clusters.methods.leakage import judge_leakage
 from synchroscope.analysis.clusters.methods.matrix import focal_members, focal_partition, misfit, partition
 from synchroscope.analysis.clusters.methods.wiring import Wiring
@@ -29,6 +30,7 @@ class Pairs(NamedTuple):
 
     plv: Array  # R_jk = |⟨exp(j(φ_j − φ_k))⟩| over the window's samples (Bialonski eq. 2)
     in_phase: Array  # the real part of the mean phasor, whose size is PLV
+    quadrature: Array  # its imaginary part
     chance: Array  # the root mean square of PLV between unrelated channels
 
 
@@ -57,7 +59,7 @@ def measure_pairs(data: Array, sampling: Sampling, settings: ClusterSettings, wi
     phasors = window_phasors(data[None], sampling.sfreq, settings)[0]
     products = mean_products(phasors)
     level = chance.chance_by_shifting(phasors) if with_chance else np.full(products.shape, np.nan)
-    return Pairs(locking(products), products.real, level)
+    return Pairs(locking(products), products.real, products.imag, level)
 
 
 def plv_matrix(data: Array, sampling: Sampling, settings: ClusterSettings) -> Array:
@@ -105,8 +107,9 @@ def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) 
         "score": chance.cluster_scores(pair_scores, parts.label),
     }
     if settings.method == "focal":
-        lagged = np.sqrt(np.maximum(pairs.plv**2 - pairs.in_phase**2, 0))
-        outcome |= judge_leakage(parts.label, wiring.rings == 1, evidence - usual, lagged, error)._asdict()
+        lagged = np.abs(pairs.quadrature)
+        outcome["phasor"] = member_phasors(pairs.in_phase + 1j * pairs.quadrature, parts.label, parts.participation)
+        outcome |= judge_leakage(parts.label, wiring.rings == 1, evidence, usual, lagged, error)._asdict()
     if settings.method == "mean-field":
         residuals, cost = residuals_and_cost(pairs.plv, parts.participation)
         fits = misfit(residuals) <= max(POOR_FIT, float(np.median(pairs.chance)))

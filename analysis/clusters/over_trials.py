@@ -80,7 +80,7 @@ def over_trials(trials: Trials, wiring: Wiring, settings: ClusterSettings) -> tu
         level = np.sqrt(np.mean(np.abs(list(islice(shuffled, _SHUFFLES_FOR_CHANCE))) ** 2, axis=0))
 
         def pairs_of(products: Array) -> Pairs:
-            return Pairs(locking(products), products.real, level)
+            return Pairs(locking(products), products.real, products.imag, level)
 
         null = [best_score(pairs_of(products), wiring, settings) for products in islice(shuffled, shares[number])]
         return judge(number, pairs_of(products_of(pieces[number])), wiring, settings), null

@@ -144,7 +144,7 @@ def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
     over = settings.over or ("time" if isinstance(signals, Continuous) else "trials")
     if isinstance(signals, Continuous) and over == "trials":
         raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')
-    wiring = Wiring.of(inst, signals.names)
+    wiring = Wiring.of(signals, (settings.fmin, settings.fmax))
     if isinstance(signals, Trials) and over == "trials":
         with part(0, _PART_FOR_CLUSTERS):
             windows, pieces = over_trials(signals, wiring, settings)
@@ -199,8 +199,9 @@ def clusters(
         ``group_index`` on (window, channel); ``eigenvalue`` (window, rank); ``s`` and ``shared``, the locking that
         all channels share, on (window); ``group_members`` and ``group_stability`` on (group, channel), and
         ``group_duration`` (group). The coordinate ``window`` is the centre in s, between ``tmin`` and ``tmax``.
-        ``plv2``, ``plv2_chance``, ``s_chance`` and ``power`` serve `compare`. The mean field adds ``cost``,
-        ``misfit`` and ``fits`` on (window). A focal cluster that leakage between neighbours can explain is not
-        ``significant``, whatever its ``p``.
+        ``plv2``, ``plv2_chance``, ``s_chance`` and ``power``, and the ``band_…`` variables serve
+        `compare`. The mean field adds ``cost``,
+        ``misfit`` and ``fits`` on (window). ``delayed`` marks the focal clusters that lock with a delay. Without
+        one, a focal cluster is not ``significant`` on the scalp, or if leakage between neighbours can explain it.
     """
     return run_clusters(inst, ClusterSettings.from_call(locals()))

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint
@@ -14,12 +15,15 @@ from synchroscope.analysis.delays.residuals import condition_groups, without_evo
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.phase.bank import Bank
 from synchroscope.analysis.phase.spectral import taper
+from synchroscope.analysis.recording.preparation.recentring import Recentring
 from synchroscope.analysis.recording.signals import Trials
 
 _POINTS_PER_SPAN = 16  # A band changes no faster than its filter's span, so this loses nothing.
 _POOLED_PER_SPAN = 3  # enough for a sum over time
 _SHIFTS_PER_CYCLE = 20 / 3  # the paper's 5 ms steps for 30 Hz
 _NEGLIGIBLE_GAIN = 1e-4
+_SMOOTHING = 1.5  # bins
+_VALUES_AT_ONCE = 2**20
 
 
 def mean_power(parts: Array) -> Array:
@@ -27,19 +31,24 @@ def mean_power(parts: Array) -> Array:
     return np.asarray(np.einsum("...pmr,...pmr->...r", parts, parts) / parts.shape[-2])
 
 
-def _low_spectra(signals: Array, n_fft: int, n_bins: int) -> Array:
-    """From one channel's (trial, time) to (trial, bin): without its trend, tapered, and scaled to about 1."""
+def _low_spectra(signals: Array, n_fft: int, n_bins: int) -> tuple[Array, float]:
+    """From one channel's (trial, time) to (trial, bin): without its trend, tapered, and divided by the size."""
     n_trials, n_times = signals.shape
     # The offset goes first, and in the signal's own precision, since it can dwarf the rest.
     centred = signals - signals[:, n_times // 2, None]
-    centred /= max(centred.max(), -centred.min()) or 1
+    centred /= (size := float(max(centred.max(), -centred.min()) or 1))
     centred = centred.astype(np.float32, copy=False)
     ramp = np.linspace(-1, 1, n_times)
     trends = np.array([np.full(n_times, n_times**-0.5), ramp / np.linalg.norm(ramp)], np.float32)  # orthonormal
     centred -= (centred @ trends.T) @ trends
     padded = np.zeros((n_trials, n_fft), np.float32)
     np.multiply(centred, taper(n_times).astype(np.float32), out=padded[:, :n_times])
-    return np.array(fft.rfft(padded)[:, :n_bins])
+    return np.array(fft.rfft(padded)[:, :n_bins]), size
+
+
+def _power_nearby(spectra: Array) -> Array:
+    """(1, channel, bin), from (trial, channel, bin)."""
+    return np.asarray(gaussian_filter1d((np.abs(spectra) ** 2).mean(axis=0, keepdims=True), _SMOOTHING))
 
 
 class Bands:
@@ -82,18 +91,30 @@ class Bands:
         self._evoked = np.empty((*shape, len(self.groups)), np.float32)
         trials, firsts = self._trials, [members[0] for members in self.groups]
 
-        def fill(channel: int) -> None:
+        def fill(channel: int) -> float:
             checkpoint()
             signals = trials.data[:, trials.names.index(self.names[channel])]
-            spectra = _low_spectra(signals, self.n_fft, len(self.bins))
+            spectra, size = _low_spectra(signals, self.n_fft, len(self.bins))
             residuals = without_evoked(spectra[None], self.groups)[0]
             for target, values in ((self._spectra, residuals), (self._evoked, spectra[firsts] - residuals[firsts])):
                 target[channel, :, 0], target[channel, :, 1] = values.real.T, values.imag.T
+            return size
 
         with thread_pool() as spread:
-            list(spread(fill, range(self.n_channels)))
+            sizes = np.array(list(spread(fill, range(self.n_channels))))
+        self._recentre(Recentring.of(trials, trials.data[:8], self.names), sizes / sizes.max())
         del self._trials  # These bands may be sent to other machines.
         return self
+
+    def _recentre(self, recentring: Recentring, sizes: Array) -> None:
+        """Or the mirror image of a pair's rhythm would lengthen its delay, and give every other contact an arrow."""
+        if not recentring.pools:
+            return
+        n_bins, sizes = len(self.bins), sizes.astype(np.float32)[:, None]
+        for bins in np.array_split(np.arange(n_bins), min(math.ceil(self._spectra.size / _VALUES_AT_ONCE), n_bins)):
+            parts = self._spectra[:, bins].transpose(2, 3, 0, 1)  # (part, trial, channel, bin)
+            spectra = (recentring((parts[0] + 1j * parts[1]) * sizes, _power_nearby) / sizes).transpose(1, 2, 0)
+            self._spectra[:, bins, 0], self._spectra[:, bins, 1] = spectra.real, spectra.imag
 
     @property
     def n_observations(self) -> int:

@@ -36,7 +36,7 @@ class DelaySettings(PhaseSettings):
         None, "Largest delay (s)", "Empty: 75 ms, or a fifth of a shorter trial.", form="basic", gt=0
     )
     alpha: float = option(
-        0.05, "False-alarm rate", "The chance of a false arrow or line, each, over all pairs.", gt=0, lt=1
+        0.05, "False-alarm rate", "The chance of any false arrow or line, over all pairs.", gt=0, lt=1
     )
     zero_lag: float | None = option(
         None,

@@ -114,14 +114,16 @@ def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
     facts, settings = trials.facts(), settings.settled(trials)
     bands = _bands(trials, settings)
     with part(0, 0.1):
-        screening = screen(bands, settings.max_delay, settings.alpha, settings.seed)
+        screening = screen(bands, settings.max_delay, settings.alpha / 2, settings.seed)
     with part(0.1, 0.7):
-        detection = detect(bands, settings.detector, settings.alpha, settings.seed)
+        detection = detect(bands, settings.detector, settings.alpha / 2, settings.seed)
     with part(0.7, 1):
         estimates = _estimates(bands, settings, detection, screening)
     fits = np.isfinite(estimates["events"]["delay"])
     events = _event_table(estimates["events"][fits], estimates["channels"][fits], bands.names, settings.zero_lag)
     facts |= {
+        "fmin": float(bands.freqs[0]),
+        "fmax": float(bands.freqs[-1]),
         "threshold": detection.threshold,
         "evidence_threshold": screening.threshold,
         "n_out_of_range": int((~fits).sum()),
@@ -198,8 +200,8 @@ def delays(
     tmin, tmax
         Use only this part of each trial, in s. Segments of a period are always pooled over their whole length.
     alpha
-        The chance of any false locking over all pairs, times and frequencies, and separately that of any false
-        evidence for a delay. Either gives an event; a clear delay needs the second.
+        The chance of any false event over all pairs, times and frequencies. Half of it goes to the test of locking,
+        and half to that of a delay. Either gives an event; a clear delay needs the second.
     phase, bandwidth, n_cycles
         ``"quadrature"``, ``"hilbert"`` or ``"morlet"``, as for `synchrony`.
     detector, estimator

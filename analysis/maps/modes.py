@@ -25,9 +25,9 @@ from synchroscope.analysis.maps.measuring import (
 )
 from synchroscope.analysis.maps.planning import MapPlan
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, require_size, sifting_seconds
 from synchroscope.analysis.phase.trial_phases import within
+from synchroscope.analysis.recording.preparation.ties import Ties
 from synchroscope.analysis.recording.preparation.weights import reference_weights
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous

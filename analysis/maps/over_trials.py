@@ -14,9 +14,9 @@ from synchroscope.analysis.maps.costs import announce_fused, announce_maps, load
 from synchroscope.analysis.maps.measuring import CHANCE_STAGE, STAGE, Band, Chance, Values, chance_over_trials, measure
 from synchroscope.analysis.maps.planning import TrialPlan, plan_moments
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.measures import all_pairs
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.preparation.ties import Ties
 from synchroscope.analysis.recording.preparation.weights import reference_weights
 from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.surrogates import NULL_HYPOTHESES, generator, scrambler, trial_orders

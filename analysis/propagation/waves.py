@@ -27,6 +27,7 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.signals import Continuous, Trials, require_recording
 from synchroscope.analysis.recording.timeline import Inst, Span, is_continuous
 from synchroscope.analysis.results import record
+from synchroscope.analysis.stats.significance import SIGNIFICANT
 
 _MOST_SEGMENTS, _MOST_IN_WINDOW = 300, 60
 _MOST_WINDOWS = 20
@@ -199,7 +200,12 @@ def find_propagation(
         "window_tmax": ("window", limits[:, 1]),
     }
     facts = signals.facts()
-    doubts = filter(None, [reference_doubt(facts["reference"], wave.cycles(sites))])
+    doubts = list(filter(None, [reference_doubt(facts["reference"], wave.cycles(sites))]))
+    if doubts and facts["reference"] == "average" and wave.p <= SIGNIFICANT:
+        raise InputError(
+            "The average reference holds most of a wave this fast, and can even turn it round. "
+            'Prepare the recording with reference="recorded": this analysis removes a shared reference by itself.'
+        )
     facts |= {
         "fmin": band[0],
         "fmax": band[1],

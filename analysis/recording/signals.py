@@ -1,6 +1,7 @@
 """The good brain channels of an MNE object, as the analyses take them."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -177,6 +178,10 @@ class Trials(Signals):
     def __len__(self) -> int:
         return len(self.data)
 
+    def sample(self) -> Array:
+        """Some trials from all over, enough to estimate spectra."""
+        return self.data[:: math.ceil(self.data.size / _READ_VALUES)]
+
     @property
     def duration(self) -> float:
         return len(self.times) / self.sfreq
@@ -234,6 +239,10 @@ class Continuous(Signals):
         names = _without_flat(names, flat, notes)
         notes += contamination_notes(np.nan_to_num(probes[:, ~flat], posinf=0, neginf=0), names, raw.info["sfreq"])
         return cls(names, raw.info["sfreq"], _origin(raw, notes), raw, spans)
+
+    def sample(self) -> Array:
+        """A few clean stretches from all over, as (stretch, channel, time)."""
+        return np.nan_to_num(_probes(self.raw, self.names, self.spans), posinf=0, neginf=0)
 
     @property
     def n_times(self) -> int:

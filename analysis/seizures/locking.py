@@ -21,6 +21,7 @@ from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.preparation.filters import check_band
+from synchroscope.analysis.recording.preparation.recentring import Recentring
 from synchroscope.analysis.recording.signals import Continuous
 from synchroscope.analysis.recording.timeline import Inst, is_continuous, span_index
 from synchroscope.analysis.results import record
@@ -57,15 +58,20 @@ class LockingSettings(Settings):
         return low, high
 
 
-def _phasors(windows: Array, sfreq: float, band: tuple[float, float]) -> list[Array]:
+def _power_nearby(spectra: Array) -> Array:
+    return np.asarray(gaussian_filter1d(np.abs(spectra) ** 2, 2 * _SMOOTHING, axis=-1))
+
+
+def _phasors(windows: Array, sfreq: float, band: tuple[float, float], recentring: Recentring) -> list[Array]:
     """From (window, channel, time), the same for each part of the band. All are shifted to 0 Hz, which PLV ignores."""
     length = windows.shape[-1]
     freqs = fft.rfftfreq(length, 1 / sfreq)
     bins = np.flatnonzero((freqs > band[0] - 0.01) & (freqs < band[1] + 0.01) & (freqs > 0))
     centred = windows - windows.mean(axis=-1, keepdims=True)
-    scaled = (centred / np.abs(centred).max(axis=-1, keepdims=True).clip(1e-300)).astype(np.float32)
+    scaled = (centred / np.abs(centred).max(axis=(-2, -1), keepdims=True).clip(1e-300)).astype(np.float32)
     spectra = fft.rfft(scaled * tukey(length, _TAPER).astype(np.float32))[..., bins]
     spectra *= flattening_gain(freqs, sfreq, length / sfreq, *band)[bins].astype(np.float32)
+    spectra = recentring(spectra, _power_nearby)
     spectra /= gaussian_filter1d(np.abs(spectra) ** 2, _SMOOTHING, axis=-1).clip(1e-30) ** 0.25
     parts = np.array_split(spectra, max(round(len(bins) / _BINS_PER_PART), 1), axis=-1)
     signals = [fft.ifft(part, 2 * part.shape[-1]) for part in parts]
@@ -90,7 +96,7 @@ def _strongest(plv2: Array) -> Array:
 
 
 def _measure(
-    signal: Continuous, starts: Array, length: int, band: tuple[float, float], wiring: Wiring
+    signal: Continuous, starts: Array, length: int, band: tuple[float, float], wiring: Wiring, recentring: Recentring
 ) -> tuple[Array, Array]:
     """(window, channel) each: within a window, and between it and the next without overlap. NaN if unusable."""
     is_clean = span_index(signal.spans, starts, length) >= 0
@@ -98,7 +104,7 @@ def _measure(
     if is_clean.any():
         windows[is_clean] = list(signal.windows(starts[is_clean], length))
     has_phase = np.ptp(windows, axis=-1) > 0
-    phasors = _phasors(windows, signal.sfreq, band)
+    phasors = _phasors(windows, signal.sfreq, band, recentring)
     earlier, later = (
         [part[rows] for part in phasors] for rows in (np.s_[:-STEPS_PER_WINDOW], np.s_[STEPS_PER_WINDOW:])
     )
@@ -118,7 +124,8 @@ def contact_locking(raw: Inst, settings: LockingSettings, span: tuple[float, flo
         raise InputError("A seizure is followed in a continuous recording, but this one is already cut into trials.")
     signal = Continuous.of(raw)
     check_band(settings.fmin, settings.fmax, signal.sfreq)
-    band, wiring = settings.band(signal.sfreq), Wiring.of(raw, signal.names)
+    wiring = Wiring.of(signal, band := settings.band(signal.sfreq))
+    recentring = Recentring.of(signal, signal.sample())
     window = math.ceil(_FEWEST_BINS / (band[1] - band[0]))  # s
     step, length = window / STEPS_PER_WINDOW, round(window * signal.sfreq)
     first, last = (math.ceil((edge - onset) / step - 1e-6) for edge in span)
@@ -128,7 +135,9 @@ def contact_locking(raw: Inst, settings: LockingSettings, span: tuple[float, flo
         starts[row : row + _WINDOWS_PER_BLOCK + STEPS_PER_WINDOW]
         for row in range(0, len(starts) - STEPS_PER_WINDOW, _WINDOWS_PER_BLOCK)
     ]
-    measured = parallel_map(lambda block: _measure(signal, block, length, band, wiring), blocks, "Following contacts")
+    measured = parallel_map(
+        lambda block: _measure(signal, block, length, band, wiring, recentring), blocks, "Following contacts"
+    )
     within, between = (np.concatenate(arrays).astype(np.float32) for arrays in zip(*measured, strict=True))
     # Where the spectrum changes, only the neighbour on the same side of the change gives this window's chance.
     chance = np.fmax(between[:-STEPS_PER_WINDOW], between[STEPS_PER_WINDOW:])

@@ -167,7 +167,7 @@ def _flanker(demo: Demo) -> Inst:
     onsets = 2 + 2.5 * np.arange(120)
     mixer = _scalp_mixer(onsets[-1] + 3.5, seed=2)
     is_error = mixer.rng.permutation(len(onsets)) < len(onsets) / 2
-    mixer.add(demo.cluster.channels, 1.0 * mixer.source((1, None)))
+    mixer.add(demo.cluster.channels, 1.0 * mixer.source((1, None), (0, 0.0015, 0.003, 0.0045, 0.006)))
     theta = 1.0 * mixer.source((4, 8)) * mixer.gate(onsets[is_error], 0.5)
     # The error-related negativity, and the positivity after it.
     mixer.add(demo.patch.channels, theta + mixer.waves(onsets[is_error], [(0.06, 0.03, -0.8), (0.3, 0.09, 0.5)]))
@@ -259,7 +259,7 @@ DEMOS = {
             ("P7", "P3", "PO3", "O1", "CP5"),
             None,
             [_TRIAL],
-            "P7, P3, PO3, O1 and CP5 share one source throughout.",
+            "P7, P3, PO3, O1 and CP5 carry one source throughout, each 1.5 ms after the last.",
         ),
         patch=Plant(
             "theta",

@@ -149,7 +149,7 @@ def window_products():
     packed = hilbert._phasors(data, sampling, with_chance=False)[0]
     phasors = _phasors(_spectra(data.astype(np.float32)), 4096)
     with threadpool_limits(1):
-        (ours, _), seconds = timed(lambda: locking_within(packed, 128), 12)
+        (ours, *_), seconds = timed(lambda: locking_within(packed, 128), 12)
         theirs, peer_seconds = timed(lambda: _plv(phasors, phasors), 12)
     work = f"A window's PLV from its phasors: 128 channels, {phasors.shape[1]} samples, on one core"
     return Race(work, seconds, "NumPy's matrix product", peer_seconds, agreeing(ours, theirs, 5e-3))

@@ -6,7 +6,6 @@ import mne
 import numpy as np
 
 import synchroscope as sy
-from synchroscope.components.figures.clusters.groups import is_like_one_source
 from validation.hard import real, scenes, truth
 from validation.markdown import paragraph, table
 
@@ -14,7 +13,7 @@ METHODS = ("focal", "eigen", "markov", "mean-field")
 WINDOW = 2  # s
 N_PLANTED = 6
 N_SURROGATES = 39
-CLIP = 16  # s
+CLIP = 30  # s
 LONGEST_DELAY = 0.02  # s
 TARGETS = {"planted": 0.8, "null": 0.08, "halves": 0.7}
 TARGET_BANDS = ("theta", "alpha", "beta", "gamma")
@@ -22,9 +21,11 @@ TUNED_ON = ("grid-eight-seizures", "grid-seizure", "onset-zone")
 HELD_OUT = {
     "ieeg-bids": None,
     "grid-eight-seizures, ictal": [f"grid-eight-seizures/sz{n}_ict.edf" for n in range(1, 9)],
-    "onset-zone, 84 contacts": ["onset-zone/pt01_sz1_84ch_m1_p2.edf"],
+    "seizure-waves": ["seizure-waves/waves.edf"],
+    "rest-and-motor, subject 3": ["rest-and-motor/S003R01.edf"],
 }
 SCALP = ("eyes open", "visual-attention")
+FIRST_SEED = 5000  # The method was developed on lower ones.
 
 
 @cache
@@ -32,7 +33,8 @@ def recording(name):
     if not HELD_OUT.get(name):
         return real.recording(name)
     raws = [sy.read(real.data_folder() / file).load_data() for file in HELD_OUT[name]]
-    return sy.prepare(mne.concatenate_raws(raws, verbose="error"), notch=60).load_data()
+    raw = mne.concatenate_raws(raws, verbose="error")
+    return real.as_if_read(sy.prepare(raw, notch=60, reference="recorded").load_data())
 
 
 def analysed(inst, method, seed=0):
@@ -48,22 +50,22 @@ def best_jaccards(result, members):
     ]
 
 
-def planted(name, band, method, runs, strength=1.0, reference="recorded"):
-    """Jaccard's index of every window, over `runs` patches. Every other patch has delays."""
+def planted(name, band, method, runs, strength=1.0, longest_delay=LONGEST_DELAY):
+    """Jaccard's index of every window, over `runs` patches."""
     jaccards = []
-    for run in range(runs):
+    for run in range(FIRST_SEED, FIRST_SEED + runs):
         rng, raw = np.random.default_rng([run, list(truth.BANDS).index(band), 14]), recording(name)
         start = rng.uniform(0, max(raw.times[-1] - CLIP, 0))
         clip = raw.copy().crop(start, min(start + CLIP, raw.times[-1]))
-        delays = {member: run % 2 * rng.uniform(0, LONGEST_DELAY) for member in truth.patch(clip, N_PLANTED, rng)}
-        with_rhythm = sy.prepare(truth.plant(clip, delays, truth.BANDS[band], strength, rng), reference=reference)
+        delays = {member: rng.uniform(0, longest_delay) for member in truth.patch(clip, N_PLANTED, rng)}
+        with_rhythm = sy.prepare(truth.plant(clip, delays, truth.BANDS[band], strength, rng))
         jaccards += best_jaccards(analysed(with_rhythm, method, run), delays)
     return np.array(jaccards)
 
 
 def _uncoupled(name, run):
     raw = real.uncoupled(name, np.random.default_rng([run, 15]))
-    return raw.crop(0, min(2 * CLIP, raw.times[-1]))
+    return sy.prepare(raw.crop(0, min(CLIP, raw.times[-1])))
 
 
 def _as_trials(raw):
@@ -72,10 +74,10 @@ def _as_trials(raw):
     return mne.EpochsArray(windows.get_data(), windows.info, verbose="error")
 
 
-def _scene(kind, run, new_reference="recorded", **options):
+def _scene(kind, run, new_reference="auto", **options):
     """Every other run has real spectra, if they are there."""
     spectra = "real" if run % 2 and real.data_folder() else "simulated"
-    raw = scenes.scene(kind, 100 + run, spectra=spectra, **options).raw(2 * CLIP)
+    raw = scenes.scene(kind, run, spectra=spectra, **options).raw(CLIP)
     return sy.prepare(raw, reference=new_reference)
 
 
@@ -83,12 +85,6 @@ def nulls():
     """By title, a function from the number of a run to a recording."""
     unrelated = {f"`{name}`, random phases": partial(_uncoupled, name) for name in real.RECORDINGS}
     unrelated["`onset-zone`, random phases, cut into trials"] = lambda run: _as_trials(_uncoupled("onset-zone", run))
-    rereferenced = {
-        f"{kind.capitalize()}, unrelated contacts, {reference} reference": partial(
-            _scene, kind, new_reference=reference, leakage=0
-        )
-        for kind, reference in (("depth", "bipolar"), ("grid", "bipolar"), ("grid", "average"), ("grid", "laplacian"))
-    }
     mixed = {
         f"{kind.capitalize()}, {title}": partial(_scene, kind, leakage=leakage)
         for title, leakage in (
@@ -98,20 +94,26 @@ def nulls():
         )
         for kind in ("grid", "depth")
     }
-    mixed |= {
-        f"{kind.capitalize()}, uneven leakage, average reference": partial(_scene, kind, new_reference="average")
-        for kind in ("grid", "depth")
+    mixed["Scalp, 60 dipoles"] = partial(_scene, "scalp")
+    chosen = (
+        ("depth", "bipolar"),
+        ("grid", "bipolar"),
+        ("grid", "laplacian"),
+        ("grid", "recorded"),
+        ("scalp", "recorded"),
+    )
+    others = {
+        f"{kind.capitalize()}, with the {reference} reference": partial(
+            _scene, kind, new_reference=reference, leakage=0
+        )
+        for kind, reference in chosen
     }
-    scalp = {
-        f"Scalp, 60 dipoles, {title} reference": partial(_scene, "scalp", new_reference=reference)
-        for title, reference in (("mastoid", "recorded"), ("average", "average"))
-    }
-    return {**(unrelated if real.data_folder() else {}), **rereferenced, **mixed, **scalp}
+    return {**(unrelated if real.data_folder() else {}), **mixed, **others}
 
 
 def false_alarms(make, methods, runs):
     """By method: the share of windows with a cluster."""
-    raws = [make(run) for run in range(runs)]
+    raws = [make(FIRST_SEED + run) for run in range(runs)]
     return [
         np.concatenate(
             [analysed(raw, method, run)["significant"].any("channel") for run, raw in enumerate(raws)]
@@ -120,11 +122,11 @@ def false_alarms(make, methods, runs):
     ]
 
 
-def false_groups(make, runs):
-    """The number of recurring focal groups in all runs, and of those that are not marked as like one source."""
-    results = [analysed(make(run), "focal", run) for run in range(runs)]
-    is_marked = [is_like_one_source(result, letter) for result in results for letter in result["group"].values]
-    return len(is_marked), is_marked.count(False)
+def _false_focal(make, runs):
+    """The share of windows with a cluster, and of recordings with a recurring one."""
+    results = [analysed(make(FIRST_SEED + run), "focal", run) for run in range(runs)]
+    windows = np.concatenate([result["significant"].any("channel") for result in results])
+    return windows.mean(), np.mean([result.sizes["group"] > 0 for result in results])
 
 
 def halves(raw, method):
@@ -143,61 +145,63 @@ def agreement(odd, even):
     return np.mean(matches[0] + matches[1]), np.mean([side[0] for side in matches])
 
 
+def _found(jaccards):
+    return f"{(np.concatenate(jaccards) >= 0.5).mean():.0%}"
+
+
 def _planted_table(runs):
-    rows, means = [], {}
-    for name in (*TUNED_ON, *HELD_OUT, *SCALP):
+    rows, targeted = [], {}
+    for name in (*TUNED_ON, *SCALP, *HELD_OUT):
         by_band = {band: planted(name, band, "focal", runs) for band in truth.BANDS}
-        targeted = np.concatenate([by_band[band] for band in TARGET_BANDS])
+        targeted[name] = [by_band[band] for band in TARGET_BANDS]
         others = [
-            np.mean([planted(name, band, method, max(runs // 3, 1), **options).mean() for band in TARGET_BANDS])
-            for method, options in (("focal", {"strength": 0.5}), ("focal", {"reference": "average"}), ("eigen", {}))
+            _found([planted(name, band, method, max(runs // 3, 1), **options) for band in TARGET_BANDS])
+            for method, options in (("focal", {"strength": 0.5}), ("focal", {"longest_delay": 0}), ("eigen", {}))
         ]
-        means[name] = targeted.mean()
-        title = f"`{name}`" + " (held out)" * (name in HELD_OUT) + " (scalp)" * (name in SCALP)
-        cells = [f"{jaccards.mean():.2f}" for jaccards in by_band.values()]
-        missed = f"{(targeted < 0.5).mean():.0%}"
-        rows.append([title, *cells, f"**{means[name]:.2f}**", missed, *(f"{mean:.2f}" for mean in others)])
-    titles = ["Recording", *map(str.capitalize, truth.BANDS), "Theta to gamma", "Missed"]
-    tuned, held_out = (np.mean([means[name] for name in names]) for names in (TUNED_ON, HELD_OUT))
+        title = f"`{name}`" + (" (held out)" if name in HELD_OUT else "")
+        rows.append([title, *(_found([one]) for one in by_band.values()), f"**{_found(targeted[name])}**", *others])
+    titles = ["Recording", *map(str.capitalize, truth.BANDS), "Theta to gamma"]
+    tuned, held_out = (
+        _found([one for name in names for one in targeted[name]]) for names in (TUNED_ON + SCALP, HELD_OUT)
+    )
     return [
         paragraph(
             f"""One rhythm is added to {N_PLANTED} neighbouring contacts of an untouched recording, as strong as their
-            background above 2 Hz. The table gives Jaccard's index between them and the most similar significant focal
-            cluster, as a mean over the {WINDOW} s windows of {runs} patches, with no band chosen. A window below 0.5 is
-            missed. The last three columns are from theta to gamma."""
+            background above 2 Hz, with delays of up to {1000 * LONGEST_DELAY:g} ms. The reference and the method are
+            the defaults. The table gives the share of {WINDOW} s windows, over {runs} patches, in which a significant
+            cluster has a Jaccard index of 0.5 or more with the patch. The last three columns are from theta to
+            gamma."""
         ),
-        table([*titles, "Half as strong", "Average reference", "Eigenvalues"], rows),
+        table([*titles, "Half as strong", "Without delays", "Eigenvalues"], rows),
         paragraph(
-            f"""The target is {TARGETS["planted"]} from theta to gamma in implants. The mean is {tuned:.2f} in the three
-            on which the method's constants were chosen, and {held_out:.2f} in those held out. Delta lies below the
-            focal method's usual band."""
+            f"""The target is {TARGETS["planted"]:.0%} from theta to gamma. It is {tuned} in the recordings on which
+            the method's constants were chosen, and {held_out} in those held out. Delta lies below the focal method's
+            usual band. On the scalp, a patch without delays is not meant to be found. `ieeg-bids` has only nine
+            contacts, so the patch is most of the implant."""
         ),
     ]
 
 
 def _null_table(runs):
-    rates = {title: false_alarms(make, METHODS, runs) for title, make in nulls().items()}
-    n_met = sum(by_method[0] <= TARGETS["null"] for by_method in rates.values())
+    rows = {
+        title: [*_false_focal(make, runs), *false_alarms(make, METHODS[1:], max(runs // 6, 1))]
+        for title, make in nulls().items()
+    }
+    n_met = sum(max(rates[:2]) <= TARGETS["null"] for rates in rows.values())
     return [
-        paragraph(f"The share of windows with a cluster when no sources are coupled, over {runs} recordings a row."),
+        paragraph(
+            f"""No sources are coupled, and the reference is the default unless it is named. The table gives the share
+            of windows with a cluster, and for the focal method also the share of recordings with a recurring one. A row
+            has {runs} recordings of up to {CLIP} s, and a sixth of that for the papers' methods."""
+        ),
         table(
-            ["Null", "Focal", "Eigenvalues", "Markov", "Mean field"],
-            [[title, *(f"{rate:.0%}" for rate in by_method)] for title, by_method in rates.items()],
+            ["Null", "Focal", "Focal, recurring", "Eigenvalues", "Markov", "Mean field"],
+            [[title, *(f"{rate:.1%}" for rate in rates)] for title, rates in rows.items()],
         ),
         paragraph(
-            f"""The target is {TARGETS["null"]:.0%}, and the focal method meets it in {n_met} of {len(rates)} rows.
+            f"""The target is {TARGETS["null"]:.0%}, and the focal method meets it in {n_met} of {len(rows)} rows.
             With a shared reference, leakage or dipoles, the channels do lock although their sources do not. Only the
-            focal method tries to take that out. It cannot where one strong source reaches contacts that are not
-            adjacent, since that is the same as a patch which locks without delays. The app says of such a group that it
-            could be one source."""
-        ),
-        table(
-            ["Null", f"Recurring groups in {runs} recordings", "Without that remark"],
-            [
-                [title, *false_groups(make, runs)]
-                for title, make in nulls().items()
-                if "leakage" in title or "dipoles" in title
-            ],
+            focal method tries to take that out."""
         ),
     ]
 
@@ -205,13 +209,12 @@ def _null_table(runs):
 def _halves_table():
     rows, agreements = [], []
     for name in (*TUNED_ON, "ieeg-bids", "grid-eight-seizures, ictal", *SCALP):
-        for reference in ("recorded", "average"):
-            raw = sy.prepare(recording(name), reference=reference)
-            odd, even = halves(raw, "focal")
-            scores = [*agreement(odd, even), agreement(*halves(raw, "eigen"))[0]]
-            agreements.append(scores[0])
-            counts = f"{len(odd)} and {len(even)}"
-            rows.append([f"`{name}`", f"{raw.times[-1]:.0f}", reference, counts, *(f"{score:.2f}" for score in scores)])
+        raw = sy.prepare(recording(name))
+        odd, even = halves(raw, "focal")
+        scores = [*agreement(odd, even), agreement(*halves(raw, "eigen"))[0]]
+        agreements.append(scores[0])
+        counts = f"{len(odd)} and {len(even)}"
+        rows.append([f"`{name}`", f"{raw.times[-1]:.0f}", counts, *(f"{score:.2f}" for score in scores)])
     return [
         paragraph(
             f"""Odd and even windows of untouched recordings, analysed apart. Each focal group is matched with the most
@@ -219,11 +222,11 @@ def _halves_table():
             index of {TARGETS["halves"]}. For all groups, the mean is {np.mean(agreements):.2f}, and
             {sum(round(score, 2) >= TARGETS["halves"] for score in agreements)} of {len(rows)} rows meet it."""
         ),
-        table(["Recording", "Length (s)", "Reference", "Groups", "All groups", "Group a", "Eigenvalues, all"], rows),
+        table(["Recording", "Length (s)", "Groups", "All groups", "Group a", "Eigenvalues, all"], rows),
     ]
 
 
-def section(runs=6, null_runs=24):
+def section(runs=6, null_runs=50):
     not_run = [paragraph("Not run: this needs the real recordings.")]
     return [
         "## Clusters on the hard benchmark",

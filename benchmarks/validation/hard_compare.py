@@ -8,12 +8,14 @@ import numpy as np
 from scipy import fft
 
 import synchroscope as sy
-from validation.hard import real, scenes, truth
+from validation.hard import nulls, real, scenes, truth
 from validation.markdown import paragraph, table
 
 SFREQ, SECONDS = 64, 60
 PLANTED = "planted coupling"
-CLUSTERS = {"window": 2, "n_surrogates": 0}
+MEASURES = {"mean_plv": "Mean PLV", "share": "Time in a cluster", "s": "S"}
+FIRST_SEED = 5000  # The method was developed on lower ones.
+CLUSTERS = {"window": 2, "n_surrogates": 19}
 
 
 def _scene(seed):
@@ -52,6 +54,17 @@ def _noisier(scene):
     return _changed(scene.raw(SECONDS), lambda data: data + 0.5 * data.std() * scene.rng.normal(size=data.shape))
 
 
+def _responses(scene):
+    """Trials, each a window, whose evoked response is twice as large on one side."""
+    epochs = nulls.trials(scene, "a doubled response", 80, 2)
+    return [epochs[side] for side in "ab"]
+
+
+def _planted_in_mixture(scene):
+    members = truth.patch(scene.raw(1), 6, scene.rng)
+    return [_rhythms(scene.raw(SECONDS), members, coupled, scene.rng, (13, 20), 1) for coupled in (True, False)]
+
+
 def _planted_periods(strength, scene):
     members = truth.patch(scene.raw(1), 6, scene.rng)
     return [_rhythms(_unmixed(scene), members, coupled, scene.rng, (9.5, 10.5), strength) for coupled in (True, False)]
@@ -67,44 +80,45 @@ PERIODS = {
     "mixing alone": lambda scene: (scene.raw(SECONDS), scene.raw(SECONDS)),
     "mixing, a narrow rhythm in one": lambda scene: (_changed(scene.raw(SECONDS), _with_peak), scene.raw(SECONDS)),
     "mixing, more sensor noise": lambda scene: (_noisier(scene), scene.raw(SECONDS)),
+    "mixing, a doubled response in one": _responses,
+    f"{PLANTED}, 13–20 Hz, with mixing": _planted_in_mixture,
     f"{PLANTED}, 1 Hz wide, as strong as the background": partial(_planted_periods, 1),
     f"{PLANTED}, 1 Hz wide, twice as strong": partial(_planted_periods, 2),
 }
 
 
 def periods(case, seed):
-    sides = [sy.clusters(raw, seed=seed, **CLUSTERS) for raw in PERIODS[case](_scene(seed))]
+    """(measure, 2): whether the corrected and the plain p-value give a finding."""
+    sides = [sy.clusters(sy.prepare(inst), seed=seed, over="time", **CLUSTERS) for inst in PERIODS[case](_scene(seed))]
     result = sy.compare(*sides, n_permutations=199, seed=seed)
-    findings = [bool((result[f"{measure}_p_corrected"] <= 0.05).any()) for measure in ("mean_plv", "s")]
-    return [(is_found, is_found and "Caution" not in result.attrs["notes"]) for is_found in findings]
+    return [[bool((result[f"{name}_{p}"] <= 0.05).any()) for p in ("p_corrected", "p")] for name in MEASURES]
 
 
-def rates(test, case, runs):
-    """(measure, 2): the share of runs with a finding, and with one that bears no caution."""
+def rates(case, seeds):
     log = logging.getLogger("synchroscope")
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        return np.mean(list(map(partial(test, case), range(runs))), axis=0)
+        return np.mean([periods(case, seed) for seed in seeds], axis=0)
     finally:
         log.setLevel(level)
 
 
-def _cells(test, case, runs):
+def _cells(case, seeds):
     if "real" in case and real.data_folder() is None:
-        return ["not run"] * 2
-    if case.startswith(PLANTED):
-        return [f"{1 - found:.0%} missed, {found - bare:.0%} doubted" for found, bare in rates(test, case, runs)]
-    return [f"{bare:.1%} ({found:.0%})" for found, bare in rates(test, case, runs)]
+        return ["not run"] * len(MEASURES)
+    return [f"{corrected:.0%} ({plain:.0%})" for corrected, plain in rates(case, seeds)]
 
 
-def section(runs=200):
-    some = max(runs // 4, 1)
+def section(runs=50):
+    seeds = range(FIRST_SEED, FIRST_SEED + runs)
     return [
         "## Comparing periods on the hard benchmark",
         paragraph(
-            f"""`compare`, on {some} pairs of periods of {SECONDS} s (40 s of real EEG) in windows of 2 s, over all
-            frequencies. Without coupling, each channel has random Fourier phases."""
+            f"""`compare`, on {runs} pairs of periods of {SECONDS} s (40 s of real EEG) in windows of 2 s, with the
+            default reference and method. Without coupling, each channel has random Fourier phases. A cell is the share
+            of pairs with a finding, and in brackets the share by the plain p-value. Planted coupling is one rhythm in
+            six neighbours, against six separate rhythms of the same power."""
         ),
-        table(["Periods", "Mean PLV", "S"], [[case, *_cells(periods, case, some)] for case in PERIODS]),
+        table(["Periods", *MEASURES.values()], [[case, *_cells(case, seeds)] for case in PERIODS]),
     ]

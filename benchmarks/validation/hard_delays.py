@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import mne
 import numpy as np
 
 import synchroscope as sy
@@ -15,6 +16,8 @@ from validation.markdown import paragraph, table
 
 SFREQ, FEW_CHANNELS, N_TRIALS = 128, 12, 60
 STRENGTHS = (0.5, 1, 2)
+N_AVERAGED = 16  # the fewest channels that get the average reference
+FIRST_SEED = 5000  # The method was developed on lower ones.
 
 
 def clear(result):
@@ -27,28 +30,37 @@ def _scene(kind, seed, sfreq=SFREQ, **options):
     return scenes.scene(kind or scenes.KINDS[seed % 3], seed, spectra=spectra, sfreq=sfreq, **options)
 
 
-def _mixed(kind, seed, reference="recorded", **options):
-    epochs = nulls.trials(_scene(kind, seed, **options), n_trials=N_TRIALS)
-    return epochs if reference == "recorded" else sy.prepare(epochs, reference=reference)
+def _mixed(kind, seed, reference="auto", **options):
+    return sy.prepare(nulls.trials(_scene(kind, seed, **options), n_trials=N_TRIALS), reference=reference)
 
 
 def _segments(raw, count, length=1.0):
     return sy.prepare(raw, marks=[("all", 0, count * length)], periods="all", segment=length)
 
 
-def _conditions(null, seed):
-    epochs = nulls.trials(_scene(None, seed), null, N_TRIALS)
+def conditions(null, seed):
+    epochs = sy.prepare(nulls.trials(_scene(None, seed), null, N_TRIALS))
     return epochs.pick(epochs.ch_names[:FEW_CHANNELS])
 
 
+def _overlapping(overlap, seed):
+    raw = sy.prepare(_scene(None, seed).raw(60))
+    raw.pick(raw.ch_names[:FEW_CHANNELS])
+    return mne.make_fixed_length_epochs(raw, 1.5, overlap=1.5 * overlap, preload=True, verbose="error")
+
+
 NULLS = {
-    "60 dipoles, mastoid reference": partial(_mixed, "scalp"),
-    "60 dipoles, average reference": partial(_mixed, "scalp", reference="average"),
+    "60 dipoles": partial(_mixed, "scalp"),
+    "60 dipoles, with the recorded mastoid reference": partial(_mixed, "scalp", reference="recorded"),
     "Grid, shared reference, leakage +0.3": partial(_mixed, "grid", leakage=0.3),
     "Grid, shared reference, leakage −0.2": partial(_mixed, "grid", leakage=-0.2),
     "Depth electrodes, shared reference, leakage of either sign": partial(_mixed, "depth"),
     "Only 12 segments of 1 s": lambda seed: _segments(_scene(None, seed).raw(12), 12),
-    **{f"Two conditions: {null}": partial(_conditions, null) for null in list(nulls.NULLS)[2:]},
+    **{f"Trials that overlap by {overlap:.0%}": partial(_overlapping, overlap) for overlap in (0.09, 0.75)},
+    **{
+        f"Two conditions: {null}": partial(conditions, null)
+        for null in ("a response in one condition", "a doubled response", "a changed spectrum", "more sensor noise")
+    },
 }
 
 
@@ -56,35 +68,29 @@ def passes_screening(epochs):
     """No arrow is clear unless its pair passes this first step of `sy.delays`, so the rest can be spared."""
     settings = DelaySettings().settled(trials := Trials.of(epochs))
     bands = Bands(trials, settings.bank(trials), settings.max_delay).transform()
-    screening = screen(bands, settings.max_delay, settings.alpha, settings.seed)
+    screening = screen(bands, settings.max_delay, settings.alpha / 2, settings.seed)
     return screening.best.max() > screening.threshold
 
 
-def arrows_in(null, seed):
-    """For each clear arrow of one data set, whether it is marked as lying in an evoked response."""
+def has_arrow(null, seed):
     epochs = NULLS[null](seed)
-    return clear(sy.delays(epochs))["evoked"].tolist() if passes_screening(epochs) else []
+    return passes_screening(epochs) and not clear(sy.delays(epochs)).empty
 
 
-def false_arrows(null, runs):
-    """The share of data sets with a clear arrow, and with one that is not marked as evoked."""
-    return np.mean([(len(marks) > 0, not all(marks)) for marks in map(partial(arrows_in, null), range(runs))], axis=0)
-
-
-def _background(is_untouched, seed, rng):
+def _background(is_untouched, seed):
     if not is_untouched:
-        return _segments(_scene(None, seed, sfreq=160).raw(60), 40, 1.5)
-    name = ("eyes open", "grid-eight-seizures")[seed % 2]
-    return _segments(real.recording(name), 40, 1.5)
+        return _scene(None, seed, sfreq=160).raw(60)
+    return real.recording(("eyes open", "grid-eight-seizures")[seed % 2])
 
 
 def planted(band, strength, is_untouched, seed):
     """Whether the planted arrow is clear and points the right way; whether it points back; its delay over the truth."""
     rng, (low, high) = np.random.default_rng([seed, 13]), truth.BANDS[band]
-    epochs = _background(is_untouched, seed, rng)
-    epochs.pick(rng.choice(epochs.ch_names, 8, replace=False).tolist())
-    (leader, follower), delay = epochs.ch_names[:2], rng.uniform(0.012, 0.04)
-    epochs = truth.plant(epochs, {leader: 0, follower: delay}, (low, high), strength, rng, against=(low, high))
+    raw = _background(is_untouched, seed)
+    raw.pick(rng.choice(raw.ch_names, N_AVERAGED, replace=False).tolist())
+    (leader, follower), delay = raw.ch_names[:2], rng.uniform(0.012, 0.04)
+    raw = truth.plant(raw, {leader: 0, follower: delay}, (low, high), strength, rng, against=(low, high))
+    epochs = _segments(raw, 40, 1.5)
     arrows = clear(sy.delays(epochs, **({"fmin": 30, "fmax": 60} if high > 30 else {})))
     arrows = arrows.query("source in [@leader, @follower] and sink in [@leader, @follower]")
     arrows = arrows[(arrows["fmax"] >= low) & (arrows["fmin"] <= high)]
@@ -97,7 +103,7 @@ def planted(band, strength, is_untouched, seed):
 def _truth_row(band, runs):
     cells = [(strength, is_untouched) for is_untouched in (False, True) for strength in STRENGTHS]
     outcomes = {
-        cell: np.array([planted(band, *cell, seed) for seed in range(runs)], float)
+        cell: np.array([planted(band, *cell, FIRST_SEED + seed) for seed in range(runs)], float)
         for cell in cells
         if real.data_folder() or not cell[1]
     }
@@ -108,6 +114,7 @@ def _truth_row(band, runs):
         *(f"{outcomes[cell][:, 0].mean():.0%}" if cell in outcomes else "not run" for cell in cells),
         f"{together[:, 1].mean():.0%}",
         "{:.2f} ({:.2f}–{:.2f})".format(*np.quantile(ratios, [0.5, 0.1, 0.9])) if len(ratios) else "",
+        f"{(np.abs(ratios - 1) <= 0.15).mean():.0%}" if len(ratios) else "",
     ]
 
 
@@ -137,7 +144,7 @@ def _recurrence_rows(reference):
 
 def section(runs=200):
     per_cell = -(-runs // (2 * len(STRENGTHS)))
-    false = [[null, *(f"{share:.1%}" for share in false_arrows(null, runs))] for null in NULLS]
+    false = [[null, f"{np.mean([has_arrow(null, FIRST_SEED + run) for run in range(runs)]):.1%}"] for null in NULLS]
     titles = [f"{kind} ×{strength}" for kind in ("Simulated", "Real") for strength in STRENGTHS]
     return [
         "## Delay arrows on realistic data",
@@ -146,24 +153,23 @@ def section(runs=200):
             {runs} data sets of {N_TRIALS} trials of 1.5 s at {SFREQ} Hz; half have 1/f spectra with rhythms, and half
             the spectra of real recordings. The head has 30 electrodes, the grid 36 contacts and the depth electrodes
             32. The other rows take these three by turns, with {FEW_CHANNELS} of their channels where there are two
-            conditions. The settings are the defaults, with the no-delay limit that the app proposes."""
+            conditions or an overlap. The reference and all settings are the defaults."""
         ),
-        table(["Data without any delay", "Sets with a clear arrow", "With one not marked as evoked"], false),
+        table(["Data without any delay", "Sets with a clear arrow"], false),
         paragraph(
-            f"""With latency jitter (SD {1000 * nulls.JITTER:.0f} ms), one wave reaches the channels one after another,
-            earlier in some trials and later in others. No test of delays can tell that from coupling. An arrow is
-            marked where it rests on the mean response, but that catches only some of them, so distrust any arrow in
-            the time and band of an evoked response."""
+            """A response whose latency varies from trial to trial is no null: if it reaches one channel before
+            another in every trial, the first truly leads."""
         ),
         paragraph(
-            f"""Next, a delay of 12 to 40 ms is planted between two of 8 channels, in 40 segments of 1.5 s. Its size is
+            f"""Next, a delay of 12 to 40 ms is planted between two of {N_AVERAGED} channels, which then get the default
+            reference, in 40 segments of 1.5 s. Its size is
             given against the background in its band. The backgrounds are the simulated ones above, and untouched real
             recordings (scalp EEG and a grid), all with their shared reference. A cell is the share of {per_cell} data
-            sets with a clear arrow in the right direction; the rest are missed, or point the wrong way. The last
-            column is the median, with the 10th and 90th percentiles."""
+            sets with a clear arrow in the right direction; the rest are missed, or point the wrong way. The
+            delay over the truth is the median, with the 10th and 90th percentiles."""
         ),
         table(
-            ["Band (Hz)", *titles, "Wrong way", "Delay over the truth"],
+            ["Band (Hz)", *titles, "Wrong way", "Delay over the truth", "Within 15%"],
             [_truth_row(band, per_cell) for band in truth.BANDS],
         ),
         paragraph(

@@ -111,7 +111,7 @@ def _lead_score(planted, pair, reference):
 
 def _real_background(kind, seed):
     names = real.names_of(kind)
-    raw = sy.prepare(real.recording(names[seed % len(names)]), resample=SFREQ)
+    raw = sy.prepare(real.recording(names[seed % len(names)]), resample=SFREQ, reference="recorded")
     return raw.crop(tmax=min(SECONDS, raw.times[-1]))
 
 

@@ -36,37 +36,37 @@ def with_data(raw, data):
 
 def joins(raw, border, band=(None, None)):
     """(channel): s after `border`, where the baseline ends; NaN for those that do not join."""
-    locking = contact_locking(raw, LockingSettings(fmin=band[0], fmax=band[1]), (0, raw.times[-1]), border)
+    locking = contact_locking(sy.prepare(raw), LockingSettings(fmin=band[0], fmax=band[1]), (0, raw.times[-1]), border)
     is_searched = locking["time"].values >= 0
     return find_joining(locking.isel(time=~is_searched), locking.isel(time=is_searched)).time
 
 
-def simulated(kind, run, reference="recorded", baseline=BASELINE, searched=SEARCHED):
+def simulated(kind, run, reference=None, baseline=BASELINE, searched=SEARCHED):
     """A recording, the end of its baseline, and a generator. Every other run has real spectra, if they are there."""
     spectra = "real" if run % 2 and real.data_folder() else "simulated"
-    scene = scenes.scene(kind, 300 + run, spectra=spectra, sfreq=128)
+    scene = scenes.scene(kind, 5000 + run, spectra=spectra, sfreq=128)
     raw = scene.raw(baseline + searched)
-    return raw if reference == "recorded" else sy.prepare(raw, reference=reference), baseline, scene.rng
+    return sy.prepare(raw, reference=reference) if reference else raw, baseline, scene.rng
 
 
 @cache
 def _recording(name, reference):
     raw = real.recording(name) if name in real.RECORDINGS else sy.read(real.data_folder() / name).load_data()
-    return sy.prepare(raw, reference=reference).load_data()
+    return sy.prepare(raw, reference=reference).load_data() if reference else raw
 
 
-def clipped(name, run, reference="recorded"):
+def clipped(name, run):
     """As `simulated`, from a random part of a real recording."""
     rng, (first, last) = np.random.default_rng([run, 17]), QUIET.get(name, (0, 59))
     length = min(BASELINE + SEARCHED, last - first - 3)
-    raw, start = _recording(name, reference), rng.uniform(first, last - length)
+    raw, start = _recording(name, None), rng.uniform(first, last - length)
     data = raw.get_data(tmin=start, tmax=start + length)
     return with_data(raw, data), length * BASELINE / (BASELINE + SEARCHED), rng
 
 
-def preictal(run, reference="recorded"):
+def preictal(run):
     """One of the eight grid recordings from before a seizure; its first half is the baseline."""
-    raw = _recording(f"grid-eight-seizures/sz{run % 8 + 1}_pre.edf", reference)
+    raw = _recording(f"grid-eight-seizures/sz{run % 8 + 1}_pre.edf", None)
     return raw, 5, np.random.default_rng([run, 18])
 
 
@@ -86,6 +86,14 @@ def own_rhythms(raw, border, rng):
     start = round((border + 1) * sfreq)
     rhythms = truth.rhythm((9.5, 10.5), [0], data[:, start:].shape, sfreq, rng)[:, 0]
     data[:, start:] += 2 * data.std(axis=1, keepdims=True) * rhythms
+    return with_data(raw, data), border, rng
+
+
+def at_reference(raw, border, rng):
+    """The reference electrode alone picks up a rhythm, as large as a contact's signal."""
+    data, sfreq = raw.get_data().copy(), raw.info["sfreq"]
+    start = round((border + 1) * sfreq)
+    data[:, start:] -= np.median(data.std(axis=1)) * truth.rhythm((13, 30), [0], data[0, start:].shape, sfreq, rng)
     return with_data(raw, data), border, rng
 
 
@@ -119,32 +127,34 @@ def _rate(count, runs):
 def _null_table(runs):
     few = max(runs // 10, 2)
     sources = {f"Simulated {kind}": (partial(simulated, kind), runs // 2) for kind in scenes.KINDS}
-    sources["Simulated grid, bipolar"] = partial(simulated, "grid", reference="bipolar"), few
     sources["Simulated grid, 60 s and 60 s"] = partial(simulated, "grid", baseline=60, searched=60), few // 4 + 1
     if real.data_folder():
         sources["grid-eight-seizures, before each"] = preictal, min(8, few)
-        sources["ieeg-bids"] = partial(clipped, "ieeg-bids"), few
-        for reference in ("average", "recorded"):
-            for title, names in (("Scalp", real.names_of("scalp")), ("Held-out scalp", HELD_OUT)):
-                sources[f"{title}, {reference} reference"] = (
-                    lambda run, names=names, reference=reference: clipped(names[run % len(names)], run, reference),
-                    2 * few,
-                )
-    changes = [*(partial(filtered, gain) for gain in GAINS.values()), own_rhythms]
+        sources["ieeg-bids, nine contacts, as recorded"] = partial(clipped, "ieeg-bids"), few
+        for title, names in (("Scalp", real.names_of("scalp")), ("Held-out scalp", HELD_OUT)):
+            sources[title] = lambda run, names=names: clipped(names[run % len(names)], run), 2 * few
+    changes = [*(partial(filtered, gain) for gain in GAINS.values()), own_rhythms, at_reference]
     rows = []
     for title, (make, count) in sources.items():
         make, fewer = cache(make), min(count, few)
         changed = [_rate(false_alarms(make, fewer, change), fewer) for change in changes]
         narrow = _rate(false_alarms(make, fewer, band=(8, 16)), fewer)
         rows.append([title, _rate(false_alarms(make, count), count), narrow, *changed])
-    titles = ["Recordings", "No change", "No change, 8–16 Hz", *GAINS, "Unrelated 10 Hz rhythms"]
+    titles = [
+        "Recordings",
+        "No change",
+        "No change, 8–16 Hz",
+        *GAINS,
+        "Unrelated 10 Hz rhythms",
+        "A rhythm at the reference",
+    ]
     return table(titles, rows)
 
 
 def _planted_table(runs):
     sources = {f"Simulated {kind}": partial(simulated, kind) for kind in ("grid", "depth")}
     if real.data_folder():
-        sources["Eyes open, average reference"] = partial(clipped, "eyes open", reference="average")
+        sources["Eyes open"] = partial(clipped, "eyes open")
         sources["grid-eight-seizures, before each"] = preictal
     cases = [("beta", 1, (4, 45)), ("beta", 0.5, (4, 45)), ("alpha", 1, (4, 45)), ("alpha", 1, (6, 15))]
     rows = []
@@ -181,7 +191,7 @@ def eight_seizures(reference="recorded", band=(None, None)):
 
 def _real_table():
     rows = []
-    for reference in ("recorded", "bipolar"):
+    for reference in ("auto", "bipolar"):
         results = {name: marked_seizure(name, reference) for name in ("grid-seizure", "onset-zone")}
         results["grid-eight-seizures"] = eight_seizures(reference)
         results["grid-eight-seizures, 12–45 Hz"] = eight_seizures(reference, (12, 45))
@@ -189,7 +199,7 @@ def _real_table():
             count, is_several = result["joins"].count("channel").median(), result.sizes["seizure"] > 1
             first = f"{float(result['joins'].min()):+.2f}" if count and not is_several else "–"
             likeness = f"{float(result['likeness'].median()):.2f}" if is_several else "–"
-            rows.append([name, reference, f"{count:.0f} of {result.sizes['channel']}", first, likeness])
+            rows.append([name, result.attrs["reference"], f"{count:.0f} of {result.sizes['channel']}", first, likeness])
     return table(["Recording", "Reference", "Contacts that join", "First, in s from the mark", "Likeness"], rows)
 
 
@@ -198,8 +208,9 @@ def section(runs=200):
         "## Joining a seizure on the hard benchmark",
         "### False alarms",
         paragraph(f"""Recordings in which any contact joins, though no coupling was added; the target is {TARGET:.0%}.
-            The baseline lasts {BASELINE} s and the search {SEARCHED} s, or less where the recording is short. In the
-            last four columns the spectrum changes just after the baseline. Clips of one real recording overlap, so
+            The baseline lasts {BASELINE} s and the search {SEARCHED} s, or less where the recording is short. The
+            reference is the default. In the last five columns something changes just after the baseline.
+            Clips of one real recording overlap, so
             they are not independent, and its own coupling may truly change. The threshold's constants were set on
             clips of the real recordings that are not called held out."""),
         _null_table(runs),

@@ -36,8 +36,8 @@ class Section:
 
 @dataclass
 class Sentence:
-    finding: str
-    doubt: str
+    state: State
+    text: str
     anchor: str = ""  # of the exhibit that shows it
 
 
@@ -76,9 +76,9 @@ _TEMPLATE = """<!DOCTYPE html>
 <h2>Findings</h2>
 <ul id="findings">
 {% for sentence in sentences %}
-<li>{% if sentence.anchor %}<a href="#{{ sentence.anchor }}">{{ sentence.finding }}</a>
-{% else %}{{ sentence.finding }}{% endif %}
-{{ sentence.doubt }}</li>
+<li>{% if sentence.state == "shown" %}<a href="#{{ sentence.anchor }}">{{ sentence.text }}</a>
+{% elif sentence.state == "explained" %}{{ sentence.text }}
+{% else %}<span class="dim">{{ sentence.text }}</span>{% endif %}</li>
 {% endfor %}
 </ul>
 {% endif %}

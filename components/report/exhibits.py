@@ -11,6 +11,7 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components.figures import study
 from synchroscope.components.figures.anatomy.exhibits import brain_pictures
 from synchroscope.components.figures.clusters import bit_strings, comparison, groups
+from synchroscope.components.figures.clusters.cluster_words import cluster_statement
 from synchroscope.components.figures.delays import arrows, event_detail, wave_words, waves
 from synchroscope.components.figures.differences import local_outcome, outcome, scope_text
 from synchroscope.components.figures.maps import modes, topoplots
@@ -61,7 +62,7 @@ def _clusters(result: xr.Dataset, layout: Layout) -> list[Exhibit]:
         Exhibit("Clusters over time", "The window with the highest S is outlined.", strings),
         Exhibit(
             "Recurring clusters",
-            "",
+            cluster_statement(result, layout, None)[0].text,
             groups.letters_figure(result, layout, (), _THEME),
             groups.group_table(result, order, layout.regions),
         ),

@@ -9,25 +9,23 @@ import numpy as np
 import xarray as xr
 from dash import ALL, Input, Output, State, callback, ctx, no_update
 
-from synchroscope.analysis.anatomy.regions import Regions, describe
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import words
 from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.clusters import groups
 from synchroscope.components.figures.clusters.bit_strings import (
-    SHARED,
     Colouring,
     is_focal,
+    is_like_one_source,
     is_pooled,
-    like_leakage,
     strings_figure,
     window_behind,
     window_figure,
 )
+from synchroscope.components.figures.clusters.cluster_words import cluster_band, cluster_statement
 from synchroscope.components.figures.maps.topoplots import channel_figure, matrix_figure
 from synchroscope.components.figures.traces import moment_figure
-from synchroscope.components.findings import band_words, cluster_band
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go
 from synchroscope.pages.shared.playback import Player
@@ -38,9 +36,8 @@ from synchroscope.workspace.selection import Selection
 HELP = Help(
     (
         "Windows run from left to right, a row to a channel. Channels of one colour in a window lock together, and a "
-        "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes. The focal method "
-        "leaves out what all contacts share, and draws that below: it rises in a generalised seizure, and with a "
-        "noisy reference."
+        "cluster that recurs keeps its colour and letter. Click a column to see it on the electrodes. Members of a "
+        "full colour lock with a delay; those of a pale one share one signal. What all share is drawn below."
     ),
     "clusters",
 )
@@ -83,21 +80,10 @@ def _colouring(context: Context, result: xr.Dataset) -> Colouring:
     return Colouring.of(result, context.theme, "rank" in selection.show, "chance" in selection.show, selection.group)
 
 
-def _finding(result: xr.Dataset, order: list[str], regions: Regions) -> str:
-    if count := result.sizes["group"]:
-        members = groups.members_of(result, order)["a"]
-        where = describe(regions, members)
-        finding = f"Commonest (a): {words.channels(members)}{f' ({where})' * bool(where)}."
-        finding = f"{count} groups recur. {finding}" if count > 1 and is_focal(result) else finding
-    elif result["significant"].any():
-        finding = "No cluster recurs."
-    elif like_leakage(result).any():
-        finding = "No cluster is more than chance, or leakage between neighbours."
-    else:
-        finding = "No cluster beats chance."
-    if is_focal(result):
-        shared = result["shared"].values
-        finding += f" {SHARED.capitalize()}: {np.median(shared):.2f}, up to {shared.max():.2f}."
+def _finding(context: Context, result: xr.Dataset) -> str:
+    finding = cluster_statement(result, context.layout, context.selection.time)[0].text
+    if any(is_like_one_source(result, letter) for letter in result["group"].values):
+        finding += " Pale clusters share one signal."
     return finding
 
 
@@ -116,10 +102,7 @@ def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     warnings = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
     if is_pooled(result, overlays.zoom):
         warnings.insert(0, "Each column pools several: fainter where fewer have a cluster.")
-    band = band_words(result)
-    return figure, " ".join(
-        [_finding(result, order, context.layout.regions), f"{band[0].upper()}{band[1:]}, {over}.", *warnings]
-    )
+    return figure, " ".join([_finding(context, result), f"{over.capitalize()}.", *warnings])
 
 
 def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
@@ -198,7 +181,8 @@ def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
 def load_groups(context: Context) -> xr.Dataset:
     if not (result := load(context)).sizes["group"]:
         other = "a shorter least duration" if is_focal(result) else "a larger distance for grouping"
-        raise EmptyError(f"No cluster recurs. In Settings, try longer or shorter windows, a band, or {other}.")
+        finding = cluster_statement(result, context.layout, None)[0].text
+        raise EmptyError(f"{finding} In Settings, try longer or shorter windows, a band, or {other}.")
     return result
 
 
@@ -241,7 +225,7 @@ def layout(selection: Selection) -> list[Any]:
         controls.choice(selection, "method", "Method", methods, 220, inside=True),
         controls.switch(selection, "band", "Selected band only"),
         controls.switch(selection, "rank", "Colour by rank"),
-        controls.switch(selection, "chance", "Show chance clusters"),
+        controls.switch(selection, "chance", "Show rejected clusters"),
     ]
     tools = [
         *_PLAYER.buttons(),

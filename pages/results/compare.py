@@ -24,6 +24,7 @@ _HELP = Help(
         "Each contact's locking with all the others, less what the same pairs give across different windows; or its "
         "share of time in a cluster. Neighbouring windows are not "
         "independent, so the test swaps whole recordings, or long blocks of windows. "
+        "A difference counts only if the spectrum, the noise and the evoked response cannot explain it. "
         "Every recording gets this one's filters, "
         "reference and bad channels."
     ),
@@ -35,7 +36,7 @@ def _load(context: Context) -> xr.Dataset:
     selection, plan = context.selection, context.plan
     _ = context.prepared
     if not (selection.set_a or selection.set_b):
-        if not plan.over_time:
+        if len(plan.periods) < 2:
             raise EmptyError("Choose two sets of recordings above, or two periods on the Prepare page.")
         key = context.ready(plan.clusters()).key
         return context.result(
@@ -54,8 +55,8 @@ def _load(context: Context) -> xr.Dataset:
 
 
 def _load_tested(context: Context) -> xr.Dataset:
-    if comparison.has_too_few_data(result := _load(context)):
-        raise EmptyError("There are too few data to test. Use longer periods, shorter windows or more recordings.")
+    if comparison.is_untested(result := _load(context)):
+        raise EmptyError(comparison.finding(result, context.selection.compared))
     return result
 
 
@@ -99,9 +100,9 @@ def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
 
 def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     measure, direction = context.selection.compared, _direction(context, result)
-    parts = {"a": "A", "b": "B", "difference": direction.label, "p_corrected": "Corrected p"}
-    if comparison.has_too_few_data(result):
-        del parts["p_corrected"]
+    parts = {"a": "A", "b": "B", "difference": direction.label, "p_corrected": "Corrected p", "p": "Plain p"}
+    if comparison.is_untested(result):
+        del parts["p_corrected"], parts["p"]
     titles = {f"{measure}_{part}": title for part, title in parts.items()}
     result = result.assign({f"{measure}_difference": direction.of(result[f"{measure}_difference"])})
     frame = result[list(titles)].to_dataframe().rename_axis("id").reset_index()

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from dash import html
 
+from synchroscope.analysis.anatomy.regions import region_words
 from synchroscope.analysis.errors import counted
 from synchroscope.components import words
 from synchroscope.components.controls import tables
@@ -15,6 +16,7 @@ from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.delays import arrows
 from synchroscope.components.figures.delays.event_detail import detail_figure, mvar_figure, mvar_verdict
 from synchroscope.components.figures.regions import with_regions
+from synchroscope.components.statement import Statement
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError
 from synchroscope.pages.shared.views import Gesture, View, on_electrode
@@ -89,25 +91,42 @@ def arrows_in_selection(context: Context, result: xr.Dataset) -> tuple[pd.DataFr
     lagged, instant = _lagged(context, events), arrows.without_delay(events, result.attrs["evidence_threshold"])
     drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, selection.event)
     event = chosen_event(context) or next(drawn.itertuples(), None)
-    sentences = [
-        f"{arrows.describe(event)}."
-        if event
-        else "No clear delay here."
-        if len(events)
-        else "No pair locks beyond chance here."
-    ]
+    if not event:
+        return drawn, instant, statement_in(context)[0].text
+    sentences = [f"{arrows.describe(event)}."]
     if len(lagged) > len(drawn):
         sentences.append(f"Best supported {len(drawn)} of {len(lagged)}.")
     if hidden := len(events.index.difference(lagged.index.union(instant.index))):
         sentences.append(f"{hidden} ambiguous hidden.")
-    if context.plan.over_time:
-        spans = context.plan.delay_spans
-        sentences.append(
-            f"{counted(result.attrs['n_trials'], 'segment')} of {words.span(spans[0][0], spans[-1][1], 's')}."
-        )
-    else:
-        sentences.append(f"{counted(result.attrs['n_trials'], 'trial')}.")
-    return drawn, instant, " ".join(sentences)
+    return drawn, instant, " ".join([*sentences, f"{_data_words(context, result)}."])
+
+
+def _data_words(context: Context, result: xr.Dataset) -> str:
+    if not context.plan.over_time:
+        return counted(result.attrs["n_trials"], "trial")
+    spans = context.plan.delay_spans
+    return f"{counted(result.attrs['n_trials'], 'segment')} of {words.span(spans[0][0], spans[-1][1], 's')}"
+
+
+def statement_in(context: Context) -> tuple[Statement, Any]:
+    """The best supported delay in the selection that passes every check, in words; and that event, if there is one."""
+    result, layout = _load(context), context.layout
+    searched = low, high = result.attrs["fmin"], result.attrs["fmax"]
+    band = context.selection.band or searched
+    if band[0] > high or band[1] < low:
+        reason = f"they were sought at {words.span(*searched, 'Hz')}. Widen that in Settings"
+        return Statement(
+            "not tested", f"Delays at {words.span(band[0], band[1], 'Hz')} were not tested: {reason}."
+        ), None
+    sure = arrows.confirmed(_in_selection(context))
+    for event in arrows.strongest(sure, layout, 1).itertuples():
+        source, sink = (region_words(layout.regions or {}, name) for name in (event.source, event.sink))
+        route = (f", within {source}" if source == sink else f", from {source} to {sink}") if source and sink else ""
+        lead = words.leads(event.source, event.sink, event.delay) + (" or more" if event.mixed else "")
+        rank = f" (the best supported of {len(sure)} delays)" if len(sure) > 1 else ""
+        return Statement("shown", f"{lead} at {words.span(event.fmin, event.fmax, 'Hz')}{route}{rank}."), event
+    where = words.span(max(band[0], low), min(band[1], high), "Hz")
+    return Statement("not shown", f"A delay is not shown, with {_data_words(context, result)} at {where}."), None
 
 
 def _draw_arrows(context: Context, result: xr.Dataset) -> tuple[Any, str]:

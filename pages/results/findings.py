@@ -1,27 +1,31 @@
-"""The findings in words that open the overview and the report. Sentences appear as their results come."""
+"""The findings that open the overview and the report. They appear as their results come."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, get_args
 
 from dash import dcc, get_relative_path, html
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import reference_advice
-from synchroscope.analysis.reference_check import Check
 from synchroscope.analysis.seizures.marks import Seizure, seizures_of
+from synchroscope.analysis.stats.significance import State
 from synchroscope.components import findings, words
 from synchroscope.components.controls.cards import labelled
-from synchroscope.components.figures.delays import arrows, wave_words
-from synchroscope.components.figures.seizures.seizure_words import Statement, joining_statement, likeness_statement
+from synchroscope.components.figures.clusters.cluster_words import cluster_statement, shared_statement
+from synchroscope.components.figures.delays.wave_words import wave_statement
+from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement
+from synchroscope.components.statement import Statement
 from synchroscope.pages.results import clusters, delays, propagation, seizure_results, synchrony, topography
+from synchroscope.pages.results.differences import difference_findings
 from synchroscope.pages.shared import reference_check
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
 from synchroscope.pages.shared.views import View
 from synchroscope.workspace.selection import Selection
 
 _WAVE_SECONDS = 20.0  # after a seizure's onset; its rhythm changes as it goes on
+_MOST_HEADLINES = 3
 
 
 @dataclass(frozen=True)
@@ -30,21 +34,20 @@ class Finding:
     page: str
     view: str  # that shows it
     selection: Selection
-    check: str = ""  # the check against other references that it still lacks
+    check: str = ""  # its check against other references
     concerns: Callable[[Any], bool] = lambda _item: True  # which items of that check
+    topic: str = ""
 
 
 def _seizure(context: Context) -> Iterator[Finding]:
     followed, selection = seizure_results.load(context), context.selection
     statement = joining_statement(followed.result, context.layout, followed.seizure)
-    is_several = followed.result.sizes["seizure"] > 1
-    if not followed.result["joins"].count():
-        return
+    if is_several := followed.result.sizes["seizure"] > 1:
+        statement = statement._replace(text=f"Seizure {followed.seizure}: {statement.text}")
     joins = followed.result["joins"].sel(seizure=followed.seizure).to_series()
     earliest = set(joins.index[joins <= joins.min() + followed.result.attrs["window"] / 2])
-    statement = statement._replace(finding=f"Seizure {followed.seizure}: " * is_several + statement.finding)
     yield Finding(statement, "seizure", "raster", selection, "seizure", lambda contact: contact.channel in earliest)
-    if is_several:
+    if is_several and followed.result["joins"].count():
         yield Finding(likeness_statement(followed.result), "seizure", "likeness", selection)
 
 
@@ -65,53 +68,34 @@ def wave_selection(context: Context) -> Selection:
 
 def _wave(context: Context) -> Iterator[Finding]:
     selection = wave_selection(context)
-    result = propagation.load(context.at(selection))
-    if result["p"].isnull():
-        raise EmptyError("A wave needs positions, and enough signal.")
-    if wave_words.has_wave(result):
-        yield Finding(findings.wave_statement(result), "propagation", "wave", selection)
+    yield Finding(wave_statement(propagation.load(context.at(selection))), "propagation", "wave", selection)
 
 
 def _clusters(context: Context) -> Iterator[Finding]:
     result, selection = clusters.load(context), context.selection
-    if shared := findings.shared_statement(result, selection.time):
+    statement, letter = cluster_statement(result, context.layout, selection.time)
+    shown, view = selection.changed(group=letter), "groups" if letter else "strings"
+    yield Finding(statement, "clusters", view, shown, "clusters", lambda cluster: cluster.letter == letter)
+    if shared := shared_statement(result, selection.time):
         yield Finding(shared[0], "clusters", "strings", selection.changed(window=round(shared[1], 3)))
-    if commonest := findings.commonest_group(result, selection.time):
-        letter, shares = commonest
-        statement = findings.cluster_statement(result, context.layout, letter, shares, selection.time)
-        shown = selection.changed(group=letter)
-        yield Finding(statement, "clusters", "groups", shown, "clusters", lambda cluster: cluster.letter == letter)
 
 
 def _difference(context: Context) -> Iterator[Finding]:
-    result, selection = topography.P_VALUES.load(context), context.selection
-    is_picked = bool(selection.time or selection.band)
-    if statement := findings.difference_statement(result, context.layout, context.prepared.conditions, is_picked):
-        yield Finding(statement, "topography", "p-values", selection.changed(local="hts"), "topography")
+    for statement, selection in difference_findings(context):
+        yield Finding(statement, "topography", "p-values", selection, "topography")
 
 
 def _delay(context: Context) -> Iterator[Finding]:
-    try:
-        events = delays.EVENTS.load(context)
-    except EmptyError:
-        return
-    clear = events[~events["zero_lag"] & ~events["ambiguous"]]
-    for event in arrows.strongest(clear, context.layout, 1, None).itertuples():
-        pair = (event.source, event.sink)
-        yield Finding(
-            findings.delay_statement(event, len(clear), context.layout.regions),
-            "delays",
-            "arrows",
-            context.selection.changed(event=event.Index, channels=pair),
-            "delays",
-            lambda arrow, pair=pair: (arrow.source, arrow.sink) == pair,  # type: ignore[misc]
-        )
+    statement, event = delays.statement_in(context)
+    pair = (event.source, event.sink) if event else ()
+    shown = context.selection.changed(event=event.Index if event else None, channels=pair)
+    yield Finding(statement, "delays", "arrows", shown, "delays", lambda arrow: (arrow.source, arrow.sink) == pair)
 
 
 @dataclass(frozen=True)
 class _Topic:
     name: str
-    absence: str  # follows "There is"; {when} is the time that was searched for a wave
+    page: str
     find: Callable[[Context], Iterator[Finding]]
     is_extra: bool = False  # needs jobs that the overview's pictures do not
     applies: Callable[[Context], bool] = lambda _context: True
@@ -124,18 +108,18 @@ def _may_have_wave(context: Context) -> bool:
 
 
 _TOPICS = (
-    _Topic("the seizure", "no contact that locks more in the seizure", _seizure, True, seizure_results.has_seizures),
-    _Topic("clusters", "no recurring cluster", _clusters),
-    _Topic("the difference between A and B", "no local difference between A and B", _difference),
-    _Topic("waves", "no travelling wave{when}", _wave, True, _may_have_wave),
-    _Topic("delays", "no clear delay", _delay),
+    _Topic("the seizure", "seizure", _seizure, True, seizure_results.has_seizures),
+    _Topic("clusters", "clusters", _clusters),
+    _Topic("A against B", "topography", _difference),
+    _Topic("waves", "propagation", _wave, True, _may_have_wave),
+    _Topic("delays", "delays", _delay),
 )
 
 
 @dataclass
 class Survey:
-    findings: list[Finding] = field(default_factory=list)
-    closing: str = ""
+    findings: list[Finding] = field(default_factory=list)  # in the order of their states
+    waiting: list[str] = field(default_factory=list)  # topics
     awaited: list[NotReadyError] = field(default_factory=list)
 
 
@@ -151,33 +135,46 @@ def _running(context: Context) -> list[NotReadyError]:
     return errors
 
 
-def _checks(context: Context, finding: Finding) -> list[Check]:
-    """With every reference if the user asked for that. A seizure is always tried with one other."""
-    references = None
+def _checked(context: Context, finding: Finding) -> Finding:
+    """With every reference if the user asked for that. Unasked, a seizure must outlast losing the recorded one."""
+    preparation, references = context.setup.preparation, None
+    if not finding.check or finding.statement.state != "shown":
+        return finding
     if reference_check.SWITCH not in context.selection.show:
-        if finding.check != "seizure":
-            return []
-        preparation = context.setup.preparation
-        others = [
-            name for name in reference_advice(context.summary, preparation).suitable if name != preparation.reference
-        ]
-        references = ["bipolar"] if "bipolar" in others else others[:1]  # Its channels share least.
+        if finding.check != "seizure" or preparation.reference != "recorded":
+            return finding
+        references = reference_advice(context.summary, preparation).suitable[:2]
     with suppress(EmptyError, InputError):
-        checks = reference_check.run_check(finding.check, context, references).checks
-        return [check for check in checks if finding.concerns(check.finding)]
-    return []
+        checks = reference_check.run_check(finding.check, context.at(finding.selection), references).checks
+        own = [check for check in checks if finding.concerns(check.finding)]
+        return replace(finding, statement=findings.after_checks(finding.statement, own))
+    return finding
 
 
-def _checked(context: Context, finding: Finding, survey: Survey) -> Finding:
-    if not finding.check or survey.awaited:
-        return finding
-    try:
-        sentence = findings.reference_sentence(_checks(context, finding))
-    except NotReadyError as error:
-        survey.awaited += [error] * error.job.active
-        return finding
-    statement = finding.statement._replace(doubt=f"{sentence} {finding.statement.doubt}".strip())
-    return replace(finding, statement=statement, check="" if sentence else finding.check)
+def _outside(context: Context) -> str:
+    """Why the selected time cannot be tested, if it lies beyond the data."""
+    summary, preparation, time = context.summary, context.setup.preparation, context.selection.time
+    first = summary.trial_start or 0
+    limits = (preparation.tmin, preparation.tmax) if summary.continuous and preparation.events else None
+    start, stop = limits or (first, first + summary.duration)
+    if time and (time[0] >= stop or time[1] <= start):
+        return f"The data run from {words.span(start, stop, 's')}. Select a time within that."
+    return ""
+
+
+def _untested(context: Context, topic: _Topic, reason: str) -> Finding:
+    statement = Statement("not tested", f"Not tested: {topic.name}. {reason}")
+    return Finding(statement, topic.page, "", context.selection, topic=topic.name)
+
+
+def _of_topic(context: Context, topic: _Topic, running: list[NotReadyError]) -> list[Finding]:
+    if not topic.applies(context):
+        return []
+    if topic.page in ("clusters", "propagation", "delays") and (reason := _outside(context)):
+        return [_untested(context, topic, reason)]
+    if topic.is_extra and running:
+        raise running[0]
+    return [replace(_checked(context, finding), topic=topic.name) for finding in topic.find(context)]
 
 
 def survey_of(whole: Context) -> Survey:
@@ -189,29 +186,18 @@ def survey_of(whole: Context) -> Survey:
     context = whole.at(whole.selection.changed(channels=(), second=(), window=None, event=None, group="", pin=None))
     running = _running(whole)
     survey = Survey(awaited=list(running))
-    absent, untested, waiting = list[str](), list[str](), list[str]()
-    wave_time = wave_selection(context).time
-    when = f" at {words.span(*wave_time, 's')}" if wave_time else ""
     for topic in _TOPICS:
         try:
-            if not topic.applies(context):
-                continue
-            if topic.is_extra and running:
-                raise running[0]
-            new = list(topic.find(context))
-            survey.findings += new
-            absent += [topic.absence.format(when=when)] * (not new)
+            survey.findings += _of_topic(context, topic, running)
         except NotReadyError as error:
-            survey.awaited += [error] * error.job.active
-            (waiting if error.job.active else untested).append(topic.name)
-        except (EmptyError, InputError):
-            untested.append(topic.name)
-    survey.findings = [_checked(context, finding, survey) for finding in survey.findings]
-    if survey.awaited and not waiting and not running:
-        waiting.append("other references")
-    survey.closing = findings.closing(bool(survey.findings), absent, untested, waiting)
-    if not survey.awaited and any(finding.check for finding in survey.findings):
-        survey.closing = f"{survey.closing} Other references were tried only where a sentence says so.".strip()
+            if error.job.active:
+                survey.awaited.append(error)
+                survey.waiting.append(topic.name)
+            else:
+                survey.findings.append(_untested(context, topic, error.job.error or "It was cancelled."))
+        except (EmptyError, InputError) as error:
+            survey.findings.append(_untested(context, topic, str(error)))
+    survey.findings.sort(key=lambda finding: get_args(State).index(finding.statement.state))
     whole.shared[Survey] = survey
     return survey
 
@@ -230,16 +216,22 @@ def _address(finding: Finding) -> str:
 
 
 def _draw(_context: Context, survey: Survey) -> tuple[Any, None]:
-    items = [
-        html.Li([dcc.Link(finding.statement.finding, href=_address(finding)), " ", finding.statement.doubt])
-        for finding in survey.findings
-    ]
-    return html.Ul([*items, *[html.Li(survey.closing)] * bool(survey.closing)]), None
+    """Three lines, and one that sums up the rest until they are unfolded."""
+    items = []
+    for number, finding in enumerate(survey.findings):
+        state, text = finding.statement
+        line = dcc.Link(text, href=_address(finding)) if state in ("shown", "explained") else text
+        classes = f"{state.replace(' ', '-')}{' further' if number >= _MOST_HEADLINES else ''}"
+        items.append(html.Li(line, className=classes, title=text))
+    further = [(finding.statement.state, finding.topic) for finding in survey.findings[_MOST_HEADLINES:]]
+    if rest := findings.summed_up(further, survey.waiting):
+        items.append(html.Li(rest, className="rest"))
+    return html.Ul(items), None
 
 
 def _version(context: Context) -> Any:
     survey = survey_of(context)
-    return [survey.closing, *((finding.statement, _address(finding)) for finding in survey.findings)]
+    return [survey.waiting, *((finding.statement, _address(finding)) for finding in survey.findings)]
 
 
 FINDINGS = View("findings", "html", load=survey_of, draw=_draw, version=_version)

@@ -19,7 +19,7 @@ from synchroscope.workspace.selection import Selection
 _MAP_HELP = Help(
     "Each electrode is timed against all the others: yellow is early, purple late, and grey could not be timed. An "
     "arrow appears only if the delays are real, which a shared source or reference cannot fake, and rise steadily in "
-    "one direction. Pale colours may be chance. An early electrode need not be where a seizure starts. Select a time "
+    "one direction. Pale colours may be chance. An early electrode need not be the source. Select a time "
     f"and band that hold one rhythm; {FEWEST_FOR_WAVE} or more selected channels are analysed by themselves.",
     "leads",
 )

@@ -16,7 +16,7 @@ from synchroscope.components.controls.cards import Help, card
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.regions import with_regions
 from synchroscope.components.figures.seizures import seizure_figures
-from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement, seconds
+from synchroscope.components.figures.seizures.seizure_words import joining_caption, likeness_statement, seconds
 from synchroscope.pages.results.seizure_results import Followed, load
 from synchroscope.pages.shared import recording_sets, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, toggled
@@ -83,8 +83,8 @@ def _draw_raster(context: Context, followed: Followed) -> tuple[Any, str]:
         context.theme,
     )
     which = [f"Seizure {followed.seizure} ({followed.shown.name})."] * (len(followed.planned) > 1)
-    statement = joining_statement(result, context.layout, followed.seizure)
-    return figure, " ".join([*which, str(statement), *attribute(result, "notes")])
+    caption = joining_caption(result, context.layout, followed.seizure)
+    return figure, " ".join([*which, caption, *attribute(result, "notes")])
 
 
 def _on_raster(context: Context, gesture: Gesture) -> Selection | None:
@@ -151,7 +151,7 @@ def _on_aligned(context: Context, gesture: Gesture) -> Selection | None:
 def _draw_likeness(context: Context, followed: Followed) -> tuple[Any, str]:
     result = followed.result
     span = f" Over {_averaged(followed, 0)} from the onset." * bool(attribute(result, "averaged"))
-    return seizure_figures.likeness_figure(result, context.theme), f"{likeness_statement(result)}{span}"
+    return seizure_figures.likeness_figure(result, context.theme), f"{likeness_statement(result).text}{span}"
 
 
 def _draw_usual_joining(context: Context, followed: Followed) -> tuple[Any, str]:

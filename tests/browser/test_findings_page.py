@@ -8,11 +8,11 @@ from builders import write_edf
 
 
 @pytest.mark.slow
-def test_a_seizure_is_told_with_its_doubt_and_leads_to_its_view(user, data):
+def test_a_seizure_is_told_and_leads_to_its_view(user, data):
     user.upload(data / "onset-zone" / "pt01_sz1_14ch_m10_p20.edf")
     user.press("Analyse")
     first = user.page.locator("#findings li").first
-    expect(first).to_contain_text("with the bipolar reference")
+    expect(first).to_contain_text(" lock")
     sentence = first.get_by_role("link").inner_text()
     assert sentence.startswith("From 1")  # The onset is marked at 10 s.
     assert "focus" not in user.page.locator("#findings").inner_text()
@@ -32,9 +32,11 @@ def test_a_seizure_is_told_with_its_doubt_and_leads_to_its_view(user, data):
 
 
 @pytest.mark.slow
-def test_in_noise_nothing_stands_out(user, tmp_path):
+def test_in_noise_nothing_is_shown_and_no_halves_are_compared(user, tmp_path):
     values = np.round(30 * np.random.default_rng(3).standard_normal((6, 8000)))
     user.upload(write_edf(tmp_path / "quiet.edf", [f"G{number}" for number in range(1, 7)], values))
     user.press("Analyse")
-    expect(user.page.locator("#findings")).to_contain_text("Nothing stands out")
+    for words in ("A recurring cluster is not shown, in", "A delay is not shown, with", "two periods"):
+        expect(user.page.locator("#findings")).to_contain_text(words)
+    assert "seizure" not in user.page.locator("#page").inner_text().lower()
     assert user.page.locator("#findings a").count() == 0

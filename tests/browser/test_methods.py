@@ -68,7 +68,7 @@ def test_chance_clusters_are_hidden_until_asked_for_and_other_methods_can_be_cho
     explorer.visit("Clusters")
     expect(explorer.graph("strings")).not_to_contain_text("not above chance")
     explorer.press("Options")
-    explorer.page.get_by_label("Show chance clusters").click()
+    explorer.page.get_by_label("Show rejected clusters").click()
     expect(explorer.graph("strings")).to_contain_text("not above chance")
     explorer.choose("Method", "Markov")
     assert explorer.groups()  # With volume conduction, it does not single out the planted cluster.

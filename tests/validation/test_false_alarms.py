@@ -52,8 +52,7 @@ def test_each_of_ssdes_two_tests_stays_near_five_percent(case, real, request):
     [
         pytest.param(null, marks=[pytest.mark.slow] * (not null.startswith(("Only", "Two conditions: a response"))))
         for null in hard_delays.NULLS
-        if "jitter" not in null
     ],
 )
 def test_realistic_data_without_delay_give_no_clear_arrows(null):
-    assert stays_nominal(lambda seed: len(hard_delays.arrows_in(null, seed)) > 0)
+    assert stays_nominal(lambda seed: hard_delays.has_arrow(null, seed))

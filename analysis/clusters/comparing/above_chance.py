@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.clusters.comparing.by_band import by_window
 from synchroscope.analysis.compute.chunks import Arrays
 
 
@@ -25,7 +26,7 @@ def time_in_clusters(result: xr.Dataset) -> xr.DataArray:
 
 def has_chance(result: xr.Dataset) -> Array:
     """(window): whether its chance level is known, from windows that are all in the result."""
-    if "s_chance" not in result:
+    if "probe" not in result.dims:
         return np.zeros(result.sizes["window"], bool)
     return np.asarray(np.isfinite(result["s_chance"].values) & (has_next(result) | (result.attrs["over"] == "trials")))
 
@@ -62,6 +63,7 @@ class WindowValues:
             "s_raw": s,
             "chance": np.sqrt(chance["mean_plv"]),
         }
+        values |= {name: np.where(known, column, np.nan) for name, column in by_window(result).items()}
         return cls(values | ({"power": result["power"].values} if "power" in result else {}), chance)
 
     def means(self, windows: slice = slice(None)) -> Arrays:

@@ -7,28 +7,23 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.comparing.above_chance import WindowValues, gathered, has_chance
+from synchroscope.analysis.clusters.comparing.by_band import QUANTITIES
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.contamination import gathered_contamination
 from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.settings import Settings, option, seed_option
 from synchroscope.analysis.stats.blocks import block_length, blocks_of
+from synchroscope.analysis.stats.causes import Cause, evoked_cause, likeliest, power_cause
 from synchroscope.analysis.stats.permutations import can_be_significant, family_wise_p
-from synchroscope.analysis.stats.significance import SIGNIFICANT
+from synchroscope.analysis.stats.significance import SIGNIFICANT, State
 from synchroscope.analysis.stats.surrogates import generator
 
 _FEWEST_RECORDINGS = 4  # on each side, for whole recordings to be the units
 _MUST_MATCH = ("method", "fmin", "fmax", "phase")
-_TESTED = ("mean_plv", "share", "s", "chance", "power")
-_NOT_ABOVE_CHANCE = (
-    "Chance could not be taken out, since a result {}. A change in the spectrum alone can then look like one in "
-    "coupling. {}"
-)
-_SPECTRUM_DIFFERS = (
-    "Caution: power or the shape of the spectrum differs too. Chance is taken out, but sources that the contacts share "
-    "can still count for more on one side. Check against another reference."
-)
+_MEASURES, _BESIDE = ("mean_plv", "share", "s"), ("chance", "power")
 
 
 class CompareSettings(Settings):
@@ -45,7 +40,8 @@ def _check(parts: Sequence[xr.Dataset]) -> list[str]:
         raise InputError("A period holds no whole window. Make it longer, or the windows shorter.")
     lengths = [float(part["tmax"][0] - part["tmin"][0]) for part in parts]
     kinds = {(part.attrs["reference"], *map(json.loads(part.attrs["settings"]).get, _MUST_MATCH)) for part in parts}
-    if max(lengths) > 1.02 * min(lengths) or len(kinds) > 1:
+    band_counts = {part.sizes["band"] for part in parts if "band" in part.dims}
+    if max(lengths) > 1.02 * min(lengths) or len(kinds) > 1 or len(band_counts) > 1:
         raise InputError(
             "The results differ in window, band, method or reference, which changes synchrony. Analyse them alike."
         )
@@ -60,38 +56,83 @@ def _blocks(side: Sequence[WindowValues], length: int) -> Arrays:
     return gathered([part.means(block) for part, slices in zip(side, blocks, strict=True) for block in slices])
 
 
-def _variables(means: Sequence[Arrays], units: Sequence[Arrays], settings: CompareSettings) -> Variables:
+def _tested(name: str, units: Sequence[Arrays], settings: CompareSettings) -> Array:
+    """(column): p-values that hold over all columns."""
+    first, second = (side[name] for side in units)
+    if name == "band_cross":  # It is far below 1, and differs manyfold between recordings.
+        size = np.median(np.abs(np.vstack([first, second])), axis=0).clip(1e-300)
+        first, second = (np.arcsinh(side / size) for side in (first, second))
+    return family_wise_p(first, second, settings.paired, settings.n_permutations, generator(settings.seed, 11))
+
+
+class _Controls:
+    """The tests of each band and channel, by which a difference counts as one of coupling."""
+
+    def __init__(self, units: Sequence[Arrays], bands: Array, settings: CompareSettings) -> None:
+        self._units, self._bands, self._paired = units, bands, settings.paired
+        self._locking, self._cross = (
+            (np.sign(units[0][name].mean(axis=0) - units[1][name].mean(axis=0)), _tested(name, units, settings))
+            for name in ("band_locking", "band_cross")
+        )
+
+    def _least_p(self, sign: Array, tests: Sequence[tuple[Array, Array]]) -> Array:
+        """For each of `sign`, over the bands where all `tests` agree with it; for a lone one, over channels too."""
+        shape = (-1, 1) if len(sign) == 1 else (len(self._bands), -1)
+        by_band = np.max([np.where(signs.reshape(shape) == sign, p.reshape(shape), 1) for signs, p in tests], axis=0)
+        return np.asarray(by_band.min(axis=0))
+
+    def p(self, sign: Array) -> Array:
+        return self._least_p(sign, [self._locking, self._cross])
+
+    def cause(self, sign: Array, is_different: Array) -> Cause | None:
+        """What else explains the differences of this `sign`."""
+        power, evoked = (
+            [side[name].reshape(len(side[name]), len(self._bands), -1).mean(axis=2) for side in self._units]
+            for name in ("band_power", "band_evoked")
+        )
+        numbers, mean = np.arange(len(self._bands)), np.vstack(power).mean(axis=0)
+        cause = likeliest(
+            evoked_cause(numbers, evoked[0] / mean, evoked[1] / mean, self._paired),
+            power_cause(numbers, 10 * np.log10(power[0]), 10 * np.log10(power[1]), self._paired),
+            int(np.sign(sign[is_different].sum())),
+            bool((self._least_p(sign, [self._locking])[is_different] <= SIGNIFICANT).any()),
+        )
+        return cause and cause._replace(fmin=self._bands[int(cause.fmin), 0], fmax=self._bands[int(cause.fmax), 1])
+
+
+def _columns(means: Sequence[Arrays], units: Sequence[Arrays], is_testable: bool, settings: CompareSettings) -> Arrays:
     """From (column) and (unit, column) of each side."""
     columns: Arrays = {}
-    for name in (name for name in means[0] if name in means[1]):
+    for name in (name for name in means[0] if name in means[1] and name not in QUANTITIES):
         a, b = (side[name] for side in means)
         if name == "mean_plv" and "chance" in means[0]:  # It is tested as a square.
             a, b = np.sqrt(a.clip(0)), np.sqrt(b.clip(0))
         columns |= {f"{name}_a": a, f"{name}_b": b}
-        if name in _TESTED:
-            first, second = (side[name] for side in units)
-            rng = generator(settings.seed, 11)
-            columns[f"{name}_difference"] = a - b
-            columns[f"{name}_p_corrected"] = (
-                family_wise_p(first, second, settings.paired, settings.n_permutations, rng)
-                if len(first) and len(second)
-                else np.ones(len(a))
-            )
-    variables = {name: values[0] if name.startswith("s_") else ("channel", values) for name, values in columns.items()}
-    return {**variables, "unit_s": ("unit", np.concatenate([side["s"][:, 0] for side in units]))}
+        if name in _MEASURES + _BESIDE:
+            p = _tested(name, units, settings) if is_testable else np.full(len(a), np.nan)
+            columns |= {f"{name}_difference": a - b, f"{name}_p_corrected": p}
+            columns |= {f"{name}_p": p} if name in _MEASURES else {}
+    return columns
 
 
-def _chance_notes(parts: Sequence[xr.Dataset]) -> list[str]:
-    if not all("s_chance" in part for part in parts):
-        return [_NOT_ABOVE_CHANCE.format("comes from an earlier version", "Find its clusters again.")]
+def _verdict(name: str, columns: Arrays, controls: _Controls, data: str) -> tuple[State, str]:
+    """Correct the measure's p-values, and give its state with the reason."""
+    sign, plain = np.sign(columns[f"{name}_difference"]), columns[f"{name}_p"]
+    corrected = columns[f"{name}_p_corrected"] = np.maximum(plain, controls.p(sign))
+    if (corrected <= SIGNIFICANT).any():
+        return "shown", ""
+    if (plain <= SIGNIFICANT).any() and (cause := controls.cause(sign, plain <= SIGNIFICANT)):
+        return "explained", cause.sentence()
+    return "not shown", f"with {data}"
+
+
+def _obstacle(parts: Sequence[xr.Dataset]) -> str:
+    """Why chance cannot be taken out, if it cannot."""
+    if not all("probe" in part.dims for part in parts):
+        return "a result comes from an earlier version. Find its clusters again"
     if not all(has_chance(part).any() for part in parts):
-        remedy = "Use longer periods or shorter windows."
-        return [_NOT_ABOVE_CHANCE.format("has too few successive windows", remedy)]
-    return []
-
-
-def _any_differs(result: xr.Dataset, names: Sequence[str]) -> bool:
-    return any((result[key] <= SIGNIFICANT).any() for name in names if (key := f"{name}_p_corrected") in result)
+        return "a period has too few successive windows. Use longer periods or shorter windows"
+    return ""
 
 
 def _part_record(part: xr.Dataset) -> Attrs:
@@ -105,8 +146,8 @@ def compare_sets(a: Sequence[xr.Dataset], b: Sequence[xr.Dataset], settings: Com
             f"The sets hold {len(a)} and {len(b)} results. Each needs one; paired sets need equally many, two or more."
         )
     parts = [*a, *b]
-    names, notes = _check(parts), _chance_notes(parts)
-    above_chance = not notes
+    names, obstacle, notes = _check(parts), _obstacle(parts), list[str]()
+    above_chance = not obstacle
     sides = [[WindowValues.of(part, names, above_chance) for part in side] for side in (a, b)]
     units = by_recording = [gathered([part.means() for part in side]) for side in sides]
     unit = "recording"
@@ -119,21 +160,25 @@ def compare_sets(a: Sequence[xr.Dataset], b: Sequence[xr.Dataset], settings: Com
 
     n_a, n_b = (len(side["s"]) for side in units)
     means = [{name: values.mean(axis=0) for name, values in side.items()} for side in by_recording]
-    coords = {"channel": names, "side": ("unit", ["a"] * n_a + ["b"] * n_b)}
-    result = xr.Dataset(_variables(means, units, settings), coords)
-    if not can_be_significant(n_a, n_b, settings.paired):
-        notes.append(
-            f"With only {counted(n_a, 'recording' if unit == 'recording' else 'independent period')} in A and "
-            f"{n_b} in B, no difference can be shown. Use more data."
-        )
-    if _any_differs(result, ("mean_plv", "share", "s")) and _any_differs(result, ("chance", "power")):
-        notes.append(_SPECTRUM_DIFFERS)
+    data = f"{counted(n_a, 'recording' if unit == 'recording' else 'independent period')} in A and {n_b} in B"
+    if not obstacle and not can_be_significant(n_a, n_b, settings.paired):
+        obstacle = f"{data} are too few. Use longer periods, shorter windows or more recordings"
+    columns = _columns(means, units, not obstacle, settings)
+    verdicts: dict[str, tuple[State, str]] = dict.fromkeys(_MEASURES, ("not tested", obstacle))
+    if not obstacle:
+        controls = _Controls(units, np.column_stack([a[0]["band_low"], a[0]["band_high"]]), settings)
+        verdicts = {name: _verdict(name, columns, controls, data) for name in _MEASURES}
+    variables: Variables = {key: row[0] if key.startswith("s_") else ("channel", row) for key, row in columns.items()}
+    variables["unit_s"] = ("unit", np.concatenate([side["s"][:, 0] for side in units]))
+    result = xr.Dataset(variables, {"channel": names, "side": ("unit", ["a"] * n_a + ["b"] * n_b)})
     if dropped := sorted({str(name) for part in parts for name in part["channel"].values} - set(names)):
         notes.append(f"Not in every recording, which shifts the others' values a little: {listing(dropped)}.")
     notes += gathered_contamination([json.loads(part.attrs["notes"]) for part in parts])
     facts = {key: a[0].attrs[key] for key in ("reference", "preparation", "layout")}
     facts |= {"channels": names, "notes": notes, "unit": unit, "above_chance": int(above_chance)}
     facts |= {"parts": list(map(_part_record, parts)), "n_first": len(a)}
+    for name, (state, reason) in verdicts.items():
+        facts |= {f"{name}_state": state, f"{name}_reason": reason}
     null = f"It makes no difference which side a {unit} belongs to."
     return result.assign_attrs(record("compare", settings, null_hypothesis=null, **facts))
 
@@ -159,7 +204,8 @@ def compare(
         channel's locking with the others, above chance. The same for ``share``, its share of time in a cluster; for
         ``chance``, the PLV that was taken out; for ``power`` in dB; and as single values for ``s`` above chance.
         ``mean_plv_raw_a``, ``s_raw_a`` and their ``_b`` still hold chance. ``unit_s`` holds S of each permuted unit.
-        Results that lack a chance level are compared as they are, with a note and ``above_chance`` 0.
+        ``mean_plv_p`` holds over all channels, but also responds to noise and to the spectrum; ``mean_plv_p_corrected``
+        responds only to coupling. The attributes ``mean_plv_state`` and ``mean_plv_reason`` sum that up.
     """
     first, second = ([side] if isinstance(side, xr.Dataset) else list(side) for side in (a, b))
     return compare_sets(first, second, CompareSettings.checked(paired=paired, n_permutations=n_permutations, seed=seed))

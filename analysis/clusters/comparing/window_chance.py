@@ -13,6 +13,7 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.comparing.above_chance import has_next
+from synchroscope.analysis.clusters.comparing.by_band import band_edges, measure_bands, with_bands
 from synchroscope.analysis.clusters.one_window import mean_squares, plv_across, plv_matrix, stacked
 from synchroscope.analysis.clusters.over_trials import shuffled_products
 from synchroscope.analysis.clusters.pairs.hilbert import band_level
@@ -31,6 +32,7 @@ _VALUES_IN_FULL = 2**25  # channels × samples; a longer recording has only ever
 _WIDEST_STRIDE = 16
 _MIXED_TRIALS = 8
 _SHUFFLES = 4
+_SHORTEST_FOR_BANDS = 0.5  # s, around a moment of the trials
 
 
 def _s(matrix: Array) -> Array:
@@ -54,9 +56,14 @@ def stride(n_windows: int, n_channels: int, length: int) -> int:
 
 
 def _between_windows(
-    result: xr.Dataset, read: Callable[[int], tuple[Array, Array, Array]], sampling: Sampling, settings: ClusterSettings
-) -> Arrays:
-    """`read` gives the arguments of `_of_pair` for a row of the result."""
+    result: xr.Dataset,
+    read: Callable[[int], tuple[Array, Array, Array]],
+    responses: Callable[[int], Array | None],
+    sampling: Sampling,
+    settings: ClusterSettings,
+) -> xr.Dataset:
+    """For a row of the result, `read` gives the arguments of `_of_pair`, and `responses` the two evoked responses."""
+    edges = band_edges(settings, sampling.sfreq, sampling.n_times)
     n_windows, n_channels, length = result.sizes["window"], result.sizes["channel"], sampling.n_times
 
     def measure(rows: Array) -> Arrays:
@@ -65,13 +72,17 @@ def _between_windows(
             checkpoint()
             window, following, mixed = read(row)
             if not has_flat_row(mixed):
-                pairs.append({"row": np.array(row), **_of_pair(window, following, mixed, sampling, settings)})
+                both, evoked = np.array([window, following])[:, None], responses(row)
+                first, second = both if evoked is None else both - evoked
+                bands = measure_bands(first, second, None if evoked is None else evoked[0], sampling.sfreq, edges)
+                pairs.append({"row": np.array(row), **_of_pair(window, following, mixed, sampling, settings), **bands})
         return stacked(pairs)
 
     values: Arrays = {name: np.full((n_windows, n_channels), np.nan) for name in ("plv2_chance", "power")}
     values["s_chance"] = np.full(n_windows, np.nan)
     measured = np.flatnonzero(has_next(result))[:: stride(n_windows, n_channels, length)]
     chunks = split(measured, 3 * n_channels * length, fewest=4)
+    pairs: Arrays = {"row": np.zeros(0, int)}
     if pieces := list(filter(None, map_chunks(lambda: measure, chunks, _STAGE))):
         pairs = joined(pieces)
         values["power"][pairs["row"] + 1] = pairs["power"][:, 1]
@@ -79,10 +90,13 @@ def _between_windows(
         for name in ("plv2_chance", "s_chance"):
             values[name][pairs["row"]] = pairs[name]
     # Coupling is compared with the chance of the same windows, so it is left out where that was not measured.
-    return values | {"plv2": np.where(np.isnan(values["power"]), np.nan, result["plv2"].values)}
+    values["plv2"] = np.where(np.isnan(values["power"]), np.nan, result["plv2"].values)
+    return with_bands(_with_values(result, values), pairs["row"], pairs, edges)
 
 
-def _along_recording(result: xr.Dataset, signal: Continuous, sampling: Sampling, settings: ClusterSettings) -> Arrays:
+def _along_recording(
+    result: xr.Dataset, signal: Continuous, sampling: Sampling, settings: ClusterSettings
+) -> xr.Dataset:
     length = sampling.n_times
     starts = np.round(result["tmin"].values * signal.sfreq).astype(int) - trim(length)
     step = length - 2 * trim(length)
@@ -94,10 +108,17 @@ def _along_recording(result: xr.Dataset, signal: Continuous, sampling: Sampling,
         mixed = np.array([channel[offset : offset + length] for channel, offset in zip(data, offsets, strict=True)])
         return data[:, :length], data[:, step:], mixed
 
-    return _between_windows(result, read, sampling, settings)
+    return _between_windows(result, read, lambda _row: None, sampling, settings)
 
 
-def _between_trials(result: xr.Dataset, trials: Trials, sampling: Sampling, settings: ClusterSettings) -> Arrays:
+def _responses(trials: Trials) -> tuple[Array, Array]:
+    """Each condition's evoked response as (condition, channel, time), and each trial's condition among them."""
+    _, kinds, counts = np.unique(trials.conditions, return_inverse=True, return_counts=True)
+    has_one = (counts >= _MIXED_TRIALS) & (not trials.are_segments)
+    return np.array([has * trials.data[kinds == kind].mean(axis=0) for kind, has in enumerate(has_one)]), kinds
+
+
+def _between_trials(result: xr.Dataset, trials: Trials, sampling: Sampling, settings: ClusterSettings) -> xr.Dataset:
     """Each trial is one window."""
     numbers = np.searchsorted(trials.indices, np.round(result["tmin"].values / trials.duration))
     channels, count = np.arange(len(trials.names)), min(_MIXED_TRIALS, len(trials))
@@ -107,7 +128,8 @@ def _between_trials(result: xr.Dataset, trials: Trials, sampling: Sampling, sett
         sources = first + generator(settings.seed, 12, row).permutation(channels % count)[trials.name_ranks]
         return trials.data[numbers[row]], trials.data[numbers[row + 1]], trials.data[sources, channels]
 
-    return _between_windows(result, read, sampling, settings)
+    means, kinds = _responses(trials)
+    return _between_windows(result, read, lambda row: means[kinds[numbers[row : row + 2]], None], sampling, settings)
 
 
 def _with_values(result: xr.Dataset, values: Arrays) -> xr.Dataset:
@@ -118,13 +140,13 @@ def _with_values(result: xr.Dataset, values: Arrays) -> xr.Dataset:
 def from_next_window(
     result: xr.Dataset, signals: Continuous | Trials, sampling: Sampling, settings: ClusterSettings
 ) -> xr.Dataset:
-    """Add ``plv2_chance`` and ``power`` on (window, channel), and ``s_chance`` on (window).
+    """Add ``plv2_chance`` and ``power`` on (window, channel), ``s_chance`` on (window), and the bands' values.
 
     A window's chance comes from it and the next one, and is NaN if there is none.
     """
     if isinstance(signals, Continuous):
-        return _with_values(result, _along_recording(result, signals, sampling, settings))
-    return _with_values(result, _between_trials(result, signals, sampling, settings))
+        return _along_recording(result, signals, sampling, settings)
+    return _between_trials(result, signals, sampling, settings)
 
 
 def by_shuffling(result: xr.Dataset, pieces: list[Array], trials: Trials, settings: ClusterSettings) -> xr.Dataset:
@@ -133,12 +155,22 @@ def by_shuffling(result: xr.Dataset, pieces: list[Array], trials: Trials, settin
     `pieces` are the phasors of each window.
     """
 
+    length, (means, kinds) = min(round(_SHORTEST_FOR_BANDS * trials.sfreq), len(trials.times)), _responses(trials)
+    edges = band_edges(settings, trials.sfreq, length)
+    middles = np.searchsorted(trials.times, result["window"].values)
+    starts = (middles - length // 2).clip(0, len(trials.times) - length)
+
     def measure(row: int) -> Arrays:
+        evoked = means[..., starts[row] : starts[row] + length][kinds]
+        rest = trials.data[..., starts[row] : starts[row] + length] - evoked
         products = shuffled_products(pieces[row], generator(settings.seed, 12, row), trials.name_ranks)
         shuffled = list(map(locking, islice(products, _SHUFFLES)))
         return {
             "plv2_chance": np.mean([mean_squares(matrix) for matrix in shuffled], axis=0),
             "s_chance": np.mean([_s(matrix) for matrix in shuffled], axis=0),
+            **measure_bands(rest[::2], rest[1::2], evoked[::2], trials.sfreq, edges),
         }
 
-    return _with_values(result, stacked(parallel_map(measure, range(len(pieces)), _STAGE)))
+    values = stacked(parallel_map(measure, range(len(pieces)), _STAGE))
+    result = _with_values(result, {name: values[name] for name in ("plv2_chance", "s_chance")})
+    return with_bands(result, range(len(pieces)), values, edges)

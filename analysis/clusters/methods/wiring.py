@@ -5,32 +5,40 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import fft
 from scipy.spatial.distance import cdist
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.recording.electrodes.layout import Layout, layout_of
-from synchroscope.analysis.recording.history import reference_of
-from synchroscope.analysis.recording.preparation.reference import local_average_weights
-from synchroscope.analysis.recording.preparation.weights import bipolar_weights
-from synchroscope.analysis.recording.signals import good_channels
-from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.analysis.clusters.methods.focal import flattening_gain
+from synchroscope.analysis.phase.spectral import tapered
+from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.analysis.recording.preparation.ties import imposed_correlation
+from synchroscope.analysis.recording.preparation.weights import reference_weights
+from synchroscope.analysis.recording.signals import Continuous, Trials
 
+Band = tuple[float | None, float | None]
+_MOST_NEIGHBOURS = 4  # in a local average
 _RINGS = (1.25, 1.75, 2.5)  # outer edges, in electrode spacings: side by side, diagonal, and one between
 _FEWEST_IN_A_RING = 20  # pairs; among fewer, one cluster could pass for what is usual
 
 
-def _reference_limits(inst: Inst, layout: Layout, names: Sequence[str]) -> Array | None:
-    reference, is_pair = reference_of(inst), ~np.eye(len(names), dtype=bool)
-    if reference == "average":
-        # A contact with v times the others' variance mirrors them by about √v/n. This covers v up to 4n.
-        return np.array([-2 / np.sqrt(len(good_channels(inst))) * is_pair, 0.0 * is_pair])
-    if reference == "laplacian":
-        contacts = list(dict.fromkeys([*good_channels(inst), *names]))
-        weights: Array | None = local_average_weights(layout, contacts)[[contacts.index(name) for name in names]]
-    else:
-        weights = bipolar_weights(names)
-    if weights is None:
+def _band_power(sample: Array, sfreq: float, band: Band) -> Array:
+    """(channel), of (stretch, channel, time), weighted as the focal method weights the frequencies."""
+    n_times = sample.shape[-1]
+    gain = flattening_gain(fft.rfftfreq(n_times, 1 / sfreq), sfreq, n_times / sfreq, *band)
+    return np.asarray((np.abs(gain * fft.rfft(tapered(sample))) ** 2).sum(axis=(0, 2)))
+
+
+def _reference_limits(signals: Continuous | Trials, band: Band) -> Array | None:
+    sample, is_pair = signals.sample(), ~np.eye(len(signals.names), dtype=bool)
+    weights = reference_weights(signals, sample)
+    if weights is None or signals.origin["reference"] == "csd":
         return None
+    if (n_averaged := np.count_nonzero(weights, axis=1).max()) > _MOST_NEIGHBOURS + 1:
+        # A contact with v times the others' variance mirrors them by about √v/n. This covers v up to 4n.
+        # Quiet contacts are left with little but the mean, and so with one signal.
+        shared = imposed_correlation(weights, _band_power(sample, signals.sfreq, band)).clip(0)
+        return np.array([-2 / np.sqrt(n_averaged) * is_pair, shared * is_pair])
     # One loud contact can dominate both channels, so only the sign of what it gives is known, not the size.
     added, subtracted = (weights > 0).astype(float), (weights < 0).astype(float)
     opposed = added @ subtracted.T + subtracted @ added.T > 0
@@ -63,9 +71,9 @@ class Wiring:
     limits: Array | None = None  # (2, channel, channel): the least and most in-phase locking that the reference gives
 
     @classmethod
-    def of(cls, inst: Inst, names: Sequence[str]) -> Self:
-        layout = layout_of(inst)
-        return cls(_rings(layout, names), _reference_limits(inst, layout, names))
+    def of(cls, signals: Continuous | Trials, band: Band = (None, None)) -> Self:
+        layout = Layout.model_validate_json(signals.origin["layout"])
+        return cls(_rings(layout, signals.names), _reference_limits(signals, band))
 
     def discounted(self, plv: Array, in_phase: Array) -> Array:
         """PLV without what the reference could give. A shared contact acts at once, so only on the real part."""

@@ -229,14 +229,14 @@ def _scaled_root(values: Array, divisor: float) -> Array:
     return values
 
 
-def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array, Array, Array]:
-    """PLV, its real part and its chance level, of (channel, time). Without `with_chance`, that is NaN."""
+def matrices(data: Array, sampling: Sampling, with_chance: bool) -> tuple[Array, Array, Array, Array]:
+    """PLV, its two parts and its chance level, of (channel, time). Without `with_chance`, that is NaN."""
     packed, powers = _phasors(data, sampling, with_chance)
-    plv, in_phase = locking_within(packed, len(data))
+    plv, in_phase, quadrature = locking_within(packed, len(data))
     if not with_chance:
-        return plv, in_phase, np.full_like(plv, np.nan)
+        return plv, in_phase, quadrature, np.full_like(plv, np.nan)
     # By Parseval's theorem, the mean of PLV² over all shifts of one channel is the product of the two power spectra.
-    return plv, in_phase, _scaled_root(powers.T @ powers, float(len(powers) * sampling.n_kept**3))
+    return plv, in_phase, quadrature, _scaled_root(powers.T @ powers, float(len(powers) * sampling.n_kept**3))
 
 
 def plv_across(window: Array, other: Array, sampling: Sampling) -> Array:

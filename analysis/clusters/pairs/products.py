@@ -69,25 +69,27 @@ def _summed_products(first: Array, second: Array, n_channels: int) -> Array:
 
 
 @kernel
-def _parts(forwards: Array, backwards: Array, n_channels: int, full: float) -> tuple[Array, Array]:
+def _parts(forwards: Array, backwards: Array, n_channels: int, full: float) -> tuple[Array, Array, Array]:
     """Swapping x and y keeps the real part and flips the imaginary one, so the two sums give both."""
     plv, in_phase = np.empty((n_channels, n_channels), np.float32), np.empty((n_channels, n_channels), np.float32)
+    quadrature = np.empty((n_channels, n_channels), np.float32)
     for i in range(n_channels):
         for j in range(n_channels):
+            quadrature[i, j] = (backwards[j, i] - forwards[i, j]) / np.float32(2 * full)
             in_phase[i, j] = (forwards[i, j] + backwards[j, i]) / np.float32(2 * full)
             size = np.sqrt((np.float64(forwards[i, j]) ** 2 + np.float64(backwards[j, i]) ** 2) / 2)
             plv[i, j] = min(size / full, 1)
-    return plv, in_phase
+    return plv, in_phase, quadrature
 
 
 @kernel
-def locking_within(packed: Array, n_channels: int) -> tuple[Array, Array]:
-    """The size and the real part of the mean x·conj(y), as (channel, channel), from bundles (group, time)."""
+def locking_within(packed: Array, n_channels: int) -> tuple[Array, Array, Array]:
+    """The size, real and imaginary part of the mean x·conj(y), as (channel, channel), from bundles (group, time)."""
     sums = _summed_products(packed, packed, n_channels)
-    plv, in_phase = _parts(sums, sums, n_channels, float(packed.shape[1] * _UNIT**2))
+    plv, in_phase, quadrature = _parts(sums, sums, n_channels, float(packed.shape[1] * _UNIT**2))
     for channel in range(n_channels):
         plv[channel, channel] = in_phase[channel, channel] = 1
-    return plv, in_phase
+    return plv, in_phase, quadrature
 
 
 def locking_between(first: Array, second: Array, n_channels: int) -> Array:

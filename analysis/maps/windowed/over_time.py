@@ -26,11 +26,11 @@ from synchroscope.analysis.maps.measuring import (
 )
 from synchroscope.analysis.maps.planning import WindowPlan, plan_windows
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.maps.windowed.window_chance import find_chance, n_chance_windows, probe_of
 from synchroscope.analysis.measures.hts_over_time import SlidingContributions
 from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows
+from synchroscope.analysis.recording.preparation.ties import Ties
 from synchroscope.analysis.recording.preparation.weights import reference_weights
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.stats.surrogates import generator, scrambler

@@ -9,8 +9,8 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map, thread_pool
 from synchroscope.analysis.maps.measuring import CHANCE_STAGE, Chance, chance_over_time
 from synchroscope.analysis.maps.planning import WindowPlan
-from synchroscope.analysis.maps.ties import Ties
 from synchroscope.analysis.phase.spectral import Rows
+from synchroscope.analysis.recording.preparation.ties import Ties
 from synchroscope.analysis.recording.signals import Continuous
 from synchroscope.analysis.stats.surrogates import amplitude_spectra, generator, with_random_phases
 

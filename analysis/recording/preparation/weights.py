@@ -51,15 +51,22 @@ def _average_weights(pools: Sequence[Pool], contacts: Sequence[str]) -> Array:
     return weights
 
 
-def reference_weights(signals: Signals, sample: Array) -> Array | None:
-    """(channel, contact), or None if the channels share no contact that is known.
+def _recorded_pools(signals: Signals) -> list[Pool]:
+    return next((step["pools"] for step in reversed(signals.origin["preparation"]) if "pools" in step), [])
 
-    A `sample` (…, channel, time) shows an average reference that another program applied.
-    """
-    names, reference = signals.names, signals.origin["reference"]
-    pools = next((step["pools"] for step in reversed(signals.origin["preparation"]) if "pools" in step), None)
-    if not pools and len(names) > 2 and _sums_to_zero(sample):
-        reference, pools = "average", [{"channels": names, "contacts": names}]
+
+def averaged_pools(signals: Signals, sample: Array) -> list[Pool]:
+    """Those of an average reference. A `sample` (…, channel, time) shows one that another program applied."""
+    if pools := _recorded_pools(signals):
+        return pools if signals.origin["reference"] == "average" else []
+    is_averaged = len(signals.names) > 2 and _sums_to_zero(sample)
+    return [Pool(channels=signals.names, contacts=signals.names)] if is_averaged else []
+
+
+def reference_weights(signals: Signals, sample: Array) -> Array | None:
+    """(channel, contact), or None if the channels share no contact that is known."""
+    names, averaged = signals.names, averaged_pools(signals, sample)
+    pools, reference = averaged or _recorded_pools(signals), "average" if averaged else signals.origin["reference"]
     if not pools or reference == "bipolar":
         return bipolar_weights(names)
     pooled = [name for pool in pools for name in pool["contacts"]]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, signal
 
 import synchroscope as sy
+from synchroscope.analysis.recording.history import extend_history, history_of
 
 # Name: kind, files, mains frequency.
 RECORDINGS = {
@@ -33,13 +34,22 @@ def names_of(kind):
     return [name for name, (other, *_) in RECORDINGS.items() if other == kind]
 
 
+def as_if_read(inst):
+    """Forget that it was prepared, so that `sy.prepare` still proposes what it would for a new file."""
+    steps, inst.info["description"] = history_of(inst), None
+    for step in steps:
+        if "reference" not in step:
+            extend_history(inst, step)
+    return inst
+
+
 @cache
 def _opened(name):
     _, files, mains = RECORDINGS[name]
     raws = [sy.read(data_folder() / file).pick(["eeg", "ecog", "seeg"], exclude="bads").load_data() for file in files]
     raw = mne.concatenate_raws(raws, verbose="error")
     rate = _HIGHEST_RATE if raw.info["sfreq"] > _HIGHEST_RATE else None
-    return sy.prepare(raw, notch=mains, highpass=None, reference="recorded", resample=rate).load_data()
+    return as_if_read(sy.prepare(raw, notch=mains, highpass=None, reference="recorded", resample=rate).load_data())
 
 
 def recording(name):

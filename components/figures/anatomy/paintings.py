@@ -12,7 +12,7 @@ from synchroscope.analysis.clusters.comparing.above_chance import time_in_cluste
 from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.clusters import groups
-from synchroscope.components.figures.clusters.bit_strings import Colouring
+from synchroscope.components.figures.clusters.bit_strings import Colouring, colour_of
 from synchroscope.components.figures.delays import arrows, wave_words, waves
 from synchroscope.components.figures.differences import direction_of, diverging_colours, shared_colours
 from synchroscope.components.figures.maps.topoplots import P_COLOURS, P_LIMITS
@@ -96,7 +96,7 @@ def of_groups(result: xr.Dataset) -> Painting:
     channels = result["channel"].values.tolist()
     members = dict(list(groups.members_of(result, channels).items())[: len(CATEGORIES)])
     stability = {letter: groups.stability_of(result, letter) for letter in members}
-    colours = dict(zip(members, CATEGORIES, strict=False))
+    colours = {letter: colour_of(result, letter) for letter in members}
     letters = {name: [letter for letter in members if name in members[letter]] for name in channels}
     commonest = {name: of_name[0] for name, of_name in letters.items() if of_name}
     details = {

@@ -26,6 +26,7 @@ _MOST_ENTRIES = 5  # that fit one row of a small legend; the electrodes beside i
 _LOWEST_TOP = 0.5  # of the axis of the shared floor, so that noise around 0 stays flat
 _PALEST = 0.35  # of a cluster's colour, so that a single window still shows
 _FADE = 0.45  # A pooled column's code is lowered by up to this, along its colour's fade.
+_PALE = 0.5  # of its colour, for a group without delay
 SHARED = "shared by all contacts"
 
 
@@ -34,7 +35,7 @@ def is_focal(result: xr.Dataset) -> bool:
 
 
 def like_leakage(result: xr.Dataset) -> Array:
-    """(window, channel): the clusters that beat chance, but that leakage between neighbours can explain."""
+    """(window, channel): the clusters that beat chance, but that volume conduction or leakage can explain."""
     alpha = json.loads(result.attrs.get("settings", "{}")).get("alpha", 0)
     return np.asarray((result["p"].values <= alpha) & ~result["significant"].values & is_focal(result))
 
@@ -63,8 +64,12 @@ class Colouring:
             codes = np.where(rank > 0, len(letters) + rank, 0)
             for code, letter in enumerate(letters, 1):
                 codes[group == groups.index(letter) + 1] = code
-            colours = [*(group_colour(groups.index(letter)) for letter in letters), *_GREYS]
-            names = [*(f"group {letter}" for letter in letters), *(f"in no group, {place}" for place in ranks)]
+            colours = [*(colour_of(result, letter) for letter in letters), *_GREYS]
+            kinds = [f", {kind}" if (kind := kind_of(result, letter)) else "" for letter in letters]
+            names = [
+                *(f"group {letter}{kind}" for letter, kind in zip(letters, kinds, strict=True)),
+                *(f"in no group, {place}" for place in ranks),
+            ]
             letters = [*letters, *[""] * len(ranks)]
         if below_chance:
             codes = np.where((label > 0) & ~significant, len(colours) + 1, codes)
@@ -72,7 +77,7 @@ class Colouring:
         return cls(
             codes,
             [theme.empty, *colours, _BELOW_CHANCE, _LIKE_LEAKAGE],
-            ["no cluster", *names, "not above chance", "like leakage"],
+            ["no cluster", *names, "not above chance", "like one source"],
             ["", *letters, "", ""],
         )
 
@@ -114,6 +119,25 @@ class Colouring:
 
 def group_colour(index: int) -> str:
     return CATEGORIES[index % len(CATEGORIES)]
+
+
+def is_like_one_source(result: xr.Dataset, letter: str) -> bool:
+    return letter in json.loads(result.attrs.get("groups_without_delay", "[]"))
+
+
+def kind_of(result: xr.Dataset, letter: str) -> str:
+    """What a focal group's members do. The other methods do not look for delays."""
+    if "groups_without_delay" not in result.attrs:
+        return ""
+    return "share one signal" if is_like_one_source(result, letter) else "lock with a delay"
+
+
+def colour_of(result: xr.Dataset, letter: str) -> str:
+    """A group's colour: pale if its members only share one signal."""
+    colour = group_colour(result["group"].values.tolist().index(letter))
+    if not is_like_one_source(result, letter):
+        return colour
+    return "#" + "".join(f"{round(255 - _PALE * (255 - part)):02x}" for part in hex_to_rgb(colour))
 
 
 def _windows_within(result: xr.Dataset, limits: tuple[float, float] | None) -> Array:

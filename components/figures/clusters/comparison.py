@@ -1,11 +1,11 @@
 """A comparison of clusters in words, and the synchrony of all contacts together on its two sides."""
 
-import json
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.differences import where_higher
 from synchroscope.components.figures.maps.topoplots import side_title
@@ -18,21 +18,29 @@ def label_of(result: xr.Dataset, measure: str) -> str:
     return {"mean_plv": "Mean PLV", "s": "S"}[measure] + " above chance" * int(result.attrs.get("above_chance", 0))
 
 
-def has_too_few_data(result: xr.Dataset) -> bool:
-    return any("no difference can be shown" in note for note in json.loads(result.attrs["notes"]))
+def is_untested(result: xr.Dataset) -> bool:
+    """Results that were saved without states say it in a note."""
+    return result.attrs.get("s_state") == "not tested" or "no difference can be shown" in result.attrs["notes"]
 
 
 def finding(result: xr.Dataset, measure: str) -> str:
-    if has_too_few_data(result):
-        return "There are too few data to test."
-    where = where_higher(result[f"{measure}_difference"], result[f"{measure}_p_corrected"], 5)
-    return f"It is {where}." if where else "No contact differs significantly."
+    state, reason = (result.attrs.get(f"{measure}_{part}", "") for part in ("state", "reason"))
+    if is_untested(result):
+        return f"Not tested: {reason or 'there are too few data'}."
+    if state == "explained":
+        return f"{reason}, which explains the difference."
+    if not (result[f"{measure}_p_corrected"] <= SIGNIFICANT).any():
+        return f"A difference is not shown{f', {reason}' if reason else ''}."
+    if measure == "s":
+        return "Coupling differs."
+    return f"It is {where_higher(result[f'{measure}_difference'], result[f'{measure}_p_corrected'], 5)}."
 
 
 def describe(result: xr.Dataset) -> str:
     a, b, p = (float(result[f"s_{part}"]) for part in ("a", "b", "p_corrected"))
-    test = "too few data to test" if has_too_few_data(result) else f"p = {p:.2g}"
-    return f"{label_of(result, 's')} is {a:.3f} in A and {b:.3f} in B ({test}). Each dot is one {result.attrs['unit']}."
+    test = "" if is_untested(result) else f" (corrected p = {p:.2g})"
+    values = f"{label_of(result, 's')} is {a:.3f} in A and {b:.3f} in B{test}."
+    return f"{values} {finding(result, 's')} Each dot is one {result.attrs['unit']}."
 
 
 def units_figure(result: xr.Dataset, names: Sequence[str], theme: Theme) -> Figure:

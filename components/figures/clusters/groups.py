@@ -1,7 +1,6 @@
 """The recurring clusters: as a list, as letters on the electrodes, and against the marked zones."""
 
 import base64
-import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from dash import html
-from plotly.colors import hex_to_rgb
 
 from synchroscope.analysis.anatomy.regions import Regions, describe
 from synchroscope.analysis.clusters.comparing.above_chance import time_in_clusters
@@ -19,19 +17,17 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.clusters.bit_strings import group_colour, is_focal
+from synchroscope.components.figures.clusters.bit_strings import colour_of, is_focal, kind_of
 from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.maps import topoplots
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
-LIKE_ONE_SOURCE = "It locks without delay: one source could do that."
 OVERLAP_CAVEAT = (
     "Chance is for patches of the group's size and shape, laid elsewhere on this implant. Go by the corrected p, which "
     "allows for every row. The test misses many true overlaps, and overlap does not locate a focus."
 )
-_STABLE = 0.5  # A member that is in its group less often is drawn paler,
-_PALE = 0.5  # with this much of the colour.
+_STABLE = 0.5  # of a group's windows
 
 
 def members_of(result: xr.Dataset, order: Sequence[str]) -> dict[str, list[str]]:
@@ -47,8 +43,11 @@ def stability_of(result: xr.Dataset, letter: str) -> dict[str, float]:
     return dict(zip(result["channel"].values.tolist(), member_stability(is_in_group).tolist(), strict=True))
 
 
-def is_like_one_source(result: xr.Dataset, letter: str) -> bool:
-    return letter in json.loads(result.attrs.get("groups_without_delay", "[]"))
+def members_within(result: xr.Dataset, letter: str, order: Sequence[str]) -> list[str]:
+    """The channels that are in a group in at least half of those of its windows that `result` holds."""
+    stability = stability_of(result, letter)
+    members = [name for name in order if stability.get(name, 0) >= _STABLE]
+    return members if len(members) > 1 else [name for name in order if stability.get(name)]
 
 
 def _stabilities(result: xr.Dataset, letter: str, members: Sequence[str]) -> str:
@@ -68,7 +67,7 @@ def group_table(result: xr.Dataset, order: Sequence[str], regions: Regions | Non
             "share": 100 * seconds / total,
             "regions": describe(regions or {}, members),
             "contacts": ", ".join(members),
-            "doubt": LIKE_ONE_SOURCE * is_like_one_source(result, letter),
+            "kind": kind_of(result, letter).capitalize(),
             "stability": _stabilities(result, letter, members),
             "bits": "".join(str(int(name in members)) for name in order),
         }
@@ -82,9 +81,9 @@ def group_table(result: xr.Dataset, order: Sequence[str], regions: Regions | Non
         ("share", "% of time", 0),
         *[("regions", "Regions", None)] * any(row["regions"] for row in rows),
         ("contacts", "Contacts", None),
+        *([("kind", "Kind", None)] if is_focal(result) else []),
         ("bits", "Bit string", None),
         ("stability", "Stability", None),
-        ("doubt", "Doubt", None),
     ]
     return tables.Table([tables.column(*column) for column in columns], rows)
 
@@ -113,7 +112,7 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
     for index, (row, members) in enumerate(
         zip(group_table(result, order, layout.regions).rows, members_of(result, order).values(), strict=True)
     ):
-        colour = group_colour(index) if index < len(CATEGORIES) or row["id"] == selected else theme.dim
+        colour = colour_of(result, row["id"]) if index < len(CATEGORIES) or row["id"] == selected else theme.dim
         title = html.Div(
             [
                 html.B(row["id"], className="letter", style={"background": colour}),
@@ -121,10 +120,10 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
             ]
         )
         stability = html.Small(f"Stability: {row['stability']}", style={"color": "var(--dim)"})
-        doubt = html.Div(html.Small(html.I(row["doubt"]))) if row["doubt"] else None
+        kind = html.Div(html.I(row["kind"])) if row["kind"] else None
         bits = None if is_focal(result) and len(order) > _BITS_IN_A_LINE else html.Code(row["bits"])
         where = html.Div(html.B(row["regions"][0].upper() + row["regions"][1:])) if row["regions"] else None
-        text = html.Div([title, where, html.Span(row["contacts"]), stability, doubt, bits])
+        text = html.Div([title, where, kind, html.Span(row["contacts"]), stability, bits])
         picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
         items.append(
             html.Button(
@@ -142,23 +141,13 @@ def _letters(result: xr.Dataset, layout: Layout) -> dict[str, str]:
     return {name: "".join(letter for letter, members in groups if name in members) for name in layout.places}
 
 
-def _colours(letters: dict[str, str]) -> dict[str, int]:
-    return {name: ord(text[0]) - ord("a") for name, text in letters.items() if text}
-
-
-def _paled(colour: str) -> str:
-    return "#" + "".join(f"{round(255 - _PALE * (255 - part)):02x}" for part in hex_to_rgb(colour))
-
-
 def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
     """A contact can belong to several groups at different times. It takes the colour of the commonest."""
     picture, letters = Picture(layout, theme, large=True), _letters(result, layout)
     stability = {letter: stability_of(result, letter) for letter in set("".join(letters.values()))}
-    texts, colours = {name: text[:3] for name, text in letters.items() if text}, [*CATEGORIES, *map(_paled, CATEGORIES)]
-    codes = {
-        name: code + len(CATEGORIES) * (stability[letters[name][0]][name] < _STABLE)
-        for name, code in _colours(letters).items()
-    }
+    texts, shown = {name: text[:3] for name, text in letters.items() if text}, result["group"].values[: len(CATEGORIES)]
+    colours = [colour_of(result, letter) for letter in shown] or [theme.empty]
+    codes = {name: ord(text[0]) - ord("a") for name, text in texts.items()}
     picture.begin()
     if picture.on_head:
         picture.discs({name: colours[code] for name, code in codes.items()}, texts)

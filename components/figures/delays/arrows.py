@@ -108,6 +108,12 @@ def is_doubtful(event: Any) -> bool:
     return bool(event.ambiguous or _psi_disagrees(event))
 
 
+def confirmed(events: pd.DataFrame) -> pd.DataFrame:
+    """The delays that pass every check: clear, no sign flip, seen in both halves of the trials, and not against PSI."""
+    is_sure = ~events["zero_lag"] & ~events["ambiguous"] & ~events["inverted"] & events["recurs"]
+    return events[is_sure & (events["psi_agrees"] | events["psi"].isna())]
+
+
 def _remarks(event: Any) -> list[str]:
     """What speaks for and against a delay. Older results lack some of the columns."""
     if event.zero_lag:
@@ -115,7 +121,7 @@ def _remarks(event: Any) -> list[str]:
     remarks = {
         "ambiguous": event.ambiguous,
         "may be a sign flip": event.inverted,
-        "may be an evoked response": getattr(event, "evoked", False),
+        "within the evoked response": getattr(event, "evoked", False),
         "PSI disagrees": _psi_disagrees(event),
         "PSI agrees": event.psi_agrees,
     }

@@ -6,6 +6,7 @@ import xarray as xr
 from synchroscope.analysis.propagation.waves import reference_doubt
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
+from synchroscope.components.statement import Statement
 
 ALPHA = 0.05
 _AGREEMENTS = ((0.85, "well"), (0.6, "partly"), (0, "poorly"))
@@ -92,10 +93,10 @@ def _statements(result: xr.Dataset) -> list[str]:
         return ["there is too little signal outside bad spans to time the channels."]
     if not has_delays(result):
         cause = "the response to the event" if result.attrs["evoked"] else "a shared source or reference"
-        return [f"no wave stands out: chance or {cause} can explain the delays."]
+        return [f"a wave is not shown: chance or {cause} can explain the delays."]
     if result["opposed"]:
         return [
-            "no wave stands out: two groups of channels swing in opposite directions, as when one source is seen "
+            "a wave is not shown: two groups of channels swing in opposite directions, as when one source is seen "
             "from both sides or against the average. Their half cycle is no true delay."
         ]
     latency = result["latency"].to_series()
@@ -113,6 +114,19 @@ def wave_sentence(result: xr.Dataset) -> str:
     time = "" if attrs["over"] == "segments" else f"{words.span(attrs['tmin'], attrs['tmax'], 's')} and "
     statements = " ".join(filter(None, _statements(result)))
     return f"At {time}{words.span(attrs['fmin'], attrs['fmax'], 'Hz')}, {statements}"
+
+
+def wave_statement(result: xr.Dataset) -> Statement:
+    attrs = result.attrs
+    time = "" if attrs["over"] == "segments" else f"{words.span(attrs['tmin'], attrs['tmax'], 's')} and "
+    scope = f"{time}{words.span(attrs['fmin'], attrs['fmax'], 'Hz')}"
+    if result["p"].isnull():
+        return Statement("not tested", "A wave was not tested: it needs more signal, or more electrode positions.")
+    if not has_wave(result):
+        return Statement("not shown", f"A travelling wave is not shown, at {scope}.")
+    if reference_doubt(attrs["reference"], float(result["cycles"])):
+        return Statement("not tested", "A wave was not tested: this reference distorts it. Choose “As recorded”.")
+    return Statement("shown", f"At {scope}, {_statements(result)[0]}")
 
 
 def windows_sentence(result: xr.Dataset) -> str:

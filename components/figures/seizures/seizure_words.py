@@ -1,9 +1,8 @@
-"""A result of `follow_seizures` in words, with its doubts."""
+"""A result of `follow_seizures` in words."""
 
 import json
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,20 +11,12 @@ from synchroscope.analysis.anatomy.regions import describe
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.recording.electrodes.layout import Layout, Panel
 from synchroscope.components import words
+from synchroscope.components.statement import Statement
 
 _MOST_NAMED = 3
 _OFF_CENTRE = 0.14  # of a grid's side: how far the contacts' centre must lie from its middle to be on one side
 _MOSTLY = 0.7
-_SHORT_BASELINE = 20.0  # s
 _AGREEMENT = ((0.7, "much alike"), (0.4, "partly alike"), (-np.inf, "not alike"))
-
-
-class Statement(NamedTuple):
-    finding: str
-    doubt: str
-
-    def __str__(self) -> str:
-        return f"{self.finding} {self.doubt}".strip()
 
 
 def band_of(result: xr.Dataset) -> str:
@@ -75,24 +66,22 @@ def located(names: Sequence[str], layout: Layout) -> str:
     return f"{contacts.rstrip(',')} ({regions}){',' * contacts.endswith(',')}" if regions else contacts
 
 
-def _baseline_doubts(course: xr.Dataset) -> list[str]:
+def _course(result: xr.Dataset, seizure: int | None) -> xr.Dataset:
+    return result.isel(seizure=0) if seizure is None else result.sel(seizure=seizure)
+
+
+def _baseline_words(course: xr.Dataset) -> str:
     length = float(course["searched_from"] - course["first"])
-    doubts = [f"The baseline lasts only {length:.0f} s."] * (length < _SHORT_BASELINE)
-    if not course["baseline_is_adjacent"]:
-        doubts.append("The baseline is from another time, so a change of state would show too.")
-    return doubts
+    return f"a baseline of {length:.0f} s{'' if course['baseline_is_adjacent'] else ' from another time'}"
 
 
 def joining_statement(result: xr.Dataset, layout: Layout, seizure: int | None = None) -> Statement:
-    """Who joins first in one seizure, by default the first, and how far to trust that. Times are its recording's."""
-    course = result.isel(seizure=0) if seizure is None else result.sel(seizure=seizure)
+    """Who joins first in one seizure, by default the first. Times are its recording's."""
+    course = _course(result, seizure)
     joins, names, window = course["joins"].values, course["channel"].values, result.attrs["window"]
     if np.isnan(joins).all():
-        missed = f"Locking that lasts under {result.attrs['held']:g} s, or keeps to a narrow band, can be missed."
-        return Statement(
-            f"No contact locks more than in its baseline at {band_of(result)}.",
-            " ".join([missed, *_baseline_doubts(course)]),
-        )
+        data = f"at {band_of(result)}, with {_baseline_words(course)}"
+        return Statement("not shown", f"A contact that locks more in the seizure is not shown, {data}.")
     start = float(np.nanmin(joins))
     is_early = joins <= start + window / 2
     first, n_later = layout.ordered(names[is_early].tolist()), int(np.isfinite(joins).sum() - is_early.sum())
@@ -101,15 +90,15 @@ def joining_statement(result: xr.Dataset, layout: Layout, seizure: int | None = 
     when = "From the start" if is_already and not course["baseline_is_adjacent"] else when
     later = f"; {n_later} more {'follows' if n_later == 1 else 'follow'}" * bool(n_later)
     finding = f"{when}, {located(first, layout)} lock{'s' * (len(first) == 1)} at {band_of(result)}{later}."
-    doubts = [
-        "They are locked in the first searched window, so their order is unknown."
-        if is_already
-        else f"Times are good to about {window:g} s, and a weak rhythm is seen late.",
-        *_baseline_doubts(course),
-    ]
-    if result.attrs["reference"] in ("recorded", "average"):
-        doubts.append("A shared reference can spread locking to other contacts.")
-    return Statement(finding, " ".join(doubts))
+    return Statement("shown", finding)
+
+
+def joining_caption(result: xr.Dataset, layout: Layout, seizure: int | None = None) -> str:
+    statement = joining_statement(result, layout, seizure)
+    if statement.state != "shown":
+        return statement.text
+    baseline = _baseline_words(_course(result, seizure))
+    return f"{statement.text} In windows of {result.attrs['window']:g} s, against {baseline}."
 
 
 def likeness_statement(result: xr.Dataset) -> Statement:
@@ -120,7 +109,7 @@ def likeness_statement(result: xr.Dataset) -> Statement:
         for values in (result[name].values[upper] for name in ("likeness", "order_likeness"))
     )
     if not len(pairs):
-        return Statement("There are too few contacts to say how alike the seizures are.", "")
+        return Statement("not tested", "How alike the seizures are was not tested: there are too few contacts.")
     median = float(np.median(pairs))
     verdict = next(text for least, text in _AGREEMENT if median >= least)
     spread = f" (median; {words.number(pairs.min())} to {words.number(pairs.max())})" * (len(pairs) > 1)
@@ -128,11 +117,9 @@ def likeness_statement(result: xr.Dataset) -> Statement:
         f"The {counted(result.sizes['seizure'], 'seizure')} are {verdict} in which contacts lock at {band_of(result)}: "
         f"rank correlation {words.number(median)}{spread}."
     )
-    doubts = ["Neighbouring contacts are not independent, so there is no p-value."]
-    if 2 * result["from_start"].sum() > result["joins"].count():
-        doubts.append("Most contacts are locked from the start, so the order of joining is not compared.")
-    elif len(orders):
+    if len(orders) and 2 * result["from_start"].sum() <= result["joins"].count():
         finding += f" For the order of joining it is {words.number(float(np.median(orders)))}."
     if result.attrs["shares_baseline"]:
-        doubts.append("They share a baseline, whose noise makes them look more alike.")
-    return Statement(finding, " ".join(doubts))
+        reason = "they share a baseline, whose noise makes them alike. Give each its own"
+        return Statement("not tested", f"How alike the seizures are was not tested: {reason}.")
+    return Statement("shown", finding)

@@ -15,6 +15,8 @@ from synchroscope.analysis.stats.permutations import family_wise_p
 from synchroscope.components.figures.clusters.comparison import describe, finding
 from synchroscope.components.figures.differences import direction_of
 from synchroscope.components.report.exhibits import exhibits_of
+from validation import hard_compare
+from validation.hard import scenes
 
 SFREQ, NAMES = 64, [f"G{n}" for n in range(1, 17)]
 CHANCE_VARIABLES = ["plv2", "plv2_chance", "s_chance", "power"]
@@ -54,12 +56,25 @@ def test_a_narrower_spectrum_is_not_coupling(narrow, broadband):
     assert abs(result["s_difference"]) < 0.1 * (result["s_raw_a"] - result["s_raw_b"])
 
 
-def test_coupling_of_a_narrow_rhythm_is_found_and_the_spectrum_is_noted(broadband):
+def test_coupling_of_a_narrow_rhythm_is_found(broadband):
     result = sy.compare(clusters_of(narrow_rhythms(80, 3, n_coupled=6)), broadband)
     assert differing(result) == list(range(6))
     assert result["s_p_corrected"] <= 0.05
     assert result["s_difference"] > 0
-    assert "spectrum differs too" in result.attrs["notes"]
+    assert result.attrs["mean_plv_state"] == "shown"
+
+
+@pytest.mark.parametrize(
+    ("case", "cause"),
+    [("mixing, more sensor noise", "Noise"), ("mixing, a narrow rhythm in one", "Power is higher in A at 8–13 Hz")],
+)
+def test_noise_or_a_spectrum_is_named_and_gives_no_difference(case, cause):
+    sides = hard_compare.PERIODS[case](scenes.scene("scalp", 0, sfreq=SFREQ))
+    result = sy.compare(*(sy.clusters(sy.prepare(raw), window=2, n_surrogates=0) for raw in sides))
+    assert result["s_p"] <= 0.05 < result["s_p_corrected"]
+    assert differing(result) == []
+    assert result.attrs["s_state"] == "explained"
+    assert finding(result, "s").startswith(cause)
 
 
 def test_a_period_takes_no_chance_from_beyond_its_end():
@@ -86,9 +101,10 @@ def test_the_chance_of_trials_holds_their_evoked_response(over):
     assert float(result["s_chance"].mean()) == pytest.approx(float(result["s"].mean()), abs=0.01)
 
 
-def test_results_of_the_first_release_are_compared_as_they_are(narrow, broadband):
-    result = sy.compare(narrow.drop_vars(CHANCE_VARIABLES), broadband)
-    assert "earlier version" in result.attrs["notes"]
+def test_results_of_the_first_release_are_described_but_not_tested(narrow, broadband):
+    result = sy.compare(narrow.drop_vars(CHANCE_VARIABLES).drop_dims(["probe", "band"]), broadband)
+    assert "earlier version" in finding(result, "mean_plv")
+    assert result["mean_plv_p_corrected"].isnull().all()
     np.testing.assert_allclose(result["mean_plv_a"], narrow["mean_plv"].mean("window"), atol=1e-6)
     del result.attrs["above_chance"]
     assert "above chance" not in exhibits_of(result)[2].caption
@@ -96,8 +112,7 @@ def test_results_of_the_first_release_are_compared_as_they_are(narrow, broadband
 
 def test_too_few_windows_are_not_called_equal(narrow):
     result = sy.compare(narrow.isel(window=[0]), narrow.isel(window=[1, 2, 3]))
-    assert "too few successive windows" in result.attrs["notes"]
-    assert "too few data" in finding(result, "mean_plv")
+    assert finding(result, "mean_plv").startswith("Not tested: a period has too few successive windows")
     assert "p =" not in describe(result)
 
 
@@ -167,9 +182,10 @@ def test_eight_seizures_agree_with_plain_numpy(data):
     signs = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)
     t = np.abs(stats.ttest_1samp(signs[:, :, None] * (ictal - before), 0, axis=1).statistic)
     exact = (t.max(axis=1)[:, None] >= t[0] - 1e-9).mean(axis=0)
-    contacts = differing(result)
+    contacts = np.flatnonzero(result["mean_plv_p"] <= 0.05).tolist()
+    assert set(differing(result)) <= set(contacts)
     assert len(contacts) >= 8
     assert (result["mean_plv_difference"][contacts] > 0).all()
-    np.testing.assert_allclose(result["mean_plv_p_corrected"], exact, atol=0.1)
+    np.testing.assert_allclose(result["mean_plv_p"], exact, atol=0.1)
     assert set(np.flatnonzero(exact <= 0.025)) <= set(contacts) <= set(np.flatnonzero(exact <= 0.1))
     assert result["s_difference"] > 0

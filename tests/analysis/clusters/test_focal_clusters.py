@@ -19,6 +19,11 @@ from validation.inputs import as_raw
 MEMBERS = [2, 3, 4, 5]
 
 
+def unplaced(inst):
+    """On the scalp, a cluster without delay would not count."""
+    return inst.rename_channels({name: str(number) for number, name in enumerate(inst.ch_names)})
+
+
 def focal(inst, **options):
     return sy.clusters(inst, **{"method": "focal", "n_surrogates": 39, **options})
 
@@ -40,26 +45,26 @@ def with_reference(*shape):
 
 @pytest.mark.parametrize(("sfreq", "window"), [(20, 20), (100, 4), (999.41, 2), (2000, 2)])
 def test_a_cluster_stands_out_from_a_shared_reference_at_any_rate(sfreq, window):
-    raw = raw_of(with_reference(16, round(8 * window * sfreq)), sfreq=sfreq)
+    raw = unplaced(raw_of(with_reference(16, round(8 * window * sfreq)), sfreq=sfreq))
     assert members_of(sy.clusters(raw, method="focal", window=window)) == [MEMBERS]
 
 
 @pytest.mark.parametrize("options", [{}, {"over": "time"}, {"fmin": 10, "fmax": 40}, {"fmin": 50}, {"fmax": 45}])
 def test_a_cluster_stands_out_in_trials_and_in_a_band(options):
-    assert members_of(focal(epochs_of(with_reference(20, 16, 400)), **options)) == [MEMBERS]
+    assert members_of(focal(unplaced(epochs_of(with_reference(20, 16, 400))), **options)) == [MEMBERS]
 
 
 def test_slow_waves_and_hum_do_not_hide_a_cluster():
     times = np.arange(6000) / SFREQ
     slow = signal.sosfilt(signal.butter(4, 1, fs=SFREQ, output="sos"), noise(16, 6000, seed=3))
     data = with_reference(16, 6000) + 100 * slow + 5 * np.sin(2 * np.pi * 50 * times + noise(16, 1, seed=4))
-    assert members_of(focal(raw_of(data))) == [MEMBERS]
+    assert members_of(focal(unplaced(raw_of(data)))) == [MEMBERS]
     assert MEMBERS not in members_of(focal(raw_of(data), method="eigen"))
 
 
 def test_every_method_gives_the_same_variables():
     raw = raw_of(with_reference(8, 2000))
-    assert set(focal(raw).variables) == set(focal(raw, method="eigen").variables)
+    assert set(focal(raw).variables) == {"delayed", *focal(raw, method="eigen").variables}
 
 
 def test_what_all_share_is_reported_and_is_no_cluster():
@@ -100,7 +105,7 @@ def test_a_contact_shared_through_the_reference_is_no_cluster(method, reference)
     data[3] *= 1 if reference == "average" else 5
     raw = sy.prepare(raw_of(data, [f"A{n}" for n in range(1, 9)], kind="seeg"), reference=reference)
     assert rate(focal(raw, method=method, window=4)) < 0.15
-    unmarked = raw_of(raw.get_data())  # The same signals, with nothing to say how they were made.
+    unmarked = raw_of(raw.get_data()[1:])  # The same signals, with nothing to say how they were made.
     assert rate(focal(unmarked, method="eigen", window=4)) > 0.5
 
 

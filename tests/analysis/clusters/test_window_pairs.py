@@ -35,7 +35,9 @@ def plain_products(data, sfreq, **options):
 
 
 def one_pass(data, sfreq, **options):
-    return hilbert.matrices(data, Sampling.of(data.shape[1], sfreq, ClusterSettings(**PAPER | options)), True)
+    sampling = Sampling.of(data.shape[1], sfreq, ClusterSettings(**PAPER | options))
+    plv, in_phase, _, chance = hilbert.matrices(data, sampling, True)
+    return plv, in_phase, chance
 
 
 def drifting(n_channels, n_times):

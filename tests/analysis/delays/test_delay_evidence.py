@@ -96,7 +96,7 @@ def test_a_delay_in_every_other_trial_does_not_recur():
 
 
 def test_a_response_with_jitter_is_marked():
-    epochs = hard_delays.NULLS["Two conditions: latency jitter"](1)
+    epochs = hard_delays.conditions("latency jitter", 1)
     result = sy.delays(epochs.pick(epochs.ch_names[:5]), fmax=12, zero_lag=0.002)
     assert len(clear(result)) > 0
     assert clear(result)["evoked"].mean() > 0.8

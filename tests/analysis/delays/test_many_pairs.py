@@ -23,7 +23,7 @@ from synchroscope.analysis.recording.signals import Trials
 from validation.hard import truth
 from validation.inputs import as_epochs
 
-SETTINGS = SettledDelays(fmin=6, fmax=24, fstep=1, max_delay=0.075, zero_lag=0.0075, detector="mpd")
+SETTINGS = SettledDelays(fmin=6, fmax=24, fstep=1, max_delay=0.075, zero_lag=0.0075, detector="mpd", alpha=0.1)
 # From the version that took the pairs one by one: the two thresholds, then each event's
 # source, sink, fmin, fmax, delay, score and evidence.
 EARLIER_RESULTS = {

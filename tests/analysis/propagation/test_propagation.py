@@ -137,9 +137,10 @@ def test_steps_of_half_a_cycle_are_no_slope():
     assert fit_plane(points, latency, np.ones(36), 2 * np.pi * 10).p == 1
 
 
-def test_a_fast_wave_against_the_average_carries_a_warning():
+def test_a_fast_wave_against_the_average_is_refused():
     raw = sy.prepare(recording(GRID, plane(GRID, 2, ALONG_GRID), noise=0.3), reference="average")
-    assert "can even turn it round" in wave_in(raw, (8, 20)).attrs["notes"]
+    with pytest.raises(sy.InputError, match="can even turn it round"):
+        wave_in(raw, (8, 20))
 
 
 def test_units_and_the_order_of_channels_do_not_matter():

@@ -18,7 +18,12 @@ from synchroscope.analysis.seizures.joining import above_chance
 from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
 from synchroscope.analysis.seizures.marks import Seizure, edge_of, seizures_of, stretches_of
 from synchroscope.analysis.seizures.periods import seizure_periods
-from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement, where
+from synchroscope.components.figures.seizures.seizure_words import (
+    joining_caption,
+    joining_statement,
+    likeness_statement,
+    where,
+)
 from synchroscope.components.report.exhibits import exhibits_of
 from validation import hard_seizures
 
@@ -102,10 +107,11 @@ def test_contacts_join_when_they_were_planted_whatever_the_units_and_order(tmp_p
     result = results.load(tmp_path / "seizure.nc")
     joins = (result["joins"][0] + 15).to_series().dropna()
     assert joins.to_dict() == pytest.approx(starts, abs=0.5)
-    finding, doubt = joining_statement(result, layout_of(raw))
+    state, finding = joining_statement(result, layout_of(raw))
     assert finding.endswith(" s, 9 contacts in the lower left of grid G lock at 4–45 Hz; 2 more follow.")
     assert float(finding.split()[1]) == pytest.approx(13, abs=0.3)
-    assert "baseline lasts only 9 s" in doubt
+    assert state == "shown"
+    assert "baseline of 9 s" in joining_caption(result, layout_of(raw))
     other = raw.copy().reorder_channels(NAMES[::-1]).apply_function(lambda values: 1e6 * values)
     np.testing.assert_allclose(follow_seizures([episode(other)])["change"][..., ::-1], result["change"], atol=1e-4)
 
@@ -117,7 +123,7 @@ def test_a_spike_and_a_bad_span_make_no_contact_join():
     result = follow_seizures([episode(raw.set_annotations(mne.Annotations(23, 4, "BAD")))])
     assert result["change"].sel(time=3).min() > 0.5
     assert result["change"].sel(time=10).isnull().all()
-    assert joining_statement(result, layout_of(raw)).finding.startswith("No contact locks more")
+    assert joining_statement(result, layout_of(raw)).state == "not shown"
 
 
 @pytest.mark.parametrize("change", [None, hard_seizures.own_rhythms, *hard_seizures.GAINS.values()])
@@ -136,7 +142,7 @@ def test_seizures_are_aligned_and_compared():
     expected = spearmanr(result["mean_change"].values.T).statistic + np.diag([np.nan] * 3)
     np.testing.assert_allclose(result["likeness"], expected, atol=1e-6)
     assert result["likeness"][0, 1] > 0.2 > result["likeness"][0, 2]
-    assert "share a baseline" in likeness_statement(follow_seizures([episodes[0], episodes[0]])).doubt
+    assert likeness_statement(follow_seizures([episodes[0], episodes[0]])).state == "not tested"
 
 
 def test_what_cannot_be_followed_is_refused_or_left_out():

@@ -23,6 +23,21 @@ def _unchanged(values: Array) -> Array:
     return values
 
 
+def imposed_correlation(weights: Array, power: Array) -> Array:
+    """(channel, channel): how unrelated contacts correlate after a reference with `weights` (channel, contact).
+
+    Each contact is taken to be as loud as the channels' `power` implies, and else typical.
+    """
+    shares = weights**2
+    reach = shares.sum(axis=1)
+    is_tied = reach > 0
+    power = power / max(np.median(power[is_tied] / reach[is_tied]), 1e-300)
+    excess = shares.T @ np.linalg.solve(shares @ shares.T + 1e-6 * reach.max() ** 2 * np.eye(len(reach)), power - reach)
+    covariance = (weights * (1 + excess).clip(_LEAST_VARIANCE)) @ weights.T + np.diag(~is_tied)
+    sizes = np.sqrt(covariance.diagonal())
+    return np.asarray(covariance / np.outer(sizes, sizes))
+
+
 class Ties:
     """Of a reference with `weights` (channel, contact), if any, and a `sample` (…, channel, time) of its channels."""
 
@@ -38,11 +53,6 @@ class Ties:
         changes = np.diff(self._sample.astype(float))
         return np.asarray((np.abs(fft.rfft(changes * np.hanning(changes.shape[-1]))) ** 2).mean(axis=0))
 
-    @cached_property
-    def _to_contacts(self) -> Array:
-        assert self._weights is not None
-        return np.linalg.pinv(self._weights**2)
-
     def _power(self, step: int | None) -> Array:
         if step is None:
             return np.asarray(self._spectra.mean(axis=1))
@@ -52,16 +62,9 @@ class Ties:
         return np.asarray(self._spectra[:, np.argsort(distance)[:count]].mean(axis=1))
 
     def _mixing(self, step: int | None) -> Array:
-        """The square root of the correlations, with each contact as loud as the channels' power implies."""
-        weights, power = self._weights, self._power(step)
-        assert weights is not None
-        reach = (weights**2).sum(axis=1)
-        is_tied = reach > 0
-        power = power / max(np.median(power[is_tied] / reach[is_tied]), 1e-300)
-        variances = (1 + self._to_contacts @ (power - reach)).clip(_LEAST_VARIANCE)
-        covariance = (weights * variances) @ weights.T + np.diag(~is_tied)
-        sizes = np.sqrt(covariance.diagonal())
-        eigenvalues, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+        """The square root of the correlations."""
+        assert self._weights is not None
+        eigenvalues, vectors = np.linalg.eigh(imposed_correlation(self._weights, self._power(step)))
         return np.asarray((vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T)
 
     def at(self, freq: float | None, like: Array, keep_evoked: bool = False) -> Callable[[Array], Array]:

@@ -1,0 +1,62 @@
+"""Taking loud contacts back out of the average reference.
+
+The mean holds a share of every strong rhythm, so each other contact gets its mirror image, and seems to lock with it.
+Any weighted mean of the contacts removes the reference electrode just as well. Here the loud ones count for little.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.recording.preparation.weights import averaged_pools
+from synchroscope.analysis.recording.signals import Signals
+
+_ROUNDS = 3
+Power = Callable[[Array], Array]  # from values to their power, with the same axes, some of them of length 1
+
+
+class _Rows(NamedTuple):
+    channels: Array
+    contacts: Array  # those of the channels that the mean was made of
+    n_absent: int  # further contacts in the mean, which were not picked
+
+
+def _weights(values: Array, n_absent: int, power: Power) -> Array:
+    """Of the contacts that are present. All contacts add up to 0, so the absent ones' sum is known too."""
+    if n_absent > values.shape[-2]:
+        return np.full((values.shape[-2], 1), -1 / n_absent, np.float32)
+    centre: Array | int = 0
+    for _ in range(_ROUNDS):
+        levels = power(values - centre).clip(1e-36)
+        trust = np.minimum(np.median(levels, axis=-2, keepdims=True) / levels, 1) ** 2
+        weights = (trust - (n_absent > 0)) / (trust.sum(axis=-2, keepdims=True) + n_absent)
+        centre = (weights * values).sum(axis=-2, keepdims=True)
+    return np.asarray(weights)
+
+
+@dataclass(frozen=True)
+class Recentring:
+    pools: list[_Rows]  # none unless the reference is the average
+
+    @classmethod
+    def of(cls, signals: Signals, sample: Array, names: list[str] | None = None) -> Self:
+        """For values whose channels are in the order of `names`, by default that of the signals."""
+        pools = []
+        for pool in averaged_pools(signals, sample):
+            channels, contacts = (
+                np.flatnonzero(np.isin(names or signals.names, side)) for side in (pool["channels"], pool["contacts"])
+            )
+            if len(contacts):
+                pools.append(_Rows(channels, contacts, len(pool["contacts"]) - len(contacts)))
+        return cls(pools)
+
+    def __call__(self, values: Array, power: Power, thinned: Callable[[Array], Array] = np.asarray) -> Array:
+        """A copy of (…, channel, column) in their own units. The weights come from the `thinned` values."""
+        recentred = values.copy() if self.pools else values
+        for channels, contacts, n_absent in self.pools:
+            own = values[..., contacts, :]
+            recentred[..., channels, :] -= (_weights(thinned(own), n_absent, power) * own).sum(axis=-2, keepdims=True)
+        return recentred

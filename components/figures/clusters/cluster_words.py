@@ -1,0 +1,72 @@
+"""A result of `clusters` in words. None names a focus, since synchrony alone does not find one."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from synchroscope.analysis.errors import counted
+from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.components import words
+from synchroscope.components.figures.clusters.bit_strings import is_focal, kind_of, like_leakage
+from synchroscope.components.figures.clusters.groups import members_within
+from synchroscope.components.figures.seizures.seizure_words import located, seconds
+from synchroscope.components.statement import Statement
+
+Range = tuple[float, float]
+_MOSTLY_SHARED = 0.5  # PLV
+_MOSTLY_CONDUCTED = 0.5  # of the windows
+
+
+def _within(result: xr.Dataset, time: Range | None) -> xr.Dataset:
+    return result.isel(window=((result["tmax"] > time[0]) & (result["tmin"] < time[1])).values) if time else result
+
+
+def cluster_band(result: xr.Dataset) -> tuple[float | None, float | None]:
+    """The band that the clusters were sought in."""
+    settings = json.loads(result.attrs["settings"])
+    low, high = json.loads(result.attrs.get("flattened_band", "null")) or (settings["fmin"], settings["fmax"])
+    return low, high
+
+
+def _band_words(result: xr.Dataset) -> str:
+    low, high = cluster_band(result)
+    return words.span(low or 0, high or result.attrs["sfreq"] / 2, "Hz") if low or high else "all frequencies"
+
+
+def _without_group(result: xr.Dataset, part: xr.Dataset, layout: Layout) -> Statement:
+    windows, band = counted(part.sizes["window"], "window"), _band_words(result)
+    if not part.sizes["window"]:
+        return Statement("not tested", "Clusters were not tested: no window lies in the selected time. Select another.")
+    if result.sizes["window"] < 2:
+        return Statement("not tested", "Recurring clusters were not tested: there is one window. Use shorter ones.")
+    if like_leakage(part).any(axis=1).mean() > _MOSTLY_CONDUCTED:
+        cause = "Volume conduction" if layout.kind == "scalp" else "Leakage between neighbours"
+        return Statement("explained", f"{cause} explains the clusters at {band}: none recurs with a delay.")
+    return Statement("not shown", f"A recurring cluster is not shown, in {windows} at {band}.")
+
+
+def cluster_statement(result: xr.Dataset, layout: Layout, time: Range | None) -> tuple[Statement, str]:
+    """The commonest recurring cluster of the selected time, with its members then; and its letter, if there is one."""
+    part = _within(result, time)
+    index, letters = part["group_index"].values, result["group"].values.tolist()
+    if not (index > 0).any():
+        return _without_group(result, part, layout), ""
+    shares = [float((index == number + 1).any(axis=1).mean()) for number in range(len(letters))]
+    letter, n_others = letters[int(np.argmax(shares))], int(np.count_nonzero(shares)) - 1
+    members = members_within(part, letter, layout.ordered(result["channel"].values.tolist()))
+    share = "under 1%" if max(shares) < 0.01 else f"{max(shares):.0%}"
+    others = f", and {n_others} more" if n_others else ""
+    when = f"{share} of {words.span(*time, 's') if time else 'the time'}"
+    verb = kind_of(result, letter) or "lock together"
+    text = f"{located(members, layout)} {verb} at {_band_words(result)} for {when} (cluster {letter}{others})."
+    return Statement("shown", text), letter
+
+
+def shared_statement(result: xr.Dataset, time: Range | None) -> tuple[Statement, float] | None:
+    """If locking is so general that focal clusters, which leave it out, could hide it. With the time of its peak."""
+    if not is_focal(result) or not (shared := _within(result, time)["shared"]).size or shared.max() < _MOSTLY_SHARED:
+        return None
+    peak = float(shared.idxmax())
+    text = f"One signal reaches nearly all channels, most at {seconds(peak)} (PLV {float(shared.max()):.2f})."
+    return Statement("explained", text), peak
