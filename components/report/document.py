@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from synchroscope.analysis import provenance
 from synchroscope.analysis.clusters.comparing.zones import ZONES
+from synchroscope.analysis.stats.significance import State
 from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures.plots import Figure
 
