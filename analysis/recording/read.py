@@ -177,7 +177,7 @@ def open_recording(
     if flat:
         inst.info["bads"] += flat
         recording.notes.append(f"Flat, so marked bad: {listing(flat)}.")
-    if not math.isclose(rate := inst.info["sfreq"], round(rate), abs_tol=1e-6):
+    if not math.isclose(rate := inst.info["sfreq"], round(rate), rel_tol=5e-7):
         recording.notes.append(f"The sampling rate is not a whole number. It is used as it is: {rate:.7g} Hz.")
     recording.notes = [recording.identity.masked(note) for note in recording.notes]
     return recording, quality

@@ -73,7 +73,7 @@ def _of_a_task(marks: Sequence[Mark]) -> set[str]:
 
 
 def _moments(marks: Sequence[Mark], weight: Weight | None = None) -> list[_Moment]:
-    """`weight` replaces that of the wording."""
+    """`weight` replaces that of the wording, except in a mere remark."""
     moments, of_a_task = [], _of_a_task(marks)
     for mark in marks:
         is_period = mark.stop > mark.start and mark.name.startswith(("before ", "after "))  # named after a mark
@@ -81,7 +81,8 @@ def _moments(marks: Sequence[Mark], weight: Weight | None = None) -> list[_Momen
         if not meaning or (weight and meaning.weight == Weight.HINT):
             continue
         is_span = not meaning.names_edge and mark.stop > mark.start + 1
-        own = weight or (max(meaning.weight, Weight.PLAIN) if is_span else meaning.weight)
+        own = max(meaning.weight, Weight.PLAIN) if is_span else meaning.weight
+        own = weight if weight and own > Weight.REMARK else own
         moments.append(_Moment(mark.start, meaning.edge, mark.name, own))
         if is_span:
             moments.append(_Moment(mark.stop, "end", mark.name, own))

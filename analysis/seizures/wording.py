@@ -44,13 +44,14 @@ _ONSET = _any_of(
     r"esordio aanvang začátek začiatok başlang\w+ başlad[ıi] начало",
 )
 _END = _any_of(
-    r"end(s|ed|ing|et?)? offs(e|ets?)? stop(s|t|ped|ping)? termin\w+ cease[sd]? cessation finish(es|ed)? resol[uv]\w+",
+    r"end(s|ed|ing|et?)? offs(e|ets?)? stop(s|t|p|pt|ped|ping)? termin\w+ cease[sd]? cessation finish(es|ed)? resol[uv]\w+",
     r"devolution subside[sd] beendet vorbei fin finie? finita arrêt cesa cede fim einde? eindigt voorbij afgelopen",
-    r"gestopt konec koniec bitiş\w* bitti sonu конец окончание",
+    r"gestopt beëindigd conclu\w+ abate[sd] sistiert aufgehört arrêt[eé]e? cess[aeoé]\w*",
+    r"finaliz\w+ acab[aoó]u? konec koniec bitiş\w* bitti sonu конец окончание",
 )
 _LAST_WORDS: dict[str, Edge] = {"on": "onset", **dict.fromkeys(("off", "over", "ove", "done"), "end")}
 _ROMANCE_ENDS = ("fine", "final")  # In English they mean something else.
-_COMPOUND = re.compile(r"\b(anfalls?|aanvals?|seizure|sz|eeg)(?=beg|anfang|start|on|end|eind|off|stop)")
+_COMPOUND = re.compile(r"(anfalls?|aanvals?|seizure|\bsz|\beeg)(?=beg|anfang|start|on|end|eind|off|stop)")
 _NEGATION = _any_of(
     r"no not non never without pre post inter before during after since until kein\w* nicht nach vor pas sans après",
     r"avant sin sem não después antes após dopo prima nessuna geen niet na voor bez po нет без после",
@@ -64,7 +65,8 @@ _DOUBT = _any_of(r"poss\w* prob\w* maybe likely questionable equivocal subtle ap
 _DESCRIPTION = _any_of(
     r"left right lt rt bilateral both links rechts gauche droite? focal diffuse regional general\w+ mesial medial",
     r"lateral anterior posterior ant sup inf mid basal \w*(front|tempor|pariet|occipit|centr)\w* hippo\w* amyg\w*",
-    r"insul\w* cingul\w* lobe grid strip depth fast rhythm\w* activity discharges? spik\w+ lvfa low voltage abrupt",
+    r"insul\w* cingul\w* lobe grid strip depth fast rhythm\w* activity discharges? lvfa low voltage abrupt",
+    r"theta beta gamma st nd rd th second third another next main actual visible apparent",
     r"sudden gradual signs of the at in with de la du da della van des der .",
 )
 # What else has an onset and an end.
@@ -129,7 +131,8 @@ def _without_seizure(name: str, words: list[str], clause: list[str], at: int, ed
     electrodes = [folded(word) for word in re.findall(r"\b[A-Z]{2,4}\b", name)]
     is_described = [_describes(word) or word in electrodes for word in clause]
     is_term = clause[at].startswith(("ons", "offs"))
-    if _has(_EEG, words) or (is_term and all(is_described[:at][-1:])) or (at and _qualifies(clause[at - 1])):
+    is_qualified = at and (_qualifies(clause[at - 1]) if edge == "end" else _CLINICAL.fullmatch(clause[at - 1]))
+    if _has(_EEG, words) or (is_term and all(is_described[:at][-1:])) or is_qualified:
         return Meaning(edge, _weight(name, words, Weight.STATED))
     is_plain = all(is_described[:at] + is_described[at + 1 :])
     return Meaning(edge, Weight.HINT) if is_plain or is_term else None

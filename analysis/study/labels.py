@@ -8,9 +8,9 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.files.sources import suffix_of
+from synchroscope.analysis.recording.files.sources import TITLED_SUFFIXES, suffix_of
 from synchroscope.analysis.recording.tables.cells import is_blank, line_numbers, plain_name, quoted
-from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES, read_titled_table
+from synchroscope.analysis.recording.tables.headers import read_titled_table
 from synchroscope.analysis.recording.tables.table import Table
 
 _SUBJECT_TITLES = (

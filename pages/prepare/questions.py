@@ -37,15 +37,14 @@ def _select(field: str, title: str, options: dict[str, str], value: str | None, 
     )
 
 
-def _axes(chosen: str | None) -> dmc.Select:
+def _axes(chosen: str | None) -> list[Any]:
     options = {axes: f"{axes}: {axes_words(axes)}{_AXES_HINTS.get(axes, '')}" for axes in get_args(Axes)}
     question = (
         "The file does not say which way its coordinates run, so left and right are unknown. "
         "Whoever located the contacts will know."
     )
-    return _select(
-        "axes", "Axes of the coordinates", options, chosen, placeholder="Choose", error=None if chosen else question
-    )
+    select = _select("axes", "Axes of the coordinates", options, chosen, placeholder="Choose", error=not chosen)
+    return [select, None if chosen else html.Div(question)]
 
 
 def _mark_row(mark: Mark, seizures: list[Seizure]) -> html.Div:

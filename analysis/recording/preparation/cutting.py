@@ -1,7 +1,6 @@
 """Cutting a continuous recording into trials around events, or segments of periods."""
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +12,12 @@ from synchroscope.analysis.compute.cost import require_memory
 from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
+from synchroscope.analysis.recording.files.text import mended
 from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import ALL_EVENTS
 from synchroscope.analysis.recording.on_demand import read_single
 from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.signals import good_channels
-from synchroscope.analysis.recording.tables.text import decode
 from synchroscope.analysis.recording.timeline import Inst, Mark, clean_spans, is_continuous, marks_of, span_index
 
 Counts = dict[str, dict[str, int]]
@@ -37,9 +36,7 @@ def _present_name(wanted: str, names: Collection[str]) -> str:
     spellings = [wanted]
     if code.isdecimal() and int(code) >= 0xFF00:  # with BioSemi's unwired lines
         spellings.append(f"{channel}{slash}{int(code) ^ 0xFF00}")
-    for code_page in ("latin-1", "cp1252"):  # read in the wrong one
-        with suppress(UnicodeEncodeError):
-            spellings.append(decode(wanted.encode(code_page)))
+    spellings += mended(wanted)
     return next((spelling for spelling in spellings if any(is_called(name, spelling) for name in names)), wanted)
 
 

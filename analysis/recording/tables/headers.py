@@ -9,14 +9,11 @@ from pathlib import Path
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.files.sources import TITLED_SUFFIXES
 from synchroscope.analysis.recording.files.text import read_bytes
 from synchroscope.analysis.recording.tables.cells import is_missing, is_number, line_numbers, quoted
 from synchroscope.analysis.recording.tables.table import Table, find_title, is_unit_row, too_many_cells, with_units
 from synchroscope.analysis.recording.tables.text import COMMENT, Row, filled_width, split_rows, text_lines
 from synchroscope.analysis.recording.tables.workbooks import is_workbook, read_sheets
-
-__all__ = ["MNE_ANNOTATIONS", "TITLED_SUFFIXES", "read_titled_table"]
 
 MNE_ANNOTATIONS = "# MNE-Annotations"
 _SEPARATORS = "\t;,| "

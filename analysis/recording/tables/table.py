@@ -240,7 +240,7 @@ def read_table(
     if comments := [n for n, line in numbered if n > data[0][0] and COMMENT.match(line)]:
         notes.append(f"Left out {line_numbers(comments)} of {path.name}: marked as a comment.")
     # Programs write a lost sample as a row of empty cells.
-    above = filled[first - 1][0] if header is not None else data[0][0]
+    above = filled[first - 1][0] if header is not None else data[0][0] if first else 0
     if empty := [
         (n, cells) for n, cells in split if above < n < data[-1][0] and len(cells) >= width and not any(cells)
     ]:

@@ -9,8 +9,6 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.tables.cells import SHEET_ERRORS, with_micro_signs
 
-__all__ = ["COMMENT", "Row", "decode", "filled_width", "likeliest_separator", "split_rows", "text_lines"]
-
 Row = tuple[int, list[str]]  # the number of its line, and its cells
 
 COMMENT = re.compile(rf'\s*"?(?!{"|".join(map(re.escape, SHEET_ERRORS))})(#|%|//)', re.IGNORECASE)

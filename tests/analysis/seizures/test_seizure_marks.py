@@ -26,14 +26,16 @@ ENDS = re.split(
     "offset LA2|abrupt offset|Anfallsende|Ende|Anfall vorbei|Anfall beendet|Anfall endet|fin de crise|fin|"
     "arrêt de la crise|crise terminée|fin de la crisis|final de crisis|termina crisis|fim da crise|término da crise|"
     "fine crisi|fine della crisi|crisi finita|einde aanval|aanvalseinde|aanval voorbij|aanval stopt|konec záchvatu|"
-    "nöbet bitişi|конец приступа|sz end no postictal slowing|seizure done|sz over now",
+    "nöbet bitişi|конец приступа|sz end no postictal slowing|seizure done|sz over now|"
+    "Krampfanfallsende|la crise s'arrête|finaliza la crisis|aanval beëindigd",
 )
 NEITHER = re.split(
     r"\|",
     "stimulus onset|stim offset|sleep onset|onset of HV|trial_onset|Stimulus/onset|A1+A2 OFF|lights off|patient fine|"
     "Segment: REC START BP ALL EEG|end of recording|nurse bends over|stops talking|no seizure|sz not over|size|"
     "seizure free|no clear onset|post-ictal|Z POST ICTAL VOLT DE|kein Anfall|pas de crise|seizure onset zone|"
-    "before seizure|during seizure|DC offset|Photic start|spreads over the grid|EEG recording end|T1|sz button test",
+    "before seizure|during seizure|DC offset|Photic start|spreads over the grid|EEG recording end|T1|sz button test|"
+    "spike onset|event start",
 )
 
 

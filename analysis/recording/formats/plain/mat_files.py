@@ -20,12 +20,14 @@ from synchroscope.analysis.recording.model import Choice, Recording
 
 # Variables by their names in lower case, without underscores.
 _RATE = re.compile(
-    r"(eeg|ieeg|ecog|lfp|data)?(sfreq|fs|srate|sr|fsamp(le)?|(samp(le|ling)?|smpl?)(rate|freq(uency)?))(hz|eeg|ecog|lfp)?"
+    r"(eeg|ieeg|ecog|lfp|data)?(sfreq|fs|s?rate|sr|fsamp(le)?|(samp(le|ling)?|smpl?)(rate|freq(uency)?))(hz|eeg|ecog|lfp)?"
 )
-_MAYBE_RATE = re.compile(r"(rate|freq(uency)?|sf|hz)(hz)?")
+_FREQUENCY = re.compile(r"(freq(uency)?|sf|hz)(hz)?")
+_INTERVAL = re.compile(r"dt|samp(le|ling)(interval|period)")
 _TIMES = re.compile(r"(t|times?|timestamps?|time(vec(tor)?|axis)|tvec|taxis)(?P<unit>s|sec|ms)?")
 _NAMES = re.compile(r".*(label|name|chan|elec|contact|montage|clab).*|chs?")
-_USUAL_HZ = (100, 100_000)
+_USUAL_HZ = (20, 100_000)
+_LOWEST_BARE_RATE = 100  # Hz; a lower "frequency" is more likely that of the mains or of a rhythm
 _SHORTEST_CHANNEL = 100  # samples, for a vector to be one
 
 
@@ -63,45 +65,54 @@ def _samples(variables: list[_Variable], name: str) -> tuple[Array, list[str]]:
     arrays = {v.place: v.value for v in variables if _is_numeric(v.value) and not _TIMES.fullmatch(v.key)}
     for place, _, cells in variables:
         if isinstance(cells, list) and all(map(_is_numeric, cells)) and len({cell.shape for cell in cells}) == 1:
-            arrays[place] = np.array([cell.T if len(cell) > cell.shape[-1] else cell for cell in cells])
+            arrays[f"{place}{{:}}"] = np.array([cell.T if len(cell) > cell.shape[-1] else cell for cell in cells])
     if not arrays:
         raise InputError(f"{name} holds no matrix of samples. Save one as (channel, time).")
     matrix = max(arrays.values(), key=lambda value: (value.size, value.ndim))
-    if len(rivals := [place for place, value in arrays.items() if value.size > matrix.size / 2 and value.ndim > 1]) > 1:
+    rivals = [place for place, value in arrays.items() if value.size > matrix.size / 2 and value.ndim > 1]
+    # Cells beside a matrix mostly hold pieces that were cut from it.
+    if len(rivals := [place for place in rivals if "{" not in place] or rivals) > 1:
         raise InputError(f"{name} holds several large matrices ({listing(rivals)}). Save one recording a file.")
+    matrix = arrays[rivals[0]] if rivals and matrix.ndim > 1 else matrix
     vectors = {place.rpartition(".")[2]: value for place, value in arrays.items() if value.shape == (matrix.size,)}
     if matrix.ndim == 1 and len(vectors) > 1 and matrix.size >= _SHORTEST_CHANNEL:
         return np.array(list(vectors.values())), list(vectors)
     return matrix, []
 
 
-def _stated_rates(variables: list[_Variable], pattern: re.Pattern[str]) -> Iterator[float]:
-    """A header may give the rate once for each channel, or as text."""
-    for value in (variable.value for variable in variables if pattern.fullmatch(variable.key)):
-        with suppress(TypeError, ValueError):
-            value = value.lower().removesuffix("hz") if isinstance(value, str) else value
-            yield float(np.unique(np.asarray(value, float)).item())
+def _numbers(variables: list[_Variable], pattern: re.Pattern[str]) -> Iterator[tuple[str, float]]:
+    """The place and value of each that is one number. A header may give it once for each channel, or as text."""
+    for place, key, value in variables:
+        if pattern.fullmatch(key):
+            with suppress(TypeError, ValueError):
+                value = value.lower().removesuffix("hz") if isinstance(value, str) else value
+                yield place, float(np.unique(np.asarray(value, float)).item())
 
 
-def _timed_rates(variables: list[_Variable], n_times: int) -> Iterator[float]:
-    for _, key, times in variables:
+def _hinted_rates(variables: list[_Variable], n_times: int) -> Iterator[tuple[str, float]]:
+    """From times and intervals, which may have another unit than s, and from a frequency, which may be of anything."""
+    for place, key, times in variables:
         title = _TIMES.fullmatch(key)
         if title and _is_numeric(times) and times.shape == (max(n_times, 3),) and (np.diff(times) > 0).all():
             rate, gaps = fit_clock((times - times[0]) / (1000 if title["unit"] == "ms" else 1))
             if not gaps:
-                yield rate
+                yield place, rate
+    yield from ((place, 1 / interval) for place, interval in _numbers(variables, _INTERVAL) if interval > 0)
+    yield from ((place, rate) for place, rate in _numbers(variables, _FREQUENCY) if rate >= _LOWEST_BARE_RATE)
 
 
-def _rate(variables: list[_Variable], n_times: int) -> float | None:
-    """Times of no stated unit, and a "frequency" that may be of anything, count only if they give a usual rate."""
-    hints = chain(_timed_rates(variables, n_times), _stated_rates(variables, _MAYBE_RATE))
-    usual = (rate for rate in hints if _USUAL_HZ[0] <= rate <= _USUAL_HZ[1])
-    return next(chain(_stated_rates(variables, _RATE), usual), None)
+def _rate(variables: list[_Variable], n_times: int) -> tuple[str, float | None]:
+    """The place of the variable that gives the sampling rate, and that rate."""
+    usual = (hint for hint in _hinted_rates(variables, n_times) if _USUAL_HZ[0] <= hint[1] <= _USUAL_HZ[1])
+    return next(chain(_numbers(variables, _RATE), usual), ("", None))
 
 
 def _names(variables: list[_Variable], shape: tuple[int, ...]) -> list[str]:
     """A list of texts that fits the matrix. One of any name serves if its texts all differ, unlike units."""
     lists = [(key, texts) for _, key, value in variables if (texts := strings_of(value))]
+    # A structure "channels" may have a field for each.
+    structs = [(key, value) for _, key, value in variables if isinstance(value, dict) and _NAMES.fullmatch(key)]
+    lists += [(key, [*value.values()]) for key, value in structs if all(isinstance(one, str) for one in value.values())]
     named = [texts for key, texts in lists if _NAMES.fullmatch(key) and (len(set(texts)) > 1 or 1 in shape)]
     unnamed = [texts for _, texts in lists if len(set(texts)) == len(texts) > 1]
     sizes = shape if len(shape) == 2 else shape[1:2]
@@ -119,10 +130,13 @@ def read_matlab(path: Path, sfreq: float | None, chosen: str | None) -> Recordin
     }
     if not structs:
         matrix, labels = _samples(variables, path.name)
-        rate = _rate(variables, max(matrix.shape, default=1))
-        return from_bare_matrix(
+        place, rate = _rate(variables, max(matrix.shape, default=1))
+        recording = from_bare_matrix(
             matrix, path.name, sfreq, rate, labels or _names(variables, np.atleast_2d(matrix).shape)
         )
+        if place and not sfreq:
+            recording.notes.append(f"The sampling rate comes from the variable {place}.")
+        return recording
     offered = {
         place: f"{place} ({counted(int(struct.get('nbchan') or np.size(struct['label'])), 'channel')})"
         for place, struct in sorted(structs.items(), key=lambda item: item[1].keys().isdisjoint(("trial", "nbchan")))

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.files.text import decode
 from synchroscope.analysis.recording.formats.shared.fetched import Channel, fetched, recording_from
 from synchroscope.analysis.recording.formats.shared.headers import moment, wall_clock
 from synchroscope.analysis.recording.formats.shared.parts import optional_companion, truncated
@@ -92,7 +92,10 @@ def _pauses(path: Path, start: datetime | None, sfreq: float, n_times: int) -> l
     """The .seg file has a row for each segment after the first: its day, a fraction of a second, and its samples."""
     if not (segments := optional_companion(path, f"{path.stem}.seg")):
         return []
-    rows = [line.split() for line in decode(segments.read_bytes()).splitlines()[1:] if line.strip()]
+    with segments.open("rb") as file:
+        if b"NumberSegments" not in file.readline(100):  # BrainVision has this suffix for samples.
+            return []
+        rows = [line.split() for line in file.read(limits.TABLE_BYTES).splitlines() if line.strip()]
     days, fractions, counts = np.array(rows, float).reshape(-1, 3).T
     firsts = n_times - np.cumsum(counts[::-1])[::-1].astype(int)
     if (firsts <= 0).any():

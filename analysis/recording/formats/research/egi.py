@@ -69,7 +69,7 @@ def _read_simple_binary(path: Path) -> Recording:
     microvolts = full_range / 2**bits if bits and full_range else 1.0  # Both are 0 if the samples are in µV.
     steps = np.array([microvolts] * count + [1.0] * n_codes)
     day = headers.moment("{} {} {}".format(*when[:3]), "%Y %m %d")
-    start = headers.start_of(day, headers.moment("{} {} {} {:03}".format(*when[3:]), "%H %M %S %f"))
+    start = headers.start_of(day, headers.moment("{} {} {} {:03}".format(*when[3:6], when[6] % 1000), "%H %M %S %f"))
     labels = [f"E{n}" for n in range(1, count + 1)] + codes
     samples = Frames(path, _TYPES[version], len(labels), [(offset, n_times)], steps)
     states = {row: code or "unnamed" for row, code in enumerate(codes, count)}

@@ -70,5 +70,11 @@ def number_or_nan(value: Any) -> float:
 
 
 def strings_of(value: Any) -> list[str]:
-    items = np.ravel(np.array(value, dtype=object))
-    return [item.strip() for item in items] if all(isinstance(item, str) for item in items) else []
+    """The texts of a cell array or of a matrix of letters. Empty for anything else."""
+    if isinstance(value, str):
+        return [value.strip()]
+    is_list = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.kind in "OU")
+    parts = (
+        [strings_of(item) for item in (np.ravel(value) if isinstance(value, np.ndarray) else value)] if is_list else []
+    )
+    return [text for part in parts for text in part] if all(parts) else []

@@ -135,10 +135,13 @@ MATRICES = {
     "other titles": {"sig": VALUES.T, "Samp_Freq": SFREQ, "chan_names": cell(*NAMES), "units": cell(*["uV"] * 4)},
     "a matrix of letters": {"x": VALUES, "Fs_Hz": "200 Hz", "elec": np.array(NAMES)},
     "a header": {"record": VALUES, "hdr": {"frequency": [SFREQ] * 4, "label": cell(*NAMES), "unit": cell(*["uV"] * 4)}},
+    "fields": {"data": VALUES, "freq": SFREQ, "channels": {f"X_{name}": name for name in NAMES}},
+    "an interval": {"data": VALUES, "dt": 1 / SFREQ, "freq": 50, "ch": cell(*NAMES)},
     "times": {"ecog": VALUES, "t": TIMES, "whatever": cell(*NAMES)},
     "locations": {"eeg": VALUES, "srate": SFREQ, "chanlocs": CHANLOCS},
     "eeglab": {"EEG": {"data": VALUES, "srate": SFREQ, "nbchan": 4, "pnts": 800, "chanlocs": CHANLOCS}},
     "vectors": dict(zip(NAMES, VALUES, strict=True)) | {"time_ms": 1000 * TIMES},
+    "pieces beside it": {"eeg": VALUES, "fs": SFREQ, "names": cell(*NAMES), "cut": cell(*np.split(VALUES, 2, axis=1))},
     "a cell of structures": {"runs": cell({"data": VALUES, "sampling_frequency": SFREQ, "channels": cell(*NAMES)})},
 }
 
