@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from synchroscope.analysis.recording.files import sources
-from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES
+from synchroscope.analysis.recording.files.sources import TITLED_SUFFIXES
 from synchroscope.workspace.storage.folder import Entry
 
 _SUFFIXES = {*sources.MAIN_SUFFIXES, *TITLED_SUFFIXES, ".vmrk", ".fdt", ".json", ".zip", ".nev", ".21e", ".pnt"}

@@ -44,7 +44,8 @@ _ONSET = _any_of(
     r"esordio aanvang začátek začiatok başlang\w+ başlad[ıi] начало",
 )
 _END = _any_of(
-    r"end(s|ed|ing|et?)? offs(e|ets?)? stop(s|t|p|pt|ped|ping)? termin\w+ cease[sd]? cessation finish(es|ed)? resol[uv]\w+",
+    r"end(s|ed|ing|et?)? offs(e|ets?)? stop(s|t|p|pt|ped|ping)? termin\w+ cease[sd]? cessation",
+    r"finish(es|ed)? resol[uv]\w+",
     r"devolution subside[sd] beendet vorbei fin finie? finita arrêt cesa cede fim einde? eindigt voorbij afgelopen",
     r"gestopt beëindigd conclu\w+ abate[sd] sistiert aufgehört arrêt[eé]e? cess[aeoé]\w*",
     r"finaliz\w+ acab[aoó]u? konec koniec bitiş\w* bitti sonu конец окончание",
@@ -78,6 +79,7 @@ _OTHER = _any_of(
 )
 _ASIDE = _any_of(r"with w then and after during from in while mit avec con met")  # as in "onset with eye opening"
 _NO_EVENT = _any_of(r"test\w* precautions? medic\w* meds? diary history")  # as in "seizure button test"
+_LENGTH = re.compile(r"\d[ -]?(s|sec\w*)\b", re.IGNORECASE)  # as in "90 second seizure"
 _TAG = re.compile(r"^(comment|marker|note|annotation|event)/", re.IGNORECASE)  # BrainVision's type of marker
 _CONTACT = re.compile(r"(?<![^\W_])(?!(?i:sz))[^\W\d_]{1,4}['’]?\d+(?![^\W_])")
 
@@ -161,5 +163,5 @@ def meaning_of(name: str) -> Meaning | None:
             return _without_seizure(name, words, clause, at, edge)
     if not names_seizure(name) or any(_has(pattern, words) for pattern in (_NEGATION, _ABSENCE, _NO_EVENT)):
         return None
-    is_plain = all(map(_describes, words)) and not re.search(r"\d ?s\b", name.lower())
+    is_plain = all(map(_describes, words)) and not _LENGTH.search(name)
     return Meaning("onset", _weight(name, words, Weight.PLAIN if is_plain else Weight.REMARK), names_edge=False)

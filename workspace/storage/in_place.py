@@ -8,7 +8,7 @@ from pathlib import Path
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files import bids, sources
-from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES
+from synchroscope.analysis.recording.files.sources import TITLED_SUFFIXES
 from synchroscope.workspace.storage.records import digest, stamp
 
 _SAMPLED_BYTES, _SAMPLED_PLACES = 2**14, 5

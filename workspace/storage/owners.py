@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from synchroscope.analysis.recording.files import bids, sources
-from synchroscope.analysis.recording.tables.headers import TITLED_SUFFIXES
+from synchroscope.analysis.recording.files.sources import TITLED_SUFFIXES
 
 _DESCRIBING = (*TITLED_SUFFIXES, ".json")
 # Tables that name no recording, and so may apply to all below them: events.tsv, or task-rest_events.tsv.
