@@ -139,6 +139,8 @@ def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst,
             proposal |= {"periods": ["whole recording"], "marks": [("whole recording", 0, summary.duration)]}
         if summary.continuous or not (whole or arguments.analysis in ("delays", "mvar")):
             options = {**proposal, **options, "marks": [*proposal.get("marks", []), *options.get("marks", [])]}
+    if arguments.analysis == "propagation":  # The average holds the wave itself.
+        options.setdefault("reference", "recorded")
     preparation = Preparation.checked(**options)
     inst = apply_preparation(recording.inst, preparation)
     for name, tally in latest(inst, "trials").items():

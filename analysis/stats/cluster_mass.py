@@ -13,13 +13,14 @@ from synchroscope.analysis.stats.permutations import standardised
 from synchroscope.analysis.stats.significance import exceedance
 
 POINT_P = 0.01  # At 0.05, chance clusters spread over the whole head of real EEG, and outweigh a focal one.
-_SCORES_AT_A_TIME = 2**22
+_BATCH = 100  # permutations
 
 
 class Clusters(NamedTuple):
     """Each is (channel, freq, time)."""
 
-    t: Array  # Student's t of A − B
+    difference: Array  # of the means, A − B
+    t: Array  # Student's
     labels: Array  # from 1; 0 outside every cluster
     p: Array  # of the point's cluster; 1 outside
 
@@ -86,8 +87,7 @@ def cluster_test(values: Array, signs: Array, neighbours: Sequence[Sequence[int]
         checkpoint()
         return [clusters_of(r)[1].max() for r in some_signs @ columns]
 
-    step = max(min(_SCORES_AT_A_TIME // columns.shape[1], 128), 16)
-    batches = [signs[first : first + step] for first in range(1, len(signs), step)]
+    batches = [signs[first : first + _BATCH] for first in range(1, len(signs), _BATCH)]
     null = np.concatenate(parallel_map(largest_masses, batches, "Searching electrodes, times and frequencies"))
     r = signs[0] @ columns
     labels, masses = clusters_of(r)
@@ -95,4 +95,5 @@ def cluster_test(values: Array, signs: Array, neighbours: Sequence[Sequence[int]
     # Relative to the typical mass, so that rounding does not break a tie in favour of a finding.
     scale = max(float(null.mean()), 1.0)
     p = exceedance(masses / scale, null / scale).astype(np.float32)
-    return Clusters(t.astype(np.float32).reshape(shape), labels.reshape(shape), p[labels].reshape(shape))
+    difference = np.tensordot(signs[0], values, 1) / (len(values) / 2)
+    return Clusters(difference, t.astype(np.float32).reshape(shape), labels.reshape(shape), p[labels].reshape(shape))

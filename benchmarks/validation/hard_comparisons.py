@@ -117,8 +117,8 @@ def _cells(test, case, runs):
 
 
 def section(runs=200):
-    many, some, few = (max(runs // share, 1) for share in (2, 4, 8))
-    tests = ((search, many), (planned, many), (contrast, many), (study, few))
+    many, some, few = (max(runs // share, 1) for share in (2, 4, 16))
+    tests = ((search, many), (planned, many), (contrast, some), (study, few))
     simulated = [
         [case, *(cell for test, count in tests for cell in _cells(test, case, count))]
         for case in (*nulls.NULLS, OVERLAPPING, PLANTED)
@@ -129,11 +129,11 @@ def section(runs=200):
         paragraph(
             f"""Scalp, grid and depth scenes take turns, and `prepare` gives them its proposed reference. A null's cell
             is the share of data sets with a false finding: a difference in coupling, or a cause that is not there. In
-            brackets is the share in which the true cause is named, with its side. Planted coupling is one rhythm in
-            six neighbours, against six separate rhythms of the same power. There are {many} data sets of 30 trials a
-            condition, and {few} studies of {N_SUBJECTS} subjects with 12 trials a condition. The search covers the
-            whole trial at 3–28 Hz. The other tests are at 6 and 10 Hz, from 0.1 to 0.45 s. The contrast measures all
-            channels together, in which six count for little."""
+            brackets is the share in which the true cause is named, with its side. Planted coupling is one rhythm in six
+            neighbours, against six separate rhythms of the same power. There are {many} data sets of 30 trials a
+            condition for the topography, {some} for the contrast, and {few} studies of {N_SUBJECTS} subjects with 12
+            trials a condition. The search covers the whole trial at 3–28 Hz. The other tests are at 6 and 10 Hz, from
+            0.1 to 0.45 s. The contrast measures all channels together, in which six count for little."""
         ),
         table(
             ["Conditions", "Search, HTS", "Search, S", "Box, HTS", "Box, S", "Contrast, HTS", "Study, HTS"], simulated

@@ -83,7 +83,7 @@ def local_outcome(result: xr.Dataset, measure: str, p_corrected: xr.DataArray, m
 
 def box_text(box: Sequence[float], in_segments: bool) -> str:
     """From fmin, fmax, tmin and tmax. Time within a segment means nothing."""
-    band = words.span(box[0], box[1], "Hz")
+    band = words.span(round(box[0], 0 if box[0] > 10 else 1), round(box[1], 0 if box[1] > 10 else 1), "Hz")
     return band if in_segments else f"{band}, {words.span(box[2], box[3], 's')}"
 
 

@@ -32,7 +32,7 @@ MAP_HELP = Help(
 _POWER_HELP = Help(
     "How large the signals are, on the map's axes. Synchrony that rises only where power does may come from one loud "
     "source or from the reference. The baseline is a period named “baseline”, or else the time before the first "
-    "seizure, or period A; for trials, the time before the event.",
+    "marked onset, or period A; for trials, the time before the event.",
     "artefacts",
 )
 _TESTS = {

@@ -55,7 +55,7 @@ def load_box(context: Context) -> xr.Dataset:
     freqs, times, valid = (maps[name].values for name in ("freq", "time", "valid"))
     result = box_means(maps, box_mask(freqs, times, valid, selection.band or (None, None), span or (None, None)))
     result.attrs = result.attrs | {"exploring": 1}
-    if "searched" in test.attrs and not is_narrowed and test.attrs["state"] != "not tested":
+    if "searched" in test.attrs and test.attrs["state"] != "not tested":
         for name in LOCAL_MEASURES:
             p = searched_p(test, name, differences.box_of(result), result[f"{name}_difference"].values)
             result[f"{p_name(name)}_corrected"] = ("channel", p)
@@ -105,13 +105,11 @@ def _exploring_words(context: Context, result: xr.Dataset, most: int) -> str:
     if conclusion_of(test, measure).state == "not tested":
         return differences.outcome(test, measure, "")
     if "p_corrected" not in result:
-        tested = (
-            "the whole periods are" if context.plan.compared_periods != context.plan.periods else "the planned box is"
-        )
-        return f"Not tested, since only {tested}. Press Clear to see that test."
+        return "Only the planned box is tested. Press Clear to see it."
+    search = "the search of the whole periods" if context.plan.over_time else "the search"
     if where := differences.where_higher(result[f"{measure}_difference"], result[f"{p_name(measure)}_corrected"], most):
-        return f"Within this box, the search shows that {measure.upper()} is {where}."
-    return "The search shows no difference within this box."
+        return f"Within this box, {search} shows that {measure.upper()} is {where}."
+    return f"Within this box, {search} does not show a difference."
 
 
 def p_words(context: Context, result: xr.Dataset) -> str:

@@ -65,7 +65,7 @@ def _announce(phases: TrialPhases, box: Array, n_compared: int, cells: Cells | N
     memory += 16 * box.size * n_channels
     if cells:
         seconds += 3 * phases.cost(n_rows, by_frequency=True)[0] + 3e-8 * phases.trials.data.size
-        seconds += cells.n_points * n_channels * n_compared * 1e-7 + n_tests * n_channels * (3e-8 + 2e-10 * n_compared)
+        seconds += cells.n_points * n_channels * n_compared * 2e-7 + n_tests * n_channels * (3e-8 + 2e-10 * n_compared)
         memory += 8 * phases.trials.data.size + 20 * cells.counts.size * n_channels * n_compared
     announce("This topography", seconds, memory, "Use fewer trials or channels, or resample.")
 
@@ -158,8 +158,10 @@ class _Comparison:
         with part(0, 0.9):
             clusters = list(self.tests(partial(cluster_test, neighbours=self.hoods.others)))
         outcomes = [Controlled(*(SignedP(np.sign(one.t), one.p, one.p) for one in three)) for three in clusters]
-        found = search.boxes_of(clusters[0][0], outcomes[0].p_corrected <= SIGNIFICANT)
-        chosen = [*found, *search.boxes_of(clusters[0][0], outcomes[0].explained), cells.counts > 0][0]
+        # By size, not by t, which favours high frequencies: a trial holds more of their cycles.
+        labels, sizes = clusters[0][0].labels, np.abs(clusters[0][0].difference) / np.maximum(cells.counts, 1)
+        found = search.boxes_of(labels, sizes * (outcomes[0].p_corrected <= SIGNIFICANT))
+        chosen = [*found, *search.boxes_of(labels, sizes * outcomes[0].explained), cells.counts > 0][0]
         box = self._on_plane(chosen)
         with part(0.9, 0.95):
             means = self.hoods.box_means(phases, box, self.sides)

@@ -7,7 +7,6 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.phase.trial_phases import within
-from synchroscope.analysis.stats.cluster_mass import Clusters
 from synchroscope.analysis.stats.significance import SIGNIFICANT
 
 _BOX_SHARE = 0.4  # of the heaviest frequency's or time's mass
@@ -19,12 +18,11 @@ def _core(masses: Array) -> Array:
     return np.asarray((np.arange(len(masses)) >= heavy[0]) & (np.arange(len(masses)) <= heavy[-1]))
 
 
-def boxes_of(clusters: Clusters, is_found: Array) -> list[Array]:
-    """(freq, time) around the bulk of each cluster's found points, the heaviest first. Chance gives any a fringe."""
-    masses = np.abs(clusters.t) * is_found
-    totals, boxes = np.bincount(clusters.labels.ravel(), masses.ravel()), list[Array]()
+def boxes_of(labels: Array, masses: Array) -> list[Array]:
+    """(freq, time) around the bulk of each cluster's `masses`, the heaviest first. Chance gives any a fringe."""
+    totals, boxes = np.bincount(labels.ravel(), masses.ravel()), list[Array]()
     for label in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]:
-        plane = (masses * (clusters.labels == label)).sum(axis=0)
+        plane = (masses * (labels == label)).sum(axis=0)
         box = np.outer(_core(plane.sum(axis=1)), _core(plane.sum(axis=0)))
         if not any(plane[earlier].sum() > plane.sum() / 2 for earlier in boxes):
             boxes.append(box)
