@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from dash import html
@@ -89,6 +90,7 @@ def arrows_in_selection(context: Context, result: xr.Dataset) -> tuple[pd.DataFr
     """The events that get an arrow, those without a delay, and the caption."""
     events, selection, layout = _in_selection(context), context.selection, context.layout
     lagged, instant = _lagged(context, events), arrows.without_delay(events, result.attrs["evidence_threshold"])
+    lagged = lagged.iloc[np.argsort(~lagged.index.isin(arrows.confirmed(lagged).index), kind="stable")]
     drawn = arrows.strongest(lagged, layout, 8 if context.large else 5, selection.event)
     event = chosen_event(context) or next(drawn.itertuples(), None)
     if not event:

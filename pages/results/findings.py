@@ -8,7 +8,6 @@ from typing import Any, get_args
 from dash import dcc, get_relative_path, html
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.exploration import reference_advice
 from synchroscope.analysis.seizures.marks import Seizure, seizures_of
 from synchroscope.analysis.stats.significance import State
 from synchroscope.components import findings, words
@@ -136,16 +135,11 @@ def _running(context: Context) -> list[NotReadyError]:
 
 
 def _checked(context: Context, finding: Finding) -> Finding:
-    """With every reference if the user asked for that. Unasked, a seizure must outlast losing the recorded one."""
-    preparation, references = context.setup.preparation, None
-    if not finding.check or finding.statement.state != "shown":
+    """Against other references, if the user asked for that."""
+    if not finding.check or finding.statement.state != "shown" or reference_check.SWITCH not in context.selection.show:
         return finding
-    if reference_check.SWITCH not in context.selection.show:
-        if finding.check != "seizure" or preparation.reference != "recorded":
-            return finding
-        references = reference_advice(context.summary, preparation).suitable[:2]
     with suppress(EmptyError, InputError):
-        checks = reference_check.run_check(finding.check, context.at(finding.selection), references).checks
+        checks = reference_check.run_check(finding.check, context.at(finding.selection)).checks
         own = [check for check in checks if finding.concerns(check.finding)]
         return replace(finding, statement=findings.after_checks(finding.statement, own))
     return finding

@@ -81,11 +81,11 @@ def _findings(subject: _Subject, context: Context) -> Findings:
     return Findings(subject.findings(loaded, context.selection), attribute(subject.result_of(loaded), "channels"))
 
 
-def run_check(name: str, context: Context, references: Sequence[str] | None = None) -> Outcome:
-    """The findings of one of the `CHECKS` with every other reference that suits, or with those among `references`."""
+def run_check(name: str, context: Context) -> Outcome:
+    """The findings of one of the `CHECKS` with every other reference that suits."""
     subject, preparation = _SUBJECTS[name], context.setup.preparation
     advice = reference_advice(context.summary, preparation)
-    references = [one for one in advice.suitable if one != preparation.reference and one in (references or [one])]
+    references = [one for one in advice.suitable if one != preparation.reference]
     if not references:
         raise EmptyError(f"No other reference suits this recording, since {advice.reason}.")
     if not (findings := _findings(subject, context).items):

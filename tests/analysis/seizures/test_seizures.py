@@ -181,3 +181,15 @@ def test_the_reports_script_gives_the_same_numbers(tmp_path, monkeypatch):
     again = results.load(tmp_path / "result-1.nc")
     np.testing.assert_allclose(again["mean_change"], result["mean_change"], atol=1e-6)
     assert "9 contacts in the lower left" in exhibits_of(again)[0].caption
+
+
+def test_the_mirror_image_of_a_seizure_in_the_average_makes_no_bystander_join():
+    errors, others = hard_seizures.planted(partial(hard_seizures.simulated, "grid"), 2, "beta", 1)
+    assert (np.isfinite(errors).all(), others) == (True, 0)
+
+
+@pytest.mark.parametrize(("n_contacts", "state"), [(36, "not shown"), (12, "explained")])
+def test_a_rhythm_at_the_reference_alone_is_no_finding(n_contacts, state):
+    raw, _, _ = hard_seizures.at_reference(*hard_seizures.simulated("grid", 0, baseline=14, searched=16))
+    raw = sy.prepare(raw.pick(range(n_contacts)))
+    assert joining_statement(follow_seizures([episode(raw)]), layout_of(raw)).state == state
