@@ -9,7 +9,7 @@ from dash import ALL, Input, Output, callback, ctx, dcc, get_relative_path, html
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
-from synchroscope.components.controls.cards import icon
+from synchroscope.components.controls.cards import content_id, icon
 from synchroscope.components.controls.drop_zone import drop_zone
 from synchroscope.pages.shared import tour
 from synchroscope.pages.shared.context import Context, go, services
@@ -120,7 +120,9 @@ def layout(_selection: Selection) -> list[Any]:
             **{"aria-label": "File on the server"},
         )
         children += [html.H2("Or open a file from the server's folder"), select]
-    children.append(html.Div(LATEST.render(), className="in-flow"))
+    latest, context = LATEST.render(), Context(None)
+    latest[content_id(LATEST.name, "html")].children = _draw_latest(context, _load_latest(context))[0]  # at once
+    children.append(html.Div(latest, className="in-flow"))
     return [html.Div(children, className="home")]
 
 

@@ -259,7 +259,7 @@ def manage(_clicks: Any, name: str | None, search: str) -> Any:
     except InputError:
         return go(selection.changed(focus=""), replace=True)
     if action == "confirm":
-        if not services().delete(entry.id):
+        if not services().delete(entry):
             notify(f"Some files of {entry.name} are still open. They are removed once they are closed.")
         return go(Selection(find=selection.find), replace=True)
     if action == "rename" and (name or "").strip() != entry.name:

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.workspace.services import Services
+from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.folder import Entry
 from synchroscope.workspace.storage.history import Edits, read_edits
 from synchroscope.workspace.storage.records import (
@@ -95,7 +96,8 @@ def mend(services: Services, damage: Damage) -> None:
         elif damage.remedy == "delete" and damage.path.parent.name == "studies":
             services.studies.delete(damage.owner)
         elif damage.remedy == "delete":
-            services.delete(damage.owner)
+            deletion.begin(store, damage.owner)
+            services.finish_deleting()
         elif damage.remedy == "begin":  # What can still be read of them may help someone.
             for path in filter(Path.exists, (backup_of(damage.path), damage.path)):
                 path.replace(path.with_name(f"damaged-{path.name}"))

@@ -162,12 +162,12 @@ class Services:
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.store.root).free
 
-    def delete(self, recording: str) -> bool:
+    def delete(self, entry: Entry) -> bool:
         """Remove it with everything of it. A file that is read in place stays. False if something has to wait."""
-        deletion.begin(self.store, recording)
+        deletion.begin(self.store, entry.id)
         self.calls.send("forget", READING_SECONDS)  # Windows deletes no file that the worker still holds open.
         self.finish_deleting()
-        return recording not in deletion.under_way(self.store).values()
+        return entry.id not in deletion.under_way(self.store).values()
 
     def finish_deleting(self) -> None:
         """A deleted recording's folder goes last, so that this comes back after a crash, or for an open file."""

@@ -13,7 +13,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 from driving import launch
-from performance import browser, classroom, clinic, first_start, long, races
+from performance import browser, classroom, clinic, first_start, long, many, races
 from synchroscope.analysis.compute.threads import n_cores
 from validation.markdown import paragraph, table
 
@@ -126,7 +126,13 @@ def teaching(folder):
     yield _table(["What", "Measured"], classroom.rows(folder))
 
 
-SECTIONS = [introduction, clinic_clips, peers, library, in_the_browser, starting, teaching]
+def many_recordings(folder):
+    yield "## Many recordings"
+    yield paragraph(many.__doc__)
+    yield _table(["What", *(f"{count:,} recordings" for count in many.COUNTS)], many.rows(folder))
+
+
+SECTIONS = [introduction, clinic_clips, peers, library, in_the_browser, starting, teaching, many_recordings]
 
 if __name__ == "__main__":
     mne.set_log_level("error")

@@ -274,9 +274,7 @@ def act(_clicks: Any, picked: list[str] | None, search: str) -> Any:
         return go(Selection())
     if action == "add":
         folders = [option[1:] for option in picked or () if option.startswith("/")]
-        in_place = [
-            entry.id for entry in context.services.store.add_all_in_place(context.services.browsable_in(folders))
-        ]
+        in_place = [context.services.store.add_in_place(path).id for path in context.services.browsable_in(folders)]
         members.add(
             context,
             context.selection.study,

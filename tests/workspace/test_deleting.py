@@ -63,10 +63,10 @@ def test_its_share_of_an_upload_goes_and_its_neighbours_stays(tmp_path, layout):
     first, second = filed(services.store, layout("Aplanted", 1) | layout("Bplanted", 2) | shared)
     staying = traces_of("Bplanted", tmp_path)
     assert traces_of("Aplanted", tmp_path)
-    assert services.delete(first.id)
+    assert services.delete(first)
     assert (traces_of("Aplanted", tmp_path), traces_of("Bplanted", tmp_path)) == (set(), staying)
     assert traces_of("of both", tmp_path)
-    services.delete(second.id)
+    services.delete(second)
     assert [path.name for path in tmp_path.glob("*/*")] in (["queued", "lock"], ["lock", "queued"])
 
 
@@ -98,7 +98,7 @@ def well_used(services):
 def test_everything_else_goes_too_and_its_study_keeps_a_row(tmp_path):
     services = Services(tmp_path)
     entry = well_used(services)
-    assert services.delete(entry.id)
+    assert services.delete(entry)
     assert traces_of("Planted", tmp_path) == set()
     assert services.studies.all()[0].subjects({}) == {entry.id: "Subject 1"}
 
@@ -117,7 +117,7 @@ def test_it_works_when_not_a_byte_can_be_written(tmp_path):
     entry, before = well_used(services), own.rlimit(psutil.RLIMIT_FSIZE)
     own.rlimit(psutil.RLIMIT_FSIZE, (0, before[1]))
     try:
-        services.delete(entry.id)
+        services.delete(entry)
     finally:
         own.rlimit(psutil.RLIMIT_FSIZE, before)
     # A real disk would have room by now. Here, the study's row waits for it.
@@ -137,9 +137,9 @@ def test_the_facts_of_a_patient_stay_until_the_last_recording_goes(tmp_path):
         {"onset": ["Planted"]},
         {},
     )
-    services.delete(first.id)
+    services.delete(first)
     assert (traces_of("Own", tmp_path), services.history.facts(second).zones({})) == (set(), {"onset": ["Planted"]})
-    services.delete(second.id)
+    services.delete(second)
     assert traces_of("Planted", tmp_path) == set()
 
 

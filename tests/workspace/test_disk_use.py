@@ -20,5 +20,5 @@ def test_each_recording_counts_its_files_and_a_large_upload_is_listed_only_a_few
     monkeypatch.setattr(sources, "_CLOCK_TICK", 0)
     monkeypatch.setattr(Path, "iterdir", lambda path: listings.append(path) or iterdir(path))
     assert services.disk_uses(entries) == [(sizes[entry.name], 0) for entry in entries]
-    services.delete(entries[0].id)
+    services.delete(entries[0])
     assert 0 < listings.count(services.store.top_folder(entries[0])) <= 3  # A listing is kept for 2 s.

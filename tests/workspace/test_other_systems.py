@@ -53,7 +53,7 @@ def test_a_recording_with_an_open_file_is_unlisted_at_once_and_removed_later(tmp
     store = (services := Services(tmp_path)).store
     (entry,) = filed(store, "a.edf")
     held_open.add("a.edf")
-    assert not services.delete(entry.id)
+    assert not services.delete(entry)
     store.sweep()  # It must not take the file for a stray, and list it again.
     assert (store.entries(), "a.edf" in stored_files(store)) == ([], True)
     held_open.clear()
@@ -65,7 +65,7 @@ def test_a_pending_deletion_spares_its_neighbour_and_the_same_recording_added_ag
     store = (services := Services(tmp_path)).store
     first, _ = filed(store, "a.edf", "b.edf")
     held_open.add("a.edf")
-    services.delete(first.id)
+    services.delete(first)
     filed(store, "a.edf", "b.edf")
     held_open.clear()
     services.finish_deleting()

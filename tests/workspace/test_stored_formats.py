@@ -143,7 +143,7 @@ def test_marks_that_only_an_older_setup_had_stay_reachable_and_go_with_their_rec
         history.undo(entry, edit.id)
     assert ("before seizure", 0, 5) in spans(in_effect(opened.summary, history.facts(entry), {}).preparation.marks)
     assert spans(Facts(opened.pin.facts).marks.values()) == [("BAD_marked", 1, 1.5)]
-    opened.services.delete(entry.id)
+    opened.services.delete(entry)
     assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"Planted" in path.read_bytes()]
 
 

@@ -159,11 +159,11 @@ def test_deleting_one_recording_of_an_upload_spares_the_rest_and_it_can_come_bac
 
     store = (services := Services(tmp_path)).store
     first, second = upload()
-    services.delete(first.id)
+    services.delete(first)
     assert [store.main_file(entry).exists() for entry in (first, second)] == [False, True]
     assert store.main_file(upload()[0]).exists()
     for entry in (first, second):
-        services.delete(entry.id)
+        services.delete(entry)
     assert not list((tmp_path / "files").iterdir())
 
 

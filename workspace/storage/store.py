@@ -4,7 +4,6 @@ import hashlib
 import os
 import re
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -20,7 +19,7 @@ from synchroscope.analysis.recording.files import file_names, sources
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.results import DamagedError, encoded, load, replacing
 from synchroscope.workspace.storage import filing, in_place
-from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD, ID, DataFolder, Entry, own_patient
+from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD, ID, DataFolder, Entry, entry_in, own_patient
 from synchroscope.workspace.storage.records import GONE, Record, digest, file_digest, read_model, write_text
 from synchroscope.workspace.storage.removal import is_removed, remove
 
@@ -90,24 +89,19 @@ class Store(DataFolder):
         return filing.add_files(self, folder, demo)
 
     def add_in_place(self, path: Path) -> Entry:
-        return self.add_all_in_place([path])[0]
-
-    def add_all_in_place(self, paths: Sequence[Path]) -> list[Entry]:
-        """A file that has been replaced by another is a new recording."""
+        """A file that has been replaced by another is a new recording. The ids of both begin alike."""
+        main, content, folder = str(path), in_place.signature(path), self.root / "recordings"
+        prefix = digest(main)[:10]
         with self.moving_files():
-            known = {(entry.main, entry.content): entry for entry in self.entries()}
-            taken = {entry.id for entry in known.values()}
-
-            def entry_of(main: str, content: str) -> Entry:
-                if (main, content) in known:
-                    return known[main, content]
-                recording = digest([main, content])
-                if recording in taken:
-                    recording = digest([main, content, time.time()])  # Its entry has taken on another file.
-                place = {"upload": None, "main": main, "content": content}
-                return self.save_entry(Entry(id=recording, patient=own_patient(recording), added=time.time(), **place))
-
-            return [entry_of(str(path), in_place.signature(path)) for path in paths]
+            earlier = filter(None, map(entry_in, folder.glob(f"{prefix}*")))
+            by_id = {entry.id: entry for entry in earlier}
+            if known := next((one for one in by_id.values() if (one.main, one.content) == (main, content)), None):
+                return known
+            recording = prefix + digest(content)[:10]
+            if recording in by_id:  # That entry has since taken on another file.
+                recording = prefix + digest(time.time())[:10]
+            place = {"upload": None, "main": main, "content": content}
+            return self.save_entry(Entry(id=recording, patient=own_patient(recording), added=time.time(), **place))
 
     def content(self, entry: Entry) -> str:
         """What identifies the data, for the keys of results."""

@@ -218,7 +218,7 @@ def test_only_numbers_are_stored_parts_add_up_and_all_goes_with_the_recording(tm
     arrays.write_bytes(arrays.read_bytes()[:-1])
     with pytest.raises(InputError, match="damaged"):
         anatomy.arrays(anatomy.entry().content)
-    services.delete(entry.id)
+    services.delete(entry)
     assert not list(store.root.rglob("*anatomy*"))
 
 

@@ -122,7 +122,7 @@ def test_two_sessions_of_one_upload_keep_their_own_results_and_files(tmp_path, w
     write(incoming / "monday"), write(incoming / "tuesday", seed=1)
     monday, tuesday = store.add_files(incoming)
     assert store.content(monday) != store.content(tuesday)
-    services.delete(monday.id)
+    services.delete(monday)
     assert {
         path.parts[2] for path in (p.relative_to(tmp_path) for p in tmp_path.glob("files/**/*") if p.is_file())
     } == {"tuesday"}
