@@ -8,6 +8,7 @@ import xarray as xr
 from dash import dcc, html
 
 from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.recording.privacy.file_names import without_file_names
 from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components.controls.cards import card
 from synchroscope.components.report import document, free_text
@@ -19,7 +20,6 @@ from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
 from synchroscope.pages.shared.views import VIEWS, View
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace.jobs.table import Task
-from synchroscope.workspace.names import without_file_names
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.facts import Pin
 
@@ -125,7 +125,7 @@ def _loaded(view: View, context: Context) -> tuple[Any, str]:
         reason = error.job.error or "Cancelled."
     except (EmptyError, InputError) as error:
         reason = str(error)
-    return None, context.masked(without_file_names(reason, [context.entry]))
+    return None, context.masked(without_file_names(reason, [context.entry.main]))
 
 
 def _study_section(context: Context) -> tuple[document.Section, xr.Dataset]:

@@ -26,6 +26,7 @@ from synchroscope.analysis.recording.formats.shared.printing import unprinted
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy import masking
+from synchroscope.analysis.recording.privacy.file_names import is_plain_table
 from synchroscope.analysis.recording.quality import Quality, assess
 from synchroscope.analysis.recording.regions.applying import name_regions_and_zones
 from synchroscope.analysis.recording.tables.applying import Applied, apply_tables
@@ -125,9 +126,9 @@ def _mask_events(recording: Recording) -> None:
 
 
 def _tables_on_record(recording: Recording, applied: Mapping[str, str], reading: Reading) -> dict[str, str]:
-    """A table that is named after the patient is left out if a script would find it by itself, and else masked."""
-    masked = {argument: recording.identity.masked(name) for argument, name in applied.items()}
-    return {argument: name for argument, name in masked.items() if name == applied[argument] or dict(reading)[argument]}
+    """One that is named after the recording is left out, since a script finds it by itself."""
+    named = {argument: name for argument, name in applied.items() if dict(reading)[argument] or is_plain_table(name)}
+    return {argument: recording.identity.masked(name) for argument, name in named.items()}
 
 
 def _fingerprint(inst: Inst) -> str:

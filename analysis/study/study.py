@@ -19,6 +19,7 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files import sources
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.preparation.prepare import Preparation
+from synchroscope.analysis.recording.privacy.file_names import is_code, without_file_names
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.read import PathLike, Reading, open_recording
 from synchroscope.analysis.recording.signals import require_recording
@@ -61,19 +62,28 @@ def _from_mapping(row: Any) -> Row:
         raise InputError(_ROW_KEYS) from None
 
 
+def _numbered(rows: list[Row]) -> list[Row]:
+    """Labels from the names of files may be people's names. Unless all are codes, subjects go by their order."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(label.subject for _, label in rows), 1)}
+    if all(map(is_code, numbers)):
+        return rows
+    return [(file, label.model_copy(update={"subject": f"Subject {numbers[label.subject]}"})) for file, label in rows]
+
+
 def rows_of(design: Any, participants: PathLike | None = None) -> list[Row]:
     if hasattr(design, "to_dict"):
         design = design.to_dict("records")
     if isinstance(design, Mapping) or not isinstance(design, Iterable | os.PathLike):
         raise InputError(f"A design is a list of rows or of files. {_ROW_KEYS}")
     notes: list[str] = []
+    are_files = False
     items = [design] if isinstance(design, str | os.PathLike) else list(design)
     if not all(isinstance(item, str | os.PathLike) for item in items):
         rows = list(map(_from_mapping, items))
     elif len(items) == 1 and labelling.is_design(Path(items[0])):
         rows = list(labelling.read_design(Path(items[0]), notes))
     else:
-        rows = _from_files(list(map(Path, items)))
+        rows, are_files = _from_files(list(map(Path, items))), True
     if participants is not None:
         if not (table := Path(participants)).is_file():
             raise InputError(f"There is no file {table.name} in that folder. Check the path.")
@@ -82,7 +92,7 @@ def rows_of(design: Any, participants: PathLike | None = None) -> list[Row]:
         rows = [(recording, label) for (recording, _), label in zip(rows, labels, strict=True)]
     for note in notes:
         log.warning(note)
-    return rows
+    return _numbered(rows) if are_files else rows
 
 
 def _opened(recording: Source, reading: Reading) -> tuple[Recording, Quality]:
@@ -136,7 +146,8 @@ class _Visit:
                 return {"survey": np.array(survey(conditions).model_dump_json())}
             by_order = [_cached(conditions, order, self.cache) for order in self.orders]
         except InputError as error:
-            return {"error": np.array(str(error))}
+            files = [Path(one) for one in self.recordings.values() if isinstance(one, str | os.PathLike)]
+            return {"error": np.array(without_file_names(str(error), files))}
         return {f"{number} {name}": array for number, maps in enumerate(by_order) for name, array in maps.items()}
 
 

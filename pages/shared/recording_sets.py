@@ -11,10 +11,10 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
 
 from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.recording.privacy.file_names import without_file_names
 from synchroscope.pages.shared.context import Context, NotReadyError, go
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Plan
-from synchroscope.workspace.names import without_file_names
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
@@ -45,7 +45,9 @@ def label_of(context: Context, recording: str) -> str:
 
 
 def _about(context: Context, recording: str, message: str) -> str:
-    return f"{label_of(context, recording)}: {without_file_names(message, [context.services.store.entry(recording)])}"
+    return (
+        f"{label_of(context, recording)}: {without_file_names(message, [context.services.store.entry(recording).main])}"
+    )
 
 
 def _gathered(context: Context, steps: Sequence[tuple[str, Callable[[], Value]]], noun: str) -> list[Value]:

@@ -10,6 +10,7 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, propose
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.preparation.prepare import Preparation
+from synchroscope.analysis.recording.privacy.file_names import without_file_names
 from synchroscope.analysis.recording.privacy.identity import Identity, Kind
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.study import design
@@ -21,7 +22,6 @@ from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
 from synchroscope.workspace.jobs.study_tasks import Source, gathering_task, subject_task
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import inspect_task
-from synchroscope.workspace.names import without_file_names
 from synchroscope.workspace.storage.store import Entry
 from synchroscope.workspace.storage.studies import Member
 
@@ -176,7 +176,7 @@ class StudyContext:
             raise NotReadyError(first.model_copy(update=changes), waiting)
         failed = {name: of_subject[0] for name, of_subject in jobs.items() if of_subject}
         return {
-            name: without_file_names(job.error, filter(None, map(self.entries.get, job.task.recordings)))
+            name: without_file_names(job.error, [entry.main for entry in self.entries.values()])
             for name, job in failed.items()
         }
 

@@ -16,7 +16,7 @@ from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.on_demand import held_bytes
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.prepare import Preparation, cut_for_analysis, prepare_signal
-from synchroscope.analysis.recording.privacy.table_names import forget_table_names
+from synchroscope.analysis.recording.privacy.file_names import name_tables_by_kind
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.signals import Trials
@@ -83,7 +83,7 @@ class Signals:
             paths = {key: str(self._store.table(entry, name)) for key, name in names.items() if name}
             file, top = self._store.main_file(entry), self._store.top_folder(entry)
             opened = open_recording(file, reading.changed(**paths), take_unnamed_tables=True, top=top)
-            forget_table_names(opened[0].inst, paths)
+            name_tables_by_kind(opened[0].inst, paths)
             return opened
 
         return self._opened.get(self._identity(recording, reading), compute)

@@ -1,6 +1,5 @@
 """Stored studies: who is in each, and its settings. Everyone who opens one shares it."""
 
-import re
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -12,12 +11,11 @@ from uuid import uuid4
 from pydantic import BaseModel, Field
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.privacy.file_names import is_code
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.workspace.storage.folder import ID, DataFolder, Entry
 from synchroscope.workspace.storage.records import Record, backup_of, keep, read_model
 from synchroscope.workspace.storage.removal import remove
-
-_CODE = re.compile(r"(sub(j|ject)?|s|p|vp)?[-_ ]?\d{1,3}", re.IGNORECASE)  # such as sub-01, which names nobody
 
 
 class Member(BaseModel):
@@ -53,8 +51,8 @@ class Study(Record):
         def proposed(member: Member) -> str:
             if (name := given.get(member.recording)) and sizes[member.number] == uses[name] == 1:
                 return name
-            is_code = _CODE.fullmatch(member.filed_as) and not member.filed_as.startswith("Subject ")
-            return member.filed_as if is_code and not uses[member.filed_as] else f"Subject {member.number}"
+            is_neutral = is_code(member.filed_as) and not member.filed_as.startswith("Subject ")
+            return member.filed_as if is_neutral and not uses[member.filed_as] else f"Subject {member.number}"
 
         return {member.recording: member.subject or proposed(member) for member in self.members}
 
@@ -110,7 +108,7 @@ class Studies:
 
         def forget(study: Study) -> None:
             for member in study.members:
-                if member.recording == recording and not _CODE.fullmatch(member.filed_as):
+                if member.recording == recording and not is_code(member.filed_as):
                     member.filed_as = f"Subject {member.number}"
 
         for study in self.holding(recording):

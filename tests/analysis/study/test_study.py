@@ -166,7 +166,7 @@ def test_those_who_do_not_fit_are_reported_and_the_rest_go_on(tmp_path):
     result = sy.study(pd.DataFrame(rows), freqs=[10])
     assert (result["subject"].values.tolist(), result.sizes["channel"]) == (["s3", "s4", "s5", "s6"], 6)
     reasons = json.loads(result.attrs["left_out"])
-    causes = {"s0": "broken.edf is truncated", "s1": "at 250 Hz", "s2": "lacks half", "s7": "no recording of b"}
+    causes = {"s0": "file.edf is truncated", "s1": "at 250 Hz", "s2": "lacks half", "s7": "no recording of b"}
     assert {name: cause in reasons[name] for name, cause in causes.items()} == dict.fromkeys(reasons, True)
 
 
@@ -300,3 +300,14 @@ def test_the_command_takes_a_design_and_its_table_and_report_hold_the_study(tmp_
     xr.testing.assert_allclose(reproduce(report, tmp_path, *files[::-1])["study"], result)
     with pytest.raises(SystemExit, match="not among these files"):
         reproduce(report, tmp_path, *files[1:])
+
+
+def test_the_names_of_files_reach_no_result(tmp_path):
+    for seed, name in enumerate(("Quixotica Ann", "Zebulon")):
+        write_edf(tmp_path / f"{name}.edf", SCALP[:4], np.round(30 * noise(4, 4000, seed=seed)))
+        (tmp_path / f"{name}_events.csv").write_text("onset,label\n" + "".join(f"{t},go\n" for t in range(2, 18)))
+    (tmp_path / "Vander Snoot.edf").write_bytes(b"no recording" * 99)
+    result = sy.study(tmp_path, freqs=[10])
+    text = json.dumps(result.to_dict(), default=str)
+    assert (list(result["subject"].values), "file.edf" in text) == (["Subject 1", "Subject 3"], True)
+    assert [name for name in ("Quixotica", "Zebulon", "Vander", "Snoot") if name in text] == []
