@@ -35,7 +35,7 @@ def with_data(raw, data):
 
 
 def joins(raw, border, band=(None, None)):
-    """(channel): s after `border`, where the baseline ends; NaN for those that do not join, or if that is no finding."""
+    """(channel): s after `border`, where the baseline ends; NaN unless its joining is a finding."""
     locking = contact_locking(sy.prepare(raw), LockingSettings(fmin=band[0], fmax=band[1]), (0, raw.times[-1]), border)
     is_searched = locking["time"].values >= 0
     times = find_joining(locking.isel(time=~is_searched), locking.isel(time=is_searched)).time
