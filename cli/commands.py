@@ -21,7 +21,7 @@ from synchroscope.analysis.delays.mvar import MvarSettings, run_mvar
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.delays.ssde import run_delays
 from synchroscope.analysis.errors import InputError, counted, listing
-from synchroscope.analysis.exploration import propose_cutting
+from synchroscope.analysis.exploration import WHOLE, propose_cutting
 from synchroscope.analysis.maps.contrasts.contrast import ContrastSettings, run_contrast
 from synchroscope.analysis.maps.modes import ModeSettings, run_modes
 from synchroscope.analysis.maps.settings import SynchronySettings
@@ -136,7 +136,7 @@ def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst,
     if arguments.analysis in _NEED_TRIALS and not options.keys() & {"events", "periods"}:
         proposal = propose_cutting(summary)
         if summary.continuous and "periods" in proposal and (whole or arguments.analysis in ("delays", "mvar")):
-            proposal |= {"periods": ["whole recording"], "marks": [("whole recording", 0, summary.duration)]}
+            proposal |= {"periods": [WHOLE], "marks": [(WHOLE, 0, summary.duration)]}
         if summary.continuous or not (whole or arguments.analysis in ("delays", "mvar")):
             options = {**proposal, **options, "marks": [*proposal.get("marks", []), *options.get("marks", [])]}
     if arguments.analysis == "propagation":  # The average holds the wave itself.

@@ -12,6 +12,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
+from synchroscope.analysis.exploration import WHOLE
 from synchroscope.analysis.maps.contrasts import evoked
 from synchroscope.analysis.maps.contrasts.conditions import on_common_channels
 from synchroscope.analysis.maps.topography.across_subjects import stacked, subject_maps
@@ -66,7 +67,7 @@ def _cut(inst: Inst, individual: Preparation, common: Preparation, events: Seque
     signal = prepare_signal(inst, settings)
     if settings.events or settings.periods or not is_continuous(signal):
         return cut_trials(signal, settings)
-    return cut_trials(signal, settings, {"whole recording": [(0.0, signal.n_times / signal.info["sfreq"])]})
+    return cut_trials(signal, settings, {WHOLE: [(0.0, signal.n_times / signal.info["sfreq"])]})
 
 
 def _timing(trials: Trials) -> tuple[float, int, float]:

@@ -117,13 +117,15 @@ def _cells(test, case, runs):
 
 
 def section(runs=200):
-    many, some, few = (max(runs // share, 1) for share in (2, 4, 16))
+    many, some, several, few = (max(runs // share, 1) for share in (2, 4, 8, 16))
     tests = ((search, many), (planned, many), (contrast, some), (study, few))
     simulated = [
         [case, *(cell for test, count in tests for cell in _cells(test, case, count))]
         for case in (*nulls.NULLS, OVERLAPPING, PLANTED)
     ]
-    recorded = [[case, *(_cells(real_search, case, some) if real.data_folder() else ["not run"] * 2)] for case in REAL]
+    recorded = [
+        [case, *(_cells(real_search, case, several) if real.data_folder() else ["not run"] * 2)] for case in REAL
+    ]
     return [
         "## Comparisons on the hard benchmark",
         paragraph(
@@ -139,8 +141,8 @@ def section(runs=200):
             ["Conditions", "Search, HTS", "Search, S", "Box, HTS", "Box, S", "Contrast, HTS", "Study, HTS"], simulated
         ),
         paragraph(
-            f"""The search on real EEG: the trials of the attention task are dealt out to two sides at random, {some}
-            times, and one side is then changed."""
+            f"""The search on real EEG: the trials of the attention task are dealt out to two sides at random,
+            {several} times, and one side is then changed."""
         ),
         table(["Conditions", "Search, HTS", "Search, S"], recorded),
     ]

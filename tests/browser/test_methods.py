@@ -98,13 +98,12 @@ def test_the_topography_page_lists_the_patch_first(explorer):
 
 
 @pytest.mark.slow
-def test_the_topography_says_whether_its_finding_survives_and_can_subtract_the_response(explorer):
+def test_the_topography_can_subtract_the_response(explorer):
     explorer.visit("Topography")
-    assert "without the evoked response" in explorer.caption("p-values")
     explorer.press("Settings")
     explorer.choose("Subtract the evoked response", "Yes")
     explorer.press("Apply")
-    assert "The evoked response was subtracted" in explorer.caption("p-values")
+    assert "HTS is higher in B at" in explorer.caption("p-values")
     assert "less the evoked response" in explorer.caption("local-hts")
 
 

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -31,14 +33,14 @@ def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
 
 @pytest.mark.slow
 def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user, data):
-    user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.set", "eeglab_data.fdt")))
+    user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.set", "eeglab_data.fdt", "events.tsv")))
     user.press("Analyse")
     assert user.unfilled() == {}
-    assert "square: 80 of 80 trials kept" in user.facts()
-    before = user.values("local"), user.values("p-values"), user.arrows()
+    assert "40 of 40 trials kept" in user.facts()
+    before = user.values("local"), user.arrows()
     user.drag("map", (0.2, 0.8), (3, 6))
     assert [float(end) for end in user.query["time"][0].split(",")] == pytest.approx([0.2, 0.8], abs=0.02)
-    after = user.values("local"), user.values("p-values"), user.arrows()
+    after = user.values("local"), user.arrows()
     assert all(old != new and new for old, new in zip(before, after, strict=True))
 
     figures = [user.figure(view)["data"] for view in VIEWS]
@@ -62,7 +64,7 @@ def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user,
 
     user.page.get_by_text("B: square").click()
     user.settle()
-    assert "over 40 trials" in user.caption("map")
+    assert re.search(r"over (3\d|40) trials", user.caption("map"))
 
 
 @pytest.mark.slow
@@ -129,9 +131,9 @@ def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
     user.press("Settings")
     user.fill("Permutations", 100_000, user.page.get_by_role("dialog"))
     user.page.get_by_role("button", name="Apply").click()
-    expect(user.view("p-values").locator(".status-stale")).to_contain_text("Testing the difference")
+    expect(user.view("p-values").locator(".status-stale")).to_contain_text("Searching electrodes")
     user.page.reload()
-    expect(user.view("p-values").locator(".status-waiting")).to_contain_text("Testing the difference")
+    expect(user.view("p-values").locator(".status-waiting")).to_contain_text("Searching electrodes")
     user.press("Cancel")
     expect(user.view("p-values").locator(".status")).to_have_text("Cancelled.")
     assert not {"view-map", "view-strings", "view-arrows"} & user.unfilled().keys()

@@ -57,7 +57,8 @@ def test_two_groups_from_a_participants_table(user, data):
         rows = list(csv.DictReader(file))
     assert (len(rows), rows[-1]["group"]) == (20 * 60 * 2, "control")
     user.drag("study-maps", (0.3, 0.5), (7, 13))
-    assert "8–12 Hz, " in user.view("study-summary").inner_text()
+    assert re.match(r"Exploring\. .*8–12 Hz, ", user.view("study-summary").inner_text())
+    assert "for exploring" in user.status("study-hts-p")
 
 
 def open_advanced(user):
