@@ -167,6 +167,7 @@ TESTS = {
         "s_p_corrected",
     ),
     "Topography, trials": lambda null: _topography(null, "p_corrected"),
+    "Topography, trials, planned box": lambda null: _topography(null, "p_corrected", tmin=0, tmax=0.5),
     "Topography, trials, S": lambda null: _topography(null, "s_p_corrected"),
     "Topography, trials, without the evoked response": lambda null: _topography(
         null, "p_corrected", subtract_evoked=True

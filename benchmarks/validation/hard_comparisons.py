@@ -1,5 +1,7 @@
 """Comparisons of conditions on the hard benchmark: false findings, named causes, and misses."""
 
+import json
+
 import mne
 import numpy as np
 from scipy import fft
@@ -93,6 +95,18 @@ def real_search(case, seed):
     return _topography([sy.prepare(side, reference="average") for side in real_conditions(case, seed)], case, seed)
 
 
+def far_from_a_loud_patch(seed):
+    """The shares that are coloured: of six contacts with a loud rhythm in B, and of those with none of them nearby."""
+    scene = _scene(3 * seed + 1 + seed % 2)
+    a, b = conditions(scene, "mixing alone")
+    members = truth.patch(b, 6, scene.rng)
+    b = truth.plant(b, dict.fromkeys(members, 0), (5, 11), 3, scene.rng)
+    result = sy.topography(*(sy.prepare(side, reference="average") for side in (a, b)), decim=2, n_permutations=199)
+    neighbours, coloured = json.loads(result.attrs["neighbours"]), result["p_corrected"] <= 0.05
+    far = [name for name in neighbours if not {name, *neighbours[name]} & set(members)]
+    return [float(coloured.sel(channel=names).mean()) for names in (members, far)]
+
+
 def contrast(case, seed):
     result = sy.contrast(*map(sy.prepare, conditions(_scene(seed), case)), decim=8, n_surrogates=39, seed=seed, **BOX)
     return [_outcome(result, "hts", case)]
@@ -126,6 +140,7 @@ def section(runs=200):
     recorded = [
         [case, *(_cells(real_search, case, several) if real.data_folder() else ["not run"] * 2)] for case in REAL
     ]
+    near, far = np.mean([far_from_a_loud_patch(FIRST_SEED + run) for run in range(few)], axis=0)
     return [
         "## Comparisons on the hard benchmark",
         paragraph(
@@ -145,4 +160,9 @@ def section(runs=200):
             {several} times, and one side is then changed."""
         ),
         table(["Conditions", "Search, HTS", "Search, S"], recorded),
+        paragraph(
+            f"""The average reference puts the mirror image of a loud rhythm into every other contact. In {few} implants
+            where six contacts of B share a rhythm three times as large as the background, the search colours
+            {near:.0%} of the six, and {far:.0%} of the contacts whose neighbourhood holds none of them."""
+        ),
     ]

@@ -35,4 +35,4 @@ def test_real_clinical_files_go_from_a_drop_to_the_overview(user, data, name, su
     drop(user, data / "formats" / name)
     expect(user.view("found")).to_contain_text(summary)
     user.press("Analyse")
-    assert user.unfilled() == {}
+    assert user.unfilled().keys() == {"view-p-values"}  # Nothing is marked, so nothing is compared.

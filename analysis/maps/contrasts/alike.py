@@ -13,6 +13,7 @@ from scipy import fft, ndimage
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.phase.trial_phases import channel_pieces
+from synchroscope.analysis.recording.preparation.recentring import Recentring
 from synchroscope.analysis.recording.signals import Trials
 
 _SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9  # over cosine bins, of which two make one Fourier bin
@@ -34,10 +35,23 @@ def without_response(trials: Trials) -> Trials:
     return replace(trials.subset(np.arange(len(trials) - 1)), data=data[:-1])
 
 
-def _log_spectrum(cosines: Array) -> Array:
+def _spectrum(cosines: Array) -> Array:
     """(channel, bin), from the cosine transforms of the trials."""
-    power = ndimage.convolve1d(np.square(cosines, dtype=float).mean(axis=0), _SMOOTHING, mode="mirror")
+    power = np.einsum("kcb,kcb->cb", cosines, cosines, dtype=float) / len(cosines)
+    return np.asarray(ndimage.convolve1d(power, _SMOOTHING, mode="mirror"))
+
+
+def _log_spectrum(cosines: Array) -> Array:
+    power = _spectrum(cosines)
     return np.asarray(np.log(power + _FLOOR * power.max(axis=-1, keepdims=True) + 1e-300))
+
+
+def recentre(trials: Trials) -> None:
+    """Take loud contacts out of an average reference, in place, or all others would share their rhythms."""
+    recentring = Recentring.of(trials, trials.data[:8])
+    if recentring.pools:
+        cosines = recentring(fft.dct(trials.data, norm="ortho"), lambda values: _spectrum(values).astype(np.float32))
+        trials.data[:] = fft.idct(cosines, norm="ortho", overwrite_x=True)
 
 
 def equalise_spectra(sets: Sequence[Array]) -> None:

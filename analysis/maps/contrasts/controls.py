@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.maps.contrasts.alike import equalise_spectra, without_response
+from synchroscope.analysis.maps.contrasts.alike import equalise_spectra, recentre, without_response
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.results import Attrs
 from synchroscope.analysis.stats.causes import IN_A_AND_B, Cause, likeliest
@@ -80,7 +80,8 @@ def responseless(trials: Trials, groups: list[Array]) -> Trials:
 
 
 def matched_halves(trials: Trials) -> Trials:
-    """The same trials, whose first and second half have been filtered in place to one spectrum."""
+    """The same trials, whose first and second half have been recentred alike and filtered to one spectrum, in place."""
+    recentre(trials)
     equalise_spectra(np.split(trials.data, 2))
     return trials
 

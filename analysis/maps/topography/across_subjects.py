@@ -8,7 +8,7 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.maps.contrasts import evoked
-from synchroscope.analysis.maps.contrasts.alike import equalise_spectra, without_response
+from synchroscope.analysis.maps.contrasts.alike import equalise_spectra, recentre, without_response
 from synchroscope.analysis.maps.contrasts.controls import Causes, Conclusion, Controlled
 from synchroscope.analysis.maps.contrasts.cross_spectra import CrossSpectra, agreement
 from synchroscope.analysis.maps.power import decibels, wavelet_rows
@@ -43,6 +43,7 @@ def subject_maps(phases: TrialPhases, hoods: Neighbourhoods, mask: Array) -> Arr
         densities[:, :, row, columns] = np.array([of_mean - power / len(phases.trials), power, shared]) / unit
 
     spectra.phases.by_frequency(fill, np.flatnonzero(mask.any(axis=1)).tolist(), "Measuring what channels share")
+    recentre(rest)
     equalise_spectra([rest.data])
     matched = hoods.maps(TrialPhases.of(rest, phases.bank.settings, phases.decim), mask)[0]
     return {"maps": hoods.maps(phases, mask)[0], "matched": matched, "densities": densities.astype(np.float32)}

@@ -64,9 +64,9 @@ def _announce(phases: TrialPhases, box: Array, n_compared: int, cells: Cells | N
     seconds += box.sum() * n_channels * (2e-6 + 5e-9 * n_compared)
     memory += 16 * box.size * n_channels
     if cells:
-        seconds += 3 * phases.cost(n_rows, by_frequency=True)[0] + 3e-8 * phases.trials.data.size
+        seconds += 3 * phases.cost(n_rows, by_frequency=True)[0] + 6e-8 * phases.trials.data.size
         seconds += cells.n_points * n_channels * n_compared * 2e-7 + n_tests * n_channels * (3e-8 + 2e-10 * n_compared)
-        memory += 8 * phases.trials.data.size + 20 * cells.counts.size * n_channels * n_compared
+        memory += 20 * phases.trials.data.size + 20 * cells.counts.size * n_channels * n_compared
     announce("This topography", seconds, memory, "Use fewer trials or channels, or resample.")
 
 

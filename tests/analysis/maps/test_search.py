@@ -12,6 +12,7 @@ from builders import SCALP, epochs_of, noise
 from synchroscope.analysis.maps.topography.search import searched_p
 from synchroscope.analysis.stats.cluster_mass import cluster_test
 from synchroscope.analysis.stats.permutations import half_splits
+from validation import hard_comparisons
 
 PATCH = ["FCz", "Fz", "FC1", "FC2", "Cz"]
 SFREQ = 64
@@ -84,3 +85,8 @@ def test_a_box_that_is_dragged_elsewhere_finds_nothing_of_its_own(found):
     for low in range(3, 11):
         for start in np.arange(0, 2, 0.1):
             assert not (searched_p(found, "hts", [low, low + 1, start, start + 0.02], higher_in_b) <= 0.05).any()
+
+
+def test_the_mirror_image_of_a_loud_patch_is_not_coloured():
+    near, far = hard_comparisons.far_from_a_loud_patch(1)
+    assert (near, far) == (1, 0)
