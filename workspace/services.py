@@ -80,15 +80,18 @@ class Services:
 
     def _look_around(self) -> None:
         """Twice a second."""
-        self._check_recordings()
+        jobs = self.jobs.all()
+        for recording in {recording for job in jobs for recording in job.task.recordings}:
+            if not (self.store.root / "recordings" / recording).exists():  # A page asked while it was being deleted.
+                self.jobs.forget(recording)
+        self._check_recordings([job for job in jobs if job.task.kind == "inspect"])
         if time.monotonic() > self._next_tidying:
             self._next_tidying = time.monotonic() + _TIDY_SECONDS
             self.finish_deleting()
             self.store.expire_uploads()
             evict(self.store, self.jobs, self._cache_bytes)
 
-    def _check_recordings(self) -> None:
-        readings = [job for job in self.jobs.all() if job.task.kind == "inspect"]
+    def _check_recordings(self, readings: list[Job]) -> None:
         for job in readings:
             with suppress(InputError):  # It has just been deleted.
                 if job.state == "failed" and not (path := self._failure_path(job.task)).exists():

@@ -17,7 +17,7 @@ from synchroscope.workspace.storage.anatomies import Anatomy
 from synchroscope.workspace.storage.facts import Pin, new_mark
 from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD
 from synchroscope.workspace.storage.studies import Member
-from waiting import filed
+from waiting import eventually, filed
 
 HEADER = b"Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=%s.eeg\n"
 
@@ -151,3 +151,10 @@ def test_an_anatomy_that_was_on_its_way_outlasts_no_restart(tmp_path):
     (resumable := store.new_incoming() / "a.edf").touch()
     store.sweep()
     assert (traces_of("Planted", tmp_path), resumable.exists()) == (set(), True)
+
+
+@pytest.mark.slow
+def test_a_job_that_a_page_asked_for_during_the_deletion_goes_too(tmp_path):
+    with Services(tmp_path) as services:
+        services.request(Task(kind="prepare", recording="a" * 20, content="", options={"marks": "Planted"}))
+        eventually(lambda: not services.jobs.all())

@@ -58,7 +58,7 @@ def spans(marks):
 
 def another_setup(folder, name, change):
     """As format 1 stored it when a user changed something, and nothing named it."""
-    values = json.loads(next(folder.glob("setups/*")).read_text("utf-8"))
+    values = json.loads(min(folder.glob("setups/*")).read_text("utf-8"))
     change(values)
     (folder / "setups" / f"{name * 20}.json").write_text(json.dumps(values))
     return name * 20
@@ -124,6 +124,23 @@ def test_what_nobody_chose_follows_the_proposal_and_a_choice_stays(tmp_path):
     assert opened.stored(chosen).choices["preparation"] == {"reference": "bipolar", "lowpass": 30}
     opened.store.forget_earlier_defaults(opened.entry.id)
     assert (opened.stored().earlier_defaults, opened.setup(chosen).clusters.method) == ({}, "markov")
+
+
+def test_halves_that_were_proposed_follow_and_the_first_link_of_a_recording_still_opens(tmp_path):
+    def in_halves(values):
+        marks = [{"name": "first half", "start": 0.0, "stop": 6.0}, {"name": "second half", "start": 6.0, "stop": 12.0}]
+        values["preparation"] |= {"marks": marks, "periods": ["first half", "second half"]}
+
+    unpacked(FIRST, tmp_path)
+    halves = another_setup(tmp_path, "a", in_halves)
+    blank = another_setup(
+        tmp_path, "b", lambda values: values.update(settled=False) or values["preparation"].update(marks=[])
+    )
+    (last,) = tmp_path.glob("recordings/*/setup.json")
+    last.write_text(json.dumps({"format": 1, "setup": halves}))
+    opened = Opened(tmp_path)
+    assert (opened.stored(halves).choices, opened.stored(blank).choices, opened.facts.marks) == ({}, {}, {})
+    assert opened.stored(halves).earlier_defaults["preparation"]["periods"] == ["first half", "second half"]
 
 
 def test_marks_that_only_an_older_setup_had_stay_reachable_and_go_with_their_recording(tmp_path):

@@ -27,7 +27,7 @@ __all__ = ["Choices", "Entry", "PastResult", "Store", "StoredSetup", "digest", "
 
 Choices = dict[str, dict[str, Any]]  # the settings that a user chose, by their section of `Setup` and their name
 _DAMAGED = "A stored result was damaged, and has been removed. Try again, and it is computed anew."
-_RESUMABLE_SECONDS, _TOUCH_SECONDS = 7 * 86_400, 30
+_RESUMABLE_SECONDS, _ANATOMY_SECONDS, _TOUCH_SECONDS = 7 * 86_400, 600, 30
 
 
 class StoredSetup(Record):
@@ -74,7 +74,8 @@ class Store(DataFolder):
     def expire_uploads(self) -> None:
         for folder in (self.root / "incoming").iterdir():
             with suppress(FileNotFoundError):
-                if time.time() - folder.stat().st_mtime > _RESUMABLE_SECONDS:
+                lasts = _ANATOMY_SECONDS if folder.name.startswith(ANATOMY_UPLOAD) else _RESUMABLE_SECONDS
+                if time.time() - folder.stat().st_mtime > lasts:
                     is_removed(folder)
 
     def new_incoming(self, prefix: str = "files_") -> Path:
@@ -149,7 +150,8 @@ class Store(DataFolder):
         self._forget(recording, name, "earlier_marks")
 
     def remember_setup(self, recording: str, name: str) -> None:
-        write_text(self.folder(recording) / "setup.json", LastSetup(setup=name).model_dump_json())
+        with self.changing:  # Or it could bring back the folder of a recording that is being deleted.
+            write_text(self.folder(recording) / "setup.json", LastSetup(setup=name).model_dump_json())
 
     def last_setup(self, recording: str) -> str | None:
         path = self.folder(recording) / "setup.json"

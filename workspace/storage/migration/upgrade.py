@@ -81,7 +81,9 @@ class _Upgrade:
         named = {recording: self._named_setups(recording) for recording in recordings}
         unnamed = self._setups.keys() - {name for names in named.values() for name in names}
         kin = {recording: self._kin(names, unnamed) for recording, names in named.items()}
-        strays = unnamed.difference(*kin.values())
+        # Every recording's first link named the same blank setup.
+        blank = {name for name, setup in self._setups.items() if not setup.settled and not setup.marks}
+        strays = unnamed.difference(*kin.values()) | blank
         for recording in recordings:
             self._recording(recording, [*named[recording], *kin[recording]], strays)
         for path in self._store.root.glob("studies/[!.]*.json"):
@@ -159,7 +161,7 @@ class _Upgrade:
         plain: dict[str, Any] = {"sfreq": None, "kind": None, "types": {}}
         plain |= dict.fromkeys(("events_table", "channels_table", "positions_table"))
         # Only a reading that has worked before is tried, since a file may hang or crash its reader.
-        if setup and not setup.settled and not any(past.kind == "inspect" for past in self._notes[recording].results):
+        if not (setup and setup.settled) and all(past.kind != "inspect" for past in self._notes[recording].results):
             return None
         return self._summary(recording, json.dumps(setup.reading if setup else plain))
 
@@ -185,11 +187,11 @@ class _Upgrade:
         others = {key: value for one in own.values() for key, value in one.facts.items() if key not in current}
         self._write_facts(recording, current, others, notes, own)
         # A setup that nothing names may be behind a link. It is kept for each recording that it can be of.
-        if strays and own:
-            summary = self._summary_for(recording, self._setups[last if last in own else next(reversed(own))])
+        if strays and (own or notes.results):
+            summary = self._summary_for(recording, self._setups.get(last))
             own |= {
                 name: setups.part(self._setups[name], summary)
-                for name in strays
+                for name in strays - own.keys()
                 if not summary or setups.fits(self._setups[name], summary)
             }
         for name, one in own.items():
@@ -237,10 +239,7 @@ class _Upgrade:
             typed = label if entry and label not in entry.main else ""
             study.members.append(Member(**member, filed_as=label, number=study.number_for(label), subject=typed))
         first = next((member.recording for member in study.members if member.use), None)
-        has_been_read = first and any(past.kind == "inspect" for past in self._notes[first].results)
-        summary = (
-            self._summary_for(first, self._setups.get(self._last_setup(first))) if first and has_been_read else None
-        )
+        summary = self._summary_for(first, self._setups.get(self._last_setup(first))) if first else None
         proposed = setups.study_proposal(summary)
         values = {name: value for name, value in (preparation or proposed).items() if name in Preparation.model_fields}
         study.preparation, study.earlier_defaults = (values, {}) if study.simulated else setups.split(values, proposed)
