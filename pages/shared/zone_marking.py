@@ -93,7 +93,7 @@ def load_table(contents: str | None, name: str, search: str) -> Any:
 @callback(
     Output("go", "data", allow_duplicate=True),
     Input({"zones": ALL}, "n_clicks"),
-    State("zones-read", "data"),
+    State("zones-read", "data", allow_optional=True),
     State("url", "search"),
     prevent_initial_call=True,
 )

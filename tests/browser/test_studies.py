@@ -55,7 +55,7 @@ def test_two_groups_from_a_participants_table(user, data):
     assert np.concatenate(dots).tolist() == result["value"].sel(channel="O1", measure="hts").values.ravel().tolist()
     with saved(user, "Tidy table").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
-    assert (len(rows), rows[-1]["group"]) == (20 * 60 * 2, "control")
+    assert (len(rows), rows[-1]["group"]) == (20 * result.sizes["channel"] * 2, "control")
     user.drag("study-maps", (0.3, 0.5), (7, 13))
     assert re.match(r"Exploring\. .*8–12 Hz, ", user.view("study-summary").inner_text())
     assert "for exploring" in user.status("study-hts-p")
@@ -100,7 +100,7 @@ def test_eyes_open_against_closed_with_a_bad_file_and_a_subject_added_later(user
     pick(user, "Two sites", "Oz", "Fz")
     expect(user.graph("study-roc")).to_contain_text("HTS in B: AUC")
     user.settle()
-    assert user.unfilled() == {}
+    assert user.unfilled().keys() == {"view-study-hts-p", "view-study-s-p"}  # Three subjects cannot be tested.
     assert violations(user.page) == {}
     assert user.rows("study-comparisons")[0][0] == "S in R01: first against second"
     rows = [
