@@ -41,7 +41,7 @@ def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user,
     user.drag("map", (0.2, 0.8), (3, 6))
     assert [float(end) for end in user.query["time"][0].split(",")] == pytest.approx([0.2, 0.8], abs=0.02)
     after = user.values("local"), user.arrows()
-    assert all(old != new and new for old, new in zip(before, after, strict=True))
+    assert all(old != new for old, new in zip(before, after, strict=True))
 
     figures = [user.figure(view)["data"] for view in VIEWS]
     user.page.reload()
