@@ -160,7 +160,8 @@ class _Comparison:
         outcomes = [Controlled(*(SignedP(np.sign(one.t), one.p, one.p) for one in three)) for three in clusters]
         # By size, not by t, which favours high frequencies: a trial holds more of their cycles.
         labels, sizes = clusters[0][0].labels, np.abs(clusters[0][0].difference) / np.maximum(cells.counts, 1)
-        found = search.boxes_of(labels, sizes * (outcomes[0].p_corrected <= SIGNIFICANT))
+        is_found = outcomes[0].p_corrected <= SIGNIFICANT
+        found = search.boxes_of(search.joined_in_time(labels, outcomes[0].plain.sign * is_found), sizes * is_found)
         chosen = [*found, *search.boxes_of(labels, sizes * outcomes[0].explained), cells.counts > 0][0]
         box = self._on_plane(chosen)
         with part(0.9, 0.95):

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.phase.trial_phases import within
@@ -16,6 +18,19 @@ _ELECTRODE_SHARE = 0.2  # of the heaviest electrode's
 def _core(masses: Array) -> Array:
     heavy = np.flatnonzero(masses >= _BOX_SHARE * masses.max())
     return np.asarray((np.arange(len(masses)) >= heavy[0]) & (np.arange(len(masses)) <= heavy[-1]))
+
+
+def joined_in_time(labels: Array, signs: Array) -> Array:
+    """One label for clusters of one sign that share an electrode and a frequency. `signs` is 0 where none counts.
+
+    A lasting difference that is near the threshold breaks into pieces, none of which tells its time.
+    """
+    channels, freqs, _ = np.nonzero(signs)
+    n_labels, (n_channels, n_freqs, _) = int(labels.max()) + 1, labels.shape
+    lines = n_labels + 2 * (channels * n_freqs + freqs) + (signs[signs != 0] > 0)
+    size = n_labels + 2 * n_channels * n_freqs
+    graph = sparse.coo_array((np.ones(len(lines)), (labels[signs != 0], lines)), shape=(size, size))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1][labels])
 
 
 def boxes_of(labels: Array, masses: Array) -> list[Array]:

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 import synchroscope as sy
 from builders import SCALP, epochs_of, noise
-from synchroscope.analysis.maps.topography.search import searched_p
+from synchroscope.analysis.maps.topography.search import joined_in_time, searched_p
 from synchroscope.analysis.stats.cluster_mass import cluster_test
 from synchroscope.analysis.stats.permutations import half_splits
 from validation import hard_comparisons
@@ -85,6 +85,14 @@ def test_a_box_that_is_dragged_elsewhere_finds_nothing_of_its_own(found):
     for low in range(3, 11):
         for start in np.arange(0, 2, 0.1):
             assert not (searched_p(found, "hts", [low, low + 1, start, start + 0.02], higher_in_b) <= 0.05).any()
+
+
+def test_pieces_of_one_lasting_difference_are_joined():
+    labels = np.array([[[1, 0, 2, 0, 3], [0, 0, 0, 0, 0], [4, 0, 0, 0, 0]]])
+    joined = joined_in_time(labels, np.array([0, 1, 1, -1, 1])[labels])
+    first, second, opposite, higher = (joined[labels == label].item() for label in (1, 2, 3, 4))
+    assert first == second
+    assert len({first, opposite, higher}) == 3
 
 
 def test_the_mirror_image_of_a_loud_patch_is_not_coloured():
