@@ -22,7 +22,7 @@ def _has_neighbours(context: Context) -> bool:
 
 def _has_sides(context: Context) -> bool:
     """Two periods, or other recordings that may come from the same implant."""
-    if context.plan.over_time or context.selection.set_a or context.selection.set_b:
+    if len(context.plan.periods) > 1 or context.selection.set_a or context.selection.set_b:
         return True
     return _is_implant(context) and len(context.services.store.entries()) > 1
 

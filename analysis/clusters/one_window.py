@@ -1,6 +1,8 @@
 """The clusters of one window, and its surrogates' best."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,8 @@ from synchroscope.analysis.measures.mean_field import POOR_FIT, residuals_and_co
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
 from synchroscope.analysis.phase.spectral import tapered, unit_scale
+from synchroscope.analysis.recording.preparation.recentring import Recentring
+from synchroscope.analysis.recording.signals import Continuous, Trials
 
 
 class Pairs(NamedTuple):
@@ -32,6 +36,13 @@ class Pairs(NamedTuple):
     in_phase: Array  # the real part of the mean phasor, whose size is PLV
     quadrature: Array  # its imaginary part
     chance: Array  # the root mean square of PLV between unrelated channels
+
+
+def recentring_for(signals: Continuous | Trials, settings: ClusterSettings) -> Callable[[Array], Array]:
+    """For the focal method in an implant: a function that takes a loud patch's mirror image out of each window."""
+    if settings.method != "focal" or json.loads(signals.origin["layout"])["kind"] == "scalp":
+        return np.asarray
+    return partial(Recentring.of(signals, signals.sample()).broadband, sfreq=signals.sfreq)
 
 
 def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Array:

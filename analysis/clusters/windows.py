@@ -1,6 +1,7 @@
 """Clusters window by window (Bialonski & Lehnertz 2006)."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -13,7 +14,14 @@ from synchroscope.analysis.clusters.dataset import Windows, as_dataset
 from synchroscope.analysis.clusters.estimates import announce_over_time
 from synchroscope.analysis.clusters.methods.matrix import check_size
 from synchroscope.analysis.clusters.methods.wiring import Wiring
-from synchroscope.analysis.clusters.one_window import best_score, judge, measure_pairs, plv_matrix, stacked
+from synchroscope.analysis.clusters.one_window import (
+    best_score,
+    judge,
+    measure_pairs,
+    plv_matrix,
+    recentring_for,
+    stacked,
+)
 from synchroscope.analysis.clusters.over_trials import over_trials, pooled_phasors, products_of
 from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
@@ -24,7 +32,7 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.phase.spectral import TAPER
 from synchroscope.analysis.recording.preparation.filters import check_band
-from synchroscope.analysis.recording.signals import Continuous, Trials, good_channels, has_flat_row
+from synchroscope.analysis.recording.signals import Continuous, Trials, good_channels, has_flat_row, origin_of
 from synchroscope.analysis.recording.timeline import Inst, clean_spans, is_continuous
 from synchroscope.analysis.stats.surrogates import generator
 
@@ -75,9 +83,11 @@ def _over_time(signals: Continuous | Trials, sampling: Sampling, wiring: Wiring,
     n_between = len(starts) / window_chance.stride(len(starts), n_channels, length)
     announce_over_time(signals, len(starts), n_between, sampling, settings)
 
+    recentred = recentring_for(signals, settings)
+
     def read_windows(numbers: Array) -> Iterator[Array]:
         if isinstance(signals, Continuous):
-            return signals.windows(starts[numbers], length, single=True)
+            return map(recentred, signals.windows(starts[numbers], length, single=True))
         return (signals.data[number] for number in numbers)
 
     def analyse(numbers: Array) -> Arrays:
@@ -122,23 +132,30 @@ def _window_length(signals: Continuous | Trials, settings: ClusterSettings) -> i
     return length
 
 
+def _trials(epochs: Inst, settings: ClusterSettings) -> Trials:
+    trials = Trials.of(epochs, settings.picks)
+    return replace(trials, data=recentring_for(trials, settings)(trials.data))
+
+
 def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: float) -> xr.Dataset:
     """The PLV matrix behind the window that covers `tmin` to `tmax`. The picks must be the result's channels."""
     if is_continuous(inst):
         names = good_channels(inst, settings.picks)
-        signal = Continuous(names, inst.info["sfreq"], {}, inst, clean_spans(inst))  # Its checks would take longest.
+        # Its checks would take longest.
+        signal = Continuous(names, inst.info["sfreq"], origin_of(inst, []), inst, clean_spans(inst))
         sampling = _sampling(signal, settings)
         start = round(tmin * signal.sfreq) - trim(sampling.n_times)
-        plv = plv_matrix(signal.read_single(start, start + sampling.n_times), sampling, settings)
+        window = recentring_for(signal, settings)(signal.read_single(start, start + sampling.n_times))
+        plv = plv_matrix(window, sampling, settings)
     else:
-        names = (trials := Trials.of(inst, settings.picks)).names
+        names = (trials := _trials(inst, settings)).names
         first, last = (round((t - trials.times[0]) * trials.sfreq) - trim(len(trials.times)) for t in (tmin, tmax))
         plv = locking(products_of(pooled_phasors(trials, [slice(first, last)], settings)[0]))
     return xr.Dataset({"plv": (("channel", "other"), plv)}, {"channel": names, "other": names})
 
 
 def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
-    signals = Continuous.of(inst, settings.picks) if is_continuous(inst) else Trials.of(inst, settings.picks)
+    signals = Continuous.of(inst, settings.picks) if is_continuous(inst) else _trials(inst, settings)
     check_size(settings, len(signals.names))
     check_band(settings.fmin, settings.fmax, signals.sfreq)
     over = settings.over or ("time" if isinstance(signals, Continuous) else "trials")

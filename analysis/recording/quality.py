@@ -13,6 +13,8 @@ _N_PROBES = 24
 _PROBE_SECONDS = 4.0
 _CLIPPED_SHARE = 0.005  # of samples that repeat the channel's extreme value
 _NOISY_RATIO = 6.0  # against the median channel, in sample-to-sample change
+_SWELLING = 2.0  # times the growth in line length of the quiet contacts
+_LINE_RATE = 50.0  # Hz, of the steps of that line; it weights the rhythms of seizures
 
 
 @dataclass
@@ -21,6 +23,7 @@ class Quality:
     line_frequency: float | None = None
     drifts: bool = False
     faint_line_frequency: float | None = None  # of hum in a few channels, or hidden by what all share
+    swelling: list[str] = field(default_factory=list)  # channels that at times grow far louder than others; most first
 
 
 def _probes(inst: Inst, picks: list[int]) -> Array:
@@ -48,6 +51,14 @@ def _traits(channel: Array) -> tuple[bool, bool, float, float]:
     return bool(flat), bool(clipped), float(np.median(change.mean(axis=1))), float(trend.mean())
 
 
+def _swelling(data: Array, sfreq: float) -> Array:
+    """The channels of (stretch, channel, time) that grow louder than the quiet ones do, as in a seizure; most first."""
+    lengths = np.abs(np.diff(data[..., :: max(round(sfreq / _LINE_RATE), 1)])).sum(axis=2).clip(1e-300)
+    growth = np.log(lengths) - np.quantile(np.log(lengths), 0.25, axis=0)
+    excess = (growth - np.quantile(growth, 0.25, axis=1, keepdims=True)).max(axis=0)
+    return np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > np.log(_SWELLING))]
+
+
 def assess(inst: Inst) -> Quality:
     picks = [i for i, kind in enumerate(inst.get_channel_types()) if kind in BRAIN_TYPES]
     data = _probes(inst, picks) if picks else np.empty((0, 0, 0))
@@ -58,6 +69,7 @@ def assess(inst: Inst) -> Quality:
     # A channel at a time, since the stretches of a wide recording are large.
     flat, clipped, roughness, trend = map(np.array, zip(*map(_traits, data.swapaxes(0, 1)), strict=True))
     noisy = roughness > _NOISY_RATIO * np.median(roughness[~flat]) if (~flat).sum() > 2 else np.zeros_like(flat)
+    swelling = _swelling(data, sfreq) if is_continuous(inst) else np.zeros(0, int)
     mains, hums = mains_hum(data, sfreq)
     faint, copied = mains, copies(data)
     if hums.sum() < 2:
@@ -76,4 +88,5 @@ def assess(inst: Inst) -> Quality:
         line_frequency=mains if hums.mean() >= 0.1 else None,
         drifts=bool(trend.mean() > 0.3),
         faint_line_frequency=faint,
+        swelling=[names[index] for index in swelling],
     )

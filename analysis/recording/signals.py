@@ -93,7 +93,7 @@ class Signals:
         return {"channels": self.names, "sfreq": self.sfreq, **self.origin}
 
 
-def _origin(inst: Inst, notes: list[str]) -> dict[str, Any]:
+def origin_of(inst: Inst, notes: list[str]) -> dict[str, Any]:
     for note in notes:
         log.warning(note)
     return {
@@ -171,7 +171,7 @@ class Trials(Signals):
         step = max(int(len(data) * length / (_N_PROBES * _PROBE_SECONDS * sfreq)), 1)
         notes += contamination_notes(data[::step, :, :length].astype(float), names, sfreq)
         tags = np.column_stack([np.zeros(len(data), int), epochs.selection[usable]])
-        origin = _origin(epochs, notes)
+        origin = origin_of(epochs, notes)
         indices, conditions = np.flatnonzero(usable), epochs.events[usable, 2]
         return cls(names, sfreq, origin, data, times, indices, [origin["preparation"]], tags, conditions)
 
@@ -238,7 +238,7 @@ class Continuous(Signals):
         notes: list[str] = []
         names = _without_flat(names, flat, notes)
         notes += contamination_notes(np.nan_to_num(probes[:, ~flat], posinf=0, neginf=0), names, raw.info["sfreq"])
-        return cls(names, raw.info["sfreq"], _origin(raw, notes), raw, spans)
+        return cls(names, raw.info["sfreq"], origin_of(raw, notes), raw, spans)
 
     def sample(self) -> Array:
         """A few clean stretches from all over, as (stretch, channel, time)."""

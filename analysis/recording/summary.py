@@ -45,6 +45,7 @@ class Summary(BaseModel):
     clock_start: float | None  # s after midnight
     notes: list[str]
     faint_line_frequency: float | None = None
+    swelling: list[str] = []  # channels that at times grow far louder than the others
     remembered: Remembered = Remembered()
     space: str | None = None  # of the positions, such as "fsaverage"
     regions: dict[str, Region] = {}  # by contact, as its tables state them
@@ -91,6 +92,7 @@ class Summary(BaseModel):
             line_frequency=quality.line_frequency,
             faint_line_frequency=quality.faint_line_frequency,
             drifts=quality.drifts,
+            swelling=quality.swelling,
             clock_start=clock,
             notes=list(dict.fromkeys(recording.notes)),
             remembered=remembered(inst),

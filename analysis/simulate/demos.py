@@ -113,7 +113,7 @@ def _add_focus(mixer: Mixer, demo: Demo) -> Array:
     starts = np.array([start for start, _ in demo.cluster.spans])
     shared, gate = 1.5 * mixer.source((1, None)), mixer.gate(starts, 32)
     rhythm = mixer.source((6, 10))
-    _add_lead(mixer, demo, 1.0)
+    _add_lead(mixer, demo, 0.7)
     spikes = np.sort(mixer.rng.uniform(0, end, round(end / 4)))
     mixer.add(demo.cluster.channels, gate * (shared + mixer.waves(spikes, [(0, 0.012, -9), (0.11, 0.06, 3)])))
     # The seizure slows from 10 to 6 Hz as it grows, and its waves are sharp.
@@ -277,7 +277,12 @@ DEMOS = {
         "32 electrodes, eyes open and closed: alpha at the back leads the front by 45 ms.",
         is_continuous=False,
         cluster=Plant(
-            "cluster", _ALPHA.channels, None, [_TRIAL], "O1, Oz, O2, F3, Fz and F4 all carry one alpha rhythm."
+            "cluster",
+            _ALPHA.channels,
+            None,
+            [_TRIAL],
+            "O1, Oz, O2, F3, Fz and F4 all carry one alpha rhythm. Each three lock without a delay, as they would "
+            "by volume conduction, so they are among the rejected clusters.",
         ),
         patch=Plant("change", _ALPHA.channels, None, [_TRIAL], "It is twice as large with the eyes closed."),
         lead=_ALPHA,

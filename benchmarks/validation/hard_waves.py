@@ -49,7 +49,10 @@ def false_waves(seed):
         results[f"Trials: {name}"] = find_propagation(replace(trials, data=data), sites, settings, by_window=False)
     raw = mne.io.RawArray(5e-5 * np.hstack(background[:7]), scene.info, verbose="error")
     results["10 s, shared reference"] = wave_in(raw, band, tmax=10)
-    results["10 s, average reference"] = wave_in(sy.prepare(raw, reference="average"), band, tmax=10)
+    try:
+        results["10 s, average reference"] = wave_in(sy.prepare(raw, reference="average"), band, tmax=10)
+    except sy.InputError:  # It has found a wave, and refuses to give it under this reference.
+        results["10 s, average reference"] = {"p": 0}
     results["A window of 2 s"] = wave_in(raw, band, tmax=2)
     return {name: bool(result["p"] <= ALPHA) for name, result in results.items()}
 

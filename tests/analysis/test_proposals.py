@@ -77,13 +77,14 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
     epochs = apply_preparation(raw, setup.preparation)
     signal = prepare_signal(raw, setup.preparation) if demo.is_continuous else epochs
     clusters = reference_check.recurring_clusters(run_clusters(signal, setup.clusters.changed(n_surrogates=39)))
-    leading = clusters[: 2 if name == "delays" else 1]  # Its leaders and its followers each form one.
-    assert {channel for cluster in leading for channel in cluster.channels} == set(demo.cluster.channels)
+    leading = [set(cluster.channels) for cluster in clusters[:1]]
+    assert leading == ([] if name == "delays" else [set(demo.cluster.channels)])  # Those have no delay.
 
     low, high = demo.patch.band or demo.lead.band
     local = sy.topography(*(epochs[side] for side in epochs.event_id), fmin=low, fmax=high, decim=8, n_permutations=99)
     differing = [one.channel for one in reference_check.differences(local["p_corrected"], local["hts_difference"])]
     assert set(differing[:2]) <= set(demo.patch.channels) <= set(differing)
+    assert not {"G1", "G9", "G17", "G25"} & set(differing)  # The grid's seizure never comes near these.
 
     arrows = reference_check.clear_arrows(find_delays(Trials.of(epochs), setup.delays))
     leaders, followers = np.split(np.array(demo.lead.channels), 2)

@@ -99,9 +99,11 @@ def test_a_demo_is_an_ordinary_file_that_shows_what_was_planted(tmp_path, name):
     clear = events[~events["zero_lag"] & ~events["ambiguous"]]
     assert set(zip(clear["source"], clear["sink"], strict=True)) == {(a, b) for a in leaders for b in followers}
     np.testing.assert_allclose(clear["delay"], demo.delay, atol=0.002)
-    groups = run("clusters", path, "--method", "focal")
-    leading = groups["group_members"][: 2 if name == "delays" else 1].any("group")  # Leaders and followers: one each.
-    assert set(groups["channel"].values[leading]) == set(demo.cluster.channels)
+    clusters = run("clusters", path)
+    # That demo's leaders and followers each lock without a delay, so they beat chance but are rejected.
+    leading = (clusters["p"] <= 0.05).mean("window") > 0.5 if name == "delays" else clusters["group_members"][0]
+    assert set(clusters["channel"].values[leading]) >= set(demo.cluster.channels)
+    assert name == "delays" or leading.sum() == len(demo.cluster.channels)
     local = run("topography", path)
     assert abs(local["hts_difference"]).idxmax().item() in demo.patch.channels
     assert local["p_corrected"].min() <= 0.01

@@ -14,7 +14,7 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.comparing.above_chance import has_next
 from synchroscope.analysis.clusters.comparing.by_band import band_edges, measure_bands, with_bands
-from synchroscope.analysis.clusters.one_window import mean_squares, plv_across, plv_matrix, stacked
+from synchroscope.analysis.clusters.one_window import mean_squares, plv_across, plv_matrix, recentring_for, stacked
 from synchroscope.analysis.clusters.over_trials import shuffled_products
 from synchroscope.analysis.clusters.pairs.hilbert import band_level
 from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim
@@ -100,10 +100,10 @@ def _along_recording(
     length = sampling.n_times
     starts = np.round(result["tmin"].values * signal.sfreq).astype(int) - trim(length)
     step = length - 2 * trim(length)
-    spaced = np.linspace(0, step, len(signal.names)).astype(int)
+    spaced, recentred = np.linspace(0, step, len(signal.names)).astype(int), recentring_for(signal, settings)
 
     def read(row: int) -> tuple[Array, Array, Array]:
-        data = signal.read_single(starts[row], starts[row] + step + length)
+        data = recentred(signal.read_single(starts[row], starts[row] + step + length))
         offsets = generator(settings.seed, 12, row).permutation(spaced)[signal.name_ranks]
         mixed = np.array([channel[offset : offset + length] for channel, offset in zip(data, offsets, strict=True)])
         return data[:, :length], data[:, step:], mixed

@@ -10,6 +10,7 @@ from synchroscope.analysis.recording.summary import Summary
 
 _DRIFT_HIGHPASS = 0.5  # Hz
 _SHORTEST_TO_HIGHPASS = 8.0  # s
+_FEWEST_IN_MEAN = 12  # contacts
 
 
 def _strays(summary: Summary) -> list[str]:
@@ -43,8 +44,8 @@ def proposed_filters(summary: Summary) -> dict[str, Any]:
 def proposed_reference(summary: Summary, bads: Sequence[str], shapes: Mapping[str, Shape]) -> dict[str, Any]:
     """The settings ``reference``, ``bads`` and ``unaveraged``. The given `bads` stay bad.
 
-    An average would give a flat channel the others' signal, and spread a noisy one to all. In an implant, the noisiest
-    contact can be the one that seizes: it stays out of the mean, but in the analysis.
+    An average would give a flat channel the others' signal, and spread a noisy one to all. In an implant, contacts
+    that are noisy or grow loud can be the ones that seize: they stay out of the mean, but in the analysis.
     """
 
     def flagged(flag: str) -> list[str]:
@@ -57,4 +58,8 @@ def proposed_reference(summary: Summary, bads: Sequence[str], shapes: Mapping[st
         return {"reference": reference, "bads": list(dict.fromkeys(left_out)), "unaveraged": []}
     kept = [] if summary.kind == "scalp" else [name for name in flagged("very noisy") if name not in left_out]
     bads = [name for name in dict.fromkeys(faulty) if name not in kept]
+    if summary.kind == "intracranial":
+        n_averaged = sum(channel.name not in faulty for channel in summary.brain)
+        swelling = [name for name in summary.swelling if name not in faulty]
+        kept += swelling[: n_averaged - max(_FEWEST_IN_MEAN, n_averaged // 4)]
     return {"reference": reference, "bads": bads, "unaveraged": kept}

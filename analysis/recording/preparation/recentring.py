@@ -15,6 +15,7 @@ from synchroscope.analysis.recording.preparation.weights import averaged_pools
 from synchroscope.analysis.recording.signals import Signals
 
 _ROUNDS = 3
+_LINE_RATE = 125.0  # Hz; the changes between samples this far apart weight the frequencies about evenly
 Power = Callable[[Array], Array]  # from values to their power, with the same axes, some of them of length 1
 
 
@@ -53,10 +54,22 @@ class Recentring:
                 pools.append(_Rows(channels, contacts, len(pool["contacts"]) - len(contacts)))
         return cls(pools)
 
-    def __call__(self, values: Array, power: Power, thinned: Callable[[Array], Array] = np.asarray) -> Array:
-        """A copy of (…, channel, column) in their own units. The weights come from the `thinned` values."""
+    def __call__(self, values: Array, power: Power) -> Array:
+        """A copy of (…, channel, column) in their own units."""
         recentred = values.copy() if self.pools else values
         for channels, contacts, n_absent in self.pools:
             own = values[..., contacts, :]
-            recentred[..., channels, :] -= (_weights(thinned(own), n_absent, power) * own).sum(axis=-2, keepdims=True)
+            recentred[..., channels, :] -= (_weights(own, n_absent, power) * own).sum(axis=-2, keepdims=True)
         return recentred
+
+    def broadband(self, data: Array, sfreq: float) -> Array:
+        """The same for (…, channel, time), with one weight for each channel."""
+        for channels, contacts, n_absent in self.pools:
+            changes = np.diff(data[..., :: max(round(sfreq / _LINE_RATE), 1)][..., contacts, :])
+            weights = np.zeros((*data.shape[:-2], 1, data.shape[-2]), data.dtype)
+            weights[..., 0, contacts] = _weights(changes, n_absent, lambda values: values.var(-1, keepdims=True))[
+                ..., 0
+            ]
+            is_inside = np.isin(np.arange(data.shape[-2]), channels)[:, None]
+            data = data - (weights @ data if is_inside.all() else is_inside * (weights @ data))
+        return data

@@ -145,3 +145,11 @@ def test_resampled_trials_that_overlap_are_thinned_and_pure_tones_are_not():
     phases = np.random.default_rng(0).uniform(0, 7, (20, 1, 1))
     tones = np.sin(2 * np.pi * 10 * np.arange(256) / RATE + phases + np.arange(3)[:, None])
     assert without_overlap(tones, np.arange(20), np.zeros(20)).all()
+
+
+def test_contacts_that_seize_stay_out_of_the_mean_even_if_they_are_the_most():
+    raw = unrelated([f"G{number}" for number in range(1, 33)], 60)
+    data = raw.get_data()
+    data[:18, 40 * RATE :] += 2e-4 * np.sin(2 * np.pi * 8 * raw.times[40 * RATE :])
+    raw[:, :] = data
+    np.testing.assert_allclose(sy.prepare(raw).get_data(), data - data[18:].mean(axis=0), atol=1e-18)
