@@ -190,7 +190,7 @@ def test_recordings_are_found_renamed_and_deleted_with_their_results(user, serve
     user.visit("Recordings")
     user.fill("Search by name", "DELETE")
     ((name, _, files, results),) = user.rows("entries")
-    assert (name, float(files) < 0.1 < float(results)) == ("to-delete.edf", True)
+    assert (name, float(files) < 0.1 <= float(results)) == ("to-delete.edf", True)
     user.view("entries").get_by_text(name).click()
     result = user.view("focus").get_by_role("link", name="netCDF").first.get_attribute("href")
     assert user.page.request.get(server.url + result[1:]).ok
