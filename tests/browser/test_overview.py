@@ -18,7 +18,7 @@ def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
     assert len(cells) == 76
     left, top = cells["C1"]
     assert [cells[f"C{n + 1}"] for n in range(64)] == [(left + n % 8, top + n // 8) for n in range(64)]
-    assert user.arrows()
+    assert "A delay is not shown, with 21 segments" in user.caption("arrows")
     assert "HTS is higher in B at" in user.caption("local")
 
     user.click("strings", 2.5, 3)

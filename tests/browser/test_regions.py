@@ -22,7 +22,7 @@ def test_regions_and_zones_come_with_the_table(user, tmp_path):
     user.press("Leave out white matter (6 channels)")
     expect(user.page.get_by_role("button", name="Take back white matter")).to_be_visible()
     user.press("Analyse")
-    expect(user.view("findings")).to_contain_text("(left amygdala and hippocampus) ")
+    expect(user.view("findings")).to_contain_text("(left amygdala and hippocampus) share one signal")
 
     user.visit("Anatomy")
     expect(user.card("regions")).to_contain_text("left amygdala and left hippocampus (16 pairs, none on one electrode)")
