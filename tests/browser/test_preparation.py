@@ -80,11 +80,11 @@ def test_a_table_without_a_rate_asks_for_it(user, data):
 )
 @pytest.mark.slow
 def test_the_proposed_settings_fill_every_view(user, data, name, untestable):
-    """The five trials of the first file are too few for a test, and the view must say so."""
+    """The first file has one condition, and the view must say so."""
     user.upload(data / name)
     user.press("Analyse")
     assert list(user.unfilled()) == untestable
-    assert all("too few data to test" in message for message in user.unfilled().values())
+    assert all("There is one condition" in message for message in user.unfilled().values())
     user.visit("Traces")
     assert "view-traces" not in user.unfilled()
 

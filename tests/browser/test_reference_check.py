@@ -16,14 +16,15 @@ def restless_grid(folder):
     values[1:4] += 2 * np.array([np.roll(source, lag) for lag in range(3)])
     values[:, 20 * SFREQ :] -= 1.5 * reference[20 * SFREQ :]
     values[22:] += 2 * np.sin(2 * np.pi * 50 * np.arange(40 * SFREQ) / SFREQ)
-    raw_of(1e-5 * values, GRID, kind="ecog").save(path := folder / "restless_raw.fif")
+    raw_of(1e-5 * values, GRID, kind="ecog", marks=[("waking", 20, 20)]).save(path := folder / "restless_raw.fif")
     return path
 
 
 @pytest.mark.slow
 def test_a_cluster_holds_and_what_the_reference_made_does_not(user, tmp_path):
     user.upload(restless_grid(tmp_path))
-    expect(user.view("settings")).to_contain_text("Proposed reference: as recorded, since")
+    expect(user.view("settings")).to_contain_text("Proposed reference: average, since")
+    user.choose("Reference", "As recorded")
     user.press("Analyse")
     expect(user.page.locator("#reference-checks")).to_be_hidden()
     expect(user.page.locator(".contamination")).to_have_count(0)
@@ -41,6 +42,7 @@ def test_a_cluster_holds_and_what_the_reference_made_does_not(user, tmp_path):
     report = user.page.url.replace("/overview", "/export/report.html")
     eventually(lambda: user.page.request.get(report).ok)  # It holds more than the overview has computed.
     assert "Electrodes that differ, with other references" in user.page.request.get(report).text()
+    expect(user.page.locator("#findings .explained")).to_contain_text("The reference can explain this")
     user.press("Close the check")
     expect(user.page.locator("#reference-checks")).to_be_hidden()
 
