@@ -25,7 +25,7 @@ from synchroscope.workspace.jobs.supervisor import Supervisor
 from synchroscope.workspace.jobs.table import Job, Jobs, Task
 from synchroscope.workspace.jobs.tasks import Prepared, inspect_task
 from synchroscope.workspace.storage import deletion
-from synchroscope.workspace.storage.anatomies import Anatomy
+from synchroscope.workspace.storage.anatomies import Anatomies
 from synchroscope.workspace.storage.eviction import evict
 from synchroscope.workspace.storage.facts import Facts
 from synchroscope.workspace.storage.history import History
@@ -156,7 +156,8 @@ class Services:
                     *map(store.result_path, store.result_keys(entry.id)),
                     *store.unfinished(entry.id).glob("*/*"),
                 ]
-                return shares.get(store.main_file(entry), 0) + Anatomy(store, entry.id).size, sum(map(_size, results))
+                own = shares.get(store.main_file(entry), 0) + Anatomies(store, entry.id).size
+                return own, sum(map(_size, results))
             except InputError:  # It has just been deleted.
                 return 0, 0
 

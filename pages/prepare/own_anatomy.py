@@ -1,24 +1,24 @@
-"""The card where the patient's own anatomy is added, checked against the contacts, and deleted."""
+"""The card where the patient's own anatomy is added, checked against the contacts, and removed."""
 
 import json
+from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
 import xarray as xr
-from dash import ALL, Input, State, callback, ctx, html
+from dash import ALL, Input, State, callback, ctx, html, set_props
 
 from synchroscope.analysis.anatomy.patient.fit import FRAME_WORDS
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import cards
 from synchroscope.components.controls.drop_zone import drop_zone
-from synchroscope.pages.shared.context import Context, services
+from synchroscope.pages.shared.context import Context, go
 from synchroscope.pages.shared.views import View, notify, refresh
 from synchroscope.workspace import anatomy_changes
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs.anatomy_tasks import fit_task
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.storage.anatomies import DAMAGED, Anatomy
 
 _PART_WORDS = {"left": "left surface", "right": "right surface", "labels": "label volume"}
 _CHOICE_WORDS = {"scanner": "Scanner RAS", "surface": "FreeSurfer's tkrRAS", "unstated": "As in these files"}
@@ -30,7 +30,7 @@ _INVITATION = (
 
 
 def _fit(context: Context) -> xr.Dataset | None:
-    task = fit_task(context.services.store, context.entry.id, context.summary)
+    task = fit_task(context.entry.id, context.facts.anatomy, context.summary)
     return context.unlisted(task) if task else None
 
 
@@ -59,21 +59,15 @@ def _frame_choices(fit: xr.Dataset) -> list[dmc.Button]:
 
 
 def _draw(context: Context, fit: xr.Dataset | None) -> Drawn[Children]:
-    anatomy = Anatomy(context.services.store, context.entry.id)
-    if not anatomy.is_added:
+    if fit is None or not (anatomy := context.facts.anatomy):
         return dmc.Text(_INVITATION, size="xs", px="xs"), None
-    added, message = "", DAMAGED
-    try:
-        if (entry := anatomy.entry()) and fit is not None:
-            added, message = ", ".join(_PART_WORDS[part] for part in entry.parts), fit.attrs["message"]
-    except InputError as error:
-        message = str(error)
-    fits = fit is not None and bool(fit.attrs["frame"])
+    added, message = ", ".join(_PART_WORDS[part] for part in anatomy.parts), fit.attrs["message"]
+    fits = bool(fit.attrs["frame"])
     heading = dmc.Text(f"{'In use' if fits else 'Not in use'}{': ' * bool(added)}{added}", size="xs", fw=600)
     children = [
-        dmc.Group([heading, _button("Delete", "delete")], justify="space-between", wrap="nowrap"),
+        dmc.Group([heading, _button("Remove", "remove")], justify="space-between", wrap="nowrap"),
         dmc.Text(message, size="xs", id="own-anatomy-message", className="" if fits else "error", ta="left", fz="xs"),
-        dmc.Group([] if fit is None else _frame_choices(fit), gap=6),
+        dmc.Group(_frame_choices(fit), gap=6),
     ]
     return dmc.Stack(children, gap=4, px="xs"), None
 
@@ -96,12 +90,14 @@ def card(selection: Selection) -> html.Section:
 def change(_clicks: Any, search: str) -> None:
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         return
-    action, recording = ctx.triggered_id["own-anatomy"], Selection.parse(search).recording
+    action, context = ctx.triggered_id["own-anatomy"], Context(search)
     try:
-        if action == "delete":
-            anatomy_changes.delete(services(), recording)
-        elif action in FRAME_WORDS:
-            anatomy_changes.answer(services(), recording, action)
+        if action in FRAME_WORDS:
+            today = context.edit(partial(anatomy_changes.answering, context.facts.anatomy, action))
+        else:
+            today = context.edit({"anatomy": None})
+        if today != context.selection:
+            set_props("go", {"data": go(today)})
     except (InputError, OSError) as error:
         notify(explained(error, "a change of the anatomy"))
     refresh()

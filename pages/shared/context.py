@@ -182,7 +182,7 @@ class Context:
     @cached_property
     def regions(self) -> Regions:
         """By contact. The patient's label volume beats the tables."""
-        task = fit_task(self.services.store, self.entry.id, self.summary)
+        task = fit_task(self.entry.id, self.facts.anatomy, self.summary)
         return with_labels(self.summary.regions, labels_of(self.unlisted(task)) if task else {})
 
     @property

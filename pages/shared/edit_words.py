@@ -50,10 +50,13 @@ def _phrase(key: str, before: Any, after: Any) -> tuple[str, str]:
         title = Reading.model_fields[name].title or name
         value = str(after).rpartition("/")[2] if name.endswith("_table") else after
         return "{}", f"{title}: {'as the file has it' if after is None else value}"
+    if kind == "anatomy":
+        if before and after and before["content"] == after["content"]:
+            return "Changed which coordinates the contacts have in {}", "the patient's own brain"
+        return "Changed {}" if before and after else "Added {}" if after else "Removed {}", "the patient's own brain"
     others = {
         "periods": "The edited periods stay as they are" if after else "The periods follow the proposal",
         "space": f"The positions' space: {after or 'not known'}",
-        "anatomy": "Changed the patient's own brain" if after else "Deleted the patient's own brain",
     }
     return "{}", others[kind]
 

@@ -46,7 +46,7 @@ def button() -> Any:
 
 
 def drawer() -> html.Div:
-    about = html.P("Marks, bad channels, layouts, zones, tables and pins, for everyone.", className="dim")
+    about = html.P("Marks, bad channels, layouts, zones, tables, anatomy and pins, for everyone.", className="dim")
     panel = dmc.Drawer(
         html.Div([about, HISTORY.render(), HISTORY.caption()], className="in-flow"),
         id="history",

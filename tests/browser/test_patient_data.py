@@ -14,7 +14,7 @@ SHAFT = [f"LH{number}" for number in range(1, 9)]
 
 
 @pytest.mark.slow
-def test_an_anatomy_is_added_names_the_regions_once_its_frame_is_known_and_is_deleted(user, server, tmp_path):
+def test_an_anatomy_is_added_names_the_regions_once_its_frame_is_known_and_stays_in_a_pin(user, tmp_path):
     places = brains.HIPPOCAMPUS + brains.C_RAS + np.outer(range(8), [-3, 0, 3])
     rows = "".join(f"{name}\t{x}\t{y}\t{z}\n" for name, (x, y, z) in zip(SHAFT, places, strict=True))
     (table := tmp_path / "implant_electrodes.tsv").write_text(f"name\tx (mm)\ty (mm)\tz (mm)\n{rows}")
@@ -38,16 +38,22 @@ def test_an_anatomy_is_added_names_the_regions_once_its_frame_is_known_and_is_de
     expect(message).to_contain_text("gives a region to 8 of 8 contacts", timeout=PATIENCE)
     user.settle()
     assert "left hippocampus" in str(user.figure("brain"))
-    store = Store(server.folder)
-    fits = [path for path in (store.root / "results").glob("[!.]*.nc") if b"Left-Hippocampus" in path.read_bytes()]
-    assert len(fits) == 1
+    user.press("Pin")
+    user.page.get_by_role("button", name="Save").click()
+    expect(user.page.get_by_text("Pinned.")).to_be_visible(timeout=PATIENCE)
 
-    user.press("Delete")
+    user.page.locator("[id*=own-anatomy][id*=remove]").click()
     expect(message).to_have_count(0, timeout=PATIENCE)
     user.settle()
     assert "hippocampus" not in str(user.figure("brain"))
-    assert not fits[0].exists()
-    assert not (store.patient_folder(store.entry(recording).patient) / "anatomy").exists()
+    user.open(f"anatomy?recording={recording}&pin=1")
+    expect(user.page.locator("#agenda")).to_contain_text("Removed the patient's own brain")
+    assert "left hippocampus" in str(user.figure("brain"))
+
+    user.open(f"anatomy?recording={recording}")
+    user.press("History")
+    user.page.get_by_label("Undo: Removed the patient's own brain").click()
+    expect(message).to_contain_text("gives a region to 8 of 8 contacts", timeout=PATIENCE)
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage import deletion
-from synchroscope.workspace.storage.anatomies import Anatomy
+from synchroscope.workspace.storage.anatomies import Anatomies
 from synchroscope.workspace.storage.facts import Pin, new_mark
 from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD
 from synchroscope.workspace.storage.studies import Member
@@ -80,7 +80,8 @@ def well_used(services):
     pin = Pin(page="traces", search="", note=word, facts={}).model_dump()
     services.history.edit(entry, new_mark(Mark(name=word, start=0, stop=1)) | {f"bad/{word}": True, "pin/1": pin})
     store.remember_setup(entry.id, store.save_setup(entry.id, {"preparation": {"periods": [word]}}))
-    Anatomy(store, entry.id).save(word.encode(), ["left"])
+    for version in "12":
+        Anatomies(store, entry.id).save(f"{word} {version}".encode())
     services.request(Task(kind="x", recording="another", others=[entry.id], content="", options={"marks": word}))
     store.list_result(entry.id, "a" * 20, "clusters", word)
     store.save_result("a" * 20, xr.Dataset(attrs={"marks": word}))

@@ -19,7 +19,7 @@ from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.tasks import Plan
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.services import Services
-from synchroscope.workspace.storage.anatomies import Anatomy
+from synchroscope.workspace.storage.anatomies import Anatomies
 from synchroscope.workspace.storage.facts import Facts
 from synchroscope.workspace.storage.migration.upgrade import upgrade
 from synchroscope.workspace.storage.store import Store
@@ -102,7 +102,8 @@ def test_a_folder_with_an_anatomy_opens_whole(tmp_path, name):
     assert setup.preparation.periods == ["before seizure", "during seizure"]
     assert spans(opened.facts.marks.values()) == [("seizure end", 19, 19), ("seizure onset", 12, 12)]
     assert opened.facts.zones(opened.summary.zones) == {"onset": ["H1", "H3"], "resected": ["H1"]}
-    fit = opened.runner.run(fit_task(store, opened.entry.id, opened.summary))
+    fit = opened.runner.run(fit_task(opened.entry.id, opened.facts.anatomy, opened.summary))
+    assert Facts(opened.pin.facts).anatomy == opened.facts.anatomy
     assert (fit.attrs["frame"], labels_of(fit)["H1"]) == ("surface", "Left-Hippocampus")
 
     results = [store.result(path.stem) for path in tmp_path.glob("results/*.nc")]
@@ -171,7 +172,8 @@ class Killed(BaseException):
 def test_a_migration_that_is_killed_at_any_step_runs_again(tmp_path, monkeypatch):
     def outcome(folder):
         opened = Opened(folder)
-        return opened.facts, opened.stored(), opened.study, Anatomy(opened.store, opened.entry.id).entry()
+        arrays = Anatomies(opened.store, opened.entry.id).arrays(opened.facts.anatomy.content)
+        return opened.facts, opened.stored(), opened.study, arrays
 
     def dying(*arguments):
         if next(steps, None) is None:
@@ -208,12 +210,12 @@ def test_what_was_damaged_in_format_1_is_listed_as_such(tmp_path, pattern):
     assert len(damage.everywhere(Services(tmp_path))) == 1
 
 
-def test_a_newer_anatomy_is_refused(tmp_path):
-    (listing,) = unpacked(SECOND, tmp_path).glob("patients/*/anatomy/anatomy.json")
-    listing.write_text(json.dumps({**json.loads(listing.read_text("utf-8")), "format": 2}))
-    store = Services(tmp_path).store
-    with pytest.raises(sy.InputError, match="newer Synchroscope"):
-        Anatomy(store, *store.recordings()).entry()
+def test_an_anatomy_of_format_1_outlasts_its_damaged_listing(tmp_path):
+    (listing,) = unpacked(WITH_ANATOMY, tmp_path).glob("recordings/*/anatomy/anatomy.json")
+    content = json.loads(listing.read_bytes())["content"]
+    listing.write_bytes(b"{")
+    assert Opened(tmp_path).facts.anatomy.content == content
+    assert not list(tmp_path.rglob("anatomy.json"))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,19 +16,15 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files import sources
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.workspace.jobs.table import Task
-from synchroscope.workspace.storage import anatomies
-from synchroscope.workspace.storage.anatomies import Anatomy
+from synchroscope.workspace.storage.anatomies import Anatomies
+from synchroscope.workspace.storage.facts import AnatomyEntry
 from synchroscope.workspace.storage.removal import is_removed
 from synchroscope.workspace.storage.store import Store
 
 KIND = "own_anatomy"
 
 
-def fit_task(store: Store, recording: str, summary: Summary) -> Task | None:
-    """None without an anatomy, and for one whose listing cannot be read: that must not stop every page."""
-    entry = None
-    with suppress(InputError):
-        entry = Anatomy(store, recording).entry()
+def fit_task(recording: str, entry: AnatomyEntry | None, summary: Summary) -> Task | None:
     if not entry:
         return None
     options = {
@@ -53,7 +48,7 @@ def _fit(store: Store, recording: str, options: dict[str, Any]) -> Fit:
         return Fit("These electrodes are on the scalp. A patient's anatomy is used for implanted contacts only.")
     positions = {name: 1000 * np.array(position) for name, position in options["positions"].items()}
     try:
-        anatomy = Parts.from_bytes(Anatomy(store, recording).arrays(options["anatomy"])).aligned()
+        anatomy = Parts.from_bytes(Anatomies(store, recording).arrays(options["anatomy"])).aligned()
     except InputError as error:
         return Fit(str(error))
     return fit_contacts(anatomy, Contacts(positions, options["space"], options["sides"]), options["answer"])
@@ -90,16 +85,20 @@ def _unpacked_files(folder: Path) -> list[Path]:
     return listed()
 
 
-def add_anatomy(store: Store, recording: str, name: str) -> None:
-    """Take the numbers from the upload `name`, and delete its files. They replace the same parts added earlier."""
+def add_anatomy(store: Store, recording: str, name: str, earlier: str | None = None) -> dict[str, Any]:
+    """Take the numbers from the upload `name`, and delete its files. Returns the value of the fact.
+
+    They replace the same parts of the `earlier` anatomy, and the frame is asked for anew.
+    """
     folder = store.incoming(name)
     try:
-        anatomy, parts = Anatomy(store, recording), Parts.read(_unpacked_files(folder))
-        with anatomies.changing:
-            if entry := anatomy.entry():
-                parts = Parts.from_bytes(anatomy.arrays(entry.content)).updated(parts)
-            parts.aligned()  # Parts that contradict each other are refused.
-            names: list[Literal["left", "right", "labels"]] = [*sorted(parts.surfaces)]
-            anatomy.save(parts.to_bytes(), [*names, "labels"] if parts.volume else names)
+        parts = Parts.read(_unpacked_files(folder))
+        if earlier:
+            parts = Parts.from_bytes(Anatomies(store, recording).arrays(earlier)).updated(parts)
+        parts.aligned()  # Parts that contradict each other are refused.
+        names: list[Literal["left", "right", "labels"]] = [*sorted(parts.surfaces)]
+        arrays = parts.to_bytes()
+        content = Anatomies(store, recording).save(arrays)
+        return AnatomyEntry(content=content, parts=[*names, "labels"] if parts.volume else names).model_dump()
     finally:
         is_removed(folder)

@@ -57,7 +57,7 @@ CALLS: dict[str, Callable[..., Any]] = {
     "variables": _variables,
     "upload": _upload,
     "demo": _demo,
-    "anatomy": lambda runner, recording, name: add_anatomy(runner.store, recording, name),
+    "anatomy": lambda runner, recording, name, earlier: add_anatomy(runner.store, recording, name, earlier),
     "forget": lambda runner: runner.signals.forget(),
     "labels": _labels,
     "participants": lambda _runner, table: _with_notes(read_participants, Path(table)),

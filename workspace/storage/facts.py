@@ -6,11 +6,12 @@ A key is a kind of fact and a name, as in "bad/G3". An edit sets some keys, and 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 from uuid import uuid4
 
 from pydantic import BaseModel
 
+from synchroscope.analysis.anatomy.patient.frames import Frame
 from synchroscope.analysis.recording.electrodes.contacts import Shape
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.timeline import Mark
@@ -27,6 +28,12 @@ def is_of_patient(key: str) -> bool:
 
 def new_mark(mark: Mark) -> Values:
     return {f"mark/{uuid4().hex[:12]}": mark.model_dump()}
+
+
+class AnatomyEntry(BaseModel):
+    content: str  # the checksum of the arrays, which also names their file
+    parts: list[Literal["left", "right", "labels"]]
+    answer: Frame | None = None  # the frame that the user says the contacts are in
 
 
 class Pin(BaseModel):
@@ -67,6 +74,10 @@ class Facts:
     @property
     def shapes(self) -> dict[str, Shape]:
         return {name: Shape(**value) for name, value in self.of("shape").items()}
+
+    @property
+    def anatomy(self) -> AnatomyEntry | None:
+        return AnatomyEntry(**value) if (value := self.values.get("anatomy")) else None
 
     @cached_property
     def reading(self) -> Reading:

@@ -31,9 +31,8 @@ class Edit(BaseModel):
         return cls(id=uuid4().hex[:12], time=time.time(), changes=changed, undoes=undoes)
 
     def can_undo(self, facts: Facts) -> bool:
-        """Not once something that it set has been changed again, and never for an anatomy, whose files are gone."""
-        is_standing = all(facts.values.get(key) == after for key, (_, after) in self.changes.items())
-        return is_standing and "anatomy" not in self.changes
+        """Not once something that it set has been changed again."""
+        return all(facts.values.get(key) == after for key, (_, after) in self.changes.items())
 
 
 class Edits(Record):

@@ -28,7 +28,7 @@ from synchroscope.analysis.anatomy.patient.parts import Parts
 from synchroscope.analysis.errors import InputError
 from synchroscope.workspace.jobs.anatomy_tasks import add_anatomy
 from synchroscope.workspace.services import Services
-from synchroscope.workspace.storage.anatomies import Anatomy
+from synchroscope.workspace.storage.anatomies import Anatomies
 
 NIBABEL, NILEARN = (Path(find_spec(name).origin).parent for name in ("nibabel", "nilearn"))
 FSAVERAGE = [NILEARN / f"datasets/data/fsaverage5/pial_{side}.gii.gz" for side in ("left", "right")]
@@ -201,23 +201,23 @@ def test_only_numbers_are_stored_parts_add_up_and_all_goes_with_the_recording(tm
     store = (services := Services(tmp_path / "data")).store
     write_edf((folder := store.new_incoming()) / "a.edf", SCALP[:2])
     (entry,) = store.add_files(folder)
-    anatomy = Anatomy(store, entry.id)
 
     with zipfile.ZipFile((folder := store.new_incoming()) / "surf.zip", "w") as archive:
         archive.write(brains.write_surface(tmp_path, "lh"), f"{SUBJECT}/surf/lh.pial")
-    add_anatomy(store, entry.id, folder.name)
+    first = add_anatomy(store, entry.id, folder.name)
     _nifti(folder := store.new_incoming())
-    add_anatomy(store, entry.id, folder.name)
+    second = add_anatomy(store, entry.id, folder.name, first["content"])
     brains.write_surface(folder := store.new_incoming(), "rh", C_RAS + 5)
     with pytest.raises(InputError, match="different scans"):
-        add_anatomy(store, entry.id, folder.name)
-    assert (anatomy.entry().parts, list((store.root / "incoming").iterdir())) == (["left", "labels"], [])
+        add_anatomy(store, entry.id, folder.name, second["content"])
+    assert (second["parts"], list((store.root / "incoming").iterdir())) == (["left", "labels"], [])
 
-    (arrays,) = store.root.rglob("*.npz")
+    assert len(list(store.root.rglob("*.npz"))) == 2
+    (arrays,) = store.root.rglob(f"{second['content'][:20]}.npz")
     assert {str(array) for array in np.load(arrays).values() if array.dtype.kind == "U"} == {"surface"}
     arrays.write_bytes(arrays.read_bytes()[:-1])
     with pytest.raises(InputError, match="damaged"):
-        anatomy.arrays(anatomy.entry().content)
+        Anatomies(store, entry.id).arrays(second["content"])
     services.delete(entry)
     assert not list(store.root.rglob("*anatomy*"))
 

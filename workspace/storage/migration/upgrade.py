@@ -16,13 +16,13 @@ from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.workspace.storage import in_place
-from synchroscope.workspace.storage.facts import Facts, Pin, Values, is_of_patient
+from synchroscope.workspace.storage.facts import AnatomyEntry, Facts, Pin, Values, is_of_patient
 from synchroscope.workspace.storage.folder import Entry, Marker, own_patient, title_of
 from synchroscope.workspace.storage.history import Edit, History
 from synchroscope.workspace.storage.migration import setups
 from synchroscope.workspace.storage.migration.notes import Notes, read_notes
 from synchroscope.workspace.storage.migration.setups import EarlierSetup
-from synchroscope.workspace.storage.records import backup_of, digest, read_model, write_text
+from synchroscope.workspace.storage.records import backup_of, digest, file_digest, read_model, write_text
 from synchroscope.workspace.storage.removal import is_removed, remove
 from synchroscope.workspace.storage.store import Store, StoredSetup
 from synchroscope.workspace.storage.studies import Member, Studies, Study
@@ -44,6 +44,8 @@ def _remove_earlier_files(root: Path) -> None:
     """Whatever else someone keeps in the data folder stays."""
     for name in ("jobs-1", "notes.sqlite-journal", "notes.sqlite"):
         is_removed(root / name)
+    for folder in list(root.glob("recordings/*/anatomy")):
+        is_removed(folder)
     for folder in (root / "tables", root / "setups"):
         for path in folder.glob("*"):
             if re.match(r"\.?[0-9a-f]{20}", path.name):
@@ -61,6 +63,20 @@ def _of_format_1(path: Path) -> dict[str, Any]:
     if values.pop("format") != 1:
         raise ValueError
     return values
+
+
+def _anatomy(earlier: Path, folder: Path) -> Values:
+    """Move its arrays from the one folder to the other, and give its fact."""
+    for path in list(earlier.glob("[!.]*.npz")):
+        folder.mkdir(parents=True, exist_ok=True)
+        path.replace(folder / path.name)
+    if not (earlier / "anatomy.json").exists():
+        return {}
+    with suppress(*_UNREADABLE[1:]):
+        return {"anatomy": AnatomyEntry(**_of_format_1(earlier / "anatomy.json")).model_dump()}
+    # The listing is damaged, but the arrays are all that a fit needs.
+    arrays = next(folder.glob("*.npz"), None)
+    return {"anatomy": AnatomyEntry(content=file_digest(arrays), parts=[]).model_dump()} if arrays else {}
 
 
 class _Upgrade:
@@ -167,12 +183,9 @@ class _Upgrade:
 
     def _recording(self, recording: str, names: list[str], strays: set[str]) -> None:
         store, notes, last = self._store, self._notes[recording], self._last_setup(recording)
-        folder, patient = store.folder(recording), store.patient_folder(own_patient(recording))
+        folder = store.folder(recording)
         for past in notes.results:
             write_text(folder / "results" / f"{past.key}.json", past.model_dump_json())
-        if (folder / "anatomy").exists():
-            patient.mkdir(exist_ok=True)
-            (folder / "anatomy").rename(patient / "anatomy")
         if last:
             store.remember_setup(recording, last)
         for name in names:
@@ -215,13 +228,17 @@ class _Upgrade:
                 folder = store.patient_folder(entry.patient) if is_of_patient(key) else store.folder(recording)
                 (folder / "tables" / table).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, folder / "tables" / table)
+        # Format 1 had one copy of these, which its pins showed too.
+        common = notes.zones | _anatomy(
+            store.folder(recording) / "anatomy", store.patient_folder(entry.patient) / "anatomy"
+        )
         pins = {}
         for number, page, search, note in notes.pins:
             then = own[name].facts if (name := _setup_in(search)) in own else current
-            pins[f"pin/{number}"] = Pin(page=page, search=search, note=note, facts=then | notes.zones).model_dump()
+            pins[f"pin/{number}"] = Pin(page=page, search=search, note=note, facts=then | common).model_dump()
         edits = [Edit.of(Facts({key: value}), {key: None}) for key, value in others.items()]
         edits = [edit.model_copy(update={"remark": "Only an earlier link had it"}) for edit in edits]
-        taken = Edit.of(Facts(), current | notes.zones | pins)
+        taken = Edit.of(Facts(), current | common | pins)
         for path in history.paths(entry):  # from a run that was broken off
             remove(backup_of(path))
             remove(path)
