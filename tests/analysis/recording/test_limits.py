@@ -20,6 +20,7 @@ from scipy.io import loadmat, savemat
 import builders
 import synchroscope as sy
 from builders import SCALP, SFREQ, microvolts, noise, patched, raw_of, replaced, write_edf
+from synchroscope.analysis import limits
 from synchroscope.analysis.recording.electrodes import labels
 from synchroscope.analysis.recording.files.file_names import safe_relative_path
 
@@ -228,3 +229,14 @@ def test_any_labels_give_distinct_channels_or_an_input_error(tmp_path_factory, n
         found = labels.numbered_duplicates([name or "x" for name in names])
     assert len(set(found)) == len(names)
     assert all(found)
+
+
+def test_more_than_100_000_events_are_refused_counting_the_file_and_its_table(tmp_path, monkeypatch):
+    limits.check_events(100_000, "a.edf")
+    with pytest.raises(sy.InputError, match="100,001 events, and up to 100,000 are accepted"):
+        limits.check_events(100_001, "a.edf")
+    path = write_edf(tmp_path / "a.edf", NAMES, VALUES, [(0.5, None, "go")])
+    (tmp_path / "a_events.tsv").write_text("onset\ttrial_type\n0.1\tx\n0.2\tx\n")
+    monkeypatch.setattr(limits, "EVENTS", 2)  # Reading so many takes seconds.
+    with pytest.raises(sy.InputError, match=r"a\.edf and its tables hold 3 events"):
+        sy.read(path)
