@@ -207,7 +207,7 @@ def _study(arguments: argparse.Namespace, settings: StudySettings) -> xr.Dataset
         Reading.checked(**_given(arguments, Reading)),
     )
     result = run_study(
-        rows_of(arguments.files, arguments.participants), settings, preparation, reading, arguments.cache
+        rows_of(arguments.files, settings, arguments.participants), settings, preparation, reading, arguments.cache
     )
     for line in (study.summary(result), *json.loads(result.attrs["notes"]), study.finding(result, "hts")):
         _say(line)

@@ -110,12 +110,30 @@ def _note_empty(table: Table, names: Sequence[str], what: str) -> None:
         table.notes.append(f"No {what} stands on {line_numbers(lines)} of {table.name}.")
 
 
-def read_participants(path: Path, notes: list[str] | None = None) -> dict[str, str]:
-    """Each subject's group. What was skipped or guessed is added to `notes`."""
+def _participants_table(path: Path) -> Table:
     advice = 'Give it the columns "participant_id" and "group".'
-    table = read_titled_table(
+    return read_titled_table(
         path, ("participant_id", *_SUBJECT_TITLES), advice, _GROUP_TITLES, "participant|subject|group"
     )
+
+
+def participants_without(path: Path, going: Sequence[Path], staying: Sequence[Path]) -> list[list[str]] | None:
+    """The table's titles and rows, less those about the recordings `going` alone. None if it has no such row."""
+    table, paths = _participants_table(path), [*going, *staying]
+    known_as = []
+    for main, label in zip(paths, _from_entities(paths) or _from_names(_stems(paths)), strict=True):
+        stated = _from_entities([main])
+        names = [stated[0].subject] if stated else [label.subject.rpartition("/")[2], *main.parts]
+        known_as.append({words[:n] for words in map(_identity, names) for n in range(1, len(words) + 1)})
+    gone = set().union(*known_as[: len(going)]).difference(*known_as[len(going) :])
+    subjects = _cells(table, table.find(*_SUBJECT_TITLES))
+    rows = [row for row, subject in zip(table.rows, subjects, strict=True) if _identity(subject) not in gone]
+    return [table.titles, *rows] if len(rows) < len(table.rows) else None
+
+
+def read_participants(path: Path, notes: list[str] | None = None) -> dict[str, str]:
+    """Each subject's group. What was skipped or guessed is added to `notes`."""
+    table = _participants_table(path)
     subject_column, group_column = table.find(*_SUBJECT_TITLES), table.find(*_GROUP_TITLES)
     if group_column is None:
         if (group_column := table.find(*_CONDITION_TITLES)) is None:
@@ -181,6 +199,12 @@ def propose_labels(paths: Sequence[Path], tables: Sequence[Path] = ()) -> tuple[
         except InputError as error:
             notes.append(f"No groups were taken from {table.name}. {error}")
     return labels, notes
+
+
+def guessed_from_names(paths: Sequence[Path]) -> set[str]:
+    """The conditions and groups that are mere pieces of the names, and not stated by BIDS entities."""
+    labels = [] if _from_entities(paths) else _from_names(_stems(paths))
+    return {text for label in labels for text in (label.condition, label.group)}
 
 
 def _condition_column(table: Table) -> int | None:

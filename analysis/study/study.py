@@ -5,6 +5,7 @@ import json
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,12 @@ from pydantic import ValidationError
 from synchroscope.analysis.compute.chunks import Arrays, keep, kept, map_chunks
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files import sources
+from synchroscope.analysis.recording.formats.research.fif import identity_in
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.preparation.prepare import Preparation
-from synchroscope.analysis.recording.privacy.file_names import is_code, without_file_names
+from synchroscope.analysis.recording.privacy.file_names import without_file_names
+from synchroscope.analysis.recording.privacy.identity import Identity
+from synchroscope.analysis.recording.privacy.masking import watched_in
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.read import PathLike, Reading, open_recording
 from synchroscope.analysis.recording.signals import require_recording
@@ -31,6 +35,7 @@ from synchroscope.analysis.study.agreement import agree
 from synchroscope.analysis.study.design import Subject, settled, subjects_of
 from synchroscope.analysis.study.inference import combine
 from synchroscope.analysis.study.labels import Label
+from synchroscope.analysis.study.naming import masked_design, numbered
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.subject import Conditions, Order, Survey, measure, survey, trials_of
 
@@ -40,7 +45,7 @@ Row = tuple[Source, Label]  # a recording, and whose it is
 _ROW_KEYS = 'Each row of a design needs a "recording" and a "subject", and may have a "condition" and a "group".'
 
 
-def _from_files(paths: Sequence[Path]) -> list[Row]:
+def _from_files(paths: Sequence[Path]) -> tuple[list[Path], list[Label]]:
     is_set = [path.is_dir() and sources.suffix_of(path) not in sources.FOLDER_SUFFIXES for path in paths]
     files = [
         f for path, many in zip(paths, is_set, strict=True) for f in (sources.find_recordings(path) if many else [path])
@@ -51,7 +56,7 @@ def _from_files(paths: Sequence[Path]) -> list[Row]:
     labels, notes = labelling.propose_labels(files, list(tables))
     for note in notes:
         log.warning(note)
-    return list(zip(files, labels, strict=True))
+    return files, labels
 
 
 def _from_mapping(row: Any) -> Row:
@@ -62,37 +67,34 @@ def _from_mapping(row: Any) -> Row:
         raise InputError(_ROW_KEYS) from None
 
 
-def _numbered(rows: list[Row]) -> list[Row]:
-    """Labels from the names of files may be people's names. Unless all are codes, subjects go by their order."""
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(label.subject for _, label in rows), 1)}
-    if all(map(is_code, numbers)):
-        return rows
-    return [(file, label.model_copy(update={"subject": f"Subject {numbers[label.subject]}"})) for file, label in rows]
-
-
-def rows_of(design: Any, participants: PathLike | None = None) -> list[Row]:
+def rows_of(design: Any, settings: StudySettings, participants: PathLike | None = None) -> list[Row]:
+    """A condition or group that the `settings` ask for keeps its name, since the user has given it."""
     if hasattr(design, "to_dict"):
         design = design.to_dict("records")
     if isinstance(design, Mapping) or not isinstance(design, Iterable | os.PathLike):
         raise InputError(f"A design is a list of rows or of files. {_ROW_KEYS}")
     notes: list[str] = []
-    are_files = False
+    files: list[Path] = []
     items = [design] if isinstance(design, str | os.PathLike) else list(design)
     if not all(isinstance(item, str | os.PathLike) for item in items):
         rows = list(map(_from_mapping, items))
     elif len(items) == 1 and labelling.is_design(Path(items[0])):
         rows = list(labelling.read_design(Path(items[0]), notes))
     else:
-        rows, are_files = _from_files(list(map(Path, items))), True
+        files, proposed = _from_files(list(map(Path, items)))
+        rows = list(zip(files, proposed, strict=True))
     if participants is not None:
         if not (table := Path(participants)).is_file():
             raise InputError(f"There is no file {table.name} in that folder. Check the path.")
         groups = labelling.read_participants(table, notes)
         labels = labelling.with_groups([label for _, label in rows], groups, table.name, notes)
         rows = [(recording, label) for (recording, _), label in zip(rows, labels, strict=True)]
+    if files:
+        guessed = labelling.guessed_from_names(files) - {*settings.between, settings.condition or ""}
+        rows = list(zip(files, numbered([label for _, label in rows], guessed, notes), strict=True))
     for note in notes:
         log.warning(note)
-    return _numbered(rows) if are_files else rows
+    return rows
 
 
 def _opened(recording: Source, reading: Reading) -> tuple[Recording, Quality]:
@@ -110,6 +112,16 @@ def _example(rows: Sequence[Row], reading: Reading) -> Summary:
         except InputError as error:
             errors.append(error)
     raise InputError(f"No recording of the study can be read. {errors[0]}")
+
+
+def _identity(rows: Sequence[Row], reading: Reading) -> Identity:
+    """Whom the headers name. One subject's label may name another."""
+    identity = Identity()
+    for source, _ in rows:
+        with suppress(InputError):  # The visit to its subject reports it.
+            inst = _opened(source, reading)[0].inst
+            identity |= watched_in(inst) | identity_in(inst.info)
+    return identity
 
 
 def _cached(conditions: Conditions, order: Order, cache: Path | None) -> Arrays:
@@ -167,8 +179,9 @@ def _anchored(source: Source) -> Source:
 def run_study(
     rows: Sequence[Row], settings: StudySettings, preparation: Preparation, reading: Reading, cache: Path | None
 ) -> xr.Dataset:
-    labels = [label for _, label in rows]
-    settings = settled(settings, labels, preparation.events, _example(rows, reading))
+    labels, example = [label for _, label in rows], _example(rows, reading)
+    settings = settled(settings, labels, preparation.events, example)
+    labels, settings = masked_design(labels, settings, _identity(rows, reading), example.events)
     subjects, left_out = subjects_of(labels, settings)
     if cache:
         cache.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -262,7 +275,8 @@ def study(
         sites, ``auc`` (side, measure). The attributes ``left_out``, ``dropped`` and ``notes`` say which subjects
         and channels were not used and why. ``state`` and ``reason`` are as in `topography`.
     """
-    settings, rows = StudySettings.from_call(locals()), rows_of(design, participants)
+    settings = StudySettings.from_call(locals())
+    rows = rows_of(design, settings, participants)
     result = run_study(
         rows, settings, Preparation.checked(**preparation or {}), Reading(), Path(cache) if cache else None
     )

@@ -4,12 +4,14 @@ import io
 import sys
 import zipfile
 
+import openpyxl
 import psutil
 import pytest
 import xarray as xr
 
 from builders import edf_bytes
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.study.labels import read_participants
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage import deletion
@@ -68,6 +70,27 @@ def test_its_share_of_an_upload_goes_and_its_neighbours_stays(tmp_path, layout):
     assert traces_of("of both", tmp_path)
     services.delete(second)
     assert [path.name for path in tmp_path.glob("*/*")] in (["queued", "lock"], ["lock", "queued"])
+
+
+@pytest.mark.parametrize("suffix", [".tsv", ".xlsx"])
+@pytest.mark.parametrize("pattern", ["sub-0{0}/eeg/sub-0{0}_run-{1}_eeg.edf", "S00{0}R0{1}.edf"])
+def test_its_row_among_the_participants_goes_with_the_subjects_last_recording(tmp_path, pattern, suffix):
+    rows = [["participant_id", "group"], ["sub-01", "Aplanted"], ["sub-02", "b, c"], ["sub-10", "unrecorded"]]
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(workbook := io.BytesIO())
+    table = workbook.getvalue() if suffix == ".xlsx" else "\n".join(map("\t".join, rows)).encode()
+    files = {pattern.format(*ids): edf_bytes(seconds=2, seed=n) for n, ids in enumerate([(1, 1), (1, 2), (2, 1)])}
+    services = Services(tmp_path)
+    first, second, _ = filed(services.store, files | {f"participants{suffix}": table})
+    assert services.delete(first)
+    assert [path.read_bytes() for path in tmp_path.rglob("participants.*")] == [table]
+    assert services.delete(second)
+    assert list(map(read_participants, tmp_path.rglob("participants.*"))) == [
+        {"sub-02": "b, c", "sub-10": "unrecorded"}
+    ]
+    assert traces_of("Aplanted", tmp_path) == set()
 
 
 def well_used(services):

@@ -1,4 +1,4 @@
-"""Deleting a recording with everything of it. It only renames and removes files, so it works on a full disk."""
+"""Deleting a recording with everything of it. It removes before it writes, so it works on a full disk."""
 
 import time
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from synchroscope.analysis.recording.files import sources
 from synchroscope.analysis.results import patiently
 from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD, FILING, ID, DataFolder, Entry, entry_in, own_patient
 from synchroscope.workspace.storage.owners import files_under, unneeded
+from synchroscope.workspace.storage.participants import forget_subjects
 from synchroscope.workspace.storage.removal import is_removed
 
 _DELETED = "deleted-"
@@ -40,7 +41,7 @@ def _discard_results(store: DataFolder, folder: Path) -> bool:
 
 
 def release(store: DataFolder, upload: str, mains: Iterable[str], staying: Iterable[Entry]) -> bool:
-    """Remove the files that an upload holds for these main files alone. False if some are still open."""
+    """Remove the files that an upload holds for these main files alone. False if some have to wait."""
     top = store.root / "files" / upload
     kept = {store.main_file(entry) for entry in staying if entry.upload == upload}
     going = {top / main for main in mains} - kept
@@ -52,7 +53,7 @@ def release(store: DataFolder, upload: str, mains: Iterable[str], staying: Itera
     for folder in sorted((path for path in top.rglob("*") if path.is_dir()), reverse=True):
         with suppress(OSError):  # It is not empty.
             folder.rmdir()
-    return is_done
+    return forget_subjects(top, kept, going) and is_done
 
 
 def _release_unowned(store: DataFolder, staying: list[Entry]) -> bool:

@@ -55,6 +55,10 @@ def watch_for(inst: Inst, identity: Identity) -> None:
             extend_history(inst, step)
 
 
+def watched_in(inst: Inst) -> Identity:
+    return _masks_of(inst).identity
+
+
 def renamed_in(inst: Inst) -> dict[str, str]:
     return dict(_masks_of(inst).renamed)
 

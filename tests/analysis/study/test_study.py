@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from itertools import combinations, product
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import synchroscope as sy
-from builders import SCALP, epochs_of, noise, raw_of, reproduce, write_edf
+from builders import SCALP, edf_bytes, epochs_of, noise, raw_of, reproduce, write_edf
 from synchroscope.analysis.measures.small_matrices import eigenvalues
 from synchroscope.analysis.simulate.subjects import simulated_subject
 from synchroscope.analysis.stats.ranks import rank_test
@@ -311,3 +312,29 @@ def test_the_names_of_files_reach_no_result(tmp_path):
     text = json.dumps(result.to_dict(), default=str)
     assert (list(result["subject"].values), "file.edf" in text) == (["Subject 1", "Subject 3"], True)
     assert [name for name in ("Quixotica", "Zebulon", "Vander", "Snoot") if name in text] == []
+
+
+def test_conditions_from_the_names_of_files_are_numbered_unless_asked_for(tmp_path):
+    for seed, name in enumerate(product(("01", "02"), ("Quixotica", "Zebulon"))):
+        (tmp_path / f"{'_'.join(name)}.edf").write_bytes(edf_bytes(SCALP[:4], 10, seed, name="X" if seed else name[1]))
+    result = sy.study(tmp_path, freqs=[10])
+    assert list(result["condition"].values) == ["Condition 1", "Condition 2"]
+    assert not re.search("Quixotica|Zebulon", json.dumps(result.to_dict(), default=str))
+    asked = sy.study(tmp_path, between=["Zebulon", "Quixotica"], freqs=[10])
+    assert list(asked["condition"].values) == ["Zebulon", "[name]"]
+
+
+def test_the_labels_of_a_design_are_masked_with_every_header(tmp_path):
+    lines, names = ["file,subject,group"], ("Quixotica", "Zebulon", "Wilberforce", "Yggdrasil")
+    for n, name in enumerate(names):
+        (tmp_path / f"{n}.edf").write_bytes(edf_bytes(SCALP[:4], 10, n, name=name))
+        lines.append(f"{n}.edf,{name},{('like Yggdrasil', 'others')[n % 2]}")
+    (tmp_path / "design.csv").write_text("\n".join(lines))
+    result = sy.study(tmp_path / "design.csv", freqs=[10])
+    assert (len(set(result["subject"].values)), list(result["side"].values)) == (4, ["like [name]", "others"])
+    assert not re.search("|".join(names), json.dumps(result.to_dict(), default=str))
+
+    rows = rows_of(2)
+    rows[0]["recording"].info["subject_info"] = {"last_name": "Quixotica"}
+    rows[0]["subject"] = rows[1]["subject"] = "Quixotica"
+    assert list(sy.study(rows, freqs=[10])["subject"].values) == ["[name]", "s1"]

@@ -46,7 +46,7 @@ def _following(path: Path) -> list[str]:
     return names
 
 
-def _identity(info: mne.Info) -> Identity:
+def identity_in(info: mne.Info) -> Identity:
     subject = info["subject_info"] or {}
     fields = map(subject.get, ("first_name", "middle_name", "last_name", "his_id"))
     patient = Identity.of(*fields, codes=[str(subject.get("id", ""))], born=subject.get("birthday"))
@@ -68,7 +68,7 @@ def _read_content(path: Path, name: str, parts: list[Path], preload: bool) -> Re
         recording = Recording(mne.read_epochs(path, proj=False))
     else:
         recording = Recording(mne.io.read_raw_fif(path, allow_maxshield="yes", preload=preload))
-    recording.identity = _identity(recording.inst.info)
+    recording.identity = identity_in(recording.inst.info)
     if n_pending := sum(not projector["active"] for projector in recording.inst.info["projs"]):
         recording.notes.append(
             f"The file has {counted(n_pending, 'projector')} that had not been applied. The signals are used as stored."
