@@ -6,19 +6,20 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import xarray as xr
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html
+from dash import dcc, get_relative_path, html
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls.cards import Help, card, data, labelled
+from synchroscope.components.controls.forms import field_id
 from synchroscope.components.figures import study as pictures
 from synchroscope.components.figures.maps.topoplots import channel_figure, conditions_figure, p_figure
 from synchroscope.components.figures.plots import Figure
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.shared.context import Context, EmptyError, attribute, services
-from synchroscope.pages.shared.views import Gesture, View, refresh
+from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.pages.study.report_texts import texts_card
 from synchroscope.workspace.selection import Selection
@@ -55,6 +56,8 @@ _PICKERS = {
     "hub_channels": "Hub (optional)",
     "sites": "Two sites, for the ROC",
 }
+# Groups and sites take effect apart, so that an unfinished choice of one does not hold up the other.
+_PICKED_TOGETHER = (("first_channels", "second_channels", "hub_channels"), ("sites",))
 
 
 def _load(context: Context) -> xr.Dataset:
@@ -138,14 +141,49 @@ def _draw_p(measure: str, context: Context, result: xr.Dataset) -> Drawn[Figure]
     return figure, pictures.finding(result, measure)
 
 
+def _picks(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
+    in_effect = {name: getattr(study.settings, name) for name in names}
+    return in_effect if any(in_effect.values()) else {name: study.unfinished_picks.get(name, []) for name in names}
+
+
+def _problem(picks: dict[str, Any]) -> str:
+    try:
+        StudySettings.checked(**picks)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _pick_problems(context: Context) -> str:
+    return " ".join(_problem(_picks(StudyContext.of(context).study, names)) for names in _PICKED_TOGETHER).strip()
+
+
+def _on_pick(context: Context, gesture: Gesture) -> Selection | None:
+    if not gesture.setting or gesture.setting[1] not in _PICKERS:
+        return None
+    _, edited, value = gesture.setting
+    names = next(names for names in _PICKED_TOGETHER if edited in names)
+
+    def change(study: Study) -> None:
+        picks = _picks(study, names) | {edited: [str(channel) for channel in value or ()]}
+        empty: dict[str, Any] = {name: [] for name in names}
+        in_effect, unfinished = (empty, picks) if _problem(picks) else (picks, empty)
+        study.settings = study.settings.changed(**in_effect)
+        study.unfinished_picks |= unfinished
+
+    context.services.studies.edit(context.selection.study, change)
+    return context.selection
+
+
 def _draw_pickers(context: Context, channels: list[str]) -> Drawn[Children]:
-    settings = StudyContext.of(context).study.settings
+    study = StudyContext.of(context).study
+    picks = {name: picked for names in _PICKED_TOGETHER for name, picked in _picks(study, names).items()}
     pickers = [
         dmc.MultiSelect(
-            id={"study-pick": name},
+            id=field_id("study-pickers", "settings", name),
             label=label,
-            data=list(dict.fromkeys([*channels, *getattr(settings, name)])),
-            value=getattr(settings, name),
+            data=list(dict.fromkeys([*channels, *picks[name]])),
+            value=picks[name],
             searchable=True,
             size="xs",
             style={"flex": 1},
@@ -153,9 +191,7 @@ def _draw_pickers(context: Context, channels: list[str]) -> Drawn[Children]:
         )
         for name, label in _PICKERS.items()
     ]
-    return html.Div(
-        [html.Div(pickers, className="chooser"), html.P(id="pick-error", className="error", role="status")]
-    ), None
+    return html.Div(pickers, className="chooser"), None
 
 
 def _channels(context: Context) -> list[str]:
@@ -185,7 +221,16 @@ LOCAL = {
     ]
     for measure in ("hts", "s")
 }
-PICKERS = View("study-pickers", "html", load=_channels, draw=_draw_pickers, version=_channels, repeats="study-maps")
+PICKERS = View(
+    "study-pickers", "html", load=_channels, draw=_draw_pickers, react=_on_pick, is_form=True, repeats="study-maps"
+)
+PICK_PROBLEMS = View(
+    "study-pick-problems",
+    "html",
+    load=_pick_problems,
+    draw=lambda _, problems: (html.P(problems, className="error", role="status"), None),
+    version=_pick_problems,
+)
 GROUPS = _StudyView(
     "study-groups",
     load=_GROUPED,
@@ -231,7 +276,7 @@ def layout(selection: Selection) -> list[Any]:
         card("Grand average", [MAPS], [measure], _MAPS_HELP, "two-thirds"),
         card("Every subject", [SUBJECTS], classes="third"),
         *(card(f"Local {name.upper()}", views, hint=_LOCAL_HELP, classes="half") for name, views in LOCAL.items()),
-        card("Channels to compare", [PICKERS], classes="across flow"),
+        card("Channels to compare", [PICKERS, PICK_PROBLEMS], classes="across flow"),
         card("Groups of channels", [GROUPS], hint=_GROUPS_HELP, classes="third"),
         card("Their tests", [COMPARISONS], classes="third"),
         card("Telling two sites apart", [ROC], hint=_ROC_HELP, classes="third"),
@@ -241,31 +286,3 @@ def layout(selection: Selection) -> list[Any]:
     ]
     summary = html.Div([SUMMARY.render(), SUMMARY.caption()], className="toolbar summary")
     return [html.Div(bar, className="toolbar"), summary, html.Div(cards, className="board study")]
-
-
-@callback(
-    Output("pick-error", "children"),
-    Input({"study-pick": ALL}, "value"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def pick(_values: Any, search: str) -> str:
-    """Groups and sites are saved apart, so that an unfinished choice of one does not hold up the other."""
-    picked = {field["id"]["study-pick"]: field.get("value") or [] for field in ctx.inputs_list[0]}
-    edited, problems = {identity["study-pick"] for identity in ctx.triggered_prop_ids.values()}, list[str]()
-
-    def change(study: Study) -> None:
-        # Only what was edited is written, since a colleague may have changed the rest.
-        for names in filter(edited.intersection, (list(_PICKERS)[:3], ["sites"])):
-            values: dict[str, Any] = {name: picked[name] for name in names}
-            try:
-                StudySettings.checked(**values)
-            except InputError as error:
-                values = {name: [] for name in names}
-                problems.append(str(error))
-            study.settings = study.settings.changed(**values)
-
-    if len(edited) == 1:  # All of them report when they are drawn.
-        services().studies.edit(Selection.parse(search).study, change)
-        refresh()
-    return " ".join(problems)

@@ -7,6 +7,7 @@ import xarray as xr
 from playwright.sync_api import expect
 
 import synchroscope as sy
+from builders import SCALP, edf_bytes
 from driving import violations
 
 
@@ -130,3 +131,20 @@ def test_the_simulated_study_is_found_and_joins_a_recordings_report(user):
     user.press("Delete")
     user.press("Delete for good")
     expect(user.page.get_by_role("link", name="Simulated errors")).to_have_count(0)
+
+
+@pytest.mark.slow
+def test_the_pickers_follow_a_colleague_also_while_the_choice_is_unfinished(new_user, tmp_path):
+    for n in (1, 2):
+        (tmp_path / f"sub-0{n}.edf").write_bytes(edf_bytes(SCALP[:6], 20, n, [(t, None, "go") for t in range(2, 18)]))
+    user, colleague = new_user(), new_user()
+    start(user, *tmp_path.glob("*.edf"))
+    for one in (user, colleague):
+        one.open(f"study-results?study={user.query['study'][0]}")
+    pick(user, "First group", *SCALP[:2])
+    expect(colleague.view("study-pickers").locator(".mantine-Pill-label")).to_have_text(SCALP[:2])
+    expect(colleague.view("study-pick-problems")).to_contain_text("Each of the two groups needs")
+    pick(colleague, "Second group", *SCALP[2:4])
+    expect(user.view("study-pickers").locator(".mantine-Pill-label")).to_have_text(SCALP[:4])
+    expect(user.view("study-pick-problems")).to_have_text("")
+    expect(user.view("study-comparisons")).to_contain_text("first against second")

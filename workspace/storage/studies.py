@@ -35,6 +35,7 @@ class Study(Record):
     members: list[Member] = Field([])
     preparation: dict[str, Any] = Field({})  # what was chosen; the rest is proposed from its first recording
     settings: StudySettings = StudySettings()
+    unfinished_picks: dict[str, list[str]] = Field({})  # of channels, by setting, while the settings would refuse them
     simulated: bool = False
     earlier_defaults: dict[str, Any] = Field({})  # of a preparation from format 1, until its page has told of them
 
