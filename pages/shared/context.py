@@ -25,7 +25,7 @@ from synchroscope.workspace.jobs.table import Job, Task
 from synchroscope.workspace.jobs.tasks import Plan, Prepared, inspect_task
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.services import Services
-from synchroscope.workspace.storage.facts import Facts, Values, new_mark
+from synchroscope.workspace.storage.facts import Facts, Pin, Values, new_mark
 from synchroscope.workspace.storage.store import Choices, Entry, StoredSetup
 
 _CLOCK_FROM = 1800  # s; on the overview, a shorter recording has no room for clock times
@@ -130,10 +130,14 @@ class Context:
         return self.services.store.content(self.entry)
 
     @cached_property
+    def pin(self) -> Pin | None:
+        """The one that is open."""
+        return self.services.history.facts(self.entry).pins.get(self.selection.pin) if self.selection.pin else None
+
+    @cached_property
     def facts(self) -> Facts:
         """Today's, or under a pin those that it was made with."""
-        facts = self.services.history.facts(self.entry)
-        return Facts(pin.facts) if (pin := facts.pins.get(self.selection.pin or 0)) else facts
+        return Facts(self.pin.facts) if self.pin else self.services.history.facts(self.entry)
 
     @cached_property
     def setup_name(self) -> str:

@@ -1,5 +1,7 @@
 """Pinning a view with a note, and stepping through the pins as an agenda."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -18,9 +20,11 @@ from dash import (
     strip_relative_path,
 )
 
+from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import icon
 from synchroscope.pages.shared import edit_words
 from synchroscope.pages.shared.context import Context
+from synchroscope.pages.shared.recording_sets import label_of
 from synchroscope.pages.shared.views import View, notify, refresh
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.facts import Facts, Pin, Values
@@ -43,6 +47,30 @@ def address(number: int, pin: Pin) -> str:
     return str(get_relative_path(f"/{pin.page}{search_of(number, pin)}"))
 
 
+def _positions(context: Context) -> dict[str, list[str]]:
+    """Of the other recordings in the sets, as they are shown."""
+    positions, earlier = {}, context.pin.others if context.pin else {}
+    for recording in (*context.selection.set_a, *context.selection.set_b):
+        with suppress(InputError):  # It has been deleted.
+            if (entry := context.services.store.entry(recording)).id != context.entry.id:
+                positions[recording] = earlier.get(recording) or context.services.history.position(entry)
+    return positions
+
+
+def _changes_in_sets(context: Context, pin: Pin) -> Iterator[str]:
+    """Without the details, which this recording's header could not mask."""
+    history, pinned = context.services.history, context.at(Selection.parse(pin.search))
+    for recording, position in pin.others.items():
+        try:
+            entry = context.services.store.entry(recording)
+            if (then := history.facts_at(entry, position)) is None:
+                yield f"The facts of {label_of(pinned, recording)}, which could not be kept."
+            elif then.without_pins != history.facts(entry).without_pins:
+                yield f"The facts of {label_of(pinned, recording)}."
+        except InputError:
+            yield "A recording of its sets is deleted or damaged."
+
+
 def changes_since(context: Context, pin: Pin) -> str:
     """A sentence on what has been edited since it was pinned. Empty if nothing has."""
     changes = edit_words.between(pin.facts, context.services.history.facts(context.entry).without_pins)
@@ -50,7 +78,8 @@ def changes_since(context: Context, pin: Pin) -> str:
     unnamed = {
         key: (old, new and "another") if key.endswith("_table") else (old, new) for key, (old, new) in changes.items()
     }
-    return context.masked(f"Changed since it was pinned: {edit_words.describe(unnamed)}") if changes else ""
+    sentences = " ".join(dict.fromkeys([edit_words.describe(unnamed), *_changes_in_sets(context, pin)])).strip()
+    return context.masked(f"Changed since it was pinned: {sentences}") if sentences else ""
 
 
 def edit_button(number: int) -> Any:
@@ -124,7 +153,8 @@ def open_editor(_clicks: Any, path: str, search: str) -> Any:
         pin = context.services.history.facts(context.entry).pins.get(number)
     else:
         shown = context.selection.changed(pin=None).search()
-        pin = Pin(page=strip_relative_path(path), search=shown, note="", facts=context.facts.without_pins)
+        facts, others = context.facts.without_pins, _positions(context)
+        pin = Pin(page=strip_relative_path(path), search=shown, note="", facts=facts, others=others)
     if not pin:
         return no_update
     return True, pin.note, {"number": number, "pin": pin.model_dump()}, "inline-block" if number else "none"

@@ -28,6 +28,8 @@ def plan_alike(context: Context, recording: str) -> Plan:
     is_open = recording == context.entry.id
     own = {"setup": context.selection.setup, "pin": context.selection.pin} if is_open else {}
     other = Context(Selection(recording=recording).changed(**own).search())
+    if context.pin and (position := context.pin.others.get(recording)):
+        other.facts = context.services.history.facts_at(other.entry, position) or other.facts
     if not other.summary.continuous:
         raise InputError("It is already cut into trials. Choose continuous recordings.")
     names = {channel.name for channel in other.summary.channels}

@@ -135,6 +135,22 @@ def test_a_pin_keeps_its_facts_and_says_what_has_changed(client, link):
     assert all(note in client.text(link, "pins") for note in ("Mine", "Yours"))
 
 
+def test_a_pin_keeps_the_facts_of_the_other_recordings_in_its_sets(client, link):
+    (other,) = client.upload({"other.edf": edf_bytes(seed=77, notes=[(30, None, "sz start")])})["recordings"]
+    client.view(theirs := f"?recording={other}", "marks")
+    drag(client, theirs, 1, 2)
+    sets = f"{link}&set_b={other}"
+    opened = client.callback({"pin": 0}, url_pathname="/seizure", url_search=sets)["response"]["pin-edited"]["data"]
+    client.callback({"pin-action": "save"}, pin_note_value="Both", pin_edited_data=opened)
+    assert "Changed since" not in client.text(f"{sets}&pin=1", "agenda")
+    before = client.view(sets, "raster")["content"]
+    drag(client, theirs, 31, 45)
+    assert "Changed since it was pinned: The facts of Recording B1." in client.text(f"{sets}&pin=1", "agenda")
+    assert client.view(f"{sets}&pin=1", "raster")["content"] == before != client.view(sets, "raster").get("content")
+    client.press({"recording": "confirm"}, f"?focus={other}")
+    assert "A recording of its sets is deleted" in client.text(link, "pins")
+
+
 def test_a_corrected_table_replaces_its_zone_after_asking_and_a_bipolar_click_names_its_contacts(client):
     files = {"g.edf": edf_bytes([f"G{n}" for n in range(1, 9)]), "g_zones.csv": b"name,soz,resected\nG1,1,1\nG2,1,0\n"}
     link = "?recording=" + client.upload(files)["recordings"][0]

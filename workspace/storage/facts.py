@@ -43,6 +43,8 @@ class Pin(BaseModel):
     search: str
     note: str
     facts: Values
+    # The `History.position` of each other recording in its sets. A copy of their facts would outlast their deletion.
+    others: dict[str, list[str]] = {}
 
 
 @dataclass(frozen=True)

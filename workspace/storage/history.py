@@ -67,6 +67,20 @@ class History:
         own, shared = map(read_edits, self.paths(entry))
         return Facts(own.values | shared.values)
 
+    def position(self, entry: Entry) -> list[str]:
+        """The id of the latest edit in each of its two lists."""
+        return [edits[-1].id if (edits := read_edits(path).edits) else "" for path in self.paths(entry)]
+
+    def facts_at(self, entry: Entry, position: Sequence[str]) -> Facts | None:
+        """None if its history does not hold that position, as after it was deleted and added again."""
+        values: Values = {}
+        for path, last in zip(self.paths(entry), position, strict=True):
+            edits = read_edits(path).edits
+            if last not in (ids := ["", *(edit.id for edit in edits)]):
+                return None
+            values |= Edits(edits=edits[: ids.index(last)]).values
+        return Facts(values)
+
     def edits(self, entry: Entry) -> list[Edit]:
         """The oldest first. One that changed both the recording and its patient is joined again."""
         joined: dict[str, Edit] = {}
