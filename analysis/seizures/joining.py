@@ -22,7 +22,6 @@ _BORROWED_FREEDOM = 30  # degrees that a contact's variance gains from the other
 _CEILING = 1.25  # times the threshold; no window counts for more, so a spike or a blink cannot carry the mean
 _LEAST_ROOM = 0.1
 _HELD_STEPS = (HELD_WINDOWS - 1) * STEPS_PER_WINDOW + 1
-_NEARLY_ALL = 0.6  # of the contacts
 
 
 def threshold(n_baseline: float, n_searched: float, n_channels: int) -> float:
@@ -86,10 +85,3 @@ def find_joining(baseline: xr.Dataset, searched: xr.Dataset) -> Joining:
     joins, first = _starts((during - level) / needed)
     time = np.where(joins, searched["time"].values[first], np.nan)
     return Joining(level, needed, time, joins & (first <= np.isfinite(during).argmax(axis=0)))
-
-
-def is_like_the_reference(times: Array, window: float, reference: str) -> bool:
-    """Whether nearly all contacts join at once, as they do when a reference that they still share becomes active."""
-    if reference != "recorded" or np.isnan(times).all():
-        return False
-    return bool(np.mean(np.abs(times - np.nanmedian(times)) <= window) >= _NEARLY_ALL)

@@ -135,9 +135,17 @@ def contact_locking(raw: Inst, settings: LockingSettings, span: tuple[float, flo
         starts[row : row + _WINDOWS_PER_BLOCK + STEPS_PER_WINDOW]
         for row in range(0, len(starts) - STEPS_PER_WINDOW, _WINDOWS_PER_BLOCK)
     ]
-    measured = parallel_map(
-        lambda block: _measure(signal, block, length, band, wiring, recentring), blocks, "Following contacts"
-    )
+
+    def measure(block: Array) -> tuple[Array, Array]:
+        given = _measure(signal, block, length, band, wiring, recentring)
+        if wiring.limits is not None or signal.origin["reference"] != "recorded":
+            return given
+        # The recorded reference can become active, and a mean of few contacts holds the seizure. The lesser counts.
+        other = _measure(signal, block, length, band, wiring, Recentring.of_all(len(signal.names)))
+        is_less = other[0] < given[0]
+        return np.where(is_less, other[0], given[0]), np.where(is_less, other[1], given[1])
+
+    measured = parallel_map(measure, blocks, "Following contacts")
     within, between = (np.concatenate(arrays).astype(np.float32) for arrays in zip(*measured, strict=True))
     # Where the spectrum changes, only the neighbour on the same side of the change gives this window's chance.
     chance = np.fmax(between[:-STEPS_PER_WINDOW], between[STEPS_PER_WINDOW:])

@@ -9,7 +9,7 @@ from scipy import fft
 import synchroscope as sy
 from synchroscope.analysis.recording.timeline import marks_of
 from synchroscope.analysis.seizures.course import Episode, follow_seizures
-from synchroscope.analysis.seizures.joining import find_joining, is_like_the_reference
+from synchroscope.analysis.seizures.joining import find_joining
 from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
 from synchroscope.analysis.seizures.marks import seizures_of, stretches_of
 from validation.hard import real, scenes, truth
@@ -35,12 +35,10 @@ def with_data(raw, data):
 
 
 def joins(raw, border, band=(None, None)):
-    """(channel): s after `border`, where the baseline ends; NaN unless its joining is a finding."""
+    """(channel): s after `border`, where the baseline ends; NaN for those that do not join."""
     locking = contact_locking(sy.prepare(raw), LockingSettings(fmin=band[0], fmax=band[1]), (0, raw.times[-1]), border)
     is_searched = locking["time"].values >= 0
-    times = find_joining(locking.isel(time=~is_searched), locking.isel(time=is_searched)).time
-    is_explained = is_like_the_reference(times, locking.attrs["window"], locking.attrs["reference"])
-    return times * np.nan if is_explained else times
+    return find_joining(locking.isel(time=~is_searched), locking.isel(time=is_searched)).time
 
 
 def simulated(kind, run, reference=None, baseline=BASELINE, searched=SEARCHED):
@@ -211,7 +209,7 @@ def section(runs=200):
         "### False alarms",
         paragraph(f"""Recordings in which any contact joins, though no coupling was added; the target is {TARGET:.0%}.
             The baseline lasts {BASELINE} s and the search {SEARCHED} s, or less where the recording is short. The
-            reference is the default; where that is the recorded one, contacts that all join at once are no finding.
+            reference is the default.
             In the last five columns something changes just after the baseline.
             Clips of one real recording overlap, so
             they are not independent, and its own coupling may truly change. The threshold's constants were set on

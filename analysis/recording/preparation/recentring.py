@@ -54,6 +54,11 @@ class Recentring:
                 pools.append(_Rows(channels, contacts, len(pool["contacts"]) - len(contacts)))
         return cls(pools)
 
+    @classmethod
+    def of_all(cls, n_channels: int) -> Self:
+        """For channels that still have the reference that they were recorded with."""
+        return cls([_Rows(np.arange(n_channels), np.arange(n_channels), 0)])
+
     def __call__(self, values: Array, power: Power) -> Array:
         """A copy of (…, channel, column) in their own units."""
         recentred = values.copy() if self.pools else values

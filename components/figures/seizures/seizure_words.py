@@ -10,7 +10,6 @@ import xarray as xr
 from synchroscope.analysis.anatomy.regions import describe
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.recording.electrodes.layout import Layout, Panel
-from synchroscope.analysis.seizures.joining import is_like_the_reference
 from synchroscope.components import words
 from synchroscope.components.statement import Statement
 
@@ -84,9 +83,6 @@ def joining_statement(result: xr.Dataset, layout: Layout, seizure: int | None = 
         data = f"at {band_of(result)}, with {_baseline_words(course)}"
         return Statement("not shown", f"A contact that locks more in the seizure is not shown, {data}.")
     start = float(np.nanmin(joins))
-    if is_like_the_reference(joins, window, result.attrs["reference"]):
-        when = seconds(float(np.nanmedian(joins) + course["onset"]))
-        return Statement("explained", f"At {when}, one signal reaches most contacts at once, as the reference would.")
     is_early = joins <= start + window / 2
     first, n_later = layout.ordered(names[is_early].tolist()), int(np.isfinite(joins).sum() - is_early.sum())
     is_already = bool(course["from_start"].values[is_early].any())
