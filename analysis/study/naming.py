@@ -15,7 +15,7 @@ _USUAL_WORDS = re.compile(
 )
 
 
-def _may_identify(text: str) -> bool:
+def may_identify(text: str) -> bool:
     """By a name, a date or a record number."""
     return may_be_name(_USUAL_WORDS.sub(" ", text)) or sum(map(str.isdecimal, text)) > 4
 
@@ -29,7 +29,7 @@ def numbered(labels: Sequence[Label], from_names: Collection[str], notes: list[s
         if kind == "subject":
             new[kind] = {} if all(map(is_code, texts)) else by_order
         else:
-            new[kind] = {text: by_order[text] for text in texts if text in from_names and _may_identify(text)}
+            new[kind] = {text: by_order[text] for text in texts if text in from_names and may_identify(text)}
             notes += [
                 f'"{text}" is from the names of files, so results call it "{to}".' for text, to in new[kind].items()
             ]

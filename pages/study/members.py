@@ -4,19 +4,18 @@ import re
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files.sources import natural_order
-from synchroscope.analysis.recording.privacy.identity import may_be_name
 from synchroscope.analysis.study.labels import Label, with_groups
+from synchroscope.analysis.study.naming import may_identify
 from synchroscope.pages.shared.context import Context
 from synchroscope.pages.shared.views import notify
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace.storage.studies import Member, Study
 
-_USUAL_GROUPS = re.compile("control|ctrl|ctl|healthy|patient|group|young|old", re.IGNORECASE)
-
 
 def _is_personal(label: str, main: str) -> bool:
-    """Whether the label begins the name of the file or of a folder, as a patient's name would."""
-    return bool(re.search(f"(^|/){re.escape(label)}", main)) and may_be_name(_USUAL_GROUPS.sub(" ", label))
+    """Whether the label is a piece of the file's name that could identify somebody, and no BIDS entity."""
+    is_stated = re.search(f"(task|ses|acq|run)-{re.escape(label)}", main)
+    return label in main and not is_stated and may_identify(label)
 
 
 def add(context: Context, study: str, recordings: list[str]) -> None:
