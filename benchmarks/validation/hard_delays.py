@@ -38,7 +38,7 @@ def _segments(raw, count, length=1.0):
     return sy.prepare(raw, marks=[("all", 0, count * length)], periods="all", segment=length)
 
 
-def conditions(null, seed):
+def _conditions(null, seed):
     epochs = sy.prepare(nulls.trials(_scene(None, seed), null, N_TRIALS))
     return epochs.pick(epochs.ch_names[:FEW_CHANNELS])
 
@@ -58,7 +58,7 @@ NULLS = {
     "Only 12 segments of 1 s": lambda seed: _segments(_scene(None, seed).raw(12), 12),
     **{f"Trials that overlap by {overlap:.0%}": partial(_overlapping, overlap) for overlap in (0.09, 0.75)},
     **{
-        f"Two conditions: {null}": partial(conditions, null)
+        f"Two conditions: {null}": partial(_conditions, null)
         for null in ("a response in one condition", "a doubled response", "a changed spectrum", "more sensor noise")
     },
 }

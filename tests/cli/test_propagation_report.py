@@ -57,7 +57,7 @@ def test_arrows_point_where_the_wave_goes_in_the_drawing(kind, direction, speed,
 
 def test_without_a_wave_no_arrow_or_speed_is_shown():
     result = sy.propagation(scenes.scene("grid", 1, sfreq=128).raw(4))
-    assert "no wave stands out" in wave_words.wave_sentence(result)
+    assert "a wave is not shown" in wave_words.wave_sentence(result)
     assert not len(headings(result))
     assert "m/s" not in "".join(f"{exhibit.caption}{exhibit.figure}" for exhibit in exhibits_of(result))
 

@@ -69,7 +69,7 @@ def test_windows_that_remember_their_past_do_not_fool_the_test(many_windows):
 
 
 def test_too_little_or_unlike_data_says_so(many_windows):
-    assert "no difference can be shown" in sy.compare(clusters_of(4, 0), clusters_of(4, 1)).attrs["notes"]
+    assert sy.compare(clusters_of(4, 0), clusters_of(4, 1)).attrs["s_state"] == "not tested"
     with pytest.raises(sy.InputError, match="differ in window"):
         sy.compare(many_windows, sy.clusters(raw_of(noise(8, 4000), GRID, kind="ecog"), window=5))
 

@@ -32,6 +32,7 @@ _VALUES_IN_FULL = 2**25  # channels × samples; a longer recording has only ever
 _WIDEST_STRIDE = 16
 _MIXED_TRIALS = 8
 _SHUFFLES = 4
+_MOST_FOR_BANDS = 200  # trials
 _SHORTEST_FOR_BANDS = 0.5  # s, around a moment of the trials
 
 
@@ -115,7 +116,8 @@ def _responses(trials: Trials) -> tuple[Array, Array]:
     """Each condition's evoked response as (condition, channel, time), and each trial's condition among them."""
     _, kinds, counts = np.unique(trials.conditions, return_inverse=True, return_counts=True)
     has_one = (counts >= _MIXED_TRIALS) & (not trials.are_segments)
-    return np.array([has * trials.data[kinds == kind].mean(axis=0) for kind, has in enumerate(has_one)]), kinds
+    means = [trials.data.mean(axis=0, where=(kinds == kind)[:, None, None]) for kind in range(len(counts))]
+    return np.array(means) * has_one[:, None, None], kinds
 
 
 def _between_trials(result: xr.Dataset, trials: Trials, sampling: Sampling, settings: ClusterSettings) -> xr.Dataset:
@@ -157,12 +159,13 @@ def by_shuffling(result: xr.Dataset, pieces: list[Array], trials: Trials, settin
 
     length, (means, kinds) = min(round(_SHORTEST_FOR_BANDS * trials.sfreq), len(trials.times)), _responses(trials)
     edges = band_edges(settings, trials.sfreq, length)
+    some = slice(None, None, math.ceil(len(trials) / _MOST_FOR_BANDS))
     middles = np.searchsorted(trials.times, result["window"].values)
     starts = (middles - length // 2).clip(0, len(trials.times) - length)
 
     def measure(row: int) -> Arrays:
-        evoked = means[..., starts[row] : starts[row] + length][kinds]
-        rest = trials.data[..., starts[row] : starts[row] + length] - evoked
+        evoked = means[..., starts[row] : starts[row] + length][kinds[some]]
+        rest = trials.data[some, :, starts[row] : starts[row] + length] - evoked
         products = shuffled_products(pieces[row], generator(settings.seed, 12, row), trials.name_ranks)
         shuffled = list(map(locking, islice(products, _SHUFFLES)))
         return {

@@ -89,7 +89,8 @@ def test_the_mean_field_says_when_one_cluster_is_the_wrong_model():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("inst", [raw_of(planted(10, 8000)), epochs_of(planted(40, 10, 300))])
 def test_every_method_finds_a_planted_cluster_over_windows_and_over_trials(method, inst):
-    result = sy.clusters(inst, method=method)
+    # On the scalp, the focal method would ask for a delay.
+    result = sy.clusters(inst.copy().rename_channels(lambda name: str(inst.ch_names.index(name))), method=method)
     assert result["significant"][:, :4].all()
     assert result["group_members"][0].values.tolist() == [True] * 4 + [False] * 6
 

@@ -66,7 +66,9 @@ def test_the_cluster_gives_the_local_result(cluster, recording, monkeypatch, chu
         "windows": lambda: sy.clusters(raw, n_surrogates=19),
         "map": lambda: sy.synchrony(raw, freqs=[10, 20], decim=4),
         "pairs": lambda: sy.delays(trials, fmin=8, fmax=14),
-        "subjects": lambda: sy.topography([trials[:5], trials[5:10]], [trials[10:15], trials[15:]], freqs=[10]),
+        "subjects": lambda: sy.topography(
+            [trials[:5], trials[5:10]], [trials[10:15], trials[15:]], freqs=[10], paired=True
+        ),
     }[chunks]
     before = tasks_done(cluster)
     with on(cluster):
@@ -77,7 +79,7 @@ def test_the_cluster_gives_the_local_result(cluster, recording, monkeypatch, chu
 
 @pytest.mark.slow
 def test_the_command_and_the_server_use_it(cluster, recording, tmp_path):
-    expected, before = sy.clusters(sy.read(recording)), tasks_done(cluster)
+    expected, before = sy.clusters(sy.prepare(sy.read(recording))), tasks_done(cluster)
     assert (
         main(["run", "clusters", str(recording), "--scheduler", cluster.address, "--out", str(tmp_path / "c.nc")]) == 0
     )
@@ -86,8 +88,6 @@ def test_the_command_and_the_server_use_it(cluster, recording, tmp_path):
     with Services(tmp_path / "data", tmp_path, cluster.address) as services:
         task = plan_for(services, services.open_in_place(recording.name)).clusters()
         assert finished(services, task) is None
-        # The app proposes the average reference and the focal method for this cap.
-        expected = sy.clusters(sy.prepare(sy.read(recording), reference="average"), method="focal")
         xr.testing.assert_equal(services.store.result(task.key), expected)
     assert before < between < tasks_done(cluster)
 

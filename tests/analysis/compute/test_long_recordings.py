@@ -122,7 +122,7 @@ def test_a_long_job_changes_queue_steps_aside_and_resumes_after_a_cancel(raw, tm
                     after_three()
                 yield arrays
 
-        Attempt(services.jobs.claim(queue), services.jobs, services.notes, Runner(services.store), spread).run()
+        Attempt(services.jobs.claim(queue), services.jobs, Runner(services.store), spread).run()
         return services.request(task)
 
     services.request(task)

@@ -123,7 +123,7 @@ def test_a_cancelled_job_lets_go_of_its_arrays_before_memory_is_returned(monkeyp
     cancelled = Mock(update=Mock(return_value=False))
     gc.disable()
     try:
-        attempt.Attempt(Mock(queue="short"), cancelled, Mock(), Mock(run=run), Mock()).run()
+        attempt.Attempt(Mock(queue="short"), cancelled, Mock(run=run), Mock()).run()
     finally:
         gc.enable()
     assert held_at_release == [False]

@@ -10,7 +10,7 @@ from builders import SFREQ, epochs_of, noise, raw_of
 from synchroscope.analysis.delays import evidence, residuals
 from synchroscope.components.figures.delays import arrows, event_detail
 from validation import hard_delays
-from validation.hard import truth
+from validation.hard import nulls, scenes, truth
 from validation.hard_delays import clear
 
 BAND = {"fmin": 6, "fmax": 24, "fstep": 1}
@@ -96,7 +96,7 @@ def test_a_delay_in_every_other_trial_does_not_recur():
 
 
 def test_a_response_with_jitter_is_marked():
-    epochs = hard_delays.conditions("latency jitter", 1)
+    epochs = nulls.trials(scenes.scene("grid", 1, sfreq=128), "latency jitter")
     result = sy.delays(epochs.pick(epochs.ch_names[:5]), fmax=12, zero_lag=0.002)
     assert len(clear(result)) > 0
     assert clear(result)["evoked"].mean() > 0.8

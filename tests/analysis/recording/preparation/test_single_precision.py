@@ -196,7 +196,7 @@ def test_the_four_views_share_one_filtering_and_the_script_gives_them_again(clip
     setup = propose(summary, Setup()).with_changes("preparation", notch=50).with_changes("clusters", n_surrogates=19)
     setup = setup.with_changes("synchrony", fmin=8, fmax=20).with_changes("delays", fmin=8, fmax=20)
     plan, runner = Plan(Selection(recording=store.add_in_place(clip).id), "", setup, summary), Runner(store)
-    tasks = {"hts": plan.synchrony(), "s": plan.clusters(), "hts_difference": plan.topography(), "delay": plan.delays()}
+    tasks = {"hts": plan.synchrony(), "s": plan.clusters(), "hts_a": plan.topography(), "delay": plan.delays()}
     shown = {name: runner.run(task) for name, task in tasks.items()}
     assert sum(stop - start for start, stop in filtered_spans) == 40 * 500
     assert shown["delay"]["delay"].size
