@@ -27,13 +27,13 @@ ON_SCREEN = """(graph, name) => {
 }"""
 
 
-def upload(user, folder, space=None):
+def upload(user, folder, space=None, marks=()):
     signals = noise(len(POINTS), 6000, seed=18)
     signals[:3] += 2 * noise(1, 6000, seed=19)
     titles = [f"{space}_{axis}" if space else axis for axis in "xyz"]
     rows = [["name", *titles], *([name, *map(str, point)] for name, point in POINTS.items())]
     (table := folder / "shafts_electrodes.tsv").write_text("\n".join(map("\t".join, rows)), encoding="utf-8")
-    user.upload(write_edf(folder / "shafts.edf", list(POINTS), np.round(30 * signals)), table)
+    user.upload(write_edf(folder / "shafts.edf", list(POINTS), np.round(30 * signals), marks), table)
     return f"?recording={user.query['recording'][0]}"
 
 
@@ -93,7 +93,7 @@ def test_the_turning_view_is_not_mirrored_loads_its_mesh_once_and_answers_inside
 
 @pytest.mark.slow
 def test_flat_views_replace_the_cells_and_go_into_the_report(user, tmp_path):
-    address = upload(user, tmp_path, "mni")
+    address = upload(user, tmp_path, "mni", [(15, None, "awake")])
     user.open(f"overview{address}")
     user.page.get_by_label("Contacts on the brain").check()
     user.settle()

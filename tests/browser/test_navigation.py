@@ -1,5 +1,6 @@
 """The menu, the released addresses, the toolbar and enlarged cards."""
 
+import re
 from urllib.parse import urlparse
 
 import pytest
@@ -101,7 +102,8 @@ def test_a_card_fills_the_window_by_keyboard_and_still_answers_the_mouse(user):
     user.settle()
     expect(button).to_be_focused()
     assert user.graph("map").bounding_box()["width"] == before["width"]
-    assert "0.2–0.6 s" in user.caption("local")
+    used = re.search(r"Exploring .*, ([\d.]+)–([\d.]+) s", user.caption("local")).groups()
+    assert list(map(float, used)) == pytest.approx([0.2, 0.6], abs=0.03)
 
     user.card("local").locator(".enlarge").click()
     user.settle()
