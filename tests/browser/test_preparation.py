@@ -45,7 +45,7 @@ def test_a_bids_folder_and_a_file_in_the_servers_folder_open(user, data, server_
     user.page.set_input_files("#input-folder", data / "ieeg-bids")
     expect(user.view("found")).to_contain_text("Channel types and bad channels come from")
     user.press("Analyse")
-    assert user.unfilled() == {}
+    assert list(user.unfilled()) == ["view-p-values"]  # Nothing is marked, so nothing is compared.
     write_edf(server_folder / "in-place.edf", GRID[:6])
     user.open()
     user.choose("File on the server", "in-place.edf")
