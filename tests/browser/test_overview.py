@@ -104,6 +104,9 @@ def test_an_electrode_gets_its_letter_back_when_it_rejoins_a_cluster(user):
         return "".join(user.graph("window").locator(".textpoint").all_text_contents())
 
     user.open_demo("Scalp experiment")
+    user.press("Settings")
+    user.fill("Surrogates", 0, user.page.get_by_role("dialog"))  # The patch has no delay, and would be rejected.
+    user.press("Apply")
     user.visit("Clusters")
     letter = chr(ord("a") + user.groups().index(set(DEMOS["flanker"].patch.channels)))
     user.visit("Overview")

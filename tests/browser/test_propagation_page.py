@@ -47,7 +47,7 @@ def test_a_real_clip_without_a_wave_or_a_test_stays_readable(user, data):
     user.upload(*(data / "grid-seizure").iterdir())
     user.press("Analyse")
     user.visit("Propagation")
-    assert "no wave stands out" in user.caption("wave")
+    assert "a wave is not shown" in user.caption("wave")
     inks = user.graph("wave").locator(".cell-numbers text").evaluate_all("all => all.map(n => n.getAttribute('fill'))")
     assert (len(inks), "#ffffff" in inks) == (76, False)  # The cells are pale.
 

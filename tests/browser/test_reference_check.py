@@ -42,7 +42,7 @@ def test_a_cluster_holds_and_what_the_reference_made_does_not(user, tmp_path):
     report = user.page.url.replace("/overview", "/export/report.html")
     eventually(lambda: user.page.request.get(report).ok)  # It holds more than the overview has computed.
     assert "Electrodes that differ, with other references" in user.page.request.get(report).text()
-    expect(user.page.locator("#findings .explained")).to_contain_text("The reference can explain this")
+    expect(user.page.locator("#findings .explained").last).to_contain_text("The reference can explain this")
     user.press("Close the check")
     expect(user.page.locator("#reference-checks")).to_be_hidden()
 
