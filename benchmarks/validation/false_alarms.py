@@ -215,8 +215,6 @@ def section(runs=100):
         paragraph(
             """A permutation test is exact on average over its draws, so with few draws one fixed seed can be off.
             The tests with the fewest draws therefore give each data set a seed of its own; the others use seed 0.
-            The threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious. An SSDE
-            event can come from either of two tests at 5%, one of locking and one of delay, so its rows should be near
-            10%."""
+            The threshold ratio's t-test assumes some locking in both samples. With none at all it is cautious."""
         ),
     ]

@@ -71,9 +71,9 @@ def test_from_upload_to_report_with_eight_seizures(user, data, tmp_path):
     user.page.click("#advanced summary")
     user.fill("Surrogates", 19)
     user.press("Analyse")
-    assert user.unfilled() == {}
+    assert list(user.unfilled()) == ["view-p-values"]  # Nothing is marked, so nothing is compared.
     user.visit("Compare")
-    assert "no difference can be shown" in user.caption("sides")
+    assert "Choose two sets of recordings" in user.status("sides")
     user.page.get_by_role("link", name="Use sz#_pre.edf against sz#_ict.edf").click()
     user.settle()
     assert "which side a recording belongs to" in user.caption("sides-p")
