@@ -114,7 +114,7 @@ def test_the_grid_demos_seizure_spreads_and_travels_as_it_says(tmp_path):
 
 @pytest.mark.slow
 def test_the_benchmark_finds_a_patch_with_the_average_despite_a_restless_reference():
-    scores = {name: values.mean(axis=0) for name, values in hard_references.measure("grid", 3).items()}
+    scores = {name: values.mean(axis=0) for name, values in hard_references.measure("grid", 6).items()}
     assert scores["average"][0] > scores["laplacian"][0]
     assert scores["average"][3] > scores["recorded"][3]
 

@@ -57,7 +57,7 @@ def show_overview(app, recording):
         .text.splitlines(),
     )
     ready = {line["view"] for line in lines if line.get("style") == "ready"}
-    assert {"map", "strings", "p-values", "arrows"} <= ready, ready
+    assert {"map", "strings", "local", "arrows"} <= ready, ready
 
 
 def main(folder):

@@ -221,8 +221,12 @@ class Store(DataFolder):
     def save_result(self, key: str, result: xr.Dataset) -> None:
         content, path = encoded(result), self.result_path(key)
         write_text(path.with_suffix(".sha256"), hashlib.sha256(content).hexdigest())
-        with replacing(path) as draft:
-            draft.write_bytes(content)
+        try:
+            with replacing(path) as draft:
+                draft.write_bytes(content)
+        except OSError:  # A full disk must not keep the checksum of nothing.
+            self.discard_result(key)
+            raise
 
     def discard_result(self, key: str) -> None:
         for suffix in (".nc", ".sha256"):
