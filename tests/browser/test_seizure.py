@@ -42,7 +42,7 @@ def test_contacts_join_in_order_and_the_page_plays_and_exports(user, tmp_path):
     user.view("raster").scroll_into_view_if_needed()
     user.drag("raster", (66, 68), ("G9", "G20"))
     rise = user.values("rise")[0]
-    assert rise["G1"] > 0.15 > rise["G9"]
+    assert rise["G1"] > 0.12 > rise["G9"]  # the least rise that counts as joining
     user.page.get_by_role("button", name="Play or pause").click()
     user.page.wait_for_function("() => new URLSearchParams(location.search).get('window') > 66.4")
     user.page.get_by_role("button", name="Play or pause").click()
