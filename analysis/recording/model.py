@@ -45,6 +45,7 @@ class Recording:
     triggers_are_read: bool = False  # whether the marks hold the events of the trigger channels already
     arrives_loaded: bool = False  # from `sy.read`; programs rely on that to call MNE's in-place methods
     clock_is_utc: bool = False  # whether the format gives its start in UTC, and not by the clock on the wall
+    clock_changes: list[tuple[float, float]] = field(default_factory=list)  # when it was put forward, and by how many s
     signals: Choice = field(default_factory=Choice)
     axes_are_open: bool = False  # whether the file has coordinates and does not show where their axes point
     cap: str | None = None  # the electrode cap that the format implies

@@ -5,15 +5,16 @@ import logging
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import mne
 
 from synchroscope.analysis import limits
+from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.electrodes.channels import settle_channels
 from synchroscope.analysis.recording.electrodes.coordinates import Axes
@@ -25,17 +26,20 @@ from synchroscope.analysis.recording.formats import readers
 from synchroscope.analysis.recording.formats.shared.printing import unprinted
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.model import Recording
+from synchroscope.analysis.recording.on_demand import held_bytes
 from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.privacy.file_names import is_plain_table
 from synchroscope.analysis.recording.quality import Quality, assess
 from synchroscope.analysis.recording.regions.applying import name_regions_and_zones
 from synchroscope.analysis.recording.tables.applying import Applied, apply_tables
+from synchroscope.analysis.recording.tables.events import apply_events
 from synchroscope.analysis.recording.timeline import (
     Inst,
     is_continuous,
     marks_of,
     set_marks,
 )
+from synchroscope.analysis.recording.timelines.joining import join
 from synchroscope.analysis.settings import Settings, option
 
 log = logging.getLogger("synchroscope")
@@ -66,6 +70,9 @@ class Reading(Settings):
     signal: str | None = option(None, "Signal", "Which to read, where an NWB, XDF or MAT file holds several.")
     axes: Axes | None = option(
         None, "Axes of the coordinates", "Where x, y and z point in an NWB file; RAS is right, forward and up."
+    )
+    in_order: bool = option(
+        False, "In this order", "Join the files as they are listed, whatever their clocks say.", form="none"
     )
 
 
@@ -137,14 +144,21 @@ def _fingerprint(inst: Inst) -> str:
     return hashlib.sha256(first.tobytes()).hexdigest()[:8]
 
 
-def _read(path: Path, reading: Reading, take_unnamed_tables: bool, top: Path | None) -> tuple[Recording, Applied]:
-    main = sources.main_file(path)
-    sidecars = Sidecars(main, take_unnamed_tables or (path.is_dir() and main != path), top)
+class File(NamedTuple):
+    """A recording's main file, with the rules for the tables around it."""
+
+    main: Path
+    take_unnamed_tables: bool = False
+    top: Path | None = None  # no table above this folder is read
+
+
+def _read(file: File, reading: Reading) -> tuple[Recording, Applied]:
+    main = file.main
     with explaining(main), unprinted:
         recording = readers.read_file(main, reading.sfreq, reading.signal, reading.axes)
         _forget_identity(recording.inst)
     with explaining(main), _masked_errors(recording):
-        tables = apply_tables(recording, sidecars, dict(reading), reading.kind, explaining)
+        tables = apply_tables(recording, Sidecars(*file), dict(reading), reading.kind, explaining)
         channels = settle_channels(recording, reading.kind, reading.types)
         place_electrodes(recording, channels)
         name_regions_and_zones(recording, tables.describing, tables.zones)
@@ -154,24 +168,72 @@ def _read(path: Path, reading: Reading, take_unnamed_tables: bool, top: Path | N
     return recording, tables
 
 
+def _read_consecutive(files: Sequence[tuple[File, Reading]], reading: Reading) -> tuple[Recording, Applied]:
+    """An events table that is asked for counts from the start of the whole."""
+    if not reading.in_order:
+        files = sorted(files, key=lambda pair: sources.natural_order(pair[0].main.name))
+    parts, n_bytes = [], 0
+    for number, (file, own) in enumerate(files):
+        report(f"Reading {len(files)} files", number / len(files))
+        parts.append(_read(file, own))
+        limits.check_loaded(n_bytes := n_bytes + held_bytes(parts[-1][0].inst), "The set of files")
+    recording = join([part for part, _ in parts], [file.main.name for file, _ in files], reading.in_order)
+    names = {argument: name for argument, name in parts[0][1].names.items() if argument != "events_table"}
+    if reading.events_table:
+        with explaining(table := Path(reading.events_table)), _masked_errors(recording):
+            apply_events(recording, table)
+        set_marks(recording.inst, recording.marks)
+        names["events_table"] = table.name
+    _mask_events(recording)
+    return recording, Applied(names)
+
+
 def open_recording(
     path: Path, reading: Reading, take_unnamed_tables: bool = False, top: Path | None = None
 ) -> tuple[Recording, Quality]:
     """Read a file, folder or zip, with the tables that belong to it. No table above the folder `top` is read."""
-    if not path.exists():
-        raise InputError(f"There is no file {path.name} in that folder. Check the path.")
-    if path.suffix.lower() == ".zip":
-        with TemporaryDirectory() as folder, quietly():
-            sources.unpack(path, Path(folder))
-            recording, quality = open_recording(Path(folder), reading, top=Path(folder))
-            recording.inst.load_data()
-            return recording, quality
+    return open_recordings([path], reading, take_unnamed_tables, top)
+
+
+def open_recordings(
+    paths: Sequence[Path], reading: Reading, take_unnamed_tables: bool = False, top: Path | None = None
+) -> tuple[Recording, Quality]:
+    """As `open_recording`. Several files, or a folder of several, are joined into one recording."""
+    if not paths:
+        raise InputError("The list of files is empty. Check the path or the pattern that made it.")
+    files: dict[Path, File] = {}
+    with ExitStack() as unpacked:
+        is_zipped = False
+        for path in paths:
+            if not path.exists():
+                raise InputError(f"There is no file {path.name} in that folder. Check the path.")
+            own_top = top
+            if path.suffix.lower() == ".zip":
+                own_top, is_zipped = Path(unpacked.enter_context(TemporaryDirectory())), True
+                sources.unpack(path, path := own_top)
+            for main in sorted(sources.main_files(path), key=lambda main: sources.natural_order(str(main))):
+                files.setdefault(
+                    main.absolute(), File(main, take_unnamed_tables or (path.is_dir() and main != path), own_top)
+                )
+        own = reading.changed(events_table=None) if len(files) > 1 else reading
+        recording, quality = open_files([(file, own) for file in files.values()], reading)
+        if is_zipped:
+            if len(files) > 1:
+                limits.check_loaded(8 * len(recording.inst.ch_names) * recording.inst.n_times, paths[0].name)
+            with quietly():
+                recording.inst.load_data()
+    return recording, quality
+
+
+def open_files(files: Sequence[tuple[File, Reading]], reading: Reading) -> tuple[Recording, Quality]:
+    """One recording from one file or from consecutive ones, each with its own reading. `reading` is the whole's."""
     with quietly():
-        recording, tables = _read(path, reading, take_unnamed_tables, top)
+        recording, tables = _read(*files[0]) if len(files) == 1 else _read_consecutive(files, reading)
     inst = recording.inst
-    with quietly(), explaining(path):
+    with quietly(), explaining(files[0][0].main):
         quality = assess(inst)
-        choices = reading.model_dump(include={"sfreq", "kind", "types", "signal", "axes"}, exclude_defaults=True)
+        asked = {"sfreq", "kind", "types", "signal", "axes", "in_order"}
+        choices = reading.model_dump(include=asked, exclude_defaults=True)
         choices |= _tables_on_record(recording, tables.names, reading)
         extend_history(inst, {"read": choices, "recording": _fingerprint(inst)})
     flat = [name for name, faults in quality.flags.items() if "flat" in faults and name not in inst.info["bads"]]
@@ -185,7 +247,7 @@ def open_recording(
 
 
 def read(
-    path: PathLike,
+    path: PathLike | Iterable[PathLike],
     sfreq: float | None = None,
     *,
     kind: str | None = None,
@@ -195,6 +257,7 @@ def read(
     channels_table: PathLike | None = None,
     signal: str | None = None,
     axes: str | None = None,
+    in_order: bool = False,
 ) -> Inst:
     """Open a recording with clean channel names, types, positions and annotations.
 
@@ -203,6 +266,7 @@ def read(
     path
         A recording, or a folder or zip that holds one. Tables named after it, or inherited as in BIDS, are
         applied; in a folder or zip, so are plain ``events.tsv``, ``channels.tsv`` and ``electrodes.tsv``.
+        A list or a folder of consecutive files gives one recording, on the clock of their headers.
     sfreq
         The sampling rate in Hz, for tables and matrices that do not state it.
     kind, types
@@ -214,6 +278,8 @@ def read(
     axes
         Where x, y and z of an NWB file's electrodes point: ``"RAS"``, ``"LAS"``, ``"LPS"`` or ``"PIR"``. Without it,
         positions are used only if the file shows their axes.
+    in_order
+        Join the files end to end as they are listed, where their headers give no start or a wrong one.
 
     Returns
     -------
@@ -225,8 +291,11 @@ def read(
     """
     tables = {"events_table": events_table, "positions_table": positions_table, "channels_table": channels_table}
     paths = {name: os.fspath(table) for name, table in tables.items() if table}
-    reading = Reading.checked(sfreq=sfreq, kind=kind, types=types or {}, signal=signal, axes=axes, **paths)
-    recording, _ = open_recording(Path(path), reading)
+    reading = Reading.checked(
+        sfreq=sfreq, kind=kind, types=types or {}, signal=signal, axes=axes, in_order=in_order, **paths
+    )
+    given = [path] if isinstance(path, str | os.PathLike) else path
+    recording, _ = open_recordings([Path(one) for one in given], reading)
     for note in recording.notes:
         log.info(note)
     inst = recording.inst

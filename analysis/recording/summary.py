@@ -43,6 +43,7 @@ class Summary(BaseModel):
     line_frequency: float | None
     drifts: bool
     clock_start: float | None  # s after midnight
+    clock_changes: list[tuple[float, float]] = []  # when summer time put it forward, and by how many s
     notes: list[str]
     faint_line_frequency: float | None = None
     swelling: list[str] = []  # channels that at times grow far louder than the others
@@ -94,6 +95,7 @@ class Summary(BaseModel):
             drifts=quality.drifts,
             swelling=quality.swelling,
             clock_start=clock,
+            clock_changes=recording.clock_changes,
             notes=list(dict.fromkeys(recording.notes)),
             remembered=remembered(inst),
             space=space_of(inst),
@@ -108,6 +110,12 @@ class Summary(BaseModel):
     @property
     def continuous(self) -> bool:
         return self.trial_start is None
+
+    def clock_start_at(self, time: float) -> float | None:
+        """What to add to times near this one, in s, for the clock on the wall. None if the header's is blank."""
+        if not self.clock_start:  # Midnight sharp is what a blanked clock shows.
+            return None
+        return self.clock_start + sum(shift for since, shift in self.clock_changes if since <= time)
 
     @property
     def brain(self) -> list[Channel]:

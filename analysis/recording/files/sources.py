@@ -335,18 +335,15 @@ def nothing_to_open(files: list[Path]) -> InputError:
     return InputError(f"{cause}. Use {SUPPORTED}.")
 
 
-def main_file(path: Path) -> Path:
-    """The recording that a folder holds, or that a companion file belongs to."""
+def main_files(path: Path) -> list[Path]:
+    """The recordings that a folder holds, or the one that a companion file belongs to."""
     if main := main_of(path):
-        return main
+        return [main]
     if not path.is_dir():
         raise nothing_to_open([path])
-    recordings = find_recordings(path)
-    if len(recordings) > 1:
-        names = listing(recording.relative_to(path).as_posix() for recording in recordings)
-        raise InputError(f"There are {len(recordings)} recordings: {names}. Open one of them.")
-    if not recordings:
+    if not (recordings := find_recordings(path)):
         raise nothing_to_open([part for part in sorted(path.rglob("*")) if part.is_file()])
-    if not is_within(recordings[0], path):
-        raise leads_elsewhere(recordings[0])
-    return recordings[0]
+    for recording in recordings:
+        if not is_within(recording, path):
+            raise leads_elsewhere(recording)
+    return recordings

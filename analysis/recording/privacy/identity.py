@@ -97,14 +97,43 @@ class Match:
 
 
 @dataclass(frozen=True)
+class Person:
+    """The patient alone, without staff or the number of a visit, as digests. It tells whose two files are."""
+
+    names: frozenset[str] = frozenset()
+    codes: frozenset[str] = frozenset()
+    born: frozenset[str] = frozenset()  # every date that the header can mean
+    record_numbers: frozenset[str] = frozenset()  # the codes that are too long for two studies to share
+
+    @classmethod
+    def of(cls, names: Iterable[str], codes: Iterable[str], born: Iterable[str]) -> Self:
+        words = {word for name in names for word in re.findall(r"[^\W\d_]+", folded(name)) if may_be_name(word)}
+        plain = {text for code in codes if (text := re.sub(r"[\W_]", "", folded(code))).strip("0x")}
+        long = {code for code in plain if len(re.sub(r"\D", "", code).lstrip("0")) >= _SHORTEST_NUMBER_IN_CODE}
+        return cls(*(frozenset(map(digest, texts)) for texts in (words, plain, born, long)))
+
+    def is_not(self, other: "Person") -> bool:
+        """Whether the headers contradict each other."""
+        fields = (self.names, other.names), (self.codes, other.codes), (self.born, other.born)
+        return any(own and others and own.isdisjoint(others) for own, others in fields)
+
+    def is_same(self, other: "Person") -> bool:
+        """Whether they state one record number, or one full name, and nothing speaks against it."""
+        has_name = self.names == other.names and len(self.names) + bool(self.born & other.born) >= 2
+        return not self.is_not(other) and (has_name or not self.record_numbers.isdisjoint(other.record_numbers))
+
+
+@dataclass(frozen=True)
 class Identity:
     kinds: dict[str, Kind] = field(default_factory=dict)  # by the digest of each spelling
+    person: Person = Person()
 
     @classmethod
     def of(cls, *fields: Field, codes: Iterable[Field] = (), born: date | None = None) -> Self:
         """`fields` are one person's, and may mix names, numbers and a birth date. `codes` hold only numbers."""
         keys: dict[str, Kind] = {repr((born.year % 100, born.month, born.day)): "birth date"} if born else {}
-        names, numbers = [], list(_texts(codes))
+        names: list[str] = []
+        numbers: list[str] = []
         for text in _texts(fields):
             for start, stop, dates in list(dates_in(text)):
                 keys |= dict.fromkeys(map(repr, dates), "birth date")
@@ -114,16 +143,18 @@ class Identity:
             numbers += re.findall(r"\d+(?: \d+)+", text)
             # The few letters beside a number are a hospital's or a study's.
             names.append(re.sub(r"\w+=|(?<![^\W\d_])[^\W\d_]{1,3}-?(?=\d)", " ", text))
+        person = Person.of(names, numbers, keys)
         for name in (*names, " ".join(names)):
             for key in _name_keys(name):
                 keys.setdefault(key, "name")
-        for number in numbers:
+        for number in (*_texts(codes), *numbers):
             for key in _code_keys(number):
                 keys.setdefault(key, "id")
-        return cls({digest(key): kind for key, kind in keys.items()})
+        return cls({digest(key): kind for key, kind in keys.items()}, person)
 
     def __or__(self, other: "Identity") -> "Identity":
-        return Identity(other.kinds | self.kinds)
+        """Both are masked. The patient is the left one's."""
+        return Identity(other.kinds | self.kinds, self.person)
 
     def __bool__(self) -> bool:
         return bool(self.kinds)

@@ -182,7 +182,7 @@ def _place(recording: Recording, table: Any, rows: list[int], asked: str | None)
 def _identity(content: Any) -> Identity:
     identity = Identity.of(codes=[content.session_id])
     if subject := content.subject:
-        identity |= Identity.of(subject.subject_id, born=subject.date_of_birth)
+        identity = Identity.of(subject.subject_id, born=subject.date_of_birth) | identity
     for experimenter in content.experimenter or ():
         identity |= Identity.of(experimenter)
     return identity
