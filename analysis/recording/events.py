@@ -4,6 +4,7 @@ import numpy as np
 
 from synchroscope.analysis import limits
 from synchroscope.analysis.errors import counted, listing
+from synchroscope.analysis.recording.bad_spans import settle_bad_spans
 from synchroscope.analysis.recording.formats.shared.triggers import read_triggers
 from synchroscope.analysis.recording.model import BRAIN_TYPES, Recording
 from synchroscope.analysis.recording.timeline import Mark, add_marks, open_gaps, past_gaps, runs, set_marks, span_marks
@@ -30,6 +31,7 @@ def settle_timeline(recording: Recording, from_table: list[Mark], name: str) -> 
     read_triggers(recording)
     limits.check_events(len(recording.marks) + len(from_table), name)
     recording.add_events(from_table)
+    settle_bad_spans(recording)
     raw, sfreq = recording.inst, recording.inst.info["sfreq"]
     gaps = recording.gaps
     marks = past_gaps(recording.marks, gaps, sfreq) if gaps and recording.marks_skip_gaps else recording.marks

@@ -1,12 +1,14 @@
 """Times, marks and gaps of a continuous recording. Time 0 is its first sample."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
 import mne
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.on_demand import RawOnDemand, held_bytes
@@ -15,21 +17,42 @@ from synchroscope.analysis.settings import Settings, require_order
 Inst = Any  # An MNE Raw or Epochs; MNE ships no type information.
 Span = tuple[int, int]  # first sample, and one past the last
 Gap = tuple[int, int]  # a stored sample, and how many samples are missing before it
+_ARTEFACT = re.compile(r"art[eéi]fa[ckt]|артефакт|\bartf\b|\belectrode ?pop|\belpp\b")
+# A mark with one of these words denies the artefact, doubts it, or speaks of epilepsy too.
+_NOT_ONLY_ARTEFACT = re.compile(
+    r"\b(no|not|non|without|kein\w*|ohne|sans|pas|sin|sem|senza|geen|szr?s?|ictal|crises?|crisis?)\b"
+    r"|free|frei\b|vrij|clean|seiz|anfall|aanval|spike|sharp|epilep"
+)
+
+
+@lru_cache(maxsize=4096)
+def names_artefact(name: str) -> bool:
+    """Whether a mark of this name, such as "artefact" or "Muscle_Artifact", says that the signal is spoilt."""
+    words = name.lower().replace("_", " ")
+    return bool(_ARTEFACT.search(words)) and not _NOT_ONLY_ARTEFACT.search(words)
 
 
 class Mark(Settings):
-    """An event, a named period or a bad span."""
+    """An event, a named period or a bad span. A bad span may belong to some `channels` alone."""
 
     name: str = Field(min_length=1)
     start: float
     stop: float
+    channels: tuple[str, ...] = Field((), exclude_if=lambda names: not names)
 
     @model_validator(mode="before")
     @classmethod
     def _from_short_form(cls, value: object) -> object:
-        """Accept ("rest", 0, 60) and "rest:0:60"."""
-        parts = value.rsplit(":", 2) if isinstance(value, str) else value
-        return dict(zip(cls.model_fields, parts, strict=False)) if isinstance(parts, list | tuple) else value
+        """Accept ("rest", 0, 60) and "rest:0:60"; with channels, ("BAD", 0, 9, ["G1", "G2"]) and "BAD:0:9@G1,G2"."""
+        if isinstance(value, str):
+            on_channels = re.fullmatch(r"(.*:[\d.]+)@([^:]+)", value)
+            value = [*on_channels[1].rsplit(":", 2), on_channels[2].split(",")] if on_channels else value.rsplit(":", 2)
+        return dict(zip(cls.model_fields, value, strict=False)) if isinstance(value, list | tuple) else value
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _from_one_name(cls, value: object) -> object:
+        return (value,) if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -38,7 +61,11 @@ class Mark(Settings):
 
     @property
     def is_bad(self) -> bool:
-        return self.name.lower().startswith(("bad", "edge"))
+        return self.name.lower().startswith(("bad", "edge")) or names_artefact(self.name)
+
+    def spoils(self, channels: Collection[str]) -> bool:
+        """Whether it is a bad span on any of these channels."""
+        return self.is_bad and (not self.channels or any(name in channels for name in self.channels))
 
 
 def is_continuous(inst: Inst) -> bool:
@@ -48,16 +75,24 @@ def is_continuous(inst: Inst) -> bool:
 def marks_of(raw: Inst) -> list[Mark]:
     notes = raw.annotations
     starts = notes.onset - raw.first_time
+    stops = starts + np.nan_to_num(notes.duration).clip(0)
     return [
-        Mark(name=str(name).strip() or "unnamed", start=start, stop=start + max(duration, 0))
-        for name, start, duration in zip(notes.description, starts, np.nan_to_num(notes.duration), strict=True)
+        Mark(name=str(name).strip() or "unnamed", start=start, stop=stop, channels=tuple(map(str, channels)))
+        for name, start, stop, channels in zip(notes.description, starts, stops, notes.ch_names, strict=True)
     ]
 
 
 def set_marks(raw: Inst, marks: Sequence[Mark]) -> None:
-    starts = [mark.start for mark in marks]
-    durations = [mark.stop - mark.start for mark in marks]
-    raw.set_annotations(mne.Annotations(starts, durations, [mark.name for mark in marks]), emit_warning=False)
+    """A bad span on channels that `raw` does not have is left out."""
+    present = set(raw.ch_names)
+    marks = [mark for mark in marks if not mark.is_bad or mark.spoils(present)]
+    annotations = mne.Annotations(
+        [mark.start for mark in marks],
+        [mark.stop - mark.start for mark in marks],
+        [mark.name for mark in marks],
+        ch_names=[[name for name in mark.channels if name in present] for mark in marks],
+    )
+    raw.set_annotations(annotations, emit_warning=False)
 
 
 def add_marks(raw: Inst, marks: Iterable[Mark]) -> None:
@@ -75,12 +110,25 @@ def span_marks(name: str, spans: Iterable[Span], sfreq: float) -> list[Mark]:
     return [Mark(name=name, start=start / sfreq, stop=stop / sfreq) for start, stop in spans]
 
 
-def clean_spans(raw: Inst) -> list[Span]:
-    """The stretches between bad spans. A bad mark with no duration still splits them."""
-    sfreq, end = raw.info["sfreq"], int(raw.n_times)
-    bad = sorted((round(m.start * sfreq), round(m.stop * sfreq)) for m in marks_of(raw) if m.is_bad)
+def brain_channels(inst: Inst) -> list[str]:
+    """The names of those that are not marked bad."""
+    return [inst.ch_names[row] for row in mne.pick_types(inst.info, eeg=True, ecog=True, seeg=True, dbs=True, csd=True)]
+
+
+def in_samples(marks: Iterable[Mark], sfreq: float) -> list[Span]:
+    return [(round(mark.start * sfreq), round(mark.stop * sfreq)) for mark in marks]
+
+
+def clean_spans(raw: Inst, channels: Collection[str] | None = None) -> list[Span]:
+    """The stretches between the bad spans of these channels, by default of the good brain channels."""
+    names = set(brain_channels(raw) if channels is None else channels)
+    return spans_between(in_samples((m for m in marks_of(raw) if m.spoils(names)), raw.info["sfreq"]), int(raw.n_times))
+
+
+def spans_between(bad: Iterable[Span], end: int) -> list[Span]:
+    """What the `bad` spans leave of the samples before `end`. One with no duration still splits them."""
     spans, position = [], 0
-    for start, stop in [*bad, (end, end)]:
+    for start, stop in [*sorted(bad), (end, end)]:
         if min(start, end) > position:
             spans.append((position, min(start, end)))
         position = max(position, stop)
@@ -157,7 +205,7 @@ def past_gaps(marks: Sequence[Mark], gaps: Sequence[Gap], sfreq: float) -> list[
     for mark in marks:
         start = mark.start + shifts[np.searchsorted(cuts, round(mark.start * sfreq), "right")]
         stop = mark.stop + shifts[np.searchsorted(cuts, round(mark.stop * sfreq), "left")]
-        moved.append(Mark(name=mark.name, start=start, stop=max(start, stop)))
+        moved.append(mark.changed(start=start, stop=max(start, stop)))
     return moved
 
 

@@ -23,9 +23,10 @@ from synchroscope.analysis.recording.on_demand import (
     reading_seconds,
 )
 from synchroscope.analysis.recording.preparation.filters import Filters
-from synchroscope.analysis.recording.preparation.reference import Mix, Reference, rereferencing
+from synchroscope.analysis.recording.preparation.reference import Mix, Reference, contacts_of, rereferencing
 from synchroscope.analysis.recording.timeline import (
     Inst,
+    Mark,
     Span,
     is_continuous,
     marks_of,
@@ -170,6 +171,15 @@ def _in_memory(info: mne.Info, recipe: _Recipe) -> Inst:
     return mne.io.RawArray(data, info)
 
 
+def _on_pairs(marks: list[Mark], pairs: list[str], contacts: list[str]) -> list[Mark]:
+    """A mark on a contact passes to the bipolar channels that hold it."""
+    ends = {pair: contacts_of(pair, contacts) for pair in pairs}
+    return [
+        mark.changed(channels=[pair for pair in pairs if ends[pair].intersection(mark.channels)] or mark.channels)
+        for mark in marks
+    ]
+
+
 def transformed(
     inst: Inst,
     layout: Layout,
@@ -208,5 +218,6 @@ def transformed(
         return float(filters.new_sample(round(seconds * sfreq)) / rate)
 
     # Bad spans must cover exactly the new samples that came from them.
-    set_marks(raw, [m.changed(start=moved(m.start), stop=moved(m.stop)) if m.is_bad else m for m in marks_of(inst)])
+    marks = [m.changed(start=moved(m.start), stop=moved(m.stop)) if m.is_bad else m for m in marks_of(inst)]
+    set_marks(raw, _on_pairs(marks, raw.ch_names, inst.ch_names) if reference == "bipolar" else marks)
     return raw

@@ -4,12 +4,14 @@ import re
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.recording.bad_spans import settle_bad_spans
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.tables.cells import (
     folded,
@@ -21,6 +23,7 @@ from synchroscope.analysis.recording.tables.cells import (
     quoted,
 )
 from synchroscope.analysis.recording.tables.headers import MNE_ANNOTATIONS, read_titled_table
+from synchroscope.analysis.recording.tables.names import names_by_row
 from synchroscope.analysis.recording.tables.table import Table
 from synchroscope.analysis.recording.tables.times import (
     Clock,
@@ -58,7 +61,20 @@ _OTHER_NAME_TITLES = (
     *("seizuretype", "trigger", "triggercode", "eventcode", "eventid", "markercode", "tag", "bedingung", "ereignis"),
     *("evenement", "evento", "condicion", "text", "comment", "note", "remark", "kommentar", "bemerkung"),
 )
+_CHANNEL_TITLES = (
+    *("channel", "channels", "chnames", "channelname", "channelnames", "electrodesinvolved", "electrodesinvolvedonset"),
+    *("electrode", "electrodes", "contact", "contacts"),
+)
 _UNNAMED = "event"
+
+
+class _Rows(NamedTuple):
+    """The events of a table."""
+
+    names: list[str]
+    spans: Array  # (event, start and stop) in s
+    lines: list[int]
+    channels: list[list[str]]
 
 
 def _clock(recording: Recording) -> Clock:
@@ -221,8 +237,19 @@ def _date_column(table: Table, onset_column: int) -> int | None:
     return column if any(map(is_date, table.texts(column))) else None
 
 
-def _read_table(path: Path, recording: Recording) -> tuple[list[str], Array, list[int]]:
-    """The names, the starts and stops (events, 2) in s, and the line of each event."""
+def _channels_of_bad_spans(table: Table, names: list[str], recording: Recording) -> tuple[list[list[str]], set[int]]:
+    """The channels that each row names if it is a bad span, and the column that gave them."""
+    column, is_bad = table.find(*_CHANNEL_TITLES), [Mark(name=name, start=0, stop=0).is_bad for name in names]
+    if column is None or not any(is_bad):
+        return [[] for _ in names], set()
+    cells = [
+        cell.strip("[]()").replace('"', "") if bad and not is_blank(cell) and cell.lower() != "all" else ""
+        for cell, bad in zip(table.texts(column), is_bad, strict=True)
+    ]
+    return names_by_row(cells, table, recording.inst.ch_names, recording.labels), {column}
+
+
+def _read_table(path: Path, recording: Recording) -> _Rows:
     advice = "An events table needs each event's onset, in seconds or as a time of day."
     companions = (*_DURATION_TITLES, *_END_TITLES, *_NAME_TITLES, *_OTHER_NAME_TITLES)
     table, clock = read_titled_table(path, _ONSET_TITLES, advice, companions, "event|seizure|annot"), _clock(recording)
@@ -257,24 +284,27 @@ def _read_table(path: Path, recording: Recording) -> tuple[list[str], Array, lis
 
     time_columns = [column for column in (*table.typed_numbers, date_column) if column is not None]
     names, name_columns = _names(table, _name_columns(table, time_columns))
-    table.note_unused({*time_columns, *name_columns})
+    channels, channel_columns = _channels_of_bad_spans(table, names, recording)
+    table.note_unused({*time_columns, *name_columns, *channel_columns})
     table.note_skipped(np.flatnonzero(~np.isfinite(onsets)).tolist(), "no onset")
     recording.notes += table.notes
     timed = np.flatnonzero(np.isfinite(onsets))
-    return [names[row] for row in timed], spans[timed], [table.lines[row] for row in timed]
+    lines = [table.lines[row] for row in timed]
+    return _Rows([names[row] for row in timed], spans[timed], lines, [channels[row] for row in timed])
 
 
-def _read_fif(path: Path, recording: Recording) -> tuple[list[str], Array, list[int]]:
+def _read_fif(path: Path, recording: Recording) -> _Rows:
     annotations = mne.read_annotations(path)
     spans = np.column_stack([annotations.onset, annotations.onset + np.nan_to_num(annotations.duration).clip(0)])
     origin = annotations.orig_time and annotations.orig_time.replace(tzinfo=None)
     spans = _without_gaps(_from_origin(spans, origin, _clock(recording), path.name, recording.notes), recording)
-    return [str(name).strip() or _UNNAMED for name in annotations.description], spans, list(range(1, len(spans) + 1))
+    names = [str(name).strip() or _UNNAMED for name in annotations.description]
+    return _Rows(names, spans, list(range(1, len(spans) + 1)), list(map(list, annotations.ch_names)))
 
 
 def read_events(recording: Recording, path: Path) -> list[Mark]:
     """The table's events within the recording, on the timeline of its own marks."""
-    names, spans, lines = (_read_fif if path.suffix.lower() == ".fif" else _read_table)(path, recording)
+    names, spans, lines, channels = (_read_fif if path.suffix.lower() == ".fif" else _read_table)(path, recording)
     if not names:
         raise InputError(f"{path.name} lists no events with an onset. Check the table.")
     clock = _clock(recording)
@@ -284,7 +314,10 @@ def read_events(recording: Recording, path: Path) -> list[Mark]:
             f"No event of {path.name} falls within the {clock.length:.4g} s of the recording. "
             'Give the unit of the onsets, as in "onset (ms)", and check that the table belongs to it.'
         )
-    added = [Mark(name=names[row], start=spans[row, 0], stop=spans[row, 1]) for row in np.flatnonzero(is_inside)]
+    added = [
+        Mark(name=names[row], start=spans[row, 0], stop=spans[row, 1], channels=tuple(channels[row]))
+        for row in np.flatnonzero(is_inside)
+    ]
     note = f"Read {counted(len(added), 'event')} from {path.name}."
     if outside := [lines[row] for row in np.flatnonzero(~is_inside)]:
         note += f" Left out {len(outside)} outside the recording, on {line_numbers(outside)}."
@@ -295,4 +328,5 @@ def read_events(recording: Recording, path: Path) -> list[Mark]:
 def apply_events(recording: Recording, path: Path) -> list[Mark]:
     """Add the table's events to a recording that is read already, and return them."""
     recording.add_events(events := read_events(recording, path))
+    settle_bad_spans(recording)
     return events

@@ -162,7 +162,7 @@ def read_edf(path: Path) -> Recording:
         read_annotations(records, annotations, has_gaps, recording.notes) if annotations else (np.array([np.nan]), [])
     )
     origin = float(np.nan_to_num(starts[0]))
-    recording.marks = [Mark(name=mark.name, start=mark.start - origin, stop=mark.stop - origin) for mark in marks]
+    recording.marks = [mark.changed(start=mark.start - origin, stop=mark.stop - origin) for mark in marks]
     recording.gaps = _gaps(starts, records) if has_gaps else _unflagged_gaps(starts, records) if annotations else []
     if start and 0 < origin < 86_400:
         recording.inst.set_meas_date(start + timedelta(seconds=origin))

@@ -50,14 +50,15 @@ def read_annotations(
             entries += [entry for timed in lists if timed[2] != b"\x14" for entry in _entries(*timed)]
 
     labels = {signal.label for signal in records.signals}
-    marks, of_channels = [], set()
+    marks: list[Mark] = []
+    places: dict[tuple[float, float, str], int] = {}  # in `marks`, of those that belong to channels
     for (onset, duration, _), text in zip(entries, decode_all([entry[2] for entry in entries], notes), strict=True):
         # MNE writes a mark of several channels once for each, as "text@@channel".
         name, _, channel = text.partition("@@")
-        if channel in labels:
-            if (onset, duration, name) in of_channels:
-                continue
-            of_channels.add((onset, duration, name))
-            text = name
-        marks.append(Mark(name=text.strip() or "unnamed", start=onset, stop=onset + duration))
+        if channel not in labels:
+            marks.append(Mark(name=text.strip() or "unnamed", start=onset, stop=onset + duration))
+        elif (place := places.setdefault((onset, duration, name), len(marks))) < len(marks):
+            marks[place] = marks[place].changed(channels=(*marks[place].channels, channel))
+        else:
+            marks.append(Mark(name=name.strip() or "unnamed", start=onset, stop=onset + duration, channels=(channel,)))
     return starts, marks
