@@ -27,7 +27,7 @@ def usual_least_duration(n_windows: int, window_seconds: float, n_channels: int,
     return max(usual_duration(total), min(_SHARE_OF_A_CLIP * total, _CLIP_SECONDS), beyond_chance)
 
 
-def _clusters_of(label: Array) -> tuple[Array, Array]:
+def clusters_of(label: Array) -> tuple[Array, Array]:
     """The window of each cluster, and its members as (cluster, channel)."""
     windows, channels = np.nonzero(label)
     stride = label.shape[1] + 1
@@ -37,7 +37,7 @@ def _clusters_of(label: Array) -> tuple[Array, Array]:
     return keys // stride, members
 
 
-def _likeness(clusters: Array, sizes: Array, group: Array) -> Array:
+def likeness(clusters: Array, sizes: Array, group: Array) -> Array:
     """(cluster): Jaccard's index with the group, or 0 if they have too little in common."""
     common = clusters @ group.astype(np.float32)
     jaccard = common / (sizes + group.sum() - common)
@@ -57,7 +57,7 @@ def _candidates(clusters: Array, weights: Array, windows: Array, fewest_windows:
         if 2 * counts.max() < fewest_windows or len(groups) == len(ascii_lowercase):
             break
         core = focal.cores(agreement * (counts > 0), most=1) == 0
-        is_matched = is_left & (_likeness(clusters, sizes, core) > 0)
+        is_matched = is_left & (likeness(clusters, sizes, core) > 0)
         is_new = all((core & other).sum() <= _MOST_OVERLAP * min(core.sum(), other.sum()) for other in groups)
         if is_new and len(np.unique(windows[is_matched])) >= fewest_windows:
             groups.append(core)
@@ -70,14 +70,14 @@ def _candidates(clusters: Array, weights: Array, windows: Array, fewest_windows:
 
 def group_by_agreement(label: Array, participation: Array, window_seconds: float, least_seconds: float) -> Groups:
     """From two (window, channel) arrays. `label` is 0 outside the clusters that count."""
-    windows, clusters = _clusters_of(label)
+    windows, clusters = clusters_of(label)
     weights = clusters * np.sqrt(participation[windows], dtype=float)  # The fringe of a cluster counts for less.
     fewest_windows = max(int(np.ceil(least_seconds / window_seconds - 1e-9)), 2)  # What is seen once does not recur.
     members = np.array(_candidates(clusters, weights, windows, fewest_windows), bool).reshape(-1, label.shape[1])
     sizes = clusters.sum(axis=1)
     while True:  # Give each cluster to the group most like it, drop the groups left too rare, and sort the rest.
-        likeness = [np.zeros(len(clusters)), *(_likeness(clusters, sizes, group) for group in members)]
-        home = np.argmax(likeness, axis=0)  # (cluster): 1 for the first group, 0 for none
+        by_group = [np.zeros(len(clusters)), *(likeness(clusters, sizes, group) for group in members)]
+        home = np.argmax(by_group, axis=0)  # (cluster): 1 for the first group, 0 for none
         counts = np.array([len(np.unique(windows[home == number + 1])) for number in range(len(members))], int)
         order = np.lexsort((-members.sum(axis=1), -counts))
         order = order[counts[order] >= fewest_windows]

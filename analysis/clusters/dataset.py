@@ -58,7 +58,7 @@ def _delayed(done: Arrays, beats_chance: Array, seconds: float, settings: Cluste
     return np.asarray(is_delayed | recurring_lags(done["phasor"], groups, share, generator(settings.seed, 8)))
 
 
-def _without_delay(groups: recurring.Groups, is_delayed: Array) -> list[str]:
+def without_delay(groups: recurring.Groups, is_delayed: Array) -> list[str]:
     """The groups that seldom lock with a delay."""
     return [
         letter
@@ -110,7 +110,7 @@ def as_dataset(windows: Windows, signals: Continuous | Trials, settings: Cluster
     facts["notes"] = [*facts["notes"], *_advice(done, settings)]
     if settings.method == "focal":
         variables["delayed"] = (by_channel, delayed)
-        facts["groups_without_delay"] = _without_delay(groups, delayed)
+        facts["groups_without_delay"] = without_delay(groups, delayed)
     if settings.method == "focal" and settings.phase == "hilbert":
         facts["flattened_band"] = list(focal.usual_band(signals.sfreq, settings.fmin, settings.fmax))
     coords = {

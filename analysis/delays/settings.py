@@ -12,7 +12,7 @@ from synchroscope.analysis.phase.bank import LINEAR_PHASES, Bank, Phase, PhaseSe
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.settings import Names, option, require_order
 
-_USUAL_TOP = 30.0  # Hz
+USUAL_TOP = 30.0  # Hz
 _USUAL_MAX_DELAY = 0.075  # s, as in the paper
 _MOST_FOR_MPD = 32  # channels; it tries every delay for every pair, which keeps the user waiting when there are many
 _SCALP_ZERO_LAG = 0.0075  # s, as in the paper
@@ -79,7 +79,7 @@ class DelaySettings(PhaseSettings):
     def bank(self, trials: Trials) -> Bank:
         """The paper's bank, with its filters widened if the trials are too short for them."""
         width = self.bandwidth or max(2.0, math.ceil(2 / trials.duration - 0.05))
-        high = self.fmax or min(max(_USUAL_TOP, 2 * (self.fmin or width)), math.floor(0.45 * trials.sfreq))
+        high = self.fmax or min(max(USUAL_TOP, 2 * (self.fmin or width)), math.floor(0.45 * trials.sfreq))
         low = self.fmin or (None if self.phase == "morlet" else min(width, high))
         settled = self.changed(bandwidth=width, fmin=low, fmax=high, fstep=self.fstep or width / 4)
         return Bank.design(settled, trials.sfreq, trials.duration * 1.05)
