@@ -6,62 +6,37 @@ The names in ``__all__`` are the public interface. Everything in the subpackages
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.catalogue import PUBLIC
+from synchroscope.analysis.errors import InputError as InputError
 
-if TYPE_CHECKING:
-    from synchroscope import simulate
-    from synchroscope.analysis.clusters.comparing.comparison import compare
-    from synchroscope.analysis.clusters.methods.matrix import cluster_matrix
-    from synchroscope.analysis.clusters.windows import clusters
-    from synchroscope.analysis.delays.mvar import mvar
-    from synchroscope.analysis.delays.ssde import delays
-    from synchroscope.analysis.maps.contrasts.contrast import contrast
-    from synchroscope.analysis.maps.modes import modes
-    from synchroscope.analysis.maps.synchrony import synchrony
-    from synchroscope.analysis.maps.topography.topography import topography
-    from synchroscope.analysis.phase.memd import memd
-    from synchroscope.analysis.propagation.waves import propagation
-    from synchroscope.analysis.recording.preparation.prepare import prepare
-    from synchroscope.analysis.recording.read import read
-    from synchroscope.analysis.study.study import study
+if TYPE_CHECKING:  # For editors and type checkers, which cannot follow `__getattr__`.
+    from synchroscope import simulate as simulate
+    from synchroscope.analysis.clusters.comparing.comparison import compare as compare
+    from synchroscope.analysis.clusters.methods.matrix import cluster_matrix as cluster_matrix
+    from synchroscope.analysis.clusters.windows import clusters as clusters
+    from synchroscope.analysis.delays.mvar import mvar as mvar
+    from synchroscope.analysis.delays.ssde import delays as delays
+    from synchroscope.analysis.maps.contrasts.contrast import contrast as contrast
+    from synchroscope.analysis.maps.modes import modes as modes
+    from synchroscope.analysis.maps.synchrony import synchrony as synchrony
+    from synchroscope.analysis.maps.topography.topography import topography as topography
+    from synchroscope.analysis.phase.memd import memd as memd
+    from synchroscope.analysis.propagation.waves import propagation as propagation
+    from synchroscope.analysis.recording.preparation.prepare import prepare as prepare
+    from synchroscope.analysis.recording.read import read as read
+    from synchroscope.analysis.study.study import study as study
 
 __version__ = "0.1.0"
-__all__ = [
-    "InputError",
-    "cluster_matrix",
-    "clusters",
-    "compare",
-    "contrast",
-    "delays",
-    "memd",
-    "modes",
-    "mvar",
-    "prepare",
-    "propagation",
-    "read",
-    "simulate",
-    "study",
-    "synchrony",
-    "topography",
-]
 
-# Loaded on first use: MNE and numba take seconds to import.
+# The module of each function. It is loaded on first use, since MNE and numba take seconds to import.
 _HOMES = {
-    "cluster_matrix": "clusters.methods.matrix",
-    "clusters": "clusters.windows",
-    "compare": "clusters.comparing.comparison",
-    "contrast": "maps.contrasts.contrast",
-    "delays": "delays.ssde",
-    "memd": "phase.memd",
-    "modes": "maps.modes",
-    "mvar": "delays.mvar",
-    "prepare": "recording.preparation.prepare",
-    "propagation": "propagation.waves",
-    "read": "recording.read",
-    "study": "study.study",
-    "synchrony": "maps.synchrony",
-    "topography": "maps.topography.topography",
+    "cluster_matrix": "analysis.clusters.methods.matrix",
+    "memd": "analysis.phase.memd",
+    "prepare": "analysis.recording.preparation.prepare",
+    "read": "analysis.recording.read",
+    **{name: f"analysis.{analysis.module}" for name, analysis in PUBLIC.items()},
 }
+__all__ = sorted(["InputError", "simulate", *_HOMES])
 
 
 def __getattr__(name: str) -> Any:
@@ -69,7 +44,7 @@ def __getattr__(name: str) -> Any:
         return import_module("synchroscope.simulate")
     if name not in _HOMES:
         raise AttributeError(f"module 'synchroscope' has no attribute {name!r}")
-    return getattr(import_module(f"synchroscope.analysis.{_HOMES[name]}"), name)
+    return getattr(import_module(f"synchroscope.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -6,10 +6,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations, pairwise
 from statistics import median
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from pydantic import create_model
 
+from synchroscope.analysis.catalogue import ANALYSES
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.delays.settings import DelaySettings
 from synchroscope.analysis.maps.modes import ModeSettings
@@ -45,18 +47,29 @@ _LONGEST_WINDOW = 20.0  # s
 _RESPONSE = re.compile(r"(^|/)(rt|resp|button|key|sync|new segment|comment)", re.IGNORECASE)
 
 
-class Setup(Settings):
-    """The conditions, one or two, are the preparation's events or periods."""
+if TYPE_CHECKING:  # The sections that other code reads by name.
+
+    class _Forms(Settings):
+        synchrony: SynchronySettings = SynchronySettings()
+        clusters: ClusterSettings = ClusterSettings()
+        topography: TopographySettings = TopographySettings()
+        delays: DelaySettings = DelaySettings()
+        modes: ModeSettings = ModeSettings()
+else:
+    _sections = {name: (row.settings, row.settings()) for name, row in ANALYSES.items() if row.has_form}
+    _Forms = create_model("_Forms", __base__=Settings, **_sections)
+
+
+class Setup(_Forms):
+    """How a recording is read and prepared, and a section of settings for each analysis that has a form.
+
+    The conditions, one or two, are the preparation's events or periods.
+    """
 
     log_frequencies: bool = False  # whether the map's frequencies, unless given a step, rise by a constant factor
     space: Literal["", "fsaverage", "MNI152", "individual"] = ""  # of the positions, as the user says if no file does
     reading: Reading = Reading()
     preparation: Preparation = Preparation()
-    synchrony: SynchronySettings = SynchronySettings()
-    clusters: ClusterSettings = ClusterSettings()
-    topography: TopographySettings = TopographySettings()
-    delays: DelaySettings = DelaySettings()
-    modes: ModeSettings = ModeSettings()
 
     def with_changes(self, section: str, **values: Any) -> "Setup":
         return self.changed(**{section: getattr(self, section).changed(**values)})

@@ -19,7 +19,7 @@ from synchroscope.analysis.settings import Settings
 
 RESULT_FORMAT = 1
 # Raise this when a change alters any number, so that cached results are computed anew.
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)  # s, between tries at a file that is held open
 
 Attrs = dict[str, Any]  # a result's record, or facts for it, by name
@@ -77,6 +77,13 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
+def migrated(result: xr.Dataset) -> xr.Dataset:
+    """Bring a result of an earlier release into today's form, so that no other code need know of one."""
+    if result.attrs.get("method_version", METHOD_VERSION) >= 4:
+        return result
+    return result.assign_attrs({"bank": "{}"} | result.attrs)
+
+
 def load(path: Path) -> xr.Dataset:
     try:
         result = patiently(lambda: xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False))
@@ -87,7 +94,7 @@ def load(path: Path) -> xr.Dataset:
         raise DamagedError(f"{path.name} {cause}. Name a result that Synchroscope wrote.") from None
     if result.attrs.get("format_version", RESULT_FORMAT) > RESULT_FORMAT:
         raise InputError(f"{path.name} comes from a newer Synchroscope. Upgrade to open it.")
-    return result
+    return migrated(result)
 
 
 def encoded(result: xr.Dataset) -> memoryview:

@@ -9,22 +9,10 @@ from pathlib import Path
 from platformdirs import user_data_path
 
 from synchroscope import __version__
+from synchroscope.analysis.catalogue import PUBLIC
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.limits import USUAL_CACHE_GB
 from synchroscope.cli.terminal import add_scheduler_flag, printable, tolerate_code_pages
-
-_ANALYSES = {
-    "synchrony": "time-frequency maps of synchrony",
-    "clusters": "groups of channels that lock together",
-    "topography": "local synchrony in two conditions",
-    "delays": "who leads whom, and by how much (SSDE)",
-    "propagation": "early and late channels, and a travelling wave",
-    "contrast": "a map against another condition or a baseline",
-    "compare": "two sets of cluster results",
-    "modes": "synchrony in each MEMD mode",
-    "mvar": "the time-dependent autoregressive model",
-    "study": "conditions or groups across subjects",
-}
 
 
 def _compile(_arguments: argparse.Namespace) -> None:
@@ -125,12 +113,12 @@ def _parser(*words: str) -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="analyse recordings and save the result")
     analyses = run.add_subparsers(dest="analysis", required=True, metavar="ANALYSIS")
-    for name, summary in _ANALYSES.items():
-        analysis = analyses.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    for name, analysis in PUBLIC.items():
+        command = analyses.add_parser(name, help=analysis.help, description=analysis.help, allow_abbrev=False)
         if words[:2] == ("run", name):
             from synchroscope.cli.commands import add_run
 
-            add_run(analysis, name)
+            add_run(command, analysis)
 
     report = commands.add_parser("report", help="turn results into one HTML file")
     report.add_argument("results", type=Path, nargs="+", metavar="RESULT.nc", help="results from `run` or from the app")

@@ -4,32 +4,19 @@ import argparse
 import json
 import sys
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from synchroscope.analysis.clusters.comparing.comparison import CompareSettings, compare_sets
-from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.clusters.windows import run_clusters
+from synchroscope.analysis.catalogue import ANALYSES, PUBLIC, Analysis
 from synchroscope.analysis.compute.chunks import Venue, running_at
 from synchroscope.analysis.compute.cost import Cost, announcing_to
 from synchroscope.analysis.compute.progress import reporting_to
 from synchroscope.analysis.compute.scheduler import Cluster
-from synchroscope.analysis.delays.mvar import MvarSettings, run_mvar
-from synchroscope.analysis.delays.settings import DelaySettings
-from synchroscope.analysis.delays.ssde import run_delays
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.exploration import WHOLE, propose_cutting
-from synchroscope.analysis.maps.contrasts.contrast import ContrastSettings, run_contrast
-from synchroscope.analysis.maps.modes import ModeSettings, run_modes
-from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.synchrony import run_synchrony
-from synchroscope.analysis.maps.topography.topography import TopographySettings, run_topography
-from synchroscope.analysis.propagation.settings import PropagationSettings
-from synchroscope.analysis.propagation.waves import run_propagation
-from synchroscope.analysis.provenance import REPRODUCIBLE
+from synchroscope.analysis.maps.contrasts.contrast import ContrastSettings
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.prepare import Preparation, apply_preparation
@@ -42,19 +29,6 @@ from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.study import rows_of, run_study
 from synchroscope.cli.terminal import add_scheduler_flag, expanded, printable
 
-_ANALYSES: dict[str, tuple[type[Settings], Callable[..., xr.Dataset]]] = {
-    "synchrony": (SynchronySettings, run_synchrony),
-    "clusters": (ClusterSettings, run_clusters),
-    "topography": (TopographySettings, run_topography),
-    "delays": (DelaySettings, run_delays),
-    "propagation": (PropagationSettings, run_propagation),
-    "contrast": (ContrastSettings, run_contrast),
-    "compare": (CompareSettings, compare_sets),
-    "modes": (ModeSettings, run_modes),
-    "mvar": (MvarSettings, run_mvar),
-    "study": (StudySettings, run_study),
-}
-_NEED_TRIALS = ("topography", "delays", "contrast", "mvar")
 _WORTH_SAYING = 10  # s
 _TRIAL_FLAGS = {"tmin": "trial_start", "tmax": "trial_end"}  # The analyses have a tmin and tmax of their own.
 
@@ -128,18 +102,19 @@ def add_info(parser: argparse.ArgumentParser) -> None:
 
 
 def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst, list[str]]:
-    """The prepared recording and its conditions. With `whole`, the file itself is one condition."""
+    """Read and prepare a recording, and name its conditions. With `whole`, the file itself is one condition."""
     recording, quality = open_recording(path, Reading.checked(**_given(arguments, Reading)))
     summary, options = Summary.of(recording, quality), _given(arguments, Preparation)
+    analysis = ANALYSES[arguments.analysis]
     for note in recording.notes:
         _say(f"{path.name}: {note}")
-    if arguments.analysis in _NEED_TRIALS and not options.keys() & {"events", "periods"}:
-        proposal = propose_cutting(summary)
-        if summary.continuous and "periods" in proposal and (whole or arguments.analysis in ("delays", "mvar")):
+    if analysis.takes in ("trials", "conditions") and not options.keys() & {"events", "periods"}:
+        proposal, whole = propose_cutting(summary), whole or analysis.takes == "trials"
+        if summary.continuous and "periods" in proposal and whole:
             proposal |= {"periods": [WHOLE], "marks": [(WHOLE, 0, summary.duration)]}
-        if summary.continuous or not (whole or arguments.analysis in ("delays", "mvar")):
+        if summary.continuous or not whole:
             options = {**proposal, **options, "marks": [*proposal.get("marks", []), *options.get("marks", [])]}
-    if arguments.analysis == "propagation":  # The average holds the wave itself.
+    if analysis.keeps_reference:
         options.setdefault("reference", "recorded")
     preparation = Preparation.checked(**options)
     inst = apply_preparation(recording.inst, preparation)
@@ -149,10 +124,10 @@ def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst,
 
 
 def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
-    files, versus = arguments.files, arguments.versus
-    if arguments.analysis == "compare":
+    files, versus, takes = arguments.files, arguments.versus, ANALYSES[arguments.analysis].takes
+    if takes == "results":
         return [[load(path) for path in side] for side in (files, versus)]
-    if arguments.analysis not in ("topography", "contrast"):
+    if takes != "conditions":
         if len(files) > 1:
             raise InputError(
                 f"{arguments.analysis} takes one recording. Name only the main file; its companions are found."
@@ -229,16 +204,16 @@ def _conclusion(result: xr.Dataset) -> str:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    model, analyse = _ANALYSES[arguments.analysis]
+    analysis = ANALYSES[arguments.analysis]
     arguments.files, arguments.versus = expanded(arguments.files), expanded(getattr(arguments, "versus", None) or [])
-    settings, out = model.checked(**_given(arguments, model)), arguments.out
+    settings, out = analysis.settings.checked(**_given(arguments, analysis.settings)), arguments.out
     _check_target(out, ".nc")
     venue = Venue(Cluster(arguments.scheduler).spread) if arguments.scheduler else Venue()
     with reporting_to(_show_progress), announcing_to(_show_cost), running_at(venue), quietly():
         result = (
             _study(arguments, settings)
             if isinstance(settings, StudySettings)
-            else analyse(*_inputs(arguments, settings), settings)
+            else analysis.run(*_inputs(arguments, settings), settings)
         )
     if arguments.analysis in ("topography", "contrast"):
         _say(_conclusion(result))
@@ -246,23 +221,23 @@ def _run(arguments: argparse.Namespace) -> None:
     print(printable(f"Wrote {out}").ljust(50 * sys.stderr.isatty()))
 
 
-def add_run(parser: argparse.ArgumentParser, name: str) -> None:
-    """The arguments of one analysis."""
+def add_run(parser: argparse.ArgumentParser, analysis: Analysis) -> None:
+    """Add the arguments of one analysis."""
     files = (
         "the recordings, their folder, or a table of them"
-        if name == "study"
+        if analysis.takes == "design"
         else "the recording; or two, one for each condition"
     )
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
-    if name == "study":
+    if analysis.takes == "design":
         parser.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
         parser.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
         parser.add_argument("--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run")
     parser.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
-    if name in ("topography", "compare"):
+    if "paired" in analysis.settings.model_fields:  # Then each side can be a list.
         parser.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
-    _add_flags(parser, _ANALYSES[name][0], "analysis")
-    if name != "compare":  # That one takes results, not recordings.
+    _add_flags(parser, analysis.settings, "analysis")
+    if analysis.takes != "results":
         _add_flags(parser, Preparation, "preparation")
         _add_flags(parser, Reading, "reading")
     add_scheduler_flag(parser)
@@ -279,7 +254,7 @@ def report(arguments: argparse.Namespace) -> None:
     paths = expanded(arguments.results)
     results = [load(path) for path in paths]
     for path, result in zip(paths, results, strict=True):
-        if result.attrs.get("analysis") not in REPRODUCIBLE:
+        if result.attrs.get("analysis") not in {*PUBLIC, "seizures"}:
             raise InputError(
                 f"{path.name} is not the result of an analysis. Name a file that `synchroscope run` wrote."
             )

@@ -94,7 +94,7 @@ def region_locking(
 
     Every variable but ``n_channels`` is on (region, other). A cell without a pair is NaN.
     """
-    signals = Continuous.of(inst) if is_continuous(inst) else Trials.of(inst)
+    signals, channels = Continuous.of(inst) if is_continuous(inst) else Trials.of(inst), dict(channels)
     check_band(settings.fmin, settings.fmax, signals.sfreq)
     band = usual_band(signals.sfreq, settings.fmin, settings.fmax)
     is_member = np.array([np.isin(signals.names, names) for names in channels.values()])
@@ -143,6 +143,6 @@ def region_locking(
     variables = {name: (("region", "other"), values) for name, values in cells.items()}
     are_trials = isinstance(signals, Trials) and not signals.are_segments
     facts = {"fmin": band[0], "fmax": band[1], "n_windows": len(measured), "are_trials": int(are_trials)}
-    attrs = record("regions", settings, **facts, **signals.facts())
+    attrs = record("regions", settings, arguments={"channels": channels, "spans": spans}, **facts, **signals.facts())
     result = xr.Dataset(variables, {"region": list(channels), "other": list(channels)}, attrs)
     return result.assign(n_channels=("region", is_member.sum(axis=1)))

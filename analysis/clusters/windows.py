@@ -34,6 +34,7 @@ from synchroscope.analysis.phase.spectral import TAPER
 from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.signals import Continuous, Trials, good_channels, has_flat_row, origin_of
 from synchroscope.analysis.recording.timeline import Inst, clean_spans, is_continuous
+from synchroscope.analysis.results import record
 from synchroscope.analysis.stats.surrogates import generator
 
 _USUAL_WINDOWS = (20.48, 10.0, 5.0, 2.0)  # s; the first is the paper's 4096 samples at 200 Hz
@@ -137,21 +138,23 @@ def _trials(epochs: Inst, settings: ClusterSettings) -> Trials:
     return replace(trials, data=recentring_for(trials, settings)(trials.data))
 
 
-def window_matrix(inst: Inst, settings: ClusterSettings, tmin: float, tmax: float) -> xr.Dataset:
-    """The PLV matrix behind the window that covers `tmin` to `tmax`. The picks must be the result's channels."""
+def window_matrix(inst: Inst, settings: ClusterSettings, span: tuple[float, float]) -> xr.Dataset:
+    """Measure ``plv`` (channel, other) in the window that covers `span` (s). Pick the clusters' channels."""
     if is_continuous(inst):
         names = good_channels(inst, settings.picks)
         # Its checks would take longest.
         signal = Continuous(names, inst.info["sfreq"], origin_of(inst, []), inst, clean_spans(inst))
         sampling = _sampling(signal, settings)
-        start = round(tmin * signal.sfreq) - trim(sampling.n_times)
+        start = round(span[0] * signal.sfreq) - trim(sampling.n_times)
         window = recentring_for(signal, settings)(signal.read_single(start, start + sampling.n_times))
-        plv = plv_matrix(window, sampling, settings)
+        plv, facts = plv_matrix(window, sampling, settings), signal.facts()
     else:
-        names = (trials := _trials(inst, settings)).names
-        first, last = (round((t - trials.times[0]) * trials.sfreq) - trim(len(trials.times)) for t in (tmin, tmax))
+        trials = _trials(inst, settings)
+        names, facts = trials.names, trials.facts()
+        first, last = (round((t - trials.times[0]) * trials.sfreq) - trim(len(trials.times)) for t in span)
         plv = locking(products_of(pooled_phasors(trials, [slice(first, last)], settings)[0]))
-    return xr.Dataset({"plv": (("channel", "other"), plv)}, {"channel": names, "other": names})
+    attrs = record("window", settings, arguments={"span": span}, **facts)
+    return xr.Dataset({"plv": (("channel", "other"), plv)}, {"channel": names, "other": names}, attrs)
 
 
 def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:

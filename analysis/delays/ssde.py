@@ -122,6 +122,7 @@ def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
     fits = np.isfinite(estimates["events"]["delay"])
     events = _event_table(estimates["events"][fits], estimates["channels"][fits], bands.names, settings.zero_lag)
     facts |= {
+        **bands.bank.facts(),
         "fmin": float(bands.freqs[0]),
         "fmax": float(bands.freqs[-1]),
         "threshold": detection.threshold,
@@ -133,10 +134,10 @@ def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
 
 
 def event_detail(
-    trials: Trials, settings: DelaySettings, band: tuple[float, float], span: tuple[float, float]
+    epochs: Inst, settings: DelaySettings, band: tuple[float, float], span: tuple[float, float]
 ) -> xr.Dataset:
     """For two channels in a box: ρ against the delay at each frequency, and the density of candidate delays."""
-    settings = settings.settled(trials)
+    settings = settings.settled(trials := Trials.of(epochs, settings.picks))
     bands = _bands(trials, settings, in_detail=True)
     pair = np.array([[bands.names.index(name) for name in trials.names[:2]]])
     rows, columns = np.flatnonzero(within(bands.freqs, *band)), np.flatnonzero(within(bands.times, *span))
@@ -160,7 +161,8 @@ def event_detail(
         "density": ("candidate", heights / len(omegas)),
     }
     coords = {"freq": bands.freqs[rows], "delay": shifts, "candidate": grid}
-    return xr.Dataset(variables, coords, record("event", settings, **trials.facts()))
+    facts = trials.facts() | bands.bank.facts() | {"arguments": {"band": band, "span": span}}
+    return xr.Dataset(variables, coords, record("event", settings, **facts))
 
 
 def run_delays(epochs: Inst, settings: DelaySettings) -> xr.Dataset:

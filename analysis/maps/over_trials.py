@@ -47,7 +47,7 @@ def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dat
         chance = parallel_map(partial(_fill_row, maps, plan, phases, shuffles, ties), rows, stage)
 
     test = {"null_hypothesis": NULL_HYPOTHESES[settings.surrogate or "shuffle"]} if settings.n_surrogates else {}
-    return maps.dataset(record("synchrony", settings, over="trials", **test, **trials.facts()), chance)
+    return maps.dataset(record("synchrony", settings, over="trials", **test, **phases.facts()), chance)
 
 
 def _fill_row(maps: Maps, plan: TrialPlan, phases: TrialPhases, shuffles: Array, ties: Ties, index: int) -> Chance:

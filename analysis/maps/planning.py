@@ -137,7 +137,8 @@ class WindowPlan(MapPlan):
     def attrs(self, signals: Continuous | Trials) -> Attrs:
         settings = self.settings
         test = {"null_hypothesis": NULL_HYPOTHESES[settings.surrogate or "shift"]} if settings.n_surrogates else {}
-        return record("synchrony", settings, over="time", window=self.windows.seconds, **test, **signals.facts())
+        facts = signals.facts() | self.bank.facts()
+        return record("synchrony", settings, over="time", window=self.windows.seconds, **test, **facts)
 
 
 def design_windows(settings: SynchronySettings, sfreq: float, longest: int) -> tuple[Windows, Bank]:

@@ -14,11 +14,12 @@ from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.maps.planning import design_windows
 from synchroscope.analysis.maps.power import power_rows
 from synchroscope.analysis.maps.settings import SynchronySettings
+from synchroscope.analysis.maps.synchrony import map_phases
 from synchroscope.analysis.measures.kernels import squared_sizes
 from synchroscope.analysis.phase.spectral import morlet_gain
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Continuous
-from synchroscope.analysis.recording.timeline import span_index
+from synchroscope.analysis.recording.timeline import Inst, is_continuous, span_index
 from synchroscope.analysis.results import record
 
 _STAGE = "Measuring power"
@@ -59,7 +60,7 @@ def power_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datas
     if len(clean := np.flatnonzero(span_index(signal.spans, starts, windows.samples) >= 0)):
         blocks = np.array_split(clean, -(-len(clean) // _WINDOWS_PER_BLOCK))
         power[:, clean] = np.concatenate(parallel_map(measure, blocks, _STAGE)).T
-    attrs = record("spectrogram", settings, over="time", window=windows.seconds, **signal.facts())
+    attrs = record("power", settings, over="time", window=windows.seconds, **signal.facts(), **bank.facts())
     return _dataset(power, np.isfinite(power), bank.freqs, starts / signal.sfreq + windows.seconds / 2, attrs)
 
 
@@ -71,8 +72,15 @@ def power_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Da
         return _decibels(rows(index).mean(axis=0).T / (phases.trials.sfreq * phases.decim**2))
 
     power = np.array(parallel_map(at_frequency, range(len(phases.bank.freqs)), _STAGE))
-    attrs = record("spectrogram", settings, over="trials", **phases.trials.facts())
+    attrs = record("power", settings, over="trials", **phases.facts())
     return _dataset(power, phases.valid, phases.bank.freqs, phases.times, attrs)
+
+
+def run_power(inst: Inst, settings: SynchronySettings) -> xr.Dataset:
+    """Measure ``power`` on (freq, time), in dB of 1 µV²/Hz, as the mean over the channels."""
+    if is_continuous(inst):
+        return power_over_time(Continuous.of(inst, settings.picks), settings)
+    return power_over_trials(map_phases(inst, settings), settings)
 
 
 def less_baseline(result: xr.Dataset, name: str, spans: Sequence[tuple[float, float]]) -> xr.DataArray:

@@ -16,6 +16,16 @@ from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 
 
+def _trials(epochs: Inst, settings: SynchronySettings) -> Trials:
+    trials = Trials.of(epochs, settings.channels)
+    return without_evoked(trials) if settings.subtract_evoked else trials
+
+
+def map_phases(epochs: Inst, settings: SynchronySettings) -> TrialPhases:
+    """Find the phases from which a map over trials is made."""
+    return TrialPhases.of(_trials(epochs, settings), settings, settings.decim)
+
+
 def run_synchrony(inst: Inst, settings: SynchronySettings) -> xr.Dataset:
     is_rihaczek = settings.phase == "rid-rihaczek"
     if is_continuous(inst):
@@ -25,12 +35,10 @@ def run_synchrony(inst: Inst, settings: SynchronySettings) -> xr.Dataset:
             raise InputError("A continuous recording has no evoked response to subtract. Cut trials (sy.prepare).")
         signal = Continuous.of(inst, settings.channels)
         return rihaczek_maps(signal, settings) if is_rihaczek else maps_over_time(signal, settings)
-    trials = Trials.of(inst, settings.channels)
-    if settings.subtract_evoked:
-        trials = without_evoked(trials)
     if settings.over == "time":
+        trials = _trials(inst, settings)
         return rihaczek_maps(trials, settings) if is_rihaczek else maps_within_trials(trials, settings)
-    return maps_over_trials(TrialPhases.of(trials, settings, settings.decim), settings)
+    return maps_over_trials(map_phases(inst, settings), settings)
 
 
 def synchrony(

@@ -128,6 +128,10 @@ class Bank:
     def width(self) -> float:
         return self.settings.bandwidth or (2.0 if self.settings.phase == "quadrature" else 4.0)
 
+    def facts(self) -> dict[str, Any]:
+        """The filters as they were settled, for a result's record."""
+        return {"bank": {"freqs": self.freqs.tolist(), "cycles": self.cycles.tolist(), "width": self.width}}
+
     @property
     def spans(self) -> Array:
         """Seconds of signal that shape one phase. Half of that, from each end, is edge."""

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -77,6 +77,10 @@ class TrialPhases:
         return cls(
             trials, bank, decim, times, valid, cache(at) if keep else at, memory + keep * kept_bytes, bank.is_linear
         )
+
+    def facts(self, split: Sequence[Array | None] = (None,)) -> dict[str, Any]:
+        """The trials and the filters, for a result's record."""
+        return self.trials.facts(split) | self.bank.facts()
 
     @property
     def row_bytes(self) -> int:

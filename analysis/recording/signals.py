@@ -132,6 +132,10 @@ class Trials(Signals):
 
     @classmethod
     def of(cls, epochs: Inst, picks: Sequence[str] | None = None) -> Self:
+        """Take the picked or else all good channels from Epochs, or from the Trials that the app keeps between jobs."""
+        if isinstance(epochs, cls):
+            require_channels(picks or [], epochs.names)
+            return epochs.subset(names=picks)
         names = good_channels(epochs, picks)
         if is_continuous(epochs):
             raise InputError(

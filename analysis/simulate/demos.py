@@ -304,7 +304,7 @@ def truth_of(name: str, marks: Sequence[Mark] | None = None) -> list[str]:
 def write_demo(name: str, path: Path) -> None:
     """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file. A study is a folder.
 
-    The depth electrodes get their tables beside the file.
+    The grid and the depth electrodes get their tables beside the file.
     """
     if name == "study":
         subjects.write_study(path)
@@ -319,12 +319,14 @@ def write_demo(name: str, path: Path) -> None:
             raw.save(draft, verbose="critical")
         else:
             mne.export.export_raw(draft, raw, "edf", verbose="critical")
+    if name == "grid":
+        _write_grid_positions(path)
     if name == "depths":
         onset_zone = DEMOS[name].patch.channels
         depth_implant.write_tables(path, {"soz": onset_zone, "resected": (*onset_zone, *_LEFT_AMYGDALA)})
 
 
-def write_grid_positions(recording: Path) -> None:
+def _write_grid_positions(recording: Path) -> None:
     """Beside the grid demo, since an EDF file holds none. A wave's direction and speed need them."""
     pitch, lines = 1000 * _GRID_SPACING, ["name\tx (mm)\ty (mm)\tz (mm)"]
     for index, name in enumerate(_GRID):

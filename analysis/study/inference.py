@@ -16,6 +16,7 @@ from synchroscope.analysis.maps.contrasts import controls
 from synchroscope.analysis.maps.topography.across_subjects import compare_sides, in_box, stacked
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
 from synchroscope.analysis.maps.topography.of_trials import box_extent
+from synchroscope.analysis.phase.bank import Bank
 from synchroscope.analysis.phase.trial_phases import box_mask
 from synchroscope.analysis.recording.contamination import gathered_contamination
 from synchroscope.analysis.results import Attrs, Variables, record
@@ -191,6 +192,7 @@ def combine(
     limits = list(_reach(sizes, paired, n_tested, settings)) if len(sizes) == 2 else []
     facts = {
         **first.origin,
+        **Bank.design(settings.phases, first.timing[0], first.timing[1] / first.timing[0]).facts(),
         **conclusions,
         **box_extent(example["freq"], example["time"], box),
         "notes": [*limits, *_notes(agreement, left_out)],

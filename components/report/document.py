@@ -10,8 +10,10 @@ import xarray as xr
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
-from synchroscope.analysis import provenance
+from synchroscope.analysis.catalogue import ANALYSES
 from synchroscope.analysis.clusters.comparing.zones import ZONES
+from synchroscope.analysis.provenance.methods import methods_of
+from synchroscope.analysis.provenance.script import script_of
 from synchroscope.analysis.stats.significance import State
 from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures.plots import Figure
@@ -106,14 +108,14 @@ _TEMPLATE = """<!DOCTYPE html>
 {% endfor %}
 {% if records %}
 <h2>Methods</h2>
-<p id="methods">{{ methods }}</p>
-{% for source in sources_of(methods) %}<p class="dim">{{ source }}</p>{% endfor %}
+<div id="methods">{% for record in records %}
+<p><b>Result {{ loop.index }}, {{ record.analysis }}.</b> {{ methods[loop.index0].text }}</p>{% endfor %}</div>
+{% for source in sources %}<p class="dim">{{ source }}</p>{% endfor %}
 {% for note in notes %}<p class="dim">{{ note }}</p>{% endfor %}
-<h2>Preparation, settings and versions</h2>
+<h2>Settings and versions</h2>
 <table>
 {% for record in records %}<tr><th>Result&nbsp;{{ loop.index }}<br>{{ record.analysis }}</th>
 <td>{{ settings(record) }}</td></tr>{% endfor %}
-<tr><th>Preparation</th><td>{{ preparation }}</td></tr>
 <tr><th>Versions</th><td>{{ versions }}</td></tr>
 </table>
 <h2>Reproduce the numbers</h2>
@@ -143,17 +145,16 @@ def render(
     zones: dict[str, list[str]] | None = None,
     sentences: Sequence[Sentence] = (),
 ) -> str:
-    records = [result.attrs for result in results if result.attrs.get("analysis") in provenance.REPRODUCIBLE]
+    results = [result for result in results if result.attrs.get("analysis") in ANALYSES]
+    records, methods = [result.attrs for result in results], list(map(methods_of, results))
     facts: dict[str, Any] = {}
     if records:
         facts = {
-            "methods": provenance.methods_paragraph(records),
+            "methods": methods,
+            "sources": sorted({citation for one in methods for citation in one.citations}),
             "notes": dict.fromkeys(note for record in records for note in json.loads(record["notes"])),
-            "preparation": " ".join(
-                dict.fromkeys(text for record in records for text in provenance.preparation_sentences(record))
-            ),
             "versions": " / ".join(dict.fromkeys(_listed(json.loads(record["versions"])) for record in records)),
-            "script": provenance.script(records),
+            "script": script_of(*results),
         }
     return (
         jinja2.Environment(autoescape=True)
@@ -165,7 +166,6 @@ def render(
             zones=[(ZONES[zone], ", ".join(contacts)) for zone, contacts in (zones or {}).items()],
             settings=lambda record: _listed(json.loads(record["settings"])),
             to_json=to_json_plotly,
-            sources_of=provenance.sources_of,
             most_rows=_MOST_ROWS,
             plotly=get_plotlyjs(),
             **facts,

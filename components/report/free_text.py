@@ -7,7 +7,7 @@ from typing import Any
 
 from dash import html
 
-from synchroscope.analysis.provenance import Record
+from synchroscope.analysis.provenance.phrases import Record
 
 Texts = dict[str, list[str]]  # by their kind
 MARKS, FILES, LABELS = "Marks and conditions", "Files and seizures", "Labels in the study"

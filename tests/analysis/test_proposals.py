@@ -18,7 +18,7 @@ from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import marks_of
 from synchroscope.analysis.seizures.course import Episode, follow_seizures
 from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
-from synchroscope.analysis.simulate.demos import DEMOS, truth_of, write_demo, write_grid_positions
+from synchroscope.analysis.simulate.demos import DEMOS, truth_of, write_demo
 from synchroscope.analysis.simulate.subjects import NAMES
 from synchroscope.components.words import told_apart
 from validation import hard_references
@@ -95,7 +95,6 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
 def test_the_grid_demos_seizure_spreads_and_travels_as_it_says(tmp_path):
     demo, path = DEMOS["grid"], tmp_path / "grid.edf"
     write_demo("grid", path)
-    write_grid_positions(path)
     raw, settings = sy.read(path), LockingSettings(fmin=4, fmax=30)
     signal = sy.prepare(raw)
     baseline, searched = (contact_locking(signal, settings, span, 420) for span in ((350, 410), (410, 480)))

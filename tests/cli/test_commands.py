@@ -10,12 +10,12 @@ import xarray as xr
 
 import synchroscope as sy
 from builders import SCALP, noise, write_edf
+from synchroscope.analysis.catalogue import PUBLIC
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
 from synchroscope.cli import main
-from synchroscope.cli.commands import _ANALYSES
 
 ROOT = Path(__file__).parents[2]
 
@@ -32,7 +32,7 @@ def run(*words):
     return xr.load_dataset(out, engine="h5netcdf")
 
 
-@pytest.mark.parametrize("analysis", sorted(_ANALYSES.keys() - {"compare", "study"}))
+@pytest.mark.parametrize("analysis", [name for name, row in PUBLIC.items() if row.takes not in ("results", "design")])
 def test_every_analysis_runs_with_its_defaults(recording, analysis):
     before = recording.read_bytes()
     assert run(analysis, recording).attrs["analysis"] == analysis
@@ -110,7 +110,7 @@ def test_a_demo_is_an_ordinary_file_that_shows_what_was_planted(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("function", "model"), [*((name, row[0]) for name, row in _ANALYSES.items()), ("prepare", Preparation)]
+    ("function", "model"), [*((name, row.settings) for name, row in PUBLIC.items()), ("prepare", Preparation)]
 )
 def test_keywords_have_the_defaults_of_their_settings(function, model):
     parameters = inspect.signature(getattr(sy, function)).parameters

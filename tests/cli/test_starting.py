@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from synchroscope import cli
-from synchroscope.cli import arguments, commands
+from synchroscope.cli import arguments
 from synchroscope.cli.terminal import expanded, tolerate_code_pages
 from synchroscope.workspace.jobs import compiling
 
@@ -36,10 +36,6 @@ def test_the_server_and_the_worker_load_a_formats_or_a_brains_library_only_when_
     late = {"nilearn", "nibabel", "sklearn", "pynwb", "hdmf", "neo", "pymef", "pyxdf", "mffpy", "antio"}
     late |= {"matplotlib", "distributed"}
     assert loaded_by("import synchroscope.app, synchroscope.workspace.jobs.worker") & {"mne", *late} == {"mne"}
-
-
-def test_every_analysis_has_its_line_of_help():
-    assert arguments._ANALYSES.keys() == commands._ANALYSES.keys()
 
 
 @pytest.mark.parametrize(

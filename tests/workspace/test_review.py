@@ -79,7 +79,7 @@ def test_a_windows_matrix_is_the_one_that_was_clustered(trials):
     inst = raw_of(noise(5, 6000), marks=[("all", 0, 30), ("BAD_x", 3.3, 4)])
     inst = sy.prepare(inst, periods="all", segment=2) if trials else inst
     window = sy.clusters(inst).isel(window=4)
-    matrix = window_matrix(inst, ClusterSettings(), float(window["tmin"]), float(window["tmax"]))["plv"]
+    matrix = window_matrix(inst, ClusterSettings(), (float(window["tmin"]), float(window["tmax"])))["plv"]
     np.testing.assert_allclose(np.linalg.eigvalsh(matrix)[::-1], window["eigenvalue"], atol=1e-5)
 
 

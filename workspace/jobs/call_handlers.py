@@ -6,7 +6,7 @@ from typing import Any
 
 from synchroscope.analysis.clusters.comparing.zones import read_zones
 from synchroscope.analysis.lessons.table import EXPERIMENTS
-from synchroscope.analysis.simulate.demos import write_demo, write_grid_positions
+from synchroscope.analysis.simulate.demos import write_demo
 from synchroscope.analysis.study.labels import find_participants, propose_labels, read_participants
 from synchroscope.workspace.jobs.anatomy_tasks import add_anatomy
 from synchroscope.workspace.jobs.runners import Runner
@@ -27,8 +27,6 @@ def _demo(runner: Runner, name: str) -> list[str]:
     folder = runner.store.new_incoming()
     path = folder if name == "study" else folder / f"{name}-simulated.edf"
     write_demo(name, path)
-    if name == "grid":
-        write_grid_positions(path)
     return [entry.id for entry in runner.store.add_files(folder, demo=name)]
 
 

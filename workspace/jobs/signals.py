@@ -12,6 +12,7 @@ from synchroscope.analysis.compute.memory import release_memory
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.on_demand import held_bytes
 from synchroscope.analysis.recording.preparation import cutting
@@ -84,6 +85,8 @@ class Signals:
             file, top = self._store.main_file(entry), self._store.top_folder(entry)
             opened = open_recording(file, reading.changed(**paths), take_unnamed_tables=True, top=top)
             name_tables_by_kind(opened[0].inst, paths)
+            if entry.demo:  # Its user has no file, so a script must write one.
+                extend_history(opened[0].inst, {"demo": entry.demo})
             return opened
 
         return self._opened.get(self._identity(recording, reading), compute)

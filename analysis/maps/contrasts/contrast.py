@@ -162,7 +162,7 @@ def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: Seque
         raise InputError("The threshold ratio is already a comparison with the baseline. Compare two conditions.")
     if split is None and settings.baseline is None:
         raise InputError("A contrast needs a second condition or a baseline time. Give one of them.")
-    facts, in_halves = phases.trials.facts(split or (None,)), split is not None
+    facts, in_halves = phases.facts(split or (None,)), split is not None
     if split:
         phases = phases.subset(np.concatenate(balanced(split[0], split[1], settings.seed)))
     phases.trials.require(4, "A contrast", "Cut more trials.")
@@ -184,7 +184,7 @@ def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: Seque
         return _controlled(result, phases, settings, conditions, in_halves).assign_attrs(attrs)
 
 
-def run_contrast(a: Inst, b: Inst | None, settings: SynchronySettings) -> xr.Dataset:
+def run_contrast(a: Inst, b: Inst | None, settings: ContrastSettings) -> xr.Dataset:
     trials, split = (Trials.of(a, settings.channels), None) if b is None else pooled(a, b, settings.channels)
     phases = TrialPhases.of(trials, settings, settings.decim)
     return contrast_maps(phases, settings, split)

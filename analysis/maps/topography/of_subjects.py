@@ -15,6 +15,7 @@ from synchroscope.analysis.maps.topography.across_subjects import compare_sides,
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods, Neighbours
 from synchroscope.analysis.maps.topography.of_trials import box_extent, local_dataset
 from synchroscope.analysis.maps.topography.settings import TopographySettings
+from synchroscope.analysis.phase.bank import Bank
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.signals import Trials
@@ -56,6 +57,7 @@ def compare_subjects(
     facts = {**sets[0].facts(), "n_trials": counts, "test": "signed-rank" if paired else "rank-sum"}
     facts |= {"inputs": [trials.as_input() for trials in sets], "n_first": len(a)}
     facts |= {"in_segments": int(sets[0].are_segments), "neighbours": dict(neighbours)}
+    facts |= Bank.design(settings, sets[0].sfreq, sets[0].duration).facts()
 
     def measure(trials: Trials) -> Arrays:
         trials = evoked.without_evoked(trials) if settings.subtract_evoked else trials

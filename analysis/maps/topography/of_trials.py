@@ -201,7 +201,7 @@ def compare_trials(
     cells = Cells.of(phases, box, in_spans=not (settings.is_planned or are_segments))
     n_tests = settings.n_permutations * (1 if settings.is_planned else cells.counts.size)
     _announce(phases, box, len(split) * min(map(len, split)), cells if len(split) == 2 else None, n_tests)
-    facts = {**phases.trials.facts(split), **box_extent(phases.bank.freqs, phases.times, box)}
+    facts = {**phases.facts(split), **box_extent(phases.bank.freqs, phases.times, box)}
     phases, sides = _equal_sides(phases, split, settings)
     facts |= {"n_trials": len(sides[0]), "in_segments": int(are_segments), "neighbours": dict(neighbours)}
     if len(sides) == 1:
@@ -217,7 +217,7 @@ def neighbourhood_maps(
     phases: TrialPhases, split: Sides, neighbours: Neighbours, settings: TopographySettings
 ) -> xr.Dataset:
     """The values that `compare_trials` averages, for the whole plane, so that any box is a look-up."""
-    hoods, facts = Neighbourhoods(phases.trials.names, neighbours), phases.trials.facts(split)
+    hoods, facts = Neighbourhoods(phases.trials.names, neighbours), phases.facts(split)
     variables: Attrs = {"valid": (("freq", "time"), phases.valid)}
     _announce(phases, phases.valid, len(split) * min(map(len, split)))
     phases, sides = _equal_sides(phases, split, settings)
@@ -225,7 +225,7 @@ def neighbourhood_maps(
         for name, values in zip(LOCAL_MEASURES, of_side, strict=True):
             variables[f"{name}_{suffix}"] = (("channel", "freq", "time"), values)
     coords = {"channel": phases.trials.names, "freq": phases.bank.freqs, "time": phases.times}
-    facts["n_trials"] = len(sides[0])
+    facts |= {"n_trials": len(sides[0]), "freqs": phases.bank.freqs.tolist(), "neighbours": dict(neighbours)}
     return xr.Dataset(variables, coords, record("neighbourhoods", settings, **facts))
 
 

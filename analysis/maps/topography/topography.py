@@ -11,13 +11,35 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.maps.contrasts.conditions import pooled
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbours
 from synchroscope.analysis.maps.topography.of_subjects import compare_subjects
-from synchroscope.analysis.maps.topography.of_trials import compare_trials
+from synchroscope.analysis.maps.topography.of_trials import compare_trials, neighbourhood_maps
 from synchroscope.analysis.maps.topography.settings import TopographySettings as TopographySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.electrodes.channels import require_channels
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
+
+
+def _local_phases(
+    a: Inst, b: Inst | None, settings: TopographySettings, neighbours: Neighbours | None
+) -> tuple[TrialPhases, Sequence[Array], Neighbours]:
+    """Find the phases of both conditions, the indices of each one's trials, and each channel's neighbours."""
+    split: Sequence[Array]
+    if b is None:
+        trials = Trials.of(a, settings.picks)
+        split = [np.arange(len(trials))]
+    else:
+        trials, split = pooled(a, b, settings.picks)
+    for name, others in (neighbours or {}).items():
+        require_channels([name, *others], a.ch_names)
+    phases = TrialPhases.of(trials, settings, settings.decim, keep=True)
+    return phases, split, neighbours or layout_of(a).neighbours(trials.names)
+
+
+def run_neighbourhoods(
+    a: Inst, b: Inst | None, settings: TopographySettings, neighbours: Neighbours | None = None
+) -> xr.Dataset:
+    return neighbourhood_maps(*_local_phases(a, b, settings, neighbours), settings)
 
 
 def run_topography(
@@ -28,16 +50,7 @@ def run_topography(
         raise InputError("One condition is a list of subjects and the other is not. Pass two Epochs, or two lists.")
     if is_list[0] and b is not None:
         return compare_subjects(a, b, neighbours, settings)
-    split: Sequence[Array]
-    if b is None:
-        trials = Trials.of(a, settings.picks)
-        split = [np.arange(len(trials))]
-    else:
-        trials, split = pooled(a, b, settings.picks)
-    for name, others in (neighbours or {}).items():
-        require_channels([name, *others], a.ch_names)
-    phases = TrialPhases.of(trials, settings, settings.decim, keep=True)
-    return compare_trials(phases, split, neighbours or layout_of(a).neighbours(trials.names), settings)
+    return compare_trials(*_local_phases(a, b, settings, neighbours), settings)
 
 
 def topography(

@@ -74,7 +74,7 @@ def test_a_real_grid_keeps_the_tolerance(data, options, tolerance):
     window = sy.clusters(raw, window=20.48, n_surrogates=0, **PAPER | options).isel(window=0)
     plain = np.abs(plain_products(raw.get_data(stop=20_468), raw.info["sfreq"], **options))
     shown = window_matrix(
-        raw, ClusterSettings(window=20.48, **PAPER | options), float(window["tmin"]), float(window["tmax"])
+        raw, ClusterSettings(window=20.48, **PAPER | options), (float(window["tmin"]), float(window["tmax"]))
     )
     np.testing.assert_allclose(shown["plv"], plain, atol=tolerance)
     np.testing.assert_allclose(window["mean_plv"], (plain.sum(axis=1) - 1) / 63, atol=tolerance / 4)

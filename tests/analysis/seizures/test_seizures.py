@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy.stats import spearmanr
 
 import synchroscope as sy
-from synchroscope.analysis import provenance, results
+from synchroscope.analysis import results
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.provenance.script import script_of
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.seizures.course import Episode, follow_seizures
@@ -178,7 +179,7 @@ def test_the_reports_script_gives_the_same_numbers(tmp_path, monkeypatch):
     result = follow_seizures([episode(sy.prepare(sy.read(path), notch=50), fmin=10, fmax=30)], (2, 6))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", ["reproduce.py", str(path)])
-    (tmp_path / "reproduce.py").write_text(provenance.script([result.attrs]))
+    (tmp_path / "reproduce.py").write_text(script_of(result))
     runpy.run_path("reproduce.py")
     again = results.load(tmp_path / "result-1.nc")
     np.testing.assert_allclose(again["mean_change"], result["mean_change"], atol=1e-6)

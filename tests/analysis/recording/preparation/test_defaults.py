@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import synchroscope as sy
 from synchroscope.analysis.exploration import Setup, propose
-from synchroscope.analysis.provenance import script
+from synchroscope.analysis.provenance.script import script_of
 from synchroscope.analysis.recording.overlap import without_overlap
 from synchroscope.analysis.recording.preparation.heads import heads_of
 from synchroscope.analysis.recording.preparation.prepare import prepare_signal
@@ -49,7 +49,7 @@ def test_the_default_is_the_average_of_mne_and_each_step_can_be_switched_off():
     assert sy.prepare(raw).get_data().std() < 0.2 * raw.get_data().std()
     kept = sy.prepare(raw, reference="recorded", notch=None, highpass=None)
     np.testing.assert_array_equal(sy.prepare(kept).get_data(), raw.get_data())  # It is prepared already.
-    text = script([sy.synchrony(kept, freqs=[10]).attrs])
+    text = script_of(sy.synchrony(kept, freqs=[10]))
     assert all(part in text for part in ("notch=None", "highpass=None", "reference='recorded'"))
 
 

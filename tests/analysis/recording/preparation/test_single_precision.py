@@ -13,8 +13,9 @@ from scipy.ndimage import map_coordinates
 
 import synchroscope as sy
 from builders import SCALP, SFREQ, noise, raw_of, write_edf
-from synchroscope.analysis import exploration, provenance
+from synchroscope.analysis import exploration
 from synchroscope.analysis.exploration import Setup, propose
+from synchroscope.analysis.provenance.script import script_of
 from synchroscope.analysis.recording.formats.clinical import edf_samples
 from synchroscope.analysis.recording.on_demand import held_bytes, read_single
 from synchroscope.analysis.recording.preparation import prepare, streaming
@@ -203,7 +204,7 @@ def test_the_four_views_share_one_filtering_and_the_script_gives_them_again(clip
 
     monkeypatch.chdir(clip.parent)
     monkeypatch.setattr("sys.argv", ["reproduce.py", str(clip)])
-    exec(provenance.script([result.attrs for result in shown.values()]), {})
+    exec(script_of(*shown.values()), {})
     for number, (name, result) in enumerate(shown.items(), 1):
         with xr.open_dataset(f"result-{number}.nc") as again:
             np.testing.assert_allclose(again[name], result[name], atol=1e-5)

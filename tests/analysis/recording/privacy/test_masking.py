@@ -16,7 +16,7 @@ import builders
 import synchroscope as sy
 import system_files
 from builders import SCALP, SFREQ, edf_bytes, marks_in, microvolts, patched, raw_of, replaced, write_edf
-from synchroscope.analysis import provenance
+from synchroscope.analysis.provenance.script import script_of
 from synchroscope.analysis.recording.privacy import masking
 from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.read import Reading, open_recording
@@ -131,7 +131,7 @@ def test_events_and_names_of_tables_are_masked_and_the_script_still_runs(tmp_pat
     assert not any(word in summary.model_dump_json() + repr(dict(recording.inst.info)) for word in ("Smith", "John"))
 
     result = sy.synchrony(sy.prepare(recording.inst, events="cue Smith"), freqs=[20])
-    script = provenance.script([result.attrs])
+    script = script_of(result)
     assert "Smith" not in script
     again = builders.reproduce(f'<pre id="script">{script}</pre>', tmp_path, path)["synchrony"]
     np.testing.assert_allclose(again["hts"], result["hts"])
