@@ -12,7 +12,7 @@ from synchroscope.analysis.provenance import phrases
 def regions(result: xr.Dataset) -> Iterator[str]:
     record, spans = result.attrs, phrases.arguments_of(result.attrs)["spans"]
     windows = counted(int(record["n_windows"]), "trial" if record["are_trials"] else "window")
-    time = f" {phrases.seconds(min(spans)[0], max(spans)[1])}" if spans else ""
+    time = f" {phrases.times(spans)}" if spans else ""
     yield phase_sentence(record)
     yield f"It gave {phrases.measures(['plv'])} of each pair of channels that are not neighbours, in {windows}{time}."
     yield "That was averaged for each two regions. Its chance level came from playing one channel backwards."

@@ -60,6 +60,8 @@ def box(result: xr.Dataset) -> Iterator[str]:
     yield from phrases.phase_sentences(record, record["fmin"], record["fmax"])
     yield f"It gave {phrases.measures(settings_of(record)['measures'])} {_over(record)}."
     yield f"The values were averaged over {phrases.box(record, (record['tmin'] - half, record['tmax'] + half))}."
+    if spans := phrases.arguments_of(record)["spans"]:
+        yield f"Only the windows {phrases.times(spans)} counted."
 
 
 def neighbourhoods(result: xr.Dataset) -> Iterator[str]:

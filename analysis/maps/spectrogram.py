@@ -83,10 +83,16 @@ def run_power(inst: Inst, settings: SynchronySettings) -> xr.Dataset:
     return power_over_trials(map_phases(inst, settings), settings)
 
 
+def lies_within(result: xr.Dataset, spans: Sequence[Sequence[float]]) -> Array:
+    """Mark the columns (time) of a map whose whole window lies within one of the `spans` (s)."""
+    times, half = result["time"].values[:, None], result.attrs.get("window", 0) / 2 - 1e-6
+    starts, stops = np.reshape(spans, (-1, 2)).T
+    return np.asarray(((times - half >= starts) & (times + half <= stops)).any(axis=1))
+
+
 def less_baseline(result: xr.Dataset, name: str, spans: Sequence[tuple[float, float]]) -> xr.DataArray:
     """A map less each frequency's mean over the windows within `spans`. NaN where those all lie in an edge."""
-    times, half = result["time"].values, result.attrs.get("window", 0) / 2 - 1e-6
-    inside = np.any([(times - half >= start) & (times + half <= stop) for start, stop in spans], axis=0)
+    inside = lies_within(result, spans)
     with warnings.catch_warnings(action="ignore"):
         level = np.nanmean(np.where(result["valid"].values & inside, result[name].values, np.nan), axis=1)
     return result[name] - xr.DataArray(level, dims="freq")

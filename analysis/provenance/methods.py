@@ -8,7 +8,7 @@ import xarray as xr
 
 from synchroscope.analysis.catalogue import ANALYSES
 from synchroscope.analysis.errors import counted
-from synchroscope.analysis.provenance.phrases import Record, number, seconds
+from synchroscope.analysis.provenance.phrases import Record, seconds, times
 
 _REFERENCES = {
     "recorded": "as recorded",
@@ -23,7 +23,6 @@ _FILTERS = {
     "lowpass": "The low-pass was",
     "resample": "The signal was resampled to",
 }
-_MOST_SPANS = 3  # of a period, to be listed
 SOURCES = {
     "Al-Khassaweneh et al. 2016": "A measure of multivariate phase synchrony using hyperdimensional geometry.",
     "Allefeld & Bialonski 2007": (
@@ -86,10 +85,8 @@ def _cutting(step: Record) -> Iterator[str]:
     for name, tally in step["trials"].items():
         source, unit = f"“{name}”", "trial"
         if spans := step.get("periods", {}).get(name):
-            total = number(sum(stop - start for start, stop in spans))
-            listed = " and ".join(seconds(*span) for span in spans)
-            time = listed if len(spans) <= _MOST_SPANS else f"in {len(spans)} parts of {total} s together"
-            source, unit = f"The period {source} {time}" if len(step["periods"]) > 1 else f"The time {time}", "segment"
+            source = f"The period {source}" if len(step["periods"]) > 1 else "The time"
+            source, unit = f"{source} {times(spans)}", "segment"
         yield f"{source} gave {counted(tally['found'], unit)}, with {tally['kept']} kept."
 
 

@@ -11,6 +11,7 @@ from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 
 Record = Mapping[str, Any]  # a result's attributes
+_MOST_SPANS = 3  # to be listed
 PHASES = {
     "morlet": "Morlet wavelets",
     "hilbert": "the Hilbert transform",
@@ -49,6 +50,13 @@ def seconds(start: float, stop: float) -> str:
     """Give a span to the millisecond, which three digits would not do late in a recording."""
     first, last = (f"{round(float(time), 3) + 0:.10g}" for time in (start, stop))
     return f"from {first} to {last} s"
+
+
+def times(spans: Sequence[Sequence[float]]) -> str:
+    """List a few spans, or sum up many."""
+    if len(spans) <= _MOST_SPANS:
+        return " and ".join(seconds(*span) for span in spans)
+    return f"in {len(spans)} parts of {number(sum(stop - start for start, stop in spans))} s together"
 
 
 def ends(values: xr.DataArray) -> tuple[float, float]:
