@@ -1,22 +1,18 @@
 """Builds the Dash app. `python app.py` serves it."""
 
 import argparse
-import logging
 import mimetypes
 import os
 import runpy
-import signal
 import sys
-import warnings
 from pathlib import Path
 from urllib.parse import urlencode
 
 import dash
-import mne
 
 from synchroscope.pages import shell
-from synchroscope.pages.shared import exports, updates
-from synchroscope.pages.shared.views import notify
+from synchroscope.pages.runtime import site
+from synchroscope.pages.runtime.views import notify
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.web.access import Access, guard, is_loopback
@@ -41,12 +37,12 @@ def _tell(error: Exception) -> None:
 
 
 def use_react_19() -> None:
-    """Mantine 3 gives a blank page on React 18. Dash has no public switch, so this is our one call of a private one."""
-    dash._dash_renderer._set_react_version("19.2.4")
+    """Mantine 3 gives a blank page on React 18. Dash has no public switch, so this is our one use of a private one."""
+    renderer = dash._dash_renderer
+    renderer._set_react_version(max(one for one in renderer._available_react_versions if one.startswith("19.")))
 
 
 def create_app(services: Services, access: Access) -> dash.Dash:
-    """Dash hands its callbacks to the first app of a process, so there can be only one."""
     use_react_19()
     for suffix, kind in _OWN_TYPES.items():
         mimetypes.add_type(kind, suffix)
@@ -64,10 +60,12 @@ def create_app(services: Services, access: Access) -> dash.Dash:
         enable_mcp=False,
         on_error=_tell,
     )
-    app.server.config["SERVICES"] = services
-    for routes in (upload_routes(services), presenter_routes(services), exports.routes, updates.routes):
+    app.server.config |= {"SERVICES": services, "PREFIX": access.prefix}
+    for routes in (upload_routes(services), presenter_routes(services)):
         app.server.register_blueprint(routes)
-    app.layout = shell.layout()
+    site.register(app)
+    with app.server.app_context():
+        app.layout = shell.layout()
     guard(app.server, access, services.store.root, app.csp_hashes())
     return app
 
@@ -84,12 +82,7 @@ def _announce(url: str, host: str, access: Access) -> None:
 
 
 def serve(arguments: argparse.Namespace) -> None:
-    # For good, since MNE's messages can quote a file's header, and threads would undo a temporary setting.
-    mne.set_log_level("critical")
-    warnings.simplefilter("ignore")
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    os.umask(0o077)
+    """Serve until interrupted. It changes nothing about its process: the command sees to that."""
     services = Services(arguments.data_dir, arguments.recordings, arguments.scheduler, arguments.cache_gb)
     token = arguments.token or os.environ.get("SYNCHROSCOPE_TOKEN", "")
     access = Access.settle(services.store.root, token, arguments.public_url)

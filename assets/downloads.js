@@ -9,7 +9,12 @@ document.addEventListener("click", async (event) => {
     const size = { width: graph.clientWidth, height: graph.clientHeight, scale: format === "png" ? 3 : 1 };
     window.Plotly.downloadImage(graph, { format, filename: view, ...size });
   } else {
-    const href = `${window.dash_clientside.shell.prefix()}export/${view}.${format}${location.search}`;
-    Object.assign(document.createElement("a"), { href, download: "" }).click();
+    const { shell } = window.dash_clientside;
+    const response = await fetch(`${shell.prefix()}export/${view}.${format}${location.search}`).catch(() => null);
+    if (!response?.ok) return shell.notify(response?.status === 409 ? await response.text() : "The server could not make this download.");
+    const href = URL.createObjectURL(await response.blob());
+    const download = response.headers.get("Content-Disposition").split("filename=")[1];
+    Object.assign(document.createElement("a"), { href, download }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
 });

@@ -18,6 +18,7 @@
   function enlarge(target) {
     card = target;
     placeholder.className = card.className;
+    placeholder.style.cssText = card.style.cssText;
     placeholder.style.minHeight = `${card.offsetHeight}px`;
     card.before(placeholder);
     mark(true);

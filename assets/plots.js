@@ -69,8 +69,9 @@
     plot.on("plotly_click", ({ points }) => plot.layout.scene || onPoint(points[0]));
     window.dash_clientside.brain.listen(plot, onPoint);
     plot.on("plotly_selected", (box) => {
-      const [x, y] = ["x", "y"].map((letter) => Object.entries(box?.range ?? {}).find(([axis]) => axis[0] === letter)?.[1]);
-      if (!x || !y) return;
+      const ranges = Object.entries(box?.range ?? {}).filter(([axis]) => !plot.layout.meta?.sideAxes?.includes(axis));
+      const [x, y] = ["x", "y"].map((letter) => ranges.find(([axis]) => axis[0] === letter)?.[1]);
+      if (!y) return;
       shown.set(plot, {}); // Plotly has noted the selection in the traces.
       // The label of the box's first corner would stay, or come back with the next drawing.
       window.Plotly.Fx.unhover(plot);

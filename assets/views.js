@@ -24,6 +24,8 @@
     const status = view.querySelector(":scope > .status");
     const isWaiting = progress !== undefined;
     status.className = `status status-${style}`;
+    const card = view.closest(".card");
+    card?.classList.toggle("empty", !card.querySelector(".status:not(.status-empty)"));
     if (!message) return status.replaceChildren();
     const text = isWaiting ? `${message}…` : message;
     if (status.textContent !== text) {
@@ -36,11 +38,30 @@
     if (isWaiting) status.querySelector("progress").value = progress;
   }
 
+  // The views of a card share their data, so the first that has a scope speaks for all.
+  function showScope(view, { scope, style }) {
+    if (scope !== undefined) view.dataset.scope = scope ?? "";
+    const line = view.closest(".card")?.querySelector(".scope");
+    if (!line) return;
+    line.textContent = line.closest(".card").querySelector(".view[data-scope]:not([data-scope=''])")?.dataset.scope ?? "";
+    line.classList.toggle("stale", style === "stale");
+  }
+
+  // The order is kept in the address, so that a link, a pin and the CSV have it too.
+  async function followOrder(name) {
+    const grid = await window.dash_ag_grid.getApiAsync({ view: name, body: "table" });
+    grid.addEventListener("sortChanged", ({ source }) => {
+      const sorted = grid.getColumnState().find((column) => column.sort);
+      if (source === "uiColumnSorted") gesture(name, "sort", sorted ? [sorted.sort, sorted.colId] : []);
+    });
+  }
+
   async function show(view, line) {
     if (line.fault) console.error(line.message);
     const caption = document.getElementById(`caption-${line.view}`);
     if (caption && "caption" in line) caption.textContent = line.caption ?? "";
     caption?.classList.toggle("stale", line.style === "stale");
+    showScope(view, line);
     // While an edit waits its turn, these values are from before it.
     if (line.fields && (line.content || !waitingEdits)) dash().forms.show(line.view, line.fields, Boolean(line.content));
     if (line.content && view.classList.contains("view-graph")) {
@@ -50,6 +71,7 @@
       const { columnDefs, rowData } = line.content;
       const text = JSON.stringify(columnDefs);
       dash().set_props({ view: line.view, body: "table" }, columns.get(view) === text ? { rowData } : line.content);
+      if (!columns.has(view)) followOrder(line.view).catch(() => {}); // The page may be left before the table is built.
       columns.set(view, text);
     } else if (line.content) {
       dash().set_props({ view: line.view, body: "html" }, line.content);

@@ -1,8 +1,11 @@
 """The arguments of the command, and its one message when something goes wrong."""
 
 import argparse
+import logging
 import os
+import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,8 +29,16 @@ def _compile(_arguments: argparse.Namespace) -> None:
 
 
 def _serve(arguments: argparse.Namespace) -> None:
+    import mne
+
     from synchroscope.app import serve
 
+    # For good, since MNE's messages can quote a file's header, and threads would undo a temporary setting.
+    mne.set_log_level("critical")
+    warnings.simplefilter("ignore")
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    os.umask(0o077)
     serve(arguments)
 
 

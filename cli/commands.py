@@ -247,8 +247,8 @@ def add_run(parser: argparse.ArgumentParser, analysis: Analysis) -> None:
 def report(arguments: argparse.Namespace) -> None:
     # Only a report needs the figures, and they take a while to import.
     from synchroscope.components.report.document import Section, render
-    from synchroscope.components.report.exhibits import exhibits_of
     from synchroscope.components.report.free_text import texts_in
+    from synchroscope.pages.report.exhibits import exhibits_of
 
     _check_target(arguments.out, ".html")
     paths = expanded(arguments.results)

@@ -4,16 +4,18 @@ from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, callback, ctx, dcc, get_relative_path, html, no_update
+from dash import Input, Output, dcc, html, no_update
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.analysis.simulate.models import MODELS
-from synchroscope.components.controls.cards import content_id, icon
+from synchroscope.components.controls.cards import address, content_id, icon
 from synchroscope.components.controls.drop_zone import drop_zone
+from synchroscope.pages.runtime.callbacks import callback, on_click
+from synchroscope.pages.runtime.context import Context, go, services
+from synchroscope.pages.runtime.pages import Page
+from synchroscope.pages.runtime.views import View, as_loaded, notify
 from synchroscope.pages.shared import tour
-from synchroscope.pages.shared.context import Context, go, services
-from synchroscope.pages.shared.views import View, notify
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
@@ -36,24 +38,24 @@ def _demos() -> list[Any]:
     lessons = html.Div(
         [html.B("New to phase synchrony?"), html.Span("Seven short lessons with live demos.", className="dim")]
     )
-    buttons.append(dcc.Link([icon("help"), lessons], href=get_relative_path("/learn"), className="tile"))
+    buttons.append(dcc.Link([icon("help"), lessons], href=address("/learn"), className="tile"))
     return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles"), select]
 
 
-def address(entry: Entry) -> str:
+def address_of(entry: Entry) -> str:
     """Where the recording was left: its overview, or its preparation if that was never seen."""
     setup = None
     with suppress(InputError):  # Its own page tells of the damage.
         setup = services().store.last_setup(entry.id)
     page = "/overview" if (setup or entry.demo) and not services().problem(entry) else "/prepare"
-    return str(get_relative_path(page + Selection(recording=entry.id, setup=setup or "").search()))
+    return address(page + Selection(recording=entry.id, setup=setup or "").search())
 
 
 Tile = tuple[str, str, str]  # a recording's name, its address, and why it does not open
 
 
 def _tiles(context: Context, entries: list[Entry]) -> list[Tile]:
-    return [(entry.name, address(entry), context.services.problem(entry)) for entry in entries]
+    return [(entry.name, address_of(entry), context.services.problem(entry)) for entry in entries]
 
 
 def _links(tiles: list[Tile], **properties: Any) -> html.Div:
@@ -91,8 +93,8 @@ def _draw_added(_context: Context, tiles: list[Tile]) -> tuple[Any, None]:
     return html.Div([heading, _links(list(dict.fromkeys([*faulty, *tiles])))], id="added", role="status"), None
 
 
-LATEST = View("latest", "html", load=_load_latest, draw=_draw_latest, version=_load_latest)
-ADDED = View("added", "html", load=_load_added, draw=_draw_added, version=_load_added)
+LATEST = View("latest", "html", load=_load_latest, draw=_draw_latest, version=as_loaded)
+ADDED = View("added", "html", load=_load_added, draw=_draw_added, version=as_loaded)
 
 
 def layout(_selection: Selection) -> list[Any]:
@@ -126,11 +128,8 @@ def layout(_selection: Selection) -> list[Any]:
     return [html.Div(children, className="home")]
 
 
-@callback(Output("go", "data", allow_duplicate=True), Input({"demo": ALL}, "n_clicks"), prevent_initial_call=True)
-def open_demo(clicks: list[int | None]) -> Any:
-    if not any(clicks):
-        return no_update
-    name = ctx.triggered_id["demo"]
+@on_click("demo")
+def open_demo(_context: Context, name: str) -> Any:
     recording = services().demo(name)[0]
     selection = Selection(recording=recording, setup=services().store.save_setup(recording, {}))
     return go(*tour.stop_at(name, 1, selection))
@@ -148,3 +147,6 @@ def open_in_place(name: str | None) -> Any:
     except InputError as error:
         notify(str(error))
         return no_update
+
+
+PAGE = Page("", "Synchroscope", layout=layout, needs_recording=False)

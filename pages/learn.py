@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update
+from dash import ALL, Input, Output, State, ctx, dcc, html, no_update
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.lessons.table import EXPERIMENTS, SEED, Choice, Slider
@@ -15,8 +15,10 @@ from synchroscope.components.controls.cards import card, labelled, lesson_addres
 from synchroscope.components.figures.plots import Theme
 from synchroscope.components.lessons.board import Drawing, Outcome
 from synchroscope.components.lessons.texts import LESSONS, Lesson
-from synchroscope.pages.shared.context import Context, go
-from synchroscope.pages.shared.views import Gesture, View
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context, go
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.workspace.selection import Selection
 
 _NO_LINKS = "none"
@@ -219,3 +221,12 @@ def follow(search: str, shown: list[Any], _present: str) -> Any:
     return [no_update if now == value else value for now, value in zip(shown, wanted, strict=True)], [
         f"{values[identity['knob-value']]:g}" for identity in names[1]
     ]
+
+
+PAGE = Page(
+    "learn",
+    "Learn",
+    [Card([view], title) for views in _VIEWS.values() for title, view in views.items()],
+    layout=layout,
+    needs_recording=False,
+)

@@ -5,17 +5,20 @@ from datetime import datetime
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update, set_props
+from dash import State, dcc, html, set_props
 
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.components import words
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import tables
-from synchroscope.components.controls.cards import card
+from synchroscope.components.controls.cards import address, card
 from synchroscope.components.controls.tables import Table
 from synchroscope.pages import home
-from synchroscope.pages.shared.context import Context, EmptyError, go, services
-from synchroscope.pages.shared.views import Gesture, View, notify, refresh
+from synchroscope.pages.runtime.callbacks import on_click
+from synchroscope.pages.runtime.context import Context, go, services
+from synchroscope.pages.runtime.pages import Page
+from synchroscope.pages.runtime.viewing import EmptyError
+from synchroscope.pages.runtime.views import Gesture, View, notify, refresh
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
@@ -105,13 +108,13 @@ def _draw_focus(context: Context, entry: Entry) -> Drawn[Children]:
                 selection.band and words.span(*selection.band, "Hz"),
                 words.channels(selection.channels),
             ]
-            link = dcc.Link(title, href=get_relative_path(f"/{page}{past.search}"))
+            link = dcc.Link(title, href=address(f"/{page}{past.search}"))
             items.append(
                 html.Li(
                     [
                         link,
                         html.Span(f" {' · '.join(filter(None, about))} ", className="dim"),
-                        html.A("netCDF", href=get_relative_path(f"/export/results/{entry.id}/{past.key}.nc")),
+                        html.A("netCDF", href=address(f"/export/results/{entry.id}/{past.key}.nc")),
                     ]
                 )
             )
@@ -119,7 +122,7 @@ def _draw_focus(context: Context, entry: Entry) -> Drawn[Children]:
     return html.Div(
         [
             dmc.Group([name, *buttons], gap="xs"),
-            html.P(dcc.Link("Open this recording", href=home.address(entry))),
+            html.P(dcc.Link("Open this recording", href=home.address_of(entry))),
             past_results,
         ],
         className="prose",
@@ -158,22 +161,16 @@ def _on_job(context: Context, gesture: Gesture) -> None:
         context.services.jobs.cancel(gesture.row)
 
 
-def _entries_version(context: Context) -> Any:
-    return [context.selection.search(), context.services.store.last_change]
-
-
 ENTRIES = View(
     "entries",
     "table",
     load=_load_entries,
     draw=_draw_entries,
     react=lambda c, gesture: c.selection.changed(focus=gesture.row),
-    version=_entries_version,
+    version=lambda context, _: [context.selection.search(), context.last_change],
     can_download=False,
 )
-FOCUS = View(
-    "focus", "html", load=_load_focus, draw=_draw_focus, version=lambda context: _load_focus(context).model_dump_json()
-)
+FOCUS = View("focus", "html", load=_load_focus, draw=_draw_focus, version=lambda _, entry: entry.model_dump_json())
 JOBS = View(
     "jobs",
     "table",
@@ -181,7 +178,7 @@ JOBS = View(
     draw=_draw_jobs,
     react=_on_job,
     can_download=False,
-    version=lambda c: [(job.attempt, job.stage, job.progress) for job in _load_jobs(c)],
+    version=lambda _, jobs: [(job.attempt, job.stage, job.progress) for job in jobs],
 )
 
 
@@ -242,17 +239,9 @@ def _consequences(entry: Entry) -> list[Any]:
     return parts
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"recording": ALL}, "n_clicks"),
-    State("new-name", "value", allow_optional=True),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def manage(_clicks: Any, name: str | None, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    selection, action = Selection.parse(search), ctx.triggered_id["recording"]
+@on_click("recording", State("new-name", "value", allow_optional=True))
+def manage(context: Context, action: str, name: str | None) -> Any:
+    selection = context.selection
     set_props("confirm", {"opened": action == "delete"})
     try:
         entry = services().store.entry(selection.focus)
@@ -267,4 +256,7 @@ def manage(_clicks: Any, name: str | None, search: str) -> Any:
         refresh()
     if action == "delete":
         set_props("deletion", {"children": _consequences(entry)})
-    return no_update
+    return None
+
+
+PAGE = Page("recordings", "Recordings", layout=layout, needs_recording=False)

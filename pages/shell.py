@@ -1,76 +1,24 @@
 """What surrounds every page: the header, the footer and the address."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import (
-    ClientsideFunction,
-    Input,
-    Output,
-    State,
-    callback,
-    clientside_callback,
-    dcc,
-    get_relative_path,
-    html,
-    set_props,
-    strip_relative_path,
-)
+from dash import Input, Output, State, dcc, html, set_props
 
 from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
-from synchroscope.components.controls.cards import data, icon, message
-from synchroscope.pages import home, learn, navigation, recordings, report
-from synchroscope.pages.anatomy import anatomy
-from synchroscope.pages.prepare import prepare
-from synchroscope.pages.results import (
-    clusters,
-    compare,
-    contacts,
-    delays,
-    modes,
-    overview,
-    propagation,
-    seizure,
-    synchrony,
-    topography,
-)
-from synchroscope.pages.shared import history, notices
-from synchroscope.pages.shared.context import Context, go
-from synchroscope.pages.study import design, results
-from synchroscope.pages.traces import traces
+from synchroscope.components.controls.cards import address, data, icon, message
+from synchroscope.pages import navigation
+from synchroscope.pages.runtime.callbacks import callback, in_browser
+from synchroscope.pages.runtime.context import Context, go
+from synchroscope.pages.runtime.site import site
+from synchroscope.pages.shared import history, notices, toolbar
 from synchroscope.workspace.selection import Selection
-
-PAGES: dict[str, Callable[[Selection], list[Any]]] = {
-    "prepare": prepare.layout,
-    "traces": traces.layout,
-    "overview": overview.layout,
-    "synchrony": synchrony.layout,
-    "clusters": clusters.layout,
-    "contacts": contacts.layout,
-    "anatomy": anatomy.layout,
-    "compare": compare.layout,
-    "topography": topography.layout,
-    "delays": delays.layout,
-    "propagation": propagation.layout,
-    "seizure": seizure.layout,
-    "modes": modes.layout,
-    "report": report.layout,
-}
-# These need no recording.
-OTHER_PAGES: dict[str, Callable[[Selection], list[Any]]] = {
-    "": home.layout,
-    "recordings": recordings.layout,
-    "learn": learn.layout,
-    "study": design.layout,
-    "study-results": results.layout,
-}
 
 
 def layout() -> Any:
-    brand = dcc.Link([icon("logo"), "Synchroscope"], href=get_relative_path("/"), className="brand")
+    brand = dcc.Link([icon("logo"), "Synchroscope"], href=address("/"), className="brand")
     toggle = dmc.ColorSchemeToggle(
         lightIcon=icon("sun"), darkIcon=icon("moon"), variant="subtle", color="gray", **{"aria-label": "Light or dark"}
     )
@@ -78,7 +26,7 @@ def layout() -> Any:
         history.button(),
         dmc.Button("Follow the presenter", id="follow", size="compact-sm", display="none"),
         dmc.Button("Present", id="present", variant="subtle", size="compact-sm"),
-        html.Form(html.Button("Log out", className="plain"), action=get_relative_path("/logout"), method="post"),
+        html.Form(html.Button("Log out", className="plain"), action=address("/logout"), method="post"),
     ]
     children = [
         dcc.Location(id="url", refresh=False),
@@ -117,8 +65,8 @@ def show_page(route: str, path: str, search: str) -> Any:
         # The key makes React build each page anew, rather than morph the last one into it.
         return html.Div(children, key=route, className="page", **data(route=route))
 
-    name, selection = strip_relative_path(path), Selection.parse(search)
-    if name not in PAGES | OTHER_PAGES:
+    name, selection = path.removeprefix(address("")).strip("/"), Selection.parse(search)
+    if not (page := site().pages.get(name)):
         return framed(_nothing("There is no such page. The name at the top left leads to the first one."))
     if selection.recording and not selection.setup:
         # Fixed in the link at once, or a colleague's changes to the settings would change this view too.
@@ -126,18 +74,19 @@ def show_page(route: str, path: str, search: str) -> Any:
             context = Context(search)
             setup = context.setup_name or context.services.store.save_setup(context.entry.id, {})
             set_props("go", {"data": go(selection.changed(setup=setup), replace=True)})
+    page = site().pages[""] if page.needs_recording and not selection.recording else page
     try:
-        if name in PAGES and selection.recording:
-            return framed([notices.strip(), *PAGES[name](selection), history.drawer()])
-        strip = [] if name == "learn" else [notices.strip()]
-        return framed([*strip, *OTHER_PAGES.get(name, home.layout)(selection)])
+        parts = page.layout(selection) if page.layout else toolbar.around(page, selection, navigation.tabs(page))
+        strip = None if name == "learn" else notices.strip()
+        return framed([strip, *parts, history.drawer() if page.needs_recording else None])
     except InputError as error:
         return framed(_nothing(str(error)))
 
 
-clientside_callback(ClientsideFunction("shell", "go"), Input("go", "data"), prevent_initial_call=True)
-clientside_callback(
-    ClientsideFunction("shell", "route"),
+GO = in_browser("shell", "go", Input("go", "data"), prevent_initial_call=True)
+ROUTE = in_browser(
+    "shell",
+    "route",
     Output("route", "data"),
     Input("url", "pathname"),
     Input("url", "search"),

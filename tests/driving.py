@@ -166,6 +166,9 @@ class User:
     def caption(self, view):
         return self.card(view).locator(".caption").inner_text()
 
+    def scope(self, view):
+        return self.card(view).locator(".scope").inner_text()
+
     def status(self, view):
         return self.view(view).locator(".status").inner_text()
 

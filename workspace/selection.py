@@ -19,11 +19,14 @@ ByContact = Literal[
     "local-a",
     "local-b",
     "difference",
+    "significance",
+    "compared",
+    "contribution",
     "joining",
     "latency",
     "electrode",
 ]
-_LISTS = ("channels", "second", "show", "set_a", "set_b")
+_LISTS = ("channels", "second", "show", "set_a", "set_b", "sort")
 _RANGES = ("time", "band", "zoom")
 
 
@@ -58,7 +61,7 @@ class Selection(BaseModel):
     mode: int | None = Field(None, ge=1)
     seizure: int | None = Field(None, ge=1)
     zone: Literal["onset", "resected", "eloquent"] = "onset"  # what a click on a contact marks
-    colour: ByContact = "clusters"  # of the contacts on the brain
+    colour: ByContact = "clusters"  # the value that the Contacts and Anatomy pages show
     size: ByContact | Literal["", "equal"] = ""  # "" follows the colour
     form: Literal["flat", "3d"] = "flat"
     set_a: tuple[str, ...] = ()  # the recordings that are compared
@@ -70,6 +73,7 @@ class Selection(BaseModel):
     find: str = ""  # among the recordings
     focus: str = ""
     show: tuple[str, ...] = ()  # switches that are on
+    sort: tuple[str, ...] = ()  # for each table that is sorted, as "view:asc:field"
     at: float | None = None  # where the traces start
     seconds: float = Field(10, ge=0.1, le=120)
     drag: Literal["select", "bad", "period"] = "select"
@@ -117,6 +121,25 @@ class Selection(BaseModel):
 
     def changed(self, **values: Any) -> Self:
         return type(self)(**{**dict(self), **values})
+
+    @property
+    def parts(self) -> list[Literal["time", "band", "channels", "condition"]]:
+        """Those of the shared ones that are set."""
+        return [part for part in ("time", "band", "channels", "condition") if getattr(self, part)]
+
+    def boxed(self, time: Range | None, band: Range | None) -> Self:
+        """With this time and band. What was chosen within the last ones lapses."""
+        group = self.group if band == self.band else ""
+        return self.changed(time=time, band=band, group=group, window=None, event=None, mode=None, at=None)
+
+    def order_of(self, view: str) -> tuple[str, str]:
+        """The direction and the field that a table is sorted by. Both are empty for its own order."""
+        orders = {name: rest.partition(":")[::2] for name, _, rest in (one.partition(":") for one in self.sort)}
+        return orders.get(view, ("", ""))
+
+    def with_order(self, view: str, direction: str = "", field: str = "") -> Self:
+        others = [one for one in self.sort if not one.startswith(f"{view}:")]
+        return self.changed(sort=[*others, f"{view}:{direction}:{field}"] if field else others)
 
     def cleared(self) -> Self:
         return self.changed(time=None, band=None, channels=(), second=(), window=None, event=None, group="", zoom=None)

@@ -13,12 +13,12 @@ from synchroscope.analysis.anatomy.brain import Brain
 from synchroscope.analysis.anatomy.template import to_template
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.electrodes.contacts import Pair
-from synchroscope.analysis.recording.electrodes.coordinates import axes_of, is_patient_space
+from synchroscope.analysis.recording.electrodes.coordinates import axes_of, is_patient_space, is_template
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.preparation.reference import contacts_of
 
 # What the contacts are drawn on, or else why they are drawn alone.
-Ground = Literal["template", "patient", "patient space", "unknown space", "other space", "misses"]
+Ground = Literal["template", "approximate", "patient", "patient space", "unknown space", "other space", "misses"]
 FAR_OUTSIDE = 10.0  # mm; the outer contacts of a depth electrode can lie this far from the cortex, in bone or scalp
 _MOST_OUTSIDE = 0.25  # of the contacts; real implants on fsaverage stay under a tenth
 _NEAR_ORIGIN = 8.0  # mm; no implant lies wholly this close to the anterior commissure
@@ -58,6 +58,21 @@ class Placement:
         """Whether x is known to run to the right. A table without a space may run the other way."""
         return self.brain is not None or (self.ground != "misses" and axes_of(self.space) is not None)
 
+    @property
+    def is_on_template(self) -> bool:
+        return self.ground in ("template", "approximate")
+
+    @property
+    def has_midline(self) -> bool:
+        """Whether x is 0 between the hemispheres. In a scanner's frame it can be anywhere."""
+        return self.ground != "misses" and (is_acpc(self.space) or is_template(self.space))
+
+    @property
+    def side(self) -> str:
+        """Either "left" or "right", if all contacts are known to lie there."""
+        signs = {point[0] > 0 for point in self.contacts.values()}
+        return ("right" if True in signs else "left") if self.has_midline and len(signs) == 1 else ""
+
     def members(self) -> dict[str, list[str]]:
         """The contacts of each electrode, in order."""
         members: dict[str, list[str]] = {}
@@ -78,11 +93,15 @@ class Placement:
         """`brain` is in the frame of the contacts."""
         return replace(self, ground="patient", brain=brain)
 
-    def in_space(self, space: str | None, template: Callable[[], Brain]) -> Self:
-        """On the template, if coordinates in this space belong there and these do fit it."""
+    def in_space(self, space: str | None, template: Callable[[], Brain], is_approximate: bool = False) -> Self:
+        """On the template, if coordinates in this space belong there and these do fit it.
+
+        With `is_approximate`, ACPC coordinates count as MNI152's, whose origin and axes they nearly share.
+        """
         if not space:
             return self
-        if (affine := to_template(space)) is None:
+        is_approximate = is_approximate and is_acpc(space)
+        if (affine := to_template("MNI152" if is_approximate else space)) is None:
             return replace(self, space=space, ground="patient space" if is_patient_space(space) else "other space")
         contacts, channels = (
             {name: affine[:3, :3] @ point + affine[:3, 3] for name, point in points.items()}
@@ -93,7 +112,12 @@ class Placement:
         judged = replace(self, space=space, n_outside=n_outside)
         if n_outside > _MOST_OUTSIDE * len(points) or np.linalg.norm(points, axis=1).max() < _NEAR_ORIGIN:
             return replace(judged, ground="misses")
-        return replace(judged, contacts=contacts, channels=channels, ground="template", brain=brain)
+        ground: Ground = "approximate" if is_approximate else "template"
+        return replace(judged, contacts=contacts, channels=channels, ground=ground, brain=brain)
+
+
+def is_acpc(space: str | None) -> bool:
+    return (space or "").lower() == "acpc"
 
 
 def _wires(layout: Layout, placed: list[str]) -> list[Pair]:

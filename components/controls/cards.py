@@ -5,11 +5,17 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import dash_mantine_components as dmc
-from dash import dcc, get_relative_path, html
+from dash import dcc, html
+from flask import current_app
 
 from synchroscope.components.controls import tables
 
-Body = Literal["graph", "table", "html"]
+Body = Literal["graph", "contacts", "table", "html"]  # "contacts" is a graph of one or more contact values
+
+
+def address(path: str) -> str:
+    """The path below the prefix of the app that is answering. Dash's own function knows only the latest app."""
+    return f"{current_app.config['PREFIX']}{path}"
 
 
 def content_id(view: Any, body: Body) -> dict[str, Any]:
@@ -44,14 +50,18 @@ class Frame:
 
     @property
     def downloads(self) -> list[str]:
-        return {"graph": ["png", "svg"], "table": ["csv"], "html": []}[self.body]
+        return {"graph": ["png", "svg"], "contacts": ["png", "svg", "csv"], "table": ["csv"], "html": []}[self.body]
+
+    @property
+    def is_figure(self) -> bool:
+        return self.body in ("graph", "contacts")
 
     def _download(self, suffix: str) -> html.Button:
         name = "netCDF" if suffix == "nc" else suffix.upper()
         return html.Button(name, title=f"Download as {name}", **data(download=f"{self.name}.{suffix}"))
 
     def _content(self, title: str) -> Any:
-        if self.body == "graph":  # A script draws in it, and fills in the status and the caption.
+        if self.is_figure:  # A script draws in it, and fills in the status, the scope and the caption.
             return html.Div(className="plot", role="img", **labelled(title))
         identity = content_id(self.name, self.body)
         return tables.table(identity) if self.body == "table" else html.Div(id=identity, className="scrolling")
@@ -63,7 +73,10 @@ class Frame:
             html.Div(className="status status-waiting", role="status"),
         ]
         return html.Div(
-            children, className=f"view view-{self.body}", id=f"view-{self.name}", style={"flexGrow": self.weight}
+            children,
+            className=f"view view-{'graph' if self.is_figure else self.body}",
+            id=f"view-{self.name}",
+            style={"flexGrow": self.weight},
         )
 
     def caption(self) -> html.Span:
@@ -71,7 +84,7 @@ class Frame:
 
 
 def lesson_address(name: str) -> str:
-    return str(get_relative_path(f"/learn?lesson={name}"))
+    return address(f"/learn?lesson={name}")
 
 
 @dataclass(frozen=True)
@@ -98,6 +111,7 @@ def card(
     hint: Help | None = None,
     classes: str = "",
     page: str = "",
+    style: dict[str, Any] | None = None,
 ) -> html.Section:
     """With a `page`, the title opens it."""
     heading = page_link(page, [title, icon("forward")], title=f"Open the {page.capitalize()} page") if page else title
@@ -105,8 +119,14 @@ def card(
     header = html.Header([html.H2(heading), *about, html.Div(list(controls), className="controls"), enlarge_button()])
     caption = html.P([frame.caption() for frame in frames], className="caption")
     return html.Section(
-        [header, html.Div([frame.render(title) for frame in frames], className="views"), caption],
+        [
+            header,
+            html.Div([frame.render(title) for frame in frames], className="views"),
+            caption,
+            html.P(className="scope"),
+        ],
         className=f"card {classes}",
+        style=style,
     )
 
 

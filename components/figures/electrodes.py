@@ -58,6 +58,11 @@ class Picture:
         return self.layout.style == "head"
 
     @property
+    def has_names(self) -> bool:
+        """Whether a head names every electrode even before its card is enlarged."""
+        return self.large and len(self.layout.places) <= _MOST_NAMED
+
+    @property
     def size(self) -> tuple[int, int]:
         """Columns and rows of cells."""
         panels = self.layout.panels
@@ -287,17 +292,22 @@ class Picture:
         self._mark_selected(selected, self.theme.alert, 2, dash="dot" if zones else "solid")
         names = list(self.layout.places)
         dot = {"size": 4, "color": "#111", "line": {"color": "white", "width": 0.7}}
-        named = self.on_head and self.large and len(names) <= _MOST_NAMED
         font = {
-            "size": 9,
+            "size": 9 if len(names) <= _MOST_NAMED else 8,
             "color": "#111" if on_colour else self.theme.dim,
             "shadow": _HALO if on_colour else "none",
         }
         # Points that are not drawn still answer to the mouse, and cost nothing.
         look: dict[str, Any] = {"mode": "markers", "marker": dot} if self.on_head and dots else {"mode": "none"}
-        if named:
-            look = {"mode": "markers+text", "marker": dot if dots else {"size": 12, "opacity": 0}, "textfont": font}
-            look |= {"text": list(map(plain, names)), "textposition": "bottom center"}
+        if self.on_head:
+            style = {
+                "textfont": font,
+                "textposition": "bottom center",
+                "marker": {"size": 4 if dots else 12, "opacity": 0},
+            }
+            self.points(
+                names, mode="markers+text", text=list(map(plain, names)), meta="names", visible=self.has_names, **style
+            )
         self.points(
             names,
             **look,

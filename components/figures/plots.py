@@ -2,6 +2,8 @@
 
 import base64
 import html
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,6 +125,34 @@ def bar_below(title: str, x: float, length: float, **options: Any) -> dict[str, 
     )
     bar["title"]["side"] = "bottom"
     return bar
+
+
+def clipped(bar: dict[str, Any], values: Array, scale: Mapping[str, Any]) -> dict[str, Any]:
+    """The colour bar, with "≤" or "≥" at each end of the scale that some of the values lie beyond."""
+    low, high = scale["zmin"], scale["zmax"]
+    slack = (high - low) / 100
+    signs = ["≤ " if (values < low - slack).any() else "", "", "≥ " if (values > high + slack).any() else ""]
+    if not any(signs):
+        return bar
+    ticks, digits = np.linspace(low, high, 3).tolist(), max(1 - math.floor(math.log10(high - low)), 0)
+    texts = [
+        f"{sign}{round(tick, digits) + 0:.{digits}f}".replace("-", "−") for sign, tick in zip(signs, ticks, strict=True)
+    ]
+    return bar | {"tickvals": ticks, "ticktext": texts}
+
+
+def key(legend: Mapping[str, str], size: int, sign: str = "⬤") -> str:
+    """Colours by their meaning as one text, which Plotly draws in a fraction of the time of its own legend."""
+    return "  ".join(
+        f'<span style="color:{colour};font-size:{size}px">{sign}</span> {meaning}' for meaning, colour in legend.items()
+    )
+
+
+def with_names(figure: Figure) -> Figure:
+    """With the names of the electrodes, which a figure hides where it has no room for them."""
+    data = [trace | {"visible": True} if trace.get("meta") == "names" else trace for trace in figure["data"]]
+    notes = [note for note in figure["layout"].get("annotations", ()) if note.get("name") != "in place of names"]
+    return figure | {"data": data, "layout": figure["layout"] | {"annotations": notes}}
 
 
 def label(text: str, x: Any, y: Any, xref: Any = "paper", yref: Any = "paper", **options: Any) -> Annotation:

@@ -42,7 +42,7 @@ def p_text(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
-def _span(result: xr.Dataset) -> str:
+def time_words(result: xr.Dataset) -> str:
     """As it was asked for, unless the edges of the trials took more than a sample's step from it."""
     asked, step = json.loads(result.attrs["settings"]), float(np.diff(result["time"].values[:2]).sum())
     ends = [(asked[end], result.attrs[end]) for end in ("tmin", "tmax")]
@@ -60,7 +60,7 @@ def summary(result: xr.Dataset) -> str:
         who = ", ".join(f"{name} ({counted(size, 'subject')})" for name, size in zip(names, sizes, strict=True))
     else:
         who = f"{', '.join(names)}, in {counted(sizes[0], 'subject')}"
-    box = words.span(attrs["fmin"], attrs["fmax"], "Hz") + ("" if attrs["in_segments"] else f", {_span(result)}")
+    box = words.span(attrs["fmin"], attrs["fmax"], "Hz") + ("" if attrs["in_segments"] else f", {time_words(result)}")
     each = words.span(counts.min(), counts.max(), "segments" if attrs["in_segments"] else "trials")
     correction = words.CHOICES[json.loads(attrs["settings"])["correction"]].lower()
     test = f" Wilcoxon {attrs['test']} test, {correction} correction." * (len(names) == 2)
@@ -276,4 +276,6 @@ def subject_table(result: xr.Dataset) -> tables.Table:
 
 def tidy_table(result: xr.Dataset) -> tables.Table:
     names = ("subject", "condition", "channel", "measure", "value", "group")
-    return tables.Table([tables.column(name, name) for name in names], tidy_rows(result))
+    return tables.Table(
+        [tables.column(name, name, 4 if name == "value" else None) for name in names], tidy_rows(result)
+    )

@@ -1,1 +1,1 @@
-"""The report: one HTML file, and the pictures that it makes of saved results."""
+"""The report as one HTML file, and the free text that it holds."""

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import jinja2
@@ -27,14 +28,9 @@ class Exhibit:
     caption: str = ""
     figure: Figure | None = None
     table: Table | None = None
+    scope: str = ""
+    credit: str = ""  # of a template brain
     anchor: str = ""
-
-
-@dataclass
-class Section:
-    title: str
-    note: str = ""
-    exhibits: list[Exhibit] = field(default_factory=list)
 
 
 @dataclass
@@ -42,6 +38,14 @@ class Sentence:
     state: State
     text: str
     anchor: str = ""  # of the exhibit that shows it
+
+
+@dataclass
+class Section:
+    title: str
+    note: str = ""
+    exhibits: list[Exhibit] = field(default_factory=list)
+    sentences: list[Sentence] = field(default_factory=list)  # its findings
 
 
 _TEMPLATE = """<!DOCTYPE html>
@@ -58,8 +62,9 @@ _TEMPLATE = """<!DOCTYPE html>
   h3 { font-size: 14px; }
   figure { margin: 0; break-inside: avoid; }
   figcaption, .dim { color: #5c6670; font-size: 12.5px; }
-  #findings li { margin-bottom: 4px; }
-  #findings a { color: #0b62a8; font-weight: 600; text-decoration: none; }
+  .scope { font-style: italic; }
+  .findings li { margin-bottom: 4px; }
+  .findings a { color: #0b62a8; font-weight: 600; text-decoration: none; }
   .plot { height: 300px; }
   .note { padding: 6px 12px; border-left: 3px solid #0b62a8; white-space: pre-wrap; }
   table { width: 100%; border-collapse: collapse; font-size: 12px; }
@@ -74,23 +79,22 @@ _TEMPLATE = """<!DOCTYPE html>
 </head>
 <body>
 <h1>Synchroscope report</h1>
+<p id="about">{{ about }} Report of {{ today }}.</p>
 <p class="dim">Made with a research tool, not a medical device. It explores synchrony, and does not locate a focus.</p>
-{% if sentences %}
-<h2>Findings</h2>
-<ul id="findings">
-{% for sentence in sentences %}
-<li>{% if sentence.state == "shown" %}<a href="#{{ sentence.anchor }}">{{ sentence.text }}</a>
-{% elif sentence.state == "explained" %}{{ sentence.text }}
-{% else %}<span class="dim">{{ sentence.text }}</span>{% endif %}</li>
-{% endfor %}
-</ul>
-{% endif %}
 {% if zones %}
 <p>Marked contacts.{% for title, contacts in zones %} <b>{{ title }}</b>: {{ contacts }}.{% endfor %}</p>
 {% endif %}
 {% for section in sections %}
 <h2>{{ section.title }}</h2>
 {% if section.note %}<p class="note">{{ section.note }}</p>{% endif %}
+{% if section.sentences %}<ul class="findings"{% if loop.first %} id="findings"{% endif %}>
+{% for sentence in section.sentences %}
+<li>{% if sentence.state == "shown" %}<a{% if sentence.anchor %} href="#{{ sentence.anchor }}"{% endif %}>
+{{- sentence.text }}</a>
+{% elif sentence.state == "explained" %}{{ sentence.text }}
+{% else %}<span class="dim">{{ sentence.text }}</span>{% endif %}</li>
+{% endfor %}
+</ul>{% endif %}
 {% for exhibit in section.exhibits %}
 <figure{% if exhibit.anchor %} id="{{ exhibit.anchor }}"{% endif %}>
 <h3>{{ exhibit.title }}</h3>
@@ -102,10 +106,11 @@ _TEMPLATE = """<!DOCTYPE html>
 </table>{% endif %}
 <figcaption>{{ exhibit.caption }}
 {% if exhibit.table and exhibit.table.rows | length > most_rows %}The first {{ most_rows }} rows are shown.{% endif %}
-</figcaption>
+<div class="scope">{{ exhibit.scope }}</div></figcaption>
 </figure>
 {% endfor %}
 {% endfor %}
+{% for credit in credits %}<p class="dim">{{ credit }}</p>{% endfor %}
 {% if records %}
 <h2>Methods</h2>
 <div id="methods">{% for record in records %}
@@ -119,7 +124,7 @@ _TEMPLATE = """<!DOCTYPE html>
 <tr><th>Versions</th><td>{{ versions }}</td></tr>
 </table>
 <h2>Reproduce the numbers</h2>
-<p>Save this as <code>reproduce.py</code>, and run it on the original recording.</p>
+<p>Save this as <code>reproduce.py</code>, and run it on the original recording. Simulated data it makes by itself.</p>
 <pre id="script">{{ script }}</pre>
 {% endif %}
 <script>{{ plotly | safe }}</script>
@@ -142,9 +147,10 @@ def _listed(values: dict[str, Any]) -> str:
 def render(
     sections: Sequence[Section],
     results: Sequence[xr.Dataset],
+    about: str = "",
     zones: dict[str, list[str]] | None = None,
-    sentences: Sequence[Sentence] = (),
 ) -> str:
+    """`about` says what the data are. The methods and the script are those of `results`."""
     results = [result for result in results if result.attrs.get("analysis") in ANALYSES]
     records, methods = [result.attrs for result in results], list(map(methods_of, results))
     facts: dict[str, Any] = {}
@@ -161,7 +167,9 @@ def render(
         .from_string(_TEMPLATE)
         .render(
             sections=sections,
-            sentences=sentences,
+            about=about,
+            today=date.today().isoformat(),
+            credits={exhibit.credit for section in sections for exhibit in section.exhibits} - {""},
             records=records,
             zones=[(ZONES[zone], ", ".join(contacts)) for zone, contacts in (zones or {}).items()],
             settings=lambda record: _listed(json.loads(record["settings"])),

@@ -1,165 +1,143 @@
-"""The Anatomy page: any result by contact, on the template brain or the patient's own."""
+"""The Anatomy page: any contact value, on the template brain or the patient's own."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from dash import html
 
-from synchroscope.analysis.anatomy.regions import region_words
 from synchroscope.analysis.anatomy.template import CREDIT, LICENCE
 from synchroscope.analysis.errors import InputError
+from synchroscope.components.contacts.drawings import contact_table
+from synchroscope.components.contacts.values import ContactValue, Link
 from synchroscope.components.content import Drawn
 from synchroscope.components.controls import tables
-from synchroscope.components.controls.cards import Help, card
-from synchroscope.components.figures.anatomy.exhibits import printed_figure
+from synchroscope.components.controls.cards import Help
 from synchroscope.components.figures.anatomy.flat import flat_figure
-from synchroscope.components.figures.anatomy.paintings import Link, Painting
-from synchroscope.components.figures.anatomy.scene import Scene, ground_sentence
+from synchroscope.components.figures.anatomy.scene import ground_sentence
 from synchroscope.components.figures.anatomy.turning import turning_figure
 from synchroscope.components.figures.plots import Figure
-from synchroscope.pages.anatomy import ground
-from synchroscope.pages.anatomy.results import CHOICES, delay_arrows
+from synchroscope.pages.anatomy import choices, ground
+from synchroscope.pages.anatomy.choices import CHOICES, Chosen
 from synchroscope.pages.prepare import own_anatomy
 from synchroscope.pages.results import delays, regions, seizure_results
-from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
-from synchroscope.pages.shared.views import View
-from synchroscope.workspace.selection import ByContact, Selection
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing
+from synchroscope.pages.runtime.views import View
+from synchroscope.pages.shared import controls
+from synchroscope.workspace.selection import Selection
 
 _HELP = Help(
     "The brain is see-through: a contact may lie on its surface, deep inside or underneath, so compare two views. "
-    "Lines join the contacts of an electrode, and a bipolar channel lies between its two. Time, band and window are "
-    "those selected on the other pages. A template is an average brain, so it cannot tell which fold a contact is in.",
+    "Lines join the contacts of an electrode, and a bipolar channel lies between its two. Enlarge the card to see "
+    "every contact's number. A template is an average brain, so it cannot tell which fold a contact is in.",
     "clusters",
 )
-_ROOM = (920, 550)  # pixels, on a laptop
-Part = TypeVar("Part")
+_ROOM = (860, 550)  # pixels, on a laptop
 
 
-@dataclass(frozen=True)
-class Shown:
-    scene: Scene
-    painting: Painting
-    sentences: list[str]
+def _with_size(context: Context, shown: Chosen) -> tuple[ContactValue, str]:
+    selection, value = context.selection, shown.value
+    if selection.size == "equal":
+        return replace(value, weights=dict.fromkeys(value.colours, 0.5)), ""
+    name = selection.size or selection.colour
+    sizes, larger = shown if name == selection.colour else choices.chosen(context, name), CHOICES[name].larger
+    sentence = f"Larger contacts {larger}." if sizes.value.weights and larger else sizes.caption
+    return value.sized_by(sizes.value), sentence
 
-    @property
-    def caption(self) -> str:
-        return " ".join(filter(None, dict.fromkeys([*self.sentences, ground_sentence(self.scene.placement)])))
 
-
-def _or_reason(load: Callable[[Context], tuple[Part, str]], context: Context, nothing: Part) -> tuple[Part, str]:
-    """The contacts are worth seeing even without the result, so its absence goes into the caption."""
+def _arrows(context: Context) -> tuple[list[Link], str]:
     try:
-        return load(context)
-    except NotReadyError as error:
-        if error.job.active:
-            raise
-        return nothing, error.job.error or "The analysis was cancelled."
+        (arrows, _), caption = delays.draw_on_brain(context, delays.ARROWS.load(context))
     except (EmptyError, InputError) as error:
-        return nothing, str(error)
+        return [], str(error)
+    n_missing = len(arrows.links) - len(context.scene.links(arrows))
+    return arrows.links, f"{caption} Arrows that lack coordinates: {n_missing}." if n_missing else caption or ""
 
 
-def load_shown(context: Context, colour: ByContact | None, size: str = "", has_arrows: bool = False) -> Shown:
-    scene, blank = ground.scene_of(context), Painting(details=dict.fromkeys(context.prepared.channels, ""))
-    painting, caption = _or_reason(CHOICES[colour].paint, context, blank) if colour else (blank, "")
-    sentences = [caption]
-    if size == "equal":
-        painting = replace(painting, weights=dict.fromkeys(painting.colours, 0.5))
-    elif sizing := next((choice for name, choice in CHOICES.items() if name == (size or colour)), None):
-        sizes, reason = (painting, "") if size in ("", colour) else _or_reason(sizing.paint, context, blank)
-        painting = painting.sized_by(sizes)
-        sentences.append(f"Larger contacts {sizing.larger}." if sizes.weights and sizing.larger else reason)
-    if has_arrows:
-        links, caption = _or_reason(delay_arrows, context, list[Link]())
-        painting, n_missing = replace(painting, links=links), len(links) - len(scene.links(Painting(links=links)))
-        sentences += [caption, f"Arrows that lack coordinates: {n_missing}." * bool(n_missing)]
-    return Shown(scene, painting, sentences)
+def _load(context: Context) -> Chosen:
+    _ = context.placement
+    shown = choices.load(context)
+    value, sizes = _with_size(context, shown)
+    links, arrows = _arrows(context) if "arrows" in context.selection.show else ([], "")
+    caption = " ".join(filter(None, dict.fromkeys([shown.caption, sizes, arrows])))
+    return Chosen(replace(value, links=links), caption, shown.scope)
 
 
-def _load(context: Context) -> Shown:
-    selection = context.selection
-    return load_shown(context, selection.colour, selection.size, "arrows" in selection.show)
+def draw_flat(context: Viewing, shown: Chosen, room: tuple[int, int] = _ROOM) -> Drawn[Figure]:
+    marks = "Diamonds differ significantly." if shown.value.significant else ""
+    caption = " ".join(filter(None, [shown.caption, marks, ground_sentence(context.placement)]))
+    return flat_figure(context.scene, shown.value, room), caption
 
 
-def draw_turning(context: Context, shown: Shown, is_small: bool = False) -> Drawn[Figure]:
-    figure = turning_figure(shown.scene, shown.painting, ground.mesh_address(context), is_small)
-    return figure, f"{shown.caption} Drag to turn it."
+def _draw(context: Context, shown: Chosen) -> Drawn[Figure]:
+    if context.selection.form == "flat":
+        return draw_flat(context, shown)
+    figure = turning_figure(context.scene, shown.value, ground.mesh_address(context))
+    return figure, f"{shown.caption} {ground_sentence(context.placement)} Drag to turn it."
 
 
-def _draw(context: Context, shown: Shown) -> Drawn[Figure]:
-    if context.selection.form == "3d":
-        return draw_turning(context, shown)
-    return flat_figure(shown.scene, shown.painting, _ROOM), shown.caption
-
-
-def _table(context: Context, shown: Shown) -> tables.Table:
-    placement = shown.scene.placement
+def _table(context: Context, shown: Chosen) -> tables.Table:
+    """With the coordinates as they are drawn."""
+    table, placement = contact_table([shown.value], context.layout), context.placement
+    frame = " in fsaverage" if placement.is_on_template else ""
+    columns = [tables.column("electrode", "Electrode"), *(tables.column(x, f"{x} (mm{frame})", 1) for x in "xyz")]
     rows = [
-        {
-            "id": name,
-            "electrode": placement.electrodes[name],
-            "region": region_words(context.layout.regions, name),
-            **dict(zip("xyz", point.round(2).tolist(), strict=True)),
-            "shown": shown.painting.details.get(name, "not analysed").replace("<br>", "; "),
-        }
-        for name, point in placement.channels.items()
+        row
+        | {"electrode": placement.electrodes.get(row["id"])}
+        | dict(zip("xyz", np.round(placement.channels.get(row["id"], [np.nan] * 3), 2).tolist(), strict=True))
+        for row in table.rows
     ]
-    frame = " in fsaverage" * (placement.ground == "template")
-    columns = [
-        tables.column("id", "Channel"),
-        tables.column("electrode", "Electrode"),
-        tables.column("region", "Region"),
-    ]
-    columns += [tables.column(axis, f"{axis} (mm{frame})", 1) for axis in "xyz"]
-    return tables.Table([*columns, tables.column("shown", "Shown")], rows)
+    return tables.Table([*table.columns, *columns], rows)
 
 
-def _draw_printed(has_credit: bool, _context: Context, shown: Shown) -> Drawn[Figure]:
-    credit = f" {CREDIT} {LICENCE}" * (has_credit and shown.scene.placement.ground == "template")
-    return printed_figure(shown.scene, shown.painting), shown.caption + credit
+BRAIN = View(
+    "brain",
+    title="On the brain",
+    load=_load,
+    draw=_draw,
+    scope=lambda _, shown: shown.scope,
+    react=delays.on_event,
+    as_table=_table,
+    follows_window=True,
+)
 
 
-def _printed(name: str, load: Callable[[Context], Shown], has_credit: bool = False) -> View:
-    return View(f"brain-{name}", load=load, draw=partial(_draw_printed, has_credit))
-
-
-BRAIN = View("brain", load=_load, draw=_draw, react=delays.on_event, as_table=_table)
-PINNED = _printed("selected", _load)
-_CLUSTERS = _printed("clusters", partial(load_shown, colour="clusters"), has_credit=True)
-_DIFFERENCE = _printed("difference", partial(load_shown, colour="difference"))
-_DELAYS = _printed("delays", partial(load_shown, colour=None, has_arrows=True))
-_JOINING = _printed("joining", partial(load_shown, colour="joining"))
-REPORT_TITLES = {
-    PINNED.name: "As chosen on the Anatomy page",
-    _CLUSTERS.name: "Recurring clusters",
-    _DIFFERENCE.name: "The difference in local synchrony",
-    _DELAYS.name: "Delays",
-    _JOINING.name: "When each contact joins",
-}
-
-
-def report_views(context: Context) -> tuple[str, ...]:
-    views = [_CLUSTERS, _DIFFERENCE, _DELAYS, *[_JOINING] * seizure_results.has_seizures(context)]
-    is_among_them = f"brain-{context.selection.colour}" in [view.name for view in views] and not context.selection.size
-    return tuple(view.name for view in [*views, *[PINNED] * (not is_among_them)])
-
-
-def layout(selection: Selection) -> list[Any]:
-    colours = {str(name): choice.title for name, choice in CHOICES.items()}
+def _controls(selection: Selection) -> list[Any]:
     sizes = {"": "As the colour", "equal": "All alike"} | {n: c.title for n, c in CHOICES.items() if c.larger}
-    tools = [
-        html.Div(["Colour", controls.choice(selection, "colour", "Colour by", colours, 196)], className="named"),
-        html.Div(["Size", controls.choice(selection, "size", "Size by", sizes, 150)], className="named"),
+    return [
+        choices.control(selection),
+        html.Div(["Size", controls.choice(selection, "size", "Size by", sizes, 130)], className="named"),
         controls.switch(selection, "arrows", "Delay arrows"),
         controls.segments(selection, "form", "Form", {"flat": "Flat views", "3d": "3-D"}),
     ]
-    credit = html.Details([html.Summary(CREDIT), LICENCE], className="credit")
-    cards = [
-        card("On the brain", [BRAIN], tools, _HELP, classes="tall"),
-        regions.card(selection),
-        own_anatomy.card(selection),
-    ]
-    question = html.Div([ground.QUESTION.render(), ground.QUESTION.caption()], className="toolbar agenda")
-    return [*toolbar.page(cards, "anatomy", ["clusters", "topography", "delays"], checks=[], above=question), credit]
+
+
+def _reported(context: Context) -> list[Selection]:
+    """As it is chosen now, and with the main result of each kind."""
+    if not context.has_coordinates:
+        return []
+    selection = context.selection
+    colours = ["clusters", "difference"] if len(context.prepared.conditions) > 1 else ["clusters"]
+    colours += ["joining"] if seizure_results.has_seizures(context) else []
+    arrows = selection.changed(colour="electrode", size="", show={*selection.show, "arrows"})
+    return [selection, *(selection.changed(colour=colour, size="") for colour in colours), arrows]
+
+
+PAGE = Page(
+    "anatomy",
+    "Anatomy",
+    [
+        Card([BRAIN], width=70, height=560, controls=_controls, hint=_HELP),
+        Card([choices.TABLE], width=30),
+        regions.CARD,
+        own_anatomy.CARD,
+    ],
+    question="Any result on the brain",
+    applies=lambda context: context.has_coordinates,
+    above=lambda _: [html.Div([ground.QUESTION.render(), ground.QUESTION.caption()], className="toolbar agenda")],
+    below=lambda _: [html.Details([html.Summary(CREDIT), LICENCE], className="credit")],
+    settings=["clusters", "topography", "delays"],
+    reported=_reported,
+)

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
+from dash import ALL, Input, Output, State, ctx, dcc, html, no_update
 
 from synchroscope.analysis.anatomy.regions import region_words
 from synchroscope.analysis.errors import counted, listing
@@ -14,10 +14,12 @@ from synchroscope.analysis.recording.read import ChannelType
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.components import words
 from synchroscope.components.controls import cards, forms, tables
+from synchroscope.components.controls.cards import address
 from synchroscope.pages.prepare import questions
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.views import Gesture, View, refresh
 from synchroscope.pages.shared import table_uploads
-from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import Gesture, View, refresh
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.facts import Facts, Values, is_of_patient
@@ -77,7 +79,7 @@ def _problem(context: Context, job: Job) -> Any:
     remedies: list[Any] = [_rate_form(None)] if job.needs_rate else []
     if context.facts.of("reading") or context.facts.of("type"):
         remedies.append(dmc.Button("Undo the last correction", id={"forget": "last"}, variant="default", size="xs"))
-    remedies.append(dcc.Link("Choose other files", href=get_relative_path("/")))
+    remedies.append(dcc.Link("Choose other files", href=address("/")))
     message = job.error.replace(" (sfreq)", "")
     return dmc.Stack(
         [cards.message(message, failed=not job.needs_rate), dmc.Group(remedies, align="end")],

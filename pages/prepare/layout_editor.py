@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, html, no_update, set_props
+from dash import Input, Output, State, html, no_update, set_props
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.electrodes.contacts import Numbering, Shape, Source
@@ -13,8 +13,9 @@ from synchroscope.analysis.recording.electrodes.layout import Layout, Panel
 from synchroscope.components.controls import forms
 from synchroscope.components.figures.electrodes import layout_preview
 from synchroscope.pages.prepare.findings import attach, table_upload
-from synchroscope.pages.shared.context import Context, go
-from synchroscope.pages.shared.views import Gesture, View, refresh
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context, go
+from synchroscope.pages.runtime.views import Gesture, View, refresh
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.facts import Facts, Values
 

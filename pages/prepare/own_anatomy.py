@@ -6,18 +6,19 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import xarray as xr
-from dash import ALL, Input, State, callback, ctx, html, set_props
+from dash import html, set_props
 
 from synchroscope.analysis.anatomy.patient.fit import FRAME_WORDS
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import cards
 from synchroscope.components.controls.drop_zone import drop_zone
-from synchroscope.pages.shared.context import Context, go
-from synchroscope.pages.shared.views import View, notify, refresh
+from synchroscope.pages.runtime.callbacks import on_click
+from synchroscope.pages.runtime.context import Context, go
+from synchroscope.pages.runtime.pages import Card
+from synchroscope.pages.runtime.views import View, notify, refresh
 from synchroscope.workspace import anatomy_changes
 from synchroscope.workspace.faults import explained
-from synchroscope.workspace.jobs.anatomy_tasks import fit_task
 from synchroscope.workspace.selection import Selection
 
 _PART_WORDS = {"left": "left surface", "right": "right surface", "labels": "label volume"}
@@ -27,17 +28,6 @@ _INVITATION = (
     "the whole FreeSurfer folder. They must come from the MRI on which the contacts were located. "
     "Only shapes and region numbers are kept, and they are deleted with the recording."
 )
-
-
-def _fit(context: Context) -> xr.Dataset | None:
-    task = fit_task(context.entry.id, context.facts.anatomy, context.summary)
-    return context.unlisted(task) if task else None
-
-
-def surfaces(context: Context) -> xr.Dataset | None:
-    """The patient's `Brain` in the contacts' frame. None if there is none, or if it does not fit."""
-    fit = _fit(context)
-    return fit if fit is not None and fit.attrs["frame"] else None
 
 
 def _button(label: str, action: str, variant: str = "default", **properties: Any) -> dmc.Button:
@@ -72,25 +62,28 @@ def _draw(context: Context, fit: xr.Dataset | None) -> Drawn[Children]:
     return dmc.Stack(children, gap=4, px="xs"), None
 
 
-def _version(context: Context) -> Any:
-    return [context.entry.id, context.selection.pin]
+STATUS = View(
+    "own-anatomy",
+    "html",
+    load=lambda context: context.anatomy,
+    draw=_draw,
+    version=lambda context, _: [context.entry.id, context.selection.pin],
+)
 
 
-STATUS = View("own-anatomy", "html", load=_fit, draw=_draw, version=_version)
+def _drop_zone(selection: Selection) -> list[Any]:
+    return [
+        html.Div(
+            drop_zone("", "Drop here, or"), style={"margin": "0 8px 8px"}, **cards.data(anatomy=selection.recording)
+        )
+    ]
 
 
-def card(selection: Selection) -> html.Section:
-    section = cards.card("The patient's own brain", [STATUS])
-    zone = drop_zone("", "Drop here, or")
-    section.children.insert(-1, html.Div(zone, style={"margin": "0 8px"}, **cards.data(anatomy=selection.recording)))
-    return section
+CARD = Card([STATUS], "The patient's own brain", width=35, height=250, below=_drop_zone)
 
 
-@callback(Input({"own-anatomy": ALL}, "n_clicks"), State("url", "search"), prevent_initial_call=True)
-def change(_clicks: Any, search: str) -> None:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return
-    action, context = ctx.triggered_id["own-anatomy"], Context(search)
+@on_click("own-anatomy")
+def change(context: Context, action: str) -> None:
     try:
         if action in FRAME_WORDS:
             today = context.edit(partial(anatomy_changes.answering, context.facts.anatomy, action))

@@ -5,8 +5,9 @@ from contextlib import suppress
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
-from dash import Input, Output, callback, html, no_update
+from dash import Input, Output, html, no_update
 
+from synchroscope.analysis.catalogue import ANALYSES
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, propose_events, reference_advice
 from synchroscope.analysis.recording.preparation.reference import Reference
@@ -15,9 +16,12 @@ from synchroscope.components import words
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import card
 from synchroscope.pages.prepare import findings, layout_editor, white_matter
-from synchroscope.pages.shared import live_forms, toolbar
-from synchroscope.pages.shared.context import Context, go, services
-from synchroscope.pages.shared.views import Gesture, View
+from synchroscope.pages.runtime import live_forms
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context, go, services
+from synchroscope.pages.runtime.pages import Page
+from synchroscope.pages.runtime.views import Gesture, View
+from synchroscope.pages.shared import toolbar
 from synchroscope.workspace.choices import offered_periods
 from synchroscope.workspace.selection import Selection
 
@@ -128,8 +132,9 @@ def _draw_form(context: Context, setup: Setup) -> tuple[Any, None]:
 
     sections = {"Trials and sampling": preparation_fields("advanced")}
     sections |= {
-        title: forms.grid(toolbar.settings_fields(context, _FORM, name), 4)
-        for name, title in toolbar.SECTION_TITLES.items()
+        name.capitalize(): forms.grid(toolbar.settings_fields(context, _FORM, name), 4)
+        for name, analysis in ANALYSES.items()
+        if analysis.has_form
     }
     panel = dmc.Stack([part for title, fields in sections.items() for part in (html.H3(title), fields)], gap="xs")
     advanced = html.Details([html.Summary("Advanced"), panel], id="advanced")
@@ -205,3 +210,6 @@ def analyse(asked: dict[str, str] | None) -> Any:
     name = context.setup_name or context.services.store.save_setup(context.entry.id, {})
     context.services.store.remember_setup(context.entry.id, name)
     return go(Selection(recording=context.entry.id, setup=name), "/overview")
+
+
+PAGE = Page("prepare", "Prepare", layout=layout)

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, html, no_update
+from dash import ALL, Input, Output, State, ctx, html, no_update
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.electrodes.coordinates import Axes, axes_words
@@ -15,8 +15,9 @@ from synchroscope.analysis.seizures.wording import Edge
 from synchroscope.components import words
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import labelled
-from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import notify, refresh
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.views import notify, refresh
 from synchroscope.workspace.storage.facts import Facts, Values, new_mark
 
 _ROLES: dict[str, Edge | None] = {"Onset": "onset", "End": "end", "Neither": None}

@@ -3,12 +3,12 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, no_update
 
 from synchroscope.analysis.anatomy.regions import in_white_matter
 from synchroscope.analysis.errors import InputError, counted
-from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import View, notify, refresh
+from synchroscope.pages.runtime.callbacks import on_click
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.views import View, notify, refresh
 from synchroscope.workspace.storage.facts import Values
 
 
@@ -59,20 +59,12 @@ def with_white_matter(context: Context, is_analysed: bool) -> Values:
     return {f"bad/{name}": not is_analysed for name in channels}
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"white-matter": ALL}, "n_clicks"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def switch(_clicks: Any, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    context = Context(search)
+@on_click("white-matter")
+def switch(context: Context, action: str) -> Any:
     try:
-        change = with_white_matter(context, ctx.triggered_id["white-matter"] == "take")
+        change = with_white_matter(context, action == "take")
     except (InputError, NotReadyError) as error:
         notify(str(error) if isinstance(error, InputError) else "The recording is still being read. Try again.")
-        return no_update
+        return None
     refresh()
     return go(context.edit(change).cleared(), replace=True)

@@ -1,18 +1,21 @@
 """The Clusters page: which channels lock together in each window, and which groups recur."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
 import numpy as np
 import xarray as xr
-from dash import ALL, Input, Output, State, callback, ctx, no_update
 
+from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components import words
-from synchroscope.components.controls.cards import Help, card
+from synchroscope.components.contacts.values import ContactValue, from_zero
+from synchroscope.components.content import Drawn
+from synchroscope.components.controls.cards import Help
 from synchroscope.components.figures.clusters import groups
 from synchroscope.components.figures.clusters.bit_strings import (
     Colouring,
@@ -21,17 +24,22 @@ from synchroscope.components.figures.clusters.bit_strings import (
     is_pooled,
     strings_figure,
     window_behind,
-    window_figure,
+    window_value,
 )
-from synchroscope.components.figures.clusters.cluster_words import cluster_band, cluster_statement
-from synchroscope.components.figures.maps.topoplots import channel_figure, matrix_figure
+from synchroscope.components.figures.clusters.cluster_words import band_of, cluster_statement
+from synchroscope.components.figures.maps.pair_matrix import matrix_figure
+from synchroscope.components.figures.plots import Figure
 from synchroscope.components.figures.traces import moment_figure
+from synchroscope.components.scope import Scope
+from synchroscope.pages.runtime.callbacks import on_click
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing
+from synchroscope.pages.runtime.views import Gesture, View, on_electrode
 from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go
 from synchroscope.pages.shared.playback import Player
-from synchroscope.pages.shared.views import Gesture, View, on_electrode
 from synchroscope.pages.traces.trace_display import analysed_page
-from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.selection import Range, Selection
 
 HELP = Help(
     (
@@ -40,6 +48,9 @@ HELP = Help(
         "full colour lock with a delay; those of a pale one share one signal. What all share is drawn below."
     ),
     "clusters",
+)
+_WINDOW_HELP = Help(
+    "Its clusters, how strongly each channel takes part in its own, and the locking of every pair.", "clusters"
 )
 _MOVES = {
     "back": ("Previous window", "ArrowLeft"),
@@ -57,13 +68,24 @@ def load(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.clusters())
 
 
-def shown_window(result: xr.Dataset, selection: Selection) -> int:
-    """The clicked window; else, within the selected time, the one most like the leading group."""
-    centres = result["window"].values
+def _is_selected(context: Viewing, result: xr.Dataset) -> Array:
+    """(window): whether it overlaps the selected time and period."""
+    spans, starts, ends = context.spans or [(-np.inf, np.inf)], result["tmin"].values, result["tmax"].values
+    return np.asarray(np.any([(ends > start) & (starts < stop) for start, stop in spans], axis=0))
+
+
+def in_selection(context: Viewing, result: xr.Dataset) -> xr.Dataset:
+    """The windows in the selected period. `cluster_statement` takes the selected time by itself."""
+    return result.isel(window=_is_selected(context, result)) if context.selection.condition else result
+
+
+def shown_window(context: Viewing, result: xr.Dataset) -> int:
+    """The clicked window; else, within the selected time and period, the one most like the leading group."""
+    selection, centres = context.selection, result["window"].values
     if selection.window is not None:
         return int(np.abs(centres - selection.window).argmin())
-    start, stop = selection.time or selection.zoom or (-np.inf, np.inf)
-    distance = np.maximum(np.maximum(start - centres, centres - stop), 0)
+    spans = context.spans or [selection.zoom or (-np.inf, np.inf)]
+    distance = np.min([np.maximum(start - centres, centres - stop).clip(0) for start, stop in spans], axis=0)
     letters, likeness = result["group"].values.tolist(), np.zeros(len(centres))
     if letters:
         number = letters.index(selection.group) if selection.group in letters else 0
@@ -75,41 +97,35 @@ def shown_window(result: xr.Dataset, selection: Selection) -> int:
     return int(np.lexsort((-result["s"].values, -likeness, distance))[0])
 
 
-def _colouring(context: Context, result: xr.Dataset) -> Colouring:
+def _colouring(context: Viewing, result: xr.Dataset) -> Colouring:
     selection = context.selection
     return Colouring.of(result, context.theme, "rank" in selection.show, "chance" in selection.show, selection.group)
 
 
-def _finding(context: Context, result: xr.Dataset) -> str:
-    finding = cluster_statement(result, context.layout, context.selection.time)[0].text
+def _finding(context: Viewing, result: xr.Dataset) -> str:
+    finding = cluster_statement(in_selection(context, result), context.layout, context.selection.time)[0].text
     if any(is_like_one_source(result, letter) for letter in result["group"].values):
         finding += " Pale clusters share one signal."
     return finding
 
 
-def _draw_strings(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_strings(context: Viewing, result: xr.Dataset) -> tuple[Any, str]:
     order = context.prepared.channels
-    window = shown_window(result, context.selection)
+    window = shown_window(context, result)
     overlays = context.overlays()
-    if "draft" in result.attrs and context.plan.over_time:
+    if "draft" in result.attrs and isinstance(context, Context) and context.over_time:
         overlays.zoom = overlays.zoom or (0, context.summary.duration)
     figure = strings_figure(result, _colouring(context, result), order, window, overlays, context.theme, context.large)
-    over = (
-        f"over {counted(result.attrs['n_trials'], 'trial')}"
-        if result.attrs["over"] == "trials"
-        else counted(result.sizes["window"], "window")
-    )
-    warnings = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
+    warnings = context.own_notes(result)
     if is_pooled(result, overlays.zoom):
         warnings.insert(0, "Each column pools several: fainter where fewer have a cluster.")
-    return figure, " ".join([_finding(context, result), f"{over.capitalize()}.", *warnings])
+    return figure, " ".join([_finding(context, result), *warnings])
 
 
 def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
     if gesture.x_range:
-        return context.selection.changed(
-            time=tuple(round(end, 2) for end in gesture.x_range), window=None, event=None, mode=None, at=None
-        )
+        start, stop = (round(end, 2) for end in gesture.x_range)
+        return context.selection.boxed((start, stop), context.selection.band)
     if gesture.x is None:
         return None
     moment, zoom = float(gesture.x), context.selection.zoom
@@ -119,40 +135,75 @@ def _on_strings(context: Context, gesture: Gesture) -> Selection | None:
     return context.selection.changed(window=round(moment, 3), at=None)
 
 
-def _window_title(result: xr.Dataset, window: int) -> str:
-    span = words.span(float(result["tmin"][window]), float(result["tmax"][window]), "s")
-    return span if is_focal(result) else f"{span}, S = {float(result['s'][window]):.2f}"
+def _span(windows: xr.Dataset) -> Range:
+    return float(windows["tmin"].min()), float(windows["tmax"].max())
 
 
-def _draw_window(context: Context, result: xr.Dataset) -> tuple[Any, None]:
-    window, selection = shown_window(result, context.selection), context.selection
-    colouring, title = _colouring(context, result), _window_title(result, window)
-    return window_figure(
-        result, colouring, window, title, context.layout, selection.channels, context.theme, context.large
-    ), None
+def _scope(context: Viewing, windows: xr.Dataset, **unfollowed: str) -> Scope:
+    reasons: dict[Any, str] = {"channels": "clusters are sought among all", **unfollowed}
+    scope = context.scope(windows, [_span(windows)], band_of(windows.attrs), reasons)
+    return scope if scope.amount else replace(scope, amount=counted(windows.sizes.get("window", 1), "window"))
 
 
-def _draw_participation(context: Context, result: xr.Dataset) -> tuple[Any, None]:
-    window = shown_window(result, context.selection)
-    label = "To-cluster strength" if "fits" in result else "Participation"
+def _timeline_scope(context: Viewing, result: xr.Dataset) -> Scope:
+    reason = "all windows are drawn, but the words follow it"
+    return _scope(context, result, time=reason, **({"condition": reason} if context.over_time else {}))
+
+
+def recurring_scope(context: Viewing, result: xr.Dataset) -> Scope:
+    reason = "clusters recur over all windows"
+    return _scope(context, result, time=reason, **({"condition": reason} if context.over_time else {}))
+
+
+def _window_scope(context: Viewing, result: xr.Dataset) -> Scope:
+    is_outside = not _is_selected(context, result)[window := shown_window(context, result)]
+    reasons = dict.fromkeys(["time", "condition"] if context.over_time else ["time"], "this window lies outside")
+    return _scope(context, result.isel(window=window), **(reasons if is_outside else {}))
+
+
+def _draw_window(context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
+    window = shown_window(context, result)
+    span = words.span(*_span(result.isel(window=window)), "s")
+    title = span if is_focal(result) else f"{span}, S = {float(result['s'][window]):.2f}"
+    return [replace(window_value(result, _colouring(context, result), window), title=title)], None
+
+
+def _draw_participation(context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
+    window = shown_window(context, result)
     participation = result["participation"][window]
     if is_focal(result) and "chance" not in context.selection.show:  # Or every chance pair would stand out, at ½.
         participation = participation * result["significant"][window]
-    return channel_figure(participation, label, context.layout, context.selection.channels, (), context.theme), None
+    return [from_zero(participation, "To-cluster strength" if "fits" in result else "Participation", 0.1)], None
 
 
-def _load_matrix(context: Context) -> xr.Dataset:
-    window = (result := load(context)).isel(window=shown_window(result, context.selection))
-    task = context.plan.window((float(window["tmin"]), float(window["tmax"])), result["channel"].values.tolist())
+def _selected_windows(context: Viewing, result: xr.Dataset) -> xr.Dataset:
+    if not (is_selected := _is_selected(context, result)).any():
+        raise EmptyError("No window lies in the selected time. Select another.")
+    return result.isel(window=is_selected)
+
+
+def _draw_share(context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
+    caption = "The share of the windows in which each contact is in a cluster that beats chance."
+    return [groups.share_value(_selected_windows(context, result))], caption
+
+
+def _draw_recurring(_context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
+    count, value = result.sizes["group"], groups.groups_value(result)
+    rest = f", of which {len(value.legend)} show" if count > len(value.legend) else ""
+    return [value], f"{counted(count, 'recurring cluster')}{rest}."
+
+
+def _load_matrix(context: Context) -> tuple[xr.Dataset, xr.DataArray]:
+    window = (result := load(context)).isel(window=shown_window(context, result))
+    task = context.plan.window(_span(window), result["channel"].values.tolist())
+    context.used.append(task)
     variables = context.call_worker("variables", "Measuring", task=task)
-    return xr.Dataset(
-        {"plv": (("channel", "other"), variables["plv"])}, {side: variables[side] for side in ("channel", "other")}
-    )
+    return result, xr.DataArray(variables["plv"], {side: variables[side] for side in ("channel", "other")})
 
 
-def _draw_matrix(context: Context, result: xr.Dataset) -> tuple[Any, None]:
-    order = context.layout.ordered(result["channel"].values.tolist())
-    return matrix_figure(result["plv"], MEASURES["plv"], order, context.selection.channels, context.theme), None
+def _draw_matrix(context: Context, loaded: tuple[xr.Dataset, xr.DataArray]) -> Drawn[Figure]:
+    order = context.layout.ordered(loaded[1]["channel"].values.tolist())
+    return matrix_figure(loaded[1], MEASURES["plv"], order, context.selection.channels, context.theme), None
 
 
 def _load_moment(context: Context) -> xr.Dataset:
@@ -162,7 +213,7 @@ def _load_moment(context: Context) -> xr.Dataset:
 
 
 def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    number, colouring = shown_window(result, context.selection), _colouring(context, result)
+    number, colouring = shown_window(context, result), _colouring(context, result)
     window, codes = result.isel(window=number), colouring.codes[number]
     participation = window["participation"].values
     # The leading members of every shown cluster, and then of the rest.
@@ -172,21 +223,21 @@ def _draw_moment(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     rows = np.lexsort((place, codes == 0))[:_MOST_TRACES]
     rows = rows[np.lexsort((rows, codes[rows], codes[rows] == 0))]
     names, span = result["channel"].values[rows].tolist(), (float(window["tmin"]), float(window["tmax"]))
-    page = analysed_page(context, span, names, *cluster_band(result))
+    page = analysed_page(context, span, names, *band_of(result.attrs))
     colours = [colouring.colours[code] if code else context.theme.dim for code in codes[rows]]
     figure = moment_figure(page.data, page.start, page.step, names, colours, context.theme)
     return figure, f"The {counted(len(names), 'channel')} that take most part, as analysed, each on its own scale."
 
 
-def load_groups(context: Context) -> xr.Dataset:
-    if not (result := load(context)).sizes["group"]:
+def require_groups(context: Viewing, result: xr.Dataset) -> None:
+    if not result.sizes["group"]:
         other = "a shorter least duration" if is_focal(result) else "a larger distance for grouping"
         finding = cluster_statement(result, context.layout, None)[0].text
-        raise EmptyError(f"{finding} In Settings, try longer or shorter windows, a band, or {other}.")
-    return result
+        raise EmptyError(f"{finding} Select a band; or in Settings, try longer or shorter windows, or {other}.")
 
 
-def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_groups(context: Viewing, result: xr.Dataset) -> tuple[Any, str]:
+    require_groups(context, result)
     items = groups.group_list(result, context.layout, context.prepared.channels, context.selection.group, context.theme)
     if is_focal(result):
         return items, "Stability: how often a member takes part. Click a group to see when."
@@ -197,68 +248,94 @@ def _draw_groups(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     )
 
 
-_WindowView = partial(View, follows_window=True)
-STRINGS = _WindowView(
-    "strings", weight=1.7, load=load, draw=_draw_strings, react=_on_strings, fills="clusters", has_result=True
+OfClusters = partial(View, load=load, analyses=("clusters",))
+_OfWindow = partial(OfClusters, scope=_window_scope, follows_window=True, repeats="strings")
+STRINGS = OfClusters(
+    "strings",
+    weight=1.7,
+    title="Clusters over time",
+    draw=_draw_strings,
+    scope=_timeline_scope,
+    react=_on_strings,
+    follows_window=True,
+    fills="clusters",
+    has_result=True,
 )
-WINDOW = _WindowView("window", load=load, draw=_draw_window, react=on_electrode, fills="clusters", repeats="strings")
-PARTICIPATION = _WindowView("participation", load=load, draw=_draw_participation, react=on_electrode, repeats="strings")
-MATRIX = _WindowView(
-    "window-matrix", weight=1.15, load=_load_matrix, draw=_draw_matrix, repeats="strings", calls_worker=True
+WINDOW = _OfWindow(
+    "window", "contacts", title="The chosen window", draw=_draw_window, react=on_electrode, fills="clusters"
 )
-MOMENT = _WindowView("moment", load=_load_moment, draw=_draw_moment, calls_worker=True)
-GROUPS = View(
+PARTICIPATION = _OfWindow(
+    "participation", "contacts", title="Participation", draw=_draw_participation, react=on_electrode, analyses=()
+)
+MATRIX = _OfWindow(
+    "window-matrix",
+    weight=1.15,
+    title="Pairs in that window",
+    load=_load_matrix,
+    draw=_draw_matrix,
+    scope=lambda context, loaded: _window_scope(context, loaded[0]),
+    analyses=(),
+    calls_worker=True,
+)
+MOMENT = _OfWindow("moment", title="Its traces", load=_load_moment, draw=_draw_moment, analyses=(), calls_worker=True)
+GROUPS = OfClusters(
     "groups",
     "html",
-    load=load_groups,
+    title="Recurring clusters",
     draw=_draw_groups,
+    scope=recurring_scope,
     as_table=lambda c, result: groups.group_table(result, c.prepared.channels, c.layout.regions),
+)
+RECURRING = OfClusters(
+    "recurring", "contacts", title="Recurring clusters on the electrodes", draw=_draw_recurring, scope=recurring_scope
+)
+SHARE = OfClusters(
+    "share",
+    "contacts",
+    title="Time in a cluster",
+    draw=_draw_share,
+    scope=lambda context, result: _scope(context, _selected_windows(context, result)),
+    react=on_electrode,
 )
 
 
-def layout(selection: Selection) -> list[Any]:
-    methods = {
-        "": "Method as in Settings",
-        **{name: words.CHOICES[name] for name in ("focal", "eigen", "markov", "mean-field")},
-    }
+def _controls(selection: Selection) -> list[Any]:
+    methods = {name: words.CHOICES[name] for name in ("focal", "eigen", "markov", "mean-field")}
     options = [
-        controls.choice(selection, "method", "Method", methods, 220, inside=True),
-        controls.switch(selection, "band", "Selected band only"),
+        controls.choice(selection, "method", "Method", {"": "Method as in Settings", **methods}, 220, inside=True),
         controls.switch(selection, "rank", "Colour by rank"),
         controls.switch(selection, "chance", "Show rejected clusters"),
     ]
-    tools = [
-        *_PLAYER.buttons(),
-        toolbar.popover(dmc.Button("Options", variant="default", size="xs"), options, 250),
-    ]
-    window_help = Help(
-        "Its clusters, how strongly each channel takes part in its own, and the locking of every pair.", "clusters"
-    )
-    cards = [
-        card("Clusters over time", [STRINGS], tools, HELP),
-        card("Recurring clusters", [GROUPS]),
-        card("The chosen window", [WINDOW, PARTICIPATION, MATRIX], hint=window_help),
-        card("Its traces", [MOMENT]),
-    ]
-    return [*toolbar.page(cards, "timeline", ["clusters"]), _PLAYER.timer()]
+    return [*_PLAYER.buttons(), toolbar.popover(dmc.Button("Options", variant="default", size="xs"), options, 250)]
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"group": ALL}, "n_clicks"),
-    State("url", "search"),
-    prevent_initial_call=True,
+PAGE = Page(
+    "clusters",
+    "Clusters",
+    [
+        Card([STRINGS], width=70, height=355, controls=_controls, hint=HELP),
+        Card([GROUPS], width=30),
+        Card([WINDOW, PARTICIPATION, MATRIX], width=70, height=280, hint=_WINDOW_HELP),
+        Card([MOMENT], width=30),
+    ],
+    below=lambda _: [_PLAYER.timer()],
+    settings=["clusters"],
+    checks=["clusters"],
+    reported=lambda context: [context.selection],
 )
-def choose_group(_clicks: Any, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    selection, letter = Selection.parse(search), ctx.triggered_id["group"]
-    return go(selection.changed(group="" if letter == selection.group else letter, window=None))
 
 
-def _moved(result: xr.Dataset, selection: Selection, move: str) -> Selection:
+@on_click("group")
+def choose_group(context: Context, letter: str) -> Any:
+    return go(context.selection.changed(group="" if letter == context.selection.group else letter, window=None))
+
+
+def _moved(context: Context, move: str) -> Selection:
     """Step to the next window, or the next in which the chosen group occurs; or zoom around the window."""
-    centres, number, letters = result["window"].values, shown_window(result, selection), result["group"].values.tolist()
+    if move == "play":
+        return context.selection
+    result, selection = load(context), context.selection
+    centres, number, letters = result["window"].values, shown_window(context, result), result["group"].values.tolist()
     first, last, length = (
         float(result["tmin"][0]),
         float(result["tmax"][-1]),
@@ -279,8 +356,4 @@ def _moved(result: xr.Dataset, selection: Selection, move: str) -> Selection:
     return selection.changed(window=round(float(centres[number]), 3), zoom=zoom, at=None)
 
 
-def _after(context: Context, move: str) -> Selection:
-    return context.selection if move == "play" else _moved(load(context), context.selection, move)
-
-
-_PLAYER = Player("timeline", _MOVES, _after, _PLAY_MILLISECONDS)
+_PLAYER: Player = Player("timeline", _MOVES, _moved, _PLAY_MILLISECONDS)

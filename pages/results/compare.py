@@ -1,21 +1,27 @@
 """The Compare page: two periods of this recording, or two sets of recordings from one implant."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
 from synchroscope.analysis.clusters.comparing.comparison import CompareSettings
+from synchroscope.components.contacts.values import ContactValue, of_p_values, of_sides
+from synchroscope.components.content import Drawn
 from synchroscope.components.controls import tables
-from synchroscope.components.controls.cards import Help, card
+from synchroscope.components.controls.cards import Help
+from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures.clusters import comparison
+from synchroscope.components.figures.clusters.cluster_words import band_of
 from synchroscope.components.figures.differences import A_MINUS_B, B_MINUS_A, Direction, direction_of
-from synchroscope.components.figures.maps.topoplots import conditions_figure, p_figure
 from synchroscope.components.figures.regions import with_regions
-from synchroscope.pages import navigation
-from synchroscope.pages.shared import controls, recording_sets, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, attribute
-from synchroscope.pages.shared.views import View, on_electrode
-from synchroscope.workspace.selection import Selection
+from synchroscope.components.scope import Part, Scope
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing, attribute
+from synchroscope.pages.runtime.views import View, on_electrode
+from synchroscope.pages.shared import controls, recording_sets
 from synchroscope.workspace.storage.store import Entry
 
 _MEASURES = {"mean_plv": "Mean PLV", "share": "Time in a cluster"}
@@ -54,51 +60,43 @@ def _load(context: Context) -> xr.Dataset:
     return context.result(plan.compare(sides, CompareSettings(paired="paired" in selection.show)))
 
 
-def _load_tested(context: Context) -> xr.Dataset:
-    if comparison.is_untested(result := _load(context)):
-        raise EmptyError(comparison.finding(result, context.selection.compared))
-    return result
-
-
-def _names(context: Context) -> list[str]:
+def _names(context: Viewing) -> list[str]:
     sets = context.selection.set_a, context.selection.set_b
-    return [recording_sets.set_name(context, side) for side in sets] if sets[0] else context.prepared.conditions
+    if sets[0] and isinstance(context, Context):
+        return [recording_sets.set_name(context, side) for side in sets]
+    return context.prepared.conditions
 
 
-def _direction(context: Context, result: xr.Dataset) -> Direction:
+def _direction(context: Viewing, result: xr.Dataset) -> Direction:
+    if context.selection.set_a and isinstance(context, Context):
+        return A_MINUS_B if recording_sets.is_b_earlier(context) else B_MINUS_A
+    return direction_of(result)
+
+
+def _scope(context: Viewing, result: xr.Dataset) -> Scope:
+    scope = context.compared_scope(result, band_of(attribute(result, "parts")[0]["record"]))
     if not context.selection.set_a:
-        return direction_of(result)
-    return A_MINUS_B if recording_sets.is_b_earlier(context) else B_MINUS_A
+        return scope
+    unfollowed: dict[Part, str] = {**scope.unfollowed, "time": "whole recordings are compared"}
+    return replace(scope, time="", condition=context.condition_words(True, _names(context)), unfollowed=unfollowed)
 
 
-def _draw_sides(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_sides(context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
     measure, direction = context.selection.compared, _direction(context, result)
-    label, names = comparison.label_of(result, measure), _names(context)
-    figure = conditions_figure(
-        result,
-        measure,
-        label,
-        context.layout,
-        names,
-        context.selection.channels,
-        context.theme,
-        context.large,
-        direction,
-    )
-    notes = [note for note in attribute(result, "notes") if note not in context.prepared.notes]
-    return figure, " ".join([f"Red is higher in {direction.label[0]}.", *notes])
+    values = of_sides(result, measure, comparison.label_of(result, measure), _names(context), context.large, direction)
+    return values, " ".join([f"Red is higher in {direction.label[0]}.", *context.own_notes(result)])
 
 
-def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_p(context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
     measure = context.selection.compared
-    p, label = result[f"{measure}_p_corrected"], comparison.label_of(result, measure)
-    figure = p_figure(
-        p, label[0].lower() + label[1:], context.layout, context.selection.channels, context.theme, context.large
-    )
-    return figure, f"{comparison.finding(result, measure)} Null hypothesis: {result.attrs['null_hypothesis']}"
+    finding, label = comparison.finding(result, measure), comparison.label_of(result, measure)
+    if comparison.is_untested(result):
+        raise EmptyError(finding)
+    value = of_p_values(result[f"{measure}_p_corrected"], label[0].lower() + label[1:])
+    return [value], f"{finding} Null hypothesis: {result.attrs['null_hypothesis']}"
 
 
-def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
+def _draw_table(context: Viewing, result: xr.Dataset) -> Drawn[Table]:
     measure, direction = context.selection.compared, _direction(context, result)
     parts = {"a": "A", "b": "B", "difference": direction.label, "p_corrected": "Corrected p", "p": "Plain p"}
     if comparison.is_untested(result):
@@ -110,7 +108,7 @@ def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, None]:
     if "p_corrected" in parts:
         frame = frame.sort_values(f"{measure}_p_corrected", kind="stable")
     columns = [tables.column("id", "Contact"), *(tables.column(name, title, 3) for name, title in titles.items())]
-    return with_regions(tables.Table(columns, frame.to_dict("records")), context.regions, id="Region"), None
+    return with_regions(tables.Table(columns, frame.to_dict("records")), context.layout.regions, id="Region"), None
 
 
 def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
@@ -120,25 +118,44 @@ def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
 
 
 CHOOSER = View("chooser", "html", load=lambda context: context.services.store.entries(), draw=_draw_chooser)
-SIDES = View("sides", has_result=True, load=_load, draw=_draw_sides, react=on_electrode)
-P_VALUES = View("sides-p", load=_load_tested, draw=_draw_p, react=on_electrode, repeats="sides")
-OVERALL = View(
+_OfComparison = partial(View, load=_load, scope=_scope, analyses=("compare",), repeats="sides")
+SIDES = _OfComparison("sides", "contacts", title="Side by side", draw=_draw_sides, react=on_electrode, has_result=True)
+P_VALUES = _OfComparison("sides-p", "contacts", title="Significance", draw=_draw_p, react=on_electrode)
+TABLE = _OfComparison("sides-table", "table", title="Contacts", draw=_draw_table)
+OVERALL = _OfComparison(
     "sides-s",
-    load=_load,
+    title="All contacts together",
     draw=lambda c, result: (comparison.units_figure(result, _names(c), c.theme), comparison.describe(result)),
-    repeats="sides",
 )
-TABLE = View("sides-table", "table", load=_load, draw=_draw_table, repeats="sides")
 
 
-def layout(selection: Selection) -> list[Any]:
-    cards = [
-        card("What to compare", [CHOOSER], classes="across flow"),
-        card("Side by side", [SIDES], [controls.segments(selection, "compared", "Measure", _MEASURES)], _HELP),
-        card("Significance", [P_VALUES]),
-        card("Contacts", [TABLE]),
-        card("All contacts together", [OVERALL]),
-    ]
-    return toolbar.page(
-        cards, "wide-left with-chooser", ["clusters"], checks=["compare"], above=navigation.comparisons()
-    )
+def _has_sides(context: Context) -> bool:
+    """Two periods, or other recordings that may come from the same implant."""
+    if len(context.plan.periods) > 1 or context.selection.set_a or context.selection.set_b:
+        return True
+    return context.summary.kind != "scalp" and len(context.services.store.entries()) > 1
+
+
+PAGE = Page(
+    "compare",
+    "Compare",
+    [
+        Card([CHOOSER], "What to compare", width=100, height=0),
+        Card(
+            [SIDES],
+            width=60,
+            height=390,
+            controls=lambda selection: [controls.segments(selection, "compared", "Measure", _MEASURES)],
+            hint=_HELP,
+        ),
+        Card([P_VALUES], width=40),
+        Card([TABLE], width=60),
+        Card([OVERALL], width=40),
+    ],
+    question="Locking with all channels, between periods or sets of recordings",
+    applies=_has_sides,
+    settings=["clusters"],
+    checks=["compare"],
+    has_sets=True,
+    reported=lambda context: [context.selection] if context.selection.set_a and context.selection.set_b else [],
+)

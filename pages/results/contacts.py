@@ -1,78 +1,88 @@
-"""The Contacts page: the recurring clusters beside what the clinicians have marked."""
+"""The Contacts page: any contact value on the grid or head, beside what the clinicians have marked."""
 
+from contextlib import suppress
 from typing import Any
 
 import xarray as xr
 
 from synchroscope.analysis.clusters.comparing.zones import ZONES
-from synchroscope.analysis.errors import counted
+from synchroscope.analysis.errors import InputError
+from synchroscope.components.contacts.values import ContactValue
 from synchroscope.components.content import Drawn
-from synchroscope.components.controls.cards import Help, card
+from synchroscope.components.controls.cards import Help
+from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures.clusters import groups
-from synchroscope.components.figures.plots import Figure
-from synchroscope.pages.anatomy import anatomy
+from synchroscope.pages.anatomy import choices
 from synchroscope.pages.results import clusters
-from synchroscope.pages.shared import controls, toolbar, zone_marking
-from synchroscope.pages.shared.context import Context, EmptyError
-from synchroscope.pages.shared.views import View
+from synchroscope.pages.runtime.context import Context, NotReadyError
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing
+from synchroscope.pages.runtime.views import Gesture, View, on_electrode
+from synchroscope.pages.shared import controls, zone_marking
 from synchroscope.workspace.selection import Selection
 
 _HELP = Help(
-    (
-        "Each letter is a cluster that recurs; a is seen longest. Marks are shared with everyone who opens "
-        "this recording."
-    ),
+    "Choose any result to colour the contacts with. Each letter is a cluster that recurs; a is seen longest. Marks are "
+    "shared with everyone who opens this recording.",
     "clusters",
 )
 
 
-def _draw_letters(context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    count = counted(result.sizes["group"], "recurring cluster")
-    return groups.letters_figure(
-        result, context.layout, (), context.theme
-    ), f"{count}; paler members have a stability below 50%. Click a contact to mark it, or to clear its mark."
+def _is_implant(context: Context) -> bool:
+    """Channels of an unknown kind may be one."""
+    return context.summary.kind != "scalp"
 
 
-def _draw_share(context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    caption = (
-        f"The share of {counted(result.sizes['window'], 'window')} in which each contact is in a cluster "
-        "that beats chance."
-    )
-    return groups.share_figure(result, context.layout, (), context.theme), caption
+def _draw(context: Context, shown: choices.Chosen) -> Drawn[list[ContactValue]]:
+    hint = " Click a contact to mark it, or to clear its mark." if _is_implant(context) else ""
+    return [shown.value], shown.caption + hint
 
 
-def _load_overlap(context: Context) -> xr.Dataset:
-    result = clusters.load_groups(context)
+def _on_contact(context: Context, gesture: Gesture) -> Selection | None:
+    return (zone_marking.on_contact if _is_implant(context) else on_electrode)(context, gesture)
+
+
+def _draw_overlap(context: Viewing, result: xr.Dataset) -> Drawn[Table]:
+    clusters.require_groups(context, result)
     if not context.layout.zones:
-        raise EmptyError("No contacts are marked. Click them above, or load a table of zones.")
-    return result
+        raise EmptyError("No contacts are marked as a clinical zone.")
+    return groups.overlap_table(result, context.layout), groups.OVERLAP_CAVEAT
 
 
-LETTERS = View("letters", load=clusters.load, draw=_draw_letters, react=zone_marking.on_contact)
-SHARE = View("share", load=clusters.load, draw=_draw_share, react=zone_marking.on_contact)
-OVERLAP = View(
-    "overlap",
-    "table",
-    load=_load_overlap,
-    draw=lambda c, result: (groups.overlap_table(result, c.layout), groups.OVERLAP_CAVEAT),
+VALUE = View(
+    "contact-value",
+    "contacts",
+    title="On the electrodes",
+    load=choices.load,
+    draw=_draw,
+    scope=lambda _, shown: shown.scope,
+    react=_on_contact,
+    follows_window=True,
 )
-SPACE = View(
-    "space",
-    load=lambda context: anatomy.load_shown(context, "clusters"),
-    draw=lambda context, shown: anatomy.draw_turning(context, shown, is_small=not context.is_enlarged),
+OVERLAP = clusters.OfClusters(
+    "overlap", "table", title="Overlap with the marked zones", draw=_draw_overlap, scope=clusters.recurring_scope
 )
 
 
-def layout(selection: Selection) -> list[Any]:
-    cards = [
-        card(
-            "Recurring clusters",
-            [LETTERS],
-            [controls.segments(selection, "zone", "What a click marks", ZONES), zone_marking.table_button()],
-            _HELP,
-        ),
-        card("Time in a cluster", [SHARE]),
-        card("Overlap with the marked zones", [OVERLAP]),
-        card("In three dimensions", [SPACE], page="anatomy"),
-    ]
-    return toolbar.page(cards, "even top-heavy", ["clusters"])
+def _controls(selection: Selection) -> list[Any]:
+    with suppress(NotReadyError, InputError):
+        if not _is_implant(Context(selection.search())):
+            return [choices.control(selection)]
+    zones = controls.segments(selection, "zone", "What a click marks", ZONES)
+    return [choices.control(selection), zones, zone_marking.table_button()]
+
+
+PAGE = Page(
+    "contacts",
+    "Contacts",
+    [
+        Card([VALUE], width=65, height=360, controls=_controls, hint=_HELP),
+        Card([choices.TABLE], width=35),
+        Card([OVERLAP], height=270),
+        Card([clusters.SHARE], height=270),
+    ],
+    question="Any result on the electrodes, beside the clinical zones",
+    settings=["clusters"],
+    checks=["clusters"],
+    reported=lambda context: [context.selection.changed(colour="clusters")],
+)

@@ -11,7 +11,7 @@ from synchroscope.components.figures.differences import box_of, box_text
 from synchroscope.components.figures.seizures.seizure_words import located
 from synchroscope.components.statement import Statement
 from synchroscope.pages.results import topography
-from synchroscope.pages.shared.context import Context
+from synchroscope.pages.runtime.context import Context
 from synchroscope.workspace.selection import Selection
 
 

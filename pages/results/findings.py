@@ -5,25 +5,24 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, get_args
 
-from dash import dcc, get_relative_path, html
+from dash import dcc, html
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.seizures.marks import Seizure, seizures_of
 from synchroscope.analysis.stats.significance import State
 from synchroscope.components import findings, words
-from synchroscope.components.controls.cards import labelled
+from synchroscope.components.controls.cards import address, labelled
 from synchroscope.components.figures.clusters.cluster_words import cluster_statement, shared_statement
 from synchroscope.components.figures.delays.wave_words import wave_statement
 from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement
 from synchroscope.components.statement import Statement
 from synchroscope.pages.results import clusters, delays, propagation, seizure_results, synchrony, topography
 from synchroscope.pages.results.differences import difference_findings
+from synchroscope.pages.runtime.context import Context, NotReadyError
+from synchroscope.pages.runtime.viewing import EmptyError
+from synchroscope.pages.runtime.views import View
 from synchroscope.pages.shared import reference_check
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
-from synchroscope.pages.shared.views import View
 from synchroscope.workspace.selection import Selection
 
-_WAVE_SECONDS = 20.0  # after a seizure's onset; its rhythm changes as it goes on
 _MOST_HEADLINES = 3
 
 
@@ -50,28 +49,13 @@ def _seizure(context: Context) -> Iterator[Finding]:
         yield Finding(likeness_statement(followed.result), "seizure", "likeness", selection)
 
 
-def first_seizure(context: Context) -> Seizure | None:
-    """Unless the user has chosen a time of their own."""
-    selection = context.selection
-    if selection.time or selection.condition or not context.plan.over_time:
-        return None
-    return next(iter(seizures_of(context.summary.marks, context.setup.preparation.marks)), None)
-
-
-def wave_selection(context: Context) -> Selection:
-    if (seizure := first_seizure(context)) is None:
-        return context.selection
-    end = min(seizure.end or context.summary.duration, seizure.onset + _WAVE_SECONDS)
-    return context.selection.changed(time=(seizure.onset, end))
-
-
 def _wave(context: Context) -> Iterator[Finding]:
-    selection = wave_selection(context)
+    selection = propagation.wave_selection(context)
     yield Finding(wave_statement(propagation.load(context.at(selection))), "propagation", "wave", selection)
 
 
 def _clusters(context: Context) -> Iterator[Finding]:
-    result, selection = clusters.load(context), context.selection
+    result, selection = clusters.in_selection(context, clusters.load(context)), context.selection
     statement, letter = cluster_statement(result, context.layout, selection.time)
     shown, view = selection.changed(group=letter), "groups" if letter else "strings"
     yield Finding(statement, "clusters", view, shown, "clusters", lambda cluster: cluster.letter == letter)
@@ -85,7 +69,7 @@ def _difference(context: Context) -> Iterator[Finding]:
 
 
 def _delay(context: Context) -> Iterator[Finding]:
-    statement, event = delays.statement_in(context)
+    statement, event = delays.statement_in(context, delays.load(context))
     pair = (event.source, event.sink) if event else ()
     shown = context.selection.changed(event=event.Index if event else None, channels=pair)
     yield Finding(statement, "delays", "arrows", shown, "delays", lambda arrow: (arrow.source, arrow.sink) == pair)
@@ -130,7 +114,7 @@ def _running(context: Context) -> list[NotReadyError]:
             with suppress(EmptyError, InputError):
                 view.load(context)
         except NotReadyError as error:
-            errors += [error] * error.job.active
+            errors += [error] if error.job.active else []
     return errors
 
 
@@ -147,10 +131,7 @@ def _checked(context: Context, finding: Finding) -> Finding:
 
 def _outside(context: Context) -> str:
     """Why the selected time cannot be tested, if it lies beyond the data."""
-    summary, preparation, time = context.summary, context.setup.preparation, context.selection.time
-    first = summary.trial_start or 0
-    limits = (preparation.tmin, preparation.tmax) if summary.continuous and preparation.events else None
-    start, stop = limits or (first, first + summary.duration)
+    (start, stop), time = context.plan.time_limits, context.selection.time
     if time and (time[0] >= stop or time[1] <= start):
         return f"The data run from {words.span(start, stop, 's')}. Select a time within that."
     return ""
@@ -206,7 +187,7 @@ def finished_survey(context: Context) -> Survey:
 
 
 def _address(finding: Finding) -> str:
-    return str(get_relative_path(f"/{finding.page}{finding.selection.search()}"))
+    return address(f"/{finding.page}{finding.selection.search()}")
 
 
 def _draw(_context: Context, survey: Survey) -> tuple[Any, None]:
@@ -223,8 +204,7 @@ def _draw(_context: Context, survey: Survey) -> tuple[Any, None]:
     return html.Ul(items), None
 
 
-def _version(context: Context) -> Any:
-    survey = survey_of(context)
+def _version(_context: Context, survey: Survey) -> Any:
     return [survey.waiting, *((finding.statement, _address(finding)) for finding in survey.findings)]
 
 

@@ -1,5 +1,6 @@
 """The Modes page: the rhythms that MEMD finds in all channels at once, and the synchrony in each."""
 
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -8,14 +9,16 @@ from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.phase.memd import choose_mode
 from synchroscope.analysis.stats.significance import SIGNIFICANT
-from synchroscope.components import words
 from synchroscope.components.content import Drawn
-from synchroscope.components.controls.cards import Help, card
+from synchroscope.components.controls.cards import Help
 from synchroscope.components.figures.maps.modes import MOST_TRACES, chance_name, mode_synchrony_figure, modes_figure
 from synchroscope.components.figures.plots import Figure
-from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, attribute
-from synchroscope.pages.shared.views import Gesture, View
+from synchroscope.components.scope import Part, Scope
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import Saved, Viewing, attribute
+from synchroscope.pages.runtime.views import Gesture, View
+from synchroscope.pages.shared import controls
 from synchroscope.workspace.selection import Selection
 
 _HELP = Help(
@@ -29,29 +32,31 @@ def _load(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.modes())
 
 
-def _chosen(context: Context, result: xr.Dataset) -> int:
+def _chosen(context: Viewing, result: xr.Dataset) -> int:
     selection = context.selection
     if selection.mode and selection.mode <= result.sizes["mode"]:
         return selection.mode
-    return choose_mode(result["frequency"].values, result["energy"].values, *(selection.band or (None, None))) + 1
+    if not selection.band:
+        return int(result.attrs["chosen_mode"])
+    return choose_mode(result["frequency"].values, result["energy"].values, *selection.band) + 1
 
 
-def _draw_modes(context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    n, times = result.sizes["channel"], result["time"].values
-    where = (
-        f"from {words.span(times[0], times[-1], 's')}; select a time to move it"
-        if context.plan.over_time
-        else "in each trial; the first is drawn"
-    )
+def _draw_modes(context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
     caption = (
-        f"{counted(n, 'channel')} decomposed {where}."
-        + f" Only {MOST_TRACES} are drawn; select channels to see others." * (n > MOST_TRACES)
+        "Select a time to move them." if context.over_time else "Each trial is decomposed, and the first is drawn."
     )
+    if result.sizes["channel"] > MOST_TRACES:
+        caption += f" Only {MOST_TRACES} channels are drawn; select some to see others."
     return modes_figure(result, _chosen(context, result), context.time_title, context.theme), caption
 
 
-def _draw_synchrony(context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    measure, number = MEASURES[context.selection.local], _chosen(context, result)
+def _measure(context: Viewing) -> str:
+    """A saved result may hold other measures than the page offers."""
+    return context.selection.measure if isinstance(context, Saved) else context.selection.local
+
+
+def _draw_synchrony(context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
+    measure, number = MEASURES[_measure(context)], _chosen(context, result)
     mode, over = (
         result.sel(mode=number),
         "over time" if result.attrs["over"] == "time" else f"over {counted(result.attrs['n_trials'], 'trial')}",
@@ -64,7 +69,7 @@ def _draw_synchrony(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     )
     if (p := mode.get(f"{measure.name}_p_corrected")) is not None:
         count = attribute(result, "settings")["n_surrogates"]
-        smallest = " at best" * ("time" in p.dims)
+        smallest = " at best" if "time" in p.dims else ""
         caption += f" Corrected p = {float(p.min()):.2g}{smallest}, from {count} surrogates; ★ marks p ≤ {SIGNIFICANT}."
     return mode_synchrony_figure(result, measure, number, context.time_title, context.theme), caption
 
@@ -73,15 +78,31 @@ def _on_mode(context: Context, gesture: Gesture) -> Selection | None:
     return None if gesture.y is None else context.selection.changed(mode=max(round(gesture.y), 1))
 
 
-MODES = View("modes", has_result=True, load=_load, draw=_draw_modes, react=_on_mode)
-MODE_SYNCHRONY = View("mode-synchrony", has_result=True, load=_load, draw=_draw_synchrony, react=_on_mode)
+def _scope(context: Viewing, result: xr.Dataset) -> Scope:
+    unfollowed: dict[Part, str] = {"band": "it only chooses among the modes"}
+    if len(context.selection.channels) == 1:
+        unfollowed["channels"] = "one is too few"
+    return context.scope(result, [(float(result["time"][0]), float(result["time"][-1]))], None, unfollowed)
 
 
-def layout(selection: Selection) -> list[Any]:
+def _group_measures(result: xr.Dataset) -> list[dict[str, Any]]:
+    return [{"measure": name} for name in attribute(result, "settings")["measures"] if MEASURES[name].of == "group"]
+
+
+def _controls(selection: Selection) -> list[Any]:
     measure = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
-    test = controls.switch(selection, "surrogates", "Test")
-    cards = [
-        card("Modes", [MODES], hint=_HELP, classes="tall"),
-        card("Synchrony in each mode", [MODE_SYNCHRONY], [test, measure], classes="tall"),
-    ]
-    return toolbar.page(cards, "wide-left", ["modes"])
+    return [controls.switch(selection, "surrogates", "Test"), measure]
+
+
+_OfModes = partial(View, load=_load, scope=_scope, react=_on_mode, analyses=("modes",), has_result=True)
+MODES = _OfModes("modes", title="Modes", draw=_draw_modes)
+MODE_SYNCHRONY = _OfModes(
+    "mode-synchrony", title="Synchrony in each mode", draw=_draw_synchrony, variants=_group_measures
+)
+PAGE = Page(
+    "modes",
+    "Modes",
+    [Card([MODES], width=60, height=530, hint=_HELP), Card([MODE_SYNCHRONY], width=40, controls=_controls)],
+    question="In the signal's own rhythms, without fixed bands",
+    settings=["modes"],
+)

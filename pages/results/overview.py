@@ -4,35 +4,39 @@ from typing import Any
 
 from dash import html
 
-from synchroscope.components.controls.cards import card
-from synchroscope.pages.anatomy.overview import DRAWINGS
 from synchroscope.pages.results import clusters, delays, findings, synchrony, topography
-from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.views import ON_BRAIN
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.shared import controls
 from synchroscope.workspace.selection import Selection
 
-ON_BRAIN.update(DRAWINGS)
+
+def _on_brain(selection: Selection) -> list[Any]:
+    return [html.Div(controls.switch(selection, "brain", "Contacts on the brain"), className="with-coordinates")]
 
 
-def layout(selection: Selection) -> list[Any]:
-    local = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
-    on_brain = html.Div(controls.switch(selection, "brain", "Contacts on the brain"), className="with-coordinates")
-    cards = [
-        card(
-            "Synchrony map",
+PAGE = Page(
+    "overview",
+    "Overview",
+    [
+        Card(
             [synchrony.MAP],
-            [controls.measure_choice(selection, "measure", ("group", "pair"))],
-            synchrony.MAP_HELP,
+            controls=lambda selection: [controls.measure_choice(selection, "measure", ("group", "pair"))],
+            hint=synchrony.MAP_HELP,
             page="synchrony",
         ),
-        card("Clusters", [clusters.STRINGS, clusters.WINDOW], [on_brain], clusters.HELP, page="clusters"),
-        card(
-            "Topography",
+        Card([clusters.STRINGS, clusters.WINDOW], "Clusters", controls=_on_brain, hint=clusters.HELP, page="clusters"),
+        Card(
             [topography.LOCAL, topography.P_VALUES],
-            [topography.offer(), local],
-            topography.HELP,
+            "Topography",
+            controls=topography.test_controls,
+            hint=topography.HELP,
             page="topography",
         ),
-        card("Delays", [delays.ARROWS], hint=delays.HELP, page="delays"),
-    ]
-    return toolbar.page(cards, "even", ["synchrony", "clusters", "topography", "delays"], above=findings.panel())
+        Card([delays.ARROWS], hint=delays.HELP, page="delays"),
+    ],
+    question="The findings in words, and the four main views",
+    above=lambda _: [findings.panel()],
+    settings=["synchrony", "clusters", "topography", "delays"],
+    checks=["clusters", "topography", "delays"],
+    reported=lambda context: [context.selection],
+)

@@ -5,16 +5,18 @@ from typing import Any
 import dash_mantine_components as dmc
 import numpy as np
 import xarray as xr
-from dash import ALL, Input, Output, State, callback, ctx, no_update
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.maps.spectrogram import less_baseline
 from synchroscope.analysis.seizures.marks import marked_baselines, seizures_of, stretches_of
 from synchroscope.components import words
 from synchroscope.components.figures.maps.time_frequency import Quantity, Shown, map_figure
-from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import notify
-from synchroscope.workspace.selection import Range
+from synchroscope.pages.runtime.callbacks import on_click
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.viewing import Viewing
+from synchroscope.pages.runtime.views import notify
+from synchroscope.pages.shared import controls
+from synchroscope.workspace.selection import Range, Selection
 
 CHANGE = "change"  # the switch
 BANDS = {
@@ -33,7 +35,7 @@ def _baseline(context: Context) -> list[Range]:
     summary, preparation = context.summary, context.setup.preparation
     if not context.plan.over_time:
         start = preparation.tmin if summary.trial_start is None else summary.trial_start
-        return [(start, 0.0)] * (start < 0)
+        return [(start, 0.0)] if start < 0 else []
     before = stretches_of(seizures_of(summary.marks, preparation.marks), summary.duration)[:1]
     return (
         marked_baselines(context.marks)
@@ -42,9 +44,9 @@ def _baseline(context: Context) -> list[Range]:
     )
 
 
-def as_chosen(context: Context, result: xr.Dataset, quantity: Quantity) -> tuple[xr.Dataset, Quantity, str]:
+def as_chosen(context: Viewing, result: xr.Dataset, quantity: Quantity) -> tuple[xr.Dataset, Quantity, str]:
     """The map itself or its change from the baseline, and what a caption must add."""
-    if CHANGE not in context.selection.show:
+    if CHANGE not in context.selection.show or not isinstance(context, Context):
         return result, quantity, ""
     spans = _baseline(context)
     if not spans or not np.isfinite(change := less_baseline(result, quantity.name, spans)).any():
@@ -67,7 +69,7 @@ def draw_power(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     return map_figure(shown, quantity, context.overlays(), context.theme), caption
 
 
-def band_buttons() -> Any:
+def power_controls(selection: Selection) -> list[Any]:
     buttons = [
         dmc.Button(
             name,
@@ -79,26 +81,19 @@ def band_buttons() -> Any:
         )
         for name, band in BANDS.items()
     ]
-    return dmc.ButtonGroup(buttons)
+    return [dmc.ButtonGroup(buttons), controls.switch(selection, CHANGE, "Both as change from baseline")]
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"band": ALL}, "n_clicks"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def choose_band(_clicks: Any, search: str) -> Any:
+@on_click("band")
+def choose_band(context: Context, name: str) -> Any:
     """A second click lets go of the band."""
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    context, (low, high) = Context(search), BANDS[ctx.triggered_id["band"]]
+    selection, (low, high) = context.selection, BANDS[name]
     try:
         first, last = context.plan.frequency_limits
     except (NotReadyError, InputError):
-        return no_update
+        return None
     if low >= last or high <= first:
         notify(f"The map covers {words.span(first, last, 'Hz')}. Widen it in Settings, if the recording allows.")
-        return no_update
+        return None
     band = (max(low, first), min(high, last))
-    return go(context.selection.changed(band=None if band == context.selection.band else band, event=None, mode=None))
+    return go(selection.boxed(selection.time, None if band == selection.band else band))

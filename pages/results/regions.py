@@ -1,7 +1,6 @@
 """The card that sums up synchrony region by region."""
 
 import xarray as xr
-from dash import html
 
 from synchroscope.analysis.anatomy.regions import channels_by_region
 from synchroscope.analysis.errors import counted
@@ -9,11 +8,12 @@ from synchroscope.components.content import Drawn
 from synchroscope.components.controls import cards
 from synchroscope.components.figures import regions as figures
 from synchroscope.components.figures.plots import Figure
-from synchroscope.pages.shared.context import Context, EmptyError
-from synchroscope.pages.shared.views import View
-from synchroscope.workspace.selection import Selection
+from synchroscope.components.scope import Part, Scope
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.pages import Card
+from synchroscope.pages.runtime.viewing import EmptyError
+from synchroscope.pages.runtime.views import View
 
-TITLE = "Locking between regions"
 _HELP = cards.Help(
     (
         "Each cell is the mean phase locking (PLV) of the pairs of channels in two regions, less what chance gives, in "
@@ -25,18 +25,13 @@ _HELP = cards.Help(
 )
 
 
-def has_regions(context: Context) -> bool:
-    return bool(channels_by_region(context.layout.regions, context.prepared.channels))
-
-
 def _load(context: Context) -> xr.Dataset:
     if not (channels := channels_by_region(context.layout.regions, context.prepared.channels)):
         raise EmptyError(
             "No analysed channel has a region. On the Prepare page, load a table of positions with a column called "
             "“region”; or add the patient's label volume."
         )
-    # The caption stands for its methods, so it is not among the results that a report describes and repeats.
-    return context.stored(context.plan.regions(channels), lambda task: context.services.store.result(task.key))
+    return context.analysed(context.plan.regions(channels))
 
 
 def _draw(context: Context, result: xr.Dataset) -> Drawn[Figure]:
@@ -46,8 +41,20 @@ def _draw(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     return figures.matrix_figure(result, context.theme), caption
 
 
-MATRIX = View("regions", load=_load, draw=_draw, as_table=lambda _context, result: figures.cell_table(result))
+def _scope(context: Context, result: xr.Dataset) -> Scope:
+    unfollowed: dict[Part, str] = {"channels": "every region is drawn"}
+    if not context.over_time:
+        unfollowed["time"] = "whole trials are used"
+    spans = (context.spans or [(0, context.summary.duration)]) if context.over_time else []
+    return context.scope(result, spans, (result.attrs["fmin"], result.attrs["fmax"]), unfollowed)
 
 
-def card(_selection: Selection) -> html.Section:
-    return cards.card(TITLE, [MATRIX], hint=_HELP)
+MATRIX = View(
+    "regions",
+    title="Locking between regions",
+    load=_load,
+    draw=_draw,
+    scope=_scope,
+    as_table=lambda _context, result: figures.cell_table(result),
+)
+CARD = Card([MATRIX], width=65, height=380, hint=_HELP)

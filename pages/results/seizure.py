@@ -1,27 +1,29 @@
 """The Seizure page: when each contact joins a seizure, and whether other seizures do the same."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.seizures.marks import edge_of
 from synchroscope.components import words
-from synchroscope.components.controls.cards import Help, card
+from synchroscope.components.contacts.values import of_times
+from synchroscope.components.controls.cards import Help
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.regions import with_regions
 from synchroscope.components.figures.seizures import seizure_figures
 from synchroscope.components.figures.seizures.seizure_words import joining_caption, likeness_statement, seconds
-from synchroscope.pages.results.seizure_results import Followed, load
-from synchroscope.pages.shared import recording_sets, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, toggled
+from synchroscope.components.scope import Part, Scope
+from synchroscope.pages.results.seizure_results import Followed, has_seizures, load
+from synchroscope.pages.runtime.context import Context, toggled
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, attribute
+from synchroscope.pages.runtime.views import Gesture, View, on_electrode
+from synchroscope.pages.shared import recording_sets
 from synchroscope.pages.shared.playback import Player
-from synchroscope.pages.shared.views import Gesture, View, on_electrode
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
@@ -98,12 +100,14 @@ def _on_raster(context: Context, gesture: Gesture) -> Selection | None:
 def _draw_joining(context: Context, followed: Followed) -> tuple[Any, str]:
     joins = followed.result["joins"].sel(seizure=followed.seizure) + followed.shown.onset
     count, total = int(joins.count()), len(joins)
-    figure = seizure_figures.joining_figure(
-        joins, "When each joins", "Time (s)", context.layout, context.selection.channels, context.theme
-    )
+    details = {
+        str(name): f"joins at {seconds(at)}" if np.isfinite(at) else "does not join"
+        for name, at in joins.to_series().items()
+    }
+    value = replace(of_times(joins, "Joins at (s)", 2), title="When each joins", details=details)
     n_already = int(followed.result["from_start"].sel(seizure=followed.seizure).sum())
     already = f", {n_already} of them from the start, and so maybe earlier" * bool(n_already)
-    return figure, f"{count} of {total} contacts join{already}. The rest are grey."
+    return [value], f"{count} of {total} contacts join{already}. The rest are grey."
 
 
 def _averaged(followed: Followed, onset: float) -> str:
@@ -185,49 +189,53 @@ def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
     return recording_sets.chooser(context, entries, "/seizure", _FIELDS), None
 
 
-_Electrodes = partial(View, react=on_electrode)
+def _scope(context: Context, followed: Followed) -> Scope:
+    unfollowed: dict[Part, str] = {
+        "time": "the whole seizure is searched, and only the mean rise follows it",
+        "channels": "every contact is drawn",
+        "condition": "a seizure is compared with its own baseline",
+    }
+    return context.scope(followed.result, [followed.shown.searched], attribute(followed.result, "band"), unfollowed)
+
+
+_OfSeizure = partial(View, load=load, scope=_scope, react=on_electrode, repeats="raster")
+_OfSeveral = partial(_OfSeizure, load=_load_several)
 CHOOSER = View("seizure-sets", "html", load=lambda context: context.services.store.entries(), draw=_draw_chooser)
-RASTER = View("raster", load=load, draw=_draw_raster, react=_on_raster, follows_window=True, has_result=True)
-JOINING = _Electrodes("joining", load=load, draw=_draw_joining, repeats="raster")
-MOMENT = _Electrodes("rise", load=load, draw=_draw_moment, follows_window=True, repeats="raster")
-ALIGNED = View("aligned", load=_load_several, draw=_draw_aligned, react=_on_aligned, repeats="raster")
-LIKENESS = View("likeness", load=_load_several, draw=_draw_likeness, repeats="raster")
-TABLE = View("joining-table", "table", load=load, draw=_draw_table, react=_on_row, repeats="raster")
-USUAL_JOINING = _Electrodes("usual-joining", load=_load_several, draw=_draw_usual_joining, repeats="raster")
-USUAL_CHANGE = _Electrodes("usual-rise", load=_load_several, draw=_draw_usual_change, repeats="usual-joining")
-REPORT_TITLES = {
-    "raster": "Contacts over time",
-    "joining": "When each contact joins",
-    "rise": "The rise on the electrodes",
-    "joining-table": "Contacts in the order of joining",
-    "aligned": "Several seizures",
-    "likeness": "How alike they are",
-    "usual-joining": "When each contact usually joins",
-}
+RASTER = _OfSeizure(
+    "raster", title="Contacts over time", draw=_draw_raster, react=_on_raster, follows_window=True, has_result=True
+)
+JOINING = _OfSeizure("joining", "contacts", title="When each contact joins", draw=_draw_joining)
+MOMENT = _OfSeizure("rise", title="The rise on the electrodes", draw=_draw_moment, follows_window=True)
+TABLE = _OfSeizure("joining-table", "table", title="Contacts", draw=_draw_table, react=_on_row)
+ALIGNED = _OfSeveral("aligned", title="Several seizures", draw=_draw_aligned, react=_on_aligned)
+LIKENESS = _OfSeveral("likeness", title="How alike they are", draw=_draw_likeness, react=None)
+USUAL_JOINING = _OfSeveral("usual-joining", title="When each contact usually joins", draw=_draw_usual_joining)
+USUAL_CHANGE = _OfSeveral("usual-rise", title="The median rise", draw=_draw_usual_change, repeats="usual-joining")
 
 
-def report_views(context: Context) -> tuple[str, ...]:
-    """Those for several seizures are left out if there is one."""
-    views = tuple(REPORT_TITLES)
-    with suppress(NotReadyError, EmptyError, InputError):  # The first view then says why.
-        return views if load(context).result.sizes["seizure"] > 1 else views[:4]
-    return views[:1]
+def _may_have_seizures(context: Context) -> bool:
+    """An implant's seizures may be unmarked, in files of their own."""
+    return (context.summary.kind != "scalp" and context.over_time) or has_seizures(context)
 
 
-def layout(_selection: Selection) -> list[Any]:
-    cards = [
-        card("Which seizures", [CHOOSER], classes="across flow"),
-        card("Contacts over time", [RASTER], _PLAYER.buttons(), _HELP),
-        card("On the electrodes", [JOINING, MOMENT]),
-        card("Several seizures", [ALIGNED], hint=_SEVERAL_HELP),
-        card("How alike they are", [LIKENESS]),
-        card("Contacts", [TABLE]),
-        card("Their median on the electrodes", [USUAL_JOINING, USUAL_CHANGE]),
-    ]
-    return [
-        *toolbar.page(cards, "wide-left with-chooser seizure-rows", checks=["seizure"]),
-        _PLAYER.timer(),
-    ]
+PAGE = Page(
+    "seizure",
+    "Seizure",
+    [
+        Card([CHOOSER], "Which seizures", width=100, height=0),
+        Card([RASTER], width=60, height=560, controls=lambda _: _PLAYER.buttons(), hint=_HELP),
+        Card([JOINING, MOMENT], "On the electrodes", width=40),
+        Card([ALIGNED], width=60, height=370, hint=_SEVERAL_HELP),
+        Card([LIKENESS], width=40),
+        Card([TABLE], width=60, height=400),
+        Card([USUAL_JOINING, USUAL_CHANGE], "Their median on the electrodes", width=40),
+    ],
+    applies=_may_have_seizures,
+    below=lambda _: [_PLAYER.timer()],
+    checks=["seizure"],
+    has_sets=True,
+    reported=lambda context: [context.selection] if has_seizures(context) else [],
+)
 
 
 def _moved(followed: Followed, selection: Selection, direction: int, restart: bool) -> Selection:
@@ -248,4 +256,4 @@ def _after(context: Context, move: str) -> Selection:
     return _moved(load(context), context.selection, -1 if move == "back" else 1, restart=move == "play")
 
 
-_PLAYER = Player("seizure-move", _MOVES, _after, _PLAY_MILLISECONDS)
+_PLAYER: Player = Player("seizure-move", _MOVES, _after, _PLAY_MILLISECONDS)

@@ -15,8 +15,9 @@ from synchroscope.analysis.seizures.marks import (
     seizures_of,
     stretches_of,
 )
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.pages.shared import recording_sets
-from synchroscope.pages.shared.context import Context, EmptyError
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Plan
 from synchroscope.workspace.selection import Range

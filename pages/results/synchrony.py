@@ -1,26 +1,34 @@
 """The Synchrony page: the time-frequency map, each channel's part in it, and every pair."""
 
 import html
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from synchroscope.analysis.errors import counted
 from synchroscope.analysis.measures.mean_field import POOR_FIT
 from synchroscope.analysis.measures.table import MEASURES
+from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components import words
-from synchroscope.components.controls.cards import Help, card
-from synchroscope.components.figures.differences import outcome
-from synchroscope.components.figures.maps.time_frequency import map_figure, times_per_column
-from synchroscope.components.figures.maps.topoplots import SIGNIFICANT, channel_figure, matrix_figure
-from synchroscope.pages.results import power
-from synchroscope.pages.results.delays import chosen_event
+from synchroscope.components.contacts.values import ContactValue, of_values
+from synchroscope.components.content import Drawn
+from synchroscope.components.controls.cards import Help
+from synchroscope.components.figures.differences import outcome, shared_colours
+from synchroscope.components.figures.maps.pair_matrix import matrix_figure
+from synchroscope.components.figures.maps.time_frequency import Overlays, map_figure, times_per_column
+from synchroscope.components.figures.plots import Figure
+from synchroscope.components.scope import Part, Scope
+from synchroscope.pages.results import delays, power
 from synchroscope.pages.results.topography import ONE_CONDITION
-from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, toggled
-from synchroscope.pages.shared.views import Gesture, View
-from synchroscope.workspace.selection import Selection
+from synchroscope.pages.runtime.context import Context, NotReadyError, toggled
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing, attribute
+from synchroscope.pages.runtime.views import Gesture, View
+from synchroscope.pages.shared import controls
+from synchroscope.workspace.selection import Range, Selection
 
 MAP_HELP = Help(
     (
@@ -35,6 +43,9 @@ _POWER_HELP = Help(
     "marked onset, or period A; for trials, the time before the event.",
     "artefacts",
 )
+_CHANNELS_HELP = Help(
+    "Click electrodes to choose the group on the map. With a second group, the map shows Rv between the two.", "network"
+)
 _TESTS = {
     "": "No test",
     "shuffle": "Against shuffled trials",
@@ -45,11 +56,12 @@ _TESTS = {
 }
 
 
-def _who(context: Context, result: xr.Dataset) -> str:
+def _who(context: Viewing, result: xr.Dataset) -> str:
     selection = context.selection
-    first = [name for name in selection.channels if name not in selection.second]
     if selection.measure == "rv":
-        return f"between ({words.channels(first) or 'the rest'}) and ({words.channels(selection.second)})"
+        second = attribute(result, "settings")["other_group"]
+        first = [name for name in selection.channels if name not in second]
+        return f"between ({words.channels(first) or 'the rest'}) and ({words.channels(second)})"
     return (
         f"of {words.channels(selection.channels)}"
         if selection.channels
@@ -57,15 +69,13 @@ def _who(context: Context, result: xr.Dataset) -> str:
     )
 
 
-def _caption(context: Context, result: xr.Dataset, per_column: int) -> str:
+def _caption(context: Viewing, result: xr.Dataset, per_column: int) -> str:
     measure, attrs = MEASURES[context.selection.measure], result.attrs
-    unit = "segment" if context.plan.over_time else "trial"
-    over = (
-        f"in {attrs['window']:.3g} s windows" if attrs["over"] == "time" else f"over {counted(attrs['n_trials'], unit)}"
-    )
+    over = f"in {attrs['window']:.3g} s windows" if attrs["over"] == "time" else "across trials"
+    over = "across segments" if attrs.get("in_segments") else over
     averaged = ", averaged over the pairs" if measure.of == "pair" and result.sizes["channel"] > 2 else ""
     settings = attribute(result, "settings")
-    evoked = ", less the evoked response" * settings.get("subtract_evoked", False)
+    evoked = ", less the evoked response" if settings.get("subtract_evoked") else ""
     text = f"{measure.label} {_who(context, result)}, {over}{averaged}{evoked}."
     if per_column > 1 and attrs["over"] == "time":
         text += f" A column shows the most extreme of {per_column}."
@@ -85,23 +95,23 @@ def _caption(context: Context, result: xr.Dataset, per_column: int) -> str:
     return f"{text} {measure.help}" if context.large else text
 
 
-def _draw_map(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    overlays = context.overlays()
-    if context.plan.over_time and result.attrs["analysis"] == "contrast":
-        overlays = type(overlays)(context.trial_time_title, band=overlays.band)
-    elif context.selection.event is not None:
-        try:
-            event = chosen_event(context)
-        except NotReadyError:
-            event = None
-        if event is not None:
-            # An event found in segments belongs to all the time that they were cut from.
-            spans = context.plan.delay_spans if context.plan.over_time else [(event.tmin, event.tmax)]
-            overlays.event = ((spans[0][0], spans[-1][1]), (event.fmin - 0.25, event.fmax + 0.25))
-    measure, caption = (
-        MEASURES[context.selection.measure],
-        _caption(context, result, times_per_column(result, overlays)),
-    )
+def _event_box(context: Context) -> tuple[Range, Range] | None:
+    """The time and band of the selected delay. One in segments belongs to all the time that they span."""
+    with suppress(NotReadyError):
+        if context.selection.event is not None and (event := delays.chosen_event(context, delays.load(context))):
+            spans = context.delay_spans if context.over_time else [(event.tmin, event.tmax)]
+            return (spans[0][0], spans[-1][1]), (event.fmin - 0.25, event.fmax + 0.25)
+    return None
+
+
+def _draw_map(context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
+    overlays, measure = context.overlays(), MEASURES[context.selection.measure]
+    result = result.squeeze("pair") if result.sizes.get("pair") == 1 else result
+    if result.attrs.get("in_segments"):
+        overlays = Overlays("Time in the segment (s)", band=overlays.band)
+    elif isinstance(context, Context):
+        overlays.event = _event_box(context)
+    caption = _caption(context, result, times_per_column(result, overlays))
     # A test has its own reference, and angles cannot be subtracted.
     if context.selection.test or measure.name in ("mpd", "threshold_ratio"):
         return map_figure(result, measure, overlays, context.theme), caption
@@ -109,25 +119,64 @@ def _draw_map(context: Context, result: xr.Dataset) -> tuple[Any, str]:
     return map_figure(shown, quantity, overlays, context.theme), caption + note
 
 
-def _on_map(context: Context, gesture: Gesture) -> Selection | None:
-    if not gesture.x_range or not gesture.y_range:
-        return None
-    selection, band = context.selection, tuple(round(max(end, 0), 1) for end in gesture.y_range)
-    in_segments = context.plan.over_time and selection.test == "conditions"
-    time = selection.time if in_segments else tuple(round(end, 2) for end in gesture.x_range)
-    return selection.changed(time=time, band=band, window=None, event=None, mode=None, at=None)
-
-
-def _box_words(context: Context) -> str:
-    selection = context.selection
-    return (
-        f"{words.span(*selection.time, 's') if selection.time else 'all times'} and "
-        f"{words.span(*selection.band, 'Hz') if selection.band else 'all frequencies'}"
+def _map_scope(context: Viewing, result: xr.Dataset) -> Scope:
+    whole = "the whole map is drawn, with the box outlined"
+    unfollowed: dict[Part, str] = {"time": whole, "band": whole}
+    if result.attrs["analysis"] == "contrast" and attribute(result, "settings")["baseline"] is None:
+        if result.attrs["in_segments"]:
+            scope = context.compared_scope(result, _ends(result["freq"]))
+            kept: dict[Part, str] = {part: reason for part, reason in scope.unfollowed.items() if part != "channels"}
+            return replace(scope, unfollowed={**kept, "band": whole})
+        scope = context.compared_scope(result, _ends(result["freq"]), [_ends(result["time"])])
+        return replace(scope, unfollowed={**unfollowed, "condition": scope.unfollowed["condition"]})
+    if context.over_time:
+        unfollowed["condition"] = "the map runs through both periods"
+    if len(context.selection.channels) == 1:
+        unfollowed["channels"] = "one is too few"
+    return context.scope(
+        result, [_ends(result["time"], result.attrs.get("window", 0) / 2)], _ends(result["freq"]), unfollowed
     )
 
 
+def _ends(axis: xr.DataArray, margin: float = 0) -> Range:
+    return float(axis[0]) - margin, float(axis[-1]) + margin
+
+
+def _on_map(context: Context, gesture: Gesture) -> Selection | None:
+    """A drag on the curve at the side has no time, and one on a map of segments none that counts."""
+    if not gesture.y_range:
+        return None
+    selection, (low, high) = context.selection, (round(max(end, 0), 1) for end in gesture.y_range)
+    if not gesture.x_range or (context.over_time and selection.test == "conditions"):
+        return selection.boxed(selection.time, (low, high))
+    return selection.boxed((round(gesture.x_range[0], 2), round(gesture.x_range[1], 2)), (low, high))
+
+
+def _box_mean(result: xr.Dataset, name: str) -> xr.DataArray:
+    """A saved result holds the whole map of each channel or pair."""
+    return result[name].where(result["valid"]).mean(["freq", "time"]) if "freq" in result.dims else result[name]
+
+
+def _box_scope(context: Viewing, result: xr.Dataset) -> Scope:
+    attrs = result.attrs
+    unfollowed: dict[Part, str] = {"channels": "every channel is drawn"}
+    if "freq" in result.dims:
+        return context.scope(result, [_ends(result["time"])], _ends(result["freq"]), unfollowed)
+    spans = context.spans if context.over_time else None
+    return context.scope(result, spans or [(attrs["tmin"], attrs["tmax"])], (attrs["fmin"], attrs["fmax"]), unfollowed)
+
+
+def _measured(field: str, of: str, result: xr.Dataset) -> list[dict[str, Any]]:
+    """A selection for each measure of a saved result that is one map ("group"), or has one by "channel" or "pair"."""
+    names = attribute(result, "settings")["measures"]
+    by = {
+        name: [dim for dim in ("pair", "channel") if result[name].sizes.get(dim, 0) > 1] or ["group"] for name in names
+    }
+    return [{field: name} for name in names if by[name][0] == of]
+
+
 def _fit_warning(result: xr.Dataset) -> str:
-    misfit = float(result.get("mean_field_misfit", 0))
+    misfit = float(_box_mean(result, "mean_field_misfit")) if "mean_field_misfit" in result else 0
     return (
         f" One cluster does not fit these channels (misfit {misfit:.2f}); see the Clusters page."
         if misfit > POOR_FIT
@@ -135,12 +184,9 @@ def _fit_warning(result: xr.Dataset) -> str:
     )
 
 
-def _draw_channels(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    selection, measure = context.selection, MEASURES[context.selection.per_channel]
-    figure = channel_figure(
-        result[measure.name], measure.label, context.layout, selection.channels, selection.second, context.theme
-    )
-    return figure, f"{measure.help} Mean over {_box_words(context)}.{_fit_warning(result)}"
+def _draw_channels(context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
+    values = _box_mean(result, (measure := MEASURES[context.selection.per_channel]).name)
+    return [of_values(values, measure.label, shared_colours(values.values))], measure.help + _fit_warning(result)
 
 
 def _on_channel(context: Context, gesture: Gesture) -> Selection | None:
@@ -157,10 +203,10 @@ def _on_channel(context: Context, gesture: Gesture) -> Selection | None:
     return selection.changed(**groups, event=None, measure="rv" if clicked == "second" else selection.measure)
 
 
-def _draw_matrix(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def _draw_matrix(context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
     measure, names = MEASURES[context.selection.per_pair], context.prepared.channels
-    figure = matrix_figure(result[measure.name], measure, names, context.selection.channels, context.theme)
-    return figure, f"{measure.help} Click a cell to see that pair on the map.{_fit_warning(result)}"
+    figure = matrix_figure(_box_mean(result, measure.name), measure, names, context.selection.channels, context.theme)
+    return figure, f"{measure.help}{_fit_warning(result)} Click a cell to see that pair on the map."
 
 
 def _on_matrix(context: Context, gesture: Gesture) -> Selection | None:
@@ -179,73 +225,78 @@ def _load_map(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.synchrony())
 
 
-MAP = View(
+_OfMaps = partial(View, has_result=True, analyses=("synchrony", "contrast"))
+MAP = _OfMaps(
     "map",
-    fills="synchrony",
-    has_result=True,
+    title="Synchrony map",
     load=_load_map,
     draw=_draw_map,
+    scope=_map_scope,
     react=_on_map,
+    variants=partial(_measured, "measure", "group"),
+    fills="synchrony",
 )
 POWER = View(
     "power",
-    has_result=True,
+    title="Power",
     load=lambda context: context.analysed(context.plan.power()),
     draw=power.draw_power,
+    scope=_map_scope,
     react=_on_map,
-)
-CHANNELS = View(
-    "channels",
     has_result=True,
+)
+CHANNELS = _OfMaps(
+    "channels",
+    "contacts",
+    title="Electrodes",
     load=lambda c: c.analysed(c.plan.box(c.selection.per_channel)),
     draw=_draw_channels,
+    scope=_box_scope,
     react=_on_channel,
+    variants=partial(_measured, "per_channel", "channel"),
 )
-MATRIX = View(
+MATRIX = _OfMaps(
     "matrix",
-    has_result=True,
+    title="Pairs",
     load=lambda c: c.analysed(c.plan.box(c.selection.per_pair)),
     draw=_draw_matrix,
+    scope=_box_scope,
     react=_on_matrix,
+    variants=partial(_measured, "per_pair", "pair"),
 )
 
 
-def layout(selection: Selection) -> list[Any]:
-    map_controls = [
+def _map_controls(selection: Selection) -> list[Any]:
+    corrections = {name: words.CHOICES[name] for name in ("family-wise", "fdr")}
+    return [
         controls.measure_choice(selection, "measure", ("group", "pair")),
         controls.choice(selection, "test", "Test", _TESTS, 180),
-        controls.choice(
-            selection, "correction", "Correction", {name: words.CHOICES[name] for name in ("family-wise", "fdr")}, 120
-        ),
+        controls.choice(selection, "correction", "Correction", corrections, 120),
     ]
+
+
+def _channel_controls(selection: Selection) -> list[Any]:
     clicks = {"neighbourhood": "Click: neighbourhood", "first": "Click: first group", "second": "Click: second group"}
-    channel_controls = [
+    return [
         controls.measure_choice(selection, "per_channel", ("channel",)),
         controls.choice(selection, "click", "What a click selects", clicks, 155),
     ]
-    cards = [
-        card("Synchrony map", [MAP], map_controls, MAP_HELP),
-        card(
-            "Electrodes",
-            [CHANNELS],
-            channel_controls,
-            Help(
-                "Click electrodes to choose the group on the map. With a second group, "
-                "the map shows Rv between the two.",
-                "network",
-            ),
-        ),
-        card(
-            "Power",
-            [POWER],
-            [power.band_buttons(), controls.switch(selection, power.CHANGE, "Both as change from baseline")],
-            _POWER_HELP,
-        ),
-        card(
-            "Pairs",
+
+
+PAGE = Page(
+    "synchrony",
+    "Synchrony",
+    [
+        Card([MAP], width=60, controls=_map_controls, hint=MAP_HELP),
+        Card([CHANNELS], width=40, controls=_channel_controls, hint=_CHANNELS_HELP),
+        Card([POWER], width=60, controls=power.power_controls, hint=_POWER_HELP),
+        Card(
             [MATRIX],
-            [controls.measure_choice(selection, "per_pair", ("pair",))],
-            Help("Every pair of channels, averaged over the selected box.", "locking"),
+            width=40,
+            controls=lambda selection: [controls.measure_choice(selection, "per_pair", ("pair",))],
+            hint=Help("Every pair of channels, averaged over the selected box.", "locking"),
         ),
-    ]
-    return toolbar.page(cards, "wide-left", ["synchrony"])
+    ],
+    question="By time and frequency",
+    settings=["synchrony"],
+)

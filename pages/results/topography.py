@@ -1,26 +1,29 @@
 """The Topography page: local synchrony in two conditions, and where they differ."""
 
 import math
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
-from synchroscope.analysis.errors import counted
 from synchroscope.analysis.maps.contrasts.controls import conclusion_of
 from synchroscope.analysis.maps.topography.neighbourhoods import LOCAL_MEASURES
 from synchroscope.analysis.maps.topography.of_trials import box_means, p_name
 from synchroscope.analysis.maps.topography.search import searched_p
 from synchroscope.analysis.phase.trial_phases import box_mask
-from synchroscope.components import words
+from synchroscope.components.contacts.values import ContactValue, of_p_values, of_sides
+from synchroscope.components.content import Drawn
 from synchroscope.components.controls import tables
-from synchroscope.components.controls.cards import Help, card, page_link
+from synchroscope.components.controls.cards import Help, page_link
+from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures import differences
-from synchroscope.components.figures.maps.topoplots import conditions_figure, p_figure
 from synchroscope.components.figures.regions import with_regions
-from synchroscope.pages import navigation
-from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, attribute
-from synchroscope.pages.shared.views import Gesture, View, on_electrode
+from synchroscope.components.scope import Scope
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing, attribute
+from synchroscope.pages.runtime.views import Gesture, View, on_electrode
+from synchroscope.pages.shared import controls
 from synchroscope.workspace.selection import Selection
 
 HELP = Help(
@@ -51,10 +54,12 @@ def load_box(context: Context) -> xr.Dataset:
     span = None if plan.over_time else selection.time
     if not is_narrowed and (selection.band, span) in ((None, None), (own.band, own.time)):
         return test
-    maps = context.unlisted(plan.neighbourhoods())
+    maps = context.result(plan.neighbourhoods())
+    context.used.append(plan.topography())  # The last one is the download.
     freqs, times, valid = (maps[name].values for name in ("freq", "time", "valid"))
     result = box_means(maps, box_mask(freqs, times, valid, selection.band or (None, None), span or (None, None)))
-    result.attrs = result.attrs | {"exploring": 1}
+    conclusions = {key: value for key, value in test.attrs.items() if key.endswith(("state", "reason"))}
+    result.attrs = result.attrs | conclusions | {"exploring": 1}
     if "searched" in test.attrs and test.attrs["state"] != "not tested":
         for name in LOCAL_MEASURES:
             p = searched_p(test, name, differences.box_of(result), result[f"{name}_difference"].values)
@@ -62,57 +67,34 @@ def load_box(context: Context) -> xr.Dataset:
     return result
 
 
-def _load_p_values(context: Context) -> xr.Dataset:
-    result = load_box(context)
-    if "p_corrected" not in result or result.attrs.get("state") == "not tested":
-        raise EmptyError(p_words(context, result))
-    return result
+def _scope(context: Viewing, result: xr.Dataset) -> Scope:
+    fmin, fmax, tmin, tmax = differences.box_of(result)
+    return context.compared_scope(result, (fmin, fmax), [] if context.over_time else [(tmin, tmax)])
 
 
-def box_words(context: Context, result: xr.Dataset) -> str:
-    plan, unit = context.plan, "segment" if context.plan.over_time else "trial"
-    box, is_compared = differences.box_text(differences.box_of(result), plan.over_time), "hts_b" in result
-    amount = counted(result.attrs["n_trials"], unit) + (" each" if is_compared else "")
-    opening = "Exploring " if is_compared and "exploring" in result.attrs else ""
-    if not plan.over_time:
-        evoked = ", less the evoked response" if attribute(result, "settings")["subtract_evoked"] else ""
-        return f"{opening}{box}, {amount}{evoked}. "
-    spans = [words.span(min(s)[0], max(s)[1], "s") for s in plan.compared_periods.values()]
-    return f"{opening}{box}; {f'A {spans[0]}, B {spans[1]}' if is_compared else spans[0]}; {amount}. "
+def _draw_local(measure: str, context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
+    measure = measure or context.selection.local
+    values = of_sides(result, measure, f"Local {measure.upper()}", context.prepared.conditions, context.large)
+    remarks = {
+        "Exploring. ": "hts_b" in result and "exploring" in result.attrs,
+        "Less the evoked response. ": attribute(result, "settings")["subtract_evoked"],
+    }
+    return values, "".join(remark for remark, applies in remarks.items() if applies)
 
 
-def _conditions(measure: str | None) -> Any:
-    def draw(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-        prepared, selection = context.prepared, context.selection
-        name = measure or selection.local
-        figure = conditions_figure(
-            result,
-            name,
-            f"Local {name.upper()}",
-            context.layout,
-            prepared.conditions,
-            selection.channels,
-            context.theme,
-            context.large,
-        )
-        return figure, box_words(context, result)
-
-    return draw
-
-
-def _exploring_words(context: Context, result: xr.Dataset, most: int) -> str:
-    measure, test = context.selection.local, load_test(context)
-    if conclusion_of(test, measure).state == "not tested":
-        return differences.outcome(test, measure, "")
+def _exploring_words(context: Viewing, result: xr.Dataset, most: int) -> str:
+    measure = context.selection.local
+    if conclusion_of(result, measure).state == "not tested":
+        return differences.outcome(result, measure, "")
     if "p_corrected" not in result:
         return "Only the planned box is tested. Press Clear to see it."
-    search = "the search of the whole periods" if context.plan.over_time else "the search"
+    search = "the search of the whole periods" if context.over_time else "the search"
     if where := differences.where_higher(result[f"{measure}_difference"], result[f"{p_name(measure)}_corrected"], most):
         return f"Within this box, {search} shows that {measure.upper()} is {where}."
     return f"Within this box, {search} does not show a difference."
 
 
-def p_words(context: Context, result: xr.Dataset) -> str:
+def _p_words(context: Viewing, result: xr.Dataset) -> str:
     measure, most = context.selection.local, 6 if context.large else 3
     if "hts_b" not in result:
         return ONE_CONDITION
@@ -123,15 +105,18 @@ def p_words(context: Context, result: xr.Dataset) -> str:
     return f"{text} {differences.scope_text(result)}" if context.large and is_tested else text
 
 
-def _draw_p(context: Context, result: xr.Dataset) -> tuple[Any, str]:
-    measure, selected = context.selection.local, context.selection.channels
-    p = result[f"{p_name(measure)}_corrected"]
-    return p_figure(p, measure.upper(), context.layout, selected, context.theme, context.large), p_words(
-        context, result
-    )
+def require_test(context: Viewing, result: xr.Dataset) -> None:
+    if "p_corrected" not in result or result.attrs.get("state") == "not tested":
+        raise EmptyError(_p_words(context, result))
 
 
-def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, str | None]:
+def _draw_p(context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
+    require_test(context, result)
+    measure = context.selection.local
+    return [of_p_values(result[f"{p_name(measure)}_corrected"], measure.upper())], _p_words(context, result)
+
+
+def _draw_table(context: Viewing, result: xr.Dataset) -> Drawn[Table]:
     measure, direction = context.selection.local, differences.direction_of(result)
     label, p = measure.upper(), p_name(measure)
     titles = {f"{measure}_a": f"{label} A", f"{measure}_b": f"{label} B", f"{measure}_difference": direction.label}
@@ -154,7 +139,7 @@ def _draw_table(context: Context, result: xr.Dataset) -> tuple[Any, str | None]:
         tables.column("id", "Electrode", minWidth=84),
         *(tables.column(name, title, 3, minWidth=88 if "corrected" in name else 58) for name, title in numbers.items()),
     ]
-    table = with_regions(tables.Table(columns, frame.to_dict("records")), context.regions, id="Region")
+    table = with_regions(tables.Table(columns, frame.to_dict("records")), context.layout.regions, id="Region")
     return table, "The plain p does not allow for the evoked response, the spectrum or noise." if p in result else None
 
 
@@ -162,27 +147,39 @@ def _on_row(context: Context, gesture: Gesture) -> Selection | None:
     return context.neighbourhood(gesture.row) if gesture.row else None
 
 
-LOCAL = View("local", weight=3, load=load_box, draw=_conditions(None), react=on_electrode)
-LOCAL_HTS = View("local-hts", load=load_box, draw=_conditions("hts"), react=on_electrode)
-LOCAL_S = View("local-s", load=load_box, draw=_conditions("s"), react=on_electrode)
-P_VALUES = View("p-values", has_result=True, load=_load_p_values, draw=_draw_p, react=on_electrode, repeats="local")
-TABLE = View("electrode-table", "table", load=load_box, draw=_draw_table, react=_on_row)
+_OfBox = partial(View, load=load_box, scope=_scope, react=on_electrode, analyses=("topography",))
+LOCAL = _OfBox("local", "contacts", 3, title="Local synchrony", draw=partial(_draw_local, ""), variants=lambda _: [])
+LOCAL_HTS = _OfBox("local-hts", "contacts", title="Local HTS", draw=partial(_draw_local, "hts"))
+LOCAL_S = _OfBox("local-s", "contacts", title="Local S", draw=partial(_draw_local, "s"))
+P_VALUES = _OfBox(
+    "p-values",
+    "contacts",
+    title="Significance",
+    draw=_draw_p,
+    variants=lambda result: [{"local": name} for name in LOCAL_MEASURES if "hts_b" in result],
+    has_result=True,
+    repeats="local",
+)
+TABLE = _OfBox("electrode-table", "table", title="Electrodes", draw=_draw_table, react=_on_row)
 
 
-def offer() -> Any:
-    """It shows only while nothing is tested."""
-    return page_link("prepare", "Choose what to compare", className="offer")
+def test_controls(selection: Selection) -> list[Any]:
+    """The link shows only while nothing is tested."""
+    offer = page_link("prepare", "Choose what to compare", className="offer")
+    return [offer, controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})]
 
 
-def layout(selection: Selection) -> list[Any]:
-    cards = [
-        card("Local HTS", [LOCAL_HTS], hint=HELP),
-        card(
-            "Significance",
-            [P_VALUES],
-            [offer(), controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})],
-        ),
-        card("Local S", [LOCAL_S]),
-        card("Electrodes", [TABLE]),
-    ]
-    return toolbar.page(cards, "wide-left topography", ["topography"], above=navigation.comparisons())
+PAGE = Page(
+    "topography",
+    "Topography",
+    [
+        Card([LOCAL_HTS], width=60, hint=HELP),
+        Card([P_VALUES], width=40, controls=test_controls),
+        Card([LOCAL_S], width=60),
+        Card([TABLE], width=40),
+    ],
+    question="Locking with the nearest neighbours, within this recording",
+    applies=lambda context: context.summary.kind != "unknown",
+    settings=["topography"],
+    checks=["topography"],
+)

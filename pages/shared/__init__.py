@@ -1,1 +1,1 @@
-"""What all pages use: the context of a callback, views and their updates, the toolbar, pins and exports."""
+"""What several pages show: the toolbar and its controls, pins, notices, the history and the tour."""

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, no_update
+from dash import ALL, Input, Output, State, ctx, no_update
 
 from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.components.controls.cards import icon
-from synchroscope.pages.shared.context import go, toggled
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import go, toggled
 from synchroscope.workspace.selection import Selection
 
 _NONE = "-"  # Mantine takes an empty value for no choice at all.

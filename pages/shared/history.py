@@ -4,12 +4,13 @@ from datetime import datetime
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, State, callback, ctx, html, set_props
+from dash import Input, html, set_props
 
 from synchroscope.components.controls.cards import labelled
+from synchroscope.pages.runtime.callbacks import callback, on_click
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.views import View, refresh
 from synchroscope.pages.shared import edit_words
-from synchroscope.pages.shared.context import Context
-from synchroscope.pages.shared.views import View, refresh
 from synchroscope.workspace.storage.history import Edit
 
 _USUALLY_LISTED = 100
@@ -63,9 +64,7 @@ def open_drawer(_clicks: int) -> None:
     set_props("history", {"opened": True})
 
 
-@callback(Input({"undo": ALL}, "n_clicks"), State("url", "search"), prevent_initial_call=True)
-def undo(_clicks: Any, search: str) -> None:
-    if ctx.triggered_id and ctx.triggered[0]["value"]:
-        context = Context(search)
-        context.services.history.undo(context.entry, ctx.triggered_id["undo"])
-        refresh()
+@on_click("undo")
+def undo(context: Context, edit: Any) -> None:
+    context.services.history.undo(context.entry, edit)
+    refresh()

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, html, no_update
+from dash import html
 
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.settings import Settings
 from synchroscope.components import words
+from synchroscope.pages.runtime.callbacks import on_click
+from synchroscope.pages.runtime.context import Context, NotReadyError, go, toggled
+from synchroscope.pages.runtime.views import View, refresh
 from synchroscope.pages.shared import edit_words
-from synchroscope.pages.shared.context import Context, NotReadyError, go, toggled
-from synchroscope.pages.shared.views import View, refresh
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace import damage
 from synchroscope.workspace.choices import shown_name
@@ -156,14 +157,16 @@ def _draw(_context: Context, notices: list[Notice]) -> tuple[Any, None]:
     return list(map(bar, notices)), None
 
 
-NOTICES = View("notices", "html", load=_load, draw=_draw, version=lambda context: list(map(asdict, _load(context))))
+NOTICES = View("notices", "html", load=_load, draw=_draw, version=lambda _, notices: list(map(asdict, notices)))
 
 
 def strip() -> html.Div:
     return html.Div([NOTICES.render(), NOTICES.caption()], className="toolbar agenda")
 
 
-def _act(context: Context, action: str) -> Any:
+@on_click("notice")
+def act(context: Context, action: str) -> Any:
+    refresh()
     services, selection = context.services, context.selection
     if action.startswith("ask-"):
         return go(selection.changed(show=toggled(selection.show, action.removeprefix("ask-"))), replace=True)
@@ -186,17 +189,4 @@ def _act(context: Context, action: str) -> Any:
         if action == "add-marks":
             context.edit({f"mark/{key}": mark.model_dump() for key, mark in context.stored_setup.earlier_marks.items()})
         services.store.forget_earlier_marks(context.entry.id, context.setup_name)
-    return no_update
-
-
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"notice": ALL}, "n_clicks"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def act(_clicks: Any, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    refresh()
-    return _act(Context(search), ctx.triggered_id["notice"])
+    return None

@@ -5,27 +5,15 @@ from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import (
-    ALL,
-    Input,
-    Output,
-    State,
-    callback,
-    ctx,
-    dcc,
-    get_relative_path,
-    html,
-    no_update,
-    set_props,
-    strip_relative_path,
-)
+from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.components.controls.cards import icon
+from synchroscope.components.controls.cards import address, icon
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.views import View, notify, refresh
 from synchroscope.pages.shared import edit_words
-from synchroscope.pages.shared.context import Context
 from synchroscope.pages.shared.recording_sets import label_of
-from synchroscope.pages.shared.views import View, notify, refresh
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.facts import Facts, Pin, Values
 
@@ -38,13 +26,13 @@ def pins_of(context: Context) -> dict[int, Pin]:
     return {number: pin.model_copy(update={"note": context.masked(pin.note)}) for number, pin in pins.items()}
 
 
-def search_of(number: int, pin: Pin) -> str:
+def selection_of(number: int, pin: Pin) -> Selection:
     """The selection that shows it with its own facts."""
-    return Selection.parse(pin.search).changed(pin=number).search()
+    return Selection.parse(pin.search).changed(pin=number)
 
 
-def address(number: int, pin: Pin) -> str:
-    return str(get_relative_path(f"/{pin.page}{search_of(number, pin)}"))
+def address_of(number: int, pin: Pin) -> str:
+    return address(f"/{pin.page}{selection_of(number, pin).search()}")
 
 
 def _positions(context: Context) -> dict[str, list[str]]:
@@ -96,10 +84,10 @@ def _draw_agenda(context: Context, pins: dict[int, Pin]) -> tuple[Any, None]:
         if not 0 <= place + offset < len(pins):
             return None
         other = numbers[place + offset]
-        return dcc.Link(html.Span([icon(name), label], **{"data-keys": key}), href=address(other, pins[other]))  # type: ignore[arg-type]
+        return dcc.Link(html.Span([icon(name), label], **{"data-keys": key}), href=address_of(other, pins[other]))  # type: ignore[arg-type]
 
     changes = changes_since(context, pin)
-    today = get_relative_path(f"/{pin.page}{context.selection.changed(pin=None).search()}")
+    today = address(f"/{pin.page}{context.selection.changed(pin=None).search()}")
     parts = [
         html.B(f"Pin {place + 1} of {len(pins)}"),
         html.P([pin.note, html.Span(f"Shown as it was. {changes}", className="problem since") if changes else None]),
@@ -154,7 +142,7 @@ def open_editor(_clicks: Any, path: str, search: str) -> Any:
     else:
         shown = context.selection.changed(pin=None).search()
         facts, others = context.facts.without_pins, _positions(context)
-        pin = Pin(page=strip_relative_path(path), search=shown, note="", facts=facts, others=others)
+        pin = Pin(page=path.rpartition("/")[2], search=shown, note="", facts=facts, others=others)
     if not pin:
         return no_update
     return True, pin.note, {"number": number, "pin": pin.model_dump()}, "inline-block" if number else "none"

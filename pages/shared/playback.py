@@ -4,24 +4,26 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dash import ALL, Input, Output, State, callback, ctx, dcc, no_update
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, no_update
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import icon
+from synchroscope.pages.runtime.callbacks import Wired
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.pages.shared import controls
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, go
 from synchroscope.workspace.selection import Selection
 
 
 @dataclass(frozen=True)
-class Player:
+class Player(Wired):
     kind: str  # of its buttons' ids
     moves: Mapping[str, tuple[str, str]]  # as for `key_buttons`; it needs "play" and "forward"
     moved: Callable[[Context, str], Selection]  # the selection after a move; "play" asks where playing starts
     milliseconds: int
 
-    def __post_init__(self) -> None:
-        callback(
+    def register(self, app: Dash) -> None:
+        app.callback(
             Output("go", "data", allow_duplicate=True),
             Output(self._timer, "disabled"),
             Output({self.kind: "play"}, "children"),

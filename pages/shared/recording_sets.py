@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any, TypeVar
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
+from dash import ALL, Input, Output, State, ctx, dcc, html, no_update
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.privacy.file_names import without_file_names
-from synchroscope.pages.shared.context import Context, NotReadyError, go
+from synchroscope.components.controls.cards import address
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Plan
 from synchroscope.workspace.selection import Selection
@@ -141,7 +143,7 @@ def chooser(
     ]
     if len(patterns := _by_name(context, entries)) == 2 and not selection.set_a:
         target = selection.changed(**dict(zip(("set_a", "set_b"), patterns.values(), strict=True)))
-        link = dcc.Link(f"Use {' against '.join(patterns)}", href=get_relative_path(f"{path}{target.search()}"))
+        link = dcc.Link(f"Use {' against '.join(patterns)}", href=address(f"{path}{target.search()}"))
         extras = [*extras, link]
     return html.Div([*sets, dmc.Stack(list(extras), gap=4)], className="chooser")
 

@@ -1,13 +1,13 @@
 """The button "Check against other references", and the cards that it opens above a page's views."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
 import xarray as xr
-from dash import ClientsideFunction, Input, Output, State, callback, clientside_callback, html, no_update
+from dash import Input, Output, State, html, no_update
 
 from synchroscope.analysis import reference_check
 from synchroscope.analysis.errors import InputError
@@ -15,8 +15,13 @@ from synchroscope.analysis.exploration import reference_advice
 from synchroscope.analysis.reference_check import Check, Findings
 from synchroscope.components import verdicts, words
 from synchroscope.components.controls.cards import Help, card
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, attribute, go, toggled
-from synchroscope.pages.shared.views import VIEWS, View
+from synchroscope.components.scope import Scope
+from synchroscope.pages.runtime.callbacks import callback, in_browser
+from synchroscope.pages.runtime.context import Context, NotReadyError, go, toggled
+from synchroscope.pages.runtime.pages import Page
+from synchroscope.pages.runtime.site import site
+from synchroscope.pages.runtime.viewing import EmptyError, attribute
+from synchroscope.pages.runtime.views import View
 from synchroscope.workspace.selection import Selection
 
 SWITCH = "references"
@@ -38,9 +43,12 @@ class _Subject:
     result_of: Callable[[Any], xr.Dataset] = lambda loaded: loaded
 
 
+def _differing(result: xr.Dataset, p: str, difference: str) -> list[reference_check.Difference]:
+    return reference_check.differences(result[p], result[difference]) if p in result else []
+
+
 def _compared(result: xr.Dataset, selection: Selection) -> list[reference_check.Difference]:
-    name = selection.compared
-    return reference_check.differences(result[f"{name}_p_corrected"], result[f"{name}_difference"])
+    return _differing(result, f"{selection.compared}_p_corrected", f"{selection.compared}_difference")
 
 
 _SUBJECTS = {
@@ -53,7 +61,7 @@ _SUBJECTS = {
     "topography": _Subject(
         "Electrodes that differ",
         "p-values",
-        lambda result, _: reference_check.differences(result["p_corrected"], result["hts_difference"]),
+        lambda result, _: _differing(result, "p_corrected", "hts_difference"),
         "No electrode differs",
     ),
     "compare": _Subject("Contacts that differ", "sides-p", _compared, "No contact differs"),
@@ -77,7 +85,7 @@ class Outcome:
 
 
 def _findings(subject: _Subject, context: Context) -> Findings:
-    loaded = VIEWS[subject.view].load(context)
+    loaded = site().views[subject.view].load(context)
     return Findings(subject.findings(loaded, context.selection), attribute(subject.result_of(loaded), "channels"))
 
 
@@ -124,24 +132,32 @@ def _table(_context: Context, outcome: Outcome | None) -> Any:
     return verdicts.verdict_table(outcome.checks)
 
 
-def _version(context: Context) -> Any:
-    return SWITCH in context.selection.show and context.selection.search()
+def _scope(name: str, context: Context, _outcome: Outcome | None) -> Scope:
+    view = site().views[_SUBJECTS[name].view]
+    assert view.scope
+    return (
+        replace(view.scope(context, view.load(context)), reference="") if SWITCH in context.selection.show else Scope()
+    )
 
 
 CHECKS = {
-    name: View(f"check-{name}", "html", load=partial(_load, name), draw=_draw, as_table=_table, version=_version)
-    for name in _SUBJECTS
+    name: View(
+        f"check-{name}",
+        "html",
+        title=f"{subject.title}, with other references",
+        load=partial(_load, name),
+        draw=_draw,
+        scope=partial(_scope, name),
+        as_table=_table,
+        version=lambda context, outcome: outcome and context.selection.search(),
+    )
+    for name, subject in _SUBJECTS.items()
 }
 
 
-def title_of(name: str) -> str:
-    return f"{_SUBJECTS[name].title}, with other references"
-
-
-def views_for(shown: Sequence[str], selection: Selection) -> list[str]:
-    """The views that check the findings of the `shown` ones, if the check is on."""
-    names = [name for name, subject in _SUBJECTS.items() if subject.view in shown]
-    return [CHECKS[name].name for name in names if SWITCH in selection.show]
+def shown_views(page: Page, selection: Selection) -> list[View]:
+    """The views that check the page's findings, if the check is on."""
+    return [CHECKS[name] for name in page.checks if SWITCH in selection.show]
 
 
 def button() -> Any:
@@ -149,7 +165,7 @@ def button() -> Any:
 
 
 def panel(names: Sequence[str]) -> html.Div:
-    cards = [card(title_of(name), [CHECKS[name]], hint=_HELP) for name in names]
+    cards = [card(CHECKS[name].title, [CHECKS[name]], hint=_HELP) for name in names]
     return html.Div(cards, id="reference-checks", hidden=True)
 
 
@@ -164,8 +180,9 @@ def toggle(clicks: int | None, search: str) -> Any:
     return go(selection.changed(show=toggled(selection.show, SWITCH))) if clicks else no_update
 
 
-clientside_callback(
-    ClientsideFunction("shell", "referenceCheck"),
+SHOW = in_browser(
+    "shell",
+    "referenceCheck",
     Output("reference-checks", "hidden"),
     Output("check-references", "variant"),
     Output("check-references", "children"),

@@ -7,7 +7,7 @@ import dash_mantine_components as dmc
 from dash import ctx, dcc, set_props
 
 from synchroscope.analysis.limits import READING_SECONDS, TABLE_BYTES
-from synchroscope.pages.shared.context import Context
+from synchroscope.pages.runtime.context import Context
 from synchroscope.workspace.storage.removal import is_removed
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update
+from dash import ALL, Input, Output, State, ctx, dcc, html, no_update
 
 from synchroscope.analysis.clusters.comparing.zones import ZONES
 from synchroscope.analysis.errors import InputError, counted, listing
@@ -13,25 +13,22 @@ from synchroscope.analysis.recording.preparation.reference import contacts_of
 from synchroscope.analysis.simulate.demos import truth_of
 from synchroscope.components import words
 from synchroscope.components.controls import forms
-from synchroscope.components.controls.cards import data, icon
+from synchroscope.components.controls.cards import address, data, icon
 from synchroscope.components.figures.electrodes import ZONE_STYLES
-from synchroscope.pages.shared import controls, pins, reference_check, tour
-from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import View
+from synchroscope.pages.runtime.callbacks import callback, on_click
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.pages import Page
+from synchroscope.pages.runtime.site import site
+from synchroscope.pages.runtime.views import View
+from synchroscope.pages.shared import controls, pins, recording_sets, reference_check, tour
 from synchroscope.workspace.jobs.tasks import Prepared
+from synchroscope.workspace.selection import Range, Selection
 
 # The topography shares the map's phases, and so their settings.
 _OWN_FIELDS = {
     "topography": ["fmin", "fmax", "tmin", "tmax", "subtract_evoked", "n_permutations", "correction", "seed"]
 }
 _LONGEST_CONDITION = 30  # letters, on two lines
-SECTION_TITLES = {
-    "synchrony": "Synchrony map",
-    "clusters": "Clusters",
-    "topography": "Topography",
-    "delays": "Delays",
-    "modes": "Modes",
-}
 
 
 def settings_fields(context: Context, form: str, section: str) -> list[Any]:
@@ -93,6 +90,8 @@ def _selection_editor(context: Context, prepared: Prepared) -> Any:
         selection.time and words.span(*selection.time, "s"),
         selection.band and words.span(*selection.band, "Hz"),
         words.channels(selection.channels),
+        selection.window is not None and f"window at {words.number(selection.window)} s",
+        selection.group and f"cluster {selection.group}",
     ]
 
     def ends(name: str, unit: str, values: tuple[float, float] | None) -> Any:
@@ -119,13 +118,28 @@ def _selection_editor(context: Context, prepared: Prepared) -> Any:
         channels,
         dmc.Button("Select", id={"action": "select"}),
     ]
-    text = " · ".join(filter(None, parts)) or "Nothing selected"
+    text = " · ".join(part for part in parts if part) or "Nothing selected"
     return popover(
         dmc.Button(text, id="selection", variant="light", size="compact-sm", leftSection=icon("select")),
         fields,
         320,
         keep_mounted=False,
     )
+
+
+def _sides(context: Context, prepared: Prepared) -> Any:
+    """What A and B are on this page, as a choice if one of them can be shown by itself."""
+    selection, page = context.selection, site().pages.get(context.page)
+    if page and page.has_sets and (selection.set_a or selection.set_b):
+        sets = {"A": selection.set_a, "B": selection.set_b}
+        names = [f"{letter}: {recording_sets.set_name(context, side)}" for letter, side in sets.items() if side]
+        return html.Span(" · ".join(names), id="sets")
+    short_names = words.told_apart(prepared.conditions, _LONGEST_CONDITION)
+    sides = {
+        side: html.Span(f"{side.upper()}: {short}", title=name)
+        for side, name, short in zip("ab", prepared.conditions, short_names, strict=False)
+    }
+    return controls.segments(selection, "condition", "Condition", {"": "All", **sides}) if len(sides) > 1 else None
 
 
 def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
@@ -144,14 +158,9 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
                 keep_mounted=False,
             )
         )
-    short_names = words.told_apart(prepared.conditions, _LONGEST_CONDITION)
-    names = {
-        side: html.Span(f"{side.upper()}: {short}", title=name)
-        for side, name, short in zip("ab", prepared.conditions, short_names, strict=False)
-    }
     children += [
         _facts(context, prepared),
-        controls.segments(selection, "condition", "Condition", {"": "All", **names}) if len(names) > 1 else None,
+        _sides(context, prepared),
         _selection_editor(context, prepared),
     ]
     plain = {"variant": "subtle", "size": "compact-sm"}
@@ -175,12 +184,12 @@ def _draw(context: Context, prepared: Prepared) -> tuple[Any, None]:
         children.append(html.Div(zones, className="zones"))
     rows: list[Any] = [html.Div(children, className="toolbar-items")]
     for note in filter(is_contamination, prepared.notes):
-        remedy = dcc.Link("Prepare", href=get_relative_path(f"/prepare{selection.search()}"))
+        remedy = dcc.Link("Prepare", href=address(f"/prepare{selection.search()}"))
         rows.append(html.P([icon("alert"), html.Span([note, " Go to ", remedy, "."])], className="contamination"))
     return html.Div(rows), None
 
 
-TOOLBAR = View("toolbar", "html", load=lambda context: context.prepared, draw=_draw)
+TOOLBAR = View("toolbar", "html", load=lambda context: context.prepared, draw=_draw, follows_window=True)
 
 
 def job_buttons() -> list[Any]:
@@ -190,74 +199,55 @@ def job_buttons() -> list[Any]:
     ]
 
 
-def page(
-    cards: Sequence[Any],
-    classes: str,
-    sections: Sequence[str] = (),
-    can_pin: bool = True,
-    checks: Sequence[str] | None = None,
-    above: Any = None,
-) -> list[Any]:
-    """A page of views. `sections` names the settings that its drawer offers.
-
-    `checks` names the findings that it checks against other references; by default, those of its sections.
-    `above` stands between the bars and the cards.
-    """
+def around(page: Page, selection: Selection, tabs: Any) -> list[Any]:
+    """The page's cards, under the bar and all else that every page of results has."""
     buttons, drawer = job_buttons(), None
-    checks = [name for name in sections if name in reference_check.CHECKS] if checks is None else checks
-    if checks:
+    plain = {"variant": "default", "size": "compact-sm"}
+    if page.checks:
         buttons.append(reference_check.button())
-    buttons.append(dmc.Button("Copy link", id="copy-link", variant="default", size="compact-sm"))
-    if can_pin:
-        buttons.append(dmc.Button("Pin", id={"pin": 0}, variant="default", size="compact-sm"))
-    if sections:
-        buttons.append(
-            dmc.Button("Settings", id={"settings": ",".join(sections)}, variant="default", size="compact-sm")
-        )
+    buttons.append(dmc.Button("Copy link", id="copy-link", **plain))
+    if page.can_pin:
+        buttons.append(dmc.Button("Pin", id={"pin": 0}, **plain))
+    if page.settings:
+        buttons.append(dmc.Button("Settings", id={"settings": ",".join(page.settings)}, **plain))
         drawer = dmc.Drawer(
             id="drawer", title="Settings", position="right", size="md", closeButtonProps={"aria-label": "Close"}
         )
-    bar = html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar")
-    agenda = html.Div([pins.AGENDA.render(), pins.AGENDA.caption()], className="toolbar agenda")
-    guide = html.Div([tour.BAR.render(), tour.BAR.caption()], className="toolbar agenda")
-    verdicts = reference_check.panel(checks) if checks else None
     return [
-        bar,
-        guide,
-        agenda,
-        above,
-        verdicts,
-        html.Div(list(cards), className=f"board {classes}"),
+        html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar"),
+        *(html.Div([view.render(), view.caption()], className="toolbar agenda") for view in (tour.BAR, pins.AGENDA)),
+        tabs,
+        *page.above(selection),
+        reference_check.panel(page.checks) if page.checks else None,
+        page.render_cards(selection),
+        *page.below(selection),
         drawer,
         pins.editor(),
     ]
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"action": ALL}, "n_clicks"),
-    State({"edit": ALL}, "value"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def act(_clicks: Any, _edits: Any, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    selection, action = Context(search).selection, ctx.triggered_id["action"]
+def typed_range(ends: Sequence[Any], limits: Range, unit: str) -> Range | None:
+    """An end that was left empty is that of the data. None if both were."""
+    given = [float(end) if isinstance(end, int | float) else None for end in ends]
+    if given == [None, None]:
+        return None
+    low, high = (limit if end is None else end for end, limit in zip(given, limits, strict=True))
+    if None in given and low >= high:
+        raise InputError(f"The data run from {words.span(*limits, unit)}. Give an end within that, or both ends.")
+    return low, high
+
+
+@on_click("action", State({"edit": ALL}, "value"))
+def act(context: Context, action: str, _edits: Any) -> Any:
+    selection = context.selection
     if action == "zoom":
         return go(selection.changed(zoom=None if selection.zoom == selection.time else selection.time))
     if action == "clear":
         return go(selection.cleared())
-    edits = {state["id"]["edit"]: state.get("value") for state in ctx.states_list[0]}
-    ranges = {name: (edits[f"{name}-0"], edits[f"{name}-1"]) for name in ("time", "band")}
-    ranges_given = {
-        name: ends if all(isinstance(end, int | float) for end in ends) else None for name, ends in ranges.items()
-    }
-    return go(
-        selection.cleared().changed(
-            **ranges_given, channels=edits["channels"] or (), zoom=selection.zoom, second=selection.second, at=None
-        )
-    )
+    edits = {state["id"]["edit"]: state.get("value") for state in ctx.states_list[1]}
+    time = typed_range([edits["time-0"], edits["time-1"]], context.plan.time_limits, "s")
+    band = typed_range([edits["band-0"], edits["band-1"]], context.plan.frequency_limits, "Hz")
+    return go(selection.boxed(time, band).changed(channels=edits["channels"] or ()))
 
 
 @callback(
@@ -274,7 +264,7 @@ def open_settings(clicks: list[int | None], search: str) -> Any:
     try:
         for section in ctx.triggered_id["settings"].split(","):
             children += [
-                dmc.Title(SECTION_TITLES[section], order=3, size="h5"),
+                dmc.Title(section.capitalize(), order=3, size="h5"),
                 forms.grid(settings_fields(context, "drawer", section), 2),
             ]
     except (NotReadyError, InputError):

@@ -3,14 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from dash import dcc, get_relative_path, html
+from dash import dcc, html
 
 from synchroscope.analysis.simulate.demos import DEMOS, Demo
+from synchroscope.components.controls.cards import address
 from synchroscope.components.figures import planted
 from synchroscope.components.figures.plots import Figure
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.pictures import Picture
+from synchroscope.pages.runtime.views import View
 from synchroscope.pages.shared import controls
-from synchroscope.pages.shared.context import Context
-from synchroscope.pages.shared.views import View
 from synchroscope.workspace.selection import Selection
 
 
@@ -156,7 +158,7 @@ def _draw(context: Context, demo: Demo | None) -> tuple[Any, None]:
 
     def link(label: str, number: int) -> Any:
         target, page = stop_at(name, number, selection)
-        return dcc.Link(label, href=get_relative_path(page + target.search()))
+        return dcc.Link(label, href=address(page + target.search()))
 
     if (number := selection.tour) and number in numbers:
         place = numbers.index(number)
@@ -165,16 +167,14 @@ def _draw(context: Context, demo: Demo | None) -> tuple[Any, None]:
             html.P(stops[number - 1].text),
             link("Back", numbers[place - 1]) if place else None,
             link("Next", numbers[place + 1]) if number < numbers[-1] else None,
-            dcc.Link(
-                "End tour", href=get_relative_path(f"/{stops[number - 1].page}{selection.changed(tour=None).search()}")
-            ),
+            dcc.Link("End tour", href=address(f"/{stops[number - 1].page}{selection.changed(tour=None).search()}")),
         ]
     else:
         parts = [html.P("This recording is simulated. No patient is in it."), link("Take the tour", 1)]
     return html.Div([*parts, controls.switch(selection, "truth", "Show the planted truth")], id="tour"), None
 
 
-def _version(context: Context) -> Any:
+def _version(context: Context, _demo: Demo | None) -> Any:
     return context.selection.model_dump(include={"setup", "tour", "show"}) if context.entry.demo else None
 
 
@@ -212,13 +212,15 @@ def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channel
     )
 
 
-def with_truth(view: View, context: Context, figure: Figure, caption: str | None) -> str | None:
-    """Draw over the figure, if the switch is on; returns its caption."""
-    if view.body != "graph" or "truth" not in context.selection.show or not (demo := _load(context)):
-        return caption
+def with_truth(view: View, context: Context, picture: Picture) -> Picture:
+    """With what was planted drawn over it, if the switch is on."""
+    if not view.is_figure or "truth" not in context.selection.show or not (demo := _load(context)):
+        return picture
     # Other trials or periods than the demo's own have other times.
     has_its_times = context.plan.over_time == demo.is_continuous and not (
         demo.is_continuous and context.selection.test == "conditions"
     )
-    told = _overlay(view.name, demo, figure, has_its_times, context.selection.channels)
-    return f"{caption or ''} Pink: {told.rstrip('.')}. " if told and view.name != "window" else caption
+    told = _overlay(view.name, demo, picture.content, has_its_times, context.selection.channels)
+    if not told or view.name == "window":
+        return picture
+    return picture._replace(caption=f"Pink: {told.rstrip('.')}. {picture.caption or ''}")

@@ -3,15 +3,16 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
+from dash import Input, Output, State, dcc, html, no_update, set_props
 
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.recording.preparation.reference import contacts_of
 from synchroscope.analysis.recording.regions.zones import ZONES
 from synchroscope.components.controls.cards import labelled
+from synchroscope.pages.runtime.callbacks import callback, on_click
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.views import Gesture, notify, refresh
 from synchroscope.pages.shared import table_uploads
-from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import Gesture, notify, refresh
 from synchroscope.workspace.selection import Selection
 
 Zones = dict[str, list[str]]
@@ -90,16 +91,7 @@ def load_table(contents: str | None, name: str, search: str) -> Any:
     return _replace(context, zones)
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"zones": ALL}, "n_clicks"),
-    State("zones-read", "data", allow_optional=True),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def decide(_clicks: Any, zones: Zones | None, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
+@on_click("zones", State("zones-read", "data", allow_optional=True))
+def decide(context: Context, action: str, zones: Zones | None) -> Any:
     set_props("zones-dialog", {"opened": False})
-    is_replacing = zones and ctx.triggered_id["zones"] == "replace"
-    return _replace(Context(search), zones) if zones and is_replacing and zones.keys() <= ZONES.keys() else no_update
+    return _replace(context, zones) if zones and action == "replace" and zones.keys() <= ZONES.keys() else None

@@ -8,7 +8,6 @@ import xarray as xr
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, propose
-from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.preparation.prepare import Preparation
 from synchroscope.analysis.recording.privacy.file_names import without_file_names
 from synchroscope.analysis.recording.privacy.identity import Identity, Kind
@@ -18,7 +17,8 @@ from synchroscope.analysis.study.agreement import Agreement, agree, require_subj
 from synchroscope.analysis.study.labels import Label
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.subject import Survey
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
+from synchroscope.pages.runtime.context import Context, NotReadyError
+from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.workspace.jobs.study_tasks import Source, gathering_task, subject_task
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import inspect_task
@@ -226,10 +226,6 @@ class StudyContext:
         if isinstance(self._outcome, Exception):
             raise self._outcome
         return self._outcome
-
-    @cached_property
-    def layout(self) -> Layout:
-        return Layout.model_validate_json(self.result.attrs["layout"])
 
     def retry_failed(self) -> None:
         jobs, recordings = self.context.services.jobs, {member.recording for member in self.study.members}

@@ -3,7 +3,7 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, get_relative_path, html, no_update, set_props
+from dash import Input, Output, State, dcc, html, no_update, set_props
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.files.sources import natural_order
@@ -11,12 +11,16 @@ from synchroscope.analysis.simulate import subjects
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import forms, tables
-from synchroscope.components.controls.cards import card, icon, labelled
+from synchroscope.components.controls.cards import address, card, icon, labelled
 from synchroscope.components.controls.drop_zone import drop_zone
 from synchroscope.components.controls.tables import Table
-from synchroscope.pages.shared import live_forms, table_uploads
-from synchroscope.pages.shared.context import Context, EmptyError, go, services
-from synchroscope.pages.shared.views import Gesture, View, refresh
+from synchroscope.pages.runtime import live_forms
+from synchroscope.pages.runtime.callbacks import callback, on_click
+from synchroscope.pages.runtime.context import Context, go, services
+from synchroscope.pages.runtime.pages import Page
+from synchroscope.pages.runtime.viewing import EmptyError
+from synchroscope.pages.runtime.views import Gesture, View, as_loaded, refresh
+from synchroscope.pages.shared import table_uploads
 from synchroscope.pages.study import form, members
 from synchroscope.pages.study.context import GONE, StudyContext
 from synchroscope.workspace.selection import Selection
@@ -75,7 +79,7 @@ def _start() -> list[Any]:
         links = [
             dcc.Link(
                 f"{listed.name} ({counted(len(listed.members), 'recording')})",
-                href=get_relative_path(f"/study?study={listed.id}"),
+                href=address(f"/study?study={listed.id}"),
                 className="tile",
             )
             for listed in studies
@@ -175,13 +179,13 @@ MEMBERS = View(
     load=_member_rows,
     draw=_draw_members,
     react=_on_members,
-    version=_member_rows,
+    version=as_loaded,
     can_download=False,
 )
 NAME = View(
     "study-name", "html", load=lambda c: StudyContext.of(c).study.name, draw=_draw_name, react=_on_name, is_form=True
 )
-ADDER = View("adder", "html", load=_addable, draw=_draw_adder, version=_addable)
+ADDER = View("adder", "html", load=_addable, draw=_draw_adder, version=as_loaded)
 
 
 def layout(selection: Selection) -> list[Any]:
@@ -241,11 +245,9 @@ def take_upload(recordings: list[str] | None, search: str) -> Any:
     return no_update if context.selection.study else go(Selection(study=study))
 
 
-@callback(Output("go", "data", allow_duplicate=True), Input({"new-study": ALL}, "n_clicks"), prevent_initial_call=True)
-def create(clicks: list[int | None]) -> Any:
-    if not any(clicks):
-        return no_update
-    if ctx.triggered_id["new-study"] == "empty":
+@on_click("new-study")
+def create(_context: Context, kind: str) -> Any:
+    if kind == "empty":
         return go(Selection(study=services().studies.create(_new_name()).id))
 
     def as_in_the_papers(study: Study) -> None:
@@ -257,17 +259,8 @@ def create(clicks: list[int | None]) -> Any:
     return go(Selection(study=study), "/study-results")
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"study-action": ALL}, "n_clicks"),
-    State("study-additions", "value", allow_optional=True),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def act(_clicks: Any, picked: list[str] | None, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    context, action = Context(search), ctx.triggered_id["study-action"]
+@on_click("study-action", State("study-additions", "value", allow_optional=True))
+def act(context: Context, action: str, picked: list[str] | None) -> Any:
     set_props("confirm-study", {"opened": action == "ask"})
     if action == "delete":
         context.services.studies.delete(context.selection.study)
@@ -281,7 +274,7 @@ def act(_clicks: Any, picked: list[str] | None, search: str) -> Any:
             [*(option for option in picked or () if not option.startswith("/")), *in_place],
         )
         refresh()
-    return no_update
+    return None
 
 
 @callback(
@@ -296,3 +289,6 @@ def load_participants(contents: str | None, name: str, search: str) -> None:
     context = Context(search)
     members.take_groups(context, name, *table_uploads.read(context, "participants", name, contents))
     refresh()
+
+
+PAGE = Page("study", "Study", layout=layout, needs_recording=False)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, callback, html, no_update
+from dash import Input, Output, html, no_update
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.study.design import groups_in
@@ -11,8 +11,10 @@ from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import labelled
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, go
-from synchroscope.pages.shared.views import Gesture, View
+from synchroscope.pages.runtime.callbacks import callback
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.viewing import EmptyError
+from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace.choices import require_possible
 from synchroscope.workspace.selection import Selection

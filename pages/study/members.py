@@ -6,8 +6,8 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files.sources import natural_order
 from synchroscope.analysis.study.labels import Label, with_groups
 from synchroscope.analysis.study.naming import may_identify
-from synchroscope.pages.shared.context import Context
-from synchroscope.pages.shared.views import notify
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.views import notify
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace.storage.studies import Member, Study
 

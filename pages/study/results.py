@@ -6,22 +6,28 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import xarray as xr
-from dash import dcc, get_relative_path, html
+from dash import dcc, html
 
-from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.errors import InputError, counted
+from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.analysis.study.settings import StudySettings
+from synchroscope.components.contacts.drawings import electrodes_figure
+from synchroscope.components.contacts.values import ContactValue, of_p_values, of_sides
 from synchroscope.components.content import Children, Drawn
-from synchroscope.components.controls.cards import Help, card, data, labelled
+from synchroscope.components.controls.cards import Help, address, data, labelled
 from synchroscope.components.controls.forms import field_id
+from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures import study as pictures
-from synchroscope.components.figures.maps.topoplots import channel_figure, conditions_figure, p_figure
 from synchroscope.components.figures.plots import Figure
+from synchroscope.components.scope import Scope, channel_words
+from synchroscope.pages.runtime.context import Context, services
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing, attribute
+from synchroscope.pages.runtime.views import Gesture, View, as_loaded
 from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, EmptyError, attribute, services
-from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.pages.study.context import StudyContext
-from synchroscope.pages.study.report_texts import texts_card
+from synchroscope.pages.study.report_texts import TEXTS
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.studies import Study
 
@@ -64,22 +70,30 @@ def _load(context: Context) -> xr.Dataset:
     return StudyContext.of(context).result
 
 
-def _with(variable: str, advice: str) -> Callable[[Context], xr.Dataset]:
-    def load(context: Context) -> xr.Dataset:
-        if variable not in (result := _load(context)):
+def _with(variable: str, advice: str, draw: Callable[[Viewing, xr.Dataset], Drawn[Any]]) -> Any:
+    def checked(context: Viewing, result: xr.Dataset) -> Drawn[Any]:
+        if variable not in result:
             raise EmptyError(advice)
-        return result
+        return draw(context, result)
 
-    return load
-
-
-def _load_tested(context: Context) -> xr.Dataset:
-    if (result := _load(context)).attrs["state"] == "not tested":
-        raise EmptyError(pictures.finding(result, "hts"))
-    return result
+    return checked
 
 
-def _channel(context: Context, result: xr.Dataset) -> str:
+def _scope(_context: Viewing, result: xr.Dataset) -> Scope:
+    attrs = result.attrs
+    names = [f"{letter} {name}" for letter, name in zip("AB", pictures.side_names(result), strict=False)]
+    return Scope(
+        "" if attrs["in_segments"] else pictures.time_words(result),
+        (attrs["fmin"], attrs["fmax"]),
+        channel_words(result["channel"].values.tolist()),
+        " against ".join(names),
+        attrs["reference"],
+        counted(result.sizes["subject"], "subject"),
+        {"channels": "a click chooses one electrode", "condition": "the study's design names them"},
+    )
+
+
+def _channel(context: Viewing, result: xr.Dataset) -> str:
     selection = context.selection
     is_measured = selection.focus in result["channel"] and result["hts_a"].sel(channel=selection.focus).notnull()
     return selection.focus if is_measured else pictures.leading_channel(result, selection.local)
@@ -99,9 +113,7 @@ def _on_maps(context: Context, gesture: Gesture) -> Selection | None:
 def _draw_summary(context: Context, result: xr.Dataset) -> Drawn[Children]:
     selection, lines = context.selection, [pictures.summary(result)]
     is_exploring = bool(selection.time or selection.band)
-    planned = dcc.Link(
-        "Back to the planned box", href=get_relative_path(f"/study-results{selection.cleared().search()}")
-    )
+    planned = dcc.Link("Back to the planned box", href=address(f"/study-results{selection.cleared().search()}"))
     notes = [html.Li(note) for note in attribute(result, "notes")]
     truth = html.P([html.B("Simulated. "), TRUTH]) if StudyContext.of(context).study.simulated else None
     return html.Div(
@@ -113,7 +125,7 @@ def _draw_summary(context: Context, result: xr.Dataset) -> Drawn[Children]:
     ), None
 
 
-def _draw_maps(context: Context, result: xr.Dataset) -> Drawn[Figure]:
+def _draw_maps(context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
     channel, measure = _channel(context, result), context.selection.local
     group = ", ".join([channel, *attribute(result, "neighbours")[channel]])
     return pictures.maps_figure(
@@ -121,24 +133,36 @@ def _draw_maps(context: Context, result: xr.Dataset) -> Drawn[Figure]:
     ), f"{measure.upper()} of {group}. The box is outlined."
 
 
-def _draw_subjects(context: Context, result: xr.Dataset) -> Drawn[Figure]:
+def _draw_subjects(context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
     subject_view = result, context.selection.local, _channel(context, result)
     return pictures.subjects_figure(*subject_view, context.theme), pictures.describe_channel(*subject_view)
 
 
-def _draw_local(measure: str, context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    layout, label, selected = StudyContext.of(context).layout, f"Local {measure.upper()}", [_channel(context, result)]
-    if result.sizes["side"] == 1:
-        return channel_figure(result[f"{measure}_a"], label, layout, selected, (), context.theme), None
-    return conditions_figure(
-        result, measure, label, layout, pictures.side_names(result), selected, context.theme, False
-    ), None
+def _on_electrodes(values: list[ContactValue], context: Viewing, result: xr.Dataset) -> Figure:
+    layout = Layout.model_validate_json(result.attrs["layout"])
+    return electrodes_figure(values, layout, context.theme, result.sizes["side"] == 1, [_channel(context, result)])
 
 
-def _draw_p(measure: str, context: Context, result: xr.Dataset) -> Drawn[Figure]:
-    layout, selected = StudyContext.of(context).layout, [_channel(context, result)]
-    figure = p_figure(result[f"{measure}_p_corrected"], measure.upper(), layout, selected, context.theme, False)
-    return figure, pictures.finding(result, measure)
+def _draw_local(measure: str, context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
+    values = of_sides(result, measure, f"Local {measure.upper()}", pictures.side_names(result), False)
+    return _on_electrodes(values, context, result), None
+
+
+def _draw_p(measure: str, context: Viewing, result: xr.Dataset) -> Drawn[Figure]:
+    if result.attrs["state"] == "not tested":
+        raise EmptyError(pictures.finding(result, "hts"))
+    value = of_p_values(result[f"{measure}_p_corrected"], measure.upper())
+    return _on_electrodes([value], context, result), pictures.finding(result, measure)
+
+
+def _draw_electrodes(context: Viewing, result: xr.Dataset) -> Drawn[Table]:
+    measure = context.selection.local
+    effect = "The effect size is the rank-biserial r: 1 if A is always higher, −1 if B is."
+    return pictures.electrode_table(result, measure, _channel(context, result)), f"Local {measure.upper()}. {effect}"
+
+
+def _draw_members(_context: Viewing, result: xr.Dataset) -> Drawn[Table]:
+    return pictures.subject_table(result), " ".join([pictures.summary(result), *attribute(result, "notes")])
 
 
 def _picks(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
@@ -198,29 +222,26 @@ def _channels(context: Context) -> list[str]:
     return StudyContext.of(context).agreement.channels
 
 
-def _version(context: Context) -> Any:
-    return [context.selection.search(), context.used[-1].key]
-
-
-_StudyView = partial(View, load=_load, version=_version, repeats="study-maps")
-_GROUPED = _with("group_value", "Pick two groups of channels above.")
-MAPS = View("study-maps", load=_load, draw=_draw_maps, react=_on_maps, version=_version)
-SUMMARY = _StudyView(
+_OfStudy = partial(
+    View,
+    load=_load,
+    scope=_scope,
+    analyses=("study",),
+    version=lambda context, _: [context.selection.search(), context.used[-1].key],
+    repeats="study-maps",
+)
+_GROUPS_ADVICE = "Pick two groups of channels above."
+MAPS = _OfStudy("study-maps", title="Grand average", draw=_draw_maps, react=_on_maps)
+SUMMARY = _OfStudy(
     "study-summary",
     "html",
     draw=_draw_summary,
+    scope=None,
     as_table=lambda _, result: pictures.tidy_table(result),
     has_result=True,
     repeats="",
 )
-SUBJECTS = _StudyView("study-subjects", draw=_draw_subjects)
-LOCAL = {
-    measure: [
-        _StudyView(f"study-{measure}", weight=3, draw=partial(_draw_local, measure), react=_on_channel),
-        _StudyView(f"study-{measure}-p", load=_load_tested, draw=partial(_draw_p, measure), react=_on_channel),
-    ]
-    for measure in ("hts", "s")
-}
+SUBJECTS = _OfStudy("study-subjects", title="Every subject", draw=_draw_subjects)
 PICKERS = View(
     "study-pickers", "html", load=_channels, draw=_draw_pickers, react=_on_pick, is_form=True, repeats="study-maps"
 )
@@ -229,60 +250,83 @@ PICK_PROBLEMS = View(
     "html",
     load=_pick_problems,
     draw=lambda _, problems: (html.P(problems, className="error", role="status"), None),
-    version=_pick_problems,
+    version=as_loaded,
 )
-GROUPS = _StudyView(
+GROUPS = _OfStudy(
     "study-groups",
-    load=_GROUPED,
-    draw=lambda c, result: (pictures.groups_figure(result, c.theme), pictures.describe_groups(result)),
+    title="Groups of channels",
+    draw=_with(
+        "group_value", _GROUPS_ADVICE, lambda c, r: (pictures.groups_figure(r, c.theme), pictures.describe_groups(r))
+    ),
 )
-COMPARISONS = _StudyView(
+COMPARISONS = _OfStudy(
     "study-comparisons",
     "table",
-    load=_GROUPED,
-    draw=lambda _, result: (pictures.comparison_table(result), pictures.PLAIN_TESTS),
+    title="Their tests",
+    draw=_with("group_value", _GROUPS_ADVICE, lambda _, r: (pictures.comparison_table(r), pictures.PLAIN_TESTS)),
 )
-ROC = _StudyView(
+ROC = _OfStudy(
     "study-roc",
-    load=_with("auc", "Pick two sites above."),
-    draw=lambda c, result: (pictures.roc_figure(result, c.theme), None),
+    title="Telling two sites apart",
+    draw=_with("auc", "Pick two sites above.", lambda c, result: (pictures.roc_figure(result, c.theme), None)),
 )
-ELECTRODES = _StudyView(
+ELECTRODES = _OfStudy(
     "study-electrodes",
     "table",
-    draw=lambda c, result: (
-        pictures.electrode_table(result, c.selection.local, _channel(c, result)),
-        f"Local {c.selection.local.upper()}. The effect size is the rank-biserial r: "
-        "1 if A is always higher, −1 if B is.",
-    ),
+    title="Electrodes",
+    draw=_draw_electrodes,
     react=_on_channel,
+    variants=lambda _: [{"local": "hts"}, {"local": "s"}],
 )
-MEMBERS = _StudyView("study-members", "table", draw=lambda _, result: (pictures.subject_table(result), None))
+MEMBERS = _OfStudy("study-members", "table", title="Subjects", draw=_draw_members)
+
+
+def _local_card(measure: str) -> Card:
+    of_electrodes, label = partial(_OfStudy, react=_on_channel), measure.upper()
+    views = [
+        of_electrodes(f"study-{measure}", weight=3, title=f"Local {label}", draw=partial(_draw_local, measure)),
+        of_electrodes(f"study-{measure}-p", title=f"Significance in {label}", draw=partial(_draw_p, measure)),
+    ]
+    return Card(views, height=300, hint=_LOCAL_HELP)
 
 
 def layout(selection: Selection) -> list[Any]:
     study, plain = services().studies.get(selection.study), {"variant": "default", "size": "compact-sm"}
     bar = [
         html.H1(study.name, title=study.name),
-        dcc.Link("Table and settings", href=get_relative_path(f"/study?study={study.id}"), className="grow"),
+        dcc.Link("Table and settings", href=address(f"/study?study={study.id}"), className="grow"),
         *toolbar.job_buttons(),
         dmc.Button("Copy link", id="copy-link", **plain),
         dmc.Button("Tidy table", **plain, **data(download="study-summary.csv")),
         dmc.Button("netCDF", **plain, **data(download="study-summary.nc")),
         dmc.Button("Report", **plain, **data(download="study.html"), **labelled("Download the report")),
     ]
-    measure = controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})
-    cards = [
-        card("Grand average", [MAPS], [measure], _MAPS_HELP, "two-thirds"),
-        card("Every subject", [SUBJECTS], classes="third"),
-        *(card(f"Local {name.upper()}", views, hint=_LOCAL_HELP, classes="half") for name, views in LOCAL.items()),
-        card("Channels to compare", [PICKERS, PICK_PROBLEMS], classes="across flow"),
-        card("Groups of channels", [GROUPS], hint=_GROUPS_HELP, classes="third"),
-        card("Their tests", [COMPARISONS], classes="third"),
-        card("Telling two sites apart", [ROC], hint=_ROC_HELP, classes="third"),
-        card("Electrodes", [ELECTRODES], classes="half"),
-        card("Subjects", [MEMBERS], classes="half"),
-        texts_card(),
-    ]
     summary = html.Div([SUMMARY.render(), SUMMARY.caption()], className="toolbar summary")
-    return [html.Div(bar, className="toolbar"), summary, html.Div(cards, className="board study")]
+    return [html.Div(bar, className="toolbar"), summary, PAGE.render_cards(selection)]
+
+
+PAGE = Page(
+    "study-results",
+    "Study",
+    [
+        Card(
+            [MAPS],
+            width=66,
+            height=300,
+            controls=lambda selection: [controls.segments(selection, "local", "Measure", {"hts": "HTS", "s": "S"})],
+            hint=_MAPS_HELP,
+        ),
+        Card([SUBJECTS], width=34),
+        _local_card("hts"),
+        _local_card("s"),
+        Card([PICKERS, PICK_PROBLEMS], "Channels to compare", width=100, height=0),
+        Card([GROUPS], width=33, height=370, hint=_GROUPS_HELP),
+        Card([COMPARISONS], width=34),
+        Card([ROC], width=33, height=370, hint=_ROC_HELP),
+        Card([ELECTRODES], height=340),
+        Card([MEMBERS]),
+        Card([TEXTS], "Free text in the report", width=100, height=0),
+    ],
+    layout=layout,
+    needs_recording=False,
+)

@@ -13,7 +13,7 @@ from synchroscope.components.figures.clusters.bit_strings import Colouring, grou
 from synchroscope.components.figures.electrodes import ZONE_STYLES
 from synchroscope.components.figures.traces import Row
 from synchroscope.pages.results import clusters
-from synchroscope.pages.shared.context import Context, NotReadyError
+from synchroscope.pages.runtime.context import Context, NotReadyError
 
 Members = dict[str, tuple[str, list[str]]]  # by name in the legend: a colour and its channels
 
@@ -50,7 +50,7 @@ def _cluster_members(context: Context) -> Members:
     if selection.window is None:
         return {}
     colouring = Colouring.of(result, context.theme, "rank" in selection.show, below_chance=False)
-    codes = colouring.codes[clusters.shown_window(result, selection)]
+    codes = colouring.codes[clusters.shown_window(context, result)]
     return {
         f"Cluster {colouring.letters[code]}": (colouring.colours[code], names[codes == code].tolist())
         for code in np.unique(codes)

@@ -13,7 +13,7 @@ from synchroscope.analysis.recording.preparation.montages import Trace
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import words
-from synchroscope.pages.shared.context import Context
+from synchroscope.pages.runtime.context import Context
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.selection import Range
 from synchroscope.workspace.traces import Display, Page

@@ -9,9 +9,10 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import data, labelled
+from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.viewing import EmptyError
+from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.pages.shared import controls
-from synchroscope.pages.shared.context import Context, EmptyError
-from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.workspace import choices
 from synchroscope.workspace.selection import Range, Selection
 from synchroscope.workspace.storage.facts import Facts, Values, new_mark
@@ -198,7 +199,9 @@ def _react(context: Context, gesture: Gesture) -> Selection | None:
     return selection
 
 
-MARKS = View("marks", "table", load=_load, draw=_draw, react=_react, version=lambda c: [c.setup_name, c.selection.pin])
+MARKS = View(
+    "marks", "table", load=_load, draw=_draw, react=_react, version=lambda c, _: [c.setup_name, c.selection.pin]
+)
 
 
 def tools(selection: Selection) -> list[Any]:

@@ -5,24 +5,25 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import numpy as np
-from dash import ALL, Input, Output, State, callback, ctx, no_update
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.preparation.reference import contacts_of
 from synchroscope.analysis.recording.summary import Summary
-from synchroscope.components.controls.cards import card
 from synchroscope.components.figures.trace_marks import navigator_figure
 from synchroscope.components.figures.traces import Sheet, row_heights, traces_figure
-from synchroscope.pages.results import clusters
+from synchroscope.components.scope import Part, Scope, time_words
+from synchroscope.pages.results import clusters, propagation
+from synchroscope.pages.runtime.callbacks import on_click
+from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.pages.shared import controls, toolbar
-from synchroscope.pages.shared.context import Context, NotReadyError, go
-from synchroscope.pages.shared.views import Gesture, View
 from synchroscope.pages.traces import trace_marks
 from synchroscope.pages.traces.trace_colours import chosen_clusters, coloured_rows, ready_clusters
 from synchroscope.pages.traces.trace_display import Montage, origins, page_limits, shown_marks, total_seconds
 from synchroscope.workspace.selection import Range, Selection
-from synchroscope.workspace.traces import Page
+from synchroscope.workspace.traces import Page as Samples
 
 _HELP = "Click a channel to mark it bad. Point at a seizure's onset and press O, or at its end and press E."
 _STEPS = {
@@ -42,17 +43,17 @@ def _highlights(context: Context) -> list[Range]:
     selection = context.selection
     spans = [selection.time] if selection.time else []
     if selection.window is not None and (result := ready_clusters(context)) is not None:
-        window = result.isel(window=clusters.shown_window(result, selection))
+        window = result.isel(window=clusters.shown_window(context, result))
         spans.append((float(window["tmin"]), float(window["tmax"])))
     return [(origin + start, origin + stop) for start, stop in spans for origin in origins(context)]
 
 
-def _load_traces(context: Context) -> tuple[Montage, Page, Array]:
+def _load_traces(context: Context) -> tuple[Montage, Samples, Array]:
     montage = Montage.of(context)
     return montage, montage.page(page_limits(context)), montage.spread()
 
 
-def _draw_traces(context: Context, loaded: tuple[Montage, Page, Array]) -> tuple[Any, str]:
+def _draw_traces(context: Context, loaded: tuple[Montage, Samples, Array]) -> tuple[Any, str]:
     (montage, page, spread), selection, summary = loaded, context.selection, context.summary
     rows, legend = coloured_rows(context, montage.traces)
     sensitivity = selection.sensitivity * 1e-6 if selection.sensitivity and montage.is_in_volts else None
@@ -73,13 +74,26 @@ def _draw_traces(context: Context, loaded: tuple[Montage, Page, Array]) -> tuple
         others = "; each other lead has its own scale" * (not rows[-1].trace.is_brain)
         sentences.append(f"One row is {sheet.scale}, {'negative' if sheet.negative_up else 'positive'} up{others}.")
     if "clock" in selection.show:
-        sheet.clock = summary.clock_start or None  # Midnight sharp is what a blanked clock shows.
+        sheet.clock = summary.clock_start_at(page.start) or None  # Midnight sharp is what a blanked clock shows.
         sentences += ["The file does not say at what time of day it began."] * (sheet.clock is None)
     figure = traces_figure(page.data / heights[:, None], page.start, page.step, rows, sheet, context.theme)
     return figure, " ".join([*sentences, *montage.remarks, _HELP])
 
 
-def _version(context: Context) -> Any:
+def _scope(context: Context, loaded: tuple[Montage, Samples, Array]) -> Scope:
+    montage, selection = loaded[0], context.selection
+    unfollowed: dict[Part, str] = {"channels": "all are drawn", "condition": "the traces run through both"}
+    if "trace-band" not in selection.show:
+        unfollowed["band"] = "switch that on under Display"
+    if selection.at is not None or selection.window is not None:
+        unfollowed["time"] = "the page was turned to another"
+    low, high = montage.display.highpass, montage.display.lowpass
+    band = (low or 0, high or context.summary.sfreq / 2) if low or high else None
+    channels = f"{counted(len(montage.traces), 'trace')}, {montage.title[0].lower()}{montage.title[1:]}"
+    return Scope(time_words([page_limits(context)]), band, channels, unfollowed=unfollowed)
+
+
+def _version(context: Context, _loaded: Any) -> Any:
     return [context.selection.search(), ready_clusters(context) is None]
 
 
@@ -129,7 +143,16 @@ NAVIGATOR = View(
 )
 # Never seen. It waits for the chosen cluster in the place of the traces, which take its colour once it is there.
 COLOURS = View("trace-colours", "html", load=chosen_clusters, draw=lambda _context, _result: (None, None))
-TRACES = View("traces", load=_load_traces, draw=_draw_traces, react=_on_traces, version=_version, calls_worker=True)
+TRACES = View(
+    "traces",
+    title="Traces",
+    load=_load_traces,
+    draw=_draw_traces,
+    scope=_scope,
+    react=_on_traces,
+    version=_version,
+    calls_worker=True,
+)
 
 
 def _numbers(selection: Selection, name: str, values: tuple[float, ...], label: str, none: str = "") -> dict[str, str]:
@@ -171,12 +194,26 @@ def _tools(selection: Selection) -> list[Any]:
     ]
 
 
-def layout(selection: Selection) -> list[Any]:
-    cards = [
-        card("Traces", [COLOURS, NAVIGATOR, TRACES], _tools(selection), classes="tall traces"),
-        card("Marks", [trace_marks.MARKS], trace_marks.tools(selection), classes="tall marking"),
-    ]
-    return toolbar.page(cards, "with-sidebar")
+def _reported(context: Context) -> list[Selection]:
+    """The page with the first seizure's onset, unless the user has turned to another; and without mains hum."""
+    selection = context.selection
+    if selection.montage != "analysed":
+        selection = selection.changed(trace_notch=selection.trace_notch or context.setup.preparation.notch)
+    if selection.at is None and selection.window is None and (first := propagation.first_seizure(context)):
+        selection = selection.changed(at=first.onset - selection.seconds / 2)
+    return [selection]
+
+
+PAGE = Page(
+    "traces",
+    "Traces",
+    [
+        Card([COLOURS, NAVIGATOR, TRACES], "Traces", controls=_tools, classes="tall traces"),
+        Card([trace_marks.MARKS], "Marks", controls=trace_marks.tools, classes="tall marking"),
+    ],
+    board="with-sidebar",
+    reported=_reported,
+)
 
 
 def with_gain(selection: Selection, is_larger: bool) -> Selection:
@@ -188,20 +225,12 @@ def with_gain(selection: Selection, is_larger: bool) -> Selection:
     return selection.changed(sensitivity=max(finer, default=now) if is_larger else min(coarser, default=now))
 
 
-@callback(
-    Output("go", "data", allow_duplicate=True),
-    Input({"step": ALL}, "n_clicks"),
-    State("url", "search"),
-    prevent_initial_call=True,
-)
-def step(_clicks: Any, search: str) -> Any:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return no_update
-    context, name = Context(search), ctx.triggered_id["step"]
+@on_click("step")
+def step(context: Context, name: str) -> Any:
     if name in ("smaller", "larger"):
         return go(with_gain(context.selection, name == "larger"), replace=True)
     try:
         start, stop = page_limits(context)
     except (NotReadyError, InputError):
-        return no_update
+        return None
     return go(context.selection.changed(at=round(stop if name == "forward" else 2 * start - stop, 3)), replace=True)

@@ -12,7 +12,7 @@ from builders import reproduce
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.cli import main
 from synchroscope.components.figures.delays import wave_words, waves
-from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.report.exhibits import exhibits_of
 from validation.hard import scenes, truth
 
 

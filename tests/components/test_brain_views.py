@@ -14,13 +14,12 @@ from synchroscope.analysis.anatomy.template import template_brain
 from synchroscope.analysis.recording.electrodes.channels import positions_of, set_positions
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.history import extend_history
-from synchroscope.components.figures.anatomy import paintings
+from synchroscope.components.contacts.values import ContactValue, Link, of_sides, of_values
 from synchroscope.components.figures.anatomy.flat import flat_figure, side_by_side
-from synchroscope.components.figures.anatomy.paintings import Link, Painting
 from synchroscope.components.figures.anatomy.scene import Scene, ground_sentence
 from synchroscope.components.figures.anatomy.turning import turning_figure
 from synchroscope.components.figures.plots import MAGNITUDE, THEMES
-from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.report.exhibits import exhibits_of
 
 ROOM = (900, 500)
 # LF is left, in front and high. LT is left, behind and low. RT is right.
@@ -71,7 +70,7 @@ def views_of(figure):
 @pytest.mark.parametrize("room", [ROOM, (500, 500), (1600, 300)])
 def test_no_flat_view_is_mirrored(room):
     """As on a real head: from above with the nose up its left is at our left, and face to face it is at our right."""
-    views = views_of(flat_figure(scene(), Painting(), room))
+    views = views_of(flat_figure(scene(), ContactValue(), room))
     top, front, left, right = (
         views[title] for title in ("From above", "From the front", "Left hemisphere", "Right hemisphere")
     )
@@ -86,13 +85,13 @@ def test_no_flat_view_is_mirrored(room):
 
 
 def test_the_overviews_small_view_holds_every_contact_and_is_not_mirrored():
-    ((title, view),) = views_of(side_by_side(scene(), [Painting()], (240, 195))).items()
+    ((title, view),) = views_of(side_by_side(scene(), [ContactValue()], (240, 195))).items()
     assert view.keys() >= POINTS.keys()
     assert np.sign(view["L"][0]) == np.sign(view["LF1"][0]) == {"From above": -1, "From the front": 1}[title]
 
 
 def test_the_turning_view_keeps_the_coordinates_and_only_names_its_mesh():
-    figure = turning_figure(scene(), Painting(), "address")
+    figure = turning_figure(scene(), ContactValue(), "address")
     contacts, space = contacts_of(figure), figure["layout"]["scene"]
     assert np.transpose([contacts[axis] for axis in "xyz"]) == pytest.approx(np.array(list(POINTS.values())))
     labels = {label["text"]: label for label in space["annotations"]}
@@ -105,7 +104,9 @@ def test_the_turning_view_keeps_the_coordinates_and_only_names_its_mesh():
 def test_the_turning_view_starts_with_every_contact_of_a_tilted_grid_in_sight(seed):
     flat = np.array([(10 * column, 10 * row, 0) for row in range(8) for column in range(8)])
     tilted = Rotation.random(random_state=seed).apply(flat) + 5
-    figure = turning_figure(scene(None, points={f"G{n}": point for n, point in enumerate(tilted, 1)}), Painting(), "")
+    figure = turning_figure(
+        scene(None, points={f"G{n}": point for n, point in enumerate(tilted, 1)}), ContactValue(), ""
+    )
     space = figure["layout"]["scene"]
     low, high = np.transpose([space[f"{axis}axis"]["range"] for axis in "xyz"])
     eye = np.array([space["camera"]["eye"][axis] for axis in "xyz"])
@@ -116,22 +117,26 @@ def test_the_turning_view_starts_with_every_contact_of_a_tilted_grid_in_sight(se
 
 @pytest.mark.parametrize(
     ("space", "label", "letter"),
-    [("MNI152", "Template brain", "L"), ("ACPC", "No brain: the patient's", "L"), (None, "No brain: unknown", "L?")],
+    [
+        ("MNI152", "Template brain", "<b>L</b>"),
+        ("ACPC", "No brain: the patient's", "<b>L</b>"),
+        (None, "No brain: unknown", "← left?"),
+    ],
 )
 def test_every_picture_says_what_it_is_drawn_on(space, label, letter):
     shown = scene(space)
-    flat, turning = flat_figure(shown, Painting(), ROOM), turning_figure(shown, Painting(), "")
-    for figure in (flat, turning, side_by_side(shown, [Painting()], (240, 195))):
+    flat, turning = flat_figure(shown, ContactValue(), ROOM), turning_figure(shown, ContactValue(), "")
+    for figure in (flat, turning, side_by_side(shown, [ContactValue()], (240, 195))):
         assert any(note["text"].startswith(label) for note in figure["layout"]["annotations"])
     has_brain = [bool(flat["layout"]["images"]), turning["data"][-1]["type"] == "mesh3d"]
     assert has_brain == [space == "MNI152"] * 2
     assert ("drawn alone" in ground_sentence(shown.placement)) == (space != "MNI152")
-    assert f"<b>{letter}</b>" in next(trace for trace in flat["data"] if trace["mode"] == "text")["text"]
+    assert letter in next(trace for trace in flat["data"] if trace["mode"] == "text")["text"]
 
 
 def test_values_zones_selection_and_arrows_land_on_their_contacts():
     values = xr.DataArray([0.0, 1.0, np.nan], {"channel": ["LT1", "LF2", "RT1"]})
-    painting = paintings.of_values(values, "PLV", {"colorscale": MAGNITUDE, "zmin": 0, "zmax": 1})
+    painting = of_values(values, "PLV", {"colorscale": MAGNITUDE, "zmin": 0, "zmax": 1})
     painting.links.append(Link("LF1", "LT4", "black", "leads", 7, "20 ms"))
     figure = flat_figure(scene(selected=["RT2"], zones={"onset": ["LT3"]}), painting, ROOM)
     contacts = contacts_of(figure)
@@ -149,8 +154,9 @@ def test_values_zones_selection_and_arrows_land_on_their_contacts():
 
 def test_every_significant_contact_is_a_diamond_however_small():
     variables = {"hts_difference": ("channel", [0.001, 0.5, 0.4]), "p_corrected": ("channel", [0.01, 0.2, 0.03])}
+    variables |= dict.fromkeys(["hts_a", "hts_b"], ("channel", [0.5] * 3))
     result = xr.Dataset(variables, {"channel": ["LF1", "LF2", "LF3"]}, {"analysis": "topography"})
-    painting = paintings.of_difference(result, "hts", "Local HTS")
+    painting = of_sides(result, "hts", "Local HTS", ["a", "b"], True)[2]
     for figure in (flat_figure(scene(), painting, ROOM), turning_figure(scene(), painting, "")):
         symbols = zip(contacts_of(figure)["customdata"], contacts_of(figure)["marker"]["symbol"], strict=True)
         assert {name for (_, name), symbol in symbols if symbol == "diamond"} == {"LF1", "LF3"}
@@ -162,9 +168,7 @@ def test_the_report_of_a_saved_result_has_flat_views_and_the_credit(space):
     contacts = contacts_of(exhibit.figure)
     hovers = zip(contacts["customdata"], contacts["hovertext"], strict=True)
     assert {name for (_, name), hover in hovers if "group a" in hover} == {"LF1", "LF2", "LF3"}
-    assert (
-        bool(exhibit.figure["layout"]["images"]) == ("General Hospital Corporation" in exhibit.caption) == bool(space)
-    )
+    assert bool(exhibit.figure["layout"]["images"]) == ("General Hospital Corporation" in exhibit.credit) == bool(space)
 
 
 def test_names_from_files_stay_text():
@@ -172,7 +176,7 @@ def test_names_from_files_stay_text():
     points = {name + "1": np.array([-30.0, 0, 0]), name + "2": np.array([-35.0, 0, 0])}
     placement = Placement(points, points, dict.fromkeys(points, name), [], []).in_space("fsaverage", template_brain)
     hostile = Scene(placement, shown.layout, shown.theme)
-    for figure in (flat_figure(hostile, Painting(), ROOM), turning_figure(hostile, Painting(), "")):
+    for figure in (flat_figure(hostile, ContactValue(), ROOM), turning_figure(hostile, ContactValue(), "")):
         texts = [text for trace in figure["data"] for key in ("text", "hovertext") for text in trace.get(key, [])]
         assert html.escape(name) in texts
         assert not any(name in text for text in texts)

@@ -30,10 +30,9 @@ def moved(context, move):
 def test_a_click_that_arrives_with_a_tick_counts(monkeypatch, triggers, is_paused, start, end, is_then_paused):
     ids = {name: "move-player" if name == "tick" else {"move": name} for name in triggers}
     callbacks = []
-    monkeypatch.setattr(playback, "callback", lambda *_wiring, **_options: callbacks.append)
     monkeypatch.setattr(playback, "Context", lambda _search: SimpleNamespace(selection=Selection(window=start)))
     triggered = [{"prop_id": name, "value": 1} for name in triggers]
     monkeypatch.setattr(playback, "ctx", SimpleNamespace(triggered=triggered, triggered_prop_ids=ids))
-    playback.Player("move", {}, moved, 100)
+    playback.Player("move", {}, moved, 100).register(SimpleNamespace(callback=lambda *_, **__: callbacks.append))
     order, paused, _ = callbacks[0]([], 1, is_paused, "")
     assert (None if order is no_update else Selection.parse(order["search"]).window, paused) == (end, is_then_paused)

@@ -11,7 +11,7 @@ import pytest
 import synchroscope as sy
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.results import load, save
-from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.report.exhibits import exhibits_of
 from synchroscope.workspace import damage
 from synchroscope.workspace.choices import in_effect
 from synchroscope.workspace.jobs.anatomy_tasks import fit_task, labels_of

@@ -5,37 +5,18 @@ It needs a process of its own, in which nothing else has loaded a kernel.
 
 import json
 import sys
-from concurrent.futures import Future
 from pathlib import Path
+
+from in_process import WithoutWorker
 
 from performance.recordings import clinic_clip
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.app import create_app
-from synchroscope.pages.results import overview
-from synchroscope.workspace.jobs.call_handlers import CALLS
+from synchroscope.pages.results import findings, overview
 from synchroscope.workspace.jobs.compiling import kernel_modules, kernels_of
-from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.warm_up import compile_kernels
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.services import Services
 from synchroscope.workspace.web.access import Access
-
-
-class WithoutWorker(Services):
-    """Does the worker's work at once, in this process."""
-
-    def __init__(self, root, browse):
-        super().__init__(root, browse)
-        self.runner = Runner(self.store)
-        self.calls.send = self.calls.shared = self._call
-
-    def _call(self, name, _patience, /, **arguments):
-        (call := Future()).set_result(CALLS[name](self.runner, **arguments))
-        return call
-
-    def request(self, task):
-        if not self.store.has_result(task.key):
-            self.store.save_result(task.key, self.runner.run(task))
 
 
 def loaded_kernels():
@@ -45,10 +26,7 @@ def loaded_kernels():
 
 def show_overview(app, recording):
     selection = Selection(recording=recording)
-    with app.server.test_request_context():
-        parts = [part for top in overview.layout(selection) for part in top._traverse()]
-    ids = [part.id for part in parts if isinstance(getattr(part, "id", None), str)]
-    views = [name.removeprefix("view-") for name in ids if name.startswith("view-")]
+    views = [view.name for view in (*overview.PAGE.views, findings.FINDINGS)]
     asked = {"search": selection.search(), "path": "/overview", "drawn": dict.fromkeys(views)}
     lines = map(
         json.loads,

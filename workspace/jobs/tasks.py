@@ -1,5 +1,6 @@
 """From a setup and a selection to the tasks whose results the views need."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,10 +8,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from synchroscope.analysis.catalogue import ANALYSES
 from synchroscope.analysis.clusters.comparing.comparison import CompareSettings
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import usual_window
 from synchroscope.analysis.delays.mvar import MvarSettings
+from synchroscope.analysis.delays.settings import USUAL_TOP, DelaySettings
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup, at_screen_resolution, is_large, log_spaced
 from synchroscope.analysis.maps.settings import SynchronySettings
@@ -35,6 +38,7 @@ _OVER_SETS = ("compare", "seizures")  # Their results are deleted with any recor
 _SURROGATES = 199
 _FEWEST_TO_COMPARE, _FEWEST_FOR_DELAYS = 4, 12  # segments
 _MOST_BOX_WINDOWS = 40
+_MOST_DELAY_BANDS = 14  # side by side, as from 2 to 30 Hz
 _MODE_SAMPLES = 2500
 _MODE_SURROGATES = 19  # the fewest for p = 0.05; each is decomposed anew
 
@@ -64,11 +68,16 @@ class Plan:
     setup: Setup
     summary: Summary
 
-    def _task(self, kind: str, settings: Settings | None, quick: bool = False, **options: Any) -> Task:
-        options |= {
-            "reading": self.setup.reading.model_dump(),
-            "preparation": self.setup.preparation.model_dump(mode="json"),
-        }
+    def task(self, kind: str, settings: Settings | None = None, quick: bool = False, **options: Any) -> Task:
+        """Of an analysis in the catalogue, with the setup's settings unless others are given; or of the preparation."""
+        preparation = self.setup.preparation
+        if analysis := ANALYSES.get(kind):
+            settings, quick = settings or getattr(self.setup, kind, None), quick or analysis.is_quick
+            if analysis.takes in ("recording", "trials"):
+                options = {"condition": self._condition, **options}
+            if analysis.keeps_reference and preparation.reference == "average":
+                preparation = preparation.changed(reference="recorded")
+        options |= {"reading": self.setup.reading.model_dump(), "preparation": preparation.model_dump(mode="json")}
         options["settings"] = settings.model_dump(mode="json") if settings else {}
         return Task(
             kind=kind,
@@ -88,10 +97,6 @@ class Plan:
     def _condition(self) -> str:
         """Of trials. Periods are chosen by their times instead."""
         return "" if self.over_time else self.selection.condition
-
-    @property
-    def _span(self) -> dict[str, float | None]:
-        return dict(zip(("tmin", "tmax"), self.selection.time or (None, None), strict=True))
 
     @property
     def _band(self) -> tuple[float | None, float | None]:
@@ -116,6 +121,21 @@ class Plan:
 
     def _clipped(self, spans: list[Range], to: Range) -> list[Range]:
         return [(max(start, to[0]), min(stop, to[1])) for start, stop in spans if start < to[1] and stop > to[0]]
+
+    @property
+    def spans(self) -> list[Range] | None:
+        """The selected time, within the selected period. None stands for all the time."""
+        time, period = self.selection.time, self._period
+        if period is None:
+            return [time] if time else None
+        if not (spans := self._clipped(period, time) if time else period):
+            raise InputError("The selected time lies outside the selected period. Select another, or choose “All”.")
+        return spans
+
+    @property
+    def _longest_span(self) -> Range | None:
+        """For the analyses that need one unbroken stretch."""
+        return max(self.spans or (), key=lambda span: span[1] - span[0], default=None)
 
     def _n_segments(self, spans: list[Range]) -> int:
         clean = [piece for span in spans for piece in self._clipped(self.summary.clean_spans, span)]
@@ -167,6 +187,14 @@ class Plan:
         return self._spaced(maps, (maps.window or 1) if self.over_time else self._trial_seconds)
 
     @property
+    def time_limits(self) -> Range:
+        """Of the recording, or of its trials."""
+        preparation, first = self.setup.preparation, self.summary.trial_start or 0
+        if self.summary.continuous and preparation.events:
+            return preparation.tmin, preparation.tmax
+        return first, first + self.summary.duration
+
+    @property
     def frequency_limits(self) -> Range:
         """Of the map."""
         maps = self._maps
@@ -185,7 +213,7 @@ class Plan:
         return self._spaced(maps, segment)
 
     def prepare(self) -> Task:
-        return self._task("prepare", None, quick=True)
+        return self.task("prepare", quick=True)
 
     def head_start(self) -> Task | None:
         """Work that is worth starting while the user still looks over the settings."""
@@ -226,39 +254,37 @@ class Plan:
             changes |= {"n_surrogates": _SURROGATES, "correction": selection.correction}
         if test in ("conditions", "baseline"):
             condition = self._condition if test == "baseline" else ""
-            return self._task(
+            return self.task(
                 "contrast",
                 self._segment_phases.changed(**changes),
                 with_baseline=test == "baseline",
                 condition=condition,
             )
         quick = 0 < len(selection.channels) <= 8 and not test and self.summary.duration < 1800
-        return self._task(
-            "synchrony", self._maps.changed(surrogate=test or None, **changes), quick, condition=self._condition
-        )
+        return self.task("synchrony", self._maps.changed(surrogate=test or None, **changes), quick)
 
     def power(self) -> Task:
         """From wavelets, whatever gives the map its phases."""
         channels = [*self.selection.channels, *self.selection.second * (self.selection.measure == "rv")]
         settings = self._maps.changed(phase="morlet", picks=channels if len(channels) > 1 else None)
-        return self._task("power", settings, self.summary.duration < 300, condition=self._condition)
+        return self.task("power", settings, self.summary.duration < 300)
 
     def box(self, measure: str) -> Task:
-        maps = self._maps
+        maps, spans = self._maps, self.spans
+        if spans:
+            maps = maps.changed(tmin=min(spans)[0], tmax=max(stop for _, stop in spans))
         if self.over_time:
-            start, stop = self.selection.time or (0, self.summary.duration)
-            maps = maps.changed(step=max(maps.step or 0, round((stop - start) / _MOST_BOX_WINDOWS, 3)))
+            seconds = sum(stop - start for start, stop in spans) if spans else self.summary.duration
+            maps = maps.changed(step=max(maps.step or 0, round(seconds / _MOST_BOX_WINDOWS, 3)))
         measures = [measure, "mean_field_misfit"] if MEASURES[measure].fewest_channels > 2 else [measure]
-        return self._task(
-            "box", maps.changed(measures=measures, **self._span), True, band=self._band, condition=self._condition
-        )
+        return self.task("box", maps.changed(measures=measures), band=self._band, spans=spans if self._period else None)
 
     @property
     def cluster_settings(self) -> ClusterSettings:
         settings = self.setup.clusters
         if (method := self.selection.method) and method != settings.method:
             settings = settings.changed(method=method, n_clusters=None)
-        if "band" in self.selection.show and self.selection.band:
+        if self.selection.band:
             settings = settings.changed(fmin=self._band[0], fmax=self._band[1])
         return settings
 
@@ -268,7 +294,7 @@ class Plan:
         return self.cluster_settings.window or usual_window(sum(lengths), max(lengths))
 
     def clusters(self) -> Task:
-        return self._task("clusters", self.cluster_settings, condition=self._condition)
+        return self.task("clusters", self.cluster_settings)
 
     @property
     def _uncut(self) -> "Plan":
@@ -276,34 +302,33 @@ class Plan:
         return replace(self, setup=self.setup.with_changes("preparation", events=[], periods=[]))
 
     def whole_clusters(self, settings: ClusterSettings) -> Task:
-        return self._uncut._task("clusters", settings)
+        return self._uncut.task("clusters", settings)
 
     @property
     def locking_settings(self) -> LockingSettings:
         return LockingSettings.checked(fmin=self._band[0], fmax=self._band[1])
 
     def locking(self, settings: LockingSettings, span: Range, onset: float) -> Task:
-        return self._uncut._task("locking", settings, span=span, onset=onset)
+        return self._uncut.task("locking", settings, span=span, onset=onset)
 
     def seizures(self, episodes: Sequence[tuple[str, str, str]], averaged: Range | None) -> Task:
         """Each episode is a name, and the keys of the locking in its baseline and in its searched time."""
-        return self._task("seizures", None, True, episodes=episodes, averaged=averaged)
+        return self.task("seizures", episodes=episodes, averaged=averaged)
 
     def window(self, span: Range, channels: list[str]) -> Task:
         settings = self.cluster_settings.changed(picks=channels)
-        return self._task("window", settings, True, span=span, condition=self._condition)
+        return self.task("window", settings, span=span)
 
     def regions(self, channels: Mapping[str, list[str]]) -> Task:
         """`channels` are by region. Without a selected band, that of the clusters is used."""
-        fmin, fmax = self._band if self.selection.band else (self.setup.clusters.fmin, self.setup.clusters.fmax)
-        settings = ClusterSettings.checked(method="focal", fmin=fmin, fmax=fmax)
-        spans = ([self.selection.time] if self.selection.time else self._period) if self.over_time else None
+        settings = ClusterSettings.checked(method="focal", **self.cluster_settings.model_dump(include={"fmin", "fmax"}))
+        spans = self.spans if self.over_time else None
         members = list(channels.items())
-        return self._task("regions", settings, True, channels=members, spans=spans, condition=self._condition)
+        return self.task("regions", settings, channels=members, spans=spans)
 
     def compare(self, sides: Sequence[Sequence[tuple[str, Sequence[Range] | None]]], settings: CompareSettings) -> Task:
         """Each side lists the keys of cluster results, with the spans of each that count."""
-        return self._task("compare", settings, True, sides=sides)
+        return self.task("compare", settings, sides=sides)
 
     def _compare(self, kind: str, quick: bool, periods: Periods, **changes: Any) -> Task:
         phases = self._segment_phases
@@ -311,7 +336,7 @@ class Plan:
         shared["subtract_evoked"] = self.setup.topography.subtract_evoked and not self.over_time
         settings = self.setup.topography.changed(**shared, decim=phases.decim, **changes)
         narrowed = periods if periods != self.periods else None
-        return self._task(
+        return self.task(
             kind, settings, quick, phases=phases.model_dump(mode="json", exclude={"subtract_evoked"}), periods=narrowed
         )
 
@@ -328,32 +353,36 @@ class Plan:
         # In a large recording it is no quick job, and would take the cores from the first view.
         return self._compare("topography", not is_large(self.summary), self.periods, **span)
 
-    def _on_delay_trials(self, kind: str, settings: Settings, quick: bool, **options: Any) -> Task:
-        periods = {"segments": self.delay_spans} if self.over_time else None
-        return self._task(kind, settings, quick, periods=periods, condition=self._condition, **options)
+    def _on_delay_trials(self, kind: str, settings: Settings, **options: Any) -> Task:
+        return self.task(kind, settings, periods={"segments": self.delay_spans} if self.over_time else None, **options)
+
+    @property
+    def _delay_settings(self) -> DelaySettings:
+        """A selected band that reaches beyond the usual search is searched by itself, in about as many filters."""
+        settings, (low, high) = self.setup.delays, self._band
+        if low is None or high is None or (low >= (settings.fmin or 0) and high <= (settings.fmax or USUAL_TOP)):
+            return settings
+        high = min(high, math.floor(0.45 * self._rate))
+        width = max(settings.bandwidth or 2, math.ceil((high - low) / _MOST_DELAY_BANDS))
+        bandwidth = width if width > 2 else settings.bandwidth
+        return settings.changed(fmin=min(max(low, width), high), fmax=high, bandwidth=bandwidth, fstep=None, freqs=None)
 
     def delays(self) -> Task:
-        return self._on_delay_trials("delays", self.setup.delays, False)
+        return self._on_delay_trials("delays", self._delay_settings)
 
     def event(self, pair: list[str], band: Range, span: Range) -> Task:
-        return self._on_delay_trials("event", self.setup.delays.changed(picks=pair), True, band=band, span=span)
+        return self._on_delay_trials("event", self._delay_settings.changed(picks=pair), band=band, span=span)
 
     def mvar(self, pair: list[str]) -> Task:
         length = self.setup.preparation.segment if self.over_time and self.summary.continuous else self._trial_seconds
-        return self._on_delay_trials("mvar", MvarSettings(picks=pair, window=min(0.5, length / 3)), False)
+        return self._on_delay_trials("mvar", MvarSettings(picks=pair, window=min(0.5, length / 3)))
 
     def propagation(self) -> Task:
         """Without a selected time, a period stands for its longest stretch. A few channels cannot show a wave."""
-        span, channels = self.selection.time, self.selection.channels
-        if not span and (spans := self._period):
-            span = max(spans, key=lambda stretch: stretch[1] - stretch[0])
-        (tmin, tmax), (fmin, fmax) = span or (None, None), self._band
+        (tmin, tmax), (fmin, fmax), channels = self._longest_span or (None, None), self._band, self.selection.channels
         picks = list(channels) if len(channels) >= FEWEST_FOR_WAVE else None
         settings = PropagationSettings.checked(fmin=fmin, fmax=fmax, tmin=tmin, tmax=tmax, picks=picks)
-        # The average holds the wave itself, and the analysis removes a shared reference by its own means.
-        is_average = self.setup.preparation.reference == "average"
-        plan = replace(self, setup=self.setup.with_changes("preparation", reference="recorded")) if is_average else self
-        return plan._task("propagation", settings, condition=self._condition)
+        return self.task("propagation", settings)
 
     def modes(self) -> Task:
         selection = self.selection
@@ -362,7 +391,9 @@ class Plan:
         if "surrogates" in selection.show and not settings.n_surrogates:
             settings = settings.changed(n_surrogates=_MODE_SURROGATES)
         if self.over_time:
-            start, stop = selection.time or (self.summary.clean_spans[0][0], self.summary.duration)
+            start, stop = self._longest_span or (self.summary.clean_spans[0][0], self.summary.duration)
             longest = _MODE_SAMPLES / self._rate
             settings = settings.changed(over="time", tmin=start, tmax=round(min(stop, start + longest), 3))
-        return self._task("modes", settings, condition=self._condition)
+        elif selection.time:
+            settings = settings.changed(tmin=selection.time[0], tmax=selection.time[1])
+        return self.task("modes", settings)

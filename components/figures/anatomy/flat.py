@@ -13,8 +13,8 @@ import numpy as np
 from synchroscope.analysis.anatomy.mesh import HEMISPHERES
 from synchroscope.analysis.anatomy.outlines import Side
 from synchroscope.analysis.arrays import Array
+from synchroscope.components.contacts.values import ContactValue
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.anatomy.paintings import Painting
 from synchroscope.components.figures.anatomy.panels import (
     Panel,
     arranged,
@@ -25,7 +25,7 @@ from synchroscope.components.figures.anatomy.panels import (
     pixels_per_mm,
     spread,
 )
-from synchroscope.components.figures.anatomy.scene import UNPAINTED, Scene, bar_marker
+from synchroscope.components.figures.anatomy.scene import UNPAINTED, Scene
 from synchroscope.components.figures.plots import Figure, Trace
 
 _TITLES: dict[Side, str] = {
@@ -65,20 +65,20 @@ def _broken(lines: Sequence[Array]) -> Array:
 
 @dataclass
 class _Sheet:
-    """Panels, each with its painting."""
+    """Panels, each with its value."""
 
     scene: Scene
-    drawings: list[tuple[Panel, Painting]]
+    drawings: list[tuple[Panel, ContactValue]]
     pixel: float  # mm, in the room that the figure usually has
     largest: float  # pixels across the largest contact
     has_names: bool
     texts: list[tuple[Array, str, float, str]] = field(default_factory=list)  # place, text, size and colour
     taken: list[Array] = field(default_factory=list)  # boxes (x, y, half width, half height) that hold something
 
-    def diameter(self, name: str, painting: Painting) -> float:
-        if name not in painting.colours:
+    def diameter(self, name: str, value: ContactValue) -> float:
+        if name not in value.colours:
             return 0.36 * self.largest
-        return self.largest * (0.48 + 0.52 * painting.weights.get(name, 0))
+        return self.largest * (0.48 + 0.52 * value.weights.get(name, 0))
 
     def brains(self) -> tuple[Trace, list[dict[str, Any]]]:
         """The outlines, and the shadows as images."""
@@ -112,8 +112,8 @@ class _Sheet:
         ]
 
     def _discs(self, names: Sequence[str], wider: float, **marker: Any) -> Trace:
-        shown = [(p, painting, name) for p, painting in self.drawings for name in names if name in p.spots]
-        sizes = [round(self.diameter(name, painting) + wider, 1) for _, painting, name in shown]
+        shown = [(p, value, name) for p, value in self.drawings for name in names if name in p.spots]
+        sizes = [round(self.diameter(name, value) + wider, 1) for _, value, name in shown]
         spots = np.array([panel.at([name]) for panel, _, name in shown])
         return _scatter("markers", spots, marker={"size": sizes, "opacity": 1, "line": {"width": 0}, **marker})
 
@@ -133,29 +133,28 @@ class _Sheet:
     def channels(self) -> Trace:
         """Coloured ones lie on top, and of those the large ones, so that none hides behind a grey one."""
         shown = [
-            (panel, painting, name)
-            for panel, painting in self.drawings
+            (panel, value, name)
+            for panel, value in self.drawings
             for name in sorted(
                 (name for name in self.scene.placement.channels if name in panel.spots),
-                key=lambda name: (self.diameter(name, painting), panel.spots[name][2]),
+                key=lambda name: (self.diameter(name, value), panel.spots[name][2]),
             )
         ]
         spots = np.array([panel.at([name])[0] for panel, _, name in shown]).reshape(-1, 2)
-        sizes = np.array([self.diameter(name, painting) for _, painting, name in shown])
-        for place, (spot, size, (_, painting, name)) in enumerate(zip(spots, sizes, shown, strict=True)):
+        sizes = np.array([self.diameter(name, value) for _, value, name in shown])
+        for place, (spot, size, (_, value, name)) in enumerate(zip(spots, sizes, shown, strict=True)):
             outlined = size + max((self._zone_width(zone) for zone in self.scene.zones_of(name)), default=0)
             self.taken.append(np.array([*spot, *[self.pixel * outlined / 2] * 2]))
-            if name in painting.letters and size >= _SMALLEST_LETTERED:
+            if name in value.letters and size >= _SMALLEST_LETTERED:
                 to_later = np.linalg.norm(spots[place + 1 :] - spot, axis=1) / self.pixel
                 if (to_later > 0.6 * size).all():  # Or it is covered.
-                    self.texts.append((spot, painting.letters[name], 0.7 * size, "white"))
+                    self.texts.append((spot, value.letters[name][0], 0.7 * size, "white"))
         theme = self.scene.theme
         marker = {
             "size": sizes.round(1).tolist(),
-            "symbol": [painting.symbol(name) for _, painting, name in shown],
+            "symbol": [value.symbol(name) for _, value, name in shown],
             "color": [
-                painting.colours.get(name, UNPAINTED if name in painting.details else theme.paper)
-                for _, painting, name in shown
+                value.colours.get(name, UNPAINTED if name in value.details else theme.paper) for _, value, name in shown
             ],
             "opacity": self.drawings[0][1].opacity,
             "line": {"color": theme.dim if self.scene.is_dark else "#39424a", "width": 0.5},
@@ -165,7 +164,7 @@ class _Sheet:
             spots,
             marker=marker,
             customdata=[["channel", name] for _, _, name in shown],
-            hovertext=[self.scene.hover(name, painting) for _, painting, name in shown],
+            hovertext=[self.scene.hover(name, value) for _, value, name in shown],
             hoverinfo="text",
             hoverlabel={"bgcolor": theme.paper, "font": {"color": theme.text}},
         )
@@ -206,8 +205,8 @@ class _Sheet:
     def links(self) -> list[Trace]:
         arcs = [
             (link, self._arc(*ends))
-            for panel, painting in self.drawings
-            for link in self.scene.links(painting)
+            for panel, value in self.drawings
+            for link in self.scene.links(value)
             if panel.spots.keys() >= {link.source, link.sink}
             # Seen end on, it has no direction.
             and np.ptp(ends := panel.at([link.source, link.sink]), axis=0).max() > 2 * self.pixel
@@ -268,11 +267,13 @@ class _Sheet:
                 x += inwards * max(
                     0.1 * (right - left) + len(edge) * self.pixel, 28 * self.pixel * (not panel.silhouette)
                 )
-                if len(edge) == 1:
+                if len(edge) == 1 and panel.silhouette:
                     self._write(x, low, edge, 14 if self.has_names else 11, is_bold=True)
-                    if not panel.silhouette:  # There the letter is a direction, and not the hemisphere beside it.
-                        arrow = np.array([x - inwards * 17 * self.pixel, low])
-                        self.texts.append((arrow, "←" if inwards > 0 else "→", 12, self.scene.theme.text))
+                elif len(edge) == 1 and self.scene.placement.has_midline:
+                    self._write(panel.shift[0] - inwards * 10 * self.pixel, low, edge, 12, is_bold=True)
+                elif len(edge) == 1:  # A letter would be taken for the hemisphere that the contacts beside it are in.
+                    word = {"L": "left", "R": "right"}[edge]
+                    self._write(x, low, f"← {word}" if inwards > 0 else f"{word} →", 10)
                 elif self.has_names or not panel.silhouette:
                     self._write(x, low, edge, 10)
 
@@ -289,11 +290,30 @@ class _Sheet:
                         ):
                             break
 
+    def number_contacts(self) -> None:
+        """Beside each, in every view that has a free place there."""
+        for panel, _ in self.drawings:
+            names = [name for name in self.scene.placement.channels if name in panel.spots]
+            for name, spot in zip(names, panel.at(names), strict=True):
+                self._label_beside(spot, np.array([0, 1]), self.scene.number(name), 7, self.scene.theme.dim, (0.3, 0.5))
+
+    def midlines(self) -> Trace:
+        """Without a brain, nothing else shows which hemisphere the contacts are in."""
+        lines = [
+            np.array(
+                [(panel.shift[0], panel.box[2] + 5 * self.pixel), (panel.shift[0], panel.box[3] - 20 * self.pixel)]
+            )
+            for panel, _ in self.drawings
+            if self.scene.placement.has_midline and panel.side in ("top", "front")
+        ]
+        style = {"color": self.scene.theme.dim, "width": 1, "dash": "dash"}
+        return _scatter("lines", _broken(lines), line=style, name="midline")
+
     def ruler(self) -> Trace:
         """Without a brain, nothing else gives the size."""
         left, right, bottom, _ = self.drawings[-1][0].box
         length = 10.0 ** np.floor(np.log10((right - left) / 2))
-        centre = np.array([(left + right) / 2, bottom + 8 * self.pixel])
+        centre = np.array([(left + right) / 2, bottom + (22 if self.scene.placement.has_midline else 8) * self.pixel])
         self.texts.append((centre + np.array([0, 7 * self.pixel]), f"{length:g} mm", 9, self.scene.theme.dim))
         ends = centre + np.outer([-length / 2, length / 2], [1, 0])
         return _scatter("lines", ends, line={"color": self.scene.theme.dim, "width": 1.5})
@@ -302,9 +322,11 @@ class _Sheet:
         outlines, images = self.brains()
         data = [outlines, *self.zones(), *self.wires(), self.channels()]
         self.label_sides()
-        data += self.links() + ([] if images else [self.ruler()])
+        data += self.links() + ([] if images else [self.midlines(), self.ruler()])
         if self.has_names:
             self.name_electrodes()
+        if self.scene.is_enlarged:
+            self.number_contacts()
         spots, texts, sizes, colours = zip(*self.texts, strict=True)
         font = {"size": np.round(sizes, 1).tolist(), "color": list(colours)}
         data += [_scatter("text", np.array(spots), text=list(texts), textfont=font), *extras, self.selection()]
@@ -320,44 +342,49 @@ class _Sheet:
         return plots.figure(self.scene.theme, data, images=images, annotations=notes, margin=margin, **axes)
 
 
-def _sheet(scene: Scene, drawings: list[tuple[Panel, Painting]], room: tuple[int, int], has_names: bool) -> _Sheet:
+def _sheet(scene: Scene, drawings: list[tuple[Panel, ContactValue]], room: tuple[int, int], has_names: bool) -> _Sheet:
     pixel = 1 / pixels_per_mm([panel for panel, _ in drawings], room)
     extent = max(float((panel.high - panel.low).max()) for panel, _ in drawings) / pixel
     return _Sheet(scene, drawings, pixel, float(np.clip(extent / 24, 8, 16)), has_names)
 
 
-def _bar(painting: Painting, bar: dict[str, Any]) -> Trace:
-    return _scatter("markers", _GAP, marker=bar_marker(painting, bar))
+def _bar(value: ContactValue, bar: dict[str, Any]) -> Trace:
+    return _scatter("markers", _GAP, marker=value.bar_marker(bar))
 
 
-def flat_figure(scene: Scene, painting: Painting, room: tuple[int, int]) -> Figure:
-    """One painting from every side, arranged for about this many pixels."""
-    room = (room[0] - 70 * bool(painting.scale), room[1] - 20)
+def flat_figure(scene: Scene, value: ContactValue, room: tuple[int, int]) -> Figure:
+    """One value from every side, arranged for about this many pixels."""
+    room = (room[0] - 70 * bool(value.scale), room[1] - 20)
     panels = filling(panels_of(scene.placement), room)
-    sheet = _sheet(scene, [(panel, painting) for panel in panels], room, room[0] >= _ROOMY)
-    bars = [_bar(painting, plots.colour_bar(painting.unit, len=0.8))] if painting.scale else []
-    key = plots.label(scene.key(painting.legend), 0, 0, xanchor="left", yanchor="top", borderpad=0)
+    sheet = _sheet(scene, [(panel, value) for panel in panels], room, room[0] >= _ROOMY)
+    bars = [_bar(value, plots.colour_bar(value.unit, len=0.8))] if value.scale else []
+    key = plots.label(scene.key(value.legend), 0, 0, xanchor="left", yanchor="top", borderpad=0)
     return sheet.figure(bars, [key] if key["text"] else [], {"l": 2, "r": 2, "t": 4, "b": 18})
 
 
-def side_by_side(scene: Scene, paintings: Sequence[Painting], room: tuple[int, int], n_views: int = 1) -> Figure:
-    """Several paintings under their titles, each in the views that show the contacts best."""
+def side_by_side(scene: Scene, values: Sequence[ContactValue], room: tuple[int, int], n_views: int = 1) -> Figure:
+    """Several values under their titles, each in the views that show the contacts best."""
     views = clearest_first(scene.placement)[:n_views]
-    has_bars, legend = any(painting.scale for painting in paintings), paintings[-1].legend
-    title_lines = 1 + max(painting.title.count("<br>") for painting in paintings)
-    margin = {"l": 2, "r": 2, "t": 4 + 14 * title_lines, "b": 48 if has_bars else 32 if legend else 20}
+    has_bars, legend = any(value.scale for value in values), values[-1].legend
+    title_lines = 1 + max(value.title.count("<br>") for value in values)
+    margin = {
+        "l": 2,
+        "r": 2,
+        "t": 4 + 14 * title_lines,
+        "b": 48 if has_bars else 32 if values[-1].fill == "nearest" else 20,
+    }
     room = (room[0], room[1] - margin["t"] - margin["b"])
-    panels = spread(arranged([[view for _ in paintings for view in views]]), room)
-    drawings = [(panel, paintings[place // len(views)]) for place, panel in enumerate(panels)]
-    notes, bars, units = [], [], [painting.unit for painting in paintings]
-    for place, painting in enumerate(paintings):
+    panels = spread(arranged([[view for _ in values for view in views]]), room)
+    drawings = [(panel, values[place // len(views)]) for place, panel in enumerate(panels)]
+    notes, bars, units = [], [], [value.unit for value in values]
+    for place, value in enumerate(values):
         middle = np.mean(bounds(panels[place * len(views) : (place + 1) * len(views)])[0])
-        notes.append(plots.label(painting.title, middle, 1, "x", yanchor="bottom"))
-        if painting.scale and units.index(painting.unit) == place:  # Neighbours with one unit share a bar.
-            share = units.count(painting.unit) / len(paintings)
-            bar = plots.bar_below(painting.unit, place / len(paintings) + share / 2, min(0.8 * share, 0.4))
-            bars.append(_bar(painting, bar))
-    if legend:
+        notes.append(plots.label(value.title, middle, 1, "x", yanchor="bottom"))
+        if value.scale and units.index(value.unit) == place:  # Neighbours with one unit share a bar.
+            share = units.count(value.unit) / len(values)
+            bar = plots.bar_below(value.unit, place / len(values) + share / 2, min(0.8 * share, 0.4))
+            bars.append(_bar(value, bar))
+    if legend and values[-1].fill == "nearest":
         style = {"yanchor": "top", "yshift": -6, "borderpad": 0, "font": {"size": 10}}
         notes.append(plots.label(scene.key(legend, 9, with_zones=False), 0.5, 0, **style))
-    return _sheet(scene, drawings, room, room[1] >= _ROOMY).figure(bars, notes, margin)
+    return _sheet(scene, drawings, room, scene.is_enlarged).figure(bars, notes, margin)

@@ -64,6 +64,8 @@ def panels_of(placement: Placement) -> tuple[Panel, ...]:
         seen = seen_from(side, np.array([points[name] for name in names]))
         silhouette = placement.brain.silhouettes.get(side) if placement.brain else None
         covered = np.concatenate([seen[:, :2], *([silhouette.outline] if silhouette else [])])
+        if placement.has_midline and side in ("top", "front"):
+            covered = np.concatenate([covered, [[0, covered[0, 1]]]])
         low, high = np.nanmin(covered, axis=0), np.nanmax(covered, axis=0)
         panels.append(Panel(side, dict(zip(names, seen, strict=True)), silhouette, low, high, np.zeros(2)))
     extent = max(max(float((panel.high - panel.low).max()) for panel in panels), 1.0)

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from synchroscope.analysis.anatomy.placing import FAR_OUTSIDE, Placement
 from synchroscope.analysis.anatomy.regions import region_words
 from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in
 from synchroscope.analysis.errors import counted, listing
 from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.components.contacts.values import ContactValue, Link
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.anatomy.paintings import Link, Painting
 from synchroscope.components.figures.electrodes import ZONE_STYLES
-from synchroscope.components.figures.plots import Annotation, Theme, Trace, plain
+from synchroscope.components.figures.plots import Annotation, Theme, plain
 
 UNPAINTED = "#7d8791"
 _GROUND_LABELS = {
     "template": "Template brain",
+    "approximate": "Template brain: approximate",
     "patient": "The patient's own brain",
     "patient space": "No brain: the patient's own space",
     "unknown space": "No brain: unknown space",
@@ -32,6 +32,7 @@ class Scene:
     layout: Layout  # for its zones and regions
     theme: Theme
     selected: Sequence[str] = ()
+    is_enlarged: bool = False  # Then every contact is numbered.
 
     @property
     def is_dark(self) -> bool:
@@ -51,13 +52,18 @@ class Scene:
         colour = ZONE_STYLES[zone][0]
         return self.theme.text if self.is_dark and colour == "#000000" else colour
 
-    def hover(self, name: str, painting: Painting) -> str:
+    def hover(self, name: str, value: ContactValue) -> str:
         zones = [ZONES[zone] for zone in self.zones_of(name)]
-        lines = [plain(region_words(self.layout.regions, name)), painting.details.get(name, "not analysed"), *zones]
+        lines = [plain(region_words(self.layout.regions, name)), value.details.get(name, "not analysed"), *zones]
         return "<br>".join([f"<b>{plain(name)}</b>", *filter(None, lines)])
 
-    def links(self, painting: Painting) -> list[Link]:
-        return [link for link in painting.links if self.placement.channels.keys() >= {link.source, link.sink}]
+    def links(self, value: ContactValue) -> list[Link]:
+        return [link for link in value.links if self.placement.channels.keys() >= {link.source, link.sink}]
+
+    def number(self, name: str) -> str:
+        """A channel's name without that of its electrode, which stands beside it."""
+        electrode = self.placement.electrodes[name]
+        return name.replace(electrode, "") or name if electrode else name
 
     def side_label(self, text: str) -> str:
         return text if self.placement.knows_sides else f"{text}?"
@@ -68,20 +74,8 @@ class Scene:
         return plots.label(_GROUND_LABELS[self.placement.ground] + missing, 1, 0, **style)
 
     def key(self, legend: dict[str, str], size: int = 11, with_zones: bool = True) -> str:
-        """The legend as one text, which Plotly draws in a fraction of the time of its own."""
-        entries = [("⬤", colour, meaning) for meaning, colour in legend.items()]
-        entries += [("<b>◯</b>", self.zone_colour(zone), ZONES[zone].lower()) for zone in self.zones if with_zones]
-        return "  ".join(
-            f'<span style="color:{colour};font-size:{size}px">{sign}</span> {meaning}'
-            for sign, colour, meaning in entries
-        )
-
-
-def bar_marker(painting: Painting, bar: dict[str, Any]) -> Trace:
-    """The marker of a trace without points, which only carries the colour bar."""
-    scale = painting.scale or {}
-    limits = {"cmin": scale["zmin"], "cmax": scale["zmax"], "color": [scale["zmin"]]}
-    return {"colorscale": scale["colorscale"], **limits, "showscale": True, "colorbar": bar}
+        zones = {ZONES[zone].lower(): self.zone_colour(zone) for zone in self.zones if with_zones}
+        return f"{plots.key(legend, size)}  {plots.key(zones, size, '<b>◯</b>')}".strip()
 
 
 def ground_sentence(placement: Placement) -> str:
@@ -90,6 +84,8 @@ def ground_sentence(placement: Placement) -> str:
     how = f"{placement.n_outside} of {len(placement.contacts)} lie {outside} it"
     sentences = {
         "template": f"On a template brain, from {space} coordinates: the folds are not the patient's.",
+        "approximate": f"On a template brain, from {space} coordinates, and so only approximate: the patient's brain "
+        "has another size and other folds.",
         "patient": "On the patient's own brain.",
         "patient space": "The coordinates are in the patient's own space, which the template does not fit, so the "
         "contacts are drawn alone.",
@@ -100,12 +96,13 @@ def ground_sentence(placement: Placement) -> str:
         "Check their space and unit.",
     }
     doubts = {
+        f"All lie {placement.side} of the midline.": not placement.brain and bool(placement.side),
         "Left, right and front are a guess, from x to the right and y to the front.": not placement.knows_sides,
         "The electrodes named L and R lie on the opposite sides: check that x is not reversed.": bool(
             placement.brain and placement.seems_mirrored()
         ),
         f"{counted(placement.n_outside, 'contact')} {'lies' if placement.n_outside == 1 else 'lie'} {outside} it.": (
-            placement.ground == "template" and placement.n_outside > 0
+            placement.is_on_template and placement.n_outside > 0
         ),
         f"Not drawn, for want of coordinates: {listing(placement.unplaced, 4)}.": bool(placement.unplaced),
     }

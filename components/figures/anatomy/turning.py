@@ -8,9 +8,9 @@ import numpy as np
 
 from synchroscope.analysis.anatomy.brain import Brain
 from synchroscope.analysis.arrays import Array
+from synchroscope.components.contacts.values import ContactValue
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.anatomy.paintings import Painting
-from synchroscope.components.figures.anatomy.scene import UNPAINTED, Scene, bar_marker
+from synchroscope.components.figures.anatomy.scene import UNPAINTED, Scene
 from synchroscope.components.figures.plots import Figure, Trace
 
 _GAP = np.full((1, 3), np.nan)
@@ -51,8 +51,8 @@ def _arrow(start: Array, end: Array, head: float) -> list[Array]:
     ]
 
 
-def _links(scene: Scene, painting: Painting, head: float) -> list[Trace]:
-    places, links = scene.placement.channels, scene.links(painting)
+def _links(scene: Scene, value: ContactValue, head: float) -> list[Trace]:
+    places, links = scene.placement.channels, scene.links(value)
     traces = []
     for colour in dict.fromkeys(link.colour for link in links):
         ends = [(places[link.source], places[link.sink]) for link in links if link.colour == colour]
@@ -68,16 +68,16 @@ def _links(scene: Scene, painting: Painting, head: float) -> list[Trace]:
     return [*traces, _scatter("markers", middles, **targets)] if links else []
 
 
-def _contacts(scene: Scene, painting: Painting, zoom: float) -> list[Trace]:
+def _contacts(scene: Scene, value: ContactValue) -> list[Trace]:
     placement, theme = scene.placement, scene.theme
     places = placement.channels
-    sizes = {name: 10 + 10 * painting.weights.get(name, 0) if name in painting.colours else 8 for name in places}
-    colours = [painting.colours.get(name, UNPAINTED if name in painting.details else theme.line) for name in places]
+    sizes = {name: 10 + 10 * value.weights.get(name, 0) if name in value.colours else 8 for name in places}
+    colours = [value.colours.get(name, UNPAINTED if name in value.details else theme.line) for name in places]
 
     def around(names: Sequence[str], wider: float, colour: str, symbol: str) -> Trace:
         names = [name for name in names if name in places]
         marker = {
-            "size": [zoom * (sizes[name] + wider) for name in names],
+            "size": [sizes[name] + wider for name in names],
             "color": colour,
             "symbol": symbol,
             "opacity": 1,
@@ -92,14 +92,14 @@ def _contacts(scene: Scene, painting: Painting, zoom: float) -> list[Trace]:
             "markers",
             list(places.values()),
             marker={
-                "size": [zoom * size for size in sizes.values()],
+                "size": list(sizes.values()),
                 "color": colours,
-                "symbol": list(map(painting.symbol, places)),
-                "opacity": painting.opacity,
+                "symbol": list(map(value.symbol, places)),
+                "opacity": value.opacity,
                 "line": {"width": 0},
             },
             customdata=[["channel", name] for name in places],
-            hovertext=[scene.hover(name, painting) for name in places],
+            hovertext=[scene.hover(name, value) for name in places],
             hoverinfo="text",
             hoverlabel={"bgcolor": theme.paper, "font": {"color": theme.text}},
         ),
@@ -139,25 +139,37 @@ def _eye(scene: Scene, centre: Array, side: float) -> Array:
     return np.asarray(max(_EYE_DISTANCE, *(nearness + off_axis / np.tan(_HALF_VIEW))) * direction)
 
 
-def turning_figure(scene: Scene, painting: Painting, mesh_address: str, is_small: bool = False) -> Figure:
+def turning_figure(scene: Scene, value: ContactValue, mesh_address: str) -> Figure:
     """`mesh_address` answers with `mesh_arrays` of the scene's brain."""
     placement, theme, brain = scene.placement, scene.theme, scene.placement.brain
     surfaces = [mesh.vertices for mesh in brain.hemispheres.values()] if brain else []
     points = np.concatenate([list(placement.contacts.values()), *surfaces])
+    if placement.has_midline and not brain:  # So that L and R stand on their own sides of it.
+        points = np.concatenate([points, [points.mean(axis=0) * [0, 1, 1]]])
     body = np.concatenate(surfaces) if surfaces else points
     centre = (body.min(axis=0) + body.max(axis=0)) / 2
     half_sizes = np.abs(points - centre).max(axis=0)
     extent = max(2 * float(half_sizes.max()), 1.0)
-    data = [*_contacts(scene, painting, 0.4 if is_small else 1), *_links(scene, painting, extent / 45)]
-    data += [] if is_small else [_names(scene, extent / 25)]
-    if painting.scale:
-        data.append(_scatter("markers", _GAP, marker=bar_marker(painting, plots.colour_bar(painting.unit, len=0.8))))
+    data = [*_contacts(scene, value), *_links(scene, value, extent / 45), _names(scene, extent / 25)]
+    if scene.is_enlarged:
+        numbers, font = (
+            [plots.plain(scene.number(name)) for name in placement.channels],
+            {"size": 9, "color": theme.dim},
+        )
+        data.append(_scatter("text", list(placement.channels.values()), text=numbers, textfont=font))
+    if value.scale:
+        data.append(_scatter("markers", _GAP, marker=value.bar_marker(plots.colour_bar(value.unit, len=0.8))))
+    if placement.has_midline and not brain:
+        corners = centre + half_sizes * np.array([(0, -1, -1), (0, 1, -1), (0, 1, 1), (0, -1, 1), (0, -1, -1)])
+        data.append(_scatter("lines", corners * [0, 1, 1], line={"color": theme.dim, "dash": "dash"}, name="midline"))
     if brain:
         look = {"color": "#c9c4bf", "opacity": 0.1, "lighting": _LIGHTING}
         fetched = {"key": brain.fingerprint, "address": mesh_address}
         data.append({"type": "mesh3d", "uid": "brain", "hoverinfo": "skip", **look, "fetched": fetched})
 
     reach = np.maximum(half_sizes, 0.2 * extent) + 0.06 * extent
+    # Without a midline, a letter would be taken for the hemisphere that the contacts beside it are in.
+    texts = list(_DIRECTIONS) if brain or placement.has_midline else ["leftwards", "rightwards", "front", "back"]
     labels = [
         {
             **dict(zip("xyz", (centre + reach * direction).tolist(), strict=True)),
@@ -166,7 +178,7 @@ def turning_figure(scene: Scene, painting: Painting, mesh_address: str, is_small
             "showarrow": False,
             "name": ",".join(map(str, direction)),  # The browser hides the one on the far side.
         }
-        for text, direction in _DIRECTIONS.items()
+        for text, direction in zip(texts, _DIRECTIONS.values(), strict=True)
     ]
     # A cube, so that a millimetre is as long along every axis. Each rises with its coordinate: nothing is mirrored.
     side = 1.2 * extent
@@ -175,7 +187,7 @@ def turning_figure(scene: Scene, painting: Painting, mesh_address: str, is_small
         for name, middle in zip("xyz", centre.tolist(), strict=True)
     }
     camera = {"eye": dict(zip("xyz", _eye(scene, centre, side).tolist(), strict=True))}
-    key = plots.label(scene.key(painting.legend), 0, 0, xanchor="left", yanchor="top", borderpad=0)
+    key = plots.label(scene.key(value.legend), 0, 0, xanchor="left", yanchor="top", borderpad=0)
     return plots.figure(
         theme,
         data,

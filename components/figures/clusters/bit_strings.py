@@ -12,9 +12,8 @@ from plotly.colors import find_intermediate_color, hex_to_rgb, label_rgb
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.recurring import STRONGEST
-from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.components.contacts.values import ContactValue
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.maps.time_frequency import Overlays, haloed, time_axis, timeline
 from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme, Trace
 
@@ -283,30 +282,25 @@ def strings_figure(
     )
 
 
-def window_figure(
-    result: xr.Dataset,
-    colouring: Colouring,
-    window: int,
-    title: str,
-    layout: Layout,
-    selected: Sequence[str],
-    theme: Theme,
-    large: bool,
-) -> Figure:
-    """The clusters of one window, on the electrodes."""
-    names, picture = result["channel"].values.tolist(), Picture(layout, theme, large, numbered=True)
+def window_value(result: xr.Dataset, colouring: Colouring, window: int) -> ContactValue:
+    """The clusters of one window, sized by participation."""
+    names, participation = result["channel"].values.tolist(), np.nan_to_num(result["participation"].values[window])
     codes = dict(zip(names, colouring.codes[window].tolist(), strict=True))
-    picture.begin(title=title)
-    letters = {name: colouring.letters[code] for name, code in codes.items() if colouring.letters[code]}
-    if picture.on_head:
-        picture.discs({name: colouring.colours[code] for name, code in codes.items()}, letters)
-    else:
-        picture.paint(dict(codes), **colouring.scale)
-        picture.tags(letters, dict(zip(colouring.letters, colouring.colours, strict=True)))
-    participation = result["participation"].values[window]
-    details = {
-        name: f"{colouring.names[codes[name]]}<br>participation {value:.2f}"
-        for name, value in zip(names, participation, strict=True)
-    }
-    picture.finish(details, selected, dots=False)
-    return picture.figure()
+    return ContactValue(
+        values=dict(zip(names, participation.tolist(), strict=True)),
+        unit="Participation",
+        digits=2,
+        colours={name: colouring.colours[code] for name, code in codes.items() if code},
+        classes={name: colouring.names[code] for name, code in codes.items()},
+        class_title="Cluster",
+        letters={name: colouring.letters[code] for name, code in codes.items() if colouring.letters[code]},
+        legend={
+            colouring.names[code].split(",")[0]: colouring.colours[code] for code in sorted({*codes.values()} - {0})
+        },
+        details={
+            name: f"{colouring.names[codes[name]]}<br>participation {value:.2f}"
+            for name, value in zip(names, participation, strict=True)
+        },
+        fill="discs",
+        weights=dict(zip(names, (participation / max(participation.max(), 1e-9)).clip(0, 1).tolist(), strict=True)),
+    )

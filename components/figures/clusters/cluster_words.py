@@ -1,6 +1,8 @@
 """A result of `clusters` in words. None names a focus, since synchrony alone does not find one."""
 
 import json
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,16 +24,16 @@ def _within(result: xr.Dataset, time: Range | None) -> xr.Dataset:
     return result.isel(window=((result["tmax"] > time[0]) & (result["tmin"] < time[1])).values) if time else result
 
 
-def cluster_band(result: xr.Dataset) -> tuple[float | None, float | None]:
-    """The band that the clusters were sought in."""
-    settings = json.loads(result.attrs["settings"])
-    low, high = json.loads(result.attrs.get("flattened_band", "null")) or (settings["fmin"], settings["fmax"])
-    return low, high
+def band_of(record: Mapping[str, Any]) -> Range:
+    """The band of a result of `clusters`, from its attributes, with open ends filled in."""
+    low, high = json.loads(record.get("flattened_band", "null")) or map(
+        json.loads(record["settings"]).get, ("fmin", "fmax")
+    )
+    return low or 0, high or record["sfreq"] / 2
 
 
 def _band_words(result: xr.Dataset) -> str:
-    low, high = cluster_band(result)
-    return words.span(low or 0, high or result.attrs["sfreq"] / 2, "Hz") if low or high else "all frequencies"
+    return words.span(*band_of(result.attrs), "Hz")
 
 
 def _without_group(result: xr.Dataset, part: xr.Dataset, layout: Layout) -> Statement:

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.stats.significance import SIGNIFICANT
+from synchroscope.components.contacts.values import side_title
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.differences import where_higher
-from synchroscope.components.figures.maps.topoplots import side_title
 from synchroscope.components.figures.plots import Figure, Theme
 
 

@@ -15,12 +15,10 @@ from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in, o
 from synchroscope.analysis.clusters.recurring import member_stability
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
+from synchroscope.components.contacts.values import ContactValue, from_zero
 from synchroscope.components.controls import tables
-from synchroscope.components.figures import plots
 from synchroscope.components.figures.clusters.bit_strings import colour_of, is_focal, kind_of
-from synchroscope.components.figures.electrodes import Picture
-from synchroscope.components.figures.maps import topoplots
-from synchroscope.components.figures.plots import CATEGORIES, Figure, Theme
+from synchroscope.components.figures.plots import CATEGORIES, Theme
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
 OVERLAP_CAVEAT = (
@@ -135,40 +133,35 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
     return items
 
 
-def _letters(result: xr.Dataset, layout: Layout) -> dict[str, str]:
-    """By channel, the letters of its groups, among those that have a colour."""
-    groups = list(members_of(result, list(layout.places)).items())[: len(CATEGORIES)]
-    return {name: "".join(letter for letter, members in groups if name in members) for name in layout.places}
-
-
-def letters_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
-    """A contact can belong to several groups at different times. It takes the colour of the commonest."""
-    picture, letters = Picture(layout, theme, large=True), _letters(result, layout)
-    stability = {letter: stability_of(result, letter) for letter in set("".join(letters.values()))}
-    texts, shown = {name: text[:3] for name, text in letters.items() if text}, result["group"].values[: len(CATEGORIES)]
-    colours = [colour_of(result, letter) for letter in shown] or [theme.empty]
-    codes = {name: ord(text[0]) - ord("a") for name, text in texts.items()}
-    picture.begin()
-    if picture.on_head:
-        picture.discs({name: colours[code] for name, code in codes.items()}, texts)
-    else:
-        scale = {"colorscale": plots.steps(colours), "zmin": -0.5, "zmax": len(colours) - 0.5, "showscale": False}
-        picture.paint(dict(codes), smooth=False, texts=texts, **scale)
-    analysed = set(result["channel"].values.tolist())
-    details = {
-        name: "<br>".join(f"group {letter}, stability {stability[letter][name]:.0%}" for letter in text)
-        or "in no group"
-        for name, text in letters.items()
-        if name in analysed
-    }
-    picture.finish(details, selected, dots=False)
-    return picture.figure(margin={"l": 4, "r": 4, "t": 4, "b": 4})
-
-
-def share_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
-    return topoplots.channel_figure(
-        100 * time_in_clusters(result).mean("window"), "Time in a cluster (%)", layout, selected, (), theme
+def groups_value(result: xr.Dataset) -> ContactValue:
+    """A contact in several recurring clusters takes the colour of the commonest. Its number is its stability there."""
+    channels = result["channel"].values.tolist()
+    members = dict(list(members_of(result, channels).items())[: len(CATEGORIES)])
+    stability = {letter: stability_of(result, letter) for letter in members}
+    colours = {letter: colour_of(result, letter) for letter in members}
+    letters = {name: "".join(letter for letter in members if name in members[letter]) for name in channels}
+    commonest = {name: of_name[0] for name, of_name in letters.items() if of_name}
+    return ContactValue(
+        values={name: 100 * stability[letter][name] for name, letter in commonest.items()},
+        unit="Stability (%)",
+        digits=0,
+        colours={name: colours[letter] for name, letter in commonest.items()},
+        classes={name: ", ".join(of_name) for name, of_name in letters.items()},
+        class_title="Cluster",
+        letters={name: letters[name][:3] for name in commonest},
+        legend={f"group {letter}": colour for letter, colour in colours.items() if letter in commonest.values()},
+        details={
+            name: "<br>".join(f"group {letter}, stability {stability[letter][name]:.0%}" for letter in letters[name])
+            or "in no group"
+            for name in channels
+        },
+        fill="discs",
+        weights={name: stability[letter][name] for name, letter in commonest.items()},
     )
+
+
+def share_value(result: xr.Dataset) -> ContactValue:
+    return from_zero(100 * time_in_clusters(result).mean("window"), "Time in a cluster (%)", 10, digits=0)
 
 
 def overlap_table(result: xr.Dataset, layout: Layout) -> tables.Table:

@@ -11,11 +11,13 @@ import pandas as pd
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
+from synchroscope.components.contacts.values import Link
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.electrodes import Picture
 from synchroscope.components.figures.plots import Figure, Theme, plain
 
+DELAYED, UNDELAYED = "<b>With a delay</b>: from the leader", "<b>No delay</b>: often a shared source"
 _MOST_LINES = 40
 _NUMBER_ROOM = 0.27  # cells, that a line keeps clear of the number at each end
 _OVER_NUMBERS = 0.45  # opacity of long lines, through which the numbers that they cross can be read
@@ -89,7 +91,13 @@ def _name_ends(picture: Picture, events: Sequence[Any]) -> None:
             spot = picture.spots([name])[0] + side * (half + 3 * pixel)
             if all((np.abs(spot - other) >= half + size).any() for other, size in taken):
                 taken.append((spot, half))
-                style = {"font": {"size": 9}, "borderpad": 0, "bgcolor": picture.theme.veil, **picture.refs}
+                style = {
+                    "font": {"size": 9},
+                    "borderpad": 0,
+                    "bgcolor": picture.theme.veil,
+                    "name": "in place of names",
+                    **picture.refs,
+                }
                 picture.notes.append(plots.label(plots.short(name, 7), spot[0], spot[1], **style))
                 break
 
@@ -155,7 +163,7 @@ def arrows_figure(
 ) -> Figure:
     picture = Picture(layout, theme, large, numbered=True)
     details = dict.fromkeys(layout.places, "click for its neighbourhood")
-    _backdrop(picture, (0, 0.385), "<b>With a delay</b>: from the leader")
+    _backdrop(picture, (0, 0.385), DELAYED)
     events, arrows = list(lagged.itertuples()), []
     for event in events:
         colour = theme.alert if event.Index == selected_event else theme.dim if is_doubtful(event) else theme.accent
@@ -164,10 +172,10 @@ def arrows_figure(
         _draw_arrow(picture, arrows[-1])
     _list_delays(picture, events, arrows)
     picture.finish(details, selected)
-    if picture.on_head and picture.data[-1]["mode"] == "markers":
+    if picture.on_head and not picture.has_names:
         _name_ends(picture, events)
 
-    _backdrop(picture, (0.615, 1), "<b>No delay</b>: often a shared source")
+    _backdrop(picture, (0.615, 1), UNDELAYED)
     lines = strongest(instant, layout, _MOST_LINES, selected_event)
     ends = np.array([picture.spots([event.source, event.sink]) for event in lines.itertuples()]).reshape(-1, 2, 2)
     is_selected, crosses_numbers = lines.index == selected_event, np.zeros(len(lines), bool)
@@ -196,6 +204,25 @@ def arrows_figure(
     )
     picture.finish(details, selected)
     return picture.figure()
+
+
+def links_of(lagged: pd.DataFrame, selected_event: int | None, theme: Theme) -> list[Link]:
+    """The arrows, for a brain."""
+    links = []
+    for event in lagged.itertuples():
+        colour = theme.alert if event.Index == selected_event else theme.dim if is_doubtful(event) else theme.text
+        label = f"{1000 * event.delay:.0f} ms{'?' if is_doubtful(event) else ''}"
+        links.append(Link(event.source, event.sink, colour, plain(describe(event)), event.Index, label))
+    return links
+
+
+def lines_of(instant: pd.DataFrame, selected_event: int | None, layout: Layout, theme: Theme) -> list[Link]:
+    """The strongest relations without delay, for a brain."""
+    links = []
+    for event in strongest(instant, layout, _MOST_LINES, selected_event).itertuples():
+        colour = theme.alert if event.Index == selected_event else plots.CATEGORIES[2]
+        links.append(Link(event.source, event.sink, colour, plain(describe_line(event)), event.Index))
+    return links
 
 
 def link_table(events: pd.DataFrame) -> pd.DataFrame:
@@ -254,23 +281,22 @@ def _interval(event: Any) -> str:
     return f"{_ms(event.delay_low)} to {_ms(event.delay_high)}{' or more' * may_be_longer}"
 
 
-def event_table(events: pd.DataFrame, time_title: str | None, selected_event: int | None = None) -> tables.Table:
-    """Without a `time_title`, the events are of segments, which have no time of their own."""
+def event_table(events: pd.DataFrame, has_times: bool, selected_event: int | None = None) -> tables.Table:
+    """Without `has_times`, the events are of segments, which have no time of their own."""
     rows = [
         {
             "id": str(event.Index),
             "source": event.source,
             "sink": event.sink,
             "delay": 1000 * event.delay,
-            "interval": _interval(event),
-            "band": words.span(event.fmin, event.fmax, "").strip(),
-            "time": words.span(event.tmin, event.tmax, "").strip(),
+            **tables.span_cells("interval", 1000 * event.delay_low, 1000 * event.delay_high, _interval(event)),
+            **tables.span_cells("band", event.fmin, event.fmax),
+            **tables.span_cells("time", event.tmin, event.tmax),
             "evidence": None if event.zero_lag else getattr(event, "evidence", None),
             "recurs": "" if event.zero_lag or not hasattr(event, "recurs") else "yes" if event.recurs else "no",
             "score": event.score,
-            "runner_up": ""
-            if pd.isna(event.runner_up)
-            else _ms(event.runner_up) + ("" if pd.isna(event.runner_up_share) else f" ({event.runner_up_share:.0%})"),
+            "runner_up": 1000 * event.runner_up,
+            "runner_up_share": 100 * event.runner_up_share,
             "remarks": ", ".join(_remarks(event)),
             "chosen": event.Index == selected_event,
         }
@@ -280,13 +306,14 @@ def event_table(events: pd.DataFrame, time_title: str | None, selected_event: in
         tables.column("source", "Leads"),
         tables.column("sink", "Follows", minWidth=72),
         tables.column("delay", "Delay (ms)", 0),
-        tables.column("interval", "95% range (ms)", sortable=False, minWidth=128),
-        tables.column("band", "Band (Hz)", sortable=False, minWidth=78),
-        *([tables.column("time", time_title, sortable=False, minWidth=104)] if time_title else []),
+        tables.span_column("interval", "95% range", "ms", minWidth=128),
+        tables.span_column("band", "Band", "Hz", minWidth=78),
+        *([tables.span_column("time", "Time", "s", minWidth=104)] if has_times else []),
         tables.column("evidence", "Evidence", 1, minWidth=80),
         tables.column("recurs", "Recurs"),
-        tables.column("score", "Locking", 1, hide=True),
-        tables.column("runner_up", "Runner-up (ms)", hide=True),
-        tables.column("remarks", "Remarks", minWidth=110, flex=2, wrapText=True, autoHeight=True),
+        tables.column("remarks", "Remarks", minWidth=130, flex=2, wrapText=True, autoHeight=True),
+        tables.column("score", "Locking", 1, minWidth=76),
+        tables.column("runner_up", "Runner-up (ms)", 0, minWidth=88),
+        tables.column("runner_up_share", "Its wins (%)", 0),
     ]
     return tables.Table(columns, rows)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
+from synchroscope.components.contacts.values import ContactValue, of_values
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.delays.wave_words import has_order, has_wave, in_window, speed_text, wave_ends
@@ -34,6 +36,14 @@ def latency_limits(result: xr.Dataset) -> tuple[float, float]:
     low, lower, upper, high = np.nanpercentile(latency, [0, 25, 75, 100])
     low, high = max(low, lower - 2 * (upper - lower)), min(high, upper + 2 * (upper - lower))
     return low, max(high, low + 1)
+
+
+def latency_value(result: xr.Dataset) -> ContactValue:
+    """Pale if the order may be chance."""
+    low, high = latency_limits(result)
+    scale = {"colorscale": plots.EARLY_TO_LATE, "zmin": low, "zmax": high}
+    value = of_values(1000 * result["latency"], "Early to late (ms)", scale, digits=1)
+    return replace(value, opacity=1 if has_order(result) else PALED, fill="smooth" if has_wave(result) else "nearest")
 
 
 def arrows_of(result: xr.Dataset, layout: Layout) -> list[Array]:
@@ -87,9 +97,9 @@ def _draw(picture: Picture, result: xr.Dataset, width: float, smooth: bool, **co
 
 
 def map_figure(result: xr.Dataset, layout: Layout, selected: Sequence[str], theme: Theme) -> Figure:
-    picture = Picture(layout, theme, large=True)
+    picture, value = Picture(layout, theme, large=True), latency_value(result)
     picture.begin()
-    _draw(picture, result, 3, has_wave(result), colorbar=plots.colour_bar("Early to late (ms)"))
+    _draw(picture, result, 3, has_wave(result), colorbar=value.clipped(plots.colour_bar(value.unit)))
     details = {
         name: "too unlike the others to be timed" if np.isnan(latency) else f"ms after the earliest: {latency:.1f}"
         for name, latency in _latencies_ms(result).items()
@@ -171,13 +181,6 @@ def fit_figure(result: xr.Dataset, theme: Theme) -> Figure:
         showlegend=has_wave(result),
         legend={"x": 0.01, "y": 1, "bgcolor": theme.veil, "itemclick": False, "itemdoubleclick": False},
     )
-
-
-def latency_table(result: xr.Dataset) -> tables.Table:
-    """From earliest to latest."""
-    latency = (1000 * result["latency"]).to_series().sort_values()
-    rows = [{"id": name, "channel": name, "latency": ms} for name, ms in latency.items()]
-    return tables.Table([tables.column("channel", "Channel"), tables.column("latency", "Latency (ms)", 1)], rows)
 
 
 def window_table(result: xr.Dataset) -> tables.Table:

@@ -12,9 +12,9 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.phase.trial_phases import within
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.differences import direction_of, diverging_colours
-from synchroscope.components.figures.maps.topoplots import SIGNIFICANT
 from synchroscope.components.figures.plots import Figure, Theme
 
 Range = tuple[float, float]
@@ -224,7 +224,7 @@ def map_figure(result: xr.Dataset, measure: Quantity, overlays: Overlays, theme:
             **cells,
             **colours,
             "z": plots.packed(values),
-            "colorbar": plots.colour_bar(title),
+            "colorbar": plots.clipped(plots.colour_bar(title), values, colours),
             "hovertemplate": hover,
             "hoverongaps": False,
         },
@@ -266,5 +266,6 @@ def map_figure(result: xr.Dataset, measure: Quantity, overlays: Overlays, theme:
         annotations=notes,
         dragmode="select",
         selectdirection="d",
+        meta={"sideAxes": ["x2"]},  # A drag on the curve selects a band, but no time.
         margin={"l": 46, "r": 72, "t": 22, "b": 36},  # Room for any colour bar, so that two maps line up.
     )

@@ -14,7 +14,7 @@ from synchroscope.analysis.clusters.comparing import window_chance
 from synchroscope.analysis.stats.permutations import family_wise_p
 from synchroscope.components.figures.clusters.comparison import describe, finding
 from synchroscope.components.figures.differences import direction_of
-from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.report.exhibits import exhibits_of
 from validation import hard_compare
 from validation.hard import scenes
 

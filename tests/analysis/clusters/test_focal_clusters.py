@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,6 +12,7 @@ from synchroscope.analysis.clusters import unrelated
 from synchroscope.analysis.clusters.agreement import group_by_agreement, usual_least_duration
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.preparation.weights import bipolar_weights
+from synchroscope.components.contacts.drawings import electrodes_figure
 from synchroscope.components.figures.clusters import bit_strings, groups
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES
@@ -169,9 +172,13 @@ def test_pictures_keep_numbers_and_letters_and_open_older_results():
     result, layout = focal(raw), layout_of(raw)
     colouring = bit_strings.Colouring.of(result, theme, False, False)
     assert (colouring.codes[:, MEMBERS] == 1).all()
-    cells, tags, *_ = bit_strings.window_figure(result, colouring, 0, "", layout, (), theme, True)["data"]
+    cells, tags, *_ = electrodes_figure(
+        [replace(bit_strings.window_value(result, colouring, 0), title="0–5 s")], layout, theme, True
+    )["data"]
     assert (set(map(str, range(1, 17))) <= set(np.ravel(cells["text"])), tags["text"]) == (True, ["a"])
-    assert {"3a", "6a"} <= set(np.ravel(groups.letters_figure(result, layout, (), theme)["data"][1]["text"]))
+    assert {"3a", "6a"} <= set(
+        np.ravel(electrodes_figure([groups.groups_value(result)], layout, theme, True)["data"][1]["text"])
+    )
     older = focal(raw, method="eigen").drop_vars(["shared", "group_stability"])
     for drawn, line in ((result, "shared by all contacts"), (older, "S")):
         colouring = bit_strings.Colouring.of(drawn, theme, False, False)

@@ -19,10 +19,10 @@ from synchroscope.analysis.maps.contrasts.cross_spectra import agreement, noise_
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.results import load, save
 from synchroscope.cli import main
+from synchroscope.components.contacts.values import side_title
 from synchroscope.components.figures.differences import direction_of, diverging_colours
-from synchroscope.components.figures.maps.topoplots import side_title
 from synchroscope.components.figures.study import finding
-from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.report.exhibits import exhibits_of
 
 SFREQ, NAMES = 64, ["Fz", "FC1", "FCz", "FC2", "Cz", "Pz"]
 TIMES = -0.5 + np.arange(96) / SFREQ

@@ -8,7 +8,7 @@ from scipy import stats
 import synchroscope as sy
 from builders import epochs_of, noise, raw_of
 from synchroscope.analysis.phase.rihaczek import rihaczek_rows
-from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.report.exhibits import exhibits_of
 
 SFREQ, NAMES = 64, ["Fz", "FC1", "FCz", "FC2", "Cz"]
 

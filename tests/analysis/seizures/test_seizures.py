@@ -25,7 +25,7 @@ from synchroscope.components.figures.seizures.seizure_words import (
     likeness_statement,
     where,
 )
-from synchroscope.components.report.exhibits import exhibits_of
+from synchroscope.pages.report.exhibits import exhibits_of
 from validation import hard_seizures
 
 SFREQ = 128

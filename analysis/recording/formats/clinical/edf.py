@@ -20,7 +20,7 @@ from synchroscope.analysis.recording.formats.shared.frames import recording_of
 from synchroscope.analysis.recording.formats.shared.headers import moment, number, start_of
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.privacy.identity import Identity
-from synchroscope.analysis.recording.timeline import Gap, Mark, pauses
+from synchroscope.analysis.recording.timeline import Gap, pauses
 
 BLOCK = 256  # bytes in the fixed header, and in each signal's header
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")

@@ -1,21 +1,24 @@
-"""What a view is: how it gets its results, draws them, and answers the user. `updates.py` runs them."""
+"""What a view is: how it gets its result, draws it, states its scope, and answers the user."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import xarray as xr
 from dash import set_props
 
+from synchroscope.components.contacts.values import ContactValue
 from synchroscope.components.content import Drawn
 from synchroscope.components.controls.cards import Frame
 from synchroscope.components.controls.tables import Table
-from synchroscope.pages.shared.context import Context
+from synchroscope.components.scope import Scope
+from synchroscope.pages.runtime.context import Context
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
 
 Loaded = Any  # what a view's `load` gives its `draw`, most often a result
-Content = Any  # by the view's `body`: a Figure, a Table or Children. Each `draw` says which.
+Content = Any  # by the view's `body`: a Figure, a list of ContactValue, a Table or Children
 Version = Any  # anything that JSON can hold
 
 
@@ -38,12 +41,19 @@ class Gesture:
 
 @dataclass(frozen=True, kw_only=True)
 class View(Frame):
+    """One with a `scope` shows data, and goes into reports. One without is a control or a list of the app's."""
+
     load: Callable[[Context], Loaded]
-    draw: Callable[[Context, Loaded], Drawn[Content]]
+    draw: Callable[[Any, Loaded], Drawn[Content]]  # with a `Viewing` if it has `analyses`, or else with a `Context`
+    scope: Callable[[Any, Loaded], Scope] | None = None
+    title: str = ""
     react: Callable[[Context, Gesture], Selection | None] | None = None
-    version: Callable[[Context], Version] | None = None  # what it depends on, if not the whole selection
+    analyses: Sequence[str] = ()  # whose results it can draw by themselves, as the command's report does
+    variants: Callable[[xr.Dataset], Sequence[dict[str, Any]]] = lambda _result: [{}]  # the selections for such a one
+    version: Callable[[Context, Loaded], Version] | None = None  # what it depends on, if not the whole selection
     repeats: str = ""  # a view beside it that shows the same messages
-    as_table: Callable[[Context, Loaded], Table] | None = None  # for a list that is not drawn as a table
+    as_table: Callable[[Any, Loaded], Table] | None = None  # its numbers, if it is neither a table nor by contact
+    on_brain: Callable[[Any, Loaded], Drawn[list[ContactValue]]] | None = None  # if it is a figure of the electrodes
     follows_window: bool = False  # Most views do not, and need no redrawing as the timeline plays or a page is turned.
     calls_worker: bool = False  # at each gesture; then it asks first
     most_rows: int = 1000  # of a table on the page
@@ -56,22 +66,16 @@ class View(Frame):
     def downloads(self) -> list[str]:
         if not self.can_download:
             return []
-        return [*super().downloads, *["csv"] * bool(self.as_table), *["nc"] * self.has_result]
-
-    def table(self, context: Context, loaded: Loaded) -> Table:
-        table: Table = self.as_table(context, loaded) if self.as_table else self.draw(context, loaded)[0]
-        return table
+        extras = {"csv": self.as_table, "nc": self.has_result}
+        return list(dict.fromkeys([*super().downloads, *(suffix for suffix, has in extras.items() if has)]))
 
     def can_draft(self, job: Job) -> bool:
         return job.active and job.drafts > 0 and job.task.kind == self.fills
 
-    def __post_init__(self) -> None:
-        VIEWS[self.name] = self
 
-
-VIEWS: dict[str, View] = {}
-# How the overview draws some of them when a brain replaces the cells.
-ON_BRAIN: dict[str, Callable[[Context, Loaded], Drawn[Content]]] = {}
+def as_loaded(_context: Context, loaded: Loaded) -> Version:
+    """The `version` of a view that draws nothing but what it has loaded."""
+    return loaded
 
 
 def on_electrode(context: Context, gesture: Gesture) -> Selection | None:

@@ -1,15 +1,15 @@
 """What a callback knows: the selection, and the results that it leads to."""
 
 import copy
-import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypeVar
 
 import xarray as xr
 from flask import current_app
 
+from synchroscope.analysis.anatomy.placing import Placement
 from synchroscope.analysis.anatomy.regions import Regions, with_labels
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
@@ -19,11 +19,13 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.results import DamagedError
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES
+from synchroscope.pages.runtime.placing import placement_of
+from synchroscope.pages.runtime.viewing import Viewing
 from synchroscope.workspace import choices
 from synchroscope.workspace.jobs.anatomy_tasks import fit_task, labels_of
 from synchroscope.workspace.jobs.table import Job, Task
 from synchroscope.workspace.jobs.tasks import Plan, Prepared, inspect_task
-from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.selection import Range, Selection
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage.facts import Facts, Pin, Values, new_mark
 from synchroscope.workspace.storage.store import Choices, Entry, StoredSetup
@@ -47,10 +49,6 @@ class UnansweredError(NotReadyError):
         super().__init__(Job(task=task, attempt="", submitted=0, state="running", stage=stage))
 
 
-class EmptyError(Exception):
-    """There is nothing to show, and nothing is wrong. The message says what to do."""
-
-
 def services() -> Services:
     the_services: Services = current_app.config["SERVICES"]
     return the_services
@@ -61,22 +59,23 @@ def go(selection: Selection, path: str = "", replace: bool = False) -> dict[str,
     return {"path": path, "search": selection.search(), "replace": replace}
 
 
-class Context:
+class Context(Viewing):
     def __init__(self, search: str | None, theme: str | None = None, path: str | None = None) -> None:
         self.patience = 60.0  # s that a call is waited for
         self.selection, self.services = Selection.parse(search), services()
         self.theme = THEMES.get(theme or "", THEMES["light"])
-        self.large = not (path or "").endswith("/overview")
         self.is_enlarged = (path or "").endswith("/enlarged")
-        self._is_overview = (path or "").removesuffix("/enlarged").endswith("/overview")
+        self.page = (path or "").removesuffix("/enlarged").rpartition("/")[2]
+        self.large = self.is_enlarged or self.page != "overview"
         self.shared: dict[type | str, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
+        self.last_change = self.services.store.last_change  # of anything shared, before anything is loaded
         self.notice = ""  # what a gesture has to tell its user
 
     def under(self, setup: Setup) -> "Context":
         """The same selection with other settings, which are not saved."""
         other = copy.copy(self)
-        for name in ("plan", "prepared", "layout"):
+        for name in ("plan", "prepared", "layout", "placement"):
             vars(other).pop(name, None)
         other.setup, other.shared, other.used = setup, {}, []
         return other
@@ -186,8 +185,17 @@ class Context:
     @cached_property
     def regions(self) -> Regions:
         """By contact. The patient's label volume beats the tables."""
+        return with_labels(self.summary.regions, {} if self.anatomy is None else labels_of(self.anatomy))
+
+    @cached_property
+    def anatomy(self) -> xr.Dataset | None:
+        """The patient's own, as it was fitted to the contacts."""
         task = fit_task(self.entry.id, self.facts.anatomy, self.summary)
-        return with_labels(self.summary.regions, labels_of(self.unlisted(task)) if task else {})
+        return self.unlisted(task) if task else None
+
+    @cached_property
+    def placement(self) -> Placement:
+        return placement_of(self)
 
     @property
     def has_coordinates(self) -> bool:
@@ -195,8 +203,8 @@ class Context:
         return self.summary.kind != "scalp" and any(channel.position for channel in self.summary.channels)
 
     @property
-    def replaces_cells(self) -> bool:
-        return self._is_overview and "brain" in self.selection.show and self.has_coordinates
+    def is_on_brain(self) -> bool:
+        return self.page == "overview" and "brain" in self.selection.show and self.has_coordinates
 
     def analysed(self, task: Task) -> xr.Dataset:
         """The result of an analysis. A fault in the preparation is reported first, and once."""
@@ -241,16 +249,23 @@ class Context:
         return [*self.summary.marks, *self.setup.preparation.marks]
 
     @property
-    def time_title(self) -> str:
-        return "Time in the recording (s)" if self.plan.over_time else "Time from the event (s)"
+    def over_time(self) -> bool:
+        return self.plan.over_time
 
     @property
-    def trial_time_title(self) -> str:
-        return "Time in the segment (s)" if self.plan.over_time else self.time_title
+    def spans(self) -> list[Range] | None:
+        return self.plan.spans
+
+    @property
+    def compared_periods(self) -> list[list[Range]]:
+        return list(self.plan.compared_periods.values())
+
+    @property
+    def delay_spans(self) -> list[Range]:
+        return self.plan.delay_spans
 
     def overlays(self) -> Overlays:
-        selection = self.selection
-        overlays = Overlays(self.time_title, selection.time, selection.band, selection.zoom)
+        overlays = super().overlays()
         if self.plan.over_time:
             overlays.periods = [
                 (letter, span)
@@ -260,7 +275,7 @@ class Context:
             ]
             overlays.marks = [mark for mark in self.summary.marks if mark.start > 0]
             if self.large or self.summary.duration > _CLOCK_FROM:
-                overlays.clock = self.summary.clock_start or None  # Midnight sharp is what a blanked clock shows.
+                overlays.clock = self.summary.clock_start_at(0) or None  # Midnight sharp is what a blanked clock shows.
         return overlays
 
     def neighbourhood(self, name: str) -> Selection:
@@ -275,13 +290,3 @@ class Context:
 
 def toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
     return tuple(other for other in names if other != name) if name in names else (*names, name)
-
-
-@lru_cache(maxsize=64)
-def _parsed(text: str) -> Any:
-    return json.loads(text)
-
-
-def attribute(result: xr.Dataset, name: str) -> Any:
-    """One of a result's attributes that is stored as JSON."""
-    return _parsed(result.attrs[name])

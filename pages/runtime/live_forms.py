@@ -7,11 +7,12 @@ import json
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, ClientsideFunction, Input, clientside_callback, dcc
+from dash import ALL, Input, dcc
 from plotly.io.json import to_json_plotly
 
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import data
+from synchroscope.pages.runtime.callbacks import in_browser
 
 Field = tuple[dict[str, str], str, Any]  # its id, the property that holds its value, and that value
 
@@ -35,8 +36,9 @@ def submit_button(label: str, identity: str, **style: Any) -> list[Any]:
     return [dmc.Button(label, id=identity, **style, **data(submit=store)), dcc.Store(store)]
 
 
-clientside_callback(
-    ClientsideFunction("forms", "onChange"),
+ON_CHANGE = in_browser(
+    "forms",
+    "onChange",
     Input(forms.field_id(ALL, ALL, ALL), "value"),  # type: ignore[arg-type]
     Input(forms.field_id(ALL, ALL, ALL), "checked"),  # type: ignore[arg-type]
     prevent_initial_call=True,

@@ -8,10 +8,12 @@ from flask import Blueprint, Response, request
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.privacy.records import masked_within
 from synchroscope.analysis.results import encoded
-from synchroscope.pages import report
 from synchroscope.pages.recordings import LISTED_KINDS
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError
-from synchroscope.pages.shared.views import VIEWS
+from synchroscope.pages.report import contents
+from synchroscope.pages.runtime.context import Context, NotReadyError
+from synchroscope.pages.runtime.pictures import table_of
+from synchroscope.pages.runtime.site import site
+from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.workspace.selection import Selection
 
 routes = Blueprint("exports", __name__, url_prefix="/export")
@@ -38,13 +40,15 @@ def refuse(error: Exception) -> Response:
 
 @routes.get("/report.html")
 def whole_report() -> Response:
-    return _attachment(report.build(request.query_string.decode()).encode(), "synchroscope-report.html", "text/html")
+    return _attachment(
+        contents.of_recording(Context(request.query_string.decode())).encode(), "synchroscope-report.html", "text/html"
+    )
 
 
 @routes.get("/study.html")
 def study_report() -> Response:
     return _attachment(
-        report.build_study(request.query_string.decode()).encode(), "synchroscope-study.html", "text/html"
+        contents.of_study(Context(request.query_string.decode())).encode(), "synchroscope-study.html", "text/html"
     )
 
 
@@ -60,10 +64,10 @@ def past_result(recording: str, key: str) -> Response:
 
 @routes.get("/<name>.<any(csv, nc):suffix>")
 def of_view(name: str, suffix: str) -> Any:
-    if name not in VIEWS or suffix not in VIEWS[name].downloads:
+    if not (view := site().views.get(name)) or suffix not in view.downloads:
         raise InputError("There is no such download.")
-    view, context = VIEWS[name], Context(request.query_string.decode())
+    context = Context(request.query_string.decode())
     loaded = view.load(context)
     if suffix == "csv":
-        return _attachment(view.table(context, loaded).csv(), f"{name}.csv", "text/csv")
+        return _attachment(table_of(view, context, loaded).csv(), f"{name}.csv", "text/csv")
     return _netcdf(context.services.store.result(context.used[-1].key), name)

@@ -12,18 +12,21 @@ from pathlib import Path
 from typing import Any
 
 import plotly
-from dash import ALL, ClientsideFunction, Input, clientside_callback
+from dash import ALL, Input
 from flask import Blueprint, Response, abort, request, send_file, stream_with_context
 from plotly.io.json import to_json_plotly
 from plotly.utils import PlotlyJSONEncoder
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls.cards import content_id
-from synchroscope.pages.navigation import suited_pages
-from synchroscope.pages.shared import live_forms
-from synchroscope.pages.shared.context import Context, EmptyError, NotReadyError, UnansweredError
+from synchroscope.pages.runtime import live_forms
+from synchroscope.pages.runtime.callbacks import in_browser
+from synchroscope.pages.runtime.context import Context, NotReadyError, UnansweredError
+from synchroscope.pages.runtime.pictures import picture_of
+from synchroscope.pages.runtime.site import site
+from synchroscope.pages.runtime.viewing import EmptyError
+from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.pages.shared.tour import with_truth
-from synchroscope.pages.shared.views import ON_BRAIN, VIEWS, Gesture, View
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.storage.store import digest
@@ -60,27 +63,30 @@ class _Update:
         recordings = filter(None, (selection.recording, *selection.set_a, *selection.set_b))
         self._revision = list(map(context.services.history.revision, recordings))
 
-    def _version(self, view: View, drafts: int = 0) -> str:
+    def _version(self, view: View, loaded: Any, drafts: int = 0) -> str:
+        """From what was loaded, and never from a second look, which could be newer than the picture."""
         selection = self._context.selection
         if not view.follows_window:
             moved = [name for name in ("window", "at") if getattr(selection, name) is not None]
             selection = selection.changed(**dict.fromkeys(moved, 0.0)) if moved else selection
-        inputs = view.version(self._context) if view.version else selection.search()
+        inputs = view.version(self._context, loaded) if view.version and not drafts else selection.search()
         looks = self._context.theme.paper, self._context.large, self._context.is_enlarged
-        return digest([inputs, self._revision, drafts, looks])
+        return digest([inputs, self._revision, drafts, looks, selection.order_of(view.name)])
 
     def _picture(self, view: View, loaded: Any) -> Line:
-        draw = ON_BRAIN[view.name] if view.name in ON_BRAIN and self._context.replaces_cells else view.draw
-        content, caption = draw(self._context, loaded)
-        caption = with_truth(view, self._context, content, caption)
+        content, caption, scope = with_truth(view, self._context, picture_of(view, self._context, loaded))
         if view.body == "table":
             if len(content.rows) > view.most_rows:
                 caption = f"{caption or ''} The first {view.most_rows} rows are listed; the CSV has all."
             content = {"columnDefs": content.columns, "rowData": content.rows[: view.most_rows]}
-        return {"content": {"children": content} if view.body == "html" else content, "caption": caption}
+        return {
+            "content": {"children": content} if view.body == "html" else content,
+            "caption": caption,
+            "scope": scope,
+        }
 
     def _draft(self, view: View, job: Job) -> Line:
-        line: Line = {"style": "filling", "version": self._version(view, job.drafts)}
+        line: Line = {"style": "filling", "version": self._version(view, None, job.drafts)}
         if line["version"] != self._drawn[view.name]:
             line |= self._picture(
                 view, self._context.services.store.draft(job.task.recording, job.task.key, job.drafts)
@@ -90,7 +96,7 @@ class _Update:
 
     def _stalled(self, view: View, error: Exception) -> Line:
         status = self._statuses[view.name] = _Status.of(error, view)
-        job, line = status.job, dict[str, Any](style=status.style, version=None, caption=None)
+        job, line = status.job, dict[str, Any](style=status.style, version=None, caption=None, scope=None)
         if job and job.active:
             before = self._drawn[view.name]
             line = {"style": "stale" if before else "waiting", "version": before, "progress": job.progress}
@@ -113,7 +119,7 @@ class _Update:
             loaded = view.load(self._context)
             if view.is_form:
                 return self._form(view, loaded)
-            line = {"view": view.name, "style": "ready", "version": self._version(view)}
+            line = {"view": view.name, "style": "ready", "version": self._version(view, loaded)}
             return line if line["version"] == self._drawn[view.name] else line | self._picture(view, loaded)
         except Exception as error:
             if isinstance(error, UnansweredError) and not self._context.patience:
@@ -123,7 +129,7 @@ class _Update:
     def lines(self, is_gesture: bool) -> Iterator[Line]:
         # The worker runs the calls while the other views are drawn.
         self._context.patience, later = 0, []
-        views = [VIEWS[name] for name in self._drawn]
+        views = [site().views[name] for name in self._drawn]
         if is_gesture:  # The words are worked out last, while the browser draws the pictures.
             views.sort(key=lambda view: (not view.calls_worker, view.body == "html"))
         for view in views:
@@ -135,7 +141,14 @@ class _Update:
         yield from filter(None, map(self._line, later))
         jobs = [status.job for status in self._statuses.values() if status.job]
         is_busy, is_stopped = any(job.active for job in jobs), any(not job.active for job in jobs)
-        yield {"busy": is_busy, "stopped": is_stopped, "pages": suited_pages(self._context)}
+        yield {"busy": is_busy, "stopped": is_stopped, "pages": _suited_pages(self._context)}
+
+
+def _suited_pages(context: Context) -> list[str]:
+    """Of the pages that suit only some recordings, those that suit this one. Empty until it has been read."""
+    with suppress(Exception):  # The views report whatever is wrong, and must still reach the browser.
+        return [name for name, page in site().pages.items() if page.applies and page.applies(context)]
+    return []
 
 
 def _gesture(kind: str, report: Any) -> Gesture:
@@ -144,7 +157,7 @@ def _gesture(kind: str, report: Any) -> Gesture:
     if kind == "field":
         return Gesture(setting=(report["section"], report["name"], None if report["value"] == "" else report["value"]))
     if kind == "box":
-        return Gesture(x_range=tuple(report["x"]), y_range=tuple(report["y"]))
+        return Gesture(x_range=report.get("x") and tuple(report["x"]), y_range=tuple(report["y"]))
     if kind == "label":
         what, _, which = report.partition(":")
         return Gesture(event=int(which)) if what == "event" else Gesture(row=which)
@@ -173,8 +186,10 @@ def _act(context: Context, sent: dict[str, Any]) -> Line:
     """The first line: the address that a gesture leads to, or why it leads nowhere."""
     try:
         if action := sent.get("jobs"):
-            _steer_jobs(context, [VIEWS[name] for name in sent["drawn"]], action)
-        if (gesture := sent.get("gesture")) and (react := VIEWS[gesture["view"]].react):
+            _steer_jobs(context, [site().views[name] for name in sent["drawn"]], action)
+        if (gesture := sent.get("gesture")) and gesture["kind"] == "sort":
+            return {"go": context.selection.with_order(gesture["view"], *gesture["report"]).search()}
+        if gesture and (react := site().views[gesture["view"]].react):
             selection = react(context, _gesture(gesture["kind"], gesture["report"]))
             line = {"notice": context.notice} if context.notice else {}
             return line | {"go": selection.search()} if selection else line
@@ -198,7 +213,11 @@ def _as_text(line: Line) -> str:
 @routes.post("/api/views")
 def update() -> Response:
     sent = request.get_json()
-    if not isinstance(sent, dict) or not isinstance(sent.get("drawn"), dict) or sent["drawn"].keys() - VIEWS.keys():
+    if (
+        not isinstance(sent, dict)
+        or not isinstance(sent.get("drawn"), dict)
+        or sent["drawn"].keys() - site().views.keys()
+    ):
         abort(400)
     search, theme, path = (str(sent.get(key, "")) for key in ("search", "theme", "path"))
     first = _act(Context(search, theme, path), sent)
@@ -219,9 +238,10 @@ def plotly_script() -> Response:
     return send_file(Path(plotly.__file__).parent / "package_data" / "plotly.min.js", "text/javascript")
 
 
-clientside_callback(ClientsideFunction("views", "onNudge"), Input("nudge", "data"), prevent_initial_call=True)
-clientside_callback(
-    ClientsideFunction("views", "onTable"),
+ON_NUDGE = in_browser("views", "onNudge", Input("nudge", "data"), prevent_initial_call=True)
+ON_TABLE = in_browser(
+    "views",
+    "onTable",
     *(Input(content_id(ALL, "table"), name) for name in ("cellClicked", "cellValueChanged")),
     prevent_initial_call=True,
 )
