@@ -76,13 +76,12 @@ PAGE = Page(
     "contacts",
     "Contacts",
     [
-        Card([VALUE], width=65, height=360, controls=_controls, hint=_HELP),
+        Card([VALUE], width=65, height=520, controls=_controls, hint=_HELP),
         Card([choices.TABLE], width=35),
-        Card([OVERLAP], height=270),
-        Card([clusters.SHARE], height=270),
+        Card([OVERLAP], width=100),
     ],
     question="Any result on the electrodes, beside the clinical zones",
     settings=["clusters"],
     checks=["clusters"],
-    reported=lambda context: [context.selection.changed(colour="clusters")],
+    reported=lambda context: [context.selection.changed(colour=colour) for colour in ("clusters", "share")],
 )

@@ -22,7 +22,7 @@ from synchroscope.components.scope import Part, Scope, channel_words, time_words
 from synchroscope.workspace.jobs.tasks import Prepared
 from synchroscope.workspace.selection import Range, Selection
 
-_LONGEST_CONDITION = 30  # letters
+_LONGEST_CONDITION = 24  # letters
 
 
 class EmptyError(Exception):
@@ -97,11 +97,13 @@ class Viewing(ABC):
     def condition_words(self, is_compared: bool = False, names: Sequence[str] = ()) -> str:
         """The selected condition, or else all of them. `names` replace the recording's own."""
         short = words.told_apart(names or self.prepared.conditions, _LONGEST_CONDITION)
-        sides = {letter.lower(): f"{letter} {name}".strip() for letter, name in zip("AB", short, strict=False)}
+        sides = {
+            letter.lower(): f"{letter}: {name}" if name else letter for letter, name in zip("AB", short, strict=False)
+        }
         if len(sides) < 2:
             return "".join(short)
         if is_compared:
-            return " against ".join(sides.values())
+            return ", ".join(sides.values())
         return sides.get(self.selection.condition, "" if self.over_time else "A and B together")
 
     def compared_scope(self, result: xr.Dataset, band: Range | None, time: Sequence[Range] = ()) -> Scope:
@@ -111,10 +113,9 @@ class Viewing(ABC):
         if any(map(self.exceeds_time, periods)):
             unfollowed["time"] = "a period with too little in it is used whole"
         scope = self.scope(result, time, band, unfollowed)
-        sides = [f"{letter} {time_words(spans)}" for letter, spans in zip("AB", periods, strict=False)]
         return replace(
             scope,
-            time=", ".join(sides) if len(sides) > 1 else scope.time or "".join(map(time_words, periods)),
+            time=scope.time or " against ".join(map(time_words, periods)),
             condition=self.condition_words(is_compared=True),
             amount=f"{scope.amount} each" if scope.amount and len(self.prepared.conditions) > 1 else scope.amount,
         )

@@ -81,12 +81,12 @@ def _with(variable: str, advice: str, draw: Callable[[Viewing, xr.Dataset], Draw
 
 def _scope(_context: Viewing, result: xr.Dataset) -> Scope:
     attrs = result.attrs
-    names = [f"{letter} {name}" for letter, name in zip("AB", pictures.side_names(result), strict=False)]
+    names = [f"{letter}: {name}" for letter, name in zip("AB", pictures.side_names(result), strict=False)]
     return Scope(
         "" if attrs["in_segments"] else pictures.time_words(result),
         (attrs["fmin"], attrs["fmax"]),
         channel_words(result["channel"].values.tolist()),
-        " against ".join(names),
+        ", ".join(names),
         attrs["reference"],
         counted(result.sizes["subject"], "subject"),
         {"channels": "a click chooses one electrode", "condition": "the study's design names them"},
