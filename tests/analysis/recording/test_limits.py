@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import shutil
 import struct
 import subprocess
@@ -21,7 +22,6 @@ import builders
 import synchroscope as sy
 from builders import SCALP, SFREQ, microvolts, noise, patched, raw_of, replaced, write_edf
 from synchroscope.analysis import limits
-from synchroscope.analysis.recording.electrodes import labels
 from synchroscope.analysis.recording.files.file_names import safe_relative_path
 
 NAMES, VALUES = SCALP[:4], microvolts()
@@ -206,11 +206,14 @@ def test_a_pickled_matrix_is_not_loaded(tmp_path):
 )
 def test_any_file_name_stays_inside_or_is_refused(tmp_path_factory, name):
     folder = tmp_path_factory.getbasetemp().resolve()
-    try:
-        path = safe_relative_path(name)
-    except sy.InputError:
-        path = safe_relative_path("a")
-    assert folder in (folder / path).resolve().parents
+    parts = [part for part in re.split(r"[/\\]", name) if part not in ("", ".")]
+    is_harmless = all(part.strip(". ") and len(part.encode(errors="replace")) <= 255 for part in parts)
+    if parts and is_harmless and name[0] not in "/\\":
+        path = (folder / safe_relative_path(name)).resolve()
+        assert len(path.relative_to(folder).parts) == len(parts)
+    else:
+        with pytest.raises(sy.InputError, match="too long or points outside"):
+            safe_relative_path(name)
 
 
 @given(
@@ -220,13 +223,10 @@ def test_any_file_name_stays_inside_or_is_refused(tmp_path_factory, name):
         max_size=6,
     )
 )
-def test_any_labels_give_distinct_channels_or_an_input_error(tmp_path_factory, names):
+def test_any_labels_give_distinct_channels(tmp_path_factory, names):
     path = tmp_path_factory.mktemp("labels") / "a.mat"
     savemat(path, {"x": noise(len(names), 400), "fs": 200, "labels": np.array(names, object)})
-    try:
-        found = sy.read(path).ch_names
-    except sy.InputError:
-        found = labels.numbered_duplicates([name or "x" for name in names])
+    found = sy.read(path).ch_names
     assert len(set(found)) == len(names)
     assert all(found)
 

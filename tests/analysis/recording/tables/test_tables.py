@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import synchroscope as sy
@@ -84,14 +84,21 @@ def test_events_and_positions_read_the_same_however_they_are_saved(tmp_path_fact
     np.testing.assert_allclose(positions_of(raw)["G3"], [0.0315, -0.00225, 0.04])
 
 
-@given(st.text(alphabet='0123456789,;.\t "\n-#eTimeNa', max_size=300))
-def test_any_text_gives_a_recording_or_an_input_error(tmp_path_factory, text):
+@given(st.text(alphabet='0123456789,;.\t "\n-#eTimeNa', max_size=300), st.booleans())
+@example("\n \n", True)
+def test_any_text_gives_a_recording_or_an_input_error(tmp_path_factory, text, follows_a_table):
     path = tmp_path_factory.mktemp("text") / "a.csv"
-    path.write_text(text)
+    table = write_table(path, ["Fp1", "Cz", "O2"], VALUES.T.tolist()).read_text()
+    path.write_text(table + text if follows_a_table else text)
     try:
-        assert np.isfinite(sy.read(path, sfreq=100).get_data()).all()
+        data = sy.read(path, sfreq=100).get_data()
     except sy.InputError as error:
+        assert text.strip() or not follows_a_table, "a clean table was refused"
         assert "Error)" not in str(error), "no specific cause was named"  # noqa: PT017
+    else:
+        assert np.isfinite(data).all()
+        if follows_a_table:
+            np.testing.assert_allclose(1e6 * data[:, :300], VALUES)
 
 
 @pytest.mark.parametrize(
