@@ -43,7 +43,6 @@ class Recording:
     marks: list[Mark] = field(init=False)  # kept apart until the gaps are open, since MNE crops them
     marks_skip_gaps: bool = True  # whether the times of marks count stored samples only
     triggers_are_read: bool = False  # whether the marks hold the events of the trigger channels already
-    arrives_loaded: bool = False  # from `sy.read`; programs rely on that to call MNE's in-place methods
     clock_is_utc: bool = False  # whether the format gives its start in UTC, and not by the clock on the wall
     clock_changes: list[tuple[float, float]] = field(default_factory=list)  # when it was put forward, and by how many s
     signals: Choice = field(default_factory=Choice)

@@ -65,7 +65,7 @@ def read_single(raw: Any, rows: Array, start: int, stop: int, levels: Array, out
     stop = min(stop, raw.n_times)
     out = np.empty((len(rows), stop - start), np.float32) if out is None else out
     if fill_less := _direct(raw, "fill_less"):
-        stored_rows, cropped = raw._raw_extras[0]["rows"][raw._read_picks[0][rows]], int(raw._first_samps[0])
+        stored_rows, cropped = raw._raw_extras[0]["rows"][raw._read_picks[0][rows]], int(raw.first_samp)
         fill_less(out, stored_rows, cropped + start, cropped + stop, levels)
     elif raw.preload:
         for target, row, level in zip(out, rows, levels, strict=True):

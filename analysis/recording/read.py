@@ -298,8 +298,4 @@ def read(
     recording, _ = open_recordings([Path(one) for one in given], reading)
     for note in recording.notes:
         log.info(note)
-    inst = recording.inst
-    if recording.arrives_loaded and not inst.preload and 8 * len(inst.ch_names) * inst.n_times <= limits.LOADED_BYTES:
-        with quietly():
-            inst.load_data()
-    return inst
+    return recording.inst

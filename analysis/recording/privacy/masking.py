@@ -1,4 +1,4 @@
-"""Masking the names of events, so that no two merge, and so that a setup or script with an earlier name still works.
+"""Masking the names of events, so that no two merge, and so that the file's own spelling still selects them.
 
 What this needs rides on the Raw or Epochs itself, as digests. MNE copies it with them, and writes it to no file.
 """
@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
-from synchroscope.analysis.recording.files.text import mended
 from synchroscope.analysis.recording.history import extend_history, history_of
 from synchroscope.analysis.recording.privacy.identity import Identity, digest
 from synchroscope.analysis.recording.privacy.records import masked_within
@@ -130,18 +129,12 @@ def mask_trials(epochs: Inst) -> None:
         annotations.rename(in_notes)
 
 
-def _with_tags_replaced(name: str, renamed: Renamed) -> str:
+def name_now(name: str, renamed: Renamed) -> str:
+    """Translate a name as the file spells it into its masked form, also within "before Smith's seizure"."""
     cuts = [-1, *[at for at, sign in enumerate(name) if sign in "/ "][:_MOST_CUTS], len(name)]
-    spans = [(start + 1, stop) for start in cuts for stop in cuts if stop > start]
+    spans = [(start + 1, stop) for start in cuts for stop in cuts if stop > start] if renamed else []
     for start, stop in sorted(spans, key=lambda span: span[0] - span[1]):  # the longest first
         tag = name[start:stop]
         if masked := renamed.get(digest(tag)) or ("/" not in tag and renamed.get(_alias(tag))):
-            return _with_tags_replaced(name[:start], renamed) + masked + _with_tags_replaced(name[stop:], renamed)
+            return name_now(name[:start], renamed) + masked + name_now(name[stop:], renamed)
     return name
-
-
-def name_now(earlier: str, renamed: Renamed) -> str:
-    """What a name from before the masking has become, also within a longer one such as "before Smith's seizure"."""
-    spellings = [earlier, *mended(earlier)] if renamed else []
-    masked = ((spelling, _with_tags_replaced(spelling, renamed)) for spelling in spellings)
-    return next((new for old, new in masked if new != old), earlier)

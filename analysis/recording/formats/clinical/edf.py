@@ -12,7 +12,6 @@ import numpy as np
 from synchroscope.analysis import limits
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.recording.electrodes.labels import type_from_label
 from synchroscope.analysis.recording.files.text import decode_fields
 from synchroscope.analysis.recording.formats.clinical.edf_annotations import read_annotations
 from synchroscope.analysis.recording.formats.clinical.edf_samples import INT24, Records, Signal, place_in_record
@@ -147,9 +146,6 @@ def read_edf(path: Path) -> Recording:
     labels = [signal.label or name for signal, name in zip(channels, recording.labels, strict=True)]
     recording.declared_types = {label: kind for label, kind in recording.declared_types.items() if label in labels}
     recording.labels, recording.marks_skip_gaps = labels, False
-    fastest = max(signal.per_record for signal in channels)
-    is_mixed = any(signal.per_record < fastest and type_from_label(signal.label) is None for signal in channels)
-    recording.arrives_loaded = is_mixed or path.suffix.lower() != (".edf" if fixed[0] != 0xFF else ".bdf")
     if not seconds:
         recording.notes.append("The header gives records no length. 1 s was assumed; check the sampling rate.")
     if 0 < announced < n_records:

@@ -91,7 +91,6 @@ def from_dataset(dataset: dict[str, Any], path: Path) -> Recording:
     recording = recording_of(samples, labels, ["µV"] * count, float(dataset["srate"]), _start(dataset), types)
     recording.notes += notes
     recording.identity = Identity.of(eeglab_events.name_of(dataset.get("subject")).removesuffix(".0"))
-    recording.arrives_loaded = isinstance(samples, Matrix)
     _place(recording.inst, channels)
 
     events = rows_of(dataset.get("event"), "latency")

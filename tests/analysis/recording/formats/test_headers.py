@@ -140,8 +140,6 @@ def test_nihon_kohden_blocks_lie_at_their_own_times(tmp_path):
     raw = sy.read(path)
     assert sorted(marks_in(raw)) == [("Anfall ä", 13, 0), ("BAD_gap", 1, 0), ("BAD_gap", 3, 10)]
     assert_samples(raw)
-    # A setup saved when the log was read as Latin-1.
-    assert len(sy.prepare(raw, events="Anfall Ã¤", tmin=0, tmax=0.5)) == 1
 
 
 def test_nihon_kohden_is_read_as_mne_reads_a_single_block(tmp_path):

@@ -94,8 +94,6 @@ def test_biosemis_status_gives_codes_and_pauses_alone(tmp_path):
         ("BAD_gap", 2),
         ("1", 2.5),
     ]
-    # A setup saved when the unwired lines were part of the code.
-    assert len(sy.prepare(raw, events="65281", tmin=-0.1, tmax=0.2)) == 2
 
 
 def test_a_slower_trigger_channel_keeps_its_codes(tmp_path):
