@@ -15,6 +15,7 @@ import xarray as xr
 
 from synchroscope import __version__
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.migration import migrated
 from synchroscope.analysis.settings import Settings
 
 RESULT_FORMAT = 1
@@ -75,13 +76,6 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):  # It must not hide why the writing failed.
             draft.unlink()
-
-
-def migrated(result: xr.Dataset) -> xr.Dataset:
-    """Bring a result of an earlier release into today's form, so that no other code need know of one."""
-    if result.attrs.get("method_version", METHOD_VERSION) >= 4:
-        return result
-    return result.assign_attrs({"bank": "{}"} | result.attrs)
 
 
 def load(path: Path) -> xr.Dataset:

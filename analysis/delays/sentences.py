@@ -20,11 +20,10 @@ def delays(result: xr.Dataset) -> Iterator[str]:
         "from shuffled trials."
     )
     yield f"Those under {1000 * settings['zero_lag']:g} ms counted as none."
-    if "evidence_threshold" in record:
-        yield (
-            "A delay counted as clear only if the imaginary cross-spectrum, which instantaneous mixing cannot give, "
-            "passed the same rate against time-reversed trials."
-        )
+    yield (
+        "A delay counted as clear only if the imaginary cross-spectrum, which instantaneous mixing cannot give, "
+        "passed the same rate against time-reversed trials."
+    )
 
 
 def event(result: xr.Dataset) -> Iterator[str]:
@@ -46,5 +45,4 @@ def mvar(result: xr.Dataset) -> Iterator[str]:
         f"An autoregressive model of order {result.sizes['lag']} (Cruz Oropesa et al. 2020) was fitted {fitted}, and "
         f"tested against {settings['n_surrogates']} surrogates."
     )
-    if "net_threshold" in record:
-        yield "Influence was controlled by time reversal."
+    yield "Influence was controlled by time reversal."

@@ -44,7 +44,7 @@ def contrast(result: xr.Dataset) -> Iterator[str]:
         yield f"{values}{_time(result)}, and the value at the baseline of {settings['baseline']:g} s was subtracted."
     if count := settings["n_surrogates"]:
         yield f"The difference was tested by {count} permutations, with {CORRECTIONS[settings['correction']]}."
-        yield phrases.CONTROLS
+        yield from phrases.controls(record)
 
 
 def power(result: xr.Dataset) -> Iterator[str]:
@@ -87,7 +87,7 @@ def topography(result: xr.Dataset) -> Iterator[str]:
         )
     else:
         yield f"Their means were compared by {test}, with {CORRECTIONS[settings['correction']]} over electrodes."
-    yield phrases.CONTROLS
+    yield from phrases.controls(record)
 
 
 def modes(result: xr.Dataset) -> Iterator[str]:

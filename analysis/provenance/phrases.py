@@ -22,7 +22,7 @@ PHASES = {
 CORRECTIONS = {"family-wise": "family-wise correction", "fdr": "correction for the false discovery rate"}
 LOCAL_MEASURES = "HTS and S of each electrode with its nearest neighbours (Al-Khassaweneh et al. 2016)"
 WITHOUT_EVOKED = "Each condition first lost its own evoked response."
-CONTROLS = (
+_CONTROLS = (
     "A difference counted only if it held without evoked responses and, between conditions, with equal spectra, and "
     "if the unnormalised cross-spectra changed with it."
 )
@@ -86,6 +86,11 @@ def measures(names: Iterable[str]) -> str:
     """List them, each with its source."""
     *others, last = (f"{MEASURES[name].label} ({MEASURES[name].citation})" for name in names)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def controls(record: Record) -> list[str]:
+    """Say what a difference had to pass, if it was put to that test."""
+    return [] if record["state"] == "not tested" else [_CONTROLS]
 
 
 def filters(record: Record, low: float, high: float) -> str:

@@ -19,7 +19,7 @@ def study(result: xr.Dataset) -> Iterator[str]:
         test = f"They were compared between {sides} by the two-sided Wilcoxon {record['test']} test"
         if "hts_p_corrected" in result:
             yield f"{test}, with {phrases.CORRECTIONS[settings['correction']]} over electrodes."
-            yield phrases.CONTROLS
+            yield from phrases.controls(record)
         else:
             yield f"{test}, without correction, since the box was chosen by eye."
         yield "Effect sizes are rank-biserial correlations."
