@@ -7,7 +7,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Self
 
 from filelock import FileLock, Timeout
@@ -28,9 +28,11 @@ from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.anatomies import Anatomies
 from synchroscope.workspace.storage.eviction import evict
 from synchroscope.workspace.storage.facts import Facts
+from synchroscope.workspace.storage.folder import entry_in
 from synchroscope.workspace.storage.history import History
 from synchroscope.workspace.storage.migration.upgrade import upgrade
 from synchroscope.workspace.storage.owners import Owners, files_under
+from synchroscope.workspace.storage.patients import Patients
 from synchroscope.workspace.storage.removal import is_removed
 from synchroscope.workspace.storage.store import Choices, Entry, Store, write_text
 from synchroscope.workspace.storage.studies import Studies
@@ -61,6 +63,7 @@ class Services:
         upgrade(self.store)
         self.jobs, self.calls = Jobs(self.store.root), WorkerCalls()
         self.history, self.studies = History(self.store), Studies(self.store)
+        self.patients = Patients(self.store, self.history)
         self.supervisor = Supervisor(self.store, self.jobs, self.calls, scheduler, self._look_around)
         self.unchecked: deque[str] = deque()  # new recordings, which are read so that the lists can tell if they open
         self._cache_bytes, self._next_tidying = 1e9 * cache_gb, 0.0
@@ -109,6 +112,8 @@ class Services:
 
     def problem(self, entry: Entry) -> str:
         """Why it does not open, in a few words. Empty if nothing is known against it."""
+        if entry.parts:
+            return next(filter(None, map(self.problem, self.store.files_of(entry))), "")
         if not self.store.main_file(entry).exists():
             return "Its file is missing"
         with suppress(InputError, OSError):
@@ -126,19 +131,26 @@ class Services:
         """Have a task computed. None means that its result is ready."""
         return self.jobs.submit(task, partial(self.store.has_result, task.key))
 
+    def _inspected(self, task: Task) -> tuple[str, str]:
+        """The stored summary, and the masks that belong to it, which are read from the header and never stored."""
+        summary = self.store.result(task.key).attrs["summary"]
+        if not _summary(summary, "").is_identified:
+            return summary, ""
+        file = {"recording": task.recording, "content": task.content, "reading": task.options["reading"]}
+        return summary, self.calls.shared("masks", self.store.reading_seconds(task.recording), **file).result()
+
     def summary(self, task: Task) -> Summary:
-        return _summary(self.store.result(task.key).attrs["summary"])
+        return _summary(*self._inspected(task))
 
     def identity(self, inspection: Task) -> Identity:
-        return _identity(self.store.result(inspection.key).attrs["summary"])
+        return self.summary(inspection).identity
 
     def prepared(self, task: Task) -> Prepared:
         return _prepared(self.store.result(task.key).attrs["prepared"])
 
     def setup(self, inspection: Task, facts: Facts, choices: Choices) -> Setup:
         """The one in effect."""
-        summary = self.store.result(inspection.key).attrs["summary"]
-        return _setup(summary, json.dumps([facts.without_pins, choices]))
+        return _setup(*self._inspected(inspection), json.dumps([facts.without_pins, choices]))
 
     def disk_uses(self, entries: Sequence[Entry]) -> list[tuple[int, int]]:
         """For each, the bytes of its files and of its results. A file that several need is divided among them."""
@@ -173,8 +185,22 @@ class Services:
         self.finish_deleting()
         return entry.id not in deletion.under_way(self.store).values()
 
+    def delete_patient(self, patient: str) -> bool:
+        """As `delete`, for all its recordings."""
+        with self.store.changing:
+            going = [entry.id for entry in (*self.store.timelines(), *self.store.entries()) if entry.patient == patient]
+            for recording in going:
+                deletion.begin(self.store, recording)
+        self.calls.send("forget", READING_SECONDS)
+        self.finish_deleting()
+        return set(going).isdisjoint(deletion.under_way(self.store).values())
+
     def finish_deleting(self) -> None:
         """A deleted recording's folder goes last, so that this comes back after a crash, or for an open file."""
+        for entry in filter(None, map(entry_in, deletion.under_way(self.store))):
+            with self.store.changing, suppress(OSError):
+                if not (self.store.root / "recordings" / entry.id).exists():  # Or it has been added again.
+                    self.patients.forget(entry)
         for folder, recording in deletion.under_way(self.store).items():
             with self.store.changing, self.store.moving_files(), suppress(OSError):
                 is_done = deletion.finish(self.store, folder, recording)
@@ -214,6 +240,18 @@ class Services:
             raise InputError("That file is no longer in the server's folder. Reload the page.")
         return self.store.add_in_place(self.browse / name)
 
+    def open_folder(self, folder: str) -> list[Entry]:
+        """The recordings in a folder that `folder_of` names, in place."""
+        names = [name for name in self.browsable() if folder_of(name) == folder]
+        if not self.browse or not names:
+            raise InputError("That folder of the server no longer holds recordings. Reload the page.")
+        return [self.store.add_in_place(self.browse / name) for name in names]
+
+
+def folder_of(name: str) -> str:
+    """Of a recording in the server's folder, as "ward/bed 3/", or "./" at the top."""
+    return f"{PurePosixPath(name).parent}/"
+
 
 @lru_cache(maxsize=256)
 def _shares(top: Path, mains: frozenset[Path], _added: float) -> dict[Path, int]:
@@ -228,15 +266,15 @@ def _shares(top: Path, mains: frozenset[Path], _added: float) -> dict[Path, int]
 
 
 @lru_cache(maxsize=64)
-def _setup(summary: str, facts_and_choices: str) -> Setup:
+def _setup(summary: str, masks: str, facts_and_choices: str) -> Setup:
     """Working out an implant's layout for it would add 20 ms to every click."""
     values, choices = json.loads(facts_and_choices)
-    return in_effect(_summary(summary), Facts(values), choices)
+    return in_effect(_summary(summary, masks), Facts(values), choices)
 
 
-@lru_cache(maxsize=1024)
-def _identity(summary: str) -> Identity:
-    return Identity(**json.loads(summary)["identity"])
+@lru_cache(maxsize=256)
+def _summary(summary: str, masks: str) -> Summary:
+    return Summary.model_validate(json.loads(summary) | json.loads(masks or "{}"))
 
 
 def _size(path: Path) -> int:
@@ -246,5 +284,4 @@ def _size(path: Path) -> int:
         return 0
 
 
-_summary = lru_cache(maxsize=32)(Summary.model_validate_json)
 _prepared = lru_cache(maxsize=32)(Prepared.model_validate_json)

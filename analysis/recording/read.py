@@ -138,10 +138,15 @@ def _tables_on_record(recording: Recording, applied: Mapping[str, str], reading:
     return {argument: recording.identity.masked(name) for argument, name in named.items()}
 
 
-def _fingerprint(inst: Inst) -> str:
+def _fingerprint(inst: Inst, n_files: int) -> str:
     """Tells the recordings behind a result apart, without naming their files."""
     first = inst.get_data(stop=min(inst.n_times, 1000)) if is_continuous(inst) else inst.get_data(item=0)
-    return hashlib.sha256(first.tobytes()).hexdigest()[:8]
+    return hashlib.sha256(first.tobytes() + bytes(n_files - 1)).hexdigest()[:8]
+
+
+def _require_present(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"There is no file {path.name} in that folder. Check the path.")
 
 
 class File(NamedTuple):
@@ -150,6 +155,12 @@ class File(NamedTuple):
     main: Path
     take_unnamed_tables: bool = False
     top: Path | None = None  # no table above this folder is read
+
+    @classmethod
+    def at(cls, main: Path, take_unnamed_tables: bool, top: Path | None) -> "File":
+        """For a path that was found to be a main file earlier."""
+        _require_present(main)
+        return cls(main, take_unnamed_tables, top)
 
 
 def _read(file: File, reading: Reading) -> tuple[Recording, Applied]:
@@ -168,6 +179,12 @@ def _read(file: File, reading: Reading) -> tuple[Recording, Applied]:
     return recording, tables
 
 
+def read_header(file: File, reading: Reading) -> Recording:
+    """The recording without a look at its signal's quality, which takes longer."""
+    with quietly():
+        return _read(file, reading)[0]
+
+
 def _read_consecutive(files: Sequence[tuple[File, Reading]], reading: Reading) -> tuple[Recording, Applied]:
     """An events table that is asked for counts from the start of the whole."""
     if not reading.in_order:
@@ -178,7 +195,11 @@ def _read_consecutive(files: Sequence[tuple[File, Reading]], reading: Reading) -
         parts.append(_read(file, own))
         limits.check_loaded(n_bytes := n_bytes + held_bytes(parts[-1][0].inst), "The set of files")
     recording = join([part for part, _ in parts], [file.main.name for file, _ in files], reading.in_order)
-    names = {argument: name for argument, name in parts[0][1].names.items() if argument != "events_table"}
+    names = {
+        argument: name
+        for argument, name in parts[0][1].names.items()
+        if argument != "events_table" and dict(reading)[argument]
+    }
     if reading.events_table:
         with explaining(table := Path(reading.events_table)), _masked_errors(recording):
             apply_events(recording, table)
@@ -205,8 +226,7 @@ def open_recordings(
     with ExitStack() as unpacked:
         is_zipped = False
         for path in paths:
-            if not path.exists():
-                raise InputError(f"There is no file {path.name} in that folder. Check the path.")
+            _require_present(path)
             own_top = top
             if path.suffix.lower() == ".zip":
                 own_top, is_zipped = Path(unpacked.enter_context(TemporaryDirectory())), True
@@ -235,7 +255,7 @@ def open_files(files: Sequence[tuple[File, Reading]], reading: Reading) -> tuple
         asked = {"sfreq", "kind", "types", "signal", "axes", "in_order"}
         choices = reading.model_dump(include=asked, exclude_defaults=True)
         choices |= _tables_on_record(recording, tables.names, reading)
-        extend_history(inst, {"read": choices, "recording": _fingerprint(inst)})
+        extend_history(inst, {"read": choices, "recording": _fingerprint(inst, len(files))})
     flat = [name for name, faults in quality.flags.items() if "flat" in faults and name not in inst.info["bads"]]
     if flat:
         inst.info["bads"] += flat

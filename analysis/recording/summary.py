@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from synchroscope.analysis.recording.electrodes.channels import positions_of
 from synchroscope.analysis.recording.electrodes.coordinates import space_of
@@ -51,8 +51,10 @@ class Summary(BaseModel):
     space: str | None = None  # of the positions, such as "fsaverage"
     regions: dict[str, Region] = {}  # by contact, as its tables state them
     zones: dict[str, list[str]] = {}  # the contacts that its tables mark, by zone
-    identity: Identity = Identity()  # as digests, with which typed texts are masked
-    renamed: dict[str, str] = {}  # the masked texts of events, by the digest of what the file says
+    # These two hold digests of the header's names, from which a name could be guessed. They are never written out.
+    identity: Identity = Field(Identity(), exclude=True)  # with which typed texts are masked
+    renamed: dict[str, str] = Field({}, exclude=True)  # the masked texts of events, by the digest of what the file says
+    is_identified: bool = False  # whether the header names anybody
     signals: Choice = Choice()
     axes_are_open: bool = False  # whether the user must say where the axes of the file's coordinates point
 
@@ -101,6 +103,7 @@ class Summary(BaseModel):
             space=space_of(inst),
             regions=regions_of(inst),
             identity=recording.identity,
+            is_identified=bool(recording.identity),
             renamed=renamed_in(inst),
             zones=recording.stated.zones,
             signals=recording.signals,

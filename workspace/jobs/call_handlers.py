@@ -6,9 +6,11 @@ from typing import Any
 
 from synchroscope.analysis.clusters.comparing.zones import read_zones
 from synchroscope.analysis.lessons.table import EXPERIMENTS
-from synchroscope.analysis.simulate.demos import write_demo
+from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.simulate.demos import FOLDERS, write_demo
 from synchroscope.analysis.study.labels import find_participants, propose_labels, read_participants
 from synchroscope.workspace.jobs.anatomy_tasks import add_anatomy
+from synchroscope.workspace.jobs.opening import header_of, masks_of
 from synchroscope.workspace.jobs.runners import Runner
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.trace_calls import TRACE_CALLS
@@ -25,9 +27,17 @@ def _upload(runner: Runner, name: str) -> list[str]:
 
 def _demo(runner: Runner, name: str) -> list[str]:
     folder = runner.store.new_incoming()
-    path = folder if name == "study" else folder / f"{name}-simulated.edf"
+    path = folder if name in FOLDERS else folder / f"{name}-simulated.edf"
     write_demo(name, path)
     return [entry.id for entry in runner.store.add_files(folder, demo=name)]
+
+
+def _header(runner: Runner, recording: str, reading: dict[str, Any], **_version: str) -> str:
+    return header_of(runner.store, recording, Reading(**reading))
+
+
+def _masks(runner: Runner, recording: str, reading: dict[str, Any], **_version: str) -> str:
+    return masks_of(runner.signals.opened(recording, Reading(**reading))[0])
 
 
 def _labels(runner: Runner, recordings: list[str], top: str) -> Any:
@@ -57,6 +67,8 @@ CALLS: dict[str, Callable[..., Any]] = {
     "demo": _demo,
     "anatomy": lambda runner, recording, name, earlier: add_anatomy(runner.store, recording, name, earlier),
     "forget": lambda runner: runner.signals.forget(),
+    "header": _header,
+    "masks": _masks,
     "labels": _labels,
     "participants": lambda _runner, table: _with_notes(read_participants, Path(table)),
     "lesson": lambda _runner, lesson, values: EXPERIMENTS[lesson].run(**values),

@@ -12,16 +12,15 @@ from synchroscope.analysis.compute.memory import release_memory
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
-from synchroscope.analysis.recording.history import extend_history
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.on_demand import held_bytes
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.prepare import Preparation, cut_for_analysis, prepare_signal
-from synchroscope.analysis.recording.privacy.file_names import name_tables_by_kind
 from synchroscope.analysis.recording.quality import Quality
-from synchroscope.analysis.recording.read import Reading, open_recording
+from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.workspace.jobs.opening import open_entry
 from synchroscope.workspace.storage.store import Store, digest
 
 Periods = dict[str, Sequence[tuple[float, float]]]
@@ -79,15 +78,7 @@ class Signals:
     def opened(self, recording: str, reading: Reading) -> tuple[Recording, Quality]:
         def compute() -> tuple[Recording, Quality]:
             report(READING)
-            names = {key: name for key, name in reading if key.endswith("_table")}
-            entry = self._store.entry(recording)
-            paths = {key: str(self._store.table(entry, name)) for key, name in names.items() if name}
-            file, top = self._store.main_file(entry), self._store.top_folder(entry)
-            opened = open_recording(file, reading.changed(**paths), take_unnamed_tables=True, top=top)
-            name_tables_by_kind(opened[0].inst, paths)
-            if entry.demo:  # Its user has no file, so a script must write one.
-                extend_history(opened[0].inst, {"demo": entry.demo})
-            return opened
+            return open_entry(self._store, self._store.entry(recording), reading)
 
         return self._opened.get(self._identity(recording, reading), compute)
 

@@ -40,6 +40,12 @@ def _discard_results(store: DataFolder, folder: Path) -> bool:
     return _all_removed(store.result_path(key).with_suffix(suffix) for key in keys for suffix in (".nc", ".sha256"))
 
 
+def discard_computed(store: DataFolder, folder: Path) -> None:
+    """Remove the results and kept chunks of the recording in this folder, which stays."""
+    _discard_results(store, folder)
+    is_removed(folder / "unfinished")
+
+
 def release(store: DataFolder, upload: str, mains: Iterable[str], staying: Iterable[Entry]) -> bool:
     """Remove the files that an upload holds for these main files alone. False if some have to wait."""
     top = store.root / "files" / upload
@@ -91,6 +97,8 @@ def finish(store: DataFolder, folder: Path, recording: str) -> bool:
     else:
         has_released = not entry.upload or release(store, entry.upload, [entry.main], staying)
     paths = _unfinished_uploads(store, entry) if others else list((store.root / "incoming").iterdir())
+    if entry and entry.parts:  # A timeline brought no files.
+        paths = []
     filings = (store.root / "files").glob(f"{FILING}*")
     paths += [rest for rest in filings if not rest.with_suffix(".json").exists()]  # copies that were open then
     if not is_shared:

@@ -15,9 +15,10 @@ from synchroscope.analysis.anatomy.patient.frames import Frame
 from synchroscope.analysis.recording.electrodes.contacts import Shape
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.workspace.selection import Selection
 
 Values = dict[str, Any]
-_OF_PATIENT = ("bad/", "shape/", "zone/", "type/", "space", "anatomy")
+_OF_PATIENT = ("bad/", "shape/", "zone/", "type/", "space", "anatomy", "pin/")
 _READING_OF_PATIENT = ("reading/kind", "reading/channels_table", "reading/positions_table")
 
 
@@ -45,6 +46,10 @@ class Pin(BaseModel):
     facts: Values
     # The `History.position` of each other recording in its sets. A copy of their facts would outlast their deletion.
     others: dict[str, list[str]] = {}
+
+    @property
+    def recording(self) -> str:
+        return Selection.parse(self.search).recording
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,15 @@ import re
 import threading
 import time
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from filelock import FileLock
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files import sources
+from synchroscope.analysis.recording.timelines.outline import Outline
 from synchroscope.workspace.storage.records import (
     GONE,
     DamagedRecordError,
@@ -20,6 +22,7 @@ from synchroscope.workspace.storage.records import (
     keep,
     read_backup,
     read_model,
+    stamp,
     write_text,
 )
 
@@ -30,8 +33,20 @@ _FOLDERS = ("files", "incoming", "jobs", "patients", "recordings", "results", "s
 _OTHER_NAMES = ("format.json", "server.lock", "cookie-key", "token", "open.html")
 
 
+class Part(BaseModel):
+    """One file on a timeline."""
+
+    recording: str
+    start: float  # s of the timeline
+    seconds: float
+    clock: float | None  # at its start, in s after the midnight that began the timeline's first day
+
+
 class Entry(Record):
-    """One recording. An upload that holds several shares its files among their entries."""
+    """One recording: a file, or a timeline of consecutive files, each of which has an entry too.
+
+    An upload that holds several recordings shares its files among their entries.
+    """
 
     id: str
     patient: str  # whose facts it shares
@@ -41,10 +56,14 @@ class Entry(Record):
     content: str  # tells its samples from any others
     added: float
     demo: str | None = None
+    outline: Outline | None = None  # once its header has been read
+    parts: list[Part] = Field([])  # of a timeline, whose `main` is that of the first
+    in_order: bool = False  # whether the user has ordered the parts, and not their clocks
 
     @property
     def name(self) -> str:
-        return self.given_name or title_of(Path(self.main))
+        more = f" and the {len(self.parts) - 1} after it" if self.parts else ""
+        return self.given_name or title_of(Path(self.main)) + more
 
 
 class Marker(BaseModel):
@@ -107,14 +126,22 @@ class DataFolder:
         return list(filter(ID.fullmatch, (path.name for path in (self.root / "recordings").iterdir())))
 
     def entry(self, recording: str) -> Entry:
-        return read_model(Entry, self.folder(recording) / "recording.json", "a recording")
+        """Shared between requests, so it must not be changed."""
+        return _read_entry(path := self.folder(recording) / "recording.json", stamp(path))
 
-    def entries(self) -> list[Entry]:
-        """The sound ones, the latest first."""
+    def _sound_entries(self) -> list[Entry]:
         entries = []
         for recording in self.recordings():
             with suppress(InputError):
                 entries.append(self.entry(recording))
+        return entries
+
+    def timelines(self) -> list[Entry]:
+        return [entry for entry in self._sound_entries() if entry.parts]
+
+    def entries(self) -> list[Entry]:
+        """The sound ones of files, the latest first."""
+        entries = [entry for entry in self._sound_entries() if not entry.parts]
         return sorted(entries, key=lambda entry: (-entry.added, sources.natural_order(entry.name)))
 
     def known_entries(self) -> dict[str, Entry | None]:
@@ -135,7 +162,7 @@ class DataFolder:
     def last_change(self) -> int:
         return (self.root / "recordings").stat().st_mtime_ns
 
-    def change_entry(self, recording: str, **changes: str) -> Entry:
+    def change_entry(self, recording: str, **changes: object) -> Entry:
         with self.moving_files():
             return self.save_entry(self.entry(recording).model_copy(update=changes))
 
@@ -151,6 +178,11 @@ class DataFolder:
 
     def result_path(self, key: str) -> Path:
         return self.root / "results" / f"{key}.nc"
+
+
+@lru_cache(maxsize=4096)
+def _read_entry(path: Path, _stamp: object) -> Entry:
+    return read_model(Entry, path, "a recording")
 
 
 def entry_in(folder: Path) -> Entry | None:

@@ -20,6 +20,7 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.results import DamagedError, encoded, load, replacing
 from synchroscope.workspace.storage import filing, in_place
 from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD, ID, DataFolder, Entry, entry_in, own_patient
+from synchroscope.workspace.storage.history import History
 from synchroscope.workspace.storage.records import GONE, Record, digest, file_digest, read_model, write_text
 from synchroscope.workspace.storage.removal import is_removed, remove
 
@@ -106,18 +107,34 @@ class Store(DataFolder):
 
     def content(self, entry: Entry) -> str:
         """What identifies the data, for the keys of results."""
+        if entry.parts:
+            return digest([self.part_contents(entry), entry.in_order])
         return entry.content if entry.upload else in_place.version(Path(entry.main), self.top_folder(entry))
 
+    def part_contents(self, entry: Entry) -> list[str]:
+        """Of a timeline's files, each with how it is read."""
+        return [digest([self.content(one), History(self).facts(one).of("reading")]) for one in self.files_of(entry)]
+
+    def files_of(self, entry: Entry) -> list[Entry]:
+        """The parts of a timeline, or else the entry itself."""
+        return [self.entry(part.recording) for part in entry.parts] or [entry]
+
     def require_unreplaced(self, entry: Entry) -> None:
-        if not entry.upload and in_place.signature(Path(entry.main)) != entry.content:
+        if entry.parts:
+            try:
+                for part in self.files_of(entry):
+                    self.require_unreplaced(part)
+            except in_place.ReplacedError:
+                raise InputError("One of its files has changed. Open that one from the Recordings page.") from None
+        elif not entry.upload and in_place.signature(Path(entry.main)) != entry.content:
             raise in_place.ReplacedError
 
     def reading_seconds(self, recording: str) -> float:
         """How long opening it may take."""
         size = 0
         with suppress(InputError, OSError):
-            main = self.main_file(self.entry(recording))
-            size = sum(path.stat().st_size for path in sources.parts_of(main))
+            mains = map(self.main_file, self.files_of(self.entry(recording)))
+            size = sum(path.stat().st_size for main in mains for path in sources.parts_of(main))
         return limits.READING_SECONDS + size / limits.READING_BYTES_PER_SECOND
 
     def setup_path(self, recording: str, name: str) -> Path:

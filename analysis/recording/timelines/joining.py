@@ -131,10 +131,10 @@ def _marks(raws: Sequence[Inst], places: Sequence[Place]) -> list[Mark]:
             start, stop = mark.start + offset, min(mark.stop + offset, end) if mark.is_bad else mark.stop + offset
             if mark.is_bad and start > end - 0.5 / sfreq:
                 continue
-            same = (at for at in reaching if marks[at].name == mark.name)
+            same = (at for at in reaching if marks[at].changed(start=0, stop=0) == mark.changed(start=0, stop=0))
             at = next((at for at in same if marks[at].start - 1.5 / sfreq < start < marks[at].stop + 1.5 / sfreq), None)
             if at is None:
-                marks.append(Mark(name=mark.name, start=start, stop=stop))
+                marks.append(mark.changed(start=start, stop=stop))
             else:
                 marks[at] = marks[at].changed(stop=max(stop, marks[at].stop))
         reaching = [at for at in (*reaching, *range(n_earlier, len(marks))) if marks[at].stop > end - 1.5 / sfreq]
