@@ -12,11 +12,13 @@ import synchroscope as sy
 from synchroscope.analysis.catalogue import ANALYSES, PUBLIC
 from synchroscope.analysis.provenance.phrases import Record, arguments_of, settings_of
 from synchroscope.analysis.recording.privacy.masking import MASK
+from synchroscope.analysis.simulate.demos import FOLDERS
 
 _HEAD = '''"""Computes this report's results again, as result-1.nc and so on.
 
 Usage: python reproduce.py {usage}
 Tables of events or positions are looked for beside their recording.
+Give consecutive files as their folder. If they were put in order by hand, name them in that order.
 """
 
 import sys
@@ -30,7 +32,7 @@ files = [Path(name) for name in sys.argv[1:]]
 '''
 _DEMO = """(folder := Path({folder!r})).mkdir(exist_ok=True)
 write_demo({name!r}, folder / {file!r})
-files += [*folder.glob("*.edf"), *folder.glob("*.fif")]
+files += [{whole}*folder.glob("*.edf"), *folder.glob("*.fif")]
 """
 _MASKED_TABLE = "# The name of a table was masked, as in [name]. Put its real name in its place."
 # The order of the files could otherwise swap two groups without a word.
@@ -194,9 +196,10 @@ class _Script:
         imports = "".join(f"from synchroscope.analysis.{line}\n" for line in sorted(self.imports))
         parts = [_HEAD.format(usage=usage, imports=imports)]
         for name in dict.fromkeys(self.demos.values()):
-            file = "" if name == "study" else f"{name}-simulated.edf"  # A study is a folder.
-            parts.append(_DEMO.format(folder=f"{name}-simulated", name=name, file=file))
-        if len(self.recordings) > 1:
+            file = "" if name in FOLDERS else f"{name}-simulated.edf"
+            whole = "folder, " if name == "patient" else ""  # Its files are one recording too.
+            parts.append(_DEMO.format(folder=f"{name}-simulated", name=name, file=file, whole=whole))
+        if len(self.recordings) > 1 or FOLDERS.keys() & self.demos.values():
             in_order = "".join(f"    holding({key!r}, **{options!r}),\n" for key, options in self.recordings.items())
             parts.append(f"{_MATCHING}\nfiles = [\n{in_order.replace(', **{}', '')}]")
         return "".join(parts) + "\n" + "\n".join(self.lines)

@@ -16,7 +16,7 @@ from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.recording.electrodes.labels import scalp_positions
 from synchroscope.analysis.recording.timeline import Inst, Mark
 from synchroscope.analysis.results import replacing
-from synchroscope.analysis.simulate import depth_implant, subjects
+from synchroscope.analysis.simulate import depth_implant, patient, subjects
 from synchroscope.analysis.simulate.mixer import SFREQ, Mixer
 from synchroscope.analysis.simulate.models import MODELS
 
@@ -292,25 +292,30 @@ DEMOS = {
 }
 
 
+FOLDERS = {"study": subjects.write_study, "patient": patient.write_patient}  # the demos of many files
+
+
 def truth_of(name: str, marks: Sequence[Mark] | None = None) -> list[str]:
     """Of the demo as it is made now, or of a stored one with these marks."""
     if name == "study":
         return [subjects.TRUTH]
+    if name == "patient":
+        return patient.TRUTH
     if name not in DEMOS:
         return [MODELS[name].truth]
     return (DEMOS[name] if marks is None else DEMOS[name].as_stored(marks)).truth
 
 
 def write_demo(name: str, path: Path) -> None:
-    """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file. A study is a folder.
+    """Save a demo, or one of the papers' models, as an ordinary EDF+ or FIF file. Some are `FOLDERS`.
 
     The grid and the depth electrodes get their tables beside the file.
     """
-    if name == "study":
-        subjects.write_study(path)
+    if name in FOLDERS:
+        FOLDERS[name](path)
         return
     if name not in DEMOS.keys() | MODELS.keys():
-        raise unknown_name("demo", name, [*DEMOS, "study", *MODELS])
+        raise unknown_name("demo", name, [*DEMOS, *FOLDERS, *MODELS])
     if path.suffix.lower() not in (".edf", ".fif"):
         raise InputError(f"A demo is saved as EDF or FIF. Let {path.name} end in .edf or .fif.")
     raw = DEMOS[name].build(DEMOS[name]) if name in DEMOS else MODELS[name].build()
