@@ -55,13 +55,14 @@ class App:
 
 
 @pytest.fixture
-def app(tmp_path):
+def app(tmp_path, monkeypatch):
+    monkeypatch.setattr("synchroscope.workspace.jobs.tasks._SURROGATES", 19)
     values = 30 * noise(16, 8000)
     values[5] += 2 * np.roll(values[0], 3)
     events = [(1 + 1.5 * n, None, f"go/{'ab'[n % 3 > 0]}") for n in range(25)]
     app = App(tmp_path, write_edf(tmp_path / "a.edf", GRID, np.round(values), events))
     app.setup = app.setup.with_changes("preparation", notch=50, reference="average", bads=["G16"])
-    app.setup = app.setup.with_changes("synchrony", fmin=6, fmax=30).with_changes("clusters", n_surrogates=19)
+    app.setup = app.setup.with_changes("synchrony", freqs=[8, 12, 16, 24]).with_changes("clusters", n_surrogates=19)
     app.setup = app.setup.with_changes("delays", fmin=10, fmax=16).with_changes("topography", n_permutations=19)
     return app
 
@@ -91,6 +92,7 @@ def test_every_kind_of_job_is_described_and_given_again(app, cutting, tmp_path, 
         app.plan(channels=("G6", "G1"), test="conditions").synchrony(),
         few.power(),
         plan.box("hts_contribution"),
+        app.plan(condition="a").box("plv"),
         plan.window((float(window["tmin"]), float(window["tmax"])), clusters["channel"].values.tolist()),
         plan.regions(REGIONS),
         plan.compare(halves, CompareSettings(n_permutations=19)),
@@ -104,9 +106,10 @@ def test_every_kind_of_job_is_described_and_given_again(app, cutting, tmp_path, 
         *locking,
         plan.seizures([("Seizure 1", *(task.key for task in locking))], (2, 6)),
     ]
+    others = ANALYSES.keys() - {"clusters", "study", *(task.kind for task in tasks)}  # A study has tests of its own.
+    tasks += map(plan.task, sorted(others))
     shown = [clusters, *map(app.run, tasks)]
     assert [task.kind for task in tasks] == [result.attrs["analysis"] for result in shown[1:]]
-    assert ANALYSES.keys() - {result.attrs["analysis"] for result in shown} == {"study"}  # It has tests of its own.
     assert_reproduced(app, shown, tmp_path, monkeypatch)
     for result in shown:
         methods = methods_of(result)
