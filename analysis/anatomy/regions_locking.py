@@ -18,11 +18,12 @@ from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
+from synchroscope.analysis.stats.reversal import SIGNS, recurrence_p
 
 Range = tuple[float, float]
 _FEWEST_WINDOWS, _WANTED_WINDOWS, _MOST_WINDOWS = 8, 20, 60
 _SURROGATES = 999
-_ANY_TURN = np.exp(2j * np.pi * np.arange(16) / 16).tolist()
+_ANY_PHASE = np.exp(2j * np.pi * np.arange(16) / 16)
 _USUAL_SECONDS, _FEWEST_CYCLES = 2.0, 4  # of a window; the cycles are those of the band's lower end
 
 
@@ -70,21 +71,13 @@ def pair_means(phasors: Array) -> tuple[Array, Array]:
     return forwards, np.abs(backwards)
 
 
-def _corrected_p(by_cell: Sequence[Array], turns: Sequence[complex], rng: np.random.Generator) -> Array:
-    """Whether each cell's pairs, (window, pair), keep their phase differences from one window to another.
+def _corrected_p(by_cell: Sequence[Array], factors: Array, rng: np.random.Generator) -> Array:
+    """Test whether each cell's pairs, (window, pair), keep their phase differences from one window to another.
 
-    Unrelated regions would not, however their rhythms swell or narrow together. So each surrogate multiplies every
-    window by one of `turns`, and the largest score among the cells corrects for their number.
+    Unrelated regions would not, however their rhythms swell or narrow together.
     """
-    scores = []
-    for means in by_cell:
-        agreement = np.triu(means @ means.conj().T, k=2)  # A narrow rhythm can last into the next window.
-        factors = rng.choice(np.array(turns), (1 + _SURROGATES, len(means)))
-        factors[0] = 1
-        sums = ((factors @ agreement) * factors.conj()).sum(axis=1).real
-        scores.append(sums / max(sums.std(), 1e-12))
-    observed, null = np.array(scores)[:, :1], np.max(scores, axis=0)[1:]
-    return np.asarray((1 + (null >= observed - 1e-6).sum(axis=1)) / (1 + _SURROGATES))
+    # A narrow rhythm can last into the next window.
+    return recurrence_p((np.triu(means @ means.conj().T, k=2) for means in by_cell), rng, _SURROGATES, factors)
 
 
 def region_locking(
@@ -134,9 +127,9 @@ def region_locking(
     cells = {
         "plv": matrix([np.abs(cell).mean() for cell in by_cell]),
         "chance": matrix([chance[:, first, second].mean() for first, second in pairs_of.values()]),
-        "p_corrected": matrix(_corrected_p(by_cell, _ANY_TURN, rng)),
+        "p_corrected": matrix(_corrected_p(by_cell, _ANY_PHASE, rng)),
         # What one source or reference gives has no imaginary part, so that part's sign would be random.
-        "delayed_p_corrected": matrix(_corrected_p([cell.imag for cell in by_cell], (1, -1), rng)),
+        "delayed_p_corrected": matrix(_corrected_p([cell.imag for cell in by_cell], SIGNS, rng)),
         "n_pairs": matrix([cell.shape[1] for cell in by_cell], 0),
         "n_pairs_on_one_electrode": matrix([is_on_one[pairs].sum() for pairs in pairs_of.values()], 0),
     }

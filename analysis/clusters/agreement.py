@@ -69,7 +69,7 @@ def _candidates(clusters: Array, weights: Array, windows: Array, fewest_windows:
 
 
 def group_by_agreement(label: Array, participation: Array, window_seconds: float, least_seconds: float) -> Groups:
-    """From two (window, channel) arrays. `label` is 0 outside the clusters that count."""
+    """Find the groups in two (window, channel) arrays. `label` is 0 outside the clusters that count."""
     windows, clusters = clusters_of(label)
     weights = clusters * np.sqrt(participation[windows], dtype=float)  # The fringe of a cluster counts for less.
     fewest_windows = max(int(np.ceil(least_seconds / window_seconds - 1e-9)), 2)  # What is seen once does not recur.

@@ -77,6 +77,7 @@ def _advice(done: Arrays, settings: ClusterSettings) -> list[str]:
 
 
 def as_dataset(windows: Windows, signals: Continuous | Trials, settings: ClusterSettings, over: str) -> xr.Dataset:
+    """Test the windows' clusters, find those that recur, and label the result."""
     if not windows.chunks:
         raise InputError("Every window has a flat channel. Mark the flat channels bad.")
     done, names, seconds = joined(windows.chunks), signals.names, windows.seconds

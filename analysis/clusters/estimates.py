@@ -1,6 +1,6 @@
 """What finding clusters will take. Times are seconds of one core, and include the chance level between windows."""
 
-from synchroscope.analysis.clusters.pairs.sampling import Sampling
+from synchroscope.analysis.clusters.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.threads import n_cores
@@ -16,7 +16,7 @@ def _partition_seconds(n_channels: int, settings: ClusterSettings) -> float:
 
 
 def _phase_seconds(n_channels: int, n_times: int, settings: ClusterSettings) -> float:
-    """Of one window or trial, outside the single pass of the Hilbert phase."""
+    """Estimate the time for the phases of one window or trial, outside the single pass of the Hilbert phase."""
     return sifting_seconds(n_channels, n_times) if settings.phase == "memd" else 1.5e-8 * n_channels * n_times
 
 

@@ -15,12 +15,12 @@ from synchroscope.analysis.clusters.methods.lags import member_phasors
 from synchroscope.analysis.clusters.methods.leakage import judge_leakage
 from synchroscope.analysis.clusters.methods.matrix import focal_members, focal_partition, misfit, partition
 from synchroscope.analysis.clusters.methods.wiring import Wiring
-from synchroscope.analysis.clusters.pairs import hilbert
-from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim, window_gain
+from synchroscope.analysis.clusters.sampling import Sampling, hilbert_locking, trim, window_gain
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.chunks import Arrays
+from synchroscope.analysis.compute.simd.products import mean_products
 from synchroscope.analysis.measures.ensemble import locking
-from synchroscope.analysis.measures.kernels import mean_products, unit_phasors
+from synchroscope.analysis.measures.kernels import unit_phasors
 from synchroscope.analysis.measures.mean_field import POOR_FIT, residuals_and_cost
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode
@@ -39,7 +39,7 @@ class Pairs(NamedTuple):
 
 
 def recentring_for(signals: Continuous | Trials, settings: ClusterSettings) -> Callable[[Array], Array]:
-    """For the focal method in an implant: a function that takes a loud patch's mirror image out of each window."""
+    """Return what takes a loud patch's mirror image out of a window, for the focal method in an implant."""
     if settings.method != "focal" or json.loads(signals.origin["layout"])["kind"] == "scalp":
         return np.asarray
     return partial(Recentring.of(signals, signals.sample()).broadband, sfreq=signals.sfreq)
@@ -64,9 +64,9 @@ def window_phasors(data: Array, sfreq: float, settings: ClusterSettings) -> Arra
 
 
 def measure_pairs(data: Array, sampling: Sampling, settings: ClusterSettings, with_chance: bool = True) -> Pairs:
-    """Of one window, (channel, time). Without `with_chance`, that part is NaN."""
+    """Measure all pairs of one window, (channel, time). Without `with_chance`, that part is NaN."""
     if settings.phase == "hilbert":
-        return Pairs(*hilbert.matrices(data, sampling, with_chance))
+        return Pairs(*hilbert_locking(sampling).within(data, with_chance))
     phasors = window_phasors(data[None], sampling.sfreq, settings)[0]
     products = mean_products(phasors)
     level = chance.chance_by_shifting(phasors) if with_chance else np.full(products.shape, np.nan)
@@ -79,9 +79,9 @@ def plv_matrix(data: Array, sampling: Sampling, settings: ClusterSettings) -> Ar
 
 
 def plv_across(window: Array, other: Array, sampling: Sampling, settings: ClusterSettings) -> Array:
-    """(channel of window, channel of other), from (channel, time) each."""
+    """Measure PLV between two windows (channel, time), as (channel of window, channel of other)."""
     if settings.phase == "hilbert":
-        return hilbert.plv_across(window, other, sampling)
+        return hilbert_locking(sampling).across(window, other)
     return plv_matrix(np.vstack([window, other]), sampling, settings)[: len(window), len(window) :]
 
 
@@ -91,9 +91,10 @@ def mean_squares(plv: Array) -> Array:
 
 
 def best_score(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> float:
+    """Score a surrogate window's best cluster."""
     evidence = wiring.discounted(pairs.plv, pairs.in_phase)
     if settings.method == "focal":
-        excess, error, _ = focal.above_floor(evidence, pairs.chance, wiring.rings)
+        excess, error, _ = focal.above_floor(evidence, pairs.chance, wiring.is_adjacent)
         pair_scores, label = excess / error, focal_members(excess)[0]
     else:
         pair_scores, label = chance.above_chance(evidence, pairs.chance), partition(pairs.plv, settings).label
@@ -101,9 +102,10 @@ def best_score(pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> float
 
 
 def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) -> Arrays:
+    """Find and score the clusters of window `number`."""
     evidence = wiring.discounted(pairs.plv, pairs.in_phase)
     if settings.method == "focal":
-        excess, error, usual = focal.above_floor(evidence, pairs.chance, wiring.rings)
+        excess, error, usual = focal.above_floor(evidence, pairs.chance, wiring.is_adjacent)
         pair_scores, parts = excess / error, focal_partition(pairs.plv, excess)
     else:
         pair_scores, parts = chance.above_chance(evidence, pairs.chance), partition(pairs.plv, settings)
@@ -120,7 +122,7 @@ def judge(number: int, pairs: Pairs, wiring: Wiring, settings: ClusterSettings) 
     if settings.method == "focal":
         lagged = np.abs(pairs.quadrature)
         outcome["phasor"] = member_phasors(pairs.in_phase + 1j * pairs.quadrature, parts.label, parts.participation)
-        outcome |= judge_leakage(parts.label, wiring.rings == 1, evidence, usual, lagged, error)._asdict()
+        outcome |= judge_leakage(parts.label, wiring.is_adjacent, evidence, usual, lagged, error)._asdict()
     if settings.method == "mean-field":
         residuals, cost = residuals_and_cost(pairs.plv, parts.participation)
         fits = misfit(residuals) <= max(POOR_FIT, float(np.median(pairs.chance)))

@@ -10,15 +10,15 @@ from synchroscope.analysis.clusters.dataset import Windows
 from synchroscope.analysis.clusters.estimates import announce_over_trials
 from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.clusters.one_window import Pairs, best_score, judge, stacked, window_phasors
-from synchroscope.analysis.clusters.pairs.sampling import trim
+from synchroscope.analysis.clusters.sampling import trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.unrelated import even_shares
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.compute.progress import checkpoint, part
+from synchroscope.analysis.compute.simd.products import mean_products
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.measures.ensemble import locking
-from synchroscope.analysis.measures.kernels import mean_products
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.stats.surrogates import generator, trial_orders
 
@@ -29,7 +29,7 @@ _PART_FOR_PHASES = 0.3  # of the progress bar
 
 
 def pooled_phasors(trials: Trials, columns: list[slice], settings: ClusterSettings) -> list[Array]:
-    """For each window, exp(jφ) as (channel, trial, time). `columns` count from the end of the first taper."""
+    """Find each window's exp(jφ) as (channel, trial, time). `columns` count from the end of the first taper."""
     n_trials, n_channels, n_times = trials.data.shape
     kept = range(n_times - 2 * trim(n_times))
     pieces = [np.empty((n_channels, n_trials, len(kept[window])), np.complex64) for window in columns]
@@ -45,7 +45,7 @@ def pooled_phasors(trials: Trials, columns: list[slice], settings: ClusterSettin
 
 
 def products_of(piece: Array) -> Array:
-    """(channel, channel), from the phasors of one window."""
+    """Average the products of one window's phasors, into (channel, channel)."""
     return mean_products(piece.reshape(len(piece), -1))
 
 

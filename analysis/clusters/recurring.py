@@ -14,7 +14,7 @@ _MOST_SEEDS = 2000
 
 
 def member_stability(is_in_group: Array) -> Array:
-    """(channel), from (window, channel): of the windows that show a group, the share in which the channel is in it."""
+    """Find each channel's share of the windows that show a group, from its mask (window, channel)."""
     return np.asarray(is_in_group.sum(axis=0) / max(is_in_group.any(axis=1).sum(), 1))
 
 
@@ -26,7 +26,7 @@ class Groups:
 
     @property
     def stability(self) -> Array:
-        """(group, channel)."""
+        """Each channel's `member_stability`, as (group, channel)."""
         rows = [member_stability(self.index == number + 1) for number in range(len(self.members))]
         return np.array(rows, np.float32).reshape(self.members.shape)
 
@@ -46,7 +46,7 @@ def usual_duration(total_seconds: float) -> float:
 
 
 def group_bit_strings(label: Array, window_seconds: float, distance: int, least_seconds: float) -> Groups:
-    """From `label`, (window, channel). Each string seen for `least_seconds` starts a group, commonest first.
+    """Group the clusters of `label` (window, channel). Strings seen for `least_seconds` start groups.
 
     A group takes all the strings within `distance` bits.
     """

@@ -4,19 +4,18 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.pairs.sampling import Sampling, quick_plan
-from synchroscope.analysis.compute.fourier import BACK, LANES, Plan, bundles, quick_length, transform, transpose
-from synchroscope.analysis.compute.real_fourier import mean_and_variance, real_spectra
-from synchroscope.analysis.compute.threads import kernel
+from synchroscope.analysis.clusters.sampling import Sampling
+from synchroscope.analysis.compute.simd.lengths import quick_length
 from synchroscope.analysis.recording.timeline import Span
 from synchroscope.analysis.stats.surrogates import phase_randomised
 
 _WINDOWS_PER_STRETCH = 12
 _VALUES_PER_STRETCH = 2**22  # channels × samples, which bounds the memory
 _ENOUGH_STRETCHES = 24  # Reading one costs more than drawing its phases again.
-_TURNS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)  # one for each value of a random byte
+_PHASORS = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)  # one for each value of a random byte
 
 
 class Stretch(NamedTuple):
@@ -51,61 +50,30 @@ def stretches(starts: Array, length: int, spans: Sequence[Span], n_channels: int
     return plan
 
 
-def _amplitudes(data: Array, sampling: Sampling, n_thinned: int) -> Array:
-    """(group, frequency, lane) of a stretch that is padded to `n_thinned` samples at the surrogates' rate."""
-    length = n_thinned * sampling.surrogate_step
-    if sampling.is_broadband:  # Fast waves must keep their share of the power, and so are left to fold down.
-        data, length = data[:, :: sampling.surrogate_step], n_thinned
+def _amplitudes(data: Array, sampling: Sampling, n_decimated: int) -> Array:
+    """Find a stretch's amplitudes (channel, frequency), padded to `n_decimated` samples at the surrogates' rate."""
+    length = n_decimated * sampling.surrogate_step
+    if sampling.is_broadband:  # Fast waves must keep their share of the power, and so are left to alias.
+        data, length = data[:, :: sampling.surrogate_step], n_decimated
     # Without the line from first sample to last, neither the padding nor the wrap-around adds a broadband step.
-    levelled = (data[:, :1] - data[:, -1:]) * np.linspace(0, 1, data.shape[1], dtype=np.float32)
-    levelled += data
-    factors = mean_and_variance(levelled)[1].clip(1e-70) ** -0.5
-    squares = real_spectra(levelled[:, :length], levelled[:, 0], factors, length, n_thinned // 2 + 1)
-    squares *= squares
-    return np.asarray(np.sqrt(squares[:, :, 0] + squares[:, :, 1]))
-
-
-@kernel
-def _draw(amplitudes: Array, draws: Array, ranks: Array, plan: Plan, bundle: Array, out: Array) -> None:
-    """Signals x and y of two groups come from one transform of X + jY. `draws` is (frequency, rank)."""
-    (n_groups, _, _), n, places, turned = amplitudes.shape, len(bundle), plan[2], np.zeros((2, 2, LANES), np.float32)
-    for first in range(0, n_groups, 2):
-        bundle[places[0]] = bundle[places[n // 2]] = 0
-        for k in range(1, (n + 1) // 2):
-            for channel in range(first * LANES, min((first + 2) * LANES, len(ranks))):
-                group, lane = np.uint64(channel // LANES - first), np.uint64(channel % LANES)
-                turn = _TURNS[draws[k, np.uint64(ranks[channel])]]
-                turned[group, 0, lane], turned[group, 1, lane] = turn.real, turn.imag
-            at, mirrored, second = np.uint64(places[k]), np.uint64(places[n - k]), min(first + 1, n_groups - 1)
-            for i in range(LANES):
-                x, y = amplitudes[first, k, i], amplitudes[second, k, i]
-                x_real, x_imag = x * turned[0, 0, i], x * turned[0, 1, i]
-                y_real, y_imag = y * turned[1, 0, i], y * turned[1, 1, i]
-                bundle[at, 0, i], bundle[at, 1, i] = x_real - y_imag, x_imag + y_real
-                bundle[mirrored, 0, i], bundle[mirrored, 1, i] = x_real + y_imag, y_real - x_imag
-        transform(bundle, plan, BACK)
-        width = np.int64(2 * LANES)
-        transpose(bundle.reshape(-1), np.int64(0), width, (n, width), out.reshape(-1), first * LANES * n, n)
+    levelled = data - data[:, :1]
+    levelled -= levelled[:, -1:] * np.linspace(0, 1, data.shape[1], dtype=np.float32)
+    amplitudes = np.abs(fft.rfft(levelled, length)[:, : (n_decimated + 1) // 2])
+    amplitudes[:, 0] = 0
+    return np.asarray(amplitudes, np.float32)
 
 
 def unrelated_windows(
     data: Array, sampling: Sampling, count: int, rng: np.random.Generator, ranks: Array
 ) -> Iterator[Array]:
-    """Windows at the surrogates' rate, cut from (channel, time) after its phases are drawn anew, as often as needed.
-
-    Each is overwritten by a later one.
-    """
-    n_channels, length = len(data), sampling.of_surrogates().n_times
-    n_times = quick_length(data.shape[1] // sampling.surrogate_step)
-    amplitudes, bundle = _amplitudes(data, sampling, n_times), bundles(n_times, make=np.empty)
-    unrelated = np.empty((-(-len(amplitudes) // 2) * 2 * LANES, n_times), np.float32)
-    per_draw = n_times // length
-    for number in range(count):
-        if not number % per_draw:
-            draws = np.frombuffer(rng.bytes(amplitudes.shape[1] * n_channels), np.uint8).reshape(-1, n_channels)
-            _draw(amplitudes, draws, ranks, quick_plan(n_times), bundle, unrelated)
-        start = number % per_draw * length
-        yield unrelated[:n_channels, start : start + length]
+    """Cut windows at the surrogates' rate from (channel, time), whose phases are drawn anew as often as needed."""
+    length, n_times = sampling.of_surrogates().n_times, quick_length(data.shape[1] // sampling.surrogate_step)
+    amplitudes, per_draw = _amplitudes(data, sampling, n_times), n_times // length
+    for first in range(0, count, per_draw):
+        draws = np.frombuffer(rng.bytes((n_times // 2 + 1) * len(data)), np.uint8).reshape(-1, len(data))
+        unrelated = fft.irfft(amplitudes * _PHASORS.take(draws[: amplitudes.shape[1], ranks].T), n_times)
+        for number in range(min(per_draw, count - first)):
+            yield unrelated[:, number * length : (number + 1) * length]
 
 
 def mixed_trials(data: Array, rng: np.random.Generator, ranks: Array) -> Array:

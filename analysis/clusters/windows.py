@@ -23,7 +23,7 @@ from synchroscope.analysis.clusters.one_window import (
     stacked,
 )
 from synchroscope.analysis.clusters.over_trials import over_trials, pooled_phasors, products_of
-from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim
+from synchroscope.analysis.clusters.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.unrelated import mixed_trials, stretches, unrelated_windows
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks, offer, split
@@ -122,7 +122,7 @@ def _sampling(signals: Continuous | Trials, settings: ClusterSettings) -> Sampli
 
 
 def _window_length(signals: Continuous | Trials, settings: ClusterSettings) -> int:
-    """In samples, before trimming."""
+    """Choose the window's length in samples, before trimming."""
     if isinstance(signals, Trials):
         return len(signals.times)
     total = sum(stop - start for start, stop in signals.spans) / signals.sfreq
@@ -158,6 +158,7 @@ def window_matrix(inst: Inst, settings: ClusterSettings, span: tuple[float, floa
 
 
 def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
+    """Find the clusters in each window, and the chance level between windows."""
     signals = Continuous.of(inst, settings.picks) if is_continuous(inst) else _trials(inst, settings)
     check_size(settings, len(signals.names))
     check_band(settings.fmin, settings.fmax, signals.sfreq)

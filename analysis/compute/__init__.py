@@ -1,1 +1,1 @@
-"""How work is run, whatever it computes: threads, chunks, Dask, cost, progress, vectors and transforms."""
+"""How work is run: threads, chunks, Dask, cost and progress. `simd` holds the hand-tuned vector code."""

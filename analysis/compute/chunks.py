@@ -28,6 +28,7 @@ _FEWEST_CHUNKS = 16
 
 
 def on_this_machine(start: Start[Chunk], chunks: Sequence[Chunk]) -> Generator[Arrays, None, None]:
+    """Compute the chunks on every core, and yield their arrays in order."""
     if len(chunks) == 1:  # It can use the cores itself.
         yield start()(chunks[0])
     else:
@@ -62,11 +63,13 @@ def split(items: Array, values_each: float, fewest: int = _FEWEST_CHUNKS) -> lis
 
 
 def keep(path: Path, arrays: Arrays) -> None:
+    """Write a chunk's arrays, whole or not at all."""
     with replacing(path) as draft:
         np.savez(draft, allow_pickle=False, **arrays)
 
 
 def kept(path: Path) -> Arrays | None:
+    """Read what `keep` wrote. None if it is missing or damaged."""
     try:
         with path.open("rb") as file, np.load(file) as arrays:
             return dict(arrays)
@@ -75,7 +78,7 @@ def kept(path: Path) -> Arrays | None:
 
 
 def map_chunks(start: Start[Chunk], chunks: Sequence[Chunk], stage: str) -> Iterator[Arrays]:
-    """Each chunk's arrays, in order. Within one analysis, each call needs a `stage` of its own."""
+    """Compute each chunk's arrays, and yield them in order. Within one analysis, each call needs its own `stage`."""
     venue = _venue.get() or Venue()
     paths = [venue.folder / f"{stage} {n} of {len(chunks)}.npz" for n in range(len(chunks))] if venue.folder else []
     finished = {number for number, path in enumerate(paths) if path.exists()}

@@ -33,6 +33,7 @@ def _gigabytes(size: float) -> str:
 
 
 def require_memory(memory: float, what: str, remedy: str) -> None:
+    """Refuse work that needs more bytes than are free."""
     if memory > 1e8 and memory > (free := free_memory()):
         raise InputError(f"{what} would take {_gigabytes(memory)} of memory, but {_gigabytes(free)} are free. {remedy}")
 

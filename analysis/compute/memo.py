@@ -39,6 +39,7 @@ class Memo(Generic[Value]):
             return sum(map(self._bytes_of, self._values.values()))
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Return the value under `key`, and compute it if it is not there."""
         while True:
             with self._guard:
                 if key in self._values:

@@ -38,7 +38,7 @@ def _room_in_group(folder: Path, controller: _Controller) -> int:
 
 
 def _room_in_containers() -> Iterator[int]:
-    """Under the limit of the process's control group, and of each group above it."""
+    """Yield the bytes left under the limit of the process's control group, and of each group above it."""
     groups = {_VERSION_1: Path(), _VERSION_2: Path()}
     with suppress(OSError, ValueError):
         for line in _MEMBERSHIPS.read_text("utf-8").splitlines():
@@ -52,7 +52,7 @@ def _room_in_containers() -> Iterator[int]:
 
 
 def _room_in_process() -> Iterator[int]:
-    """Under `ulimit -v` and `ulimit -d`, which count what is reserved, not what is resident."""
+    """Yield the bytes left under `ulimit -v` and `ulimit -d`, which count what is reserved, not resident."""
     if sys.platform == "linux":
         process = psutil.Process()
         reserved = process.memory_info()

@@ -14,6 +14,7 @@ _listener: ContextVar[Listener] = ContextVar("progress_listener", default=lambda
 
 @contextmanager
 def holding(variable: ContextVar[Item], value: Item) -> Iterator[None]:
+    """Set a context variable within a block."""
     token = variable.set(value)
     try:
         yield

@@ -44,6 +44,7 @@ class Cluster:
         self._address = address
 
     def connect(self) -> Any:
+        """Open a Dask client, or explain why there is none."""
         try:
             from distributed import Client
         except ImportError:
@@ -55,6 +56,7 @@ class Cluster:
             raise InputError(f"No Dask scheduler answers at {self._address}. Start it, or check the address.") from None
 
     def spread(self, start: Start[Any], chunks: Sequence[Any]) -> Generator[Arrays, None, None]:
+        """Compute the chunks on the cluster's workers, and yield their arrays in order."""
         release = (__version__, METHOD_VERSION)
         with self.connect() as client:
             from distributed import KilledWorker
@@ -81,7 +83,7 @@ class Cluster:
                 raise InputError("The connection to the Dask cluster was lost. Start it, and try again.") from None
 
     def spread_or_stay(self, start: Start[Any], chunks: Sequence[Any]) -> Generator[Arrays, None, None]:
-        """As `spread`, but what the workers cannot read, such as an upload to the server, is computed here."""
+        """Use `spread`, but compute here what the workers cannot read, such as an upload to the server."""
         n_finished = 0
         try:
             with closing(self.spread(start, chunks)) as computed:

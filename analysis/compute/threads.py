@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # like `map`
 
-# Enough freedom to vectorise sums, while NaN keeps its meaning.
+# Enough reordering to vectorise sums, while NaN keeps its meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _in_pool = ContextVar("in_pool", default=False)
 
@@ -55,7 +55,7 @@ def _native_pools() -> Any:
 
 
 def single_threaded_blas() -> Any:
-    """From now on, or as a context. Its threads would fight with ours, and their number changes its rounding."""
+    """Hold BLAS to one thread, for good or as a context. More would fight with ours, and change its rounding."""
     return _native_pools().limit(limits=1, user_api="blas")
 
 

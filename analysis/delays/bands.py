@@ -27,12 +27,12 @@ _VALUES_AT_ONCE = 2**20
 
 
 def mean_power(parts: Array) -> Array:
-    """From (..., part, moment, trial) to (..., trial)."""
+    """Average the power of (…, part, moment, trial), into (…, trial)."""
     return np.asarray(np.einsum("...pmr,...pmr->...r", parts, parts) / parts.shape[-2])
 
 
 def _low_spectra(signals: Array, n_fft: int, n_bins: int) -> tuple[Array, float]:
-    """From one channel's (trial, time) to (trial, bin): without its trend, tapered, and divided by the size."""
+    """Detrend, taper and transform one channel's (trial, time). Returns (trial, bin) over its size, and that."""
     n_trials, n_times = signals.shape
     # The offset goes first, and in the signal's own precision, since it can dwarf the rest.
     centred = signals - signals[:, n_times // 2, None]
@@ -47,7 +47,7 @@ def _low_spectra(signals: Array, n_fft: int, n_bins: int) -> tuple[Array, float]
 
 
 def _power_nearby(spectra: Array) -> Array:
-    """(1, channel, bin), from (trial, channel, bin)."""
+    """Smooth the mean power of (trial, channel, bin) over the bins, into (1, channel, bin)."""
     return np.asarray(gaussian_filter1d((np.abs(spectra) ** 2).mean(axis=0, keepdims=True), _SMOOTHING))
 
 
@@ -141,7 +141,7 @@ class Bands:
         return slice(2 * used.start, 2 * used.stop), as_real
 
     def parts(self, index: int, times: Array, by_offset: bool = False, out: Array | None = None) -> Array:
-        """(channel, time, real or imaginary part, moment, trial). `by_offset` weights each bin by its Hz off centre."""
+        """Filter one band into (channel, time, part, moment, trial). `by_offset` weights bins by Hz off centre."""
         rows, weights = self._filter(index, times, by_offset)
         out = np.empty((self.n_channels, *weights.shape[:3], self.n_trials), np.float32) if out is None else out
         spectra = self._spectra.reshape(self.n_channels, -1, self.n_trials)[:, rows]

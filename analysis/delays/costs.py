@@ -10,7 +10,7 @@ from synchroscope.analysis.delays.settings import SettledDelays
 
 
 def filtering_cost(bands: Bands) -> tuple[float, float]:
-    """Of the spectra, and of the plane that is made from them."""
+    """Estimate the cost of the spectra, and of the plane that is made from them."""
     n_rows, n_values = bands.n_channels * bands.n_trials, bands.n_channels * len(bands.freqs) * _per_band(bands)
     seconds = 4e-9 * n_rows * bands.n_fft + 1.2e-8 * n_values + 5e-4 * len(bands.freqs)
     return seconds, 8 * n_rows * len(bands.bins) + max(16 * n_values, 12 * n_cores() * bands.n_trials * bands.n_fft)
@@ -31,7 +31,7 @@ def _screening_seconds(bands: Bands, design: Design) -> float:
 
 
 def _detecting_seconds(bands: Bands, detector: Detector) -> float:
-    """For one band."""
+    """Estimate the time of detecting in one band."""
     n_pairs, n_values = math.comb(bands.n_channels, 2), bands.n_channels * _per_band(bands)
     rounds = 1 + n_rounds(n_pairs)
     if detector == "mpd":
@@ -41,7 +41,7 @@ def _detecting_seconds(bands: Bands, detector: Detector) -> float:
 
 
 def search_cost(bands: Bands, settings: SettledDelays) -> tuple[float, float]:
-    """Of the whole analysis. How many pairs hold events is not known yet; in real recordings, many do."""
+    """Estimate the whole analysis. How many pairs hold events is not known yet; in real recordings, many do."""
     (seconds, memory), design = filtering_cost(bands), Design(bands, settings.max_delay)
     n_pairs, n_freqs = math.comb(bands.n_channels, 2), len(bands.freqs)
     seconds += _screening_seconds(bands, design) + n_freqs * _detecting_seconds(bands, settings.detector)

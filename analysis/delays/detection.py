@@ -50,7 +50,7 @@ def summed_distance(source: Array, sink: Array, shift: int, source_order: Array,
 
 @kernel
 def circular_moments(parts: Array) -> Array:
-    """From phasors (trial, point) as pairs of floats: the terms that ρ's mean and variance are products of."""
+    """Find the terms of ρ's mean and variance, from phasors (trial, point) as pairs of floats."""
     n, n_points = parts.shape[0], parts.shape[1] // 2
     sums = np.zeros((8, n_points), np.float32)
     for trial in range(n):
@@ -90,7 +90,7 @@ def _repeat(rows: Array, start: int, stop: int, middle: int, length: int, out: A
 
 @kernel
 def _score_pairs(phases: Array, terms: Array, orders: Array, n_times: int, n_moments: int) -> tuple[Array, Array]:
-    """From (channel, trial, moment × shift × time): the best score over shifts as (pair, time); each shuffle's best."""
+    """Score (channel, trial, moment × shift × time). Returns the best shift's (pair, time), and each shuffle's best."""
     n_channels, n_trials, width = phases.shape
     n_points, n, f = terms.shape[2], n_trials * n_moments, np.float32
     zero = n_points // n_times // 2 * n_times
@@ -113,12 +113,12 @@ def _score_pairs(phases: Array, terms: Array, orders: Array, n_times: int, n_mom
                 spread = m[5, p] * k[5, p] + m[6, p] * k[6, p] + m[7, p] * k[7, p]
                 scale = np.sqrt(f(n - 1) / (f(_C**2 / 2) * spread + f(1 / 12 - _C**2 / 2)))
                 offset[p], slope[p] = (f(0.5) - f(_C) * series) * scale, scale / f(32768 * n)
-            for turn in range(len(orders)):
-                summed_distance(source, phases[second], 0, orders[turn, first], orders[turn, second], distance)
+            for shuffle in range(len(orders)):
+                summed_distance(source, phases[second], 0, orders[shuffle, first], orders[shuffle, second], distance)
                 for start in range(n_points, n_moments * n_points, n_points):
                     for p in range(n_points):
                         distance[p] += distance[start + p]
-                if turn == 0:
+                if shuffle == 0:
                     for start in range(0, n_points, n_times):
                         for t in range(n_times):
                             p = start + t
@@ -128,7 +128,7 @@ def _score_pairs(phases: Array, terms: Array, orders: Array, n_times: int, n_mom
                     highest = np.int32(-(2**30))
                     for p in range(n_points):
                         highest = max(highest, np.int32(f(1000) * (offset[p] - slope[p] * f(distance[p]))))
-                    null[turn - 1, pair] = highest / 1000
+                    null[shuffle - 1, pair] = highest / 1000
             pair += 1
     return best, null
 
@@ -149,7 +149,7 @@ def _mpd_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
 
 @kernel
 def _reordered(parts: Array, order: Array) -> Array:
-    """From (channel, time, part, moment, trial) to (time, part, channel, moment, trial), in each channel's order."""
+    """Permute each channel's trials, from (channel, time, part, moment, trial) to (time, part, channel, …)."""
     n_channels, n_times, _, n_moments, n_trials = parts.shape
     out = np.empty((n_times, 2, n_channels, n_moments, n_trials), np.float32)
     for channel in range(n_channels):
@@ -164,7 +164,7 @@ def _reordered(parts: Array, order: Array) -> Array:
 
 
 def _coherencies(parts: Array, orders: Array) -> Array:
-    """(order, time, pair), from (channel, time, part, moment, trial) of unit length, by one matrix product."""
+    """Multiply unit-length (channel, time, part, moment, trial) into coherencies (order, time, pair)."""
     n_channels, n_times = parts.shape[:2]
     first, second = np.triu_indices(n_channels, 1)
     coherencies = np.empty((len(orders), n_times, len(first)), np.complex64)
@@ -181,9 +181,9 @@ def _to_unit_length(parts: Array) -> None:
 
 
 def _plv_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
-    """As `_mpd_scores`, from the first term of ρ's series alone, which holds 98.6% of its variance.
+    """Score as `_mpd_scores` does, from the first term of ρ's series alone, which holds 98.6% of its variance.
 
-    Within a narrow band a delay only turns the phase, so the best one follows from the mean phasor, and none is tried.
+    Within a narrow band a delay only shifts the phase, so the best one follows from the mean phasor, and none is tried.
     """
     parts = bands.parts(index, bands.times)
     parts /= np.sqrt(parts[:, :, :1] ** 2 + parts[:, :, 1:] ** 2 + 1e-30)
@@ -191,8 +191,8 @@ def _plv_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
     _to_unit_length(parts)
     coherencies = _coherencies(parts, orders)
     reach = np.float32(min(2 * np.pi * bands.freqs[index] * bands.shifts[-1], np.pi))
-    turns = np.angle(coherencies)
-    fitted = turns.clip(-reach, reach)  # ωτ
+    angles = np.angle(coherencies)
+    fitted = angles.clip(-reach, reach)  # ωτ
     # Phases that keep to one axis, as after a response of varying size, agree along it more often by chance.
     products = np.einsum("ctpmr,ctqmr->pqtc", parts, parts)
     axes = products[0, 0] - products[1, 1] + 2j * products[0, 1]  # Σ z², as (time, channel)
@@ -200,7 +200,7 @@ def _plv_scores(bands: Bands, index: int, orders: Array) -> tuple[Array, Array]:
     shared_axis = axes[:, first] * axes[:, second].conj()
     spread = 1 + np.abs(shared_axis) * np.cos(np.angle(shared_axis) - 2 * fitted)
     variance = (_C**2 / 2 * spread + 1 / 12 - _C**2 / 2) / (bands.n_observations - 1)
-    scores = _C * np.abs(coherencies) * np.cos(turns - fitted) / np.sqrt(variance)
+    scores = _C * np.abs(coherencies) * np.cos(angles - fitted) / np.sqrt(variance)
     return scores[0].T.copy(), scores[1:].max(axis=1)
 
 
@@ -235,11 +235,12 @@ class Detection:
 
 
 def n_rounds(n_pairs: int) -> int:
-    """Of shuffling."""
+    """Choose how often the trials are shuffled."""
     return min(math.ceil(_SHUFFLED_PAIRS / n_pairs), _MOST_ROUNDS)
 
 
 def detect(bands: Bands, detector: Detector, alpha: float, seed: int) -> Detection:
+    """Score every pair at every point of the plane, and find the threshold from shuffled trials."""
     n_pairs = math.comb(bands.n_channels, 2)
     orders = orders_within(generator(seed, 8), n_rounds(n_pairs) + 1, np.arange(bands.n_channels), bands.groups)
     orders[0] = np.arange(bands.n_trials)

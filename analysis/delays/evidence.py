@@ -1,9 +1,8 @@
 """Evidence for a delay that instantaneous mixing cannot give.
 
-Mixed sources have a real cross-spectrum, whatever the signs and sizes of the gains. So each trial's Im(x·y*), summed
-with any fixed weights over frequency and time, has a mean of 0, and a t-test over the trials looks for a departure.
-Playing a trial backwards turns the sign of all its sums at once and leaves a mixture as it was, so random signs give
-the largest t that any pair reaches by chance.
+Mixed sources have a real cross-spectrum (`stats.reversal`). So each trial's Im(x·y*), summed with any fixed weights
+over frequency and time, has a mean of 0, and a t-test over the trials looks for a departure. Playing a trial backwards
+flips all its sums at once, so random signs give the largest t that any pair reaches by chance.
 """
 
 import math
@@ -18,6 +17,7 @@ from synchroscope.analysis.compute.threads import kernel, parallel_map, thread_p
 from synchroscope.analysis.delays.bands import Bands, in_tiles, mean_power
 from synchroscope.analysis.delays.detection import family_threshold
 from synchroscope.analysis.delays.residuals import outlier_weights
+from synchroscope.analysis.stats.reversal import SIGNS
 from synchroscope.analysis.stats.surrogates import generator
 
 _MOMENTS_PER_SPAN = 3
@@ -35,9 +35,9 @@ def _lengths(by_trial: Array) -> Array:
 
 def _from_sums(sums: Array, n_trials: int, n_means: float) -> Array:
     """Student's t from sums of values of unit length, as the normal deviate that is as rare."""
-    freedom, squared = max(n_trials - n_means - 1, 1), np.square(sums, dtype=float)
-    t = np.sqrt(freedom * squared / np.maximum(n_trials - squared, 1e-5 * n_trials))
-    return np.asarray(np.sign(sums) * np.minimum(-special.ndtri(special.stdtr(freedom, -t)), _STRONGEST))
+    dof, squared = max(n_trials - n_means - 1, 1), np.square(sums, dtype=float)
+    t = np.sqrt(dof * squared / np.maximum(n_trials - squared, 1e-5 * n_trials))
+    return np.asarray(np.sign(sums) * np.minimum(-special.ndtri(special.stdtr(dof, -t)), _STRONGEST))
 
 
 def standard_errors(by_trial: Array, n_means: float) -> Array:
@@ -47,7 +47,7 @@ def standard_errors(by_trial: Array, n_means: float) -> Array:
 
 
 def _balanced(bands: Bands, rows: Array, times: Array) -> tuple[Array, Array]:
-    """(freq, channel, time, part, moment, trial), scaled so that no band and no outlying trial drowns the others.
+    """Scale (freq, channel, time, part, moment, trial) so that no band and no outlying trial drowns the others.
 
     Also each band's typical log power before that.
     """
@@ -69,7 +69,7 @@ def _balanced(bands: Bands, rows: Array, times: Array) -> tuple[Array, Array]:
 
 @kernel
 def _trial_products(signals: Array, channels: Array) -> tuple[Array, Array]:
-    """Of each pair's x·y* by trial, scaled to unit length in each band.
+    """Compute each pair's x·y* by trial, scaled to unit length in each band.
 
     Its imaginary part as (freq, time, pair, trial), and the sum of its real part as (pair, freq).
     """
@@ -114,14 +114,14 @@ def _keep_largest(sums: Array, lengths: Array, largest: Array) -> None:
 
 
 def _interpolated(values: Array, step: float, table: Array) -> Array:
-    """As `np.interp` on a grid of 0, `step`, 2·`step`…, without its search. The values are not negative."""
+    """Interpolate on a grid of 0, `step`, 2·`step`…, without `np.interp`'s search. No value is negative."""
     places = np.minimum(values / step, len(table) - 1)
     below = np.minimum(places.astype(int), len(table) - 2)
     return np.asarray(table[below] + (places - below) * np.diff(table)[below])
 
 
 def _stretches(count: int, shortest: int) -> list[slice]:
-    """Of an axis: lengths that double from `shortest` up to the whole, each overlapping the next by half."""
+    """Cover an axis with lengths that double from `shortest` up to the whole, each overlapping the next by half."""
     stretches, length = [slice(0, count)], shortest
     while length < count / 1.4:
         n_starts = math.ceil((count - length) / max(length / 2, 1)) + 1
@@ -195,7 +195,7 @@ def _priorities(log_power: Array, freqs: Array, over_freq: _Tests, over_time: _T
 
 
 def _weighed(evidence: Array, priorities: Array) -> Array:
-    """As if each test's p-value were divided by its priority."""
+    """Adjust the evidence as if each test's p-value were divided by its priority."""
     return np.asarray(np.sqrt((evidence**2 + 2 * np.log(priorities)).clip(0)))
 
 
@@ -214,9 +214,7 @@ class Screening:
 
     boxes: Boxes
     best: Array  # (pair): the evidence of its best test, even if that is too little for a box
-    in_phase: (
-        Array  # (pair, freq): Re(x·y*) in standard errors. Mixing makes it positive, or negative with opposite signs.
-    )
+    in_phase: Array  # (pair, freq): Re(x·y*) in standard errors; negative for a mixture with opposite signs
     freqs: Array
     threshold: float  # which any test of any pair exceeds with a chance of alpha
 
@@ -237,13 +235,13 @@ class Design:
         self.shape = len(self.over_freq.weights), len(self.over_time.weights)
 
     def sums(self, values: Array) -> Array:
-        """From (freq, time, pair, any) to (test, pair, any)."""
+        """Apply each test's weights, from (freq, time, pair, any) to (test, pair, any)."""
         by_row = values.reshape(*values.shape[:2], -1)
         by_row = self.over_time.weights @ by_row if len(self.times) > 1 else by_row
         return np.asarray(self.over_freq.weights @ by_row.reshape(len(self.rows), -1)).reshape(-1, *values.shape[2:])
 
     def boxes(self, evidence: Array, threshold: float) -> Boxes:
-        """From (pair, freq test, time test), which is used up."""
+        """Pick each pair's best boxes from (pair, freq test, time test), which is overwritten."""
         bands, spans = np.full((2, len(evidence), MOST_BOXES, 2), np.nan)
         boxes, pairs = Boxes(bands, spans, np.full((len(evidence), MOST_BOXES), np.nan)), np.arange(len(evidence))
         for rank in range(MOST_BOXES):
@@ -261,7 +259,7 @@ def screen(bands: Bands, max_delay: float, alpha: float, seed: int) -> Screening
     design, n_trials, n_means = Design(bands, max_delay), bands.n_trials, len(bands.groups)
     signals, log_power = _balanced(bands, design.rows, design.times)
     priorities = _priorities(log_power, bands.freqs[design.rows], design.over_freq, design.over_time).ravel()
-    signs = generator(seed, 8, 1).choice(np.array([-1, 1], np.float32), (REVERSALS, n_trials))
+    signs = generator(seed, 8, 1).choice(SIGNS, (REVERSALS, n_trials))
     channels = np.column_stack(np.triu_indices(bands.n_channels, 1))
     evidence = np.empty((len(channels), len(priorities)), np.float32)
     in_phase = np.empty((len(channels), len(design.rows)))

@@ -47,7 +47,7 @@ class _Model(NamedTuple):
 
 
 def _products(data: Array, order: int, length: int, centres: Array) -> Array:
-    """(time, lag, channel, lag, channel) from (time, channel, trial): summed over trials, averaged over each window.
+    """Sum the lagged products of (time, channel, trial) by window, into (time, lag, channel, lag, channel).
 
     Two lags' product depends only on the later moment and the gap, so each of those is computed once.
     """
@@ -105,7 +105,7 @@ def _announce(trials: Trials, order: int, n_windows: int, n_surrogates: int) -> 
 
 
 def _standardised(trials: Trials, groups: list[Array]) -> tuple[Array, Array]:
-    """(time, channel, trial) with a variance of 1, and each channel's former standard deviation."""
+    """Scale the trials to (time, channel, trial) of variance 1. Also returns each channel's former deviation."""
     data = trials.data - trials.data.mean(axis=2, keepdims=True, dtype=float)
     for members in groups:
         data[members] -= data[members].mean(axis=0)  # The response to the event is not coupling.
@@ -114,6 +114,7 @@ def _standardised(trials: Trials, groups: list[Array]) -> tuple[Array, Array]:
 
 
 def fit_mvar(trials: Trials, settings: MvarSettings) -> xr.Dataset:
+    """Fit the model in sliding windows, over all trials."""
     trials.require(5, "The MVAR model", "Cut more trials.")
     order, n_channels = settings.order or min(math.ceil(0.075 * trials.sfreq), 30), len(trials.names)
     length, n_moments = round(settings.window * trials.sfreq) // 2 * 2 + 1, len(trials.times) - order

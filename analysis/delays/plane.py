@@ -116,7 +116,7 @@ class Plane:
 
 
 def _responds(bands: Bands, power: Array) -> Array:
-    """From the mean power of the trials; both are (freq, channel, time)."""
+    """Mark where a channel has an evoked response, given the trials' mean power. Both are (freq, channel, time)."""
     if bands.is_pooled:
         return np.zeros(power.shape, bool)
     chance = power[:, :, None] / np.array([len(trials) for trials in bands.groups])[:, None]

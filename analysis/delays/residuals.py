@@ -24,7 +24,7 @@ def outlier_weights(power: Array, axis: int, most: float = _OUTLYING) -> Array:
 
 
 def without_evoked(spectra: Array, groups: list[Array]) -> Array:
-    """(channel, trial, bin), less each condition's mean.
+    """Subtract each condition's mean from (channel, trial, bin).
 
     A plain mean would copy one trial's artefact into all the others, where it would look like a steady relation.
     """

@@ -68,7 +68,7 @@ class DelaySettings(PhaseSettings):
         return self
 
     def settled(self, trials: Trials) -> "SettledDelays":
-        """With what was left empty chosen to suit the trials."""
+        """Fill in what was left empty, to suit the trials."""
         usual = {
             "max_delay": round(min(_USUAL_MAX_DELAY, trials.duration / 5), 3),
             "zero_lag": _usual_zero_lag(trials),

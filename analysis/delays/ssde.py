@@ -111,6 +111,7 @@ def _event_table(estimates: Array, pairs: Array, names: list[str], zero_lag: flo
 
 
 def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
+    """Screen the pairs, detect where they lock, and estimate each event's delay."""
     facts, settings = trials.facts(), settings.settled(trials)
     bands = _bands(trials, settings)
     with part(0, 0.1):
@@ -136,7 +137,7 @@ def find_delays(trials: Trials, settings: DelaySettings) -> xr.Dataset:
 def event_detail(
     epochs: Inst, settings: DelaySettings, band: tuple[float, float], span: tuple[float, float]
 ) -> xr.Dataset:
-    """For two channels in a box: ρ against the delay at each frequency, and the density of candidate delays."""
+    """Compute, for two channels in a box, ρ against the delay at each frequency, and the density of candidates."""
     settings = settings.settled(trials := Trials.of(epochs, settings.picks))
     bands = _bands(trials, settings, in_detail=True)
     pair = np.array([[bands.names.index(name) for name in trials.names[:2]]])

@@ -1,6 +1,6 @@
 """Measures over time and frequency, their tests, and contrasts between conditions.
 
-Every map is made in five steps. `over_trials`, `modes` and the maps in `windowed` and `contrasts` each call them in
+Every map is made in five steps. `over_trials`, `over_time`, `modes` and the maps in `contrasts` each call them in
 this order, and no step calls back:
 
 1. plan: `planning` settles the frequencies and the times, and `costs` announces what they will take.

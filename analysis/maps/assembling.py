@@ -35,6 +35,7 @@ class Maps:
         return {name: np.full(shape, np.nan, np.float32) for name, shape in shapes.items()}
 
     def store(self, index: int, columns: Columns, observed: Values) -> None:
+        """Put the measures of one frequency into these columns."""
         for name, values in observed.items():
             self.values[name][index, columns] = values
 
@@ -62,6 +63,7 @@ class Maps:
         return self._layers() | {f"maxima {name}": np.array(maxima) for name, maxima in self._maxima.items()}
 
     def merge(self, columns: Array, piece: Arrays) -> None:
+        """Copy a piece's `arrays` into these columns."""
         for key, layer in self._layers().items():
             layer[:, columns] = piece[key]
         for name, maxima in self._maxima.items():
@@ -69,6 +71,7 @@ class Maps:
                 maxima.append(piece_maxima.max(axis=0))
 
     def labelled(self, measure: Measure, values: Array) -> tuple[tuple[str, ...], Array]:
+        """Name the dimensions of a measure's values, with any channel or pair first."""
         kind = self._plan.kind(measure)
         return (("freq", "time"), values) if kind == "group" else ((kind, "freq", "time"), np.moveaxis(values, 2, 0))
 

@@ -50,6 +50,7 @@ class Load(NamedTuple):
 
 
 def load_of_trials(phases: TrialPhases, chance_points: int = 0) -> Load:
+    """Estimate what the phases of a map over trials take."""
     seconds, memory = phases.cost(len(phases.bank.freqs))
     return Load(len(phases.trials), seconds, memory, phases.row_bytes / 8, chance_points)
 
@@ -82,5 +83,5 @@ def announce_maps(plan: MapPlan, load: Load) -> None:
 
 
 def announce_fused(plan: MapPlan, seconds: float, memory: float) -> None:
-    """As `announce_maps`, where filtering and measuring are one step, which takes this much."""
+    """Announce maps whose filtering and measuring are one step, of these core seconds and bytes."""
     announce("These maps", seconds, memory + _result_bytes(plan) + 6e6 * n_cores(), _REMEDY)

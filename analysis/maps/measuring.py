@@ -47,14 +47,14 @@ def measure(
 
 
 def of_contributions(plan: MapPlan, locking: Array, squares: ChanceSquares) -> Values:
-    """As `measure`, for the measures `FROM_CONTRIBUTIONS`, from each channel's PLV to the rest as (point, channel)."""
+    """Derive the measures `FROM_CONTRIBUTIONS` from each channel's PLV to the rest, (point, channel)."""
     hts = multivariate.hts_of_contributions(locking)
     values = {"hts": hts, "hts_contribution": locking, "hts2_unbiased": above_chance(hts**2, squares.hts)}
     return {name: values[name].astype(np.float32) for name in plan.settings.measures}
 
 
 def mean_over_segments(values: Values, n_segments: int) -> Values:
-    """From (segment × window, …) to (window, …). Over time, trials are averaged after the measure."""
+    """Average (segment × window, …) into (window, …). Over time, trials are averaged after the measure."""
     return {name: array.reshape(n_segments, -1, *array.shape[1:]).mean(axis=0) for name, array in values.items()}
 
 
@@ -63,12 +63,12 @@ def _levels(unrelated: Values) -> dict[str, float]:
 
 
 def chance_over_trials(plan: MapPlan, index: int, unrelated: Band, baseline: Array | None = None) -> Chance:
-    """From shuffled trials, (draw, channel, trial)."""
+    """Find the chance level from shuffled trials, (draw, channel, trial)."""
     return Chance(_levels(measure(plan, index, unrelated, baseline)), None)
 
 
 def chance_over_time(plan: MapPlan, index: int, unrelated: Band) -> Chance:
-    """From windows of unrelated signals, (window, channel, sample)."""
+    """Find the chance level from windows of unrelated signals, (window, channel, sample)."""
     ensemble, measures = Ensemble(unrelated[index]), set(plan.settings.measures)
     if measures <= FROM_CONTRIBUTIONS:
         locking = multivariate.hts_contribution(ensemble)

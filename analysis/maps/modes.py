@@ -146,7 +146,7 @@ def _surrogate_values(
     measure_mode: Callable[[Array, int], Values],
     settings: ModeSettings,
 ) -> list[list[Values]]:
-    """By surrogate and mode (§4.5). Each is sifted anew, since sifting together makes channels a little alike."""
+    """Measure each surrogate's modes (§4.5). Each is sifted anew, since sifting makes channels a little alike."""
 
     def of_surrogate(number: int) -> list[Values]:
         unrelated = _unrelated(data, kind, generator(settings.seed, 14, number), signals.name_ranks, ties)
@@ -158,6 +158,7 @@ def _surrogate_values(
 
 
 def run_modes(inst: Inst, settings: ModeSettings) -> xr.Dataset:
+    """Sift the signals, and measure and test the synchrony within each mode."""
     signals, data, times = _segments(inst, settings)
     over = settings.over or ("time" if is_continuous(inst) else "trials")
     if over == "trials" and len(data) < 2:
@@ -186,7 +187,7 @@ def run_modes(inst: Inst, settings: ModeSettings) -> xr.Dataset:
         chance = parallel_map(find_chance, range(len(freqs)), CHANCE_STAGE)
 
     def measure_mode(mode: Array, index: int) -> Values:
-        """Of (segment, channel, time)."""
+        """Measure one mode, (segment, channel, time)."""
         if over == "trials":
             return measure(plan, index, {index: mode.T})
         values = measure(plan, index, {index: mode}, squares=chance[index].squares)

@@ -8,13 +8,13 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint
+from synchroscope.analysis.compute.simd import all_pairs
 from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.maps.assembling import EVERY_COLUMN, Maps
 from synchroscope.analysis.maps.costs import announce_fused, announce_maps, load_of_trials
-from synchroscope.analysis.maps.measuring import CHANCE_STAGE, STAGE, Band, Chance, Values, chance_over_trials, measure
+from synchroscope.analysis.maps.measuring import STAGE, Band, Chance, Values, chance_over_trials, measure
 from synchroscope.analysis.maps.planning import TrialPlan, plan_moments
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.measures import all_pairs
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.preparation.ties import Ties
 from synchroscope.analysis.recording.preparation.weights import reference_weights
@@ -26,6 +26,7 @@ _FEWEST_FOR_ALL_PAIRS = 2**20  # pairs × trials × moments; fewer take a millis
 
 
 def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dataset:
+    """Measure and test each frequency and moment across the trials."""
     trials = phases.trials
     trials.require(2, "Synchrony over trials", 'One trial always gives 1. Average over time instead (over="time").')
     plan = plan_moments(phases, settings)
@@ -34,11 +35,7 @@ def maps_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dat
     weights = None if settings.phase == "rid-rihaczek" else reference_weights(trials, trials.data[:8])
     ties = Ties(weights, trials.data, trials.sfreq)
     if _is_all_pairs(phases, settings):
-        maps, chance = _all_pairs_plv(plan, phases, shuffles)
-        if weights is not None:
-            chance = parallel_map(
-                lambda row: _chance(plan, phases, shuffles, ties, row, {row: phases.at(row)}), rows, CHANCE_STAGE
-            )
+        maps, chance = _all_pairs(plan, phases, shuffles, None if weights is None else ties)
     else:
         announce_maps(plan, load_of_trials(phases, len(shuffles)))
         maps = Maps(plan)
@@ -83,17 +80,20 @@ def _is_all_pairs(phases: TrialPhases, settings: SynchronySettings) -> bool:
     return is_plain_plv and phases.can_refilter and n_products >= _FEWEST_FOR_ALL_PAIRS
 
 
-def _all_pairs_plv(plan: TrialPlan, phases: TrialPhases, shuffles: Array) -> tuple[Maps, list[Chance]]:
-    """What `_fill_row` gives for every row, but faster."""
+def _all_pairs(plan: TrialPlan, phases: TrialPhases, shuffles: Array, ties: Ties | None) -> tuple[Maps, list[Chance]]:
+    """Do what `_fill_row` does for every row, but faster. `ties` are those of a shared reference."""
     data = phases.trials.data
     seconds, memory = phases.bank.cost(data.shape, phases.decim)
     n_values = len(plan.freqs) * phases.row_bytes / 8
     seconds += n_values * (8e-10 + len(plan.names) * (1.5e-11 + 5e-10 / len(data)))
     announce_fused(plan, seconds, memory + n_cores() * 2500 * len(data) * len(plan.names))
-    convolution = phases.bank.convolve_trials(data, phases.decim, multiple=all_pairs.LENGTH_MULTIPLE)
+    convolution = phases.bank.convolve_trials(data, phases.decim, by_time=True, multiple=all_pairs.LENGTH_MULTIPLE)
     plv = all_pairs.blank_maps(len(plan.freqs), convolution)  # (freq, pair, time)
 
     def fill_row(index: int) -> Chance:
+        if ties:  # The shuffled trials must pass through the reference, which the single pass cannot do.
+            all_pairs.fill_row(convolution, index, shuffles[:0], np.zeros(0, int), plv[index])
+            return _chance(plan, phases, shuffles, ties, index, {index: np.ascontiguousarray(convolution(index).T)})
         moments = _moments_for_chance(phases.valid[index], len(shuffles))
         return Chance({"plv": all_pairs.fill_row(convolution, index, shuffles, moments, plv[index])}, None)
 

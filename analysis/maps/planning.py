@@ -42,7 +42,7 @@ class MapPlan:
         return "group" if measure.of == "pair" and self.settings.average_pairs else measure.of
 
     def point_shape(self, measure: Measure) -> tuple[int, ...]:
-        """Of its values at one frequency and time."""
+        """Give the shape of a measure's values at one frequency and time."""
         n_channels = len(self.names)
         return {"group": (), "channel": (n_channels,), "pair": (math.comb(n_channels, 2),)}[self.kind(measure)]
 
@@ -75,6 +75,7 @@ def _baseline_moment(phases: TrialPhases, baseline: float | None) -> int:
 
 
 def plan_moments(phases: TrialPhases, settings: SynchronySettings) -> TrialPlan:
+    """Choose the moments of a map over trials, and its baseline."""
     moments = np.flatnonzero(within(phases.times, settings.tmin, settings.tmax))
     baseline = _baseline_moment(phases, settings.baseline)
     return TrialPlan(settings, phases.trials.names, phases.bank.freqs, phases.times[moments], moments, baseline)
@@ -82,7 +83,7 @@ def plan_moments(phases: TrialPhases, settings: SynchronySettings) -> TrialPlan:
 
 @dataclass(frozen=True)
 class Windows:
-    """Sliding windows, counted in thinned samples."""
+    """Sliding windows, counted in decimated samples."""
 
     length: int
     step: int
@@ -98,11 +99,11 @@ class Windows:
         return self.length * self.decim / self.sfreq
 
     def starts(self, n_times: int) -> Array:
-        """In samples of the recording."""
+        """List where the windows start, in samples of the recording."""
         return np.arange(0, n_times - self.samples + 1, self.step * self.decim)
 
     def gather(self, coefficients: Array, starts: Array) -> Array:
-        """From (time, channel, segment) to (segment × window, channel, sample)."""
+        """Cut (time, channel, segment) into windows, (segment × window, channel, sample)."""
         _, n_channels, n_segments = coefficients.shape
         out = np.empty((n_segments, len(starts), n_channels, self.length), coefficients.dtype)
         for number, start in enumerate((starts // self.decim).tolist()):
@@ -122,7 +123,7 @@ class WindowPlan(MapPlan):
 
     @property
     def padding(self) -> int:
-        """The samples read on each side of a block: the filters' reach, in whole thinned samples."""
+        """The samples read on each side of a block: the filters' reach, in whole decimated samples."""
         decim = self.windows.decim
         return math.ceil(self.bank.padding / decim) * decim if self.bank.is_linear else 0
 

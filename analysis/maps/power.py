@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.simd.convolution import Convolution
 from synchroscope.analysis.measures.kernels import squared_sizes
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
-from synchroscope.analysis.phase.convolution import Convolution
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 
@@ -21,7 +21,7 @@ def wavelet_settings(bank: Bank) -> PhaseSettings:
 
 
 def wavelet_rows(phases: TrialPhases, data: Array) -> Convolution:
-    """Of (trial, channel, time), at the frequencies and times of `phases`."""
+    """Convolve (trial, channel, time) with wavelets at the frequencies and times of `phases`."""
     bank = replace(phases.bank, settings=wavelet_settings(phases.bank))
     return Convolution(data, bank.filters(), phases.decim, large_offset=0)
 

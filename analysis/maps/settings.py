@@ -71,7 +71,7 @@ class SynchronySettings(PhaseSettings):
 
     @property
     def definitions(self) -> list[Measure]:
-        """Of the `measures`, which are only names."""
+        """The table's rows for the `measures`, which are only names."""
         return [MEASURES[name] for name in self.measures]
 
     @property

@@ -28,7 +28,7 @@ _WINDOWS_PER_BLOCK = 16
 
 
 def _decibels(density: Array) -> Array:
-    """From (…, channel) in V²/Hz to their mean in dB of 1 µV²/Hz, so that one loud channel does not rule."""
+    """Average (…, channel) in V²/Hz as dB of 1 µV²/Hz, so that one loud channel does not rule."""
     with warnings.catch_warnings(action="ignore"):  # Flat channels do not count, and all may be flat.
         return np.asarray(np.nanmean(10 * np.log10(np.where(density > 0, density, np.nan) * _MICROVOLTS**2), axis=-1))
 
@@ -40,7 +40,7 @@ def _dataset(power: Array, valid: Array, freqs: Array, times: Array, attrs: dict
 
 
 def power_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Dataset:
-    """Each of the map's windows' periodogram, averaged under each wavelet's response. NaN in bad spans."""
+    """Average the periodogram of each of the map's windows under each wavelet's response. NaN in bad spans."""
     windows, bank = design_windows(settings, signal.sfreq, signal.longest)
     starts, length = windows.starts(signal.n_times), fft.next_fast_len(windows.samples, real=True)
     bins, taper = fft.rfftfreq(length, 1 / signal.sfreq), hann(windows.samples, sym=False)
@@ -49,7 +49,7 @@ def power_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datas
     single_taper = (taper * _MICROVOLTS).astype(np.float32)  # Squares of volts would be too small for it.
 
     def of_window(data: Array) -> Array:
-        """(freq), from (channel, time)."""
+        """Find the level (freq) of (channel, time), in dB."""
         tapered = (data - data.mean(axis=1, keepdims=True)) * single_taper
         return _decibels(weights @ squared_sizes(fft.rfft(tapered, length)).T / _MICROVOLTS**2)
 
@@ -65,7 +65,7 @@ def power_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datas
 
 
 def power_over_trials(phases: TrialPhases, settings: SynchronySettings) -> xr.Dataset:
-    """The wavelets have an energy of 2, so |c|²/sfreq is the one-sided density. Thinning multiplies c by `decim`."""
+    """The wavelets have an energy of 2, so |c|²/sfreq is the one-sided density. Decimating multiplies c by `decim`."""
     rows = power_rows(phases)
 
     def at_frequency(index: int) -> Array:

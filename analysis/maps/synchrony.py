@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.maps.contrasts.evoked import without_evoked
+from synchroscope.analysis.maps.over_time import maps_over_time, maps_within_trials
 from synchroscope.analysis.maps.over_trials import maps_over_trials
+from synchroscope.analysis.maps.rihaczek_over_time import rihaczek_maps
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.windowed.over_time import maps_over_time, maps_within_trials
-from synchroscope.analysis.maps.windowed.rihaczek_over_time import rihaczek_maps
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
@@ -27,6 +27,7 @@ def map_phases(epochs: Inst, settings: SynchronySettings) -> TrialPhases:
 
 
 def run_synchrony(inst: Inst, settings: SynchronySettings) -> xr.Dataset:
+    """Make the maps, over trials or over time as the data and the settings ask."""
     is_rihaczek = settings.phase == "rid-rihaczek"
     if is_continuous(inst):
         if settings.over == "trials":
@@ -87,7 +88,7 @@ def synchrony(
     over, window, step
         ``"trials"`` or ``"time"``; for time, the window and its step in s.
     tmin, tmax, decim
-        The times to report, and the thinning of the phases.
+        The times to report, and the decimation of the phases.
     n_surrogates, surrogate, correction, seed
         For p-values: ``"shuffle"``, ``"shift"`` or ``"phase"``; ``"family-wise"`` or ``"fdr"``.
     subtract_evoked

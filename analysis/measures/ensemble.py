@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.simd.products import mean_products
 from synchroscope.analysis.measures import kernels
 
 Shared = TypeVar("Shared")
@@ -52,7 +53,7 @@ class Ensemble:
         return _pairs(self.coefficients.shape[1])
 
     def by_pair(self, matrices: Array) -> Array:
-        """From (point, channel, channel) to (point, pair), above the diagonal."""
+        """Take what lies above the diagonal of (point, channel, channel), as (point, pair)."""
         first, second = self.pairs
         flat = matrices.reshape(len(matrices), -1)
         return np.asarray(flat.take(first * matrices.shape[1] + second, axis=1))
@@ -78,7 +79,7 @@ def phasors(ensemble: Ensemble) -> Array:
 
 def phase_products(ensemble: Ensemble) -> Array:
     """⟨exp(j(Φ_i − Φ_m))⟩ over the observations, (point, channel, channel)."""
-    return kernels.mean_products(ensemble.coefficients, of_phasors=True)
+    return mean_products(ensemble.coefficients, of_phasors=True)
 
 
 def locking(products: Array) -> Array:
@@ -89,13 +90,13 @@ def locking(products: Array) -> Array:
 
 
 def plv_matrices(ensemble: Ensemble) -> Array:
-    """(point, channel, channel), with 1 on the diagonal."""
+    """PLV as (point, channel, channel), with 1 on the diagonal."""
     return locking(ensemble.shared(phase_products))
 
 
 def coherency(ensemble: Ensemble) -> Array:
     """C_xy = ⟨x·conj(y)⟩ / √(⟨|x|²⟩⟨|y|²⟩), complex (point, pair)."""
-    cross_spectra = kernels.mean_products(ensemble.coefficients)  # (point, channel, channel)
+    cross_spectra = mean_products(ensemble.coefficients)  # (point, channel, channel)
     power = np.einsum("pii->pi", cross_spectra).real
     amplitude = np.sqrt(power + 1e-30)
     return ensemble.by_pair(cross_spectra / amplitude[:, :, None] / amplitude[:, None, :])

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import i0e, i1e, stdtrit, xlogy
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.simd.products import mean_products
 from synchroscope.analysis.measures import kernels
 from synchroscope.analysis.measures.ensemble import Ensemble, phase_products, phasors, plv_matrices
-from synchroscope.analysis.measures.kernels import mean_products
 from synchroscope.analysis.measures.mean_field import fit_mean_field
 
 _RATIO_LEVEL = 0.05

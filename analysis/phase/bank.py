@@ -10,10 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.threads import parallel_map
-from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.phase import spectral
-from synchroscope.analysis.phase.convolution import (
+from synchroscope.analysis.compute.simd.convolution import (
     NEGLIGIBLE_GAIN,
     Convolution,
     Filters,
@@ -21,6 +18,9 @@ from synchroscope.analysis.phase.convolution import (
     response_of,
     spectra_bytes,
 )
+from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.phase import spectral
 from synchroscope.analysis.phase.memd import MemdSettings, analytic_modes, choose_mode, sifting_seconds
 from synchroscope.analysis.phase.rihaczek import rihaczek_cost, rihaczek_rows
 from synchroscope.analysis.phase.spectral import Rows
@@ -120,7 +120,7 @@ class Bank:
 
     @cached_property
     def cycles(self) -> Array:
-        """By default, wavelets of half a second or half a trial, but of 3 to 7 cycles."""
+        """Each wavelet's cycles: by default those of half a second or half a trial, but from 3 to 7."""
         usual = np.clip(self.freqs * min(self.duration, 1) / 2, 3, 7)
         return np.broadcast_to(self.settings.n_cycles or usual, self.freqs.shape)
 
@@ -222,7 +222,7 @@ class Bank:
         return Convolution(data, self.filters(rows), decim, _LARGE_OFFSET, by_time, multiple)
 
     def filter_trials(self, data: Array, decim: int, by_time: bool = False) -> Rows:
-        """As `filter`, for pieces cut from a longer signal, whose abrupt ends must not ring."""
+        """Filter pieces that were cut from a longer signal, so that their abrupt ends do not ring. See `filter`."""
         if self.is_linear:
             return self.convolve_trials(data, decim, by_time)
         mean = data.mean(axis=-1, keepdims=True)

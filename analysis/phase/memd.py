@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import report
+from synchroscope.analysis.compute.simd.envelopes import mean_envelope
 from synchroscope.analysis.compute.threads import Spread, thread_pool
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.phase.envelopes import LANES, bundled, summed_envelopes
 from synchroscope.analysis.phase.spectral import analytic
 from synchroscope.analysis.settings import Settings, option, seed_option
 
@@ -18,7 +18,6 @@ MOST_VALUES = 4_000_000  # channels × samples; the time grows with this times t
 # Sifting stops when the mean envelope is small against the amplitude (Rilling et al. 2003).
 _SMALL, _SMALL_EXCEPTIONS, _NEVER = 0.075, 0.075, 0.75
 _MOST_SIFTS = 100
-_DIRECTIONS_PER_TASK = 32
 _CACHED_VALUES = 2**20  # Larger signals do not stay in the processor's cache.
 _NOISE_LEVEL = 0.2  # of each channel's standard deviation
 
@@ -45,22 +44,6 @@ def directions(n_channels: int, count: int, rng: np.random.Generator) -> Array:
     return bases.reshape(-1, n_channels)[:count]
 
 
-def mean_envelope(signal: Array, compass: Array, spread: Spread = map) -> tuple[Array, Array, int]:
-    """The mean (time, channel) and amplitude (time) of the envelopes, and how many directions oscillate."""
-    bundles = bundled(signal)
-    shares = np.split(compass, range(_DIRECTIONS_PER_TASK, len(compass), _DIRECTIONS_PER_TASK))
-    parts = spread(lambda vectors: summed_envelopes(bundles, projections=vectors @ signal.T), shares)
-    sums, distance, n_oscillating = next(parts)
-    for more_sums, more_distance, count in parts:
-        sums += more_sums
-        distance += more_distance
-        n_oscillating += count
-    n_envelopes = 2 * max(n_oscillating, 1)  # an upper and a lower one in each direction
-    mean = np.hstack(sums)[:, : signal.shape[1]] / n_envelopes
-    amplitude = distance / n_envelopes
-    return mean, amplitude, n_oscillating
-
-
 def _sift(signal: Array, compass: Array, progress: float, spread: Spread) -> Array | None:
     """The fastest mode of (time, channel), or None if most directions no longer oscillate."""
     mode = signal
@@ -77,15 +60,16 @@ def _sift(signal: Array, compass: Array, progress: float, spread: Spread) -> Arr
 
 
 def sifting_seconds(n_channels: int, n_times: int, settings: MemdSettings | None = None) -> float:
-    """Roughly, on one core. There is about one mode for each octave, and each takes some ten steps."""
+    """Estimate the time of `decompose` on one core. There is about one mode an octave, of some ten steps."""
     settings = settings or MemdSettings()
-    n_bundles = math.ceil((n_channels + settings.noise_channels) / LANES)
-    per_octave = 1.5e-3 + settings.directions_for(n_channels) * n_times * (9e-8 + 4.5e-8 * n_bundles)
-    slowing = 1.3 if n_bundles * LANES * n_times > _CACHED_VALUES else 1
+    width = 8 * math.ceil((n_channels + settings.noise_channels) / 8)  # Channels are sifted eight at a time.
+    per_octave = 1.5e-3 + settings.directions_for(n_channels) * n_times * (9e-8 + 5.6e-9 * width)
+    slowing = 1.3 if width * n_times > _CACHED_VALUES else 1
     return slowing * per_octave * math.log2(max(n_times, 2))
 
 
 def require_size(n_channels: int, n_times: int) -> None:
+    """Refuse a signal that is too large to sift, or has only one channel."""
     if not 2 <= n_channels <= MOST_CHANNELS:
         raise InputError(
             f"MEMD takes 2 to {MOST_CHANNELS} channels, as (channel, time), but got {n_channels}. Pick channels."
@@ -98,7 +82,7 @@ def require_size(n_channels: int, n_times: int) -> None:
 
 
 def decompose(data: Array, settings: MemdSettings) -> Array:
-    """From (channel, time) to (mode, channel, time), fastest first; the last is the residue."""
+    """Sift (channel, time) into (mode, channel, time), fastest first. The last is the residue."""
     n_channels, n_times = data.shape
     require_size(n_channels, n_times)
     data = data.astype(float, copy=False)
@@ -128,14 +112,14 @@ def decompose(data: Array, settings: MemdSettings) -> Array:
 
 def mean_frequencies(signals: Array, sfreq: float) -> Array:
     """The power-weighted mean of the instantaneous frequency, for analytic (mode, channel, time)."""
-    turns = signals[..., 1:] * signals[..., :-1].conj()
-    weights = np.abs(turns)
-    radians_per_sample = (np.angle(turns) * weights).sum(axis=(1, 2)) / weights.sum(axis=(1, 2))
+    advances = signals[..., 1:] * signals[..., :-1].conj()
+    weights = np.abs(advances)
+    radians_per_sample = (np.angle(advances) * weights).sum(axis=(1, 2)) / weights.sum(axis=(1, 2))
     return np.asarray(radians_per_sample * sfreq / (2 * np.pi))
 
 
 def analytic_modes(data: Array, sfreq: float, settings: MemdSettings) -> tuple[Array, Array, Array]:
-    """Each mode's analytic signal, in units of its channel's spread, with its mean frequency and share of energy."""
+    """Find each mode's analytic signal (in its channel's standard deviations), mean frequency and energy share."""
     modes = decompose(data, settings)[:-1]
     if not len(modes):
         raise InputError("The signals do not oscillate, so they have no modes. Choose a longer span.")

@@ -22,6 +22,7 @@ def unit_scale(data: Array) -> Array:
 
 
 def tapered(data: Array, remove_trend: bool = False) -> Array:
+    """Remove the mean, and taper a tenth at each end of the last axis."""
     centred = data - data.mean(axis=-1, keepdims=True)
     if remove_trend and data.shape[-1] > 1:
         line = np.linspace(-1, 1, data.shape[-1], dtype=centred.dtype)

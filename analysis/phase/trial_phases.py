@@ -56,7 +56,7 @@ class TrialPhases:
 
     @classmethod
     def of(cls, trials: Trials, settings: PhaseSettings, decim: int, keep: bool = False) -> Self:
-        """With `keep`, each frequency stays in memory after its first use, if they all fit."""
+        """Set up the phases of these trials. With `keep`, each frequency stays in memory once used, if they all fit."""
         bank = Bank.design(settings, trials.sfreq, trials.duration)
         seconds, memory = bank.cost(trials.data.shape, decim)
         make_rows = partial(bank.filter_trials, trials.data, decim, by_time=True)
@@ -125,6 +125,7 @@ class TrialPhases:
             list(spread(fill, channel_pieces(self.trials.data)))
 
     def subset(self, trials: Array | None = None, names: Sequence[str] | None = None) -> Self:
+        """Keep some trials, by index, and some channels, by name."""
         columns = None if names is None else [self.trials.names.index(name) for name in names]
 
         def at(index: int) -> Array:
@@ -151,7 +152,7 @@ class TrialPhases:
         )
 
     def spaced(self, row: int, columns: Array) -> Array:
-        """Of a run of columns, those that a test needs. Points closer than a sixth of the wavelet repeat each other."""
+        """Pick from a run of columns those that a test needs. Points within a sixth of a wavelet repeat each other."""
         stride = max(int(self.bank.spans[row] / 6 * self.trials.sfreq / self.decim), 1)
         return np.ascontiguousarray(columns[(len(columns) - 1) % stride // 2 :: stride])
 

@@ -45,7 +45,7 @@ class Wave:
     p: float
 
     def cycles(self, sites: Sites) -> float:
-        """Of the plane wave, from the first channel that it crosses to the last."""
+        """Count the plane wave's cycles from the first channel that it crosses to the last."""
         return (
             float(np.ptp(sites.points[self.in_plane] @ self.plane.slowness) * self.frequency) if self.plane else np.nan
         )

@@ -22,7 +22,7 @@ def has_evoked(trials: Trials) -> bool:
 
 
 def induced(trials: Trials) -> Array:
-    """(trial, channel, time) without each condition's evoked response, at the cost of one trial a condition.
+    """Take each condition's evoked response out of (trial, channel, time), at the cost of one trial a condition.
 
     Trials less their mean would depend on each other; Helmert's contrasts do not. Each contrast draws only on
     weaker trials, so that an artefact is not copied into the others.
@@ -59,12 +59,12 @@ def _octaves(band: Band) -> list[Band]:
 
 
 def evoked_seconds(trials: Trials, band: Band) -> float:
-    """Of `induced` and `evoked_patterns`, on one core."""
+    """Estimate the time of `induced` and `evoked_patterns` on one core."""
     return float(trials.data.size * (1e-8 + 1.5e-8 * len(_octaves(band))))
 
 
 def evoked_patterns(trials: Trials, span: Span, band: Band) -> Array:
-    """(channel, pattern), orthonormal: how an evoked response that varies in this time lies over the channels.
+    """Find how an evoked response that varies in this time lies over the channels: orthonormal (channel, pattern).
 
     A response whose latency or size varies survives the subtraction of its mean, but stays within these patterns.
     There are none for a steady response, which the subtraction removes. Each octave that touches the band is searched

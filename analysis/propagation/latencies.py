@@ -74,7 +74,7 @@ class Pairs:
         return latency
 
     def latencies(self) -> Array:
-        """(channel) in s. They start as delays behind the best-connected channel, and are then set against all."""
+        """Fit (channel) in s. They start as delays behind the best-connected channel, and are then set against all."""
         step = 2 * np.pi / self.omegas.max() / _STEPS_PER_CYCLE
         lags = step * np.arange(-int(self.longest / step), int(self.longest / step) + 1)
         trial_waves = self.weights[:, None] * self._phasors(lags).conj()  # (freq, lag)

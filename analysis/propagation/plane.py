@@ -35,7 +35,7 @@ class Plane:
 
 
 def _principal_axes(points: Array) -> tuple[Array, Array]:
-    """(axis, 3), longest first, and the extent along each as a share of the longest."""
+    """Find the axes (axis, 3), longest first, and the extent along each as a share of the longest."""
     _, extents, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     return axes, extents / (extents[0] + 1e-30)
 
@@ -91,7 +91,7 @@ def _is_standing(phases: Array, misses: Array, weights: Array) -> bool:
 
 
 def fit_plane(points: Array, latency: Array, weights: Array, omega: float) -> Plane | None:
-    """From (channel, 3) in m and (channel) in s, at `omega` rad/s. None if they are too few, or all equally late.
+    """Fit points (channel, 3) in m to latencies in s, at `omega` rad/s. None if too few, or all equally late.
 
     Travel across a grid or a shaft cannot be seen, so the slope is sought only along it. A bent grid gets its third
     axis if the wave fits far better with it, and still runs mainly along the grid.

@@ -22,12 +22,12 @@ _MOST_BINS = 40
 
 
 def shortest_segment(band: Band) -> float:
-    """In s."""
+    """Give the least length of a segment in s."""
     return FEWEST_CYCLES / (sum(band) / 2)
 
 
 def segment_length(spans: list[Span], n_trials: int, band: Band, sfreq: float) -> int:
-    """In samples: as long as leaves enough segments, since a segment must outlast the delays."""
+    """Choose a length in samples: as long as leaves enough segments, since a segment must outlast the delays."""
     lengths = [stop - start for start, stop in spans]
     longest = min(_LONGEST, _MOST_BINS / max(band[1] - band[0], 1e-9)) * sfreq
     wanted = min(n_trials * sum(lengths) / _LENGTHS_WANTED, longest, max(lengths))
@@ -54,13 +54,13 @@ class Spectra:
 
     @classmethod
     def of(cls, segments: Iterable[Array], starts: Array, length: int, band: Band, sfreq: float) -> Self:
-        """From segments of (channel, time), and the first sample of each on a common axis."""
+        """Transform segments of (channel, time). `starts` has the first sample of each, on a common axis."""
         freqs = fft.rfftfreq(length, 1 / sfreq)
         bins = np.flatnonzero((freqs >= band[0]) & (freqs <= band[1]))
         bins = bins if len(bins) else np.abs(freqs - sum(band) / 2).argmin(keepdims=True)
 
-        turn = 2 * np.pi * (np.arange(length) + 0.5) / length
-        tapers = np.column_stack([1 - np.cos(turn), np.sin(turn)])  # Hann's, and its derivative
+        angles = 2 * np.pi * (np.arange(length) + 0.5) / length
+        tapers = np.column_stack([1 - np.cos(angles), np.sin(angles)])  # Hann's, and its derivative
         # Few bins are wanted, so a matrix product is faster than a whole transform, whatever the length.
         waves = tapers[..., None] * np.exp(-2j * np.pi * np.outer(np.arange(length), bins) / length)[:, None]
         basis = (waves - waves.mean(axis=0)).reshape(length, -1).view(float)  # blind to the signal's mean
@@ -92,17 +92,17 @@ class Spectra:
         return np.asarray(remainder, np.complex64)
 
     def coherency(self) -> Array:
-        """(freq, channel, channel), with an empty diagonal. Its angle is ω(τⱼ − τᵢ) at [i, j]."""
+        """Compute (freq, channel, channel), with an empty diagonal. Its angle is ω(τⱼ − τᵢ) at [i, j]."""
         coherency = self.values.swapaxes(1, 2) @ self.values.conj() / self.values.shape[1]
         return np.asarray(coherency * (1 - np.eye(coherency.shape[1], dtype=np.float32)))
 
 
-def _thinned(count: int, most: int) -> Array:
+def _evenly_spaced(count: int, most: int) -> Array:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def spectra_of(source: Continuous | Array, spans: list[Span], band: Band, sfreq: float, most: int) -> Spectra | None:
-    """Of at most `most` segments, spread over a recording or (trial, channel, time). None if under three fit."""
+    """Transform up to `most` segments, spread over a recording or (trial, channel, time). None if under three fit."""
     n_trials = 1 if isinstance(source, Continuous) else len(source)
     if not spans:
         return None
@@ -111,8 +111,8 @@ def spectra_of(source: Continuous | Array, spans: list[Span], band: Band, sfreq:
     if n_trials * len(starts) < 3:
         return None
     if isinstance(source, Continuous):
-        starts = starts[_thinned(len(starts), most)]
+        starts = starts[_evenly_spaced(len(starts), most)]
         return Spectra.of(source.windows(starts, length), starts, length, band, sfreq)
-    trials, columns = np.divmod(_thinned(n_trials * len(starts), most), len(starts))
+    trials, columns = np.divmod(_evenly_spaced(n_trials * len(starts), most), len(starts))
     segments = (source[trial, :, at : at + length] for trial, at in zip(trials, starts[columns], strict=True))
     return Spectra.of(segments, starts[columns] + trials * source.shape[2], length, band, sfreq)

@@ -25,6 +25,7 @@ class PropagationSettings(Settings):
         return self
 
     def band(self, sfreq: float) -> tuple[float, float]:
+        """Fill in the ends of the band, in Hz, or refuse one that the rate does not hold."""
         highest_given = max(self.fmin or 0, self.fmax or 0)
         if highest_given > sfreq / 2:
             raise InputError(

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.cost import announce
@@ -27,7 +26,7 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.signals import Continuous, Trials, require_recording
 from synchroscope.analysis.recording.timeline import Inst, Span, is_continuous
 from synchroscope.analysis.results import record
-from synchroscope.analysis.stats.significance import SIGNIFICANT
+from synchroscope.analysis.stats.significance import SIGNIFICANT, false_discovery
 
 _MOST_SEGMENTS, _MOST_IN_WINDOW = 300, 60
 _MOST_WINDOWS = 20
@@ -105,14 +104,6 @@ def _by_window(waves: Sequence[Wave | None], sites: Sites) -> dict[str, tuple[tu
     }
 
 
-def _corrected(p: Array) -> Array:
-    """For the false discovery rate over the windows."""
-    corrected, is_tested = p.copy(), np.isfinite(p)
-    if is_tested.any():
-        corrected[is_tested] = stats.false_discovery_control(p[is_tested])
-    return corrected
-
-
 def reference_doubt(reference: str, cycles: float) -> str:
     """A reference that is made from the channels holds the wave too, unless the wave cancels out across them."""
     if reference == "recorded" or not cycles < _CYCLES_TO_CANCEL:
@@ -158,6 +149,7 @@ def _announce(signals: Continuous | Trials, spans: list[Span], span: Span, windo
 def find_propagation(
     signals: Continuous | Trials, sites: Sites, settings: PropagationSettings, *, by_window: bool = True
 ) -> xr.Dataset:
+    """Estimate the wave in the chosen time and, if `by_window`, in each of its windows."""
     sfreq, band = signals.sfreq, settings.band(signals.sfreq)
     source: Continuous | Array
     if isinstance(signals, Continuous):
@@ -195,7 +187,7 @@ def find_propagation(
         **_by_window(waves, sites),
         "coherence": ("channel", wave.coherence),
         "position": (("channel", "axis"), sites.points),
-        "window_p_corrected": ("window", _corrected(np.array([wave.p if wave else np.nan for wave in waves]))),
+        "window_p_corrected": ("window", false_discovery(np.array([wave.p if wave else np.nan for wave in waves]))),
         "window_tmin": ("window", limits[:, 0]),
         "window_tmax": ("window", limits[:, 1]),
     }

@@ -27,7 +27,7 @@ class Cause(NamedTuple):
     size: float  # the largest difference, as a share of the two sides' mean power
 
     def sentence(self, sides: tuple[str, str] = IN_A_AND_B) -> str:
-        """As "The evoked response is larger in B at 4–8 Hz", without a full stop."""
+        """Word the cause, as in "The evoked response is larger in B at 4–8 Hz", without a full stop."""
         band = "–".join(dict.fromkeys(f"{round(end, 0 if end > 10 else 1):g}" for end in (self.fmin, self.fmax)))
         return f"{_SUBJECTS[self.kind]} {sides[self.sign < 0]} at {band} Hz"
 

@@ -26,10 +26,10 @@ class Clusters(NamedTuple):
 
 
 @kernel
-def _label(r: Array, threshold: float, freedom: float, links: Array, labels: Array, masses: Array) -> int:
+def _label(r: Array, threshold: float, dof: float, links: Array, labels: Array, masses: Array) -> int:
     """Number the clusters of the correlations `r` (point), and put each one's summed |t| at its label in `masses`.
 
-    `links` is (point, neighbour), filled up with −1. `labels` must hold zeros.
+    `links` is (point, neighbour), filled up with −1. `labels` must hold zeros. `dof` is t's degrees of freedom.
     """
     stack, count = np.empty(len(r), np.int32), 0
     for seed in range(len(r)):
@@ -41,7 +41,7 @@ def _label(r: Array, threshold: float, freedom: float, links: Array, labels: Arr
         while depth:
             depth -= 1
             point = stack[depth]
-            mass += abs(r[point]) * np.sqrt(freedom / max(1 - r[point] * r[point], 1e-6))
+            mass += abs(r[point]) * np.sqrt(dof / max(1 - r[point] * r[point], 1e-6))
             for other in links[point]:
                 if other < 0:
                     break
@@ -73,15 +73,15 @@ def cluster_test(values: Array, signs: Array, neighbours: Sequence[Sequence[int]
     A cluster joins touching points whose t has one sign and p < `POINT_P`. Its summed t is compared with the largest
     such sum in each of the other rows of `signs`. A point whose values are all equal is in no cluster.
     """
-    shape, freedom = values.shape[1:], float(max(len(values) - 2, 1))
+    shape, dof = values.shape[1:], float(max(len(values) - 2, 1))
     columns, links = standardised(values.reshape(len(values), -1)), _links(shape, neighbours)
-    critical = stats.t.isf(POINT_P / 2, freedom)
-    threshold = float(critical / np.sqrt(freedom + critical**2))
+    critical = stats.t.isf(POINT_P / 2, dof)
+    threshold = float(critical / np.sqrt(dof + critical**2))
 
     def clusters_of(r: Array) -> tuple[Array, Array]:
         labels, masses = np.zeros(len(r), np.int32), np.empty(len(r) + 1)
         masses[0] = 0
-        return labels, masses[: _label(r, threshold, freedom, links, labels, masses) + 1]
+        return labels, masses[: _label(r, threshold, dof, links, labels, masses) + 1]
 
     def largest_masses(some_signs: Array) -> list[float]:
         checkpoint()
@@ -91,7 +91,7 @@ def cluster_test(values: Array, signs: Array, neighbours: Sequence[Sequence[int]
     null = np.concatenate(parallel_map(largest_masses, batches, "Searching electrodes, times and frequencies"))
     r = signs[0] @ columns
     labels, masses = clusters_of(r)
-    t = r * np.sqrt(freedom / np.maximum(1 - r * r, 1e-6))
+    t = r * np.sqrt(dof / np.maximum(1 - r * r, 1e-6))
     # Relative to the typical mass, so that rounding does not break a tie in favour of a finding.
     scale = max(float(null.mean()), 1.0)
     p = exceedance(masses / scale, null / scale).astype(np.float32)

@@ -21,8 +21,13 @@ def half_splits(n_each: int, n_permutations: int, rng: np.random.Generator) -> A
     return np.vstack([signs, rng.permuted(np.tile(signs, (n_permutations, 1)), axis=1)])
 
 
+def sign_flips(n_units: int, n_permutations: int, rng: np.random.Generator) -> Array:
+    """Draw random signs as (1 + permutation, unit). The first row is the real one, with none flipped."""
+    return np.vstack([np.ones(n_units), rng.choice([-1.0, 1.0], (n_permutations, n_units))])
+
+
 def standardised(values: Array) -> Array:
-    """(unit, column), scaled so that its product with a row of `half_splits` is their correlation."""
+    """Scale (unit, column) so that its product with a row of `half_splits` is their correlation."""
     centred = values - values.mean(axis=0)
     lengths = np.sqrt(len(values) * np.einsum("uc,uc->c", centred, centred))
     centred /= np.where(lengths > 0, lengths, 1)
@@ -38,22 +43,17 @@ def split_test(values: Array, signs: Array, correction: significance.Correction)
     return significance.SignedP(np.sign(scores[0]), p, significance.corrected(sizes[0], p, maxima, correction))
 
 
-def _sign_flips(differences: Array, n_permutations: int, rng: np.random.Generator) -> Array:
-    signs = np.vstack([np.ones(len(differences)), rng.choice([-1.0, 1.0], (n_permutations, len(differences)))])
-    return significance.standardised_sizes(signs @ differences / len(differences))
-
-
 def _welch_scores(sums: Sequence[Array], squares: Sequence[Array], sizes: Sequence[int]) -> Array:
     """Welch's |t| as a normal deviate, from each side's sums of values and of their squares."""
     means = [total / n for total, n in zip(sums, sizes, strict=True)]
-    freedoms = [max(n - 1, 1) for n in sizes]
+    dofs = [max(n - 1, 1) for n in sizes]
     errors = [
-        (square / n - mean**2).clip(1e-9) / freedom
-        for square, mean, n, freedom in zip(squares, means, sizes, freedoms, strict=True)
+        (square / n - mean**2).clip(1e-9) / dof
+        for square, mean, n, dof in zip(squares, means, sizes, dofs, strict=True)
     ]
     t_squared = (means[0] - means[1]) ** 2 / (errors[0] + errors[1])
-    df = (errors[0] + errors[1]) ** 2 / (errors[0] ** 2 / freedoms[0] + errors[1] ** 2 / freedoms[1])  # Satterthwaite
-    return np.asarray((8 * df + 1) / (8 * df + 3) * np.sqrt(df * np.log1p(t_squared / df)))  # Wallace's approximation
+    joint = (errors[0] + errors[1]) ** 2 / (errors[0] ** 2 / dofs[0] + errors[1] ** 2 / dofs[1])  # Satterthwaite
+    return np.asarray((8 * joint + 1) / (8 * joint + 3) * np.sqrt(joint * np.log1p(t_squared / joint)))  # by Wallace
 
 
 def _swapped(a: Array, b: Array, n_permutations: int, rng: np.random.Generator) -> Array:
@@ -75,7 +75,7 @@ def family_wise_p(a: Array, b: Array, paired: bool, n_permutations: int, rng: np
     """(column): two-sided, from (unit, column) of each side, against each permutation's largest score."""
     a, b = a.astype(float), b.astype(float)
     if paired:
-        scores = _sign_flips(a - b, n_permutations, rng)
+        scores = significance.standardised_sizes(sign_flips(len(a), n_permutations, rng) @ (a - b) / len(a))
         return significance.exceedance(scores[0], scores[1:].max(axis=1))
     centre, spread = np.vstack([a, b]).mean(axis=0), np.vstack([a, b]).std(axis=0).clip(1e-6)
     a, b = (a - centre) / spread, (b - centre) / spread

@@ -8,6 +8,7 @@ from scipy import stats
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.stats import significance
+from synchroscope.analysis.stats.permutations import sign_flips
 from synchroscope.analysis.stats.surrogates import generator
 
 
@@ -24,7 +25,7 @@ def smallest_p(n_a: int, n_b: int, paired: bool) -> float:
 
 
 def _alignment(draws: Array, values: Array) -> Array:
-    """From 0 to 1, in the order of each draw's |t|."""
+    """Score each (draw, column) from 0 to 1, in the order of its |t|."""
     lengths = np.linalg.norm(draws[0]) * np.linalg.norm(values, axis=0)
     return np.asarray(np.abs(draws @ values) / np.where(lengths > 0, lengths, 1))
 
@@ -49,7 +50,7 @@ def rank_test(
         signs = np.sign(a - b)
         # Zero differences take the lowest ranks and are then dropped, as in Wilcoxon's test.
         ranks = signs * (stats.rankdata(np.abs(a - b), axis=0) - (signs == 0).sum(axis=0))
-        draws = np.vstack([np.ones(len(a)), rng.choice([-1.0, 1.0], (n_permutations, len(a)))])
+        draws = sign_flips(len(a), n_permutations, rng)
         largest, sizes = np.abs(ranks).sum(axis=0), _alignment(draws, a - b)
         p[tested] = [stats.wilcoxon(d).pvalue if d.any() else 1.0 for d in (a - b).T]
     else:

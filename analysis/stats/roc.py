@@ -12,6 +12,7 @@ def roc_curve(targets: Array, others: Array) -> tuple[Array, Array]:
 
 
 def area_under_curve(targets: Array, others: Array) -> float:
+    """Integrate the ROC curve. NaN unless all values are finite."""
     if not np.isfinite(np.r_[targets, others]).all():
         return np.nan
     false_alarms, detections = roc_curve(targets, others)

@@ -53,7 +53,7 @@ def standardised_sizes(differences: Array) -> Array:
 
 
 def exceedance(scores: Array, null: Array) -> Array:
-    """(1 + the null values at or above each score) / (1 + their number); NaN stays NaN."""
+    """Turn scores into p-values: (1 + the null values at or above each) / (1 + their number). NaN stays NaN."""
     above = len(null) - np.searchsorted(np.sort(null), scores - _TIE)
     return np.where(np.isnan(scores), np.nan, (1 + above) / (1 + len(null)))
 

@@ -40,12 +40,12 @@ def scrambler(kind: Surrogate, rng: np.random.Generator, ranks: Array, n_times: 
         shifts = rng.integers(n_times, size=(len(ranks), n_trials))[ranks]  # (channel, trial)
         times = (np.arange(n_times)[:, None, None] + shifts) % n_times
         return lambda values: values[times, channels, np.arange(n_trials)]
-    turns = np.exp(2j * np.pi * rng.random((n_times, len(ranks), n_trials), np.float32))[:, ranks]
-    return lambda values: fft.ifft(fft.fft(values, axis=0) * turns, axis=0)
+    phasors = np.exp(2j * np.pi * rng.random((n_times, len(ranks), n_trials), np.float32))[:, ranks]
+    return lambda values: fft.ifft(fft.fft(values, axis=0) * phasors, axis=0)
 
 
 def amplitude_spectra(data: Array) -> Array:
-    """Of (channel, time), each on its own scale and without its mean."""
+    """Find the amplitudes (channel, bin) of (channel, time), each on its own scale and without its mean."""
     # Without the line from first sample to last, the wrap-around adds no broadband step.
     line = (data[:, -1:] - data[:, :1]) * np.linspace(0, 1, data.shape[1])
     spectra = np.abs(fft.rfft(data - line))
@@ -54,12 +54,12 @@ def amplitude_spectra(data: Array) -> Array:
 
 
 def with_random_phases(spectra: Array, n_times: int, rng: np.random.Generator, ranks: Array, count: int) -> Array:
-    """(count, channel, time). It takes one number from `rng` for each value of `spectra`, draw after draw."""
+    """Make (count, channel, time) with these amplitudes. Each draw takes one number from `rng` for each of them."""
     # Sines in single precision vectorise, and are ten times as fast.
     angles = (2 * np.pi * rng.random((count, *spectra.shape))).astype(np.float32)[:, ranks]
-    turned = np.empty(angles.shape, np.complex64)
-    turned.real, turned.imag = spectra * np.cos(angles), spectra * np.sin(angles)
-    return np.asarray(fft.irfft(turned, n_times))
+    shifted = np.empty(angles.shape, np.complex64)
+    shifted.real, shifted.imag = spectra * np.cos(angles), spectra * np.sin(angles)
+    return np.asarray(fft.irfft(shifted, n_times))
 
 
 def phase_randomised(data: Array, rng: np.random.Generator, ranks: Array, count: int) -> Array:

@@ -12,9 +12,7 @@ import synchroscope as sy
 from performance.races import Race, agreeing, timed
 from performance.recordings import clinic_clip, long_edf
 from synchroscope.analysis.clusters.comparing.window_chance import stride
-from synchroscope.analysis.clusters.pairs import hilbert
-from synchroscope.analysis.clusters.pairs.products import locking_within
-from synchroscope.analysis.clusters.pairs.sampling import Sampling
+from synchroscope.analysis.clusters.sampling import Sampling
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.unrelated import even_shares
 from synchroscope.analysis.compute.threads import n_cores
@@ -23,7 +21,7 @@ WINDOW = 20.48  # s
 RATES = (256, 512, 999.41, 1024, 2048)
 N_SURROGATES = 199
 PEER = "SciPy in single precision, with padded transforms and a matrix product; its surrogates are scaled from a sample"
-THINNING_PEER = "the same, with surrogates thinned as ours are"
+DECIMATING_PEER = "the same, with surrogates decimated as ours are"
 USUAL = "mne-connectivity's PLV at one frequency, scaled from one window and shared among the cores"
 _SURROGATES_PER_PLACE = 8
 
@@ -138,21 +136,9 @@ def races_on(raw, title, with_usual):
     usual = (USUAL, _usual_seconds(raw, n_windows + N_SURROGATES)) if with_usual else ()
     n_timed = 2 * _SURROGATES_PER_PLACE * n_cores()
     step = Sampling.of(_windows(raw)[1], raw.info["sfreq"], ClusterSettings()).surrogate_step
-    for peer, peer_step in [(PEER, 1), (THINNING_PEER, step)][: 1 + (step > 1)]:
+    for peer, peer_step in [(PEER, 1), (DECIMATING_PEER, step)][: 1 + (step > 1)]:
         of_null = timed(partial(plain_null, raw, n_timed, peer_step))[1] * N_SURROGATES / n_timed
         yield Race(work, seconds, peer, of_windows + of_null, agreement, *(usual if peer_step == 1 else ()))
-
-
-def window_products():
-    """The hand-written product of 16-bit phasors. Each side has its own phasors, which differ a little."""
-    sampling, data = Sampling.of(4096, 200, ClusterSettings()), sy.simulate.coloured_noise((128, 4096))
-    packed = hilbert._phasors(data, sampling, with_chance=False)[0]
-    phasors = _phasors(_spectra(data.astype(np.float32)), 4096)
-    with threadpool_limits(1):
-        (ours, *_), seconds = timed(lambda: locking_within(packed, 128), 12)
-        theirs, peer_seconds = timed(lambda: _plv(phasors, phasors), 12)
-    work = f"A window's PLV from its phasors: 128 channels, {phasors.shape[1]} samples, on one core"
-    return Race(work, seconds, "NumPy's matrix product", peer_seconds, agreeing(ours, theirs, 5e-3))
 
 
 def races(folder):
@@ -162,4 +148,3 @@ def races(folder):
     for sfreq in RATES:
         raw = sy.read(clinic_clip(folder, 128, sfreq))
         yield from races_on(raw, f"128 contacts at {sfreq:g} Hz", with_usual=sfreq == RATES[0])
-    yield window_products()

@@ -25,7 +25,7 @@ def races(_folder):
         return design.apply(read, (0, values.shape[1]), 10 * _RATE, (10 + _SECONDS) * _RATE)
 
     ours, seconds = timed(block, 8)
-    with mock.patch.object(filters, "LANES", _N_CHANNELS + 1):  # No run of channels is then long enough for lanes.
+    with mock.patch.object(filters, "FEWEST_ROWS", _N_CHANNELS + 1):  # No run of channels is then long enough.
         theirs, peer_seconds = timed(block, 8)
     work = f"Notch and resampling: {_SECONDS} s of {_N_CHANNELS} channels from {_SFREQ} to {_RATE} Hz, on one core"
     yield Race(work, seconds, "SciPy", peer_seconds, agreeing(ours, theirs, 1e-5))

@@ -10,11 +10,9 @@ from scipy import fft
 
 import synchroscope as sy
 from performance.races import Race, agreeing, timed
-from synchroscope.analysis.compute import fourier
-from synchroscope.analysis.compute.real_fourier import real_spectra
+from synchroscope.analysis.compute.simd import small_matrices
+from synchroscope.analysis.compute.simd.products import mean_products
 from synchroscope.analysis.compute.threads import n_cores, on_one_core, single_threaded_blas
-from synchroscope.analysis.measures import kernels, small_matrices
-from synchroscope.analysis.measures.hts_over_time import SlidingContributions
 from validation.inputs import as_epochs
 
 RATES = (256, 512, 999.41, 1024, 2048)
@@ -78,40 +76,11 @@ def _noise(*shape, kind=np.float32):
     return (real + 1j * imag if kind is np.complex64 else real).astype(kind)
 
 
-def _complex(bundles):
-    """From (group, sample) to (signal, sample)."""
-    return (bundles[:, :, 0] + 1j * bundles[:, :, 1]).swapaxes(1, 2).reshape(-1, bundles.shape[1])
-
-
 def _part(work, ours, peer, theirs, limit, as_theirs=np.asarray):
     """Both on one core. `as_theirs` only reorders our answer for the comparison."""
     with single_threaded_blas():
         (answer, seconds), (peers, peer_seconds) = on_one_core(lambda _: [timed(ours, 12), timed(theirs, 12)])(None)
     return Race(f"{work}, on one core", seconds, peer, peer_seconds, agreeing(as_theirs(answer), peers, limit))
-
-
-def _transforms():
-    n, signals = 4096, _noise(8, 4096, 2, fourier.LANES) / 64
-    plan, work, by_row = fourier.plan(n), fourier.bundles(8, n), np.ascontiguousarray(_complex(signals))
-
-    def ours():
-        for source, bundle in zip(signals, work, strict=True):
-            bundle[:] = source
-            fourier.transform(bundle, plan, fourier.FORWARD)
-        return work
-
-    name = "Complex transforms: 128 signals of 4096 samples"
-    yield _part(name, ours, "SciPy", partial(fft.fft, by_row), 1e-4, lambda out: _complex(out)[:, plan[2]])
-
-    trials, offsets = _noise(1024, 1000) / 32, _noise(1024) / 32
-    yield _part(
-        "Half spectra, centred and scaled: 1024 trials of 1000 samples, padded to 2048",
-        partial(real_spectra, trials, offsets, 0.5, 2048, 1025),
-        "SciPy",
-        lambda: fft.rfft((trials - offsets[:, None]) * np.float32(0.5), 2048),
-        1e-4,
-        _complex,
-    )
 
 
 def _phasors(values):
@@ -126,19 +95,7 @@ def _measures():
         return phasors @ phasors.conj().swapaxes(1, 2) / np.float32(60)
 
     name = "Mean products of phasors: 128 moments, 32 channels, 60 trials"
-    yield _part(name, partial(kernels.mean_products, values, True), "NumPy's matrix product", products, 1e-5)
-
-    bundles, starts = fourier.bundles(8, 4096), np.arange(0, 3585, 256)
-    bundles[:] = _noise(*bundles.shape)
-    by_row = np.ascontiguousarray(_complex(bundles))
-
-    def contributions():
-        phasors = _phasors(by_row)
-        halves = (phasors * _phasors(phasors.sum(axis=0) - phasors).conj()).reshape(128, -1, 256).sum(axis=2)
-        return np.abs(halves[:, :-1] + halves[:, 1:]).T / 512
-
-    name = "HTS in sliding windows: 128 channels, 4096 samples"
-    yield _part(name, partial(SlidingContributions(starts, 512, 128), bundles), "NumPy", contributions, 1e-4)
+    yield _part(name, partial(mean_products, values, True), "NumPy's matrix product", products, 1e-5)
 
 
 def _neighbourhoods():
@@ -150,5 +107,5 @@ def _neighbourhoods():
 
 def races(_folder):
     yield from map(all_pairs, RATES)
-    for parts in (_transforms, _measures, _neighbourhoods):
+    for parts in (_measures, _neighbourhoods):
         yield from parts()

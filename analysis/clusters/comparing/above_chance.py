@@ -45,6 +45,7 @@ class WindowValues:
 
     @classmethod
     def of(cls, result: xr.Dataset, names: Sequence[str], above_chance: bool) -> Self:
+        """Take these channels' values from a result of `clusters`."""
         result = result.sel(channel=list(names))
         mean_plv, s = result["mean_plv"].values, result["s"].values[:, None]
         values = {"mean_plv": mean_plv, "s": s, "share": time_in_clusters(result).values}
@@ -67,7 +68,7 @@ class WindowValues:
         return cls(values | ({"power": result["power"].values} if "power" in result else {}), chance)
 
     def means(self, windows: slice = slice(None)) -> Arrays:
-        """(column) by quantity. Above chance, x becomes (x − chance)/(1 − chance), as in the unbiased PLV²."""
+        """Average each quantity into (column). Above chance, x becomes (x − chance)/(1 − chance)."""
         means = {name: _mean(values[windows]) for name, values in self.values.items()}
         for name, chance in self.chance.items():
             room = np.maximum(1 - _mean(chance), 0.01)  # Of the whole period: a block's would be noisy.
@@ -76,7 +77,7 @@ class WindowValues:
 
 
 def gathered(units: Sequence[Arrays]) -> Arrays:
-    """(unit, column) by quantity, of the units in which everything was measured."""
+    """Stack each quantity as (unit, column), over the units in which everything was measured."""
     names = [name for name in units[0] if all(name in unit for unit in units)]
     complete = [all(np.isfinite(unit[name]).all() for name in names) for unit in units]
     return {name: np.array([unit[name] for unit in units])[complete] for name in names}

@@ -22,7 +22,7 @@ _FEWEST_BINS = 3
 
 
 def band_edges(settings: ClusterSettings, sfreq: float, n_times: int) -> Array:
-    """In Hz: the usual bands, within the one that the clusters are sought in."""
+    """List the edges of the usual bands in Hz, within the band that the clusters are sought in."""
     low, high = usual_band(sfreq, settings.fmin, settings.fmax)
     resolution = sfreq / n_times
     if settings.method != "focal":
@@ -35,7 +35,7 @@ def band_edges(settings: ClusterSettings, sfreq: float, n_times: int) -> Array:
 
 
 def _spectra(data: Array) -> Array:
-    """(channel, bin, segment), from (segment, channel, time)."""
+    """Transform (segment, channel, time) to (channel, bin, segment)."""
     centred = (data - data.mean(axis=-1, keepdims=True)).astype(np.float32)
     return np.asarray(fft.rfft(centred * np.hanning(data.shape[-1]).astype(np.float32))).transpose(1, 2, 0)
 

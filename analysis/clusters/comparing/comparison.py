@@ -76,7 +76,7 @@ class _Controls:
         )
 
     def _least_p(self, sign: Array, tests: Sequence[tuple[Array, Array]]) -> Array:
-        """For each of `sign`, over the bands where all `tests` agree with it; for a lone one, over channels too."""
+        """Find the least p for each of `sign`, in bands where all `tests` agree; for a lone one, over channels too."""
         shape = (-1, 1) if len(sign) == 1 else (len(self._bands), -1)
         by_band = np.max([np.where(signs.reshape(shape) == sign, p.reshape(shape), 1) for signs, p in tests], axis=0)
         return np.asarray(by_band.min(axis=0))
@@ -101,7 +101,7 @@ class _Controls:
 
 
 def _columns(means: Sequence[Arrays], units: Sequence[Arrays], is_testable: bool, settings: CompareSettings) -> Arrays:
-    """From (column) and (unit, column) of each side."""
+    """Compute the differences and p-values, from each side's means (column) and units (unit, column)."""
     columns: Arrays = {}
     for name in (name for name in means[0] if name in means[1] and name not in QUANTITIES):
         a, b = (side[name] for side in means)
@@ -141,6 +141,7 @@ def _part_record(part: xr.Dataset) -> Attrs:
 
 
 def compare_sets(a: Sequence[xr.Dataset], b: Sequence[xr.Dataset], settings: CompareSettings) -> xr.Dataset:
+    """Compare two sets of results of `clusters`."""
     if not a or not b or (settings.paired and (len(a) != len(b) or len(a) < 2)):
         raise InputError(
             f"The sets hold {len(a)} and {len(b)} results. Each needs one; paired sets need equally many, two or more."

@@ -47,7 +47,7 @@ class Geometry:
 
 
 def _growing_order(log_distance: Array, first: int) -> list[int]:
-    """Each next member is the one nearest to those before it, so one part is whole before the next begins."""
+    """Order the members, each nearest to those before it, so that one part is whole before the next begins."""
     order, gap = [first], log_distance[first].copy()
     while len(order) < len(gap):
         gap[order] = np.inf
@@ -80,7 +80,7 @@ def _grown(geometry: Geometry, members: Array, starts: Array, rng: np.random.Gen
 
 
 def like_patches(geometry: Geometry, members: Array, count: int, rng: np.random.Generator) -> Array:
-    """(patch, channel), true where a patch lies. `members` are the group's channels, as indices.
+    """Draw patches like a group, as a mask (patch, channel). `members` are the group's channels, as indices.
 
     A patch starts on any contact, and grows one contact at a time so that it repeats the group's distances. A run along
     a shaft stays a run, and a group in two parts keeps two parts about as far apart.

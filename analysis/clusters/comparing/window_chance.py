@@ -10,20 +10,23 @@ from itertools import islice
 
 import numpy as np
 import xarray as xr
+from scipy import fft
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.comparing.above_chance import has_next
 from synchroscope.analysis.clusters.comparing.by_band import band_edges, measure_bands, with_bands
+from synchroscope.analysis.clusters.methods.focal import usual_band
 from synchroscope.analysis.clusters.one_window import mean_squares, plv_across, plv_matrix, recentring_for, stacked
 from synchroscope.analysis.clusters.over_trials import shuffled_products
-from synchroscope.analysis.clusters.pairs.hilbert import band_level
-from synchroscope.analysis.clusters.pairs.sampling import Sampling, trim
+from synchroscope.analysis.clusters.sampling import Sampling, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.compute.chunks import Arrays, joined, map_chunks, split
 from synchroscope.analysis.compute.progress import checkpoint
+from synchroscope.analysis.compute.simd.lengths import quick_length
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.measures.ensemble import locking
 from synchroscope.analysis.measures.multivariate import s_of_eigenvalues
+from synchroscope.analysis.phase.spectral import taper
 from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat_row
 from synchroscope.analysis.stats.surrogates import generator
 
@@ -40,11 +43,21 @@ def _s(matrix: Array) -> Array:
     return s_of_eigenvalues(np.linalg.eigvalsh(matrix.astype(float)))
 
 
+def _band_level(data: Array, sampling: Sampling) -> Array:
+    """Average the band's level in dB, by channel. Unlike total power, it also shows a change in its weak parts."""
+    n, sfreq, length = sampling.n_times, sampling.sfreq, quick_length(sampling.n_times)
+    low, high = usual_band(sfreq, *sampling.band) if sampling.flatten else sampling.band
+    last = min(math.ceil((high or sfreq / 2) * length / sfreq), length // 2)
+    first = min(max(math.floor((low or 0) * length / sfreq), 1), last)
+    spectra = fft.rfft((data - data.mean(axis=1, keepdims=True)) * taper(n).astype(data.dtype), length)
+    return np.asarray(20 * np.log10(np.abs(spectra[:, first : last + 1]) / n + 1e-36).mean(axis=1))
+
+
 def _of_pair(window: Array, following: Array, mixed: Array, sampling: Sampling, settings: ClusterSettings) -> Arrays:
-    """From (channel, time) each. In `mixed`, the channels come from different times."""
+    """Measure two windows' power and chance levels. All are (channel, time); `mixed` has channels of other times."""
     across = plv_across(window, following, sampling, settings)
     return {
-        "power": np.array([band_level(data, sampling) for data in (window, following)]),
+        "power": np.array([_band_level(data, sampling) for data in (window, following)]),
         "plv2_chance": (mean_squares(across) + mean_squares(across.T)) / 2,
         # Eigenvalues depend on how the pairs fit together, so S needs the matrix of one set of signals.
         "s_chance": _s(plv_matrix(mixed, sampling, settings)),
@@ -52,7 +65,7 @@ def _of_pair(window: Array, following: Array, mixed: Array, sampling: Sampling, 
 
 
 def stride(n_windows: int, n_channels: int, length: int) -> int:
-    """From one measured window to the next."""
+    """Choose the number of windows from one measured window to the next."""
     return min(math.ceil(n_windows * n_channels * length / _VALUES_IN_FULL), _WIDEST_STRIDE)
 
 
@@ -63,7 +76,7 @@ def _between_windows(
     sampling: Sampling,
     settings: ClusterSettings,
 ) -> xr.Dataset:
-    """For a row of the result, `read` gives the arguments of `_of_pair`, and `responses` the two evoked responses."""
+    """Add the chance levels. For a row, `read` gives `_of_pair`'s arguments, and `responses` the evoked ones."""
     edges = band_edges(settings, sampling.sfreq, sampling.n_times)
     n_windows, n_channels, length = result.sizes["window"], result.sizes["channel"], sampling.n_times
 
@@ -121,7 +134,7 @@ def _responses(trials: Trials) -> tuple[Array, Array]:
 
 
 def _between_trials(result: xr.Dataset, trials: Trials, sampling: Sampling, settings: ClusterSettings) -> xr.Dataset:
-    """Each trial is one window."""
+    """Add the chance levels where each trial is one window."""
     numbers = np.searchsorted(trials.indices, np.round(result["tmin"].values / trials.duration))
     channels, count = np.arange(len(trials.names)), min(_MIXED_TRIALS, len(trials))
 

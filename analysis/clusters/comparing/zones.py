@@ -29,7 +29,7 @@ class Overlap:
 
 
 def _shares_reaching(shared: Array) -> Array:
-    """For each of (patch, zone), the share of the patches with at least as many channels in that zone."""
+    """Find for each (patch, zone) the share of the patches with at least as many channels in that zone."""
     tails = [np.cumsum(np.bincount(counts)[::-1])[::-1][counts] for counts in shared.T]
     return np.asarray(np.column_stack(tails) / len(shared))
 
@@ -37,7 +37,7 @@ def _shares_reaching(shared: Array) -> Array:
 def overlaps(
     groups: Mapping[str, Collection[str]], zones: Mapping[str, Collection[str]], layout: Layout, channels: Sequence[str]
 ) -> dict[tuple[str, str], Overlap]:
-    """By group and zone. `channels` are those that were analysed; patches lie on them alone.
+    """Test each group's overlap with each zone. Patches lie only on `channels`, those that were analysed.
 
     The correction is by the least p (Westfall & Young), so zones that nearly coincide count nearly as one.
     """

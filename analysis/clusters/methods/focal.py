@@ -18,7 +18,6 @@ _MAINS = (50.0, 60.0)  # Hz
 _NARROWEST_NOTCHED = 20.0  # Hz; a notch would take too much of a narrower band
 _MEDIAN_SQUARE = np.log(2)  # of PLV by chance, over its mean square (Rayleigh)
 _SPREADS = 3.0  # times the distance from lower quartile to median, which is about two standard deviations
-_LEAST_ROOM = 0.2
 _HIGHEST_NEAR_FLOOR = 0.35  # Neighbours that lock more strongly than this can still be a cluster, even if all do.
 _MEMBER_SHARE = 0.45  # of the members' mean link
 _MOST_STEPS = 20
@@ -31,7 +30,7 @@ def usual_band(sfreq: float, low: float | None, high: float | None) -> tuple[flo
 
 
 def flattening_gain(freqs: Array, sfreq: float, seconds: float, low: float | None, high: float | None) -> Array:
-    """Left alone, the slowest waves set the phase, and a window holds too few of them to tell locking from chance."""
+    """Flatten the band. Else the slowest waves set the phase, and a window holds too few to tell from chance."""
     first, last = usual_band(sfreq, low, high)
     gain = band_gain(freqs, first, last) * np.minimum(freqs / _KNEE, 1) ** _SLOPE
     gain *= np.minimum(freqs / first, 1) ** 2  # The band's own flank would let the far stronger slow waves back in.
@@ -44,13 +43,13 @@ def flattening_gain(freqs: Array, sfreq: float, seconds: float, low: float | Non
 
 
 def _quantiles(values: Array, *shares: float) -> list[Array]:
-    """Along the last axis, at the nearest lower rank. One sort is several times as fast as NumPy's own function."""
+    """Find quantiles along the last axis, at the nearest lower rank. One sort is far quicker than NumPy's own."""
     ordered = np.sort(values)
     return [ordered[..., int(share * (values.shape[-1] - 1))] for share in shares]
 
 
 def _off_diagonal(matrix: Array) -> Array:
-    """(channel, other channel)."""
+    """Drop the diagonal, which leaves (channel, other channel)."""
     n = len(matrix)
     return matrix.ravel()[1:].reshape(n - 1, n + 1)[:, :-1].reshape(n, n - 1)
 
@@ -61,19 +60,18 @@ def shared_floor(plv: Array, chance: Array) -> float:
     return float(np.sqrt(np.maximum(median, 0)))
 
 
-def _usual_plv(plv: Array, rings: Array) -> tuple[Array, float]:
+def _usual_plv(plv: Array, is_adjacent: Array) -> tuple[Array, float]:
     """What each pair would have outside any cluster, and how far pairs scatter around that."""
     # A common source gives ρ_i·ρ_j. A channel's lower quartile follows its ρ, whichever cluster it is in.
     (quartiles,) = _quantiles(_off_diagonal(plv), 0.25)
     (typical,) = _quantiles(quartiles, 0.5)
     usual = np.outer(quartiles, quartiles) / max(float(typical), 1e-6)
     decile, quartile, median = _quantiles(_off_diagonal(plv - usual).ravel(), 0.1, 0.25, 0.5)
-    leakage = np.zeros(rings.max() + 1, plv.dtype)  # by ring
-    for ring in np.flatnonzero(np.bincount(rings.ravel())[1:]) + 1:
+    if is_adjacent.any():
         # What even the weakest neighbours have. Their median would also take away the locking that is sought.
-        leakage[ring] = _quantiles((plv - usual)[rings == ring], 0.1)[0] - decile
-    usual += median + leakage.clip(0, _HIGHEST_NEAR_FLOOR)[rings]
-    return usual.clip(0, 1), _SPREADS * float(median - quartile)
+        leakage = _quantiles((plv - usual)[is_adjacent], 0.1)[0] - decile
+        usual[is_adjacent] += np.clip(leakage, 0, _HIGHEST_NEAR_FLOOR)
+    return (usual + median).clip(0, 1), _SPREADS * float(median - quartile)
 
 
 class Reduced(NamedTuple):
@@ -82,11 +80,12 @@ class Reduced(NamedTuple):
     usual: Array  # the PLV that it would have outside any cluster
 
 
-def above_floor(plv: Array, chance: Array, rings: Array) -> Reduced:
-    usual, usual_scatter = _usual_plv(plv, rings)
+def above_floor(plv: Array, chance: Array, is_adjacent: Array) -> Reduced:
+    """Take chance, the floor and a margin out of each pair's PLV."""
+    usual, usual_scatter = _usual_plv(plv, is_adjacent)
     coupling = np.sqrt(np.maximum(plv**2 - chance**2, 0))
     floor = np.sqrt(np.maximum(usual**2 - _MEDIAN_SQUARE * chance**2, 0))
-    scatter = usual_scatter * np.maximum(1 - usual**2, _LEAST_ROOM)  # PLV varies less as it nears 1.
+    scatter = usual_scatter * (1 - usual**2)  # PLV varies less as it nears 1.
     margin = np.maximum(scatter, float(_off_diagonal(chance).mean()))
     excess = np.maximum(coupling - floor - margin, 0)
     np.fill_diagonal(excess, 0)
@@ -146,5 +145,5 @@ def _cores(excess: Array, most: int) -> Array:
 
 
 def cores(excess: Array, most: int | None = None) -> Array:
-    """Each channel's cluster, from 0, or −1. Each grows from the best-linked channel that is still free."""
+    """Assign each channel a cluster, from 0, or −1. Each grows from the best-linked channel that is still free."""
     return _cores(np.ascontiguousarray(excess, float), most or len(excess))

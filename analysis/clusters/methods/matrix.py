@@ -117,7 +117,7 @@ def _by_participation(eigenvalues: Array, eigenvectors: Array) -> Array:
 
 @kernel
 def _decomposed(matrix: Array) -> tuple[Array, Array]:
-    """In the matrix's own precision, whereas NumPy always takes double."""
+    """Find eigenvalues and eigenvectors in the matrix's own precision, whereas NumPy always takes double."""
     eigenvalues, eigenvectors = np.linalg.eigh(matrix)
     return eigenvalues.astype(np.float64), eigenvectors.astype(np.float64)
 
@@ -146,10 +146,11 @@ def focal_partition(matrix: Array, excess: Array) -> Partition:
 
 
 def partition(matrix: Array, settings: MatrixSettings) -> Partition:
+    """Find the clusters of a PLV matrix by the chosen method."""
     given, matrix = matrix, matrix.astype(float)
     if settings.method == "focal":  # A matrix alone tells neither its chance level nor which channels are near.
-        unknown = np.zeros(matrix.shape, np.int8)
-        excess = focal.above_floor(matrix, chance=unknown, rings=unknown).excess
+        unknown = np.zeros(matrix.shape)
+        excess = focal.above_floor(matrix, chance=unknown, is_adjacent=unknown > 0).excess
         return focal_partition(matrix, excess)
     eigenvalues, eigenvectors = _decomposed(given)  # Eq. 10: R·v_c = λ_c·v_c, ascending.
     if settings.method == "mean-field":
@@ -171,6 +172,7 @@ def misfit(residuals: Array) -> float:
 
 
 def check_size(settings: MatrixSettings, n_channels: int) -> None:
+    """Refuse a method, or a number of clusters, that so many channels do not allow."""
     if settings.method != "eigen" and n_channels < 3:
         raise InputError(f"The {settings.method} method needs three or more channels. Choose more, or use eigenvalues.")
     if settings.n_clusters and settings.method != "markov":

@@ -18,12 +18,12 @@ from synchroscope.analysis.recording.signals import Continuous, Trials
 
 Band = tuple[float | None, float | None]
 _MOST_NEIGHBOURS = 4  # in a local average
-_RINGS = (1.25, 1.75, 2.5)  # outer edges, in electrode spacings: side by side, diagonal, and one between
-_FEWEST_IN_A_RING = 20  # pairs; among fewer, one cluster could pass for what is usual
+_ADJACENT = 1.25  # electrode spacings: side by side, but not diagonal
+_FEWEST_ADJACENT = 20  # pairs; among fewer, one cluster could pass for what is usual
 
 
 def _band_power(sample: Array, sfreq: float, band: Band) -> Array:
-    """(channel), of (stretch, channel, time), weighted as the focal method weights the frequencies."""
+    """Sum the power of (stretch, channel, time) by channel, with the focal method's weights on the frequencies."""
     n_times = sample.shape[-1]
     gain = flattening_gain(fft.rfftfreq(n_times, 1 / sfreq), sfreq, n_times / sfreq, *band)
     return np.asarray((np.abs(gain * fft.rfft(tapered(sample))) ** 2).sum(axis=(0, 2)))
@@ -46,11 +46,11 @@ def _reference_limits(signals: Continuous | Trials, band: Band) -> Array | None:
     return np.array([-1.0 * (opposed & is_pair), 1.0 * (alike & is_pair)])
 
 
-def _rings(layout: Layout, names: Sequence[str]) -> Array:
-    rings = np.zeros((len(names), len(names)), np.int8)
+def _adjacency(layout: Layout, names: Sequence[str]) -> Array:
+    is_adjacent = np.zeros((len(names), len(names)), bool)
     rows = [row for row, name in enumerate(names) if name in layout.places]
     if layout.kind == "unknown" or len(rows) < 2:
-        return rings
+        return is_adjacent
     places = [layout.places[names[row]] for row in rows]
     spots = [(place.x, place.y) for place in places]
     distances = cdist(spots, spots)
@@ -60,20 +60,19 @@ def _rings(layout: Layout, names: Sequence[str]) -> Array:
     else:
         electrodes = np.array([place.electrode for place in places])
         distances[(electrodes[:, None] != electrodes) | (electrodes == "")] = np.inf
-    rings[np.ix_(rows, rows)] = (np.searchsorted(_RINGS, distances) + 1) % (len(_RINGS) + 1)
-    rings[np.bincount(rings.ravel())[rings] < 2 * _FEWEST_IN_A_RING] = 0
-    return rings
+    is_adjacent[np.ix_(rows, rows)] = distances <= _ADJACENT
+    return is_adjacent if is_adjacent.sum() >= 2 * _FEWEST_ADJACENT else np.zeros_like(is_adjacent)
 
 
 @dataclass(frozen=True)
 class Wiring:
-    rings: Array  # (channel, channel): 1 for the nearest pairs, 2 for the next, …; 0 for far ones
+    is_adjacent: Array  # (channel, channel)
     limits: Array | None = None  # (2, channel, channel): the least and most in-phase locking that the reference gives
 
     @classmethod
     def of(cls, signals: Continuous | Trials, band: Band = (None, None)) -> Self:
         layout = Layout.model_validate_json(signals.origin["layout"])
-        return cls(_rings(layout, signals.names), _reference_limits(signals, band))
+        return cls(_adjacency(layout, signals.names), _reference_limits(signals, band))
 
     def discounted(self, plv: Array, in_phase: Array) -> Array:
         """PLV without what the reference could give. A shared contact acts at once, so only on the real part."""

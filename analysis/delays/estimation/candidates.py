@@ -5,7 +5,7 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import kernel
 
-_TURN = 2 * np.pi
+_CYCLE = 2 * np.pi
 _NARROWEST = 2.5e-4  # s; Silverman's rule gives 0 for an exact delay
 _CONTENDER = 0.8  # of the highest binned peak; binning errs by a few percent
 _REFINEMENTS = 4
@@ -13,12 +13,12 @@ _REFINEMENTS = 4
 
 @kernel
 def wrap(angle: float) -> float:
-    return float(angle - _TURN * np.floor(angle / _TURN + 0.5))
+    return float(angle - _CYCLE * np.floor(angle / _CYCLE + 0.5))
 
 
 @kernel
 def _cosine(angle: float) -> float:
-    """By the half angle's Taylor series: good to 1e-9, and unlike the library's it vectorises."""
+    """Compute a cosine by the half angle's Taylor series: good to 1e-9, and unlike the library's it vectorises."""
     q = (wrap(angle) / 2) ** 2
     tail = 1 / 40_320 - q * (1 / 3_628_800 - q * (1 / 479_001_600 - q * (1 / 87_178_291_200)))
     half = 1 - q * (1 / 2 - q * (1 / 24 - q * (1 / 720 - q * tail)))
@@ -60,7 +60,7 @@ def density(differences: Array, omegas: Array, width: float, max_delay: float) -
     half = int(max_delay / step) + 2 + taps
     counts = np.zeros(2 * half + 2)
     for point in range(len(omegas)):
-        period, first = _TURN / omegas[point], differences[point] / omegas[point]
+        period, first = _CYCLE / omegas[point], differences[point] / omegas[point]
         for k in range(
             int(np.ceil((-half * step - first) / period)), int(np.floor((half * step - first) / period)) + 1
         ):
@@ -117,8 +117,8 @@ def _agreement(differences: Array, omegas: Array, weights: Array, delay: float) 
 
 @kernel
 def likeliest_delay(differences: Array, omegas: Array, weights: Array, max_delay: float) -> tuple[float, float]:
-    """As `best_delay`, but with each point counting by its precision, under a von Mises kernel."""
-    step = _TURN / omegas.max() / 8
+    """Find the best two delays as `best_delay` does, but weighting points by precision, with a von Mises kernel."""
+    step = _CYCLE / omegas.max() / 8
     half = int(max_delay / step) + 2
     heights = np.empty(2 * half + 1)
     for at in range(len(heights)):
@@ -160,12 +160,12 @@ def estimate(differences: Array, omegas: Array, weights: Array, sizes: Array, ma
 
 
 @kernel
-def _best_fit(differences: Array, omegas: Array, turn: float, centre: float, reach: float, count: int) -> float:
-    """The most that Σ cos(Δφ − turn − ωτ) reaches, for `count` delays τ within `reach` of the centre."""
+def _best_fit(differences: Array, omegas: Array, offset: float, centre: float, reach: float, count: int) -> float:
+    """The most that Σ cos(Δφ − offset − ωτ) reaches, for `count` delays τ within `reach` of the centre."""
     heights = np.zeros(count)
     for point in range(len(omegas)):
         first, step = (
-            differences[point] - turn - omegas[point] * (centre - reach),
+            differences[point] - offset - omegas[point] * (centre - reach),
             omegas[point] * 2 * reach / (count - 1),
         )
         for at in range(count):
@@ -175,7 +175,7 @@ def _best_fit(differences: Array, omegas: Array, turn: float, centre: float, rea
 
 @kernel
 def look_inverted(differences: Array, omegas: Array, sizes: Array, delays: Array, reaches: Array) -> Array:
-    """For each region: whether opposite signs and a delay within its reach fit as well as its own delay does."""
+    """Tell for each region whether opposite signs and a delay within its reach fit as well as its own delay."""
     verdicts, start = np.empty(len(sizes)), 0
     for region in range(len(sizes)):
         stop = start + sizes[region]

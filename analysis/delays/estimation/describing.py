@@ -127,7 +127,7 @@ def _weigh(planes: PairPlanes, screening: Screening, regions: Regions, events: A
 
 
 def _fall_back(events: Array, cycles: Cycles, is_supported: Array, max_delay: float) -> None:
-    """Without evidence for a longer delay, a mixed pair gets the shortest one."""
+    """Give a mixed pair the shortest delay, unless there is evidence for a longer one."""
     is_longer = (np.abs(events["delay"] - cycles.shortest) > cycles.length / 2) & (np.abs(cycles.shortest) <= max_delay)
     falls = events["mixed"] & ~is_supported & is_longer
     events["runner_up"][falls], events["delay"][falls] = events["delay"][falls], cycles.shortest[falls]

@@ -71,7 +71,7 @@ class Regions:
         return Regions(self.pairs[sizes > 0], sizes[sizes > 0], self.rows[is_kept], self.columns[is_kept])
 
     def mask(self, shape: tuple[int, ...]) -> Array:
-        """(pair, freq, time)."""
+        """Mark the regions' points in (pair, freq, time)."""
         mask = np.zeros(shape, bool)
         mask[self.points] = True
         return mask

@@ -66,8 +66,8 @@ def resample(
     sizes = np.full(n_resamples, len(points))
     if cycles.is_guess[index]:
         omega = 2 * np.pi / cycle
-        turns = np.exp(1j * (differences - omega * cycles.shortest[index])).sum(axis=1)
-        _set_interval(event, np.sort(np.angle(turns)) / omega)
+        resultants = np.exp(1j * (differences - omega * cycles.shortest[index])).sum(axis=1)
+        _set_interval(event, np.sort(np.angle(resultants)) / omega)
     else:
         _vote(event, planes.estimate(drawn, sizes)[:, 0], cycle)
     if not cycles.may_invert[index] or abs(event["delay"]) < planes.settings.zero_lag:

@@ -36,7 +36,7 @@ def without_response(trials: Trials) -> Trials:
 
 
 def _spectrum(cosines: Array) -> Array:
-    """(channel, bin), from the cosine transforms of the trials."""
+    """Estimate the smoothed power (channel, bin) from the cosine transforms of the trials."""
     power = np.einsum("kcb,kcb->cb", cosines, cosines, dtype=float) / len(cosines)
     return np.asarray(ndimage.convolve1d(power, _SMOOTHING, mode="mirror"))
 

@@ -40,7 +40,7 @@ class ContrastSettings(SynchronySettings):
 
 
 def _measure_halves(plan: TrialPlan, index: int, band: Band, order: Array) -> tuple[Values, Values]:
-    """Of the first and the second half of the trials, taken in this `order`."""
+    """Measure the first and the second half of the trials, taken in this `order`."""
     sides = []
     for trials in np.split(order, 2):
         half = {row: band[row][plan.moments].take(trials, axis=2) for row in band}
@@ -50,7 +50,7 @@ def _measure_halves(plan: TrialPlan, index: int, band: Band, order: Array) -> tu
 
 
 def _measure_with_baseline(plan: TrialPlan, index: int, band: Band, is_swapped: Array) -> tuple[Values, Values]:
-    """Of each moment and of the baseline, which trade places in the trials that are swapped."""
+    """Measure each moment and the baseline, which trade places in the trials that are swapped."""
     sides = []
     for takes_baseline in (is_swapped, ~is_swapped):
         mixed = {row: np.where(takes_baseline, band[row][plan.baseline], band[row][plan.moments]) for row in band}
@@ -157,7 +157,7 @@ def _controlled(
 
 
 def contrast_maps(phases: TrialPhases, settings: SynchronySettings, split: Sequence[Array] | None) -> xr.Dataset:
-    """With `split`, the first trials less the second; without, each moment less the baseline."""
+    """Map the first trials of `split` less the second; or without it, each moment less the baseline."""
     if split is None and settings.needs_baseline:
         raise InputError("The threshold ratio is already a comparison with the baseline. Compare two conditions.")
     if split is None and settings.baseline is None:

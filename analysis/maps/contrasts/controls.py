@@ -87,12 +87,13 @@ def matched_halves(trials: Trials) -> Trials:
 
 
 def conclusions_as_attrs(conclusions: dict[str, Conclusion]) -> Attrs:
-    """By measure. `state` and `reason` alone are those of the first."""
+    """Turn each measure's conclusion into attributes. `state` and `reason` alone are those of the first."""
     attrs: dict[str, Any] = dict(vars(next(iter(conclusions.values()))))
     return attrs | {f"{name}_{key}": text for name, one in conclusions.items() for key, text in vars(one).items()}
 
 
 def conclusion_of(result: xr.Dataset, measure: str) -> Conclusion:
+    """Read a measure's conclusion from a result."""
     unknown = "the result allows for no other cause of a difference. Run the analysis again"
     return Conclusion(
         result.attrs.get(f"{measure}_state", "not tested"), result.attrs.get(f"{measure}_reason", unknown)

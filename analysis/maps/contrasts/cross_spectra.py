@@ -24,12 +24,12 @@ def noise_shares(weights: Array, pairs: Array) -> Array:
 
 
 def agreement(products: Array) -> Array:
-    """Of (…, trial): each trial's product with the sum of the others. Their mean over n − 1 estimates |mean|²."""
+    """Multiply each of (…, trial) by the sum of the others. The mean of that, over n − 1, estimates |mean|²."""
     return np.asarray(np.subtract(*agreement_terms(products)))
 
 
 def agreement_terms(products: Array) -> tuple[Array, Array]:
-    """Of (…, trial): each trial's product with the sum of all, and with itself."""
+    """Multiply each of (…, trial) by the sum of all, and by itself."""
     total = products.sum(axis=-1, keepdims=True)
     if not np.iscomplexobj(products):
         return products * total, products**2
@@ -57,7 +57,7 @@ class CrossSpectra:
 
     @classmethod
     def of(cls, trials: Trials, like: TrialPhases, pairs: Array) -> Self:
-        """At the frequencies and times of `like`. The trials must have a mean of zero."""
+        """Set up the spectra at the frequencies and times of `like`. The trials must have a mean of zero."""
         scales = np.sqrt(np.einsum("kct,kct->c", trials.data, trials.data, dtype=float) / trials.data[:, 0].size)
         scales[scales == 0] = 1
         scaled = replace(trials, data=trials.data / scales[:, None].astype(np.float32))
@@ -67,7 +67,7 @@ class CrossSpectra:
         return cls(TrialPhases.of(scaled, wavelet_settings(like.bank), like.decim), scales, pairs, noise)
 
     def products(self, coefficients: Array) -> Array:
-        """From (point, channel, trial) to x·conj(y) as (point, pair, trial), less what the reference makes of noise."""
+        """Compute x·conj(y) (point, pair, trial) of (point, channel, trial), less the reference's share of noise."""
         products = coefficients[:, self.pairs[:, 0]] * coefficients.conj()[:, self.pairs[:, 1]]
         if self.noise is not None:
             products.real -= self.noise @ squared_sizes(coefficients)

@@ -24,7 +24,7 @@ def halves(n_trials: int) -> Array:
 
 
 def without_evoked(trials: Trials, conditions: Array | None = None) -> Trials:
-    """Each trial less the mean of those that have its label in `conditions`; by default, its kind of event."""
+    """Subtract from each trial the mean of those with its label in `conditions`; by default, its kind of event."""
     conditions = trials.conditions if conditions is None else conditions
     data = trials.data.copy()
     for members in (conditions == label for label in np.unique(conditions)):

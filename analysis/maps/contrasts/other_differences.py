@@ -22,7 +22,7 @@ def other_differences(
     rows, data = np.flatnonzero(region.any(axis=1)), phases.trials.data[np.ix_(trials, channels)]
 
     def summed_over(piece: slice) -> Array:
-        """(evoked or power, side, trial, freq)."""
+        """Sum over these channels, into (evoked or power, side, trial, freq)."""
         filtered, by_row = wavelet_rows(phases, data[:, piece]), []
         for row in rows.tolist():
             coefficients = filtered(row)

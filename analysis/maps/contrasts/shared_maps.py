@@ -15,7 +15,7 @@ from synchroscope.analysis.measures.table import Measure
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.stats import significance
-from synchroscope.analysis.stats.permutations import half_splits, standardised
+from synchroscope.analysis.stats.permutations import half_splits, sign_flips, standardised
 from synchroscope.analysis.stats.significance import SignedP
 from synchroscope.analysis.stats.surrogates import generator
 
@@ -51,11 +51,11 @@ def _signs(n_trials: int, in_halves: bool, plan: TrialPlan) -> Array:
     count, rng = plan.settings.n_surrogates, generator(plan.settings.seed, 14)
     if in_halves:
         return half_splits(n_trials // 2, count, rng)
-    return np.vstack([np.ones(n_trials), rng.choice([-1, 1], (count, n_trials))]).astype(np.float32)
+    return sign_flips(n_trials, count, rng).astype(np.float32)
 
 
 def _scores(values: Array, signs: Array, in_halves: bool) -> Array:
-    """From (unit, column) to (permutation, column)."""
+    """Score (unit, column) under each row of `signs`, into (permutation, column)."""
     if in_halves:
         return np.asarray(signs @ standardised(values))
     differences = np.subtract(*np.split(values, 2))
@@ -65,7 +65,7 @@ def _scores(values: Array, signs: Array, in_halves: bool) -> Array:
 def shared_tests(
     trials: Trials, like: TrialPhases, plan: TrialPlan, valid: Array, in_halves: bool
 ) -> dict[str, SignedP]:
-    """By measure, in the shape of its map. `trials` have no evoked response, and `valid` is (freq, time) of the map."""
+    """Test the cross-spectra behind each map. `trials` have no evoked response, and `valid` is (freq, time)."""
     pairs = np.column_stack(np.triu_indices(len(plan.names), 1))
     spectra, signs = CrossSpectra.of(trials, like, pairs), _signs(len(trials), in_halves, plan)
     measures = plan.settings.definitions

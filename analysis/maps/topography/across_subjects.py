@@ -21,7 +21,7 @@ from synchroscope.analysis.stats.significance import SIGNIFICANT, SignedP
 
 
 def subject_maps(phases: TrialPhases, hoods: Neighbourhoods, mask: Array) -> Arrays:
-    """Of one condition, where `mask` (freq, time) is set.
+    """Measure one subject's condition, where `mask` (freq, time) is set.
 
     `maps` is (HTS or S, channel, freq, time), and `matched` the same with no evoked response and a white spectrum.
     `densities` is (kind, channel, freq, time): the evoked power, the power of the rest, and the root of the mean
@@ -86,7 +86,7 @@ def compare_sides(
     are_segments: bool,
     has_response: bool,
 ) -> dict[str, Compared]:
-    """By measure. Each side has `in_box` of its subjects, stacked. `n_trials` is the fewest that any gives."""
+    """Test each measure. Each side has `in_box` of its subjects, stacked. `n_trials` is the fewest of any."""
     (evoked_a, power_a, shared_a), (evoked_b, power_b, shared_b) = (side["densities"].swapaxes(0, 1) for side in sides)
     # Both sides are divided by the same power, or noise would lower the cross-spectrum too.
     level = (power_a + power_b) / 2 if paired else np.median(np.concatenate([power_a, power_b]), axis=0)

@@ -33,6 +33,7 @@ class Cells:
 
     @classmethod
     def of(cls, phases: TrialPhases, box: Array, in_spans: bool) -> Self:
+        """Divide a box (freq, time) into cells: one a frequency, or with `in_spans` one a frequency and span."""
         rows, columns = np.flatnonzero(box.any(axis=1)).tolist(), np.flatnonzero(box.any(axis=0))
         rate = phases.trials.sfreq / phases.decim
         n_spans = np.clip(round(len(columns) / rate / _SPAN_SECONDS), 1, min(_MOST_SPANS, len(columns)))
@@ -50,7 +51,7 @@ class Cells:
     def gather(
         self, phases: TrialPhases, summing: Callable[[Array, Array], Callable[[Array], Array]], pooled: bool
     ) -> Array:
-        """(…, trial, channel, row, span), or with `pooled` summed over the cells.
+        """Sum each cell into (…, trial, channel, row, span), or with `pooled` all cells together.
 
         `summing(coefficients, columns)` gives a function from some of a row's columns to (…, channel, trial).
         """
@@ -66,7 +67,7 @@ class Cells:
 
 
 def to_locking(hoods: Neighbourhoods, phases: TrialPhases, trials: Array, cells: Cells, pooled: bool) -> Array:
-    """(HTS or S, trial, channel, …), as `Cells.gather` gives it."""
+    """Find each trial's part in the locking, as (HTS or S, trial, channel, …). See `Cells.gather`."""
     return cells.gather(phases, lambda row, _: lambda points: hoods.agreements(row, points, trials), pooled)
 
 

@@ -8,18 +8,14 @@ from itertools import combinations
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.simd.neighbourhoods import agreements, local_locking
+from synchroscope.analysis.compute.simd.small_matrices import eigenvalues
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.maps.topography import kernels
 from synchroscope.analysis.measures.multivariate import hts_of_contributions, s_of_eigenvalues
-from synchroscope.analysis.measures.small_matrices import eigenvalues
 from synchroscope.analysis.phase.trial_phases import TrialPhases
 
 Neighbours = Mapping[str, Sequence[str]]
 LOCAL_MEASURES = ("hts", "s")
-
-
-def _as_floats(coefficients: Array) -> Array:
-    return np.ascontiguousarray(coefficients, np.complex64).view(np.float32)
 
 
 class Neighbourhoods:
@@ -49,7 +45,7 @@ class Neighbourhoods:
         """HTS and S over some trials as (measure, channel, point). NaN for a channel without neighbours."""
         values = np.full((2, self.n_channels, len(coefficients)), np.nan, np.float32)
         for groups in self._batches:
-            matrices = kernels.local_locking(_as_floats(coefficients), trials, groups)
+            matrices = local_locking(coefficients, trials, groups)
             diagonals = np.einsum("...ii->...i", matrices)
             values[0, groups[:, 0]] = hts_of_contributions(diagonals).T
             diagonals[...] = 1
@@ -57,7 +53,7 @@ class Neighbourhoods:
         return values
 
     def maps(self, phases: TrialPhases, mask: Array, sides: Sequence[Array] | None = None) -> Array:
-        """(side, HTS or S, channel, freq, time), NaN outside `mask`. A side is some trials; by default, one has all."""
+        """Map (side, HTS or S, channel, freq, time), NaN outside `mask`. A side is some trials; by default all."""
         sides = sides or [np.arange(len(phases.trials))]
         values = np.full((len(sides), 2, self.n_channels, *mask.shape), np.nan, np.float32)
 
@@ -69,7 +65,7 @@ class Neighbourhoods:
         return values
 
     def box_means(self, phases: TrialPhases, box: Array, sides: Sequence[Array]) -> Array:
-        """(side, HTS or S, channel)."""
+        """Average over a box (freq, time), into (side, HTS or S, channel)."""
 
         def sums(index: int, coefficients: Array) -> Array:
             return np.array([self.measure(coefficients[run_of(box[index])], trials).sum(axis=-1) for trials in sides])
@@ -78,7 +74,7 @@ class Neighbourhoods:
         return np.asarray(np.sum(by_row, axis=0) / int(box.sum()))
 
     def agreements(self, coefficients: Array, points: Array, trials: Array) -> Array:
-        """(measure, channel, trial), summed over some points: how far each trial has the phase relations of all.
+        """Sum over some points how far each trial has the phase relations of all, into (measure, channel, trial).
 
         If F and G sum unit phasors over two halves of the trials, |F|² − |G|² = Re((F − G)·conj(F + G)). So for any
         split, the halves' mean agreements differ by n times as much as their HTS² does, with n trials in a half.
@@ -86,7 +82,7 @@ class Neighbourhoods:
         """
         values = np.zeros((2, self.n_channels, len(trials)), np.float32)
         for groups in self._batches:
-            sums, size = kernels.agreements(_as_floats(coefficients), points, trials, groups), groups.shape[1]
+            sums, size = agreements(coefficients, points, trials, groups), groups.shape[1]
             values[0, groups[:, 0]], values[1, groups[:, 0]] = sums[:, 0] / size, sums[:, 1] / math.comb(size, 2)
         return values
 

@@ -41,6 +41,7 @@ def _equal_draws(sets: Sequence[Trials], paired: bool, seed: int) -> list[Trials
 def compare_subjects(
     a: Sequence[Inst], b: Sequence[Inst], neighbours: Neighbours | None, settings: TopographySettings
 ) -> xr.Dataset:
+    """Compare the local synchrony of two lists of subjects."""
     if (paired := settings.paired) is None:
         raise InputError(
             "Say whether the two lists hold the same subjects. Give paired=True (--paired) if they do, in the same "

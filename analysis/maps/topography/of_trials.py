@@ -45,7 +45,7 @@ def p_name(measure: str) -> str:
 
 
 def local_dataset(names: list[str], means: Array, attrs: Attrs, p_values: Sequence[Sequence[Array]] = ()) -> xr.Dataset:
-    """From (side, measure, channel); and for each measure its plain p, that corrected, and that controlled too."""
+    """Label the means (side, measure, channel), and each measure's plain, corrected and controlled p."""
     variables: dict[str, Array] = {}
     for number, name in enumerate(LOCAL_MEASURES):
         variables |= {f"{name}_{letter}": side[number] for letter, side in zip("ab", means, strict=False)}
@@ -71,7 +71,7 @@ def _announce(phases: TrialPhases, box: Array, n_compared: int, cells: Cells | N
 
 
 def _equal_sides(phases: TrialPhases, split: Sides, settings: TopographySettings) -> tuple[TrialPhases, Sides]:
-    """Both sides are equally large, so their chance levels are too, and the means that they lose are equally noisy."""
+    """Draw equally many trials a side, so that their chance levels, and the noise of their means, are equal."""
     sides = balanced(split[0], split[1], settings.seed) if len(split) == 2 else split
     if not settings.subtract_evoked:
         return phases, sides
@@ -89,7 +89,7 @@ class _Comparison:
     settings: TopographySettings
 
     def tests(self, test: Callable[[Array, Array], Outcome]) -> Iterator[tuple[Outcome, Outcome, Outcome]]:
-        """For each measure, the parts of `Controlled`. `test` takes the trials' contributions and their splits."""
+        """Yield each measure's parts of `Controlled`. `test` takes the trials' contributions and their splits."""
         phases, hoods, cells, pooled = self.phases, self.hoods, self.cells, self.settings.is_planned
 
         def tested(stacked: Array, start: float, stop: float) -> list[Outcome]:
@@ -125,6 +125,7 @@ class _Comparison:
         return controls.too_few(n, are_segments) or controlled.conclude(causes_at, amount, places)
 
     def planned(self, box: Array, attrs: Attrs) -> xr.Dataset:
+        """Test each electrode in a box (freq, time) that was chosen beforehand."""
         has_neighbours = self.hoods.has_neighbours
 
         def test(values: Array, signs: Array) -> SignedP:
@@ -154,6 +155,7 @@ class _Comparison:
         return np.asarray(box & self.phases.valid)
 
     def searched(self, attrs: Attrs) -> xr.Dataset:
+        """Search all electrodes, frequencies and times for a difference."""
         phases, cells = self.phases, self.cells
         with part(0, 0.9):
             clusters = list(self.tests(partial(cluster_test, neighbours=self.hoods.others)))
@@ -195,7 +197,7 @@ class _Comparison:
 def compare_trials(
     phases: TrialPhases, split: Sides, neighbours: Neighbours, settings: TopographySettings
 ) -> xr.Dataset:
-    """Of two conditions. A lone one is only described."""
+    """Compare the local synchrony of two conditions. A lone one is only described."""
     box, hoods = settings.box(phases), Neighbourhoods(phases.trials.names, neighbours)
     are_segments = phases.trials.are_segments
     cells = Cells.of(phases, box, in_spans=not (settings.is_planned or are_segments))
@@ -230,7 +232,7 @@ def neighbourhood_maps(
 
 
 def box_means(maps: xr.Dataset, box: Array) -> xr.Dataset:
-    """From `neighbourhood_maps`, the result of `compare_trials` without its test."""
+    """Average `neighbourhood_maps` over a box. That gives the result of `compare_trials` without its test."""
     sides = [side for side in "ab" if f"hts_{side}" in maps]
     means = [[maps[f"{name}_{side}"].values[:, box].mean(axis=1) for name in LOCAL_MEASURES] for side in sides]
     attrs = maps.attrs | box_extent(maps["freq"].values, maps["time"].values, box)

@@ -34,7 +34,7 @@ def joined_in_time(labels: Array, signs: Array) -> Array:
 
 
 def boxes_of(labels: Array, masses: Array) -> list[Array]:
-    """(freq, time) around the bulk of each cluster's `masses`, the heaviest first. Chance gives any a fringe."""
+    """Find a box (freq, time) around the bulk of each cluster's `masses`, heaviest first, without its fringe."""
     totals, boxes = np.bincount(labels.ravel(), masses.ravel()), list[Array]()
     for label in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]:
         plane = (masses * (labels == label)).sum(axis=0)

@@ -14,10 +14,9 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import fftconvolve
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import LANES
+from synchroscope.analysis.compute.simd.fir import FEWEST_ROWS, filter_runs
 from synchroscope.analysis.compute.threads import kernel
 from synchroscope.analysis.errors import InputError
-from synchroscope.analysis.recording.preparation.lane_filter import LaneFilter
 from synchroscope.analysis.recording.timeline import Span, runs
 
 _ALIAS_GUARD = 0.4  # of the new rate; the filter then stops fully at half of it
@@ -96,14 +95,12 @@ def _middles(data: Array) -> Array:
     return np.asarray(np.nan_to_num(data[:, data.shape[1] // 2], posinf=0, neginf=0))
 
 
-def _filter_in_lanes(data: Array, spare: int, is_wanted: Array, taps: Array, points: _Points, out: Array) -> Array:
+def _filter_long_runs(data: Array, spare: int, is_wanted: Array, taps: Array, points: _Points, out: Array) -> Array:
     """Filter the wanted rows that lie 16 or more in a row, and return which are left. `spare` is cut off each end."""
-    is_left, levels = is_wanted.copy(), _middles(data)
-    if long_runs := [(first, last) for first, last in runs(is_wanted) if last - first >= LANES]:
-        lanes = LaneFilter(taps, data.shape[1] - 2 * spare, *points)
+    is_left = is_wanted.copy()
+    if long_runs := [(first, last) for first, last in runs(is_wanted) if last - first >= FEWEST_ROWS]:
+        filter_runs(data, long_runs, spare, _middles(data), (taps, *points), out)
         for first, last in long_runs:
-            for row in (*range(first, last - LANES, LANES), last - LANES):
-                lanes.apply(data, row, spare, levels[row : row + LANES], out)
             is_left[first:last] = ~np.isfinite(out[first:last, 0])  # A missing value has spread along the row.
     return is_left
 
@@ -181,7 +178,7 @@ class Filters:
                 new_rows[is_left] = needed[is_left]
                 continue
             if data.dtype == np.float32:
-                is_left = _filter_in_lanes(np.ascontiguousarray(old_rows), spare, is_left, taps, points, new_rows)
+                is_left = _filter_long_runs(np.ascontiguousarray(old_rows), spare, is_left, taps, points, new_rows)
             if is_left.any():
                 _filter_rows(needed, np.flatnonzero(is_left), taps, points, new_rows)
         return out
@@ -195,10 +192,10 @@ class Filters:
 
 
 def compile_filters() -> None:
-    filters = Filters.design(100, np.arange(LANES + 1) > 0, None, None, None, 50)
+    filters = Filters.design(100, np.arange(FEWEST_ROWS + 1) > 0, None, None, None, 50)
     for precision in (np.float32, np.float64):
         filters.apply(partial(_silence, precision), (0, 400), 0, 200)
 
 
 def _silence(precision: DTypeLike, start: int, stop: int) -> Array:
-    return np.zeros((LANES + 1, stop - start), precision)
+    return np.zeros((FEWEST_ROWS + 1, stop - start), precision)

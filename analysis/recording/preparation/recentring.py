@@ -20,13 +20,18 @@ Power = Callable[[Array], Array]  # from values to their power, with the same ax
 
 
 class _Rows(NamedTuple):
-    channels: Array
-    contacts: Array  # those of the channels that the mean was made of
+    channels: Array | slice
+    contacts: Array | slice  # those of the channels that the mean was made of
     n_absent: int  # further contacts in the mean, which were not picked
 
 
+def _as_index(rows: Array) -> Array | slice:
+    """Give an unbroken run of rows as a slice, which copies nothing."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
 def _weights(values: Array, n_absent: int, power: Power) -> Array:
-    """Of the contacts that are present. All contacts add up to 0, so the absent ones' sum is known too."""
+    """Weight the contacts that are present. All contacts add up to 0, so the absent ones' sum is known too."""
     if n_absent > values.shape[-2]:
         return np.full((values.shape[-2], 1), -1 / n_absent, np.float32)
     centre: Array | int = 0
@@ -51,30 +56,25 @@ class Recentring:
                 np.flatnonzero(np.isin(names or signals.names, side)) for side in (pool["channels"], pool["contacts"])
             )
             if len(contacts):
-                pools.append(_Rows(channels, contacts, len(pool["contacts"]) - len(contacts)))
+                pools.append(_Rows(_as_index(channels), _as_index(contacts), len(pool["contacts"]) - len(contacts)))
         return cls(pools)
 
     @classmethod
     def of_all(cls, n_channels: int) -> Self:
         """For channels that still have the reference that they were recorded with."""
-        return cls([_Rows(np.arange(n_channels), np.arange(n_channels), 0)])
+        return cls([_Rows(slice(n_channels), slice(n_channels), 0)])
 
-    def __call__(self, values: Array, power: Power) -> Array:
-        """A copy of (…, channel, column) in their own units."""
+    def __call__(self, values: Array, power: Power, judged: Callable[[Array], Array] = np.asarray) -> Array:
+        """Recentre a copy of (…, channel, column). The weights come from the power of `judged(values)`."""
         recentred = values.copy() if self.pools else values
         for channels, contacts, n_absent in self.pools:
             own = values[..., contacts, :]
-            recentred[..., channels, :] -= (_weights(own, n_absent, power) * own).sum(axis=-2, keepdims=True)
+            weights = _weights(judged(own), n_absent, power)
+            centre = weights.mT @ own if weights.shape[-1] == 1 else (weights * own).sum(axis=-2, keepdims=True)
+            recentred[..., channels, :] -= centre
         return recentred
 
     def broadband(self, data: Array, sfreq: float) -> Array:
-        """The same for (…, channel, time), with one weight for each channel."""
-        for channels, contacts, n_absent in self.pools:
-            changes = np.diff(data[..., :: max(round(sfreq / _LINE_RATE), 1)][..., contacts, :])
-            weights = np.zeros((*data.shape[:-2], 1, data.shape[-2]), data.dtype)
-            weights[..., 0, contacts] = _weights(changes, n_absent, lambda values: values.var(-1, keepdims=True))[
-                ..., 0
-            ]
-            is_inside = np.isin(np.arange(data.shape[-2]), channels)[:, None]
-            data = data - (weights @ data if is_inside.all() else is_inside * (weights @ data))
-        return data
+        """Recentre (…, channel, time), with one weight for each channel."""
+        step = max(round(sfreq / _LINE_RATE), 1)
+        return self(data, lambda changes: changes.var(-1, keepdims=True), lambda own: np.diff(own[..., ::step]))

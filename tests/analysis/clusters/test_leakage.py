@@ -1,12 +1,14 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import synchroscope as sy
-from synchroscope.analysis.clusters.methods import lags
 from synchroscope.analysis.clusters.methods.leakage import judge_leakage
 from synchroscope.analysis.recording.electrodes.layout import layout_of
+from synchroscope.analysis.stats.reversal import lag_agreement, recurrence_p
 from synchroscope.components.figures.clusters import bit_strings, groups
 from synchroscope.components.figures.clusters.cluster_words import cluster_statement
 from synchroscope.components.figures.plots import THEMES
@@ -98,4 +100,14 @@ def test_quiet_contacts_do_not_lock_through_the_average():
 def test_the_agreement_of_lags_is_the_plain_sum_over_pairs(seed):
     phasors = np.random.default_rng(seed).normal(size=(3, 5, 2)).view(complex)[..., 0]
     pairs = np.array([np.outer(row, row.conj()).imag[np.triu_indices(5, 1)] for row in phasors])
-    np.testing.assert_allclose(lags._agreement(phasors, phasors), pairs @ pairs.T, atol=1e-9)
+    np.testing.assert_allclose(lag_agreement(phasors, phasors), 2 * pairs @ pairs.T, atol=1e-9)
+
+
+@given(st.integers(0, 999))
+def test_the_reversal_test_is_the_count_over_all_signs(seed):
+    rng, signs = np.random.default_rng(seed), np.array(list(product([-1, 1], repeat=6)))
+    phasors = rng.normal(size=(6, 3, 2)).view(complex)[..., 0]
+    agreement = lag_agreement(phasors, phasors) * ~np.eye(6, dtype=bool)
+    exact = np.mean(np.einsum("si,ij,sj->s", signs, agreement, signs) >= agreement.sum() - 1e-9)
+    assert recurrence_p([agreement], rng, 9999)[0] == pytest.approx(exact, abs=0.04)
+    assert recurrence_p([1e-12 * agreement], rng)[0] == 1  # Rounding errors are no lags.

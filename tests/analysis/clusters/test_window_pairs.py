@@ -10,14 +10,13 @@ import synchroscope as sy
 from builders import epochs_of, noise, raw_of
 from synchroscope.analysis.clusters import over_trials, unrelated
 from synchroscope.analysis.clusters.methods import focal
-from synchroscope.analysis.clusters.pairs import hilbert
-from synchroscope.analysis.clusters.pairs.sampling import Sampling
+from synchroscope.analysis.clusters.sampling import Sampling, hilbert_locking, trim
 from synchroscope.analysis.clusters.settings import ClusterSettings
 from synchroscope.analysis.clusters.windows import window_matrix
 from synchroscope.analysis.phase.spectral import band_gain
 
 PAPER = {"method": "eigen"}
-EXACT, THINNED = 5e-4, 0.02  # the tolerances of one pair's PLV in docs/clusters.md
+EXACT, COARSE = 5e-4, 0.02  # the tolerances of one pair's PLV in docs/clusters.md
 
 
 def plain_phasors(data, sfreq, fmin=None, fmax=None, method="eigen"):
@@ -36,7 +35,7 @@ def plain_products(data, sfreq, **options):
 
 def one_pass(data, sfreq, **options):
     sampling = Sampling.of(data.shape[1], sfreq, ClusterSettings(**PAPER | options))
-    plv, in_phase, _, chance = hilbert.matrices(data, sampling, True)
+    plv, in_phase, _, chance = hilbert_locking(sampling).within(data, True)
     return plv, in_phase, chance
 
 
@@ -65,10 +64,10 @@ def test_a_window_of_any_length_gives_the_papers_matrix(n_channels, n_times, opt
 def test_the_papers_window_keeps_its_tolerance_at_clinical_rates(sfreq, options):
     data = drifting(6, round(20.48 * sfreq))
     plv = one_pass(data.astype(np.float32), sfreq, **options)[0]
-    np.testing.assert_allclose(plv, np.abs(plain_products(data, sfreq, **options)), atol=THINNED if options else EXACT)
+    np.testing.assert_allclose(plv, np.abs(plain_products(data, sfreq, **options)), atol=COARSE if options else EXACT)
 
 
-@pytest.mark.parametrize(("options", "tolerance"), [({}, EXACT), ({"fmin": 4, "fmax": 30}, THINNED)])
+@pytest.mark.parametrize(("options", "tolerance"), [({}, EXACT), ({"fmin": 4, "fmax": 30}, COARSE)])
 def test_a_real_grid_keeps_the_tolerance(data, options, tolerance):
     raw = sy.read(data / "grid-seizure/sample_ecog.edf").pick([f"C{n}" for n in range(1, 65)])
     window = sy.clusters(raw, window=20.48, n_surrogates=0, **PAPER | options).isel(window=0)
@@ -106,10 +105,10 @@ def test_the_kept_samples_fit_their_buffers(n_times, sfreq, options):
     of_window = Sampling.of(n_times, sfreq, ClusterSettings(**PAPER | options))
     for sampling in (of_window, of_window.of_surrogates()):
         assert 0 < sampling.n_kept <= sampling.chance_length
-        assert (sampling.first_kept + sampling.n_kept - 1) * sampling.step < sampling.n_times
+        assert (-(-trim(sampling.n_times) // sampling.step) + sampling.n_kept - 1) * sampling.step < sampling.n_times
 
 
-def test_thinned_surrogates_keep_a_rhythm_and_lose_its_locking():
+def test_decimated_surrogates_keep_a_rhythm_and_lose_its_locking():
     sampling, times = Sampling.of(20_972, 1024, ClusterSettings(method="focal")), np.arange(43_200) / 1024
     data = 0.2 * noise(8, len(times)) + noise(len(times), seed=1) + np.sin(2 * np.pi * 23 * times)
     windows = np.array(
@@ -122,7 +121,7 @@ def test_thinned_surrogates_keep_a_rhythm_and_lose_its_locking():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "exponent"), [("eigen", 0), ("eigen", 1), ("focal", 1), ("mean-field", 0)])
-def test_thinned_surrogates_hold_the_false_alarm_rate(method, exponent):
+def test_decimated_surrogates_hold_the_false_alarm_rate(method, exponent):
     raw = raw_of(sy.simulate.coloured_noise((12, 600 * 1024), exponent=exponent), sfreq=1024)
     result = sy.clusters(raw, window=5.5, method=method)
     assert Sampling.of(5632, 1024, ClusterSettings(method=method)).surrogate_step == 2

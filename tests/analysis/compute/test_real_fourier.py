@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from builders import noise
-from synchroscope.analysis.compute import fourier
-from synchroscope.analysis.compute.real_fourier import mean_and_variance, real_spectra
+from synchroscope.analysis.compute.simd import fourier
+from synchroscope.analysis.compute.simd.real_fourier import mean_and_variance, real_spectra
 
 LAYOUTS = {
     "plain": lambda data: data,

@@ -7,7 +7,7 @@ import xarray as xr
 
 import synchroscope as sy
 from builders import SCALP, SFREQ, epochs_of, noise, raw_of
-from synchroscope.analysis.maps.windowed import over_time
+from synchroscope.analysis.maps import over_time
 from synchroscope.analysis.measures.table import MEASURES
 
 

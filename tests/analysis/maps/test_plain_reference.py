@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 import synchroscope as sy
 from builders import noise
 from synchroscope.analysis.compute.cost import announcing_to
-from synchroscope.analysis.maps import over_trials
+from synchroscope.analysis.maps import over_trials, window_chance
 from synchroscope.analysis.maps.topography.neighbourhoods import Neighbourhoods
-from synchroscope.analysis.maps.windowed import window_chance
 from synchroscope.analysis.phase import trial_phases
 
 TOLERANCE = 1e-4
@@ -84,6 +83,16 @@ def test_all_pairs_plv_is_its_equation(monkeypatch, sfreq):
     # Where a trial's amplitude passes through zero, its phase is at the mercy of any rounding.
     assert np.quantile(errors, 0.999) < TOLERANCE
     assert errors.max() < 1e-2
+
+
+def test_all_pairs_plv_has_the_general_chance_level_under_a_reference(monkeypatch):
+    data = noise(30, 4, 256)
+    epochs, results = mne.EpochsArray(data - data.mean(axis=1, keepdims=True), info(4, 128)), []
+    for fewest in (0, np.inf):
+        monkeypatch.setattr(over_trials, "_FEWEST_FOR_ALL_PAIRS", fewest)
+        results.append(sy.synchrony(epochs, freqs=[12, 40], measures="plv")["plv_chance"])
+    np.testing.assert_allclose(*results, atol=1e-4)
+    assert results[0].min() > 0.22  # Without the reference, it is √(π/4/30) = 0.16.
 
 
 @given(st.integers(2, 19), st.sampled_from([2, 3, 17, 300]), st.integers(1, 5), st.sampled_from(["morlet", "hilbert"]))

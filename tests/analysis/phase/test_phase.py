@@ -8,8 +8,9 @@ from scipy.interpolate import CubicSpline
 
 import synchroscope as sy
 from builders import SFREQ, epochs_of, noise, raw_of
-from synchroscope.analysis.compute import fourier
-from synchroscope.analysis.measures.kernels import integer_phases, mean_products
+from synchroscope.analysis.compute.simd import fourier
+from synchroscope.analysis.compute.simd.products import mean_products
+from synchroscope.analysis.measures.kernels import integer_phases
 from synchroscope.analysis.phase import memd, spectral
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.phase.rihaczek import rihaczek_rows

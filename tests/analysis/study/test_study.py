@@ -15,7 +15,7 @@ from scipy import stats
 
 import synchroscope as sy
 from builders import SCALP, edf_bytes, epochs_of, noise, raw_of, reproduce, write_edf
-from synchroscope.analysis.measures.small_matrices import eigenvalues
+from synchroscope.analysis.compute.simd.small_matrices import eigenvalues
 from synchroscope.analysis.simulate.subjects import simulated_subject
 from synchroscope.analysis.stats.ranks import rank_test
 from synchroscope.analysis.stats.roc import area_under_curve

@@ -60,6 +60,7 @@ class _Source:
 
 
 def rihaczek_maps(signals: Continuous | Trials, settings: SynchronySettings) -> xr.Dataset:
+    """Measure and test sliding windows, each with a distribution of its own."""
     plan = plan_windows(signals, settings)
     announce_maps(plan, _load(plan, n_trials=1 if isinstance(signals, Continuous) else len(signals)))
     maps = Maps(plan)
@@ -113,7 +114,7 @@ def _measure_block(source: _Source, plan: WindowPlan, chance: Sequence[Chance], 
 
 
 def _find_chance(source: _Source, plan: WindowPlan, starts: Array) -> list[Chance]:
-    """By row, from the first of these windows."""
+    """Find each row's chance level from the first of these windows."""
     starts = starts[starts < starts[0] + _PROBE_WINDOWS * source.n_samples]
     rng = generator(plan.settings.seed, 0)
     n_wanted = max(_CHANCE_WINDOWS // len(plan.names), 8)
@@ -130,12 +131,12 @@ def _find_chance(source: _Source, plan: WindowPlan, starts: Array) -> list[Chanc
 
 
 def _end_to_end(windows: Array) -> Array:
-    """From (trial, window, channel, sample) to (segment, channel, sample)."""
+    """Flatten (trial, window, channel, sample) to (segment, channel, sample)."""
     return windows.reshape(-1, *windows.shape[2:])
 
 
 def _shifted(rows: Rows, steps: Array, index: int) -> Array:
-    """Each channel moves by its own number of whole windows. Its distribution moves along unchanged."""
+    """Shift each channel by its own number of whole windows. Its distribution moves along unchanged."""
     coefficients = rows(index)
     windows = (np.arange(len(coefficients))[:, None] + steps) % len(coefficients)
     return np.asarray(coefficients[windows, np.arange(len(steps))])

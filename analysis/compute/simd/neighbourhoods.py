@@ -1,6 +1,6 @@
-"""The compiled inner loops of the topography. `measures.multivariate` has the plain form of their equations.
+"""The locking within small groups of channels. `measures.multivariate` has the plain form of their equations.
 
-Coefficients are (point, channel, trial as a pair of floats), and groups are (group, member) of channels.
+Coefficients are complex (point, channel, trial), and groups are (group, member) of channels.
 """
 
 from typing import Any
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import LANES, aligned, bundles
+from synchroscope.analysis.compute.simd.fourier import LANES, aligned, bundles
+from synchroscope.analysis.compute.simd.vectors import inverse_root, load, splat, store, total
 from synchroscope.analysis.compute.threads import inlined, kernel
-from synchroscope.analysis.compute.vectors import inverse_root, load, splat, store, total
 
 _STEP = 2 * LANES
 
@@ -60,35 +60,52 @@ def _sum_members(x: Array, members: Array, resultant: Array) -> None:
         store(resultant, at, summed)
 
 
+@inlined
+def _sum_terms(x: Array, first: int, second: int, resultant: Array, terms: Array) -> tuple[Any, Any]:
+    """Sum a pair's product of phasors over the trials, or one channel's residual phasor if both are the same.
+
+    Unless `terms` is empty, it gets each trial's term.
+    """
+    size, real, imag = x.shape[1] * _STEP, splat(np.float32(0)), splat(np.float32(0))
+    for at in range(0, size, _STEP):
+        a, b = load(x, first * size + at), load(x, first * size + at + LANES)
+        if first == second:
+            a, b = _residual(a, b, load(resultant, at), load(resultant, at + LANES))
+        else:
+            c, d = load(x, second * size + at), load(x, second * size + at + LANES)
+            a, b = a * c + b * d, b * c - a * d
+        if len(terms):
+            store(terms, at, a)
+            store(terms, at + LANES, b)
+        real, imag = real + a, imag + b
+    return total(real), total(imag)
+
+
+def _as_floats(coefficients: Array) -> Array:
+    return np.ascontiguousarray(coefficients, np.complex64).view(np.float32)
+
+
 @kernel
 def _local_locking(coefficients: Array, trials: Array, groups: Array, x: Array, resultant: Array, out: Array) -> None:
     """The lanes are trials: `x` is a bundle (channel, block of trials) whose spare lanes hold 0."""
-    size, n_members, zero = x.shape[1] * _STEP, groups.shape[1], splat(np.float32(0))
+    n_members, no_terms = groups.shape[1], resultant[:0]
     for point in range(len(coefficients)):
         _gather_phasors(coefficients[point], trials, x)
         for group in range(len(groups)):
             _sum_members(x, groups[group], resultant)
             for i in range(n_members):
-                first = groups[group, i] * size
                 for j in range(i, n_members):
-                    second, real, imag = groups[group, j] * size, zero, zero
-                    for at in range(0, size, _STEP):
-                        a, b = load(x, first + at), load(x, first + at + LANES)
-                        if i == j:
-                            a, b = _residual(a, b, load(resultant, at), load(resultant, at + LANES))
-                            real, imag = real + a, imag + b
-                        else:
-                            c, d = load(x, second + at), load(x, second + at + LANES)
-                            real, imag = real + (a * c + b * d), imag + (b * c - a * d)
-                    locking = min(np.sqrt(total(real) ** 2 + total(imag) ** 2) / len(trials), 1.0)
+                    real, imag = _sum_terms(x, groups[group, i], groups[group, j], resultant, no_terms)
+                    locking = min(np.sqrt(real**2 + imag**2) / len(trials), 1.0)
                     out[point, group, i, j] = out[point, group, j, i] = locking
 
 
 def local_locking(coefficients: Array, trials: Array, groups: Array) -> Array:
-    """(point, group, member, member) over some trials: each pair's PLV, and on the diagonal the PLV_i of eq. 20."""
+    """Measure PLV over some trials, as (point, group, member, member). The diagonal has the PLV_i of eq. 20."""
     n_blocks = -(-len(trials) // LANES)
     out = np.empty((len(coefficients), *groups.shape, groups.shape[1]), np.float32)
-    _local_locking(coefficients, trials, groups, bundles(coefficients.shape[1], n_blocks), bundles(n_blocks), out)
+    x = bundles(coefficients.shape[1], n_blocks)
+    _local_locking(_as_floats(coefficients), trials, groups, x, bundles(n_blocks), out)
     return out
 
 
@@ -97,27 +114,15 @@ def _add_agreements(
     coefficients: Array, points: Array, trials: Array, groups: Array, x: Array, work: Array, out: Array
 ) -> None:
     """`out` is (group, HTS or pairs, trial), padded to whole blocks. `work` holds two bundles of trials."""
-    size, n_members, zero = x.shape[1] * _STEP, groups.shape[1], splat(np.float32(0))
-    resultant, terms = work[0], work[1]
+    size, n_members, resultant, terms = x.shape[1] * _STEP, groups.shape[1], work[0], work[1]
     for point in points:
         _gather_phasors(coefficients[point], trials, x)
         for group in range(len(groups)):
             _sum_members(x, groups[group], resultant)
             for i in range(n_members):
-                first = groups[group, i] * size
                 for j in range(i, n_members):
-                    second, real, imag = groups[group, j] * size, zero, zero
-                    for at in range(0, size, _STEP):
-                        a, b = load(x, first + at), load(x, first + at + LANES)
-                        if i == j:
-                            a, b = _residual(a, b, load(resultant, at), load(resultant, at + LANES))
-                        else:
-                            c, d = load(x, second + at), load(x, second + at + LANES)
-                            a, b = a * c + b * d, b * c - a * d
-                        store(terms, at, a)
-                        store(terms, at + LANES, b)
-                        real, imag = real + a, imag + b
-                    real, imag = splat(total(real)), splat(total(imag))
+                    real_sum, imag_sum = _sum_terms(x, groups[group, i], groups[group, j], resultant, terms)
+                    real, imag = splat(real_sum), splat(imag_sum)
                     start = (2 * group + (i != j)) * (size // 2)
                     for at in range(0, size, _STEP):
                         to = start + at // 2
@@ -125,12 +130,12 @@ def _add_agreements(
 
 
 def agreements(coefficients: Array, points: Array, trials: Array, groups: Array) -> Array:
-    """(group, HTS or pairs, trial): Σ Re(z·conj(T)), over the points and the members or pairs.
+    """Sum Re(z·conj(T)) over the points and the members or pairs, into (group, HTS or pairs, trial).
 
     z is a trial's residual phasor of a member (eq. 13), or its product of a pair's phasors. T is their sum.
     """
     n_blocks = -(-len(trials) // LANES)
     out = aligned(len(groups), 2, n_blocks * LANES, make=np.zeros)
     x, work = bundles(coefficients.shape[1], n_blocks), bundles(2, n_blocks)
-    _add_agreements(coefficients, points, trials, groups, x, work, out)
+    _add_agreements(_as_floats(coefficients), points, trials, groups, x, work, out)
     return out[..., : len(trials)]

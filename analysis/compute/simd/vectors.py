@@ -40,6 +40,8 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 @_intrinsic
 def load(_typing: Any, array: Any, index: Any) -> Any:
+    """Read a vector from this index on."""
+
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
 
@@ -48,6 +50,8 @@ def load(_typing: Any, array: Any, index: Any) -> Any:
 
 @_intrinsic
 def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write a vector from this index on."""
+
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
@@ -68,6 +72,8 @@ def splat(_typing: Any, number: Any) -> Any:
 
 @_intrinsic
 def total(_typing: Any, lanes: Any) -> Any:
+    """Add up the lanes."""
+
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         vector, name = values[0].type, f"llvm.vector.reduce.fadd.{lanes.suffix}"
         kind = ir.FunctionType(vector.element, [vector.element, vector])
@@ -79,6 +85,8 @@ def total(_typing: Any, lanes: Any) -> Any:
 
 @_intrinsic
 def root(_typing: Any, lanes: Any) -> Any:
+    """Take each lane's square root."""
+
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         kind, name = ir.FunctionType(values[0].type, [values[0].type]), f"llvm.sqrt.{lanes.suffix}"
         return builder.call(_cgutils.get_or_insert_function(builder.module, kind, name), values)
@@ -139,6 +147,8 @@ def transpose_square(_typing: Any, source: Any, at: Any, step: Any, target: Any,
 
 @_intrinsic
 def smaller(_typing: Any, a: Any, b: Any) -> Any:
+    """Take the minimum in each lane."""
+
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values), values[1], values[0])
 
@@ -157,7 +167,7 @@ def _every(number: int) -> Any:
 
 @_intrinsic
 def paired(_typing: Any, first: Any, second: Any) -> Any:
-    """Both rounded to 16-bit integers, which processors multiply and add in one step."""
+    """Round both to 16-bit integers in one lane, which processors multiply and add in one step."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         # Adding 1.5·2²³ rounds a float, and leaves the integer in its lowest bits.
@@ -170,8 +180,8 @@ def paired(_typing: Any, first: Any, second: Any) -> Any:
 
 
 @_intrinsic
-def turned(_typing: Any, pairs: Any) -> Any:
-    """From `paired` (a, b) to (b, −a)."""
+def times_minus_j(_typing: Any, pairs: Any) -> Any:
+    """Multiply `paired` a + jb by −j, which gives (b, −a)."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         whole = builder.bitcast(values[0], _WHOLE)

@@ -11,28 +11,23 @@ from typing import Any
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.simd.lengths import LARGEST_RADIX, radices_of
+from synchroscope.analysis.compute.simd.vectors import BYTES, load, splat, store, transpose_square
 from synchroscope.analysis.compute.threads import inlined, kernel
-from synchroscope.analysis.compute.vectors import BYTES, load, splat, store, transpose_square
 
 LANES = BYTES // 4
 _STEP = 2 * LANES
-_LARGEST_RADIX = 31
 FORWARD, BACK = np.False_, np.True_  # Python's own would each be compiled separately.
 _CACHED = 192  # samples of a bundle that stay in the fastest cache
 Size = Any  # an integer; kernels pass a constant as np.int64, or each value would be compiled separately
-Plan = tuple[Array, Array, Array]  # the radices; exp(−2πjk/n) as (k, real or imaginary); where each frequency lies
+Plan = tuple[Array, Array, Array]  # radices; twiddle factors as (k, real or imaginary); each frequency's place
 
 
 @lru_cache(maxsize=16)
-def plan(n: int) -> Plan | None:
-    """None if `n` has a large prime factor, which makes this method slow."""
-    radices, rest = [], n
-    for radix in (4, *range(2, _LARGEST_RADIX + 1)):
-        while rest % radix == 0:
-            radices.append(radix)
-            rest //= radix
-    if rest > 1:
-        return None
+def plan(n: int) -> Plan:
+    """Plan a transform of length `n`, which must have no large prime factor."""
+    radices = radices_of(n)
+    assert radices is not None
     angles, places = -2 * np.pi * np.arange(n) / n, np.arange(n).reshape(radices).T.ravel()
     return np.array(radices, np.int64), np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32), places
 
@@ -68,94 +63,100 @@ def transpose(
 
 
 @inlined
-def _fetch(x: Array, at: int, turns: Array, turn: int) -> tuple[Any, Any]:
-    """A sample, turned back."""
+def _fetch(x: Array, at: int, twiddles: Array, twiddle: int) -> tuple[Any, Any]:
+    """Load a sample, times the conjugate of a twiddle factor."""
     real, imag = load(x, at), load(x, at + LANES)
-    if not turn:
+    if not twiddle:
         return real, imag
-    c, s = splat(turns[np.uint64(turn), 0]), splat(turns[np.uint64(turn), 1])
+    c, s = splat(twiddles[np.uint64(twiddle), 0]), splat(twiddles[np.uint64(twiddle), 1])
     return real * c + imag * s, imag * c - real * s
 
 
 @inlined
-def _put(x: Array, at: int, real: Any, imag: Any, turns: Array, turn: int) -> None:
-    if turn:
-        c, s = splat(turns[np.uint64(turn), 0]), splat(turns[np.uint64(turn), 1])
+def _put(x: Array, at: int, real: Any, imag: Any, twiddles: Array, twiddle: int) -> None:
+    if twiddle:
+        c, s = splat(twiddles[np.uint64(twiddle), 0]), splat(twiddles[np.uint64(twiddle), 1])
         real, imag = real * c - imag * s, real * s + imag * c
     store(x, at, real)
     store(x, at + LANES, imag)
 
 
 @inlined
-def _even_radix(x: Array, start: int, stop: int, span: int, radix: Any, turns: Array, back: Any) -> None:
-    gap, step, one = span // radix * _STEP, len(turns) // span, 3 if back else 1
+def _even_radix(x: Array, start: int, stop: int, span: int, radix: Any, twiddles: Array, back: Any) -> None:
+    gap, step, one = span // radix * _STEP, len(twiddles) // span, 3 if back else 1
     for base in range(start, stop, span):
         for q in range(span // radix):
             at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
-            ar, ai = _fetch(x, at, turns, 0)
-            br, bi = _fetch(x, at + gap, turns, before)
+            ar, ai = _fetch(x, at, twiddles, 0)
+            br, bi = _fetch(x, at + gap, twiddles, before)
             if radix == 2:
-                _put(x, at, ar + br, ai + bi, turns, 0)
-                _put(x, at + gap, ar - br, ai - bi, turns, after)
+                _put(x, at, ar + br, ai + bi, twiddles, 0)
+                _put(x, at + gap, ar - br, ai - bi, twiddles, after)
                 continue
-            cr, ci = _fetch(x, at + 2 * gap, turns, 2 * before)
-            dr, di = _fetch(x, at + 3 * gap, turns, 3 * before)
+            cr, ci = _fetch(x, at + 2 * gap, twiddles, 2 * before)
+            dr, di = _fetch(x, at + 3 * gap, twiddles, 3 * before)
             ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
             br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
-            _put(x, at, ar + br, ai + bi, turns, 0)
-            _put(x, at + one * gap, cr + di, ci - dr, turns, after)
-            _put(x, at + 2 * gap, ar - br, ai - bi, turns, 2 * after)
-            _put(x, at + (4 - one) * gap, cr - di, ci + dr, turns, 3 * after)
+            _put(x, at, ar + br, ai + bi, twiddles, 0)
+            _put(x, at + one * gap, cr + di, ci - dr, twiddles, after)
+            _put(x, at + 2 * gap, ar - br, ai - bi, twiddles, 2 * after)
+            _put(x, at + (4 - one) * gap, cr - di, ci + dr, twiddles, 3 * after)
 
 
 @inlined
-def _radix_three(x: Array, start: int, stop: int, span: int, turns: Array, back: Any) -> None:
-    gap, step, one = span // 3 * _STEP, len(turns) // span, 2 if back else 1
+def _radix_three(x: Array, start: int, stop: int, span: int, twiddles: Array, back: Any) -> None:
+    gap, step, one = span // 3 * _STEP, len(twiddles) // span, 2 if back else 1
     half, sine = splat(np.float32(0.5)), splat(np.float32(np.sqrt(0.75)))
     for base in range(start, stop, span):
         for q in range(span // 3):
             at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
-            ar, ai = _fetch(x, at, turns, 0)
-            br, bi = _fetch(x, at + gap, turns, before)
-            cr, ci = _fetch(x, at + 2 * gap, turns, 2 * before)
+            ar, ai = _fetch(x, at, twiddles, 0)
+            br, bi = _fetch(x, at + gap, twiddles, before)
+            cr, ci = _fetch(x, at + 2 * gap, twiddles, 2 * before)
             br, bi, cr, ci = br + cr, bi + ci, (br - cr) * sine, (bi - ci) * sine
-            _put(x, at, ar + br, ai + bi, turns, 0)
+            _put(x, at, ar + br, ai + bi, twiddles, 0)
             ar, ai = ar - br * half, ai - bi * half
-            _put(x, at + one * gap, ar + ci, ai - cr, turns, after)
-            _put(x, at + (3 - one) * gap, ar - ci, ai + cr, turns, 2 * after)
+            _put(x, at + one * gap, ar + ci, ai - cr, twiddles, after)
+            _put(x, at + (3 - one) * gap, ar - ci, ai + cr, twiddles, 2 * after)
 
 
 @inlined
-def _odd_radix(x: Array, start: int, stop: int, span: int, radix: int, turns: Array, back: Any, folded: Array) -> None:
+def _odd_radix(
+    x: Array, start: int, stop: int, span: int, radix: int, twiddles: Array, back: Any, folded: Array
+) -> None:
     """Inputs r and radix − r meet cosines as their sum and sines as their difference; so do the outputs."""
-    gap, step, share, index = span // radix * _STEP, len(turns) // span, len(turns) // radix, np.uint64
+    gap, step, share, index = span // radix * _STEP, len(twiddles) // span, len(twiddles) // radix, np.uint64
     for base in range(start, stop, span):
         for q in range(span // radix):
             at, before, after = (base + q) * _STEP, q * step * back, q * step * (not back)
-            real, imag = _fetch(x, at, turns, 0)
+            real, imag = _fetch(x, at, twiddles, 0)
             rc, ic = real, imag
             for r in range(1, radix // 2 + 1):
-                ar, ai = _fetch(x, at + r * gap, turns, r * before)
-                br, bi = _fetch(x, at + (radix - r) * gap, turns, (radix - r) * before)
-                _put(folded, 2 * r * _STEP, ar + br, ai + bi, turns, 0)
-                _put(folded, (2 * r + 1) * _STEP, ar - br, ai - bi, turns, 0)
+                ar, ai = _fetch(x, at + r * gap, twiddles, r * before)
+                br, bi = _fetch(x, at + (radix - r) * gap, twiddles, (radix - r) * before)
+                _put(folded, 2 * r * _STEP, ar + br, ai + bi, twiddles, 0)
+                _put(folded, (2 * r + 1) * _STEP, ar - br, ai - bi, twiddles, 0)
                 rc, ic = rc + ar + br, ic + ai + bi
-            _put(x, at, rc, ic, turns, 0)
+            _put(x, at, rc, ic, twiddles, 0)
             for k in range(1, radix // 2 + 1):
-                rc, ic, turn = real, imag, 0
+                rc, ic, twiddle = real, imag, 0
                 rs = is_ = splat(np.float32(0))
                 for pair_at in range(2 * _STEP, (radix + 1) * _STEP, 2 * _STEP):
-                    turn += k * share - len(turns) * (turn + k * share >= len(turns))
-                    c, s = splat(turns[index(turn), 0]), splat(turns[index(turn), 1])
+                    twiddle += k * share
+                    if twiddle >= len(twiddles):
+                        twiddle -= len(twiddles)
+                    c, s = splat(twiddles[index(twiddle), 0]), splat(twiddles[index(twiddle), 1])
                     rc, ic = rc + load(folded, pair_at) * c, ic + load(folded, pair_at + LANES) * c
                     rs, is_ = rs + load(folded, pair_at + _STEP) * s, is_ + load(folded, pair_at + _STEP + LANES) * s
                 one = radix - k if back else k
-                _put(x, at + one * gap, rc - is_, ic + rs, turns, one * after)
-                _put(x, at + (radix - one) * gap, rc + is_, ic - rs, turns, (radix - one) * after)
+                _put(x, at + one * gap, rc - is_, ic + rs, twiddles, one * after)
+                _put(x, at + (radix - one) * gap, rc + is_, ic - rs, twiddles, (radix - one) * after)
 
 
 @kernel
-def _stages(x: Array, start: int, stop: int, radices: Array, span: int, turns: Array, back: Any, folded: Array) -> None:
+def _stages(
+    x: Array, start: int, stop: int, radices: Array, span: int, twiddles: Array, back: Any, folded: Array
+) -> None:
     """Split transforms of `span` samples by each radix in turn, or join them `back`."""
     for number in range(len(radices)):
         stage = len(radices) - 1 - number if back else number
@@ -163,43 +164,38 @@ def _stages(x: Array, start: int, stop: int, radices: Array, span: int, turns: A
         for earlier in range(stage):
             stage_span //= radices[earlier]
         if radix == 3:
-            _radix_three(x, start, stop, stage_span, turns, back)
+            _radix_three(x, start, stop, stage_span, twiddles, back)
         elif radix % 2:
-            _odd_radix(x, start, stop, stage_span, radix, turns, back, folded)
+            _odd_radix(x, start, stop, stage_span, radix, twiddles, back, folded)
         elif radix == 2:
-            _even_radix(x, start, stop, stage_span, radix, turns, back)
+            _even_radix(x, start, stop, stage_span, radix, twiddles, back)
         elif back:  # The commonest cases, with constants that the compiler can use.
-            _even_radix(x, start, stop, stage_span, np.int64(4), turns, BACK)
+            _even_radix(x, start, stop, stage_span, np.int64(4), twiddles, BACK)
         else:
-            _even_radix(x, start, stop, stage_span, np.int64(4), turns, FORWARD)
+            _even_radix(x, start, stop, stage_span, np.int64(4), twiddles, FORWARD)
 
 
 @kernel
 def transform(x: Array, plan: Plan, back: Any) -> None:
-    """In place, so that it stays in the cache. The spectrum, as result or as input, lies in the plan's order."""
-    radices, turns, _ = plan
-    n, span, outer = len(turns), len(turns), 0
-    memory = np.empty((_LARGEST_RADIX + 2) * _STEP, np.float32)
+    """Transform a bundle in place, or `back`. The spectrum, as result or as input, lies in the plan's order."""
+    radices, twiddles, _ = plan
+    n, span, outer = len(twiddles), len(twiddles), 0
+    memory = np.empty((LARGEST_RADIX + 2) * _STEP, np.float32)
     folded = memory[(BYTES - memory.ctypes.data % BYTES) // 4 :]
     while span > _CACHED:
         span, outer = span // radices[outer], outer + 1
     if not back:
-        _stages(x, 0 * n, n, radices[:outer], n, turns, back, folded)
+        _stages(x, 0 * n, n, radices[:outer], n, twiddles, back, folded)
     for start in range(0, n, span):
-        _stages(x, start, start + span, radices[outer:], span, turns, back, folded)
+        _stages(x, start, start + span, radices[outer:], span, twiddles, back, folded)
     if back:
-        _stages(x, 0 * n, n, radices[:outer], n, turns, back, folded)
+        _stages(x, 0 * n, n, radices[:outer], n, twiddles, back, folded)
 
 
 @kernel
 def transform_each(x: Array, plan: Plan, back: Any) -> None:
-    """As `transform`, for short bundles that lie end to end. A call for each would cost as much as the work."""
-    radices, turns, _ = plan
-    memory = np.empty((_LARGEST_RADIX + 2) * _STEP, np.float32)
+    """Transform short bundles that lie end to end. A call for each would cost as much as the work."""
+    radices, twiddles, _ = plan
+    memory = np.empty((LARGEST_RADIX + 2) * _STEP, np.float32)
     folded = memory[(BYTES - memory.ctypes.data % BYTES) // 4 :]
-    _stages(x, 0 * len(x), len(x), radices, len(turns), turns, back, folded)
-
-
-def quick_length(least: int) -> int:
-    """A length of at least `least` that is mostly made of fours."""
-    return min(odd << max((-(-least // odd) - 1).bit_length(), 0) for odd in (1, 3, 5, 9))
+    _stages(x, 0 * len(x), len(x), radices, len(twiddles), twiddles, back, folded)

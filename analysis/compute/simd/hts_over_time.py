@@ -1,14 +1,17 @@
 """Each channel's part in HTS in sliding windows, in one pass over the filters' output.
 
-`multivariate.hts_contribution` is the plain form. Here overlapping windows share their sums, and nothing is copied.
+`measures.multivariate.hts_contribution` is the plain form. Here overlapping windows share their sums.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import LANES, bundles
+from synchroscope.analysis.compute.simd.convolution import Convolution
+from synchroscope.analysis.compute.simd.fourier import LANES, bundles
+from synchroscope.analysis.compute.simd.vectors import inverse_root, load, splat, store, total
 from synchroscope.analysis.compute.threads import kernel
-from synchroscope.analysis.compute.vectors import inverse_root, load, splat, store, total
 
 _STEP = 2 * LANES
 _TINY = np.float32(1e-30)
@@ -40,21 +43,24 @@ def _sum_residuals(coefficients: Array, edges: Array, phasors: Array, sums: Arra
                 store(sums, to + LANES, load(sums, to + LANES) + (sin * real - cos * imag) * scale)
 
 
-class SlidingContributions:
-    """For windows of `length` samples at `starts`, which rise."""
+def sliding_contributions(convolution: Convolution, starts: Array, length: int) -> Callable[[int], Array]:
+    """Return a function from a filter's row to PLV_i of eq. 20, as (window, channel).
 
-    def __init__(self, starts: Array, length: int, n_channels: int) -> None:
-        stops = starts + length
-        self._edges = np.unique(np.concatenate([starts, stops, np.arange(starts[0], stops[-1], _LONGEST_SUM)]))
-        self._first, self._last = np.searchsorted(self._edges, (starts, stops))
-        self._length, self._n_channels = length, n_channels
+    The convolution has one segment. Its windows of `length` decimated samples begin at `starts`, which rise.
+    """
+    stops, spectra = starts + length, convolution.spectra
+    edges = np.unique(np.concatenate([starts, stops, np.arange(starts[0], stops[-1], _LONGEST_SUM)]))
+    first, last = np.searchsorted(edges, (starts, stops))
+    assert edges[-1] <= convolution.n_short + 1
 
-    def __call__(self, coefficients: Array) -> Array:
-        """(window, channel): PLV_i of eq. 20, from bundles (group of channels, time) whose spare lanes hold 0."""
-        assert self._edges[-1] <= coefficients.shape[1]
-        sums = bundles(len(self._edges), len(coefficients))
-        _sum_residuals(coefficients, self._edges, bundles(len(coefficients)), sums[1:])
+    def contributions(index: int) -> Array:
+        # One more sample keeps the groups from fighting for the same places in the cache.
+        out, sums = bundles(len(spectra), convolution.n_short + 1, make=np.empty), bundles(len(edges), len(spectra))
+        coefficients = convolution.in_bundles(convolution.response(index), spectra, out)
+        _sum_residuals(coefficients, edges, bundles(len(spectra)), sums[1:])
         running = np.cumsum(sums, axis=0, dtype=float)
-        means = (running[self._last] - running[self._first]) / self._length  # (window, group, real or imaginary, lane)
+        means = (running[last] - running[first]) / length  # (window, group, real or imaginary, lane)
         locking = np.sqrt(means[:, :, 0] ** 2 + means[:, :, 1] ** 2).reshape(len(means), -1)
-        return np.asarray(np.minimum(locking[:, : self._n_channels], 1))
+        return np.asarray(np.minimum(locking[:, : convolution.n_channels], 1))
+
+    return contributions

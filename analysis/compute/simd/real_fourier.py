@@ -7,9 +7,10 @@ from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import FORWARD, LANES, Plan, bundles, plan, transform, transpose
+from synchroscope.analysis.compute.simd.fourier import FORWARD, LANES, Plan, bundles, plan, transform, transpose
+from synchroscope.analysis.compute.simd.lengths import radices_of
+from synchroscope.analysis.compute.simd.vectors import load, splat, store
 from synchroscope.analysis.compute.threads import kernel, n_cores, thread_pool
-from synchroscope.analysis.compute.vectors import load, splat, store
 
 _STEP = 2 * LANES
 _TILE = 17 * LANES  # samples at a time; rows of a power of two would fight for the same places in the cache
@@ -40,7 +41,7 @@ def _moments(memory: Array, starts: Array, n_times: int, out: Array) -> None:
 
 
 def mean_and_variance(signals: Array) -> tuple[Array, Array]:
-    """Along the last axis, in one pass and without a copy."""
+    """Find the mean and variance along the last axis, in one pass and without a copy."""
     out = np.empty((2, *signals.shape[:-1]))
     _moments(*_in_memory(signals), signals.shape[-1], out.reshape(2, -1))
     return out[0], out[1]
@@ -61,7 +62,7 @@ def _condition(memory: Array, starts: Array, n_times: int, levels: Array, tile: 
 
 
 @kernel
-def _untangle(packed: Array, half: Plan, turns: Array, out: Array) -> None:
+def _untangle(packed: Array, half: Plan, twiddles: Array, out: Array) -> None:
     """The even samples were the real part of z, and the odd ones its imaginary part. X_k = E_k + exp(−2πjk/n)·O_k."""
     transform(packed, half, FORWARD)
     places, one_half = half[2], splat(np.float32(0.5))
@@ -70,13 +71,13 @@ def _untangle(packed: Array, half: Plan, turns: Array, out: Array) -> None:
         at, mirrored = places[k if k < n else 0] * _STEP, places[n - k if k else 0] * _STEP
         a, b = load(packed, at), load(packed, at + LANES)
         c, d = load(packed, mirrored), load(packed, mirrored + LANES)
-        odd_real, odd_imag, cos, sin = b + d, c - a, splat(turns[k, 0]), splat(turns[k, 1])
+        odd_real, odd_imag, cos, sin = b + d, c - a, splat(twiddles[k, 0]), splat(twiddles[k, 1])
         store(out, k * _STEP, (a + c + odd_real * cos - odd_imag * sin) * one_half)
         store(out, k * _STEP + LANES, (b - d + odd_real * sin + odd_imag * cos) * one_half)
 
 
 @lru_cache(maxsize=8)
-def _turns(n: int) -> Array:
+def _twiddles(n: int) -> Array:
     """exp(−2πjk/n) up to half the rate, as (k, real or imaginary)."""
     return np.exp(-2j * np.pi * np.arange(n // 2 + 1) / n).astype(np.complex64).view(np.float32).reshape(-1, 2)
 
@@ -86,7 +87,7 @@ def real_spectra(signals: Array, offsets: Array | float, factors: Array | float,
 
     `signals` is (…, time), and the offsets and factors broadcast to (…). Lanes that are left over hold 0.
     """
-    n_times, half = signals.shape[-1], None if n % 2 else plan(n // 2)
+    n_times, half = signals.shape[-1], None if n % 2 or radices_of(n // 2) is None else plan(n // 2)
     memory, starts = _in_memory(signals)
     levels = np.column_stack([np.broadcast_to(level, signals.shape[:-1]).ravel() for level in (offsets, factors)])
     spectra = bundles(-(-len(starts) // LANES), n_bins, make=np.empty)
@@ -99,7 +100,7 @@ def real_spectra(signals: Array, offsets: Array | float, factors: Array | float,
             _condition(memory, starts[lanes], n_times, levels[lanes], tile, packed.reshape(-1))
             by_time[n_times:] = 0
             if half:
-                _untangle(packed, half, _turns(n), spectra[group])
+                _untangle(packed, half, _twiddles(n), spectra[group])
             else:
                 spectrum = fft.rfft(by_time[:n], axis=0)[:n_bins]
                 spectra[group, :, 0], spectra[group, :, 1] = spectrum.real, spectrum.imag

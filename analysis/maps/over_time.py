@@ -11,6 +11,8 @@ import xarray as xr
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.chunks import Arrays, map_chunks, offer, split
 from synchroscope.analysis.compute.progress import checkpoint, part
+from synchroscope.analysis.compute.simd.convolution import Convolution
+from synchroscope.analysis.compute.simd.hts_over_time import sliding_contributions
 from synchroscope.analysis.compute.threads import n_cores, parallel_map
 from synchroscope.analysis.maps.assembling import Maps
 from synchroscope.analysis.maps.costs import Load, announce_fused, announce_maps
@@ -26,9 +28,7 @@ from synchroscope.analysis.maps.measuring import (
 )
 from synchroscope.analysis.maps.planning import WindowPlan, plan_windows
 from synchroscope.analysis.maps.settings import SynchronySettings
-from synchroscope.analysis.maps.windowed.window_chance import find_chance, n_chance_windows, probe_of
-from synchroscope.analysis.measures.hts_over_time import SlidingContributions
-from synchroscope.analysis.phase.convolution import Convolution
+from synchroscope.analysis.maps.window_chance import find_chance, n_chance_windows, probe_of
 from synchroscope.analysis.phase.spectral import Rows
 from synchroscope.analysis.recording.preparation.ties import Ties
 from synchroscope.analysis.recording.preparation.weights import reference_weights
@@ -36,11 +36,11 @@ from synchroscope.analysis.recording.signals import Continuous, Trials, has_flat
 from synchroscope.analysis.stats.surrogates import generator, scrambler
 
 _BLOCK_VALUES = 2**23  # channels × samples read at a time, at most
-_BLOCK_PHASES = 2**18  # channels × thinned samples at one frequency, which stay in the cache
+_BLOCK_PHASES = 2**18  # channels × decimated samples at one frequency, which stay in the cache
 _SURROGATE_BLOCK_VALUES = 2**22  # surrogates are made within a block, so this shapes their results
 _COEFFICIENT_SECONDS, _FUSED_SECONDS = 3e-9, 2.2e-9  # to filter and gather a value; to filter it and add it to HTS
 _ROW_SECONDS = 2e-4  # of Python, for each frequency of each block
-_WIDEST_GAP = 512  # thinned samples between windows that cost less to filter than a block of its own
+_WIDEST_GAP = 512  # decimated samples between windows that cost less to filter than a block of its own
 
 
 class _Filtered(NamedTuple):
@@ -55,6 +55,7 @@ class _Filtered(NamedTuple):
 
 
 def maps_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Dataset:
+    """Measure and test sliding windows along a continuous recording."""
     plan = plan_windows(signal, settings)
     blocks = plan.blocks(_windows_per_block(plan))
     lengths = [_samples_read(plan, columns) for columns in blocks]
@@ -80,6 +81,7 @@ def maps_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datase
 
 
 def maps_within_trials(trials: Trials, settings: SynchronySettings) -> xr.Dataset:
+    """Measure and test sliding windows along each trial, and average over the trials."""
     plan = plan_windows(trials, settings)
     bank, windows, starts = plan.bank, plan.windows, plan.starts
     seconds, memory = bank.cost(trials.data.shape, windows.decim)
@@ -151,12 +153,12 @@ def _is_hts_alone(plan: WindowPlan) -> bool:
 
 def _measure_hts(maps: Maps, plan: WindowPlan, chance: Sequence[Chance], block: _Filtered, rows: Convolution) -> None:
     starts = block.starts // plan.windows.decim + (block.unpadded.start or 0)
-    contributions = SlidingContributions(starts, plan.windows.length, len(plan.names))
+    contributions = sliding_contributions(rows, starts, plan.windows.length)
 
     def fill_row(index: int) -> None:
         squares = chance[index].squares
         assert squares
-        maps.store(index, block.columns, of_contributions(plan, contributions(rows.in_bundles(index)), squares))
+        maps.store(index, block.columns, of_contributions(plan, contributions(index), squares))
 
     parallel_map(fill_row, range(len(plan.freqs)), STAGE)
 
@@ -203,7 +205,7 @@ def _windows_per_block(plan: WindowPlan) -> int:
     fewest = 2 * windows.length / windows.step
     if plan.settings.n_surrogates:
         return math.ceil(max(_SURROGATE_BLOCK_VALUES / (n_channels * windows.step * windows.decim), 8 * fewest))
-    first_window = windows.length + 2 * plan.padding // windows.decim  # thinned samples, as is all below
+    first_window = windows.length + 2 * plan.padding // windows.decim  # decimated samples, as is all below
     if windows.step - first_window > _WIDEST_GAP:
         return 1
     # Long enough that little of it is padding and overlap.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.simd.vectors import BYTES, load, root, splat, store
 from synchroscope.analysis.compute.threads import kernel
-from synchroscope.analysis.compute.vectors import BYTES, load, root, splat, store
 
 _LANES = BYTES // 8
 _SWEEPS, _LARGEST = 5, 6  # Jacobi's method doubles its digits with each sweep.
@@ -44,7 +44,7 @@ def _jacobi(matrices: Array) -> Array:
 
 
 def eigenvalues(matrices: Array) -> Array:
-    """Of symmetric (…, n, n), in no order."""
+    """Find the eigenvalues (…, n) of symmetric (…, n, n), in no order."""
     n = matrices.shape[-1]
     if n > _LARGEST:
         return np.linalg.eigvalsh(matrices)

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import BACK, LANES, Plan, bundles, plan, quick_length, transform, transpose
-from synchroscope.analysis.compute.real_fourier import mean_and_variance, real_spectra
+from synchroscope.analysis.compute.simd.fourier import BACK, LANES, Plan, bundles, plan, transform, transpose
+from synchroscope.analysis.compute.simd.lengths import quick_length
+from synchroscope.analysis.compute.simd.real_fourier import mean_and_variance, real_spectra
+from synchroscope.analysis.compute.simd.vectors import load, splat, store, zipped
 from synchroscope.analysis.compute.threads import kernel
-from synchroscope.analysis.compute.vectors import load, splat, store, zipped
 
 # Of the largest gain. Between the two lies only the ripple from cutting a wavelet off at 5 standard deviations.
 NEGLIGIBLE_GAIN, _NEGLIGIBLE_RIPPLE = 1e-6, 1e-7
@@ -31,7 +32,7 @@ class Filters(NamedTuple):
 
 
 def response_of(taps: Array, n: int, negligible: float) -> Response:
-    """In a transform of length `n`. With the middle tap at lag 0, the gain is real and the filter delays nothing."""
+    """Find a filter's response in a transform of length `n`. The middle tap is at lag 0, so the gain is real."""
     centred, first = np.zeros((len(taps) // n + 2) * n, complex), -(len(taps) // 2) % n
     centred[first : first + len(taps)] = taps
     gain = fft.fft(centred.reshape(-1, n).sum(axis=0)).real
@@ -41,7 +42,7 @@ def response_of(taps: Array, n: int, negligible: float) -> Response:
 
 @kernel
 def _filter(spectra: Array, n_long: int, bins: Array, gains: Array, inverse: Plan, out: Array) -> None:
-    """From half spectra (group, bin) to the filtered and thinned signals (group, time). Both are bundles."""
+    """Filter and decimate half spectra (group, bin) into signals (group, time). Both are bundles."""
     places = inverse[2]
     n_short = len(places)
     for group in range(len(spectra)):
@@ -49,7 +50,7 @@ def _filter(spectra: Array, n_long: int, bins: Array, gains: Array, inverse: Pla
         for at in range(0, n_short * _STEP, LANES):
             store(folded, at, splat(np.float32(0)))
         for k in range(len(bins)):
-            while bins[k] - fold >= n_short:  # Thinning in time is folding in frequency.
+            while bins[k] - fold >= n_short:  # Decimation in time is folding in frequency.
                 fold += n_short
             is_negative = 2 * bins[k] > n_long  # Then it is the conjugate of its mirror image.
             at, to = (n_long - bins[k] if is_negative else bins[k]) * _STEP, places[bins[k] - fold] * _STEP
@@ -61,7 +62,7 @@ def _filter(spectra: Array, n_long: int, bins: Array, gains: Array, inverse: Pla
 
 @kernel
 def _unbundle(signals: Array, first: int, out: Array, by_time: bool) -> None:
-    """From bundles (group, time) to `out`: (time, signal) or else (signal, time), as pairs of floats."""
+    """Copy bundles (group, time) to `out`: (time, signal) or else (signal, time), as pairs of floats."""
     n_times, n_signals = (len(out), out.shape[1] // 2) if by_time else (out.shape[1] // 2, len(out))
     for group in range(len(signals)):
         bundle, count = signals[group], min(LANES, n_signals - first)
@@ -81,19 +82,19 @@ def _unbundle(signals: Array, first: int, out: Array, by_time: bool) -> None:
         first += LANES
 
 
-def thinned_length(n_times: int, decim: int, multiple: int = 2) -> int:
-    """Of the transform back. The transform there is `decim` times as long."""
+def _decimated_length(n_times: int, decim: int, multiple: int = 2) -> int:
+    """Choose the length of the inverse transform. The forward one is `decim` times as long."""
     return multiple * quick_length(math.ceil(n_times / (decim * multiple)))
 
 
 def spectra_bytes(shape: tuple[int, ...], filters: Filters, decim: int) -> float:
-    """What a `Convolution` of (…, time) holds."""
-    n_long = thinned_length(shape[-1] + filters.padding, decim) * decim
+    """Estimate the bytes that a `Convolution` of (…, time) holds."""
+    n_long = _decimated_length(shape[-1] + filters.padding, decim) * decim
     return 8 * LANES * math.ceil(math.prod(shape[:-1]) / LANES) * n_long * min(filters.top, 0.5)
 
 
 class Convolution:
-    """Of (segment, channel, time) with each row's filter. Every `decim`th sample is kept.
+    """The convolution of (segment, channel, time) with each row's filter. Every `decim`th sample is kept.
 
     A signal first loses its mean if that exceeds `large_offset` standard deviations. Each channel is divided by its
     entry in `scales`, so that single precision serves any unit. With `by_time`, each moment's values lie together in
@@ -108,7 +109,7 @@ class Convolution:
         self._filters, self._by_time = filters, by_time
         self.n_segments, self.n_channels, n_times = data.shape
         self.n_kept = math.ceil(n_times / decim)
-        self.n_short = thinned_length(n_times + filters.padding, decim, multiple)
+        self.n_short = _decimated_length(n_times + filters.padding, decim, multiple)
         self.n_long = self.n_short * decim
 
         signals = data.swapaxes(0, 1)  # (channel, segment, time)
@@ -120,32 +121,25 @@ class Convolution:
         self.spectra = real_spectra(signals, offsets, 1 / self.scales[:, None], self.n_long, n_bins)
 
     def response(self, index: int, with_ripple: bool = True) -> Response:
-        """Of one row, within the bins that `spectra` holds, and with the factor of the transform back."""
+        """Give one row's response, within the bins that `spectra` holds, and scaled for the inverse transform."""
         with_ripple &= self.n_long <= _MOST_DECIM_WITH_RIPPLE * self.n_short
         bins, gains = self._filters.response(index, self.n_long, _NEGLIGIBLE_RIPPLE if with_ripple else NEGLIGIBLE_GAIN)
         is_held = np.minimum(bins, self.n_long - bins) < self.spectra.shape[1]
         return bins[is_held], gains[is_held] / np.float32(self.n_short)
 
-    def _filter(self, response: Response, spectra: Array, out: Array) -> Array:
-        inverse = plan(self.n_short)
-        assert inverse
-        _filter(spectra, self.n_long, *response, inverse, out)
+    def in_bundles(self, response: Response, spectra: Array, out: Array) -> Array:
+        """Filter some of `spectra` into bundles (group, time). For this package only."""
+        _filter(spectra, self.n_long, *response, plan(self.n_short), out)
         return out[: len(spectra)]
 
-    def in_bundles(self, index: int) -> Array:
-        """Coefficients as bundles (group of channel × segment, time). Those beyond `n_kept` mean nothing."""
-        # One more sample keeps the groups from fighting for the same places in the cache.
-        out = bundles(len(self.spectra), self.n_short + 1, make=np.empty)
-        return self._filter(self.response(index), self.spectra, out)
-
     def __call__(self, index: int) -> Array:
-        """Complex coefficients (segment, channel, time)."""
+        """Filter with one row's filter, into complex coefficients (segment, channel, time)."""
         shape = (self.n_channels * self.n_segments, self.n_kept)
         out = np.empty(shape[::-1] if self._by_time else shape, np.complex64)
         response, n_groups = self.response(index), min(max(self._CACHED_SAMPLES // self.n_short, 1), len(self.spectra))
         scratch = bundles(n_groups, self.n_short, make=np.empty)
         for first in range(0, len(self.spectra), n_groups):
-            signals = self._filter(response, self.spectra[first : first + n_groups], scratch)
+            signals = self.in_bundles(response, self.spectra[first : first + n_groups], scratch)
             _unbundle(signals, first * LANES, out.view(np.float32), self._by_time)
         if self._by_time:
             return out.reshape(self.n_kept, self.n_channels, -1).T

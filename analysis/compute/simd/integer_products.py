@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import LANES
+from synchroscope.analysis.compute.simd.fourier import LANES
+from synchroscope.analysis.compute.simd.vectors import as_floats, load, paired, plus_products, splat, store
 from synchroscope.analysis.compute.threads import inlined, kernel
-from synchroscope.analysis.compute.vectors import as_floats, load, paired, plus_products, splat, store
 
 _UNIT = 2048  # the size of a phasor
 _TILE = 128  # samples, which stay in the cache; their sum is at most √2·_TILE·_UNIT², which fits 32 bits

@@ -1,39 +1,30 @@
-"""The envelopes of a multichannel signal. Signals are (bundle, time, lane): each bundle holds `LANES` channels."""
-
-from typing import Any
+"""The envelopes of a multichannel signal. Inside, a signal is (bundle, time, lane), with eight channels a bundle."""
 
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.threads import inlined, kernel
-from synchroscope.analysis.compute.vectors import BYTES, load, root, splat, store, zipped
+from synchroscope.analysis.compute.simd.vectors import BYTES, load, splat, store, total
+from synchroscope.analysis.compute.threads import Spread, inlined, kernel
 
 LANES = BYTES // 8
 _MIRRORED = 2
 _KNOTS, _INVERSE, _PIVOTS, _UPPER = range(4)  # the rows of a spline's system of equations
 _PIECE = 4 * LANES  # the coefficients of one cubic
 _HUGE = 1e200
-
-
-def bundled(signal: Array) -> Array:
-    """From (time, channel). The last bundle is filled with zeros."""
-    bundles = np.zeros((-(-signal.shape[1] // LANES), len(signal), LANES))
-    for bundle, first in zip(bundles, range(0, signal.shape[1], LANES), strict=True):
-        bundle[:, : signal.shape[1] - first] = signal[:, first : first + LANES]
-    return bundles
+_DIRECTIONS_PER_TASK = 32
 
 
 @inlined
-def _turning_points(projection: Array, turns: Array, out: Array) -> int:
-    """Where the projection turns round, at maxima and minima by turns. A plateau counts once, at its middle."""
+def _find_extrema(projection: Array, is_extreme: Array, out: Array) -> int:
+    """Put the extrema, alternately maxima and minima, in `out`, and count them. A plateau counts at its middle."""
     count, n_level, later, last = 0, 0, projection[1:], projection[2:]
     for t in range(len(last)):
-        turns[t] = (later[t] > projection[t]) != (last[t] > later[t])
+        is_extreme[t] = (later[t] > projection[t]) != (last[t] > later[t])
         n_level += (later[t] == projection[t]) | (last[t] == later[t])
     if not n_level:
         for t in range(len(last)):
             out[np.uint64(count)] = t + 1  # Always written and only sometimes kept: a branch could not be predicted.
-            count += turns[t]
+            count += is_extreme[t]
         return count
     rising = changed = 0
     for t in range(1, len(projection)):
@@ -125,27 +116,6 @@ def _add_splines(
         i, j, start = i + (end <= other_end), j + (other_end <= end), max(start, stop)
 
 
-@inlined
-def _folded(a: Any, b: Any) -> Any:
-    """Each value's two halves added up, in lanes that alternate between the values."""
-    low, high = zipped(a, b)
-    return low + high
-
-
-@inlined
-def _add_lengths(squares: Array, distance: Array) -> None:
-    """Add the root of each row's sum to `distance`, and clear the rows. Eight rows are summed at once."""
-    for t in range(0, len(distance), LANES):
-        at, half = t * LANES, 4 * LANES
-        first = _folded(load(squares, at), load(squares, at + half))
-        second = _folded(load(squares, at + LANES), load(squares, at + LANES + half))
-        third = _folded(load(squares, at + 2 * LANES), load(squares, at + 2 * LANES + half))
-        fourth = _folded(load(squares, at + 3 * LANES), load(squares, at + 3 * LANES + half))
-        store(distance, t, load(distance, t) + root(_folded(_folded(first, third), _folded(second, fourth))))
-        for row in range(LANES):
-            store(squares, at + row * LANES, splat(0.0))
-
-
 @kernel
 def _aligned(n_rows: int) -> Array:
     """An empty (row, lane), with no row across two lines of the cache."""
@@ -155,26 +125,47 @@ def _aligned(n_rows: int) -> Array:
 
 
 @kernel
-def summed_envelopes(signal: Array, projections: Array) -> tuple[Array, Array, int]:
-    """Over the directions that oscillate: the sum of both envelopes, of their distance (time), and the count."""
+def _summed_envelopes(signal: Array, projections: Array) -> tuple[Array, Array, int]:
+    """Sum both envelopes, and their distance (time), over the directions that oscillate, and count those."""
     n_bundles, n_times, _ = signal.shape
     sums, n_oscillating = _aligned(n_bundles * n_times).reshape(signal.shape), 0
-    squares, distance = _aligned(n_times + -n_times % LANES), np.zeros(n_times + -n_times % LANES)
+    squares, distance = _aligned(n_times), np.zeros(n_times)
     sums[:], squares[:] = 0, 0
-    turns, turning_points, room = np.empty(n_times, np.uint8), np.empty(n_times, np.int64), n_times // 2 + 2 * _MIRRORED
+    is_extreme, extrema, room = np.empty(n_times, np.uint8), np.empty(n_times, np.int64), n_times // 2 + 2 * _MIRRORED
     samples, systems = np.empty((2, room), np.int64), np.empty((2, 4, room))
     pieces, other_pieces = _aligned(4 * room), _aligned(4 * room)
     for projection in projections:
-        count = _turning_points(projection, turns, turning_points)
+        count = _find_extrema(projection, is_extreme, extrema)
         if count < 3:
             continue
         n_oscillating += 1
         # It does not matter which of the two envelopes is the upper one.
-        n_knots = _prepare_spline(turning_points[0:count:2], n_times, samples[0], systems[0])
-        n_other_knots = _prepare_spline(turning_points[1:count:2], n_times, samples[1], systems[1])
+        n_knots = _prepare_spline(extrema[0:count:2], n_times, samples[0], systems[0])
+        n_other_knots = _prepare_spline(extrema[1:count:2], n_times, samples[1], systems[1])
         for bundle in range(n_bundles):
             _fit_spline(signal[bundle], samples[0], systems[0], n_knots, pieces)
             _fit_spline(signal[bundle], samples[1], systems[1], n_other_knots, other_pieces)
             _add_splines(systems[0, _KNOTS], systems[1, _KNOTS], pieces, other_pieces, sums[bundle], squares)
-        _add_lengths(squares, distance)
-    return sums, distance[:n_times], n_oscillating
+        for t in range(n_times):
+            distance[t] += np.sqrt(total(load(squares, t * LANES)))
+            store(squares, t * LANES, splat(0.0))
+    return sums, distance, n_oscillating
+
+
+def mean_envelope(signal: Array, compass: Array, spread: Spread = map) -> tuple[Array, Array, int]:
+    """Average the envelopes of (time, channel) along the directions of `compass` (direction, channel).
+
+    Returns their mean (time, channel), their amplitude (time), and how many directions oscillate.
+    """
+    bundles = np.zeros((-(-signal.shape[1] // LANES), len(signal), LANES))
+    for bundle, first in zip(bundles, range(0, signal.shape[1], LANES), strict=True):
+        bundle[:, : signal.shape[1] - first] = signal[:, first : first + LANES]
+    shares = np.split(compass, range(_DIRECTIONS_PER_TASK, len(compass), _DIRECTIONS_PER_TASK))
+    parts = spread(lambda vectors: _summed_envelopes(bundles, vectors @ signal.T), shares)
+    sums, distance, n_oscillating = next(parts)
+    for more_sums, more_distance, count in parts:
+        sums += more_sums
+        distance += more_distance
+        n_oscillating += count
+    n_envelopes = 2 * max(n_oscillating, 1)  # an upper and a lower one in each direction
+    return np.hstack(sums)[:, : signal.shape[1]] / n_envelopes, distance / n_envelopes, n_oscillating

@@ -32,7 +32,7 @@ def n_chance_windows(plan: WindowPlan) -> int:
 
 
 def find_chance(plan: WindowPlan, probe: Array, ties: Ties) -> list[Chance]:
-    """By row, from a probe (channel, time)."""
+    """Find each row's chance level from a probe (channel, time)."""
     windows, n_times = plan.windows, probe.shape[1]
     starts = windows.starts(n_times)[:: max(windows.length // windows.step, 1)]
     starts = starts[1:-1] if len(starts) > 2 else starts  # The outer windows feel the edges.

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.compute.fourier import BACK, LANES, Plan, aligned, bundles, plan, transform_each
-from synchroscope.analysis.compute.threads import inlined, kernel
-from synchroscope.analysis.compute.vectors import (
+from synchroscope.analysis.compute.simd.convolution import Convolution
+from synchroscope.analysis.compute.simd.fourier import BACK, LANES, Plan, aligned, bundles, plan, transform_each
+from synchroscope.analysis.compute.simd.vectors import (
     as_floats,
     inverse_root,
     load,
@@ -23,9 +23,9 @@ from synchroscope.analysis.compute.vectors import (
     smaller,
     splat,
     store,
-    turned,
+    times_minus_j,
 )
-from synchroscope.analysis.phase.convolution import Convolution
+from synchroscope.analysis.compute.threads import inlined, kernel
 
 LENGTH_MULTIPLE = LANES * 16  # of the `Convolution`
 _STEP = 2 * LANES
@@ -34,12 +34,12 @@ _BINS_PER_SAMPLE = 3  # of a short transform; with more, folding them costs more
 
 
 @kernel
-def _weights(bins: Array, gains: Array, turns: Array, first_moment: int, out: Array) -> None:
+def _weights(bins: Array, gains: Array, twiddles: Array, first_moment: int, out: Array) -> None:
     """g_k·exp(2πjk·t/n) for the 16 moments t from the first on, as a bundle (bin)."""
     for k in range(len(bins)):
         for lane in range(LANES):
-            turn = bins[k] * (first_moment + lane) % len(turns)
-            out[k, 0, lane], out[k, 1, lane] = gains[k] * turns[turn, 0], -gains[k] * turns[turn, 1]
+            k_t = bins[k] * (first_moment + lane) % len(twiddles)
+            out[k, 0, lane], out[k, 1, lane] = gains[k] * twiddles[k_t, 0], -gains[k] * twiddles[k_t, 1]
 
 
 @inlined
@@ -95,7 +95,7 @@ def _phasors(
 
 @kernel
 def _locking(x: Array, n: int, n_trials: int, unit: float, out: Array, to: int) -> None:
-    """From (channel × trial, moment) to 16 columns of `out` (pair, time), two first channels by four second ones."""
+    """Write the PLV of (channel × trial, moment) to 16 columns of `out` (pair, time), 2 × 4 pairs at a time."""
     size, scale = n_trials * LANES, np.float32(1 / (n_trials * unit * unit))
     for i in range(0, n - 1, 2):
         for j in range(i + 1, n, 4):
@@ -104,7 +104,7 @@ def _locking(x: Array, n: int, n_trials: int, unit: float, out: Array, to: int) 
             for at in range(0, size, LANES):
                 # Re x·conj(y) is the dot product of x and y, and Im x·conj(y) that of −jx and y.
                 a, b = load(x, i * size + at), load(x, (i + 1) * size + at)
-                c, d = turned(a), turned(b)
+                c, d = times_minus_j(a), times_minus_j(b)
                 y = load(x, j * size + at)
                 r0, i0 = plus_products(r0, a, y), plus_products(i0, c, y)
                 r4, i4 = plus_products(r4, b, y), plus_products(i4, d, y)
@@ -152,12 +152,12 @@ def _pass_length(n_blocks: int, n_bins: int) -> int:
 
 
 def blank_maps(n_rows: int, convolution: Convolution) -> Array:
-    """(row, pair, time), with time filled up to whole blocks."""
+    """Allocate (row, pair, time) for `fill_row`. Times beyond the convolution's `n_kept` will mean nothing."""
     return aligned(n_rows, math.comb(convolution.n_channels, 2), -(-convolution.n_kept // LANES) * LANES)
 
 
 def fill_row(convolution: Convolution, index: int, shuffles: Array, moments: Array, out: Array) -> float:
-    """Write one row's PLV into `out` (pair, time), and return its chance level.
+    """Write one row's PLV into `out` (pair, time), and return its chance level, or NaN without draws.
 
     That is the mean over draws. Each takes one of `moments`, and reorders its flat (channel, trial) by `shuffles`.
     """
@@ -165,8 +165,6 @@ def fill_row(convolution: Convolution, index: int, shuffles: Array, moments: Arr
     n_long, n_short, spectra = convolution.n_long, convolution.n_short, convolution.spectra
     length = _pass_length(n_short // LANES, len(bins))
     short, whole = plan(length), plan(n_short)
-    assert short
-    assert whole
     places = short[2][bins % length]
     order = np.argsort(places, kind="stable")
     bins, gains = bins[order].astype(np.int64), gains[order]
@@ -186,6 +184,8 @@ def fill_row(convolution: Convolution, index: int, shuffles: Array, moments: Arr
         _phasors(spectra, folding, (weights, passed, signals), short, unit, phasors[: len(blocks)])
         _measure_pass(phasors, blocks, shuffles, moments, unit, drawn, out)
 
+    if not len(moments):
+        return np.nan
     unrelated = aligned(len(out), len(drawn) * LANES)
     _measure_pass(drawn, np.arange(len(drawn)), shuffles, moments[:0], unit, drawn, unrelated)
     return float(unrelated[:, : len(moments)].mean())

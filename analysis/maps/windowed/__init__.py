@@ -1,1 +1,0 @@
-"""Maps in sliding windows, which average over time instead of over trials."""
