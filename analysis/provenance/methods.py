@@ -9,6 +9,7 @@ import xarray as xr
 from synchroscope.analysis.catalogue import ANALYSES
 from synchroscope.analysis.errors import counted
 from synchroscope.analysis.provenance.phrases import Record, seconds, times
+from synchroscope.analysis.recording.cleaning.record import cleaning_of, rejection_sentences, steps_sentence
 
 _REFERENCES = {
     "recorded": "as recorded",
@@ -90,11 +91,28 @@ def _cutting(step: Record) -> Iterator[str]:
         yield f"{source} gave {counted(tally['found'], unit)}, with {tally['kept']} kept."
 
 
+def _cleaning(history: list[Record]) -> list[str]:
+    return [*filter(None, [steps_sentence(history)]), *cleaning_of(history).sentences(), *rejection_sentences(history)]
+
+
+def _cleaning_by_input(record: Record) -> Iterator[str]:
+    """For a result of several recordings: the steps that ran, and what they did to each subject or recording."""
+    inputs = json.loads(record.get("inputs", "[]"))
+    yield from (sentence for part in inputs if (sentence := steps_sentence(part["preparation"])))
+    numbers = {json.dumps(part["preparation"]): None for part in inputs}
+    for part in inputs:
+        name = part.get("subject") or f"Recording {list(numbers).index(json.dumps(part['preparation'])) + 1}"
+        if done := [*cleaning_of(part["preparation"]).sentences(), *rejection_sentences(part["preparation"])]:
+            yield f"{name}: {' '.join(done)}"
+
+
 def _preparation(record: Record) -> Iterator[str]:
     steps = json.loads(record["preparation"])
     if any("demo" in step for step in steps):
         yield "The data were simulated."
     yield f"The reference was {_REFERENCES[record['reference']]}."
+    of_several = bool({"n_first", "left_out"} & record.keys())  # Each of them has its own trials and cleaning.
+    yield from _cleaning_by_input(record) if of_several else _cleaning(steps)
     for step in steps:
         yield from (f"{words} {step[key]:g} Hz." for key, words in _FILTERS.items() if step.get(key))
         if step.get("bads"):
@@ -107,7 +125,7 @@ def _preparation(record: Record) -> Iterator[str]:
             yield f"Periods were cut into segments of {step['segment']:g} s."
         if step.get("reject_uv"):
             yield f"Trials above {step['reject_uv']:g} µV were rejected."
-        if "trials" in step and not {"n_first", "left_out"} & record.keys():  # Of several recordings, each has its own.
+        if "trials" in step and not of_several:
             yield from _cutting(step)
 
 

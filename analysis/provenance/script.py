@@ -110,7 +110,7 @@ class _Script:
         start = max((index for index, step in enumerate(history) if "read" in step), default=-1)
         name = self._read(history[start] if start >= 0 else {})
         for step in history[start + 1 :]:
-            options = {"notch": None, "highpass": None, **step} if "reference" in step else dict(step)
+            options = {"notch": None, "highpass": None, "clean": False, **step} if "reference" in step else dict(step)
             if "bads" in step:  # The list is complete, and may clear channels that the file calls bad.
                 name = self._assign("copy", f"{name}.copy()", '.info["bads"] = []')
             if "periods" in step:

@@ -1,6 +1,7 @@
 """The bad spans that a file and its tables state: their channels, and artefacts that are marked by their two ends."""
 
 import re
+from collections.abc import Callable
 
 from synchroscope.analysis.errors import listing
 from synchroscope.analysis.recording.model import Recording
@@ -11,11 +12,11 @@ _START = re.compile(r"(?<![a-z])(on|onset|start\w*|begin\w*|anfang|d[eé]but)(?!
 _END = re.compile(r"(?<![a-z])(off|offset|stop\w*|end\w*|fin)(?![a-z])", re.IGNORECASE)
 
 
-def _with_ends_joined(marks: list[Mark]) -> list[Mark]:
-    """A moment such as "artefact start" reaches to the "artefact end" that follows it."""
+def with_ends_joined(marks: list[Mark], is_wanted: Callable[[str], object]) -> list[Mark]:
+    """Of the marks with wanted names, one such as "artefact start" reaches to the "artefact end" that follows it."""
     joined = list(marks)
     opened = None
-    moments = [number for number, mark in enumerate(marks) if names_artefact(mark.name)]
+    moments = [number for number, mark in enumerate(marks) if is_wanted(mark.name)]
     for number in sorted(moments, key=lambda number: marks[number].start):
         if _START.search(marks[number].name):
             opened = number
@@ -38,7 +39,8 @@ def settle_bad_spans(recording: Recording) -> None:
             unknown.extend(mark.channels)
         return mark.changed(channels=known)
 
-    recording.marks = _with_ends_joined([renamed(mark) if mark.channels else mark for mark in recording.marks])
+    marks = [renamed(mark) if mark.channels else mark for mark in recording.marks]
+    recording.marks = with_ends_joined(marks, names_artefact)
     if unknown:
         recording.notes.append(
             f"The recording has no channel {listing(dict.fromkeys(unknown))}, so those bad spans hold for all channels."

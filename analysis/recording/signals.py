@@ -20,7 +20,7 @@ from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.on_demand import read_single, reading_bytes, reading_seconds
 from synchroscope.analysis.recording.overlap import without_overlap
-from synchroscope.analysis.recording.timeline import Inst, Span, clean_spans, is_continuous
+from synchroscope.analysis.recording.timeline import Inst, Span, brain_channels, clean_spans, is_continuous
 
 log = logging.getLogger("synchroscope")
 _N_PROBES, _PROBE_SECONDS = 5, 2.0  # stretches in which channels are checked
@@ -234,7 +234,10 @@ class Continuous(Signals):
 
     @classmethod
     def of(cls, raw: Inst, picks: Sequence[str] | None = None) -> Self:
-        names, spans = good_channels(raw, picks), clean_spans(raw)
+        names = good_channels(raw, picks)
+        # A new reference has spread each channel's bad spans to others.
+        is_mixed = reference_of(raw) not in ("recorded", "bipolar")
+        spans = clean_spans(raw, {*names, *brain_channels(raw)} if is_mixed else names)
         if not spans:
             raise InputError("The whole recording is marked bad. Remove some of the bad spans.")
         probes = _probes(raw, names, spans)

@@ -140,7 +140,7 @@ def stretch_edges(raw: Inst) -> list[int]:
     return sorted({0, int(raw.n_times), *(edge for span in clean_spans(raw) for edge in span)})
 
 
-def span_index(spans: Sequence[Span], starts: Array, length: int) -> Array:
+def span_index(spans: Sequence[Span], starts: Array, length: int | Array) -> Array:
     """For each stretch of `length` samples, the span that holds all of it, or -1."""
     if not spans:
         return np.full(len(starts), -1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import mne
@@ -12,6 +13,9 @@ from synchroscope.analysis.compute.cost import require_memory
 from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError, unknown_name
+from synchroscope.analysis.recording.cleaning.gross import gross_artefacts, swings_of
+from synchroscope.analysis.recording.cleaning.record import TOO_LARGE
+from synchroscope.analysis.recording.cleaning.stretches import meets
 from synchroscope.analysis.recording.files.text import mended
 from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import ALL_EVENTS
@@ -95,11 +99,37 @@ def evenly(items: Array, most: int | None) -> Array:
     )
 
 
-def too_large(data: Array, reject_uv: float | None) -> Array:
-    """Which of (trial, channel, time) swing further than the limit in any channel."""
-    if not reject_uv:
-        return np.zeros(len(data), bool)
-    return np.asarray(np.ptp(data, axis=-1).max(axis=-1) > reject_uv * 1e-6)
+@dataclass(frozen=True)
+class Rejection:
+    """Which trials are too large. Spans are in s."""
+
+    limit_uv: float | None = None  # the user's, from the lowest to the highest value
+    by_data: bool = False  # whether gross artefacts go too
+    are_segments: bool = False
+    epilepsy: Sequence[tuple[float, float]] = ()  # where nothing counts as a gross artefact
+    kept: Sequence[tuple[float, float]] = ()
+
+    def measure(self, trial: Array) -> Array:
+        """(2, channel) of (channel, time): the swing as it is, and without drift. Each is 0 unless it is needed."""
+        unneeded = np.zeros(len(trial))
+        return np.array(
+            [np.ptp(trial, axis=-1) if self.limit_uv else unneeded, swings_of(trial) if self.by_data else unneeded]
+        )
+
+    def too_large(self, measures: Array, trials: Sequence[Mark], names: Sequence[str]) -> dict[int, Mark]:
+        """By number, those of the `trials` that go, with the channels at fault. `measures` is (trial, 2, channel)."""
+        is_large = measures[:, 0] > 1e-6 * (self.limit_uv or np.inf)
+        if self.by_data:
+            is_gross = gross_artefacts(measures[:, 1], [trial.name for trial in trials], self.are_segments)
+            for number in np.flatnonzero(is_gross.any(axis=1)).tolist():
+                is_large[number] |= is_gross[number] & (
+                    not meets(self.epilepsy, trials[number].start, trials[number].stop)
+                )
+        return {
+            number: trials[number].changed(name=TOO_LARGE, channels=list(compress(names, is_large[number])))
+            for number in np.flatnonzero(is_large.any(axis=1)).tolist()
+            if not meets(self.kept, *[(trials[number].start + trials[number].stop) / 2] * 2)
+        }
 
 
 @dataclass(frozen=True)
@@ -107,6 +137,7 @@ class Cuttings:
     data: Array  # (trial, channel, time), the good channels less their mean
     events: Array  # (trial, 3), as in MNE
     counts: Counts  # what became of each condition's trials; their order gives the events' codes
+    rejected: list[Mark]  # the trials that were too large
 
     def as_epochs(self, info: mne.Info, data: Array, tmin: float) -> Inst:
         codes = {name: code for code, name in enumerate(self.counts, 1)}
@@ -139,7 +170,7 @@ def cut(
     onsets: Mapping[str, Array],
     first: int,
     length: int,
-    reject_uv: float | None,
+    rejection: Rejection,
     most: int | None,
     lean: bool = False,
 ) -> Cuttings:
@@ -152,7 +183,7 @@ def cut(
     shape = (len(events), len(good) if lean else len(raw.ch_names), length)
     remedy = "Lower the most trials per condition (max_trials), or resample."
     require_memory((4 if lean else 8 * _COPIES) * np.prod(shape, dtype=float), f"Cutting {len(events)} trials", remedy)
-    data, is_large = np.empty(shape, np.float32 if lean else float), np.zeros(len(events), bool)
+    data, measures = np.empty(shape, np.float32 if lean else float), np.zeros((len(events), 2, len(good)))
     levels = Levels(raw, good)
     analysed = slice(None) if len(good) == shape[1] else good
 
@@ -164,16 +195,23 @@ def cut(
                 read_single(raw, good, start, start + length, levels.at(start), out=trial)
             else:
                 trial[:] = raw.get_data(start=start, stop=start + length)
-            is_large[index] = too_large(trial[None, analysed], reject_uv)[0]
+            measures[index] = rejection.measure(trial[analysed])
             trial[analysed] -= trial[analysed].mean(axis=-1, keepdims=True)
 
     parallel_map(read, np.array_split(np.arange(len(events)), _BATCHES), "Cutting trials")
+    sfreq, names = raw.info["sfreq"], list(counts)
+    trials = [
+        Mark(name=names[code - 1], start=(onset + first) / sfreq, stop=(onset + first + length) / sfreq)
+        for onset, _, code in events.tolist()
+    ]
+    too_large = rejection.too_large(measures, trials, good_channels(raw))
+    is_large = np.isin(np.arange(len(events)), list(too_large))
     for code, tally in enumerate(counts.values(), 1):
         rejected = is_large[events[:, 2] == code]
         tally["too large"], tally["kept"] = int(rejected.sum()), int((~rejected).sum())
     if is_large.all():
         raise no_trials_left(counts)
-    return Cuttings(data[~is_large] if is_large.any() else data, events[~is_large], counts)
+    return Cuttings(data[~is_large] if is_large.any() else data, events[~is_large], counts, [*too_large.values()])
 
 
 def no_trials_left(counts: Counts) -> InputError:
@@ -183,7 +221,10 @@ def no_trials_left(counts: Counts) -> InputError:
             f"No trial is left: {total['too large']} of {total['found']} exceed the amplitude limit. "
             "Raise the limit, or mark the noisy channels bad."
         )
-    return InputError("No trial fits between the gaps, bad spans and ends of the recording. Make them shorter.")
+    return InputError(
+        "No trial fits between the gaps, bad spans and ends of the recording. Make them shorter, or check what "
+        "cleaning left out."
+    )
 
 
 def event_onsets(raw: Inst, wanted: Sequence[str]) -> dict[str, Array]:

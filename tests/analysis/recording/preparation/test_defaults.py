@@ -37,7 +37,8 @@ def test_the_library_prepares_a_real_recording_as_the_app_does(data, file):
     recording, quality = open_recording(data / file, Reading())
     preparation = propose(Summary.of(recording, quality), Setup()).preparation
     in_app, prepared = prepare_signal(recording.inst, preparation, replace_bads=True), sy.prepare(sy.read(data / file))
-    assert (preparation.reference, preparation.notch, prepared.info["bads"]) == ("average", 60, [])
+    assert (preparation.reference, preparation.notch, preparation.bads) == ("average", 60, [])
+    assert prepared.info["bads"] == in_app.info["bads"] == (["AF3"] if "S001" in file else [])  # Gel joins it to AF7.
     np.testing.assert_array_equal(prepared.get_data(), in_app.get_data())
 
 

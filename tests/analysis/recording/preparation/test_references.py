@@ -107,7 +107,8 @@ def test_a_bipolar_finding_holds_in_part_if_one_reference_has_it_at_either_conta
 def notes_of(values, sfreq=SFREQ, seconds=1.0, **steps):
     """The same from a recording and from its trials."""
     raw = sy.prepare(
-        mne.io.RawArray(values, mne.create_info(GRID[: len(values)], sfreq, "ecog")), **{"notch": None} | steps
+        mne.io.RawArray(values, mne.create_info(GRID[: len(values)], sfreq, "ecog")),
+        **{"notch": None, "clean": False} | steps,
     )
     notes = Continuous.of(raw).origin["notes"]
     assert Trials.of(mne.make_fixed_length_epochs(raw, seconds, preload=True)).origin["notes"] == notes

@@ -135,7 +135,7 @@ def test_a_missing_value_spoils_only_what_the_filter_reaches():
     values = noise(2, 30 * SFREQ)
     clean = sy.prepare(raw_of(values), lowpass=40).get_data()
     values[1, 3000] = np.nan
-    spoilt = sy.prepare(raw_of(values), lowpass=40).get_data()
+    spoilt = sy.prepare(raw_of(values), lowpass=40, clean=False).get_data()
     reach = len(mne.filter.create_filter(None, SFREQ, None, 40)) // 2
     assert np.argwhere(np.isnan(spoilt)).tolist() == [[1, time] for time in range(3000 - reach, 3001 + reach)]
     np.testing.assert_allclose(spoilt[~np.isnan(spoilt)], clean[~np.isnan(spoilt)], atol=TOLERANCE * np.ptp(clean))
