@@ -66,7 +66,7 @@ PAGES = {
         "Synchrony": ("channels", contacts),
         "Topography": ("local-hts", contacts),
         "Compare": ("sides", contacts),
-        "Contacts": ("share", contacts),
+        "Contacts": ("contact-value", contacts),
         "Delays": ("arrows", contacts),
     },
     DEMOS["depths"].title: {

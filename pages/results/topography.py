@@ -1,6 +1,7 @@
 """The Topography page: local synchrony in two conditions, and where they differ."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -70,6 +71,13 @@ def load_box(context: Context) -> xr.Dataset:
 def _scope(context: Viewing, result: xr.Dataset) -> Scope:
     fmin, fmax, tmin, tmax = differences.box_of(result)
     return context.compared_scope(result, (fmin, fmax), [] if context.over_time else [(tmin, tmax)])
+
+
+def _test_scope(context: Viewing, result: xr.Dataset) -> Scope:
+    scope = _scope(context, result)
+    if context.over_time and context.selection.time:
+        return replace(scope, time="", amount="", unfollowed={**scope.unfollowed, "time": "whole periods are tested"})
+    return scope
 
 
 def _draw_local(measure: str, context: Viewing, result: xr.Dataset) -> Drawn[list[ContactValue]]:
@@ -156,6 +164,7 @@ P_VALUES = _OfBox(
     "contacts",
     title="Significance",
     draw=_draw_p,
+    scope=_test_scope,
     variants=lambda result: [{"local": name} for name in LOCAL_MEASURES if "hts_b" in result],
     has_result=True,
     repeats="local",

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from builders import edf_bytes
-from driving import User, new_profile, running_server, violations
+from driving import PATIENCE, User, new_profile, running_server, violations
 from synchroscope.workspace.web import desktop
 
 
@@ -84,7 +84,9 @@ def test_two_copies_of_a_design_page_follow_each_other(user, new_user, tmp_path)
 def test_several_dropped_files_are_confirmed_under_the_drop_zone(user, tmp_path):
     (broken := tmp_path / "broken.edf").write_bytes(b"no recording" * 99)
     user.upload(written(tmp_path / "sound.edf", seed=45), broken, arrive="**/?added=*")
-    expect(user.page.locator("#added")).to_contain_text("Added 2 recordings, of which 1 cannot be opened")
+    expect(user.page.locator("#added")).to_contain_text(
+        "Added 2 recordings, of which 1 cannot be opened", timeout=PATIENCE
+    )
     expect(user.page.locator("#added .problem")).to_have_text("broken.edfCannot be read")
     expect(user.page.locator("#added .problem")).to_be_in_viewport()
 

@@ -30,7 +30,7 @@ def test_a_finding_selects_its_box_and_only_a_planned_box_is_tested(user):
 
     user.visit("Overview")
     user.drag("map", (0.8, 1.1), (20, 30))
-    assert user.caption("local").startswith("Exploring ")
+    assert user.caption("local").startswith("Exploring.")
     assert not coloured(user)
     expect(finding).to_have_text(sentence)
 
@@ -39,7 +39,7 @@ def test_a_finding_selects_its_box_and_only_a_planned_box_is_tested(user):
     for label, value in (("Planned band from (Hz)", 20), ("Planned band to (Hz)", 30)):
         user.fill(label, value)
     user.press("Analyse")
-    assert user.caption("local").startswith("20–30 Hz")
+    assert " · 20–30 Hz · " in user.scope("local")
     assert "is not shown, with 60 trials each" in user.caption("local")
     user.drag("map", (0.05, 0.45), (4, 10))
     assert user.status("p-values").startswith("Only the planned box is tested.")
@@ -63,5 +63,6 @@ def test_one_condition_gives_one_topography_and_an_offer(user, data):
     assert user.status("map").startswith("There is one condition")
     user.visit("Topography")
     assert len(user.rows("electrode-table")[0]) == 2
+    assert user.card("p-values").bounding_box()["height"] < 45
     user.page.get_by_role("link", name="Choose what to compare").click()
     user.page.wait_for_url("**/prepare?*")

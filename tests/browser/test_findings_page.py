@@ -25,9 +25,7 @@ def test_a_seizure_is_told_and_leads_to_its_view(user, data):
     with user.page.expect_download() as started:
         user.page.get_by_role("button", name="Download the report").click()
     report = started.value.path().read_text("utf-8")
-    assert (
-        report.index(f'<a href="#raster">{sentence}</a>') < report.index("<h2>Overview") < report.index('id="raster"')
-    )
+    assert report.index(f'<a href="#raster">{sentence}</a>') < report.index('id="map"') < report.index('id="raster"')
     assert 'id="traces"' in report
 
 

@@ -1,3 +1,5 @@
+import csv
+
 import pytest
 from playwright.sync_api import expect
 
@@ -65,6 +67,7 @@ def test_significant_areas_are_outlined_and_rid_rihaczek_comes_with_its_warning(
 
 @pytest.mark.slow
 def test_chance_clusters_are_hidden_until_asked_for_and_other_methods_can_be_chosen(explorer):
+    explorer.press("Clear")
     explorer.visit("Clusters")
     expect(explorer.graph("strings")).not_to_contain_text("not above chance")
     explorer.press("Options")
@@ -81,7 +84,7 @@ def test_the_delays_page_shows_the_evidence(explorer):
     explorer.visit("Delays")
     assert explorer.unfilled() == {}
     event = explorer.rows("events")[0]
-    assert (event[:3], event[-2:]) == (["O2", "F8", "30"], ["yes", "PSI agrees"])
+    assert (event[:3], event[7:9]) == (["O2", "F8", "30"], ["yes", "PSI agrees"])
     assert explorer.rows("links")[0][1:3] == ["O2", "F8"]
     expect(explorer.graph("event-detail")).to_contain_text("runner-up")
     expect(explorer.graph("mvar")).to_contain_text("O2 → F8")
@@ -96,6 +99,18 @@ def test_the_topography_page_lists_the_patch_first(explorer):
     assert explorer.unfilled() == {}
     assert set(DEMO.patch.channels) <= {row[0] for row in explorer.rows("electrode-table") if float(row[-1]) <= 0.01}
 
+    first = explorer.rows("electrode-table")[0]
+    explorer.view("electrode-table").get_by_text("HTS A").click()
+    explorer.settle()
+    shown = [row[0] for row in explorer.rows("electrode-table")]
+    with explorer.download("electrode-table", "CSV").open(encoding="utf-8-sig") as file:
+        exported = list(csv.DictReader(file))
+    assert [row["Electrode"] for row in exported][: len(shown)] == shown
+    assert [float(row["HTS A"]) for row in exported] == sorted(float(row["HTS A"]) for row in exported)
+    explorer.page.go_back()
+    explorer.settle()
+    assert explorer.rows("electrode-table")[0] == first
+
 
 @pytest.mark.slow
 def test_the_topography_can_subtract_the_response(explorer):
@@ -104,7 +119,7 @@ def test_the_topography_can_subtract_the_response(explorer):
     explorer.choose("Subtract the evoked response", "Yes")
     explorer.press("Apply")
     assert "HTS is higher in B at" in explorer.caption("p-values")
-    assert "less the evoked response" in explorer.caption("local-hts")
+    assert "Less the evoked response" in explorer.caption("local-hts")
 
 
 @pytest.mark.slow

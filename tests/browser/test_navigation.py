@@ -13,12 +13,12 @@ RELEASED = {
     "prepare": "#analyse",
     "traces": "#view-traces",
     "overview": ".board:has(#view-map):has(#view-arrows)",
-    "synchrony": ".board.wide-left #view-map",
+    "synchrony": ".board:has(#view-power) #view-map",
     "clusters": "#view-groups",
-    "contacts": "#view-letters",
+    "contacts": "#view-contact-value",
     "compare": "#view-sides",
     "topography": "#view-local-hts",
-    "delays": ".board.three-rows #view-arrows",
+    "delays": ".board:has(#view-events) #view-arrows",
     "modes": "h2:has-text('modes')",
     "report": "#view-pins",
     "": "h1:has-text('Phase synchrony in')",
@@ -51,7 +51,16 @@ def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     assert [text.split()[0] for text in entries(user)] == [
         *("Recordings", "Prepare", "Traces", "Results", "Report", "Study", "Learn")
     ]
-    assert offered(user) == {"Overview", "Synchrony", "Clusters", "Modes", "Topography", "Delays", "Propagation"}
+    assert offered(user) == {
+        "Overview",
+        "Synchrony",
+        "Modes",
+        "Clusters",
+        "Contacts",
+        "Topography",
+        "Delays",
+        "Propagation",
+    }
 
     selection = user.query
     user.card("local").get_by_role("link", name="Topography").click()
@@ -102,7 +111,7 @@ def test_a_card_fills_the_window_by_keyboard_and_still_answers_the_mouse(user):
     user.settle()
     expect(button).to_be_focused()
     assert user.graph("map").bounding_box()["width"] == before["width"]
-    used = re.search(r"Exploring .*, ([\d.]+)–([\d.]+) s", user.caption("local")).groups()
+    used = re.match(r"([\d.]+)–([\d.]+) s", user.scope("local")).groups()
     assert list(map(float, used)) == pytest.approx([0.2, 0.6], abs=0.03)
 
     user.card("local").locator(".enlarge").click()
@@ -127,7 +136,7 @@ def test_every_released_address_opens_its_view(user):
     expect(user.page.locator("#page")).not_to_contain_text("There is no such page")
     user.open(f"{user.url}contacts?{search}")
     expect(user.page.locator("#open-result")).to_have_text("Contacts")
-    assert "view-letters" not in user.unfilled()
+    assert "view-contact-value" not in user.unfilled()
 
 
 @pytest.mark.slow

@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 from synchroscope.analysis.simulate.demos import DEMOS
 
 VIEWS = ["map", "strings", "window", "local", "p-values", "arrows"]
+SIDE = """([graph, x]) => graph.getBoundingClientRect().left + graph._fullLayout.xaxis2._offset
+    + graph._fullLayout.xaxis2.d2p(x)"""
 SEVERAL_SEIZURES = ["view-aligned", "view-likeness", "view-usual-joining", "view-usual-rise"]
 
 
@@ -27,8 +29,20 @@ def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
     assert ("1.8–3.4 s" in early, "14.6–16.2 s" in user.graph("window").inner_text()) == (True, True)
 
     user.drag("map", (12, 18), (6, 20))
-    assert "A 0–10.2 s, B 12–18 s" in user.caption("local")
+    assert user.scope("local").startswith("0–10.2 s against 12–18 s · ")
+    assert "Not the selected time: a period with too little in it is used whole." in user.scope("local")
     assert user.unfilled() == {}
+
+    time = user.query["time"]
+    across = user.figure("map")["layout"]["xaxis2"]["tickvals"]
+    left, right = (user.page.evaluate(SIDE, [user.graph("map").element_handle(), x]) for x in across)
+    user.page.mouse.move(left, user.pixel("map", 1, 8)[1])
+    user.page.mouse.down()
+    user.page.mouse.move(right, user.pixel("map", 1, 30)[1], steps=5)
+    user.page.mouse.up()
+    user.settle()
+    assert [float(end) for end in user.query["band"][0].split(",")] == pytest.approx([8, 30], rel=0.06)
+    assert user.query["time"] == time
 
 
 @pytest.mark.slow
@@ -64,7 +78,7 @@ def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user,
 
     user.page.get_by_text("B: square").click()
     user.settle()
-    assert re.search(r"over (3\d|40) trials", user.caption("map"))
+    assert re.search(r"B: square.* (3\d|40) trials", user.scope("map"))
 
 
 @pytest.mark.slow
@@ -104,6 +118,7 @@ def test_an_electrode_gets_its_letter_back_when_it_rejoins_a_cluster(user):
         return "".join(user.graph("window").locator(".textpoint").all_text_contents())
 
     user.open_demo("Scalp experiment")
+    user.press("Clear")
     user.press("Settings")
     user.fill("Surrogates", 0, user.page.get_by_role("dialog"))  # The patch has no delay, and would be rejected.
     user.press("Apply")
@@ -139,6 +154,9 @@ def test_a_job_shows_progress_survives_a_reload_and_can_be_cancelled(user):
     expect(user.view("local").locator(".status-waiting")).to_contain_text("Searching electrodes")
     user.press("Cancel")
     expect(user.view("local").locator(".status")).to_have_text("Cancelled.")
+    user.view("p-values").locator("[data-download$='.nc']").dispatch_event("click")
+    expect(user.page.get_by_text("It was cancelled. Start it again")).to_be_visible()
+    user.faults.remove("Failed to load resource: the server responded with a status of 409 (CONFLICT)")
     assert not {"view-map", "view-strings", "view-arrows"} & user.unfilled().keys()
     user.page.get_by_role("button", name="Try again").click()
     expect(user.view("local").locator("progress")).to_be_visible()

@@ -32,6 +32,6 @@ def test_regions_and_zones_come_with_the_table(user, tmp_path):
     assert "<td>left amygdala and hippocampus</td>" in report
     user.visit("Contacts")
     expect(user.view("overlap")).to_contain_text("Onset zone (6)")
-    user.click_electrode("letters", "LA1")
+    user.click_electrode("contact-value", "LA1")
     user.open(user.page.url)
     expect(user.view("overlap")).to_contain_text("Onset zone (5)")

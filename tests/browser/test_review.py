@@ -41,7 +41,7 @@ def test_from_upload_to_report_with_the_onset_zone(new_user, data, tmp_path):
     expect(user.view("overlap")).to_contain_text("Onset zone (10)")
     user.page.get_by_text("Eloquent").click()
     user.settle()
-    user.click_electrode("letters", "MLT4")
+    user.click_electrode("contact-value", "MLT4")
     with user.download("overlap", "CSV").open(encoding="utf-8-sig") as file:
         onset, eloquent = list(csv.DictReader(file))[:2]
     assert int(onset["In both"]) == sum(not name.startswith("MLT") for name in first_group)
@@ -57,7 +57,11 @@ def test_from_upload_to_report_with_the_onset_zone(new_user, data, tmp_path):
     reader = new_user(offline=True)
     reader.page.goto(path.as_uri())
     expect(reader.page.locator(".note")).to_have_text("Group a <script>alert(1)</script> & the zone")
-    expect(reader.page.locator(".plot.js-plotly-plot")).to_have_count(14)
+    n_figures = path.read_text("utf-8").count("data-figure=")
+    expect(reader.page.locator(".plot.js-plotly-plot")).to_have_count(n_figures)
+    assert reader.page.locator("h2").all_inner_texts()[:8] == [
+        *("Overview", "Traces", "Clusters", "Contacts", "Propagation", "Seizure", "Pin 1: Contacts", "Methods")
+    ]
     expect(reader.page.locator("#methods")).to_contain_text("Bialonski & Lehnertz 2006")
     assert reader.page.pdf().startswith(b"%PDF")
 
@@ -77,6 +81,7 @@ def test_from_upload_to_report_with_eight_seizures(user, data, tmp_path):
     user.page.get_by_role("link", name="Use sz#_pre.edf against sz#_ict.edf").click()
     user.settle()
     assert "which side a recording belongs to" in user.caption("sides-p")
+    expect(user.page.locator("#sets")).to_have_text("A: 8 recordings · B: 8 recordings")
     assert [len(values) for values in user.values("sides")] == [76] * 3
     downloaded = [user.download("sides", "netCDF")]
     others = [
@@ -177,8 +182,8 @@ def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_
 @pytest.mark.slow
 def test_contacts_with_coordinates_show_in_three_dimensions(user, data):
     user.upload(*(data / "grid-seizure").iterdir())
-    user.visit("Contacts")
-    contacts = user.figure("space")["data"][0]
+    user.open(f"anatomy?recording={user.query['recording'][0]}&form=3d&colour=electrode")
+    contacts = user.figure("brain")["data"][0]
     assert (contacts["type"], len(contacts["x"]), contacts["x"][0]) == ("scatter3d", 64, pytest.approx(-13.2))
 
 

@@ -1,6 +1,7 @@
 """What the flat views and the turning view show, read back from their figures."""
 
 import html
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -180,3 +181,46 @@ def test_names_from_files_stay_text():
         texts = [text for trace in figure["data"] for key in ("text", "hovertext") for text in trace.get(key, [])]
         assert html.escape(name) in texts
         assert not any(name in text for text in texts)
+
+
+def right_shaft(space, is_approximate=False):
+    points = {f"RA{n}": np.array([20.0 + 5 * n, -5, -15]) for n in range(1, 7)}
+    placement = Placement(points, points, dict.fromkeys(points, "RA"), [], [])
+    return replace(scene(), placement=placement.in_space(space, template_brain, is_approximate))
+
+
+def texts_of(figure):
+    trace = next(trace for trace in figure["data"] if trace["mode"] == "text")
+    return list(zip(trace["text"], trace["x"], trace["y"], strict=True))
+
+
+def test_without_a_brain_a_right_shaft_lies_on_the_right_of_a_midline():
+    shown = right_shaft("ACPC")
+    figure = flat_figure(shown, ContactValue(), ROOM)
+    midline, contacts = trace_of(figure, "midline")["x"][0], contacts_of(figure)["x"]
+    left, right = (next(x for text, x, _ in texts_of(figure) if text == f"<b>{side}</b>") for side in "LR")
+    assert left < midline < right < min(contacts)
+    assert "All lie right of the midline." in ground_sentence(shown.placement)
+
+
+def test_a_scanners_frame_has_no_midline_and_names_no_hemisphere():
+    shown = right_shaft("ScanRAS")
+    assert not {"<b>L</b>", "<b>R</b>"} & {text for text, _, _ in texts_of(flat_figure(shown, ContactValue(), ROOM))}
+    assert "midline" not in ground_sentence(shown.placement)
+
+
+@pytest.mark.parametrize(
+    ("space", "ground"), [("ACPC", "approximate"), ("ScanRAS", "patient space"), ("MNI152", "template")]
+)
+def test_only_acpc_coordinates_go_on_the_template_approximately(space, ground):
+    placement = right_shaft(space, is_approximate=True).placement
+    assert (placement.ground, "approximate" in ground_sentence(placement)) == (ground, space == "ACPC")
+
+
+def test_an_enlarged_brain_numbers_every_contact():
+    numbers, shown = {str(n) for n in range(1, 7)}, right_shaft("MNI152")
+    for is_enlarged in (False, True):
+        texts = {
+            text for text, _, _ in texts_of(flat_figure(replace(shown, is_enlarged=is_enlarged), ContactValue(), ROOM))
+        }
+        assert numbers & texts == (numbers if is_enlarged else set())

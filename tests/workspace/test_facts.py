@@ -166,7 +166,7 @@ def test_a_corrected_table_replaces_its_zone_after_asking_and_a_bipolar_click_na
     client.press({"zones": "replace"}, link, zones_read_data=asked["zones-read"]["data"])
     assert "zones-dialog" not in load("G2,1\nG3,1\n")
     click = {"customdata": ["channel", "G5-G6"], "trace": 0}
-    assert "marked G5 and G6" in client.gesture(link, "letters", "point", click)["notice"]
+    assert "marked G5 and G6" in client.gesture(link, "contact-value", "point", click)["notice"]
     assert "loses G5, G6" in json.dumps(load("G2,1\nG3,1\n")).replace(" and ", ", ")
     assert "Resected" in client.text(link, "toolbar")
 
