@@ -31,8 +31,9 @@ from synchroscope.workspace.web.access import Access
 RATE, NAMES = 200, [f"G{number}" for number in range(1, 13)]
 PARTS = {
     "periods": {"time": (24, 58), "band": (3, 9), "channels": tuple(NAMES[6:]), "condition": "b"},
-    "trials": {"time": (0.6, 1.0), "band": (3, 9), "channels": tuple(NAMES[6:]), "condition": "b"},
+    "trials": {"time": (0.85, 1.05), "band": (3, 9), "channels": tuple(NAMES[6:]), "condition": "b"},
 }
+EARLY = (0, 0.2)  # A and B differ late in the trials, and every box there has the same p.
 VIEWS = {view.name: view for view in declared(View) if view.scope and not view.name.startswith(("study", "check"))}
 # These need a table of regions, several seizures, or periods long enough for a test.
 NEED_MORE = ("regions", "aligned", "likeness", "usual-joining", "usual-rise", "sides-p")
@@ -107,7 +108,8 @@ def test_every_part_of_the_selection_changes_the_data_or_the_scope_says_why_not(
     for kind, parts in PARTS.items():
         data, scope = shown(view, context_of(kind))
         for part, value in parts.items() if scope else ():
-            other_data, other_scope = shown(view, context_of(kind, **{part: value}))
+            chosen = EARLY if (name, kind, part) == ("p-values", "trials", "time") else value
+            other_data, other_scope = shown(view, context_of(kind, **{part: chosen}))
             n_tried += 1
             if other_scope and part in other_scope.unfollowed:
                 assert f"Not the selected {part}: {other_scope.unfollowed[part]}." in other_scope.line([part])
