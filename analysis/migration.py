@@ -4,10 +4,35 @@ import json
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 _RUN_AGAIN = "the result allows for no other cause of a difference. Run the analysis again"
 _COMPARED = {"topography": ("hts", "s"), "study": ("hts", "s"), "compare": ("mean_plv", "share", "s")}
+# What each analysis did before it had these settings.
+_SETTINGS_OF_FIRST: dict[str, dict[str, Any]] = {
+    **{name: {"subtract_evoked": False} for name in ("synchrony", "contrast", "topography", "study")},
+    "delays": {"tmin": None, "tmax": None},
+    "modes": {"n_surrogates": 0, "correction": "family-wise"},
+}
+
+
+def _from_first(result: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
+    """Method version 1 took no chance out of a comparison, pooled no segments, and did not test a delay for mixing."""
+    analysis, attrs = result.attrs["analysis"], dict[str, Any]()
+    if analysis in ("contrast", "topography"):
+        attrs["in_segments"] = int(any("segment" in step for step in json.loads(result.attrs["preparation"])))
+    if analysis == "topography":  # Only HTS was tested.
+        result = result.assign(dict.fromkeys(("s_p", "s_p_corrected"), xr.full_like(result["p"], np.nan)))
+    if analysis == "compare":
+        attrs["above_chance"] = 0
+    if analysis in ("delays", "mvar"):
+        attrs["over"] = "trials"
+    if analysis == "delays":
+        blank = {"evidence": np.nan, "recurs": False, "mixed": False, "evoked": False}
+        result = result.assign({name: ("event", np.full(result.sizes["event"], one)) for name, one in blank.items()})
+        attrs["evidence_threshold"] = np.nan
+    return result.assign_attrs(attrs, settings=json.dumps(_SETTINGS_OF_FIRST.get(analysis, {}) | settings))
 
 
 def _without_controls(result: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
@@ -15,6 +40,8 @@ def _without_controls(result: xr.Dataset, settings: dict[str, Any]) -> xr.Datase
     analysis, attrs = result.attrs["analysis"], {"state": "not tested", "reason": _RUN_AGAIN}
     measures = _COMPARED.get(analysis) or settings["measures"]
     attrs |= {f"{measure}_{name}": text for measure in measures for name, text in attrs.items()}
+    if analysis == "topography" and "test" in result.attrs:  # Lists of equal length were paired unasked.
+        attrs["settings"] = json.dumps(settings | {"paired": result.attrs["test"] == "signed-rank"})
     corrected = [f"{measure}_p_corrected" for measure in measures] + ["p_corrected"]
     suffix = "p" if analysis == "compare" else "p_plain_corrected"
     plain = {name.removesuffix("p_corrected") + suffix: result[name] for name in corrected if name in result}
@@ -37,6 +64,8 @@ def migrated(result: xr.Dataset) -> xr.Dataset:
     Its ``method_version`` stays, since that tells how the numbers came about.
     """
     version, analysis = result.attrs.get("method_version", math.inf), result.attrs.get("analysis")
+    if version < 2 and "preparation" in result.attrs:
+        result = _from_first(result, json.loads(result.attrs["settings"]))
     if version < 3 and analysis in ("contrast", *_COMPARED):
         result = _without_controls(result, json.loads(result.attrs["settings"]))
     if version < 3 and analysis == "delays":

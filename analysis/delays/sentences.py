@@ -1,5 +1,6 @@
 """The methods text of delays and of the autoregressive model."""
 
+import math
 from collections.abc import Iterator
 
 import xarray as xr
@@ -20,10 +21,11 @@ def delays(result: xr.Dataset) -> Iterator[str]:
         "from shuffled trials."
     )
     yield f"Those under {1000 * settings['zero_lag']:g} ms counted as none."
-    yield (
-        "A delay counted as clear only if the imaginary cross-spectrum, which instantaneous mixing cannot give, "
-        "passed the same rate against time-reversed trials."
-    )
+    if not math.isnan(record["evidence_threshold"]):
+        yield (
+            "A delay counted as clear only if the imaginary cross-spectrum, which instantaneous mixing cannot give, "
+            "passed the same rate against time-reversed trials."
+        )
 
 
 def event(result: xr.Dataset) -> Iterator[str]:
@@ -45,4 +47,5 @@ def mvar(result: xr.Dataset) -> Iterator[str]:
         f"An autoregressive model of order {result.sizes['lag']} (Cruz Oropesa et al. 2020) was fitted {fitted}, and "
         f"tested against {settings['n_surrogates']} surrogates."
     )
-    yield "Influence was controlled by time reversal."
+    if "net_influence" in result:
+        yield "Influence was controlled by time reversal."

@@ -93,9 +93,9 @@ def box_of(result: xr.Dataset) -> list[float]:
 
 def scope_text(result: xr.Dataset) -> str:
     """Which box a topography has tested, and how it came to it."""
-    in_segments = bool(result.attrs.get("in_segments"))
+    in_segments = bool(result.attrs["in_segments"])
     if "searched" not in result.attrs:
-        return f"Planned box: {box_text(box_of(result), in_segments)}." if "fmin" in result.attrs else ""
+        return f"Planned box: {box_text(box_of(result), in_segments)}."
     searched, others = (json.loads(result.attrs[name]) for name in ("searched", "other_boxes"))
     text = f"Searched: {box_text(searched, in_segments)}."
     if searched != box_of(result):

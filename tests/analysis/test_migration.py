@@ -13,17 +13,17 @@ from synchroscope.analysis.results import load
 from synchroscope.cli import main
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    shutil.unpack_archive(
-        Path(__file__).parents[1] / "fixtures" / "results-1.zip", path := tmp_path_factory.mktemp("a")
-    )
+@pytest.fixture(scope="module", params=["results-1.zip", "results-2.zip"])
+def folder(tmp_path_factory, request):
+    """Each zip is named after its method version."""
+    path = tmp_path_factory.mktemp("results")
+    shutil.unpack_archive(Path(__file__).parents[1] / "fixtures" / request.param, path)
     return path
 
 
 def test_every_number_stays_and_migrating_twice_changes_nothing(folder):
     paths = list(folder.glob("*.nc"))
-    assert len(paths) == 11
+    assert len(paths) >= 9
     for path in paths:
         saved, result = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False), load(path)
         xr.testing.assert_equal(result.drop_vars(result.variables.keys() - saved.variables.keys()), saved)
@@ -55,6 +55,12 @@ def test_delays_get_the_band_that_they_searched(folder, changed, band):
     saved = xr.load_dataset(folder / "delays.nc", engine="h5netcdf", decode_timedelta=False)
     result = migrated(saved.assign_attrs(settings=json.dumps(json.loads(saved.attrs["settings"]) | changed)))
     assert (result.attrs["fmin"], result.attrs["fmax"]) == band
+
+
+def test_the_text_claims_no_control_that_was_not_run(folder):
+    for name, claim in (("delays", "time-reversed"), ("mvar", "time reversal")):
+        result = load(folder / f"{name}.nc")
+        assert (claim in methods_of(result).text) == (result.attrs["method_version"] > 1)
 
 
 def test_they_make_a_report(folder):

@@ -15,22 +15,22 @@ from synchroscope.components.figures.plots import Figure, Theme
 def label_of(result: xr.Dataset, measure: str) -> str:
     if measure == "share":
         return "Time in a cluster"
-    return {"mean_plv": "Mean PLV", "s": "S"}[measure] + " above chance" * int(result.attrs.get("above_chance", 0))
+    label = {"mean_plv": "Mean PLV", "s": "S"}[measure]
+    return f"{label} above chance" if result.attrs["above_chance"] else label
 
 
 def is_untested(result: xr.Dataset) -> bool:
-    """Results that were saved without states say it in a note."""
-    return result.attrs.get("s_state") == "not tested" or "no difference can be shown" in result.attrs["notes"]
+    return bool(result.attrs["s_state"] == "not tested")
 
 
 def finding(result: xr.Dataset, measure: str) -> str:
-    state, reason = (result.attrs.get(f"{measure}_{part}", "") for part in ("state", "reason"))
+    state, reason = result.attrs[f"{measure}_state"], result.attrs[f"{measure}_reason"]
     if is_untested(result):
-        return f"Not tested: {reason or 'there are too few data'}."
+        return f"Not tested: {reason}."
     if state == "explained":
         return f"{reason}, which explains the difference."
     if not (result[f"{measure}_p_corrected"] <= SIGNIFICANT).any():
-        return f"A difference is not shown{f', {reason}' if reason else ''}."
+        return f"A difference is not shown, {reason}."
     if measure == "s":
         return "Coupling differs."
     return f"It is {where_higher(result[f'{measure}_difference'], result[f'{measure}_p_corrected'], 5)}."

@@ -102,9 +102,9 @@ def _name_ends(picture: Picture, events: Sequence[Any]) -> None:
                 break
 
 
-def without_delay(events: pd.DataFrame, evidence_threshold: float | None) -> pd.DataFrame:
-    """The events that mixing can explain, strongest first. Older results have no threshold."""
-    is_unsupported = False if evidence_threshold is None else events["evidence"] <= evidence_threshold
+def without_delay(events: pd.DataFrame, evidence_threshold: float) -> pd.DataFrame:
+    """The events that mixing can explain, strongest first."""
+    is_unsupported = events["evidence"] <= evidence_threshold
     return events[events["zero_lag"] | is_unsupported].sort_values("score", ascending=False, kind="stable")
 
 
@@ -123,13 +123,13 @@ def confirmed(events: pd.DataFrame) -> pd.DataFrame:
 
 
 def _remarks(event: Any) -> list[str]:
-    """What speaks for and against a delay. Older results lack some of the columns."""
+    """What speaks for and against a delay."""
     if event.zero_lag:
         return ["no delay: neither leads"]
     remarks = {
         "ambiguous": event.ambiguous,
         "may be a sign flip": event.inverted,
-        "within the evoked response": getattr(event, "evoked", False),
+        "within the evoked response": event.evoked,
         "PSI disagrees": _psi_disagrees(event),
         "PSI agrees": event.psi_agrees,
     }
@@ -141,9 +141,9 @@ def describe(event: Any) -> str:
     if event.zero_lag:
         return f"{event.source} and {event.sink}, no delay ({band})"
     details = [band, *(remark for remark in _remarks(event) if remark != "PSI agrees")]
-    if hasattr(event, "recurs") and not event.ambiguous:
+    if not event.ambiguous:
         details.append("recurs in both halves" if event.recurs else "not confirmed in both halves")
-    or_more = " or more" if getattr(event, "mixed", False) else ""
+    or_more = " or more" if event.mixed else ""
     return f"{words.leads(event.source, event.sink, event.delay)}{or_more} ({', '.join(details)})"
 
 
@@ -277,8 +277,8 @@ def _ms(seconds: float) -> str:
 def _interval(event: Any) -> str:
     if pd.isna(event.delay_low):
         return ""
-    may_be_longer = getattr(event, "mixed", False) and not event.zero_lag
-    return f"{_ms(event.delay_low)} to {_ms(event.delay_high)}{' or more' * may_be_longer}"
+    or_more = " or more" if event.mixed and not event.zero_lag else ""
+    return f"{_ms(event.delay_low)} to {_ms(event.delay_high)}{or_more}"
 
 
 def event_table(events: pd.DataFrame, has_times: bool, selected_event: int | None = None) -> tables.Table:
@@ -292,8 +292,8 @@ def event_table(events: pd.DataFrame, has_times: bool, selected_event: int | Non
             **tables.span_cells("interval", 1000 * event.delay_low, 1000 * event.delay_high, _interval(event)),
             **tables.span_cells("band", event.fmin, event.fmax),
             **tables.span_cells("time", event.tmin, event.tmax),
-            "evidence": None if event.zero_lag else getattr(event, "evidence", None),
-            "recurs": "" if event.zero_lag or not hasattr(event, "recurs") else "yes" if event.recurs else "no",
+            "evidence": None if event.zero_lag else event.evidence,
+            "recurs": "" if event.zero_lag or pd.isna(event.evidence) else "yes" if event.recurs else "no",
             "score": event.score,
             "runner_up": 1000 * event.runner_up,
             "runner_up_share": 100 * event.runner_up_share,

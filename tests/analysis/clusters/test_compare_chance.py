@@ -106,7 +106,6 @@ def test_results_of_the_first_release_are_described_but_not_tested(narrow, broad
     assert "earlier version" in finding(result, "mean_plv")
     assert result["mean_plv_p_corrected"].isnull().all()
     np.testing.assert_allclose(result["mean_plv_a"], narrow["mean_plv"].mean("window"), atol=1e-6)
-    del result.attrs["above_chance"]
     assert "above chance" not in exhibits_of(result)[2].caption
 
 
