@@ -25,6 +25,7 @@ HELD_OUT = {
     "rest-and-motor, subject 3": ["rest-and-motor/S003R01.edf"],
 }
 SCALP = ("eyes open", "visual-attention")
+SELECTED_BANDS = ((4, 8), (8, 13), (10, 11), (30, 70))  # Hz
 FIRST_SEED = 5000  # The method was developed on lower ones.
 
 
@@ -37,8 +38,8 @@ def recording(name):
     return real.as_if_read(sy.prepare(raw, notch=60, reference="recorded").load_data())
 
 
-def analysed(inst, method, seed=0):
-    return sy.clusters(inst, method=method, window=WINDOW, over="time", n_surrogates=N_SURROGATES, seed=seed)
+def analysed(inst, method, seed=0, **band):
+    return sy.clusters(inst, method=method, window=WINDOW, over="time", n_surrogates=N_SURROGATES, seed=seed, **band)
 
 
 def best_jaccards(result, members):
@@ -111,9 +112,13 @@ def nulls():
     return {**(unrelated if real.data_folder() else {}), **mixed, **others}
 
 
+def _drawn(make, runs):
+    return [make(FIRST_SEED + run).load_data() for run in range(runs)]
+
+
 def false_alarms(make, methods, runs):
     """By method: the share of windows with a cluster."""
-    raws = [make(FIRST_SEED + run) for run in range(runs)]
+    raws = _drawn(make, runs)
     return [
         np.concatenate(
             [analysed(raw, method, run)["significant"].any("channel") for run, raw in enumerate(raws)]
@@ -122,9 +127,9 @@ def false_alarms(make, methods, runs):
     ]
 
 
-def _false_focal(make, runs):
+def _false_focal(raws, **band):
     """The share of windows with a cluster, and of recordings with a recurring one."""
-    results = [analysed(make(FIRST_SEED + run), "focal", run) for run in range(runs)]
+    results = [analysed(raw, "focal", run, **band) for run, raw in enumerate(raws)]
     windows = np.concatenate([result["significant"].any("channel") for result in results])
     return windows.mean(), np.mean([result.sizes["group"] > 0 for result in results])
 
@@ -184,7 +189,7 @@ def _planted_table(runs):
 
 def _null_table(runs):
     rows = {
-        title: [*_false_focal(make, runs), *false_alarms(make, METHODS[1:], max(runs // 6, 1))]
+        title: [*_false_focal(_drawn(make, runs)), *false_alarms(make, METHODS[1:], max(runs // 6, 1))]
         for title, make in nulls().items()
     }
     n_met = sum(max(rates[:2]) <= TARGETS["null"] for rates in rows.values())
@@ -203,6 +208,22 @@ def _null_table(runs):
             With a shared reference, leakage or dipoles, the channels do lock although their sources do not. Only the
             focal method tries to take that out."""
         ),
+    ]
+
+
+def _band_table(runs):
+    rows = []
+    for title, make in nulls().items():
+        if title.endswith(("dipoles", "even leakage")) or title == "`grid-seizure`, random phases":
+            raws = _drawn(make, runs)
+            rates = [_false_focal(raws, fmin=low, fmax=high) for low, high in SELECTED_BANDS]
+            rows.append([title, *(f"{windows:.1%} ({recurring:.0%})" for windows, recurring in rates)])
+    return [
+        paragraph(
+            f"""In the app, clusters follow the selected band. These are the focal method's rates within a band: the
+            share of windows with a cluster, and in brackets the share of {runs} recordings with a recurring one."""
+        ),
+        table(["Null", *(f"{low}–{high} Hz" for low, high in SELECTED_BANDS)], rows),
     ]
 
 
@@ -234,6 +255,7 @@ def section(runs=6, null_runs=50):
         *(_planted_table(runs) if real.data_folder() else not_run),
         "### False clusters",
         *_null_table(null_runs),
+        *_band_table(null_runs),
         "### The same groups from odd and even windows",
         *(_halves_table() if real.data_folder() else not_run),
     ]

@@ -17,6 +17,9 @@ from validation.markdown import paragraph, table
 SFREQ, FEW_CHANNELS, N_TRIALS = 128, 12, 60
 STRENGTHS = (0.5, 1, 2)
 N_AVERAGED = 16  # the fewest channels that get the average reference
+# As the app searches a selected band above the usual one.
+FAST_BANDS = ({"fmin": 30, "fmax": 80, "bandwidth": 4}, {"fmin": 80, "fmax": 150, "bandwidth": 5})
+FAST_SFREQ = 400
 FIRST_SEED = 5000  # The method was developed on lower ones.
 
 
@@ -64,17 +67,35 @@ NULLS = {
 }
 
 
-def passes_screening(epochs):
+def passes_screening(epochs, **band):
     """No arrow is clear unless its pair passes this first step of `sy.delays`, so the rest can be spared."""
-    settings = DelaySettings().settled(trials := Trials.of(epochs))
+    settings = DelaySettings(**band).settled(trials := Trials.of(epochs))
     bands = Bands(trials, settings.bank(trials), settings.max_delay).transform()
     screening = screen(bands, settings.max_delay, settings.alpha / 2, settings.seed)
     return screening.best.max() > screening.threshold
 
 
+def _has_arrow(epochs, **band):
+    return passes_screening(epochs, **band) and not clear(sy.delays(epochs, **band)).empty
+
+
 def has_arrow(null, seed):
-    epochs = NULLS[null](seed)
-    return passes_screening(epochs) and not clear(sy.delays(epochs)).empty
+    return _has_arrow(NULLS[null](seed))
+
+
+def fast_table(runs):
+    rows = []
+    for kind in scenes.KINDS:
+        sets = (_mixed(kind, FIRST_SEED + run, sfreq=FAST_SFREQ) for run in range(runs))
+        rates = np.mean([[_has_arrow(epochs, **band) for band in FAST_BANDS] for epochs in sets], axis=0)
+        rows.append([kind.capitalize(), *(f"{rate:.0%}" for rate in rates)])
+    return [
+        paragraph(
+            f"""In the app, delays follow a selected band above 30 Hz, with wider filters. These are the shares of
+            {runs} sets with a clear arrow there, at {FAST_SFREQ} Hz. The implants have leakage of either sign."""
+        ),
+        table(["Data without any delay", *("{fmin}–{fmax} Hz".format(**band) for band in FAST_BANDS)], rows),
+    ]
 
 
 def _background(is_untouched, seed):
@@ -156,6 +177,7 @@ def section(runs=200):
             conditions or an overlap. The reference and all settings are the defaults."""
         ),
         table(["Data without any delay", "Sets with a clear arrow"], false),
+        *fast_table(-(-runs // 4)),
         paragraph(
             """A response whose latency varies from trial to trial is no null: if it reaches one channel before
             another in every trial, the first truly leads."""

@@ -43,6 +43,9 @@ def judge_leakage(label: Array, is_adjacent: Array, plv: Array, floor: Array, la
     scores, lagged_scores = ((plv - floor) / error)[pairs], ((lagged / error)[pairs] - _LAGGED_MEAN) / _LAGGED_SPREAD
     has_delay = pooled(lagged_scores, np.ones_like(adjacent)) >= _LEAST_LAGGED
     is_even = total(plv[pairs], is_flanking) > _AS_STRONG * total(with_neighbour, is_flanking)
+    # One loud source locks all its neighbours evenly, so a contact with only its neighbours proves nothing by that.
+    is_fellow = label[:, None] == label
+    is_even &= ~np.isin(label, label[(is_fellow & is_adjacent).sum(axis=1) == is_fellow.sum(axis=1) - 1])
     locks_apart = pooled(scores, ~adjacent & ~is_flanking) >= _LEAST_APART
     locks_apart |= is_even & (pooled(scores, ~adjacent) >= _LEAST_APART)
     return Verdicts(np.isin(label, cluster[adjacent | is_flanking]) & ~locks_apart & ~has_delay, has_delay)

@@ -29,8 +29,7 @@ def focal(raw):
         ([1, 1, 0, 0, 0], 0.9, 0, True, False),
         ([1, 1, 0, 0, 0], 0, 0.26, True, False),  # (2.6 − 0.564) / 0.426 = 4.8 standard errors
         ([1, 1, 0, 0, 0], 0, 0.28, False, True),  # 5.2
-        ([1, 1, 1, 0, 0], 0.7, 0, True, False),  # The ends lock less than each does with the middle.
-        ([1, 1, 1, 0, 0], 0.75, 0, False, False),
+        ([1, 1, 1, 0, 0], 0.8, 0, True, False),  # A loud source at the middle would do the same.
         ([1, 1, 1, 1, 0], 0.29, 0, True, False),
         ([1, 1, 1, 1, 0], 0.31, 0, False, False),  # The ends have no neighbour in common.
         ([1, 0, 1, 0, 0], 0.5, 0, True, False),
@@ -44,6 +43,13 @@ def test_a_cluster_needs_a_delay_or_locking_between_members_that_lie_apart(
     verdicts = judge_leakage(label, IN_A_ROW, np.where(IN_A_ROW, 0.8, apart), NO_LAG, NO_LAG + lagged, ERROR)
     assert verdicts.like_leakage.tolist() == ((label > 0) & like_leakage).tolist()
     assert verdicts.has_delay.tolist() == ((label > 0) & has_delay).tolist()
+
+
+@pytest.mark.parametrize(("across", "like_leakage"), [(0.7, True), (0.75, False)])
+def test_a_square_must_lock_about_as_well_across_as_along_its_sides(across, like_leakage):
+    is_side, zeros = np.subtract.outer(range(4), range(4)) % 2 == 1, np.zeros((4, 4))
+    verdicts = judge_leakage(np.ones(4, int), is_side, np.where(is_side, 0.8, across), zeros, zeros, zeros + 0.1)
+    assert verdicts.like_leakage.tolist() == [like_leakage] * 4
 
 
 @given(st.lists(st.integers(0, 2), min_size=5, max_size=5), st.permutations(range(5)), st.integers(0, 99))
