@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # For editors and type checkers, which cannot follow `__getat
     from synchroscope.analysis.propagation.waves import propagation as propagation
     from synchroscope.analysis.recording.preparation.prepare import prepare as prepare
     from synchroscope.analysis.recording.read import read as read
+    from synchroscope.analysis.seizures.episodes import seizures as seizures
     from synchroscope.analysis.study.study import study as study
 
 __version__ = "0.1.0"

@@ -20,6 +20,7 @@ Takes = Literal[
     "trials",  # of one condition or all; a continuous recording is cut into segments
     "conditions",  # two sets of trials, of which the second may be None
     "results",  # two lists of results
+    "patient",  # continuous recordings, each with another as its baseline, or None
     "design",  # a table of subjects and their recordings
 ]
 
@@ -105,7 +106,14 @@ _ROWS = (
     Analysis("modes", "maps.modes.run_modes", "recording", "synchrony in each MEMD mode", has_form=True),
     Analysis("mvar", "delays.mvar.run_mvar", "trials", "the time-dependent autoregressive model"),
     Analysis("study", "study.study.run_study", "design", "conditions or groups across subjects"),
-    Analysis("seizures", "seizures.course.follow_seizures", "results", is_quick=True),
+    Analysis(
+        "seizures",
+        "seizures.episodes.run_seizures",
+        "patient",
+        "when each contact becomes active, joins and leaves",
+        is_quick=True,  # in the app, where each stretch is a job of "locking"
+    ),
+    Analysis("network", "seizures.network.run_network", "recording"),
     Analysis("locking", "seizures.locking.contact_locking", "continuous"),
     Analysis("power", "maps.spectrogram.run_power", "recording"),
     Analysis("box", "maps.box.run_box", "recording", is_quick=True),

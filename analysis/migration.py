@@ -58,6 +58,16 @@ def _with_band(result: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
     return result.assign_attrs(fmin=freqs[0], fmax=freqs[-1])
 
 
+def _with_bands(result: xr.Dataset) -> xr.Dataset:
+    """Seizures were followed by joining alone, in one band."""
+    low, high = json.loads(result.attrs["band"])
+    name = f"{low:g}–{high:g} Hz"
+    return result.assign(
+        first_band=result["joins"].copy(data=np.where(result["joins"].notnull(), name, "")),
+        under_way=result["from_start"].any("channel") & ~result["baseline_is_adjacent"],
+    ).assign_attrs(bands=json.dumps([[name, low, high]]), holds=json.dumps([float(result.attrs["held"])]))
+
+
 def migrated(result: xr.Dataset) -> xr.Dataset:
     """Give `result` the variables and attributes that today's code reads. No number changes.
 
@@ -70,4 +80,6 @@ def migrated(result: xr.Dataset) -> xr.Dataset:
         result = _without_controls(result, json.loads(result.attrs["settings"]))
     if version < 3 and analysis == "delays":
         result = _with_band(result, json.loads(result.attrs["settings"]))
+    if version < 4 and analysis == "seizures":
+        result = _with_bands(result)
     return result.assign_attrs(bank="{}") if version < 4 else result

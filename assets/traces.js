@@ -26,10 +26,23 @@
     return { ...figure, data: [...lines, { ...names, x, y, text, customdata, textfont: { ...names.textfont, color } }] };
   }
 
+  // Once for each plot, unless the user has scrolled: to the place that shows most of the seizure's first contacts.
+  function reveal(plot) {
+    const [levels, frame] = [plot.layout.meta?.inView, plot.closest(".views")];
+    if (!levels?.length || plot.hasRevealed) return;
+    plot.hasRevealed = true;
+    const axis = plot._fullLayout.yaxis;
+    const places = levels.map((level) => axis._offset + axis.d2p(level));
+    const room = frame.clientHeight - 2 * SPARE_PIXELS;
+    const best = places.map((top) => places.filter((y) => y >= top && y <= top + room)).reduce((a, b) => (b.length > a.length ? b : a));
+    if (!frame.scrollTop && best.at(-1) > frame.clientHeight - SPARE_PIXELS) frame.scrollTop = (best[0] + best.at(-1) - frame.clientHeight) / 2;
+  }
+
   // Once the page's time axis has scrolled away, the one of the whole recording would be taken for it.
   function showRuler() {
     const plot = document.querySelector("#view-traces .plot");
     const axis = plot?._fullLayout?.xaxis;
+    if (axis) reveal(plot);
     if (!axis?.tickvals || plot.closest(".views").scrollTop <= TITLE_PIXELS) return ruler.remove();
     const tick = (text, left) => Object.assign(document.createElement("span"), { textContent: text, style: `left: ${left}px` });
     const ticks = axis.tickvals.map((time, n) => tick(axis.ticktext[n], axis._offset + axis.d2p(time)));

@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from collections import Counter
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.exploration import WHOLE, propose_cutting
 from synchroscope.analysis.maps.contrasts.contrast import ContrastSettings
+from synchroscope.analysis.patient.baselines import pair_by_name
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.prepare import Preparation, apply_preparation
@@ -24,6 +26,7 @@ from synchroscope.analysis.recording.read import Reading, open_recording, quietl
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import load, replacing, save
+from synchroscope.analysis.seizures.episodes import marked_in
 from synchroscope.analysis.settings import Settings, shape_of
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.analysis.study.study import rows_of, run_study
@@ -123,10 +126,29 @@ def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst,
     return inst, preparation.events or preparation.periods
 
 
+def _with_baselines(arguments: argparse.Namespace) -> list[tuple[Inst, Inst | None]]:
+    """A patient's recordings, each with its baseline if that is another: as given, or else by their names."""
+    files, given = arguments.files, expanded(arguments.baseline_from or [])
+    if len(given) not in (0, 1, len(files)):
+        raise InputError(
+            f"There are {len(given)} baselines for {len(files)} recordings. Give one each, or one for all."
+        )
+    raws = [_load(path, arguments, False)[0] for path in files]
+    if given:
+        return list(zip(raws, cycle([_load(path, arguments, False)[0] for path in given])))
+    pairs = pair_by_name([path.name for path in files])
+    pairs = {ictal: quiet for ictal, quiet in pairs.items() if not marked_in(raws[ictal]).has_baseline}
+    for ictal, quiet in pairs.items():
+        _say(f"{files[ictal].name}: its baseline is {files[quiet].name}")
+    return [(raw, raws[pairs[number]] if number in pairs else None) for number, raw in enumerate(raws)]
+
+
 def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
     files, versus, takes = arguments.files, arguments.versus, ANALYSES[arguments.analysis].takes
     if takes == "results":
         return [[load(path) for path in side] for side in (files, versus)]
+    if takes == "patient":
+        return [_with_baselines(arguments)]
     if takes != "conditions":
         if len(files) > 1:
             raise InputError(
@@ -223,16 +245,18 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def add_run(parser: argparse.ArgumentParser, analysis: Analysis) -> None:
     """Add the arguments of one analysis."""
-    files = (
-        "the recordings, their folder, or a table of them"
-        if analysis.takes == "design"
-        else "the recording; or two, one for each condition"
-    )
+    files = {
+        "design": "the recordings, their folder, or a table of them",
+        "patient": "the recording, or several of one patient",
+    }.get(analysis.takes, "the recording; or two, one for each condition")
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
     if analysis.takes == "design":
         parser.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")
         parser.add_argument("--table", type=Path, metavar="TIDY.csv", help="also write every subject's values")
         parser.add_argument("--cache", type=Path, metavar="FOLDER", help="keep each subject's maps, for the next run")
+    if analysis.takes == "patient":
+        text = "other recordings as the baselines: one for each FILE, or one for all"
+        parser.add_argument("--baseline-from", type=Path, nargs="+", metavar="FILE", help=text)
     parser.add_argument("--out", type=Path, required=True, metavar="RESULT.nc", help="the netCDF file to write")
     if "paired" in analysis.settings.model_fields:  # Then each side can be a list.
         parser.add_argument("--versus", type=Path, nargs="+", metavar="FILE", help="the files of the other side")
@@ -254,7 +278,7 @@ def report(arguments: argparse.Namespace) -> None:
     paths = expanded(arguments.results)
     results = [load(path) for path in paths]
     for path, result in zip(paths, results, strict=True):
-        if result.attrs.get("analysis") not in {*PUBLIC, "seizures"}:
+        if result.attrs.get("analysis") not in PUBLIC:
             raise InputError(
                 f"{path.name} is not the result of an analysis. Name a file that `synchroscope run` wrote."
             )

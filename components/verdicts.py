@@ -31,7 +31,7 @@ def _describe(finding: Finding, most_channels: int = 8) -> str:
 
 
 def _describe_differences(alike: Sequence[Difference]) -> str:
-    title = "Joining" if alike[0].joins else f"Higher in {'A' if alike[0].is_higher_in_a else 'B'}"
+    title = "In the seizure" if alike[0].joins else f"Higher in {'A' if alike[0].is_higher_in_a else 'B'}"
     return f"{title}: {', '.join(one.channel for one in alike)}"
 
 

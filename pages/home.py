@@ -36,7 +36,7 @@ def _demos() -> list[Any]:
         id="model", data=models, placeholder="A model from the papers…", mt="xs", w=330, **{"aria-label": "Model"}
     )
     lessons = html.Div(
-        [html.B("New to phase synchrony?"), html.Span("Seven short lessons with live demos.", className="dim")]
+        [html.B("New to phase synchrony?"), html.Span("Eight short lessons with live demos.", className="dim")]
     )
     buttons.append(dcc.Link([icon("help"), lessons], href=address("/learn"), className="tile"))
     return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles"), select]

@@ -12,6 +12,7 @@ from synchroscope.pages.results import (
     contacts,
     delays,
     modes,
+    network,
     overview,
     propagation,
     seizure,
@@ -24,11 +25,11 @@ from synchroscope.pages.runtime.pages import Page
 RESULTS = {
     "The findings in words, and the four main views": [overview.PAGE],
     "When channels lock, and in which rhythm": [synchrony.PAGE, modes.PAGE],
-    "Which channels form groups, and which groups recur": [clusters.PAGE],
+    "Which channels form groups, and what each is tied to": [clusters.PAGE, network.PAGE],
     "Any result on the electrodes and the brain": [contacts.PAGE, anatomy.PAGE],
     "What differs between A and B": [topography.PAGE, compare.PAGE],
     "Which channel leads, and where a wave travels": [delays.PAGE, propagation.PAGE],
-    "Which contacts join a seizure, and in what order": [seizure.PAGE],
+    "Where a seizure shows first, and how it spreads": [seizure.PAGE],
 }
 
 

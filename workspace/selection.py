@@ -22,7 +22,11 @@ ByContact = Literal[
     "significance",
     "compared",
     "contribution",
+    "activating",
     "joining",
+    "leaving",
+    "strength",
+    "seed",
     "latency",
     "electrode",
 ]
@@ -60,6 +64,7 @@ class Selection(BaseModel):
     event: int | None = Field(None, ge=0)
     mode: int | None = Field(None, ge=1)
     seizure: int | None = Field(None, ge=1)
+    change: Literal["activates", "joins", "leaves"] = "activates"  # what the contacts do in it
     zone: Literal["onset", "resected", "eloquent"] = "onset"  # what a click on a contact marks
     colour: ByContact = "clusters"  # the value that the Contacts and Anatomy pages show
     size: ByContact | Literal["", "equal"] = ""  # "" follows the colour

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from synchroscope.analysis.lessons import artefacts, clusters, leads, locking, networks, phases
+from synchroscope.analysis.lessons import artefacts, clusters, leads, locking, networks, phases, seizures
 from synchroscope.analysis.lessons.outcome import Outcome
 
 
@@ -55,6 +55,7 @@ class Experiment:
 
 _METHODS = {"eigen": "Eigenvalues", "markov": "Markov", "mean-field": "Mean field", "focal": "Focal"}
 _CAUSES = {"reference": "Shared reference", "conduction": "Volume conduction", "evoked": "Evoked response"}
+_STARTS = {"alone": "Each by itself", "together": "In step", "tied": "Break an earlier tie"}
 EXPERIMENTS = {
     "locking": Experiment(
         locking.experiment,
@@ -103,6 +104,13 @@ EXPERIMENTS = {
             "cause": Choice("Cause", "reference", _CAUSES),
             "strength": Slider("Its strength", 1.5, 0, 3, 0.25),
             "coupling": Slider("True coupling, with a delay", 0.0, 0, 2, 0.25),
+        },
+    ),
+    "seizures": Experiment(
+        seizures.experiment,
+        {
+            "start": Choice("The first contacts", "alone", _STARTS),
+            "strength": Slider("Their fast activity", 1.5, 0, 3, 0.25),
         },
     ),
 }

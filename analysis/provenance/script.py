@@ -158,7 +158,8 @@ class _Script:
         """Follow seizures whose baselines may lie in other recordings."""
         self.imports.add("seizures.course import Episode, follow_seizures")
         episodes = ", ".join(
-            f"Episode({name!r}, {self._locking(baseline, settings)}, {self._locking(searched, settings)})"
+            f"Episode({name!r}, {self._locking(baseline, settings)}, {self._locking(searched, settings)}, "
+            f"{searched.get('end')!r})"
             for name, baseline, searched in json.loads(record["episodes"])
         )
         return self._assign("seizures", f"follow_seizures([{episodes}], {_literal(json.loads(record['averaged']))})")

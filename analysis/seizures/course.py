@@ -13,11 +13,16 @@ from scipy.stats import rankdata
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
-from synchroscope.analysis.results import record
-from synchroscope.analysis.seizures.joining import ALPHA, HELD_WINDOWS, above_chance, find_joining
-from synchroscope.analysis.seizures.locking import N_PARTNERS, STEPS_PER_WINDOW, LockingSettings
+from synchroscope.analysis.results import Variables, record
+from synchroscope.analysis.seizures.changes import ALPHA, HOLDS, KINDS, Kind, find_change
+from synchroscope.analysis.seizures.locking import N_PARTNERS, STEPS_PER_SECOND, LockingSettings
 
 FEWEST_TO_RANK = 5  # contacts
+TOGETHER = 1.0  # s; contacts that change within one window of the earliest count as the first
+_BY_KIND = (
+    *("joins", "first_band", "from_start", "change", "threshold", "baseline_level"),
+    *("mean_change", "median_change", "median_joins", "likeness", "order_likeness"),
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Episode:
     name: str
     baseline: xr.Dataset
     searched: xr.Dataset
+    end: float | None = None  # as marked, in s of the recording
 
 
 def _rank_correlation(first: Array, second: Array) -> float:
@@ -45,30 +51,63 @@ def _likeness(values: Array) -> Array:
     return matrix
 
 
+def variable_of(kind: Kind, name: str) -> str:
+    """The result's name for one kind's variable, given its name for joining: ``change`` gives ``leaves_change``."""
+    if name.endswith("joins"):
+        return name.replace("joins", kind)
+    return name if kind == "joins" else f"{kind}_{name}"
+
+
+def kinds_in(result: xr.Dataset) -> list[Kind]:
+    """A result of release 0.1 has joining only."""
+    return [kind for kind in KINDS if kind in result]
+
+
+def among_first(result: xr.Dataset) -> xr.DataArray:
+    """(seizure, channel): whether the contact is among the first to become active or join. Never in a late clip."""
+    times = result[[kind for kind in kinds_in(result) if kind != "leaves"]].to_dataarray().min("variable")
+    return (times <= times.min("channel") + TOGETHER) & ~result["under_way"]
+
+
+def earlier_onset(course: xr.Dataset) -> float | None:
+    """For one seizure: when in its recording the first contact changes, if that is a window or more before the mark."""
+    first = float(course[kinds_in(course)].to_dataarray().fillna(np.inf).min())
+    return float(course["onset"]) + first if first <= -TOGETHER and not course["under_way"] else None
+
+
+def of_kind(result: xr.Dataset, kind: Kind) -> xr.Dataset:
+    """The result with one kind's variables under the names that those of joining have, and the attribute ``kind``.
+
+    The times of joining are kept as ``locks_at``.
+    """
+    own = {name: result[variable_of(kind, name)] for name in _BY_KIND if variable_of(kind, name) in result}
+    return result.assign(own | {"locks_at": result["joins"]}).assign_attrs(kind=kind)
+
+
 def _one_course(episode: Episode, names: list[str]) -> xr.Dataset:
     baseline, searched = (part.sel(channel=names) for part in (episode.baseline, episode.searched))
-    joining = find_joining(baseline, searched)
-    step, n_before = searched.attrs["window"] / STEPS_PER_WINDOW, baseline.sizes["time"]
+    n_before = baseline.sizes["time"]
     # Wherever the baseline comes from, it is laid just before the searched time.
-    time = float(searched["time"][0]) + step * np.arange(-n_before, searched.sizes["time"])
-    change = np.vstack([above_chance(baseline), above_chance(searched)]) - joining.level
-    needed = np.vstack([np.full((n_before, len(names)), np.nan), joining.needed])
-    is_adjacent = all(baseline.attrs[key] == searched.attrs[key] for key in ("preparation", "onset")) and bool(
-        np.isclose(baseline["time"][-1], time[n_before - 1])
-    )
-    variables = {
-        "change": (("time", "channel"), change.astype(np.float32)),
-        "threshold": (("time", "channel"), needed.astype(np.float32)),
-        "baseline_level": ("channel", joining.level),
-        "joins": ("channel", joining.time),
-        "from_start": ("channel", joining.from_start),
-        "onset": searched.attrs["onset"],
-        "first": time[0],
-        "searched_from": time[n_before],
-        "last": time[-1],
-        "baseline_is_adjacent": is_adjacent,
-    }
-    return xr.Dataset(variables, {"time": time, "channel": names})
+    time = float(searched["time"][0]) + np.arange(-n_before, searched.sizes["time"]) / STEPS_PER_SECOND
+    is_same = all(baseline.attrs[key] == searched.attrs[key] for key in ("preparation", "onset"))
+    is_adjacent = is_same and bool(np.isclose(baseline["time"][-1], time[n_before - 1]))
+    variables: Variables = {"first": time[0], "searched_from": time[n_before], "last": time[-1]}
+    changes = {kind: find_change(baseline, searched, kind, is_adjacent) for kind in KINDS}
+    for kind, change in changes.items():
+        own = {
+            "change": (("time", "channel"), change.course.astype(np.float32)),
+            "threshold": (("time", "channel"), change.needed.astype(np.float32)),
+            "baseline_level": ("channel", change.level),
+            "joins": ("channel", change.time),
+            "first_band": ("channel", change.band.astype(object)),
+            "from_start": ("channel", change.from_start),
+        }
+        variables |= {variable_of(kind, name): value for name, value in own.items()}
+    variables["baseline_is_adjacent"] = is_adjacent
+    # Without the signal that leads up to it, nothing tells which of those contacts came first.
+    variables["under_way"] = not is_adjacent and any(change.from_start.any() for change in changes.values())
+    edges = {"onset": float(searched.attrs["onset"]), "end": np.nan if episode.end is None else episode.end}
+    return xr.Dataset(variables, {"time": time, "channel": names, **edges})
 
 
 def _shared_channels(parts: Sequence[xr.Dataset], notes: list[str]) -> list[str]:
@@ -88,20 +127,35 @@ def _source(locking: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _usual_joining(joins: Array) -> Array:
-    """(channel): the time by which a contact has joined in more than half of the seizures; NaN if it never has."""
-    return np.asarray(np.sort(joins, axis=0)[len(joins) // 2])  # NaN sorts last.
+def _usual_time(times: Array) -> Array:
+    """(channel): the time by which a contact has changed in more than half of the seizures; NaN if it never has."""
+    return np.asarray(np.sort(times, axis=0)[len(times) // 2])  # NaN sorts last.
+
+
+def _over_seizures(result: xr.Dataset, averaged: tuple[float, float] | None) -> Variables:
+    """The means, medians and likenesses of a result of `of_kind`."""
+    change, pairs = result["change"], ("seizure", "other")
+    with warnings.catch_warnings(action="ignore"):  # Seizures differ in length.
+        mean = change.sel(time=slice(*(averaged or (0, None)))).mean("time")
+        median = change.median("seizure").where(2 * change.count("seizure") > result.sizes["seizure"])
+    times = result["joins"].where(~result["under_way"]).values
+    timed = times[~result["under_way"].values]
+    return {
+        "mean_change": mean,
+        "median_change": median,
+        "median_joins": ("channel", _usual_time(timed if len(timed) else times)),
+        "likeness": (pairs, _likeness(mean.values)),
+        "order_likeness": (pairs, _likeness(times)),
+    }
 
 
 def follow_seizures(episodes: Sequence[Episode], averaged: tuple[float, float] | None = None) -> xr.Dataset:
-    """Each contact's course in each seizure. Times are in s from the onset.
+    """Find when each contact becomes active, joins and leaves in each seizure. docs/seizures.md lists the variables.
 
-    ``change`` (seizure, time, channel) is the locking above chance less ``baseline_level``; a contact ``joins`` when
-    that stays above ``threshold``. ``mean_change`` is its mean over `averaged`, or else from the onset on. Between
-    seizures, ``likeness`` is the rank correlation of ``mean_change``, and ``order_likeness`` that of ``joins``.
+    Times are in s from the onset. The mean changes are over `averaged`, or else from the onset on.
     """
     parts = [part for episode in episodes for part in (episode.searched, episode.baseline)]
-    if len({part.attrs["band"] for part in parts}) > 1:
+    if len({tuple(part["band"].values) for part in parts}) > 1:
         raise InputError("These recordings' sampling rates give different bands. Select a band that all of them hold.")
     notes: list[str] = []
     names, courses, refusals = _shared_channels(parts, notes), {}, []
@@ -113,30 +167,29 @@ def follow_seizures(episodes: Sequence[Episode], averaged: tuple[float, float] |
             notes.append(f"{episode.name} is left out. {error}")
     if not courses:
         raise refusals[0]
-    result = xr.concat(list(courses.values()), "seizure", join="outer")
+    result = xr.concat(list(courses.values()), "seizure", coords=["onset", "end"], join="outer")
     result = result.assign_coords(
         seizure=[number + 1 for number in courses], name=("seizure", [episodes[number].name for number in courses])
     )
     averaged = averaged if averaged and result.sel(time=slice(*averaged)).sizes["time"] else None
-    with warnings.catch_warnings(action="ignore"):  # Seizures differ in length.
-        result["mean_change"] = result["change"].sel(time=slice(*(averaged or (0, None)))).mean("time")
-        has_most = 2 * result["change"].count("seizure") > len(courses)
-        result["median_change"] = result["change"].median("seizure").where(has_most)
-    result["median_joins"] = ("channel", _usual_joining(result["joins"].values))
-    result["likeness"] = (("seizure", "other"), _likeness(result["mean_change"].values))
-    result["order_likeness"] = (("seizure", "other"), _likeness(result["joins"].values))
+    for kind in KINDS:
+        summaries = _over_seizures(of_kind(result, kind), averaged)
+        result = result.assign({variable_of(kind, name): value for name, value in summaries.items()})
     first = parts[0].attrs
     baselines = [json.dumps(_source(episodes[number].baseline)) for number in courses]
-    facts = {key: first[key] for key in ("band", "window", "sfreq", "reference", "preparation", "layout")}
+    facts = {key: first[key] for key in ("bands", "sfreq", "reference", "preparation", "layout")}
     result.attrs = record(
         "seizures",
         LockingSettings.model_validate_json(first["settings"]),
         **facts,
         channels=names,
         notes=notes,
-        episodes=[[episode.name, _source(episode.baseline), _source(episode.searched)] for episode in episodes],
+        episodes=[
+            [episode.name, _source(episode.baseline), _source(episode.searched) | {"end": episode.end}]
+            for episode in episodes
+        ],
         alpha=ALPHA,
-        held=HELD_WINDOWS * first["window"],
+        holds=list(HOLDS),
         n_partners=min(N_PARTNERS, len(names) - 1),
         averaged=list(averaged or ()),
         shares_baseline=int(len(set(baselines)) < len(baselines)),

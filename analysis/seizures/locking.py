@@ -1,81 +1,45 @@
-"""Each contact's locking with its strongest partners, and what chance gives, window by window.
+"""Each contact's power, its locking with its strongest partners and what chance gives, by band and window.
 
 A seizure changes the spectrum, and the spectrum sets chance. So, as in `window_chance`, chance is the same measure
-with the two contacts of each pair taken from different windows. A louder rhythm would also take over the phase, and
-bring its own coupling with it; PLV² is therefore averaged over narrow parts of the band, each partly whitened.
+with the two contacts of each pair taken from different windows.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 import xarray as xr
 from pydantic import model_validator
-from scipy import fft
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal.windows import tukey
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.methods.focal import flattening_gain
 from synchroscope.analysis.clusters.methods.wiring import Wiring
 from synchroscope.analysis.compute.threads import parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.preparation.recentring import Recentring
 from synchroscope.analysis.recording.signals import Continuous
-from synchroscope.analysis.recording.timeline import Inst, is_continuous, span_index
+from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
-from synchroscope.analysis.settings import Settings, option, require_order
+from synchroscope.analysis.seizures.bands import Band, bands_within
+from synchroscope.analysis.seizures.quiet import loud_from, without
+from synchroscope.analysis.seizures.spectra import Spectra
+from synchroscope.analysis.settings import Names, Settings, option, require_order
 
-N_PARTNERS = 8  # A mean over all contacts would dilute a small group.
-STEPS_PER_WINDOW = 4
-_USUAL_BAND = (4.0, 45.0)  # Hz; below the mains
-_NARROWEST_BAND = 2.0  # Hz
-_FEWEST_BINS = 8  # in the band; a narrow one gets longer windows
-_BINS_PER_PART = 14
-_SMOOTHING = 1.5  # bins, of the power that whitens
-_TAPER = 0.4
-_WINDOWS_PER_BLOCK = 64
+N_PARTNERS = 4  # A mean over all contacts would dilute a small group.
+STEPS_PER_SECOND = 4
+_STEPS_PER_BLOCK = 64
 
 
 class LockingSettings(Settings):
-    fmin: float | None = option(None, "Band from (Hz)", "Empty: 4 Hz.", gt=0)
-    fmax: float | None = option(None, "Band to (Hz)", "Empty: 45 Hz.", gt=0)
+    fmin: float | None = option(None, "Band from (Hz)", "Empty: from delta, at 1 Hz.", gt=0)
+    fmax: float | None = option(None, "Band to (Hz)", "Empty: up to fast activity, at 150 Hz.", gt=0)
+    picks: Names | None = option(None, "Channels", "Empty: all good brain channels.", form="none")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_order(self.fmin, self.fmax, "band", "Hz")
         return self
-
-    def band(self, sfreq: float) -> tuple[float, float]:
-        high = self.fmax or min(_USUAL_BAND[1], 0.45 * sfreq)
-        low = self.fmin or min(_USUAL_BAND[0], high / 4)
-        if high - low < _NARROWEST_BAND:
-            raise InputError(
-                f"Within {low:g}–{high:g} Hz, unrelated contacts stay in step for seconds. "
-                f"Select a band that is {_NARROWEST_BAND:g} Hz wide or more."
-            )
-        return low, high
-
-
-def _power_nearby(spectra: Array) -> Array:
-    return np.asarray(gaussian_filter1d(np.abs(spectra) ** 2, 2 * _SMOOTHING, axis=-1))
-
-
-def _phasors(windows: Array, sfreq: float, band: tuple[float, float], recentring: Recentring) -> list[Array]:
-    """From (window, channel, time), the same for each part of the band. All are shifted to 0 Hz, which PLV ignores."""
-    length = windows.shape[-1]
-    freqs = fft.rfftfreq(length, 1 / sfreq)
-    bins = np.flatnonzero((freqs > band[0] - 0.01) & (freqs < band[1] + 0.01) & (freqs > 0))
-    centred = windows - windows.mean(axis=-1, keepdims=True)
-    scaled = (centred / np.abs(centred).max(axis=(-2, -1), keepdims=True).clip(1e-300)).astype(np.float32)
-    spectra = fft.rfft(scaled * tukey(length, _TAPER).astype(np.float32))[..., bins]
-    spectra *= flattening_gain(freqs, sfreq, length / sfreq, *band)[bins].astype(np.float32)
-    spectra = recentring(spectra, _power_nearby)
-    spectra /= gaussian_filter1d(np.abs(spectra) ** 2, _SMOOTHING, axis=-1).clip(1e-30) ** 0.25
-    parts = np.array_split(spectra, max(round(len(bins) / _BINS_PER_PART), 1), axis=-1)
-    signals = [fft.ifft(part, 2 * part.shape[-1]) for part in parts]
-    return [signal / np.abs(signal).clip(1e-30) for signal in signals]
 
 
 def _plv2(first: list[Array], second: list[Array], wiring: Wiring) -> Array:
@@ -95,63 +59,78 @@ def _strongest(plv2: Array) -> Array:
     return np.asarray(np.sort(plv2)[..., -count:].mean(axis=-1))
 
 
-def _measure(
-    signal: Continuous, starts: Array, length: int, band: tuple[float, float], wiring: Wiring, recentring: Recentring
-) -> tuple[Array, Array]:
-    """(window, channel) each: within a window, and between it and the next without overlap. NaN if unusable."""
-    is_clean = span_index(signal.spans, starts, length) >= 0
-    windows = np.zeros((len(starts), len(signal.names), length))
-    if is_clean.any():
-        windows[is_clean] = list(signal.windows(starts[is_clean], length))
-    has_phase = np.ptp(windows, axis=-1) > 0
-    phasors = _phasors(windows, signal.sfreq, band, recentring)
-    earlier, later = (
-        [part[rows] for part in phasors] for rows in (np.s_[:-STEPS_PER_WINDOW], np.s_[STEPS_PER_WINDOW:])
-    )
-    within = _strongest(_plv2(earlier, earlier, wiring))
+def _locking(windows: Spectra, band: Band, recentring: Recentring, wiring: Wiring) -> tuple[Array, Array]:
+    """PLV² and its chance level, as (window, channel), without the windows that are only neighbours."""
+    phasors, lag, is_usable = windows.phasors(band, recentring), _margin(band.window), windows.is_usable
+    inner, earlier, later = ([part[rows] for part in phasors] for rows in (np.s_[lag:-lag], np.s_[:-lag], np.s_[lag:]))
+    within = np.where(is_usable[lag:-lag], _strongest(_plv2(inner, inner, wiring)), np.nan)
     across = _plv2(earlier, later, wiring)
     between = (_strongest(across) + _strongest(across.swapaxes(1, 2))) / 2
-    here, there = has_phase[:-STEPS_PER_WINDOW], has_phase[STEPS_PER_WINDOW:]
-    return np.where(here, within, np.nan), np.where(here & there, between, np.nan)
+    between = np.where(is_usable[:-lag] & is_usable[lag:], between, np.nan)
+    # Where the spectrum changes, only the neighbour on the same side of the change gives this window's chance.
+    return within, np.fmax(between[:-lag], between[lag:])
+
+
+def _margin(seconds: int) -> int:
+    """The steps from a window to the next that does not overlap it."""
+    return seconds * STEPS_PER_SECOND
+
+
+def _measure(
+    signal: Continuous, times: Array, wirings: dict[Band, Wiring], montages: Sequence[Recentring]
+) -> tuple[Array, Array, Array]:
+    """Power as (band, montage, time, channel); PLV² and chance as (band, time, channel). `times` are the centres."""
+    windows = {}
+    for seconds in {1, *(band.window for band in wirings if band.has_locking)}:
+        steps = np.arange(-_margin(seconds), len(times) + _margin(seconds))
+        windows[seconds] = Spectra.around(times[0] + steps / STEPS_PER_SECOND, seconds, signal)
+    power = np.array([[windows[1].power(band, montage) for montage in montages] for band in wirings], np.float32)
+    plv2, chance = np.full((2, len(wirings), len(times), len(signal.names)), np.nan, np.float32)
+    for row, (band, wiring) in enumerate(wirings.items()):
+        if band.has_locking:
+            both = np.array([_locking(windows[band.window], band, montage, wiring) for montage in montages])
+            lesser = both[:, :1].argmin(axis=0, keepdims=True)
+            plv2[row], chance[row] = np.take_along_axis(both, lesser, axis=0)[0]
+    return power[:, :, _margin(1) : -_margin(1)], plv2, chance
+
+
+def require_continuous(raw: Inst) -> None:
+    if not is_continuous(raw):
+        raise InputError("A seizure is followed in a continuous recording, but this one is already cut into trials.")
 
 
 def contact_locking(raw: Inst, settings: LockingSettings, span: tuple[float, float], onset: float) -> xr.Dataset:
-    """``plv2`` and ``chance`` on (time, channel), for the windows whose centres lie within `span`.
+    """Measure each contact in the windows whose centres lie within `span`.
 
-    `time` counts from `onset`, in steps that are the same for all seizures. Windows in a bad span are NaN.
+    ``power`` (band, montage, time, channel) is in dB; ``plv2`` and ``chance`` are on (band, time, channel). All are NaN
+    in a bad span, and ``time`` counts from `onset`. The recorded reference can itself become active, and a mean of few
+    contacts can hold the seizure. So with that reference, a second montage is against the contacts' mean, and the
+    lesser locking of the two counts.
     """
-    if not is_continuous(raw):
-        raise InputError("A seizure is followed in a continuous recording, but this one is already cut into trials.")
-    signal = Continuous.of(raw)
+    require_continuous(raw)
+    signal = Continuous.of(raw, settings.picks)
     check_band(settings.fmin, settings.fmax, signal.sfreq)
-    wiring = Wiring.of(signal, band := settings.band(signal.sfreq))
-    recentring = Recentring.of(signal, signal.sample())
-    window = math.ceil(_FEWEST_BINS / (band[1] - band[0]))  # s
-    step, length = window / STEPS_PER_WINDOW, round(window * signal.sfreq)
-    first, last = (math.ceil((edge - onset) / step - 1e-6) for edge in span)
-    numbers = np.arange(first - STEPS_PER_WINDOW, max(last, first) + STEPS_PER_WINDOW)
-    starts = np.round((onset + numbers * step - window / 2) * signal.sfreq).astype(int)
-    blocks = [
-        starts[row : row + _WINDOWS_PER_BLOCK + STEPS_PER_WINDOW]
-        for row in range(0, len(starts) - STEPS_PER_WINDOW, _WINDOWS_PER_BLOCK)
-    ]
+    bands = bands_within(settings.fmin, settings.fmax, signal.sfreq)
+    wirings = {band: Wiring.of(signal, (band.low, band.high)) for band in bands}
+    montages = [Recentring.of(signal, signal.sample())]
+    if signal.origin["reference"] == "recorded":
+        montages.append(Recentring.of_all(len(signal.names)))
+    first, last = (math.ceil((edge - onset) * STEPS_PER_SECOND - 1e-6) for edge in span)
+    times = np.arange(first, max(last, first + 1)) / STEPS_PER_SECOND
+    left_out = np.array([loud_from(montage, signal, span, bands) for montage in montages])
+    # Within a block, the same contacts are left out of the mean.
+    runs = np.split(onset + times, np.searchsorted(onset + times, np.unique(left_out)))
+    blocks = [block for run in runs if len(run) for block in np.array_split(run, -(-len(run) // _STEPS_PER_BLOCK))]
 
-    def measure(block: Array) -> tuple[Array, Array]:
-        given = _measure(signal, block, length, band, wiring, recentring)
-        if wiring.limits is not None or signal.origin["reference"] != "recorded":
-            return given
-        # The recorded reference can become active, and a mean of few contacts holds the seizure. The lesser counts.
-        other = _measure(signal, block, length, band, wiring, Recentring.of_all(len(signal.names)))
-        is_less = other[0] < given[0]
-        return np.where(is_less, other[0], given[0]), np.where(is_less, other[1], given[1])
+    def measure(block: Array) -> tuple[Array, Array, Array]:
+        quiet = [without(montage, since <= block[0]) for montage, since in zip(montages, left_out, strict=True)]
+        return _measure(signal, block, wirings, quiet)
 
     measured = parallel_map(measure, blocks, "Following contacts")
-    within, between = (np.concatenate(arrays).astype(np.float32) for arrays in zip(*measured, strict=True))
-    # Where the spectrum changes, only the neighbour on the same side of the change gives this window's chance.
-    chance = np.fmax(between[:-STEPS_PER_WINDOW], between[STEPS_PER_WINDOW:])
-    dims = ("time", "channel")
+    power, plv2, chance = (np.concatenate(parts, axis=-2) for parts in zip(*measured, strict=True))
+    dims = ("band", "time", "channel")
     return xr.Dataset(
-        {"plv2": (dims, within[STEPS_PER_WINDOW:]), "chance": (dims, chance)},
-        {"time": numbers[STEPS_PER_WINDOW:-STEPS_PER_WINDOW] * step, "channel": signal.names},
-        record("locking", settings, band=list(band), window=window, onset=onset, span=list(span), **signal.facts()),
+        {"power": (("band", "montage", "time", "channel"), power), "plv2": (dims, plv2), "chance": (dims, chance)},
+        {"band": [band.name for band in bands], "time": times, "channel": signal.names},
+        record("locking", settings, bands=bands, onset=onset, span=list(span), **signal.facts()),
     )

@@ -24,8 +24,9 @@ _SAME_MOMENT = 0.001  # s
 _REMARKED = 120.0  # s before a seizure and after its end, in which a remark on a seizure means that one
 _LONGEST_HINTED = 600.0  # s between an onset and an end, if one of them is only a hint
 _FEWEST_TRIALS, _LONGEST_TRIAL = 8, 30.0  # s; an "onset" that recurs so often and so fast belongs to a task
-_LONGEST_LEAD = 10.0  # s that are searched before the mark, since marks are often late
+LONGEST_LEAD = 10.0  # s that are searched before the mark, since marks are often late
 _LEAD_SHARE = 0.4  # of the time before the mark, if that is less
+_SHORT_BASELINE = 6.0  # s; nothing is searched before the mark until the baseline has this much
 _USUAL_BASELINE = 60.0  # s
 _WITHOUT_END = 120.0  # s that are followed
 LONGEST = 300.0  # s, of a seizure or a baseline
@@ -44,6 +45,7 @@ class Stretches:
     onset: float
     baseline: Range
     searched: Range
+    end: float | None = None  # as marked
 
 
 class _Moment(NamedTuple):
@@ -158,6 +160,17 @@ def role_of(mark: Mark, seizures: Sequence[Seizure]) -> Edge | None:
     return "end" if any(seizure.end is not None and _is_at(mark, seizure.end) for seizure in seizures) else None
 
 
+def marks_in_effect(in_file: Sequence[Mark], added: Sequence[Mark]) -> list[Mark]:
+    """The file's marks, with each onset and end that the user has set in place of the one that it overrules."""
+    if not added:
+        return list(in_file)
+    stated, seizures = seizures_of(in_file), seizures_of(in_file, added)
+    kept = [mark for mark in in_file if role_of(mark, seizures) or not role_of(mark, stated)]
+    own = [mark for mark in added if edge_of(mark.name) and role_of(mark, seizures) and mark.stop == mark.start]
+    own = [mark for mark in own if not any(_is_at(other, mark.start) for other in kept)]
+    return sorted([*kept, *own], key=lambda mark: mark.start)
+
+
 def with_verdict(in_file: Sequence[Mark], added: Sequence[Mark], time: float, edge: Edge | None) -> list[Mark]:
     """The user's marks, after saying that the file's mark at `time` is an onset, an end or neither.
 
@@ -186,14 +199,15 @@ def stretches_of(seizures: Sequence[Seizure], duration: float, baselines: Sequen
         # Without an end, the later half of the time to the next onset is left for that one's baseline.
         end = seizure.end or min(seizure.onset + _WITHOUT_END, (seizure.onset + following) / 2)
         end = min(end, seizure.onset + LONGEST, duration)
-        start = seizure.onset - min(_LONGEST_LEAD, _LEAD_SHARE * (seizure.onset - free_from))
+        free = seizure.onset - free_from
+        start = seizure.onset - min(LONGEST_LEAD, _LEAD_SHARE * free, max(free - _SHORT_BASELINE, 0))
         baseline = (max(start - _USUAL_BASELINE, free_from), start)
         if outside := [span for span in baselines if span[0] < seizure.onset or span[0] >= end]:
             first, last = min(outside, key=lambda span: (span[0] >= end, abs(span[1] - seizure.onset)))
             last = min(last, seizure.onset) if first < seizure.onset else last
             baseline = (max(first, last - LONGEST), last)
-            if seizure.onset - 3 * _LONGEST_LEAD <= last <= seizure.onset:
+            if seizure.onset - 3 * LONGEST_LEAD <= last <= seizure.onset:
                 start = last
-        stretches.append(Stretches(seizure.onset, baseline, (start, end)))
+        stretches.append(Stretches(seizure.onset, baseline, (start, end), seizure.end))
         free_from = seizure.end or end
     return stretches

@@ -108,7 +108,10 @@ def _add_lead(mixer: Mixer, demo: Demo, strength: Array | float, spreads: bool =
 
 
 def _add_focus(mixer: Mixer, demo: Demo) -> Array:
-    """Add the spiking cluster and the lead of an implant, and return its seizure, which is still to be placed."""
+    """Add the spiking cluster and the lead of an implant, and return its seizure, which is still to be placed.
+
+    The seizure must not spread by conduction, or it would truly reach other contacts sooner than the demo says.
+    """
     ((onset, end),) = demo.patch.spans
     starts = np.array([start for start, _ in demo.cluster.spans])
     shared, gate = 1.5 * mixer.source((1, None)), mixer.gate(starts, 32)
@@ -141,7 +144,7 @@ def _grid(demo: Demo) -> Inst:
     for name, start in _joining_times(demo).items():
         across = places[name][1]
         arriving = np.interp(mixer.times - is_travelling * across / demo.spread.speed, mixer.times, seizure)
-        mixer.add((name,), arriving * mixer.gate(np.array([start]), 70))
+        mixer.add((name,), 1.5 * arriving * mixer.gate(np.array([start]), 70), spreads=False)
     return mixer.raw(_seizure_marks(demo))
 
 
@@ -150,8 +153,8 @@ def _depths(demo: Demo) -> Inst:
     mixer = Mixer(places, "seeg", 360, seed=4)
     seizure = _add_focus(mixer, demo)
     for name, start in _joining_times(demo).items():
-        strength = 1.5 if name in demo.patch.channels else 1.0
-        mixer.add((name,), strength * seizure * mixer.gate(np.array([start]), 70))
+        strength = 2.0 if name in demo.patch.channels else 1.3
+        mixer.add((name,), strength * seizure * mixer.gate(np.array([start]), 70), spreads=False)
     return mixer.raw(_seizure_marks(demo))
 
 

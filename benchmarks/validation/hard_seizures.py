@@ -1,5 +1,6 @@
-"""Joining on the hard benchmark: recordings without a change, changed spectra, planted rhythms and real seizures."""
+"""Seizures on the hard benchmark: recordings without one, spikes, changed spectra, planted rhythms and real ones."""
 
+import csv
 from functools import cache, partial
 
 import mne
@@ -7,22 +8,27 @@ import numpy as np
 from scipy import fft
 
 import synchroscope as sy
-from synchroscope.analysis.recording.timeline import marks_of
-from synchroscope.analysis.seizures.course import Episode, follow_seizures
-from synchroscope.analysis.seizures.joining import find_joining
+from synchroscope.analysis.seizures.changes import KINDS, find_change
+from synchroscope.analysis.seizures.course import of_kind
 from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
-from synchroscope.analysis.seizures.marks import seizures_of, stretches_of
+from synchroscope.analysis.stats.roc import area_under_curve
 from validation.hard import real, scenes, truth
 from validation.markdown import paragraph, table
 
-BASELINE, SEARCHED = 10, 14  # s
-FIRST, SECOND = 3, 6  # s after the baseline, at which two groups of contacts are made to join
-N_PLANTED = 6  # in each group
+SHORT, LONG = (10, 14), (60, 20)  # s of baseline, and of searched time
+START = 3  # s after the baseline, at which a rhythm is planted
+N_PLANTED = 6
 LONGEST_DELAY = 0.02  # s
-TARGET = 0.05
-# Name: the stretch without a seizure, in s.
-QUIET = {"eyes open": (0, 60), "eyes closed": (0, 59), "visual-attention": (0, 238), "ieeg-bids": (0, 19)}
-HELD_OUT = [f"rest-and-motor/S00{subject}R0{run}.edf" for subject, run in ((2, 1), (3, 1), (1, 2), (3, 2))]
+TOLERANCE = 2  # s
+RHYTHMS = ("theta", "alpha", "beta", "gamma")
+# Each is a file, or a name of `real.RECORDINGS`, and its seconds without a seizure.
+SCALP = [("visual-attention", 238), ("eyes open", 60), ("eyes closed", 59), ("scalp-seizure/seizure.edf", 160)]
+HELD_OUT = [
+    (f"rest-and-motor/S00{subject}R0{run}.edf", 120 if run == 3 else 59)
+    for subject, run in ((2, 1), (3, 1), (1, 2), (3, 2), (1, 3), (3, 3))
+]
+IMPLANTS = [("deep-brain/sub-001_ses-MedOff_task-Rest_ieeg.vhdr", 59), ("ieeg-bids", 19)]
+SEIZURES = ["grid-seizure/sample_ecog.edf", "onset-zone/pt01_sz1_14ch_m10_p20.edf", "scalp-seizure/seizure.edf"]
 GAINS = {
     "9–11 Hz grows fourfold": lambda freqs: 1 + 3 * np.exp(-0.5 * (freqs - 10) ** 2),
     "A line 1 Hz wide grows tenfold": lambda freqs: 1 + 9 * np.exp(-2 * (freqs - 20) ** 2),
@@ -34,40 +40,52 @@ def with_data(raw, data):
     return mne.io.RawArray(data, raw.info, verbose="error")
 
 
-def joins(raw, border, band=(None, None)):
-    """(channel): s after `border`, where the baseline ends; NaN for those that do not join."""
-    locking = contact_locking(sy.prepare(raw), LockingSettings(fmin=band[0], fmax=band[1]), (0, raw.times[-1]), border)
-    is_searched = locking["time"].values >= 0
-    return find_joining(locking.isel(time=~is_searched), locking.isel(time=is_searched)).time
+def measured(raw, border):
+    """The baseline, which ends at `border`, and the searched time, with the default preparation."""
+    signal = sy.prepare(raw)
+    return [contact_locking(signal, LockingSettings(), span, border) for span in ((0, border), (border, raw.times[-1]))]
 
 
-def simulated(kind, run, reference=None, baseline=BASELINE, searched=SEARCHED):
+def times_of(raw, border):
+    """(kind, channel): s after `border`; NaN for the contacts that do not change."""
+    parts = measured(raw, border)
+    return np.array([find_change(*parts, kind).time for kind in KINDS])
+
+
+def simulated(kind, run, lengths=SHORT):
     """A recording, the end of its baseline, and a generator. Every other run has real spectra, if they are there."""
     spectra = "real" if run % 2 and real.data_folder() else "simulated"
-    scene = scenes.scene(kind, 5000 + run, spectra=spectra, sfreq=128)
-    raw = scene.raw(baseline + searched)
-    return sy.prepare(raw, reference=reference) if reference else raw, baseline, scene.rng
+    scene = scenes.scene(kind, 5000 + run, spectra=spectra, sfreq=160)
+    return scene.raw(sum(lengths)), lengths[0], scene.rng
 
 
 @cache
-def _recording(name, reference):
-    raw = real.recording(name) if name in real.RECORDINGS else sy.read(real.data_folder() / name).load_data()
-    return sy.prepare(raw, reference=reference).load_data() if reference else raw
+def _recording(name):
+    if name in real.RECORDINGS:
+        return real.recording(name)
+    raw = sy.read(real.data_folder() / name).pick(["eeg", "ecog", "seeg", "dbs"], exclude="bads").load_data()
+    return raw.resample(400, verbose="error") if raw.info["sfreq"] > 1000 else raw
 
 
-def clipped(name, run):
-    """As `simulated`, from a random part of a real recording."""
-    rng, (first, last) = np.random.default_rng([run, 17]), QUIET.get(name, (0, 59))
-    length = min(BASELINE + SEARCHED, last - first - 3)
-    raw, start = _recording(name, None), rng.uniform(first, last - length)
-    data = raw.get_data(tmin=start, tmax=start + length)
-    return with_data(raw, data), length * BASELINE / (BASELINE + SEARCHED), rng
+def clipped(recordings, run, lengths=SHORT):
+    """As `simulated`, from a random part of one of some real recordings. In a short one, both lengths shrink."""
+    rng, (name, seconds) = np.random.default_rng([run, 17]), recordings[run % len(recordings)]
+    length = min(sum(lengths), seconds - 1)
+    raw, start = _recording(name), rng.uniform(0, seconds - length)
+    return with_data(raw, raw.get_data(tmin=start, tmax=start + length)), length * lengths[0] / sum(lengths), rng
 
 
 def preictal(run):
     """One of the eight grid recordings from before a seizure; its first half is the baseline."""
-    raw = _recording(f"grid-eight-seizures/sz{run % 8 + 1}_pre.edf", None)
-    return raw, 5, np.random.default_rng([run, 18])
+    return _recording(f"grid-eight-seizures/sz{run % 8 + 1}_pre.edf"), 5, np.random.default_rng([run, 18])
+
+
+def all_preictal(run):
+    """Those eight in a row, in a random order. They come from different times, so this baseline is a restless one."""
+    rng = np.random.default_rng([run, 19])
+    raws = [preictal(number)[0] for number in rng.permutation(8)]
+    pieces = [raw.get_data() - raw.get_data().mean(axis=1, keepdims=True) for raw in raws]
+    return with_data(raws[0], np.hstack(pieces)), LONG[0], rng
 
 
 def filtered(gain, raw, border, rng):
@@ -92,137 +110,191 @@ def own_rhythms(raw, border, rng):
 def at_reference(raw, border, rng):
     """The reference electrode alone picks up a rhythm, as large as a contact's signal."""
     data, sfreq = raw.get_data().copy(), raw.info["sfreq"]
-    start = round((border + 1) * sfreq)
-    data[:, start:] -= np.median(data.std(axis=1)) * truth.rhythm((13, 30), [0], data[0, start:].shape, sfreq, rng)
+    start, band = round((border + 1) * sfreq), truth.BANDS[rng.choice(RHYTHMS[:3])]
+    data[:, start:] -= np.median(data.std(axis=1)) * truth.rhythm(band, [0], data[0, start:].shape, sfreq, rng)
     return with_data(raw, data), border, rng
 
 
-def false_alarms(make, runs, change=None, band=(None, None)):
-    """How many of `runs` recordings have any contact that joins."""
+def with_spikes(raw, border, rng):
+    """Neighbouring contacts share spikes and slow waves at random times throughout, 6 to 60 in a minute."""
+    data, sfreq = raw.get_data().copy(), raw.info["sfreq"]
+    lags = np.arange(-round(sfreq), round(sfreq) + 1) / sfreq
+    shape = -9 * np.exp(-0.5 * (lags / 0.012) ** 2) + 3 * np.exp(-0.5 * ((lags - 0.11) / 0.06) ** 2)
+    rows = [raw.ch_names.index(name) for name in truth.patch(raw, N_PLANTED, rng)]
+    sizes = (rng.random(raw.n_times) < 10 ** rng.uniform(-1, 0) / sfreq) * rng.lognormal(0, 0.3, raw.n_times)
+    data[rows] += data[rows].std(axis=1, keepdims=True) * np.convolve(sizes, shape, "same")
+    return with_data(raw, data), border, rng
+
+
+def false_alarms(make, runs, change=None):
+    """For each kind, how many of `runs` recordings have any contact that changes."""
     cases = (change(*make(run)) if change else make(run) for run in range(runs))
-    return sum(np.isfinite(joins(raw, border, band)).any() for raw, border, _ in cases)
+    counts = sum(np.isfinite(times_of(raw, border)).any(axis=1).astype(int) for raw, border, _ in cases)
+    return dict(zip(KINDS, counts.tolist(), strict=True))
 
 
-def planted(make, runs, rhythm, strength, band=(None, None)):
-    """Errors in s of the planted contacts' times, NaN if missed; and the share of the other contacts that join."""
-    errors, others = [], []
+def other_times():
+    """As `false_alarms`, for each of the eight recordings from before a seizure against each other one."""
+    parts = [contact_locking(sy.prepare(preictal(run)[0]), LockingSettings(), (0, 10), 0) for run in range(8)]
+    pairs = [(one, other) for one in parts for other in parts if one is not other]
+    names = sorted(set.intersection(*(set(part["channel"].values) for part in parts)))
+    pairs = [[part.sel(channel=names) for part in pair] for pair in pairs]
+    return {kind: sum(np.isfinite(find_change(*pair, kind, False).time).any() for pair in pairs) for kind in KINDS}
+
+
+def planted(make, runs, rhythm, in_band=False, stops=False):
+    """(kind, contact): errors in s of the planted contacts' times, NaN if missed. Then the others' times.
+
+    The rhythm is twice each contact's signal above 2 Hz, or `in_band` twice that in its own band. It starts after the
+    baseline, or else `stops` there.
+    """
+    errors, others, band = [], [], truth.BANDS[rhythm]
     for run in range(runs):
         raw, border, rng = make(run)
-        members = truth.patch(raw, min(2 * N_PLANTED, len(raw.ch_names) // 2), rng)
-        delays = {member: rng.uniform(0, LONGEST_DELAY) for member in members}
-        rows, data = [raw.ch_names.index(member) for member in members], raw.get_data().copy()
-        starts = np.where(np.arange(len(rows)) < len(rows) / 2, FIRST, SECOND) * (raw.times[-1] - border) / SEARCHED
-        locked = truth.plant(raw, delays, truth.BANDS[rhythm], strength, rng).get_data()
-        data[rows] = np.where(raw.times >= border + starts[:, None], locked[rows], data[rows])
-        times = joins(with_data(raw, data), border, band)
-        errors += list(times[rows] - starts)
-        others.append(np.isfinite(np.delete(times, rows)).mean())
-    return np.array(errors), np.mean(others)
+        delays = {member: rng.uniform(0, LONGEST_DELAY) for member in truth.patch(raw, N_PLANTED, rng)}
+        locked = truth.plant(raw, delays, band, 2, rng, against=band if in_band else None).get_data()
+        data = np.where((raw.times >= border + START) != stops, locked, raw.get_data())
+        times, is_member = times_of(with_data(raw, data), border), np.isin(raw.ch_names, list(delays))
+        errors.append(times[:, is_member] - START)
+        others.append(times[:, ~is_member])
+    return np.hstack(errors), np.hstack(others)
 
 
-def _rate(count, runs):
-    return f"{count} of {runs}" + " (above the target)" * bool(count > TARGET * runs)
+def null_sources(runs):
+    """Title: the maker of recordings, and how many."""
+    sources = {f"Simulated {kind}": (partial(simulated, kind), runs) for kind in scenes.KINDS}
+    sources["Simulated grid, long"] = partial(simulated, "grid", lengths=LONG), runs // 2
+    if real.data_folder():
+        sources["Grid, before each of eight seizures"] = preictal, min(8, runs)
+        sources["Two implants of 9 and 12 contacts"] = partial(clipped, IMPLANTS), runs
+        for title, recordings in (("Scalp", SCALP), ("Held-out scalp", HELD_OUT)):
+            sources[title] = partial(clipped, recordings), runs
+            sources[f"{title}, long"] = partial(clipped, recordings, lengths=LONG), runs // 2
+    return sources
 
 
 def _null_table(runs):
-    few = max(runs // 10, 2)
-    sources = {f"Simulated {kind}": (partial(simulated, kind), runs // 2) for kind in scenes.KINDS}
-    sources["Simulated grid, 60 s and 60 s"] = partial(simulated, "grid", baseline=60, searched=60), few // 4 + 1
-    if real.data_folder():
-        sources["grid-eight-seizures, before each"] = preictal, min(8, few)
-        sources["ieeg-bids, nine contacts, as recorded"] = partial(clipped, "ieeg-bids"), few
-        for title, names in (("Scalp", real.names_of("scalp")), ("Held-out scalp", HELD_OUT)):
-            sources[title] = lambda run, names=names: clipped(names[run % len(names)], run), 2 * few
-    changes = [*(partial(filtered, gain) for gain in GAINS.values()), own_rhythms, at_reference]
     rows = []
-    for title, (make, count) in sources.items():
-        make, fewer = cache(make), min(count, few)
-        changed = [_rate(false_alarms(make, fewer, change), fewer) for change in changes]
-        narrow = _rate(false_alarms(make, fewer, band=(8, 16)), fewer)
-        rows.append([title, _rate(false_alarms(make, count), count), narrow, *changed])
-    titles = [
-        "Recordings",
-        "No change",
-        "No change, 8–16 Hz",
-        *GAINS,
-        "Unrelated 10 Hz rhythms",
-        "A rhythm at the reference",
+    for title, (make, count) in null_sources(runs).items():
+        alarms = [false_alarms(make, count, change) for change in (None, with_spikes, at_reference)]
+        rows.append([title, count, *(", ".join(map(str, counts.values())) for counts in alarms)])
+    if real.data_folder():
+        rows.append(["Grid, baseline from another time", 56, ", ".join(map(str, other_times().values())), "–", "–"])
+    return table(["Recordings", "Number", "As they are", "With spikes", "With a rhythm at the reference"], rows)
+
+
+def _spectrum_table(runs):
+    changes = [*(partial(filtered, gain) for gain in GAINS.values()), own_rhythms]
+    rows = [
+        [title, count, *(false_alarms(make, count, change)["joins"] for change in changes)]
+        for title, (make, count) in null_sources(runs).items()
+        if "long" not in title
     ]
-    return table(titles, rows)
+    return table(["Recordings", "Number", *GAINS, "Unrelated 10 Hz rhythms"], rows)
+
+
+def planted_sources():
+    sources = {f"Simulated {kind}": partial(simulated, kind, lengths=LONG) for kind in ("grid", "depth")}
+    if real.data_folder():
+        sources["Grid, the eight in a row"] = all_preictal
+        sources["Scalp"] = partial(clipped, SCALP[:1], lengths=LONG)
+        sources["Held-out scalp"] = partial(clipped, HELD_OUT[-2:], lengths=LONG)
+    return sources
+
+
+def _found(errors):
+    return ", ".join(f"{100 * np.mean(np.abs(one) <= TOLERANCE):.0f}" for one in errors)
 
 
 def _planted_table(runs):
-    sources = {f"Simulated {kind}": partial(simulated, kind) for kind in ("grid", "depth")}
-    if real.data_folder():
-        sources["Eyes open"] = partial(clipped, "eyes open")
-        sources["grid-eight-seizures, before each"] = preictal
-    cases = [("beta", 1, (4, 45)), ("beta", 0.5, (4, 45)), ("alpha", 1, (4, 45)), ("alpha", 1, (6, 15))]
     rows = []
-    for title, make in sources.items():
-        make = cache(make)
-        for rhythm, strength, band in cases:
-            errors, others = planted(make, runs, rhythm, strength, band)
-            seen = errors[np.isfinite(errors)]
-            timing = f"{np.median(seen):+.2f}, {np.quantile(np.abs(seen), 0.9):.2f}" if len(seen) else "–"
-            planting = "{}–{} Hz, {:g}".format(*truth.BANDS[rhythm], strength)
-            rows.append(
-                [title, planting, "{}–{} Hz".format(*band), f"{np.isnan(errors).mean():.0%}", timing, f"{others:.1%}"]
-            )
-    titles = ["Background", "Rhythm, size", "Band", "Missed", "Error in s: median, 90% within", "Others that join"]
+    for title, make in planted_sources().items():
+        for size, in_band in (("the whole signal", False), ("its own band", True)):
+            errors, others = zip(*(planted(make, runs, rhythm, in_band) for rhythm in RHYTHMS), strict=True)
+            found = [_found([one[kind] for one in errors]) for kind in range(2)]
+            leaving = "–" if in_band else _found([planted(make, runs, one, stops=True)[0][2] for one in RHYTHMS])
+            error, share = np.nanmedian(np.hstack(errors)[:2]), np.isfinite(np.hstack(others)[:2]).any(axis=0).mean()
+            rows.append([title, size, *found, leaving, f"{error:+.2f}", f"{share:.1%}"])
+    titles = ["Background", "Twice", "Become active, %", "Join, %", "Leave, %", "Median error, s", "Other contacts"]
     return table(titles, rows)
 
 
-def marked_seizure(name, reference="recorded"):
-    """The result for a recording of `real.RECORDINGS` whose marks give one seizure."""
-    raw = _recording(name, reference)
-    (stretches,) = stretches_of(seizures_of(marks_of(raw)), raw.times[-1])
-    spans = stretches.baseline, stretches.searched
-    parts = [contact_locking(raw, LockingSettings(), span, stretches.onset) for span in spans]
-    return follow_seizures([Episode(name, *parts)])
+def marked_seizure(path, reference="auto"):
+    """The result for a real recording whose marks give one seizure."""
+    return sy.seizures(sy.prepare(sy.read(real.data_folder() / path), reference=reference))
 
 
-def eight_seizures(reference="recorded", band=(None, None)):
-    def locking(number, state):
-        raw = _recording(f"grid-eight-seizures/sz{number}_{state}.edf", reference)
-        return contact_locking(raw, LockingSettings(fmin=band[0], fmax=band[1]), (0, 10), 0)
-
-    return follow_seizures([Episode(str(n), locking(n, "pre"), locking(n, "ict")) for n in range(1, 9)])
-
-
-def _real_table():
-    rows = []
-    for reference in ("auto", "bipolar"):
-        results = {name: marked_seizure(name, reference) for name in ("grid-seizure", "onset-zone")}
-        results["grid-eight-seizures"] = eight_seizures(reference)
-        results["grid-eight-seizures, 12–45 Hz"] = eight_seizures(reference, (12, 45))
-        for name, result in results.items():
-            count, is_several = result["joins"].count("channel").median(), result.sizes["seizure"] > 1
-            first = f"{float(result['joins'].min()):+.2f}" if count and not is_several else "–"
-            likeness = f"{float(result['likeness'].median()):.2f}" if is_several else "–"
-            rows.append([name, result.attrs["reference"], f"{count:.0f} of {result.sizes['channel']}", first, likeness])
-    return table(["Recording", "Reference", "Contacts that join", "First, in s from the mark", "Likeness"], rows)
+def eight_seizures():
+    before, during = (
+        [sy.prepare(_recording(f"grid-eight-seizures/sz{number}_{state}.edf")) for number in range(1, 9)]
+        for state in ("pre", "ict")
+    )
+    return sy.seizures(during, baseline=before)
 
 
-def section(runs=200):
-    parts = [
-        "## Joining a seizure on the hard benchmark",
-        "### False alarms",
-        paragraph(f"""Recordings in which any contact joins, though no coupling was added; the target is {TARGET:.0%}.
-            The baseline lasts {BASELINE} s and the search {SEARCHED} s, or less where the recording is short. The
-            reference is the default.
-            In the last five columns something changes just after the baseline.
-            Clips of one real recording overlap, so
-            they are not independent, and its own coupling may truly change. The threshold's constants were set on
-            clips of the real recordings that are not called held out."""),
-        _null_table(runs),
-        "### Planted rhythms",
-        paragraph(f"""One rhythm planted in {N_PLANTED} neighbouring contacts, and later in {N_PLANTED} more, with
-            delays of up to {1000 * LONGEST_DELAY:g} ms. Its size is relative to each contact's signal above 2 Hz.
-            A positive error is late."""),
-        _planted_table(max(runs // 25, 2)),
+def zone_agreement(result):
+    """For each kind, the chance that a contact of the clinicians' onset zone changes before one outside it."""
+    with (real.data_folder() / "onset-zone/soz.tsv").open(encoding="utf-8") as file:
+        zone = [row["name"] for row in csv.DictReader(file, delimiter="\t") if row["soz"] == "1"]
+    is_inside = np.isin(result["channel"], zone)
+    earliness = {kind: -result[kind][0].fillna(1e6).values for kind in KINDS}
+    return {kind: area_under_curve(earliness[kind][is_inside], earliness[kind][~is_inside]) for kind in KINDS}
+
+
+def _summary(result):
+    count = f"{result['joins'].count('channel').median():.0f}"
+    if result.sizes["seizure"] > 1:
+        return f"{count}; likeness {float(result['likeness'].median()):.2f}"
+    if not result["joins"].count():
+        return count
+    first = result.isel(seizure=0, channel=int(np.nanargmin(result["joins"][0].values)))
+    return f"{count}; {first['channel'].item()} at {first['joins'].item():+.2f} s, {first['first_band'].item()}"
+
+
+def _real_part():
+    results = {path.split("/")[0]: marked_seizure(path) for path in SEIZURES}
+    results["grid-seizure, bipolar"] = marked_seizure(SEIZURES[0], "bipolar")
+    results["grid-eight-seizures"] = eight_seizures()
+    rows = [
+        [name, result.sizes["channel"], *(_summary(of_kind(result, kind)) for kind in KINDS)]
+        for name, result in results.items()
     ]
-    if real.data_folder():
-        text = """Real seizures, whose true order is not known. For several seizures, the count is their median, and
-            the likeness is the median rank correlation of the contacts' mean change between two of them."""
-        parts += ["### Real seizures", paragraph(text), _real_table()]
-    return parts
+    areas = zone_agreement(results["onset-zone"])
+    return [
+        "### Real seizures",
+        paragraph("""Their true order is not known. Each cell gives the number of contacts, and the first with its time
+            from the mark and its band. For several seizures, it gives the median number, and the median rank
+            correlation of the contacts' mean change between two of them."""),
+        table(["Recording", "Contacts", "Become active", "Join", "Leave"], rows),
+        paragraph(f"""In onset-zone, the clinicians marked 10 of the 14 contacts. The chance that one of those comes
+            before an unmarked one (the AUC) is {areas["activates"]:.2f} for becoming active, {areas["joins"]:.2f} for
+            joining and {areas["leaves"]:.2f} for leaving. This is one seizure, which was looked at while the method was
+            made. It is an example, and no evidence that the order finds an onset zone."""),
+    ]
+
+
+def section(runs=40):
+    parts = [
+        "## Following a seizure on the hard benchmark",
+        "### False alarms",
+        paragraph(f"""Recordings without a seizure in which any contact becomes active, joins, or leaves; the target for
+            each is 5%. The baseline lasts {SHORT[0]} s and the search {SHORT[1]} s, or {LONG[0]} s and {LONG[1]} s in
+            the long ones, and less where a recording is short. The preparation is the default. The spikes are
+            simulated, and added to {N_PLANTED} neighbouring contacts at 6 to 60 a minute. Clips of one real recording
+            overlap, so they are not independent, and its activity may truly change. The constants were set on the
+            real recordings that are not called held out."""),
+        _null_table(runs),
+        paragraph(
+            "Recordings in which any contact joins after the spectrum has changed, though no coupling was added:"
+        ),
+        _spectrum_table(runs // 4),
+        "### Planted rhythms",
+        paragraph(f"""After a baseline of {LONG[0]} s, one rhythm starts in {N_PLANTED} neighbouring contacts, with
+            delays of up to {1000 * LONGEST_DELAY:g} ms; for leaving, it stops. It is twice each contact's
+            whole signal above 2 Hz, or only that in the rhythm's own band. The cells give the contacts that are
+            found within {TOLERANCE} s of the truth, for theta, alpha, beta and gamma. The targets are 90% for becoming
+            active and 75% for joining. A positive error is late. The last column gives the other contacts that become
+            active or join."""),
+        _planted_table(runs // 10),
+    ]
+    return parts + _real_part() if real.data_folder() else parts

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from html import unescape
 from typing import Any
 
+import numpy as np
+
 from synchroscope.analysis.recording.electrodes.layout import Layout
-from synchroscope.components.contacts.values import ContactValue
+from synchroscope.components.contacts.values import ContactValue, Link
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.electrodes import Picture
@@ -15,6 +17,7 @@ from synchroscope.components.figures.plots import Figure, Theme
 from synchroscope.components.figures.regions import with_regions
 
 _BAR_ROOM = 50  # px
+_NUMBER_ROOM = 0.24  # of a cell
 _GAP = 0.02  # between two drawings, of the figure's width
 
 
@@ -56,6 +59,18 @@ def _paint_classes(picture: Picture, value: ContactValue) -> None:
         picture.tags(value.letters, {letter: value.colours[name] for name, letter in value.letters.items()})
 
 
+def _draw_links(picture: Picture, links: Sequence[Link]) -> None:
+    """As lines with a halo, so that they show on any colour. In cells, they stop short of the numbers."""
+    for colour in dict.fromkeys(link.colour for link in links):
+        points = []
+        for start, end in (picture.spots([link.source, link.sink]) for link in links if link.colour == colour):
+            gap = 0 if picture.on_head else _NUMBER_ROOM * (end - start) / np.linalg.norm(end - start)
+            points += [start + gap, end - gap, np.full(2, np.nan)]
+        x, y = map(plots.packed, np.transpose(points))
+        for shade, width in (("white", 4), (colour, 2.5)):
+            picture.trace(type="scatter", mode="lines", x=x, y=y, line={"color": shade, "width": width})
+
+
 def electrodes_figure(
     values: Sequence[ContactValue],
     layout: Layout,
@@ -78,10 +93,12 @@ def electrodes_figure(
         if value.fill == "nearest" and value.legend:
             key = plots.key(value.legend, 10).replace("  ", "<br>" if len(values) == 1 and not large else "  ", 1)
             picture.notes.append(plots.label(key, 0.5, 0, yanchor="top", yshift=-4, font={"size": 10}))
+        _draw_links(picture, [link for link in value.links if not link.label])
         if second:
             picture.outline(second, theme.paper, 4)
             picture.outline(second, plots.CATEGORIES[0], 2.5)
-        picture.finish(value.details, selected, dots=value.fill != "discs", on_colour=value.fill != "discs")
+        marked = [value.seed] if value.seed else selected
+        picture.finish(value.details, marked, dots=value.fill != "discs", on_colour=value.fill != "discs")
     lines = max(value.title.count("<br>") + bool(value.title) for value in values)
     return picture.figure(margin={"l": 4, "r": 4, "t": (4, 20, 33)[lines], "b": below})
 

@@ -23,7 +23,7 @@ class Link:
     sink: str
     colour: str
     hover: str
-    event: int
+    event: int | None  # of a delay
     label: str = ""  # A link with a label is an arrow, and one without is a line.
 
 
@@ -44,10 +44,11 @@ class ContactValue:
     details: dict[str, str] = field(default_factory=dict)  # on hover; every analysed contact has one
     fill: Literal["smooth", "nearest", "discs"] = "smooth"  # how a head is painted
     opacity: float = 1.0
+    seed: str = ""  # the contact that the values are about, which is outlined
+    links: list[Link] = field(default_factory=list)  # Those with a label are drawn on the brain only.
     # On the brain only.
     weights: dict[str, float] = field(default_factory=dict)  # from 0 to 1, for the size
     significant: frozenset[str] = frozenset()  # drawn as diamonds
-    links: list[Link] = field(default_factory=list)
     has_links: bool = False  # whether it is a picture of links, even if there are none
 
     def symbol(self, name: str) -> str:

@@ -51,6 +51,7 @@ class Sheet:
     marks: Sequence[Mark] = ()
     highlights: Sequence[Range] = ()
     legend: Mapping[str, str] = field(default_factory=dict)  # colours by name
+    in_view: Sequence[int] = ()  # the rows that the page scrolls to
 
 
 def round_scale(wanted: Array) -> Array:
@@ -196,7 +197,11 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
         dragmode="select",
         selectdirection="h",
         margin={**MARGINS, "t": 40, "b": 4},
-        meta={"clock": sheet.clock, "levels": levels},  # for traces.js
+        meta={
+            "clock": sheet.clock,
+            "levels": levels,
+            "inView": [levels[row] for row in sheet.in_view],
+        },  # for traces.js
     )
     return {**figure, "leastHeight": _FRAME_PIXELS + round(_ROW_PIXELS * levels[-1]) * (not sheet.fits_screen)}
 

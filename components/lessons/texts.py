@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from synchroscope.components.figures.plots import Theme
-from synchroscope.components.lessons import crowds, pairs
+from synchroscope.components.lessons import crowds, pairs, seizures
 from synchroscope.components.lessons.board import Drawing, Outcome
 
 
@@ -123,5 +123,17 @@ LESSONS = {
         "Go through the causes. No remedy cures all three.",
         {"On the scalp": pairs.spread_of_locking, "The remedies": pairs.remedies},
         "flanker",
+    ),
+    "seizures": Lesson(
+        "Seizures",
+        "Is the first contact to lock where a seizure starts?",
+        "Often not. A seizure can start with fast activity that each contact makes by itself: those contacts become "
+        "active, and may even leave the partners that they had. Locking comes later, when a slower rhythm has spread, "
+        "and then the first contacts look like all the rest. Each change is measured against the contact's own "
+        "baseline, and a weak one is seen late or not at all.",
+        (r"\Delta P = 10\log_{10}\dfrac{P}{P_\text{baseline}}", r"L = -\ln\bigl(1 - \mathrm{PLV}^2\bigr)"),
+        "Go through the three starts. Then weaken the fast activity until it is missed.",
+        {"The traces": seizures.traces, "When each contact changes": seizures.times},
+        "grid",
     ),
 }

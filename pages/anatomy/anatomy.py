@@ -62,7 +62,7 @@ def _load(context: Context) -> Chosen:
     value, sizes = _with_size(context, shown)
     links, arrows = _arrows(context) if "arrows" in context.selection.show else ([], "")
     caption = " ".join(filter(None, dict.fromkeys([shown.caption, sizes, arrows])))
-    return Chosen(replace(value, links=links), caption, shown.scope)
+    return Chosen(replace(value, links=[*value.links, *links]), caption, shown.scope)
 
 
 def draw_flat(context: Viewing, shown: Chosen, room: tuple[int, int] = _ROOM) -> Drawn[Figure]:
@@ -120,7 +120,7 @@ def _reported(context: Context) -> list[Selection]:
         return []
     selection = context.selection
     colours = ["clusters", "difference"] if len(context.prepared.conditions) > 1 else ["clusters"]
-    colours += ["joining"] if seizure_results.has_seizures(context) else []
+    colours += ["activating", "joining"] if seizure_results.has_seizures(context) else []
     arrows = selection.changed(colour="electrode", size="", show={*selection.show, "arrows"})
     return [selection, *(selection.changed(colour=colour, size="") for colour in colours), arrows]
 

@@ -13,7 +13,7 @@ from synchroscope.components.content import Drawn
 from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures import plots
 from synchroscope.components.scope import Part, Scope, channel_words
-from synchroscope.pages.results import clusters, compare, propagation, seizure, synchrony, topography
+from synchroscope.pages.results import clusters, compare, network, propagation, seizure_views, synchrony, topography
 from synchroscope.pages.runtime.context import Context, NotReadyError, toggled
 from synchroscope.pages.runtime.viewing import EmptyError, Viewing
 from synchroscope.pages.runtime.views import Gesture, Loaded, View
@@ -47,6 +47,7 @@ class Choice(NamedTuple):
     is_reported: bool = False  # whether every report shows it on the brain
 
 
+_TIMES = seizure_views.TIMES_OF
 CHOICES: dict[ByContact, Choice] = {
     "clusters": Choice("Recurring clusters", clusters.RECURRING, "are more often in their cluster", is_reported=True),
     "share": Choice("Time in a cluster", clusters.SHARE, "are longer in a cluster"),
@@ -58,7 +59,11 @@ CHOICES: dict[ByContact, Choice] = {
     "difference": Choice("Local synchrony: difference", topography.LOCAL, "differ more between A and B", 2, True),
     "significance": Choice("Local synchrony: p", topography.P_VALUES, "have a smaller p"),
     "compared": Choice("Locking with all: difference", compare.SIDES, "differ more between A and B", 2, True),
-    "joining": Choice("Time of joining a seizure", seizure.JOINING, "join earlier", is_reported=True),
+    "strength": Choice("Strength in the network", network.STRENGTH, "lock more with the others"),
+    "seed": Choice("Locking with the selected contact", network.TIES, "lock more with it"),
+    "activating": Choice("Time of becoming active", _TIMES["activates"], "become active earlier", is_reported=True),
+    "joining": Choice("Time of joining a seizure", _TIMES["joins"], "join earlier", is_reported=True),
+    "leaving": Choice("Time of leaving in a seizure", _TIMES["leaves"], "leave earlier"),
     "latency": Choice("Latency", propagation.LATENCY, "are earlier", is_reported=True),
     "electrode": Choice("Electrode", ELECTRODES, ""),
 }

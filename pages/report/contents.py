@@ -14,7 +14,7 @@ from synchroscope.pages import navigation
 from synchroscope.pages.report.exhibits import exhibit_of
 from synchroscope.pages.results import findings, overview
 from synchroscope.pages.runtime.context import Context, NotReadyError, services
-from synchroscope.pages.runtime.pages import Page
+from synchroscope.pages.runtime.pages import Page, applies
 from synchroscope.pages.runtime.site import site
 from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.pages.runtime.views import Loaded, View
@@ -41,7 +41,9 @@ class _Sheet:
     def load(self) -> None:
         """Raises while any of its views is still being computed."""
         checks = reference_check.shown_views(self.page, self.context.selection)
-        for view in (view for view in [*self.page.views, *checks] if view.scope):
+        for view in (
+            view for view in [*self.page.views, *checks] if view.scope and applies(view, self.context.selection)
+        ):
             try:
                 self.loaded.append((view, view.load(self.context), ""))
             except NotReadyError as error:

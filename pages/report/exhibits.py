@@ -8,8 +8,7 @@ import xarray as xr
 
 from synchroscope.analysis.anatomy.template import CREDIT, LICENCE
 from synchroscope.components.content import Drawn
-from synchroscope.components.figures.plots import THEMES, Figure
-from synchroscope.components.figures.seizures.exhibits import seizure_pictures
+from synchroscope.components.figures.plots import Figure
 from synchroscope.components.report.document import Exhibit
 from synchroscope.pages import navigation
 from synchroscope.pages.anatomy import anatomy, choices
@@ -50,7 +49,8 @@ def _on_brain(result: xr.Dataset) -> list[Exhibit]:
     with suppress(EmptyError):
         for choice in choices.CHOICES.values():
             if choice.is_reported and result.attrs["analysis"] in choice.view.analyses:
-                shown[choice.title] = choices.chosen_from(choice, context, result)
+                with suppress(EmptyError):
+                    shown[choice.title] = choices.chosen_from(choice, context, result)
         if result.attrs["analysis"] in delays.ARROWS.analyses:
             (arrows, _), caption = delays.draw_on_brain(context, result)
             shown["Delays"] = choices.Chosen(arrows, caption or "", delays.scope(context, result))
@@ -67,10 +67,6 @@ def exhibits_of(result: xr.Dataset) -> list[Exhibit]:
     views = [view for page in [*pages, study.PAGE] for view in page.views]
     views += [choice.view for choice in choices.CHOICES.values() if choice.view.title]
     exhibits = []
-    if result.attrs["analysis"] == "seizures":
-        exhibits = [
-            Exhibit(*one) for one in seizure_pictures(result, Saved(result, Selection()).layout, THEMES["light"])
-        ]
     for view in {view.name: view for view in views if result.attrs["analysis"] in view.analyses}.values():
         for changes in view.variants(result):
             try:

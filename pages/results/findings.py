@@ -8,12 +8,18 @@ from typing import Any, get_args
 from dash import dcc, html
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.seizures.course import of_kind
 from synchroscope.analysis.stats.significance import State
 from synchroscope.components import findings, words
 from synchroscope.components.controls.cards import address, labelled
 from synchroscope.components.figures.clusters.cluster_words import cluster_statement, shared_statement
 from synchroscope.components.figures.delays.wave_words import wave_statement
-from synchroscope.components.figures.seizures.seizure_words import joining_statement, likeness_statement
+from synchroscope.components.figures.seizures.seizure_words import (
+    earliest,
+    leading_kind,
+    likeness_statement,
+    seizure_statement,
+)
 from synchroscope.components.statement import Statement
 from synchroscope.pages.results import clusters, delays, propagation, seizure_results, synchrony, topography
 from synchroscope.pages.results.differences import difference_findings
@@ -38,15 +44,16 @@ class Finding:
 
 
 def _seizure(context: Context) -> Iterator[Finding]:
-    followed, selection = seizure_results.load(context), context.selection
-    statement = joining_statement(followed.result, context.layout, followed.seizure)
-    if is_several := followed.result.sizes["seizure"] > 1:
-        statement = statement._replace(text=f"Seizure {followed.seizure}: {statement.text}")
-    joins = followed.result["joins"].sel(seizure=followed.seizure).to_series()
-    earliest = set(joins.index[joins <= joins.min() + followed.result.attrs["window"] / 2])
-    yield Finding(statement, "seizure", "raster", selection, "seizure", lambda contact: contact.channel in earliest)
-    if is_several and followed.result["joins"].count():
-        yield Finding(likeness_statement(followed.result), "seizure", "likeness", selection)
+    result = seizure_results.load(context)
+    number = seizure_results.shown_number(context, result)
+    statement, kind = seizure_statement(result, context.layout, number), leading_kind(result, number)
+    shown, selection = of_kind(result, kind), context.selection.changed(change=kind)
+    if is_several := result.sizes["seizure"] > 1:
+        statement = statement._replace(text=f"Seizure {number}: {statement.text}")
+    first = earliest(shown.sel(seizure=number))
+    yield Finding(statement, "seizure", "raster", selection, "seizure", lambda contact: contact.channel in first)
+    if is_several and shown["joins"].count():
+        yield Finding(likeness_statement(shown), "seizure", "likeness", selection)
 
 
 def _wave(context: Context) -> Iterator[Finding]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from synchroscope.pages.results import clusters, delays, findings, synchrony, topography
+from synchroscope.pages.results import clusters, delays, findings, seizure_views, synchrony, topography
 from synchroscope.pages.runtime.pages import Card, Page
 from synchroscope.pages.shared import controls
 from synchroscope.workspace.selection import Selection
@@ -19,7 +19,7 @@ PAGE = Page(
     "Overview",
     [
         Card(
-            [synchrony.MAP],
+            [synchrony.MAP, seizure_views.SPREAD],
             controls=lambda selection: [controls.measure_choice(selection, "measure", ("group", "pair"))],
             hint=synchrony.MAP_HELP,
             page="synchrony",

@@ -17,6 +17,7 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.results import DamagedError
+from synchroscope.analysis.seizures.marks import marks_in_effect
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES
 from synchroscope.pages.runtime.placing import placement_of
@@ -31,6 +32,7 @@ from synchroscope.workspace.storage.facts import Facts, Pin, Values, new_mark
 from synchroscope.workspace.storage.store import Choices, Entry, StoredSetup
 
 _CLOCK_FROM = 1800  # s; on the overview, a shorter recording has no room for clock times
+_WITH_BRAIN_SWITCH = ("overview", "seizure", "network")  # pages
 Value = TypeVar("Value")
 
 
@@ -204,7 +206,7 @@ class Context(Viewing):
 
     @property
     def is_on_brain(self) -> bool:
-        return self.page == "overview" and "brain" in self.selection.show and self.has_coordinates
+        return self.page in _WITH_BRAIN_SWITCH and "brain" in self.selection.show and self.has_coordinates
 
     def analysed(self, task: Task) -> xr.Dataset:
         """The result of an analysis. A fault in the preparation is reported first, and once."""
@@ -273,7 +275,8 @@ class Context(Viewing):
                 for span in spans
                 if len(self.plan.periods) > 1
             ]
-            overlays.marks = [mark for mark in self.summary.marks if mark.start > 0]
+            marks = marks_in_effect(self.summary.marks, self.setup.preparation.marks)
+            overlays.marks = [mark for mark in marks if mark.start > 0]
             if self.large or self.summary.duration > _CLOCK_FROM:
                 overlays.clock = self.summary.clock_start_at(0) or None  # Midnight sharp is what a blanked clock shows.
         return overlays

@@ -6,13 +6,22 @@ from typing import Any
 
 from dash import html
 
+from synchroscope.analysis.errors import InputError
 from synchroscope.components.controls import cards
 from synchroscope.components.controls.cards import Help
-from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.context import Context, NotReadyError
 from synchroscope.pages.runtime.views import View
 from synchroscope.workspace.selection import Selection
 
 Parts = Callable[[Selection], Sequence[Any]]
+
+
+def applies(view: View, selection: Selection) -> bool:
+    """Whether its card holds the view for this recording. An optional one is left out while that is not known."""
+    try:
+        return view.applies is None or view.applies(Context(selection.search()))
+    except (NotReadyError, InputError):
+        return False
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,8 @@ class Card:
     def render(self, selection: Selection) -> html.Section:
         title, classes = self.title or self.views[0].title, self.classes if self.height else f"flow {self.classes}"
         size = {"--width": self.width, "--height": self.height}
-        section = cards.card(title, self.views, self.controls(selection), self.hint, classes, self.page, size)
+        views = [view for view in self.views if applies(view, selection)]
+        section = cards.card(title, views, self.controls(selection), self.hint, classes, self.page, size)
         section.children.extend(self.below(selection))
         return section
 

@@ -48,6 +48,7 @@ class View(Frame):
     scope: Callable[[Any, Loaded], Scope] | None = None
     title: str = ""
     react: Callable[[Context, Gesture], Selection | None] | None = None
+    applies: Callable[[Context], bool] | None = None  # if its card does without it for other recordings
     analyses: Sequence[str] = ()  # whose results it can draw by themselves, as the command's report does
     variants: Callable[[xr.Dataset], Sequence[dict[str, Any]]] = lambda _result: [{}]  # the selections for such a one
     version: Callable[[Context, Loaded], Version] | None = None  # what it depends on, if not the whole selection

@@ -40,7 +40,6 @@ class _Subject:
     view: str  # which loads the findings
     findings: Callable[[Any, Selection], Sequence[reference_check.Finding]]
     nothing: str
-    result_of: Callable[[Any], xr.Dataset] = lambda loaded: loaded
 
 
 def _differing(result: xr.Dataset, p: str, difference: str) -> list[reference_check.Difference]:
@@ -66,11 +65,12 @@ _SUBJECTS = {
     ),
     "compare": _Subject("Contacts that differ", "sides-p", _compared, "No contact differs"),
     "seizure": _Subject(
-        "Contacts that join",
+        "Contacts that change",
         "raster",
-        lambda followed, _: reference_check.joining_contacts(followed.result["joins"].sel(seizure=followed.seizure)),
-        "No contact joins",
-        lambda followed: followed.result,
+        lambda result, selection: reference_check.joining_contacts(
+            result[selection.change].sel(seizure=result.attrs["shown"])
+        ),
+        "No contact changes",
     ),
     "delays": _Subject(
         "Clear delays", "arrows", lambda result, _: reference_check.clear_arrows(result), "No delay is clear"
@@ -86,7 +86,7 @@ class Outcome:
 
 def _findings(subject: _Subject, context: Context) -> Findings:
     loaded = site().views[subject.view].load(context)
-    return Findings(subject.findings(loaded, context.selection), attribute(subject.result_of(loaded), "channels"))
+    return Findings(subject.findings(loaded, context.selection), attribute(loaded, "channels"))
 
 
 def run_check(name: str, context: Context) -> Outcome:

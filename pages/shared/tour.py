@@ -45,8 +45,8 @@ TOURS = {
         ),
         Stop(
             "seizure",
-            "Each row is a contact, and a dot marks when it starts to lock. Five come first, and their neighbours "
-            "follow in three steps. Press Space to watch it spread on the grid.",
+            "Each row is a contact, and a dot marks when it becomes active. Five come first, and their neighbours "
+            "follow in three steps. Press Space to watch it spread, or choose Join to see when they lock.",
             {"band": (4, 30)},
             needs_spread=True,
         ),
@@ -84,7 +84,7 @@ TOURS = {
         ),
         Stop(
             "seizure",
-            "The seizure starts in the left hippocampus. The amygdala joins after 15 s, the orbitofrontal cortex "
+            "The seizure starts in the left hippocampus. The amygdala follows after 15 s, the orbitofrontal cortex "
             "after 25 s, and the other hippocampus last.",
             {"band": (4, 30)},
         ),
@@ -195,10 +195,12 @@ def _overlay(view: str, demo: Demo, figure: Figure, has_its_times: bool, channel
     if view in ("arrows", "network"):
         planted.on_electrodes(figure, demo.lead.channels, 1)
         return demo.lead.text
-    if view in ("raster", "joining", "rise"):
+    if view in ("raster", "joining", "rise", "spread"):
         planted.on_electrodes(figure, demo.patch.channels)
         spread = f" {demo.spread.text}" if demo.spread else ""
         return f"where the {demo.patch.kind} was planted.{spread}" if view == "joining" else ""
+    if view in ("first-traces", "seed", "strongest"):
+        return ""
     if view.startswith("wave"):
         if view != "wave" or not demo.spread:
             return ""

@@ -12,6 +12,7 @@ from synchroscope.analysis.recording.preparation.cutting import is_called
 from synchroscope.analysis.recording.preparation.montages import Trace
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.seizures.marks import Seizure, seizures_of
 from synchroscope.components import words
 from synchroscope.pages.runtime.context import Context
 from synchroscope.workspace.jobs.table import Task
@@ -44,8 +45,17 @@ def origins(context: Context) -> list[float]:
     return [mark.start for mark in shown_marks(context) if any(is_called(mark.name, name) for name in events)] or [0.0]
 
 
+def opening_seizure(context: Context) -> Seizure | None:
+    """The recording's first, unless the selection leads to another time."""
+    selection = context.selection
+    if selection.at is not None or selection.window is not None or selection.time or selection.condition:
+        return None
+    seizures = seizures_of(context.summary.marks, context.setup.preparation.marks) if context.over_time else []
+    return seizures[0] if seizures else None
+
+
 def page_limits(context: Context) -> Range:
-    """Where the user turned to; else at the chosen window, the selected time or the chosen period."""
+    """Where the user turned to; else at the chosen window, the selected time, the chosen period or the seizure."""
     selection, total = context.selection, total_seconds(context.summary)
     seconds = min(selection.seconds, total)
     if selection.at is not None:
@@ -54,6 +64,8 @@ def page_limits(context: Context) -> Range:
         start = origins(context)[0] + selection.window - seconds / 2
     elif selection.time:
         start = origins(context)[0] + selection.time[0] - seconds / 10
+    elif seizure := opening_seizure(context):
+        start = round(seizure.onset - seconds / 2, 1)  # Marks are often late.
     else:
         periods = dict(zip("ab", context.plan.periods.values(), strict=False))
         start = min(periods.get(selection.condition) or [(0, 0)])[0]

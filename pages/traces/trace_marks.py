@@ -92,6 +92,10 @@ def mark_seizure(context: Context, gesture: Gesture) -> Selection | None:
     return _edit_marks(context, lambda facts: seizure_mark(facts.marks, name, time))
 
 
+def move_onset(context: Context, time: float) -> Selection:
+    return _edit_marks(context, lambda facts: seizure_mark(facts.marks, _SEIZURE_KEYS["o"], time))
+
+
 def _proposed_marks(context: Context, facts: Facts) -> dict[str, Mark]:
     """By the id that each keeps once it is edited."""
     return {digest(mark.model_dump())[:12]: mark for mark in choices.offered_periods(context.summary, facts)[1]}

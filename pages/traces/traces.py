@@ -10,18 +10,29 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.preparation.reference import contacts_of
 from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.seizures.course import of_kind
+from synchroscope.components import words
+from synchroscope.components.figures.seizures.seizure_words import earliest, leading_kind
 from synchroscope.components.figures.trace_marks import navigator_figure
 from synchroscope.components.figures.traces import Sheet, row_heights, traces_figure
 from synchroscope.components.scope import Part, Scope, time_words
-from synchroscope.pages.results import clusters, propagation
+from synchroscope.pages.results import clusters, propagation, seizure_results
 from synchroscope.pages.runtime.callbacks import on_click
 from synchroscope.pages.runtime.context import Context, NotReadyError, go
 from synchroscope.pages.runtime.pages import Card, Page
+from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.pages.shared import controls, toolbar
 from synchroscope.pages.traces import trace_marks
 from synchroscope.pages.traces.trace_colours import chosen_clusters, coloured_rows, ready_clusters
-from synchroscope.pages.traces.trace_display import Montage, origins, page_limits, shown_marks, total_seconds
+from synchroscope.pages.traces.trace_display import (
+    Montage,
+    opening_seizure,
+    origins,
+    page_limits,
+    shown_marks,
+    total_seconds,
+)
 from synchroscope.workspace.selection import Range, Selection
 from synchroscope.workspace.traces import Page as Samples
 
@@ -48,6 +59,28 @@ def _highlights(context: Context) -> list[Range]:
     return [(origin + start, origin + stop) for start, stop in spans for origin in origins(context)]
 
 
+def _first_contacts(context: Context) -> list[str]:
+    """Those that change first in the seizure at which the page opens. Raises while they are computed."""
+    try:
+        if opening_seizure(context) and seizure_results.has_seizures(context):
+            result = seizure_results.load(context)
+            number = seizure_results.shown_number(context, result)
+            return earliest(of_kind(result, leading_kind(result, number)).sel(seizure=number))
+    except NotReadyError as error:
+        if error.job.active:
+            raise
+    except (EmptyError, InputError):
+        pass  # The Seizure page says why.
+    return []
+
+
+def _ready_first(context: Context) -> list[str]:
+    try:
+        return _first_contacts(context)
+    except NotReadyError:
+        return []
+
+
 def _load_traces(context: Context) -> tuple[Montage, Samples, Array]:
     montage = Montage.of(context)
     return montage, montage.page(page_limits(context)), montage.spread()
@@ -68,6 +101,11 @@ def _draw_traces(context: Context, loaded: tuple[Montage, Samples, Array]) -> tu
         legend=legend,
     )
     sentences = []
+    if first := _ready_first(context):
+        sheet.in_view = [
+            number for number, row in enumerate(rows) if {row.trace.name, *row.trace.contacts} & set(first)
+        ]
+        sentences.append(f"The seizure shows first on {words.channels(context.layout.ordered(first))}.")
     if rows[0].trace.is_brain:
         factor, unit = (1e6, "µV") if montage.is_in_volts else (1e3, "mV/m²")
         sheet.scale = f"{factor * heights[0]:,.8g} {unit}"
@@ -94,7 +132,7 @@ def _scope(context: Context, loaded: tuple[Montage, Samples, Array]) -> Scope:
 
 
 def _version(context: Context, _loaded: Any) -> Any:
-    return [context.selection.search(), ready_clusters(context) is None]
+    return [context.selection.search(), ready_clusters(context) is None, _ready_first(context)]
 
 
 def _toggle_bad(context: Context, number: int) -> Selection | None:
@@ -141,8 +179,13 @@ NAVIGATOR = View(
     repeats="traces",
     follows_window=True,
 )
-# Never seen. It waits for the chosen cluster in the place of the traces, which take its colour once it is there.
-COLOURS = View("trace-colours", "html", load=chosen_clusters, draw=lambda _context, _result: (None, None))
+# Never seen. It waits for the chosen cluster and the seizure in the place of the traces, which then show them.
+COLOURS = View(
+    "trace-colours",
+    "html",
+    load=lambda context: (chosen_clusters(context), _first_contacts(context)),
+    draw=lambda _context, _result: (None, None),
+)
 TRACES = View(
     "traces",
     title="Traces",

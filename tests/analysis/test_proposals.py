@@ -16,8 +16,6 @@ from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import marks_of
-from synchroscope.analysis.seizures.course import Episode, follow_seizures
-from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
 from synchroscope.analysis.simulate.demos import DEMOS, truth_of, write_demo
 from synchroscope.analysis.simulate.subjects import NAMES
 from synchroscope.components.words import told_apart
@@ -95,14 +93,10 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
 def test_the_grid_demos_seizure_spreads_and_travels_as_it_says(tmp_path):
     demo, path = DEMOS["grid"], tmp_path / "grid.edf"
     write_demo("grid", path)
-    raw, settings = sy.read(path), LockingSettings(fmin=4, fmax=30)
-    signal = sy.prepare(raw)
-    baseline, searched = (contact_locking(signal, settings, span, 420) for span in ((350, 410), (410, 480)))
-    joins = 420 + follow_seizures([Episode("", baseline, searched)])["joins"][0].to_series().dropna()
-    planted = dict.fromkeys(demo.patch.channels, 420) | demo.spread.joins
-    assert set(joins.index) == set(planted)
-    # The last contacts adjoin some that seize from 445 s, and the demo lets each source spread to its neighbours.
-    assert all((445 if start == 455 else start - 3) <= joins[name] <= start + 3 for name, start in planted.items())
+    raw, planted = sy.read(path), dict.fromkeys(demo.patch.channels, 420) | demo.spread.joins
+    result = sy.seizures(sy.prepare(raw), fmin=4, fmax=30)
+    for kind in ("activates", "joins"):
+        assert (420 + result[kind][0]).to_series().dropna().to_dict() == pytest.approx(planted, abs=3)
 
     as_in_tour = {"fmin": 4, "fmax": 30, "picks": list(demo.seizing)}
     wave, before = (sy.propagation(raw, tmin=start, tmax=start + 12, **as_in_tour) for start in (468, 455))

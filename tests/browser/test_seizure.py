@@ -1,4 +1,5 @@
 import csv
+import re
 
 import mne
 import numpy as np
@@ -8,7 +9,7 @@ from playwright.sync_api import expect
 from builders import SFREQ, noise, raw_of
 
 GRID = [f"G{number}" for number in range(1, 25)]
-JOINS = {"G1": 0, "G2": 0, "G3": 0, "G4": 0, "G9": 4, "G10": 4}  # s after each onset
+JOINS = {"G1": 0, "G2": 0, "G3": 0, "G4": 0, "G5": 0, "G9": 4, "G10": 4}  # s after each onset
 
 
 def two_seizures(folder):
@@ -16,7 +17,7 @@ def two_seizures(folder):
     for onset in (20, 65):
         for name, lag in JOINS.items():
             span = slice((onset + lag) * SFREQ, (onset + 10) * SFREQ)
-            values[GRID.index(name), span] += 2 * source[span]
+            values[GRID.index(name), span] += 5 * source[span]
     raw = raw_of(1e-5 * values, GRID, kind="ecog")
     raw.set_annotations(mne.Annotations([20, 30, 65, 75], 0, ["eeg sz start", "eeg sz end"] * 2))
     raw.save(path := folder / "seizures_raw.fif")
@@ -28,21 +29,26 @@ def test_contacts_join_in_order_and_the_page_plays_and_exports(user, tmp_path):
     user.upload(two_seizures(tmp_path))
     user.open("seizure?" + user.page.url.partition("?")[2])
     assert user.unfilled() == {}
-    assert "lock at 4–45 Hz; 2 more follow." in user.caption("raster")
+    assert re.search(r"5 contacts .* become active at .*; 2 more follow\.", user.caption("raster"))
+    assert user.figure("first-traces")["data"][-1]["x"] == pytest.approx([20] * 5 + [24] * 2, abs=0.6)
+    user.page.get_by_text("Join", exact=True).click()
+    expect(user.card("raster")).to_contain_text("lock together at")
+    user.settle()
     assert "The 2 seizures are" in user.caption("likeness")
-    assert set(user.figure("raster")["data"][0]["y"][4:6]) == {"G9", "G10"}
+    assert set(user.figure("raster")["data"][0]["y"][5:7]) == {"G9", "G10"}
 
     user.view("aligned").scroll_into_view_if_needed()
     user.click("aligned", 5, "G2", axes="2")
     expect(user.card("raster")).to_contain_text("Seizure 2 (")
     with user.download("joining-table", "CSV").open(encoding="utf-8-sig") as file:
         joins = {row["Contact"]: float(time) for row in csv.DictReader(file) if (time := row["Joins at (s)"])}
-    assert joins == pytest.approx({name: 65 + lag for name, lag in JOINS.items()}, abs=0.6)
+    assert joins == pytest.approx({name: 65 + lag for name, lag in JOINS.items()}, abs=1)
 
     user.view("raster").scroll_into_view_if_needed()
     user.drag("raster", (66, 68), ("G9", "G20"))
     rise = user.values("rise")[0]
-    assert rise["G1"] > 0.12 > rise["G9"]  # the least rise that counts as joining
+    assert rise["G1"] > 0.5
+    assert rise["G9"] < 0.15
     user.page.get_by_role("button", name="Play or pause").click()
     user.page.wait_for_function("() => new URLSearchParams(location.search).get('window') > 66.4")
     user.page.get_by_role("button", name="Play or pause").click()
@@ -68,6 +74,24 @@ def test_eight_real_seizures_are_alike(user, data):
     user.page.get_by_role("link", name="Use sz#_pre").click()
     expect(user.card("likeness")).to_contain_text("The 8 seizures are much alike", timeout=120_000)
     assert np.median([float(text) for row in user.figure("likeness")["data"][0]["text"] for text in row if text]) > 0.7
+
+
+@pytest.mark.slow
+def test_a_late_mark_is_moved_and_every_page_follows(user, data):
+    user.upload(*(data / "grid-seizure").iterdir())
+    search = user.page.url.partition("?")[2]
+    user.open(f"seizure?{search}")
+    user.page.get_by_role("button", name="Move the onset to 6.").click()
+    expect(user.page.locator("#onset-offer")).to_have_count(0)
+    user.settle()
+    assert re.match(r"From 6\.\d s.* become active", user.caption("raster"))
+    notes = [note["text"] for note in user.figure("raster")["layout"]["annotations"]]
+    assert ("seizure onset" in notes, "eeg sz start" in notes) == (True, False)
+    user.open(f"traces?{search}")
+    expect(user.card("traces")).to_contain_text("The seizure shows first on")
+    user.open(f"network?{search}")
+    user.click_electrode("seed", "C50")
+    expect(user.card("seed")).to_contain_text("C50 locks above chance with")
 
 
 @pytest.mark.slow

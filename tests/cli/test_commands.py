@@ -32,7 +32,9 @@ def run(*words):
     return xr.load_dataset(out, engine="h5netcdf")
 
 
-@pytest.mark.parametrize("analysis", [name for name, row in PUBLIC.items() if row.takes not in ("results", "design")])
+@pytest.mark.parametrize(
+    "analysis", [name for name, row in PUBLIC.items() if row.takes not in ("results", "design", "patient")]
+)
 def test_every_analysis_runs_with_its_defaults(recording, analysis):
     before = recording.read_bytes()
     assert run(analysis, recording).attrs["analysis"] == analysis

@@ -33,7 +33,10 @@ PARTS = {
     "periods": {"time": (24, 58), "band": (3, 9), "channels": tuple(NAMES[6:]), "condition": "b"},
     "trials": {"time": (0.85, 1.05), "band": (3, 9), "channels": tuple(NAMES[6:]), "condition": "b"},
 }
-EARLY = (0, 0.2)  # A and B differ late in the trials, and every box there has the same p.
+OTHERS = {
+    ("p-values", "trials", "time"): (0, 0.2),  # A and B differ late in the trials, and every box there has the same p.
+    ("times-joins", "periods", "band"): (14, 28),  # The contacts join in theta, with or without its selection.
+}
 VIEWS = {view.name: view for view in declared(View) if view.scope and not view.name.startswith(("study", "check"))}
 # These need a table of regions, several seizures, or periods long enough for a test.
 NEED_MORE = ("regions", "aligned", "likeness", "usual-joining", "usual-rise", "sides-p")
@@ -108,7 +111,7 @@ def test_every_part_of_the_selection_changes_the_data_or_the_scope_says_why_not(
     for kind, parts in PARTS.items():
         data, scope = shown(view, context_of(kind))
         for part, value in parts.items() if scope else ():
-            chosen = EARLY if (name, kind, part) == ("p-values", "trials", "time") else value
+            chosen = OTHERS.get((name, kind, part), value)
             other_data, other_scope = shown(view, context_of(kind, **{part: chosen}))
             n_tried += 1
             if other_scope and part in other_scope.unfollowed:
@@ -117,8 +120,6 @@ def test_every_part_of_the_selection_changes_the_data_or_the_scope_says_why_not(
                 assert other_data != data, (kind, part)
                 assert other_scope.line([]) != scope.line([]), (kind, part)
     assert n_tried or name in NEED_MORE
-
-
 
 
 def test_delays_are_sought_in_a_selected_band_beyond_the_usual_one(context_of):

@@ -104,7 +104,7 @@ def test_every_kind_of_job_is_described_and_given_again(app, cutting, tmp_path, 
         plan.propagation(),
         app.plan(channels=("G1", "G6"), time=(0, 0.3) if cutting == "trials" else (3, 5), condition="a").modes(),
         *locking,
-        plan.seizures([("Seizure 1", *(task.key for task in locking))], (2, 6)),
+        plan.seizures([("Seizure 1", *(task.key for task in locking), None)], (2, 6)),
     ]
     others = ANALYSES.keys() - {"clusters", "study", *(task.kind for task in tasks)}  # A study has tests of its own.
     tasks += map(plan.task, sorted(others))

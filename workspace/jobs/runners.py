@@ -170,7 +170,10 @@ def _local(of_phases: Callable[..., xr.Dataset]) -> Callable[[_Work], xr.Dataset
 
 
 def _seizures(work: _Work) -> xr.Dataset:
-    episodes = [Episode(name, *map(work.store.result, keys)) for name, *keys in work.task.options["episodes"]]
+    episodes = [
+        Episode(name, work.store.result(baseline), work.store.result(searched), end)
+        for name, baseline, searched, end in work.task.options["episodes"]
+    ]
     return follow_seizures(episodes, work.task.options["averaged"])
 
 

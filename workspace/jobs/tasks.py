@@ -311,9 +311,12 @@ class Plan:
     def locking(self, settings: LockingSettings, span: Range, onset: float) -> Task:
         return self._uncut.task("locking", settings, span=span, onset=onset)
 
-    def seizures(self, episodes: Sequence[tuple[str, str, str]], averaged: Range | None) -> Task:
-        """Each episode is a name, and the keys of the locking in its baseline and in its searched time."""
+    def seizures(self, episodes: Sequence[tuple[str, str, str, float | None]], averaged: Range | None) -> Task:
+        """Each episode is a name, the keys of the locking in its baseline and its searched time, and its marked end."""
         return self.task("seizures", episodes=episodes, averaged=averaged)
+
+    def network(self) -> Task:
+        return self.task("network", self.locking_settings, spans=self.spans)
 
     def window(self, span: Range, channels: list[str]) -> Task:
         settings = self.cluster_settings.changed(picks=channels)

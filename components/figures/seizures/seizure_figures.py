@@ -1,24 +1,27 @@
-"""A result of `follow_seizures` as rasters, on the electrodes and as a table."""
+"""A result of `of_kind` as rasters, traces and contact values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.arrays import Array
-from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in
+from synchroscope.analysis.clusters.comparing.zones import channels_in
 from synchroscope.analysis.recording.electrodes.layout import Layout
-from synchroscope.analysis.seizures.locking import STEPS_PER_WINDOW
-from synchroscope.components.controls import tables
+from synchroscope.analysis.seizures.locking import STEPS_PER_SECOND
+from synchroscope.components.contacts.values import ContactValue, of_times, of_values
 from synchroscope.components.figures import plots
-from synchroscope.components.figures.electrodes import ZONE_STYLES, Picture
+from synchroscope.components.figures.electrodes import ZONE_STYLES
 from synchroscope.components.figures.maps.time_frequency import Overlays, haloed, time_axis, timeline
 from synchroscope.components.figures.plots import Figure, Theme
-from synchroscope.components.figures.seizures.seizure_words import seconds
+from synchroscope.components.figures.seizures.seizure_words import Wording, seconds, wording_of
 
-CHANGE = "PLV² over baseline"
-_LEAST_REACH = 0.3  # of the colour scale, so that a recording without a change looks pale
+# Of the colour scale, so that a recording without a change looks pale.
+_LEAST_REACH = {"activates": 15.0, "joins": 0.7, "leaves": 0.7}
+_SHORTEST_SCALE = 2.0  # s
+_FURTHEST_ROWS = 3  # from its own; a trace is cut off there
 _MOST_TICKS = 26
 _MOST_PANEL_COLUMNS = 100
 _PANELS_IN_A_ROW = 9
@@ -30,17 +33,32 @@ def course_of(result: xr.Dataset, seizure: int) -> xr.Dataset:
     return course.sel(time=slice(float(course["first"]), float(course["last"])))
 
 
+def change_title(result: xr.Dataset) -> str:
+    wording = wording_of(result)
+    return f"{wording.quantity} ({wording.unit.strip()})" if wording.unit else wording.quantity
+
+
+def order_of(course: xr.Dataset, layout: Layout) -> list[str]:
+    """The contacts of one seizure, the earliest first; in a clip that starts too late for that, the strongest."""
+    times = 0 * course["joins"] if course["under_way"] else course["joins"]
+    return by_time(times, course["mean_change"], layout)
+
+
 def _colours(result: xr.Dataset) -> dict[str, Any]:
     """One scale for all seizures and moments."""
-    reach = max(float(np.nanquantile(np.abs(result["change"].values), 0.99)), _LEAST_REACH)
+    reach = max(float(np.nanquantile(np.abs(result["change"].values), 0.99)), _LEAST_REACH[result.attrs["kind"]])
     return {"colorscale": plots.DIVERGING, "zmin": -reach, "zmax": reach}
 
 
-def by_joining(joins: xr.DataArray, change: xr.DataArray, layout: Layout) -> list[str]:
-    """The earliest first, and of those the strongest; then the rest in the electrodes' order."""
-    names = layout.ordered(joins["channel"].values.tolist())
-    times, sizes = joins.sel(channel=names).values, change.sel(channel=names).values
-    return [names[row] for row in np.lexsort((np.where(np.isnan(times), 0, -sizes), times))]
+def by_time(times: xr.DataArray, change: xr.DataArray, layout: Layout) -> list[str]:
+    """The earliest first, and of those the strongest; then the rest in the electrodes' order.
+
+    If none has a time, the strongest come first.
+    """
+    names = layout.ordered(times["channel"].values.tolist())
+    starts, sizes = times.sel(channel=names).values, np.abs(change.sel(channel=names).values)
+    is_ranked = np.isfinite(starts) | np.isnan(starts).all()
+    return [names[row] for row in np.lexsort((np.where(is_ranked, -sizes, 0), starts))]
 
 
 def _row_marks(order: Sequence[str], names: Sequence[str], colour: str, place: int) -> list[dict[str, Any]]:
@@ -61,34 +79,36 @@ def raster_figure(
 ) -> Figure:
     """Contacts by the time at which they join. `moment` and the axis are in the time of the seizure's recording."""
     course = course_of(result, seizure)
-    order = by_joining(course["joins"], course["mean_change"], layout)
+    order = order_of(course, layout)
     course, onset, labels = course.sel(channel=order), float(course["onset"]), list(map(plots.plain, order))
     edges, joins = plots.edges(course["time"].values + onset), course["joins"].values + onset
     limits = (float(edges[0]), float(edges[-1]))
     if overlays.zoom and overlays.zoom[0] < limits[1] and overlays.zoom[1] > limits[0]:
         limits = (max(overlays.zoom[0], limits[0]), min(overlays.zoom[1], limits[1]))
+    colours, bar = _colours(result), plots.colour_bar(change_title(result), xpad=22 if layout.zones or selected else 4)
     heatmap = {
         "type": "heatmap",
         "x": edges.tolist(),
         "y": labels,
         "z": plots.packed(course["change"].values.T),
-        "colorbar": plots.colour_bar(CHANGE, xpad=22 if layout.zones or selected else 4),
+        "colorbar": plots.clipped(bar, course["change"].values, colours),
         "hovertemplate": "%{y} at %{x:.1f} s: %{z:+.2f}<extra></extra>",
         "hoverongaps": False,
-        **_colours(result),
+        **colours,
     }
-    rows = np.flatnonzero(np.isfinite(joins))
+    rows = np.flatnonzero(np.isfinite(joins) & ~course["under_way"].values)
     dots = {
         "type": "scatter",
         "mode": "markers",
         "x": joins[rows].tolist(),
         "y": [labels[row] for row in rows],
         "marker": {"size": 5 if len(order) > 40 else 8, "color": "#111", "line": {"color": "white", "width": 0.6}},
-        "hovertemplate": "%{y} joins at %{x:.1f} s<extra></extra>",
+        "text": course["first_band"].values[rows].tolist(),
+        "hovertemplate": f"%{{y}} {wording_of(result).one} at %{{x:.1f}} s, in %{{text}}<extra></extra>",
     }
     shapes, notes = timeline(overlays, limits, theme)
     notes = [{**note, "yanchor": "bottom"} for note in notes]  # Inside, they would cover the earliest contacts.
-    border = float(course["searched_from"]) + onset - result.attrs["window"] / STEPS_PER_WINDOW / 2
+    border = float(course["searched_from"]) + onset - 0.5 / STEPS_PER_SECOND
     if border > limits[0]:
         span = (limits[0], min(border, limits[1]))
         bar = {"fillcolor": theme.dim, "ysizemode": "pixel", "yanchor": 1, "y0": 1, "y1": 4}
@@ -103,14 +123,14 @@ def raster_figure(
     if overlays.time:
         shapes.append(plots.rectangle(overlays.time, None, theme.alert, 1.5))
     if moment is not None:
-        half = result.attrs["window"] / 2
-        shapes += haloed((moment - half, moment + half), None, theme.text, theme)
+        shapes += haloed((moment - 0.5, moment + 0.5), None, theme.text, theme)
+    first = "strongest" if course["under_way"] else "earliest"
     ticks = {"tickfont": {"size": 9}, "tickmode": "linear", "dtick": -(-len(order) // _MOST_TICKS)}
     return plots.figure(
         theme,
         [heatmap, dots, plots.selectable()],
         xaxis=time_axis(overlays, limits, theme),
-        yaxis=plots.axis(theme, "Contacts, earliest first", type="category", range=[len(order) - 0.5, -0.5], **ticks),
+        yaxis=plots.axis(theme, f"Contacts, {first} first", type="category", range=[len(order) - 0.5, -0.5], **ticks),
         shapes=shapes,
         annotations=notes,
         dragmode="select",
@@ -119,59 +139,53 @@ def raster_figure(
     )
 
 
-def _by_channel(values: xr.DataArray) -> dict[str, float]:
-    return dict(zip(values["channel"].values.tolist(), values.values.tolist(), strict=True))
-
-
-def _bar_below(title: str) -> dict[str, Any]:
-    """The drawings are too narrow for a bar at their side."""
-    heading = {"text": title, "side": "bottom", "font": {"size": 11}}
-    return plots.colour_bar(title, orientation="h", y=-0.01, yanchor="top", len=0.9, tickangle=0, nticks=6) | {
-        "title": heading
+def times_value(times: xr.DataArray, wording: Wording, title: str, unit: str) -> ContactValue:
+    """`times` (channel) from early to late. Contacts that never change stay grey."""
+    details = {
+        str(name): f"does not {wording.many}" if np.isnan(time) else f"{wording.one} at {seconds(time)}"
+        for name, time in times.to_series().items()
     }
+    return replace(of_times(times, unit, _SHORTEST_SCALE), title=title, details=details)
 
 
-def _electrodes_figure(picture: Picture) -> Figure:
-    return picture.figure(margin={"l": 4, "r": 4, "t": 20, "b": 48})
+def change_value(result: xr.Dataset, change: xr.DataArray, title: str) -> ContactValue:
+    """`change` (channel) in the raster's colours."""
+    return replace(of_values(change, change_title(result), _colours(result), 2), title=title)
 
 
-def joining_figure(
-    joins: xr.DataArray, title: str, unit: str, layout: Layout, selected: Sequence[str], theme: Theme
-) -> Figure:
-    """Early to late, on the electrodes. Contacts that do not join stay grey."""
-    picture, times = Picture(layout, theme, numbered=True), _by_channel(joins)
-    picture.begin(title=title)
-    known = joins.values[np.isfinite(joins.values)]
-    first = float(known.min()) if len(known) else 0.0
-    last = max(float(known.max(initial=first)), first + 2)
-    colours: dict[str, Any] = {
-        "colorscale": plots.EARLY_TO_LATE,
-        "zmin": first,
-        "zmax": last,
-        "colorbar": _bar_below(unit),
+def evidence_figure(course: xr.Dataset, data: Array, start: float, step: float, theme: Theme) -> Figure:
+    """The traces (channel, point), in rows, of the contacts of one seizure, with a tick at each one's time."""
+    names, onset = list(map(plots.plain, course["channel"].values)), float(course["onset"])
+    style = {"type": "scatter", "mode": "lines", "x0": start, "dx": step, "hoverinfo": "skip"}
+    lines = [
+        {**style, "y": plots.packed(row - values), "line": {"color": theme.text, "width": 0.7, "simplify": False}}
+        for row, values in enumerate(data.clip(-_FURTHEST_ROWS, _FURTHEST_ROWS))
+    ]
+    times = course["joins"].values + onset
+    rows = np.flatnonzero(np.isfinite(times) & ~course["under_way"].values)
+    ticks = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": times[rows].tolist(),
+        "y": rows.tolist(),
+        "text": [f"{names[row]} {wording_of(course).one} in {course['first_band'].values[row]}" for row in rows],
+        "marker": {"symbol": "line-ns", "size": 20, "line": {"color": plots.CATEGORIES[5], "width": 3}},
+        "hovertemplate": "%{text}, at %{x:.1f} s<extra></extra>",
     }
-    if picture.on_head and len(known):  # A painted head would lend their colour to those that do not join.
-        shades = plots.sample(plots.EARLY_TO_LATE, (known - first) / (last - first))
-        picture.discs(dict(zip(joins["channel"].values[np.isfinite(joins.values)], shades, strict=True)))
-        scale = {"colorscale": plots.EARLY_TO_LATE, "color": [first], "cmin": first, "cmax": last, "showscale": True}
-        picture.trace(type="scatter", mode="markers", x=[None], y=[None], marker=scale | {"colorbar": _bar_below(unit)})
-    else:
-        picture.paint(times, **colours)
-    details = {name: "does not join" if np.isnan(time) else f"joins at {seconds(time)}" for name, time in times.items()}
-    picture.finish(details, selected, dots=False)
-    return _electrodes_figure(picture)
-
-
-def change_figure(
-    result: xr.Dataset, change: xr.DataArray, title: str, layout: Layout, selected: Sequence[str], theme: Theme
-) -> Figure:
-    """`change` (channel) on the electrodes, in the raster's colours."""
-    picture, values = Picture(layout, theme, numbered=True), _by_channel(change)
-    picture.begin(title=title)
-    picture.paint(values, colorbar=_bar_below(CHANGE), **_colours(result))
-    details = {name: f"{CHANGE} {value:.2f}" for name, value in values.items() if np.isfinite(value)}
-    picture.finish(details, selected, on_colour=True)
-    return _electrodes_figure(picture)
+    limits = [start, start + step * data.shape[1]]
+    shapes, notes = [], []
+    if limits[0] < onset < limits[1]:
+        shapes.append(plots.rectangle((onset, onset), None, theme.dim, 1, dash="dot"))
+        notes.append(plots.label("Marked onset", onset, 1, "x", "y domain", yanchor="bottom"))
+    return plots.figure(
+        theme,
+        [*lines, ticks],
+        xaxis=plots.axis(theme, "Time in the seizure's recording (s)", range=limits),
+        yaxis=plots.axis(theme, range=[len(names), -1], tickvals=list(range(len(names))), ticktext=names),
+        shapes=shapes,
+        annotations=notes,
+        margin={"l": 40, "r": 6, "t": 18, "b": 36},
+    )
 
 
 def _pooled(change: xr.DataArray) -> xr.DataArray:
@@ -180,7 +194,7 @@ def _pooled(change: xr.DataArray) -> xr.DataArray:
 
 def aligned_figure(result: xr.Dataset, shown: int | None, layout: Layout, theme: Theme) -> Figure:
     """A raster for each seizure and, last, for their median. Trace n is the nth of these."""
-    order = by_joining(result["median_joins"], result["mean_change"].median("seizure"), layout)
+    order = by_time(result["median_joins"], result["mean_change"].median("seizure"), layout)
     # A long baseline would leave the seizures no room.
     part = result.sel(channel=order, time=slice(-max(float(result["last"].max()) / 2, 5), None))
     panels = {int(number): part["change"].sel(seizure=number) for number in result["seizure"].values}
@@ -200,7 +214,7 @@ def aligned_figure(result: xr.Dataset, shown: int | None, layout: Layout, theme:
                 "xaxis": x,
                 "yaxis": y,
                 "showscale": not number,
-                "colorbar": plots.colour_bar(CHANGE),
+                "colorbar": plots.clipped(plots.colour_bar(change_title(result)), part["change"].values, colours),
                 "hovertemplate": f"{title}: %{{y}} at %{{x:.1f}} s: %{{z:+.2f}}<extra></extra>",
                 "hoverongaps": False,
                 **colours,
@@ -255,28 +269,3 @@ def likeness_figure(result: xr.Dataset, theme: Theme) -> Figure:
         heatmap |= {"text": texts, "texttemplate": "%{text}", "textfont": {"size": 10}}
     axis = plots.axis(theme, "Seizure", type="category", tickmode="linear")
     return plots.figure(theme, [heatmap], xaxis=axis, yaxis={**axis, "autorange": "reversed"})
-
-
-def contact_table(result: xr.Dataset, seizure: int, layout: Layout) -> tables.Table:
-    course = result.sel(seizure=seizure)
-    order = by_joining(course["joins"], course["mean_change"], layout)
-    course, result = course.sel(channel=order), result.sel(channel=order)
-    columns: list[tuple[tables.Column, Array | list[str]]] = [
-        (tables.column("id", "Contact"), order),
-        (tables.column("joins", "Joins at (s)", 2), (course["joins"] + course["onset"]).values),
-        (tables.column("lag", "From onset (s)", 2), course["joins"].values),
-        (tables.column("change", "Mean rise", 2), course["mean_change"].values),
-    ]
-    if (count := result.sizes["seizure"]) > 1:
-        columns += [
-            (tables.column("count", f"Joins in, of {count}", 0), result["joins"].count("seizure").values),
-            (tables.column("usual", "Median from onset (s)", 2), result["median_joins"].values),
-            (tables.column("usual_change", "Median rise", 2), result["mean_change"].median("seizure").values),
-        ]
-    if layout.zones:
-        marked = {ZONES[zone]: channels_in(contacts, order) for zone, contacts in layout.zones.items()}
-        zones = [", ".join(title for title in marked if name in marked[title]) for name in order]
-        columns.append((tables.column("zone", "Marked"), zones))
-    fields = [column["field"] for column, _ in columns]
-    rows = zip(*(np.asarray(values).tolist() for _, values in columns), strict=True)
-    return tables.Table([column for column, _ in columns], [dict(zip(fields, row, strict=True)) for row in rows])

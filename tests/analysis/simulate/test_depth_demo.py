@@ -7,8 +7,6 @@ from scipy.spatial.distance import pdist
 import synchroscope as sy
 from synchroscope.analysis.recording.electrodes.channels import positions_of
 from synchroscope.analysis.recording.electrodes.coordinates import space_of
-from synchroscope.analysis.seizures.course import Episode, follow_seizures
-from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
 from synchroscope.analysis.simulate.demos import DEMOS, write_demo
 from synchroscope.analysis.simulate.depth_implant import CONTACTS, SPACE
 
@@ -33,10 +31,10 @@ def test_no_electrode_runs_through_another():
 def test_the_demo_opens_in_template_space_and_its_seizure_spreads_as_it_says(tmp_path):
     demo, path = DEMOS["depths"], tmp_path / "depths.edf"
     write_demo("depths", path)
-    raw, settings = sy.read(path), LockingSettings(fmin=4, fmax=30)
+    raw = sy.read(path)
     assert (space_of(raw), set(raw.get_channel_types())) == (SPACE, {"seeg"})
     assert 1000 * positions_of(raw)["LHA1"] == pytest.approx([-21, -16, -17])
 
-    baseline, searched = (contact_locking(raw, settings, span, 300) for span in ((230, 290), (290, 360)))
-    joins = 300 + follow_seizures([Episode("", baseline, searched)])["joins"][0].to_series().dropna()
-    assert joins.to_dict() == pytest.approx(dict.fromkeys(demo.patch.channels, 300) | demo.spread.joins, abs=3)
+    result, planted = sy.seizures(sy.prepare(raw)), dict.fromkeys(demo.patch.channels, 300) | demo.spread.joins
+    for kind in ("activates", "joins"):
+        assert (300 + result[kind][0]).to_series().dropna().to_dict() == pytest.approx(planted, abs=3)
