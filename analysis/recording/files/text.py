@@ -57,8 +57,3 @@ def readings(content: bytes) -> list[str]:
     )
     texts = dict.fromkeys(content.decode(encoding, errors="replace") for encoding in encodings)
     return [text for text in texts if "\ufffd" not in text]
-
-
-def mended(name: str) -> list[str]:
-    """What a saved name may be today, if it was once read as Western European by mistake."""
-    return [] if name.isascii() else [decode(name.encode(page, errors="replace")) for page in ("latin-1", "cp1252")]

@@ -1,6 +1,6 @@
 """Cutting a continuous recording into trials around events, or segments of periods."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -16,7 +16,6 @@ from synchroscope.analysis.errors import InputError, unknown_name
 from synchroscope.analysis.recording.cleaning.gross import gross_artefacts, swings_of
 from synchroscope.analysis.recording.cleaning.record import TOO_LARGE
 from synchroscope.analysis.recording.cleaning.stretches import meets
-from synchroscope.analysis.recording.files.text import mended
 from synchroscope.analysis.recording.levels import Levels
 from synchroscope.analysis.recording.model import ALL_EVENTS
 from synchroscope.analysis.recording.on_demand import read_single
@@ -34,18 +33,7 @@ def is_called(name: str, wanted: str) -> bool:
     return f"/{wanted}/" in f"/{name}/"
 
 
-def _present_name(wanted: str, names: Collection[str]) -> str:
-    """Saved setups hold the names that earlier versions read, which are mended here."""
-    channel, slash, code = wanted.rpartition("/")
-    spellings = [wanted]
-    if code.isdecimal() and int(code) >= 0xFF00:  # with BioSemi's unwired lines
-        spellings.append(f"{channel}{slash}{int(code) ^ 0xFF00}")
-    spellings += mended(wanted)
-    return next((spelling for spelling in spellings if any(is_called(name, spelling) for name in names)), wanted)
-
-
 def marks_called(marks: Sequence[Mark], wanted: str, what: str) -> list[Mark]:
-    wanted = _present_name(wanted, {mark.name for mark in marks})
     matches = [mark for mark in marks if is_called(mark.name, wanted)]
     if not matches:
         raise unknown_name(what, wanted, {mark.name for mark in marks if not mark.is_bad})
@@ -55,8 +43,7 @@ def marks_called(marks: Sequence[Mark], wanted: str, what: str) -> list[Mark]:
 def condition(epochs: Inst, wanted: str) -> Array:
     """The indices of the trials of one condition, or else of those in which these events occur."""
     wanted = masking.name_now(wanted, masking.renamed_in(epochs))
-    name_now = _present_name(wanted, epochs.event_id)
-    if codes := [code for name, code in epochs.event_id.items() if is_called(name, name_now)]:
+    if codes := [code for name, code in epochs.event_id.items() if is_called(name, wanted)]:
         return np.flatnonzero(np.isin(epochs.events[:, 2], codes))
     within = epochs.metadata.get(ALL_EVENTS, ()) if epochs.metadata is not None else ()
     if trials := [index for index, names in enumerate(within) if is_called(names, wanted)]:
