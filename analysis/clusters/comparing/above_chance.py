@@ -26,8 +26,6 @@ def time_in_clusters(result: xr.Dataset) -> xr.DataArray:
 
 def has_chance(result: xr.Dataset) -> Array:
     """(window): whether its chance level is known, from windows that are all in the result."""
-    if "probe" not in result.dims:
-        return np.zeros(result.sizes["window"], bool)
     return np.asarray(np.isfinite(result["s_chance"].values) & (has_next(result) | (result.attrs["over"] == "trials")))
 
 
