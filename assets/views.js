@@ -144,7 +144,7 @@
       if (!response.ok) throw new Error("network");
       document.body.classList.remove("offline");
       const lines = linesOf(response);
-      const { go, notice, refusal } = (await lines.next()).value;
+      const { go, path: destination, notice, refusal } = (await lines.next()).value;
       hasAnswer = true;
       if (notice) dash().shell.notify(notice, "blue");
       (onAnswer ?? ((problem) => problem && dash().shell.notify(problem)))(refusal);
@@ -153,6 +153,7 @@
         if (onAnswer && go && location.search === new URL(address).search) dash().shell.go({ search: go, replace: true });
         return end();
       }
+      if (destination) return dash().shell.go({ path: destination, search: go }), end();
       if (go !== undefined && go !== location.search) {
         dash().shell.go({ search: go, quietly: true });
         unannounced ??= setTimeout(announce, ANNOUNCE_MILLISECONDS);

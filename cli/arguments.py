@@ -141,12 +141,12 @@ def _parser(*words: str) -> argparse.ArgumentParser:
         "name",
         metavar="NAME",
         help=(
-            "grid, depths, flanker, delays or study; or kuramoto, roessler, lorenz, lattice, van-der-pol, "
+            "grid, depths, flanker, delays, patient or study; or kuramoto, roessler, lorenz, lattice, van-der-pol, "
             "von-mises, spectral or mvar"
         ),
     )
     demo.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="an .edf or .fif file; for study, a folder"
+        "--out", type=Path, required=True, metavar="FILE", help="an .edf or .fif file; for patient or study, a folder"
     )
     demo.set_defaults(action=_demo)
 

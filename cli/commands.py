@@ -22,7 +22,7 @@ from synchroscope.analysis.patient.baselines import pair_by_name
 from synchroscope.analysis.recording.history import latest
 from synchroscope.analysis.recording.preparation import cutting
 from synchroscope.analysis.recording.preparation.prepare import Preparation, apply_preparation
-from synchroscope.analysis.recording.read import Reading, open_recording, quietly
+from synchroscope.analysis.recording.read import Reading, open_recordings, quietly
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import load, replacing, save
@@ -93,20 +93,22 @@ def _describe(summary: Summary) -> str:
 
 
 def _info(arguments: argparse.Namespace) -> None:
-    summary = Summary.of(*open_recording(arguments.file, Reading.checked(**_given(arguments, Reading))))
+    summary = Summary.of(*open_recordings(expanded(arguments.files), Reading.checked(**_given(arguments, Reading))))
     print(summary.model_dump_json(indent=2, ensure_ascii=True) if arguments.json else printable(_describe(summary)))
 
 
 def add_info(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or a folder or zip that holds one")
+    about = "a recording, its consecutive files, or a folder or zip that holds them"
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=about)
     parser.add_argument("--json", action="store_true", help="print everything, as JSON")
     _add_flags(parser, Reading, "reading")
     parser.set_defaults(action=_info)
 
 
-def _load(path: Path, arguments: argparse.Namespace, whole: bool) -> tuple[Inst, list[str]]:
+def _load(paths: list[Path], arguments: argparse.Namespace, whole: bool) -> tuple[Inst, list[str]]:
     """Read and prepare a recording, and name its conditions. With `whole`, the file itself is one condition."""
-    recording, quality = open_recording(path, Reading.checked(**_given(arguments, Reading)))
+    path = paths[0]
+    recording, quality = open_recordings(paths, Reading.checked(**_given(arguments, Reading)))
     summary, options = Summary.of(recording, quality), _given(arguments, Preparation)
     analysis = ANALYSES[arguments.analysis]
     for note in recording.notes:
@@ -133,9 +135,9 @@ def _with_baselines(arguments: argparse.Namespace) -> list[tuple[Inst, Inst | No
         raise InputError(
             f"There are {len(given)} baselines for {len(files)} recordings. Give one each, or one for all."
         )
-    raws = [_load(path, arguments, False)[0] for path in files]
+    raws = [_load([path], arguments, False)[0] for path in files]
     if given:
-        return list(zip(raws, cycle([_load(path, arguments, False)[0] for path in given])))
+        return list(zip(raws, cycle([_load([path], arguments, False)[0] for path in given])))
     pairs = pair_by_name([path.name for path in files])
     pairs = {ictal: quiet for ictal, quiet in pairs.items() if not marked_in(raws[ictal]).has_baseline}
     for ictal, quiet in pairs.items():
@@ -150,14 +152,10 @@ def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
     if takes == "patient":
         return [_with_baselines(arguments)]
     if takes != "conditions":
-        if len(files) > 1:
-            raise InputError(
-                f"{arguments.analysis} takes one recording. Name only the main file; its companions are found."
-            )
-        return [_load(files[0], arguments, False)[0]]
+        return [_load(files, arguments, False)[0]]
     if versus or len(files) == 2:
         sides = [
-            [_load(path, arguments, True)[0] for path in side]
+            [_load([path], arguments, True)[0] for path in side]
             for side in ((files, versus) if versus else (files[:1], files[1:]))
         ]
         return sides if max(map(len, sides)) > 1 else [side[0] for side in sides]
@@ -165,7 +163,7 @@ def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
         raise InputError(
             "Name one recording with two conditions, or two recordings; for subjects, use topography with --versus."
         )
-    epochs, names = _load(files[0], arguments, False)
+    epochs, names = _load(files, arguments, False)
     if isinstance(settings, ContrastSettings) and settings.baseline is not None and not settings.needs_baseline:
         return [epochs, None]
     if len(names) == 1:
@@ -248,7 +246,12 @@ def add_run(parser: argparse.ArgumentParser, analysis: Analysis) -> None:
     files = {
         "design": "the recordings, their folder, or a table of them",
         "patient": "the recording, or several of one patient",
-    }.get(analysis.takes, "the recording; or two, one for each condition")
+    }.get(
+        analysis.takes,
+        "the recording, or its folder; or two, one for each condition"
+        if analysis.takes == "conditions"
+        else "the recording, or its consecutive files",
+    )
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=files)
     if analysis.takes == "design":
         parser.add_argument("--participants", type=Path, metavar="TABLE", help="each subject's group")

@@ -6,6 +6,7 @@ from dash import html
 
 from synchroscope.components.controls.cards import data, icon, labelled, page_link
 from synchroscope.pages.anatomy import anatomy
+from synchroscope.pages.patient import patient
 from synchroscope.pages.results import (
     clusters,
     compare,
@@ -45,7 +46,8 @@ def menu() -> html.Nav:
         for question, pages in RESULTS.items()
     ]
     summary = html.Summary(["Results", html.Span(id="open-result"), icon("forward")])
-    steps = [
+    steps: list[Any] = [
+        [page_link(page.name, page.title, **data(optional="")) for page in (patient.PAGE, patient.SUBJECT_PAGE)],
         page_link("prepare", "Prepare"),
         page_link("traces", "Traces"),
         html.Details([summary, html.Div(results, className="menu")], id="results"),

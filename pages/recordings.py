@@ -54,11 +54,13 @@ def _load_entries(context: Context) -> list[Entry]:
 
 
 def _draw_entries(context: Context, entries: list[Entry]) -> Drawn[Table]:
-    sizes = context.services.disk_uses(entries)
+    sizes, patients = context.services.disk_uses(entries), context.services.patients
+    owners = {patient: patients.name(files) for patient, files in patients.everyone().items() if len(files) > 1}
     rows = [
         {
             "id": entry.id,
             "name": entry.name,
+            "patient": owners.get(entry.patient, ""),
             "problem": context.services.problem(entry),
             "added": _when(entry.added),
             "files": files / 1e6 if entry.upload else None,
@@ -69,6 +71,7 @@ def _draw_entries(context: Context, entries: list[Entry]) -> Drawn[Table]:
     ]
     columns = [
         tables.column("name", "Name", flex=3),
+        *([tables.column("patient", "Patient or subject", flex=2)] if owners else []),
         *[tables.column("problem", "Problem", flex=2, cellClass="problem")] * any(row["problem"] for row in rows),
         tables.column("added", "Added", minWidth=130),
         tables.column("files", "Files (MB)", 1),
@@ -136,7 +139,7 @@ def _load_jobs(context: Context) -> list[Job]:
 
 
 def _draw_jobs(context: Context, jobs: list[Job]) -> Drawn[Table]:
-    names = {entry.id: entry.name for entry in context.services.store.entries()}
+    names = {entry.id: entry.name for entry in (*context.services.store.entries(), *context.services.store.timelines())}
     rows = [
         {
             "id": job.task.key,
@@ -217,18 +220,20 @@ def layout(selection: Selection) -> list[Any]:
 def _consequences(entry: Entry) -> list[Any]:
     """What goes with it, by name."""
     kept = "Its uploaded files go too." if entry.upload else "The file in the server's folder stays."
-    parts: list[Any] = [
-        html.P(f"{entry.name} will be removed for everyone, with its marks, zones, tables, anatomy and results. {kept}")
-    ]
+    everyone = services().patients.everyone()
+    lost = (
+        "marks and results" if len(everyone.get(entry.patient, ())) > 1 else "marks, zones, tables, anatomy and results"
+    )
+    parts: list[Any] = [html.P(f"{entry.name} will be removed for everyone, with its {lost}. {kept}")]
     own, of_others = [], []
-    for other in services().store.entries():
+    for patient, files in everyone.items():
         with suppress(InputError):  # They are damaged.
-            for pin in services().history.facts(other).pins.values():
+            for pin in services().history.shared(patient).pins.values():
                 title = f"{pin.page.capitalize()}: {pin.note[:_NOTE_LETTERS]}".removesuffix(": ")
-                if other.id == entry.id:
+                if pin.recording == entry.id:
                     own.append(html.Li(title))
                 elif entry.id in pin.search:
-                    of_others.append(html.Li(f"{other.name}, {title}"))
+                    of_others.append(html.Li(f"{services().patients.name(files)}, {title}"))
     for lead, items in (
         ("These pins go with it:", own),
         ("These pins compare it, and will no longer open:", of_others),

@@ -79,7 +79,10 @@ def admit(services: Services, recordings: Sequence[str]) -> None:
         for patient, (other, its_subject) in patients.items():
             assert other.outline
             is_subject = bool(subject) and subject == its_subject
-            is_candidate = (is_subject or is_named) and not header.outline.other_implant(other.outline)
+            is_another = subject and its_subject and subject[1] != its_subject[1]  # Their headers may hold one alias.
+            is_candidate = (is_subject or (is_named and not is_another)) and not header.outline.other_implant(
+                other.outline
+            )
             if is_candidate and any(
                 not header.objection(its) and (is_subject or header.person.is_same(its.person))
                 for _, its in _readable(services, [other])

@@ -31,7 +31,7 @@ ByContact = Literal[
     "electrode",
 ]
 _LISTS = ("channels", "second", "show", "set_a", "set_b", "sort")
-_RANGES = ("time", "band", "zoom")
+_RANGES = ("time", "band", "zoom", "stretch")
 
 
 class Selection(BaseModel):
@@ -74,6 +74,7 @@ class Selection(BaseModel):
     compared: Literal["mean_plv", "share"] = "mean_plv"
     with_study: str = ""  # in the report
     pin: int | None = None
+    stretch: Range | None = None  # of the patient's course, which has a time axis of its own
     added: str = ""  # one of the recordings that were just dropped
     find: str = ""  # among the recordings
     focus: str = ""
@@ -90,7 +91,7 @@ class Selection(BaseModel):
     trace_lowpass: float | None = Field(None, ge=0.5)
     trace_notch: float | None = Field(None, ge=10)
 
-    @field_validator("time", "band", "zoom")
+    @field_validator(*_RANGES)
     @classmethod
     def _ordered(cls, ends: Range | None) -> Range | None:
         return ends and (round(min(ends), 3), round(max(ends), 3))

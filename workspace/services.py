@@ -10,12 +10,14 @@ from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 from typing import Self
 
+import xarray as xr
 from filelock import FileLock, Timeout
 
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.limits import READING_SECONDS, USUAL_CACHE_GB
+from synchroscope.analysis.patient.matching import with_letters
 from synchroscope.analysis.recording.files import sources
 from synchroscope.analysis.recording.privacy.identity import Identity
 from synchroscope.analysis.recording.summary import Summary
@@ -145,6 +147,11 @@ class Services:
     def identity(self, inspection: Task) -> Identity:
         return self.summary(inspection).identity
 
+    def with_letters(self, patient: str, clusters: Task) -> xr.Dataset:
+        """That result, grouped by the patient's networks if any are known."""
+        result, networks = self.store.result(clusters.key), self.patients.get(patient).networks
+        return _with_letters(self.store, clusters.key, json.dumps(networks)) if networks else result
+
     def prepared(self, task: Task) -> Prepared:
         return _prepared(self.store.result(task.key).attrs["prepared"])
 
@@ -265,7 +272,12 @@ def _shares(top: Path, mains: frozenset[Path], _added: float) -> dict[Path, int]
     return shares
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=8)
+def _with_letters(store: Store, key: str, networks: str) -> xr.Dataset:
+    return with_letters(store.result(key), json.loads(networks))
+
+
+@lru_cache(maxsize=256)
 def _setup(summary: str, masks: str, facts_and_choices: str) -> Setup:
     """Working out an implant's layout for it would add 20 ms to every click."""
     values, choices = json.loads(facts_and_choices)

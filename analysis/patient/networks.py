@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from string import ascii_lowercase
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,14 @@ NIGHT = (22, 6)  # o'clock
 _NEAR_HOURS = [hours for hours in range(-12, 13) if hours]
 _LIKE_HOURS = (-1, 0, 1)  # around the same time on other days
 _FRESH = 4 * HOUR  # after the last seizure, for the next to count as further evidence
+
+
+class Piece(NamedTuple):
+    """The clusters of one recording of a course, or of a part of it."""
+
+    clusters: xr.Dataset
+    recording: int
+    start: float = 0.0  # of its times, in s of the recording
 
 
 @dataclass(frozen=True)
@@ -148,22 +157,26 @@ def _shares(windows: Windows, course: Course) -> Variables:
     }
 
 
-def find_networks(results: Sequence[xr.Dataset], course: Course) -> xr.Dataset:
-    """Match the clusters of `results`, one for each recording of the course.
+def find_networks(pieces: Sequence[Piece], course: Course) -> xr.Dataset:
+    """Match the clusters of all `pieces`.
 
-    Returns ``members`` (network, channel); ``present`` (window, network) with each window's ``s``, ``seconds``,
+    Returns ``members`` (network, channel); ``is_common``, which is false for a network that recurs only in one piece;
+    ``present`` (window, network) with each window's ``s``, ``seconds``,
     ``phase_of`` and ``recording``; the shares of time by phase, by seizure, and by night and day; ``between_share``
     (channel), the share of the time between seizures that each spends in a network; and each finding's ``state``
     with its ``p_corrected`` on (tie, network). A tie to seizures is "explained" if it is gone against the same time
     of day. ``window`` is in s of the course.
     """
+    results = [piece.clusters for piece in pieces]
     channels = list(dict.fromkeys(name for result in results for name in result["channel"].values.tolist()))
-    recording = np.repeat(np.arange(len(results)), [result.sizes["window"] for result in results])
+    origin = np.repeat(np.arange(len(results)), [result.sizes["window"] for result in results])
     tmin, tmax, s = (np.concatenate([result[name].values for result in results]) for name in ("tmin", "tmax", "s"))
-    tmin, tmax = (times + np.array(course.starts)[recording] for times in (tmin, tmax))
+    starts = np.array([course.starts[piece.recording] + piece.start for piece in pieces])[origin]
+    tmin, tmax = tmin + starts, tmax + starts
     order = np.argsort(tmin + tmax, kind="stable")
     label = (_pooled(results, "label", channels) * _pooled(results, "significant", channels))[order]
-    recording, tmin, tmax, s = recording[order], tmin[order], tmax[order], s[order]
+    origin, tmin, tmax, s = origin[order], tmin[order], tmax[order], s[order]
+    recording = np.array([piece.recording for piece in pieces])[origin]
     phase, seizure = course.phases(tmin, tmax, recording)
     alpha = json.loads(results[0].attrs["settings"])["alpha"]
     participation = _pooled(results, "participation", channels)[order]
@@ -176,9 +189,10 @@ def find_networks(results: Sequence[xr.Dataset], course: Course) -> xr.Dataset:
     present = np.array([(index == number + 1).any(axis=1) for number in range(len(members))], bool)
     windows = Windows((tmin + tmax) / 2, tmax - tmin, phase, seizure, present.reshape(len(members), len(label)).T)
     between = windows.seconds * (phase == Phase.BETWEEN)
-    analysed = between @ np.array([np.isin(channels, result["channel"].values) for result in results])[recording]
+    analysed = between @ np.array([np.isin(channels, result["channel"].values) for result in results])[origin]
     variables: Variables = {
         "members": (("network", "channel"), members),
+        "is_common": ("network", found_in < len(parts)),
         "present": (("window", "network"), windows.present),
         "s": ("window", s),
         "seconds": ("window", windows.seconds),

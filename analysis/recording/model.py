@@ -38,6 +38,7 @@ class Recording:
     inst: Inst
     labels: list[str] = field(default_factory=list)  # as the file spells them, in channel order
     notes: list[str] = field(default_factory=list)  # what the user should know, a sentence each
+    joining: list[str] = field(default_factory=list)  # those of the notes that tell how its files were joined
     kind: Kind = "unknown"
     gaps: list[Gap] = field(default_factory=list)
     marks: list[Mark] = field(init=False)  # kept apart until the gaps are open, since MNE crops them

@@ -45,6 +45,7 @@ class Summary(BaseModel):
     clock_start: float | None  # s after midnight
     clock_changes: list[tuple[float, float]] = []  # when summer time put it forward, and by how many s
     notes: list[str]
+    joining: list[str] = []  # those of the notes that tell how its files were joined
     faint_line_frequency: float | None = None
     swelling: list[str] = []  # channels that at times grow far louder than the others
     remembered: Remembered = Remembered()
@@ -99,6 +100,7 @@ class Summary(BaseModel):
             clock_start=clock,
             clock_changes=recording.clock_changes,
             notes=list(dict.fromkeys(recording.notes)),
+            joining=[recording.identity.masked(note) for note in recording.joining],
             remembered=remembered(inst),
             space=space_of(inst),
             regions=regions_of(inst),

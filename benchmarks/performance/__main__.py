@@ -13,7 +13,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 from driving import launch
-from performance import browser, classroom, clinic, first_start, long, many, races
+from performance import browser, classroom, clinic, first_start, long, many, patient, races
 from synchroscope.analysis.compute.threads import n_cores
 from validation.markdown import paragraph, table
 
@@ -132,7 +132,23 @@ def many_recordings(folder):
     yield _table(["What", *(f"{count:,} recordings" for count in many.COUNTS)], many.rows(folder))
 
 
-SECTIONS = [introduction, clinic_clips, peers, library, in_the_browser, starting, teaching, many_recordings]
+def whole_patient(folder):
+    yield "## A patient in many files"
+    yield paragraph(patient.__doc__)
+    yield _table(["What", *(f"{count} files" for count in patient.COUNTS)], patient.rows(folder))
+
+
+SECTIONS = [
+    introduction,
+    clinic_clips,
+    peers,
+    library,
+    in_the_browser,
+    starting,
+    teaching,
+    many_recordings,
+    whole_patient,
+]
 
 if __name__ == "__main__":
     mne.set_log_level("error")

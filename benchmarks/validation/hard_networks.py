@@ -53,12 +53,12 @@ def rates(case, n_patients):
 
 
 def section(n_patients=200):
-    yield "## Networks, seizures and the time of day"
-    yield paragraph(
+    method = paragraph(
         f"""Each of {n_patients} simulated patients has five days, eight seizures and three networks. A network is
         present when a slowly wandering level, plus noise, passes a threshold. An effect raises the level of one network
         by 0.7 to 2 standard deviations. This tries the tests alone: no signal is simulated. A false alarm is any
         finding that is shown and was not planted."""
     )
     rows = [[case, *("" if np.isnan(rate) else f"{rate:.1%}" for rate in rates(case, n_patients))] for case in CASES]
-    yield table(["Patients", "With a false alarm", "With the planted tie found"], rows)
+    titles = ["Patients", "With a false alarm", "With the planted tie found"]
+    return ["## Networks, seizures and the time of day", method, table(titles, rows)]

@@ -43,6 +43,9 @@ def walk(user):
     user.page.get_by_text("End tour").click()
     user.visit("Anatomy")
     yield "anatomy"
+    user.open_demo("A whole patient")
+    user.page.get_by_text("End tour").click()
+    yield "patient"
 
 
 if __name__ == "__main__":

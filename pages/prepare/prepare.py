@@ -22,6 +22,7 @@ from synchroscope.pages.runtime.context import Context, go, services
 from synchroscope.pages.runtime.pages import Page
 from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.pages.shared import toolbar
+from synchroscope.pages.shared.patient_recordings import noun, noun_of
 from synchroscope.workspace.choices import offered_periods
 from synchroscope.workspace.selection import Selection
 
@@ -184,12 +185,14 @@ FORM = View("settings", "html", load=_load_form, draw=_draw_form, react=_on_form
 
 def layout(selection: Selection) -> list[Any]:
     try:
-        name = services().store.entry(selection.recording).name
+        entry = services().store.entry(selection.recording)
+        name, count = entry.name, len(services().patients.files(entry.patient))
+        shared = f"The layout and bad channels hold for all {count} files of this {noun(entry)}." if count > 1 else ""
     except InputError:
-        name = "No recording"
+        name, shared = "No recording", ""
     bar = [
         html.H1(name),
-        html.Span(style={"flex": 1}),
+        html.Span(shared, className="dim", style={"flex": 1, "fontSize": 13}),
         *toolbar.job_buttons(),
         *live_forms.submit_button("Analyse", "analyse", size="sm", px="xl"),
     ]
@@ -209,7 +212,10 @@ def analyse(asked: dict[str, str] | None) -> Any:
     context = Context(asked["search"])
     name = context.setup_name or context.services.store.save_setup(context.entry.id, {})
     context.services.store.remember_setup(context.entry.id, name)
-    return go(Selection(recording=context.entry.id, setup=name), "/overview")
+    is_first = context.services.patients.recordings(context.entry.patient)[0].id == context.entry.id
+    has_others = len(context.services.patients.files(context.entry.patient)) > 1
+    page = noun_of(context) if is_first and has_others else "overview"
+    return go(Selection(recording=context.entry.id, setup=name), f"/{page}")
 
 
 PAGE = Page("prepare", "Prepare", layout=layout)

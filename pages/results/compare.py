@@ -117,7 +117,7 @@ def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
     return recording_sets.chooser(context, entries, "/compare", fields, [paired]), None
 
 
-CHOOSER = View("chooser", "html", load=lambda context: context.services.store.entries(), draw=_draw_chooser)
+CHOOSER = View("chooser", "html", load=recording_sets.choosable, draw=_draw_chooser)
 _OfComparison = partial(View, load=_load, scope=_scope, analyses=("compare",), repeats="sides")
 SIDES = _OfComparison("sides", "contacts", title="Side by side", draw=_draw_sides, react=on_electrode, has_result=True)
 P_VALUES = _OfComparison("sides-p", "contacts", title="Significance", draw=_draw_p, react=on_electrode)
@@ -130,10 +130,10 @@ OVERALL = _OfComparison(
 
 
 def _has_sides(context: Context) -> bool:
-    """Two periods, or other recordings that may come from the same implant."""
+    """Two periods, or other recordings of the same patient."""
     if len(context.plan.periods) > 1 or context.selection.set_a or context.selection.set_b:
         return True
-    return context.summary.kind != "scalp" and len(context.services.store.entries()) > 1
+    return len(context.services.patients.files(context.entry.patient)) > 1
 
 
 PAGE = Page(

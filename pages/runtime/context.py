@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -73,6 +73,7 @@ class Context(Viewing):
         self.used: list[Task] = []  # whose results were asked for, in order
         self.last_change = self.services.store.last_change  # of anything shared, before anything is loaded
         self.notice = ""  # what a gesture has to tell its user
+        self.destination = ""  # the path that a gesture leads to, if that is another page
 
     def under(self, setup: Setup) -> "Context":
         """The same selection with other settings, which are not saved."""
@@ -95,7 +96,10 @@ class Context(Viewing):
         return task
 
     def result(self, task: Task) -> xr.Dataset:
+        """Focal clusters come with the letters of the patient's networks, once those are known."""
         self.used.append(self.ready(task))
+        if task.kind == "clusters" and task.options["settings"]["method"] == "focal":
+            return self.stored(task, partial(self.services.with_letters, self.entry.patient))
         return self.unlisted(task)
 
     def unlisted(self, task: Task) -> xr.Dataset:

@@ -192,6 +192,7 @@ def _act(context: Context, sent: dict[str, Any]) -> Line:
         if gesture and (react := site().views[gesture["view"]].react):
             selection = react(context, _gesture(gesture["kind"], gesture["report"]))
             line = {"notice": context.notice} if context.notice else {}
+            line |= {"path": context.destination} if context.destination else {}
             return line | {"go": selection.search()} if selection else line
     except (NotReadyError, EmptyError):
         # A click on a stale picture needs no word, but something that was typed does.
@@ -226,6 +227,8 @@ def update() -> Response:
 
     def text() -> Iterator[str]:
         yield _as_text(first)
+        if "path" in first:  # These views are about to go.
+            return
         context = Context(first.get("go", search), theme, path)
         yield from map(_as_text, _Update(context, sent["drawn"]).lines("gesture" in sent))
 

@@ -61,6 +61,8 @@ def _changes_in_sets(context: Context, pin: Pin) -> Iterator[str]:
 
 def changes_since(context: Context, pin: Pin) -> str:
     """A sentence on what has been edited since it was pinned. Empty if nothing has."""
+    if pin.recording != context.entry.id:  # It shows another recording of the patient.
+        return changes_since(Context(pin.search), pin)
     changes = edit_words.between(pin.facts, context.services.history.facts(context.entry).without_pins)
     # A table's name is a file's, which belongs in no report.
     unnamed = {
@@ -117,7 +119,7 @@ def editor() -> Any:
     return dmc.Modal(
         content,
         id="pin-editor",
-        title="Pin this view for everyone who opens the recording",
+        title="Pin this view for everyone who opens these recordings",
         keepMounted=True,
         closeButtonProps={"aria-label": "Close"},
     )
@@ -161,8 +163,7 @@ def save(context: Context, number: int, opened: Pin, note: str | None) -> bool:
         is_as_opened = not number or present == opened or (present is None and note is None)
         if note is None:
             return {f"pin/{number}": None} if is_as_opened else {}
-        keys = (key for edit in history.edits(context.entry) for key in edit.changes if key.startswith("pin/"))
-        unused = max((int(key.removeprefix("pin/")) for key in keys), default=0) + 1
+        unused = history.next_pin(context.entry)
         return {f"pin/{number if number and is_as_opened else unused}": opened.model_dump() | {"note": note}}
 
     context.edit(change)

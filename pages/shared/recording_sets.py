@@ -15,6 +15,7 @@ from synchroscope.analysis.recording.privacy.file_names import without_file_name
 from synchroscope.components.controls.cards import address
 from synchroscope.pages.runtime.callbacks import callback
 from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.workspace import grouping
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Plan
 from synchroscope.workspace.selection import Selection
@@ -22,7 +23,7 @@ from synchroscope.workspace.storage.store import Entry
 
 Value = TypeVar("Value")
 _EARLIER = re.compile("pre|before|base|inter|rest", re.IGNORECASE)
-_SHARED_STEPS = {"reference", "notch", "highpass", "lowpass", "resample", "shapes"}
+SHARED_STEPS = {"reference", "notch", "highpass", "lowpass", "resample", "shapes", "clean"}
 
 
 def plan_alike(context: Context, recording: str) -> Plan:
@@ -32,20 +33,29 @@ def plan_alike(context: Context, recording: str) -> Plan:
     other = Context(Selection(recording=recording).changed(**own).search())
     if context.pin and (position := context.pin.others.get(recording)):
         other.facts = context.services.history.facts_at(other.entry, position) or other.facts
+    if other.entry.patient != context.entry.patient:  # An earlier link can name any recording.
+        own_header, header = (grouping.header_of(context.services, one.entry) for one in (context, other))
+        if reason := own_header.objection(header):
+            raise InputError(f"It cannot go with the open recording: {reason}.")
     if not other.summary.continuous:
         raise InputError("It is already cut into trials. Choose continuous recordings.")
     names = {channel.name for channel in other.summary.channels}
     bads = sorted(names & {*context.setup.preparation.bads, *other.setup.preparation.bads})
-    shared = context.setup.preparation.model_dump(include=_SHARED_STEPS)
+    shared = context.setup.preparation.model_dump(include=SHARED_STEPS)
+    for name in {"notch", "highpass"} - context.stored_setup.choices.get("preparation", {}).keys():
+        shared[name] = shared[name] or getattr(other.setup.preparation, name)  # It can have hum that this one lacks.
     return replace(other.plan, setup=other.setup.with_changes("preparation", **shared, bads=bads))
 
 
 def label_of(context: Context, recording: str) -> str:
-    """For pictures and results, which can be exported: the name that it was given, or else its place in its set."""
+    """For pictures and results, which can be exported: the name that it was given, or else its place in a list."""
     if name := context.services.store.entry(recording).given_name:
         return Context(Selection(recording=recording).search()).masked(name)
     sets = {"A": context.selection.set_a, "B": context.selection.set_b}
-    return next((f"Recording {s}{sets[s].index(recording) + 1}" for s in sets if recording in sets[s]), "The recording")
+    if side := next((side for side in sets if recording in sets[side]), None):
+        return f"Recording {side}{sets[side].index(recording) + 1}"
+    files = [entry.id for entry in context.services.patients.files(context.entry.patient)]
+    return f"File {files.index(recording) + 1}" if recording in files and len(files) > 1 else "The recording"
 
 
 def _about(context: Context, recording: str, message: str) -> str:
@@ -103,13 +113,21 @@ def is_b_earlier(context: Context) -> bool:
     return b_is_earlier and not a_is_earlier
 
 
-def _by_name(context: Context, entries: list[Entry]) -> dict[str, list[str]]:
-    """This upload's recordings by the pattern of their names, with the numbers blanked; earlier states first."""
+def _by_name(entries: list[Entry]) -> dict[str, list[str]]:
+    """The recordings by the pattern of their names, with the numbers blanked; earlier states first."""
     sets = defaultdict(list)
     for entry in sorted(entries, key=lambda entry: (len(entry.name), entry.name)):
-        if entry.upload and entry.upload == context.entry.upload:
-            sets[_pattern(entry.name)].append(entry.id)
+        sets[_pattern(entry.name)].append(entry.id)
     return dict(sorted(sets.items(), key=lambda item: not _EARLIER.search(item[0])))
+
+
+def choosable(context: Context) -> list[Entry]:
+    """The patient's files, and any others that the link's sets name."""
+    chosen = {*context.selection.set_a, *context.selection.set_b}
+    entries = [entry for entry in context.services.store.entries() if entry.id in chosen]
+    return list(
+        {entry.id: entry for entry in (*context.services.patients.files(context.entry.patient), *entries)}.values()
+    )
 
 
 def chooser(
@@ -141,7 +159,7 @@ def chooser(
         )
         for side, (label, placeholder) in fields.items()
     ]
-    if len(patterns := _by_name(context, entries)) == 2 and not selection.set_a:
+    if len(patterns := _by_name(entries)) == 2 and not selection.set_a:
         target = selection.changed(**dict(zip(("set_a", "set_b"), patterns.values(), strict=True)))
         link = dcc.Link(f"Use {' against '.join(patterns)}", href=address(f"{path}{target.search()}"))
         extras = [*extras, link]

@@ -136,13 +136,42 @@ TOURS = {
             {"band": (8, 13)},
         ),
     ],
+    "patient": [
+        Stop(
+            "patient",
+            "Two days on a grid, in 48 hourly files that lie on one clock. To stay small, they keep only the two "
+            "minutes around each hour. Each row is a network. Which one fills the shaded nights?",
+        ),
+        Stop(
+            "patient",
+            "Network a does, and was planted in sleep. Yet no finding says so: any slow change can fit two nights by "
+            "chance, so the test needs a third day. Six seizures are enough for a test, and two networks pass it.",
+        ),
+        Stop(
+            "patient",
+            "Two minutes around the third seizure. One network is there before the onset, and another takes over. The "
+            "grey bar changes shade where one file ends and the next begins, in the midst of the seizure.",
+            {"stretch": (34 * 3600 - 75, 34 * 3600 + 55)},
+        ),
+        Stop(
+            "traces",
+            "A click there leads to the traces. The next file starts at 10:00:00, and the signal runs on, since no "
+            "sample is missing. Filters and windows cross that boundary too.",
+            {"at": 22 * 3600 - 16, "seconds": 20, "show": ("clock",)},
+        ),
+        Stop(
+            "patient",
+            "Further down, each network has its place on the grid, and the seizures stand side by side. All six start "
+            "at G15, G16, G21 and G22, as planted. The network that precedes them lies elsewhere.",
+        ),
+    ],
 }
 
 
 def stop_at(name: str, number: int, selection: Selection) -> tuple[Selection, str]:
     """The selection and the page of a stop."""
     stop, kept = TOURS[name][number - 1], selection.model_dump(include={"recording", "setup", "show"})
-    return Selection(**kept, tour=number, **stop.selection), f"/{stop.page}"
+    return Selection(**kept | stop.selection, tour=number), f"/{stop.page}"
 
 
 def _load(context: Context) -> Demo | None:
@@ -151,10 +180,10 @@ def _load(context: Context) -> Demo | None:
 
 
 def _draw(context: Context, demo: Demo | None) -> tuple[Any, None]:
-    if demo is None or (name := context.entry.demo) not in TOURS:
+    if not (name := context.entry.demo) or name not in TOURS or (name == "patient" and not context.entry.parts):
         return None, None
     selection, stops = context.selection, TOURS[name]
-    numbers = [number for number, stop in enumerate(stops, 1) if demo.spread or not stop.needs_spread]
+    numbers = [number for number, stop in enumerate(stops, 1) if not stop.needs_spread or (demo and demo.spread)]
 
     def link(label: str, number: int) -> Any:
         target, page = stop_at(name, number, selection)
@@ -171,7 +200,8 @@ def _draw(context: Context, demo: Demo | None) -> tuple[Any, None]:
         ]
     else:
         parts = [html.P("This recording is simulated. No patient is in it."), link("Take the tour", 1)]
-    return html.Div([*parts, controls.switch(selection, "truth", "Show the planted truth")], id="tour"), None
+    truth = controls.switch(selection, "truth", "Show the planted truth") if demo else None
+    return html.Div([*parts, truth], id="tour"), None
 
 
 def _version(context: Context, _demo: Demo | None) -> Any:

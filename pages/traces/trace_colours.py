@@ -46,7 +46,7 @@ def _cluster_members(context: Context) -> Members:
     if selection.group in letters:
         number = letters.index(selection.group)
         members = names[result["group_members"].values[number].astype(bool)]
-        return {f"Cluster {selection.group}": (group_colour(number), members.tolist())}
+        return {f"Cluster {selection.group}": (group_colour(selection.group), members.tolist())}
     if selection.window is None:
         return {}
     colouring = Colouring.of(result, context.theme, "rank" in selection.show, below_chance=False)

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from playwright.sync_api import expect
 
 import synchroscope as sy
 from builders import SFREQ, noise, reproduce, write_edf
-from driving import PATIENCE
+from driving import PATIENCE, violations
 
 
 def fetch_report(user, tmp_path):
@@ -70,24 +71,34 @@ def test_from_upload_to_report_with_the_onset_zone(new_user, data, tmp_path):
 def test_from_upload_to_report_with_eight_seizures(user, data, tmp_path):
     folder = data / "grid-eight-seizures"
     user.upload(*folder.iterdir(), arrive="**/?added=*")
-    user.page.get_by_role("link", name="sz3_ict.edf").last.click()
+    user.page.get_by_role("button", name="They are one patient").click()
+    user.page.wait_for_url("**/prepare?*")
     user.settle()
     user.page.click("#advanced summary")
     user.fill("Surrogates", 19)
     user.press("Analyse")
-    assert list(user.unfilled()) == ["view-p-values"]  # Nothing is marked, so nothing is compared.
-    user.visit("Compare")
-    assert "Choose two sets of recordings" in user.status("sides")
-    user.page.get_by_role("link", name="Use sz#_pre.edf against sz#_ict.edf").click()
+    assert ("/patient?" in user.page.url, user.unfilled(), violations(user.page)) == (True, {}, {})
+    assert user.rows("files")[0][:5] == ["1", "sz1_ict.edf", "10 s", "1", "2: sz1_pre.edf"]
+    network = user.page.locator("#networks a").first
+    expect(network).to_contain_text(re.compile(r"in \d of 8 seizures"))
+    letter, contacts = network.locator(".letter").inner_text(), network.locator("[title]").get_attribute("title")
+    network.click()
+    user.settle()
+    assert (user.query["group"], set(contacts.split(", ")) in user.groups()) == ([letter], True)
+    user.page.go_back()
+    user.settle()
+    user.click("course", 15, 0.4)
+    assert "/traces?" in user.page.url
+    expect(user.page.locator("h1")).to_have_text("sz1_ict.edf")
+    user.page.go_back()
+    user.settle()
+    user.page.get_by_role("link", name="Compare the 8 seizures with their baselines").click()
     user.settle()
     assert "which side a recording belongs to" in user.caption("sides-p")
     expect(user.page.locator("#sets")).to_have_text("A: 8 recordings · B: 8 recordings")
     assert [len(values) for values in user.values("sides")] == [76] * 3
     downloaded = [user.download("sides", "netCDF")]
-    others = [
-        folder / f"sz{n}_{state}.edf" for state in ("pre", "ict") for n in range(1, 9) if (n, state) != (3, "ict")
-    ]
-    assert_reproduced(fetch_report(user, tmp_path), downloaded, tmp_path, folder / "sz3_ict.edf", *others)
+    assert_reproduced(fetch_report(user, tmp_path), downloaded, tmp_path, *folder.glob("*.edf"))
 
 
 @pytest.fixture(scope="module")

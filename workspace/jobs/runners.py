@@ -25,7 +25,7 @@ from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.seizures.course import Episode, follow_seizures
-from synchroscope.workspace.jobs import anatomy_tasks, study_tasks
+from synchroscope.workspace.jobs import anatomy_tasks, patient_tasks, study_tasks
 from synchroscope.workspace.jobs.signals import Cut, Signals
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Prepared
@@ -189,6 +189,8 @@ _OWN_WAYS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "neighbourhoods": _local(neighbourhood_maps),
     "topography": _local(compare_trials),
     "seizures": _seizures,
+    "piece": lambda work: patient_tasks.run_piece(work.task, work.store),
+    "networks": lambda work: patient_tasks.run_networks(work.task, work.store),
     "survey": lambda work: study_tasks.run_survey(work.task, work.signals),
     "subject": lambda work: study_tasks.run_subject(work.task, work.signals),
     "study": lambda work: study_tasks.run_gathering(work.task, work.store),

@@ -105,13 +105,14 @@ class Patients:
         except InputError:
             return read_backup(Patient, self._path(patient)) or Patient()
 
-    def change(self, patient: str, change: Callable[[Patient], Values]) -> None:
-        """`change` gets the latest record, and gives the fields to set."""
+    def change(self, patient: str, change: Callable[[Patient], Values], quietly: bool = False) -> None:
+        """`change` gets the latest record, and gives the fields to set. `quietly`, open pages do not look again."""
         with self._store.changing:
             record = self.get(patient)
             if (changed := record.model_copy(update=change(record))) != record and self.files(patient):
                 keep(self._path(patient), changed.model_dump())
-                self._store.announce_change()
+                if not quietly:
+                    self._store.announce_change()
 
     def everyone(self) -> dict[str, list[Entry]]:
         """Each patient's files. The patient with the latest comes first."""
@@ -139,6 +140,8 @@ class Patients:
         """Of the patient with these files. Unless it was given, it may be a file's, and so is for the screen alone."""
         if given := self.get(files[0].patient).given_name:
             return given
+        if files[0].demo == "patient":
+            return "Simulated patient"
         if len(files) == 1:
             return files[0].name
         subjects = {bids.entities_of(sources.stem_of(Path(entry.main))).get("sub") for entry in files}

@@ -12,7 +12,7 @@ from synchroscope.analysis import limits
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.files.file_names import Arrivals
 from synchroscope.analysis.results import patiently
-from synchroscope.workspace import anatomy_changes
+from synchroscope.workspace import anatomy_changes, grouping
 from synchroscope.workspace.faults import explained
 from synchroscope.workspace.jobs import anatomy_tasks
 from synchroscope.workspace.services import Services
@@ -93,6 +93,7 @@ def upload_routes(services: Services) -> Blueprint:
             limits.READING_SECONDS + 10 * sum(_sizes(store.incoming(upload)).values()) / limits.READING_BYTES_PER_SECOND
         )
         recordings = services.calls.send("upload", seconds, name=upload).result()
+        grouping.admit(services, recordings)
         services.unchecked.extend(recordings)
         return {"recordings": recordings}
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from synchroscope.analysis.errors import listing
 
@@ -112,6 +113,7 @@ def plain_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
 
 
+@lru_cache(maxsize=4096)  # Each cell is tried against every known title, and again for each file that shares its table.
 def plain_title(title: str) -> str:
     """A column title without its bracketed unit, case or punctuation: "Trial type" gives "trialtype"."""
     return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", title)).lower()

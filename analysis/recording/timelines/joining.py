@@ -1,6 +1,7 @@
 """One Raw from consecutive files. Their samples are fetched when they are asked for."""
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -197,11 +198,19 @@ def join(recordings: Sequence[Recording], names: Sequence[str], in_order: bool) 
     raw = RawOnDemand(info, samples, leading.inst.filenames[0])
     raw.set_meas_date(None if places[0].clock is None else Outline.of(leading).start)
     set_marks(raw, [*marks, *gaps])
+    notes, own = (
+        _notes(raws, places, gaps, shared),
+        Counter(note for one in recordings for note in dict.fromkeys(one.notes)),
+    )
     return replace(
         leading,
         inst=raw,
         labels=[leading.labels[row] for row in rows],
-        notes=[*_notes(raws, places, gaps, shared), *dict.fromkeys(note for one in recordings for note in one.notes)],
+        notes=[
+            *notes,
+            *(f"{'Each file' if n == len(raws) else f'{n} of the files'}: {note}" for note, n in own.items()),
+        ],
+        joining=notes,
         gaps=[],
         identity=reduce(or_, (recording.identity for recording in recordings)),
         clock_changes=_clock_changes(places, info["sfreq"]),

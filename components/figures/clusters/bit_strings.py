@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from string import ascii_lowercase
 from typing import Any, Self
 
 import numpy as np
@@ -59,7 +60,7 @@ class Colouring:
             # Numerals of another kind, or they would be taken for the contacts' numbers.
             codes, colours, names, letters = rank, [*CATEGORIES[:STRONGEST], _GREYS[-1]], ranks, ["I", "II", "III", ""]
         else:
-            letters = [only_group] if only_group in groups else groups[: len(CATEGORIES)]
+            letters = [only_group] if only_group in groups else list(filter(has_colour, groups))
             codes = np.where(rank > 0, len(letters) + rank, 0)
             for code, letter in enumerate(letters, 1):
                 codes[group == groups.index(letter) + 1] = code
@@ -116,8 +117,14 @@ class Colouring:
         ]
 
 
-def group_colour(index: int) -> str:
-    return CATEGORIES[index % len(CATEGORIES)]
+def has_colour(letter: str) -> bool:
+    """Whether it is among the first letters, whose colours differ."""
+    return ascii_lowercase.index(letter) < len(CATEGORIES)
+
+
+def group_colour(letter: str) -> str:
+    """It goes with the letter, since a recording may have only some of its patient's networks."""
+    return CATEGORIES[ascii_lowercase.index(letter) % len(CATEGORIES)]
 
 
 def is_like_one_source(result: xr.Dataset, letter: str) -> bool:
@@ -133,7 +140,7 @@ def kind_of(result: xr.Dataset, letter: str) -> str:
 
 def colour_of(result: xr.Dataset, letter: str) -> str:
     """A group's colour: pale if its members only share one signal."""
-    colour = group_colour(result["group"].values.tolist().index(letter))
+    colour = group_colour(letter)
     if not is_like_one_source(result, letter):
         return colour
     return "#" + "".join(f"{round(255 - _PALE * (255 - part)):02x}" for part in hex_to_rgb(colour))

@@ -17,8 +17,8 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.components import words
 from synchroscope.components.contacts.values import ContactValue, from_zero
 from synchroscope.components.controls import tables
-from synchroscope.components.figures.clusters.bit_strings import colour_of, is_focal, kind_of
-from synchroscope.components.figures.plots import CATEGORIES, Theme
+from synchroscope.components.figures.clusters.bit_strings import colour_of, has_colour, is_focal, kind_of
+from synchroscope.components.figures.plots import Theme
 
 _BITS_IN_A_LINE = 44  # Focal groups do not come from bit strings, so a longer one is left to the table.
 OVERLAP_CAVEAT = (
@@ -86,7 +86,7 @@ def group_table(result: xr.Dataset, order: Sequence[str], regions: Regions | Non
     return tables.Table([tables.column(*column) for column in columns], rows)
 
 
-def _thumbnail(layout: Layout, members: Sequence[str], colour: str, theme: Theme) -> str:
+def thumbnail(layout: Layout, members: Sequence[str], colour: str, theme: Theme) -> str:
     """A small picture of a group, as an image address. It holds numbers and colours only."""
     on_head = layout.style == "head"
     spots = np.array([(place.x, -place.y if on_head else place.y) for place in layout.places.values()]) * (
@@ -107,10 +107,9 @@ def _thumbnail(layout: Layout, members: Sequence[str], colour: str, theme: Theme
 
 def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selected: str, theme: Theme) -> list[Any]:
     items = []
-    for index, (row, members) in enumerate(
-        zip(group_table(result, order, layout.regions).rows, members_of(result, order).values(), strict=True)
-    ):
-        colour = colour_of(result, row["id"]) if index < len(CATEGORIES) or row["id"] == selected else theme.dim
+    rows = group_table(result, order, layout.regions).rows
+    for row, members in zip(rows, members_of(result, order).values(), strict=True):
+        colour = colour_of(result, row["id"]) if has_colour(row["id"]) or row["id"] == selected else theme.dim
         title = html.Div(
             [
                 html.B(row["id"], className="letter", style={"background": colour}),
@@ -122,7 +121,7 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
         bits = None if is_focal(result) and len(order) > _BITS_IN_A_LINE else html.Code(row["bits"])
         where = html.Div(html.B(row["regions"][0].upper() + row["regions"][1:])) if row["regions"] else None
         text = html.Div([title, where, kind, html.Span(row["contacts"]), stability, bits])
-        picture = html.Img(src=_thumbnail(layout, members, colour, theme), alt="")
+        picture = html.Img(src=thumbnail(layout, members, colour, theme), alt="")
         items.append(
             html.Button(
                 [picture, text],
@@ -136,7 +135,7 @@ def group_list(result: xr.Dataset, layout: Layout, order: Sequence[str], selecte
 def groups_value(result: xr.Dataset) -> ContactValue:
     """A contact in several recurring clusters takes the colour of the commonest. Its number is its stability there."""
     channels = result["channel"].values.tolist()
-    members = dict(list(members_of(result, channels).items())[: len(CATEGORIES)])
+    members = {letter: names for letter, names in members_of(result, channels).items() if has_colour(letter)}
     stability = {letter: stability_of(result, letter) for letter in members}
     colours = {letter: colour_of(result, letter) for letter in members}
     letters = {name: "".join(letter for letter in members if name in members[letter]) for name in channels}

@@ -78,7 +78,9 @@ def _nights(course: Course, limits: Range) -> list[plots.Shape]:
         ends = 3600.0 * np.array([24 * day + NIGHT[0], 24 * (day + 1) + NIGHT[1]])
         start, stop = (2 * ends - course.wall_clock(ends)).clip(*limits).tolist()
         if stop > start:
-            shapes.append(plots.rectangle((start, stop), None, _NIGHT, 0, fillcolor=_NIGHT, yref="paper"))
+            shapes.append(
+                plots.rectangle((start, stop), None, _NIGHT, 0, fillcolor=_NIGHT, yref="paper", layer="below")
+            )
     return shapes
 
 
@@ -104,9 +106,7 @@ def _seizures(course: Course, limits: Range, row: float, theme: Theme) -> tuple[
         "hoverinfo": "text",
         "cliponaxis": False,
     }
-    outlines = [
-        plots.rectangle((onset, end), (0, row + _BAR / 2), theme.alert, 1, dash="dot") for _, onset, end in shown
-    ]
+    outlines = [plots.rectangle((onset, end), (0, row), theme.alert, 1, dash="dot") for _, onset, end in shown]
     return marks, outlines
 
 
@@ -129,7 +129,7 @@ def course_figure(
     data.append(
         _bars(spans.mean(axis=1), np.ptp(spans, axis=1), np.full(len(files), 0.3), n_rows + 0.1, shades, **about)
     )
-    marks, outlines = _seizures(course, limits, n_rows + 0.4, theme)
+    marks, outlines = _seizures(course, limits, n_rows + 0.6, theme)
     # A line across a gap would show data where there are none.
     breaks = np.flatnonzero(np.diff(x) > 0.6 * (widths[1:] + widths[:-1])) + 1
     s_line = {
@@ -143,12 +143,12 @@ def course_figure(
         "hovertemplate": "S = %{y:.2f}<extra></extra>",
     }
     names = [*(f"<b>{letter}</b>" for letter in reversed(list(colours))), "Files", "Seizures"]
-    rows = [*(np.arange(n_rows) + _BAR / 2).tolist(), n_rows + 0.25, n_rows + 0.4 + _BAR / 2]
+    rows = [*(np.arange(n_rows) + _BAR / 2).tolist(), n_rows + 0.25, n_rows + 0.6 + _BAR / 2]
     return plots.figure(
         theme,
         [*data, marks, s_line, plots.selectable()],
         xaxis=_time_axis(course, files, limits, theme),
-        yaxis=plots.axis(theme, domain=(0.24, 1), range=(-0.05, n_rows + 1.2), tickvals=rows, ticktext=names, ticks=""),
+        yaxis=plots.axis(theme, domain=(0.24, 1), range=(-0.05, n_rows + 1.5), tickvals=rows, ticktext=names, ticks=""),
         yaxis2=plots.axis(theme, "S", domain=(0, 0.2), rangemode="tozero", nticks=3),
         shapes=[*_nights(course, limits), *outlines],
         barmode="overlay",

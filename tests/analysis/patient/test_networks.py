@@ -9,7 +9,7 @@ from synchroscope.analysis.patient import ties
 from synchroscope.analysis.patient.baselines import pair_by_name
 from synchroscope.analysis.patient.course import Course, Phase, Source
 from synchroscope.analysis.patient.matching import letters_for, with_letters
-from synchroscope.analysis.patient.networks import find_networks
+from synchroscope.analysis.patient.networks import Piece, find_networks
 from validation import hard_networks
 
 GRID = [f"G{number}" for number in range(1, 17)]
@@ -33,7 +33,7 @@ def test_clusters_that_swap_their_letters_between_files_get_one_letter_each():
     results = [clusters(1, (LEFT, 20), (RIGHT, 10)), clusters(2, (LEFT, 12), (RIGHT, 20)), clusters(3, (LEFT, 20))]
     assert [by_letter(result, "group", "group_members")["a"] for result in results[:2]] == [LEFT, RIGHT]
     course = Course.of([Source(duration=20, seizures=[(0, 20)])] * 2 + [Source(duration=20)])
-    found = find_networks(results, course)
+    found = find_networks([Piece(result, number) for number, result in enumerate(results)], course)
     networks = by_letter(found, "network", "members")
     assert networks == {"a": LEFT, "b": RIGHT}
     assert [by_letter(with_letters(result, networks), "group", "group_members") for result in results] == [

@@ -1,0 +1,1 @@
+"""The page of a whole patient or subject: all its files, their networks and their seizures."""
