@@ -13,10 +13,10 @@ from synchroscope.analysis.recording.privacy.masking import name_now
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.settings import Settings
-from synchroscope.workspace.storage.facts import Facts
+from synchroscope.workspace.storage.facts import KEPT, Facts
 from synchroscope.workspace.storage.store import Choices
 
-_FACTS = {"reading", "bads", "marks", "shapes"}
+_FACTS = {"reading", "bads", "marks", "shapes", "keep_channels", "keep_spans"}
 _TOGETHER = (("events", "periods"), ("tmin", "tmax"))  # One of them alone could contradict a later proposal.
 _FREQUENCIES = ("notch", "highpass", "lowpass", "fmin", "fmax")
 
@@ -50,9 +50,10 @@ def _are_among(names: Iterable[str], present: Iterable[str]) -> bool:
 def _conditions(summary: Summary, facts: Facts, proposed: Preparation, chosen: dict[str, Any]) -> dict[str, Any]:
     """Conditions that are no longer there give way to the proposed ones."""
     events, periods = ([shown_name(summary, name) for name in chosen.get(kind, ())] for kind in ("events", "periods"))
+    typed = [mark for mark in typed_marks(summary, facts).values() if mark.name != KEPT]
     if not summary.continuous:  # Trials can also be chosen by the events within them, which only the worker knows.
-        return {"events": events or proposed.events, "periods": [], "marks": []}
-    typed, (offered, added) = list(typed_marks(summary, facts).values()), offered_periods(summary, facts)
+        return {"events": events or proposed.events, "periods": [], "marks": [mark for mark in typed if mark.is_bad]}
+    offered, added = offered_periods(summary, facts)
     present = [mark.name for mark in (*summary.marks, *typed, *added)]
     if not (events and _are_among(events, present)):
         events = [] if periods else proposed.events
@@ -68,9 +69,10 @@ def in_effect(summary: Summary, facts: Facts, choices: Choices) -> Setup:
     setup = propose(summary, Setup(reading=facts.reading, space=facts.values.get("space", ""), preparation=entered))
     conditions = _conditions(summary, facts, setup.preparation, choices.get("preparation", {}))
     bads = [name for name in facts.bads(setup.preparation.bads) if name in channels]
+    kept = facts.kept | {"keep_channels": [name for name in facts.kept["keep_channels"] if name in channels]}
     electrodes = {panel.name for panel in summary.layout(entered.shapes).panels}
     shapes = {name: shape for name, shape in entered.shapes.items() if name in electrodes}
-    setup = setup.with_changes("preparation", **conditions, bads=bads, shapes=shapes)
+    setup = setup.with_changes("preparation", **conditions, **kept, bads=bads, shapes=shapes)
     for section, values in choices.items():
         others = {name: value for name, value in values.items() if name not in conditions}
         try:

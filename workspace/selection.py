@@ -78,6 +78,7 @@ class Selection(BaseModel):
     added: str = ""  # one of the recordings that were just dropped
     find: str = ""  # among the recordings
     focus: str = ""
+    inspected: str = ""  # the channel that was clicked in the review of cleaning, at the time `at`
     show: tuple[str, ...] = ()  # switches that are on
     sort: tuple[str, ...] = ()  # for each table that is sorted, as "view:asc:field"
     at: float | None = None  # where the traces start

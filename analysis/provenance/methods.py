@@ -1,7 +1,8 @@
 """The methods text of one result, and the papers that it cites."""
 
 import json
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import xarray as xr
@@ -91,29 +92,11 @@ def _cutting(step: Record) -> Iterator[str]:
         yield f"{source} gave {counted(tally['found'], unit)}, with {tally['kept']} kept."
 
 
-def _cleaning(history: list[Record]) -> list[str]:
-    return [*filter(None, [steps_sentence(history)]), *cleaning_of(history).sentences(), *rejection_sentences(history)]
-
-
-def _cleaning_by_input(record: Record) -> Iterator[str]:
-    """For a result of several recordings: the steps that ran, and what they did to each subject or recording."""
-    inputs = json.loads(record.get("inputs", "[]"))
-    yield from (sentence for part in inputs if (sentence := steps_sentence(part["preparation"])))
-    numbers = {json.dumps(part["preparation"]): None for part in inputs}
-    for part in inputs:
-        name = part.get("subject") or f"Recording {list(numbers).index(json.dumps(part['preparation'])) + 1}"
-        if done := [*cleaning_of(part["preparation"]).sentences(), *rejection_sentences(part["preparation"])]:
-            yield f"{name}: {' '.join(done)}"
-
-
-def _preparation(record: Record) -> Iterator[str]:
-    steps = json.loads(record["preparation"])
-    if any("demo" in step for step in steps):
-        yield "The data were simulated."
-    yield f"The reference was {_REFERENCES[record['reference']]}."
-    of_several = bool({"n_first", "left_out"} & record.keys())  # Each of them has its own trials and cleaning.
-    yield from _cleaning_by_input(record) if of_several else _cleaning(steps)
-    for step in steps:
+def _steps(history: Sequence[Record], with_counts: bool) -> Iterator[str]:
+    """Say what was done to one recording."""
+    yield from filter(None, [steps_sentence(history)])
+    yield from cleaning_of(history).sentences()
+    for step in history:
         yield from (f"{words} {step[key]:g} Hz." for key, words in _FILTERS.items() if step.get(key))
         if step.get("bads"):
             yield f"Channels left out: {', '.join(step['bads'])}."
@@ -125,8 +108,33 @@ def _preparation(record: Record) -> Iterator[str]:
             yield f"Periods were cut into segments of {step['segment']:g} s."
         if step.get("reject_uv"):
             yield f"Trials above {step['reject_uv']:g} µV were rejected."
-        if "trials" in step and not of_several:
+        if "trials" in step and with_counts:
             yield from _cutting(step)
+    yield from rejection_sentences(history)
+
+
+def _steps_of_several(inputs: Sequence[Record]) -> Iterator[str]:
+    """Say once what was done to all, and then the rest subject by subject, or input by input."""
+    done: dict[str, dict[str, None]] = defaultdict(dict)
+    for number, part in enumerate(inputs, 1):
+        done[part.get("subject") or f"Input {number}"] |= dict.fromkeys(_steps(part["preparation"], with_counts=False))
+    common = [sentence for sentence in next(iter(done.values())) if all(sentence in own for own in done.values())]
+    yield from common
+    for name, sentences in done.items():
+        if own := [sentence for sentence in sentences if sentence not in common]:
+            yield f"{name}: {' '.join(own)}"
+
+
+def _preparation(record: Record) -> Iterator[str]:
+    history = json.loads(record["preparation"])
+    if any("demo" in step for step in history):
+        yield "The data were simulated."
+    yield f"The reference was {_REFERENCES[record['reference']]}."
+    of_several = bool({"n_first", "left_out"} & record.keys())
+    if of_several and "inputs" in record:
+        yield from _steps_of_several(json.loads(record["inputs"]))
+    else:
+        yield from _steps(history, with_counts=not of_several)
 
 
 def methods_of(result: xr.Dataset) -> Methods:

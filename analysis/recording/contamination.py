@@ -1,6 +1,6 @@
 """Mains hum and copied channels, which both look like perfect synchrony."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -91,12 +91,14 @@ def is_contamination(note: str) -> bool:
     return _HUM in note or _COPIES in note
 
 
-def gathered_contamination(notes_by_recording: Sequence[Sequence[str]]) -> list[str]:
-    """For a result made from several recordings: the commonest note of each kind, and how many have such a one."""
-    gathered = []
-    for kind in (_HUM, _COPIES):
-        texts = [text for notes in notes_by_recording if (text := next((n for n in notes if kind in n), None))]
-        if texts:
-            total, commonest = len(notes_by_recording), Counter(texts).most_common(1)[0][0]
-            gathered.append(commonest if len(texts) == total else f"In {len(texts)} of {total} recordings: {commonest}")
-    return gathered
+def gathered_contamination(notes_by_recording: Sequence[Sequence[str]], names: Sequence[str] = ()) -> list[str]:
+    """For a result made from several recordings: each such note, with the `names` or count of those that have it."""
+    holders, total = defaultdict(list), len(notes_by_recording)
+    for number, notes in enumerate(notes_by_recording):
+        for note in filter(is_contamination, dict.fromkeys(notes)):
+            holders[note].append(number)
+
+    def whose(numbers: list[int]) -> str:
+        return listing((names[number] for number in numbers), 20) if names else f"{len(numbers)} of {total} recordings"
+
+    return [note if len(numbers) == total else f"In {whose(numbers)}: {note}" for note, numbers in holders.items()]

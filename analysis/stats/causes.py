@@ -1,4 +1,4 @@
-"""Naming what else than coupling differs between two sides: the evoked response, the spectrum or the noise."""
+"""Naming what else than coupling differs between two sides: the evoked response, the spectrum, noise or muscle."""
 
 from typing import Literal, NamedTuple
 
@@ -9,11 +9,12 @@ from synchroscope.analysis.stats.permutations import family_wise_p
 from synchroscope.analysis.stats.significance import SIGNIFICANT
 from synchroscope.analysis.stats.surrogates import generator
 
-Kind = Literal["evoked", "power", "noise"]
+Kind = Literal["evoked", "power", "noise", "muscle"]
 _SUBJECTS: dict[Kind, str] = {
     "evoked": "The evoked response is larger",
     "power": "Power is higher",
     "noise": "Noise, or other activity that channels do not share, is stronger",
+    "muscle": "Muscle activity is stronger",
 }
 IN_A_AND_B = ("in A", "in B")
 _N_PERMUTATIONS = 999
@@ -28,6 +29,8 @@ class Cause(NamedTuple):
 
     def sentence(self, sides: tuple[str, str] = IN_A_AND_B) -> str:
         """Word the cause, as in "The evoked response is larger in B at 4–8 Hz", without a full stop."""
+        if self.kind == "muscle":
+            return f"{_SUBJECTS[self.kind]} {sides[self.sign < 0]} at 20 Hz and above"
         band = "–".join(dict.fromkeys(f"{round(end, 0 if end > 10 else 1):g}" for end in (self.fmin, self.fmax)))
         return f"{_SUBJECTS[self.kind]} {sides[self.sign < 0]} at {band} Hz"
 
@@ -53,6 +56,11 @@ def power_cause(freqs: Array, a: Array, b: Array, paired: bool = False) -> Cause
 def evoked_cause(freqs: Array, a: Array, b: Array, paired: bool = False) -> Cause | None:
     """Likewise, from (unit, freq) whose means are each side's evoked power, as a share of the mean power."""
     return _cause("evoked", freqs, (a, b), a.mean(axis=0) - b.mean(axis=0), paired)
+
+
+def muscle_cause(signs: Array) -> Cause:
+    """From the sides on which places have more muscle activity, as 1 for A and −1 for B."""
+    return Cause("muscle", 1 if signs.sum() > 0 else -1, np.nan, np.nan, np.nan)
 
 
 def likeliest(evoked: Cause | None, power: Cause | None, sign: int, outlasts_matching: bool) -> Cause | None:

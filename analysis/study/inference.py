@@ -120,7 +120,8 @@ def _notes(agreement: Agreement, left_out: Mapping[str, str]) -> Iterator[str]:
             f"With only {fewest} trials or segments, unrelated channels reach an HTS of about {fewest**-0.5:.2f}. "
             "Read the differences, not the values."
         )
-    yield from gathered_contamination([survey.origin["notes"] for survey in agreement.surveys.values()])
+    surveys = agreement.surveys
+    yield from gathered_contamination([survey.origin["notes"] for survey in surveys.values()], list(surveys))
 
 
 def _box_values(

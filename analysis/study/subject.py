@@ -60,6 +60,8 @@ def _cut(inst: Inst, individual: Preparation, common: Preparation, events: Seque
     electrodes = {panel.name for panel in layout_of(inst, individual.shapes).panels}
     settings = common.changed(
         bads=[name for name in (*common.bads, *individual.bads) if name in inst.ch_names],
+        keep_channels=[name for name in (*common.keep_channels, *individual.keep_channels) if name in inst.ch_names],
+        keep_spans=[*common.keep_spans, *individual.keep_spans],
         marks=[*common.marks, *(mark for mark in individual.marks if mark.is_bad)],
         shapes={**individual.shapes, **{name: shape for name, shape in common.shapes.items() if name in electrodes}},
         **({"events": list(events), "periods": []} if events else {}),

@@ -12,7 +12,7 @@ from validation.markdown import paragraph
 
 SECTIONS = [
     *("hard_delays", "hard_clusters", "hard_comparisons", "hard_compare", "hard_references", "hard_waves"),
-    *("hard_seizures", "hard_networks", "hard_zones", "hard_regions", "false_alarms"),
+    *("hard_seizures", "hard_networks", "hard_zones", "hard_regions", "hard_artefacts", "false_alarms"),
     *("mutlu", "bialonski", "hyper_torus", "allefeld", "ssde", "peers"),
 ]
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"

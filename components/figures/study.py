@@ -9,6 +9,7 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import counted, listing
+from synchroscope.analysis.recording.cleaning.record import cleaning_of, rejection_sentences
 from synchroscope.analysis.stats.roc import roc_curve
 from synchroscope.analysis.study.inference import MEASURES, by_side, tidy_rows
 from synchroscope.components import words
@@ -262,9 +263,13 @@ def subject_table(result: xr.Dataset) -> tables.Table:
         for name, reason in json.loads(result.attrs["left_out"]).items()
     ]
     dropped: dict[str, Sequence[str]] = json.loads(result.attrs["dropped"])
+    inputs = json.loads(result.attrs["inputs"])
     for name, counts in result["n_trials"].to_dataframe().to_dict("index").items():
         lacking = [channel for channel, subjects in dropped.items() if name in subjects]
-        rows.append({"id": name, **counts, "remark": f"Missing or bad: {listing(lacking)}." * bool(lacking)})
+        remarks = [f"Missing or bad: {listing(lacking)}."] if lacking else []
+        for history in (part["preparation"] for part in inputs if part["subject"] == name):
+            remarks += [*cleaning_of(history).sentences(), *rejection_sentences(history)]
+        rows.append({"id": name, **counts, "remark": " ".join(dict.fromkeys(remarks))})
     columns = [
         tables.column("id", "Subject", minWidth=110),
         tables.column("group", "Group"),

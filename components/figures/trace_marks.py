@@ -1,6 +1,6 @@
 """Marks over the traces, and the strip that shows where in the recording they are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,16 +25,17 @@ def _mark_label(mark: Mark, time: float, line: int, theme: Theme) -> dict[str, A
 
 
 def mark_shapes(
-    marks: Sequence[Mark], limits: Range, theme: Theme
+    marks: Sequence[Mark], limits: Range, theme: Theme, bands_of: Callable[[Mark], list[Range]]
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """Shapes and labels for the marks within `limits`."""
+    """Shapes and labels for the marks within `limits`. `bands_of` gives the heights of a mark's own channels."""
     visible = sorted((m for m in marks if m.start <= limits[1] and m.stop >= limits[0]), key=lambda m: m.start)
     shapes, notes = [], []
     for mark in visible[:_MOST_MARKS]:
         span = (max(mark.start, limits[0]), min(mark.stop, limits[1]))
         if mark.is_bad:
             width = 0 if mark.stop > mark.start else 1.5
-            shapes.append(plots.rectangle(span, None, theme.alert, width, fillcolor=_BAD_FILL, layer="below"))
+            for band in bands_of(mark) if mark.channels else [None]:
+                shapes.append(plots.rectangle(span, band, theme.alert, width, fillcolor=_BAD_FILL, layer="below"))
         elif mark.stop > mark.start:
             bar = {"ysizemode": "pixel", "yanchor": 1, "y0": 0, "y1": -4}
             shapes.append(plots.rectangle(span, None, theme.accent, 0, fillcolor=_PERIOD_FILL, **bar))

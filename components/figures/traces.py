@@ -9,7 +9,7 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.preparation.montages import Trace
-from synchroscope.analysis.recording.timeline import Mark
+from synchroscope.analysis.recording.timeline import Mark, runs
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.plots import Figure, Theme, plain
 from synchroscope.components.figures.trace_marks import MARGINS, mark_shapes
@@ -48,6 +48,7 @@ class Sheet:
     negative_up: bool = False
     clock: float | None = None  # the time of day at time 0, in s
     fits_screen: bool = False
+    selects_rows: bool = False  # whether a drag has a height too
     marks: Sequence[Mark] = ()
     highlights: Sequence[Range] = ()
     legend: Mapping[str, str] = field(default_factory=dict)  # colours by name
@@ -101,6 +102,17 @@ def _levels(rows: Sequence[Row], heading_rows: float) -> tuple[list[float], list
     return levels, headings
 
 
+def _crowding(rows: Sequence[Row], fits_screen: bool) -> float:
+    return max(len(rows) / _ROWS_ON_SCREEN, 1) if fits_screen else 1
+
+
+def rows_within(rows: Sequence[Row], heights: Range, fits_screen: bool) -> list[Row]:
+    """Those that a dragged box with these `heights` covers, or else the nearest."""
+    levels = np.array(_levels(rows, _HEADING_ROWS * _crowding(rows, fits_screen))[0])
+    distances = np.abs(levels - levels.clip(min(heights), max(heights)))
+    return [row for row, distance in zip(rows, distances, strict=True) if distance == distances.min()]
+
+
 def _name(row: Row) -> str:
     text = plots.short(row.trace.name, 15 - 2 * len(row.zone_colours))
     text = f"<s>{text}</s>" if row.is_bad else f"<b>{text}</b>" if row.is_selected else text
@@ -145,12 +157,21 @@ def _header(sheet: Sheet, theme: Theme) -> list[dict[str, Any]]:
 
 def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], sheet: Sheet, theme: Theme) -> Figure:
     """`data` is (trace, point), in rows."""
-    crowding = max(len(rows) / _ROWS_ON_SCREEN, 1) if sheet.fits_screen else 1
+    crowding = _crowding(rows, sheet.fits_screen)
     levels, headings = _levels(rows, _HEADING_ROWS * crowding)
+
+    def bands_of(mark: Mark) -> list[Range]:
+        is_marked = np.array([not set(mark.channels).isdisjoint(row.trace.contacts) for row in rows])
+        return [(levels[first] - 0.5, levels[last - 1] + 0.5) for first, last in runs(is_marked)]
+
     downwards = data.clip(-_FURTHEST_ROWS, _FURTHEST_ROWS) * (1 if sheet.negative_up else -1)
     # Beside coloured traces the rest step back, which also frees the colour of the text for the resected zone.
     plain_colour = theme.dim if any(row.colour for row in rows) else theme.text
-    lines, (shapes, notes), last_named = [plots.selectable()], mark_shapes(sheet.marks, sheet.limits, theme), -np.inf
+    lines, (shapes, notes), last_named = (
+        [plots.selectable()],
+        mark_shapes(sheet.marks, sheet.limits, theme, bands_of),
+        -np.inf,
+    )
     name_colours = {}
     for number, (row, level, values) in enumerate(zip(rows, levels, downwards, strict=True)):
         colour = theme.line if row.is_bad else row.colour or plain_colour
@@ -195,7 +216,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
         shapes=shapes,
         annotations=notes + _header(sheet, theme),
         dragmode="select",
-        selectdirection="h",
+        selectdirection="d" if sheet.selects_rows else "h",
         margin={**MARGINS, "t": 40, "b": 4},
         meta={
             "clock": sheet.clock,

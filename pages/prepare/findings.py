@@ -20,6 +20,7 @@ from synchroscope.pages.runtime.callbacks import callback
 from synchroscope.pages.runtime.context import Context, NotReadyError, go
 from synchroscope.pages.runtime.views import Gesture, View, refresh
 from synchroscope.pages.shared import table_uploads
+from synchroscope.pages.shared.cleaning import left_out_channels
 from synchroscope.workspace.jobs.table import Job
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.facts import Facts, Values, is_of_patient
@@ -98,7 +99,7 @@ def _facts(summary: Summary, bads: list[str]) -> dict[str, str]:
     }
     problems = [f"{flag.capitalize()}: {listing(names, 6)}." for flag, names in flagged.items() if names]
     if copied := [f"{c.name} is a {flag}" for c in summary.channels for flag in c.flags if " of " in flag]:
-        problems.append(f"{listing(copied, 4)}: leave these out.")
+        problems.append(f"{listing(copied, 4)}.")
     if summary.line_frequency:
         problems.append(f"Mains hum at {summary.line_frequency:g} Hz.")
     elif summary.faint_line_frequency:
@@ -147,7 +148,7 @@ def _notes(notes: list[str]) -> list[Any]:
 def _draw_found(context: Context, summary: Summary | Job) -> tuple[Any, None]:
     if isinstance(summary, Job):
         return _problem(context, summary), None
-    reading, facts = context.facts.reading, _facts(summary, context.setup.preparation.bads)
+    reading, facts = context.facts.reading, _facts(summary, list(left_out_channels(context)))
     kinds = words.options(["scalp", "intracranial"])
     kind = dmc.Select(
         id=forms.field_id("found", "reading", "kind"),
@@ -169,7 +170,7 @@ def _draw_found(context: Context, summary: Summary | Job) -> tuple[Any, None]:
 
 
 def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
-    bads = context.setup.preparation.bads
+    bads = left_out_channels(context)
     rows = [
         {
             "id": c.name,
@@ -177,7 +178,9 @@ def _draw_channels(context: Context, summary: Summary) -> tuple[Any, str]:
             "label": c.label,
             "type": _TYPES.get(c.type, c.type),
             "region": region_words(context.regions, c.name),
-            "flags": ", ".join(c.flags),
+            "flags": ", ".join(c.flags)
+            if c.name in context.setup.preparation.bads
+            else bads.get(c.name, ", ".join(c.flags)),
             "brain": c.type in BRAIN_TYPES,
         }
         for c in summary.channels
@@ -240,7 +243,14 @@ def _on_found(context: Context, gesture: Gesture) -> Selection | None:
 
 
 FOUND = View("found", "html", load=_load, draw=_draw_found, react=_on_found, is_form=True)
-CHANNELS = View("channel-table", "table", load=lambda context: context.summary, draw=_draw_channels, react=_on_channels)
+CHANNELS = View(
+    "channel-table",
+    "table",
+    load=lambda context: context.summary,
+    draw=_draw_channels,
+    react=_on_channels,
+    version=lambda context, _: [context.selection.search(), left_out_channels(context)],
+)
 
 
 @callback(

@@ -1,7 +1,6 @@
 """The Prepare page: what was found, the proposed settings, and the one button that runs everything."""
 
 from collections import Counter
-from contextlib import suppress
 from typing import Any, get_args
 
 import dash_mantine_components as dmc
@@ -15,7 +14,7 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import words
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import card
-from synchroscope.pages.prepare import findings, layout_editor, white_matter
+from synchroscope.pages.prepare import cleaning, findings, layout_editor, white_matter
 from synchroscope.pages.runtime import live_forms
 from synchroscope.pages.runtime.callbacks import callback
 from synchroscope.pages.runtime.context import Context, go, services
@@ -144,13 +143,6 @@ def _draw_form(context: Context, setup: Setup) -> tuple[Any, None]:
     ), None
 
 
-def _load_form(context: Context) -> Setup:
-    if task := context.plan.head_start():  # The worker filters a large recording while the user reads this page.
-        with suppress(InputError):  # The form must not wait for it, nor fail with it.
-            context.services.request(task)
-    return context.setup
-
-
 def _with_conditions(context: Context, name: str, value: str | None) -> Setup:
     """Choosing for one side what the other has swaps them."""
     preparation = context.setup.preparation
@@ -180,7 +172,7 @@ def _on_form(context: Context, gesture: Gesture) -> Selection | None:
     return None if setup == context.setup else context.with_setup(setup).cleared()
 
 
-FORM = View("settings", "html", load=_load_form, draw=_draw_form, react=_on_form, is_form=True)
+FORM = View("settings", "html", load=lambda context: context.setup, draw=_draw_form, react=_on_form, is_form=True)
 
 
 def layout(selection: Selection) -> list[Any]:
@@ -200,6 +192,7 @@ def layout(selection: Selection) -> list[Any]:
         card("What was found", [findings.FOUND], classes="flow found"),
         card("Electrode positions", [layout_editor.PREVIEW, layout_editor.EDITOR], classes="positions"),
         card("What to compare, and how to prepare it", [FORM], classes="flow across"),
+        *cleaning.cards(),
         card("Channels", [findings.CHANNELS], white_matter.controls(), classes="across channel-list"),
     ]
     return [html.Div(bar, className="toolbar sticky"), html.Div(cards, className="board prepare")]

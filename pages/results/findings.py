@@ -1,15 +1,17 @@
 """The findings that open the overview and the report. They appear as their results come."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, get_args
 
+import xarray as xr
 from dash import dcc, html
 
-from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.errors import InputError, listing
 from synchroscope.analysis.seizures.course import of_kind
-from synchroscope.analysis.stats.significance import State
+from synchroscope.analysis.stats.significance import SIGNIFICANT, State
 from synchroscope.components import findings, words
 from synchroscope.components.controls.cards import address, labelled
 from synchroscope.components.figures.clusters.cluster_words import cluster_statement, shared_statement
@@ -27,7 +29,7 @@ from synchroscope.pages.runtime.context import Context, NotReadyError
 from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.pages.runtime.views import View
 from synchroscope.pages.shared import reference_check
-from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.selection import Range, Selection
 
 _MOST_HEADLINES = 3
 
@@ -41,6 +43,14 @@ class Finding:
     check: str = ""  # its check against other references
     concerns: Callable[[Any], bool] = lambda _item: True  # which items of that check
     topic: str = ""
+    contacts: Sequence[str] = ()  # that it rests on
+    spans: Sequence[Range] | None = None  # in which it does, in s of the recording; None for all the time
+
+
+def _seizure_spans(context: Context, result: xr.Dataset, number: int) -> list[Range]:
+    """Empty if the seizure lies in another recording, whose clipping the Seizure page names."""
+    onset, end = (float(result[edge].sel(seizure=number)) for edge in ("onset", "end"))
+    return [] if context.selection.set_a else [(onset, end if end > onset else context.summary.duration)]
 
 
 def _seizure(context: Context) -> Iterator[Finding]:
@@ -51,35 +61,51 @@ def _seizure(context: Context) -> Iterator[Finding]:
     if is_several := result.sizes["seizure"] > 1:
         statement = statement._replace(text=f"Seizure {number}: {statement.text}")
     first = earliest(shown.sel(seizure=number))
-    yield Finding(statement, "seizure", "raster", selection, "seizure", lambda contact: contact.channel in first)
+    joined = shown["joins"].sel(seizure=number).dropna("channel")["channel"].values.tolist()
+    found = Finding(statement, "seizure", "raster", selection, "seizure", lambda contact: contact.channel in first)
+    yield replace(found, contacts=joined, spans=_seizure_spans(context, result, number))
     if is_several and shown["joins"].count():
         yield Finding(likeness_statement(shown), "seizure", "likeness", selection)
 
 
 def _wave(context: Context) -> Iterator[Finding]:
     selection = propagation.wave_selection(context)
-    yield Finding(wave_statement(propagation.load(context.at(selection))), "propagation", "wave", selection)
+    statement, spans = wave_statement(propagation.load(context.at(selection))), context.at(selection).spans
+    yield Finding(statement, "propagation", "wave", selection, contacts=context.prepared.channels, spans=spans)
 
 
 def _clusters(context: Context) -> Iterator[Finding]:
     result, selection = clusters.in_selection(context, clusters.load(context)), context.selection
     statement, letter = cluster_statement(result, context.layout, selection.time)
     shown, view = selection.changed(group=letter), "groups" if letter else "strings"
-    yield Finding(statement, "clusters", view, shown, "clusters", lambda cluster: cluster.letter == letter)
+    found = Finding(statement, "clusters", view, shown, "clusters", lambda cluster: cluster.letter == letter)
+    if letter:
+        is_member = result["group_index"] == result["group"].values.tolist().index(letter) + 1
+        windows = result.isel(window=is_member.any("channel"))
+        members = result["channel"].values[result["group_members"].sel(group=letter).values.astype(bool)].tolist()
+        spans = list(zip(windows["tmin"].values.tolist(), windows["tmax"].values.tolist(), strict=True))
+        found = replace(found, contacts=members, spans=spans)
+    yield found
     if shared := shared_statement(result, selection.time):
         yield Finding(shared[0], "clusters", "strings", selection.changed(window=round(shared[1], 3)))
 
 
 def _difference(context: Context) -> Iterator[Finding]:
     for statement, selection in difference_findings(context):
-        yield Finding(statement, "topography", "p-values", selection, "topography")
+        found = Finding(statement, "topography", "p-values", selection, "topography")
+        if statement.state == "shown":
+            result = topography.load_test(context)
+            differing = result["channel"].values[result["p_corrected"].values <= SIGNIFICANT].tolist()
+            found = replace(found, contacts=differing, spans=list(chain(*context.compared_periods)))
+        yield found
 
 
 def _delay(context: Context) -> Iterator[Finding]:
     statement, event = delays.statement_in(context, delays.load(context))
     pair = (event.source, event.sink) if event else ()
     shown = context.selection.changed(event=event.Index if event else None, channels=pair)
-    yield Finding(statement, "delays", "arrows", shown, "delays", lambda arrow: (arrow.source, arrow.sink) == pair)
+    found = Finding(statement, "delays", "arrows", shown, "delays", lambda arrow: (arrow.source, arrow.sink) == pair)
+    yield replace(found, contacts=pair, spans=context.delay_spans)
 
 
 @dataclass(frozen=True)
@@ -136,6 +162,15 @@ def _checked(context: Context, finding: Finding) -> Finding:
     return finding
 
 
+def _with_clipping(context: Context, finding: Finding) -> Finding:
+    """Clipping is kept, since seizures clip, but it distorts the phase. Times within trials are not the recording's."""
+    names = context.prepared.cleaning.clipping_in(finding.contacts, finding.spans if context.over_time else None)
+    if not names or finding.statement.state != "shown":
+        return finding
+    text = f"{finding.statement.text} The amplifier clips at {listing(names, 3)}."
+    return replace(finding, statement=finding.statement._replace(text=text))
+
+
 def _outside(context: Context) -> str:
     """Why the selected time cannot be tested, if it lies beyond the data."""
     (start, stop), time = context.plan.time_limits, context.selection.time
@@ -156,7 +191,7 @@ def _of_topic(context: Context, topic: _Topic, running: list[NotReadyError]) -> 
         return [_untested(context, topic, reason)]
     if topic.is_extra and running:
         raise running[0]
-    return [replace(_checked(context, finding), topic=topic.name) for finding in topic.find(context)]
+    return [replace(_with_clipping(context, _checked(context, one)), topic=topic.name) for one in topic.find(context)]
 
 
 def survey_of(whole: Context) -> Survey:

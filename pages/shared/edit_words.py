@@ -20,7 +20,8 @@ def between(before: Values, after: Values) -> Changes:
 
 def mark_words(mark: Mapping[str, Any]) -> str:
     time = f"at {mark['start']:g}" if mark["start"] == mark["stop"] else f"{mark['start']:g}–{mark['stop']:g}"
-    return f"“{mark['name']}” {time} s"
+    channels = f" on {listing(mark['channels'], 4)}" if mark.get("channels") else ""
+    return f"“{mark['name']}” {time} s{channels}"
 
 
 def _phrase(key: str, before: Any, after: Any) -> tuple[str, str]:

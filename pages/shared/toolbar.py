@@ -54,6 +54,7 @@ def _without_neighbour(context: Context, prepared: Prepared) -> list[str]:
     if prepared.reference not in ("bipolar", "laplacian"):
         return []
     good = [channel.name for channel in context.summary.brain if channel.name not in context.setup.preparation.bads]
+    good = [name for name in good if name not in prepared.cleaning.left_out]
     in_use = {contact for channel in prepared.channels for contact in contacts_of(channel, good)}
     return [name for name in good if name not in in_use]
 
@@ -71,6 +72,7 @@ def _facts(context: Context, prepared: Prepared) -> Any:
         "Resampled to": preparation.resample,
     }
     lines += [f"{step} {value:g} Hz." for step, value in steps.items() if value]
+    lines += prepared.cleaning.sentences()
     if unpaired := _without_neighbour(context, prepared):
         lines.append(f"Left out by this reference, for want of a neighbour: {listing(unpaired, 12)}.")
     if prepared.reference == "recorded":

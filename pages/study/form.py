@@ -15,6 +15,7 @@ from synchroscope.pages.runtime.callbacks import callback
 from synchroscope.pages.runtime.context import Context, NotReadyError, go
 from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.pages.runtime.views import Gesture, View
+from synchroscope.pages.shared.cleaning import STEP_LABELS
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.workspace.choices import require_possible
 from synchroscope.workspace.selection import Selection
@@ -102,6 +103,13 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> Draw
         *preparing("tmin", "tmax", "segment"),
     ]
     bads = several("bads", "Leave out in everyone", [channel.name for channel in example.brain], "Add a channel")
+    steps = dmc.MultiSelect(
+        id=forms.field_id(_FORM, "preparation", "clean"),
+        label="Clean each recording of",
+        data=[{"value": step, "label": label} for step, label in STEP_LABELS.items()],
+        value=preparation.steps,
+        placeholder="Add a step",
+    )
     advanced = [*preparing(*forms.names_in(preparation, "advanced")), *analysing(*forms.names_in(settings, "advanced"))]
     parts = [
         *_comparison(study_context, settings),
@@ -109,7 +117,7 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> Draw
         forms.grid(analysing("fmin", "fmax", "tmin", "tmax", "test", "correction", "n_trials"), 4),
         html.H3("One preparation for all"),
         forms.grid([*preparing(*forms.names_in(preparation, "basic")), *cutting * example.continuous, bads], 4),
-        html.Details([html.Summary("Advanced"), forms.grid(advanced, 4)]),
+        html.Details([html.Summary("Advanced"), dmc.Stack([steps, forms.grid(advanced, 4)], gap="xs")]),
     ]
     return dmc.Stack(parts, gap="xs"), None
 

@@ -14,6 +14,7 @@ from synchroscope.components.figures.electrodes import ZONE_STYLES
 from synchroscope.components.figures.traces import Row
 from synchroscope.pages.results import clusters
 from synchroscope.pages.runtime.context import Context, NotReadyError
+from synchroscope.pages.shared.cleaning import left_out_channels
 
 Members = dict[str, tuple[str, list[str]]]  # by name in the legend: a colour and its channels
 
@@ -64,7 +65,7 @@ def _hint(trace: Trace, is_bad: bool) -> str:
 
 def coloured_rows(context: Context, traces: Sequence[Trace]) -> tuple[list[Row], dict[str, str]]:
     """The rows, and their legend. A cluster's colour beats a zone's, which stays beside the name."""
-    recorded, bads = [channel.name for channel in context.summary.channels], set(context.setup.preparation.bads)
+    recorded, bads = [channel.name for channel in context.summary.channels], set(left_out_channels(context))
     rows, legend = [], {}
     for trace, is_selected in zip(traces, touching(traces, context.selection.channels, recorded), strict=True):
         is_bad = not bads.isdisjoint(trace.contacts)

@@ -1,11 +1,14 @@
 """Marking on the traces: bad spans, periods, a seizure's onset and end, and the list of all marks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
+from dash import html
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.recording.electrodes.channels import require_channels
+from synchroscope.analysis.recording.tables.names import listed_names, match_names
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components.controls import tables
 from synchroscope.components.controls.cards import data, labelled
@@ -20,15 +23,14 @@ from synchroscope.workspace.storage.records import digest
 
 _HELP = "Drag across the traces to select or mark. Click a mark to go there; double-click one of yours to edit it."
 _SEIZURE_KEYS = {"o": "seizure onset", "e": "seizure end"}
+_OWN_CHANNELS = "own-channels"  # a switch
 _LONGEST_NAME = 200
 _SAME_SEIZURE = 5.0  # s; a mark this near to one of its kind corrects it
 
 
 def _require_continuous(context: Context) -> None:
     if not context.summary.continuous:
-        raise InputError(
-            "This file is already cut into trials. To drop bad ones, set the amplitude limit on the Prepare page."
-        )
+        raise InputError("This file is already cut into trials. Reject bad ones in the review on the Prepare page.")
 
 
 def _require_within(context: Context, mark: Mark) -> None:
@@ -55,10 +57,17 @@ def _edit_marks(context: Context, change: Callable[[Facts], Values]) -> Selectio
     return context.edit(checked).changed(event=None, mode=None)
 
 
-def add_span(context: Context, name: str, span: Range) -> Selection:
+def marks_channels(selection: Selection) -> bool:
+    """Whether a drag marks a bad span of the boxed channels alone."""
+    return selection.drag == "bad" and _OWN_CHANNELS in selection.show
+
+
+def add_span(context: Context, name: str, span: Range, channels: Sequence[str] = ()) -> Selection:
     _require_continuous(context)
     _require_within(context, Mark(name=name, start=max(span[0], 0), stop=max(span[0], 0)))
-    mark = Mark.checked(name=name, start=max(span[0], 0), stop=min(span[1], context.summary.duration))
+    mark = Mark.checked(
+        name=name, start=max(span[0], 0), stop=min(span[1], context.summary.duration), channels=channels
+    )
     return _edit_marks(context, lambda _facts: new_mark(mark))
 
 
@@ -124,6 +133,7 @@ def _draw(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
             "own": not key.startswith("file-"),
             "remove": "✕" * (key in context.facts.marks),
             **mark.model_dump(),
+            "channels": ", ".join(mark.channels),
         }
         for key, mark in _listed(context).items()
     ]
@@ -135,6 +145,8 @@ def _draw(context: Context, _marks: list[Mark]) -> tuple[Any, str]:
         tables.column("stop", "To (s)", 2, minWidth=width, **editable),
         tables.remover("remove"),
     ]
+    if any(row["channels"] for row in rows):
+        columns.insert(1, tables.column("channels", "On", flex=1.5, wrapText=True, autoHeight=True, **editable))
     return tables.Table(columns, rows), _HELP
 
 
@@ -144,6 +156,12 @@ def _edited(context: Context, mark: Mark, column: str, value: Any) -> Mark:
         if not (name := str(value or "").strip()[:_LONGEST_NAME]):
             raise InputError("A mark needs a name. To remove it, click its ✕.")
         return mark.changed(name=name)
+    if column == "channels":
+        recorded, typed = [channel.name for channel in context.summary.channels], str(value or "").strip()
+        names = [typed] if typed in recorded else listed_names(typed)
+        rows = match_names(names, recorded)
+        require_channels(set(names) - rows.keys(), recorded)
+        return mark.changed(channels=[recorded[rows[name]] for name in names])
     try:
         time = float(str(value).replace(",", "."))
     except ValueError:
@@ -218,5 +236,8 @@ def tools(selection: Selection) -> list[Any]:
     return [
         dmc.Group(seizure_buttons, grow=True, gap=6),
         controls.segments(selection, "drag", "What a drag does", drags),
+        html.Div(
+            controls.switch(selection, _OWN_CHANNELS, "Only on the channels in the box"), className="own-channels"
+        ),
         dmc.TextInput(className="period-name", **period, **labelled("Name of the period")),
     ]

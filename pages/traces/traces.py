@@ -10,11 +10,12 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.preparation.reference import contacts_of
 from synchroscope.analysis.recording.summary import Summary
+from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.seizures.course import of_kind
 from synchroscope.components import words
 from synchroscope.components.figures.seizures.seizure_words import earliest, leading_kind
 from synchroscope.components.figures.trace_marks import navigator_figure
-from synchroscope.components.figures.traces import Sheet, row_heights, traces_figure
+from synchroscope.components.figures.traces import Row, Sheet, row_heights, rows_within, traces_figure
 from synchroscope.components.scope import Part, Scope, time_words
 from synchroscope.pages.results import clusters, propagation, seizure_results
 from synchroscope.pages.runtime.callbacks import on_click
@@ -23,6 +24,7 @@ from synchroscope.pages.runtime.pages import Card, Page
 from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.pages.runtime.views import Gesture, View
 from synchroscope.pages.shared import controls, toolbar
+from synchroscope.pages.shared.cleaning import left_out_channels, ready_review, review_of
 from synchroscope.pages.traces import trace_marks
 from synchroscope.pages.traces.trace_colours import chosen_clusters, coloured_rows, ready_clusters
 from synchroscope.pages.traces.trace_display import (
@@ -81,6 +83,15 @@ def _ready_first(context: Context) -> list[str]:
         return []
 
 
+def _found_spans(context: Context) -> list[Mark]:
+    """What cleaning has left out besides the marks, once that is known."""
+    review = ready_review(context)
+    spans = [*review.costly, *review.free] if review else []
+    known = {(round(mark.start, 2), round(mark.stop, 2)) for mark in context.marks}
+    found = [mark for mark in spans if (round(mark.start, 2), round(mark.stop, 2)) not in known]
+    return [mark if mark.is_bad else mark.changed(name=f"BAD: {mark.name}") for mark in found]
+
+
 def _load_traces(context: Context) -> tuple[Montage, Samples, Array]:
     montage = Montage.of(context)
     return montage, montage.page(page_limits(context)), montage.spread()
@@ -96,7 +107,8 @@ def _draw_traces(context: Context, loaded: tuple[Montage, Samples, Array]) -> tu
         montage.title + ", trials end to end" * (not summary.continuous),
         negative_up="negative-up" in selection.show,
         fits_screen="all-traces" in selection.show,
-        marks=shown_marks(context),
+        selects_rows=trace_marks.marks_channels(selection),
+        marks=[*shown_marks(context), *_found_spans(context)],
         highlights=_highlights(context),
         legend=legend,
     )
@@ -132,7 +144,12 @@ def _scope(context: Context, loaded: tuple[Montage, Samples, Array]) -> Scope:
 
 
 def _version(context: Context, _loaded: Any) -> Any:
-    return [context.selection.search(), ready_clusters(context) is None, _ready_first(context)]
+    return [
+        context.selection.search(),
+        ready_clusters(context) is None,
+        ready_review(context) is None,
+        _ready_first(context),
+    ]
 
 
 def _toggle_bad(context: Context, number: int) -> Selection | None:
@@ -142,7 +159,7 @@ def _toggle_bad(context: Context, number: int) -> Selection | None:
     name, *others = traces[number].contacts
     if others:
         raise InputError(f"Either {name} or {others[0]} could be at fault. Mark it bad in the montage “As recorded”.")
-    selection = context.edit({f"bad/{name}": name not in context.setup.preparation.bads}).changed(event=None, mode=None)
+    selection = context.edit({f"bad/{name}": name not in left_out_channels(context)}).changed(event=None, mode=None)
     recorded = [channel.name for channel in context.summary.channels]
     is_selected = any(name in contacts_of(channel, recorded) for channel in selection.channels)
     return selection.changed(channels=()) if is_selected else selection
@@ -157,7 +174,12 @@ def _on_traces(context: Context, gesture: Gesture) -> Selection | None:
     start, stop = sorted(round(end, 2) for end in gesture.x_range)
     if selection.drag != "select":
         name = "BAD_marked" if selection.drag == "bad" else selection.period or "period"
-        return trace_marks.add_span(context, name, (start, stop))
+        contacts: list[str] = []
+        if trace_marks.marks_channels(selection) and gesture.y_range:
+            rows = [Row(trace) for trace in Montage.of(context).traces]
+            boxed = rows_within(rows, gesture.y_range, "all-traces" in selection.show)
+            contacts = list(dict.fromkeys(contact for row in boxed for contact in row.trace.contacts))
+        return trace_marks.add_span(context, name, (start, stop), contacts)
     origin = min(origins(context), key=lambda time: abs(time - start))
     return selection.changed(time=(round(start - origin, 2), round(stop - origin, 2)), window=None, event=None)
 
@@ -186,6 +208,8 @@ COLOURS = View(
     load=lambda context: (chosen_clusters(context), _first_contacts(context)),
     draw=lambda _context, _result: (None, None),
 )
+# Never seen. It waits for the cleaning in the same way.
+CLEANING = View("trace-cleaning", "html", load=review_of, draw=lambda _context, _review: (None, None))
 TRACES = View(
     "traces",
     title="Traces",
@@ -251,7 +275,7 @@ PAGE = Page(
     "traces",
     "Traces",
     [
-        Card([COLOURS, NAVIGATOR, TRACES], "Traces", controls=_tools, classes="tall traces"),
+        Card([COLOURS, CLEANING, NAVIGATOR, TRACES], "Traces", controls=_tools, classes="tall traces"),
         Card([trace_marks.MARKS], "Marks", controls=trace_marks.tools, classes="tall marking"),
     ],
     board="with-sidebar",

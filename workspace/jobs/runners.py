@@ -1,6 +1,7 @@
 """What the worker does for each kind of task. An analysis of the catalogue needs nothing here."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.maps.spectrogram import power_over_trials
 from synchroscope.analysis.maps.topography.of_trials import compare_trials, neighbourhood_maps
 from synchroscope.analysis.maps.topography.topography import TopographySettings
+from synchroscope.analysis.recording.cleaning.record import cleaning_of
+from synchroscope.analysis.recording.cleaning.review import Review
 from synchroscope.analysis.recording.electrodes.channels import require_channels
 from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.analysis.recording.history import history_of, reference_of
@@ -120,8 +123,16 @@ def _prepare(work: _Work) -> xr.Dataset:
         conditions=conditions,
         counts=counts,
         notes=signals.origin["notes"] + problem,
+        cleaning=cleaning_of(history_of(signal)),
     )
     return xr.Dataset(attrs={"prepared": prepared.model_dump_json()})
+
+
+def _review(work: _Work) -> xr.Dataset:
+    recorded, signal, epochs = work.signals.opened(*work.source[:2])[0].inst, work.signal(), None
+    with suppress(InputError):  # If no trial is left, the review shows why.
+        epochs = work.cut().epochs
+    return xr.Dataset(attrs={"review": Review.of(recorded, signal, epochs, work.source[2]).model_dump_json()})
 
 
 _INPUTS: dict[Takes, Callable[[_Work], Sequence[Any]]] = {
@@ -181,6 +192,7 @@ def _seizures(work: _Work) -> xr.Dataset:
 _OWN_WAYS: dict[str, Callable[[_Work], xr.Dataset]] = {
     "inspect": _inspect,
     "prepare": _prepare,
+    "review": _review,
     "template": lambda _work: run_template(),
     anatomy_tasks.KIND: lambda work: anatomy_tasks.run_fit(work.task, work.store),
     "synchrony": _map(maps_over_trials),

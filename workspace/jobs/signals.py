@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from synchroscope.analysis.compute.memory import release_memory
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.phase.bank import PhaseSettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.cleaning.clean import dropouts_of
 from synchroscope.analysis.recording.model import Recording
 from synchroscope.analysis.recording.on_demand import held_bytes
 from synchroscope.analysis.recording.preparation import cutting
@@ -19,7 +21,7 @@ from synchroscope.analysis.recording.preparation.prepare import Preparation, cut
 from synchroscope.analysis.recording.quality import Quality
 from synchroscope.analysis.recording.read import Reading
 from synchroscope.analysis.recording.signals import Trials
-from synchroscope.analysis.recording.timeline import Inst
+from synchroscope.analysis.recording.timeline import Inst, Mark
 from synchroscope.workspace.jobs.opening import open_entry
 from synchroscope.workspace.storage.store import Store, digest
 
@@ -28,6 +30,7 @@ READING = "Reading the file"
 _CUTTING = {"events", "periods", "tmin", "tmax", "segment", "reject_uv", "max_trials"}
 # Bytes kept between jobs, besides the latest value of each kind. Less is kept when memory is short.
 _OPENED_BYTES, _PREPARED_BYTES, _CUT_BYTES, _PHASE_BYTES = 300e6, 400e6, 500e6, 250e6
+_MOST_DROPOUTS = 100_000
 _MOST_VALUES = 8  # of each kind, since an open file or a header takes memory too
 
 
@@ -63,12 +66,13 @@ class Signals:
         self._opened: Memo[tuple[Recording, Quality]] = Memo(
             lambda opened: held_bytes(opened[0].inst), _OPENED_BYTES, _MOST_VALUES
         )
+        self._dropouts: Memo[list[Mark]] = Memo(len, _MOST_DROPOUTS, _MOST_VALUES)  # Finding them reads the whole file.
         self._prepared: Memo[Inst] = Memo(held_bytes, _PREPARED_BYTES, _MOST_VALUES)
         self._cuts: Memo[Cut] = Memo(lambda cut: cut.nbytes, _CUT_BYTES, _MOST_VALUES)
 
     def forget(self) -> None:
         """Let go of every recording, and so of its open files."""
-        for memo in (self._opened, self._prepared, self._cuts):
+        for memo in (self._opened, self._dropouts, self._prepared, self._cuts):
             memo.clear()
         release_memory()
 
@@ -86,7 +90,8 @@ class Signals:
         def compute() -> Inst:
             inst = self.opened(recording, reading)[0].inst
             report("Preparing")
-            return prepare_signal(inst, preparation, replace_bads=True)
+            dropouts = partial(self._dropouts.get, self._identity(recording, reading), partial(dropouts_of, inst))
+            return prepare_signal(inst, preparation, replace_bads=True, dropouts=dropouts)
 
         return self._prepared.get(self._identity(recording, reading, preparation.model_dump(exclude=_CUTTING)), compute)
 

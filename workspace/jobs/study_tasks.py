@@ -34,7 +34,7 @@ class Source(BaseModel):
     @classmethod
     def of(cls, store: Store, entry: Entry, facts: Facts) -> "Source":
         spans = [mark.changed(name="BAD_marked") for mark in facts.marks.values() if mark.is_bad]
-        marked = Preparation(bads=facts.bads(), marks=spans, shapes=facts.shapes)
+        marked = Preparation(bads=facts.bads(), marks=spans, shapes=facts.shapes, **facts.kept)
         return cls(recording=entry.id, content=store.content(entry), reading=facts.reading, marked=marked)
 
 
@@ -96,6 +96,7 @@ def run_subject(task: Task, signals: Signals) -> xr.Dataset:
         **_DIMS,
         "maps": ("condition", "measure", "channel")[: arrays["maps"].ndim - 2] + _DIMS["valid"],
         "matched": ("condition", "measure", "channel", "freq", "time"),
+        "muscle": ("condition", "one", "channel", "band"),
         "densities": ("condition", "kind", "channel", "freq", "time"),
     }
     return xr.Dataset({name: (dims[name], values) for name, values in arrays.items()})

@@ -22,6 +22,7 @@ from synchroscope.analysis.measures.table import MEASURES
 from synchroscope.analysis.phase.bank import Bank, PhaseSettings
 from synchroscope.analysis.propagation.estimate import FEWEST_FOR_WAVE
 from synchroscope.analysis.propagation.settings import PropagationSettings
+from synchroscope.analysis.recording.cleaning.record import Cleaning
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.preparation.cutting import is_called
 from synchroscope.analysis.recording.read import Reading
@@ -53,6 +54,7 @@ class Prepared(BaseModel):
     conditions: list[str]
     counts: dict[str, dict[str, int]]
     notes: list[str]
+    cleaning: Cleaning = Cleaning()
 
 
 def inspect_task(recording: str, content: str, reading: Reading) -> Task:
@@ -215,9 +217,8 @@ class Plan:
     def prepare(self) -> Task:
         return self.task("prepare", quick=True)
 
-    def head_start(self) -> Task | None:
-        """Work that is worth starting while the user still looks over the settings."""
-        return self.prepare() if is_large(self.summary) else None
+    def review(self) -> Task:
+        return self.task("review", quick=True)
 
     @property
     def baseline(self) -> float:

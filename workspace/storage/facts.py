@@ -18,6 +18,7 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.workspace.selection import Selection
 
 Values = dict[str, Any]
+KEPT = "KEEP"  # the name of a mark within which nothing is rejected
 _OF_PATIENT = ("bad/", "shape/", "zone/", "type/", "space", "anatomy", "pin/")
 _READING_OF_PATIENT = ("reading/kind", "reading/channels_table", "reading/positions_table")
 
@@ -77,6 +78,14 @@ class Facts:
     def bads(self, proposed: Sequence[str] = ()) -> list[str]:
         """The channels that are `proposed` to be left out, as the users have changed them."""
         return [name for name, is_bad in (dict.fromkeys(proposed, True) | self.of("bad")).items() if is_bad]
+
+    @property
+    def kept(self) -> dict[str, Any]:
+        """What people have taken into the analysis against the cleaning, as settings of the preparation."""
+        return {
+            "keep_channels": [name for name, is_bad in self.of("bad").items() if not is_bad],
+            "keep_spans": [(mark.start, mark.stop) for mark in self.marks.values() if mark.name == KEPT],
+        }
 
     @property
     def shapes(self) -> dict[str, Shape]:

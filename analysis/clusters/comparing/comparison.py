@@ -12,11 +12,12 @@ from synchroscope.analysis.clusters.comparing.above_chance import WindowValues, 
 from synchroscope.analysis.clusters.comparing.by_band import QUANTITIES
 from synchroscope.analysis.compute.chunks import Arrays
 from synchroscope.analysis.errors import InputError, counted, listing
+from synchroscope.analysis.recording.cleaning.muscle import muscle_signs
 from synchroscope.analysis.recording.contamination import gathered_contamination
 from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.settings import Settings, option, seed_option
 from synchroscope.analysis.stats.blocks import block_length, blocks_of
-from synchroscope.analysis.stats.causes import Cause, evoked_cause, likeliest, power_cause
+from synchroscope.analysis.stats.causes import Cause, evoked_cause, likeliest, muscle_cause, power_cause
 from synchroscope.analysis.stats.permutations import can_be_significant, family_wise_p
 from synchroscope.analysis.stats.significance import SIGNIFICANT, State
 from synchroscope.analysis.stats.surrogates import generator
@@ -68,12 +69,20 @@ def _tested(name: str, units: Sequence[Arrays], settings: CompareSettings) -> Ar
 class _Controls:
     """The tests of each band and channel, by which a difference counts as one of coupling."""
 
-    def __init__(self, units: Sequence[Arrays], bands: Array, settings: CompareSettings) -> None:
+    def __init__(self, units: Sequence[Arrays], bands: Array, settings: CompareSettings, is_scalp: bool) -> None:
         self._units, self._bands, self._paired = units, bands, settings.paired
         self._locking, self._cross = (
             (np.sign(units[0][name].mean(axis=0) - units[1][name].mean(axis=0)), _tested(name, units, settings))
             for name in ("band_locking", "band_cross")
         )
+        is_fast = bands[:, 1] > 20
+        self._muscle = np.zeros((len(bands), units[0]["band_power"].shape[1] // len(bands)))  # (band, channel)
+        if is_scalp and is_fast.sum() > 1 and not is_fast[0]:
+            powers = (
+                side["band_power"].reshape(-1, *self._muscle.shape)[:, [0, *np.flatnonzero(is_fast)]] for side in units
+            )
+            a, b = (10 * np.log10(power.clip(1e-60)).swapaxes(1, 2) for power in powers)
+            self._muscle[is_fast] = muscle_signs(a, b, settings.paired)
 
     def _least_p(self, sign: Array, tests: Sequence[tuple[Array, Array]]) -> Array:
         """Find the least p for each of `sign`, in bands where all `tests` agree; for a lone one, over channels too."""
@@ -82,10 +91,13 @@ class _Controls:
         return np.asarray(by_band.min(axis=0))
 
     def p(self, sign: Array) -> Array:
-        return self._least_p(sign, [self._locking, self._cross])
+        without_muscle = self._locking[0], np.where(self._muscle.ravel() == 0, self._locking[1], 1)
+        return self._least_p(sign, [without_muscle, self._cross])
 
     def cause(self, sign: Array, is_different: Array) -> Cause | None:
         """What else explains the differences of this `sign`."""
+        if (self._least_p(sign, [self._locking, self._cross])[is_different] <= SIGNIFICANT).any():
+            return muscle_cause(self._muscle)  # Only muscle can have kept it from being shown.
         power, evoked = (
             [side[name].reshape(len(side[name]), len(self._bands), -1).mean(axis=2) for side in self._units]
             for name in ("band_power", "band_evoked")
@@ -167,7 +179,8 @@ def compare_sets(a: Sequence[xr.Dataset], b: Sequence[xr.Dataset], settings: Com
     columns = _columns(means, units, not obstacle, settings)
     verdicts: dict[str, tuple[State, str]] = dict.fromkeys(_MEASURES, ("not tested", obstacle))
     if not obstacle:
-        controls = _Controls(units, np.column_stack([a[0]["band_low"], a[0]["band_high"]]), settings)
+        bands = np.column_stack([a[0]["band_low"], a[0]["band_high"]])
+        controls = _Controls(units, bands, settings, json.loads(a[0].attrs["layout"])["kind"] == "scalp")
         verdicts = {name: _verdict(name, columns, controls, data) for name in _MEASURES}
     variables: Variables = {key: row[0] if key.startswith("s_") else ("channel", row) for key, row in columns.items()}
     variables["unit_s"] = ("unit", np.concatenate([side["s"][:, 0] for side in units]))

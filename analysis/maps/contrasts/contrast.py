@@ -21,6 +21,7 @@ from synchroscope.analysis.maps.measuring import Band, Values, measure
 from synchroscope.analysis.maps.planning import TrialPlan, plan_moments
 from synchroscope.analysis.maps.settings import SynchronySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.cleaning import muscle
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.recording.timeline import Inst
 from synchroscope.analysis.results import Attrs, record
@@ -133,10 +134,14 @@ def _controlled(
         everything = np.arange(len(phases.trials)), np.arange(len(plan.names))
         return other_differences(phases, *everything, region, has_response, None if in_halves else plan.baseline)
 
-    conclusions, are_segments = {}, phases.trials.are_segments
+    conclusions, are_segments, side = {}, phases.trials.are_segments, 0
+    if in_halves:
+        levels = muscle.band_levels(phases.trials)
+        side = np.sign(muscle.muscle_signs(levels[:n], levels[n:], n_together=levels.shape[1]).sum())
+    muscular = side * (plan.freqs >= muscle.REACHES_DOWN_TO)[:, None]
     for name in settings.measures:
         controlled, plain = (
-            Controlled(_signed(result, name), _signed(matched, name), shared[name]),
+            Controlled(_signed(result, name), _signed(matched, name), shared[name], muscular),
             result[f"{name}_p_corrected"],
         )
         result = result.assign(

@@ -11,7 +11,7 @@ from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.maps.contrasts.alike import equalise_spectra, recentre, without_response
 from synchroscope.analysis.recording.signals import Trials
 from synchroscope.analysis.results import Attrs
-from synchroscope.analysis.stats.causes import IN_A_AND_B, Cause, likeliest
+from synchroscope.analysis.stats.causes import IN_A_AND_B, Cause, likeliest, muscle_cause
 from synchroscope.analysis.stats.significance import SIGNIFICANT, SignedP, State
 
 Causes = tuple[Cause | None, Cause | None]  # a difference in the evoked response, and one in power
@@ -35,6 +35,7 @@ class Controlled:
     plain: SignedP  # of the measure, on the trials as they are
     matched: SignedP  # of the measure, without evoked responses and with equal spectra
     shared: SignedP  # of the cross-spectra, without evoked responses
+    muscle: Array | int = 0  # by place, or for all: 1 where muscle is stronger in A, −1 where in B, and else 0
 
     def _with(self, control: SignedP, one_sided: bool = False) -> Array:
         agreeing = control.sign * self.plain.sign  # A control's sign of 0 stands for either direction.
@@ -44,7 +45,8 @@ class Controlled:
     @property
     def p_corrected(self) -> Array:
         """Noise itself fixes the direction of the difference that it makes, so its control is one-sided."""
-        return np.asarray(np.maximum(self._with(self.matched), self._with(self.shared, one_sided=True)))
+        p = np.maximum(self._with(self.matched), self._with(self.shared, one_sided=True))
+        return np.asarray(np.maximum(p, np.not_equal(self.muscle, 0)))
 
     @property
     def explained(self) -> Array:
@@ -62,7 +64,9 @@ class Controlled:
         places = np.ones(self.explained.shape, bool) if places is None else places
         shown, explained, cause = (self.p_corrected <= SIGNIFICANT) & places, self.explained & places, None
         # At the rim of any real difference, a few places fail a control for want of power.
-        if explained.sum() > shown.sum():
+        if explained.sum() > shown.sum() and 2 * np.count_nonzero(self.muscle * explained) > explained.sum():
+            cause = muscle_cause(self.muscle * explained)
+        elif explained.sum() > shown.sum():
             sign = 1 if self.plain.sign[explained].sum() > 0 else -1
             outlasts = (self._with(self.matched)[explained] <= SIGNIFICANT).mean() > 0.5
             cause = likeliest(*causes_at(explained), sign, bool(outlasts))

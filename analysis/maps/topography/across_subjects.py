@@ -15,6 +15,7 @@ from synchroscope.analysis.maps.power import decibels, wavelet_rows
 from synchroscope.analysis.maps.topography.neighbourhoods import LOCAL_MEASURES, Neighbourhoods
 from synchroscope.analysis.measures.kernels import squared_sizes
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.cleaning import muscle
 from synchroscope.analysis.stats.causes import evoked_cause, power_cause
 from synchroscope.analysis.stats.ranks import RankTest, smallest_p
 from synchroscope.analysis.stats.significance import SIGNIFICANT, SignedP
@@ -26,6 +27,7 @@ def subject_maps(phases: TrialPhases, hoods: Neighbourhoods, mask: Array) -> Arr
     `maps` is (HTS or S, channel, freq, time), and `matched` the same with no evoked response and a white spectrum.
     `densities` is (kind, channel, freq, time): the evoked power, the power of the rest, and the root of the mean
     squared cross-spectrum in the channel's neighbourhood. The first and last are unbiased, and so may be negative.
+    `muscle` is (1, channel, band), with the levels that show muscle activity.
     """
     rest = without_response(phases.trials)
     spectra, n = CrossSpectra.of(rest, phases, hoods.pairs), len(rest)
@@ -46,7 +48,8 @@ def subject_maps(phases: TrialPhases, hoods: Neighbourhoods, mask: Array) -> Arr
     recentre(rest)
     equalise_spectra([rest.data])
     matched = hoods.maps(TrialPhases.of(rest, phases.bank.settings, phases.decim), mask)[0]
-    return {"maps": hoods.maps(phases, mask)[0], "matched": matched, "densities": densities.astype(np.float32)}
+    maps = {"maps": hoods.maps(phases, mask)[0], "matched": matched, "densities": densities.astype(np.float32)}
+    return maps | {"muscle": muscle.band_levels(phases.trials).mean(axis=0, keepdims=True)}
 
 
 def in_box(maps: Mapping[str, Array], box: Array) -> Arrays:
@@ -55,7 +58,7 @@ def in_box(maps: Mapping[str, Array], box: Array) -> Arrays:
     densities = maps["densities"].astype(float)
     densities[..., 2, :, :, :] *= np.abs(densities[..., 2, :, :, :])
     by_row = [densities[..., row, box[row]].mean(axis=-1) for row in np.flatnonzero(box.any(axis=1))]
-    return {**means, "densities": np.stack(by_row, axis=-1)}
+    return {**means, "muscle": maps["muscle"], "densities": np.stack(by_row, axis=-1)}
 
 
 class Compared(NamedTuple):
@@ -105,12 +108,14 @@ def compare_sides(
         return of_response, power_cause(freqs, levels[0], levels[1], paired)
 
     shared = control((shared_a / around**2).mean(axis=-1), (shared_b / around**2).mean(axis=-1))
+    signs = muscle.muscle_signs(sides[0]["muscle"][:, 0], sides[1]["muscle"][:, 0], paired)
+    muscular = hoods.with_muscle(signs) if muscle.is_within_reach(freqs) else 0
     n_a, n_b, compared = len(power_a), len(power_b), {}
     for number, name in enumerate(LOCAL_MEASURES):
         a, b = (side["maps"][:, number] for side in sides)
         plain, sign = test(a, b), np.sign(a.mean(axis=0) - b.mean(axis=0))
         matched = control(*(side["matched"][:, number] for side in sides))
-        controlled = Controlled(SignedP(sign, plain.p, plain.p_corrected), matched, shared)
+        controlled = Controlled(SignedP(sign, plain.p, plain.p_corrected), matched, shared, muscular)
         conclusion = _untestable(n_a, n_b, paired, n_trials, are_segments) or controlled.conclude(
             causes_at, f"{n_a} subjects" if paired else f"{n_a} and {n_b} subjects"
         )

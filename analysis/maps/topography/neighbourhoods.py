@@ -86,6 +86,10 @@ class Neighbourhoods:
             values[0, groups[:, 0]], values[1, groups[:, 0]] = sums[:, 0] / size, sums[:, 1] / math.comb(size, 2)
         return values
 
+    def with_muscle(self, signs: Array) -> Array:
+        """(channel): the side on which its neighbourhood has more muscle, from that of each channel."""
+        return np.sign([signs[[own, *others]].sum() for own, others in enumerate(self.others)])
+
     def around(self, is_centre: Array) -> Array:
         """The channels of the neighbourhoods of these centres, given as a mask."""
         return np.unique(np.concatenate([groups[is_centre[groups[:, 0]]].ravel() for groups in self._batches]))

@@ -22,6 +22,7 @@ from synchroscope.analysis.maps.topography.contributions import Cells, to_cross_
 from synchroscope.analysis.maps.topography.neighbourhoods import LOCAL_MEASURES, Neighbourhoods, Neighbours
 from synchroscope.analysis.maps.topography.settings import TopographySettings
 from synchroscope.analysis.phase.trial_phases import TrialPhases
+from synchroscope.analysis.recording.cleaning import muscle
 from synchroscope.analysis.results import Attrs, Variables, record
 from synchroscope.analysis.stats.cluster_mass import cluster_test
 from synchroscope.analysis.stats.permutations import half_splits, split_test
@@ -113,6 +114,18 @@ class _Comparison:
             values = to_locking(hoods, alike, np.arange(len(trials)), cells, pooled)
         return zip(plain, tested(values, 0.8, 1), [shared] * len(plain), strict=True)
 
+    def _muscle(self) -> Array:
+        levels = muscle.band_levels(self.phases.trials)
+        return self.hoods.with_muscle(muscle.muscle_signs(levels[self.sides[0]], levels[self.sides[1]]))
+
+    def _muscle_in_clusters(self, signs: Array, labels: Array) -> Array:
+        """(channel, freq, time). A cluster that is mostly muscle is so as a whole."""
+        is_fast = self.phases.bank.freqs[self.cells.rows] >= muscle.REACHES_DOWN_TO
+        by_cell = np.broadcast_to(signs[:, None, None] * is_fast[:, None], labels.shape)
+        _, numbers, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        shares = (np.bincount(numbers.ravel(), by_cell.ravel()) / sizes)[numbers].reshape(labels.shape)
+        return np.asarray(np.where(np.abs(shares) >= 0.5, np.sign(shares), by_cell))
+
     def conclude(self, controlled: Controlled, box: Array, places: Array | None = None) -> Conclusion:
         n, are_segments = len(self.sides[0]), self.phases.trials.are_segments
 
@@ -131,8 +144,9 @@ class _Comparison:
         def test(values: Array, signs: Array) -> SignedP:
             return split_test(np.where(has_neighbours, values, np.nan), signs, self.settings.correction)
 
+        muscular = self._muscle() if muscle.is_within_reach(self.phases.bank.freqs[box.any(axis=1)]) else 0
         with part(0, 0.8):
-            outcomes = [Controlled(*tests) for tests in self.tests(test)]
+            outcomes = [Controlled(*tests, muscular) for tests in self.tests(test)]
         with part(0.8, 0.95):
             means = self.hoods.box_means(self.phases, box, self.sides)
         # A test is of squares, whose mean can change the other way.
@@ -159,7 +173,10 @@ class _Comparison:
         phases, cells = self.phases, self.cells
         with part(0, 0.9):
             clusters = list(self.tests(partial(cluster_test, neighbours=self.hoods.others)))
-        outcomes = [Controlled(*(SignedP(np.sign(one.t), one.p, one.p) for one in three)) for three in clusters]
+        signs, outcomes = self._muscle(), []
+        for three in clusters:
+            plain_p, matched_p, shared_p = (SignedP(np.sign(one.t), one.p, one.p) for one in three)
+            outcomes.append(Controlled(plain_p, matched_p, shared_p, self._muscle_in_clusters(signs, three[0].labels)))
         # By size, not by t, which favours high frequencies: a trial holds more of their cycles.
         labels, sizes = clusters[0][0].labels, np.abs(clusters[0][0].difference) / np.maximum(cells.counts, 1)
         is_found = outcomes[0].p_corrected <= SIGNIFICANT

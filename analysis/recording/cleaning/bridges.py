@@ -11,10 +11,16 @@ _BAND = (1.0, 40.0)  # Hz; shared drift and hum lie outside it
 _EACH, _TOTAL = 2.0, 24.0  # s
 _FEWEST_BINS = 16
 # The share of a channel's variance that the other does not explain.
-_EXACT_COPY, _COPY, _BRIDGED, _FAST_BRIDGED = 1e-9, 1e-3, 0.04, 0.4
+_EXACT_COPY, _ROUNDED_COPY, _COPY, _BRIDGED, _FAST_BRIDGED = 1e-9, 1e-5, 1e-3, 0.04, 0.4
 _BRIDGED_VOLTS = 2e-6  # RMS of the difference, which is only the noise of two amplifiers
 _LEAST_FAST = 0.02  # of that noise lies in the upper half of the band
 _AGAINST_NEIGHBOURS = 0.06  # A dense array, or a loud reference, makes all pairs alike.
+
+
+def _tapered(data: Array, taper: Array) -> Array:
+    """Without its drift. That is fitted under the taper too, or hum at the ends would tilt the line."""
+    lines = np.array([np.ones(len(taper)), np.linspace(-1, 1, len(taper))])
+    return np.asarray((data - data @ (lines * taper).T / (lines**2 @ taper) @ lines) * taper)
 
 
 def _covariances(stretches: Stretches, names: list[str]) -> Array:
@@ -24,7 +30,7 @@ def _covariances(stretches: Stretches, names: list[str]) -> Array:
         freqs, taper = fft.rfftfreq(stop - start, 1 / stretches.sfreq), np.hanning(stop - start)
         inside = (freqs >= _BAND[0]) & (freqs <= _BAND[1])
         if inside.sum() >= _FEWEST_BINS:
-            spectra = fft.rfft(detrend(stretches.read(rows, start, stop)) * taper)[:, inside]
+            spectra = fft.rfft(_tapered(stretches.read(rows, start, stop), taper))[:, inside]
             spectra *= np.sqrt(2 / (len(taper) * (taper**2).sum()))
             covariances.append([(own @ own.conj().T).real for own in (spectra, spectra[:, inside.sum() // 2 :])])
     return np.array(covariances)
@@ -62,11 +68,14 @@ def find_bridges(stretches: Stretches, names: list[str]) -> dict[str, str]:
     # Large blinks make neighbours alike too, but leave each its own signal.
     # Joined electrodes share the fast activity too, and differ only by noise.
     is_noise = (fast_unshared < _FAST_BRIDGED) & (fast_unshared * fast_smaller > _LEAST_FAST * unshared * smaller)
-    is_copy = (unshared < _EXACT_COPY) | (is_alike & is_noise & (unshared * smaller < _BRIDGED_VOLTS**2))
+    is_rounding = unshared < _ROUNDED_COPY
+    is_copy = (unshared < _EXACT_COPY) | (
+        is_alike & (is_rounding | is_noise & (unshared * smaller < _BRIDGED_VOLTS**2))
+    )
     is_near = distances < min(_BRIDGED_VOLTS**2, _AGAINST_NEIGHBOURS * _usual_nearest(distances))
     is_bridged = is_near & is_noise & (unshared < _BRIDGED)
     repeats: dict[str, str] = {}
     for later, earlier in np.argwhere(np.tril(is_copy | is_bridged, -1)).tolist():
-        is_exact = unshared[later, earlier] < _EXACT_COPY or not is_bridged[later, earlier]
+        is_exact = is_rounding[later, earlier] or not is_bridged[later, earlier]
         repeats.setdefault(names[later], f"{'a copy of' if is_exact else 'bridged to'} {names[earlier]}")
     return {name: what for name, what in repeats.items() if not _is_one_rhythm(stretches, name)}

@@ -41,6 +41,7 @@ from synchroscope.analysis.seizures.marks import seizures_of
 from synchroscope.analysis.seizures.wording import names_seizure
 
 Range = tuple[float, float]  # s
+UNRECORDED = ("BAD_gap", "BAD_ACQ_SKIP", MISSING)
 _EPILEPTIFORM = re.compile(r"spike|sharp|discharge|epilep|ripple|(?<![a-z])(ieds?|hfos?|g?sw|spw)(?![a-z])", re.I)
 _AROUND_ONSET = 10.0  # s, since marks are often late
 _WITHOUT_END = 120.0  # s, of a seizure
@@ -100,13 +101,16 @@ def _outside(marks: Sequence[Mark], spans: Sequence[Span], sfreq: float) -> list
     return list(compress(marks, span_index(merged(spans), starts, stops - starts) < 0))
 
 
-def _with_artefacts_bad(marks: Sequence[Mark], wishes: Wishes) -> Iterator[Mark]:
-    """What the file calls an artefact gets a name that MNE takes for bad too, or goes if it is to be analysed."""
+def _as_wished(marks: Sequence[Mark], added: Collection[str], wishes: Wishes) -> Iterator[Mark]:
+    """Without the file's bad spans that are to be analysed. Its artefacts get names that MNE takes for bad too."""
     for mark in marks:
-        if not names_artefact(mark.name) or mark.name.lower().startswith("bad"):
-            yield mark
-        elif "marked" in wishes.steps and not _is_within(mark, wishes.keep_spans):
-            yield mark.changed(name=f"BAD_{mark.name}")
+        is_artefact = names_artefact(mark.name) and not mark.name.lower().startswith("bad")
+        can_be_kept = mark.is_bad and mark.stop > mark.start and mark.name not in UNRECORDED
+        is_kept = (is_artefact and "marked" not in wishes.steps) or (
+            can_be_kept and _is_within(mark, wishes.keep_spans)
+        )
+        if mark.name in added or not is_kept:
+            yield mark.changed(name=f"BAD_{mark.name}") if is_artefact else mark
 
 
 def _judged(dropouts: Sequence[Mark], epilepsy: Sequence[Range], kept: Sequence[Range]) -> list[Mark]:
@@ -193,17 +197,17 @@ def _rebuilt(inst: Inst, raw: Inst) -> Inst:
 def clean_recording(
     inst: Inst, added: Sequence[Mark], layout: Layout, wishes: Wishes, dropouts: Callable[[], list[Mark]]
 ) -> tuple[Inst, Cleaning]:
-    """`inst`, which this may change, with the `added` marks and without its artefacts; and what was done.
+    """`inst`, which this may change, without its artefacts; and what was done.
 
-    `dropouts` gives the `dropouts_of` the recording.
+    `added` are the user's marks, which a continuous recording holds already. `dropouts` gives its `dropouts_of`.
     """
     steps, are_trials, stretches = wishes.steps, not is_continuous(inst), _laid_out(inst)
     good, sfreq = brain_channels(inst), stretches.sfreq
     in_file = trial_marks(inst) if are_trials else marks_of(inst)
-    epilepsy = epilepsy_in([*in_file, *added], are_trials)
+    epilepsy = epilepsy_in(in_file, are_trials)
     if are_trials:  # Their events, which may be pulses.
         in_file = [m.changed(start=m.start - inst.tmin, stop=m.start - inst.tmin) for m in in_file if not m.is_bad]
-    marks = [*_with_artefacts_bad(in_file, wishes), *added]
+    marks = [*_as_wished(in_file, {mark.name for mark in added}, wishes), *(added if are_trials else ())]
     pulses = Pulses(np.empty((0, 2), int), [])
     if "pulses" in steps and len(good) > 1:
         pulses = find_pulses(stretches, [mark for mark in marks if not names_seizure(mark.name)], good)

@@ -125,12 +125,21 @@ def _runs_in(data: Array, scales: _Scales, sfreq: float, is_finite: bool) -> Ite
     sizes = np.nan_to_num(np.maximum(-low, high)[:, 0]) + np.abs(scales.level)
     tolerances = scales.step + _SINGLE_ROUNDING * sizes
     is_straight = np.abs(np.diff(thinned, 2)) <= 2 * tolerances[:, None].astype(np.float32)
-    for row in np.flatnonzero((is_straight[:, 2:] & is_straight[:, 1:-1] & is_straight[:, :-2]).any(axis=1)).tolist():
-        yield from (_Run(row, *run) for run in _straight_runs(data[row], scales.level[row], tolerances[row], sfreq))
+    straight = [
+        _Run(row, *run)
+        for row in np.flatnonzero(
+            (is_straight[:, 2:] & is_straight[:, 1:-1] & is_straight[:, :-2]).any(axis=1)
+        ).tolist()
+        for run in _straight_runs(data[row], scales.level[row], tolerances[row], sfreq)
+    ]
+    yield from straight
     for row in np.flatnonzero(((thinned == low) | (thinned == high)).sum(axis=1) > 3).tolist():
         yield from (_Run(row, *run) for run in _clipped_runs(data[row], scales.level[row], tolerances[row]))
     for row, start, stop in _quiet_runs(thinned, scales, sfreq / stride):
-        yield _Run(row, max(start * stride, 0), min(stop * stride, data.shape[1]), FLAT)
+        first, last = max(start * stride, 0), min(stop * stride, data.shape[1])
+        is_named = any(r.row == row and min(r.stop, last) - max(r.start, first) > (last - first) / 2 for r in straight)
+        if not is_named:
+            yield _Run(row, first, last, FLAT)
 
 
 def _joined(found: list[_Run], reach: int) -> list[_Run]:

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import mne
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
@@ -35,8 +35,9 @@ _RHYTHM = (5, 2.0)  # So many events within so many s are a rhythm, which may be
 _MOST_UNEXPLAINED = 0.3  # of an event's power over the channels
 _SAME_PATTERN = 0.85  # cosine
 _SHRINKAGE = 0.05
-_GAZE_SECONDS = 4.0  # within which the level that an event leaves behind is let back in
-_DECAYS = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 100.0)  # s; a gaze stays, but an amplifier's high-pass lets its level fall
+_GAZE_SECONDS = 4.0  # from a glance, within which the level that it leaves behind is let back in
+_GAZE_SMOOTHING = 0.15  # s, the standard deviation of a Gaussian
+_STAYS = {0.15: 0.5, 0.3: 0.35, 0.45: 0.2}  # the share of a glance that is left after so many s, even with a high-pass
 
 
 def _lagged(values: Array, seconds: float, rate: float) -> Array:
@@ -62,8 +63,12 @@ def _spread(parts: Sequence[Array], kind: Kind, rate: float) -> float:
 def _peaks(course: Array, kind: Kind, rate: float, least: float) -> Array:
     first, second = _changes(course, kind, rate)
     sizes = np.minimum(first, second)
-    if kind == "eye movements":
-        sizes = np.where(first * second > 0, np.minimum(np.abs(first), 2 * np.abs(second)), 0)
+    if kind == "eye movements":  # A spike with its slow wave is back sooner.
+        rests = [
+            (_lagged(course, lag, rate) - _lagged(course, -lag, rate)) * first > share * first**2
+            for lag, share in _STAYS.items()
+        ]
+        sizes = np.abs(first) * np.all(rests, axis=0)
     peaks, _ = signal.find_peaks(sizes, least, distance=max(0.2 * rate, 1))
     count, seconds = _RHYTHM
     is_rhythm = np.zeros(len(peaks), bool)
@@ -153,10 +158,8 @@ def _filters(parts: list[Array], sources: list[_Source], rate: float) -> Array:
 class _Event(NamedTuple):
     source: int
     span: Span
-    stretch: Span
     course: Array  # of its source, within the span
     peaks: list[int]
-    decay: float  # s, of the level that it leaves behind; 0 if it leaves none
 
 
 @dataclass(frozen=True)
@@ -189,41 +192,47 @@ class _Search:
         rest = _unexplained(maps, self.sources, self.filters)
         return np.asarray(peaks[rest < np.maximum(_MOST_UNEXPLAINED * maps.var(axis=0), 4 * self.usual_rest)])
 
-    def events(self, piece: Piece) -> list[_Event]:
+    def events(self, piece: Piece) -> tuple[list[_Event], list[_Event]]:
+        """Those that begin in the piece; and as events without peaks, the levels that glances leave."""
         length, sfreq = piece.high - piece.low, self.stretches.sfreq
         if length < self.stretches.samples(0.5):
-            return []
+            return [], []
         data = self.stretches.read(self.rows, piece.low, piece.high)
-        slow, events = _slow(data, self.step), []
+        slow, events, gazes = _slow(data, self.step), [], []
         for number, (source, course) in enumerate(zip(self.sources, self.courses(data), strict=True)):
             # The eyes also move up and down, with the pattern of a blink.
             kinds = dict.fromkeys((source.kind, "eye movements"))
             peaks = {kind: self._own_peaks(slow, number, kind) for kind in kinds}
-            spans = merged(chain(*(_spans(own, kind, self.rate, self.step, length) for kind, own in peaks.items())))
-            left = course.copy()
+            spans = merged(chain(*(_spans(own, kind, self.rate, self.step, length) for kind, own in peaks.items())), 2)
+            spans = [span for span in spans if not meets(self.spared, *((piece.low + end) / sfreq for end in span))]
             for start, stop in spans:
                 span = piece.low + start, piece.low + stop
                 inside = [piece.low + at for at in (peaks[source.kind] * self.step).tolist() if start <= at < stop]
-                if piece.start <= span[0] < piece.stop and not meets(self.spared, span[0] / sfreq, span[1] / sfreq):
-                    shift = course[stop - 1] - course[start]
-                    decay = _take_out_level(left, stop, shift, sfreq) if abs(shift) > self.least[number] else 0.0
-                    events.append(_Event(number, span, piece.stretch, course[start:stop].copy(), inside, decay))
-        return events
+                if piece.start <= span[0] < piece.stop:
+                    events.append(_Event(number, span, course[start:stop].copy(), inside))
+            gaze = _gaze(course, spans, self.least[number], sfreq)[piece.start - piece.low : piece.stop - piece.low]
+            for start, stop in runs(gaze != 0):
+                gazes.append(_Event(number, (piece.start + start, piece.start + stop), gaze[start:stop].copy(), []))
+        return events, gazes
 
 
-def _fading(decay: float, sfreq: float) -> Array:
-    times = np.arange(round(_GAZE_SECONDS * sfreq)) / sfreq
-    return np.asarray(np.exp(-times / decay) * np.cos(np.pi / 2 * times / _GAZE_SECONDS) ** 2)
-
-
-def _take_out_level(course: Array, start: int, shift: float, sfreq: float) -> float:
-    """Subtract the `shift` that an event leaves at `start`, with the decay that calms the course most. Returns that."""
-    reach = round(_GAZE_SECONDS * sfreq)
-    after, usual = course[start : start + reach], np.median(course[max(start - 2 * reach, 0) : start + 2 * reach])
-    tails = {decay: shift * _fading(decay, sfreq)[: len(after)] for decay in _DECAYS}
-    best = min(tails, key=lambda decay: np.square(after - tails[decay] - usual).sum())
-    after -= tails[best]
-    return best
+def _gaze(course: Array, spans: list[Span], least: float, sfreq: float) -> Array:
+    """(time): how far the slow part of the course lies from its usual level, near events that shift it by `least`."""
+    gaze, reach = np.zeros(len(course)), round(_GAZE_SECONDS * sfreq)
+    fading = np.sin(np.pi / 2 * np.linspace(2, 0, reach).clip(max=1)) ** 2
+    bounds = [0, *chain(*spans), len(course)]
+    for number, (start, stop) in enumerate(spans):
+        if abs(course[stop - 1] - course[start]) > least:
+            usual = np.median(course[max(start - 2 * reach, 0) : stop + 2 * reach])
+            before = np.arange(start - 1, max(bounds[2 * number], start - reach) - 1, -1)
+            for side in (before, np.arange(stop, min(bounds[2 * number + 3], stop + reach))):
+                level = ndimage.gaussian_filter1d(course[side] - usual, _GAZE_SMOOTHING * sfreq)
+                if len(side) and abs(level[0]) > least / 2:
+                    level *= fading[: len(side)]
+                    gaze[side] = np.where(np.abs(level) > np.abs(gaze[side]), level, gaze[side])
+    for start, stop in spans:
+        gaze[start:stop] = np.linspace(gaze[max(start - 1, 0)], gaze[min(stop, len(gaze) - 1)], stop - start)
+    return gaze
 
 
 def _slow(data: Array, step: int) -> Array:
@@ -258,16 +267,13 @@ def _calm_courses(search: _Search, sample: list[Span], events: list[_Event]) -> 
     ]
 
 
-def _waves(search: _Search, events: list[_Event], calm: list[Array]) -> Iterator[Array]:
-    """What to subtract for each event, as (source, time) from its start."""
+def _with_stand_ins(events: list[_Event], calm: list[Array]) -> Iterator[_Event]:
+    """With the course that, once subtracted, leaves a calm one between its ends."""
     rng = generator(0, 17)
     for event in events:
-        course, bank = event.course, calm[event.source]
-        stand_in = _less_line(bank.take(rng.integers(len(bank)) + np.arange(len(course)), mode="wrap"))
-        own, shift = _less_line(course) - rng.choice((-1, 1)) * stand_in, course[-1] - course[0]
-        if event.decay:
-            own = np.r_[own + np.linspace(0, shift, len(course)), shift * _fading(event.decay, search.stretches.sfreq)]
-        yield np.outer(np.arange(len(search.sources)) == event.source, own).astype(np.float32)
+        bank = calm[event.source]
+        stand_in = bank.take(rng.integers(len(bank)) + np.arange(len(event.course)), mode="wrap")
+        yield event._replace(course=_less_line(event.course - rng.choice((-1, 1)) * stand_in))
 
 
 def _described(search: _Search, number: int, events: list[_Event], names: list[str]) -> Removed | None:
@@ -300,16 +306,15 @@ def find_eyes(
     ]
     rests = np.concatenate([_unexplained(_maps(part, "blinks", rate), sources, filters) for part in parts])
     search = _Search(stretches, rows, step, sources, filters, least, float(np.median(rests)), spared)
-    events = list(chain(*parallel_map(search.events, stretches.pieces(len(rows), 4.0), "Removing blinks")))
+    found = parallel_map(search.events, stretches.pieces(len(rows), 2 * _GAZE_SECONDS), "Removing blinks")
+    events, gazes = (list(chain(*own)) for own in zip(*found, strict=True))
     scalp = sites.names[: sites.n_scalp]
     removed = list(filter(None, (_described(search, number, events, scalp) for number in range(len(sources)))))
     if not removed:
         return None
-    waves = list(_waves(search, events, _calm_courses(search, sample, events)))
-    table = [
-        (number, event.span[0], event.span[0], min(event.span[0] + wave.shape[1], event.stretch[1]))
-        for number, (event, wave) in enumerate(zip(events, waves, strict=True))
-    ]
+    events = [*_with_stand_ins(events, _calm_courses(search, sample, events)), *gazes]
+    waves = [np.outer(np.arange(len(sources)) == event.source, event.course).astype(np.float32) for event in events]
+    table = [(number, event.span[0], *event.span) for number, event in enumerate(events)]
     patterns = np.zeros((len(stretches.raw.ch_names), len(sources)))
     patterns[rows[: sites.n_scalp]] = np.column_stack([source.pattern[: sites.n_scalp] for source in sources])
     return Subtraction(patterns, waves, np.array(table), np.ones(len(events))), removed

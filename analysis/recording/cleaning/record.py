@@ -1,7 +1,7 @@
 """What cleaning did to a recording, as its history keeps it, and in words."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
@@ -89,6 +89,12 @@ class Cleaning(BaseModel):
     clipped: list[Mark] = []  # and kept
     rejected: dict[int, Mark] = {}  # the trials of a file that is cut already, by the sample of their event
 
+    def clipping_in(self, channels: Iterable[str], spans: Sequence[Sequence[float]] | None) -> list[str]:
+        """Those of the `channels` that clip within the `spans`, or at any time. A pair clips with its contacts."""
+        marks = [m for m in self.clipped if spans is None or any(m.start < b and m.stop > a for a, b in spans)]
+        clipped = {name for mark in marks for name in mark.channels}
+        return [name for name in channels if clipped & {name, *name.split("-")}]
+
     def sentences(self) -> list[str]:
         """What was changed, for a methods text."""
         sentences, by_reason = [], defaultdict(list)
@@ -140,14 +146,7 @@ def rejection_sentences(history: History) -> list[str]:
     return [f"Trials or segments that were rejected: {counts}."] if counts else []
 
 
-def clipped_channels(history: History, channels: Iterable[str], span: Sequence[float] | None = None) -> list[str]:
-    """Those of the `channels` that clip, or whose bipolar pair holds a contact that does, within `span` s if given."""
-    marks = [m for m in cleaning_of(history).clipped if span is None or (m.start < span[1] and m.stop > span[0])]
-    clipped: Collection[str] = {name for mark in marks for name in mark.channels}
-    return [name for name in channels if name in clipped or any(part in clipped for part in name.split("-"))]
-
-
 def clipping_note(history: History, channels: Iterable[str], span: Sequence[float] | None = None) -> str:
     """A sentence for a finding that rests on these channels in this time, or "" if none of them clips."""
-    names = clipped_channels(history, channels, span)
+    names = cleaning_of(history).clipping_in(channels, [span] if span else None)
     return f"The amplifier clips in {listing(names, 6)}, which distorts the phase there." if names else ""

@@ -102,6 +102,11 @@ class Preparation(Settings):
             raise InputError(f"The trial runs from {self.tmin:g} to {self.tmax:g} s. Let it end after it starts.")
         return self
 
+    @property
+    def steps(self) -> list[Step]:
+        """Of cleaning, for a recording that was not prepared before."""
+        return list(STEPS) if self.clean == "auto" else self.clean
+
     def masked(self, renamed: masking.Renamed) -> Self:
         """Settings from before the masking name events as the file does, with the patient's name in them."""
         if not renamed:
@@ -134,12 +139,11 @@ def _cleaned(
     inst: Inst, settings: Preparation, layout: Layout, dropouts: Callable[[], list[Mark]]
 ) -> tuple[Inst, Cleaning, list[Step] | None]:
     """Also gives the steps that ran, or None if the recording was prepared before and none were asked for."""
-    steps = settings.clean if settings.clean != "auto" else None if _was_prepared(inst) else list(STEPS)
-    added = [] if is_continuous(inst) else settings.marks
-    if steps is None and not added:
+    steps = None if settings.clean == "auto" and _was_prepared(inst) else settings.steps
+    if steps is None and (is_continuous(inst) or not settings.marks):
         return inst, Cleaning(), None
     wishes = Wishes(steps or [], settings.keep_channels, settings.keep_spans)
-    return *clean_recording(inst, added, layout, wishes, dropouts), steps
+    return *clean_recording(inst, settings.marks, layout, wishes, dropouts), steps
 
 
 def _too_large(epochs: Inst, numbers: Array, rejection: cutting.Rejection) -> dict[int, Mark]:

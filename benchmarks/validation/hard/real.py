@@ -49,7 +49,9 @@ def _opened(name):
     raws = [sy.read(data_folder() / file).pick(["eeg", "ecog", "seeg"], exclude="bads").load_data() for file in files]
     raw = mne.concatenate_raws(raws, verbose="error")
     rate = _HIGHEST_RATE if raw.info["sfreq"] > _HIGHEST_RATE else None
-    return as_if_read(sy.prepare(raw, notch=mains, highpass=None, reference="recorded", resample=rate).load_data())
+    return as_if_read(
+        sy.prepare(raw, notch=mains, highpass=None, reference="recorded", resample=rate, clean=False).load_data()
+    )
 
 
 def recording(name):
