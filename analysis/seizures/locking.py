@@ -6,6 +6,7 @@ with the two contacts of each pair taken from different windows.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -40,6 +41,12 @@ class LockingSettings(Settings):
     def _consistent(self) -> Self:
         require_order(self.fmin, self.fmax, "band", "Hz")
         return self
+
+
+def _wiring(signal: Continuous, band: Band) -> Wiring:
+    """In single precision, like the pairs that it is applied to."""
+    wiring = Wiring.of(signal, (band.low, band.high))
+    return wiring if wiring.limits is None else replace(wiring, limits=wiring.limits.astype(np.float32))
 
 
 def _plv2(first: list[Array], second: list[Array], wiring: Wiring) -> Array:
@@ -111,7 +118,7 @@ def contact_locking(raw: Inst, settings: LockingSettings, span: tuple[float, flo
     signal = Continuous.of(raw, settings.picks)
     check_band(settings.fmin, settings.fmax, signal.sfreq)
     bands = bands_within(settings.fmin, settings.fmax, signal.sfreq)
-    wirings = {band: Wiring.of(signal, (band.low, band.high)) for band in bands}
+    wirings = {band: _wiring(signal, band) for band in bands}
     montages = [Recentring.of(signal, signal.sample())]
     if signal.origin["reference"] == "recorded":
         montages.append(Recentring.of_all(len(signal.names)))

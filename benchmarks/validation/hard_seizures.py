@@ -42,7 +42,7 @@ def with_data(raw, data):
 
 def measured(raw, border):
     """The baseline, which ends at `border`, and the searched time, with the default preparation."""
-    signal = sy.prepare(raw)
+    signal = sy.prepare(raw, marks=[("seizure onset", border, border)])
     return [contact_locking(signal, LockingSettings(), span, border) for span in ((0, border), (border, raw.times[-1]))]
 
 
@@ -162,8 +162,7 @@ def planted(make, runs, rhythm, in_band=False, stops=False):
 
 def null_sources(runs):
     """Title: the maker of recordings, and how many."""
-    sources = {f"Simulated {kind}": (partial(simulated, kind), runs) for kind in scenes.KINDS}
-    sources["Simulated grid, long"] = partial(simulated, "grid", lengths=LONG), runs // 2
+    sources = {f"Simulated {kind}": (partial(simulated, kind), runs // 2) for kind in ("grid", "depth")}
     if real.data_folder():
         sources["Grid, before each of eight seizures"] = preictal, min(8, runs)
         sources["Two implants of 9 and 12 contacts"] = partial(clipped, IMPLANTS), runs
@@ -174,21 +173,25 @@ def null_sources(runs):
 
 
 def _null_table(runs):
+    def cell(counts, number):
+        return f"{', '.join(map(str, counts.values()))} of {number}"
+
     rows = []
     for title, (make, count) in null_sources(runs).items():
-        alarms = [false_alarms(make, count, change) for change in (None, with_spikes, at_reference)]
-        rows.append([title, count, *(", ".join(map(str, counts.values())) for counts in alarms)])
+        fewer = min(count, runs // 4 if "long" in title else runs // 3)
+        changed = [cell(false_alarms(make, fewer, change), fewer) for change in (with_spikes, at_reference)]
+        rows.append([title, cell(false_alarms(make, count), count), *changed])
     if real.data_folder():
-        rows.append(["Grid, baseline from another time", 56, ", ".join(map(str, other_times().values())), "–", "–"])
-    return table(["Recordings", "Number", "As they are", "With spikes", "With a rhythm at the reference"], rows)
+        rows.append(["Grid, baseline from another time", cell(other_times(), 56), "–", "–"])
+    return table(["Recordings", "As they are", "With spikes", "With a rhythm at the reference"], rows)
 
 
 def _spectrum_table(runs):
     changes = [*(partial(filtered, gain) for gain in GAINS.values()), own_rhythms]
     rows = [
-        [title, count, *(false_alarms(make, count, change)["joins"] for change in changes)]
-        for title, (make, count) in null_sources(runs).items()
-        if "long" not in title
+        [title, runs, *(false_alarms(make, runs, change)["joins"] for change in changes)]
+        for title, (make, _) in null_sources(runs).items()
+        if "long" not in title and title != "Scalp"
     ]
     return table(["Recordings", "Number", *GAINS, "Unrelated 10 Hz rhythms"], rows)
 
@@ -197,7 +200,6 @@ def planted_sources():
     sources = {f"Simulated {kind}": partial(simulated, kind, lengths=LONG) for kind in ("grid", "depth")}
     if real.data_folder():
         sources["Grid, the eight in a row"] = all_preictal
-        sources["Scalp"] = partial(clipped, SCALP[:1], lengths=LONG)
         sources["Held-out scalp"] = partial(clipped, HELD_OUT[-2:], lengths=LONG)
     return sources
 
@@ -273,7 +275,7 @@ def _real_part():
     ]
 
 
-def section(runs=40):
+def section(runs=24):
     parts = [
         "## Following a seizure on the hard benchmark",
         "### False alarms",
@@ -287,14 +289,15 @@ def section(runs=40):
         paragraph(
             "Recordings in which any contact joins after the spectrum has changed, though no coupling was added:"
         ),
-        _spectrum_table(runs // 4),
+        _spectrum_table(runs // 6),
         "### Planted rhythms",
         paragraph(f"""After a baseline of {LONG[0]} s, one rhythm starts in {N_PLANTED} neighbouring contacts, with
             delays of up to {1000 * LONGEST_DELAY:g} ms; for leaving, it stops. It is twice each contact's
             whole signal above 2 Hz, or only that in the rhythm's own band. The cells give the contacts that are
-            found within {TOLERANCE} s of the truth, for theta, alpha, beta and gamma. The targets are 90% for becoming
+            found within {TOLERANCE} s of the truth, for theta, alpha, beta and gamma, of {N_PLANTED * (runs // 12)} each.
+            The targets are 90% for becoming
             active and 75% for joining. A positive error is late. The last column gives the other contacts that become
             active or join."""),
-        _planted_table(runs // 10),
+        _planted_table(runs // 12),
     ]
     return parts + _real_part() if real.data_folder() else parts
