@@ -41,6 +41,6 @@ def experiment(start: str, strength: float, seed: int) -> Outcome:
         "found": np.array([result[kind].values for kind in truths]),
         "truth": np.array([np.repeat([*times, np.nan], groups) for times in truths.values()]) - _ONSET,
         "trace_names": [_NAMES[row] for row in shown],
-        "traces": (data - np.median(data, axis=0))[shown] / data.std(),
+        "traces": (data - data[-groups[-1] :].mean(axis=0))[shown] / data.std(),
         "times": np.arange(data.shape[1]) / SFREQ - 3,
     }

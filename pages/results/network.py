@@ -75,7 +75,8 @@ def _draw_links(context: Context, sides: Sides) -> Drawn[list[ContactValue]]:
     sides = _parts(context, sides)
     counts = [int((side["locking"] > 0).sum()) // 2 for side in sides.values()]
     found = f"{counted(counts[0], 'pair')}" + (f" in A and {counts[1]} in B" if len(counts) > 1 else "")
-    drawn = f"Lines join the strongest {networks.MOST_LINKS}." if max(counts) > networks.MOST_LINKS else ""
+    most = networks.n_drawn(next(iter(sides.values())))
+    drawn = f"Lines join the strongest {most}." if max(counts) > most else ""
     amounts = {side.attrs["n_windows"] for side in sides.values()}
     unequal = "The side with more data shows weaker links too." if len(amounts) > 1 else ""
     return networks.strength_values(sides), " ".join(filter(None, [f"Above chance: {found}.", drawn, unequal]))

@@ -7,22 +7,22 @@ import numpy as np
 import xarray as xr
 from dash import html
 
+from synchroscope.analysis.errors import InputError
 from synchroscope.components.content import Drawn
 from synchroscope.components.controls.cards import Help
 from synchroscope.components.controls.tables import Table
 from synchroscope.components.figures.seizures.seizure_tables import discussion_table
 from synchroscope.components.figures.seizures.seizure_words import WORDINGS
+from synchroscope.pages.patient import results as patient_results
 from synchroscope.pages.results import seizure_traces
 from synchroscope.pages.results import seizure_views as views
-from synchroscope.pages.results.seizure_results import has_seizures, load
-from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.results.seizure_results import load, patient_has_seizures
+from synchroscope.pages.runtime.context import Context, NotReadyError
 from synchroscope.pages.runtime.pages import Card, Page
-from synchroscope.pages.runtime.viewing import Viewing
-from synchroscope.pages.runtime.views import View
-from synchroscope.pages.shared import controls, recording_sets
+from synchroscope.pages.runtime.viewing import EmptyError, Viewing
+from synchroscope.pages.shared import controls
 from synchroscope.pages.shared.playback import Player
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.storage.store import Entry
 
 _HELP = Help(
     "A row to a contact, against its own baseline. It becomes active if its power rises, joins if its locking with its "
@@ -42,31 +42,39 @@ _DISCUSSION_HELP = Help(
     "sum of them, says where the seizures begin.",
     "seizures",
 )
-_FIELDS = {
-    "set_a": ("Baselines (set A), in the order of the seizures", "The time before each onset"),
-    "set_b": ("Recordings with seizures (set B)", "The marks of this recording"),
-}
 _MOVES = {"back": ("Earlier", "ArrowLeft"), "play": ("Play or pause", "Space"), "forward": ("Later", "ArrowRight")}
 _PLAY_MILLISECONDS = 500
 _MOST_FRAMES = 120
 
 
+def _load_discussion(context: Context) -> xr.Dataset:
+    """With each contact's share of the time in a network between seizures, where that can be had."""
+    result = load(context)
+    try:
+        shares = patient_results.networks(context)["between_share"]
+    except NotReadyError as error:
+        if error.job.active:
+            raise
+        return result
+    except (EmptyError, InputError):  # The Patient page says why.
+        return result
+    return result.assign(between_share=shares.reset_coords(drop=True).reindex(channel=result["channel"]))
+
+
 def _draw_discussion(context: Viewing, result: xr.Dataset) -> Drawn[Table]:
-    table = discussion_table(result, {}, context.layout, context.selection.channels)
+    between = result["between_share"].to_series().dropna().to_dict() if "between_share" in result else {}
+    table = discussion_table(result, between, context.layout, context.selection.channels)
     return table, "Click a heading to sort, or a row to see that contact on the electrodes and in the traces."
 
 
-def _draw_chooser(context: Context, entries: list[Entry]) -> tuple[Any, None]:
-    return recording_sets.chooser(context, entries, "/seizure", _FIELDS), None
-
-
-CHOOSER = View("seizure-sets", "html", load=lambda context: context.services.store.entries(), draw=_draw_chooser)
-DISCUSSION = views.OfAll("discussion", "table", title="Contacts to discuss", draw=_draw_discussion, react=views.on_row)
+DISCUSSION = views.OfAll(
+    "discussion", "table", title="Contacts to discuss", load=_load_discussion, draw=_draw_discussion, react=views.on_row
+)
 
 
 def _may_have_seizures(context: Context) -> bool:
     """An implant's seizures may be unmarked, in files of their own."""
-    return (context.summary.kind != "scalp" and context.over_time) or has_seizures(context)
+    return (context.summary.kind != "scalp" and context.over_time) or patient_has_seizures(context)
 
 
 def _raster_controls(selection: Selection) -> list[Any]:
@@ -80,14 +88,13 @@ def _on_brain(selection: Selection) -> list[Any]:
 
 def _reported(context: Context) -> list[Selection]:
     kinds = dict.fromkeys([context.selection.change, "activates", "joins"])
-    return [context.selection.changed(change=kind) for kind in kinds] if has_seizures(context) else []
+    return [context.selection.changed(change=kind) for kind in kinds] if patient_has_seizures(context) else []
 
 
 PAGE = Page(
     "seizure",
     "Seizure",
     [
-        Card([CHOOSER], "Which seizures", width=100, height=0),
         Card([views.RASTER], width=60, height=440, controls=_raster_controls, hint=_HELP),
         Card([views.TIMES, views.MOMENT], "On the electrodes", width=40, controls=_on_brain),
         Card([seizure_traces.TRACES], width=60, height=380),
@@ -101,7 +108,6 @@ PAGE = Page(
     above=lambda _: [html.Div(seizure_traces.OFFER.render(), className="toolbar agenda")],
     below=lambda _: [_PLAYER.timer()],
     checks=["seizure"],
-    has_sets=True,
     reported=_reported,
 )
 

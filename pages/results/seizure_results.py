@@ -1,7 +1,7 @@
 """From the marks, the selection or the patient's recordings to the seizures that are followed."""
 
-import re
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import xarray as xr
 
@@ -11,11 +11,12 @@ from synchroscope.analysis.seizures.marks import Seizure, Stretches
 from synchroscope.pages.runtime.context import Context
 from synchroscope.pages.runtime.viewing import EmptyError, Viewing
 from synchroscope.pages.shared import recording_sets
+from synchroscope.pages.shared.patient_recordings import seizure_sources
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Plan
 
 MOST_SEIZURES = 26
-_ICTAL = re.compile("sz|seiz|ict", re.IGNORECASE)
+Sources = list[tuple[str, str | None]]  # each recording with seizures, and its baseline if that is another
 
 
 @dataclass(frozen=True)
@@ -62,50 +63,57 @@ def _in_this_recording(context: Context) -> list[Planned]:
     if not marked.has_baseline:
         raise EmptyError(
             f"Under {FEWEST_WINDOWS} s before the seizure are left for a baseline. Mark a quiet period named "
-            "“baseline” on the Traces page, or add an earlier recording of this patient."
+            "“baseline” on the Traces page, or make this and an earlier recording one patient."
         )
     return _planned(context, "The seizure", context.plan, marked)
 
 
-def _sets(context: Context) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The baselines and the seizures. The Compare page, which shares the sets, takes them in either order."""
-    set_a, set_b = context.selection.set_a, context.selection.set_b
-    return (set_b, set_a) if set_a and set_b and recording_sets.is_b_earlier(context) else (set_a, set_b)
+def _in_link(context: Context) -> Sources:
+    """From a link or pin whose sets name recordings that are not grouped with the open one, as earlier ones do."""
+    quiet, ictal, entry = context.selection.set_a, context.selection.set_b, context.services.store.entry
+    if all(entry(one).patient == context.entry.patient for one in (*quiet, *ictal)):
+        return []
+    if quiet and ictal and recording_sets.is_b_earlier(context):
+        quiet, ictal = ictal, quiet
+    return list(zip(ictal, cycle(quiet or [None]))) if len(quiet) in (0, 1, len(ictal)) else []
 
 
-def _in_sets(context: Context) -> list[Planned]:
-    quiet_set, ictal_set = _sets(context)
-    if not ictal_set or set(quiet_set) & set(ictal_set):
-        raise EmptyError("Choose recordings with seizures, and none of them as a baseline too.")
-    if len(quiet_set) not in (0, 1, len(ictal_set)):
-        raise EmptyError("Choose one baseline for each recording with seizures, in the same order, or one for all.")
-    plans = recording_sets.for_each(
-        context, [*quiet_set, *ictal_set], lambda recording: recording_sets.plan_alike(context, recording)
-    )
-    planned = []
-    for number, plan in enumerate(plans[len(quiet_set) :]):
-        name, quiet = recording_sets.label_of(context, plan.selection.recording), None
-        if quiet_set:
-            quiet = plans[number % len(quiet_set)]
-        elif not marked_in(plan).seizures:
-            raise EmptyError(f"{name} has no seizure mark. Mark one, or choose recordings as the baselines.")
-        planned += _planned(context, name, plan, marked_in(plan), quiet)
+def _sources(context: Context) -> Sources:
+    """Empty if the open recording is followed by itself: it is alone, or one file of a timeline."""
+    sources, own = _in_link(context) or seizure_sources(context), context.entry.id
+    is_alone = sources == [(own, None)] or (own not in dict(sources) and not _in_link(context) and _has_own(context))
+    return [] if is_alone else sources
+
+
+def _has_own(context: Context) -> bool:
+    return context.summary.continuous and marked_in(context.plan).has_baseline
+
+
+def _in_recordings(context: Context, sources: Sources) -> list[Planned]:
+    recordings = list(dict.fromkeys(recording for pair in sources for recording in pair if recording))
+    alike = recording_sets.for_each(context, recordings, lambda one: recording_sets.plan_alike(context, one))
+    plans, planned = dict(zip(recordings, alike, strict=True)), []
+    for recording, quiet in sources:
+        name, plan = recording_sets.label_of(context, recording), plans[recording]
+        planned += _planned(context, name, plan, marked_in(plan), plans[quiet] if quiet else None)
     return planned
 
 
 def plan_of(context: Context) -> list[Planned]:
-    """Every seizure, in the order of their numbers."""
+    """Every seizure of the patient, in the order of their numbers."""
     if Planned not in context.shared:
-        selection, _ = context.selection, context.prepared
-        context.shared[Planned] = (_in_sets if selection.set_a or selection.set_b else _in_this_recording)(context)
+        _ = context.prepared
+        context.shared[Planned] = _in_recordings(context, _sources(context)) or _in_this_recording(context)
     return list(context.shared[Planned])
 
 
 def has_seizures(context: Context) -> bool:
-    """Whether the marks or the sets' names give a seizure with a baseline. Sets may also hold other states."""
-    if context.selection.set_a or context.selection.set_b:
-        return bool(_ICTAL.search(recording_sets.set_name(context, _sets(context)[1])))
-    return context.summary.continuous and marked_in(context.plan).has_baseline
+    """Whether the open recording holds a seizure that has a baseline, in itself or in another recording."""
+    return _has_own(context) or bool(dict(_sources(context)).get(context.entry.id))
+
+
+def patient_has_seizures(context: Context) -> bool:
+    return _has_own(context) or bool(_sources(context))
 
 
 def _nearest_number(context: Context, planned: list[Planned]) -> int:

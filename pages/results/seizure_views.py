@@ -245,7 +245,9 @@ TABLE = _OfSeizure(
 ALIGNED = _OfSeveral("aligned", title="Several seizures", draw=_draw_aligned, react=_on_aligned)
 LIKENESS = _OfSeveral("likeness", title="How alike they are", draw=_draw_likeness, react=None)
 USUAL_TIMES = _OfSeveral("usual-joining", "contacts", title="When each contact usually changes", draw=_draw_usual_times)
-USUAL_CHANGE = _OfSeveral("usual-rise", "contacts", title="The median change", draw=_draw_usual_change)
+USUAL_CHANGE = _OfSeveral(
+    "usual-rise", "contacts", title="The median change", draw=_draw_usual_change, repeats="usual-joining"
+)
 SPREAD = View(
     "spread",
     "contacts",

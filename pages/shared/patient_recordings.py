@@ -14,7 +14,7 @@ from synchroscope.workspace.choices import typed_marks
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Entry
 
-_OWN_BASELINE = 30.0  # s before its first seizure, with which a recording needs no other
+_OWN_BASELINE = 6.0  # s before its first seizure; even so little shows smaller changes than another time does
 
 
 @dataclass

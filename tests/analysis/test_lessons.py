@@ -110,3 +110,9 @@ def test_any_address_gives_values_that_the_controls_can_take_and_keeps_them(name
     for key, value in experiment.values(selection.knobs).items():
         if isinstance(knob := experiment.knobs.get(key), Slider):
             assert knob.low <= value <= knob.high
+
+
+@pytest.mark.parametrize("start", ["alone", "together", "tied"])
+def test_each_start_of_a_seizure_is_found_as_the_lesson_says(start):
+    found = run("seizures", start=start)
+    np.testing.assert_allclose(found["found"], found["truth"], atol=1.5)

@@ -12,6 +12,7 @@ OF_A_RECORDING = [
     "Overview",
     "Synchrony",
     "Clusters",
+    "Network",
     "Contacts",
     "Compare",
     "Topography",

@@ -56,6 +56,7 @@ def test_the_menu_offers_what_suits_a_scalp_experiment(user):
         "Synchrony",
         "Modes",
         "Clusters",
+        "Network",
         "Contacts",
         "Topography",
         "Delays",

@@ -1,5 +1,6 @@
 import csv
 import re
+import shutil
 
 import mne
 import numpy as np
@@ -67,18 +68,18 @@ def test_the_report_holds_the_seizures(user, tmp_path):
 def test_eight_real_seizures_are_alike(user, data):
     folder = data / "grid-eight-seizures"
     user.upload(*folder.iterdir(), arrive="**/?added=*")
-    user.page.get_by_role("link", name="sz1_ict.edf").last.click()
-    user.settle()
+    user.page.get_by_role("button", name="They are one patient").click()
+    user.page.wait_for_url("**/prepare?*")
     user.open("seizure?" + user.page.url.partition("?")[2])
-    assert "left for a baseline" in user.status("raster")
-    user.page.get_by_role("link", name="Use sz#_pre").click()
     expect(user.card("likeness")).to_contain_text("The 8 seizures are much alike", timeout=120_000)
     assert np.median([float(text) for row in user.figure("likeness")["data"][0]["text"] for text in row if text]) > 0.7
+    assert "under way" in user.status("joining")
 
 
 @pytest.mark.slow
-def test_a_late_mark_is_moved_and_every_page_follows(user, data):
-    user.upload(*(data / "grid-seizure").iterdir())
+def test_a_late_mark_is_moved_and_every_page_follows(user, data, tmp_path):
+    # Under other names, since marks stay with a recording, and other tests open this one.
+    user.upload(*(shutil.copy(path, tmp_path / f"late_{path.name}") for path in (data / "grid-seizure").iterdir()))
     search = user.page.url.partition("?")[2]
     user.open(f"seizure?{search}")
     user.page.get_by_role("button", name="Move the onset to 6.").click()

@@ -12,7 +12,7 @@ from synchroscope.components.contacts.values import ContactValue, Link, of_value
 from synchroscope.components.controls import tables
 from synchroscope.components.figures import plots
 
-MOST_LINKS = 20
+_MOST_LINKS = 20
 _LEAST_TOP = {"locking": 0.3, "strength": 0.02}  # of the colour scales, so that little looks like little
 _LINK_COLOUR = "#e8590c"
 Sides = Mapping[str, xr.Dataset]
@@ -45,12 +45,17 @@ def _links(side: xr.Dataset) -> pd.Series:
     return pairs[[places[one] < places[other] for one, other in pairs.index]].sort_values(ascending=False)
 
 
+def n_drawn(side: xr.Dataset) -> int:
+    """How many links are drawn at most. Among few contacts, more would hide them."""
+    return min(_MOST_LINKS, side.sizes["channel"])
+
+
 def strength_values(sides: Sides) -> list[ContactValue]:
     """Each contact's strength on one scale, with the strongest links."""
     scale = _scale(max(_LEAST_TOP["strength"], *(float(side["strength"].max()) for side in sides.values())))
     measure, values = _measure(sides), []
     for title, side in sides.items():
-        strongest = _links(side)[:MOST_LINKS]
+        strongest = _links(side)[: n_drawn(side)]
         links = [
             Link(one, other, _LINK_COLOUR, f"{plots.plain(one)} – {plots.plain(other)}: {measure} {locking:.2f}", None)
             for (one, other), locking in zip(strongest.index, strongest, strict=True)

@@ -169,7 +169,7 @@ def evidence_figure(course: xr.Dataset, data: Array, start: float, step: float, 
         "x": times[rows].tolist(),
         "y": rows.tolist(),
         "text": [f"{names[row]} {wording_of(course).one} in {course['first_band'].values[row]}" for row in rows],
-        "marker": {"symbol": "line-ns", "size": 20, "line": {"color": plots.CATEGORIES[5], "width": 3}},
+        "marker": {"symbol": "line-ns", "size": 14, "line": {"color": plots.CATEGORIES[5], "width": 3}},
         "hovertemplate": "%{text}, at %{x:.1f} s<extra></extra>",
     }
     limits = [start, start + step * data.shape[1]]

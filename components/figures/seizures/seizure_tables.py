@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.clusters.comparing.zones import ZONES, channels_in
@@ -11,7 +10,7 @@ from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.seizures.course import among_first, kinds_in, of_kind
 from synchroscope.components.controls import tables
 from synchroscope.components.figures.regions import with_regions
-from synchroscope.components.figures.seizures.seizure_figures import by_time, change_title, order_of
+from synchroscope.components.figures.seizures.seizure_figures import by_time, order_of
 from synchroscope.components.figures.seizures.seizure_words import WORDINGS
 
 Columns = list[tuple[tables.Column, Mapping[str, Any]]]  # each with its values by contact
@@ -42,12 +41,13 @@ def seizure_table(result: xr.Dataset, course: xr.Dataset, layout: Layout, select
     for kind in () if own["under_way"] else kinds_in(result):
         title = f"{WORDINGS[kind].one.capitalize()} at (s)"
         columns.append((tables.column(kind, title, 2), _by_contact(own[kind] + own["onset"])))
+    unit = " (dB)" if course.attrs["kind"] == "activates" else ""
     columns += [
         (
             tables.column("band", f"{WORDINGS[course.attrs['kind']].one.capitalize()} in"),
             _by_contact(course["first_band"]),
         ),
-        (tables.column("change", f"{change_title(course)}, mean", 2), _by_contact(course["mean_change"])),
+        (tables.column("change", f"Mean change{unit}", 2), _by_contact(course["mean_change"])),
     ]
     return _table(columns, order_of(course, layout), layout, selected)
 
@@ -69,7 +69,7 @@ def discussion_table(
         counts = among_first(result).sum("seizure")
         columns.append((tables.column("first", f"Among the first in, of {n_timed}", 0), _by_contact(counts)))
     if between:
-        shares = {name: 100 * share for name, share in between.items() if np.isfinite(share)}
+        shares = {name: 100 * share for name, share in between.items()}
         columns.append((tables.column("between", "In a network between seizures (% of time)", 0), shares))
     leading = of_kind(result, kinds[0])
     return _table(
