@@ -67,6 +67,15 @@ class Course(BaseModel):
             for onset, end in source.seizures
         )
 
+    @property
+    def has_time_between(self) -> bool:
+        """Whether any minute of the recordings lies between seizures."""
+        times = [
+            np.arange(0, source.duration, 60.0) + start for start, source in zip(self.starts, self.sources, strict=True)
+        ]
+        moments, recording = np.concatenate(times), np.repeat(np.arange(len(times)), list(map(len, times)))
+        return bool((self.phases(moments, moments, recording)[0] == Phase.BETWEEN).any())
+
     def wall_clock(self, times: Array) -> Array:
         """The axis counts true seconds through a timeline, where the clock on the wall jumps for summer time."""
         clock = np.array(times, float)

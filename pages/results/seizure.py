@@ -21,6 +21,7 @@ from synchroscope.pages.runtime.context import Context, NotReadyError
 from synchroscope.pages.runtime.pages import Card, Page
 from synchroscope.pages.runtime.viewing import EmptyError, Viewing
 from synchroscope.pages.shared import controls
+from synchroscope.pages.shared.patient_recordings import members
 from synchroscope.pages.shared.playback import Player
 from synchroscope.workspace.selection import Selection
 
@@ -50,6 +51,8 @@ _MOST_FRAMES = 120
 def _load_discussion(context: Context) -> xr.Dataset:
     """With each contact's share of the time in a network between seizures, where that can be had."""
     result = load(context)
+    if not (found := members(context)) or not patient_results.course_of(found).has_time_between:
+        return result
     try:
         shares = patient_results.networks(context)["between_share"]
     except NotReadyError as error:
@@ -64,7 +67,8 @@ def _load_discussion(context: Context) -> xr.Dataset:
 def _draw_discussion(context: Viewing, result: xr.Dataset) -> Drawn[Table]:
     between = result["between_share"].to_series().dropna().to_dict() if "between_share" in result else {}
     table = discussion_table(result, between, context.layout, context.selection.channels)
-    return table, "Click a heading to sort, or a row to see that contact on the electrodes and in the traces."
+    missing = "" if between else "The share of time in a network needs signal an hour or more from any seizure. "
+    return table, f"{missing}Click a heading to sort, or a row to see that contact on the electrodes and in the traces."
 
 
 DISCUSSION = views.OfAll(

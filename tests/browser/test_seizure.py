@@ -30,10 +30,10 @@ def test_contacts_join_in_order_and_the_page_plays_and_exports(user, tmp_path):
     user.upload(two_seizures(tmp_path))
     user.open("seizure?" + user.page.url.partition("?")[2])
     assert user.unfilled() == {}
-    assert re.search(r"5 contacts .* become active at .*; 2 more follow\.", user.caption("raster"))
+    assert re.search(r"5 contacts .* become active and lock together at .*; 2 more follow\.", user.caption("raster"))
     assert user.figure("first-traces")["data"][-1]["x"] == pytest.approx([20] * 5 + [24] * 2, abs=0.6)
     user.page.get_by_text("Join", exact=True).click()
-    expect(user.card("raster")).to_contain_text("lock together at")
+    expect(user.card("raster")).not_to_contain_text("become active and")
     user.settle()
     assert "The 2 seizures are" in user.caption("likeness")
     assert set(user.figure("raster")["data"][0]["y"][5:7]) == {"G9", "G10"}
