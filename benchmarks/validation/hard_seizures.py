@@ -294,10 +294,9 @@ def section(runs=24):
         paragraph(f"""After a baseline of {LONG[0]} s, one rhythm starts in {N_PLANTED} neighbouring contacts, with
             delays of up to {1000 * LONGEST_DELAY:g} ms; for leaving, it stops. It is twice each contact's
             whole signal above 2 Hz, or only that in the rhythm's own band. The cells give the contacts that are
-            found within {TOLERANCE} s of the truth, for theta, alpha, beta and gamma, of {N_PLANTED * (runs // 12)} each.
-            The targets are 90% for becoming
-            active and 75% for joining. A positive error is late. The last column gives the other contacts that become
-            active or join."""),
+            found within {TOLERANCE} s of the truth, for theta, alpha, beta and gamma, of {N_PLANTED * (runs // 12)}
+            each. The targets are 90% for becoming active and 75% for joining. A positive error is late. The last
+            column gives the other contacts that become active or join."""),
         _planted_table(runs // 12),
     ]
     return parts + _real_part() if real.data_folder() else parts
