@@ -10,13 +10,15 @@ from synchroscope.analysis.errors import counted, listing
 from synchroscope.components.content import Children, Drawn
 from synchroscope.components.controls.cards import Help, labelled
 from synchroscope.components.controls.drop_zone import drop_zone
-from synchroscope.pages.patient import files, networks
+from synchroscope.components.figures.seizures.seizure_words import WORDINGS
+from synchroscope.pages.patient import files, networks, seizures
 from synchroscope.pages.patient.results import reviewed
+from synchroscope.pages.results import seizure
 from synchroscope.pages.runtime.callbacks import on_click
 from synchroscope.pages.runtime.context import Context, go
 from synchroscope.pages.runtime.pages import Card, Page
 from synchroscope.pages.runtime.views import View, as_loaded, notify, refresh
-from synchroscope.pages.shared import toolbar, tour
+from synchroscope.pages.shared import controls, toolbar, tour
 from synchroscope.pages.shared.patient_recordings import noun_of
 from synchroscope.workspace.selection import Selection
 
@@ -57,6 +59,11 @@ def _zoom_buttons(_selection: Selection) -> list[Any]:
     ]
 
 
+def _kinds(selection: Selection) -> list[Any]:
+    kinds = {str(kind): wording.title for kind, wording in WORDINGS.items()}
+    return [controls.segments(selection, "change", "What the contacts do", kinds)]
+
+
 def _dropping(_selection: Selection) -> list[Any]:
     return [drop_zone("", "Drop further files of the same implant or cap here.", "dropped-on-patient")]
 
@@ -89,6 +96,8 @@ PAGE = Page(
     [
         Card([networks.COURSE], width=100, height=320, controls=_zoom_buttons, hint=_COURSE_HELP),
         Card([networks.NETWORKS], width=100, height=0, hint=_NETWORKS_HELP),
+        Card([seizures.AGREEMENT], width=100, height=300, controls=_kinds, page="seizure"),
+        Card([seizure.DISCUSSION], width=100, height=320),
         Card([files.TABLE], "Files", width=65),
         Card([files.ARRANGING], "Order and more files", width=35, height=0, below=_dropping, classes="arranging"),
     ],
