@@ -125,7 +125,7 @@ class User:
     def open_demo(self, title):
         self.open()
         self.page.get_by_role("button", name=title).click()
-        self.page.wait_for_url(re.compile("overview|study-results"), timeout=PATIENCE)
+        self.page.wait_for_url(re.compile("overview|study-results|patient"), timeout=PATIENCE)
         self.settle()
 
     def press(self, name):

@@ -11,6 +11,8 @@ import xarray as xr
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters import agreement
+from synchroscope.analysis.clusters.dataset import without_delay
+from synchroscope.analysis.clusters.recurring import Groups
 from synchroscope.analysis.patient import matching, ties
 from synchroscope.analysis.patient.course import Course, Phase
 from synchroscope.analysis.patient.ties import HOUR, HOURS
@@ -185,6 +187,8 @@ def find_networks(pieces: Sequence[Piece], course: Course) -> xr.Dataset:
     searches = [_pooled_groups(label[rows], participation[rows], (tmax - tmin)[rows], alpha) for rows in parts]
     own = [result["group_members"].astype(bool).reindex(channel=channels, fill_value=False) for result in results]
     members, found_in = _distinct([*searches, *(groups.values for groups in own)])
+    is_seen = np.isin(np.arange(len(members)) + 1, matching.assigned(label, members))  # Others can take its clusters.
+    members, found_in = members[is_seen], found_in[is_seen]
     index = matching.assigned(label, members)
     present = np.array([(index == number + 1).any(axis=1) for number in range(len(members))], bool)
     windows = Windows((tmin + tmax) / 2, tmax - tmin, phase, seizure, present.reshape(len(members), len(label)).T)
@@ -202,6 +206,10 @@ def find_networks(pieces: Sequence[Piece], course: Course) -> xr.Dataset:
         **_shares(windows, course),
         **ties_of(windows, course, is_selected=found_in > 0, is_common=found_in < len(parts)),
     }
+    if all("delayed" in result for result in results):
+        groups = Groups(members, windows.seconds @ windows.present, index)
+        pale = without_delay(groups, _pooled(results, "delayed", channels)[order])
+        variables["shares_one_signal"] = ("network", np.isin(groups.letters, pale))
     coords = {
         "window": ("window", windows.time, {"units": "s"}),
         "channel": channels,

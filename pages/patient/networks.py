@@ -168,6 +168,7 @@ def _tile(context: Context, found: Reviewed, network: xr.Dataset) -> Any:
         ),
         html.Span(_shares(network)),
         None if "nan" in day else html.Span(day),
+        html.I("They only share one signal") if network.get("shares_one_signal") else None,
         html.B(", ".join(tied).capitalize()) if tied else None,
         html.Span(listing(contacts, _MOST_NAMED), className="dim", title=", ".join(contacts)),
     ]

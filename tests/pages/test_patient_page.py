@@ -10,6 +10,7 @@ from in_process import WithoutWorker
 
 import synchroscope as sy
 from builders import SFREQ, noise, write_edf
+from synchroscope.analysis.simulate.patient import NETWORKS, SPREAD
 from synchroscope.app import create_app
 from synchroscope.pages.patient.results import reviewed
 from synchroscope.pages.runtime.context import Context
@@ -114,3 +115,21 @@ def test_baselines_are_paired_by_clock_until_the_user_changes_them(app):
     assert seizure_sources(Context(search)) == [(c, None), (d, a)]
     moved = app.gesture(search, "files", "cellClicked", {"rowId": a, "colId": "out"})
     assert seizure_sources(Context(moved["go"])) == [(c, None)]
+
+
+@pytest.mark.slow
+def test_the_simulated_patient_shows_what_was_planted_and_what_its_tour_says(app, monkeypatch):
+    monkeypatch.undo()
+    first, *others = app.services.demo("patient")
+    grouping.move(app.services, others, app.services.store.entry(first).patient)
+    (timeline,) = app.services.store.timelines()
+    found = reviewed(Context(search := f"?recording={timeline.id}"))
+    planted = [NETWORKS["sleep"], NETWORKS["warning"], (*NETWORKS["seizure"], *SPREAD)]
+    assert list(map(set, networks(search).values())) == list(map(set, planted))
+    assert found.result["state"].values.tolist() == [
+        ["not shown", "shown", "not shown"],
+        ["not shown", "not shown", "shown"],
+        ["not tested"] * 3,
+    ]
+    assert found.result["night_share"][0] > 0.9 > 0.1 > found.result["day_share"][0]
+    assert found.course.seizures[2][:2] == (34 * 3600 - 14, 34 * 3600 + 22)  # across two files

@@ -142,7 +142,11 @@ def course_figure(
         "yaxis": "y2",
         "hovertemplate": "S = %{y:.2f}<extra></extra>",
     }
-    names = [*(f"<b>{letter}</b>" for letter in reversed(list(colours))), "Files", "Seizures"]
+    names = [
+        *(f"<b>{letter}</b>" for letter in reversed(list(colours))),
+        "Files",
+        "Seizures" if course.seizures else "",
+    ]
     rows = [*(np.arange(n_rows) + _BAR / 2).tolist(), n_rows + 0.25, n_rows + 0.6 + _BAR / 2]
     return plots.figure(
         theme,
