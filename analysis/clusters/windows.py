@@ -157,11 +157,23 @@ def window_matrix(inst: Inst, settings: ClusterSettings, span: tuple[float, floa
     return xr.Dataset({"plv": (("channel", "other"), plv)}, {"channel": names, "other": names}, attrs)
 
 
-def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
-    """Find the clusters in each window, and the chance level between windows."""
+def _checked_signals(inst: Inst, settings: ClusterSettings) -> Continuous | Trials:
     signals = Continuous.of(inst, settings.picks) if is_continuous(inst) else _trials(inst, settings)
     check_size(settings, len(signals.names))
     check_band(settings.fmin, settings.fmax, signals.sfreq)
+    return signals
+
+
+def clusters_over_time(raw: Inst, settings: ClusterSettings) -> xr.Dataset:
+    """As `run_clusters`, without the chance level between windows, which takes as long and only `compare` needs."""
+    signals = _checked_signals(raw, settings)
+    wiring = Wiring.of(signals, (settings.fmin, settings.fmax))
+    return as_dataset(_over_time(signals, _sampling(signals, settings), wiring, settings), signals, settings, "time")
+
+
+def run_clusters(inst: Inst, settings: ClusterSettings) -> xr.Dataset:
+    """Find the clusters in each window, and the chance level between windows."""
+    signals = _checked_signals(inst, settings)
     over = settings.over or ("time" if isinstance(signals, Continuous) else "trials")
     if isinstance(signals, Continuous) and over == "trials":
         raise InputError('A continuous recording has no trials. Cut some (sy.prepare), or use over="time".')

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from synchroscope.analysis.clusters.settings import ClusterSettings
-from synchroscope.analysis.clusters.windows import run_clusters
+from synchroscope.analysis.clusters.windows import clusters_over_time
 from synchroscope.analysis.compute.cost import announce
 from synchroscope.analysis.compute.progress import report
 from synchroscope.analysis.exploration import clean_seconds
@@ -102,7 +102,7 @@ def run_piece(task: Task, store: Store) -> xr.Dataset:
     announce("The clusters", _SECONDS_PER_VALUE * n_values, 0, "")
     report("Preparing")
     signal = prepare_signal(raw, Preparation(**options["preparation"]))
-    return run_clusters(signal, ClusterSettings.checked(**options["settings"]))
+    return clusters_over_time(signal, ClusterSettings.checked(**options["settings"]))
 
 
 def networks_task(recordings: Sequence[str], planned: Sequence[Sequence[Planned]], course: Course) -> Task:

@@ -113,12 +113,12 @@ def plain_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
 
 
-@lru_cache(maxsize=4096)  # Each cell is tried against every known title, and again for each file that shares its table.
 def plain_title(title: str) -> str:
     """A column title without its bracketed unit, case or punctuation: "Trial type" gives "trialtype"."""
     return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", title)).lower()
 
 
+@lru_cache(maxsize=2**15)  # Each cell is tried against every known title, for each file that shares its table.
 def unit_after(name: str, title: str) -> str | None:
     """The unit that follows the name in a title such as "OnsetMs" or "time in min". None if it is another title.
 
