@@ -49,7 +49,7 @@ def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     assert entries(user) == ["Recordings", "Study", "Learn"]
     user.open_demo("Scalp experiment")
     assert [text.split()[0] for text in entries(user)] == [
-        *("Recordings", "Prepare", "Traces", "Results", "Report", "Study", "Learn")
+        *("Recordings", "Subject", "Prepare", "Traces", "Results", "Report", "Study", "Learn")
     ]
     assert offered(user) == {
         "Overview",

@@ -176,3 +176,8 @@ def test_files_with_one_start_form_a_timeline_once_the_user_orders_them(services
     assert summary(services, timeline(services).id).duration == 30
     services.patients.put_in_order(patient, [])
     assert services.store.timelines() == []
+
+
+def test_a_seizure_clip_and_its_baseline_stay_apart_though_their_clocks_would_join_them(services):
+    ids = drop(services, {"sz1_ict.edf": clip(0, 100, "Doe_Jane"), "sz1_pre.edf": clip(1, 0, "Doe_Jane")})
+    assert [entry.id for entry in services.patients.recordings(services.store.entry(ids[0]).patient)] == ids[::-1]

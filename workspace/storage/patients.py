@@ -10,9 +10,11 @@ from uuid import uuid4
 from pydantic import Field
 
 from synchroscope.analysis.errors import InputError
+from synchroscope.analysis.patient.baselines import pair_by_name
 from synchroscope.analysis.patient.sorting import Break, timelines
 from synchroscope.analysis.recording.files import bids, sources
 from synchroscope.analysis.recording.timelines.clock import Place
+from synchroscope.analysis.seizures.marks import LONGEST
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.facts import Facts, Pin, Values
@@ -150,9 +152,14 @@ class Patients:
         return f"{files[0].name} and {len(files) - 1} more"
 
     def _sorted(self, patient: str) -> tuple[list[Entry], list[list[Place]], list[Break]]:
-        files = [entry for entry in self.files(patient) if entry.outline]
-        outlines = [entry.outline for entry in files if entry.outline]
-        return files, *timelines(outlines, in_order=bool(self.get(patient).order))
+        """Its readable files, the timelines among them, and why others are on none."""
+        outlined = [(entry, entry.outline) for entry in self.files(patient) if entry.outline]
+        files, outlines = [entry for entry, _ in outlined], [outline for _, outline in outlined]
+        found, breaks = timelines(outlines, in_order := bool(self.get(patient).order))
+        # Clips that are named as a seizure and its baseline stay apart, so that they can be paired.
+        paired = {file for pair in pair_by_name([entry.name for entry in files]).items() for file in pair}
+        clips = {place.file for places in found for place in places if outlines[place.file].duration <= LONGEST}
+        return files, [places for places in found if in_order or not {p.file for p in places} <= paired & clips], breaks
 
     def breaks(self, patient: str) -> list[tuple[Entry, Entry, Break]]:
         """Why some of its files are not on one timeline."""
