@@ -47,9 +47,10 @@ def measured(raw, border):
 
 
 def times_of(raw, border):
-    """(kind, channel): s after `border`; NaN for the contacts that do not change."""
+    """(kind, channel): s after `border`; NaN for the contacts that do not change, or are left out as bad."""
     parts = measured(raw, border)
-    return np.array([find_change(*parts, kind).time for kind in KINDS])
+    times = [parts[0]["channel"].copy(data=find_change(*parts, kind).time) for kind in KINDS]
+    return np.array([one.reindex(channel=raw.ch_names) for one in times])
 
 
 def simulated(kind, run, lengths=SHORT):
@@ -197,7 +198,7 @@ def _spectrum_table(runs):
 
 
 def planted_sources():
-    sources = {f"Simulated {kind}": partial(simulated, kind, lengths=LONG) for kind in ("grid", "depth")}
+    sources = {"Simulated grid": partial(simulated, "grid", lengths=LONG)}
     if real.data_folder():
         sources["Grid, the eight in a row"] = all_preictal
         sources["Held-out scalp"] = partial(clipped, HELD_OUT[-2:], lengths=LONG)

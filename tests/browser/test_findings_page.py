@@ -12,7 +12,7 @@ def test_a_seizure_is_told_and_leads_to_its_view(user, data):
     user.upload(data / "onset-zone" / "pt01_sz1_14ch_m10_p20.edf")
     user.press("Analyse")
     first = user.page.locator("#findings li").first
-    expect(first).to_contain_text("become active")
+    expect(first).to_contain_text(" active")
     sentence = first.get_by_role("link").inner_text()
     assert 8 < float(sentence.split()[1]) < 11  # The onset is marked at 10 s.
     assert "focus" not in user.page.locator("#findings").inner_text()

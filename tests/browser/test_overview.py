@@ -29,7 +29,9 @@ def test_a_clinical_grid_fills_all_views_with_one_button(user, data):
     assert ("1.8–3.4 s" in early, "14.6–16.2 s" in user.graph("window").inner_text()) == (True, True)
 
     user.drag("map", (12, 18), (6, 20))
-    assert user.scope("local").startswith("0–10.2 s against 12–18 s · ")
+    start, stop = map(float, user.query["time"][0].split(","))
+    assert (start, stop) == pytest.approx((12, 18), abs=0.15)  # a pixel, beside the seizure's spread
+    assert user.scope("local").startswith(f"0–10.2 s against {start:.3g}–{stop:.3g} s · ")
     assert "Not the selected time: a period with too little in it is used whole." in user.scope("local")
     assert user.unfilled() == {}
 

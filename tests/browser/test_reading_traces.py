@@ -17,6 +17,11 @@ def texts(user):
     ]
 
 
+def open_at_the_start(user):
+    """By itself, the page would open at the seizure."""
+    user.open(f"traces?{user.page.url.partition('?')[2]}&at=0")
+
+
 def point_and_press(user, time, key):
     user.page.mouse.move(*user.pixel("traces", time, 5))
     user.page.keyboard.press(key)
@@ -27,7 +32,7 @@ def point_and_press(user, time, key):
 def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user, data, tmp_path):
     # Under other names, since marks stay with a recording, and other tests open this one.
     user.upload(*(shutil.copy(path, tmp_path / f"marked_{path.name}") for path in (data / "grid-seizure").iterdir()))
-    user.visit("Traces")
+    open_at_the_start(user)
     assert "mains hum at 60 Hz" in user.caption("traces")
     user.choose("Montage", "Bipolar")
     user.choose("Notch", "Notch 60 Hz")
@@ -78,7 +83,7 @@ def test_rows_out_of_sight_are_saved_and_scroll_in_below_their_own_time_axis(new
 
     user = new_user(viewport={"width": 1366, "height": 500})
     user.open_demo(DEMOS["grid"].title)
-    user.visit("Traces")
+    open_at_the_start(user)
     assert undrawn() > 0
     saved = user.download("traces", "SVG").read_text("utf-8")
     names = [name for name in texts(user) if re.fullmatch(r"G\d+", name)]

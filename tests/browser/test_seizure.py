@@ -90,6 +90,8 @@ def test_a_late_mark_is_moved_and_every_page_follows(user, data, tmp_path):
     assert ("seizure onset" in notes, "eeg sz start" in notes) == (True, False)
     user.open(f"traces?{search}")
     expect(user.card("traces")).to_contain_text("The seizure shows first on")
+    assert user.figure("traces")["layout"]["xaxis"]["range"] == pytest.approx([1.2, 11.2], abs=0.5)
+    expect(user.view("traces").get_by_text("C49", exact=True)).to_be_in_viewport()
     user.open(f"network?{search}")
     user.click_electrode("seed", "C50")
     expect(user.card("seed")).to_contain_text("C50 locks above chance with")

@@ -133,3 +133,12 @@ def test_the_simulated_patient_shows_what_was_planted_and_what_its_tour_says(app
     ]
     assert found.result["night_share"][0] > 0.9 > 0.1 > found.result["day_share"][0]
     assert found.course.seizures[2][:2] == (34 * 3600 - 14, 34 * 3600 + 22)  # across two files
+
+
+def test_the_contacts_to_discuss_have_their_time_in_a_network_between_seizures(app):
+    write(app.folder / "a.edf", 0, START)
+    write(app.folder / "b.edf", 30, START + timedelta(hours=10), [(10, None, "seizure onset")])
+    (line,) = (line for line in app.ask(app.add("a.edf", "b.edf"), "discussion") if "view" in line)
+    rows = line["content"]["rowData"]
+    assert [row["id"] for row in rows if row["between"] > 50] == FIRST
+    assert {row["id"] for row in rows if row["first"]} == set(LATER)
