@@ -1,6 +1,6 @@
 """Whether artefacts in real backgrounds become findings, and whether coupling beside them is still found."""
 
-from functools import cache
+from functools import cache, partial
 
 import mne
 import numpy as np
@@ -162,8 +162,10 @@ CASES = {
     "Blinks and glances, no eye leads": (artefacts.eyes, SCALP, SlowClusters()),
     "Blinks and glances, with eye leads": (artefacts.eyes_with_leads, SCALP, SlowClusters()),
     "Blinks and glances in one condition": (artefacts.eyes_in_later_half, SCALP, Differences()),
-    "Gross artefacts in one condition": (artefacts.gross, SCALP, Differences()),
+    "Gross artefacts in 40% of one condition": (artefacts.gross, SCALP, Differences()),
     "Muscle in one condition": (artefacts.muscle, SCALP, Differences()),
+    "Marked stimulation pulses again": (artefacts.pulses, BOTH, Clusters()),
+    "Gross artefacts in 15% of one condition": (partial(artefacts.gross, share=0.15), SCALP, Differences()),
 }
 
 
@@ -188,7 +190,7 @@ def row(case, runs):
     """Seeds from 100 on; the rules were worked out on lower ones."""
     seeds = range(100, 100 + runs)
     return [
-        case,
+        case.removesuffix(" again"),
         CASES[case][2].title,
         _share([outcome(case, seed, clean=False) for seed in seeds[: runs // 5]]),
         _share([outcome(case, seed) for seed in seeds]),
@@ -228,7 +230,7 @@ def _untouched_row(name):
     return [f"`{name}`", *shares, ", ".join(f"{kind}: {count}" for kind, count in removed.items()) or "Nothing"]
 
 
-def section(runs=50, rows=None):
+def section(runs=50):
     if not real.data_folder():
         return ["## Artefacts", "This section needs the real recordings."]
     return [
@@ -240,12 +242,17 @@ def section(runs=50, rows=None):
         it is planted beside the artefact, on other channels."""),
         table(
             ["Artefact", "Finding", "False, without cleaning", "False, with cleaning", "Coupling found, with cleaning"],
-            rows or [row(case, runs) for case in CASES],
+            [row(case, runs) for case in CASES],
         ),
         paragraph("""Dropouts and marked artefacts last 2–25 s on four channels. The eyes, gross artefacts and muscle
         are planted on the scalp only. Muscle is not removed but named as the cause of a difference, whether or not
-        the recording is cleaned. The coupling is a shared rhythm in four neighbours, in the later half for a difference, or
-        a lead of 25 ms between two channels."""),
+        the recording is cleaned. The coupling is a shared rhythm in four neighbours, in the later half for a
+        difference, or a lead of 25 ms between two channels."""),
+        paragraph("""`compare` misses the aim with or without the pulses: on the same data sets without them, it finds
+        the coupling in 18 of 25 (72%). Half a minute on each side often holds too few independent periods for a test.
+        Rejecting 40% of 30 trials leaves about 18 on each side, with which the search misses the aim too.
+        The planted eyes mislead no analysis even when they stay in, so those rows show only that removing them makes
+        nothing lock, and loses no coupling."""),
         paragraph("""The next table shows what the same defaults leave out of the real recordings as they are. The time
         includes the zeros that pad the end of some files."""),
         table(["Recordings", "Channels", "Time", "Trials", "Subtracted"], [_untouched_row(name) for name in UNTOUCHED]),

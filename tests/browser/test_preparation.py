@@ -101,7 +101,7 @@ def test_an_events_table_gives_the_conditions_and_rejection_is_counted(user, dat
     user.choose("Reference", "Current source density")
     user.choose("Reference", "Average")
     user.page.click("#advanced summary")
-    user.fill("Reject trials above (µV)", 150)
+    user.fill("Reject trials above (µV)", 110)
     user.press("Analyse")
     assert "too large" in user.facts()
     expect(user.page.locator("#facts")).to_contain_text("Reference: average")

@@ -11,13 +11,13 @@ import numpy as np
 
 from synchroscope.analysis.recording.cleaning.bridges import find_bridges
 from synchroscope.analysis.recording.cleaning.channel_or_time import better_left_out
-from synchroscope.analysis.recording.cleaning.dropouts import CLIPPED, MISSING, SATURATED, find_dropouts
+from synchroscope.analysis.recording.cleaning.dropouts import CLIPPED, MISSING, OVERDRIVEN, SATURATED, find_dropouts
 from synchroscope.analysis.recording.cleaning.eye_sites import EyeSites
 from synchroscope.analysis.recording.cleaning.eyes import find_eyes
 from synchroscope.analysis.recording.cleaning.heartbeat import find_heartbeat
 from synchroscope.analysis.recording.cleaning.pulses import Pulses, find_pulses
 from synchroscope.analysis.recording.cleaning.record import Cleaning, Removed, Step, reason_of
-from synchroscope.analysis.recording.cleaning.removal import Subtraction, cleaned
+from synchroscope.analysis.recording.cleaning.removal import Subtractor, cleaned
 from synchroscope.analysis.recording.cleaning.stretches import Stretches, meets, merged
 from synchroscope.analysis.recording.electrodes.layout import Layout
 from synchroscope.analysis.recording.model import BRAIN_TYPES
@@ -117,11 +117,12 @@ def _judged(dropouts: Sequence[Mark], epilepsy: Sequence[Range], kept: Sequence[
     """A seizure that saturates the amplifier stays, as clipping. Missing values cannot be kept."""
     judged = []
     for mark in dropouts:
-        is_brief = mark.stop - mark.start < _LONGEST_ICTAL_SATURATION
-        if mark.name == SATURATED and ((is_brief and meets(epilepsy, mark.start, mark.stop)) or _is_within(mark, kept)):
+        has_signal = mark.name == OVERDRIVEN or mark.stop - mark.start < _LONGEST_ICTAL_SATURATION
+        is_ictal = has_signal and meets(epilepsy, mark.start, mark.stop)
+        if mark.name in (SATURATED, OVERDRIVEN) and (is_ictal or _is_within(mark, kept)):
             judged.append(mark.changed(name=CLIPPED))
         elif mark.name in (MISSING, CLIPPED) or not _is_within(mark, kept):
-            judged.append(mark)
+            judged.append(mark.changed(name=SATURATED) if mark.name == OVERDRIVEN else mark)
     return judged
 
 
@@ -132,12 +133,14 @@ def _without(stretches: Stretches, marks: Sequence[Mark], channels: Collection[s
     return replace(stretches, spans=spans_between([*outside, *in_samples(spoiling, stretches.sfreq)], end))
 
 
-def _commonest_reason(marks: Sequence[Mark], name: str) -> str:
+def _commonest_reason(marks: Sequence[Mark], name: str, sfreq: float) -> str:
     seconds: dict[str, float] = defaultdict(float)
-    for mark in marks:
-        if mark.is_bad and name in mark.channels:
-            seconds[reason_of(mark)] += mark.stop - mark.start
-    return f"{max(seconds, key=seconds.__getitem__)} for {sum(seconds.values()):.3g} s"
+    own = [mark for mark in marks if mark.is_bad and name in mark.channels]
+    for mark in own:
+        seconds[reason_of(mark)] += mark.stop - mark.start
+    spans = merged(in_samples(own, sfreq))
+    count = f" in {len(spans)} spans" if len(spans) > 1 else ""
+    return f"{max(seconds, key=seconds.__getitem__)} for {_seconds(spans, sfreq):.3g} s{count}"
 
 
 def _seconds(spans: Sequence[Span], sfreq: float) -> float:
@@ -171,10 +174,11 @@ def _clipping(marks: Sequence[Mark], left: Stretches, good: Sequence[str]) -> li
 
 def _subtractions(
     stretches: Stretches, good: list[str], layout: Layout, steps: Collection[Step], spared: Sequence[Range]
-) -> tuple[list[Subtraction], list[Removed]]:
-    subtractions, removed = [], []
+) -> tuple[list[Subtractor], list[Removed]]:
+    subtractions: list[Subtractor] = []
+    removed = []
     if "heartbeat" in steps and (heart := find_heartbeat(stretches, good)):
-        subtractions, removed = [heart[0]], [heart[1]]
+        subtractions, removed = heart[0], [heart[1]]
         stretches = replace(stretches, raw=cleaned(stretches.raw, np.empty((0, 2), int), subtractions))
     types = dict(zip(stretches.raw.ch_names, stretches.raw.get_channel_types(), strict=True))
     scalp = [name for name in good if types[name] == "eeg"]
@@ -221,15 +225,14 @@ def clean_recording(
     if {"dropouts", "marked"} & set(steps):
         onsets = [(one.onset - _AROUND_ONSET / 2, one.onset + _AROUND_ONSET / 2) for one in seizures_of(marks)]
         names = better_left_out(stretches, marks, good, wishes.keep_channels, [] if are_trials else onsets, are_trials)
-        left_out = {name: _commonest_reason(marks, name) for name in names}
+        left_out = {name: _commonest_reason(marks, name, sfreq) for name in names}
     good = [name for name in good if name not in left_out]
     left = _without(replace(stretches, raw=cleaned(stretches.raw, pulses.bridged, [])), marks, set(good))
     if "bridges" in steps and len(good) > 2:
         repeats = {name: what for name, what in find_bridges(left, good).items() if name not in wishes.keep_channels}
         left_out |= repeats if len(good) - len(repeats) > 1 else {}  # One channel alone has no synchrony.
         good = [name for name in good if name not in left_out]
-    spared = [*epilepsy, *wishes.keep_spans]
-    subtractions, removed = _subtractions(left, good, layout, steps, spared) if good and left.spans else ([], [])
+    subtractions, removed = _subtractions(left, good, layout, steps, epilepsy) if good and left.spans else ([], [])
 
     record = Cleaning(
         left_out=left_out,

@@ -13,16 +13,21 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
-from synchroscope.analysis.recording.cleaning.stretches import Piece, Stretches
+from synchroscope.analysis.recording.cleaning.stretches import Piece, Stretches, merged
 from synchroscope.analysis.recording.on_demand import read_single
 from synchroscope.analysis.recording.timeline import Mark, runs
 
 MISSING, FLAT, SATURATED, FILLED, CLIPPED = "BAD_missing", "BAD_flat", "BAD_saturated", "BAD_filled", "clipped"
+OVERDRIVEN = "BAD_overdriven"  # It swings from limit to limit.
 _SHORTEST_FLAT, _FEWEST_FLAT = 0.04, 10  # s and samples
 _SHORTEST_LINE = 0.1  # s
 _BEYOND_DOUBT = 1.0  # s; a shorter run must stand out from its surroundings, since a coarse, quiet signal has some
 _STANDS_OUT = 16  # times the tolerance
 _SHORTEST_SATURATION = 0.5  # s at the amplifier's limit; seizures clip for a few hundredths
+_SWING_SECONDS, _MOST_AT_LIMITS = (
+    0.2,
+    0.7,
+)  # from one limit to the other; the share of the time, thrice that of seizures
 _FEWEST_CLIPPED = 6  # samples
 _CLIPPING_REACH = 0.5  # s, within which clipped peaks count as one stretch
 _QUIET_BLOCK, _QUIET_BLOCKS = 0.25, 4  # s, and how many in a row
@@ -92,14 +97,18 @@ def _straight_runs(values: Array, level: float, tolerance: float, sfreq: float) 
             yield first, last + 2, FILLED
 
 
-def _clipped_runs(values: Array, level: float, tolerance: float) -> Iterator[tuple[int, int, str]]:
+def _clipped_runs(values: Array, level: float, tolerance: float, sfreq: float) -> Iterator[tuple[int, int, str]]:
     """A round peak can repeat its value too, but is not reached by a jump."""
+    is_clipped = np.zeros(len(values), bool)
     for limit in (values.min(), values.max()):
         is_at_limit = values == limit
         jumps = np.abs(np.diff(values))[np.diff(is_at_limit)]
         is_held = np.count_nonzero(is_at_limit[1:] & is_at_limit[:-1]) >= _FEWEST_CLIPPED / 2
         if is_held and is_at_limit.sum() >= _FEWEST_CLIPPED and len(jumps) and np.median(jumps) > 4 * tolerance:
-            yield from ((*span, CLIPPED) for span in runs(is_at_limit) if abs(limit + level) > 2 * tolerance)
+            is_clipped |= is_at_limit & (abs(limit + level) > 2 * tolerance)
+    for start, stop in merged(runs(is_clipped), round(_SWING_SECONDS * sfreq)):
+        is_overdriven = stop - start >= _BEYOND_DOUBT * sfreq and is_clipped[start:stop].mean() > _MOST_AT_LIMITS
+        yield start, stop, OVERDRIVEN if is_overdriven else CLIPPED
 
 
 def _quiet_runs(thinned: Array, scales: _Scales, rate: float) -> Iterator[tuple[int, int, int]]:
@@ -133,12 +142,17 @@ def _runs_in(data: Array, scales: _Scales, sfreq: float, is_finite: bool) -> Ite
         for run in _straight_runs(data[row], scales.level[row], tolerances[row], sfreq)
     ]
     yield from straight
+
+    def is_named(row: int, start: int, stop: int) -> bool:
+        return any(r.row == row and min(r.stop, stop) - max(r.start, start) > 0.6 * (stop - start) for r in straight)
+
     for row in np.flatnonzero(((thinned == low) | (thinned == high)).sum(axis=1) > 3).tolist():
-        yield from (_Run(row, *run) for run in _clipped_runs(data[row], scales.level[row], tolerances[row]))
+        for run in _clipped_runs(data[row], scales.level[row], tolerances[row], sfreq):
+            if not is_named(row, *run[:2]):
+                yield _Run(row, *run)
     for row, start, stop in _quiet_runs(thinned, scales, sfreq / stride):
         first, last = max(start * stride, 0), min(stop * stride, data.shape[1])
-        is_named = any(r.row == row and min(r.stop, last) - max(r.start, first) > (last - first) / 2 for r in straight)
-        if not is_named:
+        if not is_named(row, first, last):
             yield _Run(row, first, last, FLAT)
 
 
@@ -172,7 +186,8 @@ def find_dropouts(stretches: Stretches, names: list[str]) -> list[Mark]:
     found = list(chain.from_iterable(parallel_map(search, pieces, "Looking for dropouts")))
     channels = defaultdict(list)
     for run in (
-        *_joined([run for run in found if run.name != CLIPPED], 0),
+        *_joined([run for run in found if run.name not in (CLIPPED, OVERDRIVEN)], 0),
+        *_joined([run for run in found if run.name == OVERDRIVEN], 0),
         *_joined([run for run in found if run.name == CLIPPED], stretches.samples(_CLIPPING_REACH)),
     ):
         channels[run.start, run.stop, run.name].append(names[run.row])

@@ -1,6 +1,7 @@
 """The heartbeat in the brain channels: their average around the beats of the ECG lead, subtracted at every beat.
 
-The lead gives only the time and size of each beat. None of its own noise reaches the channels, and they lose no rank.
+The lead gives the time and size of each beat, and its further changes only as far as the channels show them too. So its
+own noise does not reach the channels, and they lose no rank.
 """
 
 from dataclasses import dataclass
@@ -12,8 +13,9 @@ from scipy import fft, ndimage, signal
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.recording.cleaning.lead_changes import LeadChanges, transfer_taps
 from synchroscope.analysis.recording.cleaning.record import Removed
-from synchroscope.analysis.recording.cleaning.removal import Subtraction
+from synchroscope.analysis.recording.cleaning.removal import Subtraction, Subtractor
 from synchroscope.analysis.recording.cleaning.stretches import Piece, Stretches
 
 _LOWEST_RATE = 64.0  # Hz
@@ -151,7 +153,7 @@ def _shows(spectra: Array, chance: Array, freqs: Array) -> Array:
     return np.asarray((ratios.mean(axis=1) - 1) * np.sqrt(tested.sum()) > _SHOWS)
 
 
-def find_heartbeat(stretches: Stretches, names: list[str]) -> tuple[Subtraction, Removed] | None:
+def find_heartbeat(stretches: Stretches, names: list[str]) -> tuple[list[Subtractor], Removed] | None:
     """None unless an ECG lead shows beats, and one of the channels `names` shows them too."""
     if stretches.sfreq < _LOWEST_RATE or not (lead := _best_lead(stretches)):
         return None
@@ -179,9 +181,17 @@ def find_heartbeat(stretches: Stretches, names: list[str]) -> tuple[Subtraction,
     patterns = np.zeros((len(stretches.raw.ch_names), directions.shape[1]))
     patterns[rows], components = directions * scales / scales.max(), directions.T @ (spectra / scales) * scales.max()
     delays = np.exp(-2j * np.pi * np.outer((np.arange(_PHASES) + 0.5) / _PHASES, fft.rfftfreq(length)))
-    waves = fft.irfft(components * delays[:, None], length) * signal.windows.tukey(length, 0.05)
+    waves, lead_waves = (
+        fft.irfft(own * delays[:, None], length) * signal.windows.tukey(length, 0.05) for own in (components, of_lead)
+    )
     spans = np.maximum(origins, beats[:, 2]), np.minimum(origins + length, beats[:, 3])
     events = np.column_stack([beats[:, 0] % 1 * _PHASES, origins, *spans]).astype(int)
     example = float(averaged[len(averaged) // 2, 0] / stretches.sfreq)
     removed = Removed.of("heartbeat", len(beats), names, patterns[rows] @ waves[0], before, stretches.sfreq, example)
-    return Subtraction(patterns, list(waves), events, beats[:, 1]), removed
+    usual_beats = Subtraction(patterns, list(waves), events, beats[:, 1])
+    in_lead = Subtraction(np.ones((1, 1)), list(lead_waves), events, beats[:, 1])
+    changes = LeadChanges(
+        stretches, lead.rows, lead.weights, in_lead, patterns, transfer_taps(components, of_lead, length)
+    )
+    filters = directions.T / scales.T * scales.max()
+    return [usual_beats, *filter(None, [changes.as_far_as_shared(usual_beats, rows, filters)])], removed

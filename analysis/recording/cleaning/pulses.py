@@ -12,8 +12,8 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.bad_spans import with_ends_joined
-from synchroscope.analysis.recording.cleaning.stretches import Stretches, merged
-from synchroscope.analysis.recording.timeline import Mark, Span, in_samples, runs, span_index
+from synchroscope.analysis.recording.cleaning.stretches import Stretches, meets, merged
+from synchroscope.analysis.recording.timeline import Mark, Span, in_samples, runs, span_index, span_marks
 
 TRAIN = "BAD_stimulation"
 _SURELY = re.compile(
@@ -23,11 +23,12 @@ _PERHAPS = re.compile(rf"{_SURELY.pattern}|stim|puls|shock|reiz|(?<![a-z])(dbs|e
 _LOOKED_AT = 12  # marks of one name
 _BEFORE = 0.25  # s, which show how the channels usually change
 _MARK_ERROR = 0.03  # s
-_LONGEST_PULSE = 0.1  # s; a longer mark is a train, and a longer decay stays
+_LONGEST_PULSE = 0.1  # s; a longer mark is a train
+_LONGEST_DECAY = 0.2  # s
 _USUAL_PULSE = 0.01  # s, for one that is too faint to see
 _TRAIN_LOOK = 4.0  # s
 _SHARP = 8.0  # times the usual change from sample to sample, in two or more channels
-_DECAYED, _DECAY_STEP = 3.0, 0.004  # standard deviations; s
+_DECAYED, _DECAY_STEP = 1.5, 0.004  # standard deviations; s
 
 
 class Pulses(NamedTuple):
@@ -74,7 +75,7 @@ def _extent(looks: Sequence[_Look], stretches: Stretches) -> Span:
     first, last = min(look.sharp[0][0] for look in looks), max(look.sharp[-1][1] for look in looks)
     length = min(look.offsets.shape[1] for look in looks)
     level = _second_highest(np.median([look.offsets[:, :length] for look in looks], axis=0))
-    step, end = stretches.samples(_DECAY_STEP), min(length, stretches.samples(_LONGEST_PULSE))
+    step, end = stretches.samples(_DECAY_STEP), min(length, stretches.samples(_LONGEST_DECAY))
     last = max(last, 0)
     while last + step < end and level[last] > _DECAYED and level[last + step] < level[last]:
         last += step
@@ -109,4 +110,7 @@ def find_pulses(stretches: Stretches, marks: Sequence[Mark], names: list[str]) -
             continue
         for (start, _), home in zip(spans.tolist(), homes, strict=True):
             bridged.append((max(start + first, home[0]), min(start + last, home[1] - 1)))
-    return Pulses(np.array(merged(bridged), int).reshape(-1, 2), trains)
+    # Pulses that follow so closely that little is left between them are a train too.
+    close = [span for span in merged(bridged, stretches.samples(_MARK_ERROR)) if span[1] - span[0] > 3 * longest]
+    bridged = [span for span in merged(bridged) if not meets(close, *span)]
+    return Pulses(np.array(bridged, int).reshape(-1, 2), trains + span_marks(TRAIN, close, stretches.sfreq))

@@ -1,6 +1,6 @@
 """The recording without its stimulation pulses, heartbeats and eye movements, computed as it is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +9,8 @@ import numpy as np
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.on_demand import RawOnDemand, held_bytes, read_single, reading_seconds
 from synchroscope.analysis.recording.timeline import Inst, uncalibrated
+
+Subtractor = Callable[[Array, Array, int], None]  # as `Subtraction`
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Subtraction:
 class _CleanedSamples:
     source: Inst
     bridged: Array  # (pulse, 2): the last sample before each pulse and the first after it, in order and apart
-    subtractions: Sequence[Subtraction]
+    subtractions: Sequence[Subtractor]
     is_trigger: Array  # (channel)
 
     def __deepcopy__(self, _: Any) -> Self:
@@ -78,7 +80,7 @@ class _CleanedSamples:
         out[:] = data[:, start - low : stop - low]
 
 
-def cleaned(raw: Inst, bridged: Array, subtractions: Sequence[Subtraction]) -> Inst:
+def cleaned(raw: Inst, bridged: Array, subtractions: Sequence[Subtractor]) -> Inst:
     """A Raw without marks that reads `raw` on demand. `bridged` is (pulse, 2): the samples between which lines run."""
     if not len(bridged) and not subtractions:
         return raw

@@ -144,13 +144,13 @@ def _in_later_trials(raw, free, share, make, rng):
     return _like(raw, data)
 
 
-def gross(raw, free, rng):
-    """A cable is tugged in two fifths of the later trials."""
+def gross(raw, free, rng, share=0.4):
+    """A cable is tugged in this share of the later trials."""
 
     def tug(length):
         return 25 * _size(raw) * np.hanning(length) * truth.rhythm((2, 20), [0], (length,), raw.info["sfreq"], rng)
 
-    return _in_later_trials(raw, free, 0.4, tug, rng)
+    return _in_later_trials(raw, free, share, tug, rng)
 
 
 def muscle(raw, free, rng):
