@@ -255,7 +255,7 @@ def section(runs=6, null_runs=50):
         *(_planted_table(runs) if real.data_folder() else not_run),
         "### False clusters",
         *_null_table(null_runs),
-        *_band_table(null_runs),
+        *_band_table(-(-null_runs // 2)),
         "### The same groups from odd and even windows",
         *(_halves_table() if real.data_folder() else not_run),
     ]
