@@ -297,7 +297,9 @@ def section(runs=24):
             whole signal above 2 Hz, or only that in the rhythm's own band. The cells give the contacts that are
             found within {TOLERANCE} s of the truth, for theta, alpha, beta and gamma, of {N_PLANTED * (runs // 12)}
             each. The targets are 90% for becoming active and 75% for joining. A positive error is late. The last
-            column gives the other contacts that become active or join."""),
+            column gives the other contacts that become active or join. The eight grid recordings come from
+            different times, so contacts truly change where one follows another. A planted contact that the cleaning
+            leaves out counts as missed, as two on the scalp do."""),
         _planted_table(runs // 12),
     ]
     return parts + _real_part() if real.data_folder() else parts
