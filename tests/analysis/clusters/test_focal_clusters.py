@@ -176,9 +176,8 @@ def test_pictures_keep_numbers_and_letters_and_open_older_results():
         [replace(bit_strings.window_value(result, colouring, 0), title="0–5 s")], layout, theme, True
     )["data"]
     assert (set(map(str, range(1, 17))) <= set(np.ravel(cells["text"])), tags["text"]) == (True, ["a"])
-    assert {"3a", "6a"} <= set(
-        np.ravel(electrodes_figure([groups.groups_value(result)], layout, theme, True)["data"][1]["text"])
-    )
+    traces = electrodes_figure([groups.groups_value(result)], layout, theme, True)["data"]
+    assert {"3a", "6a"} <= {text for trace in traces for text in np.ravel(trace.get("text", []))}
     older = focal(raw, method="eigen").drop_vars(["shared", "group_stability"])
     for drawn, line in ((result, "shared by all contacts"), (older, "S")):
         colouring = bit_strings.Colouring.of(drawn, theme, False, False)
