@@ -26,12 +26,18 @@ if TYPE_CHECKING:  # For editors and type checkers, which cannot follow `__getat
     from synchroscope.analysis.recording.read import read as read
     from synchroscope.analysis.seizures.episodes import seizures as seizures
     from synchroscope.analysis.study.study import study as study
+    from synchroscope.library.connectivity import to_connectivity as to_connectivity
+    from synchroscope.library.plotting import plot as plot
+    from synchroscope.library.showing import show as show
 
 __version__ = "0.1.0"
 
 # The module of each function. It is loaded on first use, since MNE and numba take seconds to import.
 _HOMES = {
     "cluster_matrix": "analysis.clusters.methods.matrix",
+    "plot": "library.plotting",
+    "show": "library.showing",
+    "to_connectivity": "library.connectivity",
     "memd": "analysis.phase.memd",
     "prepare": "analysis.recording.preparation.prepare",
     "read": "analysis.recording.read",
@@ -45,7 +51,11 @@ def __getattr__(name: str) -> Any:
         return import_module("synchroscope.simulate")
     if name not in _HOMES:
         raise AttributeError(f"module 'synchroscope' has no attribute {name!r}")
-    return getattr(import_module(f"synchroscope.{_HOMES[name]}"), name)
+    from synchroscope.analysis.compute.progress_bar import progress_bar
+
+    function = progress_bar()(getattr(import_module(f"synchroscope.{_HOMES[name]}"), name))
+    function.__module__ = __name__  # Where pickle, and so a pool of processes, finds it.
+    return globals().setdefault(name, function)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,6 @@
 // The links between pages, and the menu of results. The other half is pages/navigation.py.
 (() => {
-  const WITHOUT_RECORDING = ["recordings", "study", "learn"];
+  const WITHOUT_RECORDING = ["recordings", "study", "learn", "decks"];
   const shell = () => window.dash_clientside.shell;
   const menu = () => document.getElementById("results");
   let suited = { pages: [] };
@@ -8,7 +8,7 @@
   function pointLinks() {
     if (!menu()) return;
     const query = new URLSearchParams(location.search);
-    query.delete("pin");
+    for (const name of ["pin", "card"]) query.delete(name);
     const recording = query.get("recording");
     for (const link of document.querySelectorAll("a[data-page]")) {
       const { page } = link.dataset;

@@ -121,7 +121,7 @@
   function animate(plot, animation) {
     clearInterval(plot.animating);
     if (!animation) return;
-    let frame = 0;
+    let frame = -1;
     showPause();
     plot.animating = setInterval(() => {
       if (!plot.isConnected) return clearInterval(plot.animating);
@@ -139,6 +139,9 @@
     showPause();
   });
 
+  // A figure that is not on the page, as the address of an image.
+  const toImage = (figure, options) => loadPlotly().then(() => window.Plotly.toImage({ ...figure, config: CONFIG }, options));
+
   function forgetRemoved() {
     for (const plot of [...shown.keys()].filter((plot) => !plot.isConnected)) {
       shown.delete(plot);
@@ -147,5 +150,5 @@
     }
   }
 
-  window.dash_clientside = { ...window.dash_clientside, plots: { load, draw, complete, forgetRemoved } };
+  window.dash_clientside = { ...window.dash_clientside, plots: { load, draw, complete, toImage, forgetRemoved } };
 })();

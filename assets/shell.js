@@ -1,6 +1,6 @@
 // The address and the keyboard.
 (() => {
-  const ROUTING = ["recording", "added", "study", "lesson"];
+  const ROUTING = ["recording", "added", "study", "lesson", "deck"];
   let knownPrefix;
   const prefix = () => (knownPrefix ??= JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix);
   // This is how Dash's own links tell it that the address has changed.
@@ -52,7 +52,7 @@
   });
 
   document.addEventListener("keydown", (event) => {
-    const typing = event.target.closest("input:not([type=radio], [type=checkbox], [readonly]), textarea, .ag-root, #results[open]");
+    const typing = event.target.closest("input:not([type=radio], [type=checkbox], [readonly]), textarea, .ag-root, #results[open], dialog");
     const pressing = event.key === " " && event.target.closest("button:not([data-keys]), input, summary");
     if (typing || pressing || event.ctrlKey || event.metaKey || event.altKey) return;
     for (const button of document.querySelectorAll("[data-keys]")) {

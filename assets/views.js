@@ -14,10 +14,16 @@
   let polls = 0;
   let waitingEdits = 0;
 
-  // Nothing, while the page on the screen is still the last address's. Views behind an enlarged card wait.
+  // The overview draws small, except in an enlarged card.
+  const currentPath = () => location.pathname + (document.querySelector(".enlarged") ? "/enlarged" : "");
+
+  // Nothing, while the page on the screen is still the last address's. Views behind an enlarged card wait, but for
+  // the bars that stay beside it and the one that keeps the overview's jobs going.
   function currentViews() {
     const page = document.querySelector("#page > .page");
-    return page?.dataset.route === dash().shell.currentRoute() ? [...(page.querySelector(".enlarged") ?? page).querySelectorAll(".view")] : [];
+    if (page?.dataset.route !== dash().shell.currentRoute()) return [];
+    dash().enlarge.follow();
+    return [...page.querySelectorAll(page.querySelector(".enlarged") ? ".enlarged .view, #view-agenda, #view-tour, #view-findings-awaited" : ".view")];
   }
 
   function showStatus(view, { style, message, progress }) {
@@ -134,9 +140,7 @@
     if (document.querySelector(".plot")) dash().plots.load().catch(() => {});
     const address = location.href;
     const drawn = Object.fromEntries(Object.entries(views).map(([name, view]) => [name, versions.get(view) ?? null]));
-    // The overview draws small, except in an enlarged card.
-    const path = location.pathname + (document.querySelector(".enlarged") ? "/enlarged" : "");
-    const body = JSON.stringify({ search: location.search, path, theme: root.dataset.mantineColorScheme, drawn, ...action });
+    const body = JSON.stringify({ search: location.search, path: currentPath(), theme: root.dataset.mantineColorScheme, drawn, ...action });
     try {
       const options = { method: "POST", headers: { "Content-Type": "application/json" }, body, signal: request.signal };
       const response = await fetch(`${dash().shell.prefix()}api/views`, options);
@@ -188,7 +192,7 @@
     }
   }
 
-  window.dash_clientside = { ...window.dash_clientside, views: { update, gesture, answered: () => turn, onTable, onNudge: () => update() } };
+  window.dash_clientside = { ...window.dash_clientside, views: { update, gesture, path: currentPath, answered: () => turn, onTable, onNudge: () => update() } };
 
   for (const type of ["_dashprivate_pushstate", "popstate"]) window.addEventListener(type, () => isAnnouncing || update());
   new MutationObserver(() => update()).observe(root, { attributeFilter: ["data-mantine-color-scheme"] });

@@ -11,9 +11,9 @@ from typing import Any
 import xarray as xr
 
 from synchroscope.analysis.catalogue import ANALYSES, PUBLIC, Analysis
+from synchroscope.analysis.compute.progress_bar import progress_bar
 from synchroscope.analysis.compute.chunks import Venue, running_at
 from synchroscope.analysis.compute.cost import Cost, announcing_to
-from synchroscope.analysis.compute.progress import reporting_to
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.exploration import WHOLE, propose_cutting
@@ -175,11 +175,6 @@ def _inputs(arguments: argparse.Namespace, settings: Settings) -> list[Any]:
     return [epochs[first], epochs[second]]
 
 
-def _show_progress(news: tuple[str, float] | None) -> None:
-    if news and sys.stderr.isatty():
-        print(f"{news[0]}: {news[1]:.0%}".ljust(50), end="\r", file=sys.stderr, flush=True)
-
-
 def _show_cost(cost: Cost) -> None:
     if cost.seconds > _WORTH_SAYING:
         _say(f"On this machine, that takes {cost}.")
@@ -229,7 +224,7 @@ def _run(arguments: argparse.Namespace) -> None:
     settings, out = analysis.settings.checked(**_given(arguments, analysis.settings)), arguments.out
     _check_target(out, ".nc")
     venue = Venue(Cluster(arguments.scheduler).spread) if arguments.scheduler else Venue()
-    with reporting_to(_show_progress), announcing_to(_show_cost), running_at(venue), quietly():
+    with progress_bar(), announcing_to(_show_cost), running_at(venue), quietly():
         result = (
             _study(arguments, settings)
             if isinstance(settings, StudySettings)
@@ -238,7 +233,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.analysis in ("topography", "contrast"):
         _say(_conclusion(result))
     save(result, out)
-    print(printable(f"Wrote {out}").ljust(50 * sys.stderr.isatty()))
+    print(printable(f"Wrote {out}"))
 
 
 def add_run(parser: argparse.ArgumentParser, analysis: Analysis) -> None:

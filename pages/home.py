@@ -47,7 +47,7 @@ def _demos() -> list[Any]:
         id="model", data=models, placeholder="A model from the papers…", mt="xs", w=330, **{"aria-label": "Model"}
     )
     lessons = html.Div(
-        [html.B("New to phase synchrony?"), html.Span("Eight short lessons with live demos.", className="dim")]
+        [html.B("New to phase synchrony?"), html.Span("Nine short lessons with live demos.", className="dim")]
     )
     buttons.append(dcc.Link([icon("help"), lessons], href=address("/learn"), className="tile"))
     return [html.H2("Or try a simulated recording"), html.Div(buttons, className="tiles"), select]
@@ -212,7 +212,7 @@ def open_demo(_context: Context, name: str) -> Any:
         grouping.move(services(), others, patient := services().store.entry(recording).patient)
         recording = services().patients.recordings(patient)[0].id
     selection = Selection(recording=recording, setup=services().store.save_setup(recording, {}))
-    return go(*tour.stop_at(name, 1, selection))
+    return go(*tour.stop_at(name, tour.first_stop(name), selection))
 
 
 @callback(Output("go", "data", allow_duplicate=True), Input("model", "value"), prevent_initial_call=True)

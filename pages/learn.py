@@ -11,10 +11,11 @@ from dash import ALL, Input, Output, State, ctx, dcc, html, no_update
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.lessons.table import EXPERIMENTS, SEED, Choice, Slider
 from synchroscope.analysis.simulate.demos import DEMOS
-from synchroscope.components.controls.cards import card, labelled, lesson_address
+from synchroscope.components.controls.cards import card, labelled, lesson_address, pin_button
 from synchroscope.components.figures.plots import Theme
 from synchroscope.components.lessons.board import Drawing, Outcome
 from synchroscope.components.lessons.texts import LESSONS, Lesson
+from synchroscope.components.scope import Scope
 from synchroscope.pages.runtime.callbacks import callback
 from synchroscope.pages.runtime.context import Context, go
 from synchroscope.pages.runtime.pages import Card, Page
@@ -48,6 +49,16 @@ def _draw(picture: Callable[[Outcome, Theme], Drawing], context: Context, outcom
     return picture(outcome, context.theme)
 
 
+def _scope(context: Context, outcome: Outcome) -> Scope:
+    knobs = EXPERIMENTS[context.selection.lesson].knobs
+    sliders = [f"{knob.title}: {outcome[name]:g}" for name, knob in knobs.items() if isinstance(knob, Slider)]
+    return Scope(condition=" · ".join(["Simulated", *sliders]))
+
+
+def _is_open(lesson: str, context: Context) -> bool:
+    return context.selection.lesson == lesson
+
+
 def _on_link(context: Context, gesture: Gesture) -> Selection | None:
     edges = _values(context.selection).get("edges")
     return (
@@ -59,7 +70,15 @@ def _on_link(context: Context, gesture: Gesture) -> Selection | None:
 
 _VIEWS = {
     name: {
-        title: View(f"lesson-{name}-{number}", load=_load, draw=partial(_draw, picture), react=_on_link)
+        title: View(
+            f"lesson-{name}-{number}",
+            title=title,
+            load=_load,
+            draw=partial(_draw, picture),
+            scope=_scope,
+            react=_on_link,
+            applies=partial(_is_open, name),
+        )
         for number, (title, picture) in enumerate(lesson.pictures.items(), 1)
     }
     for name, lesson in LESSONS.items()
@@ -128,8 +147,9 @@ def _bar(name: str, lesson: Lesson) -> html.Div:
     demo = dmc.Button(
         f"See it in: {DEMOS[lesson.demo].title}", id={"demo": lesson.demo}, variant="default", size="compact-md"
     )
+    pin = dmc.Button("Pin", id={"pin": 0}, variant="default", size="compact-md")
     title = html.H1([html.Span(f"{place + 1}. {lesson.title} ", className="dim"), lesson.question])
-    return html.Div([title, *neighbours, demo], className="lesson-bar")
+    return html.Div([title, *neighbours, pin, demo], className="lesson-bar")
 
 
 def layout(selection: Selection) -> list[Any]:
@@ -165,8 +185,8 @@ def layout(selection: Selection) -> list[Any]:
         card(
             title,
             [view],
-            [pause] * (name == "transition" and not number),
-            classes="tall" * (len(views) == 2 or not number),
+            [pause if lesson.moves and not number else None, pin_button(view, title)],
+            classes="tall" if len(views) == 2 or not number else "",
         )
         for number, (title, view) in enumerate(views.items())
     ]

@@ -57,7 +57,7 @@ def menu() -> html.Nav:
         [
             page_link("recordings", "Recordings"),
             html.Ol([html.Li(step) for step in steps], id="steps", hidden=True),
-            html.Div([page_link("study", "Study"), page_link("learn", "Learn")], className="apart"),
+            html.Div([page_link(name.lower(), name) for name in ("Study", "Decks", "Learn")], className="apart"),
         ]
     )
 

@@ -13,7 +13,7 @@ from synchroscope.pages import navigation
 from synchroscope.pages.runtime.callbacks import callback, in_browser
 from synchroscope.pages.runtime.context import Context, go
 from synchroscope.pages.runtime.site import site
-from synchroscope.pages.shared import history, notices, toolbar
+from synchroscope.pages.shared import history, notices, pins, toolbar
 from synchroscope.workspace.selection import Selection
 
 
@@ -78,7 +78,15 @@ def show_page(route: str, path: str, search: str) -> Any:
     try:
         parts = page.layout(selection) if page.layout else toolbar.around(page, selection, navigation.tabs(page))
         strip = None if name == "learn" else notices.strip()
-        return framed([strip, *parts, history.drawer() if page.needs_recording else None])
+        return framed(
+            [
+                strip,
+                pins.agenda(),
+                *parts,
+                history.drawer() if page.needs_recording else None,
+                pins.editor(page.can_pin),
+            ]
+        )
     except InputError as error:
         return framed(_nothing(str(error)))
 

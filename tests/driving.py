@@ -126,6 +126,8 @@ class User:
         self.open()
         self.page.get_by_role("button", name=title).click()
         self.page.wait_for_url(re.compile("overview|study-results|patient"), timeout=PATIENCE)
+        if "tour=0" in self.page.url:
+            self.page.get_by_role("link", name="Show all four views").click(timeout=PATIENCE)
         self.settle()
 
     def press(self, name):

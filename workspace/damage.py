@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from synchroscope.analysis.errors import InputError
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage import deletion
+from synchroscope.workspace.storage.decks import Deck
 from synchroscope.workspace.storage.folder import Entry
 from synchroscope.workspace.storage.history import Edits, read_edits
 from synchroscope.workspace.storage.records import (
@@ -78,6 +79,13 @@ def of_study(services: Services, study: str) -> list[Damage]:
     return list(_checked(study, name, partial(services.studies.get, study), Study, "delete"))
 
 
+def of_deck(services: Services, deck: str) -> list[Damage]:
+    backup = read_backup(Deck, services.decks.path(deck))
+    return list(
+        _checked(deck, backup.name if backup else f"Deck {deck[:6]}", partial(services.decks.get, deck), Deck, "delete")
+    )
+
+
 def everywhere(services: Services) -> list[Damage]:
     found = []
     for recording, entry in services.store.known_entries().items():
@@ -85,6 +93,7 @@ def everywhere(services: Services) -> list[Damage]:
             found += of_recording(services, recording, entry)
         except InputError:  # It has just been deleted.
             continue
+    found += [damage for deck in services.decks.ids() for damage in of_deck(services, deck)]
     return [*found, *(damage for study in services.studies.ids() for damage in of_study(services, study))]
 
 
@@ -95,6 +104,8 @@ def mend(services: Services, damage: Damage) -> None:
             restore(damage.path)
         elif damage.remedy == "delete" and damage.path.parent.name == "studies":
             services.studies.delete(damage.owner)
+        elif damage.remedy == "delete" and damage.path.parent.name == "decks":
+            services.decks.delete(damage.owner)
         elif damage.remedy == "delete":
             deletion.begin(store, damage.owner)
             services.finish_deleting()

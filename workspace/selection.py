@@ -42,7 +42,7 @@ class Selection(BaseModel):
     study: str = ""
     lesson: str = ""
     knobs: dict[str, str] = {}  # a lesson's controls, which stand in the address under their own names
-    tour: int | None = Field(None, ge=1)
+    tour: int | None = Field(None, ge=0)
     # Shared by all views.
     time: Range | None = None
     band: Range | None = None
@@ -74,6 +74,9 @@ class Selection(BaseModel):
     compared: Literal["mean_plv", "share"] = "mean_plv"
     with_study: str = ""  # in the report
     pin: int | None = None
+    deck: str = ""
+    slide: str = ""  # the key of its pin
+    card: str = ""  # a view of the card that is enlarged
     stretch: Range | None = None  # of the patient's course, which has a time axis of its own
     added: str = ""  # one of the recordings that were just dropped
     find: str = ""  # among the recordings

@@ -28,6 +28,7 @@ from synchroscope.workspace.jobs.table import Job, Jobs, Task
 from synchroscope.workspace.jobs.tasks import Prepared, inspect_task
 from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.anatomies import Anatomies
+from synchroscope.workspace.storage.decks import Decks
 from synchroscope.workspace.storage.eviction import evict
 from synchroscope.workspace.storage.facts import Facts
 from synchroscope.workspace.storage.folder import entry_in
@@ -66,6 +67,7 @@ class Services:
         self.jobs, self.calls = Jobs(self.store.root), WorkerCalls()
         self.history, self.studies = History(self.store), Studies(self.store)
         self.patients = Patients(self.store, self.history)
+        self.decks = Decks(self.store)
         self.supervisor = Supervisor(self.store, self.jobs, self.calls, scheduler, self._look_around)
         self.unchecked: deque[str] = deque()  # new recordings, which are read so that the lists can tell if they open
         self._cache_bytes, self._next_tidying = 1e9 * cache_gb, 0.0
@@ -213,7 +215,9 @@ class Services:
                 is_done = deletion.finish(self.store, folder, recording)
                 if not (self.store.root / "recordings" / recording).exists():  # Or it has been added again.
                     self.jobs.forget(recording)
-                    self.studies.forget_file_name(recording)  # The one thing that is written, now that there is room.
+                    self.studies.forget_file_name(recording)  # These are written, now that there is room.
+                    pins, is_whole = self.history.pins()
+                    self.decks.forget(recording, pins if is_whole else None)
                 if is_done:
                     is_removed(folder)
 

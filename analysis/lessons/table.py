@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from synchroscope.analysis.lessons import artefacts, clusters, leads, locking, networks, phases, seizures
+from synchroscope.analysis.lessons import artefacts, clusters, leads, locking, networks, phases, seizures, waves
 from synchroscope.analysis.lessons.outcome import Outcome
 
 
@@ -57,6 +57,10 @@ _METHODS = {"eigen": "Eigenvalues", "markov": "Markov", "mean-field": "Mean fiel
 _CAUSES = {"reference": "Shared reference", "conduction": "Volume conduction", "evoked": "Evoked response"}
 _STARTS = {"alone": "Each by itself", "together": "In step", "tied": "Break an earlier tie"}
 EXPERIMENTS = {
+    "waves": Experiment(
+        waves.experiment,
+        {"locking": Slider("Locking", 0.9, 0.1, 1, 0.1), "lag": Slider("Lag of the second wave (°)", 60, 0, 180, 15)},
+    ),
     "locking": Experiment(
         locking.experiment,
         {"trials": Slider("Trials", 8, 2, 200, 1), "locking": Slider("True locking", 0.2, 0, 0.95, 0.05)},

@@ -99,6 +99,8 @@ def electrodes_figure(
             picture.outline(second, plots.CATEGORIES[0], 2.5)
         marked = [value.seed] if value.seed else selected
         picture.finish(value.details, marked, dots=value.fill != "discs", on_colour=value.fill != "discs")
+        if value.significant:
+            picture.mark_significant(sorted(value.significant & layout.places.keys()))
     lines = max(value.title.count("<br>") + bool(value.title) for value in values)
     return picture.figure(margin={"l": 4, "r": 4, "t": (4, 20, 33)[lines], "b": below})
 

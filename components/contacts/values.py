@@ -46,9 +46,9 @@ class ContactValue:
     opacity: float = 1.0
     seed: str = ""  # the contact that the values are about, which is outlined
     links: list[Link] = field(default_factory=list)  # Those with a label are drawn on the brain only.
+    significant: frozenset[str] = frozenset()  # outlined on cells, white dots on a head, diamonds on a brain
     # On the brain only.
     weights: dict[str, float] = field(default_factory=dict)  # from 0 to 1, for the size
-    significant: frozenset[str] = frozenset()  # drawn as diamonds
     has_links: bool = False  # whether it is a picture of links, even if there are none
 
     def symbol(self, name: str) -> str:

@@ -11,6 +11,7 @@ from flask import current_app
 from synchroscope.components.controls import tables
 
 Body = Literal["graph", "contacts", "table", "html"]  # "contacts" is a graph of one or more contact values
+_DOWNLOADS = {"figure": "Save figure…", "csv": "CSV", "nc": "netCDF"}
 
 
 def address(path: str) -> str:
@@ -50,15 +51,14 @@ class Frame:
 
     @property
     def downloads(self) -> list[str]:
-        return {"graph": ["png", "svg"], "contacts": ["png", "svg", "csv"], "table": ["csv"], "html": []}[self.body]
+        return {"graph": ["figure"], "contacts": ["figure", "csv"], "table": ["csv"], "html": []}[self.body]
 
     @property
     def is_figure(self) -> bool:
         return self.body in ("graph", "contacts")
 
     def _download(self, suffix: str) -> html.Button:
-        name = "netCDF" if suffix == "nc" else suffix.upper()
-        return html.Button(name, title=f"Download as {name}", **data(download=f"{self.name}.{suffix}"))
+        return html.Button(_DOWNLOADS[suffix], **data(download=f"{self.name}.{suffix}"))
 
     def _content(self, title: str) -> Any:
         if self.is_figure:  # A script draws in it, and fills in the status, the scope and the caption.
@@ -97,6 +97,12 @@ class Help:
         events = {"hover": True, "focus": True, "touch": True}
         link = dcc.Link("Lesson", href=lesson_address(self.lesson), className="to-lesson", title=f"A lesson on {title}")
         return [dmc.Tooltip(button, label=self.text, multiline=True, w=360, withArrow=True, events=events), link]
+
+
+def pin_button(frame: Frame, title: str) -> html.Button:
+    """Of the card that holds `frame`."""
+    label = f"Keep the card “{title}” as a slide"
+    return html.Button("Pin", id={"pin": f"card:{frame.name}"}, className="pin-card", title=label, **labelled(label))
 
 
 def enlarge_button() -> html.Button:

@@ -195,9 +195,8 @@ class Picture:
             if smooth and len(spots) > 3 and np.linalg.matrix_rank(spots - spots[0], tol=1e-2) == 2:
                 z = RBFInterpolator(spots, known)(pixels).clip(known.min(), known.max())
             z = np.where((distance < _REACH) & (np.hypot(*pixels.T) < 1.03), z, np.nan).reshape(len(line), -1)
-            self.trace(
-                type="heatmap", z=plots.packed(z), x0=-1, y0=-1, dx=line[1] - line[0], dy=line[1] - line[0], **colours
-            )
+            grid = {"x0": -1, "y0": -1, "dx": line[1] - line[0], "dy": line[1] - line[0]}
+            self.trace(type="heatmap", z=plots.packed(z), meta="head" if smooth else "patches", **grid, **colours)
             # A ring in the page's colour hides the square corners of the outer pixels.
             ring = {
                 "type": "path",
@@ -262,6 +261,17 @@ class Picture:
             y=plots.packed(y),
             line={"color": colour, "width": width},
         )
+
+    def mark_significant(self, names: Sequence[str]) -> None:
+        if self.on_head:
+            self.points(
+                names,
+                mode="markers",
+                marker={"size": 6, "color": "white", "line": {"color": "#111", "width": 1.2}},
+                name="significant",
+            )
+        else:
+            self.outline(names, "#111", 1.2, 0.04)
 
     def _mark_selected(self, names: Sequence[str], colour: str, width: float, dash: str = "solid") -> None:
         """Among cells it is a shape, there even if empty: the browser can move that without redrawing the numbers."""

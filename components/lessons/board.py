@@ -28,6 +28,13 @@ def curve(x: Any, y: Any, colour: str, dash: str = "solid", **options: Any) -> T
     return plots.line(np.asarray(x), np.asarray(y), colour, 3, dash, **options)
 
 
+def arrow(tip: complex, colour: str, name: str = "", dash: str = "solid") -> Trace:
+    """From the origin."""
+    head = {"symbol": "arrow", "angleref": "previous", "size": [0, 18], "color": colour, "opacity": 1}
+    shaft = curve([0, tip.real], [0, tip.imag], colour, dash, **({"name": name} if name else {}))
+    return {**shaft, "mode": "lines+markers", "marker": head}
+
+
 def dots(x: Any, y: Any, colour: Any, size: float = 14, **options: Any) -> Trace:
     marker = {"color": colour, "size": size, "opacity": options.pop("opacity", 1)}
     return {

@@ -9,7 +9,7 @@ from synchroscope.analysis.lessons.locking import TRUE_ANGLE
 from synchroscope.components import words
 from synchroscope.components.figures import plots
 from synchroscope.components.figures.electrodes import Picture
-from synchroscope.components.figures.plots import Theme, Trace
+from synchroscope.components.figures.plots import Theme
 from synchroscope.components.lessons.board import (
     BLUE,
     GREEN,
@@ -17,6 +17,7 @@ from synchroscope.components.lessons.board import (
     ORANGE,
     Drawing,
     Outcome,
+    arrow,
     bars,
     curve,
     dots,
@@ -27,17 +28,12 @@ from synchroscope.components.lessons.board import (
 _UNDECIDED = 0.05  # of dPLI or PSI
 
 
-def _arrow(tip: complex, colour: str, name: str, dash: str = "solid") -> Trace:
-    head = {"symbol": "arrow", "angleref": "previous", "size": [0, 18], "color": colour, "opacity": 1}
-    return {**curve([0, tip.real], [0, tip.imag], colour, dash, name=name), "mode": "lines+markers", "marker": head}
-
-
 def phasors(outcome: Outcome, theme: Theme) -> Drawing:
     unit = np.exp(1j * outcome["differences"])
     data = [
         dots(unit.real, unit.imag, BLUE, name="one trial", opacity=0.65),
-        _arrow(outcome["locking"] * np.exp(1j * TRUE_ANGLE), theme.text, "true mean", "dot"),
-        _arrow(unit.mean(), ORANGE, "their mean"),
+        arrow(outcome["locking"] * np.exp(1j * TRUE_ANGLE), theme.text, "true mean", "dot"),
+        arrow(unit.mean(), ORANGE, "their mean"),
     ]
     caption = (
         f"PLV is the arrow's length: {outcome['plv']:.2f} from {outcome['trials']} trials. "

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from synchroscope.components.figures.plots import Theme
-from synchroscope.components.lessons import crowds, pairs, seizures
+from synchroscope.components.lessons import crowds, pairs, seizures, waves
 from synchroscope.components.lessons.board import Drawing, Outcome
 
 
@@ -17,9 +17,22 @@ class Lesson:
     task: str
     pictures: dict[str, Callable[[Outcome, Theme], Drawing]]  # by title; of three, the first is tall
     demo: str
+    moves: bool = False  # whether its pictures are animated
 
 
 LESSONS = {
+    "waves": Lesson(
+        "Waves and phases",
+        "What does it mean to keep time together?",
+        "Two channels carry the same rhythm. The phase says where each is in its cycle, as the angle of a turning "
+        "arrow. They need not peak together: they lock if the angle between their arrows stays the same. Note that "
+        "angle again and again, and take the mean. Its length is the phase-locking value, PLV.",
+        (r"\Delta\varphi = \varphi_1 - \varphi_2",),
+        "Change the lag, and PLV stays. Then lower the locking.",
+        {"Two waves and their phases": waves.turning, "Their differences gather": waves.gathering},
+        "delays",
+        moves=True,
+    ),
     "locking": Lesson(
         "Phase locking",
         "Why do few trials make anything look locked?",
@@ -51,6 +64,7 @@ LESSONS = {
             "Why channel order broke HPS": crowds.channel_order,
         },
         "grid",
+        moves=True,
     ),
     "network": Lesson(
         "Build a network",

@@ -44,8 +44,9 @@ def exhibit_of(view: View, context: Viewing, loaded: Loaded) -> Exhibit:
     return replace(exhibit, table=content if view.body == "table" else table_of(view, context, loaded))
 
 
-def _on_brain(result: xr.Dataset) -> list[Exhibit]:
-    context, shown = Saved(result, Selection()), {}
+def on_brain(context: Saved) -> list[Exhibit]:
+    """Empty unless the result is by contact, and the contacts have coordinates."""
+    result, shown = context.result, {}
     with suppress(EmptyError):
         for choice in choices.CHOICES.values():
             if choice.is_reported and result.attrs["analysis"] in choice.view.analyses:
@@ -61,16 +62,21 @@ def _on_brain(result: xr.Dataset) -> list[Exhibit]:
     return []
 
 
-def exhibits_of(result: xr.Dataset) -> list[Exhibit]:
-    """From every view that can draw it, in the order of the pages. One that has nothing to show gives its reason."""
+def views_of(result: xr.Dataset) -> list[View]:
+    """Every view that can draw it by itself, in the order of the pages."""
     pages = [page for tabs in navigation.RESULTS.values() for page in tabs if page is not overview.PAGE]
     views = [view for page in [*pages, study.PAGE] for view in page.views]
     views += [choice.view for choice in choices.CHOICES.values() if choice.view.title]
+    return list({view.name: view for view in views if result.attrs["analysis"] in view.analyses}.values())
+
+
+def exhibits_of(result: xr.Dataset) -> list[Exhibit]:
+    """A view that has nothing to show gives its reason."""
     exhibits = []
-    for view in {view.name: view for view in views if result.attrs["analysis"] in view.analyses}.values():
+    for view in views_of(result):
         for changes in view.variants(result):
             try:
                 exhibits.append(exhibit_of(view, Saved(result, Selection(**changes)), result))
             except EmptyError as error:
                 exhibits.append(Exhibit(view.title, str(error)))
-    return [*exhibits, *_on_brain(result)]
+    return [*exhibits, *on_brain(Saved(result, Selection()))]

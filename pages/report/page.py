@@ -8,6 +8,7 @@ from dash import dcc, html
 from synchroscope.analysis.errors import counted
 from synchroscope.components.report import free_text
 from synchroscope.pages.report import contents
+from synchroscope.pages.report.sheets import subject_of
 from synchroscope.pages.runtime.context import Context, services
 from synchroscope.pages.runtime.pages import Card, Page
 from synchroscope.pages.runtime.viewing import EmptyError
@@ -33,7 +34,7 @@ def _draw_download(context: Context, texts: free_text.Texts) -> tuple[Any, None]
     )
     children = [
         html.P(held),
-        html.P(["It calls the recording ", html.B(contents.subject_of(context)), naming]),
+        html.P(["It calls the recording ", html.B(subject_of(context)), naming]),
         html.P([html.B("Read before you share. "), privacy]),
         free_text.listing(texts),
         dmc.Button("Download the report", **{"data-download": "report.html"}),
@@ -51,8 +52,8 @@ def _draw_pins(context: Context, pinned: dict[int, Pin]) -> tuple[Any, str]:
     items = [
         html.Li(
             [
-                dcc.Link(pin.page.capitalize(), href=pins.address_of(number, pin)),
-                pins.edit_button(number),
+                dcc.Link(pins.title_of(pin), href=pins.Step(pin, pins.selection_of(number, pin)).address),
+                pins.edit_button(pin),
                 html.P([pin.note, html.Span(pins.changes_since(context, pin), className="problem since")]),
             ]
         )

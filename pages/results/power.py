@@ -57,14 +57,14 @@ def as_chosen(context: Viewing, result: xr.Dataset, quantity: Quantity) -> tuple
     return changed, Shown(quantity.name, f"{quantity.label}, change", 0), f" Less the baseline, {when}."
 
 
-def draw_power(context: Context, result: xr.Dataset) -> tuple[Any, str]:
+def draw_power(context: Viewing, result: xr.Dataset) -> tuple[Any, str]:
     names = context.selection.channels
     who = words.channels(names) if len(names) > 1 else "all channels"
     shown, quantity, note = as_chosen(context, result, _POWER)
     unit = "" if quantity is not _POWER or result.attrs["reference"] == "csd" else " of 1 µV²/Hz"
     caption = f"The mean over {who}, in dB{unit}.{note}"
-    hum = context.summary.line_frequency
-    if hum and not context.setup.preparation.notch and result["freq"][-1] > 0.8 * hum:
+    hum = isinstance(context, Context) and not context.setup.preparation.notch and context.summary.line_frequency
+    if hum and result["freq"][-1] > 0.8 * hum:
         caption += f" The mains hum at {hum:g} Hz and its multiples was not removed, and looks like synchrony."
     return map_figure(shown, quantity, context.overlays(), context.theme), caption
 

@@ -172,7 +172,7 @@ def _measured(field: str, of: str, result: xr.Dataset) -> list[dict[str, Any]]:
     by = {
         name: [dim for dim in ("pair", "channel") if result[name].sizes.get(dim, 0) > 1] or ["group"] for name in names
     }
-    return [{field: name} for name in names if by[name][0] == of]
+    return [{field: name} for name in names if by[name][0] == of and (of != "group" or "freq" in result.dims)]
 
 
 def _fit_warning(result: xr.Dataset) -> str:
@@ -225,7 +225,7 @@ def _load_map(context: Context) -> xr.Dataset:
     return context.analysed(context.plan.synchrony())
 
 
-_OfMaps = partial(View, has_result=True, analyses=("synchrony", "contrast"))
+_OfMaps = partial(View, has_result=True, analyses=("synchrony", "contrast", "box"))
 MAP = _OfMaps(
     "map",
     title="Synchrony map",
@@ -241,6 +241,7 @@ POWER = View(
     title="Power",
     load=lambda context: context.analysed(context.plan.power()),
     draw=power.draw_power,
+    analyses=("power",),
     scope=_map_scope,
     react=_on_map,
     has_result=True,

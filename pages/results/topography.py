@@ -85,6 +85,7 @@ def _draw_local(measure: str, context: Viewing, result: xr.Dataset) -> Drawn[lis
     values = of_sides(result, measure, f"Local {measure.upper()}", context.prepared.conditions, context.large)
     remarks = {
         "Exploring. ": "hts_b" in result and "exploring" in result.attrs,
+        "The marked electrodes differ significantly. ": context.large and values[-1].significant,
         "Less the evoked response. ": attribute(result, "settings")["subtract_evoked"],
     }
     return values, "".join(remark for remark, applies in remarks.items() if applies)

@@ -1,9 +1,10 @@
 """Downloads: a view's table as CSV, its result as netCDF, and the report."""
 
+import io
 from typing import Any
 
 import xarray as xr
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response, request, send_file
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.privacy.records import masked_within
@@ -16,21 +17,16 @@ from synchroscope.pages.runtime.site import site
 from synchroscope.pages.runtime.viewing import EmptyError
 from synchroscope.workspace.selection import Selection
 
-routes = Blueprint("exports", __name__, url_prefix="/export")
 
-
-def _attachment(content: bytes, name: str, kind: str) -> Response:
-    return Response(content, mimetype=kind, headers={"Content-Disposition": f"attachment; filename={name}"})
+def attachment(content: bytes, name: str) -> Response:
+    return send_file(io.BytesIO(content), as_attachment=True, download_name=name)
 
 
 def _netcdf(result: xr.Dataset, name: str) -> Response:
-    return _attachment(bytes(encoded(result)), f"{name}.nc", "application/x-netcdf")
+    return attachment(bytes(encoded(result)), f"{name}.nc")
 
 
-@routes.errorhandler(InputError)
-@routes.errorhandler(EmptyError)
-@routes.errorhandler(NotReadyError)
-def refuse(error: Exception) -> Response:
+def _refusal(error: Exception) -> Response:
     message = str(error)
     if isinstance(error, NotReadyError):
         ended = error.job.error or "It was cancelled. Start it again from its page."
@@ -38,18 +34,26 @@ def refuse(error: Exception) -> Response:
     return Response(message, 409, mimetype="text/plain")
 
 
+def refusing(routes: Blueprint) -> Blueprint:
+    """Have these routes answer with a message where they cannot give their download."""
+    for kind in (InputError, EmptyError, NotReadyError):
+        routes.register_error_handler(kind, _refusal)
+    return routes
+
+
+routes = refusing(Blueprint("exports", __name__, url_prefix="/export"))
+
+
 @routes.get("/report.html")
 def whole_report() -> Response:
-    return _attachment(
-        contents.of_recording(Context(request.query_string.decode())).encode(), "synchroscope-report.html", "text/html"
+    return attachment(
+        contents.of_recording(Context(request.query_string.decode())).encode(), "synchroscope-report.html"
     )
 
 
 @routes.get("/study.html")
 def study_report() -> Response:
-    return _attachment(
-        contents.of_study(Context(request.query_string.decode())).encode(), "synchroscope-study.html", "text/html"
-    )
+    return attachment(contents.of_study(Context(request.query_string.decode())).encode(), "synchroscope-study.html")
 
 
 @routes.get("/results/<recording>/<key>.nc")
@@ -69,5 +73,5 @@ def of_view(name: str, suffix: str) -> Any:
     context = Context(request.query_string.decode())
     loaded = view.load(context)
     if suffix == "csv":
-        return _attachment(table_of(view, context, loaded).csv(), f"{name}.csv", "text/csv")
+        return attachment(table_of(view, context, loaded).csv(), f"{name}.csv")
     return _netcdf(context.services.store.result(context.used[-1].key), name)

@@ -41,7 +41,8 @@ class Card:
         title, classes = self.title or self.views[0].title, self.classes if self.height else f"flow {self.classes}"
         size = {"--width": self.width, "--height": self.height}
         views = [view for view in self.views if applies(view, selection)]
-        section = cards.card(title, views, self.controls(selection), self.hint, classes, self.page, size)
+        pin = [cards.pin_button(views[0], title)] if any(view.scope for view in views) else []
+        section = cards.card(title, views, [*self.controls(selection), *pin], self.hint, classes, self.page, size)
         section.children.extend(self.below(selection))
         return section
 

@@ -36,6 +36,7 @@ _REMEDIES: dict[damage.Remedy, tuple[str, str]] = {
 _DAMAGED = {
     "a recording": "its entry in the list is damaged",
     "a study": "the study's file is damaged",
+    "a deck": "the deck's file is damaged",
     "a set of settings": "its saved settings are damaged",
     "the marks, zones and pins": "the file of its marks, zones and pins is damaged",
 }

@@ -1,29 +1,49 @@
-"""Pinning a view with a note, and stepping through the pins as an agenda."""
+"""Pinning a page or a card into a deck, and stepping through a deck or through a patient's pins."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
+from uuid import uuid4
 
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from synchroscope.analysis.errors import InputError
-from synchroscope.components.controls.cards import address, icon
+from synchroscope.components.controls.cards import address, data, icon
+from synchroscope.components.lessons.texts import LESSONS
 from synchroscope.pages.runtime.callbacks import callback
-from synchroscope.pages.runtime.context import Context
+from synchroscope.pages.runtime.context import Context, services
+from synchroscope.pages.runtime.site import site
 from synchroscope.pages.runtime.views import View, notify, refresh
 from synchroscope.pages.shared import edit_words
 from synchroscope.pages.shared.recording_sets import label_of
 from synchroscope.workspace.selection import Selection
-from synchroscope.workspace.storage.facts import Facts, Pin, Values
+from synchroscope.workspace.storage.decks import Deck, Slide
+from synchroscope.workspace.storage.facts import Pin
 
-_LONGEST_NOTE = 10_000
+_LONGEST_NOTE, _LONGEST_TITLE = 10_000, 200
+_FIRST_DECK = "Meeting"
+
+
+class Step(NamedTuple):
+    """A pin, with the selection that shows it."""
+
+    pin: Pin
+    selection: Selection
+
+    @property
+    def address(self) -> str:
+        return address(f"/{self.pin.page}{self.selection.search()}")
+
+
+def _masked(context: Context, pin: Pin) -> Pin:
+    return pin.model_copy(update={"title": context.masked(pin.title), "note": context.masked(pin.note)})
 
 
 def pins_of(context: Context) -> dict[int, Pin]:
-    """By number, with the patient's name masked in their notes."""
+    """By number, with the patient's name masked in their titles and notes."""
     pins = context.services.history.facts(context.entry).pins
-    return {number: pin.model_copy(update={"note": context.masked(pin.note)}) for number, pin in pins.items()}
+    return {number: _masked(context, pin) for number, pin in pins.items()}
 
 
 def selection_of(number: int, pin: Pin) -> Selection:
@@ -31,8 +51,30 @@ def selection_of(number: int, pin: Pin) -> Selection:
     return Selection.parse(pin.search).changed(pin=number)
 
 
-def address_of(number: int, pin: Pin) -> str:
-    return address(f"/{pin.page}{selection_of(number, pin).search()}")
+def title_of(pin: Pin) -> str:
+    """Its own, or else that of its card, its lesson or its page."""
+    selection, page = Selection.parse(pin.search), site().pages[pin.page]
+    cards = [card for card in page.cards if any(view.name == selection.card for view in card.views)]
+    if pin.title or cards:
+        return pin.title or cards[0].title or cards[0].views[0].title
+    return LESSONS[selection.lesson].question if selection.lesson in LESSONS else page.title
+
+
+def steps_of(deck: Deck) -> list[Step]:
+    """Without the slides whose pins have been removed. Undoing that brings them back."""
+    pinned, steps = services().history.pins()[0], []
+    for slide in deck.slides:
+        here = {"deck": deck.id, "slide": slide.key}
+        if slide.pin:
+            steps.append(Step(slide.pin, Selection.parse(slide.pin.search).changed(**here)))
+        elif slide.key in pinned:
+            number, pin = pinned[slide.key]
+            steps.append(Step(_masked(Context(pin.search), pin), selection_of(number, pin).changed(**here)))
+    return steps
+
+
+def deck_name(typed: Any) -> str:
+    return " ".join(str(typed or "").split())[:_LONGEST_TITLE]
 
 
 def _positions(context: Context) -> dict[str, list[str]]:
@@ -72,61 +114,101 @@ def changes_since(context: Context, pin: Pin) -> str:
     return context.masked(f"Changed since it was pinned: {sentences}") if sentences else ""
 
 
-def edit_button(number: int) -> Any:
-    return dmc.Button("Edit", id={"pin": number}, variant="subtle", size="compact-sm")
+def edit_button(pin: Pin) -> Any:
+    return dmc.Button("Edit", id={"pin": pin.key}, variant="subtle", size="compact-sm")
 
 
-def _draw_agenda(context: Context, pins: dict[int, Pin]) -> tuple[Any, None]:
-    numbers = list(pins)
-    if (number := context.selection.pin) is None or number not in pins:
+def _load_agenda(context: Context) -> list[Step]:
+    selection = context.selection
+    if selection.slide:
+        return steps_of(context.services.decks.get(selection.deck))
+    pins = pins_of(context) if selection.pin and selection.recording else {}
+    return [Step(pin, selection_of(number, pin)) for number, pin in pins.items()]
+
+
+def _draw_agenda(context: Context, steps: list[Step]) -> tuple[Any, None]:
+    selection, name = context.selection, "slide" if context.selection.slide else "pin"
+    places = [getattr(step.selection, name) for step in steps]
+    if getattr(selection, name) not in places:
         return None, None
-    place, pin = numbers.index(number), pins[number]
+    place = places.index(getattr(selection, name))
+    pin = steps[place].pin
 
-    def step(offset: int, label: str, name: str, key: str) -> Any:
-        if not 0 <= place + offset < len(pins):
+    def link(offset: int, label: str, keys: str, sign: str = "") -> Any:
+        if not 0 <= place + offset < len(steps):
             return None
-        other = numbers[place + offset]
-        return dcc.Link(html.Span([icon(name), label], **{"data-keys": key}), href=address_of(other, pins[other]))  # type: ignore[arg-type]
+        content = html.Span([icon(sign) if sign else None, label], title=keys, **data(keys=keys))
+        return dcc.Link(content, href=steps[place + offset].address)
 
-    changes = changes_since(context, pin)
-    today = address(f"/{pin.page}{context.selection.changed(pin=None).search()}")
+    changes = changes_since(context, pin) if selection.pin else ""
+    today = address(f"/{context.page}{selection.changed(pin=None).search()}")
+    words = [html.B(f"{pin.title}. ") if pin.title else None, pin.note]
     parts = [
-        html.B(f"Pin {place + 1} of {len(pins)}"),
-        html.P([pin.note, html.Span(f"Shown as it was. {changes}", className="problem since") if changes else None]),
-        step(-1, "Previous pin", "back", "PageUp"),
-        step(1, "Next pin", "forward", "PageDown"),
-        dcc.Link("Close, and show as it is now" if changes else "Close", href=today),
+        html.B(f"{name.capitalize()} {place + 1} of {len(steps)}"),
+        html.P([*words, html.Span(f"Shown as it was. {changes}", className="problem since") if changes else None]),
+        link(0, f"Back to the {name}", "Home")
+        if (context.page, selection) != (pin.page, steps[place].selection)
+        else None,
+        link(-1, f"Previous {name}", "PageUp", "back"),
+        link(1, f"Next {name}", "PageDown", "forward"),
+        dcc.Link("Close", href=address(f"/decks?deck={selection.deck}"))
+        if selection.slide
+        else dcc.Link("Close, and show as it is now" if changes else "Close", href=today),
     ]
     return html.Div(parts, id="agenda"), None
 
 
-AGENDA = View("agenda", "html", load=pins_of, draw=_draw_agenda, follows_window=True)
+AGENDA = View(
+    "agenda",
+    "html",
+    load=_load_agenda,
+    draw=_draw_agenda,
+    version=lambda context, steps: steps and [context.selection.search(), context.last_change],
+)
 
 
-def editor() -> Any:
-    note = dmc.Textarea(
-        id="pin-note",
-        label="Note",
-        autosize=True,
-        minRows=4,
-        inputProps={"maxLength": _LONGEST_NOTE, "data-autofocus": True},
-    )
+def agenda() -> html.Div:
+    return html.Div([AGENDA.render(), AGENDA.caption()], className="toolbar agenda")
+
+
+def editor(can_pin: bool) -> html.Div:
+    fields = [
+        dmc.TextInput(id="pin-title", label="Title", inputProps={"maxLength": _LONGEST_TITLE, "data-autofocus": True}),
+        dmc.Textarea(id="pin-note", label="Note", autosize=True, minRows=4, inputProps={"maxLength": _LONGEST_NOTE}),
+        dmc.Autocomplete(id="pin-deck", label="Deck", description="Choose one, or type the name of a new one."),
+    ]
     buttons = [
         dmc.Button("Remove pin", id={"pin-action": "remove"}, variant="default"),
         dmc.Button("Save", id={"pin-action": "save"}, className="once"),
     ]
-    content = [dmc.Stack([note, dmc.Group(buttons, justify="end")]), dcc.Store("pin-edited")]
-    return dmc.Modal(
-        content,
+    dialog = dmc.Modal(
+        [dmc.Stack([*fields, dmc.Group(buttons, justify="end")]), dcc.Store("pin-edited")],
         id="pin-editor",
-        title="Pin this view for everyone who opens these recordings",
-        keepMounted=True,
+        title="Pin this view, for everyone",
         closeButtonProps={"aria-label": "Close"},
+        keepMounted=True,
     )
+    return html.Div(dialog, className="can-pin" if can_pin else "")
+
+
+def _stored(key: str) -> tuple[Deck | int | None, Pin | None]:
+    """The pin, and the deck that holds it or else its number among its patient's."""
+    for deck in services().decks.all():
+        for slide in (slide for slide in deck.slides if slide.key == key and slide.pin):
+            return deck, slide.pin
+    return services().history.pins()[0].get(key, (None, None))
+
+
+def _new_pin(context: Context, page: str, card: str) -> Pin:
+    shown = context.selection.changed(pin=None, deck="", slide="", tour=None, card=card).search()
+    if not context.selection.recording:
+        return Pin(page=page, search=shown, note="", facts={})
+    return Pin(page=page, search=shown, note="", facts=context.facts.without_pins, others=_positions(context))
 
 
 @callback(
     Output("pin-editor", "opened"),
+    Output("pin-title", "value"),
     Output("pin-note", "value"),
     Output("pin-edited", "data"),
     Output({"pin-action": "remove"}, "display"),
@@ -136,56 +218,69 @@ def editor() -> Any:
     prevent_initial_call=True,
 )
 def open_editor(_clicks: Any, path: str, search: str) -> Any:
+    """A button names a pin by its key. A new one is 0 for the page, or "card:" and a view of the card."""
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         return no_update
-    context, number = Context(search), ctx.triggered_id["pin"]
-    if number:
-        pin = context.services.history.facts(context.entry).pins.get(number)
-    else:
-        shown = context.selection.changed(pin=None).search()
-        facts, others = context.facts.without_pins, _positions(context)
-        pin = Pin(page=path.rpartition("/")[2], search=shown, note="", facts=facts, others=others)
+    name = ctx.triggered_id["pin"] or "card:"
+    is_new, names = name.startswith("card:"), [deck.name for deck in services().decks.all()]
+    pin = _new_pin(Context(search), path.rpartition("/")[2], name[5:]) if is_new else _stored(name)[1]
     if not pin:
         return no_update
-    return True, pin.note, {"number": number, "pin": pin.model_dump()}, "inline-block" if number else "none"
+    choice = {"data": list(dict.fromkeys(names)), "value": next(iter(names), _FIRST_DECK)}
+    set_props("pin-deck", {**choice, "display": "block" if is_new else "none"})
+    return True, pin.title, pin.note, {"is_new": is_new, "pin": pin.model_dump()}, "none" if is_new else "inline-block"
 
 
-def save(context: Context, number: int, opened: Pin, note: str | None) -> bool:
-    """Give the pin as it was `opened` a note, or remove it with None. Number 0 is a new one.
+def add(pin: Pin, decks: Sequence[Deck]) -> None:
+    """Keep a new pin, as the last slide of each deck."""
+    if pin.recording:
+        context = Context(pin.search)
+        context.edit(lambda _facts: {f"pin/{context.services.history.next_pin(context.entry)}": pin.model_dump()})
+    slide = Slide(key=pin.key, pin=None if pin.recording else pin)
+    for deck in decks:
+        services().decks.edit(deck.id, lambda stored: stored.slides.append(slide))
 
-    False if a colleague has changed it meanwhile. It then stays, and the note becomes a pin of its own.
+
+def change(opened: Pin, edited: Pin | None) -> bool:
+    """Replace the pin as it was `opened`, or remove it with None.
+
+    False if a colleague has changed it meanwhile. It then stays, and the edited one becomes a pin of its own.
     """
-    history, is_as_opened = context.services.history, True
-
-    def change(facts: Facts) -> Values:
-        nonlocal is_as_opened
-        present = facts.pins.get(number)
-        is_as_opened = not number or present == opened or (present is None and note is None)
-        if note is None:
-            return {f"pin/{number}": None} if is_as_opened else {}
-        unused = history.next_pin(context.entry)
-        return {f"pin/{number if number and is_as_opened else unused}": opened.model_dump() | {"note": note}}
-
-    context.edit(change)
-    return is_as_opened
+    place, present = _stored(opened.key)
+    if present != opened:
+        if edited:
+            holding = [deck for deck in services().decks.all() if any(one.key == opened.key for one in deck.slides)]
+            add(edited.model_copy(update={"key": uuid4().hex}), holding)
+        return not (present or edited)
+    if isinstance(place, Deck):
+        slides = [Slide(key=one.key, pin=edited) if one.key == opened.key else one for one in place.slides]
+        kept = [one for one in slides if edited or one.key != opened.key]
+        services().decks.edit(place.id, lambda deck: setattr(deck, "slides", kept))
+    else:
+        Context(opened.search).edit({f"pin/{place}": edited and edited.model_dump()})
+    return True
 
 
 @callback(
     Input({"pin-action": ALL}, "n_clicks"),
+    State("pin-title", "value"),
     State("pin-note", "value"),
+    State("pin-deck", "value"),
     State("pin-edited", "data"),
     prevent_initial_call=True,
 )
-def close_editor(_clicks: Any, note: str | None, edited: dict[str, Any] | None) -> None:
-    if not edited or not ctx.triggered[0]["value"]:
+def close_editor(_clicks: Any, title: str | None, note: str | None, name: str | None, sent: Any) -> None:
+    if not sent or not ctx.triggered[0]["value"]:
         return
-    pin, is_removing = Pin(**edited["pin"]), ctx.triggered_id["pin-action"] == "remove"
-    if not save(
-        Context(pin.search), edited["number"], pin, None if is_removing else (note or "").strip()[:_LONGEST_NOTE]
-    ):
-        outcome = "so it was not removed" if is_removing else "so your note was saved as a new pin"
-        notify(f"A colleague has just changed this pin, {outcome}.")
-    elif not edited["number"]:
-        notify("Pinned. The pins are on the Report page.", "green")
+    opened, decks, is_removing = Pin(**sent["pin"]), services().decks, ctx.triggered_id["pin-action"] == "remove"
+    edited = opened.model_copy(update={"title": deck_name(title), "note": (note or "").strip()[:_LONGEST_NOTE]})
+    with services().store.changing:
+        if sent["is_new"]:
+            name = deck_name(name) or _FIRST_DECK
+            add(edited, [next((deck for deck in decks.all() if deck.name == name), None) or decks.create(name, [])])
+            notify(f"Pinned into “{name}”, which is under Decks.", "green")
+        elif not change(opened, None if is_removing else edited):
+            outcome = "so it was not removed" if is_removing else "so your note was saved as a new pin"
+            notify(f"A colleague has just changed this pin, {outcome}.")
     set_props("pin-editor", {"opened": False})
     refresh()

@@ -20,7 +20,7 @@ from synchroscope.pages.runtime.context import Context, NotReadyError, go
 from synchroscope.pages.runtime.pages import Page
 from synchroscope.pages.runtime.site import site
 from synchroscope.pages.runtime.views import View
-from synchroscope.pages.shared import controls, pins, recording_sets, reference_check, tour
+from synchroscope.pages.shared import controls, recording_sets, reference_check, tour
 from synchroscope.workspace.jobs.tasks import Prepared
 from synchroscope.workspace.selection import Range, Selection
 
@@ -217,14 +217,13 @@ def around(page: Page, selection: Selection, tabs: Any) -> list[Any]:
         )
     return [
         html.Div([TOOLBAR.render(), TOOLBAR.caption(), *buttons], className="toolbar"),
-        *(html.Div([view.render(), view.caption()], className="toolbar agenda") for view in (tour.BAR, pins.AGENDA)),
+        html.Div([tour.BAR.render(), tour.BAR.caption()], className="toolbar agenda"),
         tabs,
         *page.above(selection),
         reference_check.panel(page.checks) if page.checks else None,
         page.render_cards(selection),
         *page.below(selection),
         drawer,
-        pins.editor(),
     ]
 
 

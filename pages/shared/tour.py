@@ -168,9 +168,28 @@ TOURS = {
 }
 
 
+_WELCOME = {  # Stop 0 shows the map alone, which is calm enough to project.
+    "grid": "Eight minutes from a grid on the cortex.",
+    "depths": "Six minutes from depth electrodes.",
+    "flanker": "A response, 120 times over.",
+    "delays": "Eyes open and closed.",
+}
+
+
+def first_stop(name: str) -> int:
+    return 0 if name in _WELCOME else 1
+
+
+def _stop(name: str, number: int) -> Stop:
+    if number:
+        return TOURS[name][number - 1]
+    text = f"{_WELCOME[name]} Yellow shows when, and in which rhythm, the electrodes keep time together."
+    return Stop("overview", text, {**TOURS[name][0].selection, "card": "map"})
+
+
 def stop_at(name: str, number: int, selection: Selection) -> tuple[Selection, str]:
     """The selection and the page of a stop."""
-    stop, kept = TOURS[name][number - 1], selection.model_dump(include={"recording", "setup", "show"})
+    stop, kept = _stop(name, number), selection.model_dump(include={"recording", "setup", "show"})
     return Selection(**kept | stop.selection, tour=number), f"/{stop.page}"
 
 
@@ -189,7 +208,10 @@ def _draw(context: Context, demo: Demo | None) -> tuple[Any, None]:
         target, page = stop_at(name, number, selection)
         return dcc.Link(label, href=address(page + target.search()))
 
-    if (number := selection.tour) and number in numbers:
+    if (number := selection.tour) == 0 == first_stop(name):
+        parts = [html.B("Simulated"), html.P(_stop(name, 0).text), link("Show all four views", 1)]
+        return html.Div(parts, id="tour", className="touring"), None
+    if number and number in numbers:
         place = numbers.index(number)
         parts = [
             html.B(f"Tour {place + 1}/{len(numbers)}"),

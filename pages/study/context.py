@@ -87,18 +87,33 @@ class StudyContext:
         return dict(enumerate(found for m in self.used if isinstance(found := self._found[m.recording], Source)))
 
     @cached_property
+    def _inspections(self) -> list[Task]:
+        """Of the recordings that can be read."""
+        tasks = {s.recording: [inspect_task(s.recording, s.content, s.reading)] for s in self._sources.values()}
+        failed = self._finished(tasks, "Opening")
+        return [task for recording, (task,) in tasks.items() if recording not in failed]
+
+    @cached_property
+    def events(self) -> list[str]:
+        """Of all its recordings, since a run at rest has none of those of a task."""
+        summaries = (self.context.stored(task, self.context.services.summary) for task in self._inspections)
+        return list(dict.fromkeys(name for summary in summaries for name in summary.events))
+
+    @cached_property
     def _identity(self) -> Identity:
         """Whom the headers of its recordings name."""
-        tasks = {s.recording: [inspect_task(s.recording, s.content, s.reading)] for s in self._sources.values()}
-        failed, kinds = self._finished(tasks, "Opening"), dict[str, Kind]()
-        for task in (task for recording, (task,) in tasks.items() if recording not in failed):
+        kinds = dict[str, Kind]()
+        for task in self._inspections:
             kinds |= self.context.stored(task, self.context.services.identity).kinds
         return Identity(kinds)
+
+    def masked(self, text: str) -> str:
+        return self._identity.masked(text)
 
     @property
     def name(self) -> str:
         """For its report."""
-        return self._identity.masked(self.study.name)
+        return self.masked(self.study.name)
 
     @cached_property
     def _masked_design(self) -> tuple[list[Label], StudySettings, dict[str, str]]:
@@ -144,7 +159,7 @@ class StudyContext:
     def choices(self, by: str | None) -> list[str]:
         if by == "groups":
             return design.groups_in(self.labels)
-        events = list(self.example.events)
+        events = self.events
         stems = [name.partition("/")[0] for name in events if "/" in name]
         return list(dict.fromkeys([*design.conditions_in(self.labels), *events, *stems]))
 

@@ -263,6 +263,7 @@ def create(_context: Context, kind: str) -> Any:
 def act(context: Context, action: str, picked: list[str] | None) -> Any:
     set_props("confirm-study", {"opened": action == "ask"})
     if action == "delete":
+        context.services.decks.forget(context.selection.study)
         context.services.studies.delete(context.selection.study)
         return go(Selection())
     if action == "add":

@@ -99,7 +99,7 @@ def _draw(_context: Context, loaded: tuple[StudyContext, StudySettings]) -> Draw
         )
 
     cutting = [
-        several("events", "Cut trials around", list(example.events), "Add an event"),
+        several("events", "Cut trials around", study_context.events, "Add an event"),
         *preparing("tmin", "tmax", "segment"),
     ]
     bads = several("bads", "Leave out in everyone", [channel.name for channel in example.brain], "Add a channel")

@@ -297,6 +297,7 @@ def layout(selection: Selection) -> list[Any]:
         dcc.Link("Table and settings", href=address(f"/study?study={study.id}"), className="grow"),
         *toolbar.job_buttons(),
         dmc.Button("Copy link", id="copy-link", **plain),
+        dmc.Button("Pin", id={"pin": 0}, **plain),
         dmc.Button("Tidy table", **plain, **data(download="study-summary.csv")),
         dmc.Button("netCDF", **plain, **data(download="study-summary.nc")),
         dmc.Button("Report", **plain, **data(download="study.html"), **labelled("Download the report")),

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, Literal
 from uuid import uuid4
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from synchroscope.analysis.anatomy.patient.frames import Frame
 from synchroscope.analysis.recording.electrodes.contacts import Shape
@@ -41,8 +41,10 @@ class AnatomyEntry(BaseModel):
 class Pin(BaseModel):
     """A view with a note, and the facts as they were when it was pinned."""
 
+    key: str = Field(default_factory=lambda: uuid4().hex)  # by which a deck names it
     page: str
     search: str
+    title: str = ""
     note: str
     facts: Values
     # The `History.position` of each other recording in its sets. A copy of their facts would outlast their deletion.

@@ -29,7 +29,7 @@ from synchroscope.workspace.storage.records import (
 ID = re.compile(r"[0-9a-f]{20}")
 ANATOMY_UPLOAD = "anatomy_"  # begins the name of an upload that may hold an MRI, and so outlasts no restart
 FILING = "filing-"  # begins the name of an upload on its way into files/
-_FOLDERS = ("files", "incoming", "jobs", "patients", "recordings", "results", "studies")
+_FOLDERS = ("decks", "files", "incoming", "jobs", "patients", "recordings", "results", "studies")
 _OTHER_NAMES = ("format.json", "server.lock", "cookie-key", "token", "open.html")
 
 

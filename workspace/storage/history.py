@@ -104,6 +104,16 @@ class History:
     def shared(self, patient: str) -> Facts:
         return Facts(read_edits(self._shared_path(patient)).values)
 
+    def pins(self) -> tuple[dict[str, tuple[int, Pin]], bool]:
+        """Every patient's, by key and with its number; and whether the facts of all could be read."""
+        pins, is_whole = dict[str, tuple[int, Pin]](), True
+        for path in self._store.root.glob(f"patients/*/{_FILE}"):
+            try:
+                pins |= {pin.key: (number, pin) for number, pin in Facts(read_edits(path).values).pins.items()}
+            except InputError:
+                is_whole = False
+        return pins, is_whole
+
     def position(self, entry: Entry) -> list[str]:
         """The id of the latest edit in each of its lists."""
         return [one.edits[-1].id if one.edits else "" for one in self._lists(entry)]

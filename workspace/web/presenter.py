@@ -3,15 +3,32 @@
 import re
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from flask import Blueprint, request
+from pydantic import BaseModel, Field, ValidationError
 
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage.store import digest
 
 _SILENCE_SECONDS = 90  # A browser polls from a hidden tab only once a minute.
+
+
+class _Pointer(BaseModel):
+    """Where the presenter points, as shares of a view or of a pair of its axes."""
+
+    view: str = Field(pattern=r"^[\w-]{1,60}$")
+    axes: str = Field(pattern=r"^\w{0,12}$")
+    x: float = Field(ge=-1, le=2)
+    y: float = Field(ge=-1, le=2)
+
+
+def _pointer(sent: Any) -> dict[str, Any] | None:
+    with suppress(ValidationError):
+        return _Pointer.model_validate(sent).model_dump()
+    return None
 
 
 def presenter_routes(services: Services) -> Blueprint:
@@ -29,6 +46,7 @@ def presenter_routes(services: Services) -> Blueprint:
         with guard:
             if sent.get("presenting") and re.fullmatch("[a-z-]*", page):
                 presenters[me] = {"id": me, "path": f"/{page}", "search": selection.search(), "seen": now}
+                presenters[me] |= {"succeeds": str(sent.get("succeeds")), "pointer": _pointer(sent.get("pointer"))}
             else:
                 presenters.pop(me, None)
             for silent in [key for key, presenter in presenters.items() if now - presenter["seen"] > _SILENCE_SECONDS]:

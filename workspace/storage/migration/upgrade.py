@@ -16,6 +16,7 @@ from synchroscope.analysis.recording.read import Reading, open_recording
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.study.settings import StudySettings
 from synchroscope.workspace.storage import in_place
+from synchroscope.workspace.storage.decks import Deck, Decks, Slide
 from synchroscope.workspace.storage.facts import AnatomyEntry, Facts, Pin, Values, is_of_patient
 from synchroscope.workspace.storage.folder import Entry, Marker, own_patient, title_of
 from synchroscope.workspace.storage.history import Edit, History
@@ -235,7 +236,15 @@ class _Upgrade:
         pins = {}
         for number, page, search, note in notes.pins:
             then = own[name].facts if (name := _setup_in(search)) in own else current
-            pins[f"pin/{number}"] = Pin(page=page, search=search, note=note, facts=then | common).model_dump()
+            pins[f"pin/{number}"] = Pin(
+                key=digest([recording, number]), page=page, search=search, note=note, facts=then | common
+            ).model_dump()
+        if pins:
+            name, slides = (
+                f"Pins of {entry.given_name or f'recording {recording[:6]}'}",
+                [Slide(key=pin["key"]) for pin in pins.values()],
+            )
+            Decks(store).save(Deck(id=digest(["deck", recording]), name=name, changed=entry.added, slides=slides))
         edits = [Edit.of(Facts({key: value}), {key: None}) for key, value in others.items()]
         edits = [edit.model_copy(update={"remark": "Only an earlier link had it"}) for edit in edits]
         taken = Edit.of(Facts(), current | common | pins)

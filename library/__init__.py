@@ -1,0 +1,1 @@
+"""What scripts and notebooks get beside the analyses: pictures, the dashboard and other containers."""

@@ -1,0 +1,1 @@
+"""Decks: their page, the ready lecture, and their export as PowerPoint."""
