@@ -23,11 +23,11 @@ _FEWEST_QUIET = 8  # A mean of fewer would tie the other contacts together.
 
 
 def without(recentring: Recentring, is_loud: Array) -> Recentring:
-    """The same, with the channels of `is_loud` left out of the mean."""
+    """The same, with the channels of `is_loud` left out of the mean, and those that grow loud at any time."""
     rows = np.arange(len(is_loud))
     return Recentring(
         [
-            pool if pool.n_absent else pool._replace(contacts=rows[pool.contacts][~is_loud[pool.contacts]])
+            pool if pool.n_absent else pool._replace(contacts=rows[pool.contacts][~is_loud[pool.contacts]], spare=())
             for pool in recentring.pools
         ]
     )

@@ -23,6 +23,7 @@ class _Rows(NamedTuple):
     channels: Array | slice
     contacts: Array | slice  # those of the channels that the mean was made of
     n_absent: int  # further contacts in the mean, which were not picked
+    spare: tuple[int, ...] = ()  # channels that were kept out of the mean, since they grow loud at some time
 
 
 def _as_index(rows: Array) -> Array | slice:
@@ -30,15 +31,23 @@ def _as_index(rows: Array) -> Array | slice:
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
 
 
-def _weights(values: Array, n_absent: int, power: Power) -> Array:
-    """Weight the contacts that are present. All contacts add up to 0, so the absent ones' sum is known too."""
-    if n_absent > values.shape[-2]:
-        return np.full((values.shape[-2], 1), -1 / n_absent, np.float32)
+def _weights(values: Array, n_spare: int, n_absent: int, power: Power) -> Array:
+    """Weight the contacts that are present, of which the last `n_spare` were not in the mean.
+
+    Those in the mean add up to 0, so the absent ones' sum is known too.
+    """
+    n_averaged = values.shape[-2] - n_spare
+    is_averaged = (np.arange(values.shape[-2]) < n_averaged).astype(np.float32)[:, None]
+    if n_absent > n_averaged:
+        return -is_averaged / n_absent
     centre: Array | int = 0
     for _ in range(_ROUNDS):
         levels = power(values - centre).clip(1e-36)
-        trust = np.minimum(np.median(levels, axis=-2, keepdims=True) / levels, 1) ** 2
-        weights = (trust - (n_absent > 0)) / (trust.sum(axis=-2, keepdims=True) + n_absent)
+        typical = np.median(levels[..., :n_averaged, :], axis=-2, keepdims=True)
+        if n_spare:  # While they are quiet, a loud patch can be most of the mean and yet few of all.
+            typical = np.minimum(typical, np.median(levels, axis=-2, keepdims=True))
+        trust = np.minimum(typical / levels, 1) ** 2
+        weights = (trust - is_averaged if n_absent else trust) / (trust.sum(axis=-2, keepdims=True) + n_absent)
         centre = (weights * values).sum(axis=-2, keepdims=True)
     return np.asarray(weights)
 
@@ -56,7 +65,8 @@ class Recentring:
                 np.flatnonzero(np.isin(names or signals.names, side)) for side in (pool["channels"], pool["contacts"])
             )
             if len(contacts):
-                pools.append(_Rows(_as_index(channels), _as_index(contacts), len(pool["contacts"]) - len(contacts)))
+                n_absent, spare = len(pool["contacts"]) - len(contacts), np.setdiff1d(channels, contacts).tolist()
+                pools.append(_Rows(_as_index(channels), _as_index(contacts), n_absent, tuple(spare)))
         return cls(pools)
 
     @classmethod
@@ -67,9 +77,9 @@ class Recentring:
     def __call__(self, values: Array, power: Power, judged: Callable[[Array], Array] = np.asarray) -> Array:
         """Recentre a copy of (…, channel, column). The weights come from the power of `judged(values)`."""
         recentred = values.copy() if self.pools else values
-        for channels, contacts, n_absent in self.pools:
-            own = values[..., contacts, :]
-            weights = _weights(judged(own), n_absent, power)
+        for channels, contacts, n_absent, spare in self.pools:
+            own = values[..., np.r_[np.arange(values.shape[-2])[contacts], spare] if spare else contacts, :]
+            weights = _weights(judged(own), len(spare), n_absent, power)
             centre = weights.mT @ own if weights.shape[-1] == 1 else (weights * own).sum(axis=-2, keepdims=True)
             recentred[..., channels, :] -= centre
         return recentred
