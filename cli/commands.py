@@ -11,9 +11,9 @@ from typing import Any
 import xarray as xr
 
 from synchroscope.analysis.catalogue import ANALYSES, PUBLIC, Analysis
-from synchroscope.analysis.compute.progress_bar import progress_bar
 from synchroscope.analysis.compute.chunks import Venue, running_at
 from synchroscope.analysis.compute.cost import Cost, announcing_to
+from synchroscope.analysis.compute.progress_bar import progress_bar
 from synchroscope.analysis.compute.scheduler import Cluster
 from synchroscope.analysis.errors import InputError, counted, listing
 from synchroscope.analysis.exploration import WHOLE, propose_cutting

@@ -254,10 +254,30 @@ class User:
             self.view(view).get_by_role("button", name=label).click()
         return started.value.path()
 
-    def pin(self, note):
-        self.page.get_by_role("button", name="Pin", exact=True).click()
-        self.page.get_by_label("Note").fill(note)
-        self.press("Save")
+    def save_figure(self, view, kind="SVG", button="Figure alone", **fields):
+        """`fields` are those of the dialog, by name."""
+        self.view(view).get_by_role("button", name="Save figure…").click()
+        dialog = self.page.locator("#figure-dialog")
+        dialog.get_by_label("Format").select_option(kind)
+        for name, value in fields.items():
+            dialog.locator(f"[name={name}]").fill(str(value))
+        with self.page.expect_download() as started:
+            dialog.get_by_role("button", name=button).click()
+        dialog.get_by_role("button", name="Close").click()
+        return started.value.path()
+
+    def pin(self, note, card=None, **fields):
+        """The page, or the card of a view. `fields` are the dialog's others, by their labels."""
+        button = (
+            self.card(card).locator(".pin-card") if card else self.page.get_by_role("button", name="Pin", exact=True)
+        )
+        button.click()
+        dialog = self.page.get_by_role("dialog")
+        for label, text in (fields | {"Note": note}).items():
+            dialog.get_by_label(label, exact=True).fill(text)
+        dialog.get_by_role("button", name="Save").click()
+        expect(dialog).to_be_hidden()
+        self.settle()
 
 
 def violations(page):

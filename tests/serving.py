@@ -103,4 +103,4 @@ class Client:
 
     def pin(self, search, note, page="traces", facts=None):
         pin = {"page": page, "search": search, "note": "", "facts": facts or {}}
-        self.callback({"pin-action": "save"}, pin_note_value=note, pin_edited_data={"number": 0, "pin": pin})
+        self.callback({"pin-action": "save"}, pin_note_value=note, pin_edited_data={"is_new": True, "pin": pin})

@@ -62,6 +62,8 @@ def _contoured(trace: Trace) -> Trace:
     low, high = trace["zmin"], trace["zmax"]
     step = (high - low) / _N_CONTOURS
     levels = {"start": low + step / 2, "end": high, "size": step, "coloring": "fill"}
+    if bar := trace.get("colorbar"):  # Plotly would put a tick at each contour.
+        trace = trace | {"colorbar": {"tickmode": "array" if "tickvals" in bar else "auto", "nticks": 5} | bar}
     return trace | {"type": "contour", "contours": levels, "line": {"width": 0.3, "color": "rgba(0,0,0,0.35)"}}
 
 

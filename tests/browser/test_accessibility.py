@@ -54,7 +54,15 @@ def test_the_pages_of_a_recording(reader):
 @pytest.mark.slow
 def test_the_other_pages(reader):
     found = {}
-    for address in ["", "recordings", "study", "elsewhere", "learn", *(f"learn?lesson={name}" for name in LESSONS)]:
+    for address in [
+        "",
+        "recordings",
+        "study",
+        "decks",
+        "elsewhere",
+        "learn",
+        *(f"learn?lesson={name}" for name in LESSONS),
+    ]:
         reader.open(address)
         found[address] = violations(reader.page)
     assert {name: own for name, own in found.items() if own} == {}
@@ -76,6 +84,9 @@ def test_the_keyboard_alone_opens_a_demo_and_selects(new_user):
     tab_to("Scalp experiment")
     user.page.keyboard.press("Enter")
     user.page.wait_for_url("**/overview?*")
+    user.settle()
+    tab_to("Show all four views")
+    user.page.keyboard.press("Enter")
     user.settle()
     tab_to("4–10 Hz")
     user.page.keyboard.press("Enter")

@@ -27,7 +27,7 @@ def test_each_cell_shows_its_number_in_readable_type_also_after_a_click_and_in_a
     assert {name: f"G{text}" for name, (text, _) in shown.items()} == {name: name for name in cells}
     assert [shown[pick(values, key=values.get)][1] for pick in (min, max)] == ["#ffffff", "#1d2329"]
 
-    saved = user.download("participation", "SVG").read_text("utf-8")
+    saved = user.save_figure("participation").read_text("utf-8")
     numbers = re.findall(r'class="heatmap-label"><text[^>]*>(\d+)<', saved)
     assert (sorted(f"G{number}" for number in numbers), "cell-numbers" in saved) == (sorted(cells), False)
     assert user.graph("participation").get_by_text("17", exact=True).count() == 1

@@ -46,10 +46,10 @@ def offered(user):
 @pytest.mark.slow
 def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     user.open()
-    assert entries(user) == ["Recordings", "Study", "Learn"]
+    assert entries(user) == ["Recordings", "Study", "Decks", "Learn"]
     user.open_demo("Scalp experiment")
     assert [text.split()[0] for text in entries(user)] == [
-        *("Recordings", "Subject", "Prepare", "Traces", "Results", "Report", "Study", "Learn")
+        *("Recordings", "Subject", "Prepare", "Traces", "Results", "Report", "Study", "Decks", "Learn")
     ]
     assert offered(user) == {
         "Overview",

@@ -66,7 +66,8 @@ def test_a_seizure_is_read_in_a_montage_marked_and_found_again_by_its_link(user,
     user.press("Display")
     expect(user.page.get_by_label("Clock time")).not_to_be_checked()
     user.press("Display")
-    user.download("traces", "SVG")  # which draws the rows that are out of sight
+    user.page.evaluate("dispatchEvent(new Event('resize'))")  # which draws the rows that are out of sight
+    user.settle()
     lines = user.figure("traces")["data"][1:-1]
     coloured = {line["hovertemplate"].split("<")[0] for line in lines if line["line"]["color"] == CATEGORIES[0]}
     user.visit("Clusters")
@@ -85,7 +86,7 @@ def test_rows_out_of_sight_are_saved_and_scroll_in_below_their_own_time_axis(new
     user.open_demo(DEMOS["grid"].title)
     open_at_the_start(user)
     assert undrawn() > 0
-    saved = user.download("traces", "SVG").read_text("utf-8")
+    saved = user.save_figure("traces").read_text("utf-8")
     names = [name for name in texts(user) if re.fullmatch(r"G\d+", name)]
     assert len(names) > 30
     assert set(names) <= set(re.findall(r"G\d+", saved))

@@ -31,8 +31,6 @@ def test_from_upload_to_report_with_the_onset_zone(new_user, data, tmp_path):
     user.press("Analyse")
     user.drag("map", (14, 28), (5.3, 20))
     downloaded = [user.download(view, "netCDF") for view in ("map", "strings", "p-values", "arrows")]
-    assert user.download("map", "PNG").read_bytes().startswith(b"\x89PNG")
-    assert "Frequency (Hz)" in user.download("map", "SVG").read_text("utf-8")
 
     user.visit("Clusters")
     assert user.unfilled() == {}

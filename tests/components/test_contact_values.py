@@ -11,7 +11,7 @@ from synchroscope.analysis.recording.electrodes.layout import layout_of
 from synchroscope.components.contacts.drawings import contact_table, electrodes_figure
 from synchroscope.components.contacts.values import from_zero, of_values
 from synchroscope.components.controls.tables import Table, column, span_cells, span_column
-from synchroscope.components.figures import plots
+from synchroscope.components.figures import paper, plots
 
 NAMES = [f"G{number}" for number in range(1, 9)]
 GRID = layout_of(raw_of(np.zeros((8, 10)), NAMES, kind="ecog"))
@@ -75,3 +75,14 @@ def test_sorting_keeps_every_row_and_counts_blanks_as_the_least(values, directio
     numbers = np.nan_to_num(np.array([row["x"] for row in rows], float), nan=-np.inf, neginf=-np.inf).tolist()
     assert numbers == sorted(numbers, reverse=direction == "desc")
     assert sorted(row["id"] for row in rows) == list(range(len(values)))
+
+
+def test_chosen_colour_limits_hold_for_every_drawing_on_that_bar_and_say_what_they_cut():
+    def drawing(values, limits, title=None):
+        bar = {"colorbar": {"title": {"text": title}}} if title else {}
+        return {"z": np.array(values), "zmin": limits[0], "zmax": limits[1], **bar}
+
+    figure = {"data": [drawing([0.1], (0, 1)), drawing([0.9], (0, 1), "HTS"), drawing([0.2], (-1, 1), "B − A")]}
+    first, second, difference = paper.with_limits(figure, {"HTS": (0, 0.5)})["data"]
+    assert [trace["zmax"] for trace in (first, second, difference)] == [0.5, 0.5, 1]
+    assert second["colorbar"]["ticktext"][-1].startswith("≥")

@@ -15,7 +15,7 @@ from plotly.io.json import to_json_plotly
 from builders import noise
 from synchroscope.analysis.errors import InputError
 from synchroscope.app import create_app
-from synchroscope.pages.report import contents
+from synchroscope.pages.report import contents, sheets
 from synchroscope.pages.results import delays, overview
 from synchroscope.pages.runtime.context import Context
 from synchroscope.pages.runtime.pictures import picture_of, table_of
@@ -37,7 +37,9 @@ OTHERS = {
     ("p-values", "trials", "time"): (0, 0.2),  # A and B differ late in the trials, and every box there has the same p.
     ("times-joins", "periods", "band"): (14, 28),  # The contacts join in theta, with or without its selection.
 }
-VIEWS = {view.name: view for view in declared(View) if view.scope and not view.name.startswith(("study", "check"))}
+VIEWS = {
+    view.name: view for view in declared(View) if view.scope and not view.name.startswith(("study", "check", "lesson"))
+}
 # These need a table of regions, several seizures, or periods long enough for a test.
 NEED_MORE = ("regions", "aligned", "likeness", "usual-joining", "usual-rise", "sides-p")
 LOGIN = {"Authorization": "token a token"}
@@ -147,9 +149,7 @@ def on_screen(app, page, selection):
 )
 def test_a_pin_in_the_report_is_what_was_on_the_screen(app, context_of, name, choices):
     page, context = app.server.config["SITE"].pages[name], context_of("periods", band=(8, 28), **choices)
-    pins.save(
-        context, 0, Pin(page=name, search=context.selection.search(), note="", facts=context.facts.without_pins), ""
-    )
+    pins.add(Pin(page=name, search=context.selection.search(), note="", facts=context.facts.without_pins), [])
     pinned = contents.of_recording(context_of("periods")).rpartition("<h2>Pin ")[2].partition("<h2>")[0]
     exhibits, lines = pinned.split("<figure")[1:], on_screen(app, page, context.selection)
     for exhibit, view in zip(exhibits, page.views, strict=True):
@@ -170,7 +170,7 @@ def test_a_report_names_its_recording_and_date_but_not_its_file(app, context_of)
     assert f"Recording {recording[:6]} (12 channels, 60 s, 200 Hz)" in report
     assert date.today().isoformat() in report
     assert "Vandersnoot" not in report
-    assert contents.SIMULATED not in report
+    assert sheets.SIMULATED not in report
 
 
 def test_a_table_is_exported_as_it_is_sorted_with_numbers_as_numbers(app, context_of):

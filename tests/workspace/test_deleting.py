@@ -16,6 +16,7 @@ from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.anatomies import Anatomies
+from synchroscope.workspace.storage.decks import Slide
 from synchroscope.workspace.storage.facts import Pin, new_mark
 from synchroscope.workspace.storage.folder import ANATOMY_UPLOAD
 from synchroscope.workspace.storage.studies import Member
@@ -101,6 +102,7 @@ def well_used(services):
     for folder in (store.folder(entry.id), store.patient_folder(entry.patient)):
         store.save_table(folder, f"{word}.csv", word.encode())
     pin = Pin(page="traces", search="", note=word, facts={}).model_dump()
+    services.decks.create(word, [Slide(key=pin["key"])])
     services.history.edit(entry, new_mark(Mark(name=word, start=0, stop=1)) | {f"bad/{word}": True, "pin/1": pin})
     store.remember_setup(entry.id, store.save_setup(entry.id, {"preparation": {"periods": [word]}}))
     for version in "12":
@@ -114,7 +116,7 @@ def well_used(services):
     services.studies.edit(services.studies.create("A study").id, lambda study: study.members.append(member))
     filed(store, {"other.edf": edf_bytes(seconds=2, seed=1)})
     assert {path.parts[0] for path in traces_of(word, store.root)} == {
-        *("files", "incoming", "jobs", "patients", "recordings", "results", "studies")
+        *("decks", "files", "incoming", "jobs", "patients", "recordings", "results", "studies")
     }
     return entry
 

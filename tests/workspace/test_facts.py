@@ -128,7 +128,8 @@ def test_a_pin_keeps_its_facts_and_says_what_has_changed(client, link):
     for view in ("agenda", "pins"):
         assert "Changed since it was pinned: Marked “BAD_marked” 5–6 s." in client.text(f"{link}&pin=1", view)
 
-    edited = client.callback({"pin": 1}, url_pathname="/report", url_search=link)["response"]["pin-edited"]["data"]
+    key = opened["pin"]["key"]
+    edited = client.callback({"pin": key}, url_pathname="/report", url_search=link)["response"]["pin-edited"]["data"]
     for note in ("Mine", "Yours"):
         client.callback({"pin-action": "save"}, pin_note_value=note, pin_edited_data=edited)
     client.callback({"pin-action": "remove"}, pin_edited_data=edited)

@@ -73,6 +73,7 @@ def test_format_1_opens_whole(tmp_path, kept):
     pin, study, store, summary, setup = opened.pin, opened.study, opened.store, opened.summary, opened.setup()
     assert (pin.page, pin.note, opened.selection.band) == ("clusters", "Größe <b>", (8, 12))
     assert (store.last_setup(opened.entry.id), pin.facts) == (opened.selection.setup, opened.facts.without_pins)
+    assert [[slide.key for slide in deck.slides] for deck in opened.services.decks.all()] == [[pin.key]]
     assert opened.facts.zones({"onset": ["G5"]}) == {"onset": ["G1", "G2"]}
     assert spans(setup.preparation.marks) == [
         ("BAD_marked", 1, 1.5),
