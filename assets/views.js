@@ -1,4 +1,4 @@
-// Keeps the views of the page in step with the address and the worker. The other half is pages/shared/updates.py.
+// Keeps the views of the page in step with the address and the worker. The other half is pages/runtime/updates.py.
 (() => {
   const POLL_MILLISECONDS = [60, 500]; // from a job's start, to when it has lasted a while
   const RETRY_MILLISECONDS = 2000;
