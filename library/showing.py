@@ -6,6 +6,7 @@ import html
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -109,6 +110,7 @@ def _serve(folder: str, is_temporary: str) -> None:
         os.read(0, 1)
         _thread.interrupt_main()
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A script in the background passes on that it ignores it.
     threading.Thread(target=watch, daemon=True).start()
     try:
         cli.main(["serve", "--port", "0", "--data-dir", folder, "--no-browser"])

@@ -73,6 +73,7 @@ def _layout(selection: Selection) -> list[Any]:
     buttons = [
         *toolbar.job_buttons(),
         dmc.Button("Copy link", id="copy-link", **plain),
+        dmc.Button("Pin", id={"pin": 0}, **plain),
         dmc.Button("Rename", id={"patient": "rename"}, **plain),
         dmc.Button("Delete", id={"patient": "delete"}, **plain),
         dmc.Button("Settings", id={"settings": "clusters"}, **plain),
@@ -104,7 +105,7 @@ PAGE = Page(
     layout=_layout,
     question="All its files, networks and seizures",
     applies=lambda context: noun_of(context) == "patient",
-    can_pin=False,
+    spans_patient=True,
 )
 SUBJECT_PAGE = replace(PAGE, name="subject", title="Subject", applies=lambda context: noun_of(context) == "subject")
 

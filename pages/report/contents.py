@@ -12,6 +12,7 @@ from synchroscope.pages.results import findings, overview
 from synchroscope.pages.runtime.context import Context
 from synchroscope.pages.runtime.site import site
 from synchroscope.pages.shared import pins
+from synchroscope.pages.shared.recording_sets import label_of
 from synchroscope.pages.study import results as study
 from synchroscope.pages.study.context import StudyContext
 from synchroscope.pages.traces import traces
@@ -46,7 +47,8 @@ def _parts(context: Context) -> list[_Part]:
     for place, (number, pin) in enumerate(pins.pins_of(context).items(), 1):
         sheet = Sheet.of(site().pages[pin.page], pins.selection_of(number, pin)).load()
         note = f"{pin.note}\n{pins.changes_since(context, pin)}".strip()
-        parts.append(_Part(f"Pin {place}: {pins.title_of(pin)}", sheet, note, is_pin=True))
+        whose = "" if pin.recording == context.entry.id else f" ({label_of(context, pin.recording)})"
+        parts.append(_Part(f"Pin {place}: {pins.title_of(pin)}{whose}", sheet, note, is_pin=True))
     if context.selection.with_study:
         parts.append(_study_part(Selection(study=context.selection.with_study)))
     for part in (part for part in parts if part.has_findings):

@@ -113,6 +113,7 @@ PAGE = Page(
     below=lambda _: [_PLAYER.timer()],
     checks=["seizure"],
     reported=_reported,
+    spans_patient=True,
 )
 
 

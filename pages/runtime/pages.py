@@ -63,6 +63,7 @@ class Page:
     settings: Sequence[str] = ()  # the sections of the setup that its drawer offers
     checks: Sequence[str] = ()  # the findings that it checks against other references
     has_sets: bool = False  # whether two sets of recordings, once chosen, are its A and B
+    spans_patient: bool = False  # whether it shows all of the patient's recordings
     can_pin: bool = True
     reported: Callable[[Context], Sequence[Selection]] = lambda _context: ()  # as it stands in every report
 

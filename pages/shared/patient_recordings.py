@@ -39,11 +39,19 @@ def noun_of(context: Context) -> str:
     return noun(context.entry)
 
 
+def beside(context: Context, recording: str) -> Context:
+    """Another recording, with the facts that it had if a pin is shown."""
+    other = Context(Selection(recording=recording).search())
+    if context.pin and (position := context.pin.others.get(recording)):
+        other.facts = context.services.history.facts_at(other.entry, position) or other.facts
+    return other
+
+
 def _read(context: Context) -> list[Member]:
     """Every file is asked for before any is waited for. One that does not open is left out."""
     found, waiting = [], []
     for entry in context.services.patients.recordings(context.entry.patient):
-        own = context if entry.id == context.entry.id else Context(Selection(recording=entry.id).search())
+        own = context if entry.id == context.entry.id else beside(context, entry.id)
         try:
             if (summary := own.summary).continuous:
                 seizures = seizures_of(summary.marks, list(typed_marks(summary, own.facts).values()))

@@ -77,10 +77,11 @@ def deck_name(typed: Any) -> str:
     return " ".join(str(typed or "").split())[:_LONGEST_TITLE]
 
 
-def _positions(context: Context) -> dict[str, list[str]]:
-    """Of the other recordings in the sets, as they are shown."""
+def _positions(context: Context, page: str) -> dict[str, list[str]]:
+    """Where the histories stand of the other recordings that the page shows."""
     positions, earlier = {}, context.pin.others if context.pin else {}
-    for recording in (*context.selection.set_a, *context.selection.set_b):
+    own = context.services.patients.recordings(context.entry.patient) if site().pages[page].spans_patient else []
+    for recording in (*context.selection.set_a, *context.selection.set_b, *(entry.id for entry in own)):
         with suppress(InputError):  # It has been deleted.
             if (entry := context.services.store.entry(recording)).id != context.entry.id:
                 positions[recording] = earlier.get(recording) or context.services.history.position(entry)
@@ -98,7 +99,7 @@ def _changes_in_sets(context: Context, pin: Pin) -> Iterator[str]:
             elif then.without_pins != history.facts(entry).without_pins:
                 yield f"The facts of {label_of(pinned, recording)}."
         except InputError:
-            yield "A recording of its sets is deleted or damaged."
+            yield "A recording that it shows is deleted or damaged."
 
 
 def changes_since(context: Context, pin: Pin) -> str:
@@ -203,7 +204,7 @@ def _new_pin(context: Context, page: str, card: str) -> Pin:
     shown = context.selection.changed(pin=None, deck="", slide="", tour=None, card=card).search()
     if not context.selection.recording:
         return Pin(page=page, search=shown, note="", facts={})
-    return Pin(page=page, search=shown, note="", facts=context.facts.without_pins, others=_positions(context))
+    return Pin(page=page, search=shown, note="", facts=context.facts.without_pins, others=_positions(context, page))
 
 
 @callback(

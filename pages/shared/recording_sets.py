@@ -15,6 +15,7 @@ from synchroscope.analysis.recording.privacy.file_names import without_file_name
 from synchroscope.components.controls.cards import address
 from synchroscope.pages.runtime.callbacks import callback
 from synchroscope.pages.runtime.context import Context, NotReadyError, go
+from synchroscope.pages.shared.patient_recordings import beside
 from synchroscope.workspace import grouping
 from synchroscope.workspace.jobs.table import Task
 from synchroscope.workspace.jobs.tasks import Plan
@@ -28,11 +29,8 @@ SHARED_STEPS = {"reference", "notch", "highpass", "lowpass", "resample", "shapes
 
 def plan_alike(context: Context, recording: str) -> Plan:
     """Another recording, prepared like this one but with its own marks."""
-    is_open = recording == context.entry.id
-    own = {"setup": context.selection.setup, "pin": context.selection.pin} if is_open else {}
-    other = Context(Selection(recording=recording).changed(**own).search())
-    if context.pin and (position := context.pin.others.get(recording)):
-        other.facts = context.services.history.facts_at(other.entry, position) or other.facts
+    own = Selection(recording=recording, setup=context.selection.setup, pin=context.selection.pin)
+    other = Context(own.search()) if recording == context.entry.id else beside(context, recording)
     if other.entry.patient != context.entry.patient:  # An earlier link can name any recording.
         own_header, header = (grouping.header_of(context.services, one.entry) for one in (context, other))
         if reason := own_header.objection(header):

@@ -64,7 +64,8 @@ def test_what_cannot_be_drawn_is_named(maps, arguments, cause):
 def test_every_stored_result_has_a_main_picture_and_all_its_views_are_valid_figures(tmp_path):
     from synchroscope.pages.report.exhibits import views_of
 
-    zipfile.ZipFile(ROOT / "tests/fixtures/results-1.zip").extractall(tmp_path)
+    for kept in (ROOT / "tests/fixtures").glob("results-*.zip"):
+        zipfile.ZipFile(kept).extractall(tmp_path / kept.stem)
     results = [xr.load_dataset(path, decode_timedelta=False) for path in tmp_path.rglob("*.nc")]
     assert len({result.attrs["analysis"] for result in results}) >= 10
     for result in [*results, sy.cluster_matrix(np.kron(np.eye(2), np.ones((3, 3))))]:

@@ -149,7 +149,7 @@ def test_a_pin_keeps_the_facts_of_the_other_recordings_in_its_sets(client, link)
     assert "Changed since it was pinned: The facts of Recording B1." in client.text(f"{sets}&pin=1", "agenda")
     assert client.view(f"{sets}&pin=1", "raster")["content"] == before != client.view(sets, "raster").get("content")
     client.press({"recording": "confirm"}, f"?focus={other}")
-    assert "A recording of its sets is deleted" in client.text(link, "pins")
+    assert "A recording that it shows is deleted" in client.text(link, "pins")
 
 
 def test_a_corrected_table_replaces_its_zone_after_asking_and_a_bipolar_click_names_its_contacts(client):
