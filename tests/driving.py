@@ -21,7 +21,8 @@ SETTLED = """() => {
     const filled = table => !table.offsetWidth || !(table.ariaColCount > 0)
         || table.querySelector(table.ariaRowCount > 1 ? '.ag-cell' : '.ag-header-cell');
     const idle = document.querySelector('#page .page')
-        && !document.querySelector('.status-waiting, .status-stale, body.busy, body.updating')
+        && !(document.querySelector('.enlarged') ?? document).querySelector('.status-waiting, .status-stale')
+        && !document.querySelector('body.busy, body.updating')
         && document.querySelector('#page .page').dataset.route === dash_clientside.shell.currentRoute()
         && !window.requestsUnderWay
         && [...document.querySelectorAll('.ag-root')].every(filled);

@@ -48,7 +48,7 @@ def test_a_deck_is_gathered_ordered_presented_taken_over_and_saved(new_user, tmp
     assert deck.slide_width / deck.slide_height == pytest.approx(16 / 9)
     assert (lesson.shapes.title.text, card.shapes.title.text.endswith(" & <b>alpha</b>")) == ("Two waves", True)
     assert any("reference: as recorded" in shape.text for shape in card.shapes if shape.has_text_frame)
-    assert re.search(r"Ask Mrs \[name\].*Morlet", card.notes_slide.notes_text_frame.text, re.DOTALL)
+    assert re.search(r"Ask \[name\].*Morlet", card.notes_slide.notes_text_frame.text, re.DOTALL)
     for picture in (shape for shape in card.shapes if shape.shape_type == MSO_SHAPE_TYPE.PICTURE):
         assert picture.image.size[0] / picture.width.inches > 280
     with zipfile.ZipFile(started.value.path()) as parts:
