@@ -1,6 +1,7 @@
 """A view's figure for a paper, a slide or a notebook: smooth heads, names that fit, chosen colour limits."""
 
 import base64
+import re
 import textwrap
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from synchroscope.components.figures.plots import Figure, Trace
 _SMALLEST_TYPE = 10  # pixels, beside the usual 11
 _LETTER, _LINE = 5.2, 13  # pixels, in that type
 _N_CONTOURS = 12
+_SMALL_HEAD, _NARROW = 150, 450  # pixels
 
 
 class Limits(NamedTuple):
@@ -59,21 +61,25 @@ def with_limits(figure: Figure, chosen: dict[str, tuple[float, float]]) -> Figur
 
 def _contoured(trace: Trace) -> Trace:
     """A head in lines and areas, which stay sharp at any size."""
-    low, high = trace["zmin"], trace["zmax"]
+    low, high = trace["zmin"], max(trace["zmax"], trace["zmin"] + 1e-9)
     step = (high - low) / _N_CONTOURS
     levels = {"start": low + step / 2, "end": high, "size": step, "coloring": "fill"}
     if bar := trace.get("colorbar"):  # Plotly would put a tick at each contour.
-        trace = trace | {"colorbar": {"tickmode": "array" if "tickvals" in bar else "auto", "nticks": 5} | bar}
+        power = 10 ** np.floor(np.log10((high - low) / 4))
+        gap = power * next(size for size in (1, 2, 5, 10) if size * power >= (high - low) / 4)
+        ticks = (gap * np.arange(np.ceil(low / gap), high / gap)).round(10).tolist()
+        trace = trace | {"colorbar": {"tickvals": ticks} | bar}
     return trace | {"type": "contour", "contours": levels, "line": {"width": 0.3, "color": "rgba(0,0,0,0.35)"}}
 
 
 def _fitting_names(trace: Trace, pixels: float) -> Trace:
     """Of a head that is so many pixels wide: as many names as do not overlap, from the midline outwards."""
     spots, kept = pixels / 2.24 * np.column_stack([trace["x"], trace["y"]]), list[int]()
-    widths = 1.25 * _LETTER * np.array([len(text) for text in trace["text"]])
+    room = 1 if pixels > _SMALL_HEAD else 2  # On a small one, names that just fit would hide the picture.
+    widths = 1.25 * room * _LETTER * np.array([len(text) for text in trace["text"]])
     for row in np.argsort(np.abs(spots[:, 0]).round(), kind="stable").tolist():
         gaps = np.abs(spots[kept] - spots[row])
-        if ((gaps[:, 0] > (widths[kept] + widths[row]) / 2) | (gaps[:, 1] > _LINE)).all():
+        if ((gaps[:, 0] > (widths[kept] + widths[row]) / 2) | (gaps[:, 1] > room * _LINE)).all():
             kept.append(row)
     return trace | {name: [trace[name][row] for row in kept] for name in ("x", "y", "text")}
 
@@ -84,6 +90,19 @@ def _legible(part: Any, is_font: bool = False) -> Any:
         return {name: _legible(value, name.endswith("font")) for name, value in part.items()} | sized
     return (
         [_legible(value) for value in part] if isinstance(part, list) and part and isinstance(part[0], dict) else part
+    )
+
+
+def _narrowed(layout: dict[str, Any]) -> dict[str, Any]:
+    """Headings keep only their bold part, and the numbers of a side curve step away from the main axis's."""
+    notes = [
+        note | {"text": re.sub("</b>: .*", "</b>", note.get("text", ""))} for note in layout.get("annotations", ())
+    ]
+    sides = [f"xaxis{name[1:]}" for name in layout.get("meta", {}).get("sideAxes", ()) if name[0] == "x"]
+    return (
+        layout
+        | {name: layout[name] | {"ticklabelposition": "outside right"} for name in sides}
+        | {"annotations": notes}
     )
 
 
@@ -99,7 +118,8 @@ def for_paper(figure: Figure, size: tuple[float, float]) -> Figure:
             data.append(_fitting_names(trace, min((right - left) * size[0], size[1] - margin["t"] - margin["b"])))
         else:
             data.append(trace)
-    return {"data": _legible(data), "layout": _legible(figure["layout"])}
+    layout = _legible(figure["layout"])
+    return {"data": _legible(data), "layout": _narrowed(layout) if size[0] < _NARROW else layout}
 
 
 def with_scope(figure: Figure, scope: str, width: float, colour: str) -> tuple[Figure, int]:

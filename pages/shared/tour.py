@@ -168,11 +168,12 @@ TOURS = {
 }
 
 
-_WELCOME = {  # Stop 0 shows the map alone, which is calm enough to project.
-    "grid": "Eight minutes from a grid on the cortex.",
-    "depths": "Six minutes from depth electrodes.",
-    "flanker": "A response, 120 times over.",
-    "delays": "Eyes open and closed.",
+_MAP_WORDS = "Yellow shows when, and in which rhythm, the contacts keep time together."
+_WELCOME = {  # Stop 0 shows one card alone, which is calm enough to project.
+    "grid": ("map", f"Eight minutes from a grid on the cortex. {_MAP_WORDS}"),
+    "depths": ("map", f"Six minutes from depth electrodes. {_MAP_WORDS}"),
+    "flanker": ("local", "A response, 120 times over. Yellow shows where neighbours keep time together."),
+    "delays": ("arrows", "Eyes open and closed. Each arrow runs from an electrode that leads to one that follows."),
 }
 
 
@@ -183,8 +184,8 @@ def first_stop(name: str) -> int:
 def _stop(name: str, number: int) -> Stop:
     if number:
         return TOURS[name][number - 1]
-    text = f"{_WELCOME[name]} Yellow shows when, and in which rhythm, the electrodes keep time together."
-    return Stop("overview", text, {**TOURS[name][0].selection, "card": "map"})
+    card, text = _WELCOME[name]
+    return Stop("overview", text, {**TOURS[name][0].selection, "card": card})
 
 
 def stop_at(name: str, number: int, selection: Selection) -> tuple[Selection, str]:

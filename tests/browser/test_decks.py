@@ -29,7 +29,7 @@ def test_a_deck_is_gathered_ordered_presented_taken_over_and_saved(new_user, tmp
     host.upload(path)
     host.press("Analyse")
     host.drag("map", (5, 20), (8, 13))
-    host.pin("Ask Mrs Headername", card="map", Title="Quixotica & <b>alpha</b>", Deck="Tuesday")
+    host.pin("Ask Mrs Headername", card="map", Title="Theta & <b>alpha</b>", Deck="Tuesday")
     guest.open("learn?lesson=waves")
     guest.pin("What locking is", Title="Two waves", Deck="Tuesday")
     for user in (host, guest):
@@ -37,7 +37,7 @@ def test_a_deck_is_gathered_ordered_presented_taken_over_and_saved(new_user, tmp
         user.page.get_by_role("link", name="Tuesday").click()
         user.settle()
     host.page.get_by_label("Move Two waves up").press("Enter")
-    expect(titles(guest)).to_have_text(["Two waves", "Quixotica & <b>alpha</b>"])
+    expect(titles(guest)).to_have_text(["Two waves", "Theta & <b>alpha</b>"])
     expect(host.page.locator(".thumbnail").last).to_have_css("background-image", re.compile("data:image/png"))
     assert violations(host.page) == {}
 
@@ -46,7 +46,7 @@ def test_a_deck_is_gathered_ordered_presented_taken_over_and_saved(new_user, tmp
     deck = Presentation(started.value.path())
     lesson, card = deck.slides
     assert deck.slide_width / deck.slide_height == pytest.approx(16 / 9)
-    assert (lesson.shapes.title.text, card.shapes.title.text.endswith(" & <b>alpha</b>")) == ("Two waves", True)
+    assert [slide.shapes.title.text for slide in deck.slides] == ["Two waves", "Theta & <b>alpha</b>"]
     assert any("reference: as recorded" in shape.text for shape in card.shapes if shape.has_text_frame)
     assert re.search(r"Ask \[name\].*Morlet", card.notes_slide.notes_text_frame.text, re.DOTALL)
     for picture in (shape for shape in card.shapes if shape.shape_type == MSO_SHAPE_TYPE.PICTURE):
