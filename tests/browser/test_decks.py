@@ -44,7 +44,7 @@ def test_a_deck_is_gathered_ordered_presented_taken_over_and_saved(new_user, tmp
     with host.page.expect_download(timeout=PATIENCE) as started:
         host.page.click("#powerpoint")
     deck = Presentation(started.value.path())
-    lesson, card = deck.slides
+    _, card = deck.slides
     assert deck.slide_width / deck.slide_height == pytest.approx(16 / 9)
     assert [slide.shapes.title.text for slide in deck.slides] == ["Two waves", "Theta & <b>alpha</b>"]
     assert any("reference: as recorded" in shape.text for shape in card.shapes if shape.has_text_frame)

@@ -39,7 +39,7 @@ def _weights(values: Array, n_spare: int, n_absent: int, power: Power) -> Array:
     n_averaged = values.shape[-2] - n_spare
     is_averaged = (np.arange(values.shape[-2]) < n_averaged).astype(np.float32)[:, None]
     if n_absent > n_averaged:
-        return -is_averaged / n_absent
+        return np.asarray(-is_averaged / n_absent)
     centre: Array | int = 0
     for _ in range(_ROUNDS):
         levels = power(values - centre).clip(1e-36)
