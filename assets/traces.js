@@ -11,6 +11,7 @@
   function inSight(plot, figure) {
     const { meta, margin, yaxis } = figure.layout;
     if (!meta?.levels) return figure;
+    requestAnimationFrame(showRuler); // A plot's first drawing is done before anything listens for its end.
     const [page, frame] = [plot, plot.closest(".views")].map((element) => element.getBoundingClientRect());
     const [bottom, top] = yaxis.range;
     const isHidden = meta.levels.map((level) => {
