@@ -112,6 +112,20 @@ def test_a_folder_with_an_anatomy_opens_whole(tmp_path, name):
     assert all(exhibits_of(by_analysis[name]) for name in ("clusters", "delays", "propagation", "seizures"))
 
 
+def test_a_deck_and_a_patient_with_several_files_open_whole(tmp_path):
+    opened = Opened(unpacked(SECOND, tmp_path / "one"))
+    ((lesson, pinned),) = [deck.slides for deck in opened.services.decks.all()]
+    assert (lesson.pin.title, pinned.key) == ("Two waves", opened.pin.key)
+
+    services = Services(unpacked("data-folder-2-patient.zip", tmp_path / "several"))
+    (whole,) = services.store.timelines()
+    patient, second = services.patients.get(whole.patient), services.store.entry(whole.parts[1].recording)
+    assert (patient.given_name, patient.networks) == ("P1", {"b": ["G1", "G2"]})
+    for entry, start in ((whole, 13), (second, 3)):
+        facts = services.history.facts(entry)
+        assert (spans(facts.marks.values()), facts.zones({})) == ([("spike", start, start)], {"onset": ["G2"]})
+
+
 def test_what_nobody_chose_follows_the_proposal_and_a_choice_stays(tmp_path):
     def choose(values):
         values["preparation"] |= {"reference": "bipolar", "lowpass": 30.0}
@@ -223,7 +237,7 @@ def test_an_anatomy_of_format_1_outlasts_its_damaged_listing(tmp_path):
     "pattern",
     [
         *("format.json", "recordings/*/recording.json", "recordings/*/setups/*", "recordings/*/facts.json"),
-        *("patients/*/facts.json", "studies/*.json", "results/*.nc", "notes.sqlite"),
+        *("patients/*/facts.json", "studies/*.json", "decks/*.json", "results/*.nc", "notes.sqlite"),
     ],
 )
 def test_each_newer_format_is_refused_and_left_alone(tmp_path, pattern):
@@ -234,7 +248,8 @@ def test_each_newer_format_is_refused_and_left_alone(tmp_path, pattern):
             services.history.facts(services.store.entry(recording))
             for path in services.store.folder(recording).glob("setups/*"):
                 services.store.setup(recording, path.stem)
-        for name, read in (("studies", services.studies.get), ("results", services.store.result)):
+        readers = {"studies": services.studies.get, "decks": services.decks.get, "results": services.store.result}
+        for name, read in readers.items():
             for path in (tmp_path / name).iterdir():
                 read(path.stem)
 

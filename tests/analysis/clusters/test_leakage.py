@@ -79,7 +79,7 @@ def test_a_patch_is_found_among_leakage_and_worded_by_its_kind(longest_delay, ki
     (row,) = groups.group_table(result, raw.ch_names).rows
     assert (set(row["contacts"].split(", ")), row["kind"].lower()) == (set(delays), kind)
     assert kind in cluster_statement(result, layout_of(raw), None)[0].text
-    assert (bit_strings.colour_of(result, "a") == bit_strings.group_colour(0)) == bool(longest_delay)
+    assert (bit_strings.colour_of(result, "a") == bit_strings.group_colour("a")) == bool(longest_delay)
 
 
 def test_on_the_scalp_only_a_patch_with_delays_is_a_cluster():

@@ -7,6 +7,7 @@ import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import edfio
 import numpy as np
 import pytest
 import xarray as xr
@@ -47,6 +48,15 @@ def recording(tmp_path):
     return write_edf(tmp_path / "a.edf", SCALP, np.round(30 * (noise(16, 40_000) + noise(40_000, seed=1))))
 
 
+def cut_in_two(path):
+    halves = [path.with_name(f"{first}.edf") for first in (0, 100)]
+    for half, first in zip(halves, (0, 100), strict=True):
+        edf = edfio.read_edf(path, lazy_load_data=False)
+        edf.slice_between_seconds(first, first + 100)
+        edf.write(half)
+    return halves
+
+
 def on(cluster):
     return running_at(Venue(scheduler.Cluster(cluster.address).spread))
 
@@ -57,13 +67,14 @@ def tasks_done(cluster):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("chunks", ["windows", "map", "pairs", "subjects"])
+@pytest.mark.parametrize("chunks", ["windows", "files", "map", "pairs", "subjects"])
 def test_the_cluster_gives_the_local_result(cluster, recording, monkeypatch, chunks):
     monkeypatch.setattr(streaming, "MOST_HELD_VALUES", 0)
     raw = sy.prepare(sy.read(recording), highpass=1, reference="average")
     trials = epochs_of(noise(20, 5, 300) + noise(20, 1, 300, seed=1))
     analyse = {
         "windows": lambda: sy.clusters(raw, n_surrogates=19),
+        "files": lambda: sy.clusters(sy.prepare(sy.read(cut_in_two(recording)), highpass=1), n_surrogates=19),
         "map": lambda: sy.synchrony(raw, freqs=[10, 20], decim=4),
         "pairs": lambda: sy.delays(trials, fmin=8, fmax=14),
         "subjects": lambda: sy.topography(

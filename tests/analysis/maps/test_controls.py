@@ -172,7 +172,7 @@ def test_one_condition_is_only_described():
     alone = sy.topography(trials("coupled"), **BOX)
     assert (set(alone), alone.attrs["state"]) == ({"hts_a", "s_a"}, "not tested")
     np.testing.assert_allclose(alone["hts_a"], topography("coupled")["hts_b"], atol=1e-6)
-    assert [exhibit.title for exhibit in exhibits_of(alone)] == ["Local HTS", "Local S"]
+    assert [exhibit.title for exhibit in exhibits_of(alone)] == ["Local HTS", "Local S", "Electrodes"]
 
 
 @pytest.mark.parametrize("n", [2, 5, 12])
