@@ -1,4 +1,4 @@
-"""The most that is accepted. Each lies well above real recordings; docs/deployment.md lists them."""
+"""The most that is accepted. Each lies well above real recordings; docs/operating/deployment.md lists them."""
 
 from synchroscope.analysis.errors import InputError
 

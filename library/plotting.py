@@ -83,8 +83,8 @@ def plot(
     Parameters
     ----------
     view
-        One of the result's views, which ``docs/library.md`` lists; by default its main picture. ``"brain"`` puts a
-        result by contact on the brain.
+        One of the result's views, which ``docs/reference/library.md`` lists; by default its main picture.
+        ``"brain"`` puts a result by contact on the brain.
     choices
         What would be selected in the dashboard: `time` and `band` as (from, to), `channels`, `measure`, the time of a
         `window`, a cluster's letter as `group`, the number of an `event`, `mode` or `seizure`, the kind of `change` in

@@ -210,7 +210,7 @@ def delays(
     detector, estimator
         The detector of locking is ``"mpd"`` (the paper's), ``"plv"`` (much like it, and far faster for many channels)
         or ``"coherence"``; by default the first up to 32 channels, and else the second.
-        The estimator is ``"weighted"`` or ``"paper"`` (see ``docs/delays.md``).
+        The estimator is ``"weighted"`` or ``"paper"`` (see ``docs/methods/delays.md``).
     n_resamples, seed
         Resamples of half the trials, for each delay's interval and runner-up.
 

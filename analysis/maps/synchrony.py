@@ -81,7 +81,7 @@ def synchrony(
         ``"morlet"`` (with `n_cycles`), ``"hilbert"`` or ``"quadrature"`` (with `bandwidth` in Hz),
         ``"rid-rihaczek"`` (with `rid_sigma`) or ``"memd"``.
     measures
-        Names from the table in ``docs/methods.md``. Rv needs `other_group`, the threshold ratio needs
+        Names from the table in ``docs/methods/synchrony.md``. Rv needs `other_group`, the threshold ratio needs
         `baseline` (s), and PSI sums over `psi_width` Hz.
     picks, average_pairs
         Channel names, by default all good brain channels; whether pairwise measures are averaged.

@@ -247,6 +247,7 @@ def propagation(
         (axis), the unit vector of travel in the positions' frame, and ``p`` of the plane wave; without positions these
         three are NaN. Trust speed and direction only where ``p`` is small. ``agreement``, from 0 to 1, is the share of
         the pairs' delays that the latencies explain, and ``p_delay`` tests for any delay that mixing cannot give.
-        Each also comes by window, as ``window_latency`` and so on. ``docs/propagation.md`` lists the other variables.
+        Each also comes by window, as ``window_latency`` and so on.
+        ``docs/methods/propagation.md`` lists the other variables.
     """
     return run_propagation(inst, PropagationSettings.from_call(locals()))

@@ -150,8 +150,9 @@ def _over_seizures(result: xr.Dataset, averaged: tuple[float, float] | None) -> 
 
 
 def follow_seizures(episodes: Sequence[Episode], averaged: tuple[float, float] | None = None) -> xr.Dataset:
-    """Find when each contact becomes active, joins and leaves in each seizure. docs/seizures.md lists the variables.
+    """Find when each contact becomes active, joins and leaves in each seizure.
 
+    ``docs/methods/seizures.md`` lists the variables.
     Times are in s from the onset. The mean changes are over `averaged`, or else from the onset on.
     """
     parts = [part for episode in episodes for part in (episode.searched, episode.baseline)]

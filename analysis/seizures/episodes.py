@@ -159,7 +159,7 @@ def seizures(
         ``activates`` (by power), ``joins`` and ``leaves`` (by locking) on (seizure, channel), in s from the onset, and
         NaN if the contact never does. The coordinates ``onset`` and ``end`` (seizure) are in s of the recording; an
         end that is not marked is NaN. Where ``under_way`` (seizure) is true, the clip starts too late to give an order.
-        docs/seizures.md lists the other variables.
+        ``docs/methods/seizures.md`` lists the other variables.
     """
     raws = list(raw) if isinstance(raw, list | tuple) else [raw]
     given = list(baseline) if isinstance(baseline, list | tuple | np.ndarray) else [baseline]

@@ -1,1 +1,1 @@
-"""Speed and memory, beside the peers. `make bench` writes docs/performance.md."""
+"""Speed and memory, beside the peers. `make bench` writes docs/operating/performance.md."""

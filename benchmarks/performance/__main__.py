@@ -1,4 +1,4 @@
-"""Write docs/performance.md. The simulated recordings take 15 GB in a temporary folder, or in the one named."""
+"""Write docs/operating/performance.md. The recordings take 15 GB in a temporary folder, or in the one named."""
 
 import platform
 import sys
@@ -156,4 +156,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         recordings = Path(sys.argv[1] if len(sys.argv) > 1 else temporary)
         text = "\n\n".join(block for section in SECTIONS for block in section(recordings)) + "\n"
-    Path(__file__).parents[2].joinpath("docs", "performance.md").write_text(text, encoding="utf-8")
+    Path(__file__).parents[2].joinpath("docs", "operating", "performance.md").write_text(text, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The papers' experiments, run again. `python -m validation` writes docs/validation.md; tests run small versions."""
+"""The papers' experiments, run again. `make validate` writes docs/methods/validation.md; tests run small ones."""
 
 import logging
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""Write docs/validation.md; or, given the names of some sections, write only those anew."""
+"""Write docs/methods/validation.md; or, given the names of some sections, write only those anew."""
 
 import os
 import re
@@ -15,11 +15,11 @@ SECTIONS = [
     *("hard_seizures", "hard_networks", "hard_zones", "hard_regions", "hard_artefacts", "false_alarms"),
     *("mutlu", "bialonski", "hyper_torus", "allefeld", "ssde", "peers"),
 ]
-PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
+PAGE = Path(__file__).parents[2] / "docs" / "methods" / "validation.md"
 INTRODUCTION = """This page shows how often each method is wrong on realistic data, and then runs each paper's
 experiments again, beside the paper's own figures. `make validate` writes it from `benchmarks/validation`; everything is
 seeded, and small versions run as tests. The real recordings need `SYNCHROSCOPE_TEST_DATA` (see
-[development](development.md))."""
+[development](../operating/development.md))."""
 
 
 def replace_section(name, text):

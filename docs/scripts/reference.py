@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the signatures and docstrings of the public functions."""
+"""Write docs/reference/functions.md from the signatures and docstrings of the public functions."""
 
 import inspect
 import re
@@ -19,7 +19,7 @@ def _wrapped(text, indent=""):
 
 def _markdown(text):
     """Names of the manual's pages become links, and what Markdown would take for markup stays text."""
-    text = re.sub(r"``docs/(\w+)\.md``", r"[\1](\1.md)", " ".join(text.split())).replace("``", "`")
+    text = re.sub(r"``docs/(\w+)/(\w+)\.md``", r"[\2](../\1/\2.md)", " ".join(text.split())).replace("``", "`")
     return "".join(part if part.startswith("`") else part.replace("|", r"\|") for part in re.split("(`.*?`)", text))
 
 
@@ -57,4 +57,4 @@ def page():
 
 
 if __name__ == "__main__":
-    Path(__file__).parents[1].joinpath("reference.md").write_text(page(), encoding="utf-8")
+    Path(__file__).parents[1].joinpath("reference", "functions.md").write_text(page(), encoding="utf-8")

@@ -124,7 +124,7 @@ def test_keywords_have_the_defaults_of_their_settings(function, model):
 
 
 def test_every_measure_is_in_the_manual():
-    manual = (ROOT / "docs/methods.md").read_text("utf-8")
+    manual = (ROOT / "docs/methods/synchrony.md").read_text("utf-8")
     assert [name for name in MEASURES if f"`{name}`" not in manual] == []
 
 

@@ -11,7 +11,7 @@ from synchroscope import cli
 from synchroscope.cli import arguments
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page):
@@ -53,4 +53,4 @@ def test_every_link_has_its_target(page):
 def test_the_reference_follows_the_docstrings():
     page = runpy.run_path(ROOT / "docs/scripts/reference.py")["page"]()
     assert all(f"### {name}\n" in page for name in ("read", "delays", "kuramoto"))
-    assert (ROOT / "docs/reference.md").read_text("utf-8") == page, "Run make manual."
+    assert (ROOT / "docs/reference/functions.md").read_text("utf-8") == page, "Run make manual."

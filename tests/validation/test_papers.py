@@ -1,4 +1,4 @@
-"""Small versions of the experiments behind docs/validation.md."""
+"""Small versions of the experiments behind docs/methods/validation.md."""
 
 import numpy as np
 import pytest

@@ -16,7 +16,7 @@ from synchroscope.analysis.clusters.windows import window_matrix
 from synchroscope.analysis.phase.spectral import band_gain
 
 PAPER = {"method": "eigen"}
-EXACT, COARSE = 5e-4, 0.02  # the tolerances of one pair's PLV in docs/clusters.md
+EXACT, COARSE = 5e-4, 0.02  # the tolerances of one pair's PLV in docs/methods/clusters.md
 
 
 def plain_phasors(data, sfreq, fmin=None, fmax=None, method="eigen"):

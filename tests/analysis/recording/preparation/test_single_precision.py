@@ -29,7 +29,7 @@ from synchroscope.workspace.jobs.tasks import Plan
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage.store import Store
 
-TOLERANCE = 1e-6  # of the largest swing in the recorded channels, as docs/preparation.md states
+TOLERANCE = 1e-6  # of the largest swing in the recorded channels, as docs/methods/preparation.md states
 SHAFT = [f"LA{number}" for number in range(1, 7)]
 
 
