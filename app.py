@@ -14,6 +14,7 @@ from synchroscope.pages import shell
 from synchroscope.pages.runtime import site
 from synchroscope.pages.runtime.views import notify
 from synchroscope.workspace.faults import explained
+from synchroscope.workspace.jobs.launching import Process
 from synchroscope.workspace.services import Services
 from synchroscope.workspace.web.access import Access, guard, is_loopback
 from synchroscope.workspace.web.desktop import is_at_desktop, open_browser
@@ -81,14 +82,15 @@ def _announce(url: str, host: str, access: Access) -> None:
     print("\n".join(lines), flush=True)
 
 
-def serve(arguments: argparse.Namespace) -> None:
+def serve(arguments: argparse.Namespace, worker: Process) -> None:
     """Serve until interrupted. It changes nothing about its process: the command sees to that."""
     services = Services(arguments.data_dir, arguments.recordings, arguments.scheduler, arguments.cache_gb)
     token = arguments.token or os.environ.get("SYNCHROSCOPE_TOKEN", "")
     access = Access.settle(services.store.root, token, arguments.public_url)
     listeners = claim_port(arguments.host, arguments.port)
     url = f"{local_url(arguments.host, listeners[0].getsockname()[1])}{access.prefix}/"
-    with services:  # The worker starts up while the app is built.
+    services.supervisor.spare = worker
+    with services:
         server = create_server(create_app(services, access).server, listeners, access.prefix)
         _announce(url, arguments.host, access)
         if not arguments.no_browser and is_at_desktop():

@@ -16,6 +16,7 @@ from synchroscope.analysis.catalogue import PUBLIC
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.limits import USUAL_CACHE_GB
 from synchroscope.cli.terminal import add_scheduler_flag, printable, tolerate_code_pages
+from synchroscope.workspace.jobs.launching import launch_worker, loading_for_good
 
 
 def _compile(_arguments: argparse.Namespace) -> None:
@@ -29,17 +30,22 @@ def _compile(_arguments: argparse.Namespace) -> None:
 
 
 def _serve(arguments: argparse.Namespace) -> None:
-    import mne
-
-    from synchroscope.app import serve
-
-    # For good, since MNE's messages can quote a file's header, and threads would undo a temporary setting.
-    mne.set_log_level("critical")
-    warnings.simplefilter("ignore")
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     os.umask(0o077)
-    serve(arguments)
+    with launch_worker() as worker:
+        try:
+            with loading_for_good():
+                import mne
+
+                from synchroscope.app import serve
+
+            # For good, since MNE's messages can quote a file's header, and threads would undo a temporary setting.
+            mne.set_log_level("critical")
+            warnings.simplefilter("ignore")
+            logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+            serve(arguments, worker)
+        finally:
+            worker.kill()
 
 
 def _compile_and_serve(arguments: argparse.Namespace) -> None:

@@ -18,7 +18,7 @@ from synchroscope import cli
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.signals import require_recording
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
-from synchroscope.workspace.jobs.supervisor import beyond_ctrl_c
+from synchroscope.workspace.jobs.launching import beyond_ctrl_c
 from synchroscope.workspace.storage.store import Store
 from synchroscope.workspace.web import desktop
 

@@ -4,7 +4,7 @@ import math
 from string import ascii_lowercase
 
 import numpy as np
-from scipy.stats import binom
+import scipy
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.methods import focal
@@ -22,7 +22,7 @@ def usual_least_duration(n_windows: int, window_seconds: float, n_channels: int,
     """The paper's share of a long recording, or more: in a short one, that would let any two windows make a group."""
     total = n_windows * window_seconds
     false_match = alpha * min(_SIZE_BY_CHANCE / n_channels, 1) ** 2  # that a false cluster holds a given pair
-    by_chance = float(binom.isf(_FALSE_GROUP_RATE / math.comb(n_channels, 2), n_windows, false_match))
+    by_chance = float(scipy.stats.binom.isf(_FALSE_GROUP_RATE / math.comb(n_channels, 2), n_windows, false_match))
     beyond_chance = min(by_chance + 1, n_windows) * window_seconds
     return max(usual_duration(total), min(_SHARE_OF_A_CLIP * total, _CLIP_SECONDS), beyond_chance)
 

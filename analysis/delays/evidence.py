@@ -10,7 +10,8 @@ import threading
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import kernel, parallel_map, thread_pool
@@ -187,7 +188,7 @@ def _priorities(log_power: Array, freqs: Array, over_freq: _Tests, over_time: _T
     """
     peaks = np.zeros(len(freqs))
     if len(freqs) > 2:
-        trend = stats.siegelslopes(log_power, np.log(freqs))
+        trend = scipy.stats.siegelslopes(log_power, np.log(freqs))
         over_trend = np.exp(log_power - trend.intercept - trend.slope * np.log(freqs))
         peaks = np.where(over_trend > _PEAK, over_trend - 1, 0)
     matches = (over_freq.weights @ peaks).clip(0) ** 2 / (over_freq.weights**2).sum(axis=1)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 from scipy import fft
-from scipy.signal.windows import hann
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
@@ -43,7 +43,7 @@ def power_over_time(signal: Continuous, settings: SynchronySettings) -> xr.Datas
     """Average the periodogram of each of the map's windows under each wavelet's response. NaN in bad spans."""
     windows, bank = design_windows(settings, signal.sfreq, signal.longest)
     starts, length = windows.starts(signal.n_times), fft.next_fast_len(windows.samples, real=True)
-    bins, taper = fft.rfftfreq(length, 1 / signal.sfreq), hann(windows.samples, sym=False)
+    bins, taper = fft.rfftfreq(length, 1 / signal.sfreq), scipy.signal.windows.hann(windows.samples, sym=False)
     gains = np.array([morlet_gain(bins, *wavelet) ** 2 for wavelet in zip(bank.freqs, bank.cycles, strict=True)])
     weights = gains / gains.sum(axis=1, keepdims=True) * 2 / (signal.sfreq * (taper**2).sum())  # (freq, bin)
     single_taper = (taper * _MICROVOLTS).astype(np.float32)  # Squares of volts would be too small for it.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.stats.surrogates import generator
@@ -32,7 +32,8 @@ def against_controls(units: Sequence[Array], is_selected: Array) -> Test:
     """
     if not units:
         return Test(np.full(len(is_selected), np.nan), np.ones(len(is_selected)), 0)
-    ranks, sizes = [(rankdata(unit, axis=0) - 0.5) / len(unit) for unit in units], np.array(list(map(len, units)))
+    ranks = [(scipy.stats.rankdata(unit, axis=0) - 0.5) / len(unit) for unit in units]
+    sizes = np.array(list(map(len, units)))
     counts = ~is_selected | (np.arange(len(units))[:, None] != np.argmax([unit[0] for unit in ranks], axis=0))
     rng = generator(0, 31)
     drawn = np.array([unit[np.r_[0, rng.integers(len(unit), size=_DRAWS)]] for unit in ranks])

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.signal.windows import tukey
 
 from synchroscope.analysis.arrays import Array
 
@@ -32,7 +32,7 @@ def tapered(data: Array, remove_trend: bool = False) -> Array:
 
 @lru_cache(maxsize=8)
 def taper(length: int) -> Array:
-    return np.asarray(tukey(length, 2 * TAPER))
+    return np.asarray(scipy.signal.windows.tukey(length, 2 * TAPER))
 
 
 def quadrature_gain(freqs: Array, centre: float, width: float) -> Array:

@@ -8,8 +8,8 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.stats import rankdata
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.errors import InputError, listing
@@ -40,7 +40,7 @@ def _rank_correlation(first: Array, second: Array) -> float:
     known = np.isfinite(first) & np.isfinite(second)
     if known.sum() < FEWEST_TO_RANK or not (np.ptp(first[known]) and np.ptp(second[known])):
         return np.nan
-    return float(np.corrcoef(rankdata(first[known]), rankdata(second[known]))[0, 1])
+    return float(np.corrcoef(scipy.stats.rankdata(first[known]), scipy.stats.rankdata(second[known]))[0, 1])
 
 
 def _likeness(values: Array) -> Array:

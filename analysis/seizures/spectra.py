@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal.windows import tukey
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.methods.focal import flattening_gain
@@ -40,7 +40,8 @@ class Spectra:
         ranges = np.ptp(windows, axis=-1)
         scale = ranges.max(axis=1, keepdims=True).astype(float).clip(1e-100)
         scaled = ((windows - windows.mean(axis=-1, keepdims=True)) / scale[..., None]).astype(np.float32)
-        values = fft.rfft(scaled * tukey(windows.shape[-1], _TAPER).astype(np.float32), norm="forward")
+        taper = scipy.signal.windows.tukey(windows.shape[-1], _TAPER).astype(np.float32)
+        values = fft.rfft(scaled * taper, norm="forward")
         return cls(values, scale, ranges > 0, seconds, sfreq)
 
     @classmethod

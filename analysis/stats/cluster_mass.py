@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.progress import checkpoint
@@ -75,7 +75,7 @@ def cluster_test(values: Array, signs: Array, neighbours: Sequence[Sequence[int]
     """
     shape, dof = values.shape[1:], float(max(len(values) - 2, 1))
     columns, links = standardised(values.reshape(len(values), -1)), _links(shape, neighbours)
-    critical = stats.t.isf(POINT_P / 2, dof)
+    critical = scipy.stats.t.isf(POINT_P / 2, dof)
     threshold = float(critical / np.sqrt(dof + critical**2))
 
     def clusters_of(r: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.stats import significance
@@ -49,17 +49,17 @@ def rank_test(
     if paired:
         signs = np.sign(a - b)
         # Zero differences take the lowest ranks and are then dropped, as in Wilcoxon's test.
-        ranks = signs * (stats.rankdata(np.abs(a - b), axis=0) - (signs == 0).sum(axis=0))
+        ranks = signs * (scipy.stats.rankdata(np.abs(a - b), axis=0) - (signs == 0).sum(axis=0))
         draws = sign_flips(len(a), n_permutations, rng)
         largest, sizes = np.abs(ranks).sum(axis=0), _alignment(draws, a - b)
-        p[tested] = [stats.wilcoxon(d).pvalue if d.any() else 1.0 for d in (a - b).T]
+        p[tested] = [scipy.stats.wilcoxon(d).pvalue if d.any() else 1.0 for d in (a - b).T]
     else:
-        ranks = stats.rankdata(np.vstack([a, b]), axis=0) - (len(a) + len(b) + 1) / 2
+        ranks = scipy.stats.rankdata(np.vstack([a, b]), axis=0) - (len(a) + len(b) + 1) / 2
         labels = (np.arange(len(ranks)) < len(a)).astype(float)
         draws = np.vstack([labels, rng.permuted(np.tile(labels, (n_permutations, 1)), axis=1)])
         largest, pooled = np.full(a.shape[1], len(a) * len(b) / 2), np.vstack([a, b])
         sizes = _alignment(draws - labels.mean(), pooled - pooled.mean(axis=0))
-        p[tested] = [stats.mannwhitneyu(x, y).pvalue for x, y in zip(a.T, b.T, strict=True)]
+        p[tested] = [scipy.stats.mannwhitneyu(x, y).pvalue for x, y in zip(a.T, b.T, strict=True)]
     effects = draws @ ranks / np.maximum(largest, 1)
     strengths = 4 * largest.max() * np.abs(effects) + sizes  # Half a rank is over 1.
     effect[tested], scores[tested] = effects[0], strengths[0]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.stats import false_discovery_control
+import scipy
 
 from synchroscope.analysis.arrays import Array
 
@@ -62,7 +62,7 @@ def false_discovery(p: Array) -> Array:
     """Benjamini–Hochberg over all the p-values that are not NaN."""
     corrected, tested = np.full(p.shape, np.nan), np.isfinite(p)
     if tested.any():
-        corrected[tested] = false_discovery_control(p[tested])
+        corrected[tested] = scipy.stats.false_discovery_control(p[tested])
     return corrected
 
 

@@ -35,6 +35,7 @@ def test_help_loads_no_engine():
 def test_the_server_and_the_worker_load_a_formats_or_a_brains_library_only_when_it_is_used():
     late = {"nilearn", "nibabel", "sklearn", "pynwb", "hdmf", "neo", "pymef", "pyxdf", "mffpy", "antio"}
     late |= {"matplotlib", "distributed"}
+    assert loaded_by("import synchroscope.app") & {"dash", "scipy.stats", "scipy.signal"} == {"dash"}
     assert loaded_by("import synchroscope.app, synchroscope.workspace.jobs.worker") & {"mne", *late} == {"mne"}
 
 

@@ -1,14 +1,12 @@
 """Keeps one worker process alive for as long as the app runs, and ends one that a file has hung."""
 
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
-from synchroscope.workspace.jobs.calls import WorkerCalls
+from synchroscope.workspace.jobs.calls import WorkerCalls, to_line
+from synchroscope.workspace.jobs.launching import Process, launch_worker
 from synchroscope.workspace.jobs.signals import READING
 from synchroscope.workspace.jobs.table import WAITING, Job, Jobs
 from synchroscope.workspace.storage.store import Store
@@ -19,13 +17,6 @@ _HUNG = "Reading the file took far too long, and was stopped. It may be damaged.
 _ROUND_SECONDS = 0.5
 
 
-def beyond_ctrl_c() -> dict[str, Any]:
-    """Options of `Popen`. A worker that Ctrl+C reached would look crashed, and its jobs would be marked as failed."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    return {"start_new_session": True}
-
-
 class Supervisor:
     def __init__(self, store: Store, jobs: Jobs, calls: WorkerCalls, scheduler: str, tidy: Callable[[], None]) -> None:
         """`tidy` is called on every round."""
@@ -33,7 +24,8 @@ class Supervisor:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._reading_since: dict[str, float] = {}
-        self.process: subprocess.Popen[bytes] | None = None
+        self.process: Process | None = None
+        self.spare: Process | None = None  # a worker that was launched ahead, which is used first
 
     def start(self) -> None:
         self._jobs.recover()
@@ -53,17 +45,12 @@ class Supervisor:
 
     def _one_life(self) -> bool:
         """Run a worker to its end. True if it had hung."""
-        # The worker leaves when its input closes, so it cannot outlive even a killed server.
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "synchroscope.workspace.jobs.worker",
-            str(self._store.root),
-            self._scheduler,
-        ]
-        command += [str(self._store.offered)] if self._store.offered else []
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **beyond_ctrl_c())
+        process, self.spare = self.spare or launch_worker(), None
+        assert process.stdin
+        with suppress(OSError):  # It has died already, which is seen below.
+            root, offered = str(self._store.root), str(self._store.offered or "")
+            process.stdin.write(to_line({"root": root, "offered": offered, "scheduler": self._scheduler}))
+            process.stdin.flush()
         self.process, has_hung = process, False
         listener = threading.Thread(target=self._calls.listen, args=(process.stdin, process.stdout), daemon=True)
         listener.start()

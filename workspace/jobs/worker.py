@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import mne
+import scipy.signal  # noqa: F401  Now, with scipy.stats, or the first job would wait for them.
 
 from synchroscope.analysis.compute.chunks import Executor, on_this_machine
 from synchroscope.analysis.compute.progress import reporting_to
@@ -99,23 +100,23 @@ def _take_over(stream: IO[str], mode: str) -> IO[bytes]:
     return pipe
 
 
-def main(root: Path, scheduler: str, offered: Path | None = None) -> None:
+def main() -> None:
     # On Windows, a library that is being loaded looks at the standard input, and hangs while a thread waits on it.
     questions = _take_over(sys.stdin, "rb")
     answers = _take_over(sys.stdout, "wb")  # What a library prints could quote a header.
+    if not (first_line := questions.readline()):
+        return
+    orders = from_line(first_line)
+    root, offered, scheduler = Path(orders["root"]), orders["offered"], orders["scheduler"]
     # Set once and for all: the queues would undo each other's temporary settings.
     mne.set_log_level("critical")
     warnings.simplefilter("ignore")
     single_threaded_blas()
     logging.getLogger("synchroscope").setLevel(logging.ERROR)
-    shared = Jobs(root), Runner(Store(root, offered))
+    shared = Jobs(root), Runner(Store(root, Path(offered) if offered else None))
     for queue in ("quick", "short", "long"):
         spread = Cluster(scheduler).spread_or_stay if scheduler and queue != "quick" else on_this_machine
         _begin(partial(_serve_queue, queue, *shared, spread))
     threading.Thread(target=_compile_ahead, args=shared[:1], daemon=True).start()
     _serve_calls(shared[1], questions, answers)
     os._exit(0)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2], *map(Path, sys.argv[3:]))

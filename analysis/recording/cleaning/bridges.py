@@ -1,8 +1,8 @@
 """Channels that hold one signal: copies at any gain, and electrodes that gel or fluid has bridged."""
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.signal import detrend, welch
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.cleaning.stretches import Stretches
@@ -40,8 +40,8 @@ def _is_one_rhythm(stretches: Stretches, name: str) -> bool:
     """One rhythm can lock two channels completely, as in a seizure. On the scalp, alpha is often most of the signal."""
     rows, second = stretches.rows([name]), stretches.samples(1)
     parts = [stretches.read(rows, *span)[0] for span in stretches.sample(1, _TOTAL)]
-    freqs, powers = welch(
-        np.concatenate([detrend(part) for part in parts]), stretches.sfreq, nperseg=second, noverlap=0
+    freqs, powers = scipy.signal.welch(
+        np.concatenate([scipy.signal.detrend(part) for part in parts]), stretches.sfreq, nperseg=second, noverlap=0
     )
     weighted = (freqs * powers)[(freqs >= _BAND[0]) & (freqs <= _BAND[1])]
     in_peak = np.convolve(weighted, np.ones(5), "valid")[2:].max(initial=0)

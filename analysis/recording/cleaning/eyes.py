@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple
 
 import mne
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
@@ -69,7 +70,7 @@ def _peaks(course: Array, kind: Kind, rate: float, least: float) -> Array:
             for lag, share in _STAYS.items()
         ]
         sizes = np.abs(first) * np.all(rests, axis=0)
-    peaks, _ = signal.find_peaks(sizes, least, distance=max(0.2 * rate, 1))
+    peaks, _ = scipy.signal.find_peaks(sizes, least, distance=max(0.2 * rate, 1))
     count, seconds = _RHYTHM
     is_rhythm = np.zeros(len(peaks), bool)
     for start in np.flatnonzero(peaks[count - 1 :] - peaks[: max(len(peaks) - count + 1, 0)] < seconds * rate):
@@ -180,8 +181,8 @@ class _Search:
     def courses(self, data: Array) -> Array:
         """(source, time) from (channel, time)."""
         sfreq = self.stretches.sfreq
-        sections = signal.butter(4, min(_HIGHEST, 0.45 * sfreq), fs=sfreq, output="sos")
-        return np.asarray(signal.sosfiltfilt(sections, self.filters @ data, padlen=min(data.shape[1] - 1, 64)))
+        sections = scipy.signal.butter(4, min(_HIGHEST, 0.45 * sfreq), fs=sfreq, output="sos")
+        return np.asarray(scipy.signal.sosfiltfilt(sections, self.filters @ data, padlen=min(data.shape[1] - 1, 64)))
 
     def _own_peaks(self, slow: Array, number: int, kind: Kind) -> Array:
         """Those events of a source that hold little else. A spike reaches the filter too, but has another pattern."""
@@ -236,7 +237,7 @@ def _gaze(course: Array, spans: list[Span], least: float, sfreq: float) -> Array
 
 
 def _slow(data: Array, step: int) -> Array:
-    return np.asarray(signal.resample_poly(data - data[:, :1], 1, step, axis=1, padtype="edge"))
+    return np.asarray(scipy.signal.resample_poly(data - data[:, :1], 1, step, axis=1, padtype="edge"))
 
 
 def _unexplained(maps: Array, sources: list[_Source], filters: Array) -> Array:

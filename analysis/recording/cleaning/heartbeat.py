@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.threads import parallel_map
@@ -40,14 +41,15 @@ class _Beats(NamedTuple):
 
 
 def _band_passed(lead: Array, sfreq: float) -> Array:
-    sections = signal.butter(2, (_QRS_BAND[0], min(_QRS_BAND[1], 0.4 * sfreq)), "bandpass", fs=sfreq, output="sos")
-    return np.asarray(signal.sosfiltfilt(sections, lead, padlen=min(len(lead) - 1, round(sfreq / 4))))
+    band = _QRS_BAND[0], min(_QRS_BAND[1], 0.4 * sfreq)
+    sections = scipy.signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
+    return np.asarray(scipy.signal.sosfiltfilt(sections, lead, padlen=min(len(lead) - 1, round(sfreq / 4))))
 
 
 def _matching(lead: Array, shape: Array, sfreq: float) -> _Beats:
     """Where the band-passed `lead` has the `shape` of a beat."""
-    sizes = signal.oaconvolve(lead, shape[::-1], "same") / (shape @ shape)
-    peaks, _ = signal.find_peaks(sizes, _SIZES, distance=_INTERVALS[0] * sfreq)
+    sizes = scipy.signal.oaconvolve(lead, shape[::-1], "same") / (shape @ shape)
+    peaks, _ = scipy.signal.find_peaks(sizes, _SIZES, distance=_INTERVALS[0] * sfreq)
     energy = ndimage.uniform_filter1d(lead**2, len(shape), mode="constant")[peaks] * len(shape)
     likeness = sizes[peaks] * np.sqrt(shape @ shape / energy)
     peaks, likeness = peaks[likeness > _LEAST_LIKENESS], likeness[likeness > _LEAST_LIKENESS]
@@ -126,7 +128,7 @@ def _average(stretches: Stretches, rows: Array, beats: Array, before: int, lengt
 
     A loud cycle counts for little, so that no spike enters the average.
     """
-    taper, end = signal.windows.tukey(length, 0.2).astype(np.float32), min(stretches.samples(0.1), length // 4)
+    taper, end = scipy.signal.windows.tukey(length, 0.2).astype(np.float32), min(stretches.samples(0.1), length // 4)
     ramp = ((np.arange(length) - (end - 1) / 2) / (length - end)).astype(np.float32)
 
     def summed(batch: Array) -> Array:
@@ -182,7 +184,8 @@ def find_heartbeat(stretches: Stretches, names: list[str]) -> tuple[list[Subtrac
     patterns[rows], components = directions * scales / scales.max(), directions.T @ (spectra / scales) * scales.max()
     delays = np.exp(-2j * np.pi * np.outer((np.arange(_PHASES) + 0.5) / _PHASES, fft.rfftfreq(length)))
     waves, lead_waves = (
-        fft.irfft(own * delays[:, None], length) * signal.windows.tukey(length, 0.05) for own in (components, of_lead)
+        fft.irfft(own * delays[:, None], length) * scipy.signal.windows.tukey(length, 0.05)
+        for own in (components, of_lead)
     )
     spans = np.maximum(origins, beats[:, 2]), np.minimum(origins + length, beats[:, 3])
     events = np.column_stack([beats[:, 0] % 1 * _PHASES, origins, *spans]).astype(int)

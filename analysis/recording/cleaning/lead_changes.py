@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.cleaning.removal import Subtraction
@@ -44,7 +45,7 @@ class LeadChanges:
         lead = (self.weights @ self.stretches.read(self.rows, low, high))[None]
         self.usual(lead, np.zeros(1, int), low)
         padded = np.pad(lead, ((0, 0), (reach - (start - low), reach - (high - stop))), "edge")
-        return np.array([signal.oaconvolve(padded[0], taps, "valid") for taps in self.taps])
+        return np.array([scipy.signal.oaconvolve(padded[0], taps, "valid") for taps in self.taps])
 
     def __call__(self, data: Array, rows: Array, start: int) -> None:
         for stretch in self.stretches.spans:
@@ -61,7 +62,7 @@ class LeadChanges:
         for start, stop in self.stretches.sample(_EACH, _TOTAL):
             data = self.stretches.read(rows, start, stop)
             usual_beats(data, rows, start)
-            pair = signal.detrend([filters @ data, self._courses(start, stop, (start, stop))])
+            pair = scipy.signal.detrend([filters @ data, self._courses(start, stop, (start, stop))])
             found, expected = fft.rfft(pair * np.hanning(stop - start))
             bands = np.searchsorted(_BAND_EDGES, fft.rfftfreq(stop - start, 1 / sfreq))
             for sums, first in ((products, found), (powers, expected)):
@@ -75,6 +76,6 @@ class LeadChanges:
             return None
         length = self.taps.shape[1]
         gains = shares[np.searchsorted(_BAND_EDGES, fft.rfftfreq(length, 1 / sfreq))]
-        taper = signal.windows.tukey(length)
+        taper = scipy.signal.windows.tukey(length)
         taps = fft.irfft(fft.rfft(self.taps) * gains, length) * taper
         return replace(self, taps=taps - taps.sum(axis=1, keepdims=True) * taper / taper.sum())  # No offset passes.

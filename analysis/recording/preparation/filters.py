@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 
 import mne
 import numpy as np
+import scipy
 from numpy.typing import DTypeLike
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import fftconvolve
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.compute.simd.fir import FEWEST_ROWS, filter_runs
@@ -144,7 +144,8 @@ class Filters:
         if notch:
             harmonics, reach = np.arange(notch, sfreq / 2 - _NOTCH_WIDTH, notch), _NOTCH_WIDTH / 2 + _NOTCH_FLANK
             brain_only.append(_taps(sfreq, harmonics + reach, harmonics - reach, _NOTCH_FLANK))
-        return cls(sfreq, rate, is_brain, (reduce(fftconvolve, common), reduce(fftconvolve, common + brain_only)))
+        convolve = scipy.signal.fftconvolve
+        return cls(sfreq, rate, is_brain, (reduce(convolve, common), reduce(convolve, common + brain_only)))
 
     @property
     def gains(self) -> Array:
