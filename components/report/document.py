@@ -1,7 +1,7 @@
 """The report: one HTML file that needs no network, and prints."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from synchroscope.analysis.catalogue import ANALYSES
 from synchroscope.analysis.clusters.comparing.zones import ZONES
-from synchroscope.analysis.provenance.methods import methods_of
+from synchroscope.analysis.provenance.methods import Methods, methods_of
 from synchroscope.analysis.provenance.script import script_of
 from synchroscope.analysis.stats.significance import State
 from synchroscope.components.controls.tables import Table
@@ -66,7 +66,7 @@ _TEMPLATE = """<!DOCTYPE html>
   .findings li { margin-bottom: 4px; }
   .findings a { color: #0b62a8; font-weight: 600; text-decoration: none; }
   .plot { height: 300px; }
-  .note { padding: 6px 12px; border-left: 3px solid #0b62a8; white-space: pre-wrap; }
+  .note { padding: 6px 12px; border-left: 3px solid #0b62a8; white-space: pre-wrap; break-after: avoid; }
   table { width: 100%; border-collapse: collapse; font-size: 12px; }
   th, td { padding: 2px 6px; border-bottom: 1px solid #d5dae0; text-align: left; vertical-align: top; }
   td, pre, .note { overflow-wrap: anywhere; }
@@ -114,7 +114,7 @@ _TEMPLATE = """<!DOCTYPE html>
 {% if records %}
 <h2>Methods</h2>
 <div id="methods">{% for record in records %}
-<p><b>Result {{ loop.index }}, {{ record.analysis }}.</b> {{ methods[loop.index0].text }}</p>{% endfor %}</div>
+<p><b>Result {{ loop.index }}, {{ record.analysis }}.</b> {{ methods[loop.index0] }}</p>{% endfor %}</div>
 {% for source in sources %}<p class="dim">{{ source }}</p>{% endfor %}
 {% for note in notes %}<p class="dim">{{ note }}</p>{% endfor %}
 <h2>Settings and versions</h2>
@@ -144,6 +144,15 @@ def _listed(values: dict[str, Any]) -> str:
     return "; ".join(f"{name} {value}" for name, value in values.items() if value is not None)
 
 
+def _without_repeats(methods: Sequence[Methods]) -> Iterator[str]:
+    """A preparation is described for the first result that has it."""
+    preparations = [one.preparation for one in methods]
+    for number, one in enumerate(methods):
+        first = preparations.index(one.preparation)
+        is_new = first == number or not one.preparation
+        yield one.text if is_new else " ".join([f"The signal was that of result {first + 1}.", *one.analysis])
+
+
 def render(
     sections: Sequence[Section],
     results: Sequence[xr.Dataset],
@@ -156,7 +165,7 @@ def render(
     facts: dict[str, Any] = {}
     if records:
         facts = {
-            "methods": methods,
+            "methods": list(_without_repeats(methods)),
             "sources": sorted({citation for one in methods for citation in one.citations}),
             "notes": dict.fromkeys(note for record in records for note in json.loads(record["notes"])),
             "versions": " / ".join(dict.fromkeys(_listed(json.loads(record["versions"])) for record in records)),

@@ -7,6 +7,7 @@ import xarray as xr
 from synchroscope.analysis.simulate.subjects import TRUTH
 from synchroscope.components.report import document, free_text
 from synchroscope.pages import navigation
+from synchroscope.pages.anatomy import choices
 from synchroscope.pages.report.sheets import Sheet, results_of
 from synchroscope.pages.results import findings, overview
 from synchroscope.pages.runtime.context import Context
@@ -67,7 +68,8 @@ def _sections(parts: list[_Part]) -> list[document.Section]:
             section.sentences = [document.Sentence(*one.statement, "" if part.is_pin else one.view) for one in found]
         for view, exhibit in (shown for card in sheet.cards for shown in sheet.exhibits(card)):
             is_empty, key = not (exhibit.figure or exhibit.table), (view.name, exhibit.caption, exhibit.scope)
-            if part.is_pin or not (key in seen or (is_empty and sheet.page is not overview.PAGE)):
+            is_repeat = key in seen or view is choices.TABLE
+            if part.is_pin or not (is_repeat or (is_empty and sheet.page is not overview.PAGE)):
                 exhibit.anchor = "" if view.name in anchors else view.name
                 section.exhibits.append(exhibit)
                 seen.add(key)

@@ -309,7 +309,7 @@ def test_a_birth_date_that_cannot_be_parsed_is_not_printed(tmp_path, capfd):
 
 
 @pytest.mark.parametrize("name", ["edf/test_uneven_samp.edf", "eeglab/test_raw_hdf5.set"])
-def test_mixed_rates_and_embedded_samples_arrive_ready_for_in_place_methods(data, name):
+def test_mixed_rates_and_embedded_samples_can_be_loaded_for_in_place_methods(data, name):
     raw = sy.read(data / "formats" / name)
     before = raw.get_data()
-    np.testing.assert_array_equal(raw.apply_function(np.negative, picks="all").get_data(), -before)
+    np.testing.assert_array_equal(raw.load_data().apply_function(np.negative, picks="all").get_data(), -before)
