@@ -27,6 +27,11 @@ def _compile(_arguments: argparse.Namespace) -> None:
     if not compiling.is_compiled():
         print("Preparing the analyses for this computer. This takes a minute or two, and only once.", file=sys.stderr)
         compiling.compile_for_good()
+    if (folder := compiling.demos_folder()) and not folder.exists():
+        print("Analysing the demos, so that they open at once.", file=sys.stderr)
+        from synchroscope.cli.demos import make_ready
+
+        make_ready(folder)
 
 
 def _serve(arguments: argparse.Namespace) -> None:
@@ -51,7 +56,7 @@ def _serve(arguments: argparse.Namespace) -> None:
 def _compile_and_serve(arguments: argparse.Namespace) -> None:
     try:
         _compile(arguments)
-    except InputError as error:  # The worker then compiles in the background, at each start.
+    except (InputError, OSError) as error:  # The worker then does it all when it is needed.
         print("synchroscope:", error, file=sys.stderr)
     _serve(arguments)
 

@@ -26,6 +26,7 @@ from synchroscope.workspace.jobs.calls import WorkerCalls
 from synchroscope.workspace.jobs.supervisor import Supervisor
 from synchroscope.workspace.jobs.table import Job, Jobs, Task
 from synchroscope.workspace.jobs.tasks import Prepared, inspect_task
+from synchroscope.workspace.ready_demos import add_ready_demo
 from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.anatomies import Anatomies
 from synchroscope.workspace.storage.decks import Decks
@@ -224,7 +225,8 @@ class Services:
     def demo(self, name: str) -> list[str]:
         """The ids of its recordings."""
         if name not in self._demos or not set(self._demos[name]) <= {entry.id for entry in self.store.entries()}:
-            self._demos[name] = self.calls.send("demo", _DEMO_SECONDS, name=name).result()
+            ready = add_ready_demo(self.store, name)
+            self._demos[name] = ready or self.calls.send("demo", _DEMO_SECONDS, name=name).result()
         return self._demos[name]
 
     def browsable(self) -> list[str]:

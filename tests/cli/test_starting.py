@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from synchroscope import cli
-from synchroscope.cli import arguments
+from synchroscope.cli import arguments, demos
 from synchroscope.cli.terminal import expanded, tolerate_code_pages
 from synchroscope.workspace.jobs import compiling
 
@@ -61,18 +61,20 @@ def test_a_pattern_that_the_shell_left_alone_is_expanded(tmp_path):
 @pytest.mark.parametrize(
     ("words", "state", "steps"),
     [
-        ("", "new", ["compile", "serve"]),
-        ("--no-browser", "new", ["compile", "serve"]),
+        ("", "new", ["compile", "demos", "serve"]),
+        ("--no-browser", "new", ["compile", "demos", "serve"]),
         ("", "compiled", ["serve"]),
         ("", "unwritable", ["serve"]),
         ("serve", "new", ["serve"]),
-        ("compile", "new", ["compile"]),
+        ("compile", "new", ["compile", "demos"]),
     ],
 )
-def test_the_bare_command_finishes_the_installation_first(monkeypatch, words, state, steps):
+def test_the_bare_command_finishes_the_installation_first(monkeypatch, tmp_path, words, state, steps):
     done = []
     monkeypatch.setattr(compiling, "can_keep_kernels", lambda: state != "unwritable")
     monkeypatch.setattr(compiling, "is_compiled", lambda: state == "compiled")
     monkeypatch.setattr(compiling, "compile_for_good", lambda: done.append("compile"))
+    monkeypatch.setattr(compiling, "demos_folder", lambda: tmp_path if state == "compiled" else tmp_path / "none")
+    monkeypatch.setattr(demos, "make_ready", lambda _folder: done.append("demos"))
     monkeypatch.setattr(arguments, "_serve", lambda _arguments: done.append("serve"))
     assert (cli.main(words.split()), done) == (0, steps)

@@ -1,5 +1,6 @@
 """Compiling ahead: that it covers what users see first, and happens when it must and no oftener."""
 
+import json
 import os
 import subprocess
 import sys
@@ -9,8 +10,16 @@ from pathlib import Path
 import numba
 import pytest
 
+from driving import LOGIN, TOKEN
 from synchroscope.analysis.compute.threads import exact_kernel, kernel
+from synchroscope.app import create_app
+from synchroscope.cli import demos
+from synchroscope.pages.shared import tour
+from synchroscope.workspace import ready_demos
 from synchroscope.workspace.jobs import compiling
+from synchroscope.workspace.selection import Selection
+from synchroscope.workspace.services import Services
+from synchroscope.workspace.web.access import Access
 
 HEADER = "from synchroscope.analysis.compute.threads import kernel\n"
 
@@ -49,10 +58,32 @@ def test_the_stamp_lapses_when_the_source_changes(tmp_path, monkeypatch):
     monkeypatch.setattr(compiling, "_sources", lambda: [source])
     assert not compiling.is_compiled()
     compiling._stamp().write_bytes(compiling._fingerprint())
+    folder = compiling.demos_folder()
     source.touch()
     assert compiling.is_compiled()
+    assert compiling.demos_folder() == folder
     source.write_text("2")
     assert not compiling.is_compiled()
+    assert compiling.demos_folder() != folder
+
+
+@pytest.mark.slow
+def test_a_demo_that_was_analysed_ahead_opens_without_a_worker(tmp_path, monkeypatch):
+    (outdated := tmp_path / "demos" / "old").mkdir(parents=True)
+    monkeypatch.setattr(ready_demos, "demos_folder", lambda: outdated.with_name("new"))
+    monkeypatch.setattr(demos, "DEMOS", ["delays"])
+    demos.make_ready(outdated.with_name("new"))
+    assert not outdated.exists()
+
+    services = Services(tmp_path / "data")
+    assert ready_demos.add_ready_demo(services.store, "grid") == []
+    (recording,) = ready_demos.add_ready_demo(services.store, "delays")
+    services.store.sweep()  # It would remove a result that no recording lists.
+    selection, path = tour.stop_at("delays", 1, Selection(recording=recording))
+    asked = {"search": selection.search(), "path": path, "drawn": dict.fromkeys(["map", "local", "arrows", "findings"])}
+    client = create_app(services, Access(TOKEN)).server.test_client()
+    _, *views, _ = map(json.loads, client.post("/api/views", json=asked, headers=LOGIN).text.splitlines())
+    assert ([view["style"] for view in views], services.jobs.all()) == (["ready"] * 4, [])
 
 
 def test_kernels_run_where_no_cache_folder_can_be_written(monkeypatch):

@@ -13,6 +13,7 @@ from performance.recordings import clinic_clip
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.app import create_app
 from synchroscope.pages.results import findings, overview
+from synchroscope.workspace.jobs.call_handlers import CALLS
 from synchroscope.workspace.jobs.compiling import kernel_modules, kernels_of
 from synchroscope.workspace.jobs.warm_up import compile_kernels
 from synchroscope.workspace.selection import Selection
@@ -45,7 +46,7 @@ def main(folder):
     services = WithoutWorker(folder / "data", folder)
     app = create_app(services, Access("a token"))
     for name in DEMOS.keys() - {"study"}:
-        show_overview(app, services.demo(name)[0])
+        show_overview(app, CALLS["demo"](services.runner, name)[0])  # without its ready results
     show_overview(app, services.open_in_place(clinic_clip(folder, seconds=150).name).id)
     print(*sorted(loaded_kernels() - rehearsed), sep="\n")
 

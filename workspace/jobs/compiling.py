@@ -32,12 +32,23 @@ def _stamp() -> Path | None:
     return Path(probe.stats.cache_path, "kernels-compiled") if probe.stats.cache_path else None
 
 
-def _fingerprint() -> bytes:
-    """Of all that decides which machine code is needed."""
-    digest = hashlib.sha256(f"{sys.version} {version('numba')} {version('numpy')} {get_host_cpu_name()}".encode())
-    for path in [*_sources(), Path(__file__).with_name("warm_up.py")]:
+def _hashed(libraries: tuple[str, ...], paths: list[Path]) -> bytes:
+    digest = hashlib.sha256(" ".join([sys.version, *map(version, libraries), get_host_cpu_name()]).encode())
+    for path in paths:
         digest.update(path.read_bytes())
     return digest.digest()
+
+
+def _fingerprint() -> bytes:
+    """Of all that decides which machine code is needed."""
+    return _hashed(("numba", "numpy"), [*_sources(), Path(__file__).with_name("warm_up.py")])
+
+
+def demos_folder() -> Path | None:
+    """Where the demos are kept ready. It is named after all that they are computed with, so none is ever outdated."""
+    paths = [_PACKAGE / "__init__.py", *_sources(), *sorted((_PACKAGE / "workspace").rglob("*.py"))]
+    name = _hashed(("mne", "numba", "numpy", "scipy", "xarray"), paths).hex()[:8]
+    return stamp.with_name("demos") / name if (stamp := _stamp()) else None
 
 
 def can_keep_kernels() -> bool:
