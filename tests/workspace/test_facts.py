@@ -200,3 +200,13 @@ def test_a_replaced_file_gets_no_marks_of_the_earlier_one_unless_a_user_says_so(
     assert "Its file has changed" in client.text("", "entries")
     client.press({"notice": "same-file"}, first)
     assert "left arm jerks" in client.text(first, "marks")
+
+
+def test_a_study_offers_the_events_of_all_its_recordings(client):
+    fists = [(time, None, "left" if time % 4 else "right") for time in range(2, 28, 2)]
+    files = {f"S1R{run}.edf": edf_bytes(SCALP, 30, 40 + run, notes) for run, notes in enumerate([[], fists], 1)}
+    recordings = client.upload(files)["recordings"]
+    link = client.callback("study-files", recordings, "data", url_search="")["response"]["go"]["data"]["search"]
+    client.view(link, "study-form")
+    client.set(link, "study-form", "design", "a", "left")
+    assert client.fields(link, "study-form")["design", "a"] == "left"
