@@ -258,6 +258,7 @@ NETWORKS = View(
     title="Which networks there are",
     load=_load_networks,
     draw=_draw_networks,
+    scope=_scope,
     as_table=_network_table,
     version=_version,
     repeats="course",
