@@ -30,7 +30,7 @@ if TYPE_CHECKING:  # For editors and type checkers, which cannot follow `__getat
     from synchroscope.library.plotting import plot as plot
     from synchroscope.library.showing import show as show
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The module of each function. It is loaded on first use, since MNE and numba take seconds to import.
 _HOMES = {

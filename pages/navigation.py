@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from synchroscope.components.controls.cards import data, icon, labelled, page_link
+from synchroscope.components.controls.cards import data, icon, labelled, manual_link, page_link
 from synchroscope.pages.anatomy import anatomy
 from synchroscope.pages.patient import patient
 from synchroscope.pages.results import (
@@ -53,11 +53,12 @@ def menu() -> html.Nav:
         html.Details([summary, html.Div(results, className="menu")], id="results"),
         page_link("report", "Report"),
     ]
+    apart = [page_link(name.lower(), name) for name in ("Study", "Decks", "Learn")]
     return html.Nav(
         [
             page_link("recordings", "Recordings"),
             html.Ol([html.Li(step) for step in steps], id="steps", hidden=True),
-            html.Div([page_link(name.lower(), name) for name in ("Study", "Decks", "Learn")], className="apart"),
+            html.Div([*apart, manual_link("Manual")], className="apart"),
         ]
     )
 

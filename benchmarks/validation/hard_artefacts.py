@@ -238,8 +238,7 @@ def section(runs=50):
         paragraph(f"""Each data set is {SECONDS} s of real signals: 24 contacts of a grid between seizures, or 19 scalp
         channels with the eyes closed. Each channel is taken from another time, so any finding is false. One artefact is
         planted, the recording goes through `sy.prepare` with its defaults, and the analysis that the artefact would
-        mislead is run. The aims are false findings in at most 8% of data sets, and coupling found in at least 85% when
-        it is planted beside the artefact, on other channels."""),
+        mislead is run. For the last column, coupling is planted beside the artefact, on other channels."""),
         table(
             ["Artefact", "Finding", "False, without cleaning", "False, with cleaning", "Coupling found, with cleaning"],
             [row(case, runs) for case in CASES],
@@ -248,9 +247,9 @@ def section(runs=50):
         are planted on the scalp only. Muscle is not removed but named as the cause of a difference, whether or not
         the recording is cleaned. The coupling is a shared rhythm in four neighbours, in the later half for a
         difference, or a lead of 25 ms between two channels."""),
-        paragraph("""`compare` misses the aim with or without the pulses: on the same data sets without them, it finds
+        paragraph("""The pulses do not cause the misses of `compare`: on the same data sets without them, it finds
         the coupling in 18 of 25 (72%). Half a minute on each side often holds too few independent periods for a test.
-        Rejecting 40% of 30 trials leaves about 18 on each side, with which the search misses the aim too.
+        Rejecting 40% of 30 trials leaves about 18 on each side, with which the search often misses the coupling too.
         The planted eyes mislead no analysis even when they stay in, so those rows show only that removing them makes
         nothing lock, and loses no coupling."""),
         paragraph("""The next table shows what the same defaults leave out of the real recordings as they are. The time

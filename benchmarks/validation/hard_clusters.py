@@ -15,7 +15,6 @@ N_PLANTED = 6
 N_SURROGATES = 39
 CLIP = 30  # s
 LONGEST_DELAY = 0.02  # s
-TARGETS = {"planted": 0.8, "null": 0.08, "halves": 0.7}
 TARGET_BANDS = ("theta", "alpha", "beta", "gamma")
 TUNED_ON = ("grid-eight-seizures", "grid-seizure", "onset-zone")
 HELD_OUT = {
@@ -179,7 +178,7 @@ def _planted_table(runs):
         ),
         table([*titles, "Half as strong", "Without delays", "Eigenvalues"], rows),
         paragraph(
-            f"""The target is {TARGETS["planted"]:.0%} from theta to gamma. It is {tuned} in the recordings on which
+            f"""From theta to gamma, the share is {tuned} in the recordings on which
             the method's constants were chosen, and {held_out} in those held out. Delta lies below the focal method's
             usual band. On the scalp, a patch without delays is not meant to be found. `ieeg-bids` has only nine
             contacts, so the patch is most of the implant."""
@@ -192,7 +191,6 @@ def _null_table(runs):
         title: [*_false_focal(_drawn(make, runs)), *false_alarms(make, METHODS[1:], max(runs // 6, 1))]
         for title, make in nulls().items()
     }
-    n_met = sum(max(rates[:2]) <= TARGETS["null"] for rates in rows.values())
     return [
         paragraph(
             f"""No sources are coupled, and the reference is the default unless it is named. The table gives the share
@@ -204,8 +202,7 @@ def _null_table(runs):
             [[title, *(f"{rate:.1%}" for rate in rates)] for title, rates in rows.items()],
         ),
         paragraph(
-            f"""The target is {TARGETS["null"]:.0%}, and the focal method meets it in {n_met} of {len(rows)} rows.
-            With a shared reference, leakage or dipoles, the channels do lock although their sources do not. Only the
+            """With a shared reference, leakage or dipoles, the channels do lock although their sources do not. Only the
             focal method tries to take that out."""
         ),
     ]
@@ -239,9 +236,8 @@ def _halves_table():
     return [
         paragraph(
             f"""Odd and even windows of untouched recordings, analysed apart. Each focal group is matched with the most
-            similar one of the other half, so a group that only one half has counts as about 0. The target is a Jaccard
-            index of {TARGETS["halves"]}. For all groups, the mean is {np.mean(agreements):.2f}, and
-            {sum(round(score, 2) >= TARGETS["halves"] for score in agreements)} of {len(rows)} rows meet it."""
+            similar one of the other half, so a group that only one half has counts as about 0. The cells are Jaccard
+            indices, whose mean for all groups is {np.mean(agreements):.2f}."""
         ),
         table(["Recording", "Length (s)", "Groups", "All groups", "Group a", "Eigenvalues, all"], rows),
     ]

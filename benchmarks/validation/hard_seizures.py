@@ -280,8 +280,8 @@ def section(runs=24):
     parts = [
         "## Following a seizure on the hard benchmark",
         "### False alarms",
-        paragraph(f"""Recordings without a seizure in which any contact becomes active, joins, or leaves; the target for
-            each is 5%. The baseline lasts {SHORT[0]} s and the search {SHORT[1]} s, or {LONG[0]} s and {LONG[1]} s in
+        paragraph(f"""Recordings without a seizure in which any contact becomes active, joins, or leaves, each at a
+            nominal 5%. The baseline lasts {SHORT[0]} s and the search {SHORT[1]} s, or {LONG[0]} s and {LONG[1]} s in
             the long ones, and less where a recording is short. The preparation is the default. The spikes are
             simulated, and added to {N_PLANTED} neighbouring contacts at 6 to 60 a minute. Clips of one real recording
             overlap, so they are not independent, and its activity may truly change. The constants were set on the
@@ -296,7 +296,7 @@ def section(runs=24):
             delays of up to {1000 * LONGEST_DELAY:g} ms; for leaving, it stops. It is twice each contact's
             whole signal above 2 Hz, or only that in the rhythm's own band. The cells give the contacts that are
             found within {TOLERANCE} s of the truth, for theta, alpha, beta and gamma, of {N_PLANTED * (runs // 12)}
-            each. The targets are 90% for becoming active and 75% for joining. A positive error is late. The last
+            each. A positive error is late. The last
             column gives the other contacts that become active or join. The eight grid recordings come from
             different times, so contacts truly change where one follows another. A planted contact that the cleaning
             leaves out counts as missed, as two on the scalp do."""),

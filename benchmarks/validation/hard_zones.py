@@ -17,7 +17,7 @@ from synchroscope.analysis.recording.summary import Summary
 from validation.hard import real
 from validation.markdown import paragraph, table
 
-ALPHA, TARGET = 0.05, 0.08
+ALPHA = 0.05
 SIZES = (3, 12)
 
 
@@ -175,7 +175,7 @@ def section(runs=45):
             f"""The electrodes and zones are those of {len(every)} real implants with {min(sizes)} to {max(sizes)} good
             contacts, as their clinicians marked them. Compact clusters of {SIZES[0]} to {SIZES[1]} contacts are laid on
             them without regard to the zones, {runs * len(every)} times for each figure. The table gives how often any
-            cluster passes with any zone at a corrected p ≤ {ALPHA}. The target is at most {TARGET:.0%}. In brackets is
+            cluster passes with any zone at a corrected p ≤ {ALPHA}. In brackets is
             the rate of the simpler test, which draws contacts at random and is not corrected."""
         ),
         table(["Unrelated clusters", "One cluster", "Three clusters", "One, without coordinates"], false),

@@ -87,16 +87,27 @@ def lesson_address(name: str) -> str:
     return address(f"/learn?lesson={name}")
 
 
+def manual_address(section: str) -> str:
+    return address(f"/manual/{section}")
+
+
+def manual_link(children: Any, section: str = "", **properties: Any) -> html.A:
+    """It opens a tab of its own, so that the view stays beside the text."""
+    return html.A(children, href=manual_address(section), target="_blank", **properties)
+
+
 @dataclass(frozen=True)
 class Help:
     text: str
     lesson: str
+    section: str  # of the manual, as a path below docs/ with an anchor
 
     def render(self, title: str) -> list[Any]:
-        button = dmc.ActionIcon(icon("help"), variant="subtle", color="gray", size="sm", **labelled(f"About {title}"))
+        button = manual_link(icon("help"), self.section, className="help", **labelled(f"About {title}, in the manual"))
         events = {"hover": True, "focus": True, "touch": True}
         link = dcc.Link("Lesson", href=lesson_address(self.lesson), className="to-lesson", title=f"A lesson on {title}")
-        return [dmc.Tooltip(button, label=self.text, multiline=True, w=360, withArrow=True, events=events), link]
+        label = f"{self.text} Click for more in the manual."
+        return [dmc.Tooltip(button, label=label, multiline=True, w=360, withArrow=True, events=events), link]
 
 
 def pin_button(frame: Frame, title: str) -> html.Button:

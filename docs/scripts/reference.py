@@ -7,7 +7,7 @@ from pathlib import Path
 
 import synchroscope as sy
 
-_INTRODUCTION = """# Reference
+_INTRODUCTION = """# Functions
 
 `make manual` writes this page from the docstrings, which `help(sy.delays)` shows too. What all the functions have in
 common, with examples, is in [Library and command line](library.md). `sy` stands for `synchroscope`."""

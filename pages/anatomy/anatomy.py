@@ -33,6 +33,7 @@ _HELP = Help(
     "Lines join the contacts of an electrode, and a bipolar channel lies between its two. Enlarge the card to see "
     "every contact's number. A template is an average brain, so it cannot tell which fold a contact is in.",
     "clusters",
+    "guide/views.md#anatomy",
 )
 _ROOM = (860, 550)  # pixels, on a laptop
 

@@ -29,12 +29,14 @@ _COURSE_HELP = Help(
     "there. S, below, is the synchrony of all contacts together. Where a row is blank, nothing was recorded or the "
     "signal was marked bad.",
     "clusters",
+    "guide/clinician.md#2-see-what-happened-when",
 )
 _NETWORKS_HELP = Help(
     "Clusters are matched across all files, and keep their letter and colour on every page. A tie to seizures is "
     "tested with each seizure as one piece of evidence, against the hours around it and against the same hours on "
     "other days. A tie to the time of day is tested with each day as one.",
     "clusters",
+    "methods/networks.md#across-a-patients-recordings",
 )
 
 

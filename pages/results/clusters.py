@@ -48,9 +48,12 @@ HELP = Help(
         "full colour lock with a delay; those of a pale one share one signal. What all share is drawn below."
     ),
     "clusters",
+    "guide/views.md#clusters",
 )
 _WINDOW_HELP = Help(
-    "Its clusters, how strongly each channel takes part in its own, and the locking of every pair.", "clusters"
+    "Its clusters, how strongly each channel takes part in its own, and the locking of every pair.",
+    "clusters",
+    "guide/views.md#clusters",
 )
 _MOVES = {
     "back": ("Previous window", "ArrowLeft"),

@@ -35,6 +35,7 @@ _HELP = Help(
         "reference and bad channels."
     ),
     "locking",
+    "guide/views.md#compare",
 )
 
 

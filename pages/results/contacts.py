@@ -25,6 +25,7 @@ _HELP = Help(
     "Choose any result to colour the contacts with. Each letter is a cluster that recurs; a is seen longest. Marks are "
     "shared with everyone who opens this recording.",
     "clusters",
+    "reference/anatomy.md#colour-size-and-arrows",
 )
 
 

@@ -35,15 +35,18 @@ HELP = Help(
     "delay, corrected for all pairs. A grey arrow with a question mark is in doubt. “Or more” means that the pair also "
     "shares a signal, which shortens the delay. A lead is not proof of influence. Click an arrow to see that pair.",
     "leads",
+    "guide/views.md#delays",
 )
 _DETAIL_HELP = Help(
     "Each curve is one frequency. They peak together at the true delay, and apart at the whole cycles beside it.",
     "leads",
+    "methods/delays.md#when-a-delay-is-ambiguous",
 )
 _MVAR_HELP = Help(
     "A second opinion from an autoregressive model of all frequencies together. Influence counts only if it turns "
     "round when the trials are played backwards. It often misses a delay in a narrow band.",
     "leads",
+    "methods/delays.md#the-second-opinion-mvar",
 )
 _frames: dict[int, pd.DataFrame] = {}  # by the id of their result
 

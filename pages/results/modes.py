@@ -25,6 +25,7 @@ _HELP = Help(
     "MEMD splits the channels into rhythms without fixed bands, from fast to slow, so that each mode means the same in "
     "every channel. Click a mode to choose it; otherwise the one with most energy in the selected band is chosen.",
     "phase",
+    "guide/views.md#modes",
 )
 
 

@@ -29,12 +29,14 @@ _SEED_HELP = Help(
     "give it, after correction for all pairs. One source that reaches two contacts locks them with no delay; "
     "“Without zero lag” leaves that part out, and with it any true coupling that has no delay.",
     "artefacts",
+    "guide/views.md#network",
 )
 _LINKS_HELP = Help(
     "A contact's strength is its mean locking with all others. Lines join the pairs that lock most. Neighbours "
     "usually lead, and strength is higher where contacts lie densely. Sides are drawn together, but not tested against "
     "each other; the Compare page does that.",
     "network",
+    "guide/views.md#network",
 )
 Sides = dict[str, xr.Dataset]  # by title
 

@@ -29,16 +29,19 @@ _MAP_HELP = Help(
     "one direction. Pale colours may be chance. An early electrode need not be the source. Select a time "
     f"and band that hold one rhythm; {FEWEST_FOR_WAVE} or more selected channels are analysed by themselves.",
     "leads",
+    "guide/views.md#propagation",
 )
 _FIT_HELP = Help(
     "One dot for each electrode. In a straight wave the dots lie on the line, and a steeper line is a slower wave. "
     "Agreement says how much of the delays between all pairs is explained by one time for each electrode.",
     "leads",
+    "methods/propagation.md#reading-the-page",
 )
 _WINDOWS_HELP = Help(
     "The selected time in short windows, each timed by itself and coloured on its own scale. A wave that turns can "
     "show here and not in the whole. The test allows for the number of windows.",
     "leads",
+    "methods/propagation.md#reading-the-page",
 )
 
 

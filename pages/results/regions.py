@@ -22,6 +22,7 @@ _HELP = cards.Help(
         "A cell with few pairs describes those contacts, not the whole region."
     ),
     "clusters",
+    "reference/regions.md#locking-between-regions",
 )
 
 

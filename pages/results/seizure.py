@@ -31,17 +31,20 @@ _HELP = Help(
     "change that lasts 3 s or more; the threshold aims at a false one in 1 recording in 20. The baseline is the minute "
     "before, or a period named “baseline”. The first contact need not be where the seizure begins.",
     "seizures",
+    "guide/views.md#seizure",
 )
 _SEVERAL_HELP = Help(
     "Every seizure against its own baseline, aligned on its onset, with the contacts in one order. A rank correlation "
     "of 1 means that two seizures change the same contacts most; 0 means no relation.",
     "seizures",
+    "methods/seizures.md#several-seizures",
 )
 _DISCUSSION_HELP = Help(
     "A time is that by which the contact has changed in more than half of the seizures. The first become "
     "active or join within a second of a seizure's earliest. The columns are separate evidence: none of them, and no "
     "sum of them, says where the seizures begin.",
     "seizures",
+    "methods/seizures.md#several-seizures",
 )
 _MOVES = {"back": ("Earlier", "ArrowLeft"), "play": ("Play or pause", "Space"), "forward": ("Later", "ArrowRight")}
 _PLAY_MILLISECONDS = 500

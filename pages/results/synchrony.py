@@ -36,15 +36,22 @@ MAP_HELP = Help(
         "view. The pale edges are unreliable. The curve on the right is the mean, beside what unrelated channels give."
     ),
     "transition",
+    "guide/views.md#synchrony-map",
 )
 _POWER_HELP = Help(
     "How large the signals are, on the map's axes. Synchrony that rises only where power does may come from one loud "
     "source or from the reference. The baseline is a period named “baseline”, or else the time before the first "
     "marked onset, or period A; for trials, the time before the event.",
     "artefacts",
+    "methods/synchrony.md#frequencies-and-power",
 )
 _CHANNELS_HELP = Help(
-    "Click electrodes to choose the group on the map. With a second group, the map shows Rv between the two.", "network"
+    "Click electrodes to choose the group on the map. With a second group, the map shows Rv between the two.",
+    "network",
+    "methods/synchrony.md#measures",
+)
+_PAIRS_HELP = Help(
+    "Every pair of channels, averaged over the selected box.", "locking", "methods/synchrony.md#measures"
 )
 _TESTS = {
     "": "No test",
@@ -295,7 +302,7 @@ PAGE = Page(
             [MATRIX],
             width=40,
             controls=lambda selection: [controls.measure_choice(selection, "per_pair", ("pair",))],
-            hint=Help("Every pair of channels, averaged over the selected box.", "locking"),
+            hint=_PAIRS_HELP,
         ),
     ],
     question="By time and frequency",

@@ -32,6 +32,7 @@ HELP = Help(
     "frequencies for a difference between A and B, unless you plan a box on Prepare. An electrode is coloured only if "
     "the evoked response, the spectrum and noise cannot explain its difference. Click one to see its neighbourhood.",
     "artefacts",
+    "guide/views.md#topography",
 )
 ONE_CONDITION = "There is one condition, so nothing is compared. Choose two periods or two events on Prepare."
 

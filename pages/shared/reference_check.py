@@ -31,6 +31,7 @@ _HELP = Help(
     "yet be real: subtracting neighbours also removes what they truly share. A bipolar channel stands for both of "
     "its contacts.",
     "artefacts",
+    "methods/preparation.md#check-against-other-references",
 )
 
 

@@ -37,6 +37,7 @@ _MAPS_HELP = Help(
         "trial's ends. Drag a box to explore another. Only the planned box is tested."
     ),
     "transition",
+    "reference/studies.md#the-results",
 )
 _LOCAL_HELP = Help(
     (
@@ -44,10 +45,12 @@ _LOCAL_HELP = Help(
         "Click one to see every subject."
     ),
     "locking",
+    "reference/studies.md#the-results",
 )
 _GROUPS_HELP = Help(
     ("S says how far each group acts as one, and Rv how far two groups are tied. The hub joins both groups for S."),
     "network",
+    "methods/comparisons.md#studies",
 )
 _ROC_HELP = Help(
     (
@@ -55,6 +58,7 @@ _ROC_HELP = Help(
         "An AUC of 0.5 is guessing, and 1 is perfect."
     ),
     "transition",
+    "methods/comparisons.md#studies",
 )
 _PICKERS = {
     "first_channels": "First group",

@@ -46,10 +46,10 @@ def offered(user):
 @pytest.mark.slow
 def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     user.open()
-    assert entries(user) == ["Recordings", "Study", "Decks", "Learn"]
+    assert entries(user) == ["Recordings", "Study", "Decks", "Learn", "Manual"]
     user.open_demo("Scalp experiment")
     assert [text.split()[0] for text in entries(user)] == [
-        *("Recordings", "Subject", "Prepare", "Traces", "Results", "Report", "Study", "Decks", "Learn")
+        *("Recordings", "Subject", "Prepare", "Traces", "Results", "Report", "Study", "Decks", "Learn", "Manual")
     ]
     assert offered(user) == {
         "Overview",
@@ -75,6 +75,14 @@ def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     user.page.keyboard.press("Enter")
     user.page.wait_for_url("**/overview?*")
     expect(user.page.locator(".menu")).to_be_hidden()
+
+    user.settle()
+    with user.page.expect_popup() as opened:
+        user.card("arrows").get_by_role("link", name="in the manual").click()
+    expect(opened.value.locator("h2:target")).to_have_text("Delays")
+    expect(opened.value.locator("h2:target")).to_be_in_viewport()
+    assert violations(opened.value) == {}
+    opened.value.close()
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ RESOLUTIONS = {"lowest": "lowest-direct", "newest": "highest"}
 
 
 def try_versions(which, folder, python, is_quick):
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks", "docs", "*.egg-info")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks", "*.egg-info")
     source = shutil.copytree(ROOT, folder / "source", ignore=ignored)
     uv, installed = [sys.executable, "-m", "uv", "--quiet"], folder / "environment" / "bin" / "python"
     install = [*uv, "pip", "install", "--python", installed]

@@ -34,7 +34,7 @@ def instructions(name):
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     """A repository with the files of the checkout."""
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks", "docs", "*.egg-info")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "tests", "benchmarks", "*.egg-info")
     folder = shutil.copytree(ROOT, tmp_path_factory.mktemp("source") / "repository", ignore=ignored)
     for command in ("init -q", "add .", "-c user.name=test -c user.email= commit -qm copy"):
         run("git", *command.split(), cwd=folder)
@@ -61,6 +61,7 @@ def assert_works(programs, folder):
         parts = [*re.findall(r'(?:src|href)="/([^"]+)', page), "plotly.js", "_dash-layout"]
         assert {"assets/views.js", "assets/style.css"} <= {part.partition("?")[0] for part in parts}
         assert not [part for part in parts if browser.open(server.url + part).read(9) == b"<!DOCTYPE"]
+        assert b'<h2 id="clusters">' in browser.open(server.url + "manual/guide/views.md").read()
 
 
 @pytest.mark.slow
@@ -70,7 +71,8 @@ def test_an_installed_copy_serves_and_analyses(source, tmp_path, origin, borrows
     if origin == "wheel":
         run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, source, cwd=tmp_path)
         with zipfile.ZipFile(target := next(tmp_path.glob("*.whl"))) as wheel:
-            files = [path for path in [*source.rglob("*.py"), *source.glob("assets/*")] if "build" not in path.parts]
+            files = [*source.rglob("*.py"), *source.glob("assets/*"), *source.glob("docs/**/*.*")]
+            files = [path for path in files if not {"build", "scripts"} & set(path.relative_to(source).parts)]
             assert {f"synchroscope/{path.relative_to(source)}" for path in files} <= set(wheel.namelist())
     programs = environment(tmp_path / "environment", borrows)
     if borrows:

@@ -65,5 +65,5 @@ def test_unrelated_compact_clusters_seldom_pass_on_real_implants(data):
         for n_groups, has_coordinates in ((1, True), (2, False))
     ]
     against_patches, at_random = np.concatenate(outcomes).mean(axis=0)
-    assert against_patches <= hard_zones.TARGET < 0.15 < at_random
+    assert against_patches <= 0.08 < 0.15 < at_random
     assert np.mean([hard_zones.passes(implant, [implant.zones["onset"]])[0] for implant in implants]) > 0.5
