@@ -14,7 +14,7 @@ from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.components import words
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import card
-from synchroscope.pages.prepare import cleaning, findings, layout_editor, white_matter
+from synchroscope.pages.prepare import cleaning, findings, head_start, layout_editor, white_matter
 from synchroscope.pages.runtime import live_forms
 from synchroscope.pages.runtime.callbacks import callback
 from synchroscope.pages.runtime.context import Context, go, services
@@ -172,7 +172,13 @@ def _on_form(context: Context, gesture: Gesture) -> Selection | None:
     return None if setup == context.setup else context.with_setup(setup).cleared()
 
 
-FORM = View("settings", "html", load=lambda context: context.setup, draw=_draw_form, react=_on_form, is_form=True)
+def _load_form(context: Context) -> Setup:
+    setup = context.setup
+    head_start.begin(context)
+    return setup
+
+
+FORM = View("settings", "html", load=_load_form, draw=_draw_form, react=_on_form, is_form=True)
 
 
 def layout(selection: Selection) -> list[Any]:

@@ -52,7 +52,7 @@ def _planned(context: Context, name: str, plan: Plan, marked: Marked, quiet: Pla
     ]
 
 
-def _in_this_recording(context: Context) -> list[Planned]:
+def in_this_recording(context: Context) -> list[Planned]:
     marked, time = marked_in(context.plan), context.selection.time
     if not context.summary.continuous:
         raise EmptyError("A seizure is followed in a continuous recording, but this one is already cut into trials.")
@@ -99,11 +99,15 @@ def _in_recordings(context: Context, sources: Sources) -> list[Planned]:
     return planned
 
 
+def locking_tasks(planned: list[Planned]) -> list[Task]:
+    return [task for one in planned[:MOST_SEIZURES] for task in (one.baseline_task, one.searched_task)]
+
+
 def plan_of(context: Context) -> list[Planned]:
     """Every seizure of the patient, in the order of their numbers."""
     if Planned not in context.shared:
         _ = context.prepared
-        context.shared[Planned] = _in_recordings(context, _sources(context)) or _in_this_recording(context)
+        context.shared[Planned] = _in_recordings(context, _sources(context)) or in_this_recording(context)
     return list(context.shared[Planned])
 
 
@@ -134,7 +138,7 @@ def load(context: Context) -> xr.Dataset:
     """The result for all seizures, with the number of the one to show as the attribute ``shown``."""
     if "seizures" not in context.shared:
         planned, time = plan_of(context)[:MOST_SEIZURES], context.selection.time
-        recording_sets.all_ready(context, [task for one in planned for task in (one.baseline_task, one.searched_task)])
+        recording_sets.all_ready(context, locking_tasks(planned))
         number = _nearest_number(context, planned)
         onset = planned[number - 1].stretches.onset
         episodes = [(one.name, one.baseline_task.key, one.searched_task.key, one.stretches.end) for one in planned]

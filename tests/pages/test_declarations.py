@@ -15,6 +15,7 @@ from plotly.io.json import to_json_plotly
 from builders import noise
 from synchroscope.analysis.errors import InputError
 from synchroscope.app import create_app
+from synchroscope.pages.prepare import head_start, prepare
 from synchroscope.pages.report import contents, sheets
 from synchroscope.pages.results import delays, overview
 from synchroscope.pages.runtime.context import Context
@@ -89,6 +90,20 @@ def app(tmp_path_factory):
 def context_of(app):
     with app.server.test_request_context():
         yield lambda kind, **parts: Context(Selection(recording=app.recordings[kind], **parts).search())
+
+
+@pytest.mark.slow
+def test_prepare_starts_the_very_jobs_that_the_overview_will_ask_for(context_of, monkeypatch):
+    context, guessed, asked = context_of("periods", band=(3, 9)), [], set()
+    request = context.services.request
+    monkeypatch.setattr(head_start, "_is_clip", lambda _context: True)
+    monkeypatch.setattr(context.services.jobs, "guess", lambda tasks, _has_result: guessed.extend(tasks))
+    prepare.FORM.load(context)
+    monkeypatch.setattr(context.services, "request", lambda task: asked.add(task.key) or request(task))
+    for view in overview.PAGE.views:
+        view.load(context_of("periods"))
+    assert {task.key for task in guessed} <= asked
+    assert {task.kind for task in guessed} == {"prepare", "synchrony", "clusters", "topography", "delays", "locking"}
 
 
 def shown(view, context):

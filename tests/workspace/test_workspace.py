@@ -93,6 +93,24 @@ def test_interrupted_jobs_queue_again_after_a_restart(tmp_path):
     assert jobs.claim("short")
 
 
+def test_guesses_give_way_to_wanted_jobs_and_to_later_guesses(tmp_path):
+    jobs = Jobs(tmp_path)
+    dropped, adopted, cancelled, later, wanted = (Task(kind=n, recording="", content="", options={}) for n in "abcde")
+    jobs.guess([dropped], lambda _key: False)
+    running = jobs.claim("short")
+    jobs.guess([dropped, adopted, cancelled], lambda _key: False)
+    assert jobs.update(running, progress=0.1)
+    jobs.cancel(cancelled.key)
+    for task in (adopted, cancelled):
+        assert jobs.submit(task, lambda: False).active
+    jobs.guess([later], lambda _key: False)
+    jobs.submit(wanted, lambda: False)
+    assert not jobs.update(running, progress=0.5)
+    order = [job.task for job in iter(lambda: jobs.claim("short"), None)]
+    assert sorted(task.kind for task in order[:3]) == ["b", "c", "e"]
+    assert order[3:] == [later]
+
+
 def test_chunks_may_repeat_but_not_skip_or_leave_the_folder(services, tmp_path):
     app, store, content = Flask("test"), services.store, write_edf(tmp_path / "a.edf", SCALP).read_bytes()
     app.register_blueprint(upload_routes(services))

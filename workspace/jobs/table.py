@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -59,6 +59,7 @@ class Job(BaseModel):
     needs_rate: bool = False
     cost: Cost | None = None  # known once it has been looked at
     drafts: int = 0  # how often its result so far has been saved
+    is_guess: bool = False  # nobody has asked for it yet
 
     @property
     def queue(self) -> Queue:
@@ -125,24 +126,38 @@ class Jobs:
             raise
         return job
 
-    def submit(self, task: Task, is_done: Callable[[], bool]) -> Job | None:
+    def submit(self, task: Task, is_done: Callable[[], bool], is_guess: bool = False) -> Job | None:
         """The task's job, or None if it is done. One that failed stays so until it is removed."""
         if is_done():
             return None
         if job := self.get(task.key):
-            return job
+            if is_guess or not job.is_guess or self.update(job, is_guess=False):
+                return job
+            self.retry(task.key)  # It was stopped before anybody wanted it.
         if len(self._keys()) >= limits.JOBS and sum(job.active for job in self.all()) >= limits.JOBS:
             raise InputError(f"{limits.JOBS:,} jobs are waiting already. Wait, or cancel some on the Recordings page.")
         with self._changing():
             if is_done():
                 return None
-            job = self.get(task.key) or self._put(Job(task=task, attempt=uuid4().hex, submitted=time.time()))
+            new = Job(task=task, attempt=uuid4().hex, submitted=time.time(), is_guess=is_guess)
+            job = self.get(task.key) or self._put(new)
         self._ring()
         return job
 
+    def guess(self, tasks: Sequence[Task], has_result: Callable[[str], bool]) -> None:
+        """Start the tasks that will probably be asked for next, in place of any earlier guesses."""
+        wanted = {task.key for task in tasks}
+        with self._changing():
+            for job in self.all():
+                if job.is_guess and job.task.key not in wanted:
+                    remove(self._path(job.task.key))
+        for task in tasks:
+            self.submit(task, partial(has_result, task.key), is_guess=True)
+
     def next_in(self, queue: Queue) -> Job | None:
-        """Of quick jobs the latest, since the last click matters most; of long ones the shortest."""
+        """Of quick jobs the latest, since the last click matters most; of long ones the shortest. Guesses come last."""
         waiting = [job for job in self.all() if job.state == "queued" and job.queue == queue]
+        waiting = [job for job in waiting if not job.is_guess] or waiting
         if queue == "long":
             waiting.sort(key=lambda job: job.seconds_left)
         return waiting[-1 if queue == "quick" else 0] if waiting else None
