@@ -6,7 +6,6 @@ with the two contacts of each pair taken from different windows.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from pydantic import model_validator
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.methods.wiring import Wiring
-from synchroscope.analysis.compute.threads import parallel_map
+from synchroscope.analysis.compute.threads import kernel, parallel_map
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.preparation.recentring import Recentring
@@ -24,7 +23,7 @@ from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
 from synchroscope.analysis.seizures.bands import Band, bands_within
 from synchroscope.analysis.seizures.quiet import loud_from, without
-from synchroscope.analysis.seizures.spectra import Spectra
+from synchroscope.analysis.seizures.spectra import Spectra, phasors_of
 from synchroscope.analysis.settings import Names, Settings, option, require_order
 
 N_PARTNERS = 4  # A mean over all contacts would dilute a small group.
@@ -43,36 +42,44 @@ class LockingSettings(Settings):
         return self
 
 
-def _wiring(signal: Continuous, band: Band) -> Wiring:
-    """In single precision, like the pairs that it is applied to."""
-    wiring = Wiring.of(signal, (band.low, band.high))
-    return wiring if wiring.limits is None else replace(wiring, limits=wiring.limits.astype(np.float32))
+def _limits(signal: Continuous, band: Band) -> Array:
+    """(2, channel, channel): the least and the most in-phase locking that the reference gives."""
+    limits, n_channels = Wiring.of(signal, (band.low, band.high)).limits, len(signal.names)
+    return np.zeros((2, n_channels, n_channels), np.float32) if limits is None else limits.astype(np.float32)
 
 
-def _plv2(first: list[Array], second: list[Array], wiring: Wiring) -> Array:
-    """(window, channel of first, channel of second): PLV² less the reference's part, averaged over the band's parts."""
-    n_windows, n_channels = first[0].shape[:2]
-    total = np.zeros((n_windows, n_channels, n_channels), np.float32)
-    for one, other in zip(first, second, strict=True):
-        products = one @ other.conj().swapaxes(1, 2) / one.shape[-1]
-        total += wiring.discounted(np.abs(products), products.real) ** 2
-    total[:, np.arange(n_channels), np.arange(n_channels)] = 0
-    return total / len(first)
+@kernel
+def _add_squares(products: Array, limits: Array, total: Array) -> None:
+    """Add the square of `Wiring.discounted` to `total`, from mean phasors (channel, channel), in one pass."""
+    for row in range(len(total)):
+        for column in range(len(total)):
+            in_phase, lagged = products[row, column].real, products[row, column].imag
+            in_phase -= min(max(in_phase, limits[0, row, column]), limits[1, row, column])
+            total[row, column] += in_phase * in_phase + lagged * lagged
+        total[row, row] = 0
 
 
 def _strongest(plv2: Array) -> Array:
-    """(window, channel): the mean over each row's strongest partners."""
-    count = min(N_PARTNERS, plv2.shape[-1] - 1)
-    return np.asarray(np.sort(plv2)[..., -count:].mean(axis=-1))
+    """(channel): the mean over each row's strongest partners."""
+    count = min(N_PARTNERS, len(plv2) - 1)
+    return np.asarray(np.sort(np.ascontiguousarray(plv2))[:, -count:].sum(axis=1) / count)
 
 
-def _locking(windows: Spectra, band: Band, recentring: Recentring, wiring: Wiring) -> tuple[Array, Array]:
-    """PLV² and its chance level, as (window, channel), without the windows that are only neighbours."""
-    phasors, lag, is_usable = windows.phasors(band, recentring), _margin(band.window), windows.is_usable
-    inner, earlier, later = ([part[rows] for part in phasors] for rows in (np.s_[lag:-lag], np.s_[:-lag], np.s_[lag:]))
-    within = np.where(is_usable[lag:-lag], _strongest(_plv2(inner, inner, wiring)), np.nan)
-    across = _plv2(earlier, later, wiring)
-    between = (_strongest(across) + _strongest(across.swapaxes(1, 2))) / 2
+def _locking(phasors: list[Array], is_usable: Array, lag: int, limits: Array) -> tuple[Array, Array]:
+    """PLV² and its chance level, as (window, channel), without the `lag` windows at each end."""
+    partners = [part.conj().mT / part.shape[-1] for part in phasors]
+
+    def plv2(window: int, other: int) -> Array:
+        """(channel of window, channel of other): PLV² less the reference's part, averaged over the band's parts."""
+        total = np.zeros(limits.shape[1:], np.float32)
+        for part, partner in zip(phasors, partners, strict=True):
+            _add_squares(part[window] @ partner[other], limits, total)
+        return total / len(phasors)
+
+    within = np.array([_strongest(plv2(window, window)) for window in range(lag, len(is_usable) - lag)])
+    within = np.where(is_usable[lag:-lag], within, np.nan)
+    across = (plv2(window, window + lag) for window in range(len(is_usable) - lag))
+    between = np.array([_strongest(pairs) + _strongest(pairs.T) for pairs in across]) / 2
     between = np.where(is_usable[:-lag] & is_usable[lag:], between, np.nan)
     # Where the spectrum changes, only the neighbour on the same side of the change gives this window's chance.
     return within, np.fmax(between[:-lag], between[lag:])
@@ -84,18 +91,23 @@ def _margin(seconds: int) -> int:
 
 
 def _measure(
-    signal: Continuous, times: Array, wirings: dict[Band, Wiring], montages: Sequence[Recentring]
+    signal: Continuous, times: Array, limits: dict[Band, Array], montages: Sequence[Recentring]
 ) -> tuple[Array, Array, Array]:
     """Power as (band, montage, time, channel); PLV² and chance as (band, time, channel). `times` are the centres."""
     windows = {}
-    for seconds in {1, *(band.window for band in wirings if band.has_locking)}:
+    for seconds in {1, *(band.window for band in limits if band.has_locking)}:
         steps = np.arange(-_margin(seconds), len(times) + _margin(seconds))
         windows[seconds] = Spectra.around(times[0] + steps / STEPS_PER_SECOND, seconds, signal)
-    power = np.array([[windows[1].power(band, montage) for montage in montages] for band in wirings], np.float32)
-    plv2, chance = np.full((2, len(wirings), len(times), len(signal.names)), np.nan, np.float32)
-    for row, (band, wiring) in enumerate(wirings.items()):
+    power = np.empty((len(limits), len(montages), *windows[1].is_usable.shape), np.float32)
+    plv2, chance = np.full((2, len(limits), len(times), len(signal.names)), np.nan, np.float32)
+    for row, band in enumerate(limits):
+        in_band = [windows[1].within(band, montage) for montage in montages]
+        power[row] = [windows[1].power(values) for values in in_band]
         if band.has_locking:
-            both = np.array([_locking(windows[band.window], band, montage, wiring) for montage in montages])
+            own, lag = windows[band.window], _margin(band.window)
+            if band.window > 1:
+                in_band = [own.within(band, montage) for montage in montages]
+            both = np.array([_locking(phasors_of(values), own.is_usable, lag, limits[band]) for values in in_band])
             lesser = both[:, :1].argmin(axis=0, keepdims=True)
             plv2[row], chance[row] = np.take_along_axis(both, lesser, axis=0)[0]
     return power[:, :, _margin(1) : -_margin(1)], plv2, chance
@@ -118,7 +130,7 @@ def contact_locking(raw: Inst, settings: LockingSettings, span: tuple[float, flo
     signal = Continuous.of(raw, settings.picks)
     check_band(settings.fmin, settings.fmax, signal.sfreq)
     bands = bands_within(settings.fmin, settings.fmax, signal.sfreq)
-    wirings = {band: _wiring(signal, band) for band in bands}
+    limits = {band: _limits(signal, band) for band in bands}
     montages = [Recentring.of(signal, signal.sample())]
     if signal.origin["reference"] == "recorded":
         montages.append(Recentring.of_all(len(signal.names)))
@@ -131,7 +143,7 @@ def contact_locking(raw: Inst, settings: LockingSettings, span: tuple[float, flo
 
     def measure(block: Array) -> tuple[Array, Array, Array]:
         quiet = [without(montage, since <= block[0]) for montage, since in zip(montages, left_out, strict=True)]
-        return _measure(signal, block, wirings, quiet)
+        return _measure(signal, block, limits, quiet)
 
     measured = parallel_map(measure, blocks, "Following contacts")
     power, plv2, chance = (np.concatenate(parts, axis=-2) for parts in zip(*measured, strict=True))

@@ -18,7 +18,7 @@ from synchroscope.analysis.results import record
 from synchroscope.analysis.seizures.bands import Band
 from synchroscope.analysis.seizures.locking import LockingSettings
 from synchroscope.analysis.seizures.marks import Range
-from synchroscope.analysis.seizures.spectra import Spectra
+from synchroscope.analysis.seizures.spectra import Spectra, phasors_of
 
 PARTS = ("all", "lagged")
 N_SURROGATES = 19  # The largest value of all of them is the threshold, which gives a family-wise rate of 5%.
@@ -90,7 +90,8 @@ def run_network(inst: Inst, settings: LockingSettings, spans: Sequence[Range] | 
         raise InputError("So short a time holds too little of so narrow a band. Select more time or a wider band.")
     if len(windows) < _FEWEST_WINDOWS:
         raise InputError(f"A network needs {_FEWEST_WINDOWS} trials, but there are {len(windows)}.")
-    phasors = Spectra.of(windows, seconds, signals.sfreq).phasors(band, Recentring.of(signals, signals.sample()))
+    spectra = Spectra.of(windows, seconds, signals.sfreq)
+    phasors = phasors_of(spectra.within(band, Recentring.of(signals, signals.sample())))
     parts, ranks = [np.hstack(list(part)) for part in phasors], signals.name_ranks
     observed = _squares(parts, parts, Wiring.of(signals, (band.low, band.high)))
     shifted = np.array(list(_surrogates(parts, len(windows))))

@@ -46,7 +46,8 @@ def loud_from(recentring: Recentring, signal: Continuous, span: Range, bands: Se
         if (room := len(quiet) - max(_FEWEST_QUIET, len(members) // 4)) <= 0:
             break
         spectra = Spectra.around(start + np.arange(_SECONDS) + 0.5, 1, signal)
-        power = np.median([spectra.power(band, without(recentring, is_loud)) for band in bands], axis=1)[:, quiet]
+        montage = without(recentring, is_loud)
+        power = np.median([spectra.power(spectra.within(band, montage)) for band in bands], axis=1)[:, quiet]
         with warnings.catch_warnings(action="ignore"):  # All may lie in a bad span.
             excess = np.nan_to_num(power - np.nanmedian(power, axis=1, keepdims=True)).max(axis=0)
         times[quiet[np.argsort(-excess)[: min(room, np.count_nonzero(excess > _LOUD))]]] = start + _SECONDS

@@ -1,6 +1,8 @@
 """The power and the phase of a band within short windows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.clusters.methods.focal import flattening_gain
+from synchroscope.analysis.measures.kernels import squared_sizes
 from synchroscope.analysis.recording.preparation.recentring import Recentring
 from synchroscope.analysis.recording.signals import Continuous
 from synchroscope.analysis.recording.timeline import span_index
@@ -18,10 +21,18 @@ from synchroscope.analysis.seizures.bands import Band
 _BINS_PER_PART = 14
 _SMOOTHING = 1.5  # bins, of the power that whitens
 _TAPER = 0.4
+_FEW_BINS = 256
 
 
-def _power_nearby(values: Array) -> Array:
-    return np.asarray(gaussian_filter1d(np.abs(values) ** 2, 2 * _SMOOTHING, axis=-1))
+@lru_cache(maxsize=32)
+def _smoothing(n_bins: int, width: float) -> Array:
+    return np.asarray(gaussian_filter1d(np.eye(n_bins, dtype=np.float32), width))
+
+
+def _power_nearby(values: Array, width: float = 2 * _SMOOTHING) -> Array:
+    """Smooth the power of (…, bin). For a few bins, a product with a matrix is many times quicker."""
+    power, n_bins = squared_sizes(values), values.shape[-1]
+    return np.asarray(power @ _smoothing(n_bins, width) if n_bins <= _FEW_BINS else gaussian_filter1d(power, width))
 
 
 @dataclass(frozen=True)
@@ -35,13 +46,15 @@ class Spectra:
     sfreq: float
 
     @classmethod
-    def of(cls, windows: Array, seconds: float, sfreq: float) -> Self:
+    def of(cls, windows: Array | Sequence[Array], seconds: float, sfreq: float) -> Self:
         """Transform `windows` (window, channel, time), which last `seconds` to within a sample."""
-        ranges = np.ptp(windows, axis=-1)
+        taper = scipy.signal.windows.tukey(windows[0].shape[-1], _TAPER).astype(np.float32)
+        ranges = np.array([np.ptp(window, axis=-1) for window in windows])
         scale = ranges.max(axis=1, keepdims=True).astype(float).clip(1e-100)
-        scaled = ((windows - windows.mean(axis=-1, keepdims=True)) / scale[..., None]).astype(np.float32)
-        taper = scipy.signal.windows.tukey(windows.shape[-1], _TAPER).astype(np.float32)
-        values = fft.rfft(scaled * taper, norm="forward")
+        values = np.empty((*ranges.shape, len(taper) // 2 + 1), np.complex64)
+        for number, window in enumerate(windows):  # One at a time stays in the cache.
+            scaled = ((window - window.mean(axis=-1, keepdims=True)) * (1 / scale[number])).astype(np.float32)
+            values[number] = fft.rfft(scaled * taper, norm="forward")
         return cls(values, scale, ranges > 0, seconds, sfreq)
 
     @classmethod
@@ -50,30 +63,29 @@ class Spectra:
         length = round(seconds * signal.sfreq)
         starts = np.round((centres - seconds / 2) * signal.sfreq).astype(int)
         is_clean = span_index(signal.spans, starts, length) >= 0
-        windows = np.zeros((len(starts), len(signal.names), length))
-        if is_clean.any():
-            windows[is_clean] = list(signal.windows(starts[is_clean], length))
-        return cls.of(windows, seconds, signal.sfreq)
+        clean = signal.windows(starts[is_clean], length)  # It reads nothing until a window is taken.
+        flat = np.zeros((len(signal.names), length))
+        return cls.of([next(clean) if has_signal else flat for has_signal in is_clean], seconds, signal.sfreq)
 
-    def _within(self, band: Band, recentring: Recentring) -> Array:
+    def within(self, band: Band, recentring: Recentring) -> Array:
         """(window, channel, bin): the band's bins, about level and without the mains."""
         freqs = np.arange(self.values.shape[-1]) / self.seconds
         bins = np.flatnonzero((freqs >= band.low) & (freqs <= band.high))
         gain = flattening_gain(freqs, self.sfreq, self.seconds, band.low, band.high)[bins].astype(np.float32)
-        return recentring(self.values[..., bins] * gain, _power_nearby)
+        return recentring(self.values.take(bins, axis=-1) * gain, _power_nearby)
 
-    def power(self, band: Band, recentring: Recentring) -> Array:
-        """(window, channel), in dB; NaN if flat. Only its changes have a meaning, since the band is levelled."""
-        power = (np.abs(self._within(band, recentring)) ** 2).sum(axis=-1).clip(1e-30)
+    def power(self, in_band: Array) -> Array:
+        """(window, channel) in dB, from `within`; NaN if flat. The band is levelled, so only changes have a meaning."""
+        power = squared_sizes(in_band).sum(axis=-1).clip(1e-30)
         return np.where(self.is_usable, 10 * np.log10(power) + 20 * np.log10(self.scale), np.nan)
 
-    def phasors(self, band: Band, recentring: Recentring) -> list[Array]:
-        """(window, channel, time) for each narrow part of the band, shifted to 0 Hz, which PLV ignores.
 
-        A louder rhythm would take over the phase and bring its own coupling with it, so each part is partly whitened.
-        """
-        values = self._within(band, recentring)
-        values = values / gaussian_filter1d(np.abs(values) ** 2, _SMOOTHING, axis=-1).clip(1e-30) ** 0.25
-        parts = np.array_split(values, max(round(values.shape[-1] / _BINS_PER_PART), 1), axis=-1)
-        signals = [fft.ifft(part, 2 * part.shape[-1]) for part in parts]
-        return [signal / np.abs(signal).clip(1e-30) for signal in signals]
+def phasors_of(in_band: Array) -> list[Array]:
+    """(window, channel, time) for each narrow part of `Spectra.within` a band, shifted to 0 Hz, which PLV ignores.
+
+    A louder rhythm would take over the phase and bring its own coupling with it, so each part is partly whitened.
+    """
+    values = in_band * (1 / np.sqrt(np.sqrt(_power_nearby(in_band, _SMOOTHING).clip(1e-30))))
+    parts = np.array_split(values, max(round(values.shape[-1] / _BINS_PER_PART), 1), axis=-1)
+    signals = [fft.ifft(part, 2 * part.shape[-1]) for part in parts]
+    return [signal * (1 / np.abs(signal).clip(1e-30)) for signal in signals]

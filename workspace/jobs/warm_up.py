@@ -8,6 +8,7 @@ import numpy as np
 import synchroscope as sy
 from synchroscope.analysis.recording.formats.clinical.edf_samples import compile_decoding
 from synchroscope.analysis.recording.preparation.filters import compile_filters
+from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
 
 
 def _trials() -> mne.EpochsArray:
@@ -41,6 +42,10 @@ def _delays() -> None:
         sy.delays(_trials(), fmin=8, fmax=14, detector=detector)
 
 
+def _seizure() -> None:
+    contact_locking(_continuous(), LockingSettings(fmin=13, fmax=28), (2, 3), 0)
+
+
 def _other_measures() -> None:
     sy.synchrony(_trials(), freqs=[10], measures=["wpli", "to_cluster", "mpd", "entropy"])
     sy.synchrony(_trials(), freqs=[10], measures="plv")
@@ -64,6 +69,7 @@ REHEARSALS = (
     _clusters,
     _topography,
     _delays,
+    _seizure,
     _other_measures,
     _other_clusters,
     _modes_and_lessons,

@@ -31,6 +31,12 @@ def _as_index(rows: Array) -> Array | slice:
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
 
 
+def _median(levels: Array) -> Array:
+    """Take the median of (…, channel, column) over the channels. Sorting rows is several times quicker than NumPy's."""
+    ordered, count = np.sort(np.ascontiguousarray(levels.mT)), levels.shape[-2]
+    return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2])[..., None, :] / 2)
+
+
 def _weights(values: Array, n_spare: int, n_absent: int, power: Power) -> Array:
     """Weight the contacts that are present, of which the last `n_spare` were not in the mean.
 
@@ -43,9 +49,9 @@ def _weights(values: Array, n_spare: int, n_absent: int, power: Power) -> Array:
     centre: Array | int = 0
     for _ in range(_ROUNDS):
         levels = power(values - centre).clip(1e-36)
-        typical = np.median(levels[..., :n_averaged, :], axis=-2, keepdims=True)
+        typical = _median(levels[..., :n_averaged, :])
         if n_spare:  # While they are quiet, a loud patch can be most of the mean and yet few of all.
-            typical = np.minimum(typical, np.median(levels, axis=-2, keepdims=True))
+            typical = np.minimum(typical, _median(levels))
         trust = np.minimum(typical / levels, 1) ** 2
         weights = (trust - is_averaged if n_absent else trust) / (trust.sum(axis=-2, keepdims=True) + n_absent)
         centre = (weights * values).sum(axis=-2, keepdims=True)
