@@ -51,6 +51,7 @@ def find_chance(plan: WindowPlan, probe: Array, ties: Ties) -> list[Chance]:
     batches = np.array_split(np.arange(n_draws), min(math.ceil(n_draws * probe.size / _VALUES_AT_ONCE), n_draws))
     with thread_pool() as spread:
         by_batch = list(spread(filtered, batches))
+    ties.work_out(plan.freqs)
 
     def in_windows(row: int) -> Array:
         unrelated = np.concatenate([windows.gather(rows(row).T, starts - needed.start) for rows in by_batch])

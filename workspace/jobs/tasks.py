@@ -35,6 +35,7 @@ from synchroscope.workspace.selection import Range, Selection
 Periods = dict[str, list[Range]]
 _MEASURED_TOGETHER = ["hts", "hts2_unbiased", "s", "mean_plv"]  # so that switching among them is instant
 _SHARING_ALL_WORK = ["hts", "hts2_unbiased"]  # In a large recording, the others would hold up the first map.
+_MANY_CHANNELS = 48  # So they would from here on, since S grows with the cube of the channels and HTS in proportion.
 _OVER_SETS = ("compare", "seizures")  # Their results are deleted with any recording of the sets.
 _SURROGATES = 199
 _FEWEST_TO_COMPARE, _FEWEST_FOR_DELAYS = 4, 12  # segments
@@ -238,7 +239,8 @@ class Plan:
             raise InputError(
                 "Rv compares two groups. On the Synchrony page, set clicks to “Second group” and pick its electrodes."
             )
-        together = _SHARING_ALL_WORK if is_large(self.summary) else _MEASURED_TOGETHER
+        has_many = len(selection.channels or self.summary.channels) >= _MANY_CHANNELS
+        together = _SHARING_ALL_WORK if has_many or is_large(self.summary) else _MEASURED_TOGETHER
         changes: dict[str, Any] = {
             "measures": together if selection.measure in together and not test else [selection.measure],
             "picks": list(selection.channels) or None,

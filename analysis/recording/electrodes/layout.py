@@ -75,19 +75,20 @@ class Layout(BaseModel):
         """Each channel's four nearest among `names`. Without coordinates, only within its electrode."""
         placed = sorted((name for name in names if name in self.places), key=_natural_order)
         nearest: dict[str, list[str]] = {name: [] for name in names}
-        if self.kind == "unknown":
+        if self.kind == "unknown" or not placed:
             return nearest
-        for name in placed:
-            here = self.places[name]
-            distances = {}
-            for other in placed:
-                place = self.places[other]
-                if here.xyz and place.xyz:
-                    distances[other] = math.dist(here.xyz, place.xyz)
-                elif not here.xyz and here.electrode and here.electrode == place.electrode:
-                    distances[other] = math.hypot(here.x - place.x, here.y - place.y)
-            distances.pop(name, None)
-            nearest[name] = sorted(distances, key=lambda other: round(distances[other], 9))[:N_NEIGHBOURS]
+        places = [self.places[name] for name in placed]
+        in_space = np.array([place.xyz or (np.nan,) * 3 for place in places])
+        on_page = np.array([(place.x, place.y) for place in places])
+        electrodes = np.array([place.electrode for place in places])
+        for row, (name, here) in enumerate(zip(placed, places, strict=True)):
+            spots = in_space if here.xyz else on_page
+            distances = np.linalg.norm(spots - spots[row], axis=1).round(9)
+            if not here.xyz:
+                distances[(electrodes != here.electrode) | (electrodes == "")] = np.nan
+            distances[row] = np.nan
+            closest = np.argsort(distances, kind="stable")[:N_NEIGHBOURS]
+            nearest[name] = [placed[other] for other in closest if not np.isnan(distances[other])]
         return nearest
 
     def _touch(self, first: str, second: str) -> bool:

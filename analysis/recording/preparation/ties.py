@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from synchroscope.analysis.arrays import Array
+from synchroscope.analysis.compute.threads import thread_pool
 
 _SAMPLE_VALUES = 2**21  # from which the spectra are estimated
 _STEPS_PER_OCTAVE = 3
@@ -21,6 +22,10 @@ _LEAST_VARIANCE = 0.01  # of a contact, against the typical one
 
 def _unchanged(values: Array) -> Array:
     return values
+
+
+def _step_of(freq: float) -> int:
+    return round(_STEPS_PER_OCTAVE * math.log2(freq))
 
 
 def imposed_correlation(weights: Array, power: Array) -> Array:
@@ -67,6 +72,13 @@ class Ties:
         eigenvalues, vectors = np.linalg.eigh(imposed_correlation(self._weights, self._power(step)))
         return np.asarray((vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T)
 
+    def work_out(self, freqs: Array) -> None:
+        """Find the ties at these frequencies on all cores. Left to `at`, two cores would often find the same."""
+        if self._weights is not None:
+            steps = sorted(set(map(_step_of, freqs)))
+            with thread_pool() as spread:
+                self._mixings.update(zip(steps, spread(self._mixing, steps), strict=True))
+
     def at(self, freq: float | None, like: Array, keep_evoked: bool = False) -> Callable[[Array], Array]:
         """A function that ties surrogates (point, channel, observation) of the size of `like`, at `freq` or overall.
 
@@ -74,7 +86,7 @@ class Ties:
         """
         if self._weights is None:
             return _unchanged
-        step = None if freq is None else round(_STEPS_PER_OCTAVE * math.log2(freq))
+        step = None if freq is None else _step_of(freq)
         if step not in self._mixings:
             self._mixings[step] = self._mixing(step)
         sizes = (like.var(axis=2).mean(axis=0) if keep_evoked else like.var(axis=(0, 2))).clip(1e-30) ** 0.5
