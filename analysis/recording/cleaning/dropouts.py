@@ -115,7 +115,7 @@ def _quiet_runs(thinned: Array, scales: _Scales, rate: float) -> Iterator[tuple[
     """Where a channel shows only its amplifier's noise. If most channels fall silent together, the brain has."""
     length = max(round(_QUIET_BLOCK * rate), 4)
     blocks = thinned[:, : thinned.shape[1] // length * length].reshape(len(thinned), -1, length)
-    swings = np.ptp(blocks, axis=2)
+    swings = np.ptp(np.ascontiguousarray(blocks.mT), axis=1)  # NumPy is slow along a short last axis.
     is_quiet = (swings > 0) & (swings < np.minimum(_QUIET_VOLTS, _QUIET_SHARE * scales.swing)[:, None])
     is_quiet &= (swings < 2 * _QUIET_SHARE * scales.swing[:, None]).mean(axis=0) <= 0.5
     for row in np.flatnonzero(is_quiet.sum(axis=1) >= _QUIET_BLOCKS).tolist():

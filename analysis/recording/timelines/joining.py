@@ -62,9 +62,11 @@ class _Files:
             part[:] = raw.get_data(*where)
 
     def fill_less(self, out: Array, rows: Array, start: int, stop: int, levels: Array) -> None:
-        out[:] = -levels[:, None]
-        for part, raw, own_rows, low, high in self._pieces(out, rows, start, stop):
-            part[:] = read_single(raw, own_rows, low, high, levels)
+        pieces = list(self._pieces(out, rows, start, stop))
+        if sum(part.shape[1] for part, *_ in pieces) < out.shape[1]:
+            out[:] = -levels[:, None]
+        for part, raw, own_rows, low, high in pieces:
+            read_single(raw, own_rows, low, high, levels, part)
 
 
 def _places(recordings: Sequence[Recording], names: Sequence[str], in_order: bool) -> list[Place]:
