@@ -1,7 +1,8 @@
-"""Write docs/operating/performance.md. The recordings take 15 GB in a temporary folder, or in the one named."""
+"""Write docs/operating/performance.md; or, given the names of some sections, write only those anew."""
 
+import argparse
 import platform
-import sys
+import re
 import tempfile
 import warnings
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 from driving import launch
-from performance import browser, classroom, clinic, first_start, long, many, patient, races
+from performance import browser, classroom, clinic, days, first_start, long, many, patient, races, wide
 from synchroscope.analysis.compute.threads import n_cores
 from validation.markdown import paragraph, table
 
@@ -45,7 +46,7 @@ def _race_row(race):
     ]
 
 
-def introduction(_folder):
+def introduction():
     names = "mne", "mne-connectivity", "modewise", "numpy", "scipy", "numba"
     machine = f"{n_cores()} {platform.machine()} cores and {psutil.virtual_memory().total / 1e9:.0f} GB"
     yield "# Performance"
@@ -61,22 +62,33 @@ def clinic_clips(folder):
     yield "## A clinic's clip"
     yield paragraph(
         """The clip is a simulated EDF file with 20 minutes of 128 depth contacts at 1024 Hz. It has a shared reference,
-        mains hum, and six contacts that lock at times. It is opened in the app, on a server that has shown one demo,
-        and **Analyse** is pressed at once, with the proposed settings. One unit is the time that MNE takes to load the
-        same file and filter it to 1–40 Hz. The time for a box is the median of three, each two minutes long."""
+        mains hum, leakage between neighbours, six contacts that lock at times, and a marked seizure of 90 s. It is
+        opened in the app, on a server that has shown one demo, and **Analyse** is pressed at once, with the proposed
+        settings. One unit is the time that MNE takes to load the same file and filter it to 1–40 Hz. The time for a box
+        is the median of three, each two minutes long and in a band of its own."""
     )
     with _chromium() as chromium:
         yield _table(["What", "Time", "Units"], clinic.clip_rows(chromium, folder))
-        yield paragraph(
-            """Clinics often record at rates that make awkward transforms. These are the times from **Analyse** to all
-            four views for the same clip at other rates, each from a single run."""
-        )
+
+
+def other_rates(folder):
+    yield "## Other sampling rates"
+    yield paragraph(
+        """Clinics often record at rates that make awkward transforms. These are the times from **Analyse** to four
+        views and findings for the same clip at other rates, each from a single run."""
+    )
+    with _chromium() as chromium:
         yield _table(["Rate", "Time", "Nearest round rate", "Time", "Ratio"], clinic.rate_rows(chromium, folder))
-        yield paragraph(
-            """Larger recordings are opened in the same way. The plain read is MNE reading the whole file once, a minute
-            at a time, without filtering it. It is the best of three, so that the file is in the system's cache."""
-        )
-        titles = ["Recording and views", "To Prepare", "From Analyse", "Plain read", "Ratio", "Worker's peak memory"]
+
+
+def larger_clips(folder):
+    yield "## Larger recordings"
+    yield paragraph(
+        """These are opened in the same way. The plain read is MNE reading the whole file once, a minute at a time,
+        without filtering it. It is the best of three, so that the file is in the system's cache."""
+    )
+    titles = ["Recording and views", "To Prepare", "From Analyse", "Plain read", "Ratio", "Worker's peak memory"]
+    with _chromium() as chromium:
         yield _table(titles, clinic.large_rows(chromium, folder))
 
 
@@ -138,22 +150,59 @@ def whole_patient(folder):
     yield _table(["What", *(f"{count} files" for count in patient.COUNTS)], patient.rows(folder))
 
 
-SECTIONS = [
-    introduction,
-    clinic_clips,
-    peers,
-    library,
-    in_the_browser,
-    starting,
-    teaching,
-    many_recordings,
-    whole_patient,
-]
+def a_day(folder):
+    yield "## A day in hourly files"
+    yield paragraph(
+        """A day of 64 contacts at 256 Hz lies in 24 EDF files, with the clip's reference, hum and leakage. A new
+        process finds its clusters with the default settings. The plain read is as above."""
+    )
+    yield _table(["What", "Time", "Plain reads"], days.day_rows(folder))
+
+
+def a_week(folder):
+    yield "## A week"
+    yield paragraph(
+        """Hourly files of 128 contacts at 256 Hz are read in place, and their clusters are found as above. A week would
+        take 40 GB, so the files are links to one hour, and come from the system's cache. The Dask workers have one
+        thread each, and share the same cores."""
+    )
+    yield _table(["Hours", "Dask workers", "Opening", "Clusters", "Peak memory"], days.week_rows(folder))
+
+
+def many_channels(folder):
+    yield "## Many channels"
+    yield paragraph(wide.__doc__)
+    yield _table(["What", *(f"{count} channels" for count in wide.COUNTS), "Ratio"], wide.rows(folder))
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        *(clinic_clips, other_rates, larger_clips, a_day, a_week, many_channels, peers, library),
+        *(in_the_browser, starting, teaching, many_recordings, whole_patient),
+    )
+}
+PAGE = Path(__file__).parents[2] / "docs" / "operating" / "performance.md"
+
+
+def replace_section(name, blocks):
+    """The page marks each section with its name, in a comment."""
+    pieces = re.split(r"<!-- (\w+) -->", PAGE.read_text("utf-8"))
+    texts = {**dict(zip(pieces[1::2], pieces[2::2], strict=True)), name: "\n\n".join(blocks)}
+    sections = [f"<!-- {name} -->\n\n{texts[name].strip()}" for name in SECTIONS if name in texts]
+    PAGE.write_text("\n\n".join([*introduction(), *sections]) + "\n", encoding="utf-8")
+
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--folder", type=Path, help="keeps the 18 GB of simulated recordings for the next run")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(SECTIONS):
+        parser.error(f"There is no section {', '.join(sorted(unknown))}. Choose among {', '.join(SECTIONS)}.")
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as temporary:
-        recordings = Path(sys.argv[1] if len(sys.argv) > 1 else temporary)
-        text = "\n\n".join(block for section in SECTIONS for block in section(recordings)) + "\n"
-    Path(__file__).parents[2].joinpath("docs", "operating", "performance.md").write_text(text, encoding="utf-8")
+        (recordings := (arguments.folder or Path(temporary)).resolve()).mkdir(exist_ok=True)
+        for name in arguments.names or SECTIONS:
+            replace_section(name, list(SECTIONS[name](recordings)))

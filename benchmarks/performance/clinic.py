@@ -25,7 +25,8 @@ from synchroscope.workspace.jobs.tasks import Plan
 from synchroscope.workspace.jobs.warm_up import compile_kernels
 from synchroscope.workspace.selection import Selection
 
-VIEWS = ["map", "strings", "window", "local", "p-values", "arrows"]
+VIEWS = ["map", "strings", "window", "local", "p-values", "arrows", "spread", "findings-awaited"]
+READING_SECONDS = 15  # that a user spends on Prepare
 ROUND_RATES = {256: 250, 512: 500, 999.41: 1000, 1024: 1000, 2048: 2000}
 _PATIENCE = 1_800_000  # ms
 # When each view last became ready, in ms from the last release of the mouse button.
@@ -57,19 +58,19 @@ def load_and_filter(path):
     return _best_of(2, lambda: mne.io.read_raw_edf(path, preload=True).filter(1, 40))
 
 
-def plain_read(path):
+def plain_read(*paths):
     """A minute at a time, which is quicker than holding it all."""
 
     def read():
-        raw = mne.io.read_raw_edf(path)
-        step = round(60 * raw.info["sfreq"])
-        for start in range(0, raw.n_times, step):
-            raw.get_data(start=start, stop=min(start + step, raw.n_times))
+        for raw in map(mne.io.read_raw_edf, paths):
+            step = round(60 * raw.info["sfreq"])
+            for start in range(0, raw.n_times, step):
+                raw.get_data(start=start, stop=min(start + step, raw.n_times))
 
     return _best_of(3, read)
 
 
-def _peak(process):
+def peak_bytes(process):
     """Bytes. Linux keeps the high-water mark; elsewhere only the present size is known."""
     with suppress(FileNotFoundError):
         return 1024 * int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
@@ -77,7 +78,7 @@ def _peak(process):
 
 
 def _worker_peak(server):
-    return max(map(_peak, psutil.Process(server.pid).children()))
+    return max(map(peak_bytes, psutil.Process(server.pid).children()))
 
 
 @dataclass
@@ -98,8 +99,8 @@ def _ready_times(user, views):
 
 
 @contextmanager
-def analysed(browser, path, views=VIEWS):
-    """A new server, warmed by a demo, in which Analyse is pressed as soon as it can be."""
+def analysed(browser, path, views=VIEWS, pause=0):
+    """A new server that has shown a demo, in which Analyse is pressed `pause` s after it can be."""
     with tempfile.TemporaryDirectory() as data, running_server(data, "--recordings", path.parent) as server:
         user = User(new_profile(browser), server.url)
         user.open_demo("Scalp experiment")
@@ -110,6 +111,7 @@ def analysed(browser, path, views=VIEWS):
         user.page.get_by_role("option", name=path.name, exact=True).click()
         user.page.wait_for_selector("#view-found > .status-ready", state="attached", timeout=_PATIENCE)
         opening = time.perf_counter() - began
+        user.page.wait_for_timeout(1000 * pause)
         user.page.get_by_role("button", name="Analyse").first.click()
         times = _ready_times(user, views)
         yield Visit(user, server, opening, {name: times[name] for name in views})
@@ -127,6 +129,10 @@ def _dragged_boxes(user):
     return np.median(waits)
 
 
+def _in_units(times, unit):
+    return ([name, f"{seconds:.1f} s", f"{seconds / unit:.2f}"] for name, seconds in times.items())
+
+
 def clip_rows(browser, folder):
     path = clinic_clip(folder)
     unit = load_and_filter(path)
@@ -135,11 +141,15 @@ def clip_rows(browser, folder):
         times = {
             "From choosing the file to Prepare": visit.opening,
             "From Analyse to the first view": min(visit.ready.values()),
-            "From Analyse to all four views": visit.all_views,
+            "From Analyse to four views and findings": visit.all_views,
             "A dragged box, until every view has followed": _dragged_boxes(visit.user),
         }
-        yield from ([name, f"{seconds:.1f} s", f"{seconds / unit:.2f}"] for name, seconds in times.items())
+        yield from _in_units(times, unit)
         yield ["The worker's peak memory", f"{_worker_peak(visit.server) / 1e9:.2f} GB", ""]
+    with analysed(browser, path, pause=READING_SECONDS) as visit:
+        after = f"After {READING_SECONDS} s on Prepare, from Analyse to"
+        times = {f"{after} the first view": min(visit.ready.values()), f"{after} all of them": visit.all_views}
+        yield from _in_units(times, unit)
 
 
 def rate_rows(browser, folder):
@@ -165,7 +175,7 @@ def _map_and_clusters(path):
     signal = prepare_signal(recording.inst, setup.preparation)
     run_synchrony(signal, maps)
     run_clusters(signal, setup.clusters)
-    return opened - began, time.perf_counter() - opened, _peak(psutil.Process())
+    return opened - began, time.perf_counter() - opened, peak_bytes(psutil.Process())
 
 
 def _large_row(name, opening, analysing, peak, reading):

@@ -1,6 +1,5 @@
 """SSDE and RID-Rihaczek, which no library offers, beside their plain equations."""
 
-import mne
 import numpy as np
 from scipy import fft
 
@@ -32,25 +31,6 @@ def rho():
     return Race(work, seconds, "plain NumPy", plain_seconds, agreeing(ours, theirs, 1e-4))
 
 
-def whole_ssde(plain_seconds):
-    """A shared background relates every pair, as on the scalp; one pair also has a delay of 31 ms."""
-    data = sy.simulate.coloured_noise((270, 20, 512)) + 0.7 * sy.simulate.coloured_noise((270, 1, 512), seed=1)
-    rhythm = mne.filter.filter_data(np.random.default_rng(0).normal(size=(270, 520)), 256, 14, 22)
-    data[:, 0] += 6 * rhythm[:, 8:]
-    data[:, 1] += 6 * rhythm[:, :-8]
-    sy.delays(as_epochs(data[:40, :3], 256))
-    events, seconds = timed(lambda: sy.delays(as_epochs(data, 256), fmin=1, fmax=30.5, fstep=0.5))
-    table = events.to_dataframe()
-    planted = table.query("source == 'G1' and sink == 'G2' and not zero_lag")["delay"].iloc[0]
-    return Race(
-        f"The SSDE paper's analysis: 190 pairs, 270 trials, detection and 100 resamples ({len(table)} events)",
-        seconds,
-        "plain NumPy's ρ for just one pair, as above",
-        plain_seconds,
-        f"the planted delay, {agreeing(planted, 8 / 256, 0.002)} s",
-    )
-
-
 def rid_rihaczek():
     data, size, sfreq = sy.simulate.coloured_noise((40, 58, 614)), fft.next_fast_len(2 * 614), 512
     bins = np.arange(5, int(30 * size / sfreq) + 1, 2)
@@ -77,7 +57,5 @@ def rid_rihaczek():
 
 
 def races(_folder):
-    one_pair = rho()
-    yield one_pair
-    yield whole_ssde(one_pair.theirs)
+    yield rho()
     yield rid_rihaczek()

@@ -1,5 +1,6 @@
 """Long simulated recordings, written without holding them."""
 
+from datetime import datetime, timedelta
 from itertools import count, repeat
 
 import edfio
@@ -95,3 +96,16 @@ def clinic_clip(folder, n_channels=128, sfreq=1024, seconds=1200):
     path.with_name(f"{path.stem}_events.tsv").write_text(marks, encoding="utf-8")
     _write(path, pieces(), labels, per_record, round(per_record / sfreq, 6), seconds)
     return path
+
+
+def hourly_files(folder, n_channels, hours):
+    """Consecutive files at 256 Hz. All hold the same hour of a `clinic_clip`, since making them anew takes longest."""
+    content, own = clinic_clip(folder, n_channels, 256, 3600).read_bytes(), folder / f"{n_channels}-contacts-by-hour"
+    own.mkdir(exist_ok=True)
+    paths = [own / f"{hour}.edf" for hour in range(hours)]
+    for hour, path in enumerate(paths):
+        if not path.exists():
+            start = datetime(2024, 5, 6, 12) + timedelta(hours=hour)
+            recording = f"Startdate {start.strftime('%d-%b-%Y').upper()} X X X"
+            path.write_bytes(content[:88] + f"{recording:<80}{start:%d.%m.%y%H.%M.%S}".encode() + content[184:])
+    return paths
