@@ -1,4 +1,4 @@
-"""Take the manual's pictures by walking through the tutorial and the review, on simulated recordings."""
+"""Take the manual's pictures by walking through the tutorial and the clinician's page, on simulated recordings."""
 
 import tempfile
 from pathlib import Path
@@ -21,6 +21,7 @@ def walk(user):
     user.open()
     yield "first-page"
     user.open_demo(DEMOS["grid"].title)
+    user.page.get_by_text("End tour").click()
     user.visit("Prepare")
     yield "prepare"
     user.press("Analyse")
@@ -29,9 +30,9 @@ def walk(user):
     yield "overview"
     user.drag("map", (445, 478), (4, 14))
     yield "box"
-    show("traces", group="a", at=416, seconds=20)
+    show("traces")
     yield "traces"
-    show("overview", band=(4, 30))
+    show("overview")
     user.page.get_by_label("Show the planted truth").click()
     user.settle()
     yield "truth"
