@@ -64,7 +64,7 @@ def test_the_menu_offers_what_suits_a_scalp_experiment(user):
     }
 
     selection = user.query
-    user.card("local").get_by_role("link", name="Topography").click()
+    user.card("local").get_by_role("link", name="Topography", exact=True).click()
     expect(user.page.locator("#open-result")).to_have_text("Topography")
     user.settle()
     assert user.query == selection
