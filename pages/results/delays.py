@@ -96,6 +96,10 @@ def scope(context: Viewing, result: xr.Dataset) -> Scope:
     spans = context.delay_spans if context.over_time else context.spans or []
     if context.exceeds_time(spans):
         unfollowed["time"] = "it is widened until it holds enough segments"
+    elif selection.time and not context.over_time and len(events := _in_selection(context, result)):
+        first, last = float(events["tmin"].min()), float(events["tmax"].max())
+        if first < selection.time[0] or last > selection.time[1]:
+            spans, unfollowed["time"] = [(first, last)], "the events that overlap it are shown whole"
     if selection.event is not None:
         unfollowed["channels"] = "their arrow is marked among the others"
     used = context.scope(result, spans, _band(context, result), unfollowed)
