@@ -145,7 +145,7 @@ def _grid(demo: Demo) -> Inst:
         across = places[name][1]
         arriving = np.interp(mixer.times - is_travelling * across / demo.spread.speed, mixer.times, seizure)
         mixer.add((name,), 1.5 * arriving * mixer.gate(np.array([start]), 70), spreads=False)
-    return mixer.raw(_seizure_marks(demo))
+    return mixer.raw(_seizure_marks(demo), reference_size=0.7)
 
 
 def _depths(demo: Demo) -> Inst:

@@ -53,10 +53,10 @@ class Mixer:
     def add(self, names: tuple[str, ...], signal: Array, spreads: bool = True) -> None:
         (self.spreading if spreads else self.local)[[self.names.index(name) for name in names]] += signal
 
-    def raw(self, marks: list[Mark]) -> Inst:
+    def raw(self, marks: list[Mark], reference_size: float = _REFERENCE_SIZE) -> Inst:
         """As an amplifier records it: sources spread at once, and one more electrode is subtracted from all."""
         conduction = np.exp(-cdist(self.places, self.places) / _REACH[self.kind])
-        recorded = conduction @ self.spreading + self.local - _REFERENCE_SIZE * self.source((1, None))
+        recorded = conduction @ self.spreading + self.local - reference_size * self.source((1, None))
         raw = mne.io.RawArray(_VOLTS * recorded, mne.create_info(self.names, SFREQ, self.kind), verbose="critical")
         set_marks(raw, marks)
         return raw

@@ -70,9 +70,9 @@ def test_the_other_pages(reader):
 
 @pytest.mark.slow
 def test_the_keyboard_alone_opens_a_demo_and_selects(new_user):
-    def tab_to(text):
+    def tab_to(text, key="Tab"):
         for _ in range(60):
-            user.page.keyboard.press("Tab")
+            user.page.keyboard.press(key)
             if text in user.page.evaluate(
                 "document.activeElement.labels?.[0]?.innerText ?? document.activeElement.innerText"
             ):
@@ -88,7 +88,7 @@ def test_the_keyboard_alone_opens_a_demo_and_selects(new_user):
     tab_to("Show all four views")
     user.page.keyboard.press("Enter")
     user.settle()
-    tab_to("4–10 Hz")
+    tab_to("s · 4–10 Hz", "Shift+Tab")  # The card that was enlarged has the focus.
     user.page.keyboard.press("Enter")
     tab_to("To (Hz)")
     user.page.keyboard.press("ControlOrMeta+A")

@@ -36,6 +36,7 @@ PARTS = {
 }
 OTHERS = {
     ("p-values", "trials", "time"): (0, 0.2),  # A and B differ late in the trials, and every box there has the same p.
+    ("p-values", "trials", "band"): (14, 28),  # They differ in theta, and every band that holds it has the same p.
     ("times-joins", "periods", "band"): (14, 28),  # The contacts join in theta, with or without its selection.
 }
 VIEWS = {
