@@ -1,6 +1,6 @@
 """What the app proposes for each kind of recording, and that the demos show their plants with it."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -86,8 +86,13 @@ def test_a_demo_is_mixed_like_a_real_recording_and_the_proposal_finds_its_plants
 
     arrows = reference_check.clear_arrows(find_delays(Trials.of(epochs), setup.delays))
     leaders, followers = np.split(np.array(demo.lead.channels), 2)
-    assert {(arrow.source, arrow.sink) for arrow in arrows} == {(a, b) for a in leaders for b in followers}
-    assert [arrow.delay for arrow in arrows] == pytest.approx([demo.delay] * len(arrows), abs=0.003)
+    delays = {(arrow.source, arrow.sink): arrow.delay for arrow in arrows}
+    for pair in product(leaders, followers):
+        assert delays.pop(pair) == pytest.approx(demo.delay, abs=0.003)
+    for pair, delay in delays.items():  # The seizure ends as a wave across the columns, which are 10 mm apart.
+        first, second = ((int(name[1:]) - 1) % 8 for name in pair)
+        assert set(pair) <= set(demo.seizing)
+        assert 0 < delay <= 0.01 * (second - first) / demo.spread.speed  # Before that, its contacts have no delay.
 
 
 def test_the_grid_demos_seizure_spreads_and_travels_as_it_says(tmp_path):

@@ -73,9 +73,10 @@ def test_the_keyboard_alone_opens_a_demo_and_selects(new_user):
     def tab_to(text, key="Tab"):
         for _ in range(60):
             user.page.keyboard.press(key)
-            if text in user.page.evaluate(
-                "document.activeElement.labels?.[0]?.innerText ?? document.activeElement.innerText"
-            ):
+            names = user.page.locator(":focus").evaluate_all(
+                "all => all.map(one => (one.labels?.[0] ?? one).innerText)"
+            )
+            if any(text in name for name in names):
                 return
         pytest.fail(f"Tab never reaches {text}")
 
@@ -87,9 +88,11 @@ def test_the_keyboard_alone_opens_a_demo_and_selects(new_user):
     user.settle()
     tab_to("Show all four views")
     user.page.keyboard.press("Enter")
+    expect(user.card("local").locator(".enlarge")).to_have_accessible_name("Enlarge to the whole window")
     user.settle()
     tab_to("s · 4–10 Hz", "Shift+Tab")  # The card that was enlarged has the focus.
     user.page.keyboard.press("Enter")
+    expect(user.page.get_by_label("From (s)")).to_be_focused()
     tab_to("To (Hz)")
     user.page.keyboard.press("ControlOrMeta+A")
     user.page.keyboard.type("8")

@@ -51,5 +51,6 @@ def test_a_link_restores_a_lesson_whose_edges_were_clicked_and_leads_to_its_demo
 
     user.open("learn?lesson=locking")
     user.page.get_by_role("button", name="See it in: Scalp experiment").click()
+    user.page.get_by_role("link", name="Show all four views").click()
     user.card("arrows").get_by_role("link", name="Lesson").click()
     expect(user.page.locator("h1")).to_contain_text("Who leads?")
