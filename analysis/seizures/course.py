@@ -80,8 +80,9 @@ def of_kind(result: xr.Dataset, kind: Kind) -> xr.Dataset:
 
     The times of joining are kept as ``locks_at``.
     """
-    own = {name: result[variable_of(kind, name)] for name in _BY_KIND if variable_of(kind, name) in result}
-    return result.assign(own | {"locks_at": result["joins"]}).assign_attrs(kind=kind)
+    stored = result.variables  # without coordinates, whose aligning would take most of a click
+    own = {name: stored[variable_of(kind, name)] for name in _BY_KIND if variable_of(kind, name) in stored}
+    return result.assign(own | {"locks_at": stored["joins"]}).assign_attrs(kind=kind)
 
 
 def _one_course(episode: Episode, names: list[str]) -> xr.Dataset:

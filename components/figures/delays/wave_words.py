@@ -16,12 +16,11 @@ _ROUGH = 0.6  # of the latencies' variance
 def in_window(result: xr.Dataset, index: int) -> xr.Dataset:
     """One window, in the form of a whole result. Its p is corrected for the number of windows."""
     window = result.isel(window=index, drop=True)
-    variables = {
-        name: window[f"window_{name}"] for name in map(str, result.data_vars) if f"window_{name}" in result.data_vars
-    }
-    variables |= {"p": window["window_p_corrected"], "position": result["position"]}
-    limits = {end: float(window[f"window_{end}"]) for end in ("tmin", "tmax")}
-    return xr.Dataset(variables, attrs=result.attrs | limits)
+    stored = window.variables  # without coordinates, whose aligning would take most of a click
+    variables = {name: stored[f"window_{name}"] for name in result.data_vars if f"window_{name}" in result.data_vars}
+    variables |= {"p": stored["window_p_corrected"], "position": stored["position"]}
+    limits = {end: float(stored[f"window_{end}"]) for end in ("tmin", "tmax")}
+    return xr.Dataset(variables, window.coords, result.attrs | limits)
 
 
 def has_wave(result: xr.Dataset) -> bool:
