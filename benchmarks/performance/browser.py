@@ -11,6 +11,7 @@ from performance.recordings import clinic_clip, long_edf
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.components.lessons.texts import LESSONS
 
+N_CLICKS = 20
 # `answered` is when every view has been redrawn or says that it waits for a job, and `drawn` when none waits.
 STOPWATCH = """() => {
     const start = () => { window.clicked = performance.now(); window.answered = window.drawn = undefined; };
@@ -43,7 +44,7 @@ def contacts(user, view, count):
 
 
 def clicks(users, view, places):
-    """The users take turns to click; the median and the 95th percentile."""
+    """The users take turns to click. (click, 2): the ms until each was answered, and until all was drawn."""
     for user in users:
         user.page.evaluate(STOPWATCH)
     waits = []
@@ -54,7 +55,11 @@ def clicks(users, view, places):
         user.page.mouse.up()
         user.page.wait_for_function(DRAWN, polling=100)
         waits.append(user.page.evaluate("[answered - clicked, drawn - clicked]"))
-    answered, drawn = ("{:.0f} ms, {:.0f} ms".format(*np.percentile(times, [50, 95])) for times in np.transpose(waits))
+    return np.array(waits)
+
+
+def percentiles(waits):
+    answered, drawn = ("{:.0f} ms, {:.0f} ms".format(*np.percentile(times, [50, 95])) for times in waits.T)
     return answered if drawn == answered else f"{answered}. With the analyses that it starts: {drawn}"
 
 
@@ -90,14 +95,14 @@ def crowd(browser, server, folder):
     sizes = []
     user = opened(browser, server, long_edf(folder, 32, 200, 39), sizes)
     user.visit("Clusters")
-    rows = [["39 hours, Clusters page: a click", clicks([user], "strings", moments(user, "strings", 40))]]
+    rows = [["39 hours, Clusters page: a click", percentiles(clicks([user], "strings", moments(user, "strings", 40)))]]
     address, others = user.page.url, [User(new_profile(browser), server.url) for _ in range(9)]
     for other in others:
         other.open(address)
     user.follow("Synchrony")
     user.page.wait_for_selector("#view-map .status-filling", timeout=120_000)
     waits = clicks(others, "strings", moments(others[0], "strings", 45))
-    rows.append(["The same, in nine browsers by turns, while a tenth shows a long job", waits])
+    rows.append(["The same, in nine browsers by turns, while a tenth shows a long job", percentiles(waits)])
     assert user.page.locator("#view-map .status-filling").count()
     for each in (user, *others):
         each.page.context.close()
@@ -105,8 +110,8 @@ def crowd(browser, server, folder):
 
 
 def every_page(browser, server, folder):
-    """The pages that need coordinates or a seizure use the depth demo, and the others the clinic clip."""
-    sizes = []
+    """The pages that need coordinates, and the seizure's, use the depth demo, and the others the clinic clip."""
+    sizes, slowest = [], {}
     user = opened(browser, server, clinic_clip(folder), sizes)
     for recording, pages in PAGES.items():
         if recording != "Clinic clip":
@@ -114,8 +119,12 @@ def every_page(browser, server, folder):
         for page, (view, places) in pages.items():
             user.open(f"{page.lower()}?{urlencode({name: user.query[name][0] for name in ('recording', 'setup')})}")
             what = "the timeline" if places is moments else "a contact"
-            yield [f"{recording}, {page}: a click on {what}", clicks([user], view, places(user, view, 20))]
+            waits = clicks([user], view, places(user, view, N_CLICKS))
+            slowest[page] = np.percentile(waits[:, 0], 95)
+            yield [f"{recording}, {page}: a click on {what}", percentiles(waits)]
     user.page.context.close()
+    page = max(slowest, key=slowest.get)
+    yield ["A click on any of these pages: the highest 95th percentile", f"{slowest[page]:.0f} ms ({page})"]
     yield ["Largest response there", f"{max(sizes) / 1e6:.2f} MB"]
 
 
