@@ -78,7 +78,7 @@ def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user,
     assert f"HTS of {source} and {sink}" in user.caption("map")
     assert any(shape["line"]["dash"] == "dash" for shape in user.figure("map")["layout"]["shapes"])
 
-    user.page.get_by_text("B: square").click()
+    user.page.get_by_text("B: square/pos2", exact=True).click()
     user.settle()
     assert re.search(r"B: square.* (3\d|40) trials", user.scope("map"))
 

@@ -39,8 +39,8 @@ def test_an_anatomy_is_added_names_the_regions_once_its_frame_is_known_and_stays
     user.settle()
     assert "left hippocampus" in str(user.figure("brain"))
     user.press("Pin")
-    user.page.get_by_role("button", name="Save").click()
-    expect(user.page.get_by_text("Pinned.")).to_be_visible(timeout=PATIENCE)
+    user.page.get_by_role("button", name="Save", exact=True).click()
+    expect(user.page.get_by_text("Pinned into")).to_be_visible(timeout=PATIENCE)
 
     user.page.locator("[id*=own-anatomy][id*=remove]").click()
     expect(message).to_have_count(0, timeout=PATIENCE)

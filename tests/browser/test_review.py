@@ -182,9 +182,9 @@ def test_a_colleague_opens_a_link_follows_the_presenter_and_shares_the_pins(new_
         user.visit("Report")
         user.press("Edit")
         user.page.get_by_label("Note").fill(note)
-    host.page.get_by_role("button", name="Save").click()
+    host.page.get_by_role("button", name="Save", exact=True).click()
     expect(guest.view("pins")).to_contain_text("Host's wording")
-    guest.page.get_by_role("button", name="Save").click()
+    guest.page.get_by_role("button", name="Save", exact=True).click()
     expect(host.view("pins").locator("li p")).to_have_text(["Host's wording", "The occipital lead", "Guest's wording"])
 
 
