@@ -10,6 +10,8 @@ from typing import NamedTuple
 import psutil
 
 _MEMBERSHIPS, _CONTROL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # as in malloc.h
+_LARGEST_REUSED = 2**25  # bytes, the most that the library allows
 
 
 class _Controller(NamedTuple):
@@ -72,3 +74,14 @@ def release_memory() -> None:
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):  # Other C libraries lack the call, and the need.
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def reuse_freed_memory() -> None:
+    """Let the GNU C library reuse freed arrays, as it does unless `MALLOC_TRIM_THRESHOLD_` is set.
+
+    Dask sets that for its workers, where every temporary array would then be fetched from the system anew.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            for option, size in ((_M_MMAP_THRESHOLD, _LARGEST_REUSED), (_M_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)):
+                ctypes.CDLL(None).mallopt(option, size)

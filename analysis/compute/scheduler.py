@@ -10,6 +10,7 @@ from typing import Any
 
 from synchroscope import __version__
 from synchroscope.analysis.compute.chunks import Arrays, Start, on_this_machine
+from synchroscope.analysis.compute.memory import reuse_freed_memory
 from synchroscope.analysis.compute.progress import checkpoint, report
 from synchroscope.analysis.compute.threads import on_one_core, single_threaded_blas
 from synchroscope.analysis.errors import InputError
@@ -37,6 +38,7 @@ def _enter_worker(release: tuple[str, int]) -> None:
     if tuple(release) != (__version__, METHOD_VERSION):
         raise InputError(f"A cluster worker has another Synchroscope ({__version__}). Install {release[0]} on it.")
     single_threaded_blas()  # Not undone, since the worker's other threads may be computing.
+    reuse_freed_memory()
 
 
 class Cluster:
