@@ -3,7 +3,6 @@ the worker's CPU time until the patient's networks are known, and the memory is 
 added. The library's rows run `sy.clusters(sy.prepare(sy.read(files)))` in a new process."""
 
 import json
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +17,7 @@ import psutil
 
 import synchroscope as sy
 from builders import SFREQ, noise, write_edf
+from performance.clinic import peak_bytes
 from synchroscope.app import create_app
 from synchroscope.workspace import grouping
 from synchroscope.workspace.services import Services
@@ -45,12 +45,7 @@ def _write(folder, count):
 def _library(paths):
     mne.set_log_level("error")
     sy.clusters(sy.prepare(sy.read(paths)))
-    return time.process_time(), 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
-def _peak(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    return time.process_time(), peak_bytes(psutil.Process())
 
 
 def _wait_for_networks(client, recording):
@@ -70,7 +65,7 @@ def _in_app(data, paths):
             (timeline,) = services.store.timelines()
             _wait_for_networks(client, timeline.id)
             worker = psutil.Process(services.supervisor.process.pid)
-            spent.append((sum(worker.cpu_times()[:2]), _peak(worker)))
+            spent.append((sum(worker.cpu_times()[:2]), peak_bytes(worker)))
     return spent[0], (spent[1][0] - spent[0][0], spent[1][1])
 
 

@@ -125,7 +125,7 @@ def _usual_seconds(raw, n_windows):
 
 def races_on(raw, title, with_usual):
     """The second row's peer also takes the product's short cut, of surrogates with fewer samples."""
-    ours, seconds = timed(lambda: sy.clusters(raw, window=WINDOW, n_surrogates=N_SURROGATES), 2)
+    ours, seconds = timed(lambda: sy.clusters(raw, method="eigen", window=WINDOW, n_surrogates=N_SURROGATES), 2)
     (clusters, _), of_windows = timed(lambda: plain_windows(raw))
     n_channels, n_windows = len(raw.ch_names), ours.sizes["window"]
     # Padding changes the Hilbert transform of the slowest waves, so the timed peer's answer is a little off.
@@ -135,7 +135,7 @@ def races_on(raw, title, with_usual):
     work = f"Eigenvalue clusters of {title}, read from EDF: {n_windows} windows and {N_SURROGATES} surrogates"
     usual = (USUAL, _usual_seconds(raw, n_windows + N_SURROGATES)) if with_usual else ()
     n_timed = 2 * _SURROGATES_PER_PLACE * n_cores()
-    step = Sampling.of(_windows(raw)[1], raw.info["sfreq"], ClusterSettings()).surrogate_step
+    step = Sampling.of(_windows(raw)[1], raw.info["sfreq"], ClusterSettings(method="eigen")).surrogate_step
     for peer, peer_step in [(PEER, 1), (DECIMATING_PEER, step)][: 1 + (step > 1)]:
         of_null = timed(partial(plain_null, raw, n_timed, peer_step))[1] * N_SURROGATES / n_timed
         yield Race(work, seconds, peer, of_windows + of_null, agreement, *(usual if peer_step == 1 else ()))
@@ -143,7 +143,7 @@ def races_on(raw, title, with_usual):
 
 def races(folder):
     long = sy.read(long_edf(folder, 32, 200, 6))
-    sy.clusters(long.copy().crop(0, 60))
+    sy.clusters(long.copy().crop(0, 60), method="eigen")
     yield from races_on(long, "32 channels at 200 Hz", with_usual=True)
     for sfreq in RATES:
         raw = sy.read(clinic_clip(folder, 128, sfreq))
