@@ -144,6 +144,7 @@ def test_a_cluster_in_a_tenth_of_two_hours_comes_first_and_the_timeline_plays(us
 def test_a_map_fills_while_it_is_computed(user, two_hours):
     user.open()
     user.choose("File on the server", two_hours[0])
+    user.open(f"prepare?recording={user.query['recording'][0]}&measure=s")  # Prepare itself starts the map of HTS.
     user.follow("Synchrony")
     expect(user.view("map").locator(".status-filling progress")).to_be_visible(timeout=PATIENCE)
     assert user.figure("map")["data"][0]["type"] == "heatmap"
