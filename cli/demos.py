@@ -40,6 +40,8 @@ def _analyse(services: Services) -> None:
             waiting.append(tour.stop_at(name, 1, opened)[0])
         while waiting := [selection for selection in waiting if not _is_analysed(selection)]:
             time.sleep(_POLL_SECONDS)
+            while any(job.active for job in services.jobs.all()):  # Asking would take a core from the worker.
+                time.sleep(_POLL_SECONDS)
 
 
 def make_ready(folder: Path) -> None:
