@@ -216,8 +216,9 @@ class Services:
                 is_done = deletion.finish(self.store, folder, recording)
                 if not (self.store.root / "recordings" / recording).exists():  # Or it has been added again.
                     self.jobs.forget(recording)
+                    # Decks and studies are written, now that there is room.
                     pins, is_whole = self.history.pins()
-                    self.decks.forget(recording, pins if is_whole else None)  # These are written, now that there is room.
+                    self.decks.forget(recording, pins if is_whole else None)
                     self.studies.forget_file_name(recording)
                 if is_done:
                     is_removed(folder)

@@ -46,12 +46,13 @@ def test_a_pinned_window_is_in_the_report(user, address):
 def test_a_real_clip_without_a_wave_or_a_test_stays_readable(user, data):
     user.upload(*(data / "grid-seizure").iterdir())
     user.press("Analyse")
-    user.visit("Propagation")
+    overview = user.page.url
+    user.open(f"propagation?{overview.partition('?')[2]}&time=0,3&band=40,50")
     assert "a wave is not shown" in user.caption("wave")
     inks = user.graph("wave").locator(".cell-numbers text").evaluate_all("all => all.map(n => n.getAttribute('fill'))")
     assert (len(inks), "#ffffff" in inks) == (76, False)  # The cells are pale.
 
-    user.visit("Compare")
+    user.open(f"compare?{overview.partition('?')[2]}")
     changes = [abs(float(row[-1].replace("−", "-"))) for row in user.rows("sides-table")]
     assert changes == sorted(changes, reverse=True)
     assert changes[0] > 0.2

@@ -58,13 +58,13 @@ def test_a_report_masks_typed_marks_notes_and_regions_and_names_no_file(client):
     rows = "".join(f"{name}\t{5 * n}\t0\t0\tlesion (Headername MRI)\n" for n, name in enumerate(GRID))
     files = {
         "Quixotica_sz1.edf": edf_bytes(GRID, 30, 9, [(18, 8, "seizure")], "Headername_Ann"),
+        "Quixotica_sz2.edf": edf_bytes(GRID, 30, 10, [(18, 8, "seizure")], "Headername_Ann"),
         "Quixotica_sz1_electrodes.tsv": f"name\tx\ty\tz\tregion\n{rows}".encode(),
     }
-    (recording,) = client.upload(files)["recordings"]
-    client.view(link := f"?recording={recording}&set_b={recording}", "marks")
+    client.view(link := f"?recording={client.upload(files)['recordings'][0]}", "marks")
     client.gesture(f"{link}&drag=period&period=Headername+coughs", "traces", "box", {"x": [1, 2], "y": [0, 1]})
     client.pin(link, "Ask Mrs Headername")
     assert [client.view(link, name).get("message") for name in ("raster", "download")] == [None, None]
     text = exported(client, link, "report.html", "marks.csv", "channel-table.csv", "joining-table.csv", "raster.nc")
     assert [name for name in ("quixotica", "headername") if name in text] == []
-    assert [part for part in ("[name] coughs", "ask [name]", "[name] mri", "recording b1") if part not in text] == []
+    assert [part for part in ("[name] coughs", "ask [name]", "[name] mri", "file 2") if part not in text] == []
