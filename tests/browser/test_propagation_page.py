@@ -47,7 +47,7 @@ def test_a_real_clip_without_a_wave_or_a_test_stays_readable(user, data):
     user.upload(*(data / "grid-seizure").iterdir())
     user.press("Analyse")
     overview = user.page.url
-    user.open(f"propagation?{overview.partition('?')[2]}&time=0,3&band=40,50")
+    user.open(f"propagation?{overview.partition('?')[2]}&time=14,21&band=1,4")
     assert "a wave is not shown" in user.caption("wave")
     inks = user.graph("wave").locator(".cell-numbers text").evaluate_all("all => all.map(n => n.getAttribute('fill'))")
     assert (len(inks), "#ffffff" in inks) == (76, False)  # The cells are pale.

@@ -77,6 +77,12 @@ def test_from_upload_to_report_with_eight_seizures(user, data, tmp_path):
     user.press("Analyse")
     assert ("/patient?" in user.page.url, user.unfilled(), violations(user.page)) == (True, {}, {})
     assert user.rows("files")[0][:5] == ["1", "sz1_ict.edf", "10 s", "1", "2: sz1_pre.edf"]
+    user.visit("Seizure")
+    expect(user.card("likeness")).to_contain_text("The 8 seizures are much alike")
+    assert np.median([float(text) for row in user.figure("likeness")["data"][0]["text"] for text in row if text]) > 0.7
+    assert "under way" in user.status("joining")
+    user.page.go_back()
+    user.settle()
     network = user.page.locator("#networks a").first
     expect(network).to_contain_text(re.compile(r"in \d of 8 seizures"))
     letter, contacts = network.locator(".letter").inner_text(), network.locator("[title]").get_attribute("title")
@@ -204,7 +210,7 @@ def test_recordings_are_found_renamed_and_deleted_with_their_results(user, serve
     link = user.page.url
     user.visit("Recordings")
     user.fill("Search by name", "DELETE")
-    ((name, _, files, results),) = user.rows("entries")
+    ((name, *_, files, results),) = user.rows("entries")
     assert (name, float(files) < 0.1 <= float(results)) == ("to-delete.edf", True)
     user.view("entries").get_by_text(name).click()
     result = user.view("focus").get_by_role("link", name="netCDF").first.get_attribute("href")

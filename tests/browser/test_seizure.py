@@ -3,7 +3,6 @@ import re
 import shutil
 
 import mne
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -62,18 +61,6 @@ def test_the_report_holds_the_seizures(user, tmp_path):
     user.visit("Report")
     report = user.page.request.get(user.page.url.replace("/report", "/export/report.html")).text()
     assert all(text in report for text in ("2 more follow", "How alike they are", "follow_seizures("))
-
-
-@pytest.mark.slow
-def test_eight_real_seizures_are_alike(user, data):
-    folder = data / "grid-eight-seizures"
-    user.upload(*folder.iterdir(), arrive="**/?added=*")
-    user.page.get_by_role("button", name="They are one patient").click()
-    user.page.wait_for_url("**/prepare?*")
-    user.open("seizure?" + user.page.url.partition("?")[2])
-    expect(user.card("likeness")).to_contain_text("The 8 seizures are much alike", timeout=120_000)
-    assert np.median([float(text) for row in user.figure("likeness")["data"][0]["text"] for text in row if text]) > 0.7
-    assert "under way" in user.status("joining")
 
 
 @pytest.mark.slow
