@@ -23,9 +23,9 @@ from synchroscope.analysis.recording.preparation.proposal import advice_without,
 from synchroscope.analysis.recording.preparation.reference_choice import Advice
 from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALUES
 from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.seizure_marks import edge_of, role_of, seizures_of
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import edge_of, role_of, seizures_of
 from synchroscope.analysis.seizures.periods import BEFORE, DURING, seizure_periods
 from synchroscope.analysis.settings import Settings
 

@@ -12,12 +12,7 @@ from pydantic import Field, model_validator
 
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.history import history_of
-from synchroscope.analysis.recording.signals import require_recording
-from synchroscope.analysis.recording.timeline import Inst, Mark, marks_of
-from synchroscope.analysis.seizures.changes import FEWEST_WINDOWS
-from synchroscope.analysis.seizures.course import Episode, follow_seizures
-from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking, require_continuous
-from synchroscope.analysis.seizures.marks import (
+from synchroscope.analysis.recording.seizure_marks import (
     LONGEST,
     LONGEST_LEAD,
     Range,
@@ -27,6 +22,11 @@ from synchroscope.analysis.seizures.marks import (
     seizures_of,
     stretches_of,
 )
+from synchroscope.analysis.recording.signals import require_recording
+from synchroscope.analysis.recording.timeline import Inst, Mark, marks_of
+from synchroscope.analysis.seizures.changes import FEWEST_WINDOWS
+from synchroscope.analysis.seizures.course import Episode, follow_seizures
+from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking, require_continuous
 from synchroscope.analysis.settings import option, require_order
 
 

@@ -12,12 +12,12 @@ from synchroscope.analysis.compute.progress import checkpoint
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.recording.preparation.filters import check_band
 from synchroscope.analysis.recording.preparation.recentring import Recentring
+from synchroscope.analysis.recording.seizure_marks import Range
 from synchroscope.analysis.recording.signals import Continuous, Trials
 from synchroscope.analysis.recording.timeline import Inst, is_continuous
 from synchroscope.analysis.results import record
 from synchroscope.analysis.seizures.bands import Band
 from synchroscope.analysis.seizures.locking import LockingSettings
-from synchroscope.analysis.seizures.marks import Range
 from synchroscope.analysis.seizures.spectra import Spectra, phasors_of
 
 PARTS = ("all", "lagged")

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from synchroscope.analysis.recording.seizure_marks import Seizure
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import Seizure
 
 BEFORE, DURING = "before seizure", "during seizure"
 _SHORTEST = 1.0  # s, of each period in all

@@ -12,9 +12,9 @@ import numpy as np
 
 from synchroscope.analysis.arrays import Array
 from synchroscope.analysis.recording.preparation.recentring import Recentring
+from synchroscope.analysis.recording.seizure_marks import Range
 from synchroscope.analysis.recording.signals import Continuous
 from synchroscope.analysis.seizures.bands import Band
-from synchroscope.analysis.seizures.marks import Range
 from synchroscope.analysis.seizures.spectra import Spectra
 
 _LOUD = 8.0  # dB over the quiet contacts' median, in some band

@@ -8,10 +8,10 @@ from dash import ALL, Input, Output, State, ctx, html, no_update
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.recording.electrodes.coordinates import Axes, axes_words
+from synchroscope.analysis.recording.seizure_marks import VERDICTS, Seizure, edge_of, role_of, seizures_of, with_verdict
+from synchroscope.analysis.recording.seizure_wording import Edge
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import VERDICTS, Seizure, edge_of, role_of, seizures_of, with_verdict
-from synchroscope.analysis.seizures.wording import Edge
 from synchroscope.components import words
 from synchroscope.components.controls import forms
 from synchroscope.components.controls.cards import labelled

@@ -8,7 +8,7 @@ import xarray as xr
 
 from synchroscope.analysis.errors import InputError, counted
 from synchroscope.analysis.maps.spectrogram import less_baseline
-from synchroscope.analysis.seizures.marks import marked_baselines, seizures_of, stretches_of
+from synchroscope.analysis.recording.seizure_marks import marked_baselines, seizures_of, stretches_of
 from synchroscope.components import words
 from synchroscope.components.figures.maps.time_frequency import Quantity, Shown, map_figure
 from synchroscope.pages.runtime.callbacks import on_click

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from synchroscope.analysis.propagation.estimate import FEWEST_FOR_WAVE
-from synchroscope.analysis.seizures.marks import Seizure, seizures_of
+from synchroscope.analysis.recording.seizure_marks import Seizure, seizures_of
 from synchroscope.components.contacts.drawings import contact_table
 from synchroscope.components.contacts.values import ContactValue
 from synchroscope.components.content import Drawn

@@ -5,9 +5,9 @@ from itertools import cycle
 
 import xarray as xr
 
+from synchroscope.analysis.recording.seizure_marks import Seizure, Stretches
 from synchroscope.analysis.seizures.changes import FEWEST_WINDOWS
 from synchroscope.analysis.seizures.episodes import Marked
-from synchroscope.analysis.seizures.marks import Seizure, Stretches
 from synchroscope.pages.runtime.context import Context
 from synchroscope.pages.runtime.viewing import EmptyError, Viewing
 from synchroscope.pages.shared import recording_sets

@@ -14,10 +14,10 @@ from synchroscope.analysis.anatomy.regions import Regions, with_labels
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import Setup
 from synchroscope.analysis.recording.electrodes.layout import Layout
+from synchroscope.analysis.recording.seizure_marks import marks_in_effect
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.results import DamagedError
-from synchroscope.analysis.seizures.marks import marks_in_effect
 from synchroscope.components.figures.maps.time_frequency import Overlays
 from synchroscope.components.figures.plots import THEMES
 from synchroscope.pages.runtime.placing import placement_of

@@ -7,8 +7,8 @@ from pathlib import Path
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.exploration import clean_seconds
 from synchroscope.analysis.patient.baselines import pair_by_name
+from synchroscope.analysis.recording.seizure_marks import LONGEST, Seizure, seizures_of
 from synchroscope.analysis.recording.summary import Summary
-from synchroscope.analysis.seizures.marks import LONGEST, Seizure, seizures_of
 from synchroscope.pages.runtime.context import Context, NotReadyError
 from synchroscope.workspace.choices import typed_marks
 from synchroscope.workspace.selection import Selection

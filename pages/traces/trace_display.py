@@ -10,9 +10,9 @@ from synchroscope.analysis.errors import counted, listing
 from synchroscope.analysis.recording.preparation import montages
 from synchroscope.analysis.recording.preparation.cutting import is_called
 from synchroscope.analysis.recording.preparation.montages import Trace
+from synchroscope.analysis.recording.seizure_marks import Seizure, seizures_of
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import Seizure, seizures_of
 from synchroscope.components import words
 from synchroscope.pages.runtime.context import Context
 from synchroscope.workspace.jobs.table import Task

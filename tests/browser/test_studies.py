@@ -79,6 +79,8 @@ def test_eyes_open_against_closed_with_a_bad_file_and_a_subject_added_later(user
     assert [row[2:4] for row in user.rows("members")[:2]] == [["S001", "R01"], ["S001", "R02"]]
     edit(user, "S002R01", "subject", "<b>two</b>")
     edit(user, "S002R02", "subject", "<b>two</b>")
+    pick(user, "Leave out in everyone", "FC6", "F4")  # Bridged in the third subject, who would take them from all.
+    user.settle()
     user.fill("Frequency step (Hz)", 4, within=open_advanced(user))
     user.press("Analyse")
     expect(user.view("study-summary")).to_contain_text(
@@ -97,7 +99,7 @@ def test_eyes_open_against_closed_with_a_bad_file_and_a_subject_added_later(user
     assert sum("maps" in result for result in new) == 1
 
     pick(user, "First group", "O1", "O2")
-    pick(user, "Second group", "F3", "F4")
+    pick(user, "Second group", "F3", "F2")
     pick(user, "Two sites", "Oz", "Fz")
     expect(user.graph("study-roc")).to_contain_text("HTS in B: AUC")
     user.settle()
@@ -106,11 +108,12 @@ def test_eyes_open_against_closed_with_a_bad_file_and_a_subject_added_later(user
     assert user.rows("study-comparisons")[0][0] == "S in R01: first against second"
     rows = [
         {"recording": folder / f"S00{n}R0{run}.edf", "subject": f"S00{n}", "condition": f"R0{run}"}
-        for n in (1, 3)
+        for n in (1, 2, 3)
         for run in (1, 2)
     ]
-    expected = sy.study(rows, fstep=4, preparation={"segment": 2, "notch": 60})["value"]
-    xr.testing.assert_allclose(xr.load_dataset(saved(user, "netCDF"))["value"].sel(subject=["S001", "S003"]), expected)
+    expected = sy.study(rows, fstep=4, preparation={"segment": 2, "notch": 60, "bads": ["FC6", "F4"]})["value"]
+    found, named_alike = xr.load_dataset(saved(user, "netCDF"))["value"], {"subject": ["S001", "S003"]}
+    xr.testing.assert_allclose(found.sel(named_alike), expected.sel(named_alike))
     report = saved(user, "Download the report").read_text("utf-8")
     assert ("Telling two sites apart" in report, "sy.study(" in report, "<b>two</b>" in report) == (True, True, False)
 

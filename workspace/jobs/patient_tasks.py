@@ -14,8 +14,8 @@ from synchroscope.analysis.patient.course import WITHOUT_END, Course
 from synchroscope.analysis.patient.networks import Piece, find_networks
 from synchroscope.analysis.recording.preparation.prepare import Preparation, prepare_signal
 from synchroscope.analysis.recording.read import Reading
+from synchroscope.analysis.recording.seizure_marks import seizures_of
 from synchroscope.analysis.recording.timeline import Mark, clean_spans
-from synchroscope.analysis.seizures.marks import seizures_of
 from synchroscope.workspace.jobs.opening import open_entry
 from synchroscope.workspace.jobs.signals import READING
 from synchroscope.workspace.jobs.table import Task

@@ -13,8 +13,8 @@ from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.patient.baselines import pair_by_name
 from synchroscope.analysis.patient.sorting import Break, timelines
 from synchroscope.analysis.recording.files import bids, sources
+from synchroscope.analysis.recording.seizure_marks import LONGEST
 from synchroscope.analysis.recording.timelines.clock import Place
-from synchroscope.analysis.seizures.marks import LONGEST
 from synchroscope.workspace.selection import Selection
 from synchroscope.workspace.storage import deletion
 from synchroscope.workspace.storage.facts import Facts, Pin, Values

@@ -24,6 +24,8 @@ from synchroscope.analysis.recording.model import BRAIN_TYPES
 from synchroscope.analysis.recording.preparation.heads import heads_of
 from synchroscope.analysis.recording.preparation.streaming import MOST_HELD_VALUES
 from synchroscope.analysis.recording.privacy import masking
+from synchroscope.analysis.recording.seizure_marks import seizures_of
+from synchroscope.analysis.recording.seizure_wording import names_seizure
 from synchroscope.analysis.recording.timeline import (
     Inst,
     Mark,
@@ -37,8 +39,6 @@ from synchroscope.analysis.recording.timeline import (
     span_index,
     spans_between,
 )
-from synchroscope.analysis.seizures.marks import seizures_of
-from synchroscope.analysis.seizures.wording import names_seizure
 
 Range = tuple[float, float]  # s
 UNRECORDED = ("BAD_gap", "BAD_ACQ_SKIP", MISSING)

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from synchroscope.analysis.recording.seizure_marks import Seizure, role_of, seizures_of, with_verdict
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import Seizure, role_of, seizures_of, with_verdict
 
 ONSETS = re.split(
     r"\|",

@@ -13,11 +13,11 @@ from synchroscope.analysis import results
 from synchroscope.analysis.errors import InputError
 from synchroscope.analysis.provenance.script import script_of
 from synchroscope.analysis.recording.electrodes.layout import layout_of
+from synchroscope.analysis.recording.seizure_marks import Seizure, edge_of, marks_in_effect, seizures_of, stretches_of
 from synchroscope.analysis.recording.timeline import Mark
 from synchroscope.analysis.seizures.changes import above_chance
 from synchroscope.analysis.seizures.course import Episode, among_first, earlier_onset, follow_seizures, of_kind
 from synchroscope.analysis.seizures.locking import LockingSettings, contact_locking
-from synchroscope.analysis.seizures.marks import Seizure, edge_of, marks_in_effect, seizures_of, stretches_of
 from synchroscope.analysis.seizures.periods import seizure_periods
 from synchroscope.cli import main
 from synchroscope.components.figures.seizures.seizure_words import (

@@ -15,9 +15,9 @@ from pydantic import BaseModel
 from synchroscope.analysis.exploration import Setup, clean_seconds, propose_events, reference_advice
 from synchroscope.analysis.recording.model import IMPLANT_TYPES
 from synchroscope.analysis.recording.preparation.prepare import Preparation
+from synchroscope.analysis.recording.seizure_marks import edge_of
 from synchroscope.analysis.recording.summary import Summary
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.marks import edge_of
 from synchroscope.workspace.storage.facts import Values
 from synchroscope.workspace.storage.records import digest
 from synchroscope.workspace.storage.store import Choices

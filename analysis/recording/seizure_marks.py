@@ -9,8 +9,8 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
+from synchroscope.analysis.recording.seizure_wording import Edge, Weight, meaning_of, names_seizure
 from synchroscope.analysis.recording.timeline import Mark
-from synchroscope.analysis.seizures.wording import Edge, Weight, meaning_of, names_seizure
 
 Range = tuple[float, float]
 
