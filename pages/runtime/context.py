@@ -71,6 +71,7 @@ class Context(Viewing):
         self.large = self.is_enlarged or self.page != "overview"
         self.shared: dict[type | str, Any] = {}  # what a page works out once for all its views
         self.used: list[Task] = []  # whose results were asked for, in order
+        self.awaited: list[Task] = []  # that were under way when they were asked for
         self.last_change = self.services.store.last_change  # of anything shared, before anything is loaded
         self.notice = ""  # what a gesture has to tell its user
         self.destination = ""  # the path that a gesture leads to, if that is another page
@@ -92,6 +93,8 @@ class Context(Viewing):
 
     def ready(self, task: Task) -> Task:
         if job := self.services.request(task):
+            if job.active:
+                self.awaited.append(task)
             raise NotReadyError(job)
         return task
 

@@ -140,8 +140,11 @@ class _Update:
         self._context.patience = _CALL_SECONDS
         yield from filter(None, map(self._line, later))
         jobs = [status.job for status in self._statuses.values() if status.job]
-        is_busy, is_stopped = any(job.active for job in jobs), any(not job.active for job in jobs)
-        yield {"busy": is_busy, "stopped": is_stopped, "pages": _suited_pages(self._context)}
+        pages = _suited_pages(self._context)
+        # A view may have been drawn without a result that came in time for the view that waits for it.
+        is_late = any(self._context.services.store.has_result(task.key) for task in self._context.awaited)
+        is_busy, is_stopped = is_late or any(job.active for job in jobs), any(not job.active for job in jobs)
+        yield {"busy": is_busy, "stopped": is_stopped, "pages": pages}
 
 
 def _suited_pages(context: Context) -> list[str]:

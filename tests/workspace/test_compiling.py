@@ -27,7 +27,7 @@ HEADER = "from synchroscope.analysis.compute.threads import kernel\n"
 @pytest.mark.slow
 def test_the_warm_up_covers_every_kernel_of_an_overview(tmp_path):
     here = Path(__file__)
-    environment = os.environ | {"PYTHONPATH": str(here.parents[2] / "benchmarks")}
+    environment = os.environ | {"PYTHONPATH": f"{here.parents[1]}{os.pathsep}{here.parents[2] / 'benchmarks'}"}
     command = [sys.executable, "-P", here.with_name("unrehearsed.py"), tmp_path]
     printed = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
     assert printed.strip() == ""
