@@ -63,7 +63,7 @@ class Spectra:
         length = round(seconds * signal.sfreq)
         starts = np.round((centres - seconds / 2) * signal.sfreq).astype(int)
         is_clean = span_index(signal.spans, starts, length) >= 0
-        clean = signal.windows(starts[is_clean], length)  # It reads nothing until a window is taken.
+        clean = signal.windows(starts[is_clean], length, single=True)  # It reads nothing until a window is taken.
         flat = np.zeros((len(signal.names), length))
         return cls.of([next(clean) if has_signal else flat for has_signal in is_clean], seconds, signal.sfreq)
 

@@ -37,6 +37,16 @@ def _median(levels: Array) -> Array:
     return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2])[..., None, :] / 2)
 
 
+def _weighted_sum(weights: Array, values: Array) -> Array:
+    """Sum (…, channel, column) over the channels. With one weight for each, a product is several times quicker."""
+    return np.asarray(weights.mT @ values if weights.shape[-1] == 1 else (weights * values).sum(-2, keepdims=True))
+
+
+def _variance(values: Array) -> Array:
+    """Take it along the last axis, without the copies that NumPy's makes."""
+    return np.asarray(np.vecdot(values, values) / values.shape[-1] - values.mean(axis=-1) ** 2)[..., None]
+
+
 def _weights(values: Array, n_spare: int, n_absent: int, power: Power) -> Array:
     """Weight the contacts that are present, of which the last `n_spare` were not in the mean.
 
@@ -54,7 +64,7 @@ def _weights(values: Array, n_spare: int, n_absent: int, power: Power) -> Array:
             typical = np.minimum(typical, _median(levels))
         trust = np.minimum(typical / levels, 1) ** 2
         weights = (trust - is_averaged if n_absent else trust) / (trust.sum(axis=-2, keepdims=True) + n_absent)
-        centre = (weights * values).sum(axis=-2, keepdims=True)
+        centre = _weighted_sum(weights, values)
     return np.asarray(weights)
 
 
@@ -85,12 +95,10 @@ class Recentring:
         recentred = values.copy() if self.pools else values
         for channels, contacts, n_absent, spare in self.pools:
             own = values[..., np.r_[np.arange(values.shape[-2])[contacts], spare] if spare else contacts, :]
-            weights = _weights(judged(own), len(spare), n_absent, power)
-            centre = weights.mT @ own if weights.shape[-1] == 1 else (weights * own).sum(axis=-2, keepdims=True)
-            recentred[..., channels, :] -= centre
+            recentred[..., channels, :] -= _weighted_sum(_weights(judged(own), len(spare), n_absent, power), own)
         return recentred
 
     def broadband(self, data: Array, sfreq: float) -> Array:
         """Recentre (…, channel, time), with one weight for each channel."""
         step = max(round(sfreq / _LINE_RATE), 1)
-        return self(data, lambda changes: changes.var(-1, keepdims=True), lambda own: np.diff(own[..., ::step]))
+        return self(data, _variance, lambda own: np.diff(own[..., ::step]))
