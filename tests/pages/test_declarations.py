@@ -9,10 +9,10 @@ from datetime import date
 import mne
 import numpy as np
 import pytest
-from in_process import WithoutWorker
 from plotly.io.json import to_json_plotly
 
 from builders import noise
+from in_process import WithoutWorker
 from synchroscope.analysis.errors import InputError
 from synchroscope.app import create_app
 from synchroscope.pages.prepare import head_start, prepare

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 import edfio
 import numpy as np
 import pytest
-from in_process import WithoutWorker
 
 import synchroscope as sy
 from builders import SFREQ, noise, write_edf
+from in_process import WithoutWorker
 from synchroscope.analysis.simulate.patient import NETWORKS, SPREAD
 from synchroscope.app import create_app
 from synchroscope.pages.patient.results import reviewed

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 from in_process import WithoutWorker
-
 from performance.recordings import clinic_clip
 from synchroscope.analysis.simulate.demos import DEMOS
 from synchroscope.app import create_app
