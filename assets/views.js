@@ -30,6 +30,7 @@
     const status = view.querySelector(":scope > .status");
     const isWaiting = progress !== undefined;
     status.className = `status status-${style}`;
+    view.hidden = style === "absent";
     const card = view.closest(".card");
     card?.classList.toggle("empty", !card.querySelector(".status:not(.status-empty)"));
     if (!message) return status.replaceChildren();

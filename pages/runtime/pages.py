@@ -17,10 +17,12 @@ Parts = Callable[[Selection], Sequence[Any]]
 
 
 def applies(view: View, selection: Selection) -> bool:
-    """Whether its card holds the view for this recording. An optional one is left out while that is not known."""
+    """Whether its card holds the view for this recording. While that is not known, it keeps its place."""
     try:
         return view.applies is None or view.applies(Context(selection.search()))
-    except (NotReadyError, InputError):
+    except NotReadyError:
+        return True
+    except InputError:
         return False
 
 

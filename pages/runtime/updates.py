@@ -116,6 +116,8 @@ class _Update:
     def _line(self, view: View) -> Line | None:
         """None if it needs a call that has not been waited for."""
         try:
+            if view.applies and not view.applies(self._context):
+                return {"view": view.name, "style": "absent", "version": None, "caption": None, "scope": None}
             loaded = view.load(self._context)
             if view.is_form:
                 return self._form(view, loaded)
