@@ -168,7 +168,7 @@ def analyse(asked: dict[str, str] | None) -> Any:
     try:
         _ = study_context.settings
     except NotReadyError:
-        raise InputError("The first recording is still being read.") from None
+        pass  # The results wait for the files that are still being read.
     except EmptyError as error:
         raise InputError(str(error)) from None
     study_context.retry_failed()
