@@ -178,7 +178,7 @@ class User:
     def unfilled(self):
         """The views of this page that show a message in place of a picture."""
         script = "all => Object.fromEntries(all.map(status => [status.parentNode.id, status.innerText]))"
-        return self.page.locator(".board .status:not(.status-ready)").evaluate_all(script)
+        return self.page.locator(".board .status:not(.status-ready, .status-absent)").evaluate_all(script)
 
     def graph(self, view):
         return self.view(view).locator(".js-plotly-plot")

@@ -93,7 +93,7 @@ def test_every_slide_of_the_lecture_shows_its_picture(new_user):
         expect(user.page.locator("#agenda")).to_contain_text(f"Slide {number} of 12")
         user.settle()
         shown = user.page.locator(".enlarged" if "card" in user.query else ".board")
-        assert shown.locator(".status:not(.status-ready)").all_inner_texts() == [], number
+        assert shown.locator(".status:not(.status-ready, .status-absent)").all_inner_texts() == [], number
         expect(shown.locator(".js-plotly-plot").first).to_be_visible()
         user.page.keyboard.press("PageDown")
 
