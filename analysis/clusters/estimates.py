@@ -12,7 +12,7 @@ _SHUFFLES_A_WINDOW = 18  # matrices of each window over trials, beyond its surro
 
 
 def _partition_seconds(n_channels: int, settings: ClusterSettings) -> float:
-    return 2e-4 + 8e-8 * n_channels**2 + 3e-3 * (settings.method in ("markov", "mean-field"))
+    return 2e-4 + 8e-8 * n_channels**2 + 3e-3 * (settings.method != "eigen")
 
 
 def _phase_seconds(n_channels: int, n_times: int, settings: ClusterSettings) -> float:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import mne
 import psutil
+from llvmlite.binding import get_host_cpu_features
 from playwright.sync_api import sync_playwright
 
 from driving import launch
@@ -48,13 +49,16 @@ def _race_row(race):
 
 def introduction():
     names = "mne", "mne-connectivity", "modewise", "numpy", "scipy", "numba"
-    machine = f"{n_cores()} {platform.machine()} cores and {psutil.virtual_memory().total / 1e9:.0f} GB"
+    vectors = "with" if get_host_cpu_features().get("avx512f") else "without"
+    gigabytes = psutil.virtual_memory().total / 1e9
+    machine = f"{n_cores()} {platform.machine()} cores {vectors} AVX-512, and {gigabytes:.0f} GB"
     yield "# Performance"
     yield paragraph(
         f"""`make bench` writes this page from `benchmarks/performance`. This run had {machine}, with Python
         {platform.python_version()}, {", ".join(f"{name} {version(name)}" for name in names)}. The browser is a headless
         Chromium without a graphics card, and shares those cores with the server and the worker. On a shared or virtual
-        machine, a time can vary twofold from run to run. For choosing a machine, see [scaling](scaling.md)."""
+        machine, a time can vary twofold from run to run. Our kernels are tuned for AVX-512, and lead their peers by less
+        without it. For choosing a machine, see [scaling](scaling.md)."""
     )
 
 
