@@ -57,8 +57,8 @@ def introduction():
         f"""`make bench` writes this page from `benchmarks/performance`. This run had {machine}, with Python
         {platform.python_version()}, {", ".join(f"{name} {version(name)}" for name in names)}. The browser is a headless
         Chromium without a graphics card, and shares those cores with the server and the worker. On a shared or virtual
-        machine, a time can vary twofold from run to run. Our kernels are tuned for AVX-512, and lead their peers by less
-        without it. For choosing a machine, see [scaling](scaling.md)."""
+        machine, a time can vary twofold from run to run. Our kernels use vectors as wide as AVX-512's, so their lead
+        over a peer depends on the processor. For choosing a machine, see [scaling](scaling.md)."""
     )
 
 
