@@ -1,11 +1,13 @@
 """Running chunks on a Dask cluster."""
 
 import logging
+import pickle
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing
+from functools import cached_property
 from typing import Any
 
 from synchroscope import __version__
@@ -24,14 +26,24 @@ class _UnreachableError(InputError):
     """The cluster's workers do not see the recording."""
 
 
-def _begin(start: Start[Any], release: tuple[str, int]) -> Callable[[Any], Arrays]:
-    _enter_worker(release)
-    return start()
+class _Work:
+    """It passes between workers as it was sent. Once built, its caches would change while it is pickled."""
+
+    def __init__(self, pickled_start: bytes) -> None:
+        self._pickled_start = pickled_start
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Work, (self._pickled_start,)
+
+    @cached_property
+    def built(self) -> Callable[[Any], Arrays]:
+        start: Start[Any] = pickle.loads(self._pickled_start)
+        return start()
 
 
-def _compute(work: Callable[[Any], Arrays], chunk: Callable[[], Any], release: tuple[str, int]) -> Arrays:
+def _compute(work: _Work, chunk: Callable[[], Any], release: tuple[str, int]) -> Arrays:
     _enter_worker(release)
-    return on_one_core(work)(chunk())
+    return on_one_core(work.built)(chunk())
 
 
 def _enter_worker(release: tuple[str, int]) -> None:
@@ -61,11 +73,12 @@ class Cluster:
         """Compute the chunks on the cluster's workers, and yield their arrays in order."""
         release = (__version__, METHOD_VERSION)
         with self.connect() as client:
+            import cloudpickle
             from distributed import KilledWorker
 
             try:
                 # A task, not scattered data, so that the scheduler can make it again if its worker dies.
-                work = _submit(client, _begin, start, release)
+                work = _submit(client, _Work, cloudpickle.dumps(start))
                 ahead = _AHEAD_PER_THREAD * max(sum(client.nthreads().values()), 1)
                 running: deque[Any] = deque()
                 for chunk in chunks:

@@ -7,6 +7,7 @@ import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import cloudpickle
 import edfio
 import numpy as np
 import pytest
@@ -165,3 +166,15 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(sy.InputError, match="No Dask scheduler answers"):
             scheduler.Cluster(f"tcp://127.0.0.1:{closed.getsockname()[1]}").connect()
+
+
+def test_work_that_is_in_use_passes_to_another_worker_as_it_was_sent():
+    def start():
+        cache = {}
+        return lambda chunk: cache.setdefault(chunk, len(cache))
+
+    work = _Work(cloudpickle.dumps(start))
+    sent = cloudpickle.dumps(work)
+    assert [work.built(chunk) for chunk in "aba"] == [0, 1, 0]
+    assert cloudpickle.dumps(work) == sent
+    assert cloudpickle.loads(sent).built("b") == 0
