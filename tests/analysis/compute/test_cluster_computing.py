@@ -173,7 +173,7 @@ def test_work_that_is_in_use_passes_to_another_worker_as_it_was_sent():
         cache = {}
         return lambda chunk: cache.setdefault(chunk, len(cache))
 
-    work = _Work(cloudpickle.dumps(start))
+    work = scheduler._Work(cloudpickle.dumps(start))
     sent = cloudpickle.dumps(work)
     assert [work.built(chunk) for chunk in "aba"] == [0, 1, 0]
     assert cloudpickle.dumps(work) == sent
