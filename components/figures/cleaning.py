@@ -125,7 +125,7 @@ def left_out_figure(
         edges = plots.edges(columns.places)
         shapes.append(plots.rectangle((edges[touched[0]], edges[touched[-1] + 1]), None, theme.text, 1.5))
     ticked = range(0, len(names), -(-len(names) // 20))
-    ticks: dict[str, Any] = {"tickvals": list(ticked), "ticktext": [plots.short(names[row], 12) for row in ticked]}
+    ticks: dict[str, Any] = {"tickvals": list(ticked), "ticktext": [plots.short(names[n], 12, names) for n in ticked]}
     limits = plots.edges(columns.places)[[0, -1]].tolist()
     return plots.figure(
         theme,
@@ -157,7 +157,8 @@ def before_after_figure(
     ]
     key = plots.key({"before cleaning": theme.alert, "after": theme.text}, 12, "▬")
     shading = "   Shaded time is left out." if shapes else ""
-    ticks: dict[str, Any] = {"tickvals": list(range(len(names))), "ticktext": [plots.short(name, 12) for name in names]}
+    labels = [plots.short(name, 12, names) for name in names]
+    ticks: dict[str, Any] = {"tickvals": list(range(len(names))), "ticktext": labels}
     return plots.figure(
         theme,
         lines,

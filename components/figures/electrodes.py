@@ -133,12 +133,13 @@ class Picture:
     def _name_panels(self) -> None:
         """As one trace, since Plotly takes ten times as long over as many annotations."""
         panels, room = self.layout.panels, 2 if self.large else 1
+        widths = {panel.name: max(2 * panel.shape.columns + 1, 5) * room for panel in panels}
         self.trace(
             type="scatter",
             mode="text",
             x=[panel.x - 0.5 for panel in panels],
             y=[panel.y - 0.5 for panel in panels],
-            text=[plots.short(panel.name, max(2 * panel.shape.columns + 1, 5) * room) or _BLANK for panel in panels],
+            text=[plots.short(panel.name, widths[panel.name], widths) or _BLANK for panel in panels],
             textposition="top right",
             textfont={"size": 10 if self.large else 8, "color": self.theme.dim},
             cliponaxis=False,
@@ -159,7 +160,7 @@ class Picture:
         for name, place in self.layout.places.items():
             contact = split_contact(name)
             is_numbered = contact and (place.electrode in numbered or self.layout.kind == "unknown")
-            names[name] = str(contact[1]) if contact and is_numbered else plots.short(name, 6)
+            names[name] = str(contact[1]) if contact and is_numbered else plots.short(name, 6, self.layout.places)
         return names
 
     def _number_below(self, numbers: Mapping[str, str]) -> None:

@@ -3,7 +3,7 @@
 import base64
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,8 +64,14 @@ def plain(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%{", "%&#123;")
 
 
-def short(text: str, most: int) -> str:
-    return plain(text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[len(text) - (most + 1) // 2 :]}")
+def short(text: str, most: int, among: Collection[str] = ()) -> str:
+    """Cut out the middle; or an end, or nothing, where that would make it look like a name that it stands `among`."""
+    if len(text) > most:
+        for n_first in (most // 2 - 1, most - 1, 0):
+            first, last = text[:n_first], text[len(text) - (most - 1 - n_first) :]
+            if not any(other.startswith(first) and other.endswith(last) and other != text for other in among):
+                return plain(f"{first}…{last}")
+    return plain(text)
 
 
 def packed(values: Array) -> dict[str, str]:

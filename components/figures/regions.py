@@ -60,10 +60,10 @@ def _hover(cell: dict[str, Any]) -> str:
     return f"<b>{plain(_title(cell))}</b><br>{locking}<br>{verdict}<br>{_pairs(cell)}"
 
 
-def _short(name: str) -> str:
+def _abbreviated(name: str) -> str:
     for long, short in _SHORT_FORMS.items():
         name = re.sub(rf"\b{long}\b", short, name)
-    return plots.short(name, 27)
+    return name
 
 
 def matrix_figure(result: xr.Dataset, theme: Theme) -> Figure:
@@ -84,7 +84,8 @@ def matrix_figure(result: xr.Dataset, theme: Theme) -> Figure:
     ticks: dict[str, Any] = {"tickvals": list(range(size)), "ticklen": 0}
     small, usual = {"size": 8}, {"size": 10}
     numbers = [str(number) for number in range(1, size + 1)]
-    rows = [f"{_short(name)}  {number}" for name, number in zip(names, numbers, strict=True)]
+    titles = list(map(_abbreviated, names))
+    rows = [f"{plots.short(title, 27, titles)}  {number}" for title, number in zip(titles, numbers, strict=True)]
     return plots.figure(
         theme,
         [{**heatmap, **grey, "z": plots.packed(by_chance)}, {**heatmap, **scale, "z": plots.packed(excess)}],

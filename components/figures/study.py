@@ -214,7 +214,7 @@ def roc_figure(result: xr.Dataset, theme: Theme) -> Figure:
             name = f"{measure.upper()} in {'AB'[number]}: AUC {float(result['auc'][number].sel(measure=measure)):.2f}"
             curve = roc_curve(*side.sel(measure=measure, channel=sites).values.T)
             data.append(plots.line(*curve, CATEGORIES[number], 2, dash, name=name, hoverinfo="skip"))
-    first, second = (plots.short(site, 12) for site in sites)
+    first, second = (plots.short(site, 12, sites) for site in sites)
     square: dict[str, Any] = {"range": [-0.03, 1.03], "dtick": 0.5, "constrain": "domain"}
     return plots.figure(
         theme,

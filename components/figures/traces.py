@@ -113,8 +113,8 @@ def rows_within(rows: Sequence[Row], heights: Range, fits_screen: bool) -> list[
     return [row for row, distance in zip(rows, distances, strict=True) if distance == distances.min()]
 
 
-def _name(row: Row) -> str:
-    text = plots.short(row.trace.name, 15 - 2 * len(row.zone_colours))
+def _name(row: Row, among: Sequence[str]) -> str:
+    text = plots.short(row.trace.name, 15 - 2 * len(row.zone_colours), among)
     text = f"<s>{text}</s>" if row.is_bad else f"<b>{text}</b>" if row.is_selected else text
     squares = "".join(f"<span style='color:{zone}'>■</span>" for zone in row.zone_colours)
     return f"{squares} {text}\N{NO-BREAK SPACE}"
@@ -122,12 +122,13 @@ def _name(row: Row) -> str:
 
 def _names(rows: Sequence[Row], levels: Sequence[float], colours: Mapping[int, str], left: float) -> dict[str, Any]:
     """Of the rows whose numbers have a colour. As annotations, they would take a quarter of the drawing's time."""
+    among = [row.trace.name for row in rows]
     return {
         "type": "scatter",
         "mode": "text",
         "x": [left] * len(colours),
         "y": [levels[number] for number in colours],
-        "text": [_name(rows[number]) for number in colours],
+        "text": [_name(rows[number], among) for number in colours],
         "customdata": list(colours),  # for traces.js
         "textposition": "middle left",
         "textfont": {"size": 10, "color": list(colours.values())},
@@ -193,7 +194,7 @@ def traces_figure(data: Array, start: float, step: float, rows: Sequence[Row], s
             name_colours[number] = theme.dim if row.is_bad else colour
             last_named = level
     for number, (level, title) in enumerate(headings):
-        heading = f"<b>{plots.short(title, 18)}</b>"
+        heading = f"<b>{plots.short(title, 18, [other for _, other in headings])}</b>"
         notes.append(plots.label(heading, 0, level, "paper", "y", xanchor="left", xshift=-MARGINS["l"], borderpad=0))
         if number:
             rule = {"x0": 0, "x1": 1, "xref": "paper", "y0": level, "y1": level, "layer": "below"}

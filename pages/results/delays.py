@@ -141,7 +141,7 @@ def statement_in(context: Viewing, result: xr.Dataset) -> tuple[Statement, Any]:
         source, sink = (region_words(layout.regions or {}, name) for name in (event.source, event.sink))
         route = (f", within {source}" if source == sink else f", from {source} to {sink}") if source and sink else ""
         lead = words.leads(event.source, event.sink, event.delay) + (" or more" if event.mixed else "")
-        rank = f" (the best supported of {len(sure)} delays)" if len(sure) > 1 else ""
+        rank = f" (the best supported of {len(sure)} confirmed delays)" if len(sure) > 1 else ""
         return Statement("shown", f"{lead} at {words.span(event.fmin, event.fmax, 'Hz')}{route}{rank}."), event
     used = scope(context, result)
     data = f"{used.amount} of {used.time}" if context.over_time and used.time else used.amount

@@ -77,8 +77,7 @@ def _facts(context: Context, prepared: Prepared) -> Any:
         lines.append(f"Left out by this reference, for want of a neighbour: {listing(unpaired, 12)}.")
     if prepared.reference == "recorded":
         lines.append("A reference that all channels share raises every synchrony without delay.")
-    kept = sum(tally["kept"] for tally in prepared.counts.values())
-    summary = f"Reference: {words.CHOICES[prepared.reference].lower()} · {counted(kept, unit)}"
+    summary = f"Reference: {words.CHOICES[prepared.reference].lower()} · {counted(prepared.n_trials, unit)}"
     mark = icon("alert") if prepared.notes else None
     button = dmc.Button(
         summary, id="facts", variant="subtle", color="gray", size="compact-sm", fw=400, rightSection=mark

@@ -52,7 +52,10 @@ def test_a_box_and_clicks_move_the_linked_views_and_a_reload_restores_them(user,
     user.upload(*(data / "visual-attention" / name for name in ("eeglab_data.set", "eeglab_data.fdt", "events.tsv")))
     user.press("Analyse")
     assert user.unfilled() == {}
-    assert "40 of 40 trials kept" in user.facts()
+    facts = user.facts()
+    assert "40 of 40 trials kept" in facts
+    assert "75 of 80 were used" in facts  # The others overlap.
+    assert all("75 trials" in text for text in (user.page.inner_text("#facts"), user.scope("map")))
     before = user.values("local"), user.arrows()
     user.drag("map", (0.2, 0.8), (3, 6))
     assert [float(end) for end in user.query["time"][0].split(",")] == pytest.approx([0.2, 0.8], abs=0.02)

@@ -28,6 +28,19 @@ def test_zero_at_every_contact_is_painted_at_the_bottom_of_the_scale():
     assert (trace["zmin"], trace["zmax"]) == (0, 10)
 
 
+def test_the_left_and_the_right_lead_are_named_apart():
+    names = [f"LFP_{number}_{side}_STN_MT" for side in "RL" for number in range(4)]
+    value = from_zero(xr.DataArray(np.arange(8.0), {"channel": names}), "Share", 10)
+    figure = electrodes_figure([value], layout_of(raw_of(np.zeros((8, 10)), names, kind="dbs")), LIGHT, False)
+    (titles,) = [trace["text"] for trace in figure["data"] if trace.get("textposition") == "top right"]
+    assert sorted(titles) == ["LFP_L_ST…", "LFP_R_ST…"]
+
+
+@given(st.sets(st.text("LR_", max_size=12), max_size=12), st.integers(4, 10))
+def test_shortened_names_stay_distinct(names, most):
+    assert len({plots.short(name, most, names) for name in names}) == len(names)
+
+
 @pytest.mark.parametrize(
     ("low", "high", "ticks"),
     [(0, 7, None), (0, 4, ["0.0", "2.0", "≥ 4.0"]), (2, 8, ["≤ 2.0", "5.0", "8.0"]), (1, 3, ["≤ 1.0", "2.0", "≥ 3.0"])],

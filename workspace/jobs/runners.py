@@ -123,6 +123,7 @@ def _prepare(work: _Work) -> xr.Dataset:
         conditions=conditions,
         counts=counts,
         notes=signals.origin["notes"] + problem,
+        n_trials=len(signals) if isinstance(signals, Trials) else 0,
         cleaning=cleaning_of(history_of(signal)),
     )
     return xr.Dataset(attrs={"prepared": prepared.model_dump_json()})

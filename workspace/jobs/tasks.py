@@ -55,6 +55,7 @@ class Prepared(BaseModel):
     conditions: list[str]
     counts: dict[str, dict[str, int]]
     notes: list[str]
+    n_trials: int = 0  # that are analysed: those kept in `counts`, less any that overlap or have a flat channel
     cleaning: Cleaning = Cleaning()
 
 

@@ -114,12 +114,12 @@ def _contacts(scene: Scene, value: ContactValue) -> list[Trace]:
 
 def _names(scene: Scene, gap: float) -> Trace:
     """Beyond each electrode's last contact, which on a shaft is the outermost."""
-    places, names = [], []
-    for electrode, members in scene.placement.members().items():
+    places, names, electrodes = [], [], scene.placement.members()
+    for electrode, members in electrodes.items():
         points = np.array([scene.placement.contacts[name] for name in members])
         outwards = points[-1] - points.mean(axis=0)
         places.append(points[-1] + gap * outwards / max(float(np.linalg.norm(outwards)), 1e-9))
-        names.append(plots.short(electrode, 12))
+        names.append(plots.short(electrode, 12, electrodes))
     font = {"size": 11, "color": scene.theme.text}
     return _scatter("text", places, text=names, textfont=font, textposition="middle center")
 

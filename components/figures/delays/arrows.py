@@ -73,7 +73,9 @@ def _list_delays(picture: Picture, events: Sequence[Any], arrows: Sequence[_Arro
     size = 11 if picture.large else 10
     pitch = (1 + is_wrapped) * 1.3 * size + 8  # pixels
     for number, (event, arrow) in enumerate(zip(events, arrows, strict=True)):
-        pair = " → ".join(plots.short(name, _LONGEST_NAME) for name in (event.source, event.sink))
+        pair = " → ".join(
+            plots.short(name, _LONGEST_NAME, picture.layout.places) for name in (event.source, event.sink)
+        )
         delay = f"<b>{1000 * event.delay:.0f} ms{'?' * is_doubtful(event)}</b>"
         style = {"font": {"size": size, "color": arrow.colour}, "yshift": pitch * ((len(events) - 1) / 2 - number)}
         style |= {"captureevents": True, "name": f"event:{arrow.event}", "hovertext": arrow.hover}
@@ -98,7 +100,8 @@ def _name_ends(picture: Picture, events: Sequence[Any]) -> None:
                     "name": "in place of names",
                     **picture.refs,
                 }
-                picture.notes.append(plots.label(plots.short(name, 7), spot[0], spot[1], **style))
+                text = plots.short(name, 7, picture.layout.places)
+                picture.notes.append(plots.label(text, spot[0], spot[1], **style))
                 break
 
 
