@@ -206,9 +206,9 @@ def section(runs=100):
         "## False alarms at a nominal 5%",
         paragraph(
             f"""The share of {runs} data sets without any relation in which the test reports one, anywhere. A true 5%
-            gives {5 - margin:.0f}% to {5 + margin:.0f}%. Unless stated there are {N_CHANNELS} channels, with
-            {N_TRIALS} trials of 1.5 s or {SECONDS} s of recording, and the maps are of HTS. The real EEG is the
-            EEGLAB sample recording (SCCN). Each channel's trials are shuffled, which keeps the response to the
+            gives {5 - margin:.0f}% to {5 + margin:.0f}% in about 19 of 20 cells. Unless stated there are {N_CHANNELS}
+            channels, with {N_TRIALS} trials of 1.5 s or {SECONDS} s of recording, and the maps are of HTS. The real EEG
+            is the EEGLAB sample recording (SCCN). Each channel's trials are shuffled, which keeps the response to the
             stimulus; for tests over time or against a baseline, each channel is taken from another time instead."""
         ),
         table(["Test", "1/f noise", "Real EEG"], rows),
